@@ -1,0 +1,53 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError, Option } from 'commander';
+import { examples } from '../examples/index.js';
+import { TIME_UNITS } from '../src/codecs/time.js';
+import { messageOf } from '../src/math/arguments.js';
+import { formats, printable } from './formats.js';
+import { loadProblem } from './problem.js';
+import { run } from './run.js';
+import { SCHEMES } from './schemes.js';
+import { integer, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
+
+const { version, description } = createRequire(import.meta.url)('../../package.json') as { version: string; description: string };
+const program = new Command('densityflow').description(description).version(version).exitOverride();
+
+program
+  .command('run')
+  .description('filter measurements, or a simulation if there are none')
+  .argument('<problem>', "an example's name, or a .ts, .mjs or .js module that exports a problem")
+  .argument('[inputs...]', 'SENSOR=FILE, FILE or - for standard input; CSV or JSON Lines')
+  .addOption(new Option('--scheme <name>', 'the method (default: the one that suits the problem)').choices(SCHEMES))
+  .option('--points <n>', 'fix the points per axis', positiveInteger)
+  .option('--max-cells <n>', 'the budget of grid cells', positiveInteger)
+  .option('--tolerance <mass>', 'the mass that may be left off each side of the grid (default: 1e-5)', positiveNumber)
+  .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
+  .option('--param <key=value>', "a value for the problem's function; repeatable", pairs)
+  .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)
+  .option('--duration <seconds>', 'the length of the simulation', positiveNumber)
+  .option('--column <field=header>', 'the name that a field has in the input; repeatable', pairs)
+  .addOption(new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)))
+  .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(Object.keys(formats)))
+  .action(run);
+
+program
+  .command('examples')
+  .description('list the bundled examples')
+  .action(async () => {
+    for (const name of Object.keys(examples)) console.log(`${name.padEnd(18)}${(await loadProblem(name)).description}`);
+  });
+
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') console.error(`densityflow: cannot write the output: ${error.message}`);
+  process.exit(error.code === 'EPIPE' ? 0 : 1);
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) console.error(`densityflow: ${messageOf(error).split('\n').map(printable).join('\n')}`);
+  process.exitCode = error instanceof CommanderError ? error.exitCode && 2 : error instanceof UsageError ? 2 : 1;
+  process.stdin.destroy();
+}

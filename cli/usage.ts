@@ -1,0 +1,32 @@
+import { InvalidArgumentError } from 'commander';
+import { messageOf } from '../src/math/arguments.js';
+
+/** The command was written wrongly: exit status 2. */
+export class UsageError extends Error {}
+
+/** Runs a check whose failure is the fault of the command line. */
+export function asUsage<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+}
+
+const numberWhere =
+  (isValid: (value: number) => boolean, wanted: string) =>
+  (text: string): number => {
+    if (text.trim() !== '' && isValid(Number(text))) return Number(text);
+    throw new InvalidArgumentError(`It must be ${wanted}.`);
+  };
+
+export const positiveNumber = numberWhere((value) => value > 0 && value < Infinity, 'a number above zero');
+export const positiveInteger = numberWhere((value) => value > 0 && Number.isSafeInteger(value), 'a whole number above zero');
+export const integer = numberWhere(Number.isSafeInteger, 'a whole number');
+
+/** Collects a repeated KEY=VALUE flag. */
+export function pairs(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const at = text.indexOf('=');
+  if (at < 1) throw new InvalidArgumentError('It must have the form KEY=VALUE.');
+  return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
+}

@@ -1,0 +1,12 @@
+import type { ProblemSource } from 'densityflow';
+
+/** The bundled examples, by name. Each is loaded only when it is asked for. */
+export const examples: Readonly<Record<string, () => Promise<{ default: ProblemSource }>>> = {
+  'turn-4d': () => import('./turn-4d.js'),
+  'rank-one': () => import('./rank-one.js'),
+  'sharp-gap': () => import('./sharp-gap.js'),
+  'mixture-1d': () => import('./mixture-1d.js'),
+  'mixture-2d': () => import('./mixture-2d.js'),
+  'plaza-walk': () => import('./plaza-walk.js'),
+  'plaza-velocity': () => import('./plaza-velocity.js'),
+};

@@ -1,0 +1,24 @@
+import { filter, map, type OperatorFunction, pipe } from 'rxjs';
+import { type Estimate, summarize } from '../src/filter/estimate.js';
+import type { Step } from '../src/filter/step.js';
+import { options } from '../src/math/arguments.js';
+
+export interface EstimateOptions {
+  /** Also hand on the density itself. */
+  readonly density?: boolean;
+}
+
+/**
+ * Turns each step into plain data: mean, covariance, mode, log-likelihood and health, or the reason for a rejection.
+ * An input that was applied gives no estimate.
+ *
+ * @example
+ * steps$.pipe(estimate({ density: true })).subscribe((e) => e.kind === 'update' && draw(e.density));
+ */
+export function estimate(settings: EstimateOptions = {}): OperatorFunction<Step, Estimate> {
+  options('estimate', settings, ['density']);
+  return pipe(
+    filter((step) => !step.isInput || step.rejection !== undefined),
+    map((step) => summarize(step, settings.density ?? false)),
+  );
+}

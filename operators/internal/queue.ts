@@ -1,0 +1,20 @@
+/** A first-in, first-out queue whose `shift` takes constant time however long it is. */
+export class Queue<T> {
+  private items: T[] = [];
+  private head = 0;
+
+  get length(): number {
+    return this.items.length - this.head;
+  }
+
+  push(item: T): void {
+    this.items.push(item);
+  }
+
+  /** The queue is not to be empty. */
+  shift(): T {
+    const item = this.items[this.head++];
+    if (2 * this.head >= this.items.length) [this.items, this.head] = [this.items.slice(this.head), 0];
+    return item;
+  }
+}

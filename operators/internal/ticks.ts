@@ -1,0 +1,45 @@
+import { connect, defer, endWith, ignoreElements, interval, map, merge, type Observable, type SchedulerLike, takeUntil, tap, concatMap, filter } from 'rxjs';
+import { type FilterEvent, type Tick, tickAt } from '../../src/filter/event.js';
+
+const timeOf = (event: FilterEvent): number => (Number.isFinite((event as FilterEvent | null)?.t) ? event.t : -Infinity);
+
+/** The multiples of `seconds` strictly between two times. */
+function* ticksBetween(from: number, to: number, seconds: number): Generator<Tick> {
+  const slack = Math.max(1e-9 * seconds, 4 * Number.EPSILON * Math.abs(to));
+  for (let count = Math.floor((from + slack) / seconds) + 1; count * seconds < to - slack; count++) {
+    // Rounded, so that 3 × 0.1 is 0.3.
+    yield tickAt(Number((count * seconds).toPrecision(15)));
+  }
+}
+
+/** Ticks by event time: each event is preceded by those since the latest event. */
+export const recordedTicks = (events: Observable<FilterEvent>, seconds: number, start?: number): Observable<FilterEvent> =>
+  defer(() => {
+    let latest = start ?? -Infinity;
+    function* withTicks(event: FilterEvent): Generator<FilterEvent> {
+      const [from, to] = [latest, timeOf(event)];
+      latest = Math.max(from, to);
+      if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds);
+      yield event;
+    }
+    return events.pipe(concatMap(withTicks));
+  });
+
+/** Ticks by a clock. Their time is that of the latest event plus what the clock has run since, so the two need not agree. */
+export const liveTicks = (events: Observable<FilterEvent>, seconds: number, clock: SchedulerLike, start?: number): Observable<FilterEvent> =>
+  defer(() => {
+    let anchor = { t: start ?? -Infinity, arrival: clock.now() };
+    let latest = anchor.t;
+    const ticks = interval(1000 * seconds, clock).pipe(
+      map(() => anchor.t + (clock.now() - anchor.arrival) / 1000),
+      filter((t) => t > latest),
+      map((t) => tickAt((latest = t))),
+    );
+    const anchored = events.pipe(
+      tap((event) => {
+        if (timeOf(event) > anchor.t) anchor = { t: event.t, arrival: clock.now() };
+        latest = Math.max(latest, anchor.t);
+      }),
+    );
+    return anchored.pipe(connect((shared) => merge(shared, ticks.pipe(takeUntil(shared.pipe(ignoreElements(), endWith(0)))))));
+  });

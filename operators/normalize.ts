@@ -1,0 +1,18 @@
+import { sum } from '../src/math/matrix.js';
+import { stage, type Stage } from './internal/stage.js';
+
+/**
+ * Scales the density to a total of one, and records what it was divided by as the step's log-likelihood. A step with no
+ * mass left is rejected.
+ *
+ * @example
+ * bayesFilter({ prior, predict, update: pipe(likelihood({ radar }), normalize()) });
+ */
+export function normalize(): Stage {
+  return stage((step) => {
+    const total = sum(step.density.masses.data);
+    if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };
+    const logLikelihood = (step.logLikelihood ?? 0) + step.logScale + Math.log(total);
+    return { ...step, density: step.density.normalized(), logScale: 0, logLikelihood };
+  });
+}

@@ -1,0 +1,14 @@
+import { refit } from '../src/grid/grid.js';
+import { type GridOptions, gridSettings } from '../src/grid/settings.js';
+import { gridStage, type Stage } from './internal/stage.js';
+
+/**
+ * Puts the density on a new lattice by spline interpolation: the one that suits it now, or the one that `grid` asks for.
+ * The built-in stages keep the lattice fit by themselves; use this after a stage of your own, or to hand on a given grid.
+ *
+ * @example
+ * steps$.pipe(regrid({ fixed: { x: [0, 100], y: [0, 100] }, points: 128 }), estimate({ density: true }));
+ */
+export function regrid(grid?: GridOptions): Stage {
+  return gridStage((current, step) => refit(current, grid ? gridSettings(step.density.states, grid) : step.grid));
+}

@@ -1,0 +1,35 @@
+import { identity, type OperatorFunction, pipe } from 'rxjs';
+import { bayesFilter } from '../../operators/bayesFilter.js';
+import { estimate, type EstimateOptions } from '../../operators/estimate.js';
+import type { Stage } from '../../operators/internal/stage.js';
+import { likelihood } from '../../operators/likelihood.js';
+import { normalize } from '../../operators/normalize.js';
+import type { Estimate } from '../../src/filter/estimate.js';
+import type { FilterEvent } from '../../src/filter/event.js';
+import type { GridOptions } from '../../src/grid/settings.js';
+import { options } from '../../src/math/arguments.js';
+import { defineProblem, type Dynamics, dynamicsOf, type Problem } from '../../src/models/problem.js';
+
+/** Events in, estimates out. */
+export type Filter = OperatorFunction<FilterEvent, Estimate>;
+
+/** What every pipeline takes. */
+export interface FilterOptions extends EstimateOptions {
+  /** Laid over the problem's own. */
+  readonly grid?: GridOptions;
+}
+
+/** The composition that all pipelines share. They differ in the stage that they predict each model of motion with. */
+export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage): Filter {
+  options('A filter', settings, ['grid', 'density']);
+  const { prior, start, inputs, sensors, grid } = defineProblem(problem);
+  return pipe(
+    bayesFilter({
+      prior, start, inputs,
+      grid: { ...grid, ...settings.grid },
+      predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), identity),
+      update: pipe(likelihood(sensors), normalize()),
+    }),
+    estimate({ density: settings.density }),
+  );
+}

@@ -1,0 +1,74 @@
+import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
+import { GridDensity } from '../grid/density.js';
+import { type GridOptions, gridSettings, type GridSettings } from '../grid/settings.js';
+import { finite } from '../math/arguments.js';
+import { discretize } from '../models/distributions/discretize.js';
+import { type Distribution, distribution, stateNames } from '../models/distributions/distribution.js';
+import { checkInputs } from '../models/inputs.js';
+import { type Fields, type FilterEvent, holdInputs, initialInputs, type Inputs, isTick, named, type SensorEvent } from './event.js';
+import type { Density, Step } from './step.js';
+
+/** Where a filter starts from. */
+export interface Start {
+  /** The belief before any measurement. Its names are the names of the states. */
+  readonly prior: Distribution;
+  /** The time at which the prior holds. Default: the time of the first event. */
+  readonly start?: number;
+  /** Events that drive the dynamics: for each, its fields and their values before it first comes. */
+  readonly inputs?: Inputs;
+  readonly grid?: GridOptions;
+}
+
+/** All that a filter remembers between events. */
+export interface FilterState {
+  readonly density: Density;
+  readonly inputs: Fields;
+  /** Absent until the first event, unless the start was given. */
+  readonly time?: { readonly start: number; readonly latest: number };
+}
+
+/** The rules of the recursion, apart from any stream: how a step begins, and what it leaves behind. */
+export class Recursion {
+  readonly initial: FilterState;
+  private readonly grid: GridSettings;
+  private readonly inputs: Inputs;
+  private readonly priorLoss: Pick<Step, 'massLost' | 'resolution'>;
+
+  constructor({ prior, start, inputs = {}, grid }: Start) {
+    const states = stateNames(distribution('prior', prior));
+    this.grid = gridSettings(states, grid);
+    this.inputs = checkInputs(inputs);
+    const outcome = discretize(prior, this.grid);
+    this.priorLoss = { massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity };
+    this.initial = {
+      density: new GridDensity(states, outcome),
+      inputs: initialInputs(inputs),
+      time: start === undefined ? undefined : { start: finite('start', start), latest: start },
+    };
+  }
+
+  /** The step for an event, already rejected if the event is malformed or too old. */
+  begin(state: FilterState, event: FilterEvent): Step {
+    const fault = (event as SensorEvent | null)?.fault ?? faultIn(headerCodec, event);
+    const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
+    const { start, latest: from } = state.time ?? { start: to, latest: to };
+    const input = fault === undefined ? named(this.inputs, event.sensor) : undefined;
+    const late = to < from ? `it is from t = ${to}, and the filter is already at t = ${from}` : undefined;
+    return {
+      start, from, to, event,
+      density: state.density,
+      inputs: state.inputs,
+      rejection: fault ?? late ?? (input && faultIn(fieldsCodec(Object.keys(input)), event)),
+      logScale: 0,
+      grid: this.grid,
+      isInput: input !== undefined,
+      ...(state === this.initial ? this.priorLoss : { massLost: 0, resolution: Infinity }),
+    };
+  }
+
+  /** The state after a step. Ticks and rejections leave none of themselves behind. */
+  end(state: FilterState, { start, to, event, density, rejection }: Step): FilterState {
+    if (rejection !== undefined || isTick(event)) return state;
+    return { density, inputs: holdInputs(state.inputs, this.inputs, event), time: { start, latest: to } };
+  }
+}

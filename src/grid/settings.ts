@@ -1,0 +1,51 @@
+import { type Interval, interval, options, positive, show, whole } from '../math/arguments.js';
+import { product, type Vector } from '../math/matrix.js';
+import { boxLattice, type Lattice } from './lattice.js';
+
+/** Limits on the grid. None is needed: by default the grid follows the density. */
+export interface GridOptions {
+  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5. */
+  readonly tolerance?: number;
+  /** The budget of cells. Default 2¹⁶ for one state, 2²⁰ for two, 2²² for more. */
+  readonly maxCells?: number;
+  /** Fixes the number of points per axis. The grid still moves, turns and stretches. */
+  readonly points?: number;
+  /** Pins the grid to a box, given as `{ state: [low, high] }`. Needs `points`. */
+  readonly fixed?: Readonly<Record<string, Interval>>;
+}
+
+/** {@link GridOptions}, checked and with the defaults filled in. */
+export interface GridSettings {
+  readonly tolerance: number;
+  readonly maxCells: number;
+  readonly points?: number;
+  readonly fixed?: Lattice;
+}
+
+/** The fewest points per axis that can carry a mean and a variance through a regridding. */
+export const FEWEST_POINTS = 4;
+
+function checkBudget(shape: Vector, maxCells: number): void {
+  if (product(shape) <= maxCells) return;
+  throw new RangeError(
+    `A grid of ${shape.join(' × ')} = ${product(shape)} cells is past the budget of ${maxCells}. ` +
+      'Use fewer points or states, or raise grid.maxCells (--max-cells).',
+  );
+}
+
+export function gridSettings(states: readonly string[], grid: GridOptions = {}): GridSettings {
+  options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
+  const tolerance = positive('grid.tolerance', grid.tolerance ?? 1e-5);
+  if (tolerance < 1e-14 || tolerance > 1e-2) {
+    throw new RangeError(`grid.tolerance must lie between 1e-14 and 0.01, not ${tolerance}.`);
+  }
+  const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
+  const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
+  const shape = states.map(() => points ?? FEWEST_POINTS);
+  checkBudget(shape, maxCells);
+  const box = grid.fixed;
+  if (box === undefined) return { tolerance, maxCells, points };
+  if (points === undefined) throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
+  options('grid.fixed', box, states);
+  return { tolerance, maxCells, points, fixed: boxLattice(states.map((name) => interval(`grid.fixed.${name}`, box[name])), shape) };
+}

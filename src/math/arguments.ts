@@ -1,0 +1,79 @@
+import type { Matrix, Vector } from './matrix.js';
+
+/** A lower and an upper limit. */
+export type Interval = readonly [number, number];
+
+/** A value as an error message quotes it. */
+export function show(value: unknown): string {
+  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  if (Array.isArray(value)) return `[${value.slice(0, 12).map(show).join(', ')}${value.length > 12 ? ', …' : ''}]`;
+  if (typeof value === 'object' && value !== null) return `{ ${Object.keys(value).slice(0, 12).join(', ')} }`;
+  return String(value);
+}
+
+export const showState = (states: readonly string[], values: ArrayLike<number>): string =>
+  states.map((name, i) => `${name} = ${Number(values[i].toPrecision(9))}`).join(', ');
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+export function finite(name: string, value: unknown): number {
+  if (typeof value === 'number' && Number.isFinite(value)) return value;
+  throw new RangeError(`${name} must be a finite number, not ${show(value)}.`);
+}
+
+export function positive(name: string, value: unknown): number {
+  if (finite(name, value) > 0) return value as number;
+  throw new RangeError(`${name} must be above zero, not ${show(value)}.`);
+}
+
+export function whole(name: string, value: unknown, least: number): number {
+  if (Number.isSafeInteger(value) && (value as number) >= least) return value as number;
+  throw new RangeError(`${name} must be a whole number of at least ${least}, not ${show(value)}.`);
+}
+
+export function callable<T>(name: string, value: T): T {
+  if (typeof value === 'function') return value;
+  throw new TypeError(`${name} must be a function, not ${show(value)}.`);
+}
+
+export function vector(name: string, value: unknown, size?: number): Vector {
+  const list: unknown = ArrayBuffer.isView(value) ? Array.from(value as Float64Array) : value;
+  if (!Array.isArray(list) || list.length === 0) {
+    throw new TypeError(`${name} must be a list of numbers, not ${show(value)}.`);
+  }
+  if (size !== undefined && list.length !== size) {
+    throw new RangeError(`${name} must have ${size} entries, not ${list.length}.`);
+  }
+  return Array.from(list, (entry, i) => finite(`${name}[${i}]`, entry));
+}
+
+export function matrix(name: string, value: unknown, columns?: number): Matrix {
+  if (!Array.isArray(value) || value.length === 0) {
+    throw new TypeError(`${name} must be a matrix, written as a list of rows, not ${show(value)}.`);
+  }
+  const width = columns ?? vector(`${name}[0]`, value[0]).length;
+  return Array.from(value, (row, i) => vector(`${name}[${i}]`, row, width));
+}
+
+export function squareMatrix(name: string, value: unknown, size?: number): Matrix {
+  const rows = matrix(name, value);
+  const wanted = size ?? rows.length;
+  if (rows.length === wanted && rows[0].length === wanted) return rows;
+  throw new RangeError(`${name} must be ${wanted} × ${wanted}, not ${rows.length} × ${rows[0].length}.`);
+}
+
+export function interval(name: string, value: unknown): Interval {
+  const [low, high] = vector(name, value, 2);
+  if (low < high) return [low, high];
+  throw new RangeError(`${name} must be [low, high] with low below high, not ${show(value)}.`);
+}
+
+/** Refuses misspelt options, which would otherwise be dropped without a word. */
+export function options(name: string, value: unknown, known: readonly string[]): void {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
+    throw new TypeError(`${name} takes an object with ${known.join(', ')}, not ${show(value)}.`);
+  }
+  const stray = Object.keys(value).find((key) => !known.includes(key));
+  if (stray !== undefined) throw new TypeError(`${name} has no option "${stray}". It takes ${known.join(', ')}.`);
+}

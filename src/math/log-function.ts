@@ -1,0 +1,60 @@
+/**
+ * The logarithm of a density or a likelihood, evaluated at many points in one call so that nothing is allocated per
+ * point. `points` holds `count` points one after another. -Infinity stands for zero.
+ */
+export type LogFunction = (points: Float64Array, count: number, out: Float64Array) => void;
+
+/** The most points that a {@link LogFunction} is given at once. */
+export const BATCH = 512;
+
+export function logAt(logFunction: LogFunction, point: ArrayLike<number>): number {
+  const out = new Float64Array(1);
+  logFunction(Float64Array.from(point), 1, out);
+  return out[0];
+}
+
+/** log(eᵃ + eᵇ) */
+export function logAdd(a: number, b: number): number {
+  const high = Math.max(a, b);
+  return high === -Infinity ? high : high + Math.log1p(Math.exp(Math.min(a, b) - high));
+}
+
+/** The function times a constant, given by its logarithm. */
+export const logScaled =
+  (logFunction: LogFunction, logFactor: number): LogFunction =>
+  (points, count, out) => {
+    logFunction(points, count, out);
+    for (let i = 0; i < count; i++) out[i] += logFactor;
+  };
+
+/** The sum of several functions. */
+export function logSum(terms: readonly LogFunction[]): LogFunction {
+  if (terms.length === 1) return terms[0];
+  const term = new Float64Array(BATCH);
+  return (points, count, out) => {
+    out.fill(-Infinity, 0, count);
+    for (const logFunction of terms) {
+      logFunction(points, count, term);
+      for (let i = 0; i < count; i++) out[i] = logAdd(out[i], term[i]);
+    }
+  };
+}
+
+/** Wraps a user's function of one point. `describe` words the start of the error for a point where it has no value. */
+export function pointwise(
+  dimension: number,
+  logValue: (point: Float64Array) => number,
+  describe: (point: Float64Array) => string,
+): LogFunction {
+  const point = new Float64Array(dimension);
+  return (points, count, out) => {
+    for (let i = 0; i < count; i++) {
+      for (let k = 0; k < dimension; k++) point[k] = points[i * dimension + k];
+      const value = logValue(point);
+      if (!(value < Infinity) || typeof value !== 'number') {
+        throw new RangeError(`${describe(point)} it returned ${value}. Return a logarithm, or -Infinity for "impossible".`);
+      }
+      out[i] = value;
+    }
+  };
+}

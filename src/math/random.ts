@@ -1,0 +1,44 @@
+import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
+import { xoroshiro128plusFromState } from 'pure-rand/generator/xoroshiro128plus';
+
+/** A source of uniform numbers in [0, 1), such as `Math.random`. */
+export type Random = () => number;
+
+/** MurmurHash3's finaliser: nearby inputs give unrelated outputs. */
+function scramble(value: number): number {
+  const once = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);
+  return twice ^ (twice >>> 16);
+}
+
+/** A repeatable source. Each list of keys gives its own stream. */
+export function seededRandom(...keys: number[]): Random {
+  const bits = new DataView(new ArrayBuffer(8));
+  const state = [1, 2, 3, 4].map((lane) =>
+    keys.reduce((hash, key) => {
+      bits.setFloat64(0, key);
+      return scramble(scramble(hash ^ bits.getInt32(0)) + bits.getInt32(4) + lane);
+    }, scramble(lane)),
+  );
+  const generator = xoroshiro128plusFromState(state);
+  return () => uniformFloat64(generator);
+}
+
+export const standardNormal = (random: Random): number =>
+  Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+
+/** Draws indices with probabilities proportional to `weights`. */
+export function categorical(weights: ArrayLike<number>): (random: Random) => number {
+  let total = 0;
+  const cumulative = Float64Array.from(weights, (weight) => (total += weight));
+  return (random) => {
+    const target = random() * total;
+    let [low, high] = [0, cumulative.length - 1];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (cumulative[middle] > target) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  };
+}

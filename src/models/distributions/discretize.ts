@@ -1,0 +1,35 @@
+import type { Outcome } from '../../grid/grid.js';
+import { evaluate } from '../../grid/lattice.js';
+import { rescale } from '../../grid/masses.js';
+import { plan } from '../../grid/plan.js';
+import type { GridSettings } from '../../grid/settings.js';
+import { logDeterminant } from '../../math/matrix.js';
+import type { Distribution, Outline } from './distribution.js';
+
+/** The points that a smooth axis needs. */
+const SMOOTH_POINTS = 16;
+
+/** Rounds hard edges no more than a quarter of the budget calls for: the rest is room to move and to sharpen. */
+export function outlineWithin(distribution: Distribution, { points, maxCells }: GridSettings): Outline {
+  const { dimension, hardAxes } = distribution;
+  const affordable = (maxCells / 4 / SMOOTH_POINTS ** (dimension - hardAxes)) ** (1 / Math.max(hardAxes, 1));
+  return distribution.outline(points ?? Math.min(affordable, dimension === 1 ? 4096 : 512));
+}
+
+/** A prior on the lattice that suits it, or on the fixed one. */
+export function discretize(prior: Distribution, settings: GridSettings): Outcome {
+  const outline = outlineWithin(prior, settings);
+  const { window: lattice, resolution } = settings.fixed ? { window: settings.fixed, resolution: undefined } : plan(outline.footprint, settings);
+  const masses = evaluate((settings.fixed && prior.logDensities) ?? outline.logDensities, lattice);
+  const logVolume = logDeterminant(lattice.basis);
+  for (let i = 0; i < masses.length; i++) masses[i] = masses[i] + logVolume < -60 ? 0 : Math.exp(masses[i] + logVolume);
+  const total = rescale(masses, 1);
+  if (!(total > 0.5 && total < 2)) {
+    throw new RangeError(
+      settings.fixed
+        ? `grid.fixed holds ${total.toPrecision(2)} of the prior. Move or widen the box, or use more points if the prior is narrower than a cell.`
+        : 'The prior has parts too narrow for their distance apart to fit on one grid. Widen them, or raise grid.maxCells.',
+    );
+  }
+  return { lattice, masses, massLost: Math.max(0, 1 - total), resolution };
+}

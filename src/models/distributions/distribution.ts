@@ -1,0 +1,61 @@
+import type { Footprint } from '../../grid/footprint.js';
+import { type Interval, interval, show, vector } from '../../math/arguments.js';
+import type { LogFunction } from '../../math/log-function.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
+import type { Random } from '../../math/random.js';
+
+/** A distribution as a lattice can hold it: hard edges rounded, and no direction without width. */
+export interface Outline {
+  readonly footprint: Footprint;
+  readonly logDensities: LogFunction;
+}
+
+/** A prior, or the noise of a sensor or of the dynamics. */
+export interface Distribution {
+  readonly dimension: number;
+  /** The names of the axes, if it was written with names. A prior's names are the names of the states. */
+  readonly names?: readonly string[];
+  sample(random: Random): number[];
+  /** @internal Absent if the distribution has no density: a point, or a singular Gaussian. */
+  readonly logDensities?: LogFunction;
+  /** @internal The largest log-density, or a bound on it. */
+  readonly peak: number;
+  /** @internal How many axes have hard edges, and so take all the points that they can get. */
+  readonly hardAxes: number;
+  /** @internal `points` is what each of those axes may use. */
+  outline(points: number): Outline;
+  /** @internal The distribution of some of the axes, where it has a closed form. */
+  marginal(axes: Vector): Distribution | undefined;
+  /** @internal */
+  readonly components?: readonly { readonly weight: number; readonly distribution: Distribution }[];
+  /** @internal */
+  readonly gaussian?: { readonly mean: Vector; readonly covariance: Matrix };
+}
+
+/** A value for each axis: a list, or an object that also names the axes. */
+export type PerAxis<T> = readonly T[] | Readonly<Record<string, T>>;
+
+function split<T>(name: string, value: PerAxis<T>): { names?: string[]; entries: T[] } {
+  if (typeof value !== 'object' || value === null || Object.keys(value).length === 0) {
+    throw new TypeError(`${name} must be a list, or an object with an entry for each state, not ${show(value)}.`);
+  }
+  return { names: Array.isArray(value) || ArrayBuffer.isView(value) ? undefined : Object.keys(value), entries: Object.values(value) };
+}
+
+export function namedVector(name: string, value: number | PerAxis<number>): { names?: string[]; values: Vector } {
+  const { names, entries } = split(name, typeof value === 'number' ? [value] : value);
+  return { names, values: vector(name, entries) };
+}
+
+export function namedBox(name: string, value: PerAxis<Interval>): { names?: string[]; box: Interval[] } {
+  const { names, entries } = split(name, value);
+  return { names, box: entries.map((limits, k) => interval(names ? `${name}.${names[k]}` : `${name}[${k}]`, limits)) };
+}
+
+export function distribution(name: string, value: unknown): Distribution {
+  if (typeof (value as Distribution | undefined)?.outline === 'function') return value as Distribution;
+  throw new TypeError(`${name} must be a distribution, such as gaussian({ covariance: 1 }), not ${show(value)}.`);
+}
+
+export const stateNames = (prior: Distribution): readonly string[] =>
+  prior.names ?? Array.from({ length: prior.dimension }, (_, k) => `x${k}`);

@@ -1,0 +1,46 @@
+import { gaussianFootprint } from '../../grid/footprint.js';
+import { options } from '../../math/arguments.js';
+import { type Covariance, covarianceMatrix, covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
+import type { LogFunction } from '../../math/log-function.js';
+import { apply, type Matrix, plus, select, type Vector, zeros } from '../../math/matrix.js';
+import { standardNormal } from '../../math/random.js';
+import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { ellipsoid } from './ellipsoid.js';
+
+/** For a mean and a covariance that are already checked. */
+export function normal(mean: Vector, covariance: Matrix, names?: readonly string[]): Distribution {
+  const singular = isSingular(covariance);
+  const thick = singular ? thicken(covariance, mean) : covariance;
+  const { squaredDistances, logVolume } = ellipsoid(mean, thick);
+  const peak = -logVolume - (mean.length * Math.log(2 * Math.PI)) / 2;
+  const logDensities: LogFunction = (points, count, out) => {
+    squaredDistances(points, count, out);
+    for (let i = 0; i < count; i++) out[i] = peak - out[i] / 2;
+  };
+  const root = covarianceRoot(covariance);
+  return {
+    dimension: mean.length,
+    names,
+    sample: (random) => plus(mean, apply(root, mean.map(() => standardNormal(random)))),
+    logDensities: singular ? undefined : logDensities,
+    peak,
+    hardAxes: 0,
+    outline: () => ({ footprint: gaussianFootprint(mean, thick), logDensities }),
+    marginal: (axes) => normal(axes.map((k) => mean[k]), select(covariance, axes)),
+    gaussian: { mean, covariance },
+  };
+}
+
+/**
+ * The Gaussian distribution. The mean is zero unless given. A prior's covariance may be singular.
+ *
+ * @example
+ * gaussian({ mean: { x: 0, v: 10 }, covariance: [25, 4] }); // a prior, which names the states
+ * gaussian({ covariance: [[9, 1], [1, 4]] }); // the noise of a sensor with two fields
+ */
+export function gaussian(settings: { readonly mean?: number | PerAxis<number>; readonly covariance: Covariance }): Distribution {
+  options('gaussian', settings, ['mean', 'covariance']);
+  const mean = settings.mean === undefined ? undefined : namedVector('gaussian: mean', settings.mean);
+  const covariance = covarianceMatrix('gaussian: covariance', settings.covariance, mean?.values.length);
+  return normal(mean?.values ?? zeros(covariance.length), covariance, mean?.names);
+}

@@ -1,0 +1,72 @@
+import { stackFootprints } from '../../grid/footprint.js';
+import { show } from '../../math/arguments.js';
+import { BATCH, type LogFunction } from '../../math/log-function.js';
+import { blockDiagonal, sum } from '../../math/matrix.js';
+import { type Distribution, distribution } from './distribution.js';
+import { normal } from './gaussian.js';
+import { mixture } from './mixture.js';
+
+/**
+ * Independent distributions side by side.
+ *
+ * @example
+ * independent([uniform({ x: [0, 100] }), gaussian({ mean: { v: 0 }, covariance: 4 })]);
+ */
+export function independent(distributions: readonly Distribution[]): Distribution {
+  if (!Array.isArray(distributions) || distributions.length === 0) {
+    throw new TypeError(`independent takes a list of distributions, not ${show(distributions)}.`);
+  }
+  const parts = distributions.map((part, i) => distribution(`independent: part ${i}`, part));
+  const starts = parts.map((_, i) => sum(parts.slice(0, i).map((part) => part.dimension)));
+  const dimension = sum(parts.map((part) => part.dimension));
+  const names = parts.some((part) => part.names) ? parts.flatMap((part) => part.names ?? []) : undefined;
+  if (names && new Set(names).size < dimension) {
+    throw new RangeError(`independent: the parts name ${show(names)} for ${dimension} axes. Give every axis its own name, or none.`);
+  }
+  const gaussians = parts.flatMap((part) => part.gaussian ?? []);
+  if (gaussians.length === parts.length) {
+    return normal(gaussians.flatMap((part) => part.mean), blockDiagonal(gaussians.map((part) => part.covariance)), names);
+  }
+  const mixed = parts.findIndex((part) => part.components);
+  const components = parts[mixed]?.components;
+  if (components) {
+    // Multiplied out, so that each component can be searched for by itself.
+    const named = (member: Distribution): Distribution => ({ ...member, names: parts[mixed].names });
+    return mixture(components.map((part) => [part.weight, independent(parts.with(mixed, named(part.distribution)))]));
+  }
+
+  const multiply = (factors: readonly LogFunction[]): LogFunction => {
+    const [own, factor] = [new Float64Array(BATCH * dimension), new Float64Array(BATCH)];
+    return (points, count, out) => {
+      out.fill(0, 0, count);
+      parts.forEach(({ dimension: size }, p) => {
+        for (let i = 0; i < count; i++) for (let k = 0; k < size; k++) own[i * size + k] = points[i * dimension + starts[p] + k];
+        factors[p](own, count, factor);
+        for (let i = 0; i < count; i++) out[i] += factor[i];
+      });
+    };
+  };
+  const densities = parts.flatMap((part) => part.logDensities ?? []);
+  return {
+    dimension,
+    names,
+    sample: (random) => parts.flatMap((part) => part.sample(random)),
+    logDensities: densities.length === parts.length ? multiply(densities) : undefined,
+    peak: sum(parts.map((part) => part.peak)),
+    hardAxes: sum(parts.map((part) => part.hardAxes)),
+    outline(points) {
+      const outlines = parts.map((part) => part.outline(points));
+      return {
+        footprint: stackFootprints(outlines.map((outline) => outline.footprint)),
+        logDensities: multiply(outlines.map((outline) => outline.logDensities)),
+      };
+    },
+    marginal(axes) {
+      const kept = parts.flatMap((part, p) => {
+        const own = axes.map((k) => k - starts[p]).filter((k) => k >= 0 && k < part.dimension);
+        return own.length === 0 ? [] : [own.length === part.dimension ? { ...part, names: undefined } : part.marginal(own)];
+      });
+      return kept.every((part) => part !== undefined) ? independent(kept) : undefined;
+    },
+  };
+}

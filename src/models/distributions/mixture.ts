@@ -1,0 +1,56 @@
+import { mixFootprints } from '../../grid/footprint.js';
+import { positive, show } from '../../math/arguments.js';
+import { logAdd, type LogFunction, logScaled, logSum } from '../../math/log-function.js';
+import { sum } from '../../math/matrix.js';
+import { categorical } from '../../math/random.js';
+import { type Distribution, distribution } from './distribution.js';
+
+/**
+ * A weighted mixture of distributions. The weights need not add up to one.
+ *
+ * @example
+ * mixture([[0.9, gaussian({ covariance: 1 })], [0.1, gaussian({ covariance: 100 })]]); // one reading in ten is poor
+ */
+export function mixture(parts: readonly (readonly [weight: number, distribution: Distribution])[]): Distribution {
+  if (!Array.isArray(parts) || parts.length === 0 || !parts.every((part) => Array.isArray(part))) {
+    throw new TypeError(`mixture takes a list of [weight, distribution] pairs, not ${show(parts)}.`);
+  }
+  const total = sum(parts.map(([weight], i) => positive(`mixture: the weight of part ${i}`, weight)));
+  const members = parts.map(([, member], i) => distribution(`mixture: part ${i}`, member));
+  const { dimension } = members[0];
+  const names = members.find((member) => member.names)?.names;
+  members.forEach((member, i) => {
+    if (member.dimension !== dimension) {
+      throw new RangeError(`mixture: part ${i} has ${member.dimension} axes and part 0 has ${dimension}. They must agree.`);
+    }
+    if (member.names && String(member.names) !== String(names)) {
+      throw new RangeError(`mixture: part ${i} names ${show(member.names)}, another ${show(names)}. Use the same names in the same order.`);
+    }
+  });
+  const weights = parts.map(([weight]) => weight / total);
+  const pick = categorical(weights);
+  const mix = (terms: readonly LogFunction[]): LogFunction => logSum(terms.map((term, i) => logScaled(term, Math.log(weights[i]))));
+  const densities = members.flatMap((member) => member.logDensities ?? []);
+  return {
+    dimension,
+    names,
+    sample: (random) => members[pick(random)].sample(random),
+    logDensities: densities.length === members.length ? mix(densities) : undefined,
+    peak: members.reduce((bound, member, i) => logAdd(bound, member.peak + Math.log(weights[i])), -Infinity),
+    hardAxes: Math.max(...members.map((member) => member.hardAxes)),
+    outline(points) {
+      const outlines = members.map((member) => member.outline(points));
+      return {
+        footprint: mixFootprints(outlines.map((outline) => outline.footprint), weights),
+        logDensities: mix(outlines.map((outline) => outline.logDensities)),
+      };
+    },
+    marginal(axes) {
+      const marginals = members.flatMap((member) => member.marginal(axes) ?? []);
+      return marginals.length === members.length ? mixture(marginals.map((member, i) => [weights[i], member])) : undefined;
+    },
+    components: members.flatMap((member, i) =>
+      (member.components ?? [{ weight: 1, distribution: member }]).map((part) => ({ ...part, weight: part.weight * weights[i] })),
+    ),
+  };
+}

@@ -1,0 +1,14 @@
+import { square } from '../../math/matrix.js';
+import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { normal } from './gaussian.js';
+
+/**
+ * A state that is known exactly.
+ *
+ * @example
+ * point({ x: 0, v: 1 });
+ */
+export function point(state: number | PerAxis<number>): Distribution {
+  const { names, values } = namedVector('point: state', state);
+  return normal(values, square(values.length, () => 0), names);
+}

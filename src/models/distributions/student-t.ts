@@ -1,0 +1,58 @@
+import { randomGamma } from 'd3-random';
+import { gammaln } from 'simple-statistics';
+import { options, positive } from '../../math/arguments.js';
+import { type Covariance, covarianceMatrix, isSingular } from '../../math/covariance.js';
+import type { LogFunction } from '../../math/log-function.js';
+import { apply, cholesky, plus, select, zeros } from '../../math/matrix.js';
+import { standardNormal } from '../../math/random.js';
+import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { ellipsoid } from './ellipsoid.js';
+import { locate } from './locate.js';
+
+/** On a grid, the tails are followed until about this much mass is left. */
+const TAIL = 1e-6;
+
+/**
+ * Student's t distribution, whose heavy tails forgive outliers. `scale` is the square of the width, written like a
+ * covariance, which it becomes as the degrees of freedom grow.
+ *
+ * @example
+ * studentT({ degreesOfFreedom: 4, scale: 0.5 ** 2 });
+ */
+export function studentT(settings: {
+  readonly degreesOfFreedom: number;
+  readonly scale: Covariance;
+  readonly mean?: number | PerAxis<number>;
+}): Distribution {
+  options('studentT', settings, ['degreesOfFreedom', 'scale', 'mean']);
+  const freedom = positive('studentT: degreesOfFreedom', settings.degreesOfFreedom);
+  const given = settings.mean === undefined ? undefined : namedVector('studentT: mean', settings.mean);
+  const scale = covarianceMatrix('studentT: scale', settings.scale, given?.values.length);
+  if (isSingular(scale)) throw new RangeError('studentT: scale is singular. Give every direction some width.');
+  const [mean, dimension] = [given?.values ?? zeros(scale.length), scale.length];
+  const { squaredDistances, logVolume } = ellipsoid(mean, scale);
+  const exponent = (freedom + dimension) / 2;
+  const peak = gammaln(exponent) - gammaln(freedom / 2) - (dimension * Math.log(freedom * Math.PI)) / 2 - logVolume;
+  const logDensities: LogFunction = (points, count, out) => {
+    squaredDistances(points, count, out);
+    for (let i = 0; i < count; i++) out[i] = peak - exponent * Math.log1p(out[i] / freedom);
+  };
+  const root = cholesky(scale);
+  return {
+    dimension,
+    names: given?.names,
+    sample(random) {
+      const precision = randomGamma.source(random)(freedom / 2, 2 / freedom)();
+      return plus(mean, apply(root, mean.map(() => standardNormal(random))), precision ** -0.5);
+    },
+    logDensities,
+    peak,
+    hardAxes: 0,
+    outline() {
+      const widths = Math.min(1e6, 3 + Math.sqrt(freedom * (TAIL ** (-2 / freedom) - 1)));
+      const box = mean.map((centre, k): [number, number] => [centre - widths * Math.sqrt(scale[k][k]), centre + widths * Math.sqrt(scale[k][k])]);
+      return { footprint: locate('studentT', logDensities, box).footprint, logDensities };
+    },
+    marginal: (axes) => studentT({ degreesOfFreedom: freedom, scale: select(scale, axes), mean: axes.map((k) => mean[k]) }),
+  };
+}

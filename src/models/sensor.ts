@@ -1,0 +1,149 @@
+import { faultIn, fieldsCodec } from '../codecs/event.js';
+import type { Fields, SensorEvent } from '../filter/event.js';
+import { callable, options, positive, show, showState, vector } from '../math/arguments.js';
+import { BATCH, type LogFunction, pointwise } from '../math/log-function.js';
+import { plus, type Vector } from '../math/matrix.js';
+import type { Random } from '../math/random.js';
+import type { Likelihood } from '../solvers/bayes.js';
+import { type Distribution, distribution } from './distributions/distribution.js';
+import { fieldNames } from './inputs.js';
+import { perPoint, type StateFunction } from './state-function.js';
+
+/** How the fields of an event depend on the state. */
+export interface Sensor {
+  /** The measured values. */
+  readonly fields: readonly string[];
+  /** Values that come with a measurement and are taken as exact, such as where a beacon stands. */
+  readonly context: readonly string[];
+  /** @internal A string is the reason why the event cannot be used. */
+  likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
+  /** @internal Draws the measured values. */
+  simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Vector;
+}
+
+interface Declaration<Field extends string, Context extends string> {
+  readonly fields: readonly Field[];
+  readonly context?: readonly Context[];
+}
+
+/** z = measure(x) + noise */
+export interface AdditiveSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+  /** h(x). It returns the value of a single field, or writes the values of several to `out`. */
+  readonly measure: StateFunction<Fields<NoInfer<Context> | 't'>>;
+  /** A function gives each measurement its own noise. */
+  readonly noise: Distribution | ((context: Fields<NoInfer<Context> | 't'>) => Distribution);
+  /** The period of each field that is an angle. Its residual is wrapped to half a period either way. */
+  readonly periods?: Readonly<Partial<Record<NoInfer<Field>, number>>>;
+}
+
+export interface GeneralSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+  /** log p(z | x), constants included; -Infinity for "impossible". */
+  readonly logLikelihood: (state: Float64Array, event: Fields<NoInfer<Field | Context> | 't'>) => number;
+  /** Draws the fields for a state. Only simulation needs it. */
+  readonly sample?: (state: Float64Array, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
+}
+
+type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;
+
+function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<string, string>): Behaviour {
+  callable('sensor: measure', measure);
+  options('sensor: periods', periods, fields);
+  const wraps = fields.map((field) => (periods[field] === undefined ? 0 : positive(`sensor: periods.${field}`, periods[field])));
+  const size = fields.length;
+  const checked = (given: unknown): Distribution => {
+    const { dimension, logDensities } = distribution('sensor: noise', given);
+    if (dimension !== size) {
+      throw new RangeError(`sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`);
+    }
+    if (!logDensities) throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
+    return given as Distribution;
+  };
+  const constant = typeof noise === 'function' ? undefined : checked(noise);
+  const noiseFor = (context: Fields): Distribution => constant ?? checked((noise as (context: Fields) => Distribution)(context));
+  const residuals = new Float64Array(BATCH * size);
+
+  return {
+    likelihood(event, states) {
+      const values = event as unknown as Fields;
+      const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
+      const term = (weight: number, logDensities?: LogFunction): LogFunction => (points, count, out) => {
+        predict(points, count, values, residuals);
+        fields.forEach((field, k) => {
+          const [value, period] = [values[field], wraps[k]];
+          for (let at = k; at < count * size; at += size) {
+            const residual = value - residuals[at];
+            residuals[at] = period === 0 ? residual : residual - period * Math.floor(residual / period + 0.5);
+          }
+        });
+        logDensities?.(residuals, count, out);
+        if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
+      };
+      const whole = noiseFor(values);
+      const parts = whole.components ?? [{ weight: 1, distribution: whole }];
+      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak };
+    },
+    simulate(state, context, random, states) {
+      const expected = new Float64Array(size);
+      perPoint("a sensor's measure function", measure, states, size)(Float64Array.from(state), 1, context, expected);
+      return plus([...expected], noiseFor(context).sample(random));
+    },
+  };
+}
+
+function general({ fields, logLikelihood, sample }: GeneralSensor<string, string>): Behaviour {
+  callable('sensor: logLikelihood', logLikelihood);
+  return {
+    likelihood: (event, states) => ({
+      terms: [
+        pointwise(
+          states.length,
+          (state) => logLikelihood(state, event as unknown as Fields),
+          (state) => `The logLikelihood of sensor "${event.sensor}": at ${showState(states, state)}`,
+        ),
+      ],
+      peak: Infinity,
+    }),
+    simulate(state, context, random) {
+      if (!sample) throw new TypeError(`To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`);
+      return vector('the result of sample', [sample(Float64Array.from(state), context, random)].flat(), fields.length);
+    },
+  };
+}
+
+/**
+ * Declares a sensor, by a measurement function and additive noise, or by any log-likelihood. Its functions run once per
+ * cell, on an array that is reused: index it rather than destructure it, and do not keep it.
+ *
+ * @example
+ * sensor({
+ *   fields: ['range'],
+ *   context: ['beaconX', 'beaconY'],
+ *   measure: (s, { beaconX, beaconY }) => Math.hypot(s[0] - beaconX, s[1] - beaconY),
+ *   noise: gaussian({ covariance: 0.5 ** 2 }),
+ * });
+ */
+export function sensor<Field extends string, Context extends string = never>(
+  declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
+): Sensor {
+  const isGeneral = typeof declaration === 'object' && declaration !== null && 'logLikelihood' in declaration;
+  options('sensor', declaration, ['fields', 'context', ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periods'])]);
+  const fields = fieldNames('sensor: fields', declaration.fields);
+  if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
+  const context = fieldNames('sensor: context', declaration.context ?? []);
+  const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
+  const { likelihood, simulate } = isGeneral
+    ? general(declaration as GeneralSensor<string, string>)
+    : additive(declaration as AdditiveSensor<string, string>);
+  return { fields, context, simulate, likelihood: (event, states) => faultIn(codec, event) ?? likelihood(event, states) };
+}
+
+export function checkSensors(name: string, sensors: Readonly<Record<string, Sensor>>): void {
+  if (typeof sensors !== 'object' || sensors === null || Object.keys(sensors).length === 0 || Array.isArray(sensors.fields)) {
+    throw new TypeError(`${name} must name at least one sensor, as in { radar: sensor({ … }) }, not ${show(sensors)}.`);
+  }
+  for (const [key, value] of Object.entries(sensors)) {
+    if (typeof (value as Sensor | null)?.likelihood !== 'function') {
+      throw new TypeError(`${name}.${key} must be made by sensor({ … }), not ${show(value)}.`);
+    }
+  }
+}

@@ -1,0 +1,88 @@
+import { faultIn, fieldsCodec } from '../codecs/event.js';
+import { type Fields, holdInputs, initialInputs, named, type SensorEvent } from '../filter/event.js';
+import { finite, options, positive, vector } from '../math/arguments.js';
+import type { Vector } from '../math/matrix.js';
+import { type Random, seededRandom } from '../math/random.js';
+import { stateNames } from './distributions/distribution.js';
+import { defineProblem, dynamicsOf, type Problem } from './problem.js';
+
+/** When one sensor or input reports in a simulation. */
+export interface Schedule {
+  /** Seconds between events. Default 1. */
+  readonly every?: number;
+  /** The times of the events, in seconds from the start, in place of `every`. */
+  readonly times?: Vector;
+  /** A sensor's context, or an input's fields, at `elapsed` seconds from the start. */
+  readonly values?: (elapsed: number, random: Random, truth: Vector) => Fields;
+}
+
+/** How to simulate a problem. */
+export interface Simulation {
+  /** Seconds. Default 100. */
+  readonly duration?: number;
+  /** The true state at the start. Default: a draw from the prior. */
+  readonly state?: Vector;
+  /** By the name of the sensor or input. */
+  readonly schedule?: Readonly<Record<string, Schedule>>;
+}
+
+export interface SimulatedEvent extends SensorEvent {
+  /** The true state at the time of the event. */
+  readonly truth: Vector;
+}
+
+/** The time of a schedule's event number `count`; Infinity when it has no more. */
+function timetable(name: string, schedule: Schedule): (count: number) => number {
+  options(name, schedule, ['every', 'times', 'values']);
+  const times = schedule.times && vector(`${name}.times`, schedule.times).toSorted((a, b) => a - b);
+  if (times && times[0] < 0) throw new RangeError(`${name}.times are seconds from the start, so none can be negative.`);
+  const every = positive(`${name}.every`, schedule.every ?? 1);
+  // Rounded, so that 3 × 0.1 and 1 × 0.3 are the same moment.
+  return (count) => (times ? (times[count] ?? Infinity) : Number(((count + 1) * every).toPrecision(14)));
+}
+
+/**
+ * Draws a true path from a problem's own model, and the events that it causes. The same seed gives the same events.
+ *
+ * @example
+ * from(simulate(problem, { seed: 1 })).pipe(pointMassFilter(problem));
+ */
+export function simulate(problem: Problem, settings: { readonly seed?: number; readonly duration?: number } = {}): Iterable<SimulatedEvent> {
+  options('simulate', settings, ['seed', 'duration']);
+  const { prior, sensors, inputs = {}, start = 0, simulation = {} } = defineProblem(problem);
+  options('simulation', simulation, ['duration', 'state', 'schedule']);
+  const seed = finite('simulate: seed', settings.seed ?? 0);
+  const duration = positive('simulate: duration', settings.duration ?? simulation.duration ?? 100);
+  // Inputs come first, since at equal times they apply first.
+  const names = [...Object.keys(inputs), ...Object.keys(sensors)];
+  options('simulation.schedule', simulation.schedule ?? {}, names);
+  const schedules = names.map((name) => named(simulation.schedule ?? {}, name) ?? {});
+  const timetables = names.map((name, i) => timetable(`simulation.schedule.${name}`, schedules[i]));
+  const states = stateNames(prior);
+
+  function* events(): Generator<SimulatedEvent> {
+    const random = seededRandom(seed);
+    const counts = names.map(() => 0);
+    let truth = simulation.state ? vector('simulation.state', simulation.state, states.length) : prior.sample(random);
+    for (let from = start, held = initialInputs(inputs); ; ) {
+      const due = timetables.map((timeOf, i) => timeOf(counts[i]));
+      const elapsed = Math.min(...due);
+      if (elapsed > duration) return;
+      const next = due.indexOf(elapsed);
+      const [name, to] = [names[next], start + elapsed];
+      const sensor = named(sensors, name);
+      counts[next]++;
+
+      const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, truth), t: to };
+      const fault = faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
+      if (fault) throw new TypeError(`To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`);
+      const event = { ...given, sensor: name };
+      for (const dynamics of dynamicsOf(problem)) truth = dynamics.sample(truth, { start, from, to, event, inputs: held }, random, states);
+      if (!truth.every(Number.isFinite)) throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
+      [from, held] = [to, holdInputs(held, inputs, event)];
+      const values = sensor?.simulate(truth, given, random, states) ?? [];
+      yield { ...event, ...Object.fromEntries(values.map((value, k) => [sensor?.fields[k], value])), truth };
+    }
+  }
+  return { [Symbol.iterator]: events };
+}

@@ -1,0 +1,85 @@
+import { mapFootprint, mixFootprints } from '../grid/footprint.js';
+import type { Grid, Outcome } from '../grid/grid.js';
+import { compose } from '../grid/lattice.js';
+import { removeRinging } from '../grid/masses.js';
+import { plan } from '../grid/plan.js';
+import type { GridSettings } from '../grid/settings.js';
+import { logAdd, type LogFunction } from '../math/log-function.js';
+import { logDeterminant, sum } from '../math/matrix.js';
+import { resample } from '../transforms/resample.js';
+import { type Focus, focus, look, type Subject } from './focus.js';
+import { fringeShare } from './fringe.js';
+
+/** The likelihood of one measurement, as a function of the state. */
+export interface Likelihood {
+  /** It is the sum of these. Each is searched for by itself, or a narrow one could hide under a wide one. */
+  readonly terms: readonly LogFunction[];
+  /** The log-likelihood of a perfect match, or Infinity if that is not known. */
+  readonly peak: number;
+}
+
+/** A normalised posterior, and the logarithm of what it was divided by. */
+export interface Posterior extends Outcome {
+  readonly logEvidence: number;
+}
+
+/** A state explains a measurement if its log-likelihood is within this of the peak: five standard deviations. */
+export const PLAUSIBLE = 12.5;
+/** A term with less of the evidence than this is left out. */
+const NEGLIGIBLE = 1e-10;
+
+function subjectOf({ lattice, masses }: Grid): Subject {
+  return {
+    lattice,
+    massesOn(window) {
+      if (!window) return masses;
+      const values = removeRinging(resample(masses, lattice.shape, window), window.shape);
+      const volume = Math.exp(logDeterminant(window.basis));
+      for (let i = 0; i < values.length; i++) values[i] *= volume;
+      return values;
+    },
+  };
+}
+
+interface Part extends Focus {
+  readonly term: LogFunction;
+}
+
+/** Brings the terms' posteriors onto one lattice, each with the evidence found on its own. */
+function unite(subject: Subject, parts: readonly Part[], logEvidence: number, settings: GridSettings): Focus {
+  const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
+  const footprint = mixFootprints(parts.map((part) => mapFootprint(part.survey, part.window)), shares);
+  const window = settings.fixed ? undefined : plan(footprint, settings).window;
+  let united: Focus | undefined;
+  for (const [i, part] of parts.entries()) {
+    const seen = window ? look(subject, part.term, window) : part;
+    if (!seen) continue;
+    united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
+    for (let cell = 0; cell < seen.masses.length; cell++) united.masses[cell] += shares[i] * seen.masses[cell];
+    if (shares[i] > settings.tolerance && seen.power < united.power) united = { ...united, power: seen.power, survey: seen.survey };
+  }
+  return united ?? parts[0];
+}
+
+/** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
+export function applyLikelihood(prior: Grid, { terms, peak }: Likelihood, settings: GridSettings): Posterior | undefined {
+  const subject = subjectOf(prior);
+  const isHopeless = (found: Focus): boolean => found.power < 1 && fringeShare(prior, found.window, found.masses) > 0.9 && found.best < peak - PLAUSIBLE / found.power;
+  const found = terms.flatMap((term): Part[] => {
+    const part = focus(subject, term, settings, isHopeless);
+    return part ? [{ ...part, term }] : [];
+  });
+  if (found.length === 0) return undefined;
+  const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
+  const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
+  const { window, masses, power, survey } = parts.length === 1 ? parts[0] : unite(subject, parts, logEvidence, settings);
+  const massLost = Math.min(1, fringeShare(prior, window, masses) / sum(masses));
+  if (massLost > 0.5 && found.every((part) => part.best < peak - PLAUSIBLE)) return undefined;
+  return {
+    lattice: settings.fixed ?? compose(prior.lattice, window),
+    masses,
+    logEvidence,
+    massLost,
+    resolution: power < 1 ? survey.resolution * Math.sqrt(power) : undefined,
+  };
+}

@@ -1,0 +1,70 @@
+import { mapFootprint } from '../grid/footprint.js';
+import { cellCount, compose, evaluate, type Lattice, wholeWindow, type Window } from '../grid/lattice.js';
+import { plan } from '../grid/plan.js';
+import type { GridSettings } from '../grid/settings.js';
+import type { LogFunction } from '../math/log-function.js';
+import { apply, logDeterminant, plus, scale } from '../math/matrix.js';
+import { temper, type Tempered } from './temper.js';
+
+/** A density to be multiplied by a likelihood: its lattice, and its masses on any window of it. */
+export interface Subject {
+  readonly lattice: Lattice;
+  /** Without a window, the masses on the lattice itself. */
+  massesOn(window?: Window): Float64Array;
+}
+
+/** A posterior on a window of the subject's lattice. */
+export interface Focus extends Tempered {
+  readonly window: Window;
+}
+
+/** Each level zooms in about threefold, so this is beyond what floating point can tell apart. */
+const MOST_LEVELS = 40;
+/** A hard edge asks for ever finer cells, so refinement at the full power stops after this many rounds. */
+const MOST_REFINEMENTS = 2;
+
+/** The posterior on one window, or on the subject's own lattice. */
+export function look(subject: Subject, logLikelihood: LogFunction, chosen?: Window): Focus | undefined {
+  const window = chosen ?? wholeWindow(subject.lattice);
+  const prior = subject.massesOn(chosen);
+  const tempered = temper(prior, evaluate(logLikelihood, compose(subject.lattice, window), prior), window.shape);
+  return tempered && { ...tempered, window };
+}
+
+/** The same region with cells half as wide. */
+const halve = ({ origin, basis, shape }: Window): Window => ({
+  origin: plus(origin, apply(basis, shape.map(() => -0.25))),
+  basis: scale(basis, 0.5),
+  shape: shape.map((size) => 2 * size),
+});
+
+/**
+ * Finds where the product of a density and a likelihood lies, and resolves it. The likelihood is evaluated afresh on
+ * each window and only the smooth density is interpolated. `giveUp` can end a search that is running off the density.
+ */
+export function focus(
+  subject: Subject,
+  logLikelihood: LogFunction,
+  settings: GridSettings,
+  giveUp: (found: Focus) => boolean = () => false,
+): Focus | undefined {
+  let found = look(subject, logLikelihood);
+  if (settings.fixed) return found;
+  // A likelihood that is zero outside a small region gives no hint of where that is.
+  for (let window = halve(wholeWindow(subject.lattice)); !found; window = halve(window)) {
+    if (cellCount(window) > settings.maxCells) return undefined;
+    found = look(subject, logLikelihood, window);
+  }
+  for (let level = 0, refinements = 0; level < MOST_LEVELS && !giveUp(found); level++) {
+    const next = plan(mapFootprint(found.survey, found.window), settings);
+    const fits = settings.points === undefined || found.window.shape.every((size) => size === settings.points);
+    const isResolved = found.power === 1 && found.survey.resolution >= (level === 0 ? 0.92 : 0.75) * next.resolution;
+    const gains = logDeterminant(next.window.basis) < logDeterminant(found.window.basis) - 0.15 || next.resolution > 1.1 * found.survey.resolution;
+    if (fits && (isResolved || !gains)) break;
+    if (found.power === 1 && found.survey.resolution > 0.5 && ++refinements > MOST_REFINEMENTS) break;
+    const closer = look(subject, logLikelihood, next.window);
+    if (!closer) break;
+    found = closer;
+  }
+  return found;
+}

@@ -1,0 +1,40 @@
+import { forEachBatch, indexOf, pointAt, stridesOf, type Window } from '../grid/lattice.js';
+import type { Grid } from '../grid/grid.js';
+import { argmax } from '../grid/masses.js';
+
+/** Cells above this share of the peak are trusted even at an edge: the edge is then the density's own. */
+const FAINT = 1e-3;
+
+/**
+ * The share of a posterior, given on a window of the prior's lattice, that rests on the prior's fringe: the faint cells
+ * next to nothing, where the tail was cut. About as much again may lie beyond.
+ */
+export function fringeShare({ lattice: { shape }, masses: prior }: Grid, window: Window, posterior: Float64Array): number {
+  const strides = stridesOf(shape);
+  const faint = FAINT * prior[argmax(prior)];
+  const index = new Int32Array(shape.length);
+  const nearest = (points: ArrayLike<number>, at: number): number => {
+    let cell = 0;
+    for (let k = 0; k < shape.length; k++) {
+      index[k] = Math.min(Math.max(Math.round(points[at + k]), 0), shape[k] - 1);
+      cell += index[k] * strides[k];
+    }
+    return cell;
+  };
+  const mode = pointAt(window, indexOf(window.shape, argmax(posterior)));
+  if (prior[nearest(mode, 0)] > 20 * faint) return 0;
+
+  let share = 0;
+  forEachBatch(window, posterior, (points, count, cells) => {
+    for (let i = 0; i < count; i++) {
+      const cell = nearest(points, i * shape.length);
+      if (prior[cell] > faint) continue;
+      let isFringe = prior[cell] === 0;
+      for (let k = 0; k < shape.length && !isFringe; k++) {
+        isFringe = index[k] === 0 || index[k] === shape[k] - 1 || prior[cell - strides[k]] === 0 || prior[cell + strides[k]] === 0;
+      }
+      if (isFringe) share += posterior[cells[i]];
+    }
+  });
+  return share;
+}

@@ -1,0 +1,61 @@
+import { stridesOf } from '../grid/lattice.js';
+import type { Vector } from '../math/matrix.js';
+import { splineCoefficients, splineWeights, TAPS } from './spline.js';
+
+/** The 6ⁿ spline coefficients around one point at a time, for maps that do not factor into passes. */
+export class Stencil {
+  private readonly strides: Vector;
+  private readonly weights: Float64Array;
+  private readonly offsets: Int32Array;
+
+  constructor(private readonly shape: Vector) {
+    this.strides = stridesOf(shape);
+    this.weights = new Float64Array(TAPS * shape.length);
+    this.offsets = new Int32Array(TAPS * shape.length);
+  }
+
+  /** Moves to the point, in index coordinates, that starts at `points[at]`. False if it is off the lattice. */
+  place(points: ArrayLike<number>, at: number): boolean {
+    const { shape, strides, weights, offsets } = this;
+    for (let k = 0; k < shape.length; k++) {
+      const position = points[at + k];
+      if (!(position > -1 && position < shape[k])) return false;
+      const base = Math.floor(position);
+      splineWeights(position - base, weights, TAPS * k);
+      for (let tap = 0; tap < TAPS; tap++) {
+        const index = base - 2 + tap;
+        const inside = index >= 0 && index < shape[k];
+        offsets[TAPS * k + tap] = inside ? index * strides[k] : 0;
+        if (!inside) weights[TAPS * k + tap] = 0;
+      }
+    }
+    return true;
+  }
+
+  /** The spline's value at the point. */
+  gather(coefficients: Float64Array, axis = 0, cell = 0): number {
+    const { weights, offsets } = this;
+    const isLast = axis === this.shape.length - 1;
+    let total = 0;
+    for (let tap = TAPS * axis; tap < TAPS * (axis + 1); tap++) {
+      const at = cell + offsets[tap];
+      total += weights[tap] * (isLast ? coefficients[at] : this.gather(coefficients, axis + 1, at));
+    }
+    return total;
+  }
+
+  /** Shares a mass at the point among the cells around it. {@link settle} completes the deposit. */
+  scatter(deposits: Float64Array, mass: number, axis = 0, cell = 0): void {
+    const { weights, offsets } = this;
+    const isLast = axis === this.shape.length - 1;
+    for (let tap = TAPS * axis; tap < TAPS * (axis + 1); tap++) {
+      if (isLast) deposits[cell + offsets[tap]] += mass * weights[tap];
+      else this.scatter(deposits, mass * weights[tap], axis + 1, cell + offsets[tap]);
+    }
+  }
+
+  /** Undoes the blur of scattering. The whole is the transpose of interpolation, so it keeps five moments. */
+  settle(deposits: Float64Array): Float64Array {
+    return splineCoefficients(deposits, this.shape);
+  }
+}
