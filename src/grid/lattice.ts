@@ -34,6 +34,9 @@ export function windowOn(frame: Lattice, lattice: Lattice): Window {
   return { origin: apply(dual, minus(lattice.origin, frame.origin)), basis: multiply(dual, lattice.basis), shape: lattice.shape };
 }
 
+export const contains = ({ origin, basis, shape }: Lattice, point: Vector): boolean =>
+  apply(invert(basis), minus(point, origin)).every((index, k) => index > -0.5 && index < shape[k] - 0.5);
+
 /** The lattice of cell centres that tiles a box. */
 export function boxLattice(box: readonly Interval[], shape: Vector): Lattice {
   const steps = box.map(([low, high], k) => (high - low) / shape[k]);

@@ -1,7 +1,11 @@
+import { logAdd } from '../math/log-function.js';
 import { dot, sum, type Vector } from '../math/matrix.js';
+import { memoize } from '../math/memoize.js';
 import type { Cumulant } from './footprint.js';
 import { advance } from './lattice.js';
 import type { Moments } from './moments.js';
+
+const BINS_PER_CELL = 3;
 
 /** Adds each mass to the bin `start + slope · index`, rounded down. */
 function histogram(masses: Float64Array, shape: Vector, slope: Vector, start: number, bins: Float64Array): void {
@@ -20,7 +24,7 @@ function histogram(masses: Float64Array, shape: Vector, slope: Vector, start: nu
 
 /** The cumulant function of `direction · index` under masses on a lattice. */
 export function projectedCumulant(masses: Float64Array, shape: Vector, moments: Moments, direction: Vector): Cumulant {
-  const width = Math.max(...direction.map(Math.abs)) / 3;
+  const width = Math.max(...direction.map(Math.abs)) / BINS_PER_CELL;
   if (width === 0) return () => 0;
   const slope = direction.map((value) => value / width);
   const ends = slope.map((value, k) => value * (shape[k] - 1));
@@ -29,20 +33,26 @@ export function projectedCumulant(masses: Float64Array, shape: Vector, moments: 
   histogram(masses, shape, slope, start, bins);
   const centre = start - 0.5 + dot(slope, moments.mean);
 
-  let [first, last, trimmedAt] = [0, 0, NaN];
-  // Chernoff's bound is slack on a heavy tail or a stray speck, so what is well below the depth is cut first.
-  const trim = (depth: number): void => {
-    const allowance = 0.05 * Math.exp(-depth) * moments.total;
-    [first, last, trimmedAt] = [0, bins.length - 1, depth];
-    for (let mass = bins[first]; mass <= allowance && first < last; ) mass += bins[++first];
-    for (let mass = bins[last]; mass <= allowance && first < last; ) mass += bins[--last];
-  };
+  const trimmed = memoize((depth: number) => {
+    // Chernoff's bound is slack on a heavy tail or a stray speck, so what is well below the depth is cut first.
+    const level = Math.exp(-depth) * moments.total;
+    let [first, last] = [0, bins.length - 1];
+    for (let mass = bins[first]; mass <= 0.05 * level && first < last; ) mass += bins[++first];
+    for (let mass = bins[last]; mass <= 0.05 * level && first < last; ) mass += bins[--last];
+    // A hard edge lies anywhere up to the next point, so the cell before it is counted there too.
+    const beyond = (from: number): number => {
+      const edge = sum(bins.subarray(Math.max(from, 0), from + BINS_PER_CELL));
+      return edge > Math.max(100 * level, 1e-6 * moments.total) ? edge : 0;
+    };
+    return { first, last, below: beyond(first), above: beyond(last + 1 - BINS_PER_CELL) };
+  });
   return (theta, depth) => {
-    if (depth !== trimmedAt) trim(depth);
+    const { first, last, below, above } = trimmed(depth);
     const decay = Math.exp(-Math.abs(theta) * width);
     let total = 0;
     if (theta > 0) for (let i = first; i <= last; i++) total = total * decay + bins[i];
     else for (let i = last; i >= first; i--) total = total * decay + bins[i];
-    return Math.log(total / moments.total) + theta * width * ((theta > 0 ? last : first) - centre);
+    const logTotal = logAdd(Math.log(total), Math.log(theta > 0 ? above : below) + Math.abs(theta) * width * BINS_PER_CELL);
+    return logTotal - Math.log(moments.total) + theta * width * ((theta > 0 ? last : first) - centre);
   };
 }

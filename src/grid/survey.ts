@@ -66,15 +66,25 @@ function amplitude(masses: Float64Array, shape: Vector, axis: number, frequency:
 
 /** The spectrum is probed where a Gaussian's would have fallen to e^(-PROBE), well above the noise of the numerics. */
 const PROBE = 7;
+/** Near the Nyquist frequency, but with both phases still visible. */
+const HIGHEST = 2.5;
+/** What has fallen by e^(-QUIET) at that frequency is not worth resolving. */
+const QUIET = 8.5;
 
 /**
  * The Fisher information averages over the mass, so it overlooks a light, narrow feature. This is how much narrower
  * than `width` the spectrum says the density is along an axis.
  */
 function roughness(masses: Float64Array, shape: Vector, axis: number, width: number, total: number): number {
-  const frequency = Math.min(Math.sqrt(2 * PROBE) / width, 0.8 * Math.PI);
-  const fall = -Math.log(amplitude(masses, shape, axis, frequency) / total);
-  return Math.min(Math.max(1, (frequency * width) / Math.sqrt(2 * Math.max(fall, 1e-9))), width / NARROWEST, 4);
+  const fallAt = (frequency: number): number => Math.max(-Math.log(amplitude(masses, shape, axis, frequency) / total), 1e-9);
+  const frequency = Math.min(Math.sqrt(2 * PROBE) / width, HIGHEST);
+  let narrowest = Math.sqrt(2 * fallAt(frequency)) / frequency;
+  if (frequency < HIGHEST) {
+    // The spectrum of a hard edge falls so slowly that only its far end tells.
+    const farFall = fallAt(HIGHEST);
+    if (farFall < QUIET) narrowest = Math.min(narrowest, Math.sqrt(2 * farFall) / HIGHEST);
+  }
+  return Math.max(1, width / Math.max(narrowest, NARROWEST));
 }
 
 function measure(masses: Float64Array, shape: Vector): Survey {

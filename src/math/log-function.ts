@@ -16,7 +16,7 @@ export function logAt(logFunction: LogFunction, point: ArrayLike<number>): numbe
 /** log(eᵃ + eᵇ) */
 export function logAdd(a: number, b: number): number {
   const high = Math.max(a, b);
-  return high === -Infinity ? high : high + Math.log1p(Math.exp(Math.min(a, b) - high));
+  return !Number.isFinite(high) ? high : high + Math.log1p(Math.exp(Math.min(a, b) - high));
 }
 
 /** The function times a constant, given by its logarithm. */

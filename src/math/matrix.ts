@@ -94,7 +94,7 @@ export function cholesky(a: Matrix): number[][] {
 export function eigen(a: Matrix): { values: number[]; vectors: number[][] } {
   // The iteration does not end on NaN.
   if (!isFiniteMatrix(a)) throw new RangeError('The numbers have left the range of floating point.');
-  const parts = new EigenvalueDecomposition(new Dense(a as number[][]), { assumeSymmetric: true });
+  const parts = new EigenvalueDecomposition(new Dense(a), { assumeSymmetric: true });
   return { values: parts.realEigenvalues, vectors: parts.eigenvectorMatrix.to2DArray() };
 }
 

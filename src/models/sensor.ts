@@ -132,8 +132,8 @@ export function sensor<Field extends string, Context extends string = never>(
   const context = fieldNames('sensor: context', declaration.context ?? []);
   const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
   const { likelihood, simulate } = isGeneral
-    ? general(declaration as GeneralSensor<string, string>)
-    : additive(declaration as AdditiveSensor<string, string>);
+    ? general(declaration)
+    : additive(declaration);
   return { fields, context, simulate, likelihood: (event, states) => faultIn(codec, event) ?? likelihood(event, states) };
 }
 

@@ -1,11 +1,11 @@
 import { mapFootprint, mixFootprints } from '../grid/footprint.js';
 import type { Grid, Outcome } from '../grid/grid.js';
-import { compose } from '../grid/lattice.js';
-import { removeRinging } from '../grid/masses.js';
+import { compose, contains } from '../grid/lattice.js';
+import { removeRinging, rescale } from '../grid/masses.js';
 import { plan } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { logAdd, type LogFunction } from '../math/log-function.js';
-import { logDeterminant, sum } from '../math/matrix.js';
+import { logDeterminant } from '../math/matrix.js';
 import { resample } from '../transforms/resample.js';
 import { type Focus, focus, look, type Subject } from './focus.js';
 import { fringeShare } from './fringe.js';
@@ -45,14 +45,14 @@ interface Part extends Focus {
   readonly term: LogFunction;
 }
 
-/** Brings the terms' posteriors onto one lattice, each with the evidence found on its own. */
+/** Brings the terms' posteriors onto one lattice, each with the evidence found on its own. One that falls outside is left out. */
 function unite(subject: Subject, parts: readonly Part[], logEvidence: number, settings: GridSettings): Focus {
   const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
-  const footprint = mixFootprints(parts.map((part) => mapFootprint(part.survey, part.window)), shares);
-  const window = settings.fixed ? undefined : plan(footprint, settings).window;
+  const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
+  const window = settings.fixed ? undefined : plan(mixFootprints(footprints, shares), settings).window;
   let united: Focus | undefined;
   for (const [i, part] of parts.entries()) {
-    const seen = window ? look(subject, part.term, window) : part;
+    const seen = window ? contains(window, footprints[i].mean) && look(subject, part.term, window) : part;
     if (!seen) continue;
     united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
     for (let cell = 0; cell < seen.masses.length; cell++) united.masses[cell] += shares[i] * seen.masses[cell];
@@ -73,7 +73,8 @@ export function applyLikelihood(prior: Grid, { terms, peak }: Likelihood, settin
   const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
   const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
   const { window, masses, power, survey } = parts.length === 1 ? parts[0] : unite(subject, parts, logEvidence, settings);
-  const massLost = Math.min(1, fringeShare(prior, window, masses) / sum(masses));
+  const kept = parts.length === 1 ? 1 : rescale(masses, 1);
+  const massLost = Math.min(1, Math.max(0, 1 - kept) + fringeShare(prior, window, masses));
   if (massLost > 0.5 && found.every((part) => part.best < peak - PLAUSIBLE)) return undefined;
   return {
     lattice: settings.fixed ?? compose(prior.lattice, window),

@@ -21,7 +21,7 @@ export interface Focus extends Tempered {
 /** Each level zooms in about threefold, so this is beyond what floating point can tell apart. */
 const MOST_LEVELS = 40;
 /** A hard edge asks for ever finer cells, so refinement at the full power stops after this many rounds. */
-const MOST_REFINEMENTS = 2;
+const MOST_REFINEMENTS = 3;
 
 /** The posterior on one window, or on the subject's own lattice. */
 export function look(subject: Subject, logLikelihood: LogFunction, chosen?: Window): Focus | undefined {

@@ -1,0 +1,29 @@
+import { from } from 'rxjs';
+import { expect } from 'vitest';
+
+/** Everything that a synchronous pipeline emits. */
+export function collect(events, ...operators) {
+  const values = [];
+  let failure;
+  from(events)
+    .pipe(...operators)
+    .subscribe({ next: (value) => values.push(value), error: (error) => (failure = error) });
+  if (failure) throw failure;
+  return values;
+}
+
+/** One reading of the sensor `s` a second, from t = `start`. */
+export const readings = (values, start = 0) => values.map((z, i) => ({ t: start + i, sensor: 's', z }));
+
+export const largestDifference = (a, b) => {
+  const [left, right] = [a, b].map((value) => (ArrayBuffer.isView(value) ? value : [value].flat(2)));
+  expect(left.length).toBe(right.length);
+  return left.reduce((most, value, i) => Math.max(most, Math.abs(value - right[i])), 0);
+};
+
+export function expectClose(actual, expected, tolerance) {
+  expect(largestDifference(actual, expected)).toBeLessThan(tolerance);
+}
+
+/** The order of convergence between each pair of errors, for a step that halves. */
+export const orders = (errors) => errors.slice(1).map((error, i) => Math.log2(errors[i] / error));
