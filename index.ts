@@ -32,7 +32,7 @@ export { seededRandom } from './src/math/random.js';
 export type { Estimate, Health, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/filter/event.js';
 export type { Density, Step } from './src/filter/step.js';
-export type { GridDensity } from './src/grid/density.js';
+export type { GridDensity } from './src/density/grid-density.js';
 export type { Lattice } from './src/grid/lattice.js';
 export type { GridOptions } from './src/grid/settings.js';
 export type { Covariance } from './src/math/covariance.js';

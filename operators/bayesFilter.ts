@@ -26,7 +26,7 @@ export interface BayesFilterOptions extends Start {
  * );
  */
 export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<FilterEvent, Step> {
-  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'grid', 'predict', 'update']);
+  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'predict', 'update']);
   const predict = callable('bayesFilter: predict', settings.predict ?? identity);
   const update = callable('bayesFilter: update', settings.update);
   const recursion = new Recursion(settings);

@@ -22,6 +22,6 @@ export function likelihood(sensors: Readonly<Record<string, Sensor>>): Stage {
     if (typeof model === 'string') return { ...step, rejection: model };
     const posterior = applyLikelihood(density.grid, model, step.grid);
     if (!posterior) return { ...step, rejection: 'no part of the density can explain it' };
-    return { ...withOutcome(step, posterior), logScale: step.logScale + posterior.logEvidence };
+    return { ...withOutcome(step, density, posterior), logScale: step.logScale + posterior.logEvidence };
   });
 }

@@ -1,4 +1,3 @@
-import { sum } from '../src/math/matrix.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
@@ -10,7 +9,7 @@ import { stage, type Stage } from './internal/stage.js';
  */
 export function normalize(): Stage {
   return stage((step) => {
-    const total = sum(step.density.masses.data);
+    const total = step.density.total();
     if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };
     const logLikelihood = (step.logLikelihood ?? 0) + step.logScale + Math.log(total);
     return { ...step, density: step.density.normalized(), logScale: 0, logLikelihood };

@@ -1,6 +1,7 @@
+import { withOutcome } from '../src/filter/step.js';
 import { refit } from '../src/grid/grid.js';
 import { type GridOptions, gridSettings } from '../src/grid/settings.js';
-import { gridStage, type Stage } from './internal/stage.js';
+import { stage, type Stage } from './internal/stage.js';
 
 /**
  * Puts the density on a new lattice by spline interpolation: the one that suits it now, or the one that `grid` asks for.
@@ -10,5 +11,9 @@ import { gridStage, type Stage } from './internal/stage.js';
  * steps$.pipe(regrid({ fixed: { x: [0, 100], y: [0, 100] }, points: 128 }), estimate({ density: true }));
  */
 export function regrid(grid?: GridOptions): Stage {
-  return gridStage((current, step) => refit(current, grid ? gridSettings(step.density.states, grid) : step.grid));
+  return stage((step) => {
+    const { density } = step;
+    const settings = grid ? gridSettings(density.states, grid, density.periods) : step.grid;
+    return withOutcome(step, density, refit(density.grid, settings, density.periods), settings);
+  });
 }

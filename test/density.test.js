@@ -41,7 +41,7 @@ describe('a grid density', () => {
     const before = density.masses.data.slice();
     expectClose(density.weighted((s) => Math.exp(0.2 * s[1])).mean(), [1.3, -1.8, 30], 1e-3);
     expect(density.masses.data).toEqual(before);
-    expect(() => density.weighted(() => NaN)).toThrow(/at a = .* the weight is NaN/);
+    expect(() => density.weighted(() => NaN)).toThrow(/at a = .* the function gave NaN/);
   });
 });
 

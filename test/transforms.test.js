@@ -27,7 +27,7 @@ describe('resampling', () => {
   const errorOn = (points, basis) => {
     const window = { origin: [0.31 * points, 0.27 * points], basis: basis.map((row) => row.map((v) => (v * points) / 64)), shape: [30, 28] };
     const at = (index) => window.origin.map((start, k) => start + basis[k].reduce((sum, _, j) => sum + window.basis[k][j] * index[j], 0));
-    return largestDifference(resample(fill([points, points], bump(points)), [points, points], window), fill(window.shape, (i) => bump(points)(at(i))));
+    return largestDifference(resample(fill([points, points], bump(points)), { shape: [points, points] }, window), fill(window.shape, (i) => bump(points)(at(i))));
   };
 
   it.each([
@@ -40,6 +40,6 @@ describe('resampling', () => {
 
   it('returns any values at their own points', () => {
     const values = fill([7, 50], seededRandom(2));
-    expectClose(resample(values, [7, 50], { origin: [0, 0], basis: [[1, 0], [0, 1]], shape: [7, 50] }), values, 1e-13);
+    expectClose(resample(values, { shape: [7, 50] }, { origin: [0, 0], basis: [[1, 0], [0, 1]], shape: [7, 50] }), values, 1e-13);
   });
 });

@@ -12,5 +12,5 @@ export const stage = (change: (step: Step) => Step): Stage => map((step) => (ste
 export const gridStage = (change: (grid: Grid, step: Step) => Outcome | undefined): Stage =>
   stage((step) => {
     const outcome = change(step.density.grid, step);
-    return outcome ? withOutcome(step, outcome) : step;
+    return outcome ? withOutcome(step, step.density, outcome) : step;
   });

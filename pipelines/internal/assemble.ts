@@ -22,10 +22,10 @@ export interface FilterOptions extends EstimateOptions {
 /** The composition that all pipelines share. They differ in the stage that they predict each model of motion with. */
 export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage): Filter {
   options('A filter', settings, ['grid', 'density']);
-  const { prior, start, inputs, sensors, grid } = defineProblem(problem);
+  const { prior, start, inputs, periodic, sensors, grid } = defineProblem(problem);
   return pipe(
     bayesFilter({
-      prior, start, inputs,
+      prior, start, inputs, periodic,
       grid: { ...grid, ...settings.grid },
       predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), identity),
       update: pipe(likelihood(sensors), normalize()),

@@ -1,7 +1,8 @@
 import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
-import { GridDensity } from '../grid/density.js';
+import { GridDensity } from '../density/grid-density.js';
 import { type GridOptions, gridSettings, type GridSettings } from '../grid/settings.js';
-import { finite } from '../math/arguments.js';
+import { finite, type Interval } from '../math/arguments.js';
+import { periodsOf } from '../math/periodic.js';
 import { discretize } from '../models/distributions/discretize.js';
 import { type Distribution, distribution, stateNames } from '../models/distributions/distribution.js';
 import { checkInputs } from '../models/inputs.js';
@@ -16,6 +17,8 @@ export interface Start {
   readonly start?: number;
   /** Events that drive the dynamics: for each, its fields and their values before it first comes. */
   readonly inputs?: Inputs;
+  /** States that wrap around, each with the range to report it in, such as `{ heading: [-Math.PI, Math.PI] }`. */
+  readonly periodic?: Readonly<Record<string, Interval>>;
   readonly grid?: GridOptions;
 }
 
@@ -34,14 +37,15 @@ export class Recursion {
   private readonly inputs: Inputs;
   private readonly priorLoss: Pick<Step, 'massLost' | 'resolution'>;
 
-  constructor({ prior, start, inputs = {}, grid }: Start) {
+  constructor({ prior, start, inputs = {}, periodic, grid }: Start) {
     const states = stateNames(distribution('prior', prior));
-    this.grid = gridSettings(states, grid);
+    const periods = periodsOf(states, periodic);
+    this.grid = gridSettings(states, grid, periods);
     this.inputs = checkInputs(inputs);
-    const outcome = discretize(prior, this.grid);
+    const outcome = discretize(prior, this.grid, periods);
     this.priorLoss = { massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity };
     this.initial = {
-      density: new GridDensity(states, outcome),
+      density: new GridDensity({ states, periods }, outcome),
       inputs: initialInputs(inputs),
       time: start === undefined ? undefined : { start: finite('start', start), latest: start },
     };

@@ -1,5 +1,6 @@
-import type { GridDensity } from '../grid/density.js';
-import type { Outcome } from '../grid/grid.js';
+import type { GridDensity } from '../density/grid-density.js';
+import { after, type Outcome } from '../grid/grid.js';
+import { rewrap } from '../grid/wrap.js';
 import type { GridSettings } from '../grid/settings.js';
 import type { Span } from './event.js';
 
@@ -26,12 +27,10 @@ export interface Step extends Span {
 }
 
 /** The step with a new grid, and with what it cost on record. */
-export const withOutcome = (step: Step, outcome: Outcome): Step => ({
-  ...step,
-  density: step.density.withGrid(outcome),
-  massLost: 1 - (1 - step.massLost) * (1 - outcome.massLost),
-  resolution: Math.min(step.resolution, outcome.resolution ?? Infinity),
-});
+export function withOutcome(step: Step, density: GridDensity, computed: Outcome, settings = step.grid): Step {
+  const outcome = after(step, after(computed, rewrap(computed, settings, density.periods)));
+  return { ...step, density: density.withGrid(outcome), massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity };
+}
 
 /** Refuses a model whose size is not that of the state. */
 export function checkDimension(what: string, dimension: number, states: readonly string[]): void {

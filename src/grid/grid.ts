@@ -1,8 +1,10 @@
 import { logDeterminant, sum } from '../math/matrix.js';
+import type { Periods } from '../math/periodic.js';
 import { resample } from '../transforms/resample.js';
+import { images } from './images.js';
 import { compose, type Lattice, type Window, windowOn } from './lattice.js';
-import { removeRinging, rescale } from './masses.js';
-import { plan } from './plan.js';
+import { addUp, removeRinging, rescale } from './masses.js';
+import { planOn } from './plan.js';
 import type { GridSettings } from './settings.js';
 import { survey } from './survey.js';
 
@@ -32,20 +34,25 @@ export function conserve(lattice: Lattice, masses: Float64Array, total: number, 
 /** The same density on a window of its lattice. */
 export function reframe({ lattice, masses }: Grid, window: Window): Outcome {
   const volume = Math.exp(logDeterminant(window.basis));
-  return conserve(compose(lattice, window), resample(masses, lattice.shape, window), sum(masses), volume);
+  return conserve(compose(lattice, window), resample(masses, lattice, window), sum(masses), volume);
 }
 
-/** The same density on a given lattice. */
-export const transfer = (grid: Grid, lattice: Lattice): Outcome =>
-  grid.lattice === lattice
-    ? { lattice, masses: grid.masses, massLost: 0 }
-    : { ...reframe(grid, windowOn(grid.lattice, lattice)), lattice };
+/** A grid that nothing has been done to. */
+export const untouched = ({ lattice, masses }: Grid): Outcome => ({ lattice, masses, massLost: 0 });
+
+/** The same density on a given lattice. A periodic state that the source holds unwrapped is wrapped onto it. */
+export function transfer(grid: Grid, lattice: Lattice, periods: Periods = []): Outcome {
+  if (grid.lattice === lattice) return untouched(grid);
+  const windows = images(grid.lattice, lattice, periods).map((image) => windowOn(grid.lattice, image));
+  const masses = addUp(windows, (window) => resample(grid.masses, grid.lattice, window));
+  return conserve(lattice, masses, sum(grid.masses), Math.exp(logDeterminant(windows[0].basis)));
+}
 
 /** The same density on the lattice that suits it, or on the fixed one. */
-export const refit = (grid: Grid, settings: GridSettings): Outcome =>
+export const refit = (grid: Grid, settings: GridSettings, periods: Periods): Outcome =>
   settings.fixed
-    ? transfer(grid, settings.fixed)
-    : reframe(grid, plan(survey(grid.masses, grid.lattice.shape), settings).window);
+    ? transfer(grid, settings.fixed, periods)
+    : reframe(grid, planOn(grid.lattice, survey(grid.masses, grid.lattice), settings).window);
 
 /** `next`, with the losses of the operation before it added. */
 export const after = (previous: Omit<Outcome, keyof Grid>, next: Outcome): Outcome => ({

@@ -1,12 +1,18 @@
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import type { Interval } from '../math/arguments.js';
-import { apply, diagonal, identity, invert, type Matrix, minus, multiply, plus, product, type Vector, zeros } from '../math/matrix.js';
+import { apply, diagonal, identity, invert, type Matrix, minus, multiply, plus, product, scale, type Vector, zeros } from '../math/matrix.js';
+
+/** The layout of values on a lattice. */
+export interface Indexing {
+  readonly shape: Vector;
+  /** The axes that close on themselves. Such an axis runs along one periodic state, for exactly one period. */
+  readonly cyclic?: readonly boolean[];
+}
 
 /** The points `origin + basis · index` for 0 ≤ index[k] < shape[k]. Column k of `basis` is one step along axis k. */
-export interface Lattice {
+export interface Lattice extends Indexing {
   readonly origin: Vector;
   readonly basis: Matrix;
-  readonly shape: Vector;
 }
 
 /**
@@ -15,32 +21,50 @@ export interface Lattice {
  */
 export type Window = Lattice;
 
-export const cellCount = (lattice: Lattice): number => product(lattice.shape);
+export const cellCount = (lattice: Indexing): number => product(lattice.shape);
 
-export const wholeWindow = ({ shape }: Lattice): Window => ({ origin: zeros(shape.length), basis: identity(shape.length), shape });
+export const wholeWindow = ({ shape, cyclic }: Indexing): Window => ({ origin: zeros(shape.length), basis: identity(shape.length), shape, cyclic });
 
 export const pointAt = (lattice: Lattice, index: Vector): number[] => plus(lattice.origin, apply(lattice.basis, index));
 
 /** The lattice that a window on `frame` stands for. */
 export const compose = (frame: Lattice, window: Window): Lattice => ({
+  ...window,
   origin: pointAt(frame, window.origin),
   basis: multiply(frame.basis, window.basis),
-  shape: window.shape,
 });
 
 /** `lattice` as a window on `frame`. */
 export function windowOn(frame: Lattice, lattice: Lattice): Window {
   const dual = invert(frame.basis);
-  return { origin: apply(dual, minus(lattice.origin, frame.origin)), basis: multiply(dual, lattice.basis), shape: lattice.shape };
+  return { ...lattice, origin: apply(dual, minus(lattice.origin, frame.origin)), basis: multiply(dual, lattice.basis) };
 }
 
-export const contains = ({ origin, basis, shape }: Lattice, point: Vector): boolean =>
-  apply(invert(basis), minus(point, origin)).every((index, k) => index > -0.5 && index < shape[k] - 0.5);
+export const contains = ({ origin, basis, shape, cyclic }: Lattice, point: Vector): boolean =>
+  apply(invert(basis), minus(point, origin)).every((index, k) => cyclic?.[k] || (index > -0.5 && index < shape[k] - 0.5));
+
+/** The same region with each cell cut into `factor` parts along every axis. */
+export const subdivide = (lattice: Lattice, factor: number): Lattice => ({
+  ...lattice,
+  origin: pointAt(lattice, lattice.shape.map(() => (1 / factor - 1) / 2)),
+  basis: scale(lattice.basis, 1 / factor),
+  shape: lattice.shape.map((size) => factor * size),
+});
 
 /** The lattice of cell centres that tiles a box. */
 export function boxLattice(box: readonly Interval[], shape: Vector): Lattice {
   const steps = box.map(([low, high], k) => (high - low) / shape[k]);
   return { origin: box.map(([low], k) => low + steps[k] / 2), basis: diagonal(steps), shape };
+}
+
+/** The length of each cyclic axis in index coordinates; zero for the others. */
+export const cycleLengths = ({ shape, cyclic }: Indexing): number[] => shape.map((size, k) => (cyclic?.[k] ? size : 0));
+
+/** The cell one step (`side` is ±1) along an axis, or -1 beyond the edge. */
+export function neighbour({ shape, cyclic }: Indexing, strides: Vector, cell: number, axis: number, side: number): number {
+  const index = (Math.floor(cell / strides[axis]) % shape[axis]) + side;
+  if (index >= 0 && index < shape[axis]) return cell + side * strides[axis];
+  return cyclic?.[axis] ? cell - side * (shape[axis] - 1) * strides[axis] : -1;
 }
 
 /** Row-major strides. */

@@ -1,27 +1,31 @@
 import { diagonal, gram, invert, quadratic, sum, transpose, type Vector } from '../math/matrix.js';
+import type { Periods } from '../math/periodic.js';
 import { Stencil } from '../transforms/stencil.js';
 import { mapFootprint } from './footprint.js';
 import { conserve, type Grid } from './grid.js';
+import { cyclesOf } from './images.js';
+import { overlapsOf } from './wrap.js';
 import { cellCount, forEachBatch, type Lattice, windowOn } from './lattice.js';
 import { plan } from './plan.js';
 import { survey } from './survey.js';
 import { axesAlong } from './axes.js';
 
 /** The density of some of the states, on a lattice along those states' own axes. */
-export function marginalize({ lattice, masses }: Grid, states: Vector): Grid {
+export function marginalize({ lattice, masses }: Grid, states: Vector, periods: Periods): Grid {
   const shadow: Lattice = { ...lattice, origin: states.map((k) => lattice.origin[k]), basis: states.map((k) => lattice.basis[k]) };
-  const footprint = mapFootprint(survey(masses, lattice.shape), shadow);
-  const axes = axesAlong(diagonal(footprint.covariance.map((row, k) => Math.sqrt(row[k]))), footprint.grain);
+  const footprint = mapFootprint(survey(masses, lattice), shadow);
+  const [allCycles, allOverlaps] = [cyclesOf(lattice), overlapsOf({ lattice, masses }, periods, 1e-5)];
+  const cycles = states.map((k) => allCycles[k] || allOverlaps[k]);
+  const lengths = cycles.map((cycle, k) => cycle || Math.sqrt(footprint.covariance[k][k]));
+  const axes = { ...axesAlong(diagonal(lengths), footprint.grain), cyclic: cycles.map((cycle) => cycle > 0) };
   const fine = plan(footprint, { tolerance: 1e-9, maxCells: 2 ** 20 }, axes).window;
   // Cells finer than the source's would show its points as ripples.
   const source = invert(gram(shadow.basis));
   const factors = transpose(fine.basis).map((step) => Math.max(1, 1 / Math.sqrt(quadratic(source, step))));
-  const target: Lattice = {
-    origin: fine.origin,
-    basis: fine.basis.map((row) => row.map((value, k) => value * factors[k])),
-    shape: fine.shape.map((size, k) => Math.ceil((size - 1) / factors[k]) + 1),
-  };
-  const stencil = new Stencil(target.shape);
+  const shape = fine.shape.map((size, k) => (cycles[k] ? Math.max(4, Math.floor(size / factors[k])) : Math.ceil((size - 1) / factors[k]) + 1));
+  const steps = shape.map((size, k) => (cycles[k] ? cycles[k] / size : fine.basis[k][k] * factors[k]));
+  const target: Lattice = { ...fine, basis: diagonal(steps), shape };
+  const stencil = new Stencil(target);
   const deposits = new Float64Array(cellCount(target));
   forEachBatch(windowOn(target, shadow), masses, (points, count, cells) => {
     for (let i = 0; i < count; i++) if (stencil.place(points, i * states.length)) stencil.scatter(deposits, masses[cells[i]]);

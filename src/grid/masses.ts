@@ -7,6 +7,13 @@ export function argmax(values: Float64Array): number {
   return best;
 }
 
+/** The sum of the fresh arrays that `compute` gives for each item. */
+export function addUp<T>(items: readonly T[], compute: (item: T) => Float64Array): Float64Array {
+  const total = compute(items[0]);
+  for (const item of items.slice(1)) compute(item).forEach((value, i) => (total[i] += value));
+  return total;
+}
+
 /** Scales the masses, in place, to add up to `total`. Returns what they added up to before. */
 export function rescale(masses: Float64Array, total: number): number {
   const before = sum(masses);

@@ -2,7 +2,7 @@ import { apply, identity, invert, plus, product, type Vector } from '../math/mat
 import { nextFastSize, previousFastSize } from '../transforms/fft-sizes.js';
 import { type Axes, axesAlong, chooseAxes } from './axes.js';
 import { type Footprint, reach } from './footprint.js';
-import type { Window } from './lattice.js';
+import { cycleLengths, type Indexing, type Window } from './lattice.js';
 import { FEWEST_POINTS, type GridSettings } from './settings.js';
 
 /** A lattice for a density, in the coordinates of its footprint. */
@@ -37,21 +37,21 @@ interface Layout {
 type Layouts = (depth: number, resolution?: number) => Layout;
 
 function layoutsFor(footprint: Footprint, axes: Axes): Layouts {
-  const cumulants = invert(axes.basis).map((direction) => footprint.cumulant(direction));
+  const cumulants = invert(axes.basis).map((direction, k) => (axes.cyclic?.[k] ? undefined : footprint.cumulant(direction)));
   return (depth, resolution = balancedResolution(depth)) => {
-    const [below, above] = [-1, 1].map((sign) => cumulants.map((cumulant) => reach(cumulant, sign, depth)));
+    const [below, above] = [-1, 1].map((sign) => cumulants.map((cumulant) => (cumulant ? reach(cumulant, sign, depth) : 0.5)));
     return { depth, below, above, wanted: axes.detail.map((detail, k) => (below[k] + above[k]) * detail * resolution + 1) };
   };
 }
 
-function chooseLayout(layouts: Layouts, { tolerance, maxCells, points }: GridSettings): Layout {
+function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCells = CHEAP_CELLS }: GridSettings): Layout {
   const depth = -Math.log(tolerance);
   const plain = layouts(depth);
   if (points !== undefined) {
     const least = Math.min(SHALLOWEST, (Math.PI * points) / 4);
     return layouts(Math.min(Math.max((depth * points) / Math.max(...plain.wanted), least), DEEPEST));
   }
-  const [cells, cheap] = [product(plain.wanted), Math.min(CHEAP_CELLS, maxCells)];
+  const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells, maxCells)];
   if (cells > maxCells) return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
   if (cells >= cheap) return plain;
   const generous = (share: number): Layout => {
@@ -80,29 +80,35 @@ export function plan(footprint: Footprint, settings: GridSettings, axes = choose
   const shape = chooseShape(wanted, settings);
   // Points gained by rounding go partly to a margin, which spares the next regridding.
   const margins = shape.map((size, k) =>
-    settings.points === undefined ? ((below[k] + above[k]) * (Math.sqrt(Math.max(1, size / wanted[k])) - 1)) / 2 : 0,
+    settings.points === undefined && !axes.cyclic?.[k] ? ((below[k] + above[k]) * (Math.sqrt(Math.max(1, size / wanted[k])) - 1)) / 2 : 0,
   );
-  const steps = shape.map((size, k) => (below[k] + above[k] + 2 * margins[k]) / (size - 1));
+  const steps = shape.map((size, k) => (below[k] + above[k] + 2 * margins[k]) / (axes.cyclic?.[k] ? size : size - 1));
   return {
     window: {
       origin: plus(footprint.mean, apply(axes.basis, plus(below, margins)), -1),
       basis: axes.basis.map((row) => row.map((value, k) => value * steps[k])),
       shape,
+      ...(axes.cyclic && { cyclic: axes.cyclic }),
     },
     resolution: Math.min(...steps.map((step, k) => 1 / (step * axes.detail[k]))),
     depth,
   };
 }
 
+/** {@link plan}, for a footprint in the index coordinates of a lattice, whose cyclic axes stay cyclic. */
+export const planOn = (frame: Indexing, footprint: Footprint, settings: GridSettings): Plan =>
+  plan(footprint, settings, chooseAxes(footprint, cycleLengths(frame)));
+
 /** The resolution of a footprint on the lattice whose index coordinates it is written in. */
 export const resolutionOf = (footprint: Footprint): number =>
   1 / Math.max(...axesAlong(identity(footprint.mean.length), footprint.grain).detail);
 
 /** Whether the lattice that a footprint is written on serves nearly as well as the planned one. */
-export function serves(shape: Vector, footprint: Footprint, planned: Plan): boolean {
+export function serves({ shape, cyclic }: Indexing, footprint: Footprint, planned: Plan): boolean {
   if (product(shape) > 1.5 * product(planned.window.shape)) return false;
   if (resolutionOf(footprint) < 0.92 * planned.resolution) return false;
   return shape.every((size, k) => {
+    if (cyclic?.[k]) return true;
     const deviation = Math.sqrt(footprint.covariance[k][k]);
     const cumulant = footprint.cumulant(shape.map((_, j) => (j === k ? 1 / deviation : 0)));
     const extent = (sign: number): number => deviation * reach(cumulant, sign, planned.depth);

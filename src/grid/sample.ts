@@ -1,7 +1,7 @@
 import { categorical, type Random } from '../math/random.js';
 import { tabulate } from '../math/matrix.js';
 import type { Grid } from './grid.js';
-import { indexOf, pointAt, stridesOf } from './lattice.js';
+import { indexOf, neighbour, pointAt, stridesOf } from './lattice.js';
 
 /** A sampler of the density between the points as well as on them. */
 export function gridSampler({ lattice, masses }: Grid): (random: Random) => number[] {
@@ -11,7 +11,7 @@ export function gridSampler({ lattice, masses }: Grid): (random: Random) => numb
     const cell = pick(random);
     const index = indexOf(shape, cell);
     const position = tabulate(shape.length, (k) => {
-      const [before, after] = [index[k] > 0 ? masses[cell - strides[k]] : masses[cell], index[k] < shape[k] - 1 ? masses[cell + strides[k]] : masses[cell]];
+      const [before, after] = [-1, 1].map((side) => masses[neighbour(lattice, strides, cell, k, side)] ?? masses[cell]);
       // An even spread over the cell would add a variance of 1/12. Leaning by half the slope takes that back.
       const lean = Math.max(-2, Math.min(2, (after - before) / (4 * masses[cell])));
       const offset = random() - 0.5;

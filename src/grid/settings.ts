@@ -1,5 +1,6 @@
 import { type Interval, interval, options, positive, show, whole } from '../math/arguments.js';
 import { product, type Vector } from '../math/matrix.js';
+import { lengthOf, type Periods } from '../math/periodic.js';
 import { boxLattice, type Lattice } from './lattice.js';
 
 /** Limits on the grid. None is needed: by default the grid follows the density. */
@@ -10,7 +11,7 @@ export interface GridOptions {
   readonly maxCells?: number;
   /** Fixes the number of points per axis. The grid still moves, turns and stretches. */
   readonly points?: number;
-  /** Pins the grid to a box, given as `{ state: [low, high] }`. Needs `points`. */
+  /** Pins the grid to a box, given as `{ state: [low, high] }`. A periodic state may be left out. Needs `points`. */
   readonly fixed?: Readonly<Record<string, Interval>>;
 }
 
@@ -20,6 +21,8 @@ export interface GridSettings {
   readonly maxCells: number;
   readonly points?: number;
   readonly fixed?: Lattice;
+  /** For methods whose cost per cell is higher than a transform's: up to how many cells the grid may be generous. */
+  readonly cheapCells?: number;
 }
 
 /** The fewest points per axis that can carry a mean and a variance through a regridding. */
@@ -33,7 +36,7 @@ function checkBudget(shape: Vector, maxCells: number): void {
   );
 }
 
-export function gridSettings(states: readonly string[], grid: GridOptions = {}): GridSettings {
+export function gridSettings(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridSettings {
   options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
   const tolerance = positive('grid.tolerance', grid.tolerance ?? 1e-5);
   if (tolerance < 1e-14 || tolerance > 1e-2) {
@@ -47,5 +50,11 @@ export function gridSettings(states: readonly string[], grid: GridOptions = {}):
   if (box === undefined) return { tolerance, maxCells, points };
   if (points === undefined) throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
   options('grid.fixed', box, states);
-  return { tolerance, maxCells, points, fixed: boxLattice(states.map((name) => interval(`grid.fixed.${name}`, box[name])), shape) };
+  const limits = states.map((name, k) => interval(`grid.fixed.${name}`, box[name] ?? periods[k]));
+  const cyclic = limits.map((limit, k) => {
+    const excess = periods[k] ? lengthOf(limit) / lengthOf(periods[k]) - 1 : -1;
+    if (excess > 1e-9) throw new RangeError(`grid.fixed.${states[k]} is longer than the state's period. Leave it out to cover one period.`);
+    return excess > -1e-9;
+  });
+  return { tolerance, maxCells, points, fixed: { ...boxLattice(limits, shape), ...(cyclic.includes(true) && { cyclic }) } };
 }

@@ -4,6 +4,7 @@ import { checkDimension } from '../filter/step.js';
 import { gridSettings } from '../grid/settings.js';
 import { finite, options, show } from '../math/arguments.js';
 import { logAt } from '../math/log-function.js';
+import { periodsOf } from '../math/periodic.js';
 import { seededRandom } from '../math/random.js';
 import { distribution, stateNames } from './distributions/distribution.js';
 import type { LinearDynamics } from './dynamics/linear.js';
@@ -52,10 +53,10 @@ function probeSensors({ prior, sensors, start = 0 }: Problem): void {
  * export default defineProblem({ prior, dynamics, sensors: { radar } });
  */
 export function defineProblem(problem: Problem): Problem {
-  options('A problem', problem, ['description', 'prior', 'start', 'dynamics', 'sensors', 'inputs', 'grid', 'simulation']);
+  options('A problem', problem, ['description', 'prior', 'start', 'dynamics', 'sensors', 'inputs', 'periodic', 'grid', 'simulation']);
   const states = stateNames(distribution('prior', problem.prior));
   if (problem.start !== undefined) finite('start', problem.start);
-  gridSettings(states, problem.grid);
+  gridSettings(states, problem.grid, periodsOf(states, problem.periodic));
   checkSensors('sensors', problem.sensors);
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);

@@ -3,6 +3,7 @@ import type { Fields, SensorEvent } from '../filter/event.js';
 import { callable, options, positive, show, showState, vector } from '../math/arguments.js';
 import { BATCH, type LogFunction, pointwise } from '../math/log-function.js';
 import { plus, type Vector } from '../math/matrix.js';
+import { centred } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import type { Likelihood } from '../solvers/bayes.js';
 import { type Distribution, distribution } from './distributions/distribution.js';
@@ -72,7 +73,7 @@ function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<strin
           const [value, period] = [values[field], wraps[k]];
           for (let at = k; at < count * size; at += size) {
             const residual = value - residuals[at];
-            residuals[at] = period === 0 ? residual : residual - period * Math.floor(residual / period + 0.5);
+            residuals[at] = period === 0 ? residual : centred(residual, period);
           }
         });
         logDensities?.(residuals, count, out);

@@ -2,6 +2,7 @@ import { faultIn, fieldsCodec } from '../codecs/event.js';
 import { type Fields, holdInputs, initialInputs, named, type SensorEvent } from '../filter/event.js';
 import { finite, options, positive, vector } from '../math/arguments.js';
 import type { Vector } from '../math/matrix.js';
+import { periodsOf, wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { stateNames } from './distributions/distribution.js';
 import { defineProblem, dynamicsOf, type Problem } from './problem.js';
@@ -59,6 +60,7 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
   const schedules = names.map((name) => named(simulation.schedule ?? {}, name) ?? {});
   const timetables = names.map((name, i) => timetable(`simulation.schedule.${name}`, schedules[i]));
   const states = stateNames(prior);
+  const periods = periodsOf(states, problem.periodic);
 
   function* events(): Generator<SimulatedEvent> {
     const random = seededRandom(seed);
@@ -78,6 +80,7 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
       if (fault) throw new TypeError(`To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`);
       const event = { ...given, sensor: name };
       for (const dynamics of dynamicsOf(problem)) truth = dynamics.sample(truth, { start, from, to, event, inputs: held }, random, states);
+      truth = wrapState(truth, periods);
       if (!truth.every(Number.isFinite)) throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
       [from, held] = [to, holdInputs(held, inputs, event)];
       const values = sensor?.simulate(truth, given, random, states) ?? [];

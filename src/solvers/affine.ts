@@ -24,7 +24,7 @@ const NEGLIGIBLE = 1e-4;
  * where the map (singular, or long and stable) crushes it to far below the noise, it keeps a negligible thickness.
  */
 export function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: AffineTransition): Grid {
-  const { mean, covariance: spread, grain } = survey(masses, lattice.shape);
+  const { mean, covariance: spread, grain } = survey(masses, lattice);
   const centre = plus(apply(matrix, pointAt(lattice, mean)), offset);
   let basis = multiply(matrix, lattice.basis);
   const resultGrain = add(sandwich(basis, grain), covariance);
@@ -35,7 +35,8 @@ export function moveLattice({ lattice, masses }: Grid, { matrix, offset, covaria
   const { left, values, right } = singularValues(multiply(invert(to), multiply(basis, from)));
   if (Math.min(...values) < NEGLIGIBLE) {
     const thickened = multiply(multiply(left, diagonal(values.map((value) => Math.max(value, NEGLIGIBLE)))), transpose(right));
-    basis = multiply(multiply(to, thickened), invert(from));
+    const moved = basis;
+    basis = multiply(multiply(to, thickened), invert(from)).map((row, i) => row.map((value, k) => (lattice.cyclic?.[k] ? moved[i][k] : value)));
   }
   return { lattice: { ...lattice, origin: minus(centre, apply(basis, mean)), basis }, masses };
 }

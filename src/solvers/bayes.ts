@@ -2,8 +2,9 @@ import { mapFootprint, mixFootprints } from '../grid/footprint.js';
 import type { Grid, Outcome } from '../grid/grid.js';
 import { compose, contains } from '../grid/lattice.js';
 import { removeRinging, rescale } from '../grid/masses.js';
-import { plan } from '../grid/plan.js';
+import { planOn } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
+import { cutOpen, findCut } from '../grid/wrap.js';
 import { logAdd, type LogFunction } from '../math/log-function.js';
 import { logDeterminant } from '../math/matrix.js';
 import { resample } from '../transforms/resample.js';
@@ -33,7 +34,7 @@ function subjectOf({ lattice, masses }: Grid): Subject {
     lattice,
     massesOn(window) {
       if (!window) return masses;
-      const values = removeRinging(resample(masses, lattice.shape, window), window.shape);
+      const values = removeRinging(resample(masses, lattice, window), window.shape);
       const volume = Math.exp(logDeterminant(window.basis));
       for (let i = 0; i < values.length; i++) values[i] *= volume;
       return values;
@@ -49,7 +50,7 @@ interface Part extends Focus {
 function unite(subject: Subject, parts: readonly Part[], logEvidence: number, settings: GridSettings): Focus {
   const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
   const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
-  const window = settings.fixed ? undefined : plan(mixFootprints(footprints, shares), settings).window;
+  const window = settings.fixed ? undefined : planOn(subject.lattice, mixFootprints(footprints, shares), settings).window;
   let united: Focus | undefined;
   for (const [i, part] of parts.entries()) {
     const seen = window ? contains(window, footprints[i].mean) && look(subject, part.term, window) : part;
@@ -64,12 +65,19 @@ function unite(subject: Subject, parts: readonly Part[], logEvidence: number, se
 /** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
 export function applyLikelihood(prior: Grid, { terms, peak }: Likelihood, settings: GridSettings): Posterior | undefined {
   const subject = subjectOf(prior);
+  const canOpen = (found: Focus): boolean => found.power < 1 && terms.length === 1 && findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
   const isHopeless = (found: Focus): boolean => found.power < 1 && fringeShare(prior, found.window, found.masses) > 0.9 && found.best < peak - PLAUSIBLE / found.power;
   const found = terms.flatMap((term): Part[] => {
-    const part = focus(subject, term, settings, isHopeless);
+    const part = focus(subject, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
     return part ? [{ ...part, term }] : [];
   });
   if (found.length === 0) return undefined;
+  if (!settings.fixed && canOpen(found[0])) {
+    // A cyclic axis cannot zoom in. It is cut where the posterior has nothing, and the search starts again.
+    const { window, masses } = found[0];
+    const cut = findCut({ lattice: window, masses }, settings);
+    if (cut) return applyLikelihood(cutOpen({ lattice: compose(prior.lattice, window), masses: subject.massesOn(window) }, cut), { terms, peak }, settings);
+  }
   const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
   const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
   const { window, masses, power, survey } = parts.length === 1 ? parts[0] : unite(subject, parts, logEvidence, settings);

@@ -1,12 +1,42 @@
-import { convolveFootprints, gaussianFootprint } from '../grid/footprint.js';
-import { after, conserve, type Grid, type Outcome, reframe } from '../grid/grid.js';
+import { type Axes, chooseAxes } from '../grid/axes.js';
+import { convolveFootprints, type Footprint, gaussianFootprint } from '../grid/footprint.js';
+import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../grid/grid.js';
+import { cycleLengths, type Indexing } from '../grid/lattice.js';
 import { plan, serves } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
-import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, sum, type Vector, zeros } from '../math/matrix.js';
+import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, sum, zeros } from '../math/matrix.js';
 import { isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
 import { gaussianBlur } from '../transforms/gaussian-blur.js';
 import { resize } from '../transforms/reshape.js';
+
+/** A way to solve the heat equation on a lattice. `noise` is the covariance to add, in index coordinates. */
+export interface HeatSolver {
+  /** `hasMargin` is false on a fixed lattice, where mass may reach the edge. */
+  blur(masses: Float64Array, indexing: Indexing, noise: Matrix, hasMargin: boolean): Float64Array;
+  /** For a solver that needs the lattice turned its own way. */
+  axes?(result: Footprint, noise: Matrix): Axes;
+  /** For a solver of low order: by how much to shrink the variance of the narrowest feature when planning the lattice. */
+  readonly fineness?: number;
+}
+
+/** The longest padded array, in cells. */
+const MOST_PADDED = 2 ** 26;
+
+/** Through the characteristic function: exact for a resolved density. */
+export const spectralHeat: HeatSolver = {
+  blur(masses, { shape, cyclic }, noise, hasMargin) {
+    if (shape.some((size, k) => cyclic?.[k] && !isFastSize(size))) {
+      throw new RangeError('Around a periodic state, grid.points must be even and of the form 2ᵏ, 3·2ᵏ or 5·2ᵏ, such as 48 or 64.');
+    }
+    // Without a margin, zeros take its place, and what spreads into them is lost.
+    const padded = shape.map((size, k) => nextFastSize(hasMargin || cyclic?.[k] ? size : size + 6 * Math.sqrt(noise[k][k])));
+    if (product(padded) > Math.max(MOST_PADDED, 8 * masses.length)) {
+      throw new RangeError('The noise of this step is far wider than grid.fixed. Widen it, or leave it out so that the grid can follow.');
+    }
+    return resize(gaussianBlur(resize(masses, shape, padded), padded, noise), padded, shape);
+  },
+};
 
 /**
  * One convolution may multiply the variance of the narrowest feature by this much. The lattice is designed for the
@@ -14,41 +44,33 @@ import { resize } from '../transforms/reshape.js';
  */
 const MOST_GROWTH = 3;
 
-function blur({ lattice, masses }: Grid, noise: Matrix, padded: Vector): Outcome {
-  const blurred = gaussianBlur(resize(masses, lattice.shape, padded), padded, noise);
-  return conserve(lattice, resize(blurred, padded, lattice.shape), sum(masses));
-}
-
-/** On a fixed lattice, zeros take the place of a margin, and what spreads into them is lost. */
-function diffuseInPlace(grid: Grid, root: Matrix, { maxCells }: GridSettings): Outcome {
-  const noise = gram(multiply(invert(grid.lattice.basis), root));
-  const padded = grid.lattice.shape.map((size, k) => nextFastSize(size + 7 * Math.sqrt(noise[k][k])));
-  if (product(padded) > 8 * maxCells) {
-    throw new RangeError('The noise of this step is far wider than grid.fixed. Widen it, or leave it out so that the grid can follow.');
-  }
-  return blur(grid, noise, padded);
-}
-
 /** Adds Gaussian noise of covariance root · rootᵀ, on a lattice that grows to hold it. */
-export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettings): Outcome {
-  if (settings.fixed) return diffuseInPlace(start, root, settings);
-  let grid: Outcome = { lattice: start.lattice, masses: start.masses, massLost: 0 };
+export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettings, solver = spectralHeat): Outcome {
+  const blur = ({ lattice, masses }: Grid, indexRoot: Matrix): Outcome =>
+    conserve(lattice, solver.blur(masses, lattice, gram(indexRoot), !settings.fixed), sum(masses));
+  if (settings.fixed) return blur(start, multiply(invert(start.lattice.basis), root));
+
+  let grid = untouched(start);
   for (let left = 1; left > 0; ) {
-    const { shape, basis } = grid.lattice;
-    const present = survey(grid.masses, shape);
-    const indexRoot = multiply(invert(basis), root);
+    const { lattice } = grid;
+    const present = survey(grid.masses, lattice);
+    const indexRoot = multiply(invert(lattice.basis), root);
     const growth = 1 + left * Math.max(...eigen(gram(multiply(invert(cholesky(present.grain)), indexRoot))).values);
     const pieces = Math.ceil(Math.log(growth) / Math.log(MOST_GROWTH));
     const share = pieces > 1 ? (left * (growth ** (1 / pieces) - 1)) / (growth - 1) : left;
     left -= share;
 
     const pieceRoot = scale(indexRoot, Math.sqrt(share));
-    const result = convolveFootprints(present, gaussianFootprint(zeros(shape.length), gram(pieceRoot)));
-    const planned = plan(result, settings);
-    const stays = shape.every(isFastSize) && serves(shape, result, planned);
-    if (!stays) grid = after(grid, reframe(grid, planned.window));
-    const noise = gram(stays ? pieceRoot : multiply(invert(planned.window.basis), pieceRoot));
-    grid = after(grid, blur(grid, noise, grid.lattice.shape.map(nextFastSize)));
+    const noise = gram(pieceRoot);
+    const spread = convolveFootprints(present, gaussianFootprint(zeros(root.length), noise));
+    const result = { ...spread, grain: scale(spread.grain, solver.fineness ?? 1) };
+    const planned = plan(result, settings, solver.axes?.(result, noise) ?? chooseAxes(result, cycleLengths(lattice)));
+    if (!solver.axes && lattice.shape.every(isFastSize) && serves(lattice, result, planned)) {
+      grid = after(grid, blur(grid, pieceRoot));
+    } else {
+      grid = after(grid, reframe(grid, planned.window));
+      grid = after(grid, blur(grid, multiply(invert(planned.window.basis), pieceRoot)));
+    }
   }
   return grid;
 }

@@ -1,9 +1,9 @@
 import { mapFootprint } from '../grid/footprint.js';
-import { cellCount, compose, evaluate, type Lattice, wholeWindow, type Window } from '../grid/lattice.js';
-import { plan } from '../grid/plan.js';
+import { cellCount, compose, evaluate, type Lattice, subdivide, wholeWindow, type Window } from '../grid/lattice.js';
+import { planOn } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import type { LogFunction } from '../math/log-function.js';
-import { apply, logDeterminant, plus, scale } from '../math/matrix.js';
+import { logDeterminant } from '../math/matrix.js';
 import { temper, type Tempered } from './temper.js';
 
 /** A density to be multiplied by a likelihood: its lattice, and its masses on any window of it. */
@@ -27,16 +27,9 @@ const MOST_REFINEMENTS = 3;
 export function look(subject: Subject, logLikelihood: LogFunction, chosen?: Window): Focus | undefined {
   const window = chosen ?? wholeWindow(subject.lattice);
   const prior = subject.massesOn(chosen);
-  const tempered = temper(prior, evaluate(logLikelihood, compose(subject.lattice, window), prior), window.shape);
+  const tempered = temper(prior, evaluate(logLikelihood, compose(subject.lattice, window), prior), window);
   return tempered && { ...tempered, window };
 }
-
-/** The same region with cells half as wide. */
-const halve = ({ origin, basis, shape }: Window): Window => ({
-  origin: plus(origin, apply(basis, shape.map(() => -0.25))),
-  basis: scale(basis, 0.5),
-  shape: shape.map((size) => 2 * size),
-});
 
 /**
  * Finds where the product of a density and a likelihood lies, and resolves it. The likelihood is evaluated afresh on
@@ -51,12 +44,12 @@ export function focus(
   let found = look(subject, logLikelihood);
   if (settings.fixed) return found;
   // A likelihood that is zero outside a small region gives no hint of where that is.
-  for (let window = halve(wholeWindow(subject.lattice)); !found; window = halve(window)) {
+  for (let window = subdivide(wholeWindow(subject.lattice), 2); !found; window = subdivide(window, 2)) {
     if (cellCount(window) > settings.maxCells) return undefined;
     found = look(subject, logLikelihood, window);
   }
   for (let level = 0, refinements = 0; level < MOST_LEVELS && !giveUp(found); level++) {
-    const next = plan(mapFootprint(found.survey, found.window), settings);
+    const next = planOn(subject.lattice, mapFootprint(found.survey, found.window), settings);
     const fits = settings.points === undefined || found.window.shape.every((size) => size === settings.points);
     const isResolved = found.power === 1 && found.survey.resolution >= (level === 0 ? 0.92 : 0.75) * next.resolution;
     const gains = logDeterminant(next.window.basis) < logDeterminant(found.window.basis) - 0.15 || next.resolution > 1.1 * found.survey.resolution;

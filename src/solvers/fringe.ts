@@ -1,6 +1,7 @@
-import { forEachBatch, indexOf, pointAt, stridesOf, type Window } from '../grid/lattice.js';
+import { forEachBatch, indexOf, neighbour, pointAt, stridesOf, type Window } from '../grid/lattice.js';
 import type { Grid } from '../grid/grid.js';
 import { argmax } from '../grid/masses.js';
+import { modulo } from '../math/periodic.js';
 
 /** Cells above this share of the peak are trusted even at an edge: the edge is then the density's own. */
 const FAINT = 1e-3;
@@ -9,15 +10,15 @@ const FAINT = 1e-3;
  * The share of a posterior, given on a window of the prior's lattice, that rests on the prior's fringe: the faint cells
  * next to nothing, where the tail was cut. About as much again may lie beyond.
  */
-export function fringeShare({ lattice: { shape }, masses: prior }: Grid, window: Window, posterior: Float64Array): number {
+export function fringeShare({ lattice, masses: prior }: Grid, window: Window, posterior: Float64Array): number {
+  const { shape, cyclic } = lattice;
   const strides = stridesOf(shape);
   const faint = FAINT * prior[argmax(prior)];
-  const index = new Int32Array(shape.length);
   const nearest = (points: ArrayLike<number>, at: number): number => {
     let cell = 0;
     for (let k = 0; k < shape.length; k++) {
-      index[k] = Math.min(Math.max(Math.round(points[at + k]), 0), shape[k] - 1);
-      cell += index[k] * strides[k];
+      const index = Math.round(points[at + k]);
+      cell += (cyclic?.[k] ? modulo(index, shape[k]) : Math.min(Math.max(index, 0), shape[k] - 1)) * strides[k];
     }
     return cell;
   };
@@ -31,7 +32,7 @@ export function fringeShare({ lattice: { shape }, masses: prior }: Grid, window:
       if (prior[cell] > faint) continue;
       let isFringe = prior[cell] === 0;
       for (let k = 0; k < shape.length && !isFringe; k++) {
-        isFringe = index[k] === 0 || index[k] === shape[k] - 1 || prior[cell - strides[k]] === 0 || prior[cell + strides[k]] === 0;
+        isFringe = !prior[neighbour(lattice, strides, cell, k, -1)] || !prior[neighbour(lattice, strides, cell, k, 1)];
       }
       if (isFringe) share += posterior[cells[i]];
     }

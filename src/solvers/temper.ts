@@ -1,4 +1,4 @@
-import { indexOf, stridesOf } from '../grid/lattice.js';
+import { type Indexing, indexOf, stridesOf } from '../grid/lattice.js';
 import { argmax } from '../grid/masses.js';
 import { type Survey, survey } from '../grid/survey.js';
 import { logAdd } from '../math/log-function.js';
@@ -48,14 +48,15 @@ function fall(logs: Float64Array, shape: Vector, cell: number, distance: number)
  * Applies as much of a likelihood as the lattice can resolve. Widening every ridge and peak of the likelihood shows where
  * the posterior is, even if all of it lies between the points. Undefined if the likelihood is zero wherever the prior is not.
  */
-export function temper(prior: Float64Array, logs: Float64Array, shape: Vector): Tempered | undefined {
+export function temper(prior: Float64Array, logs: Float64Array, indexing: Indexing): Tempered | undefined {
+  const { shape } = indexing;
   const top = argmax(logs);
   const best = logs[top];
   if (best === -Infinity) return undefined;
   const full = weigh(prior, logs, best);
-  let result: Tempered = { masses: full.masses, survey: survey(full.masses, shape), power: 1, logEvidence: full.logTotal, best };
+  let result: Tempered = { masses: full.masses, survey: survey(full.masses, indexing), power: 1, logEvidence: full.logTotal, best };
   const retry = ({ masses }: { masses: Float64Array }, power: number): void => {
-    result = { ...result, masses, survey: survey(masses, shape), power };
+    result = { ...result, masses, survey: survey(masses, indexing), power };
   };
   const curvature = fall(logs, shape, top, 1);
   // A power widens a Gaussian, but would let a heavy tail swamp its own peak. That is widened by cutting its top off.

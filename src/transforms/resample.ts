@@ -1,39 +1,37 @@
-import { advance, cellCount, forEachBatch, type Window } from '../grid/lattice.js';
+import { advance, cellCount, forEachBatch, type Indexing, type Window } from '../grid/lattice.js';
 import { type Matrix, product, range, type Vector } from '../math/matrix.js';
+import { modulo } from '../math/periodic.js';
 import { scratch } from '../math/scratch.js';
 import { permute } from './reshape.js';
-import { solveRows, splineCoefficients, splineWeights, TAPS } from './spline.js';
+import { SlabSolver, splineCoefficients, splineWeights, TAPS } from './spline.js';
 import { Stencil } from './stencil.js';
 
-const rowMemory = scratch();
 const passMemory = [scratch(), scratch()];
 const weights = new Float64Array(TAPS);
 
-/** Rows of zeros on each side of a slab, so that no tap needs a test. */
-const GUARD = 3;
+/** One pass: every slab of `length` rows by `inner` values is interpolated at the rows `shifts[slab] + step · i`, for i < count. */
+interface Pass {
+  readonly length: number;
+  readonly isCyclic: boolean;
+  readonly inner: number;
+  readonly count: number;
+  readonly step: number;
+  readonly shifts: Float64Array;
+}
 
-/** Interpolates every slab of `length` rows by `inner` values at the rows `shifts[slab] + step · i`, for i < count. */
-function resampleAxis(
-  source: Float64Array, target: Float64Array, length: number, count: number, inner: number, step: number, shifts: Float64Array,
-): void {
-  const rows = rowMemory((length + 2 * GUARD) * inner).fill(0);
+function resampleAxis(source: Float64Array, target: Float64Array, { length, isCyclic, inner, count, step, shifts }: Pass): void {
+  const solver = new SlabSolver(length, inner, isCyclic);
+  const { rows, start } = solver;
   target.fill(0);
   for (let slab = 0; slab < shifts.length; slab++) {
-    let isEmpty = true;
-    for (let i = 0, from = slab * length * inner; i < length * inner; i++) {
-      const value = source[from + i];
-      rows[GUARD * inner + i] = value;
-      if (value !== 0) isEmpty = false;
-    }
-    if (isEmpty) continue;
-    solveRows(rows, GUARD * inner, length, inner);
+    if (!solver.solve(source, slab * length * inner)) continue;
     for (let i = 0; i < count; i++) {
-      const position = shifts[slab] + step * i;
+      const position = isCyclic ? modulo(shifts[slab] + step * i, length) : shifts[slab] + step * i;
       if (!(position > -1 && position < length)) continue;
-      const base = Math.floor(position);
+      const base = Math.floor(position) | 0;
       splineWeights(position - base, weights);
       const w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3], w4 = weights[4], w5 = weights[5];
-      for (let j = 0, from = (base - 2 + GUARD) * inner, to = (slab * count + i) * inner; j < inner; j++, from++) {
+      for (let j = 0, from = start + (base - 2) * inner, to = (slab * count + i) * inner; j < inner; j++, from++) {
         target[to + j] =
           w0 * rows[from] + w1 * rows[from + inner] + w2 * rows[from + 2 * inner] +
           w3 * rows[from + 3 * inner] + w4 * rows[from + 4 * inner] + w5 * rows[from + 5 * inner];
@@ -50,7 +48,7 @@ function triangularOrder(basis: Matrix): number[] | undefined {
 }
 
 /** One pass per axis: 6n taps a point, and equal to the tensor-product spline. */
-function resampleInPasses(values: Float64Array, shape: Vector, window: Window, order: Vector): Float64Array {
+function resampleInPasses(values: Float64Array, { shape, cyclic }: Indexing, window: Window, order: Vector): Float64Array {
   let source = permute(values, shape, order);
   order.forEach((axis, k) => {
     const row = window.basis[axis];
@@ -63,28 +61,28 @@ function resampleInPasses(values: Float64Array, shape: Vector, window: Window, o
     const inner = product(order.slice(k + 1).map((later) => shape[later]));
     const size = shifts.length * window.shape[k] * inner;
     const target = k === order.length - 1 ? new Float64Array(size) : passMemory[k % 2](size);
-    resampleAxis(source, target, shape[axis], window.shape[k], inner, row[k], shifts);
+    resampleAxis(source, target, { length: shape[axis], isCyclic: cyclic?.[axis] ?? false, inner, count: window.shape[k], step: row[k], shifts });
     source = target;
   });
   return source;
 }
 
-function resamplePointwise(values: Float64Array, shape: Vector, window: Window): Float64Array {
-  const coefficients = splineCoefficients(values, shape);
-  const stencil = new Stencil(shape);
+function resamplePointwise(values: Float64Array, source: Indexing, window: Window): Float64Array {
+  const coefficients = splineCoefficients(values, source);
+  const stencil = new Stencil(source);
   const target = new Float64Array(cellCount(window));
   forEachBatch(window, undefined, (points, count, cells) => {
-    for (let i = 0; i < count; i++) if (stencil.place(points, i * shape.length)) target[cells[i]] = stencil.gather(coefficients);
+    for (let i = 0; i < count; i++) if (stencil.place(points, i * source.shape.length)) target[cells[i]] = stencil.gather(coefficients);
   });
   return target;
 }
 
 /** Interpolates values at the points of a window on their lattice. */
-export function resample(values: Float64Array, shape: Vector, window: Window): Float64Array {
+export function resample(values: Float64Array, source: Indexing, window: Window): Float64Array {
   const order = triangularOrder(window.basis);
   // Growing an early axis before a late one shrinks can pass through an array far larger than either end.
   const isCompact = order?.every(
-    (_, k) => product(order.map((axis, j) => (j <= k ? window.shape[j] : shape[axis]))) <= 16 * Math.max(values.length, cellCount(window)),
+    (_, k) => product(order.map((axis, j) => (j <= k ? window.shape[j] : source.shape[axis]))) <= 16 * Math.max(values.length, cellCount(window)),
   );
-  return order && isCompact ? resampleInPasses(values, shape, window, order) : resamplePointwise(values, shape, window);
+  return order && isCompact ? resampleInPasses(values, source, window, order) : resamplePointwise(values, source, window);
 }

@@ -1,5 +1,6 @@
 import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
+import { modulo } from '../math/periodic.js';
 import { product, type Vector } from '../math/matrix.js';
 
 /** Pads with zeros, or crops, at the far end of every axis. */
@@ -17,4 +18,16 @@ export function permute(values: Float64Array, shape: Vector, order: Vector): Flo
   const permuted = new Float64Array(values.length);
   ops.assign(ndarray(permuted, order.map((axis) => shape[axis])), ndarray(values, [...shape]).transpose(...order));
   return permuted;
+}
+
+/** The values with a cyclic axis turned so that index `first` comes first. */
+export function roll(values: Float64Array, shape: Vector, axis: number, first: number): Float64Array {
+  const inner = product(shape.slice(axis + 1));
+  const [length, head] = [shape[axis] * inner, modulo(first, shape[axis]) * inner];
+  const rolled = new Float64Array(values.length);
+  for (let slab = 0; slab < values.length; slab += length) {
+    for (let i = head; i < length; i++) rolled[slab + i - head] = values[slab + i];
+    for (let i = 0; i < head; i++) rolled[slab + length - head + i] = values[slab + i];
+  }
+  return rolled;
 }

@@ -1,4 +1,6 @@
-import { product, type Vector } from '../math/matrix.js';
+import type { Indexing } from '../grid/lattice.js';
+import { product } from '../math/matrix.js';
+import { scratch } from '../math/scratch.js';
 
 /**
  * Quintic B-spline interpolation, of order six. It reproduces polynomials up to degree five, so unlike linear
@@ -40,7 +42,7 @@ export const FACTORS = ((): Float64Array => {
  * Turns `length` rows of `inner` values, from `start`, into spline coefficients in place. Two rows of zeros are to stand
  * before and after them.
  */
-export function solveRows(rows: Float64Array, start: number, length: number, inner: number): void {
+function solveRows(rows: Float64Array, start: number, length: number, inner: number): void {
   for (let i = 1, at = start + inner; i < length; i++) {
     const row = 3 * Math.min(i, SETTLED);
     const near = FACTORS[row + 1];
@@ -57,16 +59,55 @@ export function solveRows(rows: Float64Array, start: number, length: number, inn
   }
 }
 
+/** Rows of zeros on each side of a slab, so that no tap needs a test. */
+const GUARD = 3;
+/** A cyclic line is continued this far each way, where the influence of a value has fallen to 10⁻⁹. */
+const OVERLAP = 24;
+
+const rowMemory = scratch();
+
+/** Solves for the spline coefficients of one slab at a time: `length` rows of `inner` values. */
+export class SlabSolver {
+  readonly rows: Float64Array;
+  /** Where row 0 starts in `rows`. */
+  readonly start: number;
+  private readonly overlap: number;
+
+  constructor(private readonly length: number, private readonly inner: number, isCyclic: boolean) {
+    this.overlap = isCyclic ? OVERLAP : 0;
+    this.start = (GUARD + this.overlap) * inner;
+    this.rows = rowMemory(length * inner + 2 * this.start).fill(0);
+  }
+
+  /** Loads and solves the slab that starts at `values[from]`. False if it holds nothing but zeros. */
+  solve(values: Float64Array, from: number): boolean {
+    const { rows, start, length, inner, overlap } = this;
+    const size = length * inner;
+    let isEmpty = true;
+    for (let i = 0; i < size; i++) {
+      const value = values[from + i];
+      rows[start + i] = value;
+      if (value !== 0) isEmpty = false;
+    }
+    if (isEmpty) return false;
+    for (let i = 0; i < overlap * inner; i++) {
+      rows[start + size + i] = rows[start + i];
+      rows[start - 1 - i] = rows[start + size - 1 - i];
+    }
+    solveRows(rows, GUARD * inner, length + 2 * overlap, inner);
+    return true;
+  }
+}
+
 /** The coefficients of the tensor-product spline through the values. */
-export function splineCoefficients(values: Float64Array, shape: Vector): Float64Array {
+export function splineCoefficients(values: Float64Array, { shape, cyclic }: Indexing): Float64Array {
   const coefficients = values.slice();
   shape.forEach((length, axis) => {
     const inner = product(shape.slice(axis + 1));
-    const rows = new Float64Array((length + 4) * inner);
+    const solver = new SlabSolver(length, inner, cyclic?.[axis] ?? false);
+    const { rows, start } = solver;
     for (let slab = 0; slab < values.length; slab += length * inner) {
-      for (let i = 0; i < length * inner; i++) rows[2 * inner + i] = coefficients[slab + i];
-      solveRows(rows, 2 * inner, length, inner);
-      for (let i = 0; i < length * inner; i++) coefficients[slab + i] = rows[2 * inner + i];
+      if (solver.solve(coefficients, slab)) for (let i = 0; i < length * inner; i++) coefficients[slab + i] = rows[start + i];
     }
   });
   return coefficients;

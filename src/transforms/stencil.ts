@@ -1,5 +1,6 @@
-import { stridesOf } from '../grid/lattice.js';
+import { type Indexing, stridesOf } from '../grid/lattice.js';
 import type { Vector } from '../math/matrix.js';
+import { modulo } from '../math/periodic.js';
 import { splineCoefficients, splineWeights, TAPS } from './spline.js';
 
 /** The 6ⁿ spline coefficients around one point at a time, for maps that do not factor into passes. */
@@ -7,8 +8,10 @@ export class Stencil {
   private readonly strides: Vector;
   private readonly weights: Float64Array;
   private readonly offsets: Int32Array;
+  private readonly shape: Vector;
 
-  constructor(private readonly shape: Vector) {
+  constructor(private readonly indexing: Indexing) {
+    const shape = (this.shape = indexing.shape);
     this.strides = stridesOf(shape);
     this.weights = new Float64Array(TAPS * shape.length);
     this.offsets = new Int32Array(TAPS * shape.length);
@@ -18,12 +21,13 @@ export class Stencil {
   place(points: ArrayLike<number>, at: number): boolean {
     const { shape, strides, weights, offsets } = this;
     for (let k = 0; k < shape.length; k++) {
-      const position = points[at + k];
+      const isCyclic = this.indexing.cyclic?.[k] === true;
+      const position = isCyclic ? modulo(points[at + k], shape[k]) : points[at + k];
       if (!(position > -1 && position < shape[k])) return false;
-      const base = Math.floor(position);
+      const base = Math.floor(position) | 0;
       splineWeights(position - base, weights, TAPS * k);
       for (let tap = 0; tap < TAPS; tap++) {
-        const index = base - 2 + tap;
+        const index = isCyclic ? (base - 2 + tap + shape[k]) % shape[k] : base - 2 + tap;
         const inside = index >= 0 && index < shape[k];
         offsets[TAPS * k + tap] = inside ? index * strides[k] : 0;
         if (!inside) weights[TAPS * k + tap] = 0;
@@ -56,6 +60,6 @@ export class Stencil {
 
   /** Undoes the blur of scattering. The whole is the transpose of interpolation, so it keeps five moments. */
   settle(deposits: Float64Array): Float64Array {
-    return splineCoefficients(deposits, this.shape);
+    return splineCoefficients(deposits, this.indexing);
   }
 }

@@ -1,6 +1,10 @@
+import { chooseAxes } from '../../grid/axes.js';
+import { images } from '../../grid/images.js';
+import { overlaps } from '../../grid/wrap.js';
+import type { Periods } from '../../math/periodic.js';
 import type { Outcome } from '../../grid/grid.js';
 import { evaluate } from '../../grid/lattice.js';
-import { rescale } from '../../grid/masses.js';
+import { addUp, rescale } from '../../grid/masses.js';
 import { plan } from '../../grid/plan.js';
 import type { GridSettings } from '../../grid/settings.js';
 import { logDeterminant } from '../../math/matrix.js';
@@ -10,19 +14,21 @@ import type { Distribution, Outline } from './distribution.js';
 const SMOOTH_POINTS = 16;
 
 /** Rounds hard edges no more than a quarter of the budget calls for: the rest is room to move and to sharpen. */
-export function outlineWithin(distribution: Distribution, { points, maxCells }: GridSettings): Outline {
+function outlineWithin(distribution: Distribution, { points, maxCells }: GridSettings, periods: Periods): Outline {
   const { dimension, hardAxes } = distribution;
   const affordable = (maxCells / 4 / SMOOTH_POINTS ** (dimension - hardAxes)) ** (1 / Math.max(hardAxes, 1));
-  return distribution.outline(points ?? Math.min(affordable, dimension === 1 ? 4096 : 512));
+  return distribution.outline(points ?? Math.min(affordable, dimension === 1 ? 4096 : 512), periods);
 }
 
 /** A prior on the lattice that suits it, or on the fixed one. */
-export function discretize(prior: Distribution, settings: GridSettings): Outcome {
-  const outline = outlineWithin(prior, settings);
-  const { window: lattice, resolution } = settings.fixed ? { window: settings.fixed, resolution: undefined } : plan(outline.footprint, settings);
-  const masses = evaluate((settings.fixed && prior.logDensities) ?? outline.logDensities, lattice);
+export function discretize(prior: Distribution, settings: GridSettings, periods: Periods): Outcome {
+  const { footprint, logDensities } = outlineWithin(prior, settings, periods);
+  const planned = plan(footprint, settings, chooseAxes(footprint, overlaps(footprint, periods, settings.tolerance)));
+  const [lattice, resolution] = settings.fixed ? [settings.fixed, undefined] : [planned.window, planned.resolution];
   const logVolume = logDeterminant(lattice.basis);
-  for (let i = 0; i < masses.length; i++) masses[i] = masses[i] + logVolume < -60 ? 0 : Math.exp(masses[i] + logVolume);
+  const masses = addUp(images(plan(footprint, settings).window, lattice, periods), (image) =>
+    evaluate((settings.fixed && prior.logDensities) ?? logDensities, image).map((log) => (log + logVolume < -60 ? 0 : Math.exp(log + logVolume))),
+  );
   const total = rescale(masses, 1);
   if (!(total > 0.5 && total < 2)) {
     throw new RangeError(

@@ -2,6 +2,7 @@ import type { Footprint } from '../../grid/footprint.js';
 import { type Interval, interval, show, vector } from '../../math/arguments.js';
 import type { LogFunction } from '../../math/log-function.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
+import type { Periods } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
 
 /** A distribution as a lattice can hold it: hard edges rounded, and no direction without width. */
@@ -23,7 +24,7 @@ export interface Distribution {
   /** @internal How many axes have hard edges, and so take all the points that they can get. */
   readonly hardAxes: number;
   /** @internal `points` is what each of those axes may use. */
-  outline(points: number): Outline;
+  outline(points: number, periods?: Periods): Outline;
   /** @internal The distribution of some of the axes, where it has a closed form. */
   marginal(axes: Vector): Distribution | undefined;
   /** @internal */

@@ -54,8 +54,8 @@ export function independent(distributions: readonly Distribution[]): Distributio
     logDensities: densities.length === parts.length ? multiply(densities) : undefined,
     peak: sum(parts.map((part) => part.peak)),
     hardAxes: sum(parts.map((part) => part.hardAxes)),
-    outline(points) {
-      const outlines = parts.map((part) => part.outline(points));
+    outline(points, periods = []) {
+      const outlines = parts.map((part, p) => part.outline(points, periods.slice(starts[p])));
       return {
         footprint: stackFootprints(outlines.map((outline) => outline.footprint)),
         logDensities: multiply(outlines.map((outline) => outline.logDensities)),

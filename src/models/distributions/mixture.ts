@@ -38,8 +38,8 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
     logDensities: densities.length === members.length ? mix(densities) : undefined,
     peak: members.reduce((bound, member, i) => logAdd(bound, member.peak + Math.log(weights[i])), -Infinity),
     hardAxes: Math.max(...members.map((member) => member.hardAxes)),
-    outline(points) {
-      const outlines = members.map((member) => member.outline(points));
+    outline(points, periods) {
+      const outlines = members.map((member) => member.outline(points, periods));
       return {
         footprint: mixFootprints(outlines.map((outline) => outline.footprint), weights),
         logDensities: mix(outlines.map((outline) => outline.logDensities)),

@@ -2,6 +2,7 @@ import { errorFunction } from 'simple-statistics';
 import { type Footprint, stackFootprints } from '../../grid/footprint.js';
 import type { Interval } from '../../math/arguments.js';
 import { sum } from '../../math/matrix.js';
+import { lengthOf, type Periods } from '../../math/periodic.js';
 import { type Distribution, namedBox, type Outline, type PerAxis } from './distribution.js';
 
 /** A box of half-width `half`, convolved with a Gaussian of deviation `blur`. */
@@ -12,7 +13,9 @@ interface Side {
 }
 
 /** Rounds the edges as little as `points` can resolve, and narrows the box so that the variance stays exact. */
-function roundEdges([low, high]: Interval, points: number): Side {
+function roundEdges([low, high]: Interval, points: number, period?: Interval): Side {
+  // Around a whole circle the two edges add up to a flat density, however round they are.
+  if (period && Math.abs((high - low) / lengthOf(period) - 1) < 1e-9) return { centre: (low + high) / 2, half: (high - low) / 2, blur: (high - low) / 6 };
   const variance = (high - low) ** 2 / 12;
   // The two tails take about 16 points, and an edge needs 1.5 points to its deviation.
   const blur = Math.min((1.5 * (high - low)) / Math.max(points - 16, 1), 0.7 * Math.sqrt(variance));
@@ -30,8 +33,8 @@ const sideFootprint = ({ centre, half, blur }: Side): Footprint => ({
   },
 });
 
-function outline(box: readonly Interval[], points: number): Outline {
-  const sides = box.map((limits) => roundEdges(limits, points));
+function outline(box: readonly Interval[], points: number, periods: Periods = []): Outline {
+  const sides = box.map((limits, k) => roundEdges(limits, points, periods[k]));
   const height = -sum(sides.map(({ half }) => Math.log(2 * half)));
   return {
     footprint: stackFootprints(sides.map(sideFootprint)),
@@ -74,7 +77,7 @@ export function uniform(limits: PerAxis<Interval>): Distribution {
     },
     peak,
     hardAxes: box.length,
-    outline: (points) => outline(box, points),
+    outline: (points, periods) => outline(box, points, periods),
     marginal: (axes) => uniform(axes.map((k) => box[k])),
   };
 }

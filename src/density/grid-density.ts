@@ -1,0 +1,162 @@
+import ndarray, { type NdArray } from 'ndarray';
+import ops from 'ndarray-ops';
+import { type Grid, reframe } from '../grid/grid.js';
+import { images } from '../grid/images.js';
+import { forEachBatch, type Lattice, pointAt, subdivide, wholeWindow, windowOn } from '../grid/lattice.js';
+import { marginalize } from '../grid/marginal.js';
+import { argmax } from '../grid/masses.js';
+import { findModes, type Mode } from '../grid/modes.js';
+import { gridSampler } from '../grid/sample.js';
+import { summit } from '../grid/summit.js';
+import { type Survey, survey } from '../grid/survey.js';
+import { finite, vector, whole } from '../math/arguments.js';
+import { logDeterminant, sandwich, sum, tabulate } from '../math/matrix.js';
+import { type Periods, wrapState } from '../math/periodic.js';
+import type { Random } from '../math/random.js';
+import { splineCoefficients } from '../transforms/spline.js';
+import { Stencil } from '../transforms/stencil.js';
+import { axesNamed, pointMoments, type Space, type StateMoments, subspace, timesFunction, type WeightedPoints } from './weighted-points.js';
+
+/** The smallest region that holds a given probability. */
+export interface CredibleRegion {
+  /** The region is where the density is at least this. */
+  readonly level: number;
+  /** Its length, area or volume. */
+  readonly volume: number;
+  contains(state: ArrayLike<number>): boolean;
+}
+
+/** The edge of a region cuts through cells, so regions are measured on about this many. */
+const FINE_CELLS = 2 ** 18;
+
+/** A probability density, held as the mass of each cell of a lattice. It never changes; do not write to `masses`. */
+export class GridDensity implements Space {
+  readonly kind = 'grid';
+  readonly states: readonly string[];
+  readonly periods: Periods;
+  readonly lattice: Lattice;
+  readonly masses: NdArray<Float64Array>;
+  #coefficients?: Float64Array;
+  #moments?: StateMoments;
+
+  /** @internal */
+  constructor({ states, periods }: Space, { lattice, masses }: Grid) {
+    this.states = states;
+    this.periods = periods;
+    this.lattice = lattice;
+    this.masses = ndarray(masses, [...lattice.shape]);
+  }
+
+  /** @internal */
+  get grid(): Grid {
+    return { lattice: this.lattice, masses: this.masses.data };
+  }
+
+  /** @internal */
+  get survey(): Survey {
+    return survey(this.masses.data, this.lattice);
+  }
+
+  /** @internal */
+  get points(): WeightedPoints {
+    return { masses: this.masses.data, forEach: (visit) => forEachBatch(this.lattice, this.masses.data, visit) };
+  }
+
+  /** @internal */
+  withGrid(grid: Grid): GridDensity {
+    return new GridDensity(this, grid);
+  }
+
+  /** @internal The same density with masses that add up to one. */
+  normalized(): GridDensity {
+    const total = this.total();
+    if (Math.abs(total - 1) < 1e-12) return this;
+    const copy = this.withGrid({ lattice: this.lattice, masses: new Float64Array(this.masses.size) });
+    ops.divs(copy.masses, this.masses, total);
+    return copy;
+  }
+
+  /** The sum of the masses. Every other method divides by it. */
+  total(): number {
+    return sum(this.masses.data);
+  }
+
+  /** For a periodic state, the circular mean. */
+  mean(): number[] {
+    return [...this.#stateMoments().mean];
+  }
+
+  /** For a periodic state, of the deviation from the mean by the shorter way round. */
+  covariance(): number[][] {
+    return this.#stateMoments().covariance.map((row) => [...row]);
+  }
+
+  /** The most probable state, located to a fraction of a cell. */
+  mode(): number[] {
+    const { data } = this.masses;
+    return wrapState(pointAt(this.lattice, summit(data, this.lattice, argmax(data))), this.periods);
+  }
+
+  /** The separate peaks that hold at least `leastMass`, heaviest first. */
+  modes(leastMass = 1e-3): Mode[] {
+    return findModes(this.grid, finite('leastMass', leastMass)).map(({ state, mass }) => ({ state: wrapState(state, this.periods), mass }));
+  }
+
+  /** The probability density at a state. */
+  at(state: ArrayLike<number>): number {
+    const { lattice } = this;
+    const point = { origin: vector('state', state, this.states.length), basis: lattice.basis, shape: this.states.map(() => 1) };
+    const [stencil, coefficients] = [new Stencil(lattice), (this.#coefficients ??= splineCoefficients(this.masses.data, lattice))];
+    const values = images(lattice, point, this.periods).map((image) => (stencil.place(windowOn(lattice, image).origin, 0) ? stencil.gather(coefficients) : 0));
+    return Math.max(0, sum(values)) / this.survey.moments.total / Math.exp(logDeterminant(lattice.basis));
+  }
+
+  /** The density of the named states alone, on a lattice along their axes. */
+  marginal(states: readonly string[]): GridDensity {
+    const axes = axesNamed(this, states);
+    return new GridDensity(subspace(this, axes), marginalize(this.grid, axes, this.periods));
+  }
+
+  /** The mean of a function of the state. Its argument is reused: do not keep it. */
+  expectation(value: (state: Float64Array) => number): number {
+    return sum(timesFunction('expectation', this.points, this, value)) / this.total();
+  }
+
+  /** The probability that the state satisfies a condition. For a condition on a few states, their marginal is more exact. */
+  probability(isInside: (state: Float64Array) => boolean): number {
+    return this.#refined().expectation((state) => (isInside(state) ? 1 : 0));
+  }
+
+  /** The highest-density region that holds `probability`. With several modes it is in several pieces. */
+  credibleRegion(probability: number): CredibleRegion {
+    if (!(probability > 0 && probability < 1)) throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
+    const { lattice, masses } = this.#refined().grid;
+    const [sorted, total, cellVolume] = [masses.toSorted(), sum(masses), Math.exp(logDeterminant(lattice.basis))];
+    let first = sorted.length;
+    for (let held = 0; held < probability * total && first > 0; ) held += sorted[--first];
+    const level = sorted[first] / total / cellVolume;
+    return { level, volume: (sorted.length - first) * cellVolume, contains: (state) => this.at(state) >= level };
+  }
+
+  /** Draws states. Pass `seededRandom(seed)` for draws that repeat. */
+  sample(count: number, random: Random = Math.random): number[][] {
+    const draw = gridSampler(this.grid);
+    return tabulate(whole('count', count, 0), () => wrapState(draw(random), this.periods));
+  }
+
+  /** The density times a function of the state, not normalised. The function's argument is reused: do not keep it. */
+  weighted(weight: (state: Float64Array) => number): GridDensity {
+    return this.withGrid({ lattice: this.lattice, masses: timesFunction('weighted', this.points, this, weight, 0) });
+  }
+
+  #stateMoments(): StateMoments {
+    if (this.periods.some(Boolean)) return (this.#moments ??= pointMoments(this.points, this));
+    const { mean, covariance } = this.survey.moments;
+    return (this.#moments ??= { mean: pointAt(this.lattice, mean), covariance: sandwich(this.lattice.basis, covariance) });
+  }
+
+  #refined(): GridDensity {
+    const factor = Math.floor((FINE_CELLS / this.masses.size) ** (1 / this.states.length));
+    return factor < 2 ? this : this.withGrid(reframe(this.grid, subdivide(wholeWindow(this.lattice), factor)));
+  }
+}

@@ -1,0 +1,19 @@
+import { apply, eigen, invert, plus, square } from '../math/matrix.js';
+import { type Indexing, indexOf, neighbour, stridesOf } from './lattice.js';
+
+/** The summit near a cell that is a local maximum, in index coordinates: one Newton step on the logarithm, exact for a Gaussian. */
+export function summit(masses: Float64Array, indexing: Indexing, cell: number): number[] {
+  const { shape } = indexing;
+  const [index, strides] = [indexOf(shape, cell), stridesOf(shape)];
+  const step = (from: number, axis: number, side: number): number => (from < 0 ? -1 : neighbour(indexing, strides, from, axis, side));
+  const log = (at: number): number => Math.log(masses[at]);
+  const corner = (i: number, j: number, a: number, b: number): number => log(step(step(cell, i, a), j, b));
+  const curvature = square(shape.length, (i, j) =>
+    i === j
+      ? 2 * log(cell) - log(step(cell, i, 1)) - log(step(cell, i, -1))
+      : (corner(i, j, 1, -1) + corner(i, j, -1, 1) - corner(i, j, 1, 1) - corner(i, j, -1, -1)) / 4,
+  );
+  if (!curvature.flat().every(Number.isFinite) || eigen(curvature).values[0] < 1e-9) return index;
+  const move = apply(invert(curvature), shape.map((_, k) => (log(step(cell, k, 1)) - log(step(cell, k, -1))) / 2));
+  return move.every((value) => Math.abs(value) <= 2) ? plus(index, move) : index;
+}

@@ -1,0 +1,28 @@
+import { type Interval, interval, options } from './arguments.js';
+import type { Vector } from './matrix.js';
+
+/** For each state, the range over which it repeats, if it does. */
+export type Periods = readonly (Interval | undefined)[];
+
+export const lengthOf = ([low, high]: Interval): number => high - low;
+
+/** In [0, period). */
+export function modulo(value: number, period: number): number {
+  const rest = value - period * Math.floor(value / period);
+  return rest < period && rest > 0 ? rest : 0;
+}
+
+/** In [-period/2, period/2). */
+export const centred = (value: number, period: number): number => value - period * Math.floor(value / period + 0.5);
+
+export const wrapState = (state: Vector, periods: Periods): number[] =>
+  state.map((value, k) => (periods[k] && Number.isFinite(value) ? periods[k][0] + modulo(value - periods[k][0], lengthOf(periods[k])) : value));
+
+/** a - b, by the shorter way round on periodic states. */
+export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
+  a.map((value, k) => (periods[k] ? centred(value - b[k], lengthOf(periods[k])) : value - b[k]));
+
+export function periodsOf(states: readonly string[], periodic: Readonly<Record<string, Interval>> = {}): Periods {
+  options('periodic', periodic, states);
+  return states.map((name) => (Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined));
+}
