@@ -1,5 +1,13 @@
 export { bayesFilter, type BayesFilterOptions } from './operators/bayesFilter.js';
-export { diffuse } from './operators/diffuse.js';
+export { advect, type AdvectOptions } from './operators/advect.js';
+export { diffuse, type DiffuseOptions } from './operators/diffuse.js';
+export { directPredict } from './operators/directPredict.js';
+export { implicitPredict, type ImplicitPredictOptions } from './operators/implicitPredict.js';
+export { mapPredict } from './operators/mapPredict.js';
+export { pmpSine } from './operators/pmpSine.js';
+export { type SparseKernelOptions, sparseKernelPredict } from './operators/sparseKernelPredict.js';
+export { strang } from './operators/strang.js';
+export { type SubstepOptions, substeps } from './operators/substeps.js';
 export { estimate, type EstimateOptions } from './operators/estimate.js';
 export type { Stage } from './operators/internal/stage.js';
 export { likelihood } from './operators/likelihood.js';
@@ -9,6 +17,13 @@ export { predictEvery, type PredictEveryOptions } from './operators/predictEvery
 export { regrid } from './operators/regrid.js';
 
 export type { Filter, FilterOptions } from './pipelines/internal/assemble.js';
+export type { SplittingOptions } from './pipelines/internal/splitting.js';
+export { directFilter } from './pipelines/directFilter.js';
+export { implicitFilter } from './pipelines/implicitFilter.js';
+export { separationFilter } from './pipelines/separationFilter.js';
+export { sineTransformFilter } from './pipelines/sineTransformFilter.js';
+export { sparseKernelFilter } from './pipelines/sparseKernelFilter.js';
+export { waveFilter } from './pipelines/waveFilter.js';
 export { pointMassFilter } from './pipelines/pointMassFilter.js';
 
 export type { Distribution } from './src/models/distributions/distribution.js';
@@ -20,12 +35,20 @@ export { point } from './src/models/distributions/point.js';
 export { studentT } from './src/models/distributions/student-t.js';
 export { uniform } from './src/models/distributions/uniform.js';
 
+export type { Dynamics } from './src/models/dynamics/dynamics.js';
 export { linearDynamics } from './src/models/dynamics/linear.js';
+export { linearMap } from './src/models/dynamics/linear-map.js';
+export { constantAcceleration, constantVelocity, coordinatedTurn, independentDynamics, ornsteinUhlenbeck, randomWalk, singer } from './src/models/dynamics/motion.js';
+export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
+export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
+export { transitionDensity } from './src/models/dynamics/transition-density.js';
 
 export { type Sensor, sensor } from './src/models/sensor.js';
+export { mapSensor } from './src/models/sensors/map.js';
+export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sensors/polar.js';
 export { linearSensor } from './src/models/sensors/linear.js';
 
-export { defineProblem, type Dynamics, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
+export { defineProblem, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
 export { simulate, type SimulatedEvent } from './src/models/simulate.js';
 export { seededRandom } from './src/math/random.js';
 

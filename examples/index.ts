@@ -9,4 +9,12 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'mixture-2d': () => import('./mixture-2d.js'),
   'plaza-walk': () => import('./plaza-walk.js'),
   'plaza-velocity': () => import('./plaza-velocity.js'),
+  'turn-bearing': () => import('./turn-bearing.js'),
+  'terrain': () => import('./terrain.js'),
+  'volatility': () => import('./volatility.js'),
+  'spinning-disk': () => import('./spinning-disk.js'),
+  'reentry': () => import('./reentry.js'),
+  'benes': () => import('./benes.js'),
+  'van-der-pol': () => import('./van-der-pol.js'),
+  'plaza-odometry': () => import('./plaza-odometry.js'),
 };

@@ -25,12 +25,12 @@ function fromBytes(text: string): string {
  * Splits bytes into lines, a batch for each chunk, whatever the encoding and the line ends. An overlong line is reported
  * as soon as it passes the limit, and the rest of it is not kept.
  */
-export async function* readLines(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Line[]> {
+export async function* readLines(chunks: AsyncIterable<Uint8Array>, limit = LONGEST_MESSAGE): AsyncGenerator<Line[]> {
   let [head, wide, isDecided] = [Buffer.alloc(0), undefined as TextDecoder | undefined, false];
   let [rest, number, isSkipping, endedInReturn] = ['', 0, false, false];
   const line = (text: string): Line => {
-    const isLong = text.length > LONGEST_MESSAGE;
-    return { text: isLong ? text.slice(0, LONGEST_MESSAGE + 1) : wide ? text : fromBytes(text), number: ++number };
+    const isLong = text.length > limit;
+    return { text: isLong ? text.slice(0, limit + 1) : wide ? text : fromBytes(text), number: ++number };
   };
   for await (const chunk of chunks) {
     head = Buffer.concat([head, chunk]);
@@ -45,7 +45,7 @@ export async function* readLines(chunks: AsyncIterable<Uint8Array>): AsyncGenera
     if (text !== '') endedInReturn = text.endsWith('\r');
     rest = pieces.pop() ?? '';
     if (isSkipping && pieces.shift() !== undefined) isSkipping = false;
-    if (!isSkipping && rest.length > LONGEST_MESSAGE) {
+    if (!isSkipping && rest.length > limit) {
       pieces.push(rest);
       isSkipping = true;
     }

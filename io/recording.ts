@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename, extname } from 'node:path';
 import { declaredFields, type ReadOptions, type Vocabulary } from '../src/codecs/record.js';
@@ -28,15 +28,20 @@ async function* strictly(batches: Batches): AsyncGenerator<SensorEvent[]> {
   }
 }
 
+export async function checkReadable(path: string): Promise<Stats> {
+  const status = await stat(path).catch((error: NodeJS.ErrnoException) => {
+    throw new Error(`Cannot read ${path}: ${error.code === 'ENOENT' ? 'there is no such file' : error.message}.`);
+  });
+  if (status.isDirectory()) throw new Error(`Cannot read ${path}: it is a folder. Name the files in it.`);
+  return status;
+}
+
 /**
  * Opens a file of events. It is checked from end to end first, so that a bad row stops the run before any result is out.
  * A file in order is then streamed; any other is sorted in memory. A named pipe is passed on as it comes.
  */
 export async function openRecording(path: string, vocabulary: Vocabulary, given: ReadOptions): Promise<Recording> {
-  const status = await stat(path).catch((error: NodeJS.ErrnoException) => {
-    throw new Error(`Cannot read ${path}: ${error.code === 'ENOENT' ? 'there is no such file' : error.message}.`);
-  });
-  if (status.isDirectory()) throw new Error(`Cannot read ${path}: it is a folder. Name the files in it.`);
+  const status = await checkReadable(path);
   const stem = basename(path, extname(path));
   const settings = { ...given, fallback: named(declaredFields(vocabulary), stem) && stem };
   if (!status.isFile()) return { batches: readTable(createReadStream(path), path, vocabulary, settings, false) };

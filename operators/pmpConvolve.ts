@@ -1,19 +1,14 @@
-import { checkDimension } from '../src/filter/step.js';
-import type { LinearDynamics } from '../src/models/dynamics/linear.js';
+import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { predictAffine } from '../src/solvers/affine.js';
-import { gridStage, type Stage } from './internal/stage.js';
+import { moveStage, type Stage } from './internal/stage.js';
 
 /**
  * The efficient point-mass prediction for linear dynamics: the lattice moves with the dynamics, and the noise is a
- * convolution by FFT. Exact in time, sixth order in the cell size, and log-linear in the number of cells.
+ * convolution by FFT. Exact in time, sixth order in the cell size, and log-linear in the number of cells. Gaussian noise
+ * goes through its characteristic function and may be singular; any other is sampled as a kernel.
  *
  * @example
- * bayesFilter({ prior, predict: pmpConvolve(linearDynamics({ drift, diffusion })), update });
+ * bayesFilter({ prior, predict: pmpConvolve(constantVelocity({ diffusion: [1, 1] })), update });
  */
-export function pmpConvolve(dynamics: LinearDynamics): Stage {
-  return gridStage((grid, step) => {
-    const { states } = step.density;
-    checkDimension('pmpConvolve: dynamics', dynamics.dimension ?? states.length, states);
-    return step.to > step.from ? predictAffine(grid, dynamics.transition(step, states.length), step.grid) : undefined;
-  });
-}
+export const pmpConvolve = (dynamics: Dynamics): Stage =>
+  moveStage(expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'), (density, move, step) => predictAffine(density, move, step.grid));

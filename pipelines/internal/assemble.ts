@@ -8,7 +8,8 @@ import type { Estimate } from '../../src/filter/estimate.js';
 import type { FilterEvent } from '../../src/filter/event.js';
 import type { GridOptions } from '../../src/grid/settings.js';
 import { options } from '../../src/math/arguments.js';
-import { defineProblem, type Dynamics, dynamicsOf, type Problem } from '../../src/models/problem.js';
+import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
+import { defineProblem, dynamicsOf, type Problem } from '../../src/models/problem.js';
 
 /** Events in, estimates out. */
 export type Filter = OperatorFunction<FilterEvent, Estimate>;

@@ -1,3 +1,4 @@
+import type { KernelReport } from '../grid/grid.js';
 import { cellCount } from '../grid/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
@@ -10,6 +11,8 @@ export interface Health {
   readonly resolution: number;
   /** The share of the mass that fell off the grid in this step, or that rests on its very edge. */
   readonly massLost: number;
+  /** From `sparseKernelPredict`. */
+  readonly kernel?: KernelReport;
   /** Set when one of the above is bad enough to matter. It names the mend. */
   readonly warning?: string;
 }
@@ -66,7 +69,7 @@ function warningFor({ grid }: Step, resolution: number, massLost: number): strin
 function healthOf(step: Step): Health {
   const resolution = Math.min(step.resolution, step.density.survey.resolution);
   const warning = warningFor(step, resolution, step.massLost);
-  return { cells: cellCount(step.density.lattice), resolution, massLost: step.massLost, ...(warning && { warning }) };
+  return { cells: cellCount(step.density.lattice), resolution, massLost: step.massLost, ...(step.kernel && { kernel: step.kernel }), ...(warning && { warning }) };
 }
 
 export function summarize(step: Step, withDensity: boolean): Estimate {

@@ -1,5 +1,5 @@
 import type { GridDensity } from '../density/grid-density.js';
-import { after, type Outcome } from '../grid/grid.js';
+import { after, type KernelReport, type Outcome } from '../grid/grid.js';
 import { rewrap } from '../grid/wrap.js';
 import type { GridSettings } from '../grid/settings.js';
 import type { Span } from './event.js';
@@ -24,12 +24,14 @@ export interface Step extends Span {
   readonly grid: GridSettings;
   /** @internal */
   readonly isInput: boolean;
+  /** @internal */
+  readonly kernel?: KernelReport;
 }
 
 /** The step with a new grid, and with what it cost on record. */
 export function withOutcome(step: Step, density: GridDensity, computed: Outcome, settings = step.grid): Step {
   const outcome = after(step, after(computed, rewrap(computed, settings, density.periods)));
-  return { ...step, density: density.withGrid(outcome), massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity };
+  return { ...step, density: density.withGrid(outcome), massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity, kernel: outcome.kernel };
 }
 
 /** Refuses a model whose size is not that of the state. */

@@ -14,12 +14,24 @@ export interface Grid {
   readonly masses: Float64Array;
 }
 
+/** What a sparse prediction did. */
+export interface KernelReport {
+  /** The share of the entries, in the columns that were visited, that were dropped. */
+  readonly sparsity: number;
+  /** The share of the mass that those entries, and the edge of the grid, took with them. */
+  readonly droppedMass: number;
+  /** The share of the visited columns that came from the cache. */
+  readonly cached: number;
+  readonly cacheBytes: number;
+}
+
 /** A grid, and what was given up to make it. */
 export interface Outcome extends Grid {
   /** The share of the mass that was left off the grid. */
   readonly massLost: number;
   /** The worst resolution on the way, where it was worse than the final grid shows. */
   readonly resolution?: number;
+  readonly kernel?: KernelReport;
 }
 
 /** Cleans freshly computed masses, in place, and restores the total that the operation conserves. */
@@ -57,6 +69,7 @@ export const refit = (grid: Grid, settings: GridSettings, periods: Periods): Out
 /** `next`, with the losses of the operation before it added. */
 export const after = (previous: Omit<Outcome, keyof Grid>, next: Outcome): Outcome => ({
   ...next,
+  kernel: next.kernel ?? previous.kernel,
   massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
   resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
 });

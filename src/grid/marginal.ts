@@ -1,5 +1,6 @@
 import { diagonal, gram, invert, quadratic, sum, transpose, type Vector } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
+import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
 import { mapFootprint } from './footprint.js';
 import { conserve, type Grid } from './grid.js';
@@ -30,5 +31,5 @@ export function marginalize({ lattice, masses }: Grid, states: Vector, periods: 
   forEachBatch(windowOn(target, shadow), masses, (points, count, cells) => {
     for (let i = 0; i < count; i++) if (stencil.place(points, i * states.length)) stencil.scatter(deposits, masses[cells[i]]);
   });
-  return conserve(target, stencil.settle(deposits), sum(masses));
+  return conserve(target, splineCoefficients(deposits, target), sum(masses));
 }

@@ -5,7 +5,7 @@ import type { Cumulant } from './footprint.js';
 import { advance } from './lattice.js';
 import type { Moments } from './moments.js';
 
-const BINS_PER_CELL = 3;
+export const BINS_PER_CELL = 3;
 
 /** Adds each mass to the bin `start + slope · index`, rounded down. */
 function histogram(masses: Float64Array, shape: Vector, slope: Vector, start: number, bins: Float64Array): void {
@@ -31,18 +31,21 @@ export function projectedCumulant(masses: Float64Array, shape: Vector, moments: 
   const start = Math.ceil(-sum(ends.map((end) => Math.min(end, 0)))) + 0.5;
   const bins = new Float64Array(Math.ceil(start + sum(ends.map((end) => Math.max(end, 0)))) + 1);
   histogram(masses, shape, slope, start, bins);
-  const centre = start - 0.5 + dot(slope, moments.mean);
+  return binnedCumulant(bins, width, start - 0.5 + dot(slope, moments.mean), moments.total);
+}
 
+/** The cumulant function of a histogram whose mean is at the bin `centre`. */
+export function binnedCumulant(bins: Float64Array, width: number, centre: number, mass: number): Cumulant {
   const trimmed = memoize((depth: number) => {
     // Chernoff's bound is slack on a heavy tail or a stray speck, so what is well below the depth is cut first.
-    const level = Math.exp(-depth) * moments.total;
+    const level = Math.exp(-depth) * mass;
     let [first, last] = [0, bins.length - 1];
-    for (let mass = bins[first]; mass <= 0.05 * level && first < last; ) mass += bins[++first];
-    for (let mass = bins[last]; mass <= 0.05 * level && first < last; ) mass += bins[--last];
+    for (let tail = bins[first]; tail <= 0.05 * level && first < last; ) tail += bins[++first];
+    for (let tail = bins[last]; tail <= 0.05 * level && first < last; ) tail += bins[--last];
     // A hard edge lies anywhere up to the next point, so the cell before it is counted there too.
     const beyond = (from: number): number => {
       const edge = sum(bins.subarray(Math.max(from, 0), from + BINS_PER_CELL));
-      return edge > Math.max(100 * level, 1e-6 * moments.total) ? edge : 0;
+      return edge > Math.max(100 * level, 1e-6 * mass) ? edge : 0;
     };
     return { first, last, below: beyond(first), above: beyond(last + 1 - BINS_PER_CELL) };
   });
@@ -53,6 +56,6 @@ export function projectedCumulant(masses: Float64Array, shape: Vector, moments: 
     if (theta > 0) for (let i = first; i <= last; i++) total = total * decay + bins[i];
     else for (let i = last; i >= first; i--) total = total * decay + bins[i];
     const logTotal = logAdd(Math.log(total), Math.log(theta > 0 ? above : below) + Math.abs(theta) * width * BINS_PER_CELL);
-    return logTotal - Math.log(moments.total) + theta * width * ((theta > 0 ? last : first) - centre);
+    return logTotal - Math.log(mass) + theta * width * ((theta > 0 ? last : first) - centre);
   };
 }

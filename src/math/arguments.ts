@@ -32,6 +32,11 @@ export function whole(name: string, value: unknown, least: number): number {
   throw new RangeError(`${name} must be a whole number of at least ${least}, not ${show(value)}.`);
 }
 
+export function choice<const T extends string>(name: string, value: T, choices: readonly T[]): T {
+  if (choices.includes(value)) return value;
+  throw new RangeError(`${name} must be one of ${choices.join(', ')}, not ${show(value)}.`);
+}
+
 export function callable<T>(name: string, value: T): T {
   if (typeof value === 'function') return value;
   throw new TypeError(`${name} must be a function, not ${show(value)}.`);

@@ -1,18 +1,18 @@
-import type { Fields } from '../filter/event.js';
+import { type Fields, initialInputs } from '../filter/event.js';
 import type { Start } from '../filter/state.js';
 import { checkDimension } from '../filter/step.js';
 import { gridSettings } from '../grid/settings.js';
-import { finite, options, show } from '../math/arguments.js';
+import { finite, options } from '../math/arguments.js';
 import { logAt } from '../math/log-function.js';
 import { periodsOf } from '../math/periodic.js';
 import { seededRandom } from '../math/random.js';
+import { velocities } from '../solvers/flow.js';
+import { mapOne } from '../solvers/move.js';
 import { distribution, stateNames } from './distributions/distribution.js';
-import type { LinearDynamics } from './dynamics/linear.js';
+import { checkDynamics, driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
 import { checkInputs } from './inputs.js';
 import { checkSensors, type Sensor } from './sensor.js';
 import type { Simulation } from './simulate.js';
-
-export type Dynamics = LinearDynamics;
 
 /** A model, written once. Every pipeline, the simulator and the command take it. */
 export interface Problem extends Start {
@@ -31,7 +31,25 @@ export type Params = Readonly<Record<string, string | number | undefined>>;
 /** What a module exports for the command: a problem, or a function of the params. */
 export type ProblemSource = Problem | ((params: Params) => Problem | Promise<Problem>);
 
-export const dynamicsOf = (problem: Problem): readonly Dynamics[] => [problem.dynamics].flat();
+/** In the order of application: the state first moves with the time up to an input, then jumps. */
+export const dynamicsOf = (problem: Problem): readonly Dynamics[] =>
+  [problem.dynamics].flat().map((given) => checkDynamics('dynamics', given)).sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));
+
+function checkMotion(problem: Problem, states: readonly string[]): void {
+  const { prior, inputs = {}, start = 0 } = problem;
+  const models = dynamicsOf(problem);
+  if (models.filter((dynamics) => driverOf(dynamics) === undefined).length > 1) {
+    throw new RangeError('dynamics may list only one model that time drives. Join them, for instance with independentDynamics.');
+  }
+  for (const dynamics of models) {
+    checkDimension('dynamics', dynamics.dimension ?? states.length, states);
+    const driver = driverOf(dynamics);
+    if (driver !== undefined && !Object.hasOwn(inputs, driver)) {
+      throw new RangeError(`The dynamics step on "${driver}", which is not among the inputs. Declare it, as in inputs: { ${driver}: { distance: 0 } }.`);
+    }
+    if (isFlowing(dynamics)) mapOne(velocities(dynamics.flow(initialInputs(inputs), states), start), prior.sample(seededRandom(0)));
+  }
+}
 
 /** Tries the sensors that need no context at a few states from the prior, so that a wrong index shows at once. */
 function probeSensors({ prior, sensors, start = 0 }: Problem): void {
@@ -60,12 +78,7 @@ export function defineProblem(problem: Problem): Problem {
   checkSensors('sensors', problem.sensors);
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);
-  for (const dynamics of dynamicsOf(problem)) {
-    if (typeof (dynamics as Dynamics | undefined)?.sample !== 'function' || !dynamics.kind) {
-      throw new TypeError(`dynamics must be made by a function such as linearDynamics({ … }), not ${show(dynamics)}.`);
-    }
-    checkDimension('dynamics', dynamics.dimension ?? states.length, states);
-  }
+  checkMotion(problem, states);
   probeSensors(problem);
   return problem;
 }

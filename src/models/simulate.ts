@@ -5,6 +5,7 @@ import type { Vector } from '../math/matrix.js';
 import { periodsOf, wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { stateNames } from './distributions/distribution.js';
+import { samplePath } from './dynamics/sample-path.js';
 import { defineProblem, dynamicsOf, type Problem } from './problem.js';
 
 /** When one sensor or input reports in a simulation. */
@@ -79,7 +80,7 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
       const fault = faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
       if (fault) throw new TypeError(`To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`);
       const event = { ...given, sensor: name };
-      for (const dynamics of dynamicsOf(problem)) truth = dynamics.sample(truth, { start, from, to, event, inputs: held }, random, states);
+      for (const dynamics of dynamicsOf(problem)) truth = samplePath(dynamics, truth, { start, from, to, event, inputs: held }, random, states);
       truth = wrapState(truth, periods);
       if (!truth.every(Number.isFinite)) throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
       [from, held] = [to, holdInputs(held, inputs, event)];

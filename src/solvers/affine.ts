@@ -1,13 +1,16 @@
+import type { GridDensity } from '../density/grid-density.js';
 import { after, type Grid, type Outcome, transfer } from '../grid/grid.js';
 import { pointAt } from '../grid/lattice.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
 import {
-  add, apply, cholesky, diagonal, invert, isFiniteMatrix, isZero, type Matrix, minus, multiply, plus, sandwich, transpose, type Vector,
+  add, apply, cholesky, diagonal, identity, invert, isFiniteMatrix, isZero, type Matrix, minus, multiply, plus, sandwich, transpose, type Vector, zeros,
 } from '../math/matrix.js';
 import { singularValues } from '../math/singular-values.js';
-import { addGaussianNoise } from './diffusion.js';
+import { addGaussianNoise, type HeatSolver } from './diffusion.js';
+import { kernelOf, type Move } from './move.js';
+import { addSampledNoise } from './sampled-convolution.js';
 
 /** x' = matrix · x + offset + w, where w is Gaussian with the given covariance. */
 export interface AffineTransition {
@@ -16,6 +19,8 @@ export interface AffineTransition {
   readonly covariance: Matrix;
 }
 
+export const overflow = (): RangeError => new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
+
 /** A spread this much narrower than the result's finest feature changes its variance by one part in 10⁸. */
 const NEGLIGIBLE = 1e-4;
 
@@ -23,28 +28,48 @@ const NEGLIGIBLE = 1e-4;
  * Carries the lattice through the affine part of a transition and leaves the masses alone. A lattice cannot be flat, so
  * where the map (singular, or long and stable) crushes it to far below the noise, it keeps a negligible thickness.
  */
-export function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: AffineTransition): Grid {
-  const { mean, covariance: spread, grain } = survey(masses, lattice);
+function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: AffineTransition, negligible = NEGLIGIBLE): Grid {
+  const { mean, covariance: extent, grain } = survey(masses, lattice);
   const centre = plus(apply(matrix, pointAt(lattice, mean)), offset);
   let basis = multiply(matrix, lattice.basis);
   const resultGrain = add(sandwich(basis, grain), covariance);
-  if (!isFiniteMatrix([centre, ...resultGrain])) {
-    throw new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
-  }
-  const [from, to] = [cholesky(spread), cholesky(thicken(resultGrain, centre))];
+  if (!isFiniteMatrix([centre, ...resultGrain])) throw overflow();
+  const [from, to] = [cholesky(extent), cholesky(thicken(resultGrain, centre))];
   const { left, values, right } = singularValues(multiply(invert(to), multiply(basis, from)));
-  if (Math.min(...values) < NEGLIGIBLE) {
-    const thickened = multiply(multiply(left, diagonal(values.map((value) => Math.max(value, NEGLIGIBLE)))), transpose(right));
+  if (Math.min(...values) < negligible) {
+    const thickened = multiply(multiply(left, diagonal(values.map((value) => Math.max(value, negligible)))), transpose(right));
     const moved = basis;
     basis = multiply(multiply(to, thickened), invert(from)).map((row, i) => row.map((value, k) => (lattice.cyclic?.[k] ? moved[i][k] : value)));
   }
   return { lattice: { ...lattice, origin: minus(centre, apply(basis, mean)), basis }, masses };
 }
 
-/** The efficient point-mass prediction: move the lattice, then convolve. */
-export function predictAffine(grid: Grid, transition: AffineTransition, settings: GridSettings): Outcome {
-  const moved = moveLattice(grid, transition);
-  const placed = transfer(moved, settings.fixed ?? moved.lattice);
-  if (isZero(transition.covariance)) return placed;
-  return after(placed, addGaussianNoise(placed, covarianceRoot(transition.covariance), settings));
+/** Widens a density that is next to a point beside the noise to come, which spares the steps of growing it. */
+export const makeRoom = (grid: Grid, noise: Matrix): Grid =>
+  moveLattice(grid, { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise });
+
+/** Adds Gaussian noise to a density that stays where it is. */
+export function spread(grid: Grid, covariance: Matrix, settings: GridSettings, solver: HeatSolver): Outcome | undefined {
+  if (isZero(covariance)) return undefined;
+  return addGaussianNoise(settings.fixed ? grid : makeRoom(grid, covariance), covarianceRoot(covariance), settings, solver);
+}
+
+/** A kernel must be sampled on the same cells as the density, so here a crushed lattice keeps 1% of the noise's width. */
+const NEGLIGIBLE_BESIDE_KERNEL = 0.01;
+
+/** The efficient point-mass prediction of an affine move: carry the lattice along, then convolve. */
+export function predictAffine({ grid, states, periods }: GridDensity, move: Move, settings: GridSettings, solver?: HeatSolver): Outcome {
+  if (move.kind !== 'additive' || !move.affine) throw new TypeError('The move is not affine.');
+  const { affine, noise } = move;
+  const turned = periods.findIndex((limits, k) => limits && affine.matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9));
+  if (turned >= 0) throw new RangeError(`Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`);
+  const place = (moved: Grid): Outcome => transfer(moved, settings.fixed ?? moved.lattice);
+  if (!noise.gaussian) {
+    const kernel = kernelOf(noise);
+    const placed = place(moveLattice(grid, { ...affine, covariance: kernel.footprint.grain }, NEGLIGIBLE_BESIDE_KERNEL));
+    return after(placed, addSampledNoise(placed, kernel, settings));
+  }
+  const { mean, covariance } = noise.gaussian;
+  const placed = place(moveLattice(grid, { matrix: affine.matrix, offset: plus(affine.offset, mean), covariance }));
+  return isZero(covariance) ? placed : after(placed, addGaussianNoise(placed, covarianceRoot(covariance), settings, solver));
 }

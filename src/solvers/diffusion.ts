@@ -6,7 +6,7 @@ import { plan, serves } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, sum, zeros } from '../math/matrix.js';
-import { isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
+import { checkCyclicSizes, isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
 import { gaussianBlur } from '../transforms/gaussian-blur.js';
 import { resize } from '../transforms/reshape.js';
 
@@ -26,9 +26,7 @@ const MOST_PADDED = 2 ** 26;
 /** Through the characteristic function: exact for a resolved density. */
 export const spectralHeat: HeatSolver = {
   blur(masses, { shape, cyclic }, noise, hasMargin) {
-    if (shape.some((size, k) => cyclic?.[k] && !isFastSize(size))) {
-      throw new RangeError('Around a periodic state, grid.points must be even and of the form 2ᵏ, 3·2ᵏ or 5·2ᵏ, such as 48 or 64.');
-    }
+    checkCyclicSizes({ shape, cyclic });
     // Without a margin, zeros take its place, and what spreads into them is lost.
     const padded = shape.map((size, k) => nextFastSize(hasMargin || cyclic?.[k] ? size : size + 6 * Math.sqrt(noise[k][k])));
     if (product(padded) > Math.max(MOST_PADDED, 8 * masses.length)) {
@@ -44,6 +42,14 @@ export const spectralHeat: HeatSolver = {
  */
 const MOST_GROWTH = 3;
 
+/** How much of the noise root · rootᵀ to add next, when the share `left` of it is still to come. */
+export function nextShare({ lattice, masses }: Grid, root: Matrix, left: number): number {
+  const narrowest = multiply(lattice.basis, cholesky(survey(masses, lattice).grain));
+  const growth = 1 + left * Math.max(...eigen(gram(multiply(invert(narrowest), root))).values);
+  const pieces = Math.ceil(Math.log(growth) / Math.log(MOST_GROWTH));
+  return pieces > 1 ? (left * (growth ** (1 / pieces) - 1)) / (growth - 1) : left;
+}
+
 /** Adds Gaussian noise of covariance root · rootᵀ, on a lattice that grows to hold it. */
 export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettings, solver = spectralHeat): Outcome {
   const blur = ({ lattice, masses }: Grid, indexRoot: Matrix): Outcome =>
@@ -55,9 +61,7 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
     const { lattice } = grid;
     const present = survey(grid.masses, lattice);
     const indexRoot = multiply(invert(lattice.basis), root);
-    const growth = 1 + left * Math.max(...eigen(gram(multiply(invert(cholesky(present.grain)), indexRoot))).values);
-    const pieces = Math.ceil(Math.log(growth) / Math.log(MOST_GROWTH));
-    const share = pieces > 1 ? (left * (growth ** (1 / pieces) - 1)) / (growth - 1) : left;
+    const share = nextShare(grid, root, left);
     left -= share;
 
     const pieceRoot = scale(indexRoot, Math.sqrt(share));

@@ -1,3 +1,5 @@
+import type { Indexing } from '../grid/lattice.js';
+
 /** The odd factor of a size. */
 export const oddPart = (size: number): number => size / (size & -size);
 
@@ -11,4 +13,10 @@ export function nextFastSize(least: number): number {
 
 export function previousFastSize(size: number): number {
   return Math.max(...[1, 3, 5].map((odd) => odd * 2 ** (Math.ceil(Math.log2(size / odd)) - 1)).filter(isFastSize));
+}
+
+/** A cyclic axis cannot be padded. */
+export function checkCyclicSizes({ shape, cyclic }: Indexing): void {
+  if (shape.every((size, k) => !cyclic?.[k] || isFastSize(size))) return;
+  throw new RangeError('Around a periodic state, grid.points must be even and of the form 2ᵏ, 3·2ᵏ or 5·2ᵏ, such as 48 or 64.');
 }

@@ -1,5 +1,6 @@
 import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
+import { advance, stridesOf } from '../grid/lattice.js';
 import { modulo } from '../math/periodic.js';
 import { product, type Vector } from '../math/matrix.js';
 
@@ -30,4 +31,15 @@ export function roll(values: Float64Array, shape: Vector, axis: number, first: n
     for (let i = 0; i < head; i++) rolled[slab + length - head + i] = values[slab + i];
   }
   return rolled;
+}
+
+/** Wraps values whose first index is `first` around a cyclic array. */
+export function fold(values: Float64Array, shape: Vector, first: Vector, cycle: Vector): Float64Array {
+  const [folded, strides, index] = [new Float64Array(product(cycle)), stridesOf(cycle), new Int32Array(shape.length)];
+  for (let cell = 0; cell < values.length; cell++, advance(index, shape, shape.length)) {
+    let at = 0;
+    for (let k = 0; k < shape.length; k++) at += modulo(first[k] + index[k], cycle[k]) * strides[k];
+    folded[at] += values[cell];
+  }
+  return folded;
 }

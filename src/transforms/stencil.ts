@@ -1,7 +1,7 @@
 import { type Indexing, stridesOf } from '../grid/lattice.js';
 import type { Vector } from '../math/matrix.js';
 import { modulo } from '../math/periodic.js';
-import { splineCoefficients, splineWeights, TAPS } from './spline.js';
+import { splineWeights, TAPS } from './spline.js';
 
 /** The 6ⁿ spline coefficients around one point at a time, for maps that do not factor into passes. */
 export class Stencil {
@@ -48,7 +48,7 @@ export class Stencil {
     return total;
   }
 
-  /** Shares a mass at the point among the cells around it. {@link settle} completes the deposit. */
+  /** Shares a mass at the point among the cells around it. */
   scatter(deposits: Float64Array, mass: number, axis = 0, cell = 0): void {
     const { weights, offsets } = this;
     const isLast = axis === this.shape.length - 1;
@@ -56,10 +56,5 @@ export class Stencil {
       if (isLast) deposits[cell + offsets[tap]] += mass * weights[tap];
       else this.scatter(deposits, mass * weights[tap], axis + 1, cell + offsets[tap]);
     }
-  }
-
-  /** Undoes the blur of scattering. The whole is the transpose of interpolation, so it keeps five moments. */
-  settle(deposits: Float64Array): Float64Array {
-    return splineCoefficients(deposits, this.indexing);
   }
 }

@@ -1,25 +1,78 @@
 import type { Fields, Span } from '../../filter/event.js';
-import type { Vector } from '../../math/matrix.js';
-import type { Random } from '../../math/random.js';
+import { show } from '../../math/arguments.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
+import type { Flow } from '../../solvers/flow.js';
+import type { Move } from '../../solvers/move.js';
 
-/** What all models of motion have. */
-export interface DynamicsBase {
+interface Model<Kind> {
+  readonly kind: Kind;
   /** @internal The number of states, where the model fixes it. */
   readonly dimension?: number;
-  /** @internal Draws the state at the end of a span. */
-  sample(state: Vector, span: Span, random: Random, states: readonly string[]): Vector;
 }
 
-/** A constant, or a function of the time and of the inputs that are held. */
-export type Varying<T> = T | ((t: number, inputs: Fields) => T);
+/** A model that moves the state in jumps, or whose jump over any span is known exactly. */
+export interface Stepping<Kind> extends Model<Kind> {
+  /** @internal The name of the input that drives it, if time does not. */
+  readonly on?: string;
+  /** @internal The jumps of a span, in order. */
+  moves(span: Span, states: readonly string[]): Iterable<Move>;
+}
+
+/** dx = f(x, t) dt + dw, with E[dw dwᵀ] = Q(t) dt. */
+export interface Flowing<Kind> extends Model<Kind> {
+  /** @internal */
+  flow(inputs: Fields, states: readonly string[]): Flow;
+  /** @internal */
+  readonly diffusion: Varying<number | Vector | Matrix>;
+}
+
+export interface LinearDynamics extends Stepping<'linear'>, Flowing<'linear'> {
+  /** @internal */
+  readonly drift: Varying<Matrix>;
+  /** @internal */
+  readonly offset?: Varying<Vector>;
+}
+export type NonlinearDynamics = Flowing<'nonlinear'>;
+export type LinearMap = Stepping<'linear-map'>;
+export type NonlinearMap = Stepping<'nonlinear-map'>;
+export type TransitionDensity = Stepping<'transition-density'>;
+
+/** A model of how the state moves. */
+export type Dynamics = LinearDynamics | NonlinearDynamics | LinearMap | NonlinearMap | TransitionDensity;
+
+/** The time `t`, and the latest value of each field of each input. */
+export type Context = Fields;
+
+/** A constant, or a function of the time and of the inputs. */
+export type Varying<T> = T | ((context: Context) => T);
 
 /** Checks a constant once, and a function's result every time. */
-export function varying<Given, Checked>(
-  name: string,
-  value: Varying<Given>,
-  check: (name: string, value: Given) => Checked,
-): (t: number, inputs: Fields) => Checked {
-  if (typeof value === 'function') return (t, inputs) => check(`${name} at t = ${t}`, (value as (t: number, inputs: Fields) => Given)(t, inputs));
+export function varying<Given, Checked>(name: string, value: Varying<Given>, check: (name: string, value: Given) => Checked): (context: Context) => Checked {
+  if (typeof value === 'function') return (context) => check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context));
   const checked = check(name, value);
   return () => checked;
 }
+
+const KINDS: Record<Dynamics['kind'], { readonly made: string; readonly served: string }> = {
+  linear: { made: 'linearDynamics', served: 'pmp (pointMassFilter)' },
+  nonlinear: { made: 'nonlinearDynamics', served: 'wave (waveFilter)' },
+  'linear-map': { made: 'linearMap', served: 'pmp (pointMassFilter)' },
+  'nonlinear-map': { made: 'nonlinearMap', served: 'wave (waveFilter)' },
+  'transition-density': { made: 'transitionDensity', served: 'sparse (sparseKernelFilter)' },
+};
+
+export function checkDynamics(name: string, value: unknown): Dynamics {
+  if (Object.hasOwn(KINDS, String((value as Dynamics | undefined)?.kind))) return value as Dynamics;
+  throw new TypeError(`${name} must be made by one of ${Object.values(KINDS).map(({ made }) => made).join(', ')}, not ${show(value)}.`);
+}
+
+/** Refuses dynamics that a method cannot serve, and names a scheme that can. */
+export function expectKind<Kind extends Dynamics['kind']>(method: string, given: unknown, ...kinds: Kind[]): Extract<Dynamics, { kind: Kind }> {
+  const dynamics = checkDynamics(`${method}: dynamics`, given);
+  if (kinds.includes(dynamics.kind as Kind)) return dynamics as Extract<Dynamics, { kind: Kind }>;
+  const { made, served } = KINDS[dynamics.kind];
+  throw new TypeError(`${method} takes only ${kinds.map((kind) => KINDS[kind].made).join(' or ')}, and this model is from ${made}. Use scheme ${served}.`);
+}
+
+export const isFlowing = (dynamics: Dynamics): dynamics is LinearDynamics | NonlinearDynamics => 'flow' in dynamics;
+export const driverOf = (dynamics: Dynamics): string | undefined => ('on' in dynamics ? dynamics.on : undefined);

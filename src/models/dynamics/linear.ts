@@ -1,23 +1,12 @@
-import type { Fields, Span } from '../../filter/event.js';
 import { options, squareMatrix, vector } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix, covarianceRoot } from '../../math/covariance.js';
-import { apply, type Matrix, plus, type Vector, zeros } from '../../math/matrix.js';
+import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
+import { isFiniteMatrix, type Matrix, sum, type Vector, zeros } from '../../math/matrix.js';
 import { memoize } from '../../math/memoize.js';
-import { standardNormal } from '../../math/random.js';
-import type { AffineTransition } from '../../solvers/affine.js';
+import { type AffineTransition, overflow } from '../../solvers/affine.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../../solvers/linear-transition.js';
-import { type DynamicsBase, type Varying, varying } from './dynamics.js';
-
-/** dx = (Fx + l) dt + dw, with E[dw dwᵀ] = Q dt. */
-export interface LinearDynamics extends DynamicsBase {
-  readonly kind: 'linear';
-  /** @internal */
-  readonly isConstant: boolean;
-  /** @internal */
-  coefficients(t: number, inputs: Fields, size: number): Coefficients;
-  /** @internal */
-  transition(span: Span, size: number): AffineTransition;
-}
+import { affineMove, type Move } from '../../solvers/move.js';
+import { normal } from '../distributions/gaussian.js';
+import { type Context, type LinearDynamics, type Varying, varying } from './dynamics.js';
 
 export interface LinearDynamicsOptions {
   /** F */
@@ -28,38 +17,63 @@ export interface LinearDynamicsOptions {
   readonly diffusion: Varying<Covariance>;
 }
 
+export function gaussianMove({ matrix, offset, covariance }: AffineTransition): Move {
+  if (!isFiniteMatrix([...matrix, offset, ...covariance])) throw overflow();
+  return affineMove(matrix, offset, normal(zeros(offset.length), covariance));
+}
+
+/** F, l and Q for a state of a given size, checked. */
+export function coefficientsOf({ drift, offset, diffusion }: LinearDynamicsOptions, size: number): (context: Context) => Coefficients {
+  const F = varying('linearDynamics: drift', drift, (name, value) => squareMatrix(name, value, size));
+  const l = varying('linearDynamics: offset', offset ?? zeros(size), (name, value) => vector(name, value, size));
+  const Q = varying('linearDynamics: diffusion', diffusion, (name, value) => covarianceMatrix(name, value, size));
+  return (context) => ({ F: F(context), l: l(context), Q: Q(context) });
+}
+
 /**
- * Linear dynamics in continuous time, dx = (Fx + l) dt + dw, discretised exactly for an interval of any length.
+ * Linear dynamics in continuous time, dx = (Fx + l) dt + dw with E[dw dwᵀ] = Q dt, discretised exactly for an interval of
+ * any length. Each of F, l and Q may be a function of the time and the inputs; F need not commute with itself.
  *
  * @example
  * linearDynamics({ drift: [[0, 1], [0, 0]], diffusion: [0, 0.01] }); // a position whose velocity wanders
+ * linearDynamics({ drift: [[0]], offset: ({ speed }) => [speed], diffusion: 0.1 }); // driven by a held input
  */
 export function linearDynamics(settings: LinearDynamicsOptions): LinearDynamics {
   options('linearDynamics', settings, ['drift', 'offset', 'diffusion']);
   const { drift, offset, diffusion } = settings;
-  const coefficientsFor = memoize((size: number) => {
-    const F = varying('linearDynamics: drift', drift, (name, value) => squareMatrix(name, value, size));
-    const l = varying('linearDynamics: offset', offset ?? zeros(size), (name, value) => vector(name, value, size));
-    const Q = varying('linearDynamics: diffusion', diffusion, (name, value) => covarianceMatrix(name, value, size));
-    return (t: number, inputs: Fields): Coefficients => ({ F: F(t, inputs), l: l(t, inputs), Q: Q(t, inputs) });
-  });
-  const dimension =
-    typeof drift === 'function' ? [offset, diffusion].find((value) => Array.isArray(value))?.length : squareMatrix('linearDynamics: drift', drift).length;
-  if (dimension !== undefined) coefficientsFor(dimension);
+  const sized = memoize((size: number) => coefficientsOf(settings, size));
+  const dimension = typeof drift === 'function' ? [offset, diffusion].find((value) => Array.isArray(value))?.length : squareMatrix('linearDynamics: drift', drift).length;
+  if (dimension !== undefined) sized(dimension);
   const isConstant = [drift, offset, diffusion].every((value) => typeof value !== 'function');
-  const transition = ({ from, to, inputs }: Span, size: number): AffineTransition => {
-    const at = (t: number): Coefficients => coefficientsFor(size)(t, inputs);
-    return isConstant ? constantTransition(at(from), to - from) : varyingTransition(at, from, to);
-  };
+  const constantMove = memoize((seconds: number) => gaussianMove(constantTransition(sized(dimension ?? 0)({}), seconds)));
   return {
-    kind: 'linear',
-    dimension,
-    isConstant,
-    coefficients: (t, inputs, size) => coefficientsFor(size)(t, inputs),
-    transition,
-    sample(state, span, random) {
-      const { matrix, offset: shift, covariance } = transition(span, state.length);
-      return plus(plus(apply(matrix, state), shift), apply(covarianceRoot(covariance), state.map(() => standardNormal(random))));
+    kind: 'linear', dimension, drift, offset, diffusion,
+    moves({ from, to, inputs }, { length }) {
+      if (to === from) return [];
+      // Rounded, so that intervals that differ only by the rounding of their ends share a kernel.
+      if (isConstant) return [constantMove(Number((to - from).toPrecision(11)))];
+      return [gaussianMove(varyingTransition((t) => sized(length)({ ...inputs, t }), from, to))];
+    },
+    flow(inputs, states) {
+      const known = new Map<number, Coefficients>();
+      const at = (t: number): Coefficients => {
+        const key = isConstant ? 0 : t;
+        if (known.size > 1000) known.clear();
+        return known.get(key) ?? (known.set(key, sized(states.length)({ ...inputs, t })).get(key) as Coefficients);
+      };
+      return {
+        states,
+        isSteady: isConstant,
+        divergence: (_, t) => sum(at(t).F.map((row, k) => row[k])),
+        velocity(state, t, out) {
+          const { F, l } = at(t);
+          for (let i = 0; i < l.length; i++) {
+            let total = l[i];
+            for (let k = 0; k < l.length; k++) total += F[i][k] * state[k];
+            out[i] = total;
+          }
+        },
+      };
     },
   };
 }

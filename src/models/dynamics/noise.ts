@@ -1,17 +1,36 @@
-import type { Span } from '../../filter/event.js';
+import type { Fields, Span } from '../../filter/event.js';
 import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
 import { type Matrix, scale, square, zeros } from '../../math/matrix.js';
 import { memoize } from '../../math/memoize.js';
 import { varyingTransition } from '../../solvers/linear-transition.js';
+import { type Distribution, distribution } from '../distributions/distribution.js';
 import { type Varying, varying } from './dynamics.js';
 
-/** ∫ Q(t) dt over a span, for a state of a given size. */
-export function integratedNoise(name: string, diffusion: Varying<Covariance>): (span: Span, size: number) => Matrix {
+/** White noise, for a state of a given size. */
+export interface WhiteNoise {
+  /** Q(t) */
+  at(t: number, inputs: Fields, size: number): Matrix;
+  /** ∫ Q(t) dt */
+  over(span: Pick<Span, 'from' | 'to' | 'inputs'>, size: number): Matrix;
+}
+
+export function whiteNoise(name: string, diffusion: Varying<Covariance>): WhiteNoise {
   if (typeof diffusion !== 'function') covarianceMatrix(name, diffusion);
   const sized = memoize((size: number) => varying(name, diffusion, (label, value) => covarianceMatrix(label, value, size)));
-  return ({ from, to, inputs }, size) => {
-    if (typeof diffusion !== 'function') return scale(sized(size)(from, inputs), to - from);
-    const [F, l] = [square(size, () => 0), zeros(size)];
-    return varyingTransition((t) => ({ F, l, Q: sized(size)(t, inputs) }), from, to).covariance;
+  const at: WhiteNoise['at'] = (t, inputs, size) => sized(size)({ ...inputs, t });
+  return {
+    at,
+    over({ from, to, inputs }, size) {
+      if (typeof diffusion !== 'function') return scale(at(from, inputs, size), to - from);
+      const [F, l] = [square(size, () => 0), zeros(size)];
+      return varyingTransition((t) => ({ F, l, Q: at(t, inputs, size) }), from, to).covariance;
+    },
   };
+}
+
+/** Checks the noise of a step in discrete time. */
+export function stepNoise(name: string, given: Distribution, size?: number): Distribution {
+  const { dimension } = distribution(name, given);
+  if (size === undefined || dimension === size) return given;
+  throw new RangeError(`${name} has ${dimension} axes, but there are ${size} states. Give it one variance for each.`);
 }

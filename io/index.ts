@@ -1,0 +1,1 @@
+export { readMatrix } from './matrix.js';

@@ -1,0 +1,12 @@
+import { map, type Observable, of, take } from 'rxjs';
+import { tickAt } from '../../src/filter/event.js';
+import type { Step } from '../../src/filter/step.js';
+import type { Stage } from './stage.js';
+
+/** Runs a stage over part of a step's interval. The event belongs to the end, so only the last part sees it. */
+export const runPart = (step: Step, stage: Stage, from: number, to: number, isLast: boolean): Observable<Step> =>
+  of({ ...step, from, to, event: isLast ? step.event : tickAt(to) }).pipe(
+    stage,
+    take(1),
+    map((result) => ({ ...result, from: step.from, to: step.to, event: step.event })),
+  );

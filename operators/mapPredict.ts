@@ -1,0 +1,13 @@
+import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
+import { predictByMap } from '../src/solvers/map-predict.js';
+import { moveStage, type Stage } from './internal/stage.js';
+
+/**
+ * The prediction for a map in discrete time, x' = g(x) + w: each cell's mass is carried to its image, and the noise is a
+ * convolution by FFT. Sixth order in the cell size. Gaussian noise may be singular, or far narrower than a cell.
+ *
+ * @example
+ * bayesFilter({ prior, inputs: { odometry: { distance: 0, turn: 0 } }, predict: mapPredict(odometry), update });
+ */
+export const mapPredict = (dynamics: Dynamics): Stage =>
+  moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) => predictByMap(density.grid, move, step.grid));

@@ -1,0 +1,15 @@
+import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
+import { predictAffine } from '../src/solvers/affine.js';
+import { sineHeat } from '../src/solvers/sine.js';
+import { moveStage, type Stage } from './internal/stage.js';
+
+/**
+ * The point-mass prediction for linear dynamics in continuous time by the fast sine transform: the lattice moves with the
+ * dynamics, and one transform pair takes all the finite-difference steps of the noise. Second order in the cell size. Not
+ * for periodic states. `pmpConvolve` is faster and more exact.
+ *
+ * @example
+ * bayesFilter({ prior, predict: pmpSine(dynamics), update });
+ */
+export const pmpSine = (dynamics: Dynamics): Stage =>
+  moveStage(expectKind('pmpSine', dynamics, 'linear'), (density, move, step) => predictAffine(density, move, step.grid, sineHeat));

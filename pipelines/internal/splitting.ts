@@ -1,0 +1,22 @@
+import { mapPredict } from '../../operators/mapPredict.js';
+import type { Stage } from '../../operators/internal/stage.js';
+import { pmpConvolve } from '../../operators/pmpConvolve.js';
+import { substeps } from '../../operators/substeps.js';
+import { type Dynamics, isFlowing, type LinearDynamics, type NonlinearDynamics } from '../../src/models/dynamics/dynamics.js';
+import type { FilterOptions } from './assemble.js';
+
+/** What the pipelines that solve the Fokker-Planck equation take. */
+export interface SplittingOptions extends FilterOptions {
+  /** How to cut each interval. Default: by a tolerance of 3e-4. */
+  readonly substeps?: { readonly count: number } | { readonly seconds: number } | { readonly tolerance: number };
+  /** The scheme as it was published, of first order in time, for comparison. */
+  readonly printed?: boolean;
+}
+
+/** Predicts continuous dynamics by substeps of a stage, and discrete ones by the stage that suits them. */
+export const inSubsteps =
+  (rule: SplittingOptions['substeps'], stageFor: (dynamics: LinearDynamics | NonlinearDynamics) => Stage) =>
+  (dynamics: Dynamics): Stage => {
+    if (isFlowing(dynamics)) return substeps(stageFor(dynamics), !rule || 'tolerance' in rule ? { dynamics, ...rule } : rule);
+    return dynamics.kind === 'linear-map' ? pmpConvolve(dynamics) : mapPredict(dynamics);
+  };

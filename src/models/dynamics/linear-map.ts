@@ -1,0 +1,55 @@
+import { options, squareMatrix, vector } from '../../math/arguments.js';
+import { identity, type Matrix, plus, type Vector, zeros } from '../../math/matrix.js';
+import { memoize } from '../../math/memoize.js';
+import type { AffineTransition } from "../../solvers/affine.js";
+import { chain } from '../../solvers/linear-transition.js';
+import { affineMove } from '../../solvers/move.js';
+import type { Distribution } from '../distributions/distribution.js';
+import { type LinearMap, type Varying, varying } from './dynamics.js';
+import { gaussianMove } from './linear.js';
+import { stepNoise } from './noise.js';
+import { stepTimes, type Timing } from './timing.js';
+
+export type LinearMapOptions = Timing & {
+  /** F. It may be singular. Default: the identity. */
+  readonly matrix?: Varying<Matrix>;
+  /** u. Default: zero. */
+  readonly offset?: Varying<Vector>;
+  /** w, of any distribution. */
+  readonly noise: Varying<Distribution>;
+};
+
+/**
+ * Linear dynamics in discrete time: x' = Fx + u + w.
+ *
+ * @example
+ * linearMap({ every: 1, matrix: [[0.95]], noise: studentT({ degreesOfFreedom: 5, scale: 0.01 }) });
+ * linearMap({ on: 'move', offset: ({ dx, dy }) => [dx, dy], noise: gaussian({ covariance: [1, 1] }) });
+ */
+export function linearMap(settings: LinearMapOptions): LinearMap {
+  options('linearMap', settings, ['matrix', 'offset', 'noise', 'every', 'on']);
+  const { matrix, offset, noise } = settings;
+  const stepsIn = stepTimes('linearMap', settings);
+  const dimension = typeof noise === 'function' ? [matrix, offset].find((value) => Array.isArray(value))?.length : stepNoise('linearMap: noise', noise).dimension;
+  const sized = memoize((size: number) => ({
+    F: varying('linearMap: matrix', matrix ?? identity(size), (name, value) => squareMatrix(name, value, size)),
+    u: varying('linearMap: offset', offset ?? zeros(size), (name, value) => vector(name, value, size)),
+    w: varying('linearMap: noise', noise, (name, value) => stepNoise(name, value, size)),
+  }));
+  if (dimension !== undefined) sized(dimension);
+  return {
+    kind: 'linear-map',
+    dimension,
+    on: settings.on,
+    moves(span, { length }) {
+      const { F, u, w } = sized(length);
+      const steps = stepsIn(span).map((context) => ({ matrix: F(context), offset: u(context), noise: w(context) }));
+      const gaussians = steps.flatMap(({ matrix, offset, noise: { gaussian } }): AffineTransition[] =>
+        gaussian ? [{ matrix, offset: plus(offset, gaussian.mean), covariance: gaussian.covariance }] : [],
+      );
+      // Gaussian steps add up to one.
+      if (steps.length > 1 && gaussians.length === steps.length) return [gaussianMove(gaussians.reduce(chain))];
+      return steps.map((step) => affineMove(step.matrix, step.offset, step.noise));
+    },
+  };
+}

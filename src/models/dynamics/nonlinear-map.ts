@@ -1,0 +1,56 @@
+import { callable, options } from '../../math/arguments.js';
+import { type Move, noiseKey } from '../../solvers/move.js';
+import type { Distribution } from '../distributions/distribution.js';
+import { perPoint, type StateFunction } from '../state-function.js';
+import { type Context, type NonlinearMap, type Varying, varying } from './dynamics.js';
+import { stepNoise } from './noise.js';
+import { contextKey, stepTimes, type Timing } from './timing.js';
+
+export type NonlinearMapOptions = Timing & {
+  /** g(x). It writes the next state to `out`, or returns it if there is one state. Do not wrap periodic states. */
+  readonly map: StateFunction<Context>;
+  /** w, of any distribution. */
+  readonly noise: Varying<Distribution>;
+  /** A promise that `map` does not read `t`, which lets a sparse kernel be reused. */
+  readonly timeInvariant?: boolean;
+};
+
+/**
+ * Nonlinear dynamics in discrete time with additive noise: x' = g(x) + w. The map need not be invertible.
+ *
+ * @example
+ * nonlinearMap({
+ *   on: 'odometry',
+ *   map(s, { distance, turn }, out) {
+ *     out[0] = s[0] + distance * Math.cos(s[2]);
+ *     out[1] = s[1] + distance * Math.sin(s[2]);
+ *     out[2] = s[2] + turn;
+ *   },
+ *   noise: gaussian({ covariance: [1e-3, 1e-3, 1e-4] }),
+ * });
+ */
+export function nonlinearMap(settings: NonlinearMapOptions): NonlinearMap {
+  options('nonlinearMap', settings, ['map', 'noise', 'timeInvariant', 'every', 'on']);
+  const map = callable('nonlinearMap: map', settings.map);
+  const { noise, timeInvariant } = settings;
+  const stepsIn = stepTimes('nonlinearMap', settings);
+  return {
+    kind: 'nonlinear-map',
+    dimension: typeof noise === 'function' ? undefined : stepNoise('nonlinearMap: noise', noise).dimension,
+    on: settings.on,
+    *moves(span, states): Generator<Move> {
+      for (const context of stepsIn(span)) {
+        const apply = perPoint('the map', map, states, states.length);
+        const w = varying('nonlinearMap: noise', noise, (name, value) => stepNoise(name, value, states.length))(context);
+        yield {
+          kind: 'additive',
+          noise: w,
+          map: (points, count, images) => apply(points, count, context, images),
+          get key() {
+            return contextKey(context, timeInvariant) + noiseKey(w);
+          },
+        };
+      }
+    },
+  };
+}

@@ -1,0 +1,50 @@
+import { callable, options } from '../../math/arguments.js';
+import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
+import type { StateFunction } from '../state-function.js';
+import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
+
+export interface NonlinearDynamicsOptions {
+  /** f(x, t). It writes the rate of each state to `out`, or returns that of a single state. */
+  readonly drift: StateFunction<Context>;
+  /** Q, the spectral density of the noise: variance per second. It may be singular. */
+  readonly diffusion: Varying<Covariance>;
+  /** div f. Without it, it is found by differences, which takes several times as many calls of `drift`. */
+  readonly divergence?: (state: Float64Array, context: Context) => number;
+  /** A promise that `drift` does not read `t`, which allows longer steps and lets work be reused on a fixed grid. */
+  readonly timeInvariant?: boolean;
+}
+
+/**
+ * Any dynamics in continuous time with additive noise: dx = f(x, t) dt + dw, with E[dw dwᵀ] = Q dt.
+ *
+ * @example
+ * nonlinearDynamics({
+ *   drift(s, _, out) { out[0] = s[1]; out[1] = -Math.sin(s[0]); }, // a pendulum
+ *   diffusion: [0, 0.1],
+ * });
+ */
+export function nonlinearDynamics(settings: NonlinearDynamicsOptions): NonlinearDynamics {
+  options('nonlinearDynamics', settings, ['drift', 'diffusion', 'divergence', 'timeInvariant']);
+  const { diffusion, divergence, timeInvariant = false } = settings;
+  const drift = callable('nonlinearDynamics: drift', settings.drift);
+  if (divergence !== undefined) callable('nonlinearDynamics: divergence', divergence);
+  const size = typeof diffusion === 'function' ? undefined : covarianceMatrix('nonlinearDynamics: diffusion', diffusion).length;
+  return {
+    kind: 'nonlinear',
+    dimension: typeof diffusion === 'number' ? undefined : size,
+    diffusion,
+    flow(inputs, states) {
+      const context = { t: NaN, ...inputs };
+      return {
+        states,
+        isSteady: timeInvariant,
+        velocity(state, t, out) {
+          context.t = t;
+          const returned = drift(state, context, out);
+          if (out.length === 1 && typeof returned === 'number') out[0] = returned;
+        },
+        divergence: divergence && ((state, t) => ((context.t = t), divergence(state, context))),
+      };
+    },
+  };
+}

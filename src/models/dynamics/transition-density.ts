@@ -1,0 +1,51 @@
+import { callable, options, showState, vector } from '../../math/arguments.js';
+import { pointwise } from '../../math/log-function.js';
+import type { Vector } from '../../math/matrix.js';
+import type { Random } from '../../math/random.js';
+import type { Move } from '../../solvers/move.js';
+import type { Context, TransitionDensity } from './dynamics.js';
+import { contextKey, stepTimes, type Timing } from './timing.js';
+
+export type TransitionDensityOptions = Timing & {
+  /** log p(next | previous), constants included. */
+  readonly logDensity: (next: Float64Array, previous: Float64Array, context: Context) => number;
+  /** Draws the next state. The grid finds its way by this, and simulation and particles use it. */
+  readonly sample: (previous: Float64Array, context: Context, random: Random) => number | Vector;
+  /** A promise that `logDensity` does not read `t`, which lets a sparse kernel be reused. */
+  readonly timeInvariant?: boolean;
+};
+
+/**
+ * Any dynamics in discrete time, by the density of the next state. Use it where the noise is not additive.
+ *
+ * @example
+ * const growth = gaussian({ covariance: 0.01 });
+ * transitionDensity({
+ *   every: 1,
+ *   logDensity: (next, previous) => next[0] > 0 ? -50 * Math.log(next[0] / previous[0]) ** 2 - Math.log(0.25066 * next[0]) : -Infinity,
+ *   sample: (previous, _, random) => previous[0] * Math.exp(growth.sample(random)[0]),
+ * });
+ */
+export function transitionDensity(settings: TransitionDensityOptions): TransitionDensity {
+  options('transitionDensity', settings, ['logDensity', 'sample', 'timeInvariant', 'every', 'on']);
+  const logDensity = callable('transitionDensity: logDensity', settings.logDensity);
+  const sample = callable('transitionDensity: sample', settings.sample);
+  const stepsIn = stepTimes('transitionDensity', settings);
+  return {
+    kind: 'transition-density',
+    on: settings.on,
+    moves: (span, states) =>
+      stepsIn(span).map((context): Move => ({
+        kind: 'general',
+        key: contextKey(context, settings.timeInvariant),
+        logDensitiesFrom: (previous) =>
+          pointwise(
+            states.length,
+            (next) => logDensity(next, previous, context),
+            (next) => `transitionDensity: from ${showState(states, previous)} to ${showState(states, next)}`,
+          ),
+        sample: (previous, random) =>
+          vector('transitionDensity: the result of sample', [sample(Float64Array.from(previous), context, random)].flat(), states.length),
+      })),
+  };
+}

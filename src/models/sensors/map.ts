@@ -1,0 +1,50 @@
+import { matrix, options, positive, vector } from '../../math/arguments.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
+import { type Sensor, sensor } from '../sensor.js';
+import type { Noisy } from './linear.js';
+import { positioned } from './positioned.js';
+
+export interface MapSensorOptions extends Noisy<string> {
+  /** The name of the measured field. */
+  readonly field: string;
+  /** `map[row][column]` is the value at x = origin[0] + column · cellSize, y = origin[1] + row · cellSize. */
+  readonly map: Matrix;
+  readonly cellSize: number;
+  /** Default: [0, 0]. */
+  readonly origin?: Vector;
+  /** The two states that are the position. Default: x and y. */
+  readonly position?: readonly string[];
+}
+
+/**
+ * A value looked up in a gridded map, such as the height of the terrain. It is bilinear between the map's points, and
+ * beyond the map it is the value at the nearest edge.
+ *
+ * @example
+ * mapSensor({ field: 'height', map: heights, cellSize: 90, noise: gaussian({ covariance: 15 ** 2 }) });
+ */
+export function mapSensor(settings: MapSensorOptions): Sensor {
+  options('mapSensor', settings, ['field', 'map', 'cellSize', 'origin', 'position', 'noise', 'context']);
+  const { field, position = ['x', 'y'], noise, context } = settings;
+  const map = matrix('mapSensor: map', settings.map);
+  const [rows, columns, values] = [map.length, map[0].length, Float64Array.from(map.flat())];
+  if (rows < 2 || columns < 2) throw new RangeError(`mapSensor: map must be at least 2 × 2, not ${rows} × ${columns}.`);
+  if (position.length !== 2) throw new RangeError(`mapSensor: position must name two states, not ${position.length}.`);
+  const cellSize = positive('mapSensor: cellSize', settings.cellSize);
+  const [west, south] = vector('mapSensor: origin', settings.origin ?? [0, 0], 2);
+  return positioned('mapSensor', position, ([x, y]) =>
+    sensor({
+      fields: [field], context, noise,
+      measure(state, _, out) {
+        const u = Math.min(Math.max((state[x] - west) / cellSize, 0), columns - 1);
+        const v = Math.min(Math.max((state[y] - south) / cellSize, 0), rows - 1);
+        const column = Math.min(u | 0, columns - 2);
+        const row = Math.min(v | 0, rows - 2);
+        const at = row * columns + column;
+        const near = values[at] + (u - column) * (values[at + 1] - values[at]);
+        const far = values[at + columns] + (u - column) * (values[at + columns + 1] - values[at + columns]);
+        out[0] = near + (v - row) * (far - near);
+      },
+    }),
+  );
+}

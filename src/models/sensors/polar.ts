@@ -1,0 +1,65 @@
+import type { Fields } from '../../filter/event.js';
+import { options, vector } from '../../math/arguments.js';
+import { type Vector, zeros } from '../../math/matrix.js';
+import { fieldNames } from '../inputs.js';
+import { type Sensor, sensor } from '../sensor.js';
+import type { Noisy } from './linear.js';
+import { positioned } from './positioned.js';
+
+export interface PolarSensorOptions extends Noisy<string> {
+  /** The states that are the target's position. Default: x and y. */
+  readonly position?: readonly string[];
+  /** Where the sensor stands: its coordinates, or the names of the fields that bring them. Default: the origin. */
+  readonly from?: Vector | readonly string[];
+}
+
+function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], settings: PolarSensorOptions): Sensor {
+  options(name, settings, ['position', 'from', 'noise', 'context']);
+  const { position = ['x', 'y'], from = zeros(position.length), noise, context = [] } = settings;
+  const [rangeAt, bearingAt] = [fields.indexOf('range'), fields.indexOf('bearing')];
+  if (bearingAt >= 0 && position.length !== 2) throw new RangeError(`${name}: position must name two states, not ${position.length}.`);
+  if (from.length !== position.length) throw new RangeError(`${name}: from must have ${position.length} entries, as position does.`);
+  const carried = typeof from[0] === 'string' ? fieldNames(`${name}: from`, from) : [];
+  const place = Float64Array.from(carried.length > 0 ? zeros(from.length) : vector(`${name}: from`, from));
+  let placedFor: Fields | undefined;
+  return positioned(name, position, (axes) =>
+    sensor<string, string>({
+      fields,
+      context: [...carried, ...context],
+      noise,
+      periods: bearingAt < 0 ? {} : { bearing: 2 * Math.PI },
+      measure(state, values, out) {
+        if (values !== placedFor) carried.forEach((field, k) => (place[k] = values[field]));
+        placedFor = values;
+        let squared = 0;
+        for (let k = 0; k < axes.length; k++) squared += (state[axes[k]] - place[k]) ** 2;
+        if (rangeAt >= 0) out[rangeAt] = Math.sqrt(squared);
+        if (bearingAt >= 0) out[bearingAt] = Math.atan2(state[axes[1]] - place[1], state[axes[0]] - place[0]);
+      },
+    }),
+  );
+}
+
+/**
+ * The distance to the target, in the field `range`, in any number of dimensions.
+ *
+ * @example
+ * rangeSensor({ from: ['beaconX', 'beaconY'], noise: gaussian({ covariance: 0.25 }) });
+ */
+export const rangeSensor = (settings: PolarSensorOptions): Sensor => polarSensor('rangeSensor', ['range'], settings);
+
+/**
+ * The direction of the target, in the field `bearing`: radians from the first axis towards the second. The residual is wrapped.
+ *
+ * @example
+ * bearingSensor({ from: [0, 50], noise: gaussian({ covariance: 0.01 }) });
+ */
+export const bearingSensor = (settings: PolarSensorOptions): Sensor => polarSensor('bearingSensor', ['bearing'], settings);
+
+/**
+ * Both at once, in the fields `range` and `bearing`.
+ *
+ * @example
+ * rangeBearingSensor({ noise: gaussian({ covariance: [25, 1e-4] }) });
+ */
+export const rangeBearingSensor = (settings: PolarSensorOptions): Sensor => polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);

@@ -1,0 +1,24 @@
+import { axesNamed } from '../../density/weighted-points.js';
+import { messageOf } from '../../math/arguments.js';
+import { memoize } from '../../math/memoize.js';
+import { range } from '../../math/matrix.js';
+import { fieldNames } from '../inputs.js';
+import type { Sensor } from '../sensor.js';
+
+/** A sensor of the named states, made once it is known where they stand. */
+export function positioned(name: string, position: readonly string[], make: (axes: readonly number[]) => Sensor): Sensor {
+  const { fields, context } = make(range(fieldNames(`${name}: position`, position).length));
+  const bound = memoize((states: readonly string[]) => {
+    try {
+      return make(axesNamed({ states, periods: [] }, position));
+    } catch (error) {
+      throw new RangeError(`${name}: position. ${messageOf(error)}`, { cause: error });
+    }
+  });
+  return {
+    fields,
+    context,
+    likelihood: (event, states) => bound(states).likelihood(event, states),
+    simulate: (state, values, random, states) => bound(states).simulate(state, values, random, states),
+  };
+}

@@ -1,0 +1,80 @@
+import { after, conserve, type Grid, type Outcome } from '../grid/grid.js';
+import { type Neighbours, neighbourTables, withOutside } from '../grid/neighbours.js';
+import type { GridSettings } from '../grid/settings.js';
+import { sum } from '../math/matrix.js';
+import type { Flow } from './flow.js';
+import { checkWork, courantRate, type FaceSpeeds, movingFrame } from './moving-frame.js';
+
+export type FiniteVolumeMethod = 'flux-limited' | 'upwind' | 'printed';
+
+/** The value at a face, from the cell upwind of it and that cell's two neighbours: third order, under Koren's limiter. */
+function limitedFace(behind: number, upwind: number, ahead: number): number {
+  const back = upwind - behind;
+  const forth = ahead - upwind;
+  if (back * forth <= 0) return upwind;
+  const slope = Math.min(Math.abs(back), Math.abs(forth), Math.abs(back + 2 * forth) / 6);
+  return back > 0 ? upwind + slope : upwind - slope;
+}
+
+/** One explicit Euler step from `p`. */
+function euler(p: Float64Array, h: number, speeds: readonly FaceSpeeds[], tables: readonly Neighbours[], method: FiniteVolumeMethod): Float64Array {
+  const next = p.slice();
+  const isLimited = method === 'flux-limited';
+  speeds.forEach(({ lower, upper }, axis) => {
+    const { before, after: beyond } = tables[axis];
+    for (let cell = 0; cell < lower.length; cell++) {
+      const value = p[cell];
+      const left = before[cell];
+      const right = beyond[cell];
+      if (method === 'printed') {
+        next[cell] -= h * (Math.max(lower[cell], 0) * (value - p[left]) + Math.min(upper[cell], 0) * (p[right] - value));
+        continue;
+      }
+      if (value === 0) continue;
+      // Each cell hands on what leaves it, so the sum is conserved to rounding.
+      if (upper[cell] > 0) {
+        const flux = h * upper[cell] * (isLimited ? limitedFace(p[left], value, p[right]) : value);
+        next[cell] -= flux;
+        next[right] += flux;
+      }
+      if (lower[cell] < 0) {
+        const flux = -h * lower[cell] * (isLimited ? limitedFace(p[right], value, p[left]) : value);
+        next[cell] -= flux;
+        next[left] += flux;
+      }
+    }
+  });
+  next[next.length - 1] = 0;
+  return next;
+}
+
+/** a := share · a + (1 - share) · b */
+function blend(a: Float64Array, b: Float64Array, share: number): Float64Array {
+  for (let i = 0; i < a.length; i++) a[i] = share * a[i] + (1 - share) * b[i];
+  return a;
+}
+
+/** Advects by finite volumes, in steps that keep the Courant number where no value can turn negative. */
+export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings, method: FiniteVolumeMethod): Outcome {
+  const frame = movingFrame(grid, flow, from, to, settings);
+  const tables = neighbourTables(frame.start.lattice);
+  const courant = method === 'flux-limited' ? 0.5 : 0.9;
+  let p = withOutside(frame.start.masses);
+  let speeds = frame.faceSpeeds(from);
+  for (let left = to - from, rate = courantRate(speeds); left > 0; ) {
+    checkWork((rate * left) / courant, p.length);
+    const h = left / Math.max(1, Math.ceil((1.05 * rate * left) / courant));
+    if (!(flow.isSteady && settings.fixed)) {
+      speeds = frame.faceSpeeds(to - left + h / 2);
+      rate = courantRate(speeds);
+      if (rate * h > courant) continue;
+    }
+    const step = (values: Float64Array): Float64Array => euler(values, h, speeds, tables, method);
+    // The strong-stability-preserving Runge-Kutta method of order three, or Euler's.
+    p = method === 'flux-limited' ? blend(step(blend(step(step(p)), p, 1 / 4)), p, 2 / 3) : step(p);
+    left = h === left ? 0 : left - h;
+  }
+  const outcome = conserve(frame.latticeAt(to), p.slice(0, -1), sum(grid.masses));
+  // The printed scheme leaves -p div f to its second half, so its total is not meant to stay.
+  return after(frame.start, method === 'printed' ? { ...outcome, massLost: 0 } : outcome);
+}

@@ -1,0 +1,101 @@
+import { after, conserve, type Grid, type Outcome, untouched } from '../grid/grid.js';
+import { type Neighbours, neighbourTables, withOutside } from '../grid/neighbours.js';
+import type { GridSettings } from '../grid/settings.js';
+import { solve } from '../math/bicgstab.js';
+import { covarianceRoot } from '../math/covariance.js';
+import { invert, type Matrix, sandwich, scale, sum } from '../math/matrix.js';
+import { makeRoom } from './affine.js';
+import { type HeatSolver, nextShare } from './diffusion.js';
+import type { Flow } from './flow.js';
+import { checkWork, courantRate, type FaceSpeeds, FINITE_DIFFERENCE_FINENESS, movingFrame } from './moving-frame.js';
+
+/** The terms of the Fokker-Planck operator that one implicit step covers, each already multiplied by the step. */
+interface Terms {
+  /** ½ ∇·(Q∇p), as the covariance that it adds in cells². */
+  readonly noise: Matrix;
+  /** -div(fp), or with `isDivergenceOnly` just -p div f. */
+  readonly drift?: { readonly speeds: readonly FaceSpeeds[]; readonly seconds: number; readonly isDivergenceOnly: boolean };
+}
+
+/** out = p + factor · L p, by central differences. */
+function applyOperator(p: Float64Array, out: Float64Array, factor: number, { noise, drift }: Terms, tables: readonly Neighbours[]): void {
+  const cells = p.length - 1;
+  out.set(p);
+  tables.forEach(({ before, after: beyond }, i) => {
+    const along = (factor * noise[i][i]) / 2;
+    for (let c = 0; c < cells; c++) out[c] += along * (p[before[c]] - 2 * p[c] + p[beyond[c]]);
+    tables.slice(0, i).forEach(({ before: below, after: above }, j) => {
+      const across = (factor * noise[i][j]) / 4;
+      if (across === 0) return;
+      for (let c = 0; c < cells; c++) out[c] += across * (p[above[beyond[c]]] - p[below[beyond[c]]] - p[above[before[c]]] + p[below[before[c]]]);
+    });
+    if (!drift) return;
+    const [{ lower, upper }, gain] = [drift.speeds[i], factor * drift.seconds];
+    if (drift.isDivergenceOnly) for (let c = 0; c < cells; c++) out[c] -= gain * (upper[c] - lower[c]) * p[c];
+    else for (let c = 0; c < cells; c++) out[c] -= (gain / 2) * (upper[c] * (p[c] + p[beyond[c]]) - lower[c] * (p[c] + p[before[c]]));
+  });
+}
+
+/** One step of the theta method: backward Euler at 1, Crank-Nicolson at 1/2. */
+function thetaStep(p: Float64Array, theta: number, terms: Terms, tables: readonly Neighbours[]): Float64Array {
+  const known = new Float64Array(p.length);
+  applyOperator(p, known, 1 - theta, terms, tables);
+  return solve((v, out) => applyOperator(v, out, -theta, terms, tables), known);
+}
+
+/** Crank-Nicolson is stable at any step, but past this many cells² it lets the finest detail swing instead of decay. */
+const MOST_NOISE = 4;
+
+const stepsFor = (noise: Matrix): number => Math.min(Math.ceil(sum(noise.map((row, k) => row[k])) / MOST_NOISE), 256) || 1;
+
+/** By Crank-Nicolson steps, with a full Q. Second order in the cell size. */
+export const implicitHeat: HeatSolver = {
+  fineness: FINITE_DIFFERENCE_FINENESS,
+  blur(masses, indexing, noise) {
+    const [tables, steps] = [neighbourTables(indexing), stepsFor(noise)];
+    let p = withOutside(masses);
+    for (let step = 0; step < steps; step++) p = thetaStep(p, 0.5, { noise: scale(noise, 1 / steps) }, tables);
+    return p.slice(0, -1);
+  },
+};
+
+/**
+ * - `crank-nicolson`: drift and noise together, in steps that cross at most two cells;
+ * - `euler`: drift and noise together in one backward Euler step;
+ * - `printed`: -p div f and noise in one backward Euler step, the second half of the published separation scheme.
+ */
+export type ImplicitMethod = 'crank-nicolson' | 'euler' | 'printed';
+
+function implicitPiece(grid: Grid, flow: Flow, noise: Matrix, from: number, to: number, settings: GridSettings, method: ImplicitMethod): Outcome {
+  const isDivergenceOnly = method === 'printed';
+  const still: Flow = { ...flow, velocity: (_state, _t, out) => void out.fill(0), divergence: undefined };
+  const frame = movingFrame(grid, isDivergenceOnly ? still : flow, from, to, settings, noise);
+  const speedsAt = isDivergenceOnly ? movingFrame(frame.start, flow, from, to, { ...settings, fixed: frame.start.lattice }).faceSpeeds : frame.faceSpeeds;
+  const tables = neighbourTables(frame.start.lattice);
+  const inCells = sandwich(invert(frame.start.lattice.basis), noise);
+  const theta = method === 'crank-nicolson' ? 0.5 : 1;
+  const steps = theta === 1 ? 1 : Math.max(stepsFor(inCells), Math.ceil((courantRate(speedsAt(from)) * (to - from)) / 2));
+  let p = withOutside(frame.start.masses);
+  checkWork(10 * steps, p.length);
+  for (let step = 0, seconds = (to - from) / steps; step < steps; step++) {
+    const drift = { speeds: speedsAt(from + (step + theta) * seconds), seconds, isDivergenceOnly };
+    p = thetaStep(p, theta, { noise: scale(inCells, 1 / steps), drift }, tables);
+  }
+  const outcome = conserve(frame.latticeAt(to), p.slice(0, -1), sum(grid.masses));
+  return after(frame.start, isDivergenceOnly ? { ...outcome, massLost: 0 } : outcome);
+}
+
+/** Solves the Fokker-Planck equation over a span in which the noise adds `noise`. A density that grows much is followed in pieces. */
+export function predictImplicitly(start: Grid, flow: Flow, noise: Matrix, from: number, to: number, settings: GridSettings, method: ImplicitMethod): Outcome {
+  if (settings.fixed) return implicitPiece(start, flow, noise, from, to, settings, method);
+  const root = covarianceRoot(noise);
+  let grid = untouched(makeRoom(start, noise));
+  for (let left = 1; left > 0; ) {
+    const share = nextShare(grid, root, left);
+    const begin = to - left * (to - from);
+    left -= share;
+    const end = to - left * (to - from);
+    grid = after(grid, implicitPiece(grid, flow, scale(noise, share), begin, Math.max(end, begin + 1e-15 * Math.abs(begin)), settings, method));
+  }
+  return grid;
+}

@@ -1,0 +1,36 @@
+import { cellCount, type Lattice } from '../grid/lattice.js';
+import { invert } from '../math/matrix.js';
+import { splineCoefficients } from './spline.js';
+import { Stencil } from './stencil.js';
+
+/** Points, laid one after another, in the index coordinates of a lattice. */
+function toIndices({ origin, basis }: Lattice, points: Float64Array): Float64Array {
+  const size = origin.length;
+  const [dual, start] = [Float64Array.from(invert(basis).flat()), Float64Array.from(origin)];
+  const indices = new Float64Array(points.length);
+  for (let at = 0; at < points.length; at += size) {
+    for (let k = 0; k < size; k++) {
+      let index = 0;
+      for (let j = 0; j < size; j++) index += dual[k * size + j] * (points[at + j] - start[j]);
+      indices[at + k] = index;
+    }
+  }
+  return indices;
+}
+
+/** The spline through values on a lattice, at any points. It is zero off the lattice, and at NaN. */
+export function interpolate(values: Float64Array, lattice: Lattice, points: Float64Array): Float64Array {
+  const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
+  const [coefficients, indices] = [splineCoefficients(values, lattice), toIndices(lattice, points)];
+  const results = new Float64Array(points.length / size);
+  for (let i = 0; i < results.length; i++) if (stencil.place(indices, i * size)) results[i] = stencil.gather(coefficients);
+  return results;
+}
+
+/** Shares masses at any points among the cells of a lattice. It is the transpose of {@link interpolate}, so it keeps five moments. */
+export function deposit(masses: Float64Array, points: Float64Array, lattice: Lattice): Float64Array {
+  const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
+  const [deposits, indices] = [new Float64Array(cellCount(lattice)), toIndices(lattice, points)];
+  for (let i = 0; i < masses.length; i++) if (stencil.place(indices, i * size)) stencil.scatter(deposits, masses[i]);
+  return splineCoefficients(deposits, lattice);
+}
