@@ -21,7 +21,7 @@ const layer = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', '.scratch'] },
+  { ignores: ['dist', '.scratch', 'src/simd/binary.ts'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   {
@@ -34,6 +34,8 @@ export default defineConfig(
       '@typescript-eslint/unbound-method': 'off',
     },
   },
+  // AssemblyScript has types of its own, which its compiler checks.
+  { files: ['src/simd/assembly/**'], extends: [tseslint.configs.disableTypeChecked] },
   layer(['src/**'], [folders('operators', 'pipelines', 'io', 'cli', 'viewer', 'examples', 'index'), node, rxjs, self]),
   layer(['operators/**'], [folders('pipelines', 'io', 'cli', 'viewer', 'examples', 'index'), node, self]),
   layer(['pipelines/**', 'testing/**'], [folders('io', 'cli', 'viewer', 'examples', 'index'), node, self]),

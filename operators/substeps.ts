@@ -14,7 +14,7 @@ export type SubstepOptions =
   | { readonly count: number }
   /** Equal parts no longer than this. */
   | { readonly seconds: number }
-  /** Parts so short that Strang splitting of these dynamics errs by about `tolerance` in each interval. Default 3e-4. */
+  /** Parts so short that Strang splitting of these dynamics errs by about `tolerance` in each interval. Default 1e-3. */
   | { readonly dynamics: LinearDynamics | NonlinearDynamics; readonly tolerance?: number };
 
 const MOST_SUBSTEPS = 20_000;
@@ -31,7 +31,7 @@ function lengthRule(settings: SubstepOptions): (step: Step, from: number) => num
     return () => seconds;
   }
   const dynamics = expectKind('substeps', settings.dynamics, 'linear', 'nonlinear');
-  const tolerance = positive('substeps: tolerance', settings.tolerance ?? 3e-4);
+  const tolerance = positive('substeps: tolerance', settings.tolerance ?? 1e-3);
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
   return (step, from) => {
     const { grid, states } = gridOf(step);

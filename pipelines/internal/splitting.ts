@@ -7,7 +7,7 @@ import type { FilterOptions } from './assemble.js';
 
 /** What the pipelines that solve the Fokker-Planck equation take. */
 export interface SplittingOptions extends FilterOptions {
-  /** How to cut each interval. Default: by a tolerance of 3e-4. */
+  /** How to cut each interval. Default: by a tolerance of 1e-3. */
   readonly substeps?: { readonly count: number } | { readonly seconds: number } | { readonly tolerance: number };
   /** The scheme as it was published, of first order in time, for comparison. */
   readonly printed?: boolean;

@@ -4,7 +4,7 @@ import { type Grid, reframe } from '../grid/grid.js';
 import { images } from '../grid/images.js';
 import { forEachBatch, type Lattice, pointAt, subdivide, wholeWindow, windowOn } from '../grid/lattice.js';
 import { marginalize } from '../grid/marginal.js';
-import { argmax } from '../grid/masses.js';
+import { argmax, totalOf } from '../grid/masses.js';
 import { findModes, type Mode } from '../grid/modes.js';
 import { gridSampler } from '../grid/sample.js';
 import { summit } from '../grid/summit.js';
@@ -78,7 +78,7 @@ export class GridDensity implements Space {
 
   /** The sum of the masses. Every other method divides by it. */
   total(): number {
-    return sum(this.masses.data);
+    return totalOf(this.masses.data);
   }
 
   /** For a periodic state, the circular mean. */

@@ -1,9 +1,9 @@
-import { logDeterminant, sum } from '../math/matrix.js';
+import { logDeterminant } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { resample } from '../transforms/resample.js';
 import { images } from './images.js';
 import { compose, type Lattice, type Window, windowOn } from './lattice.js';
-import { addUp, removeRinging, rescale } from './masses.js';
+import { addUp, clean, totalOf } from './masses.js';
 import { planOn } from './plan.js';
 import type { GridSettings } from './settings.js';
 import { survey } from './survey.js';
@@ -36,17 +36,17 @@ export interface Outcome extends Grid {
 
 /** Cleans freshly computed masses, in place, and restores the total that the operation conserves. */
 export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
-  const kept = sum(masses) * volume;
-  if (!(rescale(removeRinging(masses, lattice.shape), total) > 0)) {
+  const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);
+  if (!(kept > 0)) {
     throw new RangeError('The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.');
   }
-  return { lattice, masses, massLost: Math.max(0, 1 - kept / total) };
+  return { lattice, masses, massLost: Math.max(0, 1 - (raw * volume) / total) };
 }
 
 /** The same density on a window of its lattice. */
 export function reframe({ lattice, masses }: Grid, window: Window): Outcome {
   const volume = Math.exp(logDeterminant(window.basis));
-  return conserve(compose(lattice, window), resample(masses, lattice, window), sum(masses), volume);
+  return conserve(compose(lattice, window), resample(masses, lattice, window), totalOf(masses), volume);
 }
 
 /** A grid that nothing has been done to. */
@@ -57,7 +57,7 @@ export function transfer(grid: Grid, lattice: Lattice, periods: Periods = []): O
   if (grid.lattice === lattice) return untouched(grid);
   const windows = images(grid.lattice, lattice, periods).map((image) => windowOn(grid.lattice, image));
   const masses = addUp(windows, (window) => resample(grid.masses, grid.lattice, window));
-  return conserve(lattice, masses, sum(grid.masses), Math.exp(logDeterminant(windows[0].basis)));
+  return conserve(lattice, masses, totalOf(grid.masses), Math.exp(logDeterminant(windows[0].basis)));
 }
 
 /** The same density on the lattice that suits it, or on the fixed one. */

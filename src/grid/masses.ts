@@ -1,11 +1,16 @@
 import { sum, type Vector } from '../math/matrix.js';
+import { accelerated } from '../simd/runtime.js';
 import { stridesOf } from './lattice.js';
 
-export function argmax(values: Float64Array): number {
-  let best = 0;
-  for (let i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
-  return best;
-}
+/** The first cell with the largest value. */
+export const argmax = accelerated(
+  (values): number => {
+    let best = 0;
+    for (let i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
+    return best;
+  },
+  (simd, values) => simd.kernels.argmax(simd.hold(values), values.length),
+);
 
 /** The sum of the fresh arrays that `compute` gives for each item. */
 export function addUp<T>(items: readonly T[], compute: (item: T) => Float64Array): Float64Array {
@@ -29,7 +34,7 @@ const GLOBAL_FLOOR = 1e-7;
  * Removes, in place, the ringing that splines and transforms leave in the tails. Negative lobes show how large it is.
  * Their positive neighbours go with them: clipping alone would add mass far from the mean at every step.
  */
-export function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
+function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
   let [low, high] = [0, 0];
   for (let i = 0; i < masses.length; i++) {
     const value = masses[i];
@@ -50,3 +55,46 @@ export function removeRinging(masses: Float64Array, shape: Vector): Float64Array
   for (let i = 0; i < masses.length; i++) if (masses[i] < floor) masses[i] = 0;
   return masses;
 }
+
+/** Removes the ringing from freshly computed masses and scales them, in place. Returns their total before and after the removal. */
+export const clean = accelerated(
+  (masses, shape: Vector, factorFor: (total: number) => number): { raw: number; kept: number } => {
+    const [raw, kept] = [sum(masses), sum(removeRinging(masses, shape))];
+    rescale(masses, kept * factorFor(kept));
+    return { raw, kept };
+  },
+  (simd, masses, shape, factorFor) => {
+    const [{ kernels }, { length }, values] = [simd, masses, simd.begin(masses)];
+    const raw = kernels.sum(values, length);
+    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, GLOBAL_FLOOR);
+    const kept = kernels.sum(values, length);
+    kernels.scale(values, length, factorFor(kept));
+    masses.set(simd.view(values, length));
+    return { raw, kept };
+  },
+);
+
+/** The sum of masses that will not change again. */
+export const totalOf = accelerated(
+  (masses): number => sum(masses),
+  (simd, masses) => simd.kernels.sum(simd.hold(masses), masses.length),
+);
+
+/** prior · exp(power · (logs - best)), normalised, and the logarithm of the total of prior · exp(power · logs). */
+export const weigh = accelerated(
+  (prior, logs: Float64Array, best: number, power: number): { masses: Float64Array; logTotal: number } => {
+    const masses = new Float64Array(prior.length);
+    for (let i = 0; i < prior.length; i++) {
+      const exponent = power * (logs[i] - best);
+      if (exponent > -100) masses[i] = prior[i] * Math.exp(exponent);
+    }
+    return { masses, logTotal: Math.log(rescale(masses, 1)) + power * best };
+  },
+  (simd, prior, logs, best, power) => {
+    const [{ kernels }, { length }, values] = [simd, prior, simd.begin(logs)];
+    kernels.weigh(simd.put(prior), values, length, best, power);
+    const total = kernels.sum(values, length);
+    kernels.scale(values, length, 1 / total);
+    return { masses: simd.take(values, length), logTotal: Math.log(total) + power * best };
+  },
+);

@@ -2,35 +2,19 @@ import { logAdd } from '../math/log-function.js';
 import { dot, sum, type Vector } from '../math/matrix.js';
 import { memoize } from '../math/memoize.js';
 import type { Cumulant } from './footprint.js';
-import { advance } from './lattice.js';
+import { histogram } from './measures.js';
 import type { Moments } from './moments.js';
 
 export const BINS_PER_CELL = 3;
-
-/** Adds each mass to the bin `start + slope · index`, rounded down. */
-function histogram(masses: Float64Array, shape: Vector, slope: Vector, start: number, bins: Float64Array): void {
-  const last = shape.length - 1;
-  const [length, step] = [shape[last], slope[last]];
-  const index = new Int32Array(shape.length);
-  for (let line = 0; line < masses.length; line += length, advance(index, shape, last)) {
-    let position = start;
-    for (let k = 0; k < last; k++) position += slope[k] * index[k];
-    for (let i = 0; i < length; i++, position += step) {
-      const mass = masses[line + i];
-      if (mass !== 0) bins[position | 0] += mass;
-    }
-  }
-}
 
 /** The cumulant function of `direction · index` under masses on a lattice. */
 export function projectedCumulant(masses: Float64Array, shape: Vector, moments: Moments, direction: Vector): Cumulant {
   const width = Math.max(...direction.map(Math.abs)) / BINS_PER_CELL;
   if (width === 0) return () => 0;
-  const slope = direction.map((value) => value / width);
+  const slope = direction.map((value) => (Math.abs(value) < 1e-9 * width ? 0 : value / width));
   const ends = slope.map((value, k) => value * (shape[k] - 1));
   const start = Math.ceil(-sum(ends.map((end) => Math.min(end, 0)))) + 0.5;
-  const bins = new Float64Array(Math.ceil(start + sum(ends.map((end) => Math.max(end, 0)))) + 1);
-  histogram(masses, shape, slope, start, bins);
+  const bins = histogram(masses, shape, slope, start, Math.ceil(start + sum(ends.map((end) => Math.max(end, 0)))) + 1);
   return binnedCumulant(bins, width, start - 0.5 + dot(slope, moments.mean), moments.total);
 }
 

@@ -1,8 +1,7 @@
-import { add, diagonal, envelope, identity, invert, type Matrix, product, sandwich, square, type Vector } from '../math/matrix.js';
-import { scratch } from '../math/scratch.js';
-import { roll } from '../transforms/reshape.js';
+import { add, diagonal, envelope, identity, invert, type Matrix, sandwich, square } from '../math/matrix.js';
 import type { Footprint } from './footprint.js';
-import { type Indexing, stridesOf } from './lattice.js';
+import type { Indexing } from './lattice.js';
+import { amplitude, overlaps, type Shift } from './measures.js';
 import { indexMoments, type Moments } from './moments.js';
 import { projectedCumulant } from './projection.js';
 
@@ -13,62 +12,27 @@ export interface Survey extends Footprint {
   readonly resolution: number;
 }
 
-const rootMemory = scratch();
-const lineMemory = scratch();
-
 /** A feature narrower than this many cells cannot be told from a single point. */
 const NARROWEST = 0.25;
-
-/** Σ a[i] · b[i + shift] */
-function overlap(a: Float64Array, b: Float64Array, shift: number): number {
-  if (shift < 0) return overlap(b, a, -shift);
-  let total = 0;
-  for (let i = shift; i < b.length; i++) total += a[i - shift] * b[i];
-  return total;
-}
 
 /**
  * The Fisher information J of the density under shifts, from Σ √(p(x) p(x + d)) = exp(-dᵀJd/8). That is exact for a
  * Gaussian, where J is the inverse covariance; for a ring or far modes J sees the local width, which the covariance
  * does not. Zeros and jumps do it no harm.
  */
-function information(masses: Float64Array, { shape, cyclic }: Indexing, total: number): Matrix {
-  const roots = rootMemory(masses.length);
-  for (let i = 0; i < masses.length; i++) roots[i] = Math.sqrt(masses[i]);
-  // The roots one step along each axis. An open axis has next to nothing at its ends, so an offset in memory will do.
-  const still = { values: roots, offset: 0 };
-  const [back, ahead] = [-1, 1].map((side) =>
-    stridesOf(shape).map((stride, k) => (cyclic?.[k] ? { values: roll(roots, shape, k, side), offset: 0 } : { values: roots, offset: side * stride })),
-  );
-  const between = (a: typeof still, b: typeof still, most: number): number =>
-    Math.min(-8 * Math.log(overlap(a.values, b.values, b.offset - a.offset) / total), most / NARROWEST ** 2);
-  const upper = square(shape.length, (i, j) => {
-    if (i === j) return between(still, ahead[i], 1);
-    return i < j ? (between(back[j], ahead[i], 4) - between(ahead[j], ahead[i], 4)) / 4 : 0;
+function information(masses: Float64Array, indexing: Indexing, total: number): Matrix {
+  const size = indexing.shape.length;
+  const pairs: [Shift, Shift][] = [];
+  for (let i = 0; i < size; i++) {
+    pairs.push([[i, 0], [i, 1]]);
+    for (let j = 0; j < i; j++) pairs.push([[j, -1], [i, 1]], [[j, 1], [i, 1]]);
+  }
+  const found = overlaps(masses, indexing, pairs);
+  const along = (at: number, most: number): number => Math.min(-8 * Math.log(found[at] / total), most / NARROWEST ** 2);
+  return square(size, (row, column) => {
+    const [i, j] = [Math.max(row, column), Math.min(row, column)];
+    return i === j ? along(i * i, 1) : (along(i * i + 1 + 2 * j, 4) - along(i * i + 2 + 2 * j, 4)) / 4;
   });
-  return square(shape.length, (i, j) => upper[Math.min(i, j)][Math.max(i, j)]);
-}
-
-/** The amplitude at one frequency of each line along an axis, summed over the lines. */
-function amplitude(masses: Float64Array, shape: Vector, axis: number, frequency: number): number {
-  const [length, inner] = [shape[axis], product(shape.slice(axis + 1))];
-  const wave = lineMemory(2 * length);
-  for (let i = 0; i < length; i++) {
-    wave[2 * i] = Math.cos(frequency * i);
-    wave[2 * i + 1] = Math.sin(frequency * i);
-  }
-  let total = 0;
-  for (let slab = 0; slab < masses.length; slab += length * inner) {
-    for (let line = slab; line < slab + inner; line++) {
-      let [real, imaginary] = [0, 0];
-      for (let i = 0, cell = line; i < length; i++, cell += inner) {
-        real += masses[cell] * wave[2 * i];
-        imaginary += masses[cell] * wave[2 * i + 1];
-      }
-      total += Math.sqrt(real * real + imaginary * imaginary);
-    }
-  }
-  return total;
 }
 
 /** The spectrum is probed where a Gaussian's would have fallen to e^(-PROBE), well above the noise of the numerics. */

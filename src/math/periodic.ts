@@ -9,7 +9,7 @@ export const lengthOf = ([low, high]: Interval): number => high - low;
 /** In [0, period). */
 export function modulo(value: number, period: number): number {
   const rest = value - period * Math.floor(value / period);
-  return rest < period && rest > 0 ? rest : 0;
+  return rest >= period || rest <= 0 ? 0 : rest;
 }
 
 /** In [-period/2, period/2). */

@@ -1,7 +1,7 @@
 import { mapFootprint, mixFootprints } from '../grid/footprint.js';
 import type { Grid, Outcome } from '../grid/grid.js';
 import { compose, contains } from '../grid/lattice.js';
-import { removeRinging, rescale } from '../grid/masses.js';
+import { clean, rescale } from '../grid/masses.js';
 import { planOn } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { cutOpen, findCut } from '../grid/wrap.js';
@@ -34,9 +34,8 @@ function subjectOf({ lattice, masses }: Grid): Subject {
     lattice,
     massesOn(window) {
       if (!window) return masses;
-      const values = removeRinging(resample(masses, lattice, window), window.shape);
-      const volume = Math.exp(logDeterminant(window.basis));
-      for (let i = 0; i < values.length; i++) values[i] *= volume;
+      const values = resample(masses, lattice, window);
+      clean(values, window.shape, () => Math.exp(logDeterminant(window.basis)));
       return values;
     },
   };

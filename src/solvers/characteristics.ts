@@ -1,10 +1,11 @@
 import { conserve, type Grid, type Outcome } from '../grid/grid.js';
 import { boundsOf, cyclesOf } from '../grid/images.js';
 import { cellCount, forEachBatch, type Lattice } from '../grid/lattice.js';
+import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { showState } from '../math/arguments.js';
-import { invert, logDeterminant, sandwich, sum, transpose } from '../math/matrix.js';
+import { invert, logDeterminant, sandwich, transpose } from '../math/matrix.js';
 import { interpolate } from '../transforms/scattered.js';
 import { type Flow, velocities } from './flow.js';
 import type { PointMap } from './move.js';
@@ -62,7 +63,7 @@ export function advectAlongCharacteristics(grid: Grid, flow: Flow, from: number,
     });
     const masses = interpolate(grid.masses, lattice, feet);
     for (let cell = 0; cell < masses.length; cell++) if (masses[cell] !== 0) masses[cell] *= gains[cell];
-    return conserve(target, masses, sum(grid.masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
+    return conserve(target, masses, totalOf(grid.masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
   };
   return footprint ? settle(grid, footprint, settings, compute) : compute(settings.fixed ?? lattice);
 }

@@ -3,9 +3,10 @@ import { convolveFootprints, type Footprint, gaussianFootprint } from '../grid/f
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../grid/grid.js';
 import { cycleLengths, type Indexing } from '../grid/lattice.js';
 import { plan, serves } from '../grid/plan.js';
+import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
-import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, sum, zeros } from '../math/matrix.js';
+import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, zeros } from '../math/matrix.js';
 import { checkCyclicSizes, isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
 import { gaussianBlur } from '../transforms/gaussian-blur.js';
 import { resize } from '../transforms/reshape.js';
@@ -53,7 +54,7 @@ export function nextShare({ lattice, masses }: Grid, root: Matrix, left: number)
 /** Adds Gaussian noise of covariance root · rootᵀ, on a lattice that grows to hold it. */
 export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettings, solver = spectralHeat): Outcome {
   const blur = ({ lattice, masses }: Grid, indexRoot: Matrix): Outcome =>
-    conserve(lattice, solver.blur(masses, lattice, gram(indexRoot), !settings.fixed), sum(masses));
+    conserve(lattice, solver.blur(masses, lattice, gram(indexRoot), !settings.fixed), totalOf(masses));
   if (settings.fixed) return blur(start, multiply(invert(start.lattice.basis), root));
 
   let grid = untouched(start);

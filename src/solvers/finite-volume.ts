@@ -3,7 +3,7 @@ import { type Neighbours, neighbourTables, withOutside } from '../grid/neighbour
 import type { GridSettings } from '../grid/settings.js';
 import { sum } from '../math/matrix.js';
 import type { Flow } from './flow.js';
-import { checkWork, courantRate, type FaceSpeeds, movingFrame } from './moving-frame.js';
+import { checkWork, courantRates, type FaceSpeeds, leadingRate, movingFrame } from './moving-frame.js';
 
 export type FiniteVolumeMethod = 'flux-limited' | 'upwind' | 'printed';
 
@@ -16,14 +16,15 @@ function limitedFace(behind: number, upwind: number, ahead: number): number {
   return back > 0 ? upwind + slope : upwind - slope;
 }
 
-/** One explicit Euler step from `p`. */
-function euler(p: Float64Array, h: number, speeds: readonly FaceSpeeds[], tables: readonly Neighbours[], method: FiniteVolumeMethod): Float64Array {
+/** One explicit Euler step from `p`, of `seconds[cell]` in each cell. */
+function euler(p: Float64Array, seconds: Float64Array, speeds: readonly FaceSpeeds[], tables: readonly Neighbours[], method: FiniteVolumeMethod): Float64Array {
   const next = p.slice();
   const isLimited = method === 'flux-limited';
   speeds.forEach(({ lower, upper }, axis) => {
     const { before, after: beyond } = tables[axis];
     for (let cell = 0; cell < lower.length; cell++) {
       const value = p[cell];
+      const h = seconds[cell];
       const left = before[cell];
       const right = beyond[cell];
       if (method === 'printed') {
@@ -54,6 +55,9 @@ function blend(a: Float64Array, b: Float64Array, share: number): Float64Array {
   return a;
 }
 
+/** A drift that does not depend on time changes only as the frame glides, so it is looked up once for this many steps. */
+const STEPS_PER_LOOK = 8;
+
 /** Advects by finite volumes, in steps that keep the Courant number where no value can turn negative. */
 export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings, method: FiniteVolumeMethod): Outcome {
   const frame = movingFrame(grid, flow, from, to, settings);
@@ -61,18 +65,22 @@ export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number
   const courant = method === 'flux-limited' ? 0.5 : 0.9;
   let p = withOutside(frame.start.masses);
   let speeds = frame.faceSpeeds(from);
-  for (let left = to - from, rate = courantRate(speeds); left > 0; ) {
-    checkWork((rate * left) / courant, p.length);
-    const h = left / Math.max(1, Math.ceil((1.05 * rate * left) / courant));
+  let rates = courantRates(speeds);
+  for (let left = to - from; left > 0; ) {
+    const needed = Math.max(1, Math.ceil((1.05 * leadingRate(rates, p) * left) / courant));
+    checkWork(needed, p.length);
+    const [h, steps] = [left / needed, Math.min(needed, flow.isSteady ? STEPS_PER_LOOK : 1)];
     if (!(flow.isSteady && settings.fixed)) {
-      speeds = frame.faceSpeeds(to - left + h / 2);
-      rate = courantRate(speeds);
-      if (rate * h > courant) continue;
+      speeds = frame.faceSpeeds(to - left + (steps * h) / 2);
+      rates = courantRates(speeds);
+      if (leadingRate(rates, p) * h > courant) continue;
     }
-    const step = (values: Float64Array): Float64Array => euler(values, h, speeds, tables, method);
+    // In the faint cells that are faster still, time runs slow, which keeps them stable.
+    const seconds = rates.map((rate) => Math.min(h, courant / rate));
+    const step = (values: Float64Array): Float64Array => euler(values, seconds, speeds, tables, method);
     // The strong-stability-preserving Runge-Kutta method of order three, or Euler's.
-    p = method === 'flux-limited' ? blend(step(blend(step(step(p)), p, 1 / 4)), p, 2 / 3) : step(p);
-    left = h === left ? 0 : left - h;
+    for (let i = 0; i < steps; i++) p = method === 'flux-limited' ? blend(step(blend(step(step(p)), p, 1 / 4)), p, 2 / 3) : step(p);
+    left = steps === needed ? 0 : left - steps * h;
   }
   const outcome = conserve(frame.latticeAt(to), p.slice(0, -1), sum(grid.masses));
   // The printed scheme leaves -p div f to its second half, so its total is not meant to stay.

@@ -7,7 +7,7 @@ import { invert, type Matrix, sandwich, scale, sum } from '../math/matrix.js';
 import { makeRoom } from './affine.js';
 import { type HeatSolver, nextShare } from './diffusion.js';
 import type { Flow } from './flow.js';
-import { checkWork, courantRate, type FaceSpeeds, FINITE_DIFFERENCE_FINENESS, movingFrame } from './moving-frame.js';
+import { checkWork, courantRates, type FaceSpeeds, FINITE_DIFFERENCE_FINENESS, leadingRate, movingFrame } from './moving-frame.js';
 
 /** The terms of the Fokker-Planck operator that one implicit step covers, each already multiplied by the step. */
 interface Terms {
@@ -74,7 +74,7 @@ function implicitPiece(grid: Grid, flow: Flow, noise: Matrix, from: number, to: 
   const tables = neighbourTables(frame.start.lattice);
   const inCells = sandwich(invert(frame.start.lattice.basis), noise);
   const theta = method === 'crank-nicolson' ? 0.5 : 1;
-  const steps = theta === 1 ? 1 : Math.max(stepsFor(inCells), Math.ceil((courantRate(speedsAt(from)) * (to - from)) / 2));
+  const steps = theta === 1 ? 1 : Math.max(stepsFor(inCells), Math.ceil((leadingRate(courantRates(speedsAt(from)), frame.start.masses) * (to - from)) / 2));
   let p = withOutside(frame.start.masses);
   checkWork(10 * steps, p.length);
   for (let step = 0, seconds = (to - from) / steps; step < steps; step++) {

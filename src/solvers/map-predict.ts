@@ -1,8 +1,9 @@
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../grid/grid.js';
 import { type Lattice, type Window } from '../grid/lattice.js';
+import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { gaussianFootprint } from '../grid/footprint.js';
-import { cholesky, column, diagonal, invert, isZero, type Matrix, minus, multiply, product, sandwich, scale, sum, zeros } from '../math/matrix.js';
+import { cholesky, column, diagonal, invert, isZero, type Matrix, minus, multiply, product, sandwich, scale, zeros } from '../math/matrix.js';
 import { deposit } from '../transforms/scattered.js';
 import { spectralHeat } from './diffusion.js';
 import { kernelOf, type Move } from './move.js';
@@ -49,7 +50,7 @@ export function predictByMap(grid: Grid, move: Move, settings: GridSettings): Ou
     const images = window ? pushCells(source, map) : cells;
     const deposits = deposit(images.masses, images.points, { ...target, origin: minus(target.origin, mean) });
     const masses = isZero(covariance) ? deposits : spectralHeat.blur(deposits, target, sandwich(invert(target.basis), covariance), !settings.fixed);
-    return after(source, conserve(target, masses, sum(grid.masses)));
+    return after(source, conserve(target, masses, totalOf(grid.masses)));
   };
   const mapped = settings.fixed ? compute(settings.fixed) : settle(grid, footprint, settings, compute, carriedAxes(grid.lattice, jacobians, footprint.covariance));
   return kernel ? after(mapped, addSampledNoise(mapped, kernel, settings)) : mapped;

@@ -1,6 +1,7 @@
 import { convolveFootprints, gaussianFootprint, mapFootprint, mixFootprints } from '../grid/footprint.js';
 import { type Grid, type Outcome, reframe, untouched } from '../grid/grid.js';
 import { cellCount, forEachBatch, type Lattice, pointAt } from '../grid/lattice.js';
+import { argmax } from '../grid/masses.js';
 import { planOn } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
@@ -68,14 +69,20 @@ export function movingFrame(grid: Grid, flow: Flow, from: number, to: number, se
   return { start, latticeAt, faceSpeeds: (t) => glide.map((_, axis) => speedsAcross(latticeAt(t), flow, t, glide, axis)) };
 }
 
-/** The most cells a second that the drift crosses anywhere, summed over the axes. */
-export function courantRate(speeds: readonly FaceSpeeds[]): number {
-  let most = 0;
-  for (let cell = 0; cell < speeds[0].lower.length; cell++) {
-    let rate = 0;
-    for (const { lower, upper } of speeds) rate += Math.max(Math.abs(lower[cell]), Math.abs(upper[cell]), upper[cell] - lower[cell]);
-    if (rate > most) most = rate;
+/** For each cell, how many cells a second the drift crosses there, summed over the axes. */
+export function courantRates(speeds: readonly FaceSpeeds[]): Float64Array {
+  const rates = new Float64Array(speeds[0].lower.length);
+  for (const { lower, upper } of speeds) {
+    for (let cell = 0; cell < rates.length; cell++) rates[cell] += Math.max(Math.abs(lower[cell]), Math.abs(upper[cell]), upper[cell] - lower[cell]);
   }
+  return rates;
+}
+
+/** The highest rate among the cells that matter. The empty corners of a lattice often have the fastest drift. */
+export function leadingRate(rates: Float64Array, masses: Float64Array): number {
+  const faint = 1e-6 * masses[argmax(masses)];
+  let most = 0;
+  for (let cell = 0; cell < rates.length; cell++) if (masses[cell] > faint && rates[cell] > most) most = rates[cell];
   return most;
 }
 

@@ -39,6 +39,6 @@ export function splittingStep(grid: Grid, flow: Flow, Q: Matrix, t: number, seco
     const relative = sandwich(invert(cholesky(thicken(result, zeros(size)))), add(sandwich(matrix, L), L, -1));
     return { rate, error: isFiniteMatrix(relative) ? Math.hypot(...relative.flat()) / 12 : 0 };
   });
-  const rootMeanSquare = (values: number[]): number => Math.hypot(...values) / Math.sqrt(values.length);
-  return Math.min(Math.sqrt(tolerance / rootMeanSquare(local.map(({ error }) => error))), MOST_TURN / rootMeanSquare(local.map(({ rate }) => rate)));
+  const [error, rate] = [local.map((found) => found.error), local.map((found) => found.rate)].map((values) => sum(values) / PROBES);
+  return Math.min(Math.sqrt(tolerance / error), MOST_TURN / rate);
 }

@@ -1,5 +1,5 @@
 import { type Indexing, indexOf, stridesOf } from '../grid/lattice.js';
-import { argmax } from '../grid/masses.js';
+import { argmax, weigh } from '../grid/masses.js';
 import { type Survey, survey } from '../grid/survey.js';
 import { logAdd } from '../math/log-function.js';
 import type { Vector } from '../math/matrix.js';
@@ -18,19 +18,6 @@ export interface Tempered {
 
 /** Above this resolution a survey can be trusted, and no feature can hide between the points. */
 export const VISIBLE = 0.55;
-
-/** Returns the normalised product and the logarithm of its total. */
-export function weigh(prior: Float64Array, logs: Float64Array, best: number, power = 1): { masses: Float64Array; logTotal: number } {
-  const masses = new Float64Array(prior.length);
-  let total = 0;
-  for (let i = 0; i < prior.length; i++) {
-    const exponent = power * (logs[i] - best);
-    if (exponent > -100) total += masses[i] = prior[i] * Math.exp(exponent);
-  }
-  const factor = 1 / total;
-  for (let i = 0; i < prior.length; i++) masses[i] *= factor;
-  return { masses, logTotal: Math.log(total) + power * best };
-}
 
 /** How far the log-likelihood falls, on both sides together, `distance` cells from a cell along the steepest axis. */
 function fall(logs: Float64Array, shape: Vector, cell: number, distance: number): number {
@@ -53,7 +40,7 @@ export function temper(prior: Float64Array, logs: Float64Array, indexing: Indexi
   const top = argmax(logs);
   const best = logs[top];
   if (best === -Infinity) return undefined;
-  const full = weigh(prior, logs, best);
+  const full = weigh(prior, logs, best, 1);
   let result: Tempered = { masses: full.masses, survey: survey(full.masses, indexing), power: 1, logEvidence: full.logTotal, best };
   const retry = ({ masses }: { masses: Float64Array }, power: number): void => {
     result = { ...result, masses, survey: survey(masses, indexing), power };
@@ -63,7 +50,7 @@ export function temper(prior: Float64Array, logs: Float64Array, indexing: Indexi
   if (fall(logs, shape, top, 4) < 6 * curvature) {
     for (let distance = 1; distance <= 4 && result.survey.resolution < VISIBLE; distance *= 2) {
       const ceiling = best - fall(logs, shape, top, distance) / 2;
-      if (ceiling < best) retry(weigh(prior, logs.map((value) => -logAdd(-value, -ceiling)), ceiling), 0.25 / distance ** 2);
+      if (ceiling < best) retry(weigh(prior, logs.map((value) => -logAdd(-value, -ceiling)), ceiling, 1), 0.25 / distance ** 2);
     }
   }
   // Once the likelihood is flat on the scale of a cell, what is left unresolved is the prior or a hard edge.

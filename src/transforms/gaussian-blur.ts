@@ -1,30 +1,36 @@
 import { advance } from '../grid/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
+import { blur } from '../simd/blur.js';
+import { accelerated } from '../simd/runtime.js';
 import { forwardFft, halfShape, inverseFft } from './fft.js';
 
-/**
- * Convolves with a Gaussian, cyclically, through its characteristic function exp(-ξᵀQξ/2). Unlike a sampled kernel this
- * stays right when Q, the `covariance` in index coordinates, is singular or narrower than a cell.
- */
-export function gaussianBlur(values: Float64Array, shape: Vector, covariance: Matrix): Float64Array {
+function blurPortably(values: Float64Array, shape: Vector, covariance: Matrix): Float64Array {
   const spectrum = forwardFft(values, shape);
   const [half, last] = [halfShape(shape), shape.length - 1];
   const index = new Int32Array(shape.length);
-  const frequency = new Float64Array(last);
+  // The Nyquist frequency has no sign, so it takes no part in cross terms.
+  const signed = new Float64Array(last);
   const [step, curvature] = [(2 * Math.PI) / shape[last], covariance[last][last]];
   for (let line = 0; line < spectrum.length; line += 2 * half[last], advance(index, half, last)) {
     let [constant, slope] = [0, 0];
     for (let k = 0; k < last; k++) {
-      frequency[k] = (2 * Math.PI * (2 * index[k] > shape[k] ? index[k] - shape[k] : index[k])) / shape[k];
-      slope += 2 * covariance[k][last] * frequency[k];
-      constant += covariance[k][k] * frequency[k] ** 2;
-      for (let j = 0; j < k; j++) constant += 2 * covariance[j][k] * frequency[j] * frequency[k];
+      const frequency = (2 * Math.PI * (2 * index[k] > shape[k] ? index[k] - shape[k] : index[k])) / shape[k];
+      signed[k] = 2 * index[k] === shape[k] ? 0 : frequency;
+      slope += 2 * covariance[k][last] * signed[k];
+      constant += covariance[k][k] * frequency * frequency;
+      for (let j = 0; j < k; j++) constant += 2 * covariance[j][k] * signed[j] * signed[k];
     }
     for (let i = 0; i < half[last]; i++) {
-      const gain = Math.exp(-0.5 * (constant + i * step * (slope + i * step * curvature)));
+      const gain = Math.exp(-0.5 * (constant + i * step * ((i === half[last] - 1 ? 0 : slope) + i * step * curvature)));
       spectrum[line + 2 * i] *= gain;
       spectrum[line + 2 * i + 1] *= gain;
     }
   }
   return inverseFft(spectrum, shape);
 }
+
+/**
+ * Convolves with a Gaussian, cyclically, through its characteristic function exp(-ξᵀQξ/2). Unlike a sampled kernel this
+ * stays right when Q, the covariance in index coordinates, is singular or narrower than a cell.
+ */
+export const gaussianBlur = accelerated(blurPortably, blur);

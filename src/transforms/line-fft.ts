@@ -39,7 +39,7 @@ function planLine(size: number): LineFft {
 
 const plans = new Map<number, LineFft>();
 
-/** The shared plan for a fast size. There are three such sizes to the octave, so the cache stays small. */
+/** The shared plan for a fast size. There are four such sizes to the octave, so the cache stays small. */
 export function lineFft(size: number): LineFft {
   const known = plans.get(size) ?? planLine(size);
   plans.set(size, known);

@@ -1,16 +1,18 @@
-import { advance, cellCount, forEachBatch, type Indexing, type Window } from '../grid/lattice.js';
+import { cellCount, forEachBatch, type Indexing, wholeWindow, type Window } from '../grid/lattice.js';
 import { type Matrix, product, range, type Vector } from '../math/matrix.js';
 import { modulo } from '../math/periodic.js';
 import { scratch } from '../math/scratch.js';
+import { accelerated } from '../simd/runtime.js';
+import * as simd from '../simd/splines.js';
 import { permute } from './reshape.js';
-import { SlabSolver, splineCoefficients, splineWeights, TAPS } from './spline.js';
-import { Stencil } from './stencil.js';
+import { SlabSolver, splineWeights, TAPS } from './spline.js';
+import { interpolate } from './scattered.js';
 
 const passMemory = [scratch(), scratch()];
 const weights = new Float64Array(TAPS);
 
 /** One pass: every slab of `length` rows by `inner` values is interpolated at the rows `shifts[slab] + step · i`, for i < count. */
-interface Pass {
+export interface Pass {
   readonly length: number;
   readonly isCyclic: boolean;
   readonly inner: number;
@@ -47,34 +49,35 @@ function triangularOrder(basis: Matrix): number[] | undefined {
   return order.includes(-1) ? undefined : order;
 }
 
+const runPasses = accelerated((values, passes: readonly Pass[]): Float64Array => {
+  return passes.reduce((source, pass, k) => {
+    const size = pass.shifts.length * pass.count * pass.inner;
+    const target = k === passes.length - 1 ? new Float64Array(size) : passMemory[k % 2](size);
+    resampleAxis(source, target, pass);
+    return target;
+  }, values);
+}, simd.runPasses);
+
 /** One pass per axis: 6n taps a point, and equal to the tensor-product spline. */
 function resampleInPasses(values: Float64Array, { shape, cyclic }: Indexing, window: Window, order: Vector): Float64Array {
-  let source = permute(values, shape, order);
-  order.forEach((axis, k) => {
+  const passes = order.map((axis, k): Pass => {
     const row = window.basis[axis];
     const shifts = new Float64Array(product(window.shape.slice(0, k)));
-    const index = new Int32Array(k);
-    for (let slab = 0; slab < shifts.length; slab++, advance(index, window.shape, k)) {
-      shifts[slab] = window.origin[axis];
-      for (let j = 0; j < k; j++) shifts[slab] += row[j] * index[j];
+    shifts[0] = window.origin[axis];
+    for (let j = k - 1, filled = 1; j >= 0; filled *= window.shape[j--]) {
+      for (let at = filled; at < filled * window.shape[j]; at++) shifts[at] = shifts[at - filled] + row[j];
     }
     const inner = product(order.slice(k + 1).map((later) => shape[later]));
-    const size = shifts.length * window.shape[k] * inner;
-    const target = k === order.length - 1 ? new Float64Array(size) : passMemory[k % 2](size);
-    resampleAxis(source, target, { length: shape[axis], isCyclic: cyclic?.[axis] ?? false, inner, count: window.shape[k], step: row[k], shifts });
-    source = target;
+    return { length: shape[axis], isCyclic: cyclic?.[axis] ?? false, inner, count: window.shape[k], step: row[k], shifts };
   });
-  return source;
+  return runPasses(permute(values, shape, order), passes);
 }
 
 function resamplePointwise(values: Float64Array, source: Indexing, window: Window): Float64Array {
-  const coefficients = splineCoefficients(values, source);
-  const stencil = new Stencil(source);
-  const target = new Float64Array(cellCount(window));
-  forEachBatch(window, undefined, (points, count, cells) => {
-    for (let i = 0; i < count; i++) if (stencil.place(points, i * source.shape.length)) target[cells[i]] = stencil.gather(coefficients);
-  });
-  return target;
+  const size = source.shape.length;
+  const all = new Float64Array(cellCount(window) * size);
+  forEachBatch(window, undefined, (points, count, cells) => all.set(points.subarray(0, count * size), cells[0] * size));
+  return interpolate(values, wholeWindow(source), all);
 }
 
 /** Interpolates values at the points of a window on their lattice. */

@@ -1,5 +1,7 @@
 import { cellCount, type Lattice } from '../grid/lattice.js';
 import { invert } from '../math/matrix.js';
+import { accelerated } from '../simd/runtime.js';
+import * as simd from '../simd/splines.js';
 import { splineCoefficients } from './spline.js';
 import { Stencil } from './stencil.js';
 
@@ -19,18 +21,18 @@ function toIndices({ origin, basis }: Lattice, points: Float64Array): Float64Arr
 }
 
 /** The spline through values on a lattice, at any points. It is zero off the lattice, and at NaN. */
-export function interpolate(values: Float64Array, lattice: Lattice, points: Float64Array): Float64Array {
+export const interpolate = accelerated((values, lattice: Lattice, points: Float64Array): Float64Array => {
   const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
   const [coefficients, indices] = [splineCoefficients(values, lattice), toIndices(lattice, points)];
   const results = new Float64Array(points.length / size);
   for (let i = 0; i < results.length; i++) if (stencil.place(indices, i * size)) results[i] = stencil.gather(coefficients);
   return results;
-}
+}, simd.interpolate);
 
 /** Shares masses at any points among the cells of a lattice. It is the transpose of {@link interpolate}, so it keeps five moments. */
-export function deposit(masses: Float64Array, points: Float64Array, lattice: Lattice): Float64Array {
+export const deposit = accelerated((masses, points: Float64Array, lattice: Lattice): Float64Array => {
   const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
   const [deposits, indices] = [new Float64Array(cellCount(lattice)), toIndices(lattice, points)];
   for (let i = 0; i < masses.length; i++) if (stencil.place(indices, i * size)) stencil.scatter(deposits, masses[i]);
   return splineCoefficients(deposits, lattice);
-}
+}, simd.deposit);

@@ -1,0 +1,97 @@
+/**
+ * Interpolation at, and deposit from, any points. The array is padded by three cells on each side of every axis, so no tap
+ * needs a test; the caller wraps the padding of a cyclic axis.
+ */
+import { add, both, bytes, double, integer, lows, mul, sub, total } from './lanes';
+import { innerWeight, middleWeight, outerWeight } from './spline';
+
+/**
+ * Writes each axis's six weights to `weights` and returns the offset of the first tap, or -1 for a point off the lattice.
+ * `frame` holds the origin and then the dual basis; `layout` the sizes, the padded strides and whether each axis is cyclic.
+ */
+function place(point: usize, axes: i32, frame: usize, layout: usize, weights: usize): i32 {
+  let offset = 0;
+  for (let k = 0; k < axes; k++) {
+    let position = 0.0;
+    for (let j = 0; j < axes; j++) position += double(frame, (k + 1) * axes + j) * (double(point, j) - double(frame, j));
+    const size = integer(layout, k) as f64;
+    if (integer(layout, 2 * axes + k)) {
+      position -= size * floor(position / size);
+      if (position >= size || position < 0) position = 0;
+    }
+    if (!(position > -1 && position < size)) return -1;
+    const base = floor(position);
+    offset += ((base as i32) + 1) * integer(layout, axes + k);
+    const t = both(position - base), pair = lows(sub(both(1), t), t);
+    const outer = inline.always(outerWeight(pair)), middle = inline.always(middleWeight(pair)), inner = inline.always(innerWeight(pair));
+    const out = weights + bytes(6 * k);
+    v128.store(out, lows(outer, middle));
+    v128.store(out, v128.shuffle<f64>(inner, inner, 1, 0), 16);
+    v128.store(out, v128.shuffle<f64>(middle, outer, 1, 3), 32);
+  }
+  return offset;
+}
+
+function gatherLine(at: usize, a: v128, b: v128, c: v128): v128 {
+  return add(add(mul(a, v128.load(at)), mul(b, v128.load(at, 16))), mul(c, v128.load(at, 32)));
+}
+
+/** The sum over the taps of the `left` axes that remain, whose weights and strides start at the given addresses. */
+function gather(at: usize, left: i32, weights: usize, strides: usize): v128 {
+  if (left == 1) return gatherLine(at, v128.load(weights), v128.load(weights, 16), v128.load(weights, 32));
+  const stride = bytes(load<i32>(strides));
+  let sum = both(0);
+  if (left == 2) {
+    const a = v128.load(weights, 48), b = v128.load(weights, 64), c = v128.load(weights, 80);
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) sum = add(sum, mul(v128.load_splat<f64>(weights + tap), inline.always(gatherLine(at, a, b, c))));
+  } else {
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) sum = add(sum, mul(v128.load_splat<f64>(weights + tap), gather(at, left - 1, weights + 48, strides + 4)));
+  }
+  return sum;
+}
+
+function scatterLine(at: usize, mass: v128, a: v128, b: v128, c: v128): void {
+  v128.store(at, add(v128.load(at), mul(mass, a)));
+  v128.store(at, add(v128.load(at, 16), mul(mass, b)), 16);
+  v128.store(at, add(v128.load(at, 32), mul(mass, c)), 32);
+}
+
+function scatter(at: usize, mass: v128, left: i32, weights: usize, strides: usize): void {
+  if (left == 1) return scatterLine(at, mass, v128.load(weights), v128.load(weights, 16), v128.load(weights, 32));
+  const stride = bytes(load<i32>(strides));
+  if (left == 2) {
+    const a = mul(mass, v128.load(weights, 48)), b = mul(mass, v128.load(weights, 64)), c = mul(mass, v128.load(weights, 80));
+    inline.always(scatterLine(at, v128.load_splat<f64>(weights), a, b, c));
+    inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 8), a, b, c));
+    inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 16), a, b, c));
+    inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 24), a, b, c));
+    inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 32), a, b, c));
+    inline.always(scatterLine(at + stride, v128.load_splat<f64>(weights, 40), a, b, c));
+  } else {
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) scatter(at, mul(mass, v128.load_splat<f64>(weights + tap)), left - 1, weights + 48, strides + 4);
+  }
+}
+
+/** With `isDeposit`, shares `values` among the padded cells; otherwise reads the spline into `values`. */
+export function visitPoints(padded: usize, points: usize, values: usize, count: i32, axes: i32, frame: usize, layout: usize, work: usize, isDeposit: bool): void {
+  const strides = layout + ((axes as usize) << 2);
+  for (let i = 0; i < count; i++, points += bytes(axes), values += 8) {
+    const offset = inline.always(place(points, axes, frame, layout, work));
+    if (!isDeposit) store<f64>(values, offset < 0 ? 0 : total(gather(padded + bytes(offset), axes, work, strides)));
+    else if (offset >= 0) scatter(padded + bytes(offset), v128.load_splat<f64>(values), axes, work, strides);
+  }
+}
+
+/** Copies the cells into the padded array or, with `isDeposit`, adds the padded array onto them. Open axes have nothing beyond their ends. */
+export function exchangePadding(cells: usize, padded: usize, axis: i32, axes: i32, layout: usize, isDeposit: bool): void {
+  const size = integer(layout, axis), stride = bytes(integer(layout, axes + axis));
+  let inner = 1;
+  for (let k = axis + 1; k < axes; k++) inner *= integer(layout, k);
+  const margin = integer(layout, 2 * axes + axis) ? 3 : 0;
+  for (let i = -margin; i < size + margin; i++) {
+    const own = cells + bytes((i < 0 ? i + size : i >= size ? i - size : i) * inner), other = padded + ((i + 3) as usize) * stride;
+    if (axis < axes - 1) exchangePadding(own, other, axis + 1, axes, layout, isDeposit);
+    else if (isDeposit) store<f64>(own, load<f64>(own) + load<f64>(other));
+    else store<f64>(other, load<f64>(own));
+  }
+}

@@ -1,0 +1,135 @@
+import { BINARY } from './binary.js';
+
+/** The exports of assembly/index.ts. All arguments are addresses in bytes, counts, doubles or flags. */
+export type Kernels = Record<
+  | 'blurLastAxis' | 'transformMiddleAxis' | 'transform' | 'untangle'
+  | 'argmax' | 'removeRinging' | 'scale' | 'sum' | 'weigh'
+  | 'resampleAxis' | 'solveAxis' | 'exchangePadding' | 'visitPoints'
+  | 'amplitude' | 'histogram' | 'moments' | 'overlap' | 'squareRoots',
+  (...parameters: (number | boolean)[]) => number
+>;
+
+const PAGE = 65_536;
+/** Zeros behind every array, so that a kernel may read a few lanes too far. */
+const SLACK = 8;
+
+/**
+ * The kernels and their memory. Arrays are copied in for one operation and results copied out, so nothing that the library
+ * hands on lives here, and the memory grows only to what the largest single operation needs.
+ */
+export class Simd {
+  readonly kernels: Kernels;
+  private readonly memory: WebAssembly.Memory;
+  private doubles: Float64Array;
+  private top = 0;
+  private held?: Float64Array;
+
+  constructor() {
+    const bytes = Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0));
+    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes));
+    this.kernels = exports as Kernels;
+    this.memory = exports.memory as WebAssembly.Memory;
+    this.doubles = new Float64Array(this.memory.buffer);
+  }
+
+  get byteLength(): number {
+    return this.memory.buffer.byteLength;
+  }
+
+  /** Starts an operation: frees everything, and copies in its first array. */
+  begin(values: Float64Array, room = values.length): number {
+    [this.top, this.held] = [SLACK, undefined];
+    const address = this.reserve(room);
+    this.doubles.set(values, address / 8);
+    return address;
+  }
+
+  /** {@link begin}, for an array that neither side changes: several operations in a row copy it once. */
+  hold(values: Float64Array): number {
+    if (values === this.held) this.top = SLACK + this.span(values.length);
+    else this.begin(values);
+    this.held = values;
+    return 8 * SLACK;
+  }
+
+  /** Room for `count` doubles, which hold anything. */
+  reserve(count: number): number {
+    const start = this.top;
+    this.top += this.span(count);
+    if (this.top > this.doubles.length) {
+      this.memory.grow(Math.ceil((8 * this.top - this.byteLength) / PAGE));
+      this.doubles = new Float64Array(this.memory.buffer);
+    }
+    this.doubles.fill(0, start + count, this.top);
+    return 8 * start;
+  }
+
+  zeros(count: number): number {
+    const address = this.reserve(count);
+    this.doubles.fill(0, address / 8, address / 8 + count);
+    return address;
+  }
+
+  put(values: ArrayLike<number>): number {
+    const address = this.reserve(values.length);
+    this.doubles.set(values, address / 8);
+    return address;
+  }
+
+  putIntegers(values: readonly number[]): number {
+    const address = this.reserve(values.length);
+    new Int32Array(this.memory.buffer, address, values.length).set(values);
+    return address;
+  }
+
+  /** Valid until more room is reserved. */
+  view(address: number, count: number): Float64Array {
+    return this.doubles.subarray(address / 8, address / 8 + count);
+  }
+
+  take(address: number, count: number): Float64Array {
+    return this.doubles.slice(address / 8, address / 8 + count);
+  }
+
+  private span(count: number): number {
+    return count + (count % 2) + SLACK;
+  }
+}
+
+/** Undefined where WebAssembly or its SIMD is absent or forbidden. */
+function start(): Simd | undefined {
+  try {
+    return new Simd();
+  } catch {
+    return undefined;
+  }
+}
+
+let instance: { simd: Simd | undefined } | undefined;
+
+export const currentSimd = (): Simd | undefined => (instance ??= { simd: start() }).simd;
+
+/** Runs something on the portable path, which is the oracle for the fast one. */
+export function portably<T>(run: () => T): T {
+  const previous = instance;
+  instance = { simd: undefined };
+  try {
+    return run();
+  } finally {
+    instance = previous;
+  }
+}
+
+/** Beyond this many cells, an operation's arrays might not fit into 32-bit memory. */
+const MOST_CELLS = 2 ** 24;
+
+/** A function that runs by SIMD where it can. `fast` may decline a case by returning nothing. */
+export const accelerated =
+  <Rest extends unknown[], Result>(
+    portable: (values: Float64Array, ...rest: Rest) => Result,
+    fast: (simd: Simd, values: Float64Array, ...rest: Rest) => Result | undefined,
+  ) =>
+  (values: Float64Array, ...rest: Rest): Result => {
+    const simd = values.length <= MOST_CELLS ? currentSimd() : undefined;
+    return (simd && fast(simd, values, ...rest)) ?? portable(values, ...rest);
+  };
