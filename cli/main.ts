@@ -21,7 +21,7 @@ program
   .addOption(new Option('--scheme <name>', 'the method (default: the one that suits the problem)').choices(SCHEMES))
   .option('--points <n>', 'fix the points per axis', positiveInteger)
   .option('--max-cells <n>', 'the budget of grid cells', positiveInteger)
-  .option('--tolerance <mass>', 'the mass that may be left off each side of the grid (default: 1e-5)', positiveNumber)
+  .option('--tolerance <mass>', 'the mass that may be left off each side of the grid', positiveNumber)
   .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
   .option('--param <key=value>', "a value for the problem's function; repeatable", pairs)
   .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)

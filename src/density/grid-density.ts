@@ -1,21 +1,22 @@
 import ndarray, { type NdArray } from 'ndarray';
 import ops from 'ndarray-ops';
 import { type Grid, reframe } from '../grid/grid.js';
-import { images } from '../grid/images.js';
+import { boundsOf, images } from '../grid/images.js';
 import { forEachBatch, type Lattice, pointAt, subdivide, wholeWindow, windowOn } from '../grid/lattice.js';
 import { marginalize } from '../grid/marginal.js';
 import { argmax, totalOf } from '../grid/masses.js';
 import { findModes, type Mode } from '../grid/modes.js';
+import { circularMean } from '../grid/moments.js';
 import { gridSampler } from '../grid/sample.js';
 import { summit } from '../grid/summit.js';
 import { type Survey, survey } from '../grid/survey.js';
 import { finite, vector, whole } from '../math/arguments.js';
-import { logDeterminant, sandwich, sum, tabulate } from '../math/matrix.js';
-import { type Periods, wrapState } from '../math/periodic.js';
+import { add, logDeterminant, outer, sandwich, sum, tabulate } from '../math/matrix.js';
+import { difference, lengthOf, type Periods, wrapState } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
-import { axesNamed, pointMoments, type Space, type StateMoments, subspace, timesFunction, type WeightedPoints } from './weighted-points.js';
+import { axesNamed, covarianceAbout, type Space, type StateMoments, subspace, timesFunction, type WeightedPoints } from './weighted-points.js';
 
 /** The smallest region that holds a given probability. */
 export interface CredibleRegion {
@@ -150,9 +151,16 @@ export class GridDensity implements Space {
   }
 
   #stateMoments(): StateMoments {
-    if (this.periods.some(Boolean)) return (this.#moments ??= pointMoments(this.points, this));
-    const { mean, covariance } = this.survey.moments;
-    return (this.#moments ??= { mean: pointAt(this.lattice, mean), covariance: sandwich(this.lattice.basis, covariance) });
+    if (this.#moments) return this.#moments;
+    const { lattice, periods } = this;
+    const { moments } = this.survey;
+    const [plain, covariance] = [pointAt(lattice, moments.mean), sandwich(lattice.basis, moments.covariance)];
+    if (!periods.some(Boolean)) return (this.#moments = { mean: plain, covariance });
+    const mean = wrapState(plain.map((value, k) => (periods[k] ? circularMean(this.grid, k, lengthOf(periods[k])) : value)), periods);
+    // Unless the lattice reaches the far side of the circle, no deviation wraps.
+    const offset = difference(plain, mean, periods);
+    const wraps = boundsOf(lattice).some((ends, k) => ends.some((end) => periods[k] && Math.abs(end - plain[k] + offset[k]) > lengthOf(periods[k]) / 2));
+    return (this.#moments = { mean, covariance: wraps ? covarianceAbout(this.points, mean, periods) : add(covariance, outer(offset)) });
   }
 
   #refined(): GridDensity {

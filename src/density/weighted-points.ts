@@ -1,5 +1,5 @@
 import { show, showState } from '../math/arguments.js';
-import { square } from '../math/matrix.js';
+import { square, sum } from '../math/matrix.js';
 import { centred, lengthOf, modulo, type Periods, wrapState } from '../math/periodic.js';
 
 /** What the axes of a density stand for. */
@@ -22,35 +22,51 @@ export interface StateMoments {
   readonly covariance: number[][];
 }
 
-/** A periodic state has its circular mean, and deviations from that are taken the shorter way round. */
-export function pointMoments({ masses, forEach }: WeightedPoints, { periods }: Space): StateMoments {
+function addProducts(masses: Float64Array, points: Float64Array, count: number, cells: Int32Array, mean: Float64Array, lengths: Float64Array, products: Float64Array): void {
+  const size = mean.length;
+  for (let k = 0; k < size; k++) {
+    for (let j = 0; j <= k; j++) {
+      const meanK = mean[k], meanJ = mean[j], lengthK = lengths[k], lengthJ = lengths[j];
+      let total = 0;
+      for (let i = 0, at = 0; i < count; i++, at += size) {
+        const a = points[at + k] - meanK;
+        const b = points[at + j] - meanJ;
+        total += masses[cells[i]] * (lengthK === 0 ? a : centred(a, lengthK)) * (lengthJ === 0 ? b : centred(b, lengthJ));
+      }
+      products[k * size + j] += total;
+    }
+  }
+}
+
+/** The second moments about a mean, with deviations of periodic states taken the shorter way round. */
+export function covarianceAbout({ masses, forEach }: WeightedPoints, mean: readonly number[], periods: Periods): number[][] {
+  const size = mean.length;
+  const [centre, products, total] = [Float64Array.from(mean), new Float64Array(size * size), sum(masses)];
+  const lengths = centre.map((_, k) => (periods[k] ? lengthOf(periods[k]) : 0));
+  forEach((points, count, cells) => addProducts(masses, points, count, cells, centre, lengths, products));
+  return square(size, (i, j) => products[Math.max(i, j) * size + Math.min(i, j)] / total);
+}
+
+/** A periodic state has its circular mean. */
+export function pointMoments(weighted: WeightedPoints, periods: Periods): StateMoments {
+  const { masses, forEach } = weighted;
   const size = periods.length;
-  const lengths = Float64Array.from(periods, (limits) => (limits ? lengthOf(limits) : 0));
-  const [first, second] = [new Float64Array(size), new Float64Array(size)];
-  let total = 0;
+  const [first, second, total] = [new Float64Array(size), new Float64Array(size), sum(masses)];
+  const turns = Float64Array.from(periods, (limits) => (limits ? (2 * Math.PI) / lengthOf(limits) : 0));
   forEach((points, count, cells) => {
-    for (let i = 0; i < count; i++) total += masses[cells[i]];
     for (let k = 0; k < size; k++) {
-      const turn = (2 * Math.PI) / lengths[k];
-      for (let i = 0; i < count; i++) {
-        const value = points[i * size + k];
-        first[k] += masses[cells[i]] * (lengths[k] === 0 ? value : Math.cos(turn * value));
-        if (lengths[k] !== 0) second[k] += masses[cells[i]] * Math.sin(turn * value);
+      const turn = turns[k];
+      let along = 0;
+      if (turn === 0) for (let i = 0; i < count; i++) along += masses[cells[i]] * points[i * size + k];
+      for (let i = turn === 0 ? count : 0; i < count; i++) {
+        along += masses[cells[i]] * Math.cos(turn * points[i * size + k]);
+        second[k] += masses[cells[i]] * Math.sin(turn * points[i * size + k]);
       }
+      first[k] += along;
     }
   });
-  const mean = Array.from(first, (value, k) => (lengths[k] === 0 ? value / total : (Math.atan2(second[k], value) * lengths[k]) / (2 * Math.PI)));
-  const [offset, products] = [new Float64Array(size), new Float64Array(size * size)];
-  forEach((points, count, cells) => {
-    for (let i = 0; i < count; i++) {
-      for (let k = 0; k < size; k++) {
-        const away = points[i * size + k] - mean[k];
-        offset[k] = lengths[k] === 0 ? away : centred(away, lengths[k]);
-        for (let j = 0; j <= k; j++) products[k * size + j] += masses[cells[i]] * offset[k] * offset[j];
-      }
-    }
-  });
-  return { mean: wrapState(mean, periods), covariance: square(size, (i, j) => products[Math.max(i, j) * size + Math.min(i, j)] / total) };
+  const mean = Array.from(first, (value, k) => (turns[k] === 0 ? value / total : Math.atan2(second[k], value) / turns[k]));
+  return { mean: wrapState(mean, periods), covariance: covarianceAbout(weighted, mean, periods) };
 }
 
 /** Each mass times a user's function of its state, which sees periodic states within their range. */

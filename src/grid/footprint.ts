@@ -35,10 +35,7 @@ export const mapFootprint = (inner: Footprint, { origin, basis }: { origin: Vect
   cumulant: (direction) => inner.cumulant(apply(transpose(basis), direction)),
 });
 
-const addCumulants =
-  (parts: readonly Cumulant[]): Cumulant =>
-  (theta, depth) =>
-    parts.reduce((total, part) => total + part(theta, depth), 0);
+const addCumulants = (parts: readonly Cumulant[]): Cumulant => parts.reduce((a, b) => (theta, depth) => a(theta, depth) + b(theta, depth));
 
 /** The footprint of the sum of two independent variables. */
 export const convolveFootprints = (a: Footprint, b: Footprint): Footprint => ({
@@ -67,7 +64,7 @@ export function mixFootprints(parts: readonly Footprint[], weights: Vector): Foo
   return {
     mean,
     covariance: parts.map((part, i) => scale(add(part.covariance, outer(offsets[i])), shares[i])).reduce((a, b) => add(a, b)),
-    grain: invert(parts.map((part) => invert(part.grain)).reduce((a, b) => envelope(a, b))),
+    grain: invert(parts.map((part): Matrix => invert(part.grain)).reduce((a, b) => envelope(a, b))),
     cumulant(direction) {
       const terms = parts.map((part, i): Cumulant => {
         const [inner, offset] = [part.cumulant(direction), dot(direction, offsets[i])];
@@ -78,29 +75,32 @@ export function mixFootprints(parts: readonly Footprint[], weights: Vector): Foo
   };
 }
 
+/** The step of the search, in log θ. */
+const STRIDE = 0.6;
+
 /**
- * How far from the mean, on the side `sign`, the mass beyond is at most e^(-depth): Chernoff's bound, minimised by
- * golden section. For a Gaussian it is √(2·depth) deviations. The coordinate is to have a variance near 1.
+ * How far from the mean, on the side `sign`, the mass beyond is at most e^(-depth): Chernoff's bound, minimised over θ.
+ * For a Gaussian it is √(2·depth) deviations. The coordinate is to have a variance near 1.
  */
 export function reach(cumulant: Cumulant, sign: number, depth: number): number {
   const bound = (logTheta: number): number => {
     const theta = Math.exp(logTheta);
     return (cumulant(sign * theta, depth) + depth) / theta;
   };
-  const ratio = (Math.sqrt(5) - 1) / 2;
-  let [low, high] = [-6, 12];
-  let [left, right] = [high - ratio * (high - low), low + ratio * (high - low)];
-  let [atLeft, atRight] = [bound(left), bound(right)];
-  for (let i = 0; i < 12; i++) {
-    if (atLeft < atRight) {
-      [high, right, atRight] = [right, left, atLeft];
-      left = high - ratio * (high - low);
-      atLeft = bound(left);
+  // Walks downhill from a Gaussian's best θ, then takes the vertex of a parabola. The bound is flat there.
+  let at = Math.log(2 * depth) / 2;
+  let left = bound(at - STRIDE), middle = bound(at), right = bound(at + STRIDE);
+  for (let steps = 0; steps < 30 && Math.min(left, right) < middle * (1 - 1e-4); steps++) {
+    if (left < right) {
+      right = middle;
+      middle = left;
+      left = bound((at -= STRIDE) - STRIDE);
     } else {
-      [low, left, atLeft] = [left, right, atRight];
-      right = low + ratio * (high - low);
-      atRight = bound(right);
+      left = middle;
+      middle = right;
+      right = bound((at += STRIDE) + STRIDE);
     }
   }
-  return Math.min(atLeft, atRight);
+  const shift = (left - right) / (2 * (left - 2 * middle + right));
+  return Math.min(left, middle, right, Math.abs(shift) < 1 ? bound(at + STRIDE * shift) : Infinity);
 }

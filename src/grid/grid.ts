@@ -68,8 +68,9 @@ export const refit = (grid: Grid, settings: GridSettings, periods: Periods): Out
 
 /** `next`, with the losses of the operation before it added. */
 export const after = (previous: Omit<Outcome, keyof Grid>, next: Outcome): Outcome => ({
-  ...next,
-  kernel: next.kernel ?? previous.kernel,
+  lattice: next.lattice,
+  masses: next.masses,
   massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
   resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
+  kernel: next.kernel ?? previous.kernel,
 });

@@ -1,6 +1,7 @@
 import { BATCH, type LogFunction } from '../math/log-function.js';
+import { type Batch, withBatch } from '../math/batch.js';
 import type { Interval } from '../math/arguments.js';
-import { apply, diagonal, identity, invert, type Matrix, minus, multiply, plus, product, scale, type Vector, zeros } from '../math/matrix.js';
+import { apply, diagonal, flatten, identity, invert, type Matrix, minus, multiply, plus, product, scale, type Vector, zeros } from '../math/matrix.js';
 
 /** The layout of values on a lattice. */
 export interface Indexing {
@@ -68,7 +69,11 @@ export function neighbour({ shape, cyclic }: Indexing, strides: Vector, cell: nu
 }
 
 /** Row-major strides. */
-export const stridesOf = (shape: Vector): number[] => shape.map((_, k) => product(shape.slice(k + 1)));
+export function stridesOf(shape: Vector): number[] {
+  const strides = shape.map(() => 1);
+  for (let k = shape.length - 2; k >= 0; k--) strides[k] = (strides[k + 1] * shape[k + 1]) | 0;
+  return strides;
+}
 
 export const indexOf = (shape: Vector, cell: number): number[] =>
   stridesOf(shape).map((stride, k) => Math.floor(cell / stride) % shape[k]);
@@ -81,38 +86,65 @@ export function advance(index: Int32Array, shape: Vector, axes: number): void {
   }
 }
 
-/** Visits the lattice's points in batches, with the number of each one's cell. Cells where `mask` is zero are left out. */
-export function forEachBatch(
-  lattice: Lattice,
-  mask: Float64Array | undefined,
-  visit: (points: Float64Array, count: number, cells: Int32Array) => void,
-): void {
-  const { origin, basis, shape } = lattice;
-  const [dimension, last] = [origin.length, shape.length - 1];
-  const [length, total] = [shape[last], cellCount(lattice)];
-  const points = new Float64Array(BATCH * dimension);
-  const cells = new Int32Array(BATCH);
-  const index = new Int32Array(shape.length);
-  const start = new Float64Array(dimension);
-  const step = Float64Array.from(basis, (row) => row[last]);
+/**
+ * Writes the points `start + i · step` whose cells, from `first`, have mass, and returns the new count of the batch.
+ * Four coordinates are written whatever the dimension, which spares a loop; the next point overwrites the excess.
+ */
+function fillLine({ points, cells }: Batch, count: number, dimension: number, start: Float64Array, step: Float64Array, from: number, to: number, first: number, mask: Float64Array): number {
+  const x0 = start[0], x1 = start[1], x2 = start[2], x3 = start[3];
+  const d0 = step[0], d1 = step[1], d2 = step[2], d3 = step[3];
+  const isMasked = mask.length > 0;
+  for (let i = from, at = count * dimension; i < to; i++) {
+    if (isMasked && mask[first + i] === 0) continue;
+    points[at] = x0 + i * d0;
+    points[at + 1] = x1 + i * d1;
+    points[at + 2] = x2 + i * d2;
+    points[at + 3] = x3 + i * d3;
+    for (let k = 4; k < dimension; k++) points[at + k] = start[k] + i * step[k];
+    cells[count++] = first + i;
+    at += dimension;
+  }
+  return count;
+}
+
+const NO_MASK = new Float64Array(0);
+
+function visitLines(batch: Batch, origin: Float64Array, basis: Float64Array, shape: Int32Array, mask: Float64Array, visit: Visit): void {
+  const dimension = origin.length, axes = shape.length, last = axes - 1, length = shape[last];
+  const total = shape.reduce((cells, size) => cells * size) | 0;
+  const index = new Int32Array(axes);
+  const start = new Float64Array(Math.max(dimension, 4));
+  const step = start.map((_, k) => (k < dimension ? basis[k * axes + last] : 0));
   let count = 0;
-  for (let line = 0; line < total; line += length, advance(index, shape, last)) {
+  for (let line = 0; line < total; line += length) {
     for (let k = 0; k < dimension; k++) {
       let offset = 0;
-      for (let axis = 0; axis < last; axis++) offset += basis[k][axis] * index[axis];
+      for (let axis = 0; axis < last; axis++) offset += basis[k * axes + axis] * index[axis];
       start[k] = origin[k] + offset;
     }
-    for (let i = 0; i < length; i++) {
-      if (mask !== undefined && mask[line + i] === 0) continue;
-      for (let k = 0; k < dimension; k++) points[count * dimension + k] = start[k] + i * step[k];
-      cells[count++] = line + i;
-      if (count === BATCH) {
-        visit(points, count, cells);
+    for (let from = 0; from < length; from += BATCH) {
+      const to = Math.min(from + BATCH, length);
+      if (count + to - from > BATCH) {
+        visit(batch.points, count, batch.cells);
         count = 0;
       }
+      count = fillLine(batch, count, dimension, start, step, from, to, line, mask);
     }
+    for (let axis = last - 1; axis >= 0 && ++index[axis] === shape[axis]; axis--) index[axis] = 0;
   }
-  if (count > 0) visit(points, count, cells);
+  if (count > 0) visit(batch.points, count, batch.cells);
+}
+
+/** Takes `count` points, laid one after another, and the number of each one's cell. */
+export type Visit = (points: Float64Array, count: number, cells: Int32Array) => void;
+
+/** Visits the lattice's points in batches. Cells where `mask` is zero are left out. */
+export function forEachBatch({ origin, basis, shape }: Lattice, mask: Float64Array | undefined, visit: Visit): void {
+  withBatch(origin.length, (batch) => visitLines(batch, new Float64Array(origin), flatten(basis), new Int32Array(shape), mask ?? NO_MASK, visit));
+}
+
+function scatterTo(target: Float64Array, values: Float64Array, cells: Int32Array, count: number): void {
+  for (let i = 0; i < count; i++) target[cells[i]] = values[i];
 }
 
 /** A function's logarithm at every point of a lattice; -Infinity where `mask` is zero. */
@@ -121,7 +153,7 @@ export function evaluate(logFunction: LogFunction, lattice: Lattice, mask?: Floa
   const batch = new Float64Array(BATCH);
   forEachBatch(lattice, mask, (points, count, cells) => {
     logFunction(points, count, batch);
-    for (let i = 0; i < count; i++) logs[cells[i]] = batch[i];
+    scatterTo(logs, batch, cells, count);
   });
   return logs;
 }

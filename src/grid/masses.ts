@@ -27,8 +27,8 @@ export function rescale(masses: Float64Array, total: number): number {
   return before;
 }
 
-/** Ringing above this share of the peak is removed only where it occurs, since real mass lives at such levels. */
-const GLOBAL_FLOOR = 1e-7;
+/** Ringing above this share of the mean mass is removed only where it occurs, since real mass lives at such levels. */
+const GLOBAL_FLOOR = 2e-4;
 
 /**
  * Removes, in place, the ringing that splines and transforms leave in the tails. Negative lobes show how large it is.
@@ -41,7 +41,7 @@ function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
     if (value < low) low = value;
     if (value > high) high = value;
   }
-  const floor = Math.max(Math.min(-2 * low, GLOBAL_FLOOR * high), 1e-15 * high);
+  const floor = Math.max(Math.min(-2 * low, (GLOBAL_FLOOR * sum(masses)) / masses.length), 1e-15 * high);
   const strides = stridesOf(shape);
   for (let i = 0; i < masses.length; i++) {
     const lobe = -2 * masses[i];
@@ -66,7 +66,7 @@ export const clean = accelerated(
   (simd, masses, shape, factorFor) => {
     const [{ kernels }, { length }, values] = [simd, masses, simd.begin(masses)];
     const raw = kernels.sum(values, length);
-    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, GLOBAL_FLOOR);
+    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, (GLOBAL_FLOOR * raw) / length);
     const kept = kernels.sum(values, length);
     kernels.scale(values, length, factorFor(kept));
     masses.set(simd.view(values, length));
@@ -80,19 +80,21 @@ export const totalOf = accelerated(
   (simd, masses) => simd.kernels.sum(simd.hold(masses), masses.length),
 );
 
+const LEAST_EXPONENT = -100;
+
 /** prior · exp(power · (logs - best)), normalised, and the logarithm of the total of prior · exp(power · logs). */
 export const weigh = accelerated(
   (prior, logs: Float64Array, best: number, power: number): { masses: Float64Array; logTotal: number } => {
     const masses = new Float64Array(prior.length);
     for (let i = 0; i < prior.length; i++) {
       const exponent = power * (logs[i] - best);
-      if (exponent > -100) masses[i] = prior[i] * Math.exp(exponent);
+      if (exponent > LEAST_EXPONENT) masses[i] = prior[i] * Math.exp(exponent);
     }
     return { masses, logTotal: Math.log(rescale(masses, 1)) + power * best };
   },
   (simd, prior, logs, best, power) => {
     const [{ kernels }, { length }, values] = [simd, prior, simd.begin(logs)];
-    kernels.weigh(simd.put(prior), values, length, best, power);
+    kernels.weigh(simd.put(prior), values, length, best, power, LEAST_EXPONENT);
     const total = kernels.sum(values, length);
     kernels.scale(values, length, 1 / total);
     return { masses: simd.take(values, length), logTotal: Math.log(total) + power * best };

@@ -1,5 +1,5 @@
 /** The passes over all cells that a survey is made of. Each has a portable form and its twin in simd/assembly/survey.ts. */
-import { product, type Vector } from '../math/matrix.js';
+import { product, type Vector, zeros } from '../math/matrix.js';
 import { accelerated } from '../simd/runtime.js';
 import { roll } from '../transforms/reshape.js';
 import { advance, type Indexing, stridesOf } from './lattice.js';
@@ -79,8 +79,9 @@ export const overlaps = accelerated(
   },
 );
 
-function wave(length: number, frequency: number): [Float64Array, Float64Array] {
-  const [cosines, sines, cosine, sine] = [new Float64Array(length), new Float64Array(length), Math.cos(frequency), Math.sin(frequency)];
+/** cos(i · frequency) and sin(i · frequency), by rotation. */
+export function wave(length: number, frequency: number): [Vector, Vector] {
+  const cosines = zeros(length), sines = zeros(length), cosine = Math.cos(frequency), sine = Math.sin(frequency);
   cosines[0] = 1;
   for (let i = 1; i < length; i++) {
     cosines[i] = cosines[i - 1] * cosine - sines[i - 1] * sine;
@@ -126,6 +127,7 @@ export const histogram = accelerated(
     return bins;
   },
   (simd, masses, shape, slope, start, count) => {
+    if (count >= 2 ** 22) return undefined;
     const [held, bins] = [simd.hold(masses), simd.zeros(count)];
     simd.kernels.histogram(held, masses.length, simd.putIntegers(shape), shape.length, simd.put(slope), start, simd.zeros(shape.length), bins);
     return simd.take(bins, count);

@@ -15,7 +15,7 @@ export interface Plan {
 }
 
 /** Below this many cells a step costs so little that the grid covers and resolves more than the tolerance asks. */
-const CHEAP_CELLS = 2 ** 13;
+const CHEAP_CELLS = 2 ** 12;
 /** The depth at which the rounding of a transform takes over, about 7 standard deviations. */
 const DEEPEST = 26;
 /** The depth to which a grid retreats when the budget is short, 4 standard deviations. */

@@ -18,6 +18,12 @@ export function projectedCumulant(masses: Float64Array, shape: Vector, moments: 
   return binnedCumulant(bins, width, start - 0.5 + dot(slope, moments.mean), moments.total);
 }
 
+function horner(bins: Float64Array, from: number, end: number, step: number, ratio: number): number {
+  let total = 0;
+  for (let i = from; i !== end; i += step) total = total * ratio + bins[i];
+  return total;
+}
+
 /** The cumulant function of a histogram whose mean is at the bin `centre`. */
 export function binnedCumulant(bins: Float64Array, width: number, centre: number, mass: number): Cumulant {
   const trimmed = memoize((depth: number) => {
@@ -35,11 +41,10 @@ export function binnedCumulant(bins: Float64Array, width: number, centre: number
   });
   return (theta, depth) => {
     const { first, last, below, above } = trimmed(depth);
-    const decay = Math.exp(-Math.abs(theta) * width);
-    let total = 0;
-    if (theta > 0) for (let i = first; i <= last; i++) total = total * decay + bins[i];
-    else for (let i = last; i >= first; i--) total = total * decay + bins[i];
-    const logTotal = logAdd(Math.log(total), Math.log(theta > 0 ? above : below) + Math.abs(theta) * width * BINS_PER_CELL);
-    return logTotal - Math.log(mass) + theta * width * ((theta > 0 ? last : first) - centre);
+    const rate = Math.abs(theta) * width;
+    const logInside = Math.log((theta > 0 ? horner(bins, first, last + 1, 1, Math.exp(-rate)) : horner(bins, last, first - 1, -1, Math.exp(-rate))) / mass);
+    const edge = theta > 0 ? above : below;
+    const logTotal = edge === 0 ? logInside : logAdd(logInside, Math.log(edge / mass) + rate * BINS_PER_CELL);
+    return logTotal + theta * width * ((theta > 0 ? last : first) - centre);
   };
 }

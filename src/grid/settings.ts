@@ -5,7 +5,7 @@ import { boxLattice, type Lattice } from './lattice.js';
 
 /** Limits on the grid. None is needed: by default the grid follows the density. */
 export interface GridOptions {
-  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5. */
+  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on. */
   readonly tolerance?: number;
   /** The budget of cells. Default 2¹⁶ for one state, 2²⁰ for two, 2²² for more. */
   readonly maxCells?: number;
@@ -38,7 +38,7 @@ function checkBudget(shape: Vector, maxCells: number): void {
 
 export function gridSettings(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridSettings {
   options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
-  const tolerance = positive('grid.tolerance', grid.tolerance ?? 1e-5);
+  const tolerance = positive('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4));
   if (tolerance < 1e-14 || tolerance > 1e-2) {
     throw new RangeError(`grid.tolerance must lie between 1e-14 and 0.01, not ${tolerance}.`);
   }

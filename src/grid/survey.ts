@@ -81,6 +81,7 @@ function measure(masses: Float64Array, indexing: Indexing): Survey {
     grain: invert(sharpness),
     cumulant(direction) {
       const cumulant = projectedCumulant(masses, shape, moments, direction);
+      if (doubt === 0) return cumulant;
       const variance = doubt * direction.reduce((total, value) => total + value * value, 0);
       return (theta, depth) => cumulant(theta, depth) + (theta * theta * variance) / 2;
     },

@@ -1,5 +1,5 @@
 import { finite, squareMatrix, vector } from './arguments.js';
-import { add, diagonal, eigen, type Matrix, square, tabulate, type Vector } from './matrix.js';
+import { add, diagonal, eigen, type Matrix, safeCholesky, square, tabulate, type Vector } from './matrix.js';
 
 /** One variance for every axis, a variance for each axis, or the whole matrix. */
 export type Covariance = number | Vector | Matrix;
@@ -45,10 +45,12 @@ export function covarianceMatrix(name: string, value: Covariance, size?: number)
   return symmetric;
 }
 
-export const isSingular = (covariance: Matrix): boolean => decompose(covariance).values[0] < SINGULAR;
+export const isSingular = (covariance: Matrix): boolean => !safeCholesky(covariance, 1e-4) && decompose(covariance).values[0] < SINGULAR;
 
 /** A square `root` with root · rootᵀ = covariance. Directions without variance get columns of zeros. */
 export function covarianceRoot(covariance: Matrix): number[][] {
+  const lower = safeCholesky(covariance, 1e-4);
+  if (lower) return lower;
   const { deviations, values, vectors } = decompose(covariance);
   return square(covariance.length, (i, j) =>
     values[j] < SINGULAR ? 0 : deviations[i] * vectors[i][j] * Math.sqrt(values[j]),

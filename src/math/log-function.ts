@@ -39,22 +39,3 @@ export function logSum(terms: readonly LogFunction[]): LogFunction {
     }
   };
 }
-
-/** Wraps a user's function of one point. `describe` words the start of the error for a point where it has no value. */
-export function pointwise(
-  dimension: number,
-  logValue: (point: Float64Array) => number,
-  describe: (point: Float64Array) => string,
-): LogFunction {
-  const point = new Float64Array(dimension);
-  return (points, count, out) => {
-    for (let i = 0; i < count; i++) {
-      for (let k = 0; k < dimension; k++) point[k] = points[i * dimension + k];
-      const value = logValue(point);
-      if (!(value < Infinity) || typeof value !== 'number') {
-        throw new RangeError(`${describe(point)} it returned ${value}. Return a logarithm, or -Infinity for "impossible".`);
-      }
-      out[i] = value;
-    }
-  };
-}

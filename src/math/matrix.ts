@@ -1,4 +1,5 @@
-import { EigenvalueDecomposition, inverse, LuDecomposition, Matrix as Dense } from 'ml-matrix';
+/** Small dense matrices. A step plans its lattices with a few hundred calls of these, so they are plain loops. */
+import { EigenvalueDecomposition, Matrix as Dense } from 'ml-matrix';
 
 export type Vector = readonly number[];
 /** A list of rows. */
@@ -10,20 +11,61 @@ export function tabulate<T>(length: number, entry: (i: number) => T): T[] {
   return list;
 }
 
+/** Rows are copies of these, which hold doubles from the start: one kind of array keeps every loop below monomorphic. */
+const blanks: number[][] = [];
+
+export function zeros(length: number): number[] {
+  const make = (): number[] => new Array<number>(length).fill(0.5).fill(0);
+  return length > 64 ? make() : (blanks[length] ??= make()).slice();
+}
+
+function blank(rows: number, columns: number): number[][] {
+  const result: number[][] = [];
+  for (let i = 0; i < rows; i++) result.push(zeros(columns));
+  return result;
+}
+
+export function square(size: number, entry: (i: number, j: number) => number): number[][] {
+  const result = blank(size, size);
+  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) result[i][j] = entry(i, j);
+  return result;
+}
+
+export function diagonal(entries: Vector): number[][] {
+  const result = blank(entries.length, entries.length);
+  for (let i = 0; i < entries.length; i++) result[i][i] = entries[i];
+  return result;
+}
+
 export const range = (length: number): number[] => tabulate(length, (i) => i);
-export const zeros = (length: number): number[] => tabulate(length, () => 0);
-export const square = (size: number, entry: (i: number, j: number) => number): number[][] =>
-  tabulate(size, (i) => tabulate(size, (j) => entry(i, j)));
-export const diagonal = (entries: Vector): number[][] => square(entries.length, (i, j) => (i === j ? entries[i] : 0));
-export const identity = (size: number): number[][] => square(size, (i, j) => (i === j ? 1 : 0));
+export const identity = (size: number): number[][] => diagonal(zeros(size).fill(1));
 export const column = (a: Matrix, j: number): number[] => a.map((row) => row[j]);
-export const transpose = (a: Matrix): number[][] => a[0].map((_, j) => column(a, j));
-export const select = (a: Matrix, axes: Vector): number[][] => axes.map((i) => axes.map((j) => a[i][j]));
-export const product = (values: Vector): number => values.reduce((total, value) => total * value, 1);
+export const select = (a: Matrix, axes: Vector): number[][] => square(axes.length, (i, j) => a[axes[i]][axes[j]]);
+export const trace = (a: Matrix): number => a.reduce((total, row, k) => total + row[k], 0);
+
+export function transpose(a: Matrix): number[][] {
+  const result = blank(a[0].length, a.length);
+  for (let i = 0; i < a.length; i++) for (let j = 0; j < result.length; j++) result[j][i] = a[i][j];
+  return result;
+}
+
+/** Row by row. */
+export function flatten(a: Matrix): Float64Array {
+  const flat = new Float64Array(a.length * a[0].length);
+  for (let i = 0, at = 0; i < a.length; i++) for (let j = 0; j < a[i].length; j++) flat[at++] = a[i][j];
+  return flat;
+}
+
+export function product(values: Vector): number {
+  let total = 1;
+  for (let i = 0; i < values.length; i++) total *= values[i];
+  return total;
+}
 
 export function sum(values: ArrayLike<number>): number {
   let total = 0;
-  for (let i = 0; i < values.length; i++) total += values[i];
+  if (values instanceof Float64Array) for (let i = 0; i < values.length; i++) total += values[i];
+  else for (let i = 0; i < values.length; i++) total += values[i];
   return total;
 }
 
@@ -34,30 +76,51 @@ export function dot(a: Vector, b: Vector): number {
 }
 
 /** a + factor · b */
-export const plus = (a: Vector, b: Vector, factor = 1): number[] => a.map((value, i) => value + factor * b[i]);
+export function plus(a: Vector, b: Vector, factor = 1): number[] {
+  const result = zeros(a.length);
+  for (let i = 0; i < a.length; i++) result[i] = a[i] + factor * b[i];
+  return result;
+}
+
+export function apply(a: Matrix, x: Vector): number[] {
+  const result = zeros(a.length);
+  for (let i = 0; i < a.length; i++) result[i] = dot(a[i], x);
+  return result;
+}
+
 export const minus = (a: Vector, b: Vector): number[] => plus(a, b, -1);
-export const apply = (a: Matrix, x: Vector): number[] => a.map((row) => dot(row, x));
 /** a + factor · b */
 export const add = (a: Matrix, b: Matrix, factor = 1): number[][] => a.map((row, i) => plus(row, b[i], factor));
-export const scale = (a: Matrix, factor: number): number[][] => a.map((row) => row.map((value) => value * factor));
+export const scale = (a: Matrix, factor: number): number[][] => a.map((row) => plus(zeros(row.length), row, factor));
 export const outer = (x: Vector): number[][] => square(x.length, (i, j) => x[i] * x[j]);
 export const quadratic = (a: Matrix, x: Vector): number => dot(x, apply(a, x));
-export const isFiniteMatrix = (a: Matrix): boolean => a.every((row) => row.every(Number.isFinite));
+export const isFiniteMatrix = (a: Matrix): boolean => a.every((row) => row.every((value) => value - value === 0));
 export const isZero = (a: Matrix): boolean => a.every((row) => row.every((value) => value === 0));
 
 export function multiply(a: Matrix, b: Matrix): number[][] {
-  const columns = transpose(b);
-  return a.map((row) => apply(columns, row));
+  const result = blank(a.length, b[0].length);
+  for (let i = 0; i < a.length; i++) {
+    const row = result[i];
+    for (let k = 0; k < b.length; k++) {
+      const factor = a[i][k], other = b[k];
+      if (factor !== 0) for (let j = 0; j < row.length; j++) row[j] += factor * other[j];
+    }
+  }
+  return result;
+}
+
+/** a bᵀ, where that is known to be symmetric. */
+function symmetricProduct(a: Matrix, b: Matrix): number[][] {
+  const result = blank(a.length, a.length);
+  for (let i = 0; i < a.length; i++) for (let j = 0; j <= i; j++) result[i][j] = result[j][i] = dot(a[i], b[j]);
+  return result;
 }
 
 /** a aᵀ */
-export const gram = (a: Matrix): number[][] => square(a.length, (i, j) => dot(a[i], a[j]));
+export const gram = (a: Matrix): number[][] => symmetricProduct(a, a);
 
 /** a s aᵀ, exactly symmetric. */
-export function sandwich(a: Matrix, s: Matrix): number[][] {
-  const half = a.map((row) => apply(s, row));
-  return square(a.length, (i, j) => (i <= j ? dot(half[i], a[j]) : dot(half[j], a[i])));
-}
+export const sandwich = (a: Matrix, s: Matrix): number[][] => symmetricProduct(multiply(a, s), a);
 
 export function blockDiagonal(blocks: readonly Matrix[]): number[][] {
   const sizes = blocks.map((block) => block.length);
@@ -66,21 +129,48 @@ export function blockDiagonal(blocks: readonly Matrix[]): number[][] {
   );
 }
 
-/** Brings the rows to one size, so that the units of the states do not steer the pivoting. */
-function balance(a: Matrix): { sizes: number[]; balanced: Dense } {
-  const sizes = a.map((row) => Math.max(...row.map(Math.abs)));
-  return { sizes, balanced: new Dense(a.map((row, i) => row.map((value) => value / sizes[i]))) };
+/**
+ * Gauss-Jordan elimination. Pivots are chosen by their size within their own row, so that the units of the states do not
+ * steer them. A singular matrix gives entries that are not finite.
+ */
+function eliminate(a: Matrix): { inverse: number[][]; logDeterminant: number } {
+  const size = a.length;
+  const left = blank(size, size), inverse = identity(size), sizes = zeros(size);
+  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) sizes[i] = Math.max(sizes[i], Math.abs((left[i][j] = a[i][j])));
+  let logDeterminant = 0;
+  for (let k = 0; k < size; k++) {
+    let best = k;
+    for (let i = k + 1; i < size; i++) if (Math.abs(left[i][k]) / sizes[i] > Math.abs(left[best][k]) / sizes[best]) best = i;
+    const row = left[best], other = inverse[best], pivot = row[k];
+    left[best] = left[k];
+    inverse[best] = inverse[k];
+    sizes[best] = sizes[k];
+    left[k] = row;
+    inverse[k] = other;
+    logDeterminant += Math.log(Math.abs(pivot));
+    for (let j = 0; j < size; j++) {
+      row[j] /= pivot;
+      other[j] /= pivot;
+    }
+    for (let i = 0; i < size; i++) {
+      const factor = i === k ? 0 : left[i][k];
+      for (let j = factor === 0 ? size : 0; j < size; j++) {
+        left[i][j] -= factor * row[j];
+        inverse[i][j] -= factor * other[j];
+      }
+    }
+  }
+  return { inverse, logDeterminant };
 }
 
-export function invert(a: Matrix): number[][] {
-  const { sizes, balanced } = balance(a);
-  const inverted = inverse(balanced);
-  return square(a.length, (i, j) => inverted.get(i, j) / sizes[j]);
-}
+export const invert = (a: Matrix): number[][] => eliminate(a).inverse;
+
+/** log |det a| */
+export const logDeterminant = (a: Matrix): number => eliminate(a).logDeterminant;
 
 /** The lower factor of a positive definite matrix. A pivot lost to rounding is raised to the size of the rounding. */
 export function cholesky(a: Matrix): number[][] {
-  const lower = square(a.length, () => 0);
+  const lower = blank(a.length, a.length);
   for (let i = 0; i < a.length; i++) {
     for (let j = 0; j <= i; j++) {
       const rest = a[i][j] - dot(lower[i], lower[j]);
@@ -88,6 +178,12 @@ export function cholesky(a: Matrix): number[][] {
     }
   }
   return lower;
+}
+
+/** The lower factor, if every pivot is above `margin` times its diagonal entry: a cheap proof of being positive definite. */
+export function safeCholesky(a: Matrix, margin: number): number[][] | undefined {
+  const lower = cholesky(a);
+  return lower.every((row, k) => row[k] > 0 && row[k] * row[k] > margin * a[k][k]) ? lower : undefined;
 }
 
 /** Eigenvalues of a symmetric matrix in rising order, and the eigenvectors as columns. */
@@ -104,15 +200,10 @@ export function mapEigenvalues(a: Matrix, map: (value: number) => number): numbe
   return sandwich(vectors, diagonal(values.map(map)));
 }
 
-/** The smallest matrix, in the frame that diagonalises both, that is at least `a` (positive definite) and `b`. */
-export function envelope(a: Matrix, b: Matrix): number[][] {
+/** The smallest matrix, in the frame that diagonalises both, that is at least `a` (positive definite, and to within 10%) and `b`. */
+export function envelope(a: Matrix, b: Matrix): Matrix {
+  if (safeCholesky(add(b, a, -0.9), 1e-6)) return b;
   const lower = cholesky(a);
   return sandwich(lower, mapEigenvalues(sandwich(invert(lower), b), (value) => Math.max(value, 1)));
 }
 
-/** log |det a| */
-export function logDeterminant(a: Matrix): number {
-  const { sizes, balanced } = balance(a);
-  const pivots = new LuDecomposition(balanced).upperTriangularMatrix.diag();
-  return sum([...sizes, ...pivots].map((factor) => Math.log(Math.abs(factor))));
-}

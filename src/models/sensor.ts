@@ -1,14 +1,14 @@
 import { faultIn, fieldsCodec } from '../codecs/event.js';
 import type { Fields, SensorEvent } from '../filter/event.js';
 import { callable, options, positive, show, showState, vector } from '../math/arguments.js';
-import { BATCH, type LogFunction, pointwise } from '../math/log-function.js';
+import { BATCH, type LogFunction } from '../math/log-function.js';
 import { plus, type Vector } from '../math/matrix.js';
 import { centred } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import type { Likelihood } from '../solvers/bayes.js';
 import { type Distribution, distribution } from './distributions/distribution.js';
 import { fieldNames } from './inputs.js';
-import { perPoint, type StateFunction } from './state-function.js';
+import { perPoint, pointwise, type StateFunction } from './state-function.js';
 
 /** How the fields of an event depend on the state. */
 export interface Sensor {
@@ -46,6 +46,12 @@ export interface GeneralSensor<Field extends string, Context extends string> ext
 
 type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;
 
+/** Turns every `stride`-th expected value into a residual, wrapped if there is a period. */
+function subtractFrom(measured: number, period: number, values: Float64Array, first: number, end: number, stride: number): void {
+  if (period === 0) for (let at = first; at < end; at += stride) values[at] = measured - values[at];
+  else for (let at = first; at < end; at += stride) values[at] = centred(measured - values[at], period);
+}
+
 function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<string, string>): Behaviour {
   callable('sensor: measure', measure);
   options('sensor: periods', periods, fields);
@@ -69,13 +75,7 @@ function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<strin
       const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
       const term = (weight: number, logDensities?: LogFunction): LogFunction => (points, count, out) => {
         predict(points, count, values, residuals);
-        fields.forEach((field, k) => {
-          const [value, period] = [values[field], wraps[k]];
-          for (let at = k; at < count * size; at += size) {
-            const residual = value - residuals[at];
-            residuals[at] = period === 0 ? residual : centred(residual, period);
-          }
-        });
+        for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], residuals, k, count * size, size);
         logDensities?.(residuals, count, out);
         if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
       };

@@ -1,4 +1,4 @@
-import { type Matrix, product, range, type Vector } from '../math/matrix.js';
+import { flatten, type Matrix, product, range, type Vector } from '../math/matrix.js';
 import type { Simd } from './runtime.js';
 
 interface Tables {
@@ -62,7 +62,7 @@ export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance
   untangle(true);
   middle(true);
   const work = simd.reserve(32 * shape[last] + 48 + shape.length);
-  kernels.blurLastAxis(data, shape.length, simd.putIntegers(shape.with(0, half + 1)), frequencies, simd.put(covariance.flat()), 0.5 / values.length, turns[last], work);
+  kernels.blurLastAxis(data, shape.length, simd.putIntegers(shape.with(0, half + 1)), frequencies, simd.put(flatten(covariance)), 0.5 / values.length, turns[last], work);
   middle(false);
   untangle(false);
   kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], false);

@@ -10,6 +10,8 @@ export type Kernels = Record<
 >;
 
 const PAGE = 65_536;
+/** The doubles below this are left to the kernels' constants. */
+const BASE = 1024;
 /** Zeros behind every array, so that a kernel may read a few lanes too far. */
 const SLACK = 8;
 
@@ -21,6 +23,7 @@ export class Simd {
   readonly kernels: Kernels;
   private readonly memory: WebAssembly.Memory;
   private doubles: Float64Array;
+  private integers: Int32Array;
   private top = 0;
   private held?: Float64Array;
 
@@ -30,6 +33,7 @@ export class Simd {
     this.kernels = exports as Kernels;
     this.memory = exports.memory as WebAssembly.Memory;
     this.doubles = new Float64Array(this.memory.buffer);
+    this.integers = new Int32Array(this.memory.buffer);
   }
 
   get byteLength(): number {
@@ -38,7 +42,7 @@ export class Simd {
 
   /** Starts an operation: frees everything, and copies in its first array. */
   begin(values: Float64Array, room = values.length): number {
-    [this.top, this.held] = [SLACK, undefined];
+    [this.top, this.held] = [BASE, undefined];
     const address = this.reserve(room);
     this.doubles.set(values, address / 8);
     return address;
@@ -46,10 +50,10 @@ export class Simd {
 
   /** {@link begin}, for an array that neither side changes: several operations in a row copy it once. */
   hold(values: Float64Array): number {
-    if (values === this.held) this.top = SLACK + this.span(values.length);
+    if (values === this.held) this.top = BASE + this.span(values.length);
     else this.begin(values);
     this.held = values;
-    return 8 * SLACK;
+    return 8 * BASE;
   }
 
   /** Room for `count` doubles, which hold anything. */
@@ -59,8 +63,9 @@ export class Simd {
     if (this.top > this.doubles.length) {
       this.memory.grow(Math.ceil((8 * this.top - this.byteLength) / PAGE));
       this.doubles = new Float64Array(this.memory.buffer);
+    this.integers = new Int32Array(this.memory.buffer);
     }
-    this.doubles.fill(0, start + count, this.top);
+    for (let i = start + count; i < this.top; i++) this.doubles[i] = 0;
     return 8 * start;
   }
 
@@ -78,7 +83,7 @@ export class Simd {
 
   putIntegers(values: readonly number[]): number {
     const address = this.reserve(values.length);
-    new Int32Array(this.memory.buffer, address, values.length).set(values);
+    for (let i = 0; i < values.length; i++) this.integers[address / 4 + i] = values[i];
     return address;
   }
 

@@ -5,7 +5,7 @@ import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
 import {
-  add, apply, cholesky, diagonal, identity, invert, isFiniteMatrix, isZero, type Matrix, minus, multiply, plus, sandwich, transpose, type Vector, zeros,
+  add, apply, cholesky, diagonal, gram, identity, invert, isFiniteMatrix, isZero, type Matrix, minus, multiply, plus, sandwich, trace, transpose, type Vector, zeros,
 } from '../math/matrix.js';
 import { singularValues } from '../math/singular-values.js';
 import { addGaussianNoise, type HeatSolver } from './diffusion.js';
@@ -35,8 +35,10 @@ function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: 
   const resultGrain = add(sandwich(basis, grain), covariance);
   if (!isFiniteMatrix([centre, ...resultGrain])) throw overflow();
   const [from, to] = [cholesky(extent), cholesky(thicken(resultGrain, centre))];
-  const { left, values, right } = singularValues(multiply(invert(to), multiply(basis, from)));
-  if (Math.min(...values) < negligible) {
+  const relative = multiply(invert(to), multiply(basis, from));
+  // The trace bounds the square of the reciprocal of the smallest singular value.
+  if (!(trace(gram(invert(relative))) * negligible ** 2 < 1)) {
+    const { left, values, right } = singularValues(relative);
     const thickened = multiply(multiply(left, diagonal(values.map((value) => Math.max(value, negligible)))), transpose(right));
     const moved = basis;
     basis = multiply(multiply(to, thickened), invert(from)).map((row, i) => row.map((value, k) => (lattice.cyclic?.[k] ? moved[i][k] : value)));

@@ -45,8 +45,9 @@ export function advectAlongCharacteristics(grid: Grid, flow: Flow, from: number,
   const compute = (target: Lattice): Outcome => {
     // Backwards, a stable flow blows up. A path that strays far from all the forward ones did not start in the density.
     const cycles = cyclesOf(lattice);
-    const hull = boundsOf(lattice).map(([low, high], k) => [Math.min(low, ahead.low[k]), Math.max(high, ahead.high[k])]);
-    const [low, high] = [0, 1].map((side) => Float64Array.from(hull, (ends, k) => ends[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (ends[1] - ends[0]) / 2)));
+    const ends = boundsOf(target);
+    const hull = boundsOf(lattice).map(([low, high], k) => [Math.min(low, ahead.low[k], ends[k][0]), Math.max(high, ahead.high[k], ends[k][1])]);
+    const [low, high] = [0, 1].map((side) => Float64Array.from(hull, (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2)));
     const fence = { low, high };
     const back = new Tracer(flow, widths, true);
     const feet = new Float64Array(cellCount(target) * size).fill(NaN);

@@ -1,14 +1,15 @@
 import { type Axes, chooseAxes } from '../grid/axes.js';
 import { convolveFootprints, type Footprint, gaussianFootprint } from '../grid/footprint.js';
-import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../grid/grid.js';
-import { cycleLengths, type Indexing } from '../grid/lattice.js';
+import { after, conserve, type Grid, type Outcome, untouched } from '../grid/grid.js';
+import { compose, cycleLengths, type Indexing } from '../grid/lattice.js';
 import { plan, serves } from '../grid/plan.js';
 import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
-import { cholesky, eigen, gram, invert, type Matrix, multiply, product, scale, zeros } from '../math/matrix.js';
+import { add, cholesky, eigen, gram, identity, invert, logDeterminant, type Matrix, multiply, product, safeCholesky, scale, zeros } from '../math/matrix.js';
 import { checkCyclicSizes, isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
 import { gaussianBlur } from '../transforms/gaussian-blur.js';
+import { resample } from '../transforms/resample.js';
 import { resize } from '../transforms/reshape.js';
 
 /** A way to solve the heat equation on a lattice. `noise` is the covariance to add, in index coordinates. */
@@ -46,7 +47,9 @@ const MOST_GROWTH = 3;
 /** How much of the noise root · rootᵀ to add next, when the share `left` of it is still to come. */
 export function nextShare({ lattice, masses }: Grid, root: Matrix, left: number): number {
   const narrowest = multiply(lattice.basis, cholesky(survey(masses, lattice).grain));
-  const growth = 1 + left * Math.max(...eigen(gram(multiply(invert(narrowest), root))).values);
+  const relative = gram(multiply(invert(narrowest), root));
+  if (safeCholesky(add(scale(identity(root.length), MOST_GROWTH - 1), relative, -left), 1e-9)) return left;
+  const growth = 1 + left * Math.max(...eigen(relative).values);
   const pieces = Math.ceil(Math.log(growth) / Math.log(MOST_GROWTH));
   return pieces > 1 ? (left * (growth ** (1 / pieces) - 1)) / (growth - 1) : left;
 }
@@ -73,8 +76,10 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
     if (!solver.axes && lattice.shape.every(isFastSize) && serves(lattice, result, planned)) {
       grid = after(grid, blur(grid, pieceRoot));
     } else {
-      grid = after(grid, reframe(grid, planned.window));
-      grid = after(grid, blur(grid, multiply(invert(planned.window.basis), pieceRoot)));
+      // The ringing of the splines is left for the blur to smooth, and removed once after it.
+      const { window } = planned;
+      const blurred = solver.blur(resample(grid.masses, lattice, window), window, gram(multiply(invert(window.basis), pieceRoot)), true);
+      grid = after(grid, conserve(compose(lattice, window), blurred, present.moments.total, Math.exp(logDeterminant(window.basis))));
     }
   }
   return grid;

@@ -3,14 +3,13 @@ import { type Lattice, type Window } from '../grid/lattice.js';
 import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { gaussianFootprint } from '../grid/footprint.js';
-import { cholesky, column, diagonal, invert, isZero, type Matrix, minus, multiply, product, sandwich, scale, zeros } from '../math/matrix.js';
+import { cholesky, column, diagonal, gram, invert, isZero, type Matrix, minus, multiply, product, safeCholesky, sandwich, scale, trace, zeros } from '../math/matrix.js';
 import { deposit } from '../transforms/scattered.js';
 import { spectralHeat } from './diffusion.js';
 import { kernelOf, type Move } from './move.js';
 import { average, push, pushCells } from './push.js';
 import { addSampledNoise } from './sampled-convolution.js';
 import { settle } from './settle.js';
-import { singularValues } from '../math/singular-values.js';
 
 /** Images further apart than this many cells of the target would show in it as ripples. */
 const WIDEST_SPACING = 1.1;
@@ -29,8 +28,8 @@ function finerWindow({ shape, cyclic }: Lattice, jacobians: readonly Matrix[], t
 /** The axes of the source as the map turns them, if it leaves them distinct and the cyclic ones as they are. */
 function carriedAxes({ basis, cyclic }: Lattice, jacobians: readonly Matrix[], covariance: Matrix): Matrix | undefined {
   const carried = average(jacobians).map((row, i) => row.map((value, k) => (cyclic?.[k] ? basis[i][k] : value)));
-  const { values } = singularValues(multiply(invert(cholesky(covariance)), carried));
-  return Math.min(...values) > 1e-3 * Math.max(...values) ? carried : undefined;
+  const relative = gram(multiply(invert(cholesky(covariance)), carried));
+  return trace(relative) * trace(invert(relative)) < 1e6 && safeCholesky(relative, 1e-6) ? carried : undefined;
 }
 
 /**
@@ -47,7 +46,7 @@ export function predictByMap(grid: Grid, move: Move, settings: GridSettings): Ou
   const compute = (target: Lattice): Outcome => {
     const window = finerWindow(grid.lattice, jacobians, target, settings.maxCells);
     const source = window ? reframe(grid, window) : untouched(grid);
-    const images = window ? pushCells(source, map) : cells;
+    const images = window || !cells ? pushCells(source, map) : cells;
     const deposits = deposit(images.masses, images.points, { ...target, origin: minus(target.origin, mean) });
     const masses = isZero(covariance) ? deposits : spectralHeat.blur(deposits, target, sandwich(invert(target.basis), covariance), !settings.fixed);
     return after(source, conserve(target, masses, totalOf(grid.masses)));

@@ -1,12 +1,13 @@
-import { convolveFootprints, type Footprint } from '../grid/footprint.js';
+import { convolveFootprints, type Footprint, mapFootprint } from '../grid/footprint.js';
 import type { Grid } from '../grid/grid.js';
 import { forEachBatch, indexOf, pointAt } from '../grid/lattice.js';
+import { argmax } from '../grid/masses.js';
 import { BINS_PER_CELL, binnedCumulant } from '../grid/projection.js';
 import { survey } from '../grid/survey.js';
 import { pointMoments } from '../density/weighted-points.js';
 import { thicken } from '../math/covariance.js';
 import { BATCH } from '../math/log-function.js';
-import { add, column, dot, envelope, invert, type Matrix, minus, plus, quadratic, range, sandwich, scale, sum, transpose, type Vector } from '../math/matrix.js';
+import { add, apply, column, dot, envelope, invert, type Matrix, minus, plus, quadratic, range, sandwich, scale, sum, transpose, type Vector } from '../math/matrix.js';
 import { mapOne, type PointMap } from './move.js';
 
 /** Points with masses, one after another. */
@@ -18,27 +19,28 @@ export interface Scatter {
 /** The images of the cells that have mass. */
 export function pushCells({ lattice, masses }: Grid, map: PointMap): Scatter {
   const size = lattice.origin.length;
-  let held = 0;
-  for (let cell = 0; cell < masses.length; cell++) if (masses[cell] !== 0) held++;
-  const pushed = { points: new Float64Array(held * size), masses: new Float64Array(held) };
+  const pushed = { points: new Float64Array(masses.length * size), masses: new Float64Array(masses.length) };
   let done = 0;
   forEachBatch(lattice, masses, (points, count, cells) => {
     map(points, count, pushed.points.subarray(done * size));
-    for (let i = 0; i < count; i++) pushed.masses[done++] = masses[cells[i]];
+    const own = pushed.masses.subarray(done);
+    for (let i = 0; i < count; i++) own[i] = masses[cells[i]];
+    done += count;
   });
-  return pushed;
+  return { points: pushed.points.subarray(0, done * size), masses: pushed.masses.subarray(0, done) };
 }
 
-/** A few states spread over the density, its flanks included, at which to sound out a function. */
-export function probes({ lattice, masses }: Grid, count: number): number[][] {
-  let total = 0;
-  for (let cell = 0; cell < masses.length; cell++) total += Math.sqrt(masses[cell]);
-  const found: number[][] = [];
-  for (let cell = 0, passed = 0; cell < masses.length; cell++) {
-    passed += Math.sqrt(masses[cell]);
-    while (found.length < count && passed > (total * (found.length + 0.5)) / count) found.push(pointAt(lattice, indexOf(lattice.shape, cell)));
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
+
+/** States at which to sound out a function: spread evenly over where the density is above `level` times its peak, which comes first. */
+export function probes({ lattice, masses }: Grid, count: number, level = 0.02): number[][] {
+  const cells = [argmax(masses)];
+  const least = level * masses[cells[0]];
+  for (let i = 1; cells.length < count; i++) {
+    const cell = Math.floor(((i * GOLDEN) % 1) * masses.length);
+    if (masses[cell] > least || i > 2 * masses.length) cells.push(masses[cell] > least ? cell : cells[0]);
   }
-  return found;
+  return cells.map((cell) => pointAt(lattice, indexOf(lattice.shape, cell)));
 }
 
 /** The derivative of a map along each column of `steps`, by central differences over half a step. */
@@ -53,9 +55,8 @@ export const average = (matrices: readonly Matrix[]): number[][] => scale(matric
 /** The footprint of weighted points, whose grain must be known from elsewhere. */
 export function scatterFootprint({ points, masses }: Scatter, grain: Matrix): Footprint {
   const size = grain.length;
-  const cells = Int32Array.from(masses.keys());
-  const space = { states: [], periods: grain.map(() => undefined) };
-  const { mean, covariance } = pointMoments({ masses, forEach: (visit) => visit(points, masses.length, cells) }, space);
+  const cells = new Int32Array(masses.length).map((_, i) => i);
+  const { mean, covariance } = pointMoments({ masses, forEach: (visit) => visit(points, masses.length, cells) }, grain.map(() => undefined));
   return {
     mean,
     covariance: envelope(grain, covariance),
@@ -82,24 +83,38 @@ export function scatterFootprint({ points, masses }: Scatter, grain: Matrix): Fo
 
 /** Where a map sends a density, before any lattice is made for it. */
 export interface Pushed {
-  readonly cells: Scatter;
   readonly footprint: Footprint;
   /** The images of the source's steps, at a few places. */
   readonly jacobians: readonly Matrix[];
+  /** The images of all cells, if it took them to find out. */
+  readonly cells?: Scatter;
 }
 
 const PROBES = 8;
+/** A map counts as affine, for planning only, if on the flanks of the density it strays by less than this share of the grain. */
+const STRAIGHT = 0.15;
 
 /** `noise` is the footprint of what is added after the map. */
 export function push(grid: Grid, map: PointMap, noise?: Footprint): Pushed {
-  const { grain } = survey(grid.masses, grid.lattice);
+  const { lattice } = grid;
+  const present = survey(grid.masses, lattice);
+  const [peak, ...flanks] = probes(grid, PROBES + 2 * lattice.shape.length, 1e-4);
+  const [centre, central] = [mapOne(map, peak), derivative(map, peak, lattice.basis)];
+  const grainUnder = (jacobian: Matrix): Matrix => thicken(noise ? add(sandwich(jacobian, present.grain), noise.grain) : sandwich(jacobian, present.grain), centre);
+  const finish = (bare: Footprint, grain: Matrix): Footprint => {
+    const whole = noise ? convolveFootprints(bare, noise) : bare;
+    return { ...whole, covariance: add(whole.covariance, grain, 1e-3), grain };
+  };
+
+  const [dual, sharpness] = [invert(lattice.basis), invert(grainUnder(central))];
+  const tangent = { origin: minus(centre, apply(central, apply(dual, minus(peak, lattice.origin)))), basis: central, shape: lattice.shape };
+  const strays = (place: Vector): boolean => quadratic(sharpness, minus(mapOne(map, place), pointAt(tangent, apply(dual, minus(place, lattice.origin))))) > STRAIGHT ** 2;
+  if (!flanks.some(strays)) return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
+
   const cells = pushCells(grid, map);
-  const places = probes(grid, PROBES);
-  const jacobians = places.map((place) => derivative(map, place, grid.lattice.basis));
-  const centre = mapOne(map, places[0]);
-  const local = jacobians.map((jacobian) => thicken(noise ? add(sandwich(jacobian, grain), noise.grain) : sandwich(jacobian, grain), centre));
-  const resultGrain = invert(average(local.map(invert)));
-  const bare = scatterFootprint(cells, thicken(average(jacobians.map((jacobian) => scale(sandwich(jacobian, grain), 0.25))), centre));
-  const whole = noise ? convolveFootprints(bare, noise) : bare;
-  return { cells, jacobians, footprint: { ...whole, covariance: envelope(resultGrain, whole.covariance), grain: resultGrain } };
+  const jacobians = probes(grid, PROBES).map((place) => derivative(map, place, lattice.basis));
+  const grain = invert(average(jacobians.map((jacobian) => invert(grainUnder(jacobian)))));
+  const bare = scatterFootprint(cells, thicken(average(jacobians.map((jacobian) => scale(sandwich(jacobian, present.grain), 0.25))), centre));
+  const footprint = finish(bare, grain);
+  return { cells, jacobians, footprint: { ...footprint, covariance: envelope(grain, footprint.covariance) } };
 }

@@ -1,7 +1,7 @@
 import type { Grid } from '../grid/grid.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
-import { add, cholesky, column, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, transpose, zeros } from '../math/matrix.js';
+import { add, cholesky, column, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, zeros } from '../math/matrix.js';
 import { type Flow, velocities } from './flow.js';
 import { constantTransition } from './linear-transition.js';
 import { derivative, probes } from './push.js';
@@ -9,8 +9,6 @@ import { derivative, probes } from './push.js';
 const PROBES = 8;
 /** The most that the flow may turn or stretch in one substep, for the error estimate to hold. */
 const MOST_TURN = 0.5;
-
-const trace = (a: Matrix): number => sum(a.map((row, k) => row[k]));
 
 /**
  * The substep at which Strang splitting errs by about `tolerance`, relative to the narrowest feature, over `seconds`.

@@ -8,10 +8,11 @@ const ODD_FACTORS = [1, 3, 5, 7];
 /** Even sizes 2ᵏ, 3·2ᵏ, 5·2ᵏ and 7·2ᵏ. Powers of two alone would make a 4-state grid jump 16-fold in cost. */
 export const isFastSize = (size: number): boolean => size % 2 === 0 && ODD_FACTORS.includes(oddPart(size));
 
-export const nextFastSize = (least: number): number => Math.min(...ODD_FACTORS.map((odd) => odd * 2 ** Math.max(1, Math.ceil(Math.log2(least / odd)))));
+const FAST_SIZES = ODD_FACTORS.flatMap((odd) => Array.from({ length: 28 }, (_, k) => odd * 2 ** (k + 1))).sort((a, b) => a - b);
 
-export const previousFastSize = (size: number): number =>
-  Math.max(...ODD_FACTORS.map((odd) => odd * 2 ** (Math.ceil(Math.log2(size / odd)) - 1)).filter(isFastSize));
+export const nextFastSize = (least: number): number => (FAST_SIZES.find((size) => size >= least) ?? 2 ** 30) | 0;
+
+export const previousFastSize = (size: number): number => (FAST_SIZES.findLast((fast) => fast < size) ?? 2) | 0;
 
 /** A cyclic axis cannot be padded. */
 export function checkCyclicSizes({ shape, cyclic }: Indexing): void {

@@ -1,7 +1,6 @@
 import { gaussianFootprint } from '../../grid/footprint.js';
 import { options } from '../../math/arguments.js';
 import { type Covariance, covarianceMatrix, covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
-import type { LogFunction } from '../../math/log-function.js';
 import { apply, type Matrix, plus, select, type Vector, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { type Distribution, namedVector, type PerAxis } from './distribution.js';
@@ -11,12 +10,9 @@ import { ellipsoid } from './ellipsoid.js';
 export function normal(mean: Vector, covariance: Matrix, names?: readonly string[]): Distribution {
   const singular = isSingular(covariance);
   const thick = singular ? thicken(covariance, mean) : covariance;
-  const { squaredDistances, logVolume } = ellipsoid(mean, thick);
+  const { quadratic, logVolume } = ellipsoid(mean, thick);
   const peak = -logVolume - (mean.length * Math.log(2 * Math.PI)) / 2;
-  const logDensities: LogFunction = (points, count, out) => {
-    squaredDistances(points, count, out);
-    for (let i = 0; i < count; i++) out[i] = peak - out[i] / 2;
-  };
+  const logDensities = quadratic(-0.5, peak);
   const root = covarianceRoot(covariance);
   return {
     dimension: mean.length,

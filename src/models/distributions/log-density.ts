@@ -1,7 +1,8 @@
 import { gridSampler } from '../../grid/sample.js';
 import { argmax } from '../../grid/masses.js';
 import { callable, type Interval, options, showState } from '../../math/arguments.js';
-import { logScaled, pointwise } from '../../math/log-function.js';
+import { logScaled } from '../../math/log-function.js';
+import { pointwise } from '../state-function.js';
 import { logDeterminant } from '../../math/matrix.js';
 import { type Distribution, namedBox, type PerAxis } from './distribution.js';
 import { locate } from './locate.js';

@@ -30,7 +30,8 @@ export function studentT(settings: {
   const scale = covarianceMatrix('studentT: scale', settings.scale, given?.values.length);
   if (isSingular(scale)) throw new RangeError('studentT: scale is singular. Give every direction some width.');
   const [mean, dimension] = [given?.values ?? zeros(scale.length), scale.length];
-  const { squaredDistances, logVolume } = ellipsoid(mean, scale);
+  const { quadratic, logVolume } = ellipsoid(mean, scale);
+  const squaredDistances = quadratic(1, 0);
   const exponent = (freedom + dimension) / 2;
   const peak = gammaln(exponent) - gammaln(freedom / 2) - (dimension * Math.log(freedom * Math.PI)) / 2 - logVolume;
   const logDensities: LogFunction = (points, count, out) => {

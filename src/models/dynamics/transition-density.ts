@@ -1,5 +1,5 @@
 import { callable, options, showState, vector } from '../../math/arguments.js';
-import { pointwise } from '../../math/log-function.js';
+import { pointwise } from '../state-function.js';
 import type { Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
 import type { Move } from '../../solvers/move.js';

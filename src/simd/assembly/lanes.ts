@@ -20,17 +20,30 @@ export function advance(index: usize, shape: usize, axes: i32): void {
   }
 }
 
+/** Constants are read from memory: V8 would build each one anew, in several instructions, at every use. */
+const TERMS = memory.data<f64>([
+  1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600,
+]);
+const OTHERS = memory.data<f64>([6755399441055744.0, 1.4426950408889634, 0.6931471803691238, 1.9082149292705877e-10]);
+
+/** 1/n!, for n from 1 to 12. */
+export function reciprocalFactorial(n: i32): v128 { return v128.load_splat<f64>(TERMS + bytes(n - 1)); }
+export function one(): v128 { return reciprocalFactorial(1); }
+/** Adding 1.5 · 2⁵² rounds to a whole number, which then stands in the low bits. */
+export function rounder(): v128 { return v128.load_splat<f64>(OTHERS); }
+
+function termPair(r: v128, n: i32): v128 { return add(reciprocalFactorial(n), mul(r, reciprocalFactorial(n + 1))); }
+
 /** eˣ for -700 ≤ x ≤ 700, to rounding: x = k ln 2 + r, and the Taylor series of eʳ by Estrin's scheme. */
 export function exp(x: v128): v128 {
-  const shift = both(6755399441055744.0);
-  const rounded = add(mul(x, both(Math.LOG2E)), shift);
-  const k = sub(rounded, shift);
-  const r = sub(sub(x, mul(k, both(6.9314718036912381649e-1))), mul(k, both(1.9082149292705877e-10)));
+  const rounded = add(mul(x, v128.load_splat<f64>(OTHERS, 8)), rounder());
+  const k = sub(rounded, rounder());
+  const r = sub(sub(x, mul(k, v128.load_splat<f64>(OTHERS, 16))), mul(k, v128.load_splat<f64>(OTHERS, 24)));
   const r2 = mul(r, r);
   const r4 = mul(r2, r2);
-  const low = add(add(both(1), r), mul(r2, add(both(1.0 / 2), mul(r, both(1.0 / 6)))));
-  const middle = add(add(both(1.0 / 24), mul(r, both(1.0 / 120))), mul(r2, add(both(1.0 / 720), mul(r, both(1.0 / 5040)))));
-  const high = add(add(both(1.0 / 40320), mul(r, both(1.0 / 362880))), mul(r2, add(both(1.0 / 3628800), mul(r, both(1.0 / 39916800)))));
-  const series = add(low, mul(r4, add(middle, mul(r4, add(high, mul(r4, both(1.0 / 479001600)))))));
+  const low = add(add(one(), r), mul(r2, inline.always(termPair(r, 2))));
+  const middle = add(inline.always(termPair(r, 4)), mul(r2, inline.always(termPair(r, 6))));
+  const high = add(inline.always(termPair(r, 8)), mul(r2, inline.always(termPair(r, 10))));
+  const series = add(low, mul(r4, add(middle, mul(r4, add(high, mul(r4, reciprocalFactorial(12)))))));
   return i64x2.add(series, i64x2.shl(rounded, 52));
 }

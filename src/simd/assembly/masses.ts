@@ -23,7 +23,7 @@ function clearLobe(values: usize, count: i32, cell: i32, lobe: f64): void {
 }
 
 /** `removeRinging` of grid/masses.ts. */
-export function removeRinging(values: usize, count: i32, strides: usize, axes: i32, globalFloor: f64): void {
+export function removeRinging(values: usize, count: i32, strides: usize, axes: i32, highestFloor: f64): void {
   const end = values + bytes(count);
   let lows = both(0), highs = lows;
   for (let at = values; at < end; at += 32) {
@@ -31,7 +31,7 @@ export function removeRinging(values: usize, count: i32, strides: usize, axes: i
     highs = f64x2.pmax(highs, f64x2.pmax(v128.load(at), v128.load(at, 16)));
   }
   const low = min(f64x2.extract_lane(lows, 0), f64x2.extract_lane(lows, 1)), high = max(f64x2.extract_lane(highs, 0), f64x2.extract_lane(highs, 1));
-  const floor = max(min(-2 * low, globalFloor * high), 1e-15 * high);
+  const floor = max(min(-2 * low, highestFloor), 1e-15 * high);
   for (let pair = -2 * low > floor ? 0 : count; pair < count; pair += 2) {
     if (!v128.any_true(f64x2.lt(v128.load(values + bytes(pair)), both(-0.5 * floor)))) continue;
     for (let cell = pair; cell < pair + 2; cell++) {
@@ -46,14 +46,16 @@ export function removeRinging(values: usize, count: i32, strides: usize, axes: i
   for (let at = values; at < end; at += 16) v128.store(at, v128.andnot(v128.load(at), f64x2.lt(v128.load(at), both(floor))));
 }
 
-/** logs := prior · exp(power · (logs - best)), and zero below e⁻¹⁰⁰. */
-export function weigh(prior: usize, logs: usize, count: i32, best: f64, power: f64): void {
+/** logs := prior · exp(power · (logs - best)), and zero below e^least. */
+export function weigh(prior: usize, logs: usize, count: i32, best: f64, power: f64, least: f64): void {
+  const powers = both(power), bests = both(best), leasts = both(least);
   for (let at: usize = 0; at < bytes(count); at += 16) {
-    const exponent = mul(both(power), sub(v128.load(logs + at), both(best)));
-    const counts = f64x2.gt(exponent, both(-100));
-    const factor = inline.always(exp(f64x2.pmin(v128.and(exponent, counts), both(700))));
-    v128.store(logs + at, v128.and(counts, mul(v128.load(prior + at), factor)));
+    const exponent = mul(powers, sub(v128.load(logs + at), bests));
+    const counts = f64x2.gt(exponent, leasts);
+    const masses = v128.load(prior + at);
+    v128.store(logs + at, v128.any_true(counts) ? v128.and(counts, mul(masses, inline.always(exp(v128.and(exponent, counts))))) : counts);
   }
+  store<f64>(logs + bytes(count), 0);
 }
 
 /** The first cell with the largest value. */

@@ -1,4 +1,4 @@
-import { add, both, bytes, double, highs, lows, mul, sub } from './lanes';
+import { add, both, bytes, double, highs, lows, mul, one, rounder, sub } from './lanes';
 import { innerWeight, middleWeight, openPanel, outerWeight, PANEL, ROW, solveInPlace, solvePanel } from './spline';
 
 /** Fills a panel with the coefficients of `width` columns of a slab. */
@@ -39,12 +39,12 @@ function resampleLines(source: usize, target: usize, lines: i32, length: i32, is
       for (let i = 0, to = target + bytes((start + line) * count); i < count; i++, to += 8) {
         let position = add(shift, both(step * (i as f64)));
         if (isCyclic) position = wrap(position, limit);
-        const inside = v128.and(f64x2.gt(position, both(-1)), f64x2.lt(position, limit));
+        const inside = v128.and(f64x2.gt(position, f64x2.neg(one())), f64x2.lt(position, limit));
         position = v128.and(position, inside);
         const base = f64x2.floor(position);
-        const rows = i64x2.shl(add(base, both(6755399441055744.0)), 8);
+        const rows = i64x2.shl(add(base, rounder()), 8);
         const a = column + (i32x4.extract_lane(rows, 0) as usize), b = column + (i32x4.extract_lane(rows, 2) as usize);
-        const t = sub(position, base), s = sub(both(1), t);
+        const t = sub(position, base), s = sub(one(), t);
         const ends = add(
           mul(inline.always(outerWeight(s)), v128.load64_lane(b, v128.load64_zero(a), 1, 8)),
           mul(inline.always(outerWeight(t)), v128.load64_lane(b, v128.load64_zero(a, 1280), 1, 1288)),
@@ -78,10 +78,10 @@ export function resampleAxis(
       for (let i = 0; i < count; i++) {
         let position = both(double(shifts, slab) + step * (i as f64));
         if (isCyclic) position = wrap(position, both(length as f64));
-        const inside = v128.and(f64x2.gt(position, both(-1)), f64x2.lt(position, both(length as f64)));
+        const inside = v128.and(f64x2.gt(position, f64x2.neg(one())), f64x2.lt(position, both(length as f64)));
         position = v128.and(position, inside);
         const base = f64x2.floor(position);
-        const t = sub(position, base), s = sub(both(1), t);
+        const t = sub(position, base), s = sub(one(), t);
         const w0 = inline.always(outerWeight(s)), w1 = inline.always(middleWeight(s)), w2 = inline.always(innerWeight(t));
         const w3 = inline.always(innerWeight(s)), w4 = inline.always(middleWeight(t)), w5 = inline.always(outerWeight(t));
         let from = first + (((f64x2.extract_lane(base, 0) as i32) - 2) as usize) * ROW;

@@ -2,7 +2,7 @@
  * Interpolation at, and deposit from, any points. The array is padded by three cells on each side of every axis, so no tap
  * needs a test; the caller wraps the padding of a cyclic axis.
  */
-import { add, both, bytes, double, integer, lows, mul, sub, total } from './lanes';
+import { add, both, bytes, double, integer, lows, mul, one, sub, total } from './lanes';
 import { innerWeight, middleWeight, outerWeight } from './spline';
 
 /**
@@ -22,7 +22,7 @@ function place(point: usize, axes: i32, frame: usize, layout: usize, weights: us
     if (!(position > -1 && position < size)) return -1;
     const base = floor(position);
     offset += ((base as i32) + 1) * integer(layout, axes + k);
-    const t = both(position - base), pair = lows(sub(both(1), t), t);
+    const t = both(position - base), pair = lows(sub(one(), t), t);
     const outer = inline.always(outerWeight(pair)), middle = inline.always(middleWeight(pair)), inner = inline.always(innerWeight(pair));
     const out = weights + bytes(6 * k);
     v128.store(out, lows(outer, middle));

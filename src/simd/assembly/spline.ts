@@ -1,5 +1,5 @@
 /** Quintic B-splines, as in transforms/spline.ts, on a panel of columns at a time. */
-import { add, both, bytes, double, mul, sub } from './lanes';
+import { add, both, bytes, double, mul, one, reciprocalFactorial, sub } from './lanes';
 
 /** The columns of a panel, and the bytes from one row to the next. */
 export const PANEL = 32;
@@ -7,22 +7,23 @@ export const ROW: usize = 256;
 export const GUARD = 3;
 export const OVERLAP = 24;
 const SETTLED = 40;
+const FRACTIONS = memory.data<f64>([1.0 / 12, 0.25, 0.55]);
 
 /** The weights of taps -2 and 3, of -1 and 2, and of 0 and 1 are each one polynomial, in t for one tap and 1 - t for the other. */
 export function outerWeight(t: v128): v128 {
   const t2 = mul(t, t);
-  return mul(mul(t2, t2), mul(t, both(1.0 / 120)));
+  return mul(mul(t2, t2), mul(t, reciprocalFactorial(5)));
 }
 
 export function middleWeight(t: v128): v128 {
   const t2 = mul(t, t);
-  const upper = add(mul(add(both(1), t), both(1.0 / 12)), mul(mul(t2, sub(both(1), t)), both(1.0 / 24)));
-  return add(add(both(1.0 / 120), mul(t, both(1.0 / 24))), mul(t2, upper));
+  const upper = add(mul(add(one(), t), v128.load_splat<f64>(FRACTIONS)), mul(mul(t2, sub(one(), t)), reciprocalFactorial(4)));
+  return add(add(reciprocalFactorial(5), mul(t, reciprocalFactorial(4))), mul(t2, upper));
 }
 
 export function innerWeight(t: v128): v128 {
   const t2 = mul(t, t);
-  return add(sub(both(0.55), mul(t2, both(0.5))), mul(mul(t2, t2), sub(both(0.25), mul(t, both(1.0 / 12)))));
+  return add(sub(v128.load_splat<f64>(FRACTIONS, 16), mul(t2, reciprocalFactorial(2))), mul(mul(t2, t2), sub(v128.load_splat<f64>(FRACTIONS, 8), mul(t, v128.load_splat<f64>(FRACTIONS)))));
 }
 
 /** Repeats the rows of a cyclic panel on both sides of it. `first` is row 0. */

@@ -88,18 +88,26 @@ export function histogram(masses: usize, count: i32, shape: usize, axes: i32, sl
   // Trailing axes without slope fall into one bin together.
   let used = axes, run = 1;
   while (used > 1 && double(slope, used - 1) == 0) run *= integer(shape, --used);
-  const last = used - 1, length = integer(shape, last), step = double(slope, last);
+  const last = used - 1, length = integer(shape, last);
+  // Positions are in fixed point, with 40 bits behind it.
+  const unit = 1099511627776.0, step = (double(slope, last) * unit) as i64;
   for (let at = masses, end = masses + bytes(count); at < end; advance(index, shape, last)) {
-    let position = start;
-    for (let k = 0; k < last; k++) position += double(slope, k) * (integer(index, k) as f64);
-    for (let i = 0; i < length; i++, position += step, at += bytes(run)) {
-      let mass = load<f64>(at);
-      if (run > 1) {
-        let lanes = both(0);
-        for (let j = 0; j < run; j += 2) lanes = add(lanes, pairAt(at + bytes(j), run - j));
-        mass = total(lanes);
+    let place = start;
+    for (let k = 0; k < last; k++) place += double(slope, k) * (integer(index, k) as f64);
+    let position = (place * unit) as i64;
+    if (run == 1) {
+      for (const stop = at + bytes(length); at < stop; position += step, at += 8) increase(bins, (position >> 40) as i32, load<f64>(at));
+      continue;
+    }
+    for (let i = 0; i < length; i++, position += step) {
+      let a = run & 1 ? v128.load64_zero(at) : both(0), b = both(0);
+      const stop = at + bytes(run);
+      for (at += bytes(run & 1); at + 32 <= stop; at += 32) {
+        a = add(a, v128.load(at));
+        b = add(b, v128.load(at, 16));
       }
-      increase(bins, reinterpret<i64>(floor(position) + 6755399441055744.0) as i32, mass);
+      increase(bins, (position >> 40) as i32, total(add(at < stop ? add(a, v128.load(at)) : a, b)));
+      at = stop;
     }
   }
 }
