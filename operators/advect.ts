@@ -4,6 +4,7 @@ import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { StateFunction } from '../src/models/state-function.js';
 import { advectAlongCharacteristics } from '../src/solvers/characteristics.js';
 import { advectByVolumes } from '../src/solvers/finite-volume.js';
+import { thickenForFlow } from '../src/solvers/splitting.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
 
 const METHODS = ['characteristics', 'flux-limited', 'upwind', 'printed'] as const;
@@ -30,9 +31,9 @@ export function advect(drift: StateFunction<Context> | LinearDynamics | Nonlinea
   options('advect', settings, ['method']);
   const method = choice('advect: method', settings.method ?? 'characteristics', METHODS);
   const dynamics = typeof drift === 'function' ? nonlinearDynamics({ drift, diffusion: 0 }) : expectKind('advect', drift, 'linear', 'nonlinear');
-  return spanStage(({ grid }, step) =>
-    method === 'characteristics'
-      ? advectAlongCharacteristics(grid, flowOf(dynamics, step), step.from, step.to, step.grid)
-      : advectByVolumes(grid, flowOf(dynamics, step), step.from, step.to, step.grid, method),
-  );
+  return spanStage((density, step) => {
+    const [flow, { from, to }] = [flowOf(dynamics, step), step];
+    const grid = step.grid.fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
+    return method === 'characteristics' ? advectAlongCharacteristics(grid, flow, from, to, step.grid) : advectByVolumes(grid, flow, from, to, step.grid, method);
+  });
 }

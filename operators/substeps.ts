@@ -1,9 +1,9 @@
 import type { Step } from '../src/filter/step.js';
 import { callable, options, positive, whole } from '../src/math/arguments.js';
-import { scale } from '../src/math/matrix.js';
+import { type Matrix, scale } from '../src/math/matrix.js';
 import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
-import { splittingStep } from '../src/solvers/splitting.js';
+import { splittingStep, thickenForFlow } from '../src/solvers/splitting.js';
 import { iterate } from './internal/iterate.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
@@ -19,24 +19,33 @@ export type SubstepOptions =
 
 const MOST_SUBSTEPS = 20_000;
 
-/** The longest substep from a time within a step. */
-function lengthRule(settings: SubstepOptions): (step: Step, from: number) => number {
+interface Rule {
+  /** The longest substep from a time within a step. */
+  longest(step: Step, from: number): number;
+  prepare?(step: Step): Step;
+}
+
+function ruleFor(settings: SubstepOptions): Rule {
   options('substeps', settings, 'count' in settings ? ['count'] : 'seconds' in settings ? ['seconds'] : ['dynamics', 'tolerance', 'count', 'seconds']);
   if ('count' in settings) {
     const count = whole('substeps: count', settings.count, 1);
-    return (step) => (step.to - step.from) / count;
+    return { longest: (step) => (step.to - step.from) / count };
   }
   if ('seconds' in settings) {
     const seconds = positive('substeps: seconds', settings.seconds);
-    return () => seconds;
+    return { longest: () => seconds };
   }
   const dynamics = expectKind('substeps', settings.dynamics, 'linear', 'nonlinear');
   const tolerance = positive('substeps: tolerance', settings.tolerance ?? 1e-3);
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
-  return (step, from) => {
-    const { grid, states } = gridOf(step);
-    const seconds = step.to - step.from;
-    return splittingStep(grid, flowOf(dynamics, step), scale(noise.over(step, states.length), 1 / seconds), from, seconds, tolerance);
+  const meanNoise = (step: Step): Matrix => scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
+  return {
+    longest: (step, from) => splittingStep(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step.to - step.from, tolerance),
+    prepare(step) {
+      if (step.grid.fixed) return step;
+      const density = gridOf(step);
+      return { ...step, density: density.withGrid(thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step))) };
+    },
   };
 }
 
@@ -48,12 +57,12 @@ function lengthRule(settings: SubstepOptions): (step: Step, from: number) => num
  */
 export function substeps(stage: Stage, settings: SubstepOptions): Stage {
   callable('substeps: the stage', stage);
-  const longest = lengthRule(settings);
+  const { longest, prepare } = ruleFor(settings);
   return serial((first) => {
     const { from: start, to: end } = first;
     if (end === start || first.rejection !== undefined) return runPart(first, stage, start, end, true);
     let [from, taken] = [start, 0];
-    return iterate(first, (step) => {
+    return iterate(prepare?.(first) ?? first, (step) => {
       if (from === end || step.rejection !== undefined) return undefined;
       const left = Math.max(1, Math.ceil((end - from) / longest(step, from) - 1e-6));
       if ('dynamics' in settings ? taken++ + left > MOST_SUBSTEPS : left > 1e7) {

@@ -1,4 +1,4 @@
-import { sum, type Vector } from '../math/matrix.js';
+import { product, sum, type Vector } from '../math/matrix.js';
 import { accelerated } from '../simd/runtime.js';
 import { stridesOf } from './lattice.js';
 
@@ -27,8 +27,11 @@ export function rescale(masses: Float64Array, total: number): number {
   return before;
 }
 
-/** Ringing above this share of the mean mass is removed only where it occurs, since real mass lives at such levels. */
-const GLOBAL_FLOOR = 2e-4;
+/**
+ * Ringing above this share of the mean mass is removed only where it occurs, since a faint far mode lives at such levels.
+ * From four axes on the grid is too coarse to carry one, and empty corners save much time.
+ */
+const highestFloor = (total: number, shape: Vector): number => ((shape.length < 4 ? 1e-6 : 2e-4) * total) / product(shape);
 
 /**
  * Removes, in place, the ringing that splines and transforms leave in the tails. Negative lobes show how large it is.
@@ -41,7 +44,7 @@ function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
     if (value < low) low = value;
     if (value > high) high = value;
   }
-  const floor = Math.max(Math.min(-2 * low, (GLOBAL_FLOOR * sum(masses)) / masses.length), 1e-15 * high);
+  const floor = Math.max(Math.min(-2 * low, highestFloor(sum(masses), shape)), 1e-15 * high);
   const strides = stridesOf(shape);
   for (let i = 0; i < masses.length; i++) {
     const lobe = -2 * masses[i];
@@ -66,7 +69,7 @@ export const clean = accelerated(
   (simd, masses, shape, factorFor) => {
     const [{ kernels }, { length }, values] = [simd, masses, simd.begin(masses)];
     const raw = kernels.sum(values, length);
-    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, (GLOBAL_FLOOR * raw) / length);
+    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, highestFloor(raw, shape));
     const kept = kernels.sum(values, length);
     kernels.scale(values, length, factorFor(kept));
     masses.set(simd.view(values, length));

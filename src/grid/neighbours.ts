@@ -1,4 +1,4 @@
-import { cellCount, type Indexing, neighbour, stridesOf } from './lattice.js';
+import { cellCount, type Indexing, stridesOf } from './lattice.js';
 
 /** For each cell, its neighbours along one axis. Beyond an edge is one extra cell, numbered last, which is its own neighbour. */
 export interface Neighbours {
@@ -6,20 +6,21 @@ export interface Neighbours {
   readonly after: Int32Array;
 }
 
-export function neighbourTables(indexing: Indexing): Neighbours[] {
-  const [strides, outside] = [stridesOf(indexing.shape), cellCount(indexing)];
-  return strides.map((_, axis) => {
-    const [before, after] = [-1, 1].map((side) => {
-      const table = new Int32Array(outside + 1).fill(outside);
-      for (let cell = 0; cell < outside; cell++) {
-        const next = neighbour(indexing, strides, cell, axis, side);
-        if (next >= 0) table[cell] = next;
-      }
-      return table;
-    });
+function tableFor(cells: number, length: number, stride: number, isCyclic: boolean, side: number): Int32Array {
+  const table = new Int32Array(cells + 1);
+  for (let cell = 0; cell < cells; cell++) table[cell] = cell + side * stride;
+  for (let edge = side < 0 ? 0 : (length - 1) * stride; edge < cells; edge += length * stride) {
+    for (let cell = edge; cell < edge + stride; cell++) table[cell] = isCyclic ? cell - side * (length - 1) * stride : cells;
+  }
+  table[cells] = cells;
+  return table;
+}
+
+export const neighbourTables = (indexing: Indexing): Neighbours[] =>
+  stridesOf(indexing.shape).map((stride, axis) => {
+    const [before, after] = [-1, 1].map((side) => tableFor(cellCount(indexing) | 0, indexing.shape[axis] | 0, stride, indexing.cyclic?.[axis] ?? false, side));
     return { before, after };
   });
-}
 
 /** A copy with the extra cell, which holds zero. */
 export function withOutside(values: Float64Array): Float64Array {

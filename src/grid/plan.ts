@@ -15,7 +15,7 @@ export interface Plan {
 }
 
 /** Below this many cells a step costs so little that the grid covers and resolves more than the tolerance asks. */
-const CHEAP_CELLS = 2 ** 12;
+const cheapCellsFor = (dimension: number): number => (dimension <= 2 ? 2 ** 13 : 2 ** 12);
 /** The depth at which the rounding of a transform takes over, about 7 standard deviations. */
 const DEEPEST = 26;
 /** The depth to which a grid retreats when the budget is short, 4 standard deviations. */
@@ -44,14 +44,14 @@ function layoutsFor(footprint: Footprint, axes: Axes): Layouts {
   };
 }
 
-function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCells = CHEAP_CELLS }: GridSettings): Layout {
+function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCells }: GridSettings): Layout {
   const depth = -Math.log(tolerance);
   const plain = layouts(depth);
   if (points !== undefined) {
     const least = Math.min(SHALLOWEST, (Math.PI * points) / 4);
     return layouts(Math.min(Math.max((depth * points) / Math.max(...plain.wanted), least), DEEPEST));
   }
-  const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells, maxCells)];
+  const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells ?? cheapCellsFor(plain.wanted.length), maxCells)];
   if (cells > maxCells) return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
   if (cells >= cheap) return plain;
   const generous = (share: number): Layout => {

@@ -4,7 +4,7 @@ function inner(a: Float64Array, b: Float64Array): number {
   return total;
 }
 
-const TOLERANCE = 1e-11;
+const TOLERANCE = 1e-10;
 const MOST_ITERATIONS = 5000;
 
 /** Solves A x = b by BiCGSTAB, starting from b. `multiply` writes A v to its second argument, so no matrix is formed. */

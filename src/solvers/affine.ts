@@ -47,8 +47,8 @@ function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: 
 }
 
 /** Widens a density that is next to a point beside the noise to come, which spares the steps of growing it. */
-export const makeRoom = (grid: Grid, noise: Matrix): Grid =>
-  moveLattice(grid, { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise });
+export const makeRoom = (grid: Grid, noise: Matrix, negligible = NEGLIGIBLE): Grid =>
+  moveLattice(grid, { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise }, negligible);
 
 /** Adds Gaussian noise to a density that stays where it is. */
 export function spread(grid: Grid, covariance: Matrix, settings: GridSettings, solver: HeatSolver): Outcome | undefined {

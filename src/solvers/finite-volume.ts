@@ -1,4 +1,5 @@
 import { after, conserve, type Grid, type Outcome } from '../grid/grid.js';
+import { argmax } from '../grid/masses.js';
 import { type Neighbours, neighbourTables, withOutside } from '../grid/neighbours.js';
 import type { GridSettings } from '../grid/settings.js';
 import { sum } from '../math/matrix.js';
@@ -58,6 +59,9 @@ function blend(a: Float64Array, b: Float64Array, share: number): Float64Array {
 /** A drift that does not depend on time changes only as the frame glides, so it is looked up once for this many steps. */
 const STEPS_PER_LOOK = 8;
 
+/** A drift that does depend on time may change by this many cells a step from one look to the next. */
+const MOST_CHANGE = 0.02;
+
 /** Advects by finite volumes, in steps that keep the Courant number where no value can turn negative. */
 export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings, method: FiniteVolumeMethod): Outcome {
   const frame = movingFrame(grid, flow, from, to, settings);
@@ -66,13 +70,16 @@ export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number
   let p = withOutside(frame.start.masses);
   let speeds = frame.faceSpeeds(from);
   let rates = courantRates(speeds);
-  for (let left = to - from; left > 0; ) {
-    const needed = Math.max(1, Math.ceil((1.05 * leadingRate(rates, p) * left) / courant));
+  for (let left = to - from, longest = left; left > 0; ) {
+    const needed = Math.max(Math.ceil(left / longest), Math.ceil((1.05 * leadingRate(rates, p) * left) / courant));
     checkWork(needed, p.length);
     const [h, steps] = [left / needed, Math.min(needed, flow.isSteady ? STEPS_PER_LOOK : 1)];
     if (!(flow.isSteady && settings.fixed)) {
-      speeds = frame.faceSpeeds(to - left + (steps * h) / 2);
-      rates = courantRates(speeds);
+      const [next, peak] = [frame.faceSpeeds(to - left + (steps * h) / 2), argmax(p)];
+      const change = flow.isSteady ? 0 : h * sum(next.map(({ lower }, k) => Math.abs(lower[peak] - speeds[k].lower[peak])));
+      longest = change > MOST_CHANGE ? h / 2 : 1.5 * longest;
+      if (change > MOST_CHANGE) continue;
+      [speeds, rates] = [next, courantRates(next)];
       if (leadingRate(rates, p) * h > courant) continue;
     }
     // In the faint cells that are faster still, time runs slow, which keeps them stable.

@@ -17,22 +17,26 @@ interface Terms {
   readonly drift?: { readonly speeds: readonly FaceSpeeds[]; readonly seconds: number; readonly isDivergenceOnly: boolean };
 }
 
+function addAlong(p: Float64Array, out: Float64Array, gain: number, { before, after: beyond }: Neighbours): void {
+  for (let c = 0; c < p.length - 1; c++) out[c] += gain * (p[before[c]] - 2 * p[c] + p[beyond[c]]);
+}
+
+function addAcross(p: Float64Array, out: Float64Array, gain: number, { before, after: beyond }: Neighbours, { before: below, after: above }: Neighbours): void {
+  for (let c = 0; c < p.length - 1; c++) out[c] += gain * (p[above[beyond[c]]] - p[below[beyond[c]]] - p[above[before[c]]] + p[below[before[c]]]);
+}
+
+function addDrift(p: Float64Array, out: Float64Array, gain: number, { before, after: beyond }: Neighbours, { lower, upper }: FaceSpeeds, isDivergenceOnly: boolean): void {
+  if (isDivergenceOnly) for (let c = 0; c < lower.length; c++) out[c] -= gain * (upper[c] - lower[c]) * p[c];
+  else for (let c = 0; c < lower.length; c++) out[c] -= (gain / 2) * (upper[c] * (p[c] + p[beyond[c]]) - lower[c] * (p[c] + p[before[c]]));
+}
+
 /** out = p + factor · L p, by central differences. */
 function applyOperator(p: Float64Array, out: Float64Array, factor: number, { noise, drift }: Terms, tables: readonly Neighbours[]): void {
-  const cells = p.length - 1;
   out.set(p);
-  tables.forEach(({ before, after: beyond }, i) => {
-    const along = (factor * noise[i][i]) / 2;
-    for (let c = 0; c < cells; c++) out[c] += along * (p[before[c]] - 2 * p[c] + p[beyond[c]]);
-    tables.slice(0, i).forEach(({ before: below, after: above }, j) => {
-      const across = (factor * noise[i][j]) / 4;
-      if (across === 0) return;
-      for (let c = 0; c < cells; c++) out[c] += across * (p[above[beyond[c]]] - p[below[beyond[c]]] - p[above[before[c]]] + p[below[before[c]]]);
-    });
-    if (!drift) return;
-    const [{ lower, upper }, gain] = [drift.speeds[i], factor * drift.seconds];
-    if (drift.isDivergenceOnly) for (let c = 0; c < cells; c++) out[c] -= gain * (upper[c] - lower[c]) * p[c];
-    else for (let c = 0; c < cells; c++) out[c] -= (gain / 2) * (upper[c] * (p[c] + p[beyond[c]]) - lower[c] * (p[c] + p[before[c]]));
+  tables.forEach((table, i) => {
+    if (noise[i][i] !== 0) addAlong(p, out, (factor * noise[i][i]) / 2, table);
+    for (let j = 0; j < i; j++) if (noise[i][j] !== 0) addAcross(p, out, (factor * noise[i][j]) / 4, table, tables[j]);
+    if (drift) addDrift(p, out, factor * drift.seconds, table, drift.speeds[i], drift.isDivergenceOnly);
   });
 }
 

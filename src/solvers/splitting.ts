@@ -1,14 +1,35 @@
 import type { Grid } from '../grid/grid.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
-import { add, cholesky, column, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, zeros } from '../math/matrix.js';
+import { add, cholesky, column, diagonal, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, zeros } from '../math/matrix.js';
+import { makeRoom } from './affine.js';
 import { type Flow, velocities } from './flow.js';
 import { constantTransition } from './linear-transition.js';
+import { mapOne } from './move.js';
 import { derivative, probes } from './push.js';
 
 const PROBES = 8;
 /** The most that the flow may turn or stretch in one substep, for the error estimate to hold. */
 const MOST_TURN = 0.5;
+
+/** How fast a linear flow turns or stretches, whatever the units of the states. */
+const rateOf = (A: Matrix): number => Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
+
+/**
+ * Splitting gives noise to one state long before the drift passes it on to another, and in between a density that began
+ * as a point is a bent line that no lattice resolves. This gives it 1% of the width that it is about to gain, and in any
+ * case enough to stand clear of rounding.
+ */
+export function thickenForFlow(grid: Grid, flow: Flow, t: number, seconds: number, Q?: Matrix): Grid {
+  const [[peak], drift] = [probes(grid, 1), velocities(flow, t)];
+  const sizes = mapOne(drift, peak).map((speed, k) => Math.abs(peak[k]) + Math.abs(speed * seconds));
+  const clear = diagonal(sizes.map((size) => (1e-8 * size) ** 2));
+  if (!Q) return makeRoom(grid, clear, 0.01);
+  const steps = sizes.map((size, k) => 1e-6 * size + 1e-3 * Math.sqrt(Q[k][k] * seconds) || 1e-9);
+  const A = derivative(drift, peak, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));
+  const { covariance } = constantTransition({ F: scale(A, -1), l: zeros(Q.length), Q }, Math.min(seconds, MOST_TURN / rateOf(A)));
+  return makeRoom(grid, add(covariance, clear), 0.01);
+}
 
 /**
  * The substep at which Strang splitting errs by about `tolerance`, relative to the narrowest feature, over `seconds`.
@@ -27,7 +48,7 @@ export function splittingStep(grid: Grid, flow: Flow, Q: Matrix, t: number, seco
   const local = places.map((place) => {
     // In coordinates where the narrowest feature is round, so that the units of the states drop out.
     const A = scale(multiply(dual, derivative(drift, place, scale(steps, 0.1))), 10);
-    const rate = Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
+    const rate = rateOf(A);
     // The linearisation says nothing beyond a few of its own time constants.
     const horizon = Math.min(seconds, 2 / rate);
     const noise = sandwich(dual, Q);

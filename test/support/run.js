@@ -16,7 +16,7 @@ export function collect(events, ...operators) {
 export const readings = (values, start = 0) => values.map((z, i) => ({ t: start + i, sensor: 's', z }));
 
 export const largestDifference = (a, b) => {
-  const [left, right] = [a, b].map((value) => (ArrayBuffer.isView(value) ? value : [value].flat(2)));
+  const [left, right] = [a, b].map((value) => (ArrayBuffer.isView(value) ? value : [value].flat(3)));
   expect(left.length).toBe(right.length);
   return left.reduce((most, value, i) => Math.max(most, Math.abs(value - right[i])), 0);
 };
