@@ -3,6 +3,11 @@ export { advect, type AdvectOptions } from './operators/advect.js';
 export { diffuse, type DiffuseOptions } from './operators/diffuse.js';
 export { directPredict } from './operators/directPredict.js';
 export { implicitPredict, type ImplicitPredictOptions } from './operators/implicitPredict.js';
+export { klpfPredict, type KlpfPredictOptions } from './operators/klpfPredict.js';
+export { particlePredict } from './operators/particlePredict.js';
+export { resample, type ResampleOptions } from './operators/resample.js';
+export { toCloud } from './operators/toCloud.js';
+export { toGrid } from './operators/toGrid.js';
 export { mapPredict } from './operators/mapPredict.js';
 export { pmpSine } from './operators/pmpSine.js';
 export { type SparseKernelOptions, sparseKernelPredict } from './operators/sparseKernelPredict.js';
@@ -16,7 +21,7 @@ export { pmpConvolve } from './operators/pmpConvolve.js';
 export { predictEvery, type PredictEveryOptions } from './operators/predictEvery.js';
 export { regrid } from './operators/regrid.js';
 
-export type { Filter, FilterOptions } from './pipelines/internal/assemble.js';
+export type { Filter, FilterOptions, SampledFilterOptions } from './pipelines/internal/assemble.js';
 export type { SplittingOptions } from './pipelines/internal/splitting.js';
 export { directFilter } from './pipelines/directFilter.js';
 export { implicitFilter } from './pipelines/implicitFilter.js';
@@ -24,6 +29,8 @@ export { separationFilter } from './pipelines/separationFilter.js';
 export { sineTransformFilter } from './pipelines/sineTransformFilter.js';
 export { sparseKernelFilter } from './pipelines/sparseKernelFilter.js';
 export { waveFilter } from './pipelines/waveFilter.js';
+export { klpfFilter } from './pipelines/klpfFilter.js';
+export { particleFilter } from './pipelines/particleFilter.js';
 export { pointMassFilter } from './pipelines/pointMassFilter.js';
 
 export type { Distribution } from './src/models/distributions/distribution.js';
@@ -52,9 +59,15 @@ export { defineProblem, type Params, type Problem, type ProblemSource } from './
 export { simulate, type SimulatedEvent } from './src/models/simulate.js';
 export { seededRandom } from './src/math/random.js';
 
+export { cramerRaoBound } from './src/metrics/cramer-rao.js';
+export { integratedSquaredError, nees, rmse } from './src/metrics/errors.js';
+export { wasserstein } from './src/metrics/wasserstein.js';
+
 export type { Estimate, Health, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/filter/event.js';
 export type { Density, Step } from './src/filter/step.js';
+export type { SampleOptions } from './src/filter/state.js';
+export type { CloudDensity } from './src/density/cloud-density.js';
 export type { GridDensity } from './src/density/grid-density.js';
 export type { Lattice } from './src/grid/lattice.js';
 export type { GridOptions } from './src/grid/settings.js';

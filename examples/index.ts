@@ -17,4 +17,6 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'benes': () => import('./benes.js'),
   'van-der-pol': () => import('./van-der-pol.js'),
   'plaza-odometry': () => import('./plaza-odometry.js'),
+  'benes-continuous': () => import('./benes-continuous.js'),
+  'mars-entry': () => import('./mars-entry.js'),
 };

@@ -1,12 +1,14 @@
 import { defaultIfEmpty, defer, filter, identity, type Observable, of, type OperatorFunction, take, tap } from 'rxjs';
 import { type FilterEvent, isTick } from '../src/filter/event.js';
-import { Recursion, type Start } from '../src/filter/state.js';
+import { Recursion, type SampleOptions, type Start } from '../src/filter/state.js';
 import type { Step } from '../src/filter/step.js';
 import { callable, options } from '../src/math/arguments.js';
 import { serial } from './internal/serial.js';
 import type { Stage } from './internal/stage.js';
 
 export interface BayesFilterOptions extends Start {
+  /** Hold the density as samples in place of a grid. */
+  readonly samples?: SampleOptions;
   /** Carries the density from `step.from` to `step.to`. Every event passes through it. Default: the state stands still. */
   readonly predict?: Stage;
   /** Applies a measurement. Ticks and inputs do not pass through it. */
@@ -26,7 +28,7 @@ export interface BayesFilterOptions extends Start {
  * );
  */
 export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<FilterEvent, Step> {
-  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'predict', 'update']);
+  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'samples', 'predict', 'update']);
   const predict = callable('bayesFilter: predict', settings.predict ?? identity);
   const update = callable('bayesFilter: update', settings.update);
   const recursion = new Recursion(settings);

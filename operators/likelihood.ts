@@ -1,11 +1,10 @@
 import { isTick, named } from '../src/filter/event.js';
-import { withOutcome } from '../src/filter/step.js';
+import { applyBayes } from '../src/filter/update.js';
 import { checkSensors, type Sensor } from '../src/models/sensor.js';
-import { applyLikelihood } from '../src/solvers/bayes.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
- * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. The grid is
+ * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. A grid is
  * refined where the posterior will be. A measurement that no part of the density can explain is rejected.
  *
  * @example
@@ -20,8 +19,6 @@ export function likelihood(sensors: Readonly<Record<string, Sensor>>): Stage {
       named(sensors, event.sensor)?.likelihood(event, density.states) ??
       `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}`;
     if (typeof model === 'string') return { ...step, rejection: model };
-    const posterior = applyLikelihood(density.grid, model, step.grid);
-    if (!posterior) return { ...step, rejection: 'no part of the density can explain it' };
-    return { ...withOutcome(step, density, posterior), logScale: step.logScale + posterior.logEvidence };
+    return applyBayes(step, model) ?? { ...step, rejection: 'no part of the density can explain it' };
   });
 }

@@ -1,7 +1,7 @@
 import { withOutcome } from '../src/filter/step.js';
 import { refit } from '../src/grid/grid.js';
 import { type GridOptions, gridSettings } from '../src/grid/settings.js';
-import { stage, type Stage } from './internal/stage.js';
+import { gridOf, stage, type Stage } from './internal/stage.js';
 
 /**
  * Puts the density on a new lattice by spline interpolation: the one that suits it now, or the one that `grid` asks for.
@@ -12,7 +12,7 @@ import { stage, type Stage } from './internal/stage.js';
  */
 export function regrid(grid?: GridOptions): Stage {
   return stage((step) => {
-    const { density } = step;
+    const density = gridOf(step);
     const settings = grid ? gridSettings(density.states, grid, density.periods) : step.grid;
     return withOutcome(step, density, refit(density.grid, settings, density.periods), settings);
   });

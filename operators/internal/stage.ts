@@ -13,7 +13,10 @@ export type Stage = MonoTypeOperatorFunction<Step>;
 export const stage = (change: (step: Step) => Step): Stage => map((step) => (step.rejection === undefined ? change(step) : step));
 
 /** The density of a step, for a stage that needs a grid. */
-export const gridOf = (step: Step): GridDensity => step.density;
+export function gridOf({ density }: Step): GridDensity {
+  if (density.kind === 'grid') return density;
+  throw new TypeError('A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.');
+}
 
 /** A stage that computes a new grid over the step's interval. It does nothing if no time passes, or if `change` returns nothing. */
 export const spanStage = (change: (density: GridDensity, step: Step) => Outcome | undefined): Stage =>
@@ -22,14 +25,16 @@ export const spanStage = (change: (density: GridDensity, step: Step) => Outcome 
     return outcome ? withOutcome(step, gridOf(step), outcome) : step;
   });
 
-/** A stage that takes the density through each jump that the dynamics make in the step. */
+/** The jumps that dynamics make in a step. */
+export function movesOf(dynamics: Stepping<string>, step: Step): Move[] {
+  const { states } = step.density;
+  checkDimension('The model of the dynamics', dynamics.dimension ?? states.length, states);
+  return [...dynamics.moves(step, states)];
+}
+
+/** A stage that takes a grid through each of those jumps. */
 export const moveStage = (dynamics: Stepping<string>, change: (density: GridDensity, move: Move, step: Step) => Outcome): Stage =>
-  stage((step) => {
-    const { states } = step.density;
-    checkDimension('The model of the dynamics', dynamics.dimension ?? states.length, states);
-    for (const move of dynamics.moves(step, states)) step = withOutcome(step, gridOf(step), change(gridOf(step), move, step));
-    return step;
-  });
+  stage((first) => movesOf(dynamics, first).reduce((step, move) => withOutcome(step, gridOf(step), change(gridOf(step), move, step)), first));
 
 /** The drift of continuous dynamics during a step. */
 export function flowOf(dynamics: Flowing<string>, { inputs, density: { states } }: Step): Flow {

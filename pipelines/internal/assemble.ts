@@ -6,6 +6,7 @@ import { likelihood } from '../../operators/likelihood.js';
 import { normalize } from '../../operators/normalize.js';
 import type { Estimate } from '../../src/filter/estimate.js';
 import type { FilterEvent } from '../../src/filter/event.js';
+import type { SampleOptions } from '../../src/filter/state.js';
 import type { GridOptions } from '../../src/grid/settings.js';
 import { options } from '../../src/math/arguments.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
@@ -20,15 +21,26 @@ export interface FilterOptions extends EstimateOptions {
   readonly grid?: GridOptions;
 }
 
+/** What the pipelines that carry samples take. */
+export interface SampledFilterOptions extends Omit<FilterOptions, 'grid'> {
+  readonly samples?: SampleOptions;
+}
+
+interface Sampling {
+  readonly samples?: SampleOptions;
+  /** A stage ahead of every prediction. */
+  readonly before?: Stage;
+}
+
 /** The composition that all pipelines share. They differ in the stage that they predict each model of motion with. */
-export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage): Filter {
+export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage, { samples, before = identity }: Sampling = {}): Filter {
   options('A filter', settings, ['grid', 'density']);
   const { prior, start, inputs, periodic, sensors, grid } = defineProblem(problem);
   return pipe(
     bayesFilter({
-      prior, start, inputs, periodic,
+      prior, start, inputs, periodic, samples,
       grid: { ...grid, ...settings.grid },
-      predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), identity),
+      predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), before),
       update: pipe(likelihood(sensors), normalize()),
     }),
     estimate({ density: settings.density }),

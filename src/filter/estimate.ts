@@ -1,3 +1,4 @@
+import type { CloudDensity } from '../density/cloud-density.js';
 import type { KernelReport } from '../grid/grid.js';
 import { cellCount } from '../grid/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
@@ -6,11 +7,16 @@ import type { Density, Step } from './step.js';
 
 /** How far the numerics of one step can be trusted. */
 export interface Health {
-  readonly cells: number;
-  /** The standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. */
-  readonly resolution: number;
-  /** The share of the mass that fell off the grid in this step, or that rests on its very edge. */
-  readonly massLost: number;
+  /** For a grid. */
+  readonly cells?: number;
+  /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. */
+  readonly resolution?: number;
+  /** For a grid: the share of the mass that fell off it in this step, or that rests on its very edge. */
+  readonly massLost?: number;
+  /** For a cloud. */
+  readonly samples?: number;
+  /** For a cloud: how many samples of equal mass it is worth. */
+  readonly effectiveSamples?: number;
   /** From `sparseKernelPredict`. */
   readonly kernel?: KernelReport;
   /** Set when one of the above is bad enough to matter. It names the mend. */
@@ -66,7 +72,15 @@ function warningFor({ grid }: Step, resolution: number, massLost: number): strin
     : 'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
 }
 
+function cloudHealth(cloud: CloudDensity): Health {
+  const [samples, effectiveSamples] = [cloud.masses.length, cloud.effectiveSamples()];
+  const hasCollapsed = effectiveSamples < Math.min(50, samples / 10);
+  const warning = 'The mass has collapsed onto a few samples. Raise samples.count (--points), or use a grid scheme.';
+  return { samples, effectiveSamples, ...(hasCollapsed && { warning }) };
+}
+
 function healthOf(step: Step): Health {
+  if (step.density.kind === 'cloud') return cloudHealth(step.density);
   const resolution = Math.min(step.resolution, step.density.survey.resolution);
   const warning = warningFor(step, resolution, step.massLost);
   return { cells: cellCount(step.density.lattice), resolution, massLost: step.massLost, ...(step.kernel && { kernel: step.kernel }), ...(warning && { warning }) };

@@ -1,7 +1,12 @@
+import type { Cloud } from '../cloud/cloud.js';
+import { evenDraws, independentDraws } from '../cloud/draws.js';
+import { samplePrior } from '../cloud/from-prior.js';
+import { CloudDensity } from '../density/cloud-density.js';
+import { seededRandom } from '../math/random.js';
 import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
 import { GridDensity } from '../density/grid-density.js';
 import { type GridOptions, gridSettings, type GridSettings } from '../grid/settings.js';
-import { finite, type Interval } from '../math/arguments.js';
+import { choice, finite, type Interval, options, whole, within } from '../math/arguments.js';
 import { periodsOf } from '../math/periodic.js';
 import { discretize } from '../models/distributions/discretize.js';
 import { type Distribution, distribution, stateNames } from '../models/distributions/distribution.js';
@@ -22,10 +27,31 @@ export interface Start {
   readonly grid?: GridOptions;
 }
 
+export interface SampleOptions {
+  /** Default 10,000. */
+  readonly count?: number;
+  /** Of all the filter's randomness. Default 0. */
+  readonly seed?: number;
+  /** How the first samples are drawn: from a low-discrepancy sequence (the default), or independently. */
+  readonly spread?: 'even' | 'random';
+}
+
+export const sampleCount = (name: string, count = 10_000): number => within(name, whole(name, count, 2), 2, 2 ** 25);
+
+function firstSamples(prior: Distribution, samples: SampleOptions, seed: number): Cloud {
+  options('samples', samples, ['count', 'seed', 'spread']);
+  // The last key sets this stream apart from those of the steps, and from a simulation with the same seed.
+  const [count, random] = [sampleCount('samples.count', samples.count), seededRandom(seed, -1)];
+  const isEven = choice('samples.spread', samples.spread ?? 'even', ['even', 'random']) === 'even';
+  return samplePrior(prior, count, isEven ? evenDraws(count, random) : independentDraws(random), random);
+}
+
 /** All that a filter remembers between events. */
 export interface FilterState {
   readonly density: Density;
   readonly inputs: Fields;
+  /** The number of events that have been applied. */
+  readonly applied: number;
   /** Absent until the first event, unless the start was given. */
   readonly time?: { readonly start: number; readonly latest: number };
 }
@@ -35,17 +61,20 @@ export class Recursion {
   readonly initial: FilterState;
   private readonly grid: GridSettings;
   private readonly inputs: Inputs;
+  private readonly seed: number;
   private readonly priorLoss: Pick<Step, 'massLost' | 'resolution'>;
 
-  constructor({ prior, start, inputs = {}, periodic, grid }: Start) {
+  constructor({ prior, start, inputs = {}, periodic, grid, samples }: Start & { readonly samples?: SampleOptions }) {
     const states = stateNames(distribution('prior', prior));
     const periods = periodsOf(states, periodic);
     this.grid = gridSettings(states, grid, periods);
     this.inputs = checkInputs(inputs);
-    const outcome = discretize(prior, this.grid, periods);
-    this.priorLoss = { massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity };
+    this.seed = finite('samples.seed', samples?.seed ?? 0);
+    const first = samples ? firstSamples(prior, samples, this.seed) : discretize(prior, this.grid, periods);
+    this.priorLoss = 'lattice' in first ? { massLost: first.massLost, resolution: first.resolution ?? Infinity } : { massLost: 0, resolution: Infinity };
     this.initial = {
-      density: new GridDensity({ states, periods }, outcome),
+      density: 'lattice' in first ? new GridDensity({ states, periods }, first) : new CloudDensity({ states, periods }, first),
+      applied: 0,
       inputs: initialInputs(inputs),
       time: start === undefined ? undefined : { start: finite('start', start), latest: start },
     };
@@ -64,6 +93,7 @@ export class Recursion {
       inputs: state.inputs,
       rejection: fault ?? late ?? (input && faultIn(fieldsCodec(Object.keys(input)), event)),
       logScale: 0,
+      stream: { seed: this.seed, applied: state.applied, draws: 0 },
       grid: this.grid,
       isInput: input !== undefined,
       ...(state === this.initial ? this.priorLoss : { massLost: 0, resolution: Infinity }),
@@ -73,6 +103,6 @@ export class Recursion {
   /** The state after a step. Ticks and rejections leave none of themselves behind. */
   end(state: FilterState, { start, to, event, density, rejection }: Step): FilterState {
     if (rejection !== undefined || isTick(event)) return state;
-    return { density, inputs: holdInputs(state.inputs, this.inputs, event), time: { start, latest: to } };
+    return { density, applied: state.applied + 1, inputs: holdInputs(state.inputs, this.inputs, event), time: { start, latest: to } };
   }
 }

@@ -1,3 +1,4 @@
+import type { CloudDensity } from '../density/cloud-density.js';
 import type { GridDensity } from '../density/grid-density.js';
 import { after, type KernelReport, type Outcome } from '../grid/grid.js';
 import { rewrap } from '../grid/wrap.js';
@@ -5,7 +6,7 @@ import type { GridSettings } from '../grid/settings.js';
 import type { Span } from './event.js';
 
 /** What a filter believes about the state. */
-export type Density = GridDensity;
+export type Density = GridDensity | CloudDensity;
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
 export interface Step extends Span {
@@ -24,6 +25,8 @@ export interface Step extends Span {
   readonly grid: GridSettings;
   /** @internal */
   readonly isInput: boolean;
+  /** @internal What the next random stage's stream is keyed by. */
+  readonly stream: { readonly seed: number; readonly applied: number; readonly draws: number };
   /** @internal */
   readonly kernel?: KernelReport;
 }

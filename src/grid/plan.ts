@@ -3,7 +3,7 @@ import { nextFastSize, previousFastSize } from '../transforms/fft-sizes.js';
 import { type Axes, axesAlong, chooseAxes } from './axes.js';
 import { type Footprint, reach } from './footprint.js';
 import { cycleLengths, type Indexing, type Window } from './lattice.js';
-import { FEWEST_POINTS, type GridSettings } from './settings.js';
+import { checkBudget, FEWEST_POINTS, type GridSettings } from './settings.js';
 
 /** A lattice for a density, in the coordinates of its footprint. */
 export interface Plan {
@@ -65,6 +65,7 @@ function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCell
 /** Rounds to sizes that transform fast, then coarsens the finest axis until the budget is met. */
 function chooseShape(wanted: Vector, { maxCells, points }: GridSettings): number[] {
   if (points !== undefined) return wanted.map(() => points);
+  checkBudget(wanted.map(() => FEWEST_POINTS), maxCells);
   const shape = wanted.map((size) => nextFastSize(Math.max(FEWEST_POINTS, Math.min(0.93 * size, maxCells))));
   while (product(shape) > maxCells) {
     const spare = shape.map((size, k) => (size > FEWEST_POINTS ? size / wanted[k] : -1));

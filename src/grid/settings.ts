@@ -1,4 +1,4 @@
-import { type Interval, interval, options, positive, show, whole } from '../math/arguments.js';
+import { type Interval, interval, options, show, whole, within } from '../math/arguments.js';
 import { product, type Vector } from '../math/matrix.js';
 import { lengthOf, type Periods } from '../math/periodic.js';
 import { boxLattice, type Lattice } from './lattice.js';
@@ -28,24 +28,21 @@ export interface GridSettings {
 /** The fewest points per axis that can carry a mean and a variance through a regridding. */
 export const FEWEST_POINTS = 4;
 
-function checkBudget(shape: Vector, maxCells: number): void {
+export function checkBudget(shape: Vector, maxCells: number): void {
   if (product(shape) <= maxCells) return;
   throw new RangeError(
     `A grid of ${shape.join(' × ')} = ${product(shape)} cells is past the budget of ${maxCells}. ` +
-      'Use fewer points or states, or raise grid.maxCells (--max-cells).',
+      'Use fewer points, raise grid.maxCells (--max-cells), or for many states use scheme klpf.',
   );
 }
 
 export function gridSettings(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridSettings {
   options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
-  const tolerance = positive('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4));
-  if (tolerance < 1e-14 || tolerance > 1e-2) {
-    throw new RangeError(`grid.tolerance must lie between 1e-14 and 0.01, not ${tolerance}.`);
-  }
+  const tolerance = within('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4), 1e-14, 0.01);
   const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
   const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
   const shape = states.map(() => points ?? FEWEST_POINTS);
-  checkBudget(shape, maxCells);
+  if (points !== undefined) checkBudget(shape, maxCells);
   const box = grid.fixed;
   if (box === undefined) return { tolerance, maxCells, points };
   if (points === undefined) throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);

@@ -27,6 +27,11 @@ export function positive(name: string, value: unknown): number {
   throw new RangeError(`${name} must be above zero, not ${show(value)}.`);
 }
 
+export function within(name: string, value: unknown, low: number, high: number): number {
+  if (finite(name, value) >= low && (value as number) <= high) return value as number;
+  throw new RangeError(`${name} must lie between ${low} and ${high}, not ${show(value)}.`);
+}
+
 export function whole(name: string, value: unknown, least: number): number {
   if (Number.isSafeInteger(value) && (value as number) >= least) return value as number;
   throw new RangeError(`${name} must be a whole number of at least ${least}, not ${show(value)}.`);

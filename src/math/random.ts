@@ -1,5 +1,6 @@
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { xoroshiro128plusFromState } from 'pure-rand/generator/xoroshiro128plus';
+import { normalQuantile } from './normal-quantile.js';
 
 /** A source of uniform numbers in [0, 1), such as `Math.random`. */
 export type Random = () => number;
@@ -24,8 +25,8 @@ export function seededRandom(...keys: number[]): Random {
   return () => uniformFloat64(generator);
 }
 
-export const standardNormal = (random: Random): number =>
-  Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+/** By inversion, from one uniform number, so that evenly spread numbers give evenly spread draws. */
+export const standardNormal = (random: Random): number => normalQuantile(random());
 
 /** Draws indices with probabilities proportional to `weights`. */
 export function categorical(weights: ArrayLike<number>): (random: Random) => number {

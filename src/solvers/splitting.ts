@@ -1,19 +1,22 @@
 import type { Grid } from '../grid/grid.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
-import { add, cholesky, column, diagonal, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, zeros } from '../math/matrix.js';
+import { add, cholesky, column, diagonal, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, type Vector, zeros } from '../math/matrix.js';
 import { makeRoom } from './affine.js';
 import { type Flow, velocities } from './flow.js';
 import { constantTransition } from './linear-transition.js';
-import { mapOne } from './move.js';
+import { mapOne, type PointMap } from './move.js';
 import { derivative, probes } from './push.js';
 
 const PROBES = 8;
 /** The most that the flow may turn or stretch in one substep, for the error estimate to hold. */
 const MOST_TURN = 0.5;
 
+export const jacobianAt = (map: PointMap, point: Vector, steps: Vector): Matrix =>
+  derivative(map, point, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));
+
 /** How fast a linear flow turns or stretches, whatever the units of the states. */
-const rateOf = (A: Matrix): number => Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
+export const rateOf = (A: Matrix): number => Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
 
 /**
  * Splitting gives noise to one state long before the drift passes it on to another, and in between a density that began
@@ -26,7 +29,7 @@ export function thickenForFlow(grid: Grid, flow: Flow, t: number, seconds: numbe
   const clear = diagonal(sizes.map((size) => (1e-8 * size) ** 2));
   if (!Q) return makeRoom(grid, clear, 0.01);
   const steps = sizes.map((size, k) => 1e-6 * size + 1e-3 * Math.sqrt(Q[k][k] * seconds) || 1e-9);
-  const A = derivative(drift, peak, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));
+  const A = jacobianAt(drift, peak, steps);
   const { covariance } = constantTransition({ F: scale(A, -1), l: zeros(Q.length), Q }, Math.min(seconds, MOST_TURN / rateOf(A)));
   return makeRoom(grid, add(covariance, clear), 0.01);
 }

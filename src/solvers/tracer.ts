@@ -18,8 +18,6 @@ export class Tracer {
   /** The box that the paths so far have stayed in. */
   readonly low: Float64Array;
   readonly high: Float64Array;
-  /** A constant added to the drift. */
-  readonly forcing: Float64Array;
   private readonly scales: Float64Array;
   private readonly stage: Float64Array;
   private readonly total: Float64Array;
@@ -33,7 +31,7 @@ export class Tracer {
   constructor(private readonly flow: Flow, scales: Vector, private readonly withExpansion: boolean) {
     const fresh = (value = 0): Float64Array => new Float64Array(scales.length).fill(value);
     this.scales = Float64Array.from(scales);
-    [this.state, this.forcing, this.low, this.high] = [fresh(), fresh(), fresh(Infinity), fresh(-Infinity)];
+    [this.state, this.low, this.high] = [fresh(), fresh(Infinity), fresh(-Infinity)];
     [this.stage, this.total, this.first, this.slope, this.last, this.nudged] = [fresh(), fresh(), fresh(), fresh(), fresh(NaN), fresh()];
   }
 
@@ -61,8 +59,8 @@ export class Tracer {
    * Moves the state over `seconds`, which may be negative, from time `from`. With a `fence`, it gives up and returns false
    * on a path that leaves the fence's box or where the drift has no value; without one, that is an error.
    */
-  trace(from: number, seconds: number, fence?: Pick<Tracer, 'low' | 'high'>): boolean {
-    const { state, stage, total, first, slope, last, scales, forcing, low, high, withExpansion } = this;
+  trace(from: number, seconds: number, fence?: Pick<Tracer, 'low' | 'high'>, longest = seconds): boolean {
+    const { state, stage, total, first, slope, last, scales, low, high, withExpansion } = this;
     const size = state.length;
     for (let k = 0; k < size; k++) first[k] = NaN;
     this.evaluate(state, from, first, withExpansion);
@@ -71,29 +69,29 @@ export class Tracer {
       if (fence) return false;
       throw driftFailure(this.flow, state, from, first);
     }
-    let firstSpread = this.spread, done = 0, h = seconds;
+    let firstSpread = this.spread, done = 0, h = longest;
     this.expansion = 0;
     for (let steps = 0; done !== seconds; steps++) {
       if (steps === MOST_STEPS) {
         if (fence && !(this.spread + last[0] < Infinity)) return false;
         throw this.stuck(from + done);
       }
-      const isLast = Math.abs(h) >= Math.abs(seconds - done);
+      const isLast = Math.abs(h) * (1 + 1e-9) >= Math.abs(seconds - done);
       if (isLast) h = seconds - done;
       const t = from + done;
-      for (let k = 0; k < size; k++) stage[k] = state[k] + 0.5 * h * ((total[k] = first[k]) + forcing[k]);
+      for (let k = 0; k < size; k++) stage[k] = state[k] + 0.5 * h * (total[k] = first[k]);
       let spreads = firstSpread;
       for (let middle = 1; middle <= 2; middle++) {
         this.evaluate(stage, t + 0.5 * h, slope, withExpansion);
         spreads += 2 * this.spread;
         for (let k = 0; k < size; k++) {
           total[k] += 2 * slope[k];
-          stage[k] = state[k] + 0.5 * middle * h * (slope[k] + forcing[k]);
+          stage[k] = state[k] + 0.5 * middle * h * slope[k];
         }
       }
       this.evaluate(stage, t + h, slope, withExpansion);
       spreads += this.spread;
-      for (let k = 0; k < size; k++) stage[k] = state[k] + h * ((total[k] + slope[k]) / 6 + forcing[k]);
+      for (let k = 0; k < size; k++) stage[k] = state[k] + h * ((total[k] + slope[k]) / 6);
       this.evaluate(stage, t + h, last, withExpansion && !isLast);
       let error = 0;
       for (let k = 0; k < size; k++) {
@@ -113,7 +111,9 @@ export class Tracer {
           if (value > high[k]) high[k] = value;
         }
       }
-      if (done !== seconds) h *= error < Infinity ? Math.min(4, Math.max(0.1, 0.85 / Math.sqrt(Math.sqrt(error)))) : 0.1;
+      // Steps change by factors of two, so that different paths meet at the same times.
+      if (!(error <= 1)) h *= error < 12 ? 0.5 : error < 200 ? 0.25 : 0.125;
+      else if (error < 0.04 && 2 * Math.abs(h) <= Math.abs(longest)) h *= 2;
     }
     if (this.expansion - this.expansion !== 0 && !fence) throw new RangeError(`Near ${showState(this.flow.states, state)}, the divergence is ${this.expansion}.`);
     return true;

@@ -21,6 +21,8 @@ export interface Distribution {
   readonly logDensities?: LogFunction;
   /** @internal The largest log-density, or a bound on it. */
   readonly peak: number;
+  /** @internal Set if `sample` goes through a grid, so that Metropolis-Hastings should follow it. */
+  readonly isSampledRoughly?: boolean;
   /** @internal How many axes have hard edges, and so take all the points that they can get. */
   readonly hardAxes: number;
   /** @internal `points` is what each of those axes may use. */

@@ -53,6 +53,7 @@ export function independent(distributions: readonly Distribution[]): Distributio
     sample: (random) => parts.flatMap((part) => part.sample(random)),
     logDensities: densities.length === parts.length ? multiply(densities) : undefined,
     peak: sum(parts.map((part) => part.peak)),
+    isSampledRoughly: parts.some((part) => part.isSampledRoughly),
     hardAxes: sum(parts.map((part) => part.hardAxes)),
     outline(points, periods = []) {
       const outlines = parts.map((part, p) => part.outline(points, periods.slice(starts[p])));

@@ -39,6 +39,7 @@ export function logDensity(
     logDensities,
     peak: Math.log(grid.masses[argmax(grid.masses)]) - logDeterminant(grid.lattice.basis),
     hardAxes: 0,
+    isSampledRoughly: true,
     outline: () => ({ footprint, logDensities }),
     marginal: () => undefined,
   };

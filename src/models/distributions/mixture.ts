@@ -37,6 +37,7 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
     sample: (random) => members[pick(random)].sample(random),
     logDensities: densities.length === members.length ? mix(densities) : undefined,
     peak: members.reduce((bound, member, i) => logAdd(bound, member.peak + Math.log(weights[i])), -Infinity),
+    isSampledRoughly: members.some((member) => member.isSampledRoughly),
     hardAxes: Math.max(...members.map((member) => member.hardAxes)),
     outline(points, periods) {
       const outlines = members.map((member) => member.outline(points, periods));

@@ -1,0 +1,52 @@
+import { defineProblem, gaussian, nonlinearDynamics, sensor } from 'densityflow';
+
+const degree = Math.PI / 180;
+const [radius, gravity, escapeSpeed, spin] = [3397e3, 3.71, 5027, 7.0882e-5];
+const [ballisticCoefficient, liftToDrag] = [72.8, 0.3];
+const airDensity = (r: number): number => 0.0019 * Math.exp((20e3 - (r - radius)) / 9.8e3);
+
+// The paper gives Q = 3.6e-5 and R = 3.6e-3 without units. Q is read in units of Mars's radius, its escape speed and
+// their ratio in time; R in kilopascals, the paper's unit of heating, and radians. Its Σ₀ is read as standard deviations.
+const units = [radius, 1, 1, escapeSpeed, 1, 1];
+
+export default defineProblem({
+  description: "A capsule entering the atmosphere of Mars, in six states by Vinh's equations",
+  prior: gaussian({
+    mean: { r: radius + 54e3, latitude: -60 * degree, longitude: 30 * degree, v: 2400, climb: -9 * degree, azimuth: 0.0573 * degree },
+    covariance: [5.4e3, 3 * degree, 3 * degree, 240, 0.9 * degree, 0.0057 * degree].map((deviation) => deviation ** 2),
+  }),
+  start: 0,
+  dynamics: nonlinearDynamics({
+    // With no bank, all lift is vertical.
+    drift(s, _, out) {
+      const r = s[0], v = s[3];
+      const sinθ = Math.sin(s[1]), cosθ = Math.cos(s[1]), sinγ = Math.sin(s[4]), cosγ = Math.cos(s[4]), sinξ = Math.sin(s[5]), cosξ = Math.cos(s[5]);
+      const drag = airDensity(r) / (2 * ballisticCoefficient);
+      const whirl = spin * spin * r * cosθ;
+      out[0] = v * sinγ;
+      out[1] = (v * cosγ * sinξ) / r;
+      out[2] = (v * cosγ * cosξ) / (r * cosθ);
+      out[3] = -drag * v * v - gravity * sinγ - whirl * (sinγ * cosθ - cosγ * sinθ * sinξ);
+      out[4] = (v / r - gravity / v) * cosγ + drag * liftToDrag * v + 2 * spin * cosθ * cosξ + (whirl / v) * (cosγ * cosθ + sinγ * sinθ * sinξ);
+      out[5] = (-v * cosγ * cosξ * sinθ) / (r * cosθ) + 2 * spin * ((sinγ / cosγ) * cosθ * sinξ - sinθ) - (whirl * sinθ * cosξ) / (v * cosγ);
+    },
+    diffusion: units.map((unit) => (3.6e-5 * unit ** 2) / (radius / escapeSpeed)),
+    timeInvariant: true,
+  }),
+  sensors: {
+    onboard: sensor({
+      fields: ['pressure', 'heating', 'climb', 'latitude', 'longitude', 'azimuth'],
+      measure(s, _, out) {
+        const density = airDensity(s[0]);
+        out[0] = (density * s[3] * s[3]) / 2000;
+        out[1] = 4.47228e-9 * Math.sqrt(density) * s[3] ** 3.15;
+        out[2] = s[4];
+        out[3] = s[1];
+        out[4] = s[2];
+        out[5] = s[5];
+      },
+      noise: gaussian({ covariance: units.map(() => 3.6e-3) }),
+    }),
+  },
+  simulation: { duration: 60, schedule: { onboard: { every: 2 } } },
+});

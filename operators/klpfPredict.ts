@@ -1,0 +1,58 @@
+import { carry, piecesFor } from '../src/cloud/carry.js';
+import type { Cloud } from '../src/cloud/cloud.js';
+import { evenDraws } from '../src/cloud/draws.js';
+import { alongHilbertCurve } from '../src/cloud/hilbert.js';
+import { jump } from '../src/cloud/jump.js';
+import { type Jumps, karhunenLoeve } from '../src/cloud/karhunen-loeve.js';
+import { finite, options, positive, whole } from '../src/math/arguments.js';
+import { range, scale } from '../src/math/matrix.js';
+import { checkDynamics, type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
+import { whiteNoise } from '../src/models/dynamics/noise.js';
+import { cloudStage } from './internal/cloud-stage.js';
+import { flowOf, movesOf, type Stage } from './internal/stage.js';
+
+export interface KlpfPredictOptions {
+  /** The number of terms in the expansion of the noise. Default 4. */
+  readonly terms?: number;
+  /** Expand compound Poisson noise in place of each Wiener process that the diffusion scales. Only its second moments are matched. */
+  readonly jumps?: Jumps;
+}
+
+function checkJumps(jumps: Jumps): void {
+  options('klpfPredict: jumps', jumps, ['rate', 'mean', 'deviation']);
+  positive('klpfPredict: jumps.rate', jumps.rate);
+  positive('klpfPredict: jumps.deviation', jumps.deviation);
+  finite('klpfPredict: jumps.mean', jumps.mean);
+}
+
+/**
+ * The Karhunen-Loève Perron-Frobenius prediction. The noise becomes a short series with low-discrepancy coefficients, so
+ * each sample follows an ordinary differential equation and carries its density value along. Dynamics in discrete time
+ * are drawn with the same even coefficients.
+ *
+ * @example
+ * bayesFilter({ prior, samples: { count: 3000 }, predict: pipe(resample({ sorted: true }), klpfPredict(dynamics)), update });
+ */
+export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}): Stage {
+  options('klpfPredict', settings, ['terms', 'jumps']);
+  const [dynamics, terms, { jumps }] = [checkDynamics('klpfPredict: dynamics', given), whole('klpfPredict: terms', settings.terms ?? 4, 1), settings];
+  if (jumps) checkJumps(jumps);
+  if (!isFlowing(dynamics)) {
+    return cloudStage('klpfPredict', (cloud, step, random) =>
+      movesOf(dynamics, step).reduce<Cloud>((moved, move) => jump(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)), cloud),
+    );
+  }
+  const noise = whiteNoise('klpfPredict: diffusion', dynamics.diffusion);
+  return cloudStage('klpfPredict', (cloud, step, random) => {
+    if (step.to === step.from) return cloud;
+    const [flow, size] = [flowOf(dynamics, step), cloud.states.length];
+    // The compound Poisson kernel ties the whole interval together, so it is not cut.
+    const pieces = jumps ? 1 : Math.max(piecesFor(cloud, flow, noise.over(step, size), step.from, step.to, terms / 4), typeof dynamics.diffusion === 'function' ? 4 : 1);
+    const seconds = (step.to - step.from) / pieces;
+    return range(pieces).reduce<Cloud>((moved, piece) => {
+      const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
+      const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
+      return carry(alongHilbertCurve(moved, cloud.periods), flow, Q, karhunenLoeve(to - from, terms, jumps), from, to, evenDraws(cloud.masses.length, random));
+    }, cloud);
+  });
+}

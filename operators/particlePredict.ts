@@ -1,0 +1,30 @@
+import { driftAndShake } from '../src/cloud/carry.js';
+import type { Cloud } from '../src/cloud/cloud.js';
+import { independentDraws } from '../src/cloud/draws.js';
+import { jump } from '../src/cloud/jump.js';
+import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
+import { whiteNoise } from '../src/models/dynamics/noise.js';
+import { cloudStage } from './internal/cloud-stage.js';
+import { flowOf, movesOf, type Stage } from './internal/stage.js';
+
+/**
+ * Moves each sample by a random draw from the dynamics, of any kind. Linear and discrete dynamics are drawn exactly, and
+ * nonlinear ones by splitting, to weak order two.
+ *
+ * @example
+ * bayesFilter({ prior, samples: { count: 5000 }, predict: pipe(resample(), particlePredict(dynamics)), update });
+ */
+export function particlePredict(given: Dynamics): Stage {
+  const dynamics = checkDynamics('particlePredict: dynamics', given);
+  if (dynamics.kind !== 'nonlinear') {
+    return cloudStage('particlePredict', (cloud, step, random) =>
+      movesOf(dynamics, step).reduce<Cloud>((moved, move) => jump({ ...moved, logDensities: undefined }, move, independentDraws(random)), cloud),
+    );
+  }
+  const noise = whiteNoise('particlePredict: diffusion', dynamics.diffusion);
+  return cloudStage('particlePredict', (cloud, step, random) =>
+    step.to === step.from
+      ? cloud
+      : driftAndShake(cloud, flowOf(dynamics, step), (from, to) => noise.over({ ...step, from, to }, cloud.states.length), step.from, step.to, independentDraws(random)),
+  );
+}

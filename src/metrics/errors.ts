@@ -1,0 +1,53 @@
+import type { Density } from '../filter/step.js';
+import { forEachBatch } from '../grid/lattice.js';
+import { type Interval, vector } from '../math/arguments.js';
+import { thicken } from '../math/covariance.js';
+import { invert, logDeterminant, quadratic, sum, type Vector } from '../math/matrix.js';
+import { difference, type Periods, periodsOf } from '../math/periodic.js';
+import { type Distribution, stateNames } from '../models/distributions/distribution.js';
+import type { MeanAndCovariance } from './wasserstein.js';
+
+/** The part of a problem that says which states are periodic. */
+interface Periodicity {
+  readonly prior: Distribution;
+  readonly periodic?: Readonly<Record<string, Interval>>;
+}
+
+const periodsIn = (problem?: Periodicity): Periods => (problem ? periodsOf(stateNames(problem.prior), problem.periodic) : []);
+const errorOf = (mean: Vector, truth: Vector, periods: Periods): number[] => difference(mean, vector('truth', truth, mean.length), periods);
+
+/**
+ * The root-mean-square error of each state. Give the problem if it has periodic states.
+ *
+ * @example
+ * rmse(updates, events.map((event) => event.truth));
+ */
+export function rmse(estimates: readonly { readonly mean: Vector }[], truths: readonly Vector[], problem?: Periodicity): number[] {
+  if (estimates.length !== truths.length || truths.length === 0) {
+    throw new RangeError(`rmse needs a true state for each estimate, and at least one: there are ${truths.length} for ${estimates.length}.`);
+  }
+  const periods = periodsIn(problem);
+  const errors = estimates.map(({ mean }, i) => errorOf(mean, truths[i], periods));
+  return errors[0].map((_, k) => Math.sqrt(sum(errors.map((error) => error[k] ** 2)) / errors.length));
+}
+
+/** The normalised estimation error squared, eᵀP⁻¹e. For a consistent filter its mean is the number of states. */
+export const nees = ({ mean, covariance }: MeanAndCovariance, truth: Vector, problem?: Periodicity): number =>
+  quadratic(invert(thicken(covariance, mean)), errorOf(mean, truth, periodsIn(problem)));
+
+/**
+ * ∫ (p - exact)² dx over the density's lattice. Samples are smoothed first.
+ *
+ * @example
+ * integratedSquaredError(density, (s) => Math.exp(-(s[0] ** 2) / 2) / Math.sqrt(2 * Math.PI));
+ */
+export function integratedSquaredError(density: Density, exact: (state: Float64Array) => number): number {
+  const { lattice, masses } = (density.kind === 'cloud' ? density.smoothed() : density).grid;
+  const [volume, total, size] = [Math.exp(logDeterminant(lattice.basis)), sum(masses), lattice.shape.length];
+  let integral = 0;
+  forEachBatch(lattice, undefined, (points, count, cells) => {
+    for (let i = 0; i < count; i++) integral += volume * (masses[cells[i]] / total / volume - exact(points.subarray(i * size, (i + 1) * size))) ** 2;
+  });
+  if (Number.isFinite(integral)) return integral;
+  throw new RangeError('integratedSquaredError: the exact density must be finite at every state.');
+}

@@ -1,0 +1,62 @@
+/**
+ * The least cost of carrying masses `supply` onto masses `demand` of the same total, exactly: successive shortest paths,
+ * with potentials that keep the costs non-negative for Dijkstra's search. `costs` is row-major, a row for each supply.
+ */
+export function transportCost(costs: Float64Array, supply: Float64Array, demand: Float64Array): number {
+  const [rows, columns] = [supply.length, demand.length];
+  const [left, wanted] = [supply.slice(), demand.slice()];
+  /** For each column, the mass that it gets from each row. */
+  const flows = Array.from({ length: columns }, () => new Map<number, number>());
+  const [rowPotential, columnPotential] = [new Float64Array(rows), new Float64Array(columns)];
+  const [rowDistance, columnDistance] = [new Float64Array(rows), new Float64Array(columns)];
+  const [rowFrom, columnFrom, isDone] = [new Int32Array(rows), new Int32Array(columns), new Uint8Array(columns)];
+  const SPENT = 1e-15;
+
+  const reachRow = (row: number, distance: number, from: number): void => {
+    [rowDistance[row], rowFrom[row]] = [distance, from];
+    for (let j = 0; j < columns; j++) {
+      const through = distance + costs[row * columns + j] + rowPotential[row] - columnPotential[j];
+      if (isDone[j] || through >= columnDistance[j]) continue;
+      columnDistance[j] = through;
+      columnFrom[j] = row;
+    }
+  };
+
+  /** The nearest column that still wants mass, or -1. */
+  const search = (source: number): number => {
+    rowDistance.fill(Infinity);
+    columnDistance.fill(Infinity);
+    isDone.fill(0);
+    reachRow(source, 0, -1);
+    for (;;) {
+      let nearest = -1;
+      for (let j = 0; j < columns; j++) if (!isDone[j] && (nearest < 0 || columnDistance[j] < columnDistance[nearest])) nearest = j;
+      if (nearest < 0 || wanted[nearest] > SPENT) return nearest;
+      isDone[nearest] = 1;
+      for (const row of flows[nearest].keys()) if (rowDistance[row] === Infinity) reachRow(row, columnDistance[nearest], nearest);
+    }
+  };
+
+  for (let source = 0; source < rows; source++) {
+    for (let sink = 0; left[source] > SPENT && (sink = search(source)) >= 0; ) {
+      const reached = columnDistance[sink];
+      for (let i = 0; i < rows; i++) rowPotential[i] += Math.min(rowDistance[i], reached);
+      for (let j = 0; j < columns; j++) columnPotential[j] += Math.min(columnDistance[j], reached);
+      let amount = Math.min(left[source], wanted[sink]);
+      for (let row = columnFrom[sink]; row !== source; row = columnFrom[rowFrom[row]]) amount = Math.min(amount, flows[rowFrom[row]].get(row) ?? 0);
+      const shift = (row: number, column: number, change: number): void => {
+        const flow = (flows[column].get(row) ?? 0) + change;
+        if (flow > 0) flows[column].set(row, flow);
+        else flows[column].delete(row);
+      };
+      for (let column = sink; column >= 0; column = rowFrom[columnFrom[column]]) {
+        const row = columnFrom[column];
+        shift(row, column, amount);
+        if (row !== source) shift(row, rowFrom[row], -amount);
+      }
+      left[source] -= amount;
+      wanted[sink] -= amount;
+    }
+  }
+  return flows.reduce((total, flow, j) => [...flow].reduce((cost, [i, mass]) => cost + mass * costs[i * columns + j], total), 0);
+}
