@@ -27,6 +27,6 @@ export function resample(settings: ResampleOptions = {}): Stage {
   return cloudStage('resample', (cloud, _, random) => {
     if (cloud.effectiveSamples() >= (threshold - 1e-9) * cloud.masses.length) return cloud;
     const copies = resampleSystematically(settings.sorted ? alongHilbertCurve(cloud, cloud.periods) : cloud, random);
-    return share > 0 ? jitter(copies, cloud, cloud.periods, share, random) : copies;
+    return share > 0 ? jitter(copies, cloud.effectiveSamples(), cloud.periods, share, random) : copies;
   });
 }

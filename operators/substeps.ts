@@ -9,13 +9,20 @@ import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
 import { flowOf, gridOf, type Stage } from './internal/stage.js';
 
-export type SubstepOptions =
+/** One of `count`, `seconds` and `dynamics` says how to cut. */
+export interface SubstepOptions {
   /** So many equal parts. */
-  | { readonly count: number }
+  readonly count?: number;
   /** Equal parts no longer than this. */
-  | { readonly seconds: number }
-  /** Parts so short that Strang splitting of these dynamics errs by about `tolerance` in each interval. Default 1e-3. */
-  | { readonly dynamics: LinearDynamics | NonlinearDynamics; readonly tolerance?: number };
+  readonly seconds?: number;
+  /**
+   * The dynamics that the stage solves. By themselves they give parts so short that Strang splitting errs by about
+   * `tolerance` in each interval. They also let a density start from a point.
+   */
+  readonly dynamics?: LinearDynamics | NonlinearDynamics;
+  /** Relative to the density's narrowest feature. Default 1e-3. */
+  readonly tolerance?: number;
+}
 
 const MOST_SUBSTEPS = 20_000;
 
@@ -25,28 +32,28 @@ interface Rule {
   prepare?(step: Step): Step;
 }
 
-function ruleFor(settings: SubstepOptions): Rule {
-  options('substeps', settings, 'count' in settings ? ['count'] : 'seconds' in settings ? ['seconds'] : ['dynamics', 'tolerance', 'count', 'seconds']);
-  if ('count' in settings) {
-    const count = whole('substeps: count', settings.count, 1);
-    return { longest: (step) => (step.to - step.from) / count };
-  }
-  if ('seconds' in settings) {
-    const seconds = positive('substeps: seconds', settings.seconds);
-    return { longest: () => seconds };
-  }
-  const dynamics = expectKind('substeps', settings.dynamics, 'linear', 'nonlinear');
-  const tolerance = positive('substeps: tolerance', settings.tolerance ?? 1e-3);
+function ruleFromDynamics(given: unknown, tolerance: number): Rule {
+  const dynamics = expectKind('substeps', given, 'linear', 'nonlinear');
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
   const meanNoise = (step: Step): Matrix => scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
   return {
     longest: (step, from) => splittingStep(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step.to - step.from, tolerance),
     prepare(step) {
-      if (step.grid.fixed) return step;
-      const density = gridOf(step);
+      const { density } = step;
+      if (step.grid.fixed || density.kind !== 'grid') return step;
       return { ...step, density: density.withGrid(thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step))) };
     },
   };
+}
+
+function ruleFor(settings: SubstepOptions): Rule {
+  options('substeps', settings, ['count', 'seconds', 'dynamics', 'tolerance']);
+  const { count, seconds, dynamics, tolerance } = settings;
+  if ([count, seconds, tolerance].filter((value) => value !== undefined).length > 1) throw new TypeError('substeps takes only one of count, seconds and tolerance.');
+  if (count !== undefined) whole('substeps: count', count, 1);
+  if (seconds !== undefined) positive('substeps: seconds', seconds);
+  const even = (count ?? seconds) === undefined ? undefined : { longest: () => seconds ?? Infinity };
+  return even && !dynamics ? even : { ...ruleFromDynamics(dynamics, positive('substeps: tolerance', tolerance ?? 1e-3)), ...even };
 }
 
 /**
@@ -64,8 +71,8 @@ export function substeps(stage: Stage, settings: SubstepOptions): Stage {
     let [from, taken] = [start, 0];
     return iterate(prepare?.(first) ?? first, (step) => {
       if (from === end || step.rejection !== undefined) return undefined;
-      const left = Math.max(1, Math.ceil((end - from) / longest(step, from) - 1e-6));
-      if ('dynamics' in settings ? taken++ + left > MOST_SUBSTEPS : left > 1e7) {
+      const left = settings.count ? settings.count - taken : Math.max(1, Math.ceil((end - from) / longest(step, from) - 1e-4));
+      if (taken++ + left > (settings.count ?? (settings.seconds ? 1e7 : MOST_SUBSTEPS))) {
         throw new RangeError(`From t = ${start} to t = ${end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units.`);
       }
       const begin = from;

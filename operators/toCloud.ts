@@ -6,7 +6,7 @@ import { randomStage } from './internal/cloud-stage.js';
 import type { Stage } from './internal/stage.js';
 
 /**
- * Turns a grid density into `count` evenly spread samples (default 10,000). Samples pass as they are.
+ * Turns a grid density into `count` evenly spread samples (default 20,000). Samples pass as they are.
  *
  * @example
  * pipe(toCloud({ count: 20_000 }), particlePredict(dynamics), toGrid());

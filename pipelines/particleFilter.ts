@@ -11,4 +11,4 @@ import { assemble, type Filter, type SampledFilterOptions } from './internal/ass
  * events$.pipe(particleFilter(problem, { samples: { count: 50_000, seed: 1 } }));
  */
 export const particleFilter = (problem: Problem, { samples, ...options }: SampledFilterOptions = {}): Filter =>
-  assemble(problem, options, particlePredict, { samples: { count: 20_000, spread: 'random', ...samples }, before: resample() });
+  assemble(problem, options, particlePredict, { samples: { spread: 'random', ...samples }, before: resample() });

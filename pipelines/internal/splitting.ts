@@ -1,14 +1,14 @@
 import { mapPredict } from '../../operators/mapPredict.js';
 import type { Stage } from '../../operators/internal/stage.js';
 import { pmpConvolve } from '../../operators/pmpConvolve.js';
-import { substeps } from '../../operators/substeps.js';
+import { type SubstepOptions, substeps } from '../../operators/substeps.js';
 import { type Dynamics, isFlowing, type LinearDynamics, type NonlinearDynamics } from '../../src/models/dynamics/dynamics.js';
 import type { FilterOptions } from './assemble.js';
 
 /** What the pipelines that solve the Fokker-Planck equation take. */
 export interface SplittingOptions extends FilterOptions {
   /** How to cut each interval. Default: by a tolerance of 1e-3. */
-  readonly substeps?: { readonly count: number } | { readonly seconds: number } | { readonly tolerance: number };
+  readonly substeps?: Omit<SubstepOptions, 'dynamics'>;
   /** The scheme as it was published, of first order in time, for comparison. */
   readonly printed?: boolean;
 }
@@ -17,6 +17,6 @@ export interface SplittingOptions extends FilterOptions {
 export const inSubsteps =
   (rule: SplittingOptions['substeps'], stageFor: (dynamics: LinearDynamics | NonlinearDynamics) => Stage) =>
   (dynamics: Dynamics): Stage => {
-    if (isFlowing(dynamics)) return substeps(stageFor(dynamics), !rule || 'tolerance' in rule ? { dynamics, ...rule } : rule);
+    if (isFlowing(dynamics)) return substeps(stageFor(dynamics), { ...rule, dynamics });
     return dynamics.kind === 'linear-map' ? pmpConvolve(dynamics) : mapPredict(dynamics);
   };

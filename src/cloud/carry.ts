@@ -95,8 +95,8 @@ export function carry(cloud: Cloud, flow: Flow, Q: Matrix, expansion: Expansion,
   const reflect = reflector([...amplitudes.map((amplitude, i) => amplitude * Math.sin(frequencies[i] * (to - from))), rest]);
   const widths = widthsOf(cloud, scale(Q, to - from)).map((width) => LENIENCE * width);
   const tracer = new Tracer(rank === 0 ? flow : forcedFlow(flow, expansion, from, coefficients), widths, cloud.logDensities !== undefined);
-  // Two steps for each wave of the fastest term.
-  const steps = rank === 0 ? 1 : terms;
+  // Over two steps for each wave of the fastest term.
+  const steps = rank === 0 ? 1 : terms + 1;
   const [positions, logDensities] = [new Float64Array(cloud.positions.length), cloud.logDensities?.slice()];
   for (let sample = 0; sample < cloud.masses.length; sample++) {
     draws.next(sample);

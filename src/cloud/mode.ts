@@ -4,14 +4,15 @@ import type { Periods } from '../math/periodic.js';
 import { type Cloud, dimensionOf, effectiveSize, pick, systematic } from './cloud.js';
 import { kernelWidth, whiten } from './frame.js';
 
-const SAMPLES = 512;
+const SAMPLES = 1024;
 const STARTS = 16;
 const CLIMBS = 8;
 
 /** The peak of a kernel estimate, by mean shift from the best of a few starts. It is as rough as a few hundred samples allow. */
 export function cloudMode(cloud: Cloud, periods: Periods, moments: StateMoments): number[] {
   const size = dimensionOf(cloud);
-  const { points, mean, root } = whiten(pick(cloud, systematic(cloud.masses, SAMPLES, 0.5)), periods, moments);
+  // A fixed stride would beat with the low-discrepancy sequence that made the samples.
+  const { points, mean, root } = whiten(pick(cloud, systematic(cloud.masses, SAMPLES, 0.5, Math.SQRT1_2)), periods, moments);
   const sharpness = 0.5 / kernelWidth(Math.min(SAMPLES, effectiveSize(cloud.masses)), size) ** 2;
   const climb = ({ place }: { place: Float64Array }): { place: Float64Array; height: number } => {
     const next = new Float64Array(size);

@@ -1,7 +1,7 @@
-import { flatten, sum } from '../math/matrix.js';
+import { sum, tabulate } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { type Random, standardNormal } from '../math/random.js';
-import { type Cloud, dimensionOf, effectiveSize, pick, systematic } from './cloud.js';
+import { type Cloud, dimensionOf, pick, systematic } from './cloud.js';
 import { kernelWidth, whiten } from './frame.js';
 
 export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
@@ -9,19 +9,33 @@ export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
   return pick(cloud, systematic(cloud.masses, count, random()), new Float64Array(count).fill(sum(cloud.masses) / count));
 }
 
+/** A block is to be worth this many samples for each state, or its covariance would mean little. */
+const BLOCK_WORTH = 30;
+
 /**
- * Parts the copies that resampling makes, by `share` of Silverman's width. The samples are also drawn towards the mean,
- * which keeps the covariance (Liu and West). Their density values are those of their ancestors.
+ * Parts the copies that resampling makes, by `share` of Silverman's width, and draws them towards their mean so that the
+ * covariance stays (Liu and West). It works on consecutive blocks of the list, which are neighbourhoods if the list is
+ * sorted: one kernel for all would blur separate modes. Density values stay those of the ancestors.
  */
-export function jitter(cloud: Cloud, before: Cloud, periods: Periods, share: number, random: Random): Cloud {
-  const size = dimensionOf(cloud);
-  const width = Math.min(1, share * kernelWidth(effectiveSize(before.masses), size));
-  const { points, root } = whiten(cloud, periods);
-  const [lower, pull, positions, move] = [flatten(root), Math.sqrt(1 - width * width) - 1, cloud.positions.slice(), new Float64Array(size)];
-  for (let at = 0; at < positions.length; at += size) {
-    for (let k = 0; k < size; k++) {
-      move[k] = pull * points[at + k] + width * standardNormal(random);
-      for (let j = 0; j <= k; j++) positions[at + k] += lower[k * size + j] * move[j];
+export function jitter(cloud: Cloud, worth: number, periods: Periods, share: number, random: Random): Cloud {
+  const [size, count, positions] = [dimensionOf(cloud), cloud.masses.length, cloud.positions.slice()];
+  const blocks = Math.max(1, Math.floor(worth / (BLOCK_WORTH * size)));
+  const width = Math.min(1, share * kernelWidth(worth / blocks, size));
+  const [pull, move] = [Math.sqrt(1 - width * width) - 1, new Float64Array(size)];
+  const parts = tabulate(blocks, (block) => {
+    const [first, end] = [block, block + 1].map((edge) => Math.round((edge * count) / blocks));
+    const own = positions.subarray(first * size, end * size);
+    return { own, ...whiten({ positions: own, masses: cloud.masses.subarray(first, end) }, periods) };
+  });
+  const typical = tabulate(size, (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1]);
+  for (const { own, points, root } of parts) {
+    // A block far wider than most spans a gap, which must not be filled.
+    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k])) continue;
+    for (let at = 0; at < own.length; at += size) {
+      for (let k = 0; k < size; k++) {
+        move[k] = pull * points[at + k] + width * standardNormal(random);
+        for (let j = 0; j <= k; j++) own[at + k] += root[k][j] * move[j];
+      }
     }
   }
   return { ...cloud, positions };

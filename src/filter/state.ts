@@ -28,7 +28,7 @@ export interface Start {
 }
 
 export interface SampleOptions {
-  /** Default 10,000. */
+  /** Default 20,000. */
   readonly count?: number;
   /** Of all the filter's randomness. Default 0. */
   readonly seed?: number;
@@ -36,7 +36,7 @@ export interface SampleOptions {
   readonly spread?: 'even' | 'random';
 }
 
-export const sampleCount = (name: string, count = 10_000): number => within(name, whole(name, count, 2), 2, 2 ** 25);
+export const sampleCount = (name: string, count = 20_000): number => within(name, whole(name, count, 2), 2, 2 ** 25);
 
 function firstSamples(prior: Distribution, samples: SampleOptions, seed: number): Cloud {
   options('samples', samples, ['count', 'seed', 'spread']);

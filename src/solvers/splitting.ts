@@ -21,12 +21,16 @@ export const rateOf = (A: Matrix): number => Math.max(Math.abs(trace(A)), Math.s
 /**
  * Splitting gives noise to one state long before the drift passes it on to another, and in between a density that began
  * as a point is a bent line that no lattice resolves. This gives it 1% of the width that it is about to gain, and in any
- * case enough to stand clear of rounding.
+ * case enough to stand clear of the error of tracing.
  */
 export function thickenForFlow(grid: Grid, flow: Flow, t: number, seconds: number, Q?: Matrix): Grid {
   const [[peak], drift] = [probes(grid, 1), velocities(flow, t)];
-  const sizes = mapOne(drift, peak).map((speed, k) => Math.abs(peak[k]) + Math.abs(speed * seconds));
-  const clear = diagonal(sizes.map((size) => (1e-8 * size) ** 2));
+  const first = mapOne(drift, peak);
+  const later = Float64Array.from(first);
+  flow.velocity(Float64Array.from(plus(peak, first, seconds / 2)), t + seconds / 2, later);
+  const travels = first.map((speed, k) => seconds * (Math.abs(speed) + (Number.isFinite(later[k]) ? Math.abs(later[k]) : 0)));
+  const sizes = travels.map((travel, k) => travel + Math.abs(peak[k]));
+  const clear = diagonal(travels.map((travel, k) => (1e-4 * travel + 1e-9 * Math.abs(peak[k])) ** 2));
   if (!Q) return makeRoom(grid, clear, 0.01);
   const steps = sizes.map((size, k) => 1e-6 * size + 1e-3 * Math.sqrt(Q[k][k] * seconds) || 1e-9);
   const A = jacobianAt(drift, peak, steps);

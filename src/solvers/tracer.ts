@@ -97,7 +97,7 @@ export class Tracer {
       for (let k = 0; k < size; k++) {
         // The second term sees what depends on the time alone, to which the first is blind.
         const bend = this.flow.isSteady ? 0 : Math.abs(total[k] - 3 * first[k] - 2 * slope[k]) / 200;
-        error += (Math.abs(h) * (Math.abs(slope[k] - last[k]) / 6 + bend)) / (TOLERANCE * scales[k] + 1e-10 * Math.abs(stage[k] - state[k]) + 1e-14 * Math.abs(stage[k]));
+        error += (Math.abs(h) * (Math.abs(slope[k] - last[k]) / 6 + bend)) / (TOLERANCE * scales[k] + 1e-8 * Math.abs(stage[k] - state[k]) + 1e-14 * Math.abs(stage[k]));
       }
       if (error <= 1) {
         this.expansion += (h * spreads) / 6;

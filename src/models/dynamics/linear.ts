@@ -1,6 +1,6 @@
 import { options, squareMatrix, vector } from '../../math/arguments.js';
 import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
-import { isFiniteMatrix, type Matrix, sum, type Vector, zeros } from '../../math/matrix.js';
+import { isFiniteMatrix, type Matrix, trace, type Vector, zeros } from '../../math/matrix.js';
 import { memoize } from '../../math/memoize.js';
 import { type AffineTransition, overflow } from '../../solvers/affine.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../../solvers/linear-transition.js';
@@ -55,16 +55,20 @@ export function linearDynamics(settings: LinearDynamicsOptions): LinearDynamics 
       return [gaussianMove(varyingTransition((t) => sized(length)({ ...inputs, t }), from, to))];
     },
     flow(inputs, states) {
-      const known = new Map<number, Coefficients>();
-      const at = (t: number): Coefficients => {
-        const key = isConstant ? 0 : t;
+      const known = new Map<number, Coefficients & { trace: number }>();
+      const compute = (t: number): Coefficients & { trace: number } => {
         if (known.size > 1000) known.clear();
-        return known.get(key) ?? (known.set(key, sized(states.length)({ ...inputs, t })).get(key) as Coefficients);
+        const coefficients = sized(states.length)({ ...inputs, t });
+        const found = { ...coefficients, trace: trace(coefficients.F) };
+        known.set(t, found);
+        return found;
       };
+      const constant = isConstant ? compute(0) : undefined;
+      const at = (t: number): Coefficients & { trace: number } => constant ?? known.get(t) ?? compute(t);
       return {
         states,
         isSteady: isConstant,
-        divergence: (_, t) => sum(at(t).F.map((row, k) => row[k])),
+        divergence: (_, t) => at(t).trace,
         velocity(state, t, out) {
           const { F, l } = at(t);
           for (let i = 0; i < l.length; i++) {
