@@ -19,6 +19,13 @@ export { likelihood } from './operators/likelihood.js';
 export { normalize } from './operators/normalize.js';
 export { pmpConvolve } from './operators/pmpConvolve.js';
 export { predictEvery, type PredictEveryOptions } from './operators/predictEvery.js';
+export { gate } from './operators/gate.js';
+export type { KeyedEstimate } from './operators/internal/tracks.js';
+export { perKey } from './operators/perKey.js';
+export { pull } from './operators/pull.js';
+export { reorder } from './operators/reorder.js';
+export { replay } from './operators/replay.js';
+export { watchClock } from './operators/watchClock.js';
 export { regrid } from './operators/regrid.js';
 
 export type { Filter, FilterOptions, SampledFilterOptions } from './pipelines/internal/assemble.js';
@@ -65,6 +72,7 @@ export { wasserstein } from './src/metrics/wasserstein.js';
 
 export type { Estimate, Health, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/filter/event.js';
+export type { Checkpoints } from './src/filter/checkpoint.js';
 export type { Density, Step } from './src/filter/step.js';
 export type { SampleOptions } from './src/filter/state.js';
 export type { CloudDensity } from './src/density/cloud-density.js';

@@ -7,6 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^densityflow$/, replacement: source('index.ts') },
+      { find: /^densityflow\/websocket$/, replacement: source('io/websocket.ts') },
       { find: /^densityflow\/(io|testing)$/, replacement: source('$1/index.ts') },
     ],
   },

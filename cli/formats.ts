@@ -1,25 +1,14 @@
-import type { Estimate, SensorEvent } from '../index.js';
+import type { KeyedEstimate } from '../index.js';
+import { toRecord } from '../src/codecs/estimate.js';
 
 /** A way to write estimates, a line each. */
 export interface Format {
   readonly header?: string;
-  line(estimate: Estimate): string;
+  line(estimate: KeyedEstimate): string;
 }
 
 /** Text from a user's file must not steer the terminal. */
 export const printable = (text: string): string => text.replace(/\p{Cc}/gu, '\ufffd');
-
-export const sourceOf = (estimate: Estimate): string | undefined =>
-  estimate.kind === 'predict' ? undefined : (estimate.event as SensorEvent | null)?.source;
-
-/** The output line of an estimate, as data. */
-export function toRecord(estimate: Estimate): Record<string, unknown> {
-  const { t, kind } = estimate;
-  if (kind === 'rejected') return { t, kind, sensor: estimate.sensor || undefined, reason: estimate.reason, source: sourceOf(estimate) };
-  const { mean, covariance: cov, mode, health } = estimate;
-  if (kind === 'predict') return { t, kind, mean, cov, mode, health };
-  return { t, kind, sensor: estimate.sensor, mean, cov, logLikelihood: estimate.logLikelihood, mode, health, truth: estimate.event.truth };
-}
 
 const json = (): Format => ({ line: (estimate) => JSON.stringify(toRecord(estimate)) });
 
@@ -31,18 +20,21 @@ function withDeviation(mean: number, variance: number): string {
   return [mean, deviation].map((value) => value.toFixed(Math.max(digits, 0))).join(' ± ');
 }
 
-function table(states: readonly string[]): Format {
+const marksOf = (estimate: KeyedEstimate): string => (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
+
+function table(states: readonly string[], isFleet: boolean): Format {
   const row = (time: string, event: string, cells: readonly string[], last: string): string =>
     `${time.padStart(12)}  ${event.padEnd(10)}${cells.map((cell) => ` ${cell.padStart(17)}`).join('')} ${last.padStart(9)}`.trimEnd();
+  const keyCell = (key = ''): string => (isFleet ? `${key.padEnd(10)} ` : '');
+  const body = (estimate: KeyedEstimate): string => {
+    const time = estimate.t.toFixed(3);
+    if (estimate.kind === 'rejected') return `${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`;
+    const cells = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k]));
+    return estimate.kind === 'predict' ? row(time, '(tick)', cells, '') : row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
+  };
   return {
-    header: row('t', 'event', states, 'log-lik'),
-    line(estimate) {
-      const time = estimate.t.toFixed(3);
-      if (estimate.kind === 'rejected') return printable(`${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`);
-      const cells = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k]));
-      if (estimate.kind === 'predict') return row(time, '(tick)', cells, '');
-      return row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
-    },
+    header: keyCell('key') + row('t', 'event', states, 'log-lik'),
+    line: (estimate) => printable(`${keyCell(estimate.key)}${body(estimate)}  ${marksOf(estimate)}`.trimEnd()),
   };
 }
 
@@ -53,18 +45,18 @@ function csvCell(value: unknown): string {
   return `"${value.replace(/^(?=\s*[=+\-@\d.]|[\t\r])/, "'").replaceAll('"', '""')}"`;
 }
 
-function csv(states: readonly string[]): Format {
+function csv(states: readonly string[], isFleet: boolean): Format {
   const pairs = states.flatMap((_, i) => states.slice(i).map((_, offset) => [i, i + offset]));
-  const names = ['t', 'kind', 'sensor', ...states, ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`), 'logLikelihood', 'reason', 'source'];
+  const names = ['t', 'kind', ...(isFleet ? ['key'] : []), 'sensor', ...states, ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`), 'logLikelihood', 'reason', 'source', 'marks'];
   return {
     header: names.map(csvCell).join(','),
     line(estimate) {
       const { t, kind, sensor, logLikelihood, reason, source } = toRecord(estimate);
       const moments = estimate.kind === 'rejected' ? undefined : estimate;
       const numbers = [...states.map((_, k) => moments?.mean[k]), ...pairs.map(([i, j]) => moments?.covariance[i][j])];
-      return [t, kind, sensor, ...numbers, logLikelihood, reason, source].map(csvCell).join(',');
+      return [t, kind, ...(isFleet ? [estimate.key] : []), sensor, ...numbers, logLikelihood, reason, source, marksOf(estimate)].map(csvCell).join(',');
     },
   };
 }
 
-export const formats = { json, csv, table } satisfies Record<string, (states: readonly string[]) => Format>;
+export const formats = { json, csv, table } satisfies Record<string, (states: readonly string[], isFleet: boolean) => Format>;

@@ -1,5 +1,11 @@
 import { existsSync } from 'node:fs';
-import { type Batches, mergeRecordings, openRecording, type Recording } from '../io/recording.js';
+import { merge, type MonoTypeOperatorFunction, type Observable } from 'rxjs';
+import { type Estimate, pull } from '../index.js';
+import type { LinkOptions } from '../io/link.js';
+import { fromMqtt, toMqtt } from '../io/mqtt.js';
+import { redact } from '../io/redact.js';
+import { fromWebSocket, toWebSocket } from '../io/websocket.js';
+import { mergeRecordings, openRecording, type Recording } from '../io/recording.js';
 import { readTable } from '../io/table.js';
 import { declaredFields } from '../src/codecs/record.js';
 import type { TimeUnit } from '../src/codecs/time.js';
@@ -12,18 +18,32 @@ export interface InputFlags {
   readonly seed?: number;
   readonly duration?: number;
   readonly column?: Record<string, string>;
+  readonly key?: string;
   readonly timeUnit?: TimeUnit;
 }
 
 export interface Input {
-  readonly events: Iterable<SensorEvent> | AsyncIterable<SensorEvent>;
+  readonly events: Observable<SensorEvent>;
+  /** Whether any of it comes over a network. */
+  readonly isLive: boolean;
   readonly count?: number;
 }
+
+const isAddress = (text: string): boolean => /^[a-z]+:\/\//i.test(text);
+
+/** The protocol of an address, which must be one that is known. */
+function protocolOf(url: string): 'ws' | 'mqtt' {
+  const protocol = /^(ws|mqtt)s?:\/\//.exec(url)?.[1];
+  if ((protocol === 'ws' || protocol === 'mqtt') && URL.canParse(url)) return protocol;
+  throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
+}
+
+export const sinkFor = <T extends Estimate>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> => (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */
 function parseArgument(argument: string, problem: Problem): { sensor?: string; path: string } {
   const at = argument.indexOf('=');
-  if (at < 0) return { path: argument };
+  if (at < 0 || isAddress(argument)) return { path: argument };
   const [sensor, fields] = [argument.slice(0, at), declaredFields(problem)];
   if (named(fields, sensor)) return { sensor, path: argument.slice(at + 1) };
   if (existsSync(argument)) return { path: argument };
@@ -36,19 +56,20 @@ function checkColumns(columns: Record<string, string>, problem: Problem): void {
   if (stray !== undefined) throw new UsageError(`--column: there is no field "${stray}", only ${[...known].join(', ')}.`);
 }
 
-/** The events that the command line names, merged by time; without any, a simulation. */
-export async function openInputs(words: readonly string[], problem: Problem, flags: InputFlags): Promise<Input> {
-  if (words.length === 0) return { events: simulate(problem, { seed: flags.seed, duration: flags.duration }) };
+/** The events that the command line names; without any, a simulation. Files are merged by time, and addresses as they come. */
+export async function openInputs(words: readonly string[], problem: Problem, flags: InputFlags, link: LinkOptions, ready?: () => Promise<unknown> | undefined): Promise<Input> {
+  if (words.length === 0) return { events: pull(simulate(problem, { seed: flags.seed, duration: flags.duration }), { ready }), isLive: false };
   if (flags.duration !== undefined) throw new UsageError('--duration is the length of a simulation, so it cannot go with input.');
   checkColumns(flags.column ?? {}, problem);
   const sources = words.map((word) => parseArgument(word, problem));
   if (sources.filter(({ path }) => path === '-').length > 1) throw new UsageError('Standard input ("-") can be named only once.');
-  const recordings: Recording[] = [];
+  const [recordings, streams]: [Recording[], Observable<SensorEvent>[]] = [[], []];
   for (const { sensor, path } of sources) {
-    const settings = { sensor, columns: flags.column, timeUnit: flags.timeUnit };
-    const stdin = (): Batches => readTable(process.stdin, 'stdin', problem, settings, false);
-    recordings.push(path === '-' ? { batches: stdin() } : await openRecording(path, problem, settings));
+    const settings = { sensor, columns: flags.column, timeUnit: flags.timeUnit, key: flags.key };
+    if (isAddress(path)) streams.push((protocolOf(path) === 'ws' ? fromWebSocket : fromMqtt)(path, problem, { ...settings, ...link }));
+    else recordings.push(path === '-' ? { batches: readTable(process.stdin, 'stdin', problem, settings, false) } : await openRecording(path, problem, settings));
   }
-  const count = recordings.reduce((total, recording) => total + (recording.count ?? NaN), 0);
-  return { events: mergeRecordings(recordings.map(({ batches }) => batches), problem), count: Number.isNaN(count) ? undefined : count };
+  const count = recordings.reduce((total, recording) => total + (recording.count ?? NaN), streams.length > 0 ? NaN : 0);
+  const recorded = pull(mergeRecordings(recordings.map(({ batches }) => batches), problem), { ready });
+  return { events: merge(recorded, ...streams), count: Number.isNaN(count) ? undefined : count, isLive: streams.length > 0 };
 }

@@ -2,17 +2,19 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { examples } from '../examples/index.js';
+import { redact } from '../io/redact.js';
 import { TIME_UNITS } from '../src/codecs/time.js';
 import { messageOf } from '../src/math/arguments.js';
 import { compare } from './compare.js';
 import { formats, printable } from './formats.js';
+import { feed, work } from './nats.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList, SCHEMES } from './schemes.js';
-import { integer, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
+import { count, integer, numberList, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as { version: string; description: string };
-const program = new Command('densityflow').description(description).version(version).exitOverride();
+const program = new Command('densityflow').description(description).version(version).exitOverride().configureOutput({ outputError: (text, write) => write(redact(text)) });
 
 /** A command that takes a problem, with the flags that all such commands share. */
 const withProblem = (name: string, summary: string): Command =>
@@ -27,14 +29,48 @@ const withProblem = (name: string, summary: string): Command =>
     .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)
     .option('--duration <seconds>', 'the length of a simulation', positiveNumber);
 
-withProblem('run', 'filter measurements, or a simulation if there are none')
-  .argument('[inputs...]', 'SENSOR=FILE, FILE or - for standard input; CSV or JSON Lines')
-  .addOption(new Option('--scheme <name>', 'the method (default: the one that suits the problem)').choices(SCHEMES))
+const withInputs = (command: Command): Command =>
+  command
+    .argument('[inputs...]', 'FILE, - for standard input, or a ws:// or mqtt:// address, each with or without SENSOR= before it')
+    .option('--column <field=header>', 'the name that a field has in the input; repeatable', pairs)
+    .addOption(new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)))
+    .option('--key <column>', 'run one track for each value of this column');
+
+const withFiltering = (command: Command): Command =>
+  command
+    .addOption(new Option('--scheme <name>', 'the method (default: the one that suits the problem)').choices(SCHEMES))
+    .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
+    .option('--recover', 'once the target is lost, start again from a wider prior')
+    .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
+    .option('--idle-seconds <seconds>', 'end a track of a fleet after so long a silence (default: 3600)', positiveNumber);
+
+const withNats = (command: Command): Command =>
+  command
+    .requiredOption('--nats <url>', 'nats://HOST:PORT/FLEET')
+    .option('--partitions <n>', 'the number of partitions of a new fleet (default: 16)', positiveInteger);
+
+withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulation if there are none')))
   .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
-  .option('--column <field=header>', 'the name that a field has in the input; repeatable', pairs)
-  .addOption(new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)))
+  .option('--live', 'tick by the clock on standard input, as on an address')
+  .option('--speed <factor>', 'play a recording at this multiple of real time', positiveNumber)
+  .option('--reorder <seconds>', 'hold events this long, to put them in order', positiveNumber)
+  .option('--max-gap <seconds>', 'doubt a timestamp this far from the others (default: 3600, or more if gaps are long)', positiveNumber)
+  .option('--strict', 'end a live run at the first malformed message')
+  .option('--checkpoint <file>', 'keep the state in this file, and go on from it')
+  .option('--workers <n>', 'spread the tracks over so many threads', positiveInteger)
+  .option('--max-tracks <n>', 'the most live tracks (default: 10000)', positiveInteger)
   .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(Object.keys(formats)))
+  .option('--publish <url>', 'also send the estimates to a ws:// or mqtt:// address')
+  .option('--report <file>', 'write a self-contained HTML page that shows the density')
+  .option('--view [port]', 'serve that page live, on this machine only', count)
+  .option('--truth <file>', 'true states for the page: a table of t and any of the states')
   .action(run);
+
+withNats(withInputs(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(feed);
+
+withNats(withFiltering(withProblem('work', "filter partitions of a fleet's stream in NATS JetStream")))
+  .option('--own <list>', 'the partitions to take over, such as 0-7 (default: all)', numberList)
+  .action(work);
 
 withProblem('compare', 'run several schemes on the same simulations, and tabulate error, consistency and time')
   .option('--schemes <a,b>', 'default: the one that suits the problem, and particle', schemeList)
@@ -58,7 +94,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof CommanderError)) console.error(`densityflow: ${messageOf(error).split('\n').map(printable).join('\n')}`);
+  if (!(error instanceof CommanderError)) console.error(`densityflow: ${redact(messageOf(error)).split('\n').map(printable).join('\n')}`);
   process.exitCode = error instanceof CommanderError ? error.exitCode && 2 : error instanceof UsageError ? 2 : 1;
   process.stdin.destroy();
 }

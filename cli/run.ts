@@ -1,39 +1,109 @@
-import { from, identity, lastValueFrom, tap } from 'rxjs';
-import { predictEvery } from '../index.js';
+import { once } from 'node:events';
+import { asyncScheduler, identity, lastValueFrom, type MonoTypeOperatorFunction, type Observable, ReplaySubject, takeUntil, tap } from 'rxjs';
+import { type FilterEvent, type KeyedEstimate, predictEvery, reorder, replay, watchClock } from '../index.js';
+import { checkpointFile } from '../io/checkpoint.js';
+import type { LinkOptions } from '../io/link.js';
+import { CheckpointError } from '../src/codecs/checkpoint.js';
+import { periodsOf } from '../src/math/periodic.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
+import { type FleetFlags, fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
-import { type InputFlags, openInputs } from './inputs.js';
+import { type InputFlags, openInputs, sinkFor } from './inputs.js';
 import { loadProblem } from './problem.js';
-import { buildFilter, type SchemeFlags } from './schemes.js';
+import { buildFilter } from './schemes.js';
 import { Status } from './status.js';
+import { UsageError } from './usage.js';
+import { openViewers, type ViewerFlags } from './viewers.js';
 
-export interface RunFlags extends SchemeFlags, InputFlags {
+export interface RunFlags extends FleetFlags, InputFlags, ViewerFlags {
   readonly tick?: number;
-  readonly param?: Record<string, string>;
+  readonly live?: boolean;
+  readonly speed?: number;
+  readonly reorder?: number;
+  readonly maxGap?: number;
+  readonly strict?: boolean;
+  readonly publish?: string;
+  readonly checkpoint?: string;
   readonly format?: keyof typeof formats;
+}
+
+/** Everything between the sources and the filter. */
+const timing =
+  ({ tick, speed, reorder: seconds, maxGap, strict }: RunFlags, isLive: boolean): MonoTypeOperatorFunction<FilterEvent> =>
+  (events) =>
+    events.pipe(
+      watchClock({ maxGap }),
+      tap((event) => {
+        if (strict && 'fault' in event && event.fault !== undefined) throw new Error(`${event.source}: ${event.fault}.`);
+      }),
+      seconds === undefined ? identity : reorder({ seconds }),
+      tick === undefined ? identity : predictEvery({ seconds: tick, scheduler: isLive ? asyncScheduler : undefined }),
+      speed === undefined ? identity : replay({ speed }),
+    );
+
+/** Fires on Ctrl-C or SIGTERM. A second one ends the process at once. */
+function interruption(): Observable<void> {
+  const stop = new ReplaySubject<void>(1);
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.next());
+  return stop;
+}
+
+function checkFlags(flags: RunFlags, isFleet: boolean): void {
+  const forFleets = (['workers', 'idleSeconds', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
+  if (forFleets && !isFleet) throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
+  const forOne = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
+  if (forOne && isFleet) throw new UsageError(`--${forOne} is for a single track, not a fleet.${forOne === 'checkpoint' ? ' A fleet keeps its checkpoints in NATS: see densityflow work.' : ''}`);
 }
 
 export async function run(name: string, words: readonly string[], flags: RunFlags): Promise<void> {
   const problem = await loadProblem(name, flags.param);
-  const filter = buildFilter(problem, flags);
-  const { events, count } = await openInputs(words, problem, flags);
+  const isFleet = words.length === 0 ? problem.simulation?.tracks !== undefined : flags.key !== undefined;
+  checkFlags(flags, isFleet);
   const states = stateNames(problem.prior);
-  const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states);
-  const status = new Status(states);
+  const status = new Status(states, periodsOf(states, problem.periodic));
+  const link: LinkOptions = { onStatus: (message, isTrouble) => (isTrouble ? status.warn(message) : status.note(message)) };
+  const checkpoints = flags.checkpoint === undefined ? undefined : checkpointFile(flags.checkpoint);
+  const named = (error: unknown): never => {
+    throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
+  };
+  const single = await Promise.resolve().then(() => buildFilter(problem, flags, { checkpoints, density: Boolean(flags.report ?? flags.view) })).catch(named);
+  const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate>(flags.publish, link);
+  const ready = (): Promise<unknown> | undefined => (process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined);
+  const { events, count, isLive } = await openInputs(words, problem, flags, link, ready);
+  const viewers = await openViewers(name, problem, flags);
+  const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
+  const stop = interruption();
   let read = 0;
 
   if (format.header !== undefined) process.stdout.write(`${format.header}\n`);
-  const estimates = from(events).pipe(
+  // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
+  const [stopSource, stopOutput] = isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<KeyedEstimate>(stop)];
+  const estimates = events.pipe(
+    stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap(() => read++),
-    flags.tick === undefined ? identity : predictEvery({ seconds: flags.tick }),
-    filter,
+    timing(flags, isLive || flags.live === true),
+    isFleet ? fleetFilter(name, problem, flags) : single,
+    stopOutput as MonoTypeOperatorFunction<KeyedEstimate>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
       process.stdout.write(`${format.line(estimate)}\n`);
       status.record(estimate);
+      viewers?.add(estimate);
       status.progress.show(count && read / count, () => `${read} events, t = ${estimate.t.toFixed(1)}`);
     }),
+    sink,
   );
-  await lastValueFrom(estimates, { defaultValue: undefined }).finally(() => status.progress.clear());
-  status.summarize(process.stdout.isTTY);
+  try {
+    await lastValueFrom(estimates, { defaultValue: undefined }).catch(named);
+    status.summarize(process.stdout.isTTY, checkpoints?.saved !== undefined);
+  } catch (error) {
+    viewers?.close();
+    throw error;
+  } finally {
+    status.progress.clear();
+    checkpoints?.flush();
+    viewers?.finish();
+    if (words.includes('-')) process.stdin.destroy();
+  }
+  if (flags.view !== undefined) stop.subscribe(() => viewers?.close());
 }

@@ -23,6 +23,9 @@ export interface SchemeFlags {
   readonly maxCells?: number;
   readonly tolerance?: number;
   readonly seed?: number;
+  readonly gate?: number;
+  readonly history?: number;
+  readonly recover?: boolean;
 }
 
 export function schemeList(text: string): Scheme[] {
@@ -40,8 +43,9 @@ export function defaultScheme(problem: flow.Problem): Scheme {
 
 const defined = <T extends object>(values: T): Partial<T> => Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as Partial<T>;
 
-export function buildFilter(problem: flow.Problem, flags: SchemeFlags, shared: Omit<flow.FilterOptions, 'grid'> = {}): flow.Filter {
-  const { scheme = defaultScheme(problem), points, maxCells, tolerance, seed } = flags;
+export function buildFilter(problem: flow.Problem, flags: SchemeFlags, given: Omit<flow.FilterOptions, 'grid'> = {}): flow.Filter {
+  const { scheme = defaultScheme(problem), points, maxCells, tolerance, seed, gate, history, recover } = flags;
+  const shared = { gate, history, recover, ...given };
   return asUsage(() =>
     scheme === 'klpf' || scheme === 'particle'
       ? onSamples[scheme](problem, { ...shared, samples: defined({ count: points, seed }) })

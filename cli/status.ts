@@ -1,5 +1,7 @@
-import type { Estimate, Vector } from '../index.js';
-import { printable, sourceOf } from './formats.js';
+import type { KeyedEstimate, Vector } from '../index.js';
+import { sourceOf } from '../src/codecs/estimate.js';
+import { difference, type Periods } from '../src/math/periodic.js';
+import { printable } from './formats.js';
 
 /** Each kind of warning is spelt out this often; the summary counts the rest. */
 const MOST_REPEATS = 5;
@@ -34,19 +36,24 @@ export class Status {
   private squaredErrors?: Vector;
   private troubled = 0;
 
-  constructor(private readonly states: readonly string[]) {}
+  constructor(private readonly states: readonly string[], private readonly periods: Periods = []) {}
 
-  /** Says something, unless its `kind` has been said too often. */
-  warn(message: string, kind = message): void {
-    const count = (this.repeats.get(kind) ?? 0) + 1;
-    this.repeats.set(kind, count);
-    if (count > MOST_REPEATS) return;
+  note(message: string): void {
     this.progress.clear();
-    console.error(printable(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`));
+    console.error(printable(message));
   }
 
-  record(estimate: Estimate): void {
+  /** Says something, unless its `kind` has been said too often. */
+  warn(message: string, kind?: string): void {
+    const count = kind === undefined ? 0 : (this.repeats.get(kind) ?? 0) + 1;
+    if (kind !== undefined) this.repeats.set(kind, count);
+    if (count <= MOST_REPEATS) this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
+  }
+
+  record(estimate: KeyedEstimate): void {
+    if (estimate.corrected) return;
     this.counts[estimate.kind]++;
+    if (estimate.lost) this.warn(`t = ${estimate.t}: the target${estimate.key ? ` ${estimate.key}` : ''} is lost, after a run of rejections. See --recover.`, 'lost');
     if (estimate.kind === 'rejected') {
       this.warn(`${sourceOf(estimate) ?? `t = ${estimate.t}`}: rejected: ${estimate.reason}.`, 'rejected');
       return;
@@ -59,14 +66,14 @@ export class Status {
     if (estimate.kind === 'predict') return;
     this.logLikelihood += estimate.logLikelihood ?? 0;
     const truth = estimate.event.truth as Vector | undefined;
-    this.squaredErrors = truth?.map((value, k) => (this.squaredErrors?.[k] ?? 0) + (value - estimate.mean[k]) ** 2);
+    this.squaredErrors = truth && difference(truth, estimate.mean, this.periods).map((error, k) => (this.squaredErrors?.[k] ?? 0) + error ** 2);
   }
 
   /** A pipe gets the summary only if something went amiss. */
-  summarize(always: boolean): void {
+  summarize(always: boolean, isResumed: boolean): void {
     this.progress.clear();
     const { update, predict, rejected } = this.counts;
-    if (update + rejected === 0) this.warn('there were no measurements.');
+    if (update + rejected === 0) this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
     if (!always && rejected + this.troubled === 0) return;
     const seconds = ((performance.now() - this.began) / 1000).toFixed(1);
     console.error(

@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { CheckpointError } from '../src/codecs/checkpoint.js';
 import { messageOf } from '../src/math/arguments.js';
 
 /** The command was written wrongly: exit status 2. */
@@ -9,7 +10,7 @@ export function asUsage<T>(check: () => T): T {
   try {
     return check();
   } catch (error) {
-    throw new UsageError(messageOf(error));
+    throw error instanceof CheckpointError ? error : new UsageError(messageOf(error));
   }
 }
 
@@ -29,4 +30,14 @@ export function pairs(text: string, earlier: Record<string, string> = {}): Recor
   const at = text.indexOf('=');
   if (at < 1) throw new InvalidArgumentError('It must have the form KEY=VALUE.');
   return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
+}
+
+export const count = numberWhere((value) => value >= 0 && Number.isSafeInteger(value), 'a whole number, zero or more');
+
+/** Reads a list such as 0-3,8. */
+export function numberList(text: string): number[] {
+  if (!/^\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?)*$/.test(text)) throw new InvalidArgumentError('It must be a list such as 0-3,8.');
+  const spans = text.split(',').map((span) => span.split('-').map(Number));
+  if (spans.some(([first, last]) => last < first)) throw new InvalidArgumentError('Each span must go upwards.');
+  return [...new Set(spans.flatMap(([first, last = first]) => Array.from({ length: last - first + 1 }, (_, i) => first + i)))];
 }

@@ -19,4 +19,5 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'plaza-odometry': () => import('./plaza-odometry.js'),
   'benes-continuous': () => import('./benes-continuous.js'),
   'mars-entry': () => import('./mars-entry.js'),
+  vessels: () => import('./vessels.js'),
 };

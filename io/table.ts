@@ -2,6 +2,7 @@ import { parse } from 'csv-parse/sync';
 import { jsonDecoder, LONGEST_MESSAGE, TOO_LONG } from '../src/codecs/json.js';
 import { faulty, type ReadOptions, RecordReader, type Vocabulary } from '../src/codecs/record.js';
 import type { SensorEvent } from '../src/filter/event.js';
+import { show } from '../src/math/arguments.js';
 import { type Line, readLines } from './lines.js';
 
 const DELIMITERS = [',', ';', '\t', '|', ' '];
@@ -75,7 +76,10 @@ export async function* readTable(
   let decode: LineDecoder | undefined;
   let [isJson, open] = [false, undefined as Line | undefined];
 
-  const read = (next: Line): SensorEvent | undefined => {
+  // What looked like a title above a header was a bad message, if the text turns out to be JSON.
+  const preamble: SensorEvent[] = [];
+
+  const read = (next: Line): SensorEvent | SensorEvent[] | undefined => {
     const { text, number } = open ? { text: `${open.text}\n${next.text}`, number: open.number } : next;
     const source = `${name}:${number}`;
     open = undefined;
@@ -86,12 +90,14 @@ export async function* readTable(
       if (/^\s*\[/.test(text) && isFile && number === 1) throw new Error(`${source}: this is a JSON array. Write one object to a line.`);
       if (/^PK.{2}[^\x20-\x7e]/.test(text)) throw new Error(`${name} is an archive or a workbook. Save it as CSV.`);
       decode = search.consider(text, source);
+      if (!isComment(text)) preamble.push(faulty(source, `${show(text)} is not JSON`));
       if (!decode && number > LONGEST_PREAMBLE) throw new Error(search.complaint);
       return undefined;
     }
     if (isComment(text)) return undefined;
     const event = decode(text, source);
     if (isFile && !isJson && event?.fault === 'a quote is not closed') open = { text, number };
+    if (isJson && event && preamble.length > 0) return [...preamble.splice(0), event];
     return open ? undefined : event;
   };
 

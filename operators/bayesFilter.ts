@@ -1,18 +1,32 @@
-import { defaultIfEmpty, defer, filter, identity, type Observable, of, type OperatorFunction, take, tap } from 'rxjs';
-import { type FilterEvent, isTick } from '../src/filter/event.js';
-import { Recursion, type SampleOptions, type Start } from '../src/filter/state.js';
+import { defer, identity, type OperatorFunction } from 'rxjs';
+import { type Checkpoints, type ModelSignature, restore, signatureOf, snapshot, Tally } from '../src/filter/checkpoint.js';
+import type { FilterEvent } from '../src/filter/event.js';
+import { type FilterState, type SampleOptions, Setup, type Start } from '../src/filter/state.js';
 import type { Step } from '../src/filter/step.js';
+import { type CopingOptions, Timeline } from '../src/filter/timeline.js';
 import { callable, options } from '../src/math/arguments.js';
-import { serial } from './internal/serial.js';
+import { checkQueue, type QueueOptions } from './internal/backlog.js';
+import { recurse } from './internal/recursion.js';
 import type { Stage } from './internal/stage.js';
+import { watchClock } from './watchClock.js';
 
-export interface BayesFilterOptions extends Start {
+/** What a filter that is left running may need. */
+export interface LiveOptions extends CopingOptions {
+  readonly queue?: QueueOptions;
+  readonly checkpoints?: Checkpoints;
+}
+
+export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints'];
+
+export interface BayesFilterOptions extends Start, LiveOptions {
   /** Hold the density as samples in place of a grid. */
   readonly samples?: SampleOptions;
   /** Carries the density from `step.from` to `step.to`. Every event passes through it. Default: the state stands still. */
   readonly predict?: Stage;
   /** Applies a measurement. Ticks and inputs do not pass through it. */
   readonly update: Stage;
+  /** @internal */
+  readonly model?: ModelSignature;
 }
 
 /**
@@ -20,6 +34,7 @@ export interface BayesFilterOptions extends Start {
  *
  * The stages are subscribed to anew for each step, and their first value is the result; they may be asynchronous. If they
  * drop the step, the measurement is reported as rejected. A tick predicts from the latest posterior and never feeds back.
+ * A late event is put in its place by rewinding, and the steps after it are run and emitted again.
  *
  * @example
  * events$.pipe(
@@ -28,25 +43,21 @@ export interface BayesFilterOptions extends Start {
  * );
  */
 export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<FilterEvent, Step> {
-  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'samples', 'predict', 'update']);
-  const predict = callable('bayesFilter: predict', settings.predict ?? identity);
-  const update = callable('bayesFilter: update', settings.update);
-  const recursion = new Recursion(settings);
-
-  const run = (step: Step): Observable<Step> => {
-    if (step.rejection !== undefined) return of(step);
-    if (isTick(step.event)) return of(step).pipe(predict, take(1));
-    return of(step).pipe(predict, step.isInput ? identity : update, take(1), defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }));
-  };
-  // A tick from before the latest measurement has been overtaken by a better estimate.
-  const isCurrent = (step: Step): boolean => !(step.to < step.from && isTick(step.event));
+  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'samples', 'predict', 'update', ...LIVE_OPTIONS, 'model']);
+  const [predict, update] = [callable('bayesFilter: predict', settings.predict ?? identity), callable('bayesFilter: update', settings.update)];
+  const [setup, queue, { checkpoints }] = [new Setup(settings), checkQueue(settings.queue), settings];
+  const signature = checkpoints && signatureOf(setup, settings.model);
+  const restored = checkpoints && signature && restore(checkpoints, setup, signature);
+  const firstState = (): FilterState => restored?.state ?? setup.initialState();
+  // Made now, so that a bad model fails when it is built; and handed over, so that the prior's memory can go.
+  let ready: Timeline | undefined = new Timeline(setup, settings, firstState());
 
   return (events) =>
     defer(() => {
-      let state = recursion.initial;
-      return events.pipe(
-        serial((event) => run(recursion.begin(state, event)).pipe(tap((step) => (state = recursion.end(state, step))))),
-        filter(isCurrent),
-      );
+      const timeline = ready ?? new Timeline(setup, settings, firstState());
+      ready = undefined;
+      const tally = new Tally(checkpoints?.continues ? undefined : restored?.taken);
+      const saving = checkpoints && signature && { tally, restored, checkpoints, snapshot: () => snapshot(timeline, signature, tally.taken) };
+      return recurse(events.pipe(watchClock()), { timeline, predict, update, queue, canRecover: Boolean(settings.recover), saving });
     });
 }

@@ -19,6 +19,6 @@ export function likelihood(sensors: Readonly<Record<string, Sensor>>): Stage {
       named(sensors, event.sensor)?.likelihood(event, density.states) ??
       `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}`;
     if (typeof model === 'string') return { ...step, rejection: model };
-    return applyBayes(step, model) ?? { ...step, rejection: 'no part of the density can explain it' };
+    return applyBayes(step, model) ?? { ...step, isMiss: true, rejection: 'no part of the density can explain it' };
   });
 }

@@ -2,6 +2,7 @@ import type { MonoTypeOperatorFunction, SchedulerLike } from 'rxjs';
 import type { FilterEvent } from '../src/filter/event.js';
 import { finite, options, positive } from '../src/math/arguments.js';
 import { liveTicks, recordedTicks } from './internal/ticks.js';
+import { watchClock } from './watchClock.js';
 
 export interface PredictEveryOptions {
   readonly seconds: number;
@@ -24,5 +25,5 @@ export function predictEvery(settings: PredictEveryOptions): MonoTypeOperatorFun
   const { scheduler, start } = settings;
   const seconds = positive('predictEvery: seconds', settings.seconds);
   if (start !== undefined) finite('predictEvery: start', start);
-  return (events) => (scheduler ? liveTicks(events, seconds, scheduler, start) : recordedTicks(events, seconds, start));
+  return (events) => (scheduler ? liveTicks(events.pipe(watchClock()), seconds, scheduler, start) : recordedTicks(events.pipe(watchClock()), seconds, start));
 }

@@ -61,7 +61,7 @@ describe('bayesFilter', () => {
     const holdFirst = concatMap((step) => (step.to === 0 ? gate.pipe(map(() => step)) : of(step)));
     let [count, isComplete] = [0, false];
     range(0, 1e6)
-      .pipe(map((t) => ({ t, sensor: 's' })), bayesFilter({ prior, update: holdFirst }))
+      .pipe(map((t) => ({ t, sensor: 's' })), bayesFilter({ prior, update: holdFirst, queue: { limit: Infinity } }))
       .subscribe({ next: ({ to }) => (count += Number(to === count)), complete: () => (isComplete = true) });
     expect(count).toBe(0);
     gate.next();

@@ -28,7 +28,7 @@ describe('predictEvery by event time', () => {
   });
 
   it('makes ticks only as they are taken', () => {
-    expect(collect([at(0), at(5e4)], predictEvery({ seconds: 0.1 }), take(4)).map(({ t }) => t)).toEqual([0, 0.1, 0.2, 0.3]);
+    expect(collect([at(0), at(3e3)], predictEvery({ seconds: 0.1 }), take(4)).map(({ t }) => t)).toEqual([0, 0.1, 0.2, 0.3]);
   });
 });
 

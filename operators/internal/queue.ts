@@ -7,6 +7,15 @@ export class Queue<T> {
     return this.items.length - this.head;
   }
 
+  get first(): T | undefined {
+    return this.items[this.head];
+  }
+
+  /** Takes the newest. The queue is not to be empty. */
+  pop(): T {
+    return this.items.pop() as T;
+  }
+
   push(item: T): void {
     this.items.push(item);
   }

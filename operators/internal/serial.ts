@@ -1,14 +1,23 @@
-import { defer, Observable, type OperatorFunction, takeUntil } from 'rxjs';
+import { defer, Observable, type Observer, type OperatorFunction, type Subscription, takeUntil } from 'rxjs';
+import { holdSource } from './pace.js';
 import { Queue } from './queue.js';
+
+/** Subscribes for as long as `owner` lasts. Unlike adding the subscription afterwards, this stops a source that is still emitting synchronously. */
+export function subscribeFor<T>(owner: Subscription, source: Observable<T>, observer: Partial<Observer<T>>): void {
+  source.pipe(takeUntil(new Observable<void>((closed) => owner.add(() => closed.next())))).subscribe(observer);
+}
 
 /**
  * `concatMap`, driven by a loop. RxJS's own recurses once for every queued item that completes at once, and so overflows
  * the stack when a few hundred synchronous steps wait behind an asynchronous one.
  */
-export function serial<In, Out>(work: (item: In) => Observable<Out>): OperatorFunction<In, Out> {
+export function serial<In, Out>(work: (item: In) => Observable<Out>, makeQueue = (): Pick<Queue<In>, 'length' | 'push' | 'shift'> => new Queue()): OperatorFunction<In, Out> {
   return (source) =>
     new Observable((subscriber) => {
-      const queue = new Queue<In>();
+      const queue = makeQueue();
+      const releases: (() => void)[] = [];
+      const releaseAll = (): void => releases.splice(0).forEach((release) => release());
+      subscriber.add(releaseAll);
       let [isBusy, isDraining] = [false, false];
       let end: (() => void) | undefined;
 
@@ -30,7 +39,9 @@ export function serial<In, Out>(work: (item: In) => Observable<Out>): OperatorFu
           );
         }
         isDraining = false;
-        if (!isBusy) end?.();
+        if (isBusy) return;
+        releaseAll();
+        end?.();
       };
       // What arrived before the source ended or failed is still worked off.
       const finish = (last: () => void): void => {
@@ -38,12 +49,12 @@ export function serial<In, Out>(work: (item: In) => Observable<Out>): OperatorFu
         drain();
       };
 
-      // Unsubscribing reaches a synchronous source while it is still emitting only through an operator such as this.
-      const closed = new Observable<void>((inner) => subscriber.add(() => inner.next()));
-      source.pipe(takeUntil(closed)).subscribe({
+      subscribeFor(subscriber, source, {
         next(item) {
           queue.push(item);
           drain();
+          const release = isBusy ? holdSource() : undefined;
+          if (release) releases.push(release);
         },
         error: (error: unknown) => finish(() => subscriber.error(error)),
         complete: () => finish(() => subscriber.complete()),

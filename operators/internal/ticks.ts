@@ -1,14 +1,17 @@
 import { connect, defer, endWith, ignoreElements, interval, map, merge, type Observable, type SchedulerLike, takeUntil, tap, concatMap, filter } from 'rxjs';
+import { hasClockReset, markVetted, timeOf } from '../../src/filter/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/filter/event.js';
 
-const timeOf = (event: FilterEvent): number => (Number.isFinite((event as FilterEvent | null)?.t) ? event.t : -Infinity);
+/** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
+const MOST_TICKS = 100_000;
 
 /** The multiples of `seconds` strictly between two times. */
 function* ticksBetween(from: number, to: number, seconds: number): Generator<Tick> {
   const slack = Math.max(1e-9 * seconds, 4 * Number.EPSILON * Math.abs(to));
-  for (let count = Math.floor((from + slack) / seconds) + 1; count * seconds < to - slack; count++) {
+  const first = Math.floor((from + slack) / seconds) + 1;
+  for (let made = 0; made < MOST_TICKS && (first + made) * seconds < to - slack; made++) {
     // Rounded, so that 3 × 0.1 is 0.3.
-    yield tickAt(Number((count * seconds).toPrecision(15)));
+    yield markVetted(tickAt(Number(((first + made) * seconds).toPrecision(15))));
   }
 }
 
@@ -18,7 +21,7 @@ export const recordedTicks = (events: Observable<FilterEvent>, seconds: number, 
     let latest = start ?? -Infinity;
     function* withTicks(event: FilterEvent): Generator<FilterEvent> {
       const [from, to] = [latest, timeOf(event)];
-      latest = Math.max(from, to);
+      if (to > from || (to < from && hasClockReset(event))) latest = to;
       if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds);
       yield event;
     }
@@ -33,11 +36,12 @@ export const liveTicks = (events: Observable<FilterEvent>, seconds: number, cloc
     const ticks = interval(1000 * seconds, clock).pipe(
       map(() => anchor.t + (clock.now() - anchor.arrival) / 1000),
       filter((t) => t > latest),
-      map((t) => tickAt((latest = t))),
+      map((t) => markVetted(tickAt((latest = t)))),
     );
     const anchored = events.pipe(
       tap((event) => {
-        if (timeOf(event) > anchor.t) anchor = { t: event.t, arrival: clock.now() };
+        if (hasClockReset(event)) latest = event.t;
+        if (timeOf(event) > anchor.t || hasClockReset(event)) anchor = { t: event.t, arrival: clock.now() };
         latest = Math.max(latest, anchor.t);
       }),
     );

@@ -1,6 +1,7 @@
 import { identity, type OperatorFunction, pipe } from 'rxjs';
-import { bayesFilter } from '../../operators/bayesFilter.js';
+import { bayesFilter, LIVE_OPTIONS, type LiveOptions } from '../../operators/bayesFilter.js';
 import { estimate, type EstimateOptions } from '../../operators/estimate.js';
+import { gate } from '../../operators/gate.js';
 import type { Stage } from '../../operators/internal/stage.js';
 import { likelihood } from '../../operators/likelihood.js';
 import { normalize } from '../../operators/normalize.js';
@@ -11,12 +12,15 @@ import type { GridOptions } from '../../src/grid/settings.js';
 import { options } from '../../src/math/arguments.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
 import { defineProblem, dynamicsOf, type Problem } from '../../src/models/problem.js';
+import { modelSignature } from '../../src/models/signature.js';
 
 /** Events in, estimates out. */
 export type Filter = OperatorFunction<FilterEvent, Estimate>;
 
 /** What every pipeline takes. */
-export interface FilterOptions extends EstimateOptions {
+export interface FilterOptions extends EstimateOptions, LiveOptions {
+  /** Reject measurements whose predictive probability is below this. Default: the problem's own, or none. */
+  readonly gate?: number;
   /** Laid over the problem's own. */
   readonly grid?: GridOptions;
 }
@@ -34,15 +38,18 @@ interface Sampling {
 
 /** The composition that all pipelines share. They differ in the stage that they predict each model of motion with. */
 export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage, { samples, before = identity }: Sampling = {}): Filter {
-  options('A filter', settings, ['grid', 'density']);
+  options('A filter', settings, ['grid', 'density', 'gate', ...LIVE_OPTIONS]);
+  const { density, gate: probability = problem.gate, ...live } = settings;
   const { prior, start, inputs, periodic, sensors, grid } = defineProblem(problem);
   return pipe(
     bayesFilter({
+      ...live,
+      model: live.checkpoints && modelSignature(problem),
       prior, start, inputs, periodic, samples,
       grid: { ...grid, ...settings.grid },
       predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), before),
-      update: pipe(likelihood(sensors), normalize()),
+      update: pipe(likelihood(sensors), probability === undefined ? identity : gate({ probability }), normalize()),
     }),
-    estimate({ density: settings.density }),
+    estimate({ density }),
   );
 }

@@ -26,7 +26,7 @@ export function describeErrors([{ context, value, message }]: io.Errors): string
   if (type instanceof io.InterfaceType) return `an event must be an object, not ${show(value)}`;
   if (message !== undefined) return `"${key}" is ${show(value)}, which ${message}`;
   const wanted = type === io.string ? 'a name' : type.name;
-  return value === undefined ? `"${key}" is missing` : `"${key}" must be ${wanted}, not ${show(value)}`;
+  return value === undefined || value === null ? `"${key}" is missing` : `"${key}" must be ${wanted}, not ${show(value)}`;
 }
 
 /** Why a value does not fit a codec, or undefined if it does. */

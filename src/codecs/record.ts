@@ -12,6 +12,8 @@ export interface ReadOptions {
   readonly sensor?: string;
   /** For each field (or `t`, or `sensor`), the name that it has in the text. */
   readonly columns?: Readonly<Record<string, string>>;
+  /** The column that says which track of a fleet a record belongs to. It becomes the event's `key`. */
+  readonly key?: string;
   /** The unit of times that are numbers. Default: seconds. */
   readonly timeUnit?: TimeUnit;
   /** @internal The sensor that the name of the file or topic suggests. */
@@ -75,6 +77,9 @@ export class RecordReader {
     const doubt = found.find(([, column]) => typeof column === 'string');
     if (doubt) return String(doubt[1]);
     const columns = Object.fromEntries(found) as Record<string, number>;
+    const keyColumn = settings.key === undefined ? undefined : findColumn(headers, settings.key, {}, all);
+    if (typeof keyColumn === 'string') return keyColumn;
+    if (keyColumn === -1) return `there is no column "${settings.key}" among ${show(headers)}`;
     const lacking = (sensor: string): string | undefined => {
       const field = ['t', ...fields[sensor]].find((name) => columns[name] < 0);
       return field && `there is no column "${named(settings.columns ?? {}, field) ?? field}" among ${show(headers)}; name it with --column ${field}=HEADER`;
@@ -99,6 +104,7 @@ export class RecordReader {
       if (isTable && !fitting.includes(sensor)) return faulty(source, String(lacking(sensor)));
       const record: Record<string, unknown> = { t: values[columns.t], sensor, source };
       for (const field of fields[sensor]) record[field] = values[columns[field]];
+      if (keyColumn !== undefined) record.key = typeof values[keyColumn] === 'string' ? values[keyColumn].trim() : values[keyColumn];
       const decoded = codecs[sensor].decode(record);
       return decoded._tag === 'Right' ? (decoded.right as SensorEvent) : faulty(source, describeErrors(decoded.left));
     };

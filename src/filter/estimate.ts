@@ -3,7 +3,7 @@ import type { KernelReport } from '../grid/grid.js';
 import { cellCount } from '../grid/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
-import type { Density, Step } from './step.js';
+import type { Density, Marks, Step } from './step.js';
 
 /** How far the numerics of one step can be trusted. */
 export interface Health {
@@ -23,7 +23,7 @@ export interface Health {
   readonly warning?: string;
 }
 
-interface Summary {
+interface Summary extends Marks {
   readonly t: number;
   readonly mean: Vector;
   readonly covariance: Matrix;
@@ -48,7 +48,7 @@ export interface Prediction extends Summary {
 }
 
 /** An event that was not applied. The filter goes on as if it had not come. */
-export interface Rejection {
+export interface Rejection extends Marks {
   readonly kind: 'rejected';
   readonly t: number;
   readonly sensor?: string;
@@ -90,13 +90,14 @@ export function summarize(step: Step, withDensity: boolean): Estimate {
   const { to: t, event, density, rejection, logLikelihood } = step;
   if (rejection !== undefined) {
     const sensor: unknown = (event as FilterEvent | null)?.sensor;
-    return { t, kind: 'rejected', ...(typeof sensor === 'string' && { sensor }), reason: rejection, event };
+    return { t, kind: 'rejected', ...(typeof sensor === 'string' && { sensor }), reason: rejection, event, ...step.marks };
   }
   const summary = {
     mean: density.mean(),
     covariance: density.covariance(),
     mode: density.mode(),
     health: healthOf(step),
+    ...step.marks,
     ...(withDensity && { density }),
   };
   if (isTick(event)) return { t, kind: 'predict', ...summary };

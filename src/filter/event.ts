@@ -6,6 +6,8 @@ export interface SensorEvent {
   readonly sensor: string;
   /** Where it was read, such as a file and a line. Rejections quote it. */
   readonly source?: string;
+  /** Which track of a fleet it belongs to. */
+  readonly key?: string | number;
   /** Set by a source on a message that it could not read. The filter rejects the event with this reason. */
   readonly fault?: string;
   readonly [field: string]: unknown;

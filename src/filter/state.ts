@@ -2,17 +2,17 @@ import type { Cloud } from '../cloud/cloud.js';
 import { evenDraws, independentDraws } from '../cloud/draws.js';
 import { samplePrior } from '../cloud/from-prior.js';
 import { CloudDensity } from '../density/cloud-density.js';
-import { seededRandom } from '../math/random.js';
-import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
 import { GridDensity } from '../density/grid-density.js';
+import type { Space } from '../density/weighted-points.js';
 import { type GridOptions, gridSettings, type GridSettings } from '../grid/settings.js';
 import { choice, finite, type Interval, options, whole, within } from '../math/arguments.js';
 import { periodsOf } from '../math/periodic.js';
+import { seededRandom } from '../math/random.js';
 import { discretize } from '../models/distributions/discretize.js';
 import { type Distribution, distribution, stateNames } from '../models/distributions/distribution.js';
 import { checkInputs } from '../models/inputs.js';
-import { type Fields, type FilterEvent, holdInputs, initialInputs, type Inputs, isTick, named, type SensorEvent } from './event.js';
-import type { Density, Step } from './step.js';
+import { type Fields, initialInputs, type Inputs } from './event.js';
+import type { Density } from './step.js';
 
 /** Where a filter starts from. */
 export interface Start {
@@ -38,71 +38,50 @@ export interface SampleOptions {
 
 export const sampleCount = (name: string, count = 20_000): number => within(name, whole(name, count, 2), 2, 2 ** 25);
 
-function firstSamples(prior: Distribution, samples: SampleOptions, seed: number): Cloud {
-  options('samples', samples, ['count', 'seed', 'spread']);
-  // The last key sets this stream apart from those of the steps, and from a simulation with the same seed.
-  const [count, random] = [sampleCount('samples.count', samples.count), seededRandom(seed, -1)];
-  const isEven = choice('samples.spread', samples.spread ?? 'even', ['even', 'random']) === 'even';
-  return samplePrior(prior, count, isEven ? evenDraws(count, random) : independentDraws(random), random);
-}
-
 /** All that a filter remembers between events. */
 export interface FilterState {
   readonly density: Density;
   readonly inputs: Fields;
   /** The number of events that have been applied. */
   readonly applied: number;
+  /** The number of measurements in a row that did not fit the density. */
+  readonly misses: number;
   /** Absent until the first event, unless the start was given. */
   readonly time?: { readonly start: number; readonly latest: number };
 }
 
-/** The rules of the recursion, apart from any stream: how a step begins, and what it leaves behind. */
-export class Recursion {
-  readonly initial: FilterState;
-  private readonly grid: GridSettings;
-  private readonly inputs: Inputs;
-  private readonly seed: number;
-  private readonly priorLoss: Pick<Step, 'massLost' | 'resolution'>;
+/** A filter's start, checked. */
+export class Setup {
+  readonly space: Space;
+  readonly grid: GridSettings;
+  readonly inputs: Inputs;
+  readonly seed: number;
 
-  constructor({ prior, start, inputs = {}, periodic, grid, samples }: Start & { readonly samples?: SampleOptions }) {
-    const states = stateNames(distribution('prior', prior));
-    const periods = periodsOf(states, periodic);
-    this.grid = gridSettings(states, grid, periods);
-    this.inputs = checkInputs(inputs);
-    this.seed = finite('samples.seed', samples?.seed ?? 0);
-    const first = samples ? firstSamples(prior, samples, this.seed) : discretize(prior, this.grid, periods);
-    this.priorLoss = 'lattice' in first ? { massLost: first.massLost, resolution: first.resolution ?? Infinity } : { massLost: 0, resolution: Infinity };
-    this.initial = {
-      density: 'lattice' in first ? new GridDensity({ states, periods }, first) : new CloudDensity({ states, periods }, first),
-      applied: 0,
-      inputs: initialInputs(inputs),
-      time: start === undefined ? undefined : { start: finite('start', start), latest: start },
-    };
+  constructor(readonly given: Start & { readonly samples?: SampleOptions }) {
+    const states = stateNames(distribution('prior', given.prior));
+    this.space = { states, periods: periodsOf(states, given.periodic) };
+    this.grid = gridSettings(states, given.grid, this.space.periods);
+    this.inputs = checkInputs(given.inputs ?? {});
+    this.seed = finite('samples.seed', given.samples?.seed ?? 0);
+    if (given.start !== undefined) finite('start', given.start);
   }
 
-  /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(state: FilterState, event: FilterEvent): Step {
-    const fault = (event as SensorEvent | null)?.fault ?? faultIn(headerCodec, event);
-    const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
-    const { start, latest: from } = state.time ?? { start: to, latest: to };
-    const input = fault === undefined ? named(this.inputs, event.sensor) : undefined;
-    const late = to < from ? `it is from t = ${to}, and the filter is already at t = ${from}` : undefined;
-    return {
-      start, from, to, event,
-      density: state.density,
-      inputs: state.inputs,
-      rejection: fault ?? late ?? (input && faultIn(fieldsCodec(Object.keys(input)), event)),
-      logScale: 0,
-      stream: { seed: this.seed, applied: state.applied, draws: 0 },
-      grid: this.grid,
-      isInput: input !== undefined,
-      ...(state === this.initial ? this.priorLoss : { massLost: 0, resolution: Infinity }),
-    };
+  /** A distribution in the form that this filter holds densities in. */
+  hold(prior: Distribution): Density {
+    const { samples } = this.given;
+    return samples ? new CloudDensity(this.space, this.draw(prior, samples)) : new GridDensity(this.space, discretize(prior, this.grid, this.space.periods));
   }
 
-  /** The state after a step. Ticks and rejections leave none of themselves behind. */
-  end(state: FilterState, { start, to, event, density, rejection }: Step): FilterState {
-    if (rejection !== undefined || isTick(event)) return state;
-    return { density, applied: state.applied + 1, inputs: holdInputs(state.inputs, this.inputs, event), time: { start, latest: to } };
+  initialState(): FilterState {
+    const { prior, start } = this.given;
+    return { density: this.hold(prior), inputs: initialInputs(this.inputs), applied: 0, misses: 0, time: start === undefined ? undefined : { start, latest: start } };
+  }
+
+  private draw(prior: Distribution, samples: SampleOptions): Cloud {
+    options('samples', samples, ['count', 'seed', 'spread']);
+    // The last key sets this stream apart from those of the steps, and from a simulation with the same seed.
+    const [count, random] = [sampleCount('samples.count', samples.count), seededRandom(this.seed, -1)];
+    const isEven = choice('samples.spread', samples.spread ?? 'even', ['even', 'random']) === 'even';
+    return samplePrior(prior, count, isEven ? evenDraws(count, random) : independentDraws(random), random);
   }
 }

@@ -4,9 +4,24 @@ import { after, type KernelReport, type Outcome } from '../grid/grid.js';
 import { rewrap } from '../grid/wrap.js';
 import type { GridSettings } from '../grid/settings.js';
 import type { Span } from './event.js';
+import type { Evidence } from './surprise.js';
 
 /** What a filter believes about the state. */
 export type Density = GridDensity | CloudDensity;
+
+/** What was unusual about a step. Each is absent otherwise. */
+export interface Marks {
+  /** The event came after later ones, and was put in its place. */
+  readonly late?: true;
+  /** This replaces an earlier estimate for the same event, because a late one has come before it. */
+  readonly corrected?: true;
+  /** Too many measurements in a row have been rejected. */
+  readonly lost?: true;
+  /** The filter started again from a wider prior. */
+  readonly recovered?: true;
+  /** What overload has cost so far. */
+  readonly dropped?: { readonly ticks: number; readonly events: number };
+}
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
 export interface Step extends Span {
@@ -15,6 +30,11 @@ export interface Step extends Span {
   readonly logLikelihood?: number;
   /** Why the event is not applied. Once it is set, the built-in stages pass the step by and the filter keeps its old state. */
   readonly rejection?: string;
+  readonly marks?: Marks;
+  /** @internal The rejection is because the measurement does not fit the density. */
+  readonly isMiss?: boolean;
+  /** @internal */
+  readonly evidence?: Evidence;
   /** @internal The logarithm of the factor that has been taken out of the masses to keep them in range. */
   readonly logScale: number;
   /** @internal */

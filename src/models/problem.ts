@@ -1,4 +1,4 @@
-import { type Fields, initialInputs } from '../filter/event.js';
+import { type Fields, initialInputs, type SensorEvent } from '../filter/event.js';
 import type { Start } from '../filter/state.js';
 import { checkDimension } from '../filter/step.js';
 import { gridSettings } from '../grid/settings.js';
@@ -8,7 +8,7 @@ import { periodsOf } from '../math/periodic.js';
 import { seededRandom } from '../math/random.js';
 import { velocities } from '../solvers/flow.js';
 import { mapOne } from '../solvers/move.js';
-import { distribution, stateNames } from './distributions/distribution.js';
+import { type Distribution, distribution, stateNames } from './distributions/distribution.js';
 import { checkDynamics, driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
 import { checkInputs } from './inputs.js';
 import { checkSensors, type Sensor } from './sensor.js';
@@ -22,6 +22,16 @@ export interface Problem extends Start {
   readonly dynamics: Dynamics | readonly Dynamics[];
   /** The sensors, by the names that events use. */
   readonly sensors: Readonly<Record<string, Sensor>>;
+  /** Reject measurements whose predictive probability is below this. A pipeline's own option overrides it. */
+  readonly gate?: number;
+  /** The unit of each state, for the report. */
+  readonly units?: Readonly<Record<string, string>>;
+  /** How the command runs one track for each key. */
+  readonly fleet?: {
+    /** A track's prior, from its first measurement. A lost track starts again from it too. */
+    readonly priorFrom?: (first: SensorEvent) => Distribution;
+    readonly idleSeconds?: number;
+  };
   readonly simulation?: Simulation;
 }
 
@@ -71,10 +81,12 @@ function probeSensors({ prior, sensors, start = 0 }: Problem): void {
  * export default defineProblem({ prior, dynamics, sensors: { radar } });
  */
 export function defineProblem(problem: Problem): Problem {
-  options('A problem', problem, ['description', 'prior', 'start', 'dynamics', 'sensors', 'inputs', 'periodic', 'grid', 'simulation']);
+  options('A problem', problem, ['description', 'prior', 'start', 'dynamics', 'sensors', 'inputs', 'periodic', 'grid', 'gate', 'units', 'fleet', 'simulation']);
   const states = stateNames(distribution('prior', problem.prior));
   if (problem.start !== undefined) finite('start', problem.start);
   gridSettings(states, problem.grid, periodsOf(states, problem.periodic));
+  options('units', problem.units ?? {}, states);
+  options('fleet', problem.fleet ?? {}, ['priorFrom', 'idleSeconds']);
   checkSensors('sensors', problem.sensors);
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);

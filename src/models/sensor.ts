@@ -2,7 +2,7 @@ import { faultIn, fieldsCodec } from '../codecs/event.js';
 import type { Fields, SensorEvent } from '../filter/event.js';
 import { callable, options, positive, show, showState, vector } from '../math/arguments.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
-import { plus, type Vector } from '../math/matrix.js';
+import { plus, range, type Vector } from '../math/matrix.js';
 import { centred } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import type { Likelihood } from '../solvers/bayes.js';
@@ -44,6 +44,8 @@ export interface GeneralSensor<Field extends string, Context extends string> ext
   readonly sample?: (state: Float64Array, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
 }
 
+const isMissing = (value: unknown): boolean => value === undefined || value === null || Number.isNaN(value);
+
 type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;
 
 /** Turns every `stride`-th expected value into a residual, wrapped if there is a period. */
@@ -72,16 +74,19 @@ function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<strin
   return {
     likelihood(event, states) {
       const values = event as unknown as Fields;
+      const present = range(size).filter((k) => !isMissing(event[fields[k]]));
       const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
       const term = (weight: number, logDensities?: LogFunction): LogFunction => (points, count, out) => {
         predict(points, count, values, residuals);
         for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], residuals, k, count * size, size);
+        if (present.length < size) for (let i = 0, to = 0; i < count; i++) for (const k of present) residuals[to++] = residuals[i * size + k];
         logDensities?.(residuals, count, out);
         if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
       };
-      const whole = noiseFor(values);
+      const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
+      if (!whole) return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
       const parts = whole.components ?? [{ weight: 1, distribution: whole }];
-      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak };
+      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak, size: present.length };
     },
     simulate(state, context, random, states) {
       const expected = new Float64Array(size);
@@ -103,6 +108,7 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
         ),
       ],
       peak: Infinity,
+      size: fields.length,
     }),
     simulate(state, context, random) {
       if (!sample) throw new TypeError(`To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`);
@@ -135,7 +141,12 @@ export function sensor<Field extends string, Context extends string = never>(
   const { likelihood, simulate } = isGeneral
     ? general(declaration)
     : additive(declaration);
-  return { fields, context, simulate, likelihood: (event, states) => faultIn(codec, event) ?? likelihood(event, states) };
+  // Additive noise lets a measurement do without some of its fields, but not without all.
+  const faultOf = (event: SensorEvent): string | undefined => {
+    const present = fields.filter((field) => !isMissing(event[field]));
+    return faultIn(isGeneral || present.length === 0 || present.length === fields.length ? codec : fieldsCodec([...present, ...context]), event);
+  };
+  return { fields, context, simulate, likelihood: (event, states) => faultOf(event) ?? likelihood(event, states) };
 }
 
 export function checkSensors(name: string, sensors: Readonly<Record<string, Sensor>>): void {

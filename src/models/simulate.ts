@@ -1,7 +1,7 @@
 import { faultIn, fieldsCodec } from '../codecs/event.js';
 import { type Fields, holdInputs, initialInputs, named, type SensorEvent } from '../filter/event.js';
-import { finite, options, positive, vector } from '../math/arguments.js';
-import type { Vector } from '../math/matrix.js';
+import { finite, options, positive, vector, whole } from '../math/arguments.js';
+import { range, type Vector } from '../math/matrix.js';
 import { periodsOf, wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { stateNames } from './distributions/distribution.js';
@@ -24,6 +24,8 @@ export interface Simulation {
   readonly duration?: number;
   /** The true state at the start. Default: a draw from the prior. */
   readonly state?: Vector;
+  /** Simulate a fleet of so many tracks, whose events have the keys "1", "2" and so on. */
+  readonly tracks?: number;
   /** By the name of the sensor or input. */
   readonly schedule?: Readonly<Record<string, Schedule>>;
 }
@@ -52,7 +54,7 @@ function timetable(name: string, schedule: Schedule): (count: number) => number 
 export function simulate(problem: Problem, settings: { readonly seed?: number; readonly duration?: number } = {}): Iterable<SimulatedEvent> {
   options('simulate', settings, ['seed', 'duration']);
   const { prior, sensors, inputs = {}, start = 0, simulation = {} } = defineProblem(problem);
-  options('simulation', simulation, ['duration', 'state', 'schedule']);
+  options('simulation', simulation, ['duration', 'state', 'tracks', 'schedule']);
   const seed = finite('simulate: seed', settings.seed ?? 0);
   const duration = positive('simulate: duration', settings.duration ?? simulation.duration ?? 100);
   // Inputs come first, since at equal times they apply first.
@@ -63,8 +65,7 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
   const states = stateNames(prior);
   const periods = periodsOf(states, problem.periodic);
 
-  function* events(): Generator<SimulatedEvent> {
-    const random = seededRandom(seed);
+  function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
     let truth = simulation.state ? vector('simulation.state', simulation.state, states.length) : prior.sample(random);
     for (let from = start, held = initialInputs(inputs); ; ) {
@@ -88,5 +89,11 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
       yield { ...event, ...Object.fromEntries(values.map((value, k) => [sensor?.fields[k], value])), truth };
     }
   }
-  return { [Symbol.iterator]: events };
+  // All tracks keep the same timetable, so taking turns keeps the order of time.
+  function* fleet(count: number): Generator<SimulatedEvent> {
+    const tracks = range(count).map((track) => events(seededRandom(seed, -2, track)));
+    for (let track = 0, event; (event = tracks[track].next().value); track = (track + 1) % count) yield { ...event, key: String(track + 1) };
+  }
+  const count = simulation.tracks === undefined ? undefined : whole('simulation.tracks', simulation.tracks, 1);
+  return { [Symbol.iterator]: () => (count === undefined ? events(seededRandom(seed)) : fleet(count)) };
 }

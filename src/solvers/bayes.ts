@@ -17,6 +17,8 @@ export interface Likelihood {
   readonly terms: readonly LogFunction[];
   /** The log-likelihood of a perfect match, or Infinity if that is not known. */
   readonly peak: number;
+  /** The number of measured values. */
+  readonly size: number;
 }
 
 /** A normalised posterior, and the logarithm of what it was divided by. */
@@ -62,7 +64,8 @@ function unite(subject: Subject, parts: readonly Part[], logEvidence: number, se
 }
 
 /** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
-export function applyLikelihood(prior: Grid, { terms, peak }: Likelihood, settings: GridSettings): Posterior | undefined {
+export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+  const { terms, peak } = likelihood;
   const subject = subjectOf(prior);
   const canOpen = (found: Focus): boolean => found.power < 1 && terms.length === 1 && findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
   const isHopeless = (found: Focus): boolean => found.power < 1 && fringeShare(prior, found.window, found.masses) > 0.9 && found.best < peak - PLAUSIBLE / found.power;
@@ -75,7 +78,7 @@ export function applyLikelihood(prior: Grid, { terms, peak }: Likelihood, settin
     // A cyclic axis cannot zoom in. It is cut where the posterior has nothing, and the search starts again.
     const { window, masses } = found[0];
     const cut = findCut({ lattice: window, masses }, settings);
-    if (cut) return applyLikelihood(cutOpen({ lattice: compose(prior.lattice, window), masses: subject.massesOn(window) }, cut), { terms, peak }, settings);
+    if (cut) return applyLikelihood(cutOpen({ lattice: compose(prior.lattice, window), masses: subject.massesOn(window) }, cut), likelihood, settings);
   }
   const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
   const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));

@@ -14,6 +14,8 @@ interface Model<Kind> {
 export interface Stepping<Kind> extends Model<Kind> {
   /** @internal The name of the input that drives it, if time does not. */
   readonly on?: string;
+  /** @internal The seconds between its steps, if it has a period. */
+  readonly every?: number;
   /** @internal The jumps of a span, in order. */
   moves(span: Span, states: readonly string[]): Iterable<Move>;
 }

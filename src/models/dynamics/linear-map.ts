@@ -41,6 +41,7 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
     kind: 'linear-map',
     dimension,
     on: settings.on,
+    every: settings.every,
     moves(span, { length }) {
       const { F, u, w } = sized(length);
       const steps = stepsIn(span).map((context) => ({ matrix: F(context), offset: u(context), noise: w(context) }));

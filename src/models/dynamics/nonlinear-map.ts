@@ -38,6 +38,7 @@ export function nonlinearMap(settings: NonlinearMapOptions): NonlinearMap {
     kind: 'nonlinear-map',
     dimension: typeof noise === 'function' ? undefined : stepNoise('nonlinearMap: noise', noise).dimension,
     on: settings.on,
+    every: settings.every,
     *moves(span, states): Generator<Move> {
       for (const context of stepsIn(span)) {
         const apply = perPoint('the map', map, states, states.length);

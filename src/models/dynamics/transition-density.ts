@@ -34,6 +34,7 @@ export function transitionDensity(settings: TransitionDensityOptions): Transitio
   return {
     kind: 'transition-density',
     on: settings.on,
+    every: settings.every,
     moves: (span, states) =>
       stepsIn(span).map((context): Move => ({
         kind: 'general',

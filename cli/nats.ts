@@ -1,0 +1,60 @@
+import { defer, lastValueFrom } from 'rxjs';
+import { type SensorEvent, watchClock } from '../index.js';
+import { openCluster } from '../io/nats/cluster.js';
+import { feeder } from '../io/nats/feed.js';
+import { Partition, type PartitionOptions } from '../io/nats/partition.js';
+import { serial } from '../operators/internal/serial.js';
+import { jsonDecoder } from '../src/codecs/json.js';
+import { range } from '../src/math/matrix.js';
+import { type FleetFlags, idleSecondsOf, trackFilter } from './fleet.js';
+import { type InputFlags, openInputs } from './inputs.js';
+import { loadProblem } from './problem.js';
+import { buildFilter } from './schemes.js';
+import { Status } from './status.js';
+import { UsageError } from './usage.js';
+
+interface NatsFlags extends FleetFlags, InputFlags {
+  readonly nats: string;
+  readonly partitions?: number;
+  readonly own?: number[];
+}
+
+/** Sends events to a fleet's stream. */
+export async function feed(name: string, words: readonly string[], flags: NatsFlags): Promise<void> {
+  const problem = await loadProblem(name, flags.param);
+  if (words.length > 0 && flags.key === undefined) throw new UsageError('feed needs --key COLUMN, to know which track each row belongs to.');
+  const status = new Status([]);
+  const { events } = await openInputs(words, problem, flags, { onStatus: (message) => status.warn(message) });
+  const cluster = await openCluster(flags.nats, flags.partitions);
+  const send = feeder(cluster);
+  const counts = { sent: 0, known: 0, malformed: 0 };
+  const take = async (event: SensorEvent): Promise<void> => {
+    if (event.fault !== undefined) status.warn(`${event.source}: not sent: ${event.fault}.`, 'malformed');
+    counts[event.fault !== undefined ? 'malformed' : (await send(event)) ? 'sent' : 'known']++;
+  };
+  await lastValueFrom(events.pipe(watchClock(), serial((event) => defer(() => take(event as SensorEvent)))), { defaultValue: undefined }).finally(() => cluster.close());
+  console.error(`${counts.sent} events sent to ${cluster.partitions} partitions, ${counts.known} there already, ${counts.malformed} malformed.`);
+}
+
+/** Filters some partitions of a fleet until it is told to stop. */
+export async function work(name: string, flags: NatsFlags): Promise<void> {
+  const problem = await loadProblem(name, flags.param);
+  buildFilter(problem, flags);
+  const stop = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
+  const cluster = await openCluster(flags.nats, flags.partitions);
+  try {
+    const owned = flags.own ?? range(cluster.partitions);
+    if (owned.some((number) => number >= cluster.partitions)) throw new UsageError(`--own: the fleet has only the partitions 0 to ${cluster.partitions - 1}.`);
+    const settings: PartitionOptions = {
+      create: (first, checkpoints) => trackFilter(problem, flags, first, { checkpoints }),
+      decode: jsonDecoder(problem, { key: 'key' }),
+      idleSeconds: idleSecondsOf(problem, flags),
+      signal: stop.signal,
+      onTrouble: (message) => console.error(`warning: ${message}`),
+    };
+    await Promise.all(owned.map((number) => new Partition(cluster, number, settings).run())).finally(() => stop.abort());
+  } finally {
+    await cluster.close();
+  }
+}

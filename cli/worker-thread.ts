@@ -1,0 +1,17 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { type KeyedEstimate, Tracks } from '../operators/internal/tracks.js';
+import { trackFilter } from './fleet.js';
+import { loadProblem } from './problem.js';
+import type { Assignment, Order } from './worker-pool.js';
+
+const { name, flags } = workerData as Assignment;
+const problem = await loadProblem(name, flags.param);
+const estimates: KeyedEstimate[] = [];
+const tracks = new Tracks((first) => trackFilter(problem, flags, first), (estimate) => estimates.push(estimate));
+
+parentPort?.on('message', (order: Order) => {
+  if ('tick' in order) tracks.tick(order.tick);
+  else if (order.event) tracks.send(order.key, order.event);
+  else tracks.retire(order.key);
+  parentPort?.postMessage(estimates.splice(0));
+});

@@ -1,0 +1,35 @@
+import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
+import { type FilterEvent, isTick, type SensorEvent } from '../../src/filter/event.js';
+import { Roster, type RosterOptions } from '../../src/filter/roster.js';
+import { watchClock } from '../watchClock.js';
+import { subscribeFor } from './serial.js';
+import { type KeyedEstimate, refusalOf, type TrackHost } from './tracks.js';
+
+export interface PerKeyOptions extends RosterOptions {
+  /** Told of each track that ends by being idle. */
+  readonly onRetire?: (key: string) => void;
+}
+
+/** Hands each event to its track, wherever the host runs it. */
+export const dispatch =
+  (makeHost: (subscriber: Subscriber<KeyedEstimate>) => TrackHost, settings: PerKeyOptions): OperatorFunction<FilterEvent, KeyedEstimate> =>
+  (events) =>
+    new Observable((subscriber) => {
+      const [roster, host] = [new Roster(settings), makeHost(subscriber)];
+      const retire = (key: string): void => (host.retire(key), settings.onRetire?.(key));
+      subscriber.add(host.subscription);
+      subscribeFor(subscriber, events.pipe(watchClock()), {
+        next(event) {
+          if ((event as FilterEvent | null) && isTick(event)) {
+            roster.retire(event.t).forEach(retire);
+            return host.tick(event);
+          }
+          const { retired, key, refusal } = roster.admit(event as SensorEvent);
+          retired.forEach(retire);
+          if (key === undefined || refusal !== undefined) subscriber.next(refusalOf(event as SensorEvent, key, refusal ?? ''));
+          else host.send(key, event as SensorEvent);
+        },
+        error: (error: unknown) => host.end(() => subscriber.error(error)),
+        complete: () => host.end(() => subscriber.complete()),
+      });
+    });

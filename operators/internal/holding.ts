@@ -1,0 +1,47 @@
+import { type MonoTypeOperatorFunction, Observable, type SchedulerLike, type Subscription } from 'rxjs';
+import { hasClockReset, timeOf } from '../../src/filter/clock.js';
+import type { FilterEvent } from '../../src/filter/event.js';
+import { subscribeFor } from './serial.js';
+
+/** The buffer behind `reorder`. */
+export const holdAndSort =
+  (seconds: number, limit: number, clock: SchedulerLike): MonoTypeOperatorFunction<FilterEvent> =>
+  (source) =>
+    new Observable((subscriber) => {
+      const held: { event: FilterEvent; due: number }[] = [];
+      let timer: Subscription | undefined;
+
+      const releaseUpTo = (t: number): void => {
+        for (let first = held.at(0); first && (first.event.t <= t || held.length > limit); first = held.at(0)) {
+          held.shift();
+          subscriber.next(first.event);
+        }
+      };
+      // One timer, for the event that has waited longest. It takes all earlier ones with it.
+      const wait = (): void => {
+        if (timer || held.length === 0) return;
+        const due = held.reduce((soonest, entry) => Math.min(soonest, entry.due), Infinity);
+        timer = clock.schedule(() => {
+          timer?.unsubscribe();
+          timer = undefined;
+          releaseUpTo(held.findLast((entry) => entry.due <= Math.max(due, clock.now()))?.event.t ?? -Infinity);
+          wait();
+        }, Math.max(0, due - clock.now()));
+        subscriber.add(timer);
+      };
+
+      subscribeFor(subscriber, source, {
+        next(event) {
+          if (Number.isNaN(timeOf(event))) return subscriber.next(event);
+          if (hasClockReset(event)) {
+            releaseUpTo(Infinity);
+            return subscriber.next(event);
+          }
+          held.splice(held.findLastIndex((entry) => entry.event.t <= event.t) + 1, 0, { event, due: clock.now() + 1000 * seconds });
+          releaseUpTo(held[held.length - 1].event.t - seconds);
+          wait();
+        },
+        error: (error: unknown) => (releaseUpTo(Infinity), subscriber.error(error)),
+        complete: () => (releaseUpTo(Infinity), subscriber.complete()),
+      });
+    });

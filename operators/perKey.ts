@@ -1,0 +1,21 @@
+import type { OperatorFunction } from 'rxjs';
+import type { FilterEvent } from '../src/filter/event.js';
+import { checkRoster } from '../src/filter/roster.js';
+import { callable, options } from '../src/math/arguments.js';
+import { dispatch, type PerKeyOptions } from './internal/dispatch.js';
+import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks.js';
+
+/**
+ * Runs a pipeline for each value of the events' `key` field, and adds the key to its estimates. `create` makes the pipeline
+ * from a track's first event, which is then applied too, so a prior built from it should be much wider than the sensor's
+ * noise. Ticks go to every live track. A track that fails is reported as a rejection, and no other is affected.
+ *
+ * @example
+ * reports$.pipe(perKey((first) => pointMassFilter({ ...problem, prior: around(first) }, { history: 0 }), { idleSeconds: 600 }));
+ */
+export function perKey(create: TrackFactory, settings: PerKeyOptions = {}): OperatorFunction<FilterEvent, KeyedEstimate> {
+  callable('perKey: the first argument', create);
+  options('perKey', settings, ['idleSeconds', 'maxTracks', 'onRetire']);
+  checkRoster(settings);
+  return dispatch((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
+}

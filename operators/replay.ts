@@ -1,0 +1,34 @@
+import { asyncScheduler, defer, map, type MonoTypeOperatorFunction, of, type SchedulerLike, timer } from 'rxjs';
+import { hasClockReset, timeOf } from '../src/filter/clock.js';
+import type { FilterEvent } from '../src/filter/event.js';
+import { options, positive } from '../src/math/arguments.js';
+import { serial } from './internal/serial.js';
+import { watchClock } from './watchClock.js';
+
+/** The longest delay that a timer takes, in milliseconds. */
+const LONGEST_DELAY = 2 ** 31 - 1;
+
+/**
+ * Plays a recording by the clock: each event comes when its time is due, counted from the first, at `speed` times real time
+ * (default 1). Delays do not add up, and an event that is overdue comes at once.
+ *
+ * @example
+ * pull(readEvents('ranges.csv', problem)).pipe(replay({ speed: 10 }), pointMassFilter(problem));
+ */
+export function replay(settings: { readonly speed?: number; readonly scheduler?: SchedulerLike } = {}): MonoTypeOperatorFunction<FilterEvent> {
+  options('replay', settings, ['speed', 'scheduler']);
+  const [speed, clock] = [positive('replay: speed', settings.speed ?? 1), settings.scheduler ?? asyncScheduler];
+  return (events) =>
+    defer(() => {
+      let first: { t: number; now: number } | undefined;
+      return events.pipe(
+        watchClock(),
+        serial((event) => {
+          if (Number.isNaN(timeOf(event))) return of(event);
+          if (!first || hasClockReset(event)) first = { t: event.t, now: clock.now() };
+          const delay = Math.round(first.now + (1000 * (event.t - first.t)) / speed - clock.now());
+          return delay > 0 ? timer(Math.min(delay, LONGEST_DELAY), clock).pipe(map(() => event)) : of(event);
+        }),
+      );
+    });
+}

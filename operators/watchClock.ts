@@ -1,0 +1,24 @@
+import { concat, defer, mergeMap, type MonoTypeOperatorFunction } from 'rxjs';
+import { ClockWatch } from '../src/filter/clock.js';
+import type { FilterEvent } from '../src/filter/event.js';
+import { options, positive } from '../src/math/arguments.js';
+
+/**
+ * Guards against absurd timestamps. An event more than `maxGap` seconds from the latest is held until the next: if that is
+ * near it, the clock has jumped and both go on; otherwise it is marked, and the filter rejects it. `reorder`, `predictEvery`
+ * and `bayesFilter` do this themselves, with a `maxGap` of an hour or 1,000 times the longest gap so far. Put this first to
+ * set another, or Infinity.
+ *
+ * @example
+ * radar$.pipe(watchClock({ maxGap: 5 }), predictEvery({ seconds: 0.1 }), pointMassFilter(problem));
+ */
+export function watchClock(settings: { readonly maxGap?: number } = {}): MonoTypeOperatorFunction<FilterEvent> {
+  options('watchClock', settings, ['maxGap']);
+  const { maxGap } = settings;
+  if (maxGap !== undefined && maxGap !== Infinity) positive('watchClock: maxGap', maxGap);
+  return (events) =>
+    defer(() => {
+      const watch = new ClockWatch(maxGap);
+      return concat(events.pipe(mergeMap((event) => watch.next(event))), defer(() => watch.end()));
+    });
+}

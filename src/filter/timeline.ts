@@ -1,0 +1,133 @@
+import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
+import { thicken } from '../math/covariance.js';
+import { whole } from '../math/arguments.js';
+import { scale } from '../math/matrix.js';
+import { type Distribution, distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
+import { hasClockReset } from './clock.js';
+import { type FilterEvent, holdInputs, isTick, named, type SensorEvent } from './event.js';
+import type { FilterState, Setup } from './state.js';
+import { checkDimension, type Density, type Step } from './step.js';
+
+/** How a filter copes with events that are late or do not fit. */
+export interface CopingOptions {
+  /** How many events are kept so that a late one can be put in its place. Default 32; fewer if they would take over 64 MiB. */
+  readonly history?: number;
+  /** After so many measurements in a row that do not fit, or that are too old, rejections are marked `lost`. Default 5. */
+  readonly lostAfter?: number;
+  /**
+   * What to start again from once lost: a distribution, a function that makes one, or `true` for a Gaussian around the
+   * last posterior that is ten times wider with each further miss. Default: go on rejecting.
+   */
+  readonly recover?: boolean | Distribution | ((last: Density, event: SensorEvent) => Distribution);
+}
+
+interface Entry {
+  readonly event: SensorEvent;
+  readonly before: FilterState;
+}
+
+const MOST_NUMBERS = 2 ** 23;
+const sizeOf = ({ density }: FilterState): number => (density.kind === 'grid' ? density.masses.size : density.positions.length);
+
+/** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
+export class Timeline {
+  /** In order of time. Rejected events are among them, since a late one may make them fit. */
+  entries: Entry[] = [];
+  /** The number of events in a row that were too old. */
+  behind = 0;
+  private readonly history: number;
+  private readonly lostAfter: number;
+
+  constructor(private readonly setup: Setup, private readonly coping: CopingOptions, public state: FilterState) {
+    this.history = whole('history', coping.history ?? 32, 0);
+    this.lostAfter = whole('lostAfter', coping.lostAfter ?? 5, 1);
+  }
+
+  /** Why an event cannot be used at any time. */
+  private faultOf(event: FilterEvent): string | undefined {
+    const fault = (event as SensorEvent | null)?.fault ?? faultIn(headerCodec, event);
+    const input = fault === undefined ? named(this.setup.inputs, event.sensor) : undefined;
+    return fault ?? (input && faultIn(fieldsCodec(Object.keys(input)), event));
+  }
+
+  /** Whether `a` is applied after `b`: by time, inputs first, and otherwise in order of arrival. */
+  private follows(a: SensorEvent, b: SensorEvent): boolean {
+    return a.t > b.t || (a.t === b.t && Object.hasOwn(this.setup.inputs, b.sensor) && !Object.hasOwn(this.setup.inputs, a.sensor));
+  }
+
+  /** Goes back to where an event belongs. Returns the entries that are to be applied again after it: none if it is on time or too old. */
+  rewindFor(event: FilterEvent): Entry[] {
+    if (this.faultOf(event) !== undefined || isTick(event)) return [];
+    const { time } = this.state;
+    const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
+    const before = this.entries[place]?.before ?? this.state;
+    if (time && event.t < (before.time?.latest ?? -Infinity)) {
+      // A clock that was set back: the posterior carries over to the new time, as if none had passed.
+      if (hasClockReset(event) || (this.coping.recover && this.behind >= this.lostAfter)) {
+        [this.entries, this.state] = [[], { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } }];
+      }
+      return [];
+    }
+    const undone = this.entries.splice(place);
+    // Rejected events from the future make nothing late.
+    if (before.applied === this.state.applied) return [];
+    this.state = before;
+    return undone;
+  }
+
+  /** Puts back what {@link rewindFor} took, where the late event was rejected and so changes nothing. */
+  restore(undone: readonly Entry[], state: FilterState): void {
+    this.entries.push(...undone);
+    this.state = state;
+  }
+
+  /** The step for an event, already rejected if the event is malformed or too old. */
+  begin(event: FilterEvent): Step {
+    const { state, setup } = this;
+    const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
+    const { start, latest: from } = state.time ?? { start: to, latest: to };
+    const tooOld = to < from ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}` : undefined;
+    const rejection = this.faultOf(event) ?? tooOld;
+    const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
+    const step: Step = {
+      start, from, to, event, rejection, isInput,
+      density: state.density,
+      inputs: state.inputs,
+      logScale: 0,
+      massLost: 0,
+      resolution: Infinity,
+      grid: setup.grid,
+      stream: { seed: setup.seed, applied: state.applied, draws: 0 },
+    };
+    const { recover } = this.coping;
+    if (!recover || state.misses < this.lostAfter || rejection !== undefined || isInput || isTick(event)) return step;
+    const prior = recover === true ? this.widened() : distribution('recover', typeof recover === 'function' ? recover(state.density, event) : recover);
+    checkDimension('recover', prior.dimension, setup.space.states);
+    return { ...step, density: setup.hold(prior), from: recover === true ? from : to, marks: { recovered: true } };
+  }
+
+  private widened(): Distribution {
+    const { density, misses } = this.state;
+    return normal(density.mean(), scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, 6)));
+  }
+
+  /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
+  end(step: Step): Step {
+    const { start, to, event, density, rejection, isMiss } = step;
+    if (rejection !== undefined && this.faultOf(event) !== undefined) return step;
+    if (isTick(event)) return step;
+    const before = this.state;
+    const isTooOld = to < step.from;
+    this.behind = isTooOld ? this.behind + 1 : 0;
+    if (rejection === undefined) {
+      this.state = { density, applied: before.applied + 1, misses: step.isInput ? before.misses : 0, inputs: holdInputs(before.inputs, this.setup.inputs, event), time: { start, latest: to } };
+    } else if (isMiss) {
+      this.state = { ...before, misses: before.misses + 1 };
+    }
+    if (!isTooOld) this.entries.push({ event, before });
+    while (this.entries.length > Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)))) this.entries.shift();
+    const isLost = (isMiss ? this.state.misses : this.behind) >= this.lostAfter;
+    return isLost ? { ...step, marks: { ...step.marks, lost: true } } : step;
+  }
+}

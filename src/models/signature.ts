@@ -1,0 +1,49 @@
+import type { ModelSignature } from '../filter/checkpoint.js';
+import { initialInputs } from '../filter/event.js';
+import { logAt, logSum } from '../math/log-function.js';
+import type { Vector } from '../math/matrix.js';
+import { velocities } from '../solvers/flow.js';
+import { mapOne } from '../solvers/move.js';
+import { stateNames } from './distributions/distribution.js';
+import { driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
+import { whiteNoise } from './dynamics/noise.js';
+import { dynamicsOf, type Problem } from './problem.js';
+
+/** A model may have no value at a made-up state; that it has none there is then its mark. */
+function attempt(probe: () => Vector): Vector {
+  try {
+    return probe().map((value) => (Number.isFinite(value) ? value : 0));
+  } catch {
+    return [];
+  }
+}
+
+/**
+ * Tells one problem's functions from another's by their values at two states. Stored checkpoints hold these numbers, so the
+ * probes must never change.
+ */
+export function modelSignature(problem: Problem): ModelSignature {
+  const states = stateNames(problem.prior);
+  const places = [states.map((_, k) => 0.7 + 0.2 * k), states.map((_, k) => 6543 - 1000 * k)];
+  const inputs = Object.fromEntries(Object.keys(initialInputs(problem.inputs ?? {})).map((field) => [field, 0.3]));
+  const probe = (dynamics: Dynamics, place: Vector): Vector => {
+    if (isFlowing(dynamics)) return [...mapOne(velocities(dynamics.flow(inputs, states), 1), place), ...whiteNoise('diffusion', dynamics.diffusion).at(1, inputs, states.length).flat()];
+    const to = dynamics.every ?? 1;
+    const [move] = dynamics.moves({ start: 0, from: 0, to, inputs, event: { t: to, sensor: driverOf(dynamics) ?? '' } }, states);
+    if (move.kind === 'general') return [to, logAt(move.logDensitiesFrom(Float64Array.from(place)), place)];
+    return [to, ...mapOne(move.map, place), ...(move.noise.gaussian?.covariance.flat() ?? [Number(move.noise.peak.toPrecision(2))])];
+  };
+  const sensors = Object.entries(problem.sensors).sort(([a], [b]) => (a < b ? -1 : 1));
+  return {
+    names: sensors.map(([name, { fields, context }]) => `${name}(${[...fields, ...context].join(' ')})`),
+    numbers: places.flatMap((place) => [
+      ...dynamicsOf(problem).flatMap((dynamics) => attempt(() => probe(dynamics, place))),
+      ...sensors.flatMap(([sensor, { fields, context, likelihood }]) =>
+        attempt(() => {
+          const found = likelihood({ ...Object.fromEntries([...fields, ...context].map((field) => [field, 1])), t: 1, sensor }, states);
+          return typeof found === 'string' ? [] : [logAt(logSum(found.terms), place)];
+        }),
+      ),
+    ]),
+  };
+}
