@@ -1,10 +1,11 @@
 import { from } from 'rxjs';
 import { type Estimate, nees, type Problem, rmse, simulate, type SimulatedEvent, type Update, type Vector } from '../index.js';
+import { defaultScheme, type Scheme } from '../pipelines/internal/schemes.js';
 import { messageOf } from '../src/math/arguments.js';
 import { sum } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { loadProblem } from './problem.js';
-import { buildFilter, defaultScheme, type Scheme, type SchemeFlags } from './schemes.js';
+import { buildFilter, type SchemeFlags } from './schemes.js';
 import { Progress } from './status.js';
 
 export interface CompareFlags extends SchemeFlags {

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { examples } from '../examples/index.js';
 import { redact } from '../io/redact.js';
+import { SCHEMES } from '../pipelines/internal/schemes.js';
 import { TIME_UNITS } from '../src/codecs/time.js';
 import { messageOf } from '../src/math/arguments.js';
 import { compare } from './compare.js';
@@ -10,7 +11,7 @@ import { formats, printable } from './formats.js';
 import { feed, work } from './nats.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
-import { schemeList, SCHEMES } from './schemes.js';
+import { schemeList } from './schemes.js';
 import { count, integer, numberList, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as { version: string; description: string };

@@ -66,7 +66,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const named = (error: unknown): never => {
     throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
   };
-  const single = await Promise.resolve().then(() => buildFilter(problem, flags, { checkpoints, density: Boolean(flags.report ?? flags.view) })).catch(named);
+  const single = await Promise.resolve().then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined })).catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate>(flags.publish, link);
   const ready = (): Promise<unknown> | undefined => (process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined);
   const { events, count, isLive } = await openInputs(words, problem, flags, link, ready);

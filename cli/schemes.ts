@@ -1,21 +1,7 @@
 import { InvalidArgumentError } from 'commander';
-import * as flow from '../index.js';
-import { dynamicsOf } from '../src/models/problem.js';
+import type { Filter, FilterOptions, Problem } from '../index.js';
+import { defaultScheme, filterBy, type Scheme, SCHEMES } from '../pipelines/internal/schemes.js';
 import { asUsage } from './usage.js';
-
-const onGrids = {
-  pmp: flow.pointMassFilter,
-  'pmp-sine': flow.sineTransformFilter,
-  direct: flow.directFilter,
-  sparse: flow.sparseKernelFilter,
-  wave: flow.waveFilter,
-  separation: flow.separationFilter,
-  implicit: flow.implicitFilter,
-};
-const onSamples = { klpf: flow.klpfFilter, particle: flow.particleFilter };
-
-export type Scheme = keyof typeof onGrids | keyof typeof onSamples;
-export const SCHEMES = Object.keys({ ...onGrids, ...onSamples }) as Scheme[];
 
 export interface SchemeFlags {
   readonly scheme?: Scheme;
@@ -34,21 +20,8 @@ export function schemeList(text: string): Scheme[] {
   throw new InvalidArgumentError(`Allowed choices are ${SCHEMES.join(', ')}.`);
 }
 
-export function defaultScheme(problem: flow.Problem): Scheme {
-  const [kinds, { dimension }] = [dynamicsOf(problem).map(({ kind }) => kind), problem.prior];
-  if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
-  if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
-  return dimension <= 6 ? 'pmp' : 'klpf';
-}
-
-const defined = <T extends object>(values: T): Partial<T> => Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as Partial<T>;
-
-export function buildFilter(problem: flow.Problem, flags: SchemeFlags, given: Omit<flow.FilterOptions, 'grid'> = {}): flow.Filter {
+export function buildFilter(problem: Problem, flags: SchemeFlags, given: FilterOptions = {}): Filter {
   const { scheme = defaultScheme(problem), points, maxCells, tolerance, seed, gate, history, recover } = flags;
-  const shared = { gate, history, recover, ...given };
-  return asUsage(() =>
-    scheme === 'klpf' || scheme === 'particle'
-      ? onSamples[scheme](problem, { ...shared, samples: defined({ count: points, seed }) })
-      : onGrids[scheme](problem, { ...shared, grid: defined({ points, maxCells, tolerance }) }),
-  );
+  const grid = Object.fromEntries(Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined));
+  return asUsage(() => filterBy(scheme, problem, { gate, history, recover, ...given, grid, samples: { count: points, seed } }));
 }

@@ -48,5 +48,6 @@ export default defineProblem({
       noise: gaussian({ covariance: units.map(() => 3.6e-3) }),
     }),
   },
+  units: { r: 'm', latitude: 'rad', longitude: 'rad', v: 'm/s', climb: 'rad', azimuth: 'rad' },
   simulation: { duration: 60, schedule: { onboard: { every: 2 } } },
 });

@@ -16,5 +16,6 @@ export default defineProblem({
     noise: gaussian({ covariance: [0.03 ** 2, 0.03 ** 2, 0.005 ** 2] }),
   }),
   sensors: { range: beaconRange(0, 1) },
+  units: { x: 'm', y: 'm', heading: 'rad' },
   simulation: { duration: 30, schedule: { range: beaconsInTurn, odometry: { every: 0.1, values: () => ({ distance: 0.2, turn: 0.025 }) } } },
 });

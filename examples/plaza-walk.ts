@@ -6,5 +6,6 @@ export default defineProblem({
   prior: uniform({ x: [-100, 100], y: [-100, 100] }),
   dynamics: randomWalk({ diffusion: [4, 4] }),
   sensors: { range: beaconRange(0, 1) },
-  simulation: { duration: 20, state: [5, 10], schedule: { range: beaconsInTurn } },
+  units: { x: 'm', y: 'm' },
+  simulation: { duration: 20, state: [5, -10], schedule: { range: beaconsInTurn } },
 });

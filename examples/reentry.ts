@@ -17,5 +17,6 @@ export default defineProblem({
     timeInvariant: true,
   }),
   sensors: { range: sensor({ fields: ['range'], measure: (s) => s[0], noise: gaussian({ covariance: 1000 ** 2 }) }) },
+  units: { r: 'm', v: 'm/s' },
   simulation: { duration: 30 },
 });

@@ -9,5 +9,6 @@ export default defineProblem({
   start: 0,
   dynamics: constantVelocity({ diffusion: 0.01 }),
   sensors: { position: sensor({ fields: ['x'], measure: (s) => s[0], noise: gaussian({ covariance: 0.05 ** 2 }) }) },
+  units: { x: 'm', v: 'm/s' },
   simulation: { duration: 604, schedule: { position: { times: [...burst(0), ...burst(602)] } } },
 });

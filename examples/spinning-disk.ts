@@ -15,5 +15,6 @@ export default defineProblem({
     timeInvariant: true,
   }),
   sensors: { z: sensor({ fields: ['z'], measure: (s) => Math.cos((s[0] * Math.PI) / 180), noise: gaussian({ covariance: 0.25 ** 2 }) }) },
+  units: { angle: '°', rate: '°/s' },
   simulation: { duration: 40, state: [65, 5], schedule: { z: { every: 0.5 } } },
 });

@@ -21,6 +21,7 @@ export default async function terrain({ heights }: Params): Promise<Problem> {
     inputs: { move: { dx: 0, dy: 0 } },
     dynamics: linearMap({ on: 'move', offset: ({ dx, dy }) => [dx, dy], noise: gaussian({ covariance: [12 ** 2, 12 ** 2] }) }),
     sensors: { height: mapSensor({ field: 'height', map, cellSize: CELL, noise: gaussian({ covariance: 15 ** 2 }) }) },
-    simulation: { duration: 40, schedule: { move: { values: (t) => ({ dx: 120 * Math.cos(t / 30), dy: 120 * Math.sin(t / 30) }) } } },
+    units: { x: 'm', y: 'm' },
+  simulation: { duration: 40, schedule: { move: { values: (t) => ({ dx: 120 * Math.cos(t / 30), dy: 120 * Math.sin(t / 30) }) } } },
   });
 }

@@ -6,5 +6,6 @@ export default defineProblem({
   start: 0,
   dynamics: linearDynamics({ drift: [[0, -0.5], [0.5, 0]], diffusion: 1 }),
   sensors: { bearing: bearingSensor({ noise: gaussian({ covariance: 0.1 ** 2 }) }) },
+  units: { x: 'm', y: 'm' },
   simulation: { duration: 30, schedule: { bearing: { every: 0.5 } } },
 });

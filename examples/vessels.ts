@@ -25,6 +25,7 @@ export default function vessels({ latitude = 50.77, longitude = -1.1 }: Params):
       priorFrom: (first) => around((Number(first.Longitude_degrees) - Number(longitude)) * east, (Number(first.Latitude_degrees) - Number(latitude)) * north, 200),
       idleSeconds: 1800,
     },
-    simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },
+    units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s' },
+  simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },
   });
 }

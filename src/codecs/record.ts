@@ -16,6 +16,8 @@ export interface ReadOptions {
   readonly key?: string;
   /** The unit of times that are numbers. Default: seconds. */
   readonly timeUnit?: TimeUnit;
+  /** @internal A table may leave fields out. */
+  readonly isPartial?: boolean;
   /** @internal The sensor that the name of the file or topic suggests. */
   readonly fallback?: string;
 }
@@ -81,7 +83,7 @@ export class RecordReader {
     if (typeof keyColumn === 'string') return keyColumn;
     if (keyColumn === -1) return `there is no column "${settings.key}" among ${show(headers)}`;
     const lacking = (sensor: string): string | undefined => {
-      const field = ['t', ...fields[sensor]].find((name) => columns[name] < 0);
+      const field = ['t', ...(settings.isPartial ? [] : fields[sensor])].find((name) => columns[name] < 0);
       return field && `there is no column "${named(settings.columns ?? {}, field) ?? field}" among ${show(headers)}; name it with --column ${field}=HEADER`;
     };
 

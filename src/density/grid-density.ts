@@ -95,7 +95,13 @@ export class GridDensity implements Space {
   /** The most probable state, located to a fraction of a cell. */
   mode(): number[] {
     const { data } = this.masses;
-    return wrapState(pointAt(this.lattice, summit(data, this.lattice, argmax(data))), this.periods);
+    return wrapState(pointAt(this.lattice, summit(data, this.lattice, argmax(data)).index), this.periods);
+  }
+
+  /** @internal The logarithm of the density at the mode, without division by the total. */
+  logHeight(): number {
+    const { data } = this.masses;
+    return summit(data, this.lattice, argmax(data)).logMass - logDeterminant(this.lattice.basis);
   }
 
   /** The separate peaks that hold at least `leastMass`, heaviest first. */

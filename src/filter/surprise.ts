@@ -26,10 +26,8 @@ export function chiSquaredTail(value: number, freedom: number): number {
  * its own. For a linear Gaussian model this is the innovation's χ². Unlike that, it knows the gap between two modes is empty.
  */
 export function conflict({ prediction, logEvidence, peak }: Evidence, posterior: Density): number {
-  if (prediction.kind === 'grid' || posterior.kind === 'grid') {
-    const logHeight = (density: Density): number => Math.log(density.at(density.mode()));
-    return 2 * (peak + logHeight(prediction) - (logEvidence - Math.log(prediction.total())) - logHeight(posterior));
-  }
+  if (prediction.kind === 'grid' && posterior.kind === 'grid') return 2 * (peak + prediction.logHeight() - logEvidence - posterior.logHeight());
+  if (prediction.kind === 'grid' || posterior.kind === 'grid') throw new TypeError('gate must come before a stage that changes the form of the density.');
   // Samples have no height, so there the prediction counts as Gaussian.
   const [{ points }, size] = [whiten(prediction, prediction.periods), prediction.states.length];
   return posterior.masses.reduce((least, mass, i) => {

@@ -1,12 +1,12 @@
 import { diagonal, gram, invert, quadratic, sum, transpose, type Vector } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
-import { splineCoefficients } from '../transforms/spline.js';
-import { Stencil } from '../transforms/stencil.js';
+import { pushCells } from '../solvers/push.js';
+import { deposit } from '../transforms/scattered.js';
 import { mapFootprint } from './footprint.js';
 import { conserve, type Grid } from './grid.js';
 import { cyclesOf } from './images.js';
 import { overlapsOf } from './wrap.js';
-import { cellCount, forEachBatch, type Lattice, windowOn } from './lattice.js';
+import type { Lattice } from './lattice.js';
 import { plan } from './plan.js';
 import { survey } from './survey.js';
 import { axesAlong } from './axes.js';
@@ -26,10 +26,7 @@ export function marginalize({ lattice, masses }: Grid, states: Vector, periods: 
   const shape = fine.shape.map((size, k) => (cycles[k] ? Math.max(4, Math.floor(size / factors[k])) : Math.ceil((size - 1) / factors[k]) + 1));
   const steps = shape.map((size, k) => (cycles[k] ? cycles[k] / size : fine.basis[k][k] * factors[k]));
   const target: Lattice = { ...fine, basis: diagonal(steps), shape };
-  const stencil = new Stencil(target);
-  const deposits = new Float64Array(cellCount(target));
-  forEachBatch(windowOn(target, shadow), masses, (points, count, cells) => {
-    for (let i = 0; i < count; i++) if (stencil.place(points, i * states.length)) stencil.scatter(deposits, masses[cells[i]]);
-  });
-  return conserve(target, splineCoefficients(deposits, target), sum(masses));
+  const size = states.length;
+  const held = pushCells({ lattice: shadow, masses }, (points, count, images) => images.set(points.subarray(0, count * size)));
+  return conserve(target, deposit(held.masses, held.points, target), sum(masses));
 }

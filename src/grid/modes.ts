@@ -36,5 +36,5 @@ export function findModes({ lattice, masses }: Grid, leastMass: number): Mode[] 
   return [...basins]
     .filter(([, mass]) => mass >= leastMass)
     .sort(([, a], [, b]) => b - a)
-    .map(([peak, mass]) => ({ state: pointAt(lattice, summit(masses, lattice, peak)), mass }));
+    .map(([peak, mass]) => ({ state: pointAt(lattice, summit(masses, lattice, peak).index), mass }));
 }

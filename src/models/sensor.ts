@@ -18,6 +18,8 @@ export interface Sensor {
   readonly context: readonly string[];
   /** @internal A string is the reason why the event cannot be used. */
   likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
+  /** @internal The same sensor with other noise, where the noise is additive. */
+  withNoise?(change: (noise: Distribution) => Distribution): Sensor;
   /** @internal Draws the measured values. */
   simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Vector;
 }
@@ -146,7 +148,11 @@ export function sensor<Field extends string, Context extends string = never>(
     const present = fields.filter((field) => !isMissing(event[field]));
     return faultIn(isGeneral || present.length === 0 || present.length === fields.length ? codec : fieldsCodec([...present, ...context]), event);
   };
-  return { fields, context, simulate, likelihood: (event, states) => faultOf(event) ?? likelihood(event, states) };
+  const withNoise = (change: (noise: Distribution) => Distribution): Sensor => {
+    const { noise } = declaration as AdditiveSensor<Field, Context>;
+    return sensor({ ...(declaration as AdditiveSensor<Field, Context>), noise: typeof noise === 'function' ? (values) => change(noise(values)) : change(noise) });
+  };
+  return { fields, context, simulate, likelihood: (event, states) => faultOf(event) ?? likelihood(event, states), ...(!isGeneral && { withNoise }) };
 }
 
 export function checkSensors(name: string, sensors: Readonly<Record<string, Sensor>>): void {

@@ -18,6 +18,7 @@ export function positioned(name: string, position: readonly string[], make: (axe
   return {
     fields,
     context,
+    withNoise: (change) => positioned(name, position, (axes) => make(axes).withNoise?.(change) ?? make(axes)),
     likelihood: (event, states) => bound(states).likelihood(event, states),
     simulate: (state, values, random, states) => bound(states).simulate(state, values, random, states),
   };

@@ -1,0 +1,71 @@
+import { interpolateViridis } from 'd3-scale-chromatic';
+import { type Raster, unpackLevels } from '../data.js';
+
+/** Viridis, which is perceptually uniform, as bytes. */
+export const COLOURS = Array.from({ length: 256 }, (_, i) => [1, 3, 5].map((at) => parseInt(interpolateViridis(i / 255).slice(at, at + 2), 16)));
+
+export type Range = readonly [number, number];
+
+/** For each pixel along an axis, the cells that it takes from and their weights: Catmull-Rom, summed over the periods in view. */
+function taps(raster: Raster, axis: number, [low, high]: Range, pixels: number, period: number): [number, number][][] {
+  const [origin, step, size] = [raster.origin[axis], raster.step[axis], raster.shape[axis]];
+  const isCyclic = Math.abs(step * size - period) < 1e-6 * period && period < Infinity;
+  // Where a pixel is wider than a cell, it is sampled several times, so that nothing thin falls between two.
+  const samples = Math.min(32, Math.ceil(Math.abs(high - low) / pixels / step));
+  return Array.from({ length: pixels }, (_, pixel) =>
+    Array.from({ length: samples }, (_, sample) => {
+      const away = low + ((pixel + (sample + 0.5) / samples) * (high - low)) / pixels - origin;
+      const position = (period < Infinity ? away - period * Math.floor((away + (isCyclic ? 0 : step)) / period) : away) / step;
+      const t = position - Math.floor(position);
+      const weights = [t * (t * (2 - t) - 1), 2 + t * t * (3 * t - 5), t * (1 + t * (4 - 3 * t)), t * t * (t - 1)];
+      return weights.map((weight, tap): [number, number] => [isCyclic ? (Math.floor(position) - 1 + tap + size) % size : Math.floor(position) - 1 + tap, weight / 2 / samples]);
+    }).flat().filter(([cell]) => cell >= 0 && cell < size),
+  );
+}
+
+/** The density along a raster of one state, at `count` even places. */
+export function curve(raster: Raster, range: Range, count: number, period: number): number[] {
+  const roots = unpackLevels(raster);
+  return taps(raster, 0, range, count, period).map((own) => raster.peak * own.reduce((total, [cell, weight]) => total + weight * roots[cell], 0) ** 2);
+}
+
+export interface View {
+  /** The states across and up. */
+  readonly axes: readonly number[];
+  readonly ranges: readonly Range[];
+  readonly periods: readonly number[];
+  /** Colour by the square root of the density, which brings out the faint parts. */
+  readonly isRooted: boolean;
+}
+
+export function heatImage(raster: Raster, { axes, ranges, periods, isRooted }: View, width: number, height: number): ImageData {
+  const roots = unpackLevels(raster);
+  const [across, up] = axes.map((state) => raster.axes.indexOf(state));
+  const strides = [raster.shape[1], 1];
+  const [columns, rows] = [taps(raster, across, ranges[0], width, periods[0]), taps(raster, up, [ranges[1][1], ranges[1][0]], height, periods[1])];
+  const [image, line] = [new ImageData(width, height), new Float32Array(raster.shape[across])];
+  rows.forEach((own, row) => {
+    line.fill(0);
+    for (const [cell, weight] of own) for (let i = 0; i < line.length; i++) line[i] += weight * roots[cell * strides[up] + i * strides[across]];
+    for (let column = 0, at = 4 * row * width; column < width; column++, at += 4) {
+      let root = 0;
+      for (const tap of columns[column]) root += tap[1] * line[tap[0]];
+      root = Math.min(Math.max(root, 0), 1);
+      const colour = COLOURS[Math.round(255 * (isRooted ? root : root * root))];
+      for (let channel = 0; channel < 3; channel++) image.data[at + channel] = colour[channel];
+      image.data[at + 3] = 255;
+    }
+  });
+  return image;
+}
+
+/** The range of one of a raster's states over which anything shows. */
+export function occupied(raster: Raster, state: number): Range {
+  const [axis, roots, inner] = [raster.axes.indexOf(state), unpackLevels(raster), raster.shape[1] ?? 1];
+  let [first, last] = [Infinity, -Infinity];
+  roots.forEach((root, cell) => {
+    const index = axis === 0 ? Math.floor(cell / inner) : cell % inner;
+    if (root > 0.03) [first, last] = [Math.min(first, index), Math.max(last, index)];
+  });
+  return [raster.origin[axis] + (first - 1) * raster.step[axis], raster.origin[axis] + (last + 1) * raster.step[axis]];
+}

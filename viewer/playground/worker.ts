@@ -1,0 +1,52 @@
+import { map } from 'rxjs';
+import { examples } from '../../examples/index.js';
+import { predictEvery, pull, replay, simulate } from '../../index.js';
+import { defaultScheme, filterBy } from '../../pipelines/internal/schemes.js';
+import { tickAt } from '../../src/filter/event.js';
+import { messageOf } from '../../src/math/arguments.js';
+import { describe, Recorder } from '../recorder.js';
+import type { Reply, Request } from './messages.js';
+import { vary } from './vary.js';
+
+/** Every example is played in about this many seconds, with this many ticks. */
+const [PLAYING_TIME, TICKS] = [30, 150];
+const NEWS_INTERVAL = 150;
+
+const reply = (message: Reply): void => postMessage(message);
+const fail = (error: unknown): void => reply({ failure: messageOf(error) });
+let silent: readonly string[] = [];
+
+async function run(request: Exclude<Request, { silent: unknown }>): Promise<void> {
+  const source = (await examples[request.example]()).default;
+  const problem = vary(typeof source === 'function' ? await source({}) : source, request);
+  const scheme = request.scheme ?? defaultScheme(problem);
+  reply({ about: describe(`${request.example} · ${scheme}`, problem), sensors: Object.keys(problem.sensors) });
+
+  const [recorder, duration] = [new Recorder(true), problem.simulation?.duration ?? 100];
+  let [counts, sentAt]: [readonly number[], number] = [[0, 0], 0];
+  const send = (): void => {
+    const news = recorder.news(counts);
+    [counts, sentAt] = [news.counts, performance.now()];
+    reply({ news });
+  };
+  pull(simulate(problem))
+    .pipe(
+      predictEvery({ seconds: duration / TICKS }),
+      replay({ speed: duration / PLAYING_TIME }),
+      map((event) => (event.sensor !== undefined && silent.includes(event.sensor) ? tickAt(event.t) : event)),
+      filterBy(scheme, problem, { density: true, recover: true }),
+    )
+    .subscribe({
+      next(estimate) {
+        recorder.add(estimate);
+        if (performance.now() - sentAt > NEWS_INTERVAL) send();
+      },
+      error: fail,
+      complete: () => ((recorder.isDone = true), send()),
+    });
+}
+
+addEventListener('message', ({ data }: MessageEvent<Request>) => {
+  if ('silent' in data) silent = data.silent;
+  else run(data).catch(fail);
+});

@@ -1,0 +1,57 @@
+import type { Density, GridDensity } from '../index.js';
+import { argmax } from '../src/grid/masses.js';
+import { findModes } from '../src/grid/modes.js';
+import { diagonal, product, sum } from '../src/math/matrix.js';
+import { lengthOf, modulo } from '../src/math/periodic.js';
+import { packLevels, type Raster } from './data.js';
+
+/** To the digits that a picture can use, of a thing whose own scale is `width`. */
+export const rounded = (value: number, width = value): number =>
+  Number(value.toPrecision(Math.min(17, 7 + Math.max(0, Math.ceil(Math.log10(Math.abs(value / width))) || 0))));
+
+export function marginalGrid(density: Density, axes: readonly number[]): GridDensity {
+  const names = axes.map((k) => density.states[k]);
+  return (density.kind === 'cloud' ? density.marginal(names).smoothed() : density).marginal(names);
+}
+
+/** Cells are merged until no side is longer than `side`. */
+export function rasterOf(density: Density, axes: readonly number[], side: number): Raster {
+  const { lattice, masses } = marginalGrid(density, axes).grid;
+  // Around a circle, the merged cells must still fit a whole number of times.
+  const factors = lattice.shape.map((size, k) => {
+    let factor = Math.ceil(size / side);
+    while (lattice.cyclic?.[k] && size % factor !== 0) factor++;
+    return factor;
+  });
+  const shape = lattice.shape.map((size, k) => Math.ceil(size / factors[k]));
+  const step = factors.map((factor, k) => factor * lattice.basis[k][k]);
+  const origin = lattice.origin.map((start, k) => start + (step[k] - lattice.basis[k][k]) / 2);
+  const [merged, length] = [new Float64Array(product(shape)), lattice.shape[1] ?? 1];
+  masses.forEach((mass, cell) => (merged[Math.floor(cell / length / factors[0]) * (shape[1] ?? 1) + Math.floor((cell % length) / (factors[1] ?? 1))] += mass));
+  const highest = merged[argmax(merged)];
+  const visible = merged.map((mass) => (mass > 1e-4 * highest ? mass : 0));
+  const modes = findModes({ lattice: { origin, basis: diagonal(step), shape, cyclic: lattice.cyclic }, masses: visible }, 0.03);
+  return {
+    axes, origin, step, shape,
+    peak: rounded(highest / sum(merged) / product(step)),
+    levels: packLevels(merged.map((mass) => mass / highest)),
+    modes: modes.map(({ state, mass }) => ({ state: state.map((value, k) => rounded(value, step[k])), mass: Number(mass.toFixed(3)) })),
+  };
+}
+
+/** The central 95% of one state. On a circle it is measured from the point opposite the mean. */
+export function bandOf(density: Density, axis: number, mean: number): [number, number] {
+  const { lattice, masses } = marginalGrid(density, [axis]).grid;
+  const [[[step]], limits] = [lattice.basis, density.periods[axis]];
+  const period = limits && lengthOf(limits);
+  const cells = Array.from(masses, (mass, i) => {
+    const place = lattice.origin[0] + i * step;
+    return { mass, place: period ? mean - period / 2 + modulo(place - mean + period / 2, period) : place };
+  }).sort((a, b) => a.place - b.place);
+  const quantile = (share: number): number => {
+    let left = share * sum(masses);
+    const { place, mass } = cells.find((cell) => (left -= cell.mass) <= 0) ?? cells[cells.length - 1];
+    return rounded(place + step * (0.5 + left / mass), step);
+  };
+  return [quantile(0.025), quantile(0.975)];
+}
