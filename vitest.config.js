@@ -11,5 +11,5 @@ export default defineConfig({
       { find: /^densityflow\/(io|testing)$/, replacement: source('$1/index.ts') },
     ],
   },
-  test: { include: ['test/**/*.test.js'], testTimeout: 120_000, hookTimeout: 60_000, isolate: false, maxWorkers: 2 },
+  test: { include: ['test/**/*.test.js'], testTimeout: 90_000, hookTimeout: 60_000, isolate: false, maxWorkers: 2 },
 });

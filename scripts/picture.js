@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { launchChromium } from './chromium.js';
 
-const [example = 'spinning-disk', frame = '15', path = 'docs/report.png', ...flags] = process.argv.slice(2);
+const [example = 'terrain', frame = '2', path = 'docs/report.png', ...flags] = process.argv.slice(2);
 const folder = mkdtempSync(join(tmpdir(), 'densityflow-'));
 const report = join(folder, 'report.html');
 execFileSync(process.execPath, ['dist/cli/main.js', 'run', example, ...flags, '--report', report], { stdio: ['ignore', 'ignore', 'inherit'] });

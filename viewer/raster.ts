@@ -2,7 +2,7 @@ import type { Density, GridDensity } from '../index.js';
 import { argmax } from '../src/grid/masses.js';
 import { findModes } from '../src/grid/modes.js';
 import { diagonal, product, sum } from '../src/math/matrix.js';
-import { lengthOf, modulo } from '../src/math/periodic.js';
+import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
 import { packLevels, type Raster } from './data.js';
 
 /** To the digits that a picture can use, of a thing whose own scale is `width`. */
@@ -35,7 +35,7 @@ export function rasterOf(density: Density, axes: readonly number[], side: number
     axes, origin, step, shape,
     peak: rounded(highest / sum(merged) / product(step)),
     levels: packLevels(merged.map((mass) => mass / highest)),
-    modes: modes.map(({ state, mass }) => ({ state: state.map((value, k) => rounded(value, step[k])), mass: Number(mass.toFixed(3)) })),
+    modes: modes.map(({ state, mass }) => ({ state: wrapState(state, axes.map((k) => density.periods[k])).map((value, k) => rounded(value, step[k])), mass: Number(mass.toFixed(3)) })),
   };
 }
 

@@ -1,9 +1,11 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll } from 'vitest';
+import { afterAll, onTestFinished, vi } from 'vitest';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const cli = join(root, 'dist/cli/main.js');
@@ -24,4 +26,25 @@ export function scratchFolder(parent = tmpdir()) {
     if (contents !== undefined) writeFileSync(join(folder, name), contents);
     return join(folder, name);
   };
+}
+
+/** Starts a program that is killed when the test ends. Its output gathers in `stdout` and `stderr`. */
+export function start(program, words, settings = {}) {
+  const child = spawn(program, words, settings);
+  const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([status]) => status), get lines() { return parseLines(this.stdout.slice(0, this.stdout.lastIndexOf('\n') + 1)); } };
+  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (running[name] += text));
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return running;
+}
+
+export const startCommand = (words) => start(process.execPath, [cli, ...words]);
+
+export const until = (condition) => vi.waitUntil(condition, { timeout: 30_000, interval: 20 });
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
 }

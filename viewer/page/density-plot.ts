@@ -96,7 +96,7 @@ export class DensityPlot {
       const trail = (points: readonly Point[]): Path2D => {
         const path = new Path2D();
         points.forEach((point, i) => {
-          const wraps = axes.some((state, k) => Math.abs((point[state] ?? 0) - (points[i - 1]?.[state] ?? 0)) > periods[k] / 2);
+          const wraps = axes.some((state, k) => Math.abs((point[state] ?? 0) - (points[i - 1]?.[state] ?? 0)) > 0.4 * periods[k]);
           path[wraps ? 'moveTo' : 'lineTo'](...(place(point) as [number, number]));
         });
         return path;

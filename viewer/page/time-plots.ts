@@ -56,22 +56,35 @@ export class TimePlots {
 
   private addState(k: number): void {
     const { store } = this;
+    const [limits, period] = [store.about.periods[k], store.period(k)];
     // A line is broken where a periodic state wraps.
-    const table = (times: number[], guide: Column, ...columns: Column[]): uPlot.AlignedData => [
-      times,
-      ...columns.map((column) => column.map((value, i) => (Math.abs((guide[i] ?? 0) - (guide[i - 1] ?? guide[i] ?? 0)) > store.period(k) / 2 ? null : value))),
+    const table = (entries: readonly { t: number }[], values: Column): uPlot.AlignedData => [
+      entries.map(({ t }) => t),
+      values.map((value, i) => (Math.abs((value ?? 0) - (values[i - 1] ?? value ?? 0)) > 0.4 * period ? null : value)),
     ];
-    const limits = store.about.periods[k];
-    const settings: Partial<uPlot.Options> = {
-      series: [{}, line('band', { width: 0 }), line('band', { width: 0 }), line('line'), line('truth', { width: 1, dash: [4, 3] })],
-      bands: [{ series: [2, 1], fill: themed('band') }],
-      scales: limits ? { y: { range: [...limits] } } : {},
+    // On a circle, the part of the band that passes one end comes in at the other.
+    const drawBand = (plot: uPlot): void =>
+      inside(plot, (context) => {
+        context.beginPath();
+        store.frames.slice(1).forEach((next, i) => {
+          const previous = store.frames[i];
+          const turn = limits ? period * Math.round((previous.mean[k] - next.mean[k]) / period) : 0;
+          const corners = [[previous.t, previous.bands[k][0]], [next.t, next.bands[k][0] + turn], [next.t, next.bands[k][1] + turn], [previous.t, previous.bands[k][1]]];
+          for (const shift of limits ? [-period, 0, period] : [0]) {
+            corners.forEach(([t, value], corner) => context[corner === 0 ? 'moveTo' : 'lineTo'](plot.valToPos(t, 'x', true), plot.valToPos(value + shift, 'y', true)));
+          }
+        });
+        Object.assign(context, { fillStyle: themed('band')() }).fill();
+      });
+    const range = (_: uPlot, low: number, high: number): uPlot.Range.MinMax => {
+      const ends = store.frames.flatMap(({ bands }) => bands[k]);
+      if (ends.length === 0) return [0, 1];
+      return limits ? [limits[0] - 0.03 * period, limits[1] + 0.03 * period] : uPlot.rangeNum(Math.min(low ?? Infinity, ...ends), Math.max(high ?? -Infinity, ...ends), 0.05, true);
     };
+    const settings = { series: [{}, line('line'), line('truth', { width: 1, dash: [4, 3] })], scales: { y: { range } }, hooks: { drawAxes: [drawBand] } };
     this.add(`state-${k}`, `${store.label(k)}: mean, 95% band and truth (dashed)`, 118, settings, () => {
-      const [{ frames, truth }, means] = [store, store.frames.map(({ mean }) => mean[k])];
-      const known = truth.map(({ state }) => state[k]);
-      const bands = [0, 1].map((end) => frames.map((frame) => frame.bands[k][end]));
-      return uPlot.join([table(frames.map(({ t }) => t), means, ...bands, means), table(truth.map(({ t }) => t), known, known)]);
+      const { frames, truth } = store;
+      return frames.length === 0 ? undefined : uPlot.join([table(frames, frames.map(({ mean }) => mean[k])), table(truth, truth.map(({ state }) => state[k]))]);
     });
   }
 
