@@ -1,8 +1,10 @@
+import { transfer } from '../src/grid/grid.js';
+import type { Lattice } from '../src/grid/lattice.js';
 import { choice, options } from '../src/math/arguments.js';
 import { type Context, expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { StateFunction } from '../src/models/state-function.js';
-import { advectAlongCharacteristics } from '../src/solvers/characteristics.js';
+import { advectAlongCharacteristics, type Feet, feetInPlace, pullBack } from '../src/solvers/characteristics.js';
 import { advectByVolumes } from '../src/solvers/finite-volume.js';
 import { thickenForFlow } from '../src/solvers/splitting.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
@@ -31,9 +33,16 @@ export function advect(drift: StateFunction<Context> | LinearDynamics | Nonlinea
   options('advect', settings, ['method']);
   const method = choice('advect: method', settings.method ?? 'characteristics', METHODS);
   const dynamics = typeof drift === 'function' ? nonlinearDynamics({ drift, diffusion: 0 }) : expectKind('advect', drift, 'linear', 'nonlinear');
+  let kept: { lattice: Lattice; key: string; feet: Feet } | undefined;
   return spanStage((density, step) => {
-    const [flow, { from, to }] = [flowOf(dynamics, step), step];
-    const grid = step.grid.fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
-    return method === 'characteristics' ? advectAlongCharacteristics(grid, flow, from, to, step.grid) : advectByVolumes(grid, flow, from, to, step.grid, method);
+    const [flow, { from, to }, { fixed }] = [flowOf(dynamics, step), step, step.grid];
+    const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
+    if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.grid, method);
+    if (!fixed) return advectAlongCharacteristics(grid, flow, from, to, step.grid);
+    // Rounded, so that intervals that differ only by the rounding of their ends share their paths.
+    const seconds = Number((to - from).toPrecision(11));
+    const key = JSON.stringify([seconds, step.inputs, flow.isSteady || to]);
+    if (kept?.lattice !== fixed || kept.key !== key) kept = { lattice: fixed, key, feet: feetInPlace(fixed, flow, to, seconds) };
+    return pullBack(transfer(grid, fixed, density.periods), fixed, kept.feet);
   });
 }

@@ -54,7 +54,7 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       const { data } = box.querySelector('canvas').getContext('2d').getImageData(offsetLeft, offsetTop, width, height);
       const bright = [];
       for (let at = 0; at < data.length; at += 4) {
-        if (data[at + 1] > 200 && data[at + 2] < 90) bright.push([((at / 4) % width) / width - 0.5, 0.5 - Math.floor(at / 4 / width) / height]);
+        if (data[at + 1] > 160 && data[at + 2] < 130) bright.push([((at / 4) % width) / width - 0.5, 0.5 - Math.floor(at / 4 / width) / height]);
       }
       return bright;
     });

@@ -85,7 +85,8 @@ export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly events: readonly SensorEvent[];
 }
 
-export function restore({ saved, continues }: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
+export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
+  const { saved, continues } = checkpoints;
   if (!saved) return undefined;
   const { header, arrays } = decodeCheckpoint(saved);
   checkSignature(header.signature, signature, !continues);

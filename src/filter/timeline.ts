@@ -62,13 +62,13 @@ export class Timeline {
     const { time } = this.state;
     const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
     const before = this.entries[place]?.before ?? this.state;
-    if (time && event.t < (before.time?.latest ?? -Infinity)) {
+    const isTooOld = event.t < (before.time?.latest ?? -Infinity);
+    if (time && event.t < time.latest && (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.lostAfter))) {
       // A clock that was set back: the posterior carries over to the new time, as if none had passed.
-      if (hasClockReset(event) || (this.coping.recover && this.behind >= this.lostAfter)) {
-        [this.entries, this.state] = [[], { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } }];
-      }
+      [this.entries, this.state] = [[], { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } }];
       return [];
     }
+    if (isTooOld) return [];
     const undone = this.entries.splice(place);
     // Rejected events from the future make nothing late.
     if (before.applied === this.state.applied) return [];

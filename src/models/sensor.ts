@@ -88,7 +88,7 @@ function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<strin
       const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
       if (!whole) return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
       const parts = whole.components ?? [{ weight: 1, distribution: whole }];
-      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak, size: present.length };
+      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak, size: present.length, isGaussian: whole.gaussian !== undefined };
     },
     simulate(state, context, random, states) {
       const expected = new Float64Array(size);

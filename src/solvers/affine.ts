@@ -60,7 +60,8 @@ export function spread(grid: Grid, covariance: Matrix, settings: GridSettings, s
 const NEGLIGIBLE_BESIDE_KERNEL = 0.01;
 
 /** The efficient point-mass prediction of an affine move: carry the lattice along, then convolve. */
-export function predictAffine({ grid, states, periods }: GridDensity, move: Move, settings: GridSettings, solver?: HeatSolver): Outcome {
+export function predictAffine(density: GridDensity, move: Move, settings: GridSettings, solver?: HeatSolver): Outcome {
+  const { grid, states, periods } = density;
   if (move.kind !== 'additive' || !move.affine) throw new TypeError('The move is not affine.');
   const { affine, noise } = move;
   const turned = periods.findIndex((limits, k) => limits && affine.matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9));

@@ -8,8 +8,9 @@ import { cutOpen, findCut } from '../grid/wrap.js';
 import { logAdd, type LogFunction } from '../math/log-function.js';
 import { logDeterminant } from '../math/matrix.js';
 import { resample } from '../transforms/resample.js';
-import { type Focus, focus, look, type Subject } from './focus.js';
+import { type Focus, focus, look, lookWhere, type Subject } from './focus.js';
 import { fringeShare } from './fringe.js';
+import { guessPosterior } from './guess.js';
 
 /** The likelihood of one measurement, as a function of the state. */
 export interface Likelihood {
@@ -17,6 +18,8 @@ export interface Likelihood {
   readonly terms: readonly LogFunction[];
   /** The log-likelihood of a perfect match, or Infinity if that is not known. */
   readonly peak: number;
+  /** Whether the noise is additive and Gaussian, so that nothing sharp can hide far from where the likelihood seems to peak. */
+  readonly isGaussian?: boolean;
   /** The number of measured values. */
   readonly size: number;
 }
@@ -30,6 +33,9 @@ export interface Posterior extends Outcome {
 export const PLAUSIBLE = 12.5;
 /** A term with less of the evidence than this is left out. */
 const NEGLIGIBLE = 1e-10;
+
+/** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
+const worthGuessing = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
 
 function subjectOf({ lattice, masses }: Grid): Subject {
   return {
@@ -70,7 +76,8 @@ export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: G
   const canOpen = (found: Focus): boolean => found.power < 1 && terms.length === 1 && findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
   const isHopeless = (found: Focus): boolean => found.power < 1 && fringeShare(prior, found.window, found.masses) > 0.9 && found.best < peak - PLAUSIBLE / found.power;
   const found = terms.flatMap((term): Part[] => {
-    const part = focus(subject, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
+    const guess = likelihood.isGaussian && !settings.fixed && worthGuessing(prior) ? guessPosterior(prior, term) : undefined;
+    const part = (guess && lookWhere(subject, term, guess, settings)) ?? focus(subject, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
     return part ? [{ ...part, term }] : [];
   });
   if (found.length === 0) return undefined;

@@ -5,7 +5,7 @@ import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { showState } from '../math/arguments.js';
-import { invert, logDeterminant, sandwich, transpose } from '../math/matrix.js';
+import { invert, logDeterminant, sandwich, transpose, type Vector } from '../math/matrix.js';
 import { interpolate } from '../transforms/scattered.js';
 import { type Flow, velocities } from './flow.js';
 import type { PointMap } from './move.js';
@@ -31,40 +31,52 @@ export const flowMap =
     }
   };
 
+/** Where the points of a lattice came from, and by how much the flow has thickened the density on the way. */
+export interface Feet {
+  readonly points: Float64Array;
+  readonly gains: Float64Array;
+}
+
+/** `passed` is the box that forward paths were seen in. */
+function traceBack(source: Lattice, target: Lattice, flow: Flow, to: number, seconds: number, widths: Vector, passed?: Tracer): Feet {
+  // Backwards, a stable flow blows up. A path that strays far from all the forward ones did not start in the density.
+  const [size, cycles, ends] = [widths.length, cyclesOf(source), boundsOf(target)];
+  const hull = boundsOf(source).map(([low, high], k) => [Math.min(low, passed?.low[k] ?? low, ends[k][0]), Math.max(high, passed?.high[k] ?? high, ends[k][1])]);
+  const [low, high] = [0, 1].map((side) => Float64Array.from(hull, (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2)));
+  const [fence, back] = [{ low, high }, new Tracer(flow, widths, true)];
+  const [feet, gains, { state }] = [new Float64Array(cellCount(target) * size).fill(NaN), new Float64Array(cellCount(target)), back];
+  forEachBatch(target, undefined, (points, count, cells) => {
+    // Without a forward pass, nothing has checked the drift yet.
+    if (!passed) velocities(flow, to)(points, count, new Float64Array(count * size));
+    for (let i = 0; i < count; i++) {
+      for (let k = 0; k < state.length; k++) state[k] = points[i * state.length + k];
+      if (!back.trace(to, -seconds, fence)) continue;
+      if (Number.isNaN(back.expansion)) throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
+      for (let k = 0; k < state.length; k++) feet[cells[i] * state.length + k] = state[k];
+      gains[cells[i]] = Math.exp(back.expansion);
+    }
+  });
+  return { points: feet, gains };
+}
+
+/** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
+export const feetInPlace = (lattice: Lattice, flow: Flow, to: number, seconds: number): Feet =>
+  traceBack(lattice, lattice, flow, to, seconds, lattice.basis.map((row) => Math.hypot(...row)));
+
+/** The density at the feet, on the lattice that they belong to. */
+export function pullBack({ lattice, masses }: Grid, target: Lattice, { points, gains }: Feet): Outcome {
+  const moved = interpolate(masses, lattice, points);
+  for (let cell = 0; cell < moved.length; cell++) if (moved[cell] !== 0) moved[cell] *= gains[cell];
+  return conserve(target, moved, totalOf(masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
+}
+
 /**
  * Solves ∂p/∂t = -div(fp) along the characteristics, where ṗ = -p div f. The mesh that the flow deforms cannot be
  * convolved by FFT, so the points of a new lattice are traced back to the old one.
  */
 export function advectAlongCharacteristics(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings): Outcome {
-  const { lattice } = grid;
-  const size = lattice.shape.length;
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
-  const footprint = settings.fixed ? undefined : push(grid, flowMap(ahead, from, to)).footprint;
-
-  const compute = (target: Lattice): Outcome => {
-    // Backwards, a stable flow blows up. A path that strays far from all the forward ones did not start in the density.
-    const cycles = cyclesOf(lattice);
-    const ends = boundsOf(target);
-    const hull = boundsOf(lattice).map(([low, high], k) => [Math.min(low, ahead.low[k], ends[k][0]), Math.max(high, ahead.high[k], ends[k][1])]);
-    const [low, high] = [0, 1].map((side) => Float64Array.from(hull, (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2)));
-    const fence = { low, high };
-    const back = new Tracer(flow, widths, true);
-    const feet = new Float64Array(cellCount(target) * size).fill(NaN);
-    const gains = new Float64Array(cellCount(target));
-    forEachBatch(target, undefined, (points, count, cells) => {
-      if (settings.fixed) velocities(flow, to)(points, count, new Float64Array(count * size));
-      for (let i = 0; i < count; i++) {
-        for (let k = 0; k < size; k++) back.state[k] = points[i * size + k];
-        if (!back.trace(to, from - to, fence)) continue;
-        if (Number.isNaN(back.expansion)) throw new RangeError(`Near ${showState(flow.states, back.state)}, the divergence is NaN.`);
-        for (let k = 0; k < size; k++) feet[cells[i] * size + k] = back.state[k];
-        gains[cells[i]] = back.expansion === 0 ? 1 : Math.exp(back.expansion);
-      }
-    });
-    const masses = interpolate(grid.masses, lattice, feet);
-    for (let cell = 0; cell < masses.length; cell++) if (masses[cell] !== 0) masses[cell] *= gains[cell];
-    return conserve(target, masses, totalOf(grid.masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
-  };
-  return footprint ? settle(grid, footprint, settings, compute) : compute(settings.fixed ?? lattice);
+  const { footprint } = push(grid, flowMap(ahead, from, to));
+  return settle(grid, footprint, settings, (target) => pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)));
 }

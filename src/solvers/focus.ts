@@ -1,4 +1,4 @@
-import { mapFootprint } from '../grid/footprint.js';
+import { type Footprint, mapFootprint } from '../grid/footprint.js';
 import { cellCount, compose, evaluate, type Lattice, subdivide, wholeWindow, type Window } from '../grid/lattice.js';
 import { planOn } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
@@ -29,6 +29,16 @@ export function look(subject: Subject, logLikelihood: LogFunction, chosen?: Wind
   const prior = subject.massesOn(chosen);
   const tempered = temper(prior, evaluate(logLikelihood, compose(subject.lattice, window), prior), window);
   return tempered && { ...tempered, window };
+}
+
+/** The posterior on the lattice planned for a guess, if it then turns out to be resolved there and well inside. */
+export function lookWhere(subject: Subject, logLikelihood: LogFunction, guess: Footprint, settings: GridSettings): Focus | undefined {
+  const { window, resolution, depth } = planOn(subject.lattice, guess, settings);
+  const found = look(subject, logLikelihood, window);
+  if (!found || found.power < 1 || found.survey.resolution < 0.85 * resolution) return undefined;
+  const { mean, covariance } = found.survey;
+  const isInside = window.shape.every((size, k) => Math.min(mean[k], size - 1 - mean[k]) > 0.92 * Math.sqrt(2 * depth * covariance[k][k]));
+  return isInside ? found : undefined;
 }
 
 /**

@@ -24,12 +24,13 @@ export function permute(values: Float64Array, shape: Vector, order: Vector): Flo
 /** The values with a cyclic axis turned so that index `first` comes first. */
 export function roll(values: Float64Array, shape: Vector, axis: number, first: number): Float64Array {
   const inner = product(shape.slice(axis + 1));
-  const [length, head] = [shape[axis] * inner, modulo(first, shape[axis]) * inner];
+  const length = (shape[axis] * inner) | 0, head = (modulo(first, shape[axis]) * inner) | 0;
   const rolled = new Float64Array(values.length);
-  for (let slab = 0; slab < values.length; slab += length) {
-    for (let i = head; i < length; i++) rolled[slab + i - head] = values[slab + i];
-    for (let i = 0; i < head; i++) rolled[slab + length - head + i] = values[slab + i];
-  }
+  // One move does for the longer part of every slab at once; the shorter part is then put right.
+  const shift = 2 * head > length ? head - length : head;
+  rolled.set(values.subarray(Math.max(shift, 0), values.length + Math.min(shift, 0)), Math.max(-shift, 0));
+  const from = shift < 0 ? head : 0, to = shift < 0 ? 0 : length - head, count = Math.abs(shift);
+  for (let slab = 0; slab < values.length; slab += length) for (let i = 0; i < count; i++) rolled[slab + to + i] = values[slab + from + i];
   return rolled;
 }
 
