@@ -10,6 +10,11 @@ export type Kernels = Record<
 >;
 
 const PAGE = 65_536;
+/**
+ * 128 MiB of addresses, which cost nothing until they are used. Growing detaches a buffer, and once any buffer has been
+ * detached, V8 checks every access to every typed array in the program.
+ */
+const FIRST_PAGES = 2048;
 /** The doubles below this are left to the kernels' constants. */
 const BASE = 1024;
 /** Zeros behind every array, so that a kernel may read a few lanes too far. */
@@ -24,20 +29,17 @@ export class Simd {
   private readonly memory: WebAssembly.Memory;
   private doubles: Float64Array;
   private integers: Int32Array;
+  /** The most doubles that an operation has needed. */
+  highWater = 0;
   private top = 0;
   private held?: Float64Array;
 
   constructor() {
     const bytes = Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0));
-    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes));
-    this.kernels = exports as Kernels;
-    this.memory = exports.memory as WebAssembly.Memory;
+    this.memory = new WebAssembly.Memory({ initial: FIRST_PAGES });
+    this.kernels = new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory: this.memory } }).exports as Kernels;
     this.doubles = new Float64Array(this.memory.buffer);
     this.integers = new Int32Array(this.memory.buffer);
-  }
-
-  get byteLength(): number {
-    return this.memory.buffer.byteLength;
   }
 
   /** Starts an operation: frees everything, and copies in its first array. */
@@ -60,8 +62,9 @@ export class Simd {
   reserve(count: number): number {
     const start = this.top;
     this.top += this.span(count);
+    this.highWater = Math.max(this.highWater, this.top);
     if (this.top > this.doubles.length) {
-      this.memory.grow(Math.ceil((8 * this.top - this.byteLength) / PAGE));
+      this.memory.grow(Math.ceil((8 * this.top - this.doubles.byteLength) / PAGE));
       this.doubles = new Float64Array(this.memory.buffer);
     this.integers = new Int32Array(this.memory.buffer);
     }

@@ -53,7 +53,7 @@ function traceBack(source: Lattice, target: Lattice, flow: Flow, to: number, sec
       if (!back.trace(to, -seconds, fence)) continue;
       if (Number.isNaN(back.expansion)) throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
       for (let k = 0; k < state.length; k++) feet[cells[i] * state.length + k] = state[k];
-      gains[cells[i]] = Math.exp(back.expansion);
+      gains[cells[i]] = Math.exp(Math.min(back.expansion, 700));
     }
   });
   return { points: feet, gains };
@@ -63,10 +63,14 @@ function traceBack(source: Lattice, target: Lattice, flow: Flow, to: number, sec
 export const feetInPlace = (lattice: Lattice, flow: Flow, to: number, seconds: number): Feet =>
   traceBack(lattice, lattice, flow, to, seconds, lattice.basis.map((row) => Math.hypot(...row)));
 
+function multiplyBy(values: Float64Array, factors: Float64Array): void {
+  for (let i = 0; i < values.length; i++) values[i] *= factors[i];
+}
+
 /** The density at the feet, on the lattice that they belong to. */
 export function pullBack({ lattice, masses }: Grid, target: Lattice, { points, gains }: Feet): Outcome {
   const moved = interpolate(masses, lattice, points);
-  for (let cell = 0; cell < moved.length; cell++) if (moved[cell] !== 0) moved[cell] *= gains[cell];
+  multiplyBy(moved, gains);
   return conserve(target, moved, totalOf(masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
 }
 

@@ -1,5 +1,6 @@
+import { withBatch } from '../math/batch.js';
 import type { LogFunction } from '../math/log-function.js';
-import type { Matrix, Vector } from '../math/matrix.js';
+import { type Matrix, type Vector, zeros } from '../math/matrix.js';
 import type { Random } from '../math/random.js';
 import type { Distribution, Outline } from '../models/distributions/distribution.js';
 
@@ -61,9 +62,14 @@ export function affineMove(matrix: Matrix, offset: Vector, noise: Distribution):
 }
 
 export function mapOne(map: PointMap, point: Vector): number[] {
-  const image = new Float64Array(point.length);
-  map(Float64Array.from(point), 1, image);
-  return [...image];
+  const image = zeros(point.length);
+  withBatch(point.length, ({ points }) => {
+    points.set(point);
+    // The place of the second point takes the image.
+    map(points, 1, points.subarray(point.length));
+    for (let k = 0; k < image.length; k++) image[k] = points[image.length + k];
+  });
+  return image;
 }
 
 /** The points across a kernel with hard edges. */

@@ -16,6 +16,10 @@ export interface Scatter {
   readonly masses: Float64Array;
 }
 
+function gatherFrom(values: Float64Array, cells: Int32Array, count: number, target: Float64Array, start: number): void {
+  for (let i = 0; i < count; i++) target[start + i] = values[cells[i]];
+}
+
 /** The images of the cells that have mass. */
 export function pushCells({ lattice, masses }: Grid, map: PointMap): Scatter {
   const size = lattice.origin.length;
@@ -23,8 +27,7 @@ export function pushCells({ lattice, masses }: Grid, map: PointMap): Scatter {
   let done = 0;
   forEachBatch(lattice, masses, (points, count, cells) => {
     map(points, count, pushed.points.subarray(done * size));
-    const own = pushed.masses.subarray(done);
-    for (let i = 0; i < count; i++) own[i] = masses[cells[i]];
+    gatherFrom(masses, cells, count, pushed.masses, done);
     done += count;
   });
   return { points: pushed.points.subarray(0, done * size), masses: pushed.masses.subarray(0, done) };
