@@ -1,6 +1,6 @@
+import assert from 'node:assert/strict';
 import { defineProblem, gaussian, linearDynamics, linearSensor } from 'densityflow';
 import { CholeskyDecomposition, determinant, inverse, Matrix } from 'ml-matrix';
-import { expect } from 'vitest';
 
 const dense = (value) => (Array.isArray(value[0]) ? new Matrix(value) : Matrix.diag(value));
 
@@ -59,7 +59,7 @@ export const constantVelocityCase = (changes) =>
 
 /** The worst error over time of the mean and the covariance, whitened by the true covariance, and of the log-likelihood. */
 export function worstError(estimates, truths) {
-  expect(estimates.map(({ kind }) => kind)).toEqual(truths.map(() => 'update'));
+  assert.deepEqual(estimates.map(({ kind }) => kind), truths.map(() => 'update'));
   return truths.reduce((worst, truth, i) => {
     // A direction without variance is compared on the scale of the others.
     const P = new Matrix(truth.covariance.map((row, j) => row.map((value, k) => (j === k ? value * (1 + 1e-9) : truth.covariance[Math.min(j, k)][Math.max(j, k)]))));

@@ -1,0 +1,17 @@
+// A million events through the whole chain, to show flat memory and linear time.
+import * as flow from 'densityflow';
+import { lastValueFrom, tap } from 'rxjs';
+import { example, table } from './support.js';
+
+const problem = await example('volatility');
+const rows = [];
+const began = performance.now();
+let count = 0;
+const mark = () => {
+  if (![1e5, 2e5, 5e5, 1e6].includes(++count)) return;
+  globalThis.gc();
+  const [seconds, { heapUsed, arrayBuffers, rss }] = [(performance.now() - began) / 1000, process.memoryUsage()];
+  rows.push([count, seconds, (1e6 * seconds) / count, (heapUsed + arrayBuffers) / 2 ** 20, rss / 2 ** 20]);
+};
+await lastValueFrom(flow.pull(flow.simulate(problem, { duration: 1e6 })).pipe(flow.reorder({ seconds: 2 }), flow.pointMassFilter(problem), tap(mark)));
+table('A stream of volatility', ['events', 'seconds', 'µs an event', 'live memory (MiB)', 'resident (MiB)'], rows);
