@@ -2,10 +2,11 @@
 import json
 import sys
 
-import matplotlib
-
-matplotlib.use("agg")
-import matplotlib.pyplot as plt
+try:
+    import matplotlib.pyplot as plt
+except ImportError as error:
+    print(f"The plot is left out: {error}", file=sys.stderr)
+    sys.exit(3)
 
 cases = json.load(sys.stdin)
 figure, panels = plt.subplots(1, len(cases), figsize=(11, 4.4), layout="constrained")

@@ -44,7 +44,7 @@ function noiseDirections(noise: Matrix, deviations: Vector): number[][] {
 
 /** By finite differences and the fast sine transform. The lattice is sheared until the noise is diagonal on it. */
 export const sineHeat: HeatSolver = {
-  fineness: 0.7,
+  fineness: 0.45,
   axes({ covariance, grain }, noise) {
     const deviations = covariance.map((row, k) => Math.sqrt(row[k]));
     return axesAlong(noiseDirections(noise, deviations), grain);
