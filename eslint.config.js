@@ -41,5 +41,8 @@ export default defineConfig(
   layer(['pipelines/**', 'testing/**'], [folders('io', 'cli', 'viewer', 'examples', 'index'), node, self]),
   layer(['io/**'], [folders('cli', 'viewer', 'examples'), self]),
   layer(['viewer/**'], [folders('cli'), node]),
-  layer(['examples/**'], [{ regex: '^(?!densityflow(/io)?$|rxjs$|\\./)', message: 'Examples use the public API only.' }]),
+  layer(
+    ['examples/**'],
+    [{ regex: '^(?!densityflow(/io)?$|rxjs$|\\./)', message: 'Examples use the public API only.' }],
+  ),
 );

@@ -1,44 +1,43 @@
-export { bayesFilter, type BayesFilterOptions } from './operators/bayesFilter.js';
-export { advect, type AdvectOptions } from './operators/advect.js';
-export { diffuse, type DiffuseOptions } from './operators/diffuse.js';
+export { advect } from './operators/advect.js';
+export { bayesFilter } from './operators/bayesFilter.js';
+export { diffuse } from './operators/diffuse.js';
 export { directPredict } from './operators/directPredict.js';
-export { implicitPredict, type ImplicitPredictOptions } from './operators/implicitPredict.js';
-export { klpfPredict, type KlpfPredictOptions } from './operators/klpfPredict.js';
-export { particlePredict } from './operators/particlePredict.js';
-export { resample, type ResampleOptions } from './operators/resample.js';
-export { toCloud } from './operators/toCloud.js';
-export { toGrid } from './operators/toGrid.js';
-export { mapPredict } from './operators/mapPredict.js';
-export { pmpSine } from './operators/pmpSine.js';
-export { type SparseKernelOptions, sparseKernelPredict } from './operators/sparseKernelPredict.js';
-export { strang } from './operators/strang.js';
-export { type SubstepOptions, substeps } from './operators/substeps.js';
-export { estimate, type EstimateOptions } from './operators/estimate.js';
-export type { Stage } from './operators/internal/stage.js';
-export { likelihood } from './operators/likelihood.js';
-export { normalize } from './operators/normalize.js';
-export { pmpConvolve } from './operators/pmpConvolve.js';
-export { predictEvery, type PredictEveryOptions } from './operators/predictEvery.js';
+export { estimate } from './operators/estimate.js';
 export { gate } from './operators/gate.js';
+export { implicitPredict } from './operators/implicitPredict.js';
+export type { Stage } from './operators/internal/stage.js';
 export type { KeyedEstimate } from './operators/internal/tracks.js';
+export { klpfPredict } from './operators/klpfPredict.js';
+export { likelihood } from './operators/likelihood.js';
+export { mapPredict } from './operators/mapPredict.js';
+export { normalize } from './operators/normalize.js';
+export { particlePredict } from './operators/particlePredict.js';
 export { perKey } from './operators/perKey.js';
+export { pmpConvolve } from './operators/pmpConvolve.js';
+export { pmpSine } from './operators/pmpSine.js';
+export { predictEvery } from './operators/predictEvery.js';
 export { pull } from './operators/pull.js';
+export { regrid } from './operators/regrid.js';
 export { reorder } from './operators/reorder.js';
 export { replay } from './operators/replay.js';
+export { resample } from './operators/resample.js';
+export { sparseKernelPredict } from './operators/sparseKernelPredict.js';
+export { strang } from './operators/strang.js';
+export { substeps } from './operators/substeps.js';
+export { toCloud } from './operators/toCloud.js';
+export { toGrid } from './operators/toGrid.js';
 export { watchClock } from './operators/watchClock.js';
-export { regrid } from './operators/regrid.js';
 
-export type { Filter, FilterOptions, SampledFilterOptions } from './pipelines/internal/assemble.js';
-export type { SplittingOptions } from './pipelines/internal/splitting.js';
 export { directFilter } from './pipelines/directFilter.js';
 export { implicitFilter } from './pipelines/implicitFilter.js';
+export type { Filter, FilterOptions } from './pipelines/internal/assemble.js';
+export { klpfFilter } from './pipelines/klpfFilter.js';
+export { particleFilter } from './pipelines/particleFilter.js';
+export { pointMassFilter } from './pipelines/pointMassFilter.js';
 export { separationFilter } from './pipelines/separationFilter.js';
 export { sineTransformFilter } from './pipelines/sineTransformFilter.js';
 export { sparseKernelFilter } from './pipelines/sparseKernelFilter.js';
 export { waveFilter } from './pipelines/waveFilter.js';
-export { klpfFilter } from './pipelines/klpfFilter.js';
-export { particleFilter } from './pipelines/particleFilter.js';
-export { pointMassFilter } from './pipelines/pointMassFilter.js';
 
 export type { Distribution } from './src/models/distributions/distribution.js';
 export { gaussian } from './src/models/distributions/gaussian.js';
@@ -50,34 +49,40 @@ export { studentT } from './src/models/distributions/student-t.js';
 export { uniform } from './src/models/distributions/uniform.js';
 
 export type { Dynamics } from './src/models/dynamics/dynamics.js';
-export { linearDynamics } from './src/models/dynamics/linear.js';
 export { linearMap } from './src/models/dynamics/linear-map.js';
-export { constantAcceleration, constantVelocity, coordinatedTurn, independentDynamics, ornsteinUhlenbeck, randomWalk, singer } from './src/models/dynamics/motion.js';
-export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
+export { linearDynamics } from './src/models/dynamics/linear.js';
+export {
+  constantAcceleration,
+  constantVelocity,
+  coordinatedTurn,
+  independentDynamics,
+  ornsteinUhlenbeck,
+  randomWalk,
+  singer,
+} from './src/models/dynamics/motion.js';
 export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
+export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
 export { transitionDensity } from './src/models/dynamics/transition-density.js';
 
 export { type Sensor, sensor } from './src/models/sensor.js';
+export { linearSensor } from './src/models/sensors/linear.js';
 export { mapSensor } from './src/models/sensors/map.js';
 export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sensors/polar.js';
-export { linearSensor } from './src/models/sensors/linear.js';
 
+export { seededRandom } from './src/math/random.js';
 export { defineProblem, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
 export { simulate, type SimulatedEvent } from './src/models/simulate.js';
-export { seededRandom } from './src/math/random.js';
 
 export { cramerRaoBound } from './src/metrics/cramer-rao.js';
 export { integratedSquaredError, nees, rmse } from './src/metrics/errors.js';
 export { wasserstein } from './src/metrics/wasserstein.js';
 
-export type { Estimate, Health, Prediction, Rejection, Update } from './src/filter/estimate.js';
-export type { FilterEvent, SensorEvent, Tick } from './src/filter/event.js';
-export type { Checkpoints } from './src/filter/checkpoint.js';
-export type { Density, Step } from './src/filter/step.js';
-export type { SampleOptions } from './src/filter/state.js';
 export type { CloudDensity } from './src/density/cloud-density.js';
 export type { GridDensity } from './src/density/grid-density.js';
+export type { Checkpoints } from './src/filter/checkpoint.js';
+export type { Estimate, Health, Prediction, Rejection, Update } from './src/filter/estimate.js';
+export type { FilterEvent, SensorEvent, Tick } from './src/filter/event.js';
+export type { Density, Step } from './src/filter/step.js';
 export type { Lattice } from './src/grid/lattice.js';
-export type { GridOptions } from './src/grid/settings.js';
 export type { Covariance } from './src/math/covariance.js';
 export type { Matrix, Vector } from './src/math/matrix.js';

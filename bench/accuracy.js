@@ -19,11 +19,31 @@ const peers = [
   ['Stone Soup grid (first 10 steps)', 21, () => peer('bench/peers/stone_soup.py', 'grid', 21, 10)],
   ['Stone Soup particles', 1e5, () => peer('bench/peers/stone_soup.py', 'particles', 1e5)],
 ];
-const turn = await measure('turn-4d', [['pmp', undefined, 7], ['pmp', 10, 3], ['pmp', 16, 3], ['pmp', undefined, 1, portably, 'pmp without SIMD'], ['pmp-sine'], ['klpf', 5000], ['particle', 1e5]]);
+const turn = await measure('turn-4d', [
+  ['pmp', undefined, 7],
+  ['pmp', 10, 3],
+  ['pmp', 16, 3],
+  ['pmp', undefined, 1, portably, 'pmp without SIMD'],
+  ['pmp-sine'],
+  ['klpf', 5000],
+  ['particle', 1e5],
+]);
 turn.push(...peers.flatMap(([label, size, run]) => [run() ?? []].flat().map((found) => ({ label, size, ...found }))));
-const mixture = await measure('mixture-2d', ['pmp', 'pmp-sine', 'direct', 'sparse', 'wave', 'separation', 'implicit', 'klpf', 'particle'].map((scheme) => [scheme, undefined, scheme.startsWith('pmp') ? 5 : 1]));
+const mixture = await measure(
+  'mixture-2d',
+  ['pmp', 'pmp-sine', 'direct', 'sparse', 'wave', 'separation', 'implicit', 'klpf', 'particle'].map((scheme) => [
+    scheme,
+    undefined,
+    scheme.startsWith('pmp') ? 5 : 1,
+  ]),
+);
 
 const row = ({ label, size, error, ms }) => [label, size, error, ms];
-table('turn-4d', ['method', 'points', 'error', 'ms a step', 'times faster than 10⁶ particles'], turn.map((run) => [...row(run), yardstick()?.ms / run.ms]));
+table(
+  'turn-4d',
+  ['method', 'points', 'error', 'ms a step', 'times faster than 10⁶ particles'],
+  turn.map((run) => [...row(run), yardstick()?.ms / run.ms]),
+);
 table('mixture-2d', ['scheme', 'points', 'error', 'ms a step'], mixture.map(row));
-if (process.env.PLOT) runPython('bench/peers/plot.py', [process.env.PLOT], JSON.stringify({ 'turn-4d': turn, 'mixture-2d': mixture }));
+if (process.env.PLOT)
+  runPython('bench/peers/plot.py', [process.env.PLOT], JSON.stringify({ 'turn-4d': turn, 'mixture-2d': mixture }));

@@ -3,11 +3,23 @@ import { gaussianBlur } from '../dist/src/transforms/gaussian-blur.js';
 import { portably } from '../dist/src/simd/runtime.js';
 import { runPython, table, timed } from './support.js';
 
-const rows = [[256, 2], [16, 4], [32, 4]].map(([size, axes]) => {
+const rows = [
+  [256, 2],
+  [16, 4],
+  [32, 4],
+].map(([size, axes]) => {
   const shape = Array(axes).fill(size);
   const values = Float64Array.from({ length: size ** axes }, Math.random);
-  const blur = () => gaussianBlur(values, shape, shape.map((_, i) => shape.map((_, j) => (i === j ? 1 : 0.2))));
-  const [simd, portable] = [timed(blur, axes * size > 100 && axes > 2 ? 31 : 201).ms, portably(() => timed(blur, 7).ms)];
+  const blur = () =>
+    gaussianBlur(
+      values,
+      shape,
+      shape.map((_, i) => shape.map((_, j) => (i === j ? 1 : 0.2))),
+    );
+  const [simd, portable] = [
+    timed(blur, axes * size > 100 && axes > 2 ? 31 : 201).ms,
+    portably(() => timed(blur, 7).ms),
+  ];
   const scipy = Number(runPython('bench/peers/scipy_fft.py', shape)?.stdout);
   return [`${size}^${axes}`, simd, portable, scipy, scipy / simd];
 });

@@ -13,5 +13,9 @@ const mark = () => {
   const [seconds, { heapUsed, arrayBuffers, rss }] = [(performance.now() - began) / 1000, process.memoryUsage()];
   rows.push([count, seconds, (1e6 * seconds) / count, (heapUsed + arrayBuffers) / 2 ** 20, rss / 2 ** 20]);
 };
-await lastValueFrom(flow.pull(flow.simulate(problem, { duration: 1e6 })).pipe(flow.reorder({ seconds: 2 }), flow.pointMassFilter(problem), tap(mark)));
+await lastValueFrom(
+  flow
+    .pull(flow.simulate(problem, { duration: 1e6 }))
+    .pipe(flow.reorder({ seconds: 2 }), flow.pointMassFilter(problem), tap(mark)),
+);
 table('A stream of volatility', ['events', 'seconds', 'µs an event', 'live memory (MiB)', 'resident (MiB)'], rows);

@@ -7,7 +7,8 @@ import { from } from 'rxjs';
 
 /** The reference cases and the baselines, which are kept beside the repository. */
 export const shared = resolve(process.env.DENSITYFLOW_SHARED ?? '../shared');
-if (!existsSync(shared)) throw new Error(`The benchmarks need the reference cases in ${shared}. Set DENSITYFLOW_SHARED.`);
+if (!existsSync(shared))
+  throw new Error(`The benchmarks need the reference cases in ${shared}. Set DENSITYFLOW_SHARED.`);
 export const { score, parseLines, caseArguments } = await import(pathToFileURL(`${shared}/check.mjs`));
 
 export const cli = resolve('dist/cli/main.js');
@@ -15,14 +16,22 @@ export const example = async (name) => (await import(`../dist/examples/${name}.j
 
 export async function recorded(name) {
   const [problem, events] = [await example(name), []];
-  for await (const event of readEvents(caseArguments(name).slice(2).map((word) => word.split('=')[1]), problem)) events.push(event);
+  for await (const event of readEvents(
+    caseArguments(name)
+      .slice(2)
+      .map((word) => word.split('=')[1]),
+    problem,
+  ))
+    events.push(event);
   return { problem, events };
 }
 
 export function collect(events, ...operators) {
   const values = [];
   let failure;
-  from(events).pipe(...operators).subscribe({ next: (value) => values.push(value), error: (error) => (failure = error) });
+  from(events)
+    .pipe(...operators)
+    .subscribe({ next: (value) => values.push(value), error: (error) => (failure = error) });
   if (failure) throw failure;
   return values;
 }
@@ -39,9 +48,20 @@ export function timed(run, repeats = 1) {
 }
 
 /** The largest of the three errors that check.mjs reports, over the updates that there are. */
-export const errorOf = (name, lines) => Math.max(...Object.values(score(name, lines.map((line) => ({ cov: line.covariance, ...line })), lines.length)).filter(Number.isFinite));
+export const errorOf = (name, lines) =>
+  Math.max(
+    ...Object.values(
+      score(
+        name,
+        lines.map((line) => ({ cov: line.covariance, ...line })),
+        lines.length,
+      ),
+    ).filter(Number.isFinite),
+  );
 
-const python = [process.env.PYTHON, 'python3', '/usr/bin/python3'].find((name) => name && spawnSync(name, ['-c', 'import scipy']).status === 0);
+const python = [process.env.PYTHON, 'python3', '/usr/bin/python3'].find(
+  (name) => name && spawnSync(name, ['-c', 'import scipy']).status === 0,
+);
 
 /** Runs a Python script. Undefined if there is no SciPy, or the script exits with 3 because a peer is not importable. */
 export function runPython(script, words, input) {
@@ -55,14 +75,24 @@ export function runPython(script, words, input) {
 /** A peer's error and milliseconds a step on turn-4d. */
 export function peer(script, ...words) {
   const run = runPython(script, [`${shared}/cases/turn-4d`, ...words]);
-  return run && { error: errorOf('turn-4d', parseLines(run.stdout)), ms: JSON.parse(run.stderr.trim().split('\n').at(-1)).msPerStep };
+  return (
+    run && {
+      error: errorOf('turn-4d', parseLines(run.stdout)),
+      ms: JSON.parse(run.stderr.trim().split('\n').at(-1)).msPerStep,
+    }
+  );
 }
 
 let particles;
 /** A million particles on turn-4d: the yardstick, measured once in each run. */
 export const yardstick = () => (particles ??= peer(`${shared}/peers/baselines.py`, 'particles', 1e6));
 
-const cell = (value) => (typeof value !== 'number' ? (value ?? '') : Number.isFinite(value) ? String(Number.isInteger(value) ? value : Number(value.toPrecision(3))) : '');
+const cell = (value) =>
+  typeof value !== 'number'
+    ? (value ?? '')
+    : Number.isFinite(value)
+      ? String(Number.isInteger(value) ? value : Number(value.toPrecision(3)))
+      : '';
 
 export function table(title, header, rows) {
   console.log(`\n${title}\n`);

@@ -24,23 +24,33 @@ if (isMainThread) {
   const [{ problem, events }, simd] = [await recorded('plaza-velocity'), currentSimd()];
   const { kernels } = simd;
   let inKernels = 0;
-  const clocked = (kernel) => (...values) => {
-    const { result, ms } = timed(() => kernel(...values));
-    inKernels += ms;
-    return result;
-  };
+  const clocked =
+    (kernel) =>
+    (...values) => {
+      const { result, ms } = timed(() => kernel(...values));
+      inKernels += ms;
+      return result;
+    };
   simd.kernels = Object.fromEntries(Object.entries(kernels).map(([name, kernel]) => [name, clocked(kernel)]));
   const filter = pointMassFilter(problem, { grid: { points: 32 } });
   const { ms } = timed(() => collect(events.slice(0, 20), filter));
   simd.kernels = kernels;
   const share = inKernels / ms;
-  table('A second thread for plaza-velocity on 32⁴ cells', ['ms a step', 'share in kernels', 'their gain on two threads', 'gain of the step, at best'], [[ms / 20, share, gain, 1 / (1 - share + share / gain)]]);
+  table(
+    'A second thread for plaza-velocity on 32⁴ cells',
+    ['ms a step', 'share in kernels', 'their gain on two threads', 'gain of the step, at best'],
+    [[ms / 20, share, gain, 1 / (1 - share + share / gain)]],
+  );
 } else {
   const shape = [workerData, 32, 32, 32];
   const values = Float64Array.from({ length: workerData * 32 ** 3 }, Math.random);
   const basis = shape.map((_, i) => shape.map((_, j) => (i === j ? 0.9 : i > j ? 0.05 : 0)));
   parentPort.on('message', () => {
-    gaussianBlur(resample(values, { shape }, { origin: [0, 0, 0, 0], basis, shape }), shape, basis.map((row, i) => row.map((_, j) => Number(i === j))));
+    gaussianBlur(
+      resample(values, { shape }, { origin: [0, 0, 0, 0], basis, shape }),
+      shape,
+      basis.map((row, i) => row.map((_, j) => Number(i === j))),
+    );
     parentPort.postMessage(0);
   });
 }

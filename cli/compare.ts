@@ -1,5 +1,14 @@
 import { from } from 'rxjs';
-import { type Estimate, nees, type Problem, rmse, simulate, type SimulatedEvent, type Update, type Vector } from '../index.js';
+import {
+  type Estimate,
+  nees,
+  type Problem,
+  rmse,
+  simulate,
+  type SimulatedEvent,
+  type Update,
+  type Vector,
+} from '../index.js';
 import { defaultScheme, type Scheme } from '../pipelines/internal/schemes.js';
 import { messageOf } from '../src/math/arguments.js';
 import { sum } from '../src/math/matrix.js';
@@ -35,13 +44,22 @@ function filterOnce(problem: Problem, events: readonly SimulatedEvent[], flags: 
   const filter = buildFilter(problem, flags);
   const began = performance.now();
   let failure: Error | undefined;
-  from(events).pipe(filter).subscribe({ next: record, error: (error) => (failure = new Error(`${tally.scheme}, with seed ${flags.seed}: ${messageOf(error)}`)) });
+  from(events)
+    .pipe(filter)
+    .subscribe({
+      next: record,
+      error: (error) => (failure = new Error(`${tally.scheme}, with seed ${flags.seed}: ${messageOf(error)}`)),
+    });
   if (failure) throw failure;
   tally.milliseconds += performance.now() - began;
 }
 
-function summarize(problem: Problem, { scheme, updates, truths, rejected, milliseconds }: Tally): Record<string, unknown> {
-  if (updates.length === 0) throw new Error(`${scheme} applied no measurement. Make the simulation longer with --duration.`);
+function summarize(
+  problem: Problem,
+  { scheme, updates, truths, rejected, milliseconds }: Tally,
+): Record<string, unknown> {
+  if (updates.length === 0)
+    throw new Error(`${scheme} applied no measurement. Make the simulation longer with --duration.`);
   const mean = (values: number[]): number => sum(values) / updates.length;
   return {
     scheme,
@@ -55,10 +73,23 @@ function summarize(problem: Problem, { scheme, updates, truths, rejected, millis
 }
 
 function printTable(states: readonly string[], results: readonly Record<string, unknown>[]): void {
-  const header = ['scheme', ...states.map((name) => `RMSE ${name}`), 'NEES/n', 'log-lik', 'rejected', 'warnings', 'ms/step'];
-  const rows = results.map((result) => Object.values(result).flat().map((value) => (typeof value === 'number' && !Number.isInteger(value) ? value.toPrecision(4) : String(value))));
+  const header = [
+    'scheme',
+    ...states.map((name) => `RMSE ${name}`),
+    'NEES/n',
+    'log-lik',
+    'rejected',
+    'warnings',
+    'ms/step',
+  ];
+  const rows = results.map((result) =>
+    Object.values(result)
+      .flat()
+      .map((value) => (typeof value === 'number' && !Number.isInteger(value) ? value.toPrecision(4) : String(value))),
+  );
   const widths = header.map((name, k) => Math.max(name.length, ...rows.map((row) => row[k].length)));
-  for (const row of [header, ...rows]) console.log(row.map((cell, k) => (k === 0 ? cell.padEnd(widths[k]) : cell.padStart(widths[k]))).join('  '));
+  for (const row of [header, ...rows])
+    console.log(row.map((cell, k) => (k === 0 ? cell.padEnd(widths[k]) : cell.padStart(widths[k]))).join('  '));
   console.log('\nNEES/n is near 1 when the covariance is honest. A higher log-likelihood per measurement is better.');
 }
 

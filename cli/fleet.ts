@@ -1,5 +1,12 @@
 import type { OperatorFunction } from 'rxjs';
-import { type FilterEvent, type FilterOptions, type KeyedEstimate, perKey, type Problem, type SensorEvent } from '../index.js';
+import {
+  type FilterEvent,
+  type FilterOptions,
+  type KeyedEstimate,
+  perKey,
+  type Problem,
+  type SensorEvent,
+} from '../index.js';
 import { dispatch } from '../operators/internal/dispatch.js';
 import type { TrackFactory } from '../operators/internal/tracks.js';
 import { buildFilter, type SchemeFlags } from './schemes.js';
@@ -13,16 +20,30 @@ export interface FleetFlags extends SchemeFlags {
 }
 
 /** A track's filter. It keeps no history unless asked, since that would multiply a fleet's memory. */
-export function trackFilter(problem: Problem, flags: SchemeFlags, first: SensorEvent, options: FilterOptions = {}): ReturnType<TrackFactory> {
+export function trackFilter(
+  problem: Problem,
+  flags: SchemeFlags,
+  first: SensorEvent,
+  options: FilterOptions = {},
+): ReturnType<TrackFactory> {
   const priorFrom = problem.fleet?.priorFrom;
   const own = priorFrom ? { ...problem, prior: priorFrom(first), start: undefined } : problem;
-  return buildFilter(own, { history: 0, ...flags }, { ...options, ...(priorFrom && { recover: (_, event) => priorFrom(event) }) });
+  return buildFilter(
+    own,
+    { history: 0, ...flags },
+    { ...options, ...(priorFrom && { recover: (_, event) => priorFrom(event) }) },
+  );
 }
 
-export const idleSecondsOf = (problem: Problem, flags: FleetFlags): number => flags.idleSeconds ?? problem.fleet?.idleSeconds ?? 3600;
+export const idleSecondsOf = (problem: Problem, flags: FleetFlags): number =>
+  flags.idleSeconds ?? problem.fleet?.idleSeconds ?? 3600;
 
 /** One filter for each key, in this thread or spread over workers. */
-export function fleetFilter(name: string, problem: Problem, flags: FleetFlags): OperatorFunction<FilterEvent, KeyedEstimate> {
+export function fleetFilter(
+  name: string,
+  problem: Problem,
+  flags: FleetFlags,
+): OperatorFunction<FilterEvent, KeyedEstimate> {
   const limits = { idleSeconds: idleSecondsOf(problem, flags), maxTracks: flags.maxTracks };
   const { workers } = flags;
   if (workers === undefined) return perKey((first) => trackFilter(problem, flags, first), limits);

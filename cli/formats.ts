@@ -20,7 +20,8 @@ function withDeviation(mean: number, variance: number): string {
   return [mean, deviation].map((value) => value.toFixed(Math.max(digits, 0))).join(' ± ');
 }
 
-const marksOf = (estimate: KeyedEstimate): string => (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
+const marksOf = (estimate: KeyedEstimate): string =>
+  (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
 
 function table(states: readonly string[], isFleet: boolean): Format {
   const row = (time: string, event: string, cells: readonly string[], last: string): string =>
@@ -28,9 +29,12 @@ function table(states: readonly string[], isFleet: boolean): Format {
   const keyCell = (key = ''): string => (isFleet ? `${key.padEnd(10)} ` : '');
   const body = (estimate: KeyedEstimate): string => {
     const time = estimate.t.toFixed(3);
-    if (estimate.kind === 'rejected') return `${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`;
+    if (estimate.kind === 'rejected')
+      return `${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`;
     const cells = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k]));
-    return estimate.kind === 'predict' ? row(time, '(tick)', cells, '') : row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
+    return estimate.kind === 'predict'
+      ? row(time, '(tick)', cells, '')
+      : row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
   };
   return {
     header: keyCell('key') + row('t', 'event', states, 'log-lik'),
@@ -47,16 +51,42 @@ function csvCell(value: unknown): string {
 
 function csv(states: readonly string[], isFleet: boolean): Format {
   const pairs = states.flatMap((_, i) => states.slice(i).map((_, offset) => [i, i + offset]));
-  const names = ['t', 'kind', ...(isFleet ? ['key'] : []), 'sensor', ...states, ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`), 'logLikelihood', 'reason', 'source', 'marks'];
+  const names = [
+    't',
+    'kind',
+    ...(isFleet ? ['key'] : []),
+    'sensor',
+    ...states,
+    ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`),
+    'logLikelihood',
+    'reason',
+    'source',
+    'marks',
+  ];
   return {
     header: names.map(csvCell).join(','),
     line(estimate) {
       const { t, kind, sensor, logLikelihood, reason, source } = toRecord(estimate);
       const moments = estimate.kind === 'rejected' ? undefined : estimate;
       const numbers = [...states.map((_, k) => moments?.mean[k]), ...pairs.map(([i, j]) => moments?.covariance[i][j])];
-      return [t, kind, ...(isFleet ? [estimate.key] : []), sensor, ...numbers, logLikelihood, reason, source, marksOf(estimate)].map(csvCell).join(',');
+      return [
+        t,
+        kind,
+        ...(isFleet ? [estimate.key] : []),
+        sensor,
+        ...numbers,
+        logLikelihood,
+        reason,
+        source,
+        marksOf(estimate),
+      ]
+        .map(csvCell)
+        .join(',');
     },
   };
 }
 
-export const formats = { json, csv, table } satisfies Record<string, (states: readonly string[], isFleet: boolean) => Format>;
+export const formats = { json, csv, table } satisfies Record<
+  string,
+  (states: readonly string[], isFleet: boolean) => Format
+>;

@@ -38,7 +38,8 @@ function protocolOf(url: string): 'ws' | 'mqtt' {
   throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
 }
 
-export const sinkFor = <T extends Estimate>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> => (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
+export const sinkFor = <T extends Estimate>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
+  (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */
 function parseArgument(argument: string, problem: Problem): { sensor?: string; path: string } {
@@ -53,23 +54,52 @@ function parseArgument(argument: string, problem: Problem): { sensor?: string; p
 function checkColumns(columns: Record<string, string>, problem: Problem): void {
   const known = new Set(['t', 'sensor', ...Object.values(declaredFields(problem)).flat()]);
   const stray = Object.keys(columns).find((field) => !known.has(field));
-  if (stray !== undefined) throw new UsageError(`--column: there is no field "${stray}", only ${[...known].join(', ')}.`);
+  if (stray !== undefined)
+    throw new UsageError(`--column: there is no field "${stray}", only ${[...known].join(', ')}.`);
 }
 
 /** The events that the command line names; without any, a simulation. Files are merged by time, and addresses as they come. */
-export async function openInputs(words: readonly string[], problem: Problem, flags: InputFlags, link: LinkOptions, ready?: () => Promise<unknown> | undefined): Promise<Input> {
-  if (words.length === 0) return { events: pull(simulate(problem, { seed: flags.seed, duration: flags.duration }), { ready }), isLive: false };
-  if (flags.duration !== undefined) throw new UsageError('--duration is the length of a simulation, so it cannot go with input.');
+export async function openInputs(
+  words: readonly string[],
+  problem: Problem,
+  flags: InputFlags,
+  link: LinkOptions,
+  ready?: () => Promise<unknown> | undefined,
+): Promise<Input> {
+  if (words.length === 0)
+    return {
+      events: pull(simulate(problem, { seed: flags.seed, duration: flags.duration }), { ready }),
+      isLive: false,
+    };
+  if (flags.duration !== undefined)
+    throw new UsageError('--duration is the length of a simulation, so it cannot go with input.');
   checkColumns(flags.column ?? {}, problem);
   const sources = words.map((word) => parseArgument(word, problem));
-  if (sources.filter(({ path }) => path === '-').length > 1) throw new UsageError('Standard input ("-") can be named only once.');
+  if (sources.filter(({ path }) => path === '-').length > 1)
+    throw new UsageError('Standard input ("-") can be named only once.');
   const [recordings, streams]: [Recording[], Observable<SensorEvent>[]] = [[], []];
   for (const { sensor, path } of sources) {
     const settings = { sensor, columns: flags.column, timeUnit: flags.timeUnit, key: flags.key };
-    if (isAddress(path)) streams.push((protocolOf(path) === 'ws' ? fromWebSocket : fromMqtt)(path, problem, { ...settings, ...link }));
-    else recordings.push(path === '-' ? { batches: readTable(process.stdin, 'stdin', problem, settings, false) } : await openRecording(path, problem, settings));
+    if (isAddress(path))
+      streams.push((protocolOf(path) === 'ws' ? fromWebSocket : fromMqtt)(path, problem, { ...settings, ...link }));
+    else
+      recordings.push(
+        path === '-'
+          ? { batches: readTable(process.stdin, 'stdin', problem, settings, false) }
+          : await openRecording(path, problem, settings),
+      );
   }
   const count = recordings.reduce((total, recording) => total + (recording.count ?? NaN), streams.length > 0 ? NaN : 0);
-  const recorded = pull(mergeRecordings(recordings.map(({ batches }) => batches), problem), { ready });
-  return { events: merge(recorded, ...streams), count: Number.isNaN(count) ? undefined : count, isLive: streams.length > 0 };
+  const recorded = pull(
+    mergeRecordings(
+      recordings.map(({ batches }) => batches),
+      problem,
+    ),
+    { ready },
+  );
+  return {
+    events: merge(recorded, ...streams),
+    count: Number.isNaN(count) ? undefined : count,
+    isLive: streams.length > 0,
+  };
 }

@@ -14,8 +14,15 @@ import { run } from './run.js';
 import { schemeList } from './schemes.js';
 import { count, integer, numberList, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
 
-const { version, description } = createRequire(import.meta.url)('../../package.json') as { version: string; description: string };
-const program = new Command('densityflow').description(description).version(version).exitOverride().configureOutput({ outputError: (text, write) => write(redact(text)) });
+const { version, description } = createRequire(import.meta.url)('../../package.json') as {
+  version: string;
+  description: string;
+};
+const program = new Command('densityflow')
+  .description(description)
+  .version(version)
+  .exitOverride()
+  .configureOutput({ outputError: (text, write) => write(redact(text)) });
 
 /** A command that takes a problem, with the flags that all such commands share. */
 const withProblem = (name: string, summary: string): Command =>
@@ -32,9 +39,14 @@ const withProblem = (name: string, summary: string): Command =>
 
 const withInputs = (command: Command): Command =>
   command
-    .argument('[inputs...]', 'FILE, - for standard input, or a ws:// or mqtt:// address, each with or without SENSOR= before it')
+    .argument(
+      '[inputs...]',
+      'FILE, - for standard input, or a ws:// or mqtt:// address, each with or without SENSOR= before it',
+    )
     .option('--column <field=header>', 'the name that a field has in the input; repeatable', pairs)
-    .addOption(new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)))
+    .addOption(
+      new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)),
+    )
     .option('--key <column>', 'run one track for each value of this column');
 
 const withFiltering = (command: Command): Command =>
@@ -43,7 +55,11 @@ const withFiltering = (command: Command): Command =>
     .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
     .option('--recover', 'once the target is lost, start again from a wider prior')
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
-    .option('--idle-seconds <seconds>', 'end a track of a fleet after so long a silence (default: 3600)', positiveNumber);
+    .option(
+      '--idle-seconds <seconds>',
+      'end a track of a fleet after so long a silence (default: 3600)',
+      positiveNumber,
+    );
 
 const withNats = (command: Command): Command =>
   command
@@ -55,12 +71,18 @@ withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulatio
   .option('--live', 'tick by the clock on standard input, as on an address')
   .option('--speed <factor>', 'play a recording at this multiple of real time', positiveNumber)
   .option('--reorder <seconds>', 'hold events this long, to put them in order', positiveNumber)
-  .option('--max-gap <seconds>', 'doubt a timestamp this far from the others (default: 3600, or more if gaps are long)', positiveNumber)
+  .option(
+    '--max-gap <seconds>',
+    'doubt a timestamp this far from the others (default: 3600, or more if gaps are long)',
+    positiveNumber,
+  )
   .option('--strict', 'end a live run at the first malformed message')
   .option('--checkpoint <file>', 'keep the state in this file, and go on from it')
   .option('--workers <n>', 'spread the tracks over so many threads', positiveInteger)
   .option('--max-tracks <n>', 'the most live tracks (default: 10000)', positiveInteger)
-  .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(Object.keys(formats)))
+  .addOption(
+    new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(Object.keys(formats)),
+  )
   .option('--publish <url>', 'also send the estimates to a ws:// or mqtt:// address')
   .option('--report <file>', 'write a self-contained HTML page that shows the density')
   .option('--view [port]', 'serve that page live, on this machine only', count)
@@ -95,7 +117,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof CommanderError)) console.error(`densityflow: ${redact(messageOf(error)).split('\n').map(printable).join('\n')}`);
+  if (!(error instanceof CommanderError))
+    console.error(`densityflow: ${redact(messageOf(error)).split('\n').map(printable).join('\n')}`);
   process.exitCode = error instanceof CommanderError ? error.exitCode && 2 : error instanceof UsageError ? 2 : 1;
   process.stdin.destroy();
 }

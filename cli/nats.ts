@@ -22,7 +22,8 @@ interface NatsFlags extends FleetFlags, InputFlags {
 /** Sends events to a fleet's stream. */
 export async function feed(name: string, words: readonly string[], flags: NatsFlags): Promise<void> {
   const problem = await loadProblem(name, flags.param);
-  if (words.length > 0 && flags.key === undefined) throw new UsageError('feed needs --key COLUMN, to know which track each row belongs to.');
+  if (words.length > 0 && flags.key === undefined)
+    throw new UsageError('feed needs --key COLUMN, to know which track each row belongs to.');
   const status = new Status([]);
   const { events } = await openInputs(words, problem, flags, { onStatus: (message) => status.warn(message) });
   const cluster = await openCluster(flags.nats, flags.partitions);
@@ -32,8 +33,16 @@ export async function feed(name: string, words: readonly string[], flags: NatsFl
     if (event.fault !== undefined) status.warn(`${event.source}: not sent: ${event.fault}.`, 'malformed');
     counts[event.fault !== undefined ? 'malformed' : (await send(event)) ? 'sent' : 'known']++;
   };
-  await lastValueFrom(events.pipe(watchClock(), serial((event) => defer(() => take(event as SensorEvent)))), { defaultValue: undefined }).finally(() => cluster.close());
-  console.error(`${counts.sent} events sent to ${cluster.partitions} partitions, ${counts.known} there already, ${counts.malformed} malformed.`);
+  await lastValueFrom(
+    events.pipe(
+      watchClock(),
+      serial((event) => defer(() => take(event as SensorEvent))),
+    ),
+    { defaultValue: undefined },
+  ).finally(() => cluster.close());
+  console.error(
+    `${counts.sent} events sent to ${cluster.partitions} partitions, ${counts.known} there already, ${counts.malformed} malformed.`,
+  );
 }
 
 /** Filters some partitions of a fleet until it is told to stop. */
@@ -45,7 +54,8 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
   const cluster = await openCluster(flags.nats, flags.partitions);
   try {
     const owned = flags.own ?? range(cluster.partitions);
-    if (owned.some((number) => number >= cluster.partitions)) throw new UsageError(`--own: the fleet has only the partitions 0 to ${cluster.partitions - 1}.`);
+    if (owned.some((number) => number >= cluster.partitions))
+      throw new UsageError(`--own: the fleet has only the partitions 0 to ${cluster.partitions - 1}.`);
     const settings: PartitionOptions = {
       create: (first, checkpoints) => trackFilter(problem, flags, first, { checkpoints }),
       decode: jsonDecoder(problem, { key: 'key' }),
@@ -53,7 +63,9 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
       signal: stop.signal,
       onTrouble: (message) => console.error(`warning: ${message}`),
     };
-    await Promise.all(owned.map((number) => new Partition(cluster, number, settings).run())).finally(() => stop.abort());
+    await Promise.all(owned.map((number) => new Partition(cluster, number, settings).run())).finally(() =>
+      stop.abort(),
+    );
   } finally {
     await cluster.close();
   }

@@ -12,15 +12,23 @@ const ownFile = (path: string): string => fileURLToPath(new URL(path, import.met
 async function importModule(path: string): Promise<ProblemSource> {
   const { createJiti } = await import('jiti');
   // The module gets this very copy of the library, wherever it lies and whatever is installed beside it.
-  const alias = { 'densityflow/websocket': ownFile('../io/websocket.js'), 'densityflow/io': ownFile('../io/index.js'), densityflow: ownFile('../index.js') };
+  const alias = {
+    'densityflow/websocket': ownFile('../io/websocket.js'),
+    'densityflow/io': ownFile('../io/index.js'),
+    densityflow: ownFile('../index.js'),
+  };
   let exported: Record<string, unknown>;
   try {
-    exported = await createJiti(import.meta.url, { alias, fsCache: false, interopDefault: false }).import(resolve(path));
+    exported = await createJiti(import.meta.url, { alias, fsCache: false, interopDefault: false }).import(
+      resolve(path),
+    );
   } catch (error) {
     throw new Error(`${path}: ${messageOf(error)}`, { cause: error });
   }
-  const source = typeof exported === 'function' || 'prior' in exported ? exported : (exported.default ?? exported.problem);
-  if (source === undefined) throw new Error(`${path} exports no problem. End it with: export default defineProblem({ … })`);
+  const source =
+    typeof exported === 'function' || 'prior' in exported ? exported : (exported.default ?? exported.problem);
+  if (source === undefined)
+    throw new Error(`${path} exports no problem. End it with: export default defineProblem({ … })`);
   return source as ProblemSource;
 }
 
@@ -28,7 +36,9 @@ async function findSource(name: string): Promise<ProblemSource> {
   const example = named(examples, name);
   if (example) return (await example()).default;
   if (!/\.[cm]?[jt]s$/.test(name)) {
-    throw new UsageError(`"${name}" is neither a .ts, .mjs or .js file nor an example (${Object.keys(examples).join(', ')}).`);
+    throw new UsageError(
+      `"${name}" is neither a .ts, .mjs or .js file nor an example (${Object.keys(examples).join(', ')}).`,
+    );
   }
   if (!existsSync(name)) throw new UsageError(`There is no file ${name}.`);
   return importModule(name);
@@ -39,7 +49,10 @@ export async function loadProblem(name: string, texts: Readonly<Record<string, s
   const source = await findSource(name);
   const read = new Set<string | symbol>();
   const values: Params = Object.fromEntries(
-    Object.entries(texts).map(([key, text]) => [key, text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text]),
+    Object.entries(texts).map(([key, text]) => [
+      key,
+      text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text,
+    ]),
   );
   const params = new Proxy(values, { get: (target, key) => (read.add(key), Reflect.get(target, key) as unknown) });
   const problem = typeof source === 'function' ? await source(params) : source;

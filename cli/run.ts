@@ -1,5 +1,14 @@
 import { once } from 'node:events';
-import { asyncScheduler, identity, lastValueFrom, type MonoTypeOperatorFunction, type Observable, ReplaySubject, takeUntil, tap } from 'rxjs';
+import {
+  asyncScheduler,
+  identity,
+  lastValueFrom,
+  type MonoTypeOperatorFunction,
+  type Observable,
+  ReplaySubject,
+  takeUntil,
+  tap,
+} from 'rxjs';
 import { type FilterEvent, type KeyedEstimate, predictEvery, reorder, replay, watchClock } from '../index.js';
 import { checkpointFile } from '../io/checkpoint.js';
 import type { LinkOptions } from '../io/link.js';
@@ -29,12 +38,16 @@ export interface RunFlags extends FleetFlags, InputFlags, ViewerFlags {
 
 /** Everything between the sources and the filter. */
 const timing =
-  ({ tick, speed, reorder: seconds, maxGap, strict }: RunFlags, isLive: boolean): MonoTypeOperatorFunction<FilterEvent> =>
+  (
+    { tick, speed, reorder: seconds, maxGap, strict }: RunFlags,
+    isLive: boolean,
+  ): MonoTypeOperatorFunction<FilterEvent> =>
   (events) =>
     events.pipe(
       watchClock({ maxGap }),
       tap((event) => {
-        if (strict && 'fault' in event && event.fault !== undefined) throw new Error(`${event.source}: ${event.fault}.`);
+        if (strict && 'fault' in event && event.fault !== undefined)
+          throw new Error(`${event.source}: ${event.fault}.`);
       }),
       seconds === undefined ? identity : reorder({ seconds }),
       tick === undefined ? identity : predictEvery({ seconds: tick, scheduler: isLive ? asyncScheduler : undefined }),
@@ -50,9 +63,13 @@ function interruption(): Observable<void> {
 
 function checkFlags(flags: RunFlags, isFleet: boolean): void {
   const forFleets = (['workers', 'idleSeconds', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
-  if (forFleets && !isFleet) throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
+  if (forFleets && !isFleet)
+    throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
   const forOne = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
-  if (forOne && isFleet) throw new UsageError(`--${forOne} is for a single track, not a fleet.${forOne === 'checkpoint' ? ' A fleet keeps its checkpoints in NATS: see densityflow work.' : ''}`);
+  if (forOne && isFleet)
+    throw new UsageError(
+      `--${forOne} is for a single track, not a fleet.${forOne === 'checkpoint' ? ' A fleet keeps its checkpoints in NATS: see densityflow work.' : ''}`,
+    );
 }
 
 export async function run(name: string, words: readonly string[], flags: RunFlags): Promise<void> {
@@ -61,14 +78,19 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   checkFlags(flags, isFleet);
   const states = stateNames(problem.prior);
   const status = new Status(states, periodsOf(states, problem.periodic));
-  const link: LinkOptions = { onStatus: (message, isTrouble) => (isTrouble ? status.warn(message) : status.note(message)) };
+  const link: LinkOptions = {
+    onStatus: (message, isTrouble) => (isTrouble ? status.warn(message) : status.note(message)),
+  };
   const checkpoints = flags.checkpoint === undefined ? undefined : checkpointFile(flags.checkpoint);
   const named = (error: unknown): never => {
     throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
   };
-  const single = await Promise.resolve().then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined })).catch(named);
+  const single = await Promise.resolve()
+    .then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
+    .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate>(flags.publish, link);
-  const ready = (): Promise<unknown> | undefined => (process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined);
+  const ready = (): Promise<unknown> | undefined =>
+    process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined;
   const { events, count, isLive } = await openInputs(words, problem, flags, link, ready);
   const viewers = await openViewers(name, problem, flags);
   const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
@@ -77,7 +99,8 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
 
   if (format.header !== undefined) process.stdout.write(`${format.header}\n`);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
-  const [stopSource, stopOutput] = isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<KeyedEstimate>(stop)];
+  const [stopSource, stopOutput] =
+    isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<KeyedEstimate>(stop)];
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap(() => read++),

@@ -22,6 +22,10 @@ export function schemeList(text: string): Scheme[] {
 
 export function buildFilter(problem: Problem, flags: SchemeFlags, given: FilterOptions = {}): Filter {
   const { scheme = defaultScheme(problem), points, maxCells, tolerance, seed, gate, history, recover } = flags;
-  const grid = Object.fromEntries(Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined));
-  return asUsage(() => filterBy(scheme, problem, { gate, history, recover, ...given, grid, samples: { count: points, seed } }));
+  const grid = Object.fromEntries(
+    Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined),
+  );
+  return asUsage(() =>
+    filterBy(scheme, problem, { gate, history, recover, ...given, grid, samples: { count: points, seed } }),
+  );
 }

@@ -36,7 +36,10 @@ export class Status {
   private squaredErrors?: Vector;
   private troubled = 0;
 
-  constructor(private readonly states: readonly string[], private readonly periods: Periods = []) {}
+  constructor(
+    private readonly states: readonly string[],
+    private readonly periods: Periods = [],
+  ) {}
 
   note(message: string): void {
     this.progress.clear();
@@ -47,13 +50,18 @@ export class Status {
   warn(message: string, kind?: string): void {
     const count = kind === undefined ? 0 : (this.repeats.get(kind) ?? 0) + 1;
     if (kind !== undefined) this.repeats.set(kind, count);
-    if (count <= MOST_REPEATS) this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
+    if (count <= MOST_REPEATS)
+      this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
   }
 
   record(estimate: KeyedEstimate): void {
     if (estimate.corrected) return;
     this.counts[estimate.kind]++;
-    if (estimate.lost) this.warn(`t = ${estimate.t}: the target${estimate.key ? ` ${estimate.key}` : ''} is lost, after a run of rejections. See --recover.`, 'lost');
+    if (estimate.lost)
+      this.warn(
+        `t = ${estimate.t}: the target${estimate.key ? ` ${estimate.key}` : ''} is lost, after a run of rejections. See --recover.`,
+        'lost',
+      );
     if (estimate.kind === 'rejected') {
       this.warn(`${sourceOf(estimate) ?? `t = ${estimate.t}`}: rejected: ${estimate.reason}.`, 'rejected');
       return;
@@ -66,21 +74,26 @@ export class Status {
     if (estimate.kind === 'predict') return;
     this.logLikelihood += estimate.logLikelihood ?? 0;
     const truth = estimate.event.truth as Vector | undefined;
-    this.squaredErrors = truth && difference(truth, estimate.mean, this.periods).map((error, k) => (this.squaredErrors?.[k] ?? 0) + error ** 2);
+    this.squaredErrors =
+      truth &&
+      difference(truth, estimate.mean, this.periods).map((error, k) => (this.squaredErrors?.[k] ?? 0) + error ** 2);
   }
 
   /** A pipe gets the summary only if something went amiss. */
   summarize(always: boolean, isResumed: boolean): void {
     this.progress.clear();
     const { update, predict, rejected } = this.counts;
-    if (update + rejected === 0) this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
+    if (update + rejected === 0)
+      this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
     if (!always && rejected + this.troubled === 0) return;
     const seconds = ((performance.now() - this.began) / 1000).toFixed(1);
     console.error(
       `${update} updates, ${predict} predictions, ${rejected} rejected, ${this.troubled} with warnings, in ${seconds} s. ` +
         `Log-likelihood ${this.logLikelihood.toFixed(2)}.`,
     );
-    const errors = this.squaredErrors?.map((total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`);
+    const errors = this.squaredErrors?.map(
+      (total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`,
+    );
     if (errors) console.error(`RMS error against the simulated truth: ${errors.join(', ')}.`);
   }
 }

@@ -22,7 +22,10 @@ const numberWhere =
   };
 
 export const positiveNumber = numberWhere((value) => value > 0 && value < Infinity, 'a number above zero');
-export const positiveInteger = numberWhere((value) => value > 0 && Number.isSafeInteger(value), 'a whole number above zero');
+export const positiveInteger = numberWhere(
+  (value) => value > 0 && Number.isSafeInteger(value),
+  'a whole number above zero',
+);
 export const integer = numberWhere(Number.isSafeInteger, 'a whole number');
 
 /** Collects a repeated KEY=VALUE flag. */
@@ -36,8 +39,11 @@ export const count = numberWhere((value) => value >= 0 && Number.isSafeInteger(v
 
 /** Reads a list such as 0-3,8. */
 export function numberList(text: string): number[] {
-  if (!/^\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?)*$/.test(text)) throw new InvalidArgumentError('It must be a list such as 0-3,8.');
+  if (!/^\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?)*$/.test(text))
+    throw new InvalidArgumentError('It must be a list such as 0-3,8.');
   const spans = text.split(',').map((span) => span.split('-').map(Number));
   if (spans.some(([first, last]) => last < first)) throw new InvalidArgumentError('Each span must go upwards.');
-  return [...new Set(spans.flatMap(([first, last = first]) => Array.from({ length: last - first + 1 }, (_, i) => first + i)))];
+  return [
+    ...new Set(spans.flatMap(([first, last = first]) => Array.from({ length: last - first + 1 }, (_, i) => first + i))),
+  ];
 }

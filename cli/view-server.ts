@@ -4,14 +4,25 @@ import type { AddressInfo } from 'node:net';
 import type { Recorder } from '../viewer/recorder.js';
 
 /** Serves the live page on loopback. Host and Origin are checked, so that no other site can read it through the browser. */
-export async function serveView(page: string, recorder: Recorder, port: number): Promise<{ server: Server; url: string }> {
+export async function serveView(
+  page: string,
+  recorder: Recorder,
+  port: number,
+): Promise<{ server: Server; url: string }> {
   const server = createServer((request, response) => {
     const hosts = ['127.0.0.1', 'localhost'].map((name) => `${name}:${request.socket.localPort}`);
     const { host = '', origin = `http://${host}` } = request.headers;
     const answer = (status: number, type: string, body: string): void =>
-      void response.writeHead(status, { 'content-type': `${type}; charset=utf-8`, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' }).end(body);
+      void response
+        .writeHead(status, {
+          'content-type': `${type}; charset=utf-8`,
+          'cache-control': 'no-store',
+          'x-content-type-options': 'nosniff',
+        })
+        .end(body);
     const since = /^\/news\?since=(\d+),(\d+)$/.exec(request.url ?? '');
-    if (!hosts.includes(host) || origin !== `http://${host}`) answer(403, 'text/plain', 'This page is only for this machine.');
+    if (!hosts.includes(host) || origin !== `http://${host}`)
+      answer(403, 'text/plain', 'This page is only for this machine.');
     else if (request.url === '/') answer(200, 'text/html', page);
     else if (since) answer(200, 'application/json', JSON.stringify(recorder.news(since.slice(1).map(Number))));
     else answer(404, 'text/plain', 'Not found.');

@@ -25,13 +25,19 @@ export interface Viewers {
 }
 
 /** Reads a table of t and any of the states, as if it came from a sensor. */
-async function readTruth(path: string, states: readonly string[], { timeUnit, column: columns }: ViewerFlags): Promise<About['truth']> {
+async function readTruth(
+  path: string,
+  states: readonly string[],
+  { timeUnit, column: columns }: ViewerFlags,
+): Promise<About['truth']> {
   const vocabulary = { sensors: {}, inputs: { truth: Object.fromEntries(states.map((name) => [name, 0])) } };
   const { batches } = await openRecording(path, vocabulary, { sensor: 'truth', timeUnit, columns, isPartial: true });
   const kept = new Thinned<NonNullable<About['truth']>[number]>(4000, 0.8e6);
   let count = 0;
-  for await (const batch of batches) for (const row of batch) kept.add([count++, { t: row.t, state: states.map((name) => row[name] as number | null) }]);
-  if (kept.items.some(([, { state }]) => state.some((value) => value !== null))) return kept.items.map(([, entry]) => entry);
+  for await (const batch of batches)
+    for (const row of batch) kept.add([count++, { t: row.t, state: states.map((name) => row[name] as number | null) }]);
+  if (kept.items.some(([, { state }]) => state.some((value) => value !== null)))
+    return kept.items.map(([, entry]) => entry);
   throw new Error(`${path} has no values for any of the states ${states.join(', ')}.`);
 }
 
@@ -44,7 +50,10 @@ export async function openViewers(name: string, problem: Problem, flags: ViewerF
   }
   if (report !== undefined) checkWritable(report);
   const described = describe(basename(name), problem);
-  const about = { ...described, truth: truth === undefined ? undefined : await readTruth(truth, described.states, flags) };
+  const about = {
+    ...described,
+    truth: truth === undefined ? undefined : await readTruth(truth, described.states, flags),
+  };
   const recorder = new Recorder(report === undefined);
   const live = view === undefined ? undefined : await serveView(pageFor(about), recorder, view === true ? 0 : view);
   if (live) console.error(`The live view is at ${live.url} until Ctrl-C.`);

@@ -27,7 +27,11 @@ export class WorkerPool implements TrackHost {
   private readonly workers: { thread: Worker; unanswered: number; releases: ((() => void) | undefined)[] }[];
   private onEnd?: () => void;
 
-  constructor(count: number, assignment: Assignment, private readonly subscriber: Subscriber<KeyedEstimate>) {
+  constructor(
+    count: number,
+    assignment: Assignment,
+    private readonly subscriber: Subscriber<KeyedEstimate>,
+  ) {
     this.workers = Array.from({ length: count }, (_, i) => {
       const thread = new Worker(new URL('./worker-thread.js', import.meta.url), { workerData: assignment });
       const worker: WorkerPool['workers'][number] = { thread, unanswered: 0, releases: [] };
@@ -37,7 +41,9 @@ export class WorkerPool implements TrackHost {
         this.checkEnd();
       });
       thread.on('error', (error) => subscriber.error(new Error(`Worker ${i + 1} crashed: ${messageOf(error)}`)));
-      thread.on('exit', (status) => subscriber.error(new Error(`Worker ${i + 1} stopped, with status ${status}, before its work was done.`)));
+      thread.on('exit', (status) =>
+        subscriber.error(new Error(`Worker ${i + 1} stopped, with status ${status}, before its work was done.`)),
+      );
       this.subscription.add(() => void thread.removeAllListeners('exit').terminate());
       return worker;
     });

@@ -7,7 +7,10 @@ import type { Assignment, Order } from './worker-pool.js';
 const { name, flags } = workerData as Assignment;
 const problem = await loadProblem(name, flags.param);
 const estimates: KeyedEstimate[] = [];
-const tracks = new Tracks((first) => trackFilter(problem, flags, first), (estimate) => estimates.push(estimate));
+const tracks = new Tracks(
+  (first) => trackFilter(problem, flags, first),
+  (estimate) => estimates.push(estimate),
+);
 
 parentPort?.on('message', (order: Order) => {
   if ('tick' in order) tracks.tick(order.tick);

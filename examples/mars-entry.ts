@@ -12,23 +12,43 @@ const units = [radius, 1, 1, escapeSpeed, 1, 1];
 export default defineProblem({
   description: "A capsule entering the atmosphere of Mars, in six states by Vinh's equations",
   prior: gaussian({
-    mean: { r: radius + 54e3, latitude: -60 * degree, longitude: 30 * degree, v: 2400, climb: -9 * degree, azimuth: 0.0573 * degree },
+    mean: {
+      r: radius + 54e3,
+      latitude: -60 * degree,
+      longitude: 30 * degree,
+      v: 2400,
+      climb: -9 * degree,
+      azimuth: 0.0573 * degree,
+    },
     covariance: [5.4e3, 3 * degree, 3 * degree, 240, 0.9 * degree, 0.0057 * degree].map((deviation) => deviation ** 2),
   }),
   start: 0,
   dynamics: nonlinearDynamics({
     // With no bank, all lift is vertical.
     drift(s, _, out) {
-      const r = s[0], v = s[3];
-      const sinθ = Math.sin(s[1]), cosθ = Math.cos(s[1]), sinγ = Math.sin(s[4]), cosγ = Math.cos(s[4]), sinξ = Math.sin(s[5]), cosξ = Math.cos(s[5]);
+      const r = s[0],
+        v = s[3];
+      const sinθ = Math.sin(s[1]),
+        cosθ = Math.cos(s[1]),
+        sinγ = Math.sin(s[4]),
+        cosγ = Math.cos(s[4]),
+        sinξ = Math.sin(s[5]),
+        cosξ = Math.cos(s[5]);
       const drag = airDensity(r) / (2 * ballisticCoefficient);
       const whirl = spin * spin * r * cosθ;
       out[0] = v * sinγ;
       out[1] = (v * cosγ * sinξ) / r;
       out[2] = (v * cosγ * cosξ) / (r * cosθ);
       out[3] = -drag * v * v - gravity * sinγ - whirl * (sinγ * cosθ - cosγ * sinθ * sinξ);
-      out[4] = (v / r - gravity / v) * cosγ + drag * liftToDrag * v + 2 * spin * cosθ * cosξ + (whirl / v) * (cosγ * cosθ + sinγ * sinθ * sinξ);
-      out[5] = (-v * cosγ * cosξ * sinθ) / (r * cosθ) + 2 * spin * ((sinγ / cosγ) * cosθ * sinξ - sinθ) - (whirl * sinθ * cosξ) / (v * cosγ);
+      out[4] =
+        (v / r - gravity / v) * cosγ +
+        drag * liftToDrag * v +
+        2 * spin * cosθ * cosξ +
+        (whirl / v) * (cosγ * cosθ + sinγ * sinθ * sinξ);
+      out[5] =
+        (-v * cosγ * cosξ * sinθ) / (r * cosθ) +
+        2 * spin * ((sinγ / cosγ) * cosθ * sinξ - sinθ) -
+        (whirl * sinθ * cosξ) / (v * cosγ);
     },
     diffusion: units.map((unit) => (3.6e-5 * unit ** 2) / (radius / escapeSpeed)),
     timeInvariant: true,

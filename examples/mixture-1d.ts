@@ -9,7 +9,10 @@ export default defineProblem({
     z: sensor({
       fields: ['z'],
       measure: (s) => 2 * s[0],
-      noise: mixture([[0.5, gaussian({ mean: 0.5, covariance: 0.1 })], [0.5, gaussian({ mean: 2, covariance: 0.2 })]]),
+      noise: mixture([
+        [0.5, gaussian({ mean: 0.5, covariance: 0.1 })],
+        [0.5, gaussian({ mean: 2, covariance: 0.2 })],
+      ]),
     }),
   },
   simulation: { duration: 5, schedule: { z: { every: 0.1 } } },

@@ -17,5 +17,8 @@ export default defineProblem({
   }),
   sensors: { range: beaconRange(0, 1) },
   units: { x: 'm', y: 'm', heading: 'rad' },
-  simulation: { duration: 30, schedule: { range: beaconsInTurn, odometry: { every: 0.1, values: () => ({ distance: 0.2, turn: 0.025 }) } } },
+  simulation: {
+    duration: 30,
+    schedule: { range: beaconsInTurn, odometry: { every: 0.1, values: () => ({ distance: 0.2, turn: 0.025 }) } },
+  },
 });

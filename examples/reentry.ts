@@ -1,7 +1,8 @@
 import { defineProblem, gaussian, nonlinearDynamics, sensor } from 'densityflow';
 
 const [gravity, ballisticCoefficient] = [9.81, 19161];
-const drag = (altitude: number): number => (1.754 * Math.exp(-1.49e-4 * altitude) * gravity) / (2 * ballisticCoefficient);
+const drag = (altitude: number): number =>
+  (1.754 * Math.exp(-1.49e-4 * altitude) * gravity) / (2 * ballisticCoefficient);
 
 export default defineProblem({
   description: 'A body that falls into the atmosphere, tracked by its range from below',

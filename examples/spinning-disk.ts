@@ -14,7 +14,13 @@ export default defineProblem({
     diffusion: [0, 0.1],
     timeInvariant: true,
   }),
-  sensors: { z: sensor({ fields: ['z'], measure: (s) => Math.cos((s[0] * Math.PI) / 180), noise: gaussian({ covariance: 0.25 ** 2 }) }) },
+  sensors: {
+    z: sensor({
+      fields: ['z'],
+      measure: (s) => Math.cos((s[0] * Math.PI) / 180),
+      noise: gaussian({ covariance: 0.25 ** 2 }),
+    }),
+  },
   units: { angle: '°', rate: '°/s' },
   simulation: { duration: 40, state: [65, 5], schedule: { z: { every: 0.5 } } },
 });

@@ -6,8 +6,22 @@ export default defineProblem({
   start: 0,
   dynamics: coordinatedTurn({ turnRate: 0.1, diffusion: 1 }),
   sensors: {
-    position: linearSensor({ fields: ['x', 'y'], matrix: [[1, 0, 0, 0], [0, 0, 1, 0]], noise: gaussian({ covariance: [9, 9] }) }),
-    velocity: linearSensor({ fields: ['vx', 'vy'], matrix: [[0, 1, 0, 0], [0, 0, 0, 1]], noise: gaussian({ covariance: [1, 1] }) }),
+    position: linearSensor({
+      fields: ['x', 'y'],
+      matrix: [
+        [1, 0, 0, 0],
+        [0, 0, 1, 0],
+      ],
+      noise: gaussian({ covariance: [9, 9] }),
+    }),
+    velocity: linearSensor({
+      fields: ['vx', 'vy'],
+      matrix: [
+        [0, 1, 0, 0],
+        [0, 0, 0, 1],
+      ],
+      noise: gaussian({ covariance: [1, 1] }),
+    }),
   },
   units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s' },
   simulation: { duration: 100, schedule: { position: { every: 1.3 }, velocity: { every: 3.7 } } },

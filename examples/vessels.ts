@@ -14,7 +14,10 @@ export default function vessels({ latitude = 50.77, longitude = -1.1 }: Params):
     sensors: {
       report: linearSensor({
         fields: ['Latitude_degrees', 'Longitude_degrees'],
-        matrix: [[0, 0, 1 / north, 0], [1 / east, 0, 0, 0]],
+        matrix: [
+          [0, 0, 1 / north, 0],
+          [1 / east, 0, 0, 0],
+        ],
         offset: [Number(latitude), Number(longitude)],
         // GPS errs by a few metres, but a report is stamped when it is heard, which may be seconds after its fix.
         noise: gaussian({ covariance: [(20 / north) ** 2, (20 / east) ** 2] }),
@@ -22,10 +25,15 @@ export default function vessels({ latitude = 50.77, longitude = -1.1 }: Params):
     },
     gate: 1e-4,
     fleet: {
-      priorFrom: (first) => around((Number(first.Longitude_degrees) - Number(longitude)) * east, (Number(first.Latitude_degrees) - Number(latitude)) * north, 200),
+      priorFrom: (first) =>
+        around(
+          (Number(first.Longitude_degrees) - Number(longitude)) * east,
+          (Number(first.Latitude_degrees) - Number(latitude)) * north,
+          200,
+        ),
       idleSeconds: 1800,
     },
     units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s' },
-  simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },
+    simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },
   });
 }

@@ -7,7 +7,12 @@ export default defineProblem({
   description: 'Stochastic volatility: the state scales the noise of each return',
   prior: gaussian({ mean: { logVariance: level }, covariance: shock ** 2 / (1 - persistence ** 2) }),
   start: 0,
-  dynamics: linearMap({ every: 1, matrix: [[persistence]], offset: [(1 - persistence) * level], noise: gaussian({ covariance: shock ** 2 }) }),
+  dynamics: linearMap({
+    every: 1,
+    matrix: [[persistence]],
+    offset: [(1 - persistence) * level],
+    noise: gaussian({ covariance: shock ** 2 }),
+  }),
   sensors: {
     // y = exp(x/2) · N(0, 1)
     returns: sensor({

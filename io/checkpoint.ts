@@ -1,4 +1,14 @@
-import { accessSync, closeSync, constants, existsSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import type { Checkpoints } from '../src/filter/checkpoint.js';
 import { messageOf } from '../src/math/arguments.js';
@@ -32,7 +42,10 @@ export function checkWritable(path: string): void {
  * const checkpoints = checkpointFile('track.checkpoint');
  * events$.pipe(pointMassFilter(problem, { checkpoints }), finalize(checkpoints.flush));
  */
-export function checkpointFile(path: string, { seconds = 1 }: { readonly seconds?: number } = {}): Checkpoints & { flush(): void } {
+export function checkpointFile(
+  path: string,
+  { seconds = 1 }: { readonly seconds?: number } = {},
+): Checkpoints & { flush(): void } {
   checkWritable(path);
   let [latest, timer, failure]: [(() => Uint8Array)?, NodeJS.Timeout?, Error?] = [];
   let writtenAt = performance.now();

@@ -38,16 +38,31 @@ export type Connect = (handlers: Handlers) => Promise<Connection>;
 /** A connection that lasts this long counts as good, and the wait starts over. */
 const STEADY = 1000;
 
-const reporter = (url: string, { onStatus }: LinkOptions) => (message: string, isTrouble = true): void =>
-  (onStatus ?? ((text) => isTrouble && console.warn(text)))(redact(`${url}: ${message}`, url), isTrouble);
+const reporter =
+  (url: string, { onStatus }: LinkOptions) =>
+  (message: string, isTrouble = true): void =>
+    (onStatus ?? ((text) => isTrouble && console.warn(text)))(redact(`${url}: ${message}`, url), isTrouble);
 
 /** Emits the connection each time that it opens, and nothing (undefined) each time that it is lost. */
-function persist(url: string, connect: Connect, settings: LinkOptions, incoming: Pick<Handlers, 'received' | 'refused'>): Observable<Connection | undefined> {
+function persist(
+  url: string,
+  connect: Connect,
+  settings: LinkOptions,
+  incoming: Pick<Handlers, 'received' | 'refused'>,
+): Observable<Connection | undefined> {
   const { maxBackoff = 10, scheduler = asyncScheduler } = settings;
   const report = reporter(url, settings);
   return new Observable((subscriber) => {
-    let [wait, pending, timer]: [number, Promise<Connection> | undefined, Subscription | undefined] = [0.1, undefined, undefined];
-    const close = (): void => void pending?.then((connection) => connection.close(), () => undefined);
+    let [wait, pending, timer]: [number, Promise<Connection> | undefined, Subscription | undefined] = [
+      0.1,
+      undefined,
+      undefined,
+    ];
+    const close = (): void =>
+      void pending?.then(
+        (connection) => connection.close(),
+        () => undefined,
+      );
     const attempt = (): void => {
       let [isOver, openedAt] = [false, Infinity];
       const own = connect({
@@ -77,7 +92,12 @@ function persist(url: string, connect: Connect, settings: LinkOptions, incoming:
 }
 
 /** Events from messages that each hold a JSON object. It never ends, and a bad message becomes a faulty event. */
-export const receive = (url: string, connect: Connect, vocabulary: Vocabulary, settings: ReadOptions & LinkOptions): Observable<SensorEvent> =>
+export const receive = (
+  url: string,
+  connect: Connect,
+  vocabulary: Vocabulary,
+  settings: ReadOptions & LinkOptions,
+): Observable<SensorEvent> =>
   new Observable((subscriber) => {
     const decoders = new Map<string | undefined, ReturnType<typeof jsonDecoder>>();
     const fields = declaredFields(vocabulary);
@@ -117,14 +137,18 @@ export const publish =
         dropped = 0;
       };
       subscriber.add(reportDropped);
-      subscribeFor(subscriber, persist(url, connect, settings, { received: () => undefined, refused: () => undefined }), {
-        next(current) {
-          connection = current;
-          reportDropped();
-          waiting.forEach(send);
+      subscribeFor(
+        subscriber,
+        persist(url, connect, settings, { received: () => undefined, refused: () => undefined }),
+        {
+          next(current) {
+            connection = current;
+            reportDropped();
+            waiting.forEach(send);
+          },
+          error: (error: unknown) => subscriber.error(error),
         },
-        error: (error: unknown) => subscriber.error(error),
-      });
+      );
       subscribeFor(subscriber, estimates, {
         next(estimate) {
           const [message, [oldest]] = [{ text: JSON.stringify(toRecord(estimate)) }, waiting];
@@ -137,7 +161,8 @@ export const publish =
         complete() {
           isEnding = true;
           if (waiting.size === 0) return subscriber.complete();
-          const giveUp = (): void => subscriber.error(new Error(redact(`${url}: ${waiting.size} estimates could not be published.`, url)));
+          const giveUp = (): void =>
+            subscriber.error(new Error(redact(`${url}: ${waiting.size} estimates could not be published.`, url)));
           subscriber.add((settings.scheduler ?? asyncScheduler).schedule(giveUp, LAST_CALL));
         },
       });

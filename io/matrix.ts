@@ -20,7 +20,8 @@ export async function readMatrix(path: string): Promise<number[][]> {
   let format: { delimiter: string; codec: ReturnType<typeof numberCodec> } | undefined;
   for await (const lines of readLines(createReadStream(path), LONGEST_ROW)) {
     for (const { text, number } of lines) {
-      if (text.length > LONGEST_ROW) throw new Error(`${path}:${number}: it is longer than the limit of ${LONGEST_ROW} characters.`);
+      if (text.length > LONGEST_ROW)
+        throw new Error(`${path}:${number}: it is longer than the limit of ${LONGEST_ROW} characters.`);
       if (isBlank(text) || isComment(text) || /^sep=.$/.test(text)) continue;
       const delimiter = format?.delimiter ?? [';', '\t', '|', ','].find((mark) => text.includes(mark)) ?? ' ';
       const { codec } = (format ??= { delimiter, codec: numberCodec(delimiter === ',') });
@@ -28,10 +29,13 @@ export async function readMatrix(path: string): Promise<number[][]> {
       const row = cells.slice(0, cells.findLastIndex((cell) => cell.trim() !== '') + 1).map((cell, column) => {
         const decoded = codec.decode(cell);
         if (decoded._tag === 'Right' && decoded.right !== null) return decoded.right;
-        const cause = (decoded._tag === 'Left' && decoded.left[0].message) || 'is not a number; the table must have no header and no gaps';
+        const cause =
+          (decoded._tag === 'Left' && decoded.left[0].message) ||
+          'is not a number; the table must have no header and no gaps';
         throw new Error(`${path}:${number}: column ${column + 1} is ${show(cell)}, which ${cause}.`);
       });
-      if (rows.length > 0 && row.length !== rows[0].length) throw new Error(`${path}:${number}: it has ${row.length} numbers, but the first row has ${rows[0].length}.`);
+      if (rows.length > 0 && row.length !== rows[0].length)
+        throw new Error(`${path}:${number}: it has ${row.length} numbers, but the first row has ${rows[0].length}.`);
       rows.push(row);
     }
   }

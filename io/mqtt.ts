@@ -23,9 +23,15 @@ const connectTo =
     });
     client.on('connect', () => {
       if (!isSubscriber) return handlers.opened();
-      client.subscribe(topic, { qos: 1 }, (error) => (error ? handlers.closed(`cannot subscribe: ${error.message}`) : handlers.opened()));
+      client.subscribe(topic, { qos: 1 }, (error) =>
+        error ? handlers.closed(`cannot subscribe: ${error.message}`) : handlers.opened(),
+      );
     });
-    client.on('message', (channel, payload) => (payload.length > 4 * LONGEST_MESSAGE ? handlers.refused(TOO_LONG) : handlers.received(payload.toString(), channel)));
+    client.on('message', (channel, payload) =>
+      payload.length > 4 * LONGEST_MESSAGE
+        ? handlers.refused(TOO_LONG)
+        : handlers.received(payload.toString(), channel),
+    );
     client.on('error', (error) => handlers.closed(error.message || 'the connection failed'));
     client.on('close', () => handlers.closed('the connection closed'));
     return {
@@ -41,8 +47,11 @@ const connectTo =
  * @example
  * fromMqtt('mqtt://localhost/robot/+', problem).pipe(pointMassFilter(problem));
  */
-export const fromMqtt = (url: string, problem: Vocabulary, options: ReadOptions & LinkOptions = {}): Observable<SensorEvent> =>
-  receive(url, connectTo(url, true), problem, options);
+export const fromMqtt = (
+  url: string,
+  problem: Vocabulary,
+  options: ReadOptions & LinkOptions = {},
+): Observable<SensorEvent> => receive(url, connectTo(url, true), problem, options);
 
 /**
  * Publishes each estimate to an MQTT topic as JSON, at least once, and passes it on.
@@ -50,4 +59,5 @@ export const fromMqtt = (url: string, problem: Vocabulary, options: ReadOptions 
  * @example
  * estimates$.pipe(toMqtt('mqtt://localhost/robot-track')).subscribe();
  */
-export const toMqtt = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, false), options);
+export const toMqtt = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> =>
+  publish(url, connectTo(url, false), options);

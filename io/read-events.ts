@@ -11,11 +11,18 @@ import { readTable } from './table.js';
  * pull(readEvents(['odometry.csv', 'range.csv'], problem)).pipe(waveFilter(problem));
  * pull(readEvents(process.stdin, problem, { sensor: 'range' }));
  */
-export async function* readEvents(source: string | readonly string[] | AsyncIterable<Uint8Array>, problem: Vocabulary, options: ReadOptions = {}): AsyncGenerator<SensorEvent> {
+export async function* readEvents(
+  source: string | readonly string[] | AsyncIterable<Uint8Array>,
+  problem: Vocabulary,
+  options: ReadOptions = {},
+): AsyncGenerator<SensorEvent> {
   if (typeof source !== 'string' && Symbol.asyncIterator in source) {
     for await (const batch of readTable(source, 'stream', problem, options, false)) yield* batch;
     return;
   }
   const recordings = await Promise.all([source].flat().map((path) => openRecording(path, problem, options)));
-  yield* mergeRecordings(recordings.map(({ batches }) => batches), problem);
+  yield* mergeRecordings(
+    recordings.map(({ batches }) => batches),
+    problem,
+  );
 }

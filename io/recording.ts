@@ -46,7 +46,10 @@ export async function openRecording(path: string, vocabulary: Vocabulary, given:
   const settings = { ...given, fallback: named(declaredFields(vocabulary), stem) && stem };
   if (!status.isFile()) return { batches: readTable(createReadStream(path), path, vocabulary, settings, false) };
   // Both passes stop at the same byte, even if the file is still being written.
-  const read = (): Batches => strictly(readTable(createReadStream(path, { end: Math.max(0, status.size - 1) }), path, vocabulary, settings, true));
+  const read = (): Batches =>
+    strictly(
+      readTable(createReadStream(path, { end: Math.max(0, status.size - 1) }), path, vocabulary, settings, true),
+    );
 
   const compare = eventOrder(vocabulary);
   let [count, isInOrder, isNewestFirst] = [0, true, true];
@@ -68,9 +71,17 @@ export async function openRecording(path: string, vocabulary: Vocabulary, given:
 }
 
 /** Merges recordings by time. It reads each only as far as it must. */
-export async function* mergeRecordings(recordings: readonly Batches[], vocabulary: Vocabulary): AsyncGenerator<SensorEvent> {
+export async function* mergeRecordings(
+  recordings: readonly Batches[],
+  vocabulary: Vocabulary,
+): AsyncGenerator<SensorEvent> {
   const compare = eventOrder(vocabulary);
-  const all = recordings.map((batches) => ({ iterator: batches[Symbol.asyncIterator](), batch: [] as SensorEvent[], at: 0, isDone: false }));
+  const all = recordings.map((batches) => ({
+    iterator: batches[Symbol.asyncIterator](),
+    batch: [] as SensorEvent[],
+    at: 0,
+    isDone: false,
+  }));
   try {
     for (;;) {
       let next: (typeof all)[number] | undefined;

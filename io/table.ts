@@ -26,7 +26,12 @@ export const isComment = (text: string): boolean => /^\s*"?(#|\/\/)/.test(text);
 /** Reads one line after the header. It returns nothing for a line that is not a record. */
 type LineDecoder = (text: string, source: string) => SensorEvent | undefined;
 
-function rowsUnder(header: string, delimiter: string, vocabulary: Vocabulary, settings: ReadOptions): LineDecoder | string {
+function rowsUnder(
+  header: string,
+  delimiter: string,
+  vocabulary: Vocabulary,
+  settings: ReadOptions,
+): LineDecoder | string {
   const headers = splitRow(header, delimiter) ?? [header];
   const decode = new RecordReader(vocabulary, settings, delimiter === ',').decoderFor(headers, true);
   if (typeof decode === 'string') return decode;
@@ -47,12 +52,16 @@ function rowsUnder(header: string, delimiter: string, vocabulary: Vocabulary, se
 class HeaderSearch {
   private best?: { width: number; complaint: string };
 
-  constructor(private readonly vocabulary: Vocabulary, private readonly settings: ReadOptions) {}
+  constructor(
+    private readonly vocabulary: Vocabulary,
+    private readonly settings: ReadOptions,
+  ) {}
 
   consider(text: string, source: string): LineDecoder | undefined {
     for (const delimiter of DELIMITERS) {
       const width = splitRow(text, delimiter)?.length ?? 0;
-      const found = width > 1 || delimiter === ',' ? rowsUnder(text, delimiter, this.vocabulary, this.settings) : undefined;
+      const found =
+        width > 1 || delimiter === ',' ? rowsUnder(text, delimiter, this.vocabulary, this.settings) : undefined;
       if (typeof found === 'function') return found;
       const score = delimiter === ' ' || isComment(text) ? 0 : width;
       if (found && score > (this.best?.width ?? -1)) this.best = { width: score, complaint: `${source}: ${found}` };
@@ -70,7 +79,11 @@ class HeaderSearch {
  * text without a usable header is an error. In a file, a quoted cell may go on over several lines.
  */
 export async function* readTable(
-  chunks: AsyncIterable<Uint8Array>, name: string, vocabulary: Vocabulary, settings: ReadOptions, isFile: boolean,
+  chunks: AsyncIterable<Uint8Array>,
+  name: string,
+  vocabulary: Vocabulary,
+  settings: ReadOptions,
+  isFile: boolean,
 ): AsyncGenerator<SensorEvent[]> {
   const search = new HeaderSearch(vocabulary, settings);
   let decode: LineDecoder | undefined;
@@ -87,7 +100,8 @@ export async function* readTable(
     if (isBlank(text)) return undefined;
     if (!decode && /^\s*\{/.test(text)) [decode, isJson] = [jsonDecoder(vocabulary, settings), true];
     if (!decode) {
-      if (/^\s*\[/.test(text) && isFile && number === 1) throw new Error(`${source}: this is a JSON array. Write one object to a line.`);
+      if (/^\s*\[/.test(text) && isFile && number === 1)
+        throw new Error(`${source}: this is a JSON array. Write one object to a line.`);
       if (/^PK.{2}[^\x20-\x7e]/.test(text)) throw new Error(`${name} is an archive or a workbook. Save it as CSV.`);
       decode = search.consider(text, source);
       if (!isComment(text)) preamble.push(faulty(source, `${show(text)} is not JSON`));

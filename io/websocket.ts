@@ -19,7 +19,8 @@ const connectTo =
     const socket = await open(url);
     socket.binaryType = 'arraybuffer';
     socket.onopen = () => handlers.opened();
-    socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => handlers.received(typeof data === 'string' ? data : new TextDecoder().decode(data));
+    socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) =>
+      handlers.received(typeof data === 'string' ? data : new TextDecoder().decode(data));
     socket.onclose = () => handlers.closed('the connection closed');
     socket.onerror = (event) => {
       const { message = 'the connection failed' } = event as Partial<ErrorEvent>;
@@ -44,8 +45,11 @@ const connectTo =
  * @example
  * fromWebSocket('ws://localhost:8080/ranges', problem).pipe(pointMassFilter(problem));
  */
-export const fromWebSocket = (url: string, problem: Vocabulary, options: ReadOptions & LinkOptions = {}): Observable<SensorEvent> =>
-  receive(url, connectTo(url), problem, options);
+export const fromWebSocket = (
+  url: string,
+  problem: Vocabulary,
+  options: ReadOptions & LinkOptions = {},
+): Observable<SensorEvent> => receive(url, connectTo(url), problem, options);
 
 /**
  * Sends each estimate to a WebSocket server as JSON, and passes it on. Estimates wait while the connection is down.
@@ -53,4 +57,5 @@ export const fromWebSocket = (url: string, problem: Vocabulary, options: ReadOpt
  * @example
  * estimates$.pipe(toWebSocket('ws://localhost:8080/track')).subscribe();
  */
-export const toWebSocket = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> => publish(url, connectTo(url), options);
+export const toWebSocket = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> =>
+  publish(url, connectTo(url), options);

@@ -1,7 +1,12 @@
 import { transfer } from '../src/grid/grid.js';
 import type { Lattice } from '../src/grid/lattice.js';
 import { choice, options } from '../src/math/arguments.js';
-import { type Context, expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
+import {
+  type Context,
+  expectKind,
+  type LinearDynamics,
+  type NonlinearDynamics,
+} from '../src/models/dynamics/dynamics.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { StateFunction } from '../src/models/state-function.js';
 import { advectAlongCharacteristics, type Feet, feetInPlace, pullBack } from '../src/solvers/characteristics.js';
@@ -29,10 +34,16 @@ export interface AdvectOptions {
  * @example
  * bayesFilter({ prior, predict: pipe(diffuse(0.1), advect((s) => s[0] - s[0] ** 3)), update });
  */
-export function advect(drift: StateFunction<Context> | LinearDynamics | NonlinearDynamics, settings: AdvectOptions = {}): Stage {
+export function advect(
+  drift: StateFunction<Context> | LinearDynamics | NonlinearDynamics,
+  settings: AdvectOptions = {},
+): Stage {
   options('advect', settings, ['method']);
   const method = choice('advect: method', settings.method ?? 'characteristics', METHODS);
-  const dynamics = typeof drift === 'function' ? nonlinearDynamics({ drift, diffusion: 0 }) : expectKind('advect', drift, 'linear', 'nonlinear');
+  const dynamics =
+    typeof drift === 'function'
+      ? nonlinearDynamics({ drift, diffusion: 0 })
+      : expectKind('advect', drift, 'linear', 'nonlinear');
   let kept: { lattice: Lattice; key: string; feet: Feet } | undefined;
   return spanStage((density, step) => {
     const [flow, { from, to }, { fixed }] = [flowOf(dynamics, step), step, step.grid];
@@ -42,7 +53,8 @@ export function advect(drift: StateFunction<Context> | LinearDynamics | Nonlinea
     // Rounded, so that intervals that differ only by the rounding of their ends share their paths.
     const seconds = Number((to - from).toPrecision(11));
     const key = JSON.stringify([seconds, step.inputs, flow.isSteady || to]);
-    if (kept?.lattice !== fixed || kept.key !== key) kept = { lattice: fixed, key, feet: feetInPlace(fixed, flow, to, seconds) };
+    if (kept?.lattice !== fixed || kept.key !== key)
+      kept = { lattice: fixed, key, feet: feetInPlace(fixed, flow, to, seconds) };
     return pullBack(transfer(grid, fixed, density.periods), fixed, kept.feet);
   });
 }

@@ -1,5 +1,12 @@
 import { defer, identity, type OperatorFunction } from 'rxjs';
-import { type Checkpoints, type ModelSignature, restore, signatureOf, snapshot, Tally } from '../src/filter/checkpoint.js';
+import {
+  type Checkpoints,
+  type ModelSignature,
+  restore,
+  signatureOf,
+  snapshot,
+  Tally,
+} from '../src/filter/checkpoint.js';
 import type { FilterEvent } from '../src/filter/event.js';
 import { type FilterState, type SampleOptions, Setup, type Start } from '../src/filter/state.js';
 import type { Step } from '../src/filter/step.js';
@@ -43,8 +50,22 @@ export interface BayesFilterOptions extends Start, LiveOptions {
  * );
  */
 export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<FilterEvent, Step> {
-  options('bayesFilter', settings, ['prior', 'start', 'inputs', 'periodic', 'grid', 'samples', 'predict', 'update', ...LIVE_OPTIONS, 'model']);
-  const [predict, update] = [callable('bayesFilter: predict', settings.predict ?? identity), callable('bayesFilter: update', settings.update)];
+  options('bayesFilter', settings, [
+    'prior',
+    'start',
+    'inputs',
+    'periodic',
+    'grid',
+    'samples',
+    'predict',
+    'update',
+    ...LIVE_OPTIONS,
+    'model',
+  ]);
+  const [predict, update] = [
+    callable('bayesFilter: predict', settings.predict ?? identity),
+    callable('bayesFilter: update', settings.update),
+  ];
   const [setup, queue, { checkpoints }] = [new Setup(settings), checkQueue(settings.queue), settings];
   const signature = checkpoints && signatureOf(setup, settings.model);
   const restored = checkpoints && signature && restore(checkpoints, setup, signature);
@@ -57,7 +78,15 @@ export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<Filt
       const timeline = ready ?? new Timeline(setup, settings, firstState());
       ready = undefined;
       const tally = new Tally(checkpoints?.continues ? undefined : restored?.taken);
-      const saving = checkpoints && signature && { tally, restored, checkpoints, snapshot: () => snapshot(timeline, signature, tally.taken) };
-      return recurse(events.pipe(watchClock()), { timeline, predict, update, queue, canRecover: Boolean(settings.recover), saving });
+      const saving = checkpoints &&
+        signature && { tally, restored, checkpoints, snapshot: () => snapshot(timeline, signature, tally.taken) };
+      return recurse(events.pipe(watchClock()), {
+        timeline,
+        predict,
+        update,
+        queue,
+        canRecover: Boolean(settings.recover),
+        saving,
+      });
     });
 }

@@ -1,6 +1,11 @@
 import { choice, options } from '../src/math/arguments.js';
 import type { Covariance } from '../src/math/covariance.js';
-import { expectKind, type LinearDynamics, type NonlinearDynamics, type Varying } from '../src/models/dynamics/dynamics.js';
+import {
+  expectKind,
+  type LinearDynamics,
+  type NonlinearDynamics,
+  type Varying,
+} from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { spread } from '../src/solvers/affine.js';
 import { spectralHeat } from '../src/solvers/diffusion.js';
@@ -25,10 +30,16 @@ export interface DiffuseOptions {
  * @example
  * bayesFilter({ prior, predict: diffuse([4, 4]), update }); // a random walk in the plane
  */
-export function diffuse(diffusion: Varying<Covariance> | LinearDynamics | NonlinearDynamics, settings: DiffuseOptions = {}): Stage {
+export function diffuse(
+  diffusion: Varying<Covariance> | LinearDynamics | NonlinearDynamics,
+  settings: DiffuseOptions = {},
+): Stage {
   options('diffuse', settings, ['method']);
   const solver = SOLVERS[choice('diffuse: method', settings.method ?? 'spectral', ['spectral', 'implicit'])];
   const isModel = typeof diffusion === 'object' && diffusion !== null && 'kind' in diffusion;
-  const noise = whiteNoise('diffuse: diffusion', isModel ? expectKind('diffuse', diffusion, 'linear', 'nonlinear').diffusion : diffusion);
+  const noise = whiteNoise(
+    'diffuse: diffusion',
+    isModel ? expectKind('diffuse', diffusion, 'linear', 'nonlinear').diffusion : diffusion,
+  );
   return spanStage(({ grid, states }, step) => spread(grid, noise.over(step, states.length), step.grid, solver));
 }

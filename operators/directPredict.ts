@@ -12,6 +12,7 @@ const METHOD = { threshold: Infinity, cheapCells: 1024 };
  * bayesFilter({ prior, predict: directPredict(dynamics), update, grid: { points: 32 } });
  */
 export const directPredict = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('directPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'), (density, move, step) =>
-    predictByKernel(density.grid, move, METHOD, step.grid),
+  moveStage(
+    expectKind('directPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
+    (density, move, step) => predictByKernel(density.grid, move, METHOD, step.grid),
   );

@@ -16,8 +16,17 @@ export function gate(settings: { readonly probability: number }): Stage {
   return stage((step) => {
     const { evidence } = step;
     if (!evidence) throw new TypeError('gate must come after likelihood.');
-    if (evidence.peak === Infinity) throw new TypeError(`gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`);
+    if (evidence.peak === Infinity)
+      throw new TypeError(
+        `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,
+      );
     const probability = chiSquaredTail(conflict(evidence, step.density), evidence.size);
-    return probability >= least ? step : { ...step, isMiss: true, rejection: `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}` };
+    return probability >= least
+      ? step
+      : {
+          ...step,
+          isMiss: true,
+          rejection: `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}`,
+        };
   });
 }

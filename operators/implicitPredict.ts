@@ -22,10 +22,20 @@ export interface ImplicitPredictOptions {
  * @example
  * bayesFilter({ prior, predict: substeps(implicitPredict(dynamics), { dynamics }), update });
  */
-export function implicitPredict(dynamics: LinearDynamics | NonlinearDynamics, settings: ImplicitPredictOptions = {}): Stage {
+export function implicitPredict(
+  dynamics: LinearDynamics | NonlinearDynamics,
+  settings: ImplicitPredictOptions = {},
+): Stage {
   options('implicitPredict', settings, ['method']);
-  const method = choice('implicitPredict: method', settings.method ?? 'crank-nicolson', ['crank-nicolson', 'euler', 'printed']);
-  const noise = whiteNoise('implicitPredict: diffusion', expectKind('implicitPredict', dynamics, 'linear', 'nonlinear').diffusion);
+  const method = choice('implicitPredict: method', settings.method ?? 'crank-nicolson', [
+    'crank-nicolson',
+    'euler',
+    'printed',
+  ]);
+  const noise = whiteNoise(
+    'implicitPredict: diffusion',
+    expectKind('implicitPredict', dynamics, 'linear', 'nonlinear').diffusion,
+  );
   return spanStage(({ grid, states }, step) => {
     const full = noise.over(step, states.length);
     const kept = method === 'printed' ? diagonal(full.map((row, k) => row[k])) : full;

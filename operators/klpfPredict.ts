@@ -35,11 +35,18 @@ function checkJumps(jumps: Jumps): void {
  */
 export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}): Stage {
   options('klpfPredict', settings, ['terms', 'jumps']);
-  const [dynamics, terms, { jumps }] = [checkDynamics('klpfPredict: dynamics', given), whole('klpfPredict: terms', settings.terms ?? 4, 1), settings];
+  const [dynamics, terms, { jumps }] = [
+    checkDynamics('klpfPredict: dynamics', given),
+    whole('klpfPredict: terms', settings.terms ?? 4, 1),
+    settings,
+  ];
   if (jumps) checkJumps(jumps);
   if (!isFlowing(dynamics)) {
     return cloudStage('klpfPredict', (cloud, step, random) =>
-      movesOf(dynamics, step).reduce<Cloud>((moved, move) => jump(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)), cloud),
+      movesOf(dynamics, step).reduce<Cloud>(
+        (moved, move) => jump(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)),
+        cloud,
+      ),
     );
   }
   const noise = whiteNoise('klpfPredict: diffusion', dynamics.diffusion);
@@ -47,12 +54,25 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
     if (step.to === step.from) return cloud;
     const [flow, size] = [flowOf(dynamics, step), cloud.states.length];
     // The compound Poisson kernel ties the whole interval together, so it is not cut.
-    const pieces = jumps ? 1 : Math.max(piecesFor(cloud, flow, noise.over(step, size), step.from, step.to, terms / 4), typeof dynamics.diffusion === 'function' ? 4 : 1);
+    const pieces = jumps
+      ? 1
+      : Math.max(
+          piecesFor(cloud, flow, noise.over(step, size), step.from, step.to, terms / 4),
+          typeof dynamics.diffusion === 'function' ? 4 : 1,
+        );
     const seconds = (step.to - step.from) / pieces;
     return range(pieces).reduce<Cloud>((moved, piece) => {
       const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
       const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
-      return carry(alongHilbertCurve(moved, cloud.periods), flow, Q, karhunenLoeve(to - from, terms, jumps), from, to, evenDraws(cloud.masses.length, random));
+      return carry(
+        alongHilbertCurve(moved, cloud.periods),
+        flow,
+        Q,
+        karhunenLoeve(to - from, terms, jumps),
+        from,
+        to,
+        evenDraws(cloud.masses.length, random),
+      );
     }, cloud);
   });
 }

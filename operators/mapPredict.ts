@@ -10,4 +10,6 @@ import { moveStage, type Stage } from './internal/stage.js';
  * bayesFilter({ prior, inputs: { odometry: { distance: 0, turn: 0 } }, predict: mapPredict(odometry), update });
  */
 export const mapPredict = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) => predictByMap(density.grid, move, step.grid));
+  moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) =>
+    predictByMap(density.grid, move, step.grid),
+  );

@@ -18,13 +18,23 @@ export function particlePredict(given: Dynamics): Stage {
   const dynamics = checkDynamics('particlePredict: dynamics', given);
   if (dynamics.kind !== 'nonlinear') {
     return cloudStage('particlePredict', (cloud, step, random) =>
-      movesOf(dynamics, step).reduce<Cloud>((moved, move) => jump({ ...moved, logDensities: undefined }, move, independentDraws(random)), cloud),
+      movesOf(dynamics, step).reduce<Cloud>(
+        (moved, move) => jump({ ...moved, logDensities: undefined }, move, independentDraws(random)),
+        cloud,
+      ),
     );
   }
   const noise = whiteNoise('particlePredict: diffusion', dynamics.diffusion);
   return cloudStage('particlePredict', (cloud, step, random) =>
     step.to === step.from
       ? cloud
-      : driftAndShake(cloud, flowOf(dynamics, step), (from, to) => noise.over({ ...step, from, to }, cloud.states.length), step.from, step.to, independentDraws(random)),
+      : driftAndShake(
+          cloud,
+          flowOf(dynamics, step),
+          (from, to) => noise.over({ ...step, from, to }, cloud.states.length),
+          step.from,
+          step.to,
+          independentDraws(random),
+        ),
   );
 }

@@ -13,7 +13,10 @@ import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks
  * @example
  * reports$.pipe(perKey((first) => pointMassFilter({ ...problem, prior: around(first) }, { history: 0 }), { idleSeconds: 600 }));
  */
-export function perKey(create: TrackFactory, settings: PerKeyOptions = {}): OperatorFunction<FilterEvent, KeyedEstimate> {
+export function perKey(
+  create: TrackFactory,
+  settings: PerKeyOptions = {},
+): OperatorFunction<FilterEvent, KeyedEstimate> {
   callable('perKey: the first argument', create);
   options('perKey', settings, ['idleSeconds', 'maxTracks', 'onRetire']);
   checkRoster(settings);

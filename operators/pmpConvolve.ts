@@ -11,4 +11,6 @@ import { moveStage, type Stage } from './internal/stage.js';
  * bayesFilter({ prior, predict: pmpConvolve(constantVelocity({ diffusion: [1, 1] })), update });
  */
 export const pmpConvolve = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'), (density, move, step) => predictAffine(density, move, step.grid));
+  moveStage(expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'), (density, move, step) =>
+    predictAffine(density, move, step.grid),
+  );

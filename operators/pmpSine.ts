@@ -12,4 +12,6 @@ import { moveStage, type Stage } from './internal/stage.js';
  * bayesFilter({ prior, predict: pmpSine(dynamics), update });
  */
 export const pmpSine = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('pmpSine', dynamics, 'linear'), (density, move, step) => predictAffine(density, move, step.grid, sineHeat));
+  moveStage(expectKind('pmpSine', dynamics, 'linear'), (density, move, step) =>
+    predictAffine(density, move, step.grid, sineHeat),
+  );

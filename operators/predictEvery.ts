@@ -25,5 +25,8 @@ export function predictEvery(settings: PredictEveryOptions): MonoTypeOperatorFun
   const { scheduler, start } = settings;
   const seconds = positive('predictEvery: seconds', settings.seconds);
   if (start !== undefined) finite('predictEvery: start', start);
-  return (events) => (scheduler ? liveTicks(events.pipe(watchClock()), seconds, scheduler, start) : recordedTicks(events.pipe(watchClock()), seconds, start));
+  return (events) =>
+    scheduler
+      ? liveTicks(events.pipe(watchClock()), seconds, scheduler, start)
+      : recordedTicks(events.pipe(watchClock()), seconds, start);
 }

@@ -11,7 +11,10 @@ const TIME_SLICE = 100;
  * @example
  * pull(readEvents('ranges.csv', problem)).pipe(pointMassFilter(problem));
  */
-export function pull<T>(items: Iterable<T> | AsyncIterable<T>, settings: { readonly ready?: () => Promise<unknown> | undefined } = {}): Observable<T> {
+export function pull<T>(
+  items: Iterable<T> | AsyncIterable<T>,
+  settings: { readonly ready?: () => Promise<unknown> | undefined } = {},
+): Observable<T> {
   return new Observable((subscriber) => {
     const pace = new Pace();
     const run = async (): Promise<void> => {

@@ -21,6 +21,9 @@ export interface ReorderOptions {
  */
 export function reorder(settings: ReorderOptions): MonoTypeOperatorFunction<FilterEvent> {
   options('reorder', settings, ['seconds', 'limit', 'scheduler']);
-  const [seconds, limit] = [positive('reorder: seconds', settings.seconds), whole('reorder: limit', settings.limit ?? 10_000, 1)];
+  const [seconds, limit] = [
+    positive('reorder: seconds', settings.seconds),
+    whole('reorder: limit', settings.limit ?? 10_000, 1),
+  ];
   return pipe(watchClock(), holdAndSort(seconds, limit, settings.scheduler ?? asyncScheduler));
 }

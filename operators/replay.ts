@@ -15,7 +15,9 @@ const LONGEST_DELAY = 2 ** 31 - 1;
  * @example
  * pull(readEvents('ranges.csv', problem)).pipe(replay({ speed: 10 }), pointMassFilter(problem));
  */
-export function replay(settings: { readonly speed?: number; readonly scheduler?: SchedulerLike } = {}): MonoTypeOperatorFunction<FilterEvent> {
+export function replay(
+  settings: { readonly speed?: number; readonly scheduler?: SchedulerLike } = {},
+): MonoTypeOperatorFunction<FilterEvent> {
   options('replay', settings, ['speed', 'scheduler']);
   const [speed, clock] = [positive('replay: speed', settings.speed ?? 1), settings.scheduler ?? asyncScheduler];
   return (events) =>

@@ -23,7 +23,8 @@ export function sparseKernelPredict(dynamics: Dynamics, settings: SparseKernelOp
   options('sparseKernelPredict', settings, ['threshold', 'cacheBytes']);
   const threshold = positive('sparseKernelPredict: threshold', settings.threshold ?? 16);
   const cache = new KernelCache(whole('sparseKernelPredict: cacheBytes', settings.cacheBytes ?? 2 ** 27, 0));
-  return moveStage(expectKind('sparseKernelPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'), (density, move, step) =>
-    predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.grid),
+  return moveStage(
+    expectKind('sparseKernelPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
+    (density, move, step) => predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.grid),
   );
 }

@@ -35,13 +35,20 @@ interface Rule {
 function ruleFromDynamics(given: unknown, tolerance: number): Rule {
   const dynamics = expectKind('substeps', given, 'linear', 'nonlinear');
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
-  const meanNoise = (step: Step): Matrix => scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
+  const meanNoise = (step: Step): Matrix =>
+    scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
   return {
-    longest: (step, from) => splittingStep(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step.to - step.from, tolerance),
+    longest: (step, from) =>
+      splittingStep(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step.to - step.from, tolerance),
     prepare(step) {
       const { density } = step;
       if (step.grid.fixed || density.kind !== 'grid') return step;
-      return { ...step, density: density.withGrid(thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step))) };
+      return {
+        ...step,
+        density: density.withGrid(
+          thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step)),
+        ),
+      };
     },
   };
 }
@@ -49,11 +56,14 @@ function ruleFromDynamics(given: unknown, tolerance: number): Rule {
 function ruleFor(settings: SubstepOptions): Rule {
   options('substeps', settings, ['count', 'seconds', 'dynamics', 'tolerance']);
   const { count, seconds, dynamics, tolerance } = settings;
-  if ([count, seconds, tolerance].filter((value) => value !== undefined).length > 1) throw new TypeError('substeps takes only one of count, seconds and tolerance.');
+  if ([count, seconds, tolerance].filter((value) => value !== undefined).length > 1)
+    throw new TypeError('substeps takes only one of count, seconds and tolerance.');
   if (count !== undefined) whole('substeps: count', count, 1);
   if (seconds !== undefined) positive('substeps: seconds', seconds);
   const even = (count ?? seconds) === undefined ? undefined : { longest: () => seconds ?? Infinity };
-  return even && !dynamics ? even : { ...ruleFromDynamics(dynamics, positive('substeps: tolerance', tolerance ?? 1e-3)), ...even };
+  return even && !dynamics
+    ? even
+    : { ...ruleFromDynamics(dynamics, positive('substeps: tolerance', tolerance ?? 1e-3)), ...even };
 }
 
 /**
@@ -71,9 +81,13 @@ export function substeps(stage: Stage, settings: SubstepOptions): Stage {
     let [from, taken] = [start, 0];
     return iterate(prepare?.(first) ?? first, (step) => {
       if (from === end || step.rejection !== undefined) return undefined;
-      const left = settings.count ? settings.count - taken : Math.max(1, Math.ceil((end - from) / longest(step, from) - 1e-4));
+      const left = settings.count
+        ? settings.count - taken
+        : Math.max(1, Math.ceil((end - from) / longest(step, from) - 1e-4));
       if (taken++ + left > (settings.count ?? (settings.seconds ? 1e7 : MOST_SUBSTEPS))) {
-        throw new RangeError(`From t = ${start} to t = ${end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units.`);
+        throw new RangeError(
+          `From t = ${start} to t = ${end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
+        );
       }
       const begin = from;
       from = left === 1 ? end : from + (end - from) / left;

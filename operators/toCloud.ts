@@ -14,5 +14,7 @@ import type { Stage } from './internal/stage.js';
 export function toCloud(settings: { readonly count?: number } = {}): Stage {
   options('toCloud', settings, ['count']);
   const count = sampleCount('toCloud: count', settings.count);
-  return randomStage(({ density }, random) => (density.kind === 'cloud' ? density : new CloudDensity(density, sampleGrid(density, count, random))));
+  return randomStage(({ density }, random) =>
+    density.kind === 'cloud' ? density : new CloudDensity(density, sampleGrid(density, count, random)),
+  );
 }

@@ -19,6 +19,9 @@ export function watchClock(settings: { readonly maxGap?: number } = {}): MonoTyp
   return (events) =>
     defer(() => {
       const watch = new ClockWatch(maxGap);
-      return concat(events.pipe(mergeMap((event) => watch.next(event))), defer(() => watch.end()));
+      return concat(
+        events.pipe(mergeMap((event) => watch.next(event))),
+        defer(() => watch.end()),
+      );
     });
 }

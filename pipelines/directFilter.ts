@@ -9,4 +9,5 @@ import { assemble, type Filter, type FilterOptions } from './internal/assemble.j
  * @example
  * events$.pipe(directFilter(problem, { grid: { points: 40 } }));
  */
-export const directFilter = (problem: Problem, options: FilterOptions = {}): Filter => assemble(problem, options, directPredict);
+export const directFilter = (problem: Problem, options: FilterOptions = {}): Filter =>
+  assemble(problem, options, directPredict);

@@ -11,4 +11,8 @@ import { inSubsteps, type SplittingOptions } from './internal/splitting.js';
  * events$.pipe(implicitFilter(problem));
  */
 export const implicitFilter = (problem: Problem, { substeps, printed, ...options }: SplittingOptions = {}): Filter =>
-  assemble(problem, options, inSubsteps(substeps, (dynamics) => implicitPredict(dynamics, { method: printed ? 'euler' : 'crank-nicolson' })));
+  assemble(
+    problem,
+    options,
+    inSubsteps(substeps, (dynamics) => implicitPredict(dynamics, { method: printed ? 'euler' : 'crank-nicolson' })),
+  );

@@ -11,5 +11,11 @@ import { assemble, type Filter, type SampledFilterOptions } from './internal/ass
  * @example
  * events$.pipe(klpfFilter(problem, { samples: { count: 3000 } }));
  */
-export const klpfFilter = (problem: Problem, { samples = {}, terms, jumps, ...options }: SampledFilterOptions & KlpfPredictOptions = {}): Filter =>
-  assemble(problem, options, (dynamics) => klpfPredict(dynamics, { terms, jumps }), { samples, before: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
+export const klpfFilter = (
+  problem: Problem,
+  { samples = {}, terms, jumps, ...options }: SampledFilterOptions & KlpfPredictOptions = {},
+): Filter =>
+  assemble(problem, options, (dynamics) => klpfPredict(dynamics, { terms, jumps }), {
+    samples,
+    before: resample({ threshold: 0.8, jitter: 0.7, sorted: true }),
+  });

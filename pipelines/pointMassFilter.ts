@@ -9,4 +9,5 @@ import { assemble, type Filter, type FilterOptions } from './internal/assemble.j
  * @example
  * events$.pipe(pointMassFilter(problem)).subscribe(console.log);
  */
-export const pointMassFilter = (problem: Problem, options: FilterOptions = {}): Filter => assemble(problem, options, pmpConvolve);
+export const pointMassFilter = (problem: Problem, options: FilterOptions = {}): Filter =>
+  assemble(problem, options, pmpConvolve);

@@ -9,4 +9,5 @@ import { assemble, type Filter, type FilterOptions } from './internal/assemble.j
  * @example
  * events$.pipe(sineTransformFilter(problem));
  */
-export const sineTransformFilter = (problem: Problem, options: FilterOptions = {}): Filter => assemble(problem, options, pmpSine);
+export const sineTransformFilter = (problem: Problem, options: FilterOptions = {}): Filter =>
+  assemble(problem, options, pmpSine);

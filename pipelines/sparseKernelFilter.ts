@@ -9,5 +9,7 @@ import { assemble, type Filter, type FilterOptions } from './internal/assemble.j
  * @example
  * events$.pipe(sparseKernelFilter(problem, { threshold: 10 }));
  */
-export const sparseKernelFilter = (problem: Problem, { threshold, cacheBytes, ...options }: FilterOptions & SparseKernelOptions = {}): Filter =>
-  assemble(problem, options, (dynamics) => sparseKernelPredict(dynamics, { threshold, cacheBytes }));
+export const sparseKernelFilter = (
+  problem: Problem,
+  { threshold, cacheBytes, ...options }: FilterOptions & SparseKernelOptions = {},
+): Filter => assemble(problem, options, (dynamics) => sparseKernelPredict(dynamics, { threshold, cacheBytes }));

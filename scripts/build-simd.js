@@ -8,8 +8,26 @@ if (!existsSync(output) || sources.some((path) => statSync(path).mtimeMs >= stat
   const { default: asc } = await import('assemblyscript/asc');
   let binary;
   // Warning 112 is about v128 values crossing into JavaScript, which none do.
-  const flags = ['-O3', '--enable', 'simd', '--runtime', 'stub', '--importMemory', '--noAssert', '--disableWarning', '112', '--outFile', 'kernels.wasm'];
-  const { error } = await asc.main([`${folder}/index.ts`, ...flags], { stderr: process.stderr, writeFile: (_, contents) => (binary = contents) });
+  const flags = [
+    '-O3',
+    '--enable',
+    'simd',
+    '--runtime',
+    'stub',
+    '--importMemory',
+    '--noAssert',
+    '--disableWarning',
+    '112',
+    '--outFile',
+    'kernels.wasm',
+  ];
+  const { error } = await asc.main([`${folder}/index.ts`, ...flags], {
+    stderr: process.stderr,
+    writeFile: (_, contents) => (binary = contents),
+  });
   if (error) throw error;
-  writeFileSync(output, `// Built from ${folder} by npm run build.\nexport const BINARY: string = '${Buffer.from(binary).toString('base64')}';\n`);
+  writeFileSync(
+    output,
+    `// Built from ${folder} by npm run build.\nexport const BINARY: string = '${Buffer.from(binary).toString('base64')}';\n`,
+  );
 }

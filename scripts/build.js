@@ -13,7 +13,9 @@ try {
 chmodSync('dist/cli/main.js', 0o755);
 
 // The report carries its plotting code inside, and with it the licences of that code.
-const licences = ['uplot', 'd3-scale-chromatic'].map((name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
+const licences = ['uplot', 'd3-scale-chromatic'].map(
+  (name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`,
+);
 buildSync({
   entryPoints: ['viewer/page/main.ts', 'viewer/page/style.css'],
   bundle: true,

@@ -9,7 +9,9 @@ import { launchChromium } from './chromium.js';
 const [example = 'terrain', frame = '2', path = 'docs/report.png', ...flags] = process.argv.slice(2);
 const folder = mkdtempSync(join(tmpdir(), 'densityflow-'));
 const report = join(folder, 'report.html');
-execFileSync(process.execPath, ['dist/cli/main.js', 'run', example, ...flags, '--report', report], { stdio: ['ignore', 'ignore', 'inherit'] });
+execFileSync(process.execPath, ['dist/cli/main.js', 'run', example, ...flags, '--report', report], {
+  stdio: ['ignore', 'ignore', 'inherit'],
+});
 
 const browser = await launchChromium();
 const page = await browser.newPage({ viewport: { width: 1200, height: 800 } });

@@ -8,8 +8,13 @@ import { densityflow, root } from './support/command.js';
 
 it('the public API is as recorded', async () => {
   const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const entries = Object.entries(exports).filter(([, { types }]) => types).map(([name, { types }]) => [`densityflow${name.slice(1)}`, join(root, types)]);
-  const program = ts.createProgram(entries.map(([, path]) => path), { module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, strict: true, types: [] });
+  const entries = Object.entries(exports)
+    .filter(([, { types }]) => types)
+    .map(([name, { types }]) => [`densityflow${name.slice(1)}`, join(root, types)]);
+  const program = ts.createProgram(
+    entries.map(([, path]) => path),
+    { module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, strict: true, types: [] },
+  );
   const [checker, printer] = [program.getTypeChecker(), ts.createPrinter({ removeComments: true })];
   const resolve = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
 
@@ -19,7 +24,12 @@ it('the public API is as recorded', async () => {
     const declaration = symbol?.declarations?.[0];
     const isOwn = declaration?.getSourceFile().fileName.startsWith(join(root, 'dist'));
     if (!isOwn || declarations.has(declaration) || ts.isTypeParameterDeclaration(declaration)) return;
-    declarations.set(declaration, printer.printNode(ts.EmitHint.Unspecified, declaration, declaration.getSourceFile()).replace(/^(export |declare )+/, ''));
+    declarations.set(
+      declaration,
+      printer
+        .printNode(ts.EmitHint.Unspecified, declaration, declaration.getSourceFile())
+        .replace(/^(export |declare )+/, ''),
+    );
     const visit = (node) => {
       const name = node.typeName ?? (ts.isExpressionWithTypeArguments(node) ? node.expression : node.exprName);
       if (name) record(resolve(checker.getSymbolAtLocation(name)));
@@ -30,13 +40,28 @@ it('the public API is as recorded', async () => {
   const lists = entries.map(([name, path]) => {
     const symbols = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)));
     symbols.map(resolve).forEach(record);
-    return `// ${name}\n${symbols.map((symbol) => symbol.name).sort().join('\n')}`;
+    return `// ${name}\n${symbols
+      .map((symbol) => symbol.name)
+      .sort()
+      .join('\n')}`;
   });
-  expect(ts.getPreEmitDiagnostics(program).filter(({ file }) => file?.fileName.startsWith(join(root, 'dist'))).map(({ messageText }) => messageText)).toEqual([]);
-  await expect([...lists, ...[...declarations.values()].sort()].join('\n\n') + '\n').toMatchFileSnapshot('snapshots/api.txt');
+  expect(
+    ts
+      .getPreEmitDiagnostics(program)
+      .filter(({ file }) => file?.fileName.startsWith(join(root, 'dist')))
+      .map(({ messageText }) => messageText),
+  ).toEqual([]);
+  await expect([...lists, ...[...declarations.values()].sort()].join('\n\n') + '\n').toMatchFileSnapshot(
+    'snapshots/api.txt',
+  );
 });
 
 it('the flags of the command are as recorded', async () => {
-  const flags = ['run', 'compare', 'feed', 'work'].map((name) => `${name}: ${densityflow([name, '--help']).stdout.match(/(?<=^ {2})--[\w-]+/gm).join(' ')}\n`);
+  const flags = ['run', 'compare', 'feed', 'work'].map(
+    (name) =>
+      `${name}: ${densityflow([name, '--help'])
+        .stdout.match(/(?<=^ {2})--[\w-]+/gm)
+        .join(' ')}\n`,
+  );
   await expect(flags.join('')).toMatchFileSnapshot('snapshots/flags.txt');
 });

@@ -44,15 +44,27 @@ describe('bayesFilter', () => {
   it('reports a measurement that a stage skips, and fails when a stage fails', () => {
     marbles(({ cold, expectObservable }) => {
       const source = cold('a-b-c|', events);
-      expectObservable(source.pipe(counting(filter(({ to }) => to !== 1)))).toBe('1-s-2|', { 1: '1', 2: '2', s: 'a stage skipped it' });
-      const failing = tap(({ to }) => { if (to === 1) throw 'error'; });
+      expectObservable(source.pipe(counting(filter(({ to }) => to !== 1)))).toBe('1-s-2|', {
+        1: '1',
+        2: '2',
+        s: 'a stage skipped it',
+      });
+      const failing = tap(({ to }) => {
+        if (to === 1) throw 'error';
+      });
       expectObservable(source.pipe(counting(failing))).toBe('1-#');
     });
   });
 
   it('stops a synchronous source when the subscriber has had enough', () => {
     let read = 0;
-    collect(range(0, 1e6), tap(() => read++), map((t) => ({ t, sensor: 's' })), bayesFilter({ prior, update: identity }), take(2));
+    collect(
+      range(0, 1e6),
+      tap(() => read++),
+      map((t) => ({ t, sensor: 's' })),
+      bayesFilter({ prior, update: identity }),
+      take(2),
+    );
     expect(read).toBe(2);
   });
 
@@ -61,7 +73,10 @@ describe('bayesFilter', () => {
     const holdFirst = concatMap((step) => (step.to === 0 ? gate.pipe(map(() => step)) : of(step)));
     let [count, isComplete] = [0, false];
     range(0, 1e6)
-      .pipe(map((t) => ({ t, sensor: 's' })), bayesFilter({ prior, update: holdFirst, queue: { limit: Infinity } }))
+      .pipe(
+        map((t) => ({ t, sensor: 's' })),
+        bayesFilter({ prior, update: holdFirst, queue: { limit: Infinity } }),
+      )
       .subscribe({ next: ({ to }) => (count += Number(to === count)), complete: () => (isComplete = true) });
     expect(count).toBe(0);
     gate.next();
@@ -70,12 +85,18 @@ describe('bayesFilter', () => {
 
   it('never changes a density that it has emitted', () => {
     const copies = [];
-    const steps = collect([a, b, c], bayesFilter({ prior, predict: diffuse(1), update }), tap(({ density }) => copies.push(density.masses.data.slice())));
+    const steps = collect(
+      [a, b, c],
+      bayesFilter({ prior, predict: diffuse(1), update }),
+      tap(({ density }) => copies.push(density.masses.data.slice())),
+    );
     expect(steps.map(({ density }) => density.masses.data)).toEqual(copies);
   });
 
   it('holds the prior at the first event unless told when', () => {
-    const variance = (start) => collect([{ t: 3, tick: true }], bayesFilter({ prior, start, predict: diffuse(1), update }), estimate())[0].covariance[0][0];
+    const variance = (start) =>
+      collect([{ t: 3, tick: true }], bayesFilter({ prior, start, predict: diffuse(1), update }), estimate())[0]
+        .covariance[0][0];
     expect(variance(undefined)).toBeCloseTo(1, 6);
     expect(variance(0)).toBeCloseTo(4, 4);
   });

@@ -29,20 +29,37 @@ describe.each([
   const whole = collect(events, pipeline(model, options));
   const saved = checkpointAfter(events.slice(0, 3), pipeline, model, options);
 
-  it.each([['goes on', events.slice(3)], ['starts over', events]])('resumes bit for bit on input that %s', (_, input) => {
-    expect(JSON.stringify(collect(input, pipeline(model, { ...options, checkpoints: { saved } })).map((e) => ({ ...e, event: 0 })))).toBe(JSON.stringify(whole.slice(3).map((e) => ({ ...e, event: 0 }))));
+  it.each([
+    ['goes on', events.slice(3)],
+    ['starts over', events],
+  ])('resumes bit for bit on input that %s', (_, input) => {
+    expect(
+      JSON.stringify(
+        collect(input, pipeline(model, { ...options, checkpoints: { saved } })).map((e) => ({ ...e, event: 0 })),
+      ),
+    ).toBe(JSON.stringify(whole.slice(3).map((e) => ({ ...e, event: 0 }))));
   });
 });
 
-it.each([['grid', pointMassFilter, {}, 1e-5], ['cloud', flow.klpfFilter, { samples: { count: 200 } }, 0.1]])('a stored %s of format 1 opens', (name, pipeline, options, tolerance) => {
+it.each([
+  ['grid', pointMassFilter, {}, 1e-5],
+  ['cloud', flow.klpfFilter, { samples: { count: 200 } }, 0.1],
+])('a stored %s of format 1 opens', (name, pipeline, options, tolerance) => {
   // It was saved after the readings 1 and 2, at t = 0 and 1.
   const saved = readFileSync(join(root, `test/fixtures/${name}-1.checkpoint`));
-  assertClose(collect(readings([3], 2), pipeline(problem, { ...options, checkpoints: { saved } })), [{ mean: [31 / 13], covariance: [[8 / 13]] }], { tolerance });
+  assertClose(
+    collect(readings([3], 2), pipeline(problem, { ...options, checkpoints: { saved } })),
+    [{ mean: [31 / 13], covariance: [[8 / 13]] }],
+    { tolerance },
+  );
 });
 
 describe('a checkpoint is refused', () => {
   const saved = checkpointAfter(readings([1, 2]), pointMassFilter, problem);
-  const open = (bytes, model = problem) => () => pointMassFilter(model, { checkpoints: { saved: bytes } });
+  const open =
+    (bytes, model = problem) =>
+    () =>
+      pointMassFilter(model, { checkpoints: { saved: bytes } });
 
   it('if any byte is changed, or it is cut short', () => {
     for (let at = 0; at < saved.length; at += 7) expect(open(saved.with(at, saved[at] ^ 4))).toThrow(/damaged/);
@@ -62,8 +79,11 @@ describe('a checkpoint is refused', () => {
 });
 
 describe('the command', () => {
-  const data = file('z.csv', `t,z\n${Array.from({ length: 400 }, (_, i) => `${i / 100},${Math.sin(i / 20)}`).join('\n')}`);
-  const words = ['run', 'mixture-1d', data, '--tick', '0.025'];
+  const data = file(
+    'z.csv',
+    `t,z\n${Array.from({ length: 250 }, (_, i) => `${i / 100},${Math.sin(i / 20)}`).join('\n')}`,
+  );
+  const words = ['run', 'rank-one', data, '--tick', '0.125', '--points', '16'];
   let whole;
 
   it.each(['SIGKILL', 'SIGINT'])('goes on after %s as if it had not stopped', async (signal) => {
@@ -81,7 +101,11 @@ describe('the command', () => {
 
   it('leaves a damaged checkpoint as it is', () => {
     const path = file('damaged', 'not a checkpoint at all');
-    expect(densityflow([...words, '--checkpoint', path])).toMatchObject({ status: 1, stdout: '', stderr: expect.stringMatching(/damaged: This is not a checkpoint/) });
+    expect(densityflow([...words, '--checkpoint', path])).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/damaged: This is not a checkpoint/),
+    });
     expect(readFileSync(path, 'utf8')).toBe('not a checkpoint at all');
   });
 

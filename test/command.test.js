@@ -12,7 +12,13 @@ describe('densityflow run', () => {
     expect(plain.lines[0]).toMatchObject({ t: 1, kind: 'update', sensor: 'sum', logLikelihood: expect.any(Number) });
     expect(plain.lines[0].cov).toHaveLength(2);
     const { lines } = densityflow(['run', 'rank-one', sums, '--tick', '0.5']);
-    expect(lines.map(({ t, kind }) => `${t} ${kind}`)).toEqual(['1 update', '1.5 predict', '2 update', '2.5 predict', '3 update']);
+    expect(lines.map(({ t, kind }) => `${t} ${kind}`)).toEqual([
+      '1 update',
+      '1.5 predict',
+      '2 update',
+      '2.5 predict',
+      '3 update',
+    ]);
     expect(lines.filter(({ kind }) => kind === 'update')).toEqual(plain.lines);
   });
 
@@ -23,22 +29,30 @@ describe('densityflow run', () => {
   });
 
   it('simulates when there is no input, the same for the same seed', () => {
-    const [first, again, other] = ['1', '1', '2'].map((seed) => densityflow(['run', 'mixture-1d', '--seed', seed, '--duration', '1']));
+    const [first, again, other] = ['1', '1', '2'].map((seed) =>
+      densityflow(['run', 'mixture-1d', '--seed', seed, '--duration', '1']),
+    );
     expect(first.lines).toHaveLength(10);
     expect(first.stdout).toBe(again.stdout);
     expect(first.stdout).not.toBe(other.stdout);
   });
 
   it("runs a user's TypeScript module with params, from any folder", () => {
-    const module = file('mine.ts', `
+    const module = file(
+      'mine.ts',
+      `
       import { gaussian, linearDynamics, type Params, type Problem, sensor } from 'densityflow';
       export default ({ variance = 1 }: Params): Problem => ({
         prior: gaussian({ mean: { x: 0 }, covariance: 1 }),
         dynamics: linearDynamics({ drift: [[0]], diffusion: 1 }),
         sensors: { s: sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: Number(variance) }) }) },
-      });`);
+      });`,
+    );
     expect(densityflow(['run', module, sums, '--param', 'variance=4']).lines[0].mean[0]).toBeCloseTo(0.5, 5);
-    expect(densityflow(['run', module, '--param', 'varianse=4'])).toMatchObject({ status: 2, stderr: expect.stringMatching(/no param "varianse". It takes variance/) });
+    expect(densityflow(['run', module, '--param', 'varianse=4'])).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/no param "varianse". It takes variance/),
+    });
   });
 
   it('reports a rejection with its line, in the output and on standard error', () => {
@@ -49,13 +63,20 @@ describe('densityflow run', () => {
   });
 
   it('writes a table for people, and CSV in which text stays text', () => {
-    expect(densityflow(['run', 'rank-one', sums, '--format', 'table']).stdout).toMatch(/t +event +x1 +x2 +log-lik\n +1.000 +sum +1.22 ± 0.71/);
-    const path = file('formula.mjs', `
+    expect(densityflow(['run', 'rank-one', sums, '--format', 'table']).stdout).toMatch(
+      /t +event +x1 +x2 +log-lik\n +1.000 +sum +1.22 ± 0.71/,
+    );
+    const path = file(
+      'formula.mjs',
+      `
       import { gaussian, linearDynamics, sensor } from 'densityflow';
       const noise = gaussian({ covariance: 1 });
       export const problem = { prior: noise, dynamics: linearDynamics({ drift: [[0]], diffusion: 1 }),
-        sensors: { '=1+"1"': sensor({ fields: ['z'], measure: (s) => -s[0], noise }) } };`);
-    expect(densityflow(['run', path, sums, '--format', 'csv']).stdout).toMatch(/^"t","kind","sensor","x0",.*\n1,"update","'=1\+""1""",-1\.2[45]/);
+        sensors: { '=1+"1"': sensor({ fields: ['z'], measure: (s) => -s[0], noise }) } };`,
+    );
+    expect(densityflow(['run', path, sums, '--format', 'csv']).stdout).toMatch(
+      /^"t","kind","sensor","x0",.*\n1,"update","'=1\+""1""",-1\.2[45]/,
+    );
   });
 
   it.each([

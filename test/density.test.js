@@ -3,13 +3,20 @@ import { describe, expect, it } from 'vitest';
 import { predicted } from './support/models.js';
 import { expectClose } from './support/run.js';
 
-const covariance = [[4, 1.5, -1], [1.5, 1, 0], [-1, 0, 9]];
+const covariance = [
+  [4, 1.5, -1],
+  [1.5, 1, 0],
+  [-1, 0, 9],
+];
 const { density } = predicted(gaussian({ mean: { a: 1, b: -2, c: 30 }, covariance }));
 
 function momentsOf(samples) {
   const average = (value) => samples.reduce((sum, sample) => sum + value(sample), 0) / samples.length;
   const mean = samples[0].map((_, k) => average((sample) => sample[k]));
-  return { mean, covariance: mean.map((_, i) => mean.map((_, j) => average((s) => (s[i] - mean[i]) * (s[j] - mean[j])))) };
+  return {
+    mean,
+    covariance: mean.map((_, i) => mean.map((_, j) => average((s) => (s[i] - mean[i]) * (s[j] - mean[j])))),
+  };
 }
 
 describe('a grid density', () => {
@@ -24,7 +31,14 @@ describe('a grid density', () => {
     const marginal = density.marginal(['c', 'a']);
     expect(marginal.states).toEqual(['c', 'a']);
     expect([marginal.lattice.basis[0][1], marginal.lattice.basis[1][0]]).toEqual([0, 0]);
-    expectClose(marginal.covariance(), [[9, -1], [-1, 4]], 2e-3);
+    expectClose(
+      marginal.covariance(),
+      [
+        [9, -1],
+        [-1, 4],
+      ],
+      2e-3,
+    );
     for (const b of [-2, -1.3, 0.2]) {
       expectClose(density.marginal(['b']).at([b]), Math.exp(-((b + 2) ** 2) / 2) / Math.sqrt(2 * Math.PI), 2e-4);
     }
@@ -46,12 +60,66 @@ describe('a grid density', () => {
 });
 
 describe.each([
-  ['uniform', uniform({ x: [0, 6], y: [-1, 1] }), [3, 0], [[3, 0], [0, 1 / 3]]],
-  ['point', point({ x: 5e6, y: 0 }), [5e6, 0], [[0, 0], [0, 0]]],
-  ['singular gaussian', gaussian({ mean: [1, 2], covariance: [[1, 1], [1, 1]] }), [1, 2], [[1, 1], [1, 1]]],
-  ['mixture', mixture([[1, gaussian({ mean: -3, covariance: 0.01 })], [3, gaussian({ mean: 1, covariance: 1 })]]), [0], [[3.7525]]],
-  ['studentT', studentT({ degreesOfFreedom: 10, scale: [2, 1] }), [0, 0], [[2.5, 0], [0, 1.25]]],
-  ['independent', independent([uniform({ x: [0, 6] }), gaussian({ mean: { v: 2 }, covariance: 4 })]), [3, 2], [[3, 0], [0, 4]]],
+  [
+    'uniform',
+    uniform({ x: [0, 6], y: [-1, 1] }),
+    [3, 0],
+    [
+      [3, 0],
+      [0, 1 / 3],
+    ],
+  ],
+  [
+    'point',
+    point({ x: 5e6, y: 0 }),
+    [5e6, 0],
+    [
+      [0, 0],
+      [0, 0],
+    ],
+  ],
+  [
+    'singular gaussian',
+    gaussian({
+      mean: [1, 2],
+      covariance: [
+        [1, 1],
+        [1, 1],
+      ],
+    }),
+    [1, 2],
+    [
+      [1, 1],
+      [1, 1],
+    ],
+  ],
+  [
+    'mixture',
+    mixture([
+      [1, gaussian({ mean: -3, covariance: 0.01 })],
+      [3, gaussian({ mean: 1, covariance: 1 })],
+    ]),
+    [0],
+    [[3.7525]],
+  ],
+  [
+    'studentT',
+    studentT({ degreesOfFreedom: 10, scale: [2, 1] }),
+    [0, 0],
+    [
+      [2.5, 0],
+      [0, 1.25],
+    ],
+  ],
+  [
+    'independent',
+    independent([uniform({ x: [0, 6] }), gaussian({ mean: { v: 2 }, covariance: 4 })]),
+    [3, 2],
+    [
+      [3, 0],
+      [0, 4],
+    ],
+  ],
   ['logDensity', logDensity((s) => -((s[0] - 7) ** 2) / 2, { within: { x: [-1e7, 1e7] } }), [7], [[1]]],
 ])('the prior %s', (_, prior, mean, spread) => {
   it('has its closed-form moments on the grid', () => {

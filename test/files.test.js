@@ -31,21 +31,42 @@ describe('a file as people save it', () => {
     ['semicolons and decimal commas', 'sep=;\nt;x;y\n1,5;1.234,5;-2\n2;0,25;3\n'],
     ['quotes and thousands', '"t","x","y"\n"1.5","1,234.5","\u22122"\n2,2.5e-1,+3\n'],
     ['another case and spaces', ' Time , X ,Y \n1.5, 1234.5 ,-2\n2,0.25,3\n'],
-    ['a title, comments and blank rows', 'Run 7, north field\n# by GPS\n\nt,x,y\n,,\n1.5,1234.5,-2\n# pause\n\n2,0.25,3\n\n'],
+    [
+      'a title, comments and blank rows',
+      'Run 7, north field\n# by GPS\n\nt,x,y\n,,\n1.5,1234.5,-2\n# pause\n\n2,0.25,3\n\n',
+    ],
     ['a header behind a hash', `# ${clean}`],
     ['extra columns, one of several lines', 'y,note,t,x,\n-2,"a,\nb",1.5,1234.5,\n3,,2,0.25,\n'],
     ['newest first', 't,x,y\n2,0.25,3\n1.5,1234.5,-2\n'],
     ['JSON Lines', '{"t":1.5,"x":1234.5,"y":-2}\n\n{"Y":3,"x":"0.25","t":2,"more":[1]}\n'],
-  ])('%s', async (_, contents) => expect(await read(contents)).toEqual([[1.5, 1234.5, -2], [2, 0.25, 3]]));
+  ])('%s', async (_, contents) =>
+    expect(await read(contents)).toEqual([
+      [1.5, 1234.5, -2],
+      [2, 0.25, 3],
+    ]),
+  );
 
   it.each([
-    '2024-05-17T12:30:05.5Z', '2024-05-17 12:30:05.500', '2024-05-17T14:30:05.5+02:00', '20240517T123005.5Z', '2024/5/17 12:30:05.5',
-    '17.05.2024 12:30:05.5', '17/05/2024 12:30:05.5', '5/17/2024 12:30:05.5 PM', '"Fri, 17 May 2024 12:30:05.5 GMT"', '"May 17, 2024 12:30:05.5"',
-  ])('reads the date %s', async (date) => expect(await read(`t,x,y\n${date},0,0`)).toEqual([[Date.UTC(2024, 4, 17, 12, 30, 5.5) / 1000 + 0.5, 0, 0]]));
+    '2024-05-17T12:30:05.5Z',
+    '2024-05-17 12:30:05.500',
+    '2024-05-17T14:30:05.5+02:00',
+    '20240517T123005.5Z',
+    '2024/5/17 12:30:05.5',
+    '17.05.2024 12:30:05.5',
+    '17/05/2024 12:30:05.5',
+    '5/17/2024 12:30:05.5 PM',
+    '"Fri, 17 May 2024 12:30:05.5 GMT"',
+    '"May 17, 2024 12:30:05.5"',
+  ])('reads the date %s', async (date) =>
+    expect(await read(`t,x,y\n${date},0,0`)).toEqual([[Date.UTC(2024, 4, 17, 12, 30, 5.5) / 1000 + 0.5, 0, 0]]),
+  );
 
   it('takes other names and units, and an empty cell as missing', async () => {
     const settings = { sensor: 'position', columns: { t: 'stamp (ms)', x: 'East' }, timeUnit: 'ms' };
-    expect(await read('stamp (ms),east,y\n1500,1,\n2000,NaN,2', settings)).toEqual([[1.5, 1, null], [2, null, 2]]);
+    expect(await read('stamp (ms),east,y\n1500,1,\n2000,NaN,2', settings)).toEqual([
+      [1.5, 1, null],
+      [2, null, 2],
+    ]);
   });
 
   it('keeps rows of one moment in their order when it sorts', async () => {

@@ -18,17 +18,29 @@ describe('standard input', () => {
 
   it('reports each malformed line with its place, and goes on', () => {
     const { status, lines } = densityflow(['run', 'rank-one', '-'], { input });
-    expect([status, ...lines.map(({ kind, source }) => source ?? kind)]).toEqual([0, 'stdin:1', 'update', 'stdin:3', 'stdin:4', 'update']);
+    expect([status, ...lines.map(({ kind, source }) => source ?? kind)]).toEqual([
+      0,
+      'stdin:1',
+      'update',
+      'stdin:3',
+      'stdin:4',
+      'update',
+    ]);
     expect(lines[3].reason).toMatch(/longer than the limit/);
   });
 
   it('stops at the first with --strict', () => {
-    expect(densityflow(['run', 'rank-one', '-', '--strict'], { input })).toMatchObject({ status: 1, stderr: expect.stringMatching(/stdin:1: "garbage" is not JSON/) });
+    expect(densityflow(['run', 'rank-one', '-', '--strict'], { input })).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/stdin:1: "garbage" is not JSON/),
+    });
   });
 });
 
 it('addresses lose their credentials in messages', () => {
-  expect(redact('at ws://me:p@ss@host:1/a?token=abc: failed, mqtt://u:pw@h/t')).toBe('at ws://host:1/a: failed, mqtt://h/t');
+  expect(redact('at ws://me:p@ss@host:1/a?token=abc: failed, mqtt://u:pw@h/t')).toBe(
+    'at ws://host:1/a: failed, mqtt://h/t',
+  );
   const { stderr, status } = densityflow(['run', 'rank-one', 'ftp://me:hunter2@127.0.0.1/x']);
   expect([status, stderr.includes('hunter2')]).toEqual([2, false]);
 });
@@ -38,10 +50,14 @@ describe('WebSocket', () => {
     const server = new WebSocketServer({ host: '127.0.0.1', port });
     const stop = () => (server.clients.forEach((client) => client.terminate()), server.close());
     const received = [];
-    server.on('connection', (socket, { url }) => Object.assign(socket, { path: url }).on('message', (data) => received.push(JSON.parse(data))));
+    server.on('connection', (socket, { url }) =>
+      Object.assign(socket, { path: url }).on('message', (data) => received.push(JSON.parse(data))),
+    );
     onTestFinished(stop);
     const send = async (...texts) => {
-      const socket = await until(() => [...server.clients].find(({ path, readyState }) => path.startsWith('/in') && readyState === 1));
+      const socket = await until(() =>
+        [...server.clients].find(({ path, readyState }) => path.startsWith('/in') && readyState === 1),
+      );
       texts.forEach((text) => socket.send(text));
     };
     return { stop, received, send };
@@ -49,7 +65,13 @@ describe('WebSocket', () => {
 
   it('the command reads and publishes through a restart of the server', async () => {
     const port = await freePort();
-    const running = startCommand(['run', 'rank-one', `sum=ws://me:hunter2@127.0.0.1:${port}/in?token=hunter2`, '--publish', `ws://127.0.0.1:${port}/out`]);
+    const running = startCommand([
+      'run',
+      'rank-one',
+      `sum=ws://me:hunter2@127.0.0.1:${port}/in?token=hunter2`,
+      '--publish',
+      `ws://127.0.0.1:${port}/out`,
+    ]);
     const first = serve(port);
     await first.send(message(1), '{oops', 'x'.repeat(300_000));
     await until(() => first.received.length === 3);
@@ -68,7 +90,10 @@ describe('WebSocket', () => {
 
   it('waits twice as long after each failure, and keeps estimates until it is back', async () => {
     const [port, waits, estimates] = [await freePort(), [], new Subject()];
-    const source = fromWebSocket(`ws://127.0.0.1:${port}/in`, walk(), { maxBackoff: 0.3, onStatus: (text) => waits.push(/in ([\d.]+) s/.exec(text)?.[1]) }).subscribe();
+    const source = fromWebSocket(`ws://127.0.0.1:${port}/in`, walk(), {
+      maxBackoff: 0.3,
+      onStatus: (text) => waits.push(/in ([\d.]+) s/.exec(text)?.[1]),
+    }).subscribe();
     const sink = estimates.pipe(toWebSocket(`ws://127.0.0.1:${port}/out`, { onStatus: () => undefined })).subscribe();
     onTestFinished(() => (source.unsubscribe(), sink.unsubscribe()));
     estimates.next({ t: 1, kind: 'predict' });
@@ -79,7 +104,9 @@ describe('WebSocket', () => {
   });
 
   it('an address that can never work is an error', async () => {
-    expect((await new Promise((error) => NEVER.pipe(toWebSocket('nonsense')).subscribe({ error }))).message).toMatch(/Invalid URL/);
+    expect((await new Promise((error) => NEVER.pipe(toWebSocket('nonsense')).subscribe({ error }))).message).toMatch(
+      /Invalid URL/,
+    );
   });
 });
 
@@ -87,7 +114,10 @@ const mosquitto = findProgram('mosquitto');
 
 describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
   async function broker(port) {
-    const running = start(mosquitto, ['-c', file(`${port}.conf`, `listener ${port} 127.0.0.1\nallow_anonymous true\n`)]);
+    const running = start(mosquitto, [
+      '-c',
+      file(`${port}.conf`, `listener ${port} 127.0.0.1\nallow_anonymous true\n`),
+    ]);
     await until(() => running.stderr.includes('running'));
     const client = await connectAsync(`mqtt://127.0.0.1:${port}`, { reconnectPeriod: 0 });
     const received = [];
@@ -100,7 +130,13 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
   it('the command reads and publishes through a kill and a restart of the broker', async () => {
     const port = await freePort();
     const first = await broker(port);
-    const running = startCommand(['run', 'turn-4d', `mqtt://me:hunter2@127.0.0.1:${port}/robot/#`, '--publish', `mqtt://127.0.0.1:${port}/track`]);
+    const running = startCommand([
+      'run',
+      'turn-4d',
+      `mqtt://me:hunter2@127.0.0.1:${port}/robot/#`,
+      '--publish',
+      `mqtt://127.0.0.1:${port}/track`,
+    ]);
     const connected = (times) => until(() => running.stderr.split(': connected').length > times);
     await connected(2);
     first.client.publish('robot/position', '{"t":1,"x":10,"y":null}');
@@ -111,7 +147,10 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
     const second = await broker(port);
     await connected(4);
     second.client.publish('robot/velocity', '{"t":2,"vx":10,"vy":2}');
-    expect(await until(() => second.received.find(({ t }) => t === 2))).toMatchObject({ kind: 'update', sensor: 'velocity' });
+    expect(await until(() => second.received.find(({ t }) => t === 2))).toMatchObject({
+      kind: 'update',
+      sensor: 'velocity',
+    });
     expect(kinds(running)).toEqual(['update 1', 'rejected 1', 'update 2']);
     expect(running.stdout + running.stderr).not.toMatch(/hunter2/);
   });

@@ -16,7 +16,9 @@ describe('predictEvery by event time', () => {
     ['passes an error on', 'a-b-----#', 'a-(12b)-#'],
     ['does not go back for a late event', 'b-a-c', 'b-a-(4c)'],
   ])('%s', (_, input, output) => {
-    marbles(({ cold, expectObservable }) => expectObservable(cold(input, values).pipe(predictEvery({ seconds: 0.1 }))).toBe(output, values));
+    marbles(({ cold, expectObservable }) =>
+      expectObservable(cold(input, values).pipe(predictEvery({ seconds: 0.1 }))).toBe(output, values),
+    );
   });
 
   it('keeps time for each subscriber', () => {
@@ -28,7 +30,9 @@ describe('predictEvery by event time', () => {
   });
 
   it('makes ticks only as they are taken', () => {
-    expect(collect([at(0), at(3e3)], predictEvery({ seconds: 0.1 }), take(4)).map(({ t }) => t)).toEqual([0, 0.1, 0.2, 0.3]);
+    expect(collect([at(0), at(3e3)], predictEvery({ seconds: 0.1 }), take(4)).map(({ t }) => t)).toEqual([
+      0, 0.1, 0.2, 0.3,
+    ]);
   });
 });
 
@@ -40,7 +44,9 @@ describe('predictEvery by a clock', () => {
     ["ticks in the sensor's time, also while it is silent", '-a-----b-----|', '-a-1--2b-3--4|'],
     ['stops with an error', '-a--#', '-a-1#'],
   ])('%s', (_, input, output) => {
-    marbles(({ cold, expectObservable, scheduler }) => expectObservable(cold(input, values).pipe(live(scheduler))).toBe(output, values));
+    marbles(({ cold, expectObservable, scheduler }) =>
+      expectObservable(cold(input, values).pipe(live(scheduler))).toBe(output, values),
+    );
   });
 
   it('subscribes once for each subscriber, and stops its clock with them', () => {
@@ -54,7 +60,12 @@ describe('predictEvery by a clock', () => {
 
   it('spreads the prior when no sensor ever speaks', () => {
     marbles(({ cold, expectObservable, scheduler }) => {
-      const variances = cold('-').pipe(predictEvery({ seconds: 1, scheduler, start: 0 }), delay(5), pointMassFilter(walk()), map((e) => e.covariance[0][0].toFixed(0)));
+      const variances = cold('-').pipe(
+        predictEvery({ seconds: 1, scheduler, start: 0 }),
+        delay(5),
+        pointMassFilter(walk()),
+        map((e) => e.covariance[0][0].toFixed(0)),
+      );
       expectObservable(variances, '^ 3500ms !').toBe('1005ms 2 999ms 3 999ms 4');
     });
   });

@@ -18,14 +18,27 @@ const matrix = (shape, entry) => shape.map((_, i) => shape.map((_, j) => entry(i
 
 /** The two paths agree to rounding. Each gets its own copy of the values. */
 function expectTwins(values, compute, tolerance = 1e-12) {
-  expectClose(compute(values.slice()), portably(() => compute(values.slice())), tolerance);
+  expectClose(
+    compute(values.slice()),
+    portably(() => compute(values.slice())),
+    tolerance,
+  );
 }
 
 it('SIMD is the default', () => expect(currentSimd()).toBeDefined());
 
-it.each([[[4, 4]], [[6, 10]], [[14, 28]], [[40, 6]], [[256, 48]], [[8, 12, 14]], [[10, 6, 4, 20]], [[4, 32, 24]]])('the blur agrees on %j', (shape) => {
-  expectTwins(noise(size(shape)), (values) => gaussianBlur(values, shape, matrix(shape, (i, j) => (i === j ? 0.3 + i : 0.2))));
-});
+it.each([[[4, 4]], [[6, 10]], [[14, 28]], [[40, 6]], [[256, 48]], [[8, 12, 14]], [[10, 6, 4, 20]], [[4, 32, 24]]])(
+  'the blur agrees on %j',
+  (shape) => {
+    expectTwins(noise(size(shape)), (values) =>
+      gaussianBlur(
+        values,
+        shape,
+        matrix(shape, (i, j) => (i === j ? 0.3 + i : 0.2)),
+      ),
+    );
+  },
+);
 
 describe.each([
   [{ shape: [37] }],
@@ -38,10 +51,16 @@ describe.each([
   const { shape } = indexing;
   const values = noise(size(shape));
   const lattice = { ...indexing, origin: shape.map(() => 1), basis: matrix(shape, (i, j) => (i === j ? 0.5 : 0.05)) };
-  const points = noise(301 * shape.length).map((value, i) => (i === 7 ? NaN : (0.7 * value - 0.1) * shape[i % shape.length] + 1));
+  const points = noise(301 * shape.length).map((value, i) =>
+    i === 7 ? NaN : (0.7 * value - 0.1) * shape[i % shape.length] + 1,
+  );
 
   it('resampling agrees', () => {
-    const window = { origin: shape.map(() => -1.7), basis: matrix(shape, (i, j) => (i === j ? 0.9 : i > j ? 0.13 : 0)), shape: shape.map((n) => n + 4) };
+    const window = {
+      origin: shape.map(() => -1.7),
+      basis: matrix(shape, (i, j) => (i === j ? 0.9 : i > j ? 0.13 : 0)),
+      shape: shape.map((n) => n + 4),
+    };
     expectTwins(values, (copy) => resample(copy, indexing, window));
   });
 
@@ -51,14 +70,43 @@ describe.each([
   });
 
   it('the measures agree', () => {
-    const pairs = shape.flatMap((_, k) => [[[0, -1], [k, 1]], [[k, 1], [0, 0]]]);
-    expectTwins(values, (copy) => [argmax(copy), totalOf(copy), ...rawMoments(copy, shape), ...overlaps(copy, indexing, pairs)], 1e-8);
+    const pairs = shape.flatMap((_, k) => [
+      [
+        [0, -1],
+        [k, 1],
+      ],
+      [
+        [k, 1],
+        [0, 0],
+      ],
+    ]);
+    expectTwins(
+      values,
+      (copy) => [argmax(copy), totalOf(copy), ...rawMoments(copy, shape), ...overlaps(copy, indexing, pairs)],
+      1e-8,
+    );
     expectTwins(values, (copy) => shape.map((_, axis) => amplitude(copy, shape, axis, 1.1)), 1e-10);
-    for (const used of [1, shape.length]) expectTwins(values, (copy) => histogram(copy, shape, shape.map((_, k) => (k < used ? 1.37 : 0)), 0.501, 150), 1e-10);
+    for (const used of [1, shape.length])
+      expectTwins(
+        values,
+        (copy) =>
+          histogram(
+            copy,
+            shape,
+            shape.map((_, k) => (k < used ? 1.37 : 0)),
+            0.501,
+            150,
+          ),
+        1e-10,
+      );
   });
 
   it('cleaning and weighing agree', () => {
-    expectTwins(values.map((value) => value - 0.1), (copy) => [...Object.values(clean(copy, shape, (total) => 1 / total)), ...copy], 1e-11);
+    expectTwins(
+      values.map((value) => value - 0.1),
+      (copy) => [...Object.values(clean(copy, shape, (total) => 1 / total)), ...copy],
+      1e-11,
+    );
     const logs = values.map((value) => (value < 0.1 ? -Infinity : -300 * value ** 4));
     expectTwins(values, (prior) => ((found) => [found.logTotal, ...found.masses])(weigh(prior, logs, 0, 0.7)), 1e-13);
   });
@@ -69,7 +117,10 @@ it.each([
   ['spinning-disk', waveFilter, disk],
 ])('whole runs of %s agree', (_, pipeline, problem) => {
   const events = [...simulate(problem, { duration: 4 })];
-  const run = () => collect(events, pipeline(problem)).map(({ mean, covariance, logLikelihood }) => [mean.at(-1), covariance.at(-1), logLikelihood].flat());
+  const run = () =>
+    collect(events, pipeline(problem)).map(({ mean, covariance, logLikelihood }) =>
+      [mean.at(-1), covariance.at(-1), logLikelihood].flat(),
+    );
   expectClose(run(), portably(run), 1e-8);
 });
 

@@ -16,14 +16,20 @@ describe.each([
   ['pmpConvolve', [flow.pmpConvolve(dynamics), moments], [0, 2]],
   ['regrid', [flow.regrid({ points: 24 }), map(({ density }) => density.lattice.shape)], [24]],
   ['likelihood', [flow.likelihood(sensors), moments], [1, 0.5]],
-  ['normalize', [flow.likelihood(sensors), flow.normalize(), map((s) => rounded(s.logLikelihood))], rounded(-1 - Math.log(4 * Math.PI) / 2)],
+  [
+    'normalize',
+    [flow.likelihood(sensors), flow.normalize(), map((s) => rounded(s.logLikelihood))],
+    rounded(-1 - Math.log(4 * Math.PI) / 2),
+  ],
   ['estimate', [flow.estimate(), map(({ kind, t, mean }) => [kind, t, rounded(mean[0])])], ['update', 1, 0]],
 ])('%s', (_, operators, x) => {
   it.each([
     ['emits in the same frame and completes', '-a--a-|', '-x--x-|'],
     ['passes an error on', '-a-#', '-x-#'],
   ])('%s', (_, input, output) => {
-    marbles(({ cold, expectObservable }) => expectObservable(cold(input, { a: step }).pipe(...operators)).toBe(output, { x }));
+    marbles(({ cold, expectObservable }) =>
+      expectObservable(cold(input, { a: step }).pipe(...operators)).toBe(output, { x }),
+    );
   });
 
   it('serves two subscribers, and lets go of the source with each', () => {
@@ -37,13 +43,17 @@ describe.each([
   });
 
   it('works behind an asynchronous stage', () => {
-    marbles(({ cold, expectObservable }) => expectObservable(cold('-a---|', { a: step }).pipe(delay(2), ...operators)).toBe('---x-|', { x }));
+    marbles(({ cold, expectObservable }) =>
+      expectObservable(cold('-a---|', { a: step }).pipe(delay(2), ...operators)).toBe('---x-|', { x }),
+    );
   });
 });
 
 it('a rejected step passes every stage untouched', () => {
   const rejected = { ...step, rejection: 'why' };
-  expect(collect([rejected], flow.diffuse(1), flow.regrid(), flow.likelihood(sensors), flow.normalize())[0]).toBe(rejected);
+  expect(collect([rejected], flow.diffuse(1), flow.regrid(), flow.likelihood(sensors), flow.normalize())[0]).toBe(
+    rejected,
+  );
 });
 
 it("normalize counts the weight of a user's own stage", () => {

@@ -9,7 +9,9 @@ import { collect, readings } from './support/run.js';
 
 const { pointMassFilter, predictEvery, reorder, replay } = flow;
 const at = (t, z = 0) => ({ t, sensor: 's', z });
-const label = map((e) => [e.kind, e.t, ...['late', 'corrected', 'lost', 'recovered'].filter((mark) => e[mark])].join(' '));
+const label = map((e) =>
+  [e.kind, e.t, ...['late', 'corrected', 'lost', 'recovered'].filter((mark) => e[mark])].join(' '),
+);
 const numbers = ({ t, mean, covariance, logLikelihood }) => ({ t, mean, covariance, logLikelihood });
 
 describe('reorder', () => {
@@ -23,7 +25,9 @@ describe('reorder', () => {
     ['releases all before an error', 'ba#', '--(ab#)'],
     ['passes on what is too late, and what is malformed', 'z-x---a', '--x--z-----a'],
   ])('%s', (_, input, output) => {
-    marbles(({ cold, expectObservable }) => expectObservable(cold(input, values).pipe(reorder({ seconds: 0.005 }))).toBe(output, values));
+    marbles(({ cold, expectObservable }) =>
+      expectObservable(cold(input, values).pipe(reorder({ seconds: 0.005 }))).toBe(output, values),
+    );
   });
 
   it('is bounded, is separate for each subscriber, and stops with it', () => {
@@ -66,35 +70,88 @@ describe('a late measurement', () => {
   });
 
   it('corrects nothing if it is itself rejected', () => {
-    expect(collect([at(2), at(1, 1e6), at(3)], pointMassFilter(walk()), label)).toEqual(['update 2', 'rejected 1 late', 'update 3']);
+    expect(collect([at(2), at(1, 1e6), at(3)], pointMassFilter(walk()), label)).toEqual([
+      'update 2',
+      'rejected 1 late',
+      'update 3',
+    ]);
   });
 
-  const driven = { ...walk(), inputs: { push: { speed: 0 } }, dynamics: flow.linearDynamics({ drift: [[0]], offset: [0], diffusion: 1 }) };
-  const jumping = { ...driven, dynamics: [driven.dynamics, flow.linearMap({ on: 'push', offset: ({ speed }) => [speed], noise: flow.gaussian({ covariance: 0.1 }) })] };
-  const events = [at(1, 1), { t: 2, sensor: 'push', speed: 9 }, at(2, 10), at(3, 1e5), at(4, 11), { t: 4.5, sensor: 'push', speed: -3 }, at(5, 8)];
+  const driven = {
+    ...walk(),
+    inputs: { push: { speed: 0 } },
+    dynamics: flow.linearDynamics({ drift: [[0]], offset: [0], diffusion: 1 }),
+  };
+  const jumping = {
+    ...driven,
+    dynamics: [
+      driven.dynamics,
+      flow.linearMap({ on: 'push', offset: ({ speed }) => [speed], noise: flow.gaussian({ covariance: 0.1 }) }),
+    ],
+  };
+  const events = [
+    at(1, 1),
+    { t: 2, sensor: 'push', speed: 9 },
+    at(2, 10),
+    at(3, 1e5),
+    at(4, 11),
+    { t: 4.5, sensor: 'push', speed: -3 },
+    at(5, 8),
+  ];
 
-  it.each([[pointMassFilter, {}], [flow.particleFilter, { samples: { count: 100 } }]])('in any order of delivery, %o ends bit for bit the same', (pipeline, options) => {
+  it.each([
+    [pointMassFilter, {}],
+    [flow.particleFilter, { samples: { count: 100 } }],
+  ])('in any order of delivery, %o ends bit for bit the same', (pipeline, options) => {
     const final = (order) => numbers(collect([...order, { t: 6, tick: true }], pipeline(jumping, options)).at(-1));
     const expected = final(events);
-    fc.assert(fc.property(fc.shuffledSubarray(events, { minLength: events.length }), (order) => void expect(final(order)).toEqual(expected)), { seed: 3, numRuns: 30 });
+    fc.assert(
+      fc.property(
+        fc.shuffledSubarray(events, { minLength: events.length }),
+        (order) => void expect(final(order)).toEqual(expected),
+      ),
+      { seed: 3, numRuns: 30 },
+    );
   });
 });
 
 describe('timestamps', () => {
-  const run = (times, ...more) => collect(times.map((t) => at(t)), ...more, pointMassFilter({ ...walk(), start: undefined }), label);
+  const run = (times, ...more) =>
+    collect(
+      times.map((t) => at(t)),
+      ...more,
+      pointMassFilter({ ...walk(), start: undefined }),
+      label,
+    );
 
   it('equal ones are applied in turn, with no time between', () => {
-    assertClose(collect([at(0, 3), at(0, 3)], pointMassFilter(walk()))[1], { mean: [2], covariance: [[1 / 3]], late: undefined });
+    assertClose(collect([at(0, 3), at(0, 3)], pointMassFilter(walk()))[1], {
+      mean: [2],
+      covariance: [[1 / 3]],
+      late: undefined,
+    });
   });
 
   it('epoch-sized ones give the same result, and ticks on the round times', () => {
-    const filtered = (epoch) => collect(readings([1, 2], epoch), predictEvery({ seconds: 0.25 }), pointMassFilter({ ...walk(), start: undefined }));
+    const filtered = (epoch) =>
+      collect(
+        readings([1, 2], epoch),
+        predictEvery({ seconds: 0.25 }),
+        pointMassFilter({ ...walk(), start: undefined }),
+      );
     expect(filtered(1.8e9).map((e) => ({ ...numbers(e), t: e.t - 1.8e9 }))).toEqual(filtered(0).map(numbers));
   });
 
   it('one from the far future makes nothing late, and no ticks', () => {
     const guarded = pipe(reorder({ seconds: 0.1 }), predictEvery({ seconds: 1.5 }));
-    expect(run([1, 2, 1e12, 3, 4], guarded).toSorted()).toEqual(['predict 1.5', 'rejected 1000000000000', 'update 1', 'update 2', 'update 3', 'update 4']);
+    expect(run([1, 2, 1e12, 3, 4], guarded).toSorted()).toEqual([
+      'predict 1.5',
+      'rejected 1000000000000',
+      'update 1',
+      'update 2',
+      'update 3',
+      'update 4',
+    ]);
     expect(run([1, 2, 1e300])).toEqual(['update 1', 'update 2', 'rejected 1e+300']);
   });
 
@@ -110,7 +167,12 @@ describe('timestamps', () => {
   it('a small jump back is reported as lost, and recover follows it', () => {
     const events = [100, 1, 2, 3].map((t) => at(t));
     const filter = (recover) => pointMassFilter(walk(), { history: 0, lostAfter: 2, recover });
-    expect(collect(events, filter(false), label)).toEqual(['update 100', 'rejected 1', 'rejected 2 lost', 'rejected 3 lost']);
+    expect(collect(events, filter(false), label)).toEqual([
+      'update 100',
+      'rejected 1',
+      'rejected 2 lost',
+      'rejected 3 lost',
+    ]);
     expect(collect(events, filter(true), label).at(-1)).toBe('update 3');
   });
 
@@ -122,14 +184,28 @@ describe('timestamps', () => {
 describe('overload', () => {
   const { prior } = walk();
   const values = { a: at(1), b: at(2), c: at(3), d: at(4), k: { t: 1.5, tick: true } };
-  const slow = (queue) => pipe(flow.bayesFilter({ prior, predict: delay(10), update: identity, queue }), flow.estimate());
+  const slow = (queue) =>
+    pipe(flow.bayesFilter({ prior, predict: delay(10), update: identity, queue }), flow.estimate());
 
   it('sheds ticks first, then measurements by the policy, and counts both', () => {
     testScheduler().run(({ cold, expectObservable }) => {
-      const [rejected, dropped] = [{ kind: 'rejected', reason: 'the filter is overloaded, and its queue of 2 is full' }, { ticks: 1, events: 1 }];
+      const [rejected, dropped] = [
+        { kind: 'rejected', reason: 'the filter is overloaded, and its queue of 2 is full' },
+        { ticks: 1, events: 1 },
+      ];
       const source = cold('akbcd|', values);
-      expectObservable(source.pipe(slow({ limit: 2 }))).toBe('----r-----a 9ms b 9ms (c|)', { r: { ...rejected, t: 2 }, a: { t: 1, dropped }, b: { t: 3 }, c: { t: 4, dropped } });
-      expectObservable(source.pipe(slow({ limit: 2, drop: 'newest' }))).toBe('----r-----a 9ms b 9ms (c|)', { r: { ...rejected, t: 4 }, a: { t: 1 }, b: { t: 2 }, c: { t: 3 } });
+      expectObservable(source.pipe(slow({ limit: 2 }))).toBe('----r-----a 9ms b 9ms (c|)', {
+        r: { ...rejected, t: 2 },
+        a: { t: 1, dropped },
+        b: { t: 3 },
+        c: { t: 4, dropped },
+      });
+      expectObservable(source.pipe(slow({ limit: 2, drop: 'newest' }))).toBe('----r-----a 9ms b 9ms (c|)', {
+        r: { ...rejected, t: 4 },
+        a: { t: 1 },
+        b: { t: 2 },
+        c: { t: 3 },
+      });
     });
   });
 
@@ -139,15 +215,44 @@ describe('overload', () => {
       for (const t of [1, 2, 3]) yield (log.push(`read ${t}`), at(t));
     }
     const ready = () => new Promise((resolve) => setTimeout(resolve, 20)).then(() => log.push('ready'));
-    const filter = flow.bayesFilter({ prior, update: concatMap((step) => of(step).pipe(delay(1))), queue: { limit: 1 } });
-    await lastValueFrom(flow.pull(source(), { ready }).pipe(map((event) => ({ ...event })), filter, tap(({ to }) => log.push(`done ${to}`)), toArray()));
-    expect(log.filter((entry) => entry !== 'ready')).toEqual(['read 1', 'done 1', 'read 2', 'done 2', 'read 3', 'done 3']);
-    expect(log.filter((entry) => !entry.startsWith('done'))).toEqual(['read 1', 'ready', 'read 2', 'ready', 'read 3', 'ready']);
+    const filter = flow.bayesFilter({
+      prior,
+      update: concatMap((step) => of(step).pipe(delay(1))),
+      queue: { limit: 1 },
+    });
+    await lastValueFrom(
+      flow.pull(source(), { ready }).pipe(
+        map((event) => ({ ...event })),
+        filter,
+        tap(({ to }) => log.push(`done ${to}`)),
+        toArray(),
+      ),
+    );
+    expect(log.filter((entry) => entry !== 'ready')).toEqual([
+      'read 1',
+      'done 1',
+      'read 2',
+      'done 2',
+      'read 3',
+      'done 3',
+    ]);
+    expect(log.filter((entry) => !entry.startsWith('done'))).toEqual([
+      'read 1',
+      'ready',
+      'read 2',
+      'ready',
+      'read 3',
+      'ready',
+    ]);
   });
 });
 
 it('the testing entry point says where values differ', () => {
-  expect(() => assertClose({ mean: [1, 2.1] }, { mean: [1, 2] })).toThrow(/actual.mean\[1\] is 2.1, but 2 was expected/);
+  expect(() => assertClose({ mean: [1, 2.1] }, { mean: [1, 2] })).toThrow(
+    /actual.mean\[1\] is 2.1, but 2 was expected/,
+  );
   expect(() => assertClose([1, 2], [1])).toThrow(/was expected/);
-  expect(() => testScheduler().run(({ cold, expectObservable }) => expectObservable(cold('9999ms a')).toBe('10s a'))).toThrow(/frame is 9999/);
+  expect(() =>
+    testScheduler().run(({ cold, expectObservable }) => expectObservable(cold('9999ms a')).toBe('10s a')),
+  ).toThrow(/frame is 9999/);
 });

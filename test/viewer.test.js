@@ -29,7 +29,9 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
   async function open(url, settings = {}) {
     const page = await browser.newPage({ viewport: { width: 1100, height: 750 }, ...settings });
     const errors = [];
-    page.on('pageerror', (error) => errors.push(error.message)).on('console', (entry) => entry.type() === 'error' && errors.push(entry.text()));
+    page
+      .on('pageerror', (error) => errors.push(error.message))
+      .on('console', (entry) => entry.type() === 'error' && errors.push(entry.text()));
     onTestFinished(async () => {
       await page.close();
       expect(errors).toEqual([]);
@@ -54,7 +56,8 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       const { data } = box.querySelector('canvas').getContext('2d').getImageData(offsetLeft, offsetTop, width, height);
       const bright = [];
       for (let at = 0; at < data.length; at += 4) {
-        if (data[at + 1] > 160 && data[at + 2] < 130) bright.push([((at / 4) % width) / width - 0.5, 0.5 - Math.floor(at / 4 / width) / height]);
+        if (data[at + 1] > 160 && data[at + 2] < 130)
+          bright.push([((at / 4) % width) / width - 0.5, 0.5 - Math.floor(at / 4 / width) / height]);
       }
       return bright;
     });
@@ -77,21 +80,38 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
 
   it('a periodic axis wraps, on a grid and on a cloud, in a dark and narrow window', async () => {
     for (const scheme of ['wave', 'klpf']) {
-      const page = await open(report('spinning-disk', '--duration', '7', '--scheme', scheme, '--seed', '0').url, { colorScheme: 'dark', viewport: { width: 360, height: 700 } });
+      const page = await open(
+        report('spinning-disk', '--duration', '7', '--scheme', scheme, '--points', scheme === 'klpf' ? '4000' : '64')
+          .url,
+        { colorScheme: 'dark', viewport: { width: 360, height: 700 } },
+      );
       await page.press('#scrub', 'End');
       const bright = await brightOf(page);
       expect(new Set(bright.map(([x, y]) => `${Math.sign(x)} ${Math.sign(y)}`))).toEqual(new Set(['1 1', '-1 -1']));
-      expect(await page.$eval('html', (html) => [html.scrollWidth, globalThis.getComputedStyle(html.lastChild).backgroundColor])).toEqual([360, 'rgb(21, 24, 28)']);
+      expect(
+        await page.$eval('html', (html) => [
+          html.scrollWidth,
+          globalThis.getComputedStyle(html.lastChild).backgroundColor,
+        ]),
+      ).toEqual([360, 'rgb(21, 24, 28)']);
     }
   });
 
   it("names from a user's files stay text, and a curve shows one state against its truth", async () => {
     const name = '</script><img src=x onerror=alert(1)>';
-    const module = file('odd.mjs', `
+    const module = file(
+      'odd.mjs',
+      `
       import { gaussian, randomWalk, sensor } from 'densityflow';
       export default { prior: gaussian({ mean: { ${JSON.stringify(name)}: 0 }, covariance: 1 }), dynamics: randomWalk({ diffusion: 1 }),
-        sensors: { '<b>s': sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: 1 }) }) } };`);
-    const { url } = report(module, file('z.csv', 't,z\n0,1\n1,1e9\n2,2\n'), '--truth', file('truth.csv', `t,${name}\n0,0.75\n2,1.5\n`));
+        sensors: { '<b>s': sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: 1 }) }) } };`,
+    );
+    const { url } = report(
+      module,
+      file('z.csv', 't,z\n0,1\n1,1e9\n2,2\n'),
+      '--truth',
+      file('truth.csv', `t,${name}\n0,0.75\n2,1.5\n`),
+    );
     const page = await open(url);
     await page.press('#scrub', 'End');
     expect(await page.textContent('#readout')).toMatch(/<\/script><img.*Rejected at t = 1, <b>s: no part/);
@@ -111,8 +131,11 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     await page.press('#scrub', 'Home');
     expect(await page.textContent('#moment')).toMatch(/^t = 1 s/);
     expect((await brightOf(page)).length).toBeGreaterThan(100);
-    const statusWith = (headers) => new Promise((resolve) => get(url, { headers }, (response) => resolve(response.resume().statusCode)));
-    expect(await Promise.all([{}, { host: 'elsewhere.test' }, { origin: 'http://elsewhere.test' }].map(statusWith))).toEqual([200, 403, 403]);
+    const statusWith = (headers) =>
+      new Promise((resolve) => get(url, { headers }, (response) => resolve(response.resume().statusCode)));
+    expect(
+      await Promise.all([{}, { host: 'elsewhere.test' }, { origin: 'http://elsewhere.test' }].map(statusWith)),
+    ).toEqual([200, 403, 403]);
     running.child.stdin.end();
     await page.waitForSelector('#summary:not(:has-text("running"))');
     running.child.kill('SIGINT');
@@ -126,9 +149,14 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     await page.waitForSelector('#silence-bearing');
     await page.waitForSelector('#summary:text-matches("^([5-9]|\\\\d\\\\d+) estimates")');
     await page.check('#silence-bearing');
-    const width = async () => (await page.textContent('#readout tr:last-child td:last-child')).split(' to ').reduce((low, high) => high - low);
+    const width = async () =>
+      (await page.textContent('#readout tr:last-child td:last-child')).split(' to ').reduce((low, high) => high - low);
     await page.press('#scrub', 'Home');
-    expectClose(await meanOf(page), collect(flow.simulate(turnBearing, { duration: 0.5 }), flow.pointMassFilter(turnBearing))[0].mean, 1e-5);
+    expectClose(
+      await meanOf(page),
+      collect(flow.simulate(turnBearing, { duration: 0.5 }), flow.pointMassFilter(turnBearing))[0].mean,
+      1e-5,
+    );
     const before = await width();
     await page.press('#scrub', 'End');
     await until(async () => (await width()) > 1.5 * before);
@@ -137,7 +165,9 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
 
   it("the library reads the browser's own WebSocket, with the SIMD kernels", async () => {
     const port = await freePort();
-    const server = new WebSocketServer({ host: '127.0.0.1', port }).on('connection', (socket) => socket.send('{"t":0,"z":1}'));
+    const server = new WebSocketServer({ host: '127.0.0.1', port }).on('connection', (socket) =>
+      socket.send('{"t":0,"z":1}'),
+    );
     onTestFinished(() => server.close());
     const contents = `
       import { pointMassFilter } from 'densityflow';
@@ -146,8 +176,15 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       import problem from './test/fixtures/problem.js';
       fromWebSocket('ws://127.0.0.1:${port}', problem).pipe(pointMassFilter(problem))
         .subscribe(({ mean }) => (document.body.textContent = mean[0].toFixed(4) + ' ' + Boolean(currentSimd())));`;
-    const [{ text }] = buildSync({ stdin: { contents, resolveDir: root }, bundle: true, write: false, format: 'esm' }).outputFiles;
-    const page = await open(pathToFileURL(file('socket.html', `<meta charset="utf-8"><body><script type="module">${text}</script>`)).href);
+    const [{ text }] = buildSync({
+      stdin: { contents, resolveDir: root },
+      bundle: true,
+      write: false,
+      format: 'esm',
+    }).outputFiles;
+    const page = await open(
+      pathToFileURL(file('socket.html', `<meta charset="utf-8"><body><script type="module">${text}</script>`)).href,
+    );
     expect(await until(async () => /^0\.\d+ \w+$/.exec(await page.textContent('body'))?.[0])).toBe('0.5000 true');
   });
 });

@@ -69,7 +69,7 @@ export interface News {
 export function packLevels(shares: Float64Array): string {
   let text = '';
   const level = (i: number): number => Math.round(255 * Math.sqrt(shares[i]));
-  for (let i = 0; i < shares.length; ) {
+  for (let i = 0; i < shares.length;) {
     let run = 0;
     while (run < 255 && i + run < shares.length && level(i + run) === 0) run++;
     text += run > 0 ? String.fromCharCode(0, run) : String.fromCharCode(level(i));

@@ -27,15 +27,32 @@ export function rasterOf(density: Density, axes: readonly number[], side: number
   const step = factors.map((factor, k) => factor * lattice.basis[k][k]);
   const origin = lattice.origin.map((start, k) => start + (step[k] - lattice.basis[k][k]) / 2);
   const [merged, length] = [new Float64Array(product(shape)), lattice.shape[1] ?? 1];
-  masses.forEach((mass, cell) => (merged[Math.floor(cell / length / factors[0]) * (shape[1] ?? 1) + Math.floor((cell % length) / (factors[1] ?? 1))] += mass));
+  masses.forEach(
+    (mass, cell) =>
+      (merged[
+        Math.floor(cell / length / factors[0]) * (shape[1] ?? 1) + Math.floor((cell % length) / (factors[1] ?? 1))
+      ] += mass),
+  );
   const highest = merged[argmax(merged)];
   const visible = merged.map((mass) => (mass > 1e-4 * highest ? mass : 0));
-  const modes = findModes({ lattice: { origin, basis: diagonal(step), shape, cyclic: lattice.cyclic }, masses: visible }, 0.03);
+  const modes = findModes(
+    { lattice: { origin, basis: diagonal(step), shape, cyclic: lattice.cyclic }, masses: visible },
+    0.03,
+  );
   return {
-    axes, origin, step, shape,
+    axes,
+    origin,
+    step,
+    shape,
     peak: rounded(highest / sum(merged) / product(step)),
     levels: packLevels(merged.map((mass) => mass / highest)),
-    modes: modes.map(({ state, mass }) => ({ state: wrapState(state, axes.map((k) => density.periods[k])).map((value, k) => rounded(value, step[k])), mass: Number(mass.toFixed(3)) })),
+    modes: modes.map(({ state, mass }) => ({
+      state: wrapState(
+        state,
+        axes.map((k) => density.periods[k]),
+      ).map((value, k) => rounded(value, step[k])),
+      mass: Number(mass.toFixed(3)),
+    })),
   };
 }
 

@@ -7,7 +7,12 @@ import { budgets } from './thinned.js';
 
 export function describe(title: string, { prior, units = {}, periodic = {} }: Problem): About {
   const states = stateNames(prior);
-  return { title, states, units: states.map((name) => units[name] ?? null), periods: states.map((name) => periodic[name] ?? null) };
+  return {
+    title,
+    states,
+    units: states.map((name) => units[name] ?? null),
+    periods: states.map((name) => periodic[name] ?? null),
+  };
 }
 
 function rowOf(estimate: Update | Prediction): Row {
@@ -35,7 +40,11 @@ function frameOf(estimate: Update | Prediction): Frame | undefined {
   const pairs = all.length === 1 ? [all] : all.flatMap((i) => all.slice(i + 1).map((j) => [i, j]));
   // Whatever the number of pairs, a frame stays under a megabyte.
   const side = all.length === 1 ? 1024 : Math.min(320, Math.floor(Math.sqrt(3e5 / pairs.length)));
-  return { ...rowOf(estimate), bands: all.map((k) => bandOf(density, k, mean[k])), rasters: pairs.map((axes) => rasterOf(density, axes, side)) };
+  return {
+    ...rowOf(estimate),
+    bands: all.map((k) => bandOf(density, k, mean[k])),
+    rasters: pairs.map((axes) => rasterOf(density, axes, side)),
+  };
 }
 
 /** A live run gives drawing at most this share of the time, beyond a first second. */
@@ -55,7 +64,10 @@ export class Recorder {
   add(estimate: Estimate): void {
     const { lists, counts } = this;
     if (estimate.kind === 'rejected') {
-      lists.refusals.add([counts[1]++, { t: estimate.t, sensor: (estimate.sensor ?? '').slice(0, 40), reason: estimate.reason.slice(0, 200) }]);
+      lists.refusals.add([
+        counts[1]++,
+        { t: estimate.t, sensor: (estimate.sensor ?? '').slice(0, 40), reason: estimate.reason.slice(0, 200) },
+      ]);
       return;
     }
     const place = counts[0]++;
@@ -69,7 +81,14 @@ export class Recorder {
   news([rows, refusals]: readonly number[] = [0, 0]): News {
     const { lists, last, isDone } = this;
     const latest = last && (isDone || rows < this.counts[0]) ? (last.frame ??= this.draw(last.estimate)) : undefined;
-    return { rows: lists.rows.since(rows), refusals: lists.refusals.since(refusals), frames: lists.frames.since(rows), latest, counts: [...this.counts], isDone };
+    return {
+      rows: lists.rows.since(rows),
+      refusals: lists.refusals.since(refusals),
+      frames: lists.frames.since(rows),
+      latest,
+      counts: [...this.counts],
+      isDone,
+    };
   }
 
   private draw(estimate: Update | Prediction): Frame | undefined {

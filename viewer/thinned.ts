@@ -10,7 +10,10 @@ export class Thinned<T> {
   private stride = 1;
   private bytes = 0;
 
-  constructor(private readonly mostItems: number, private readonly mostBytes: number) {}
+  constructor(
+    private readonly mostItems: number,
+    private readonly mostBytes: number,
+  ) {}
 
   wants(place: number): boolean {
     return place < OPENING / Math.max(1, this.stride / 2 ** 20) || place % this.stride === 0;
@@ -22,7 +25,7 @@ export class Thinned<T> {
     if (!this.wants(item[0]) || size > this.mostBytes) return;
     this.sizes.set(item, size);
     this.items.push(item);
-    for (this.bytes += size; this.items.length > this.mostItems || this.bytes > this.mostBytes; ) {
+    for (this.bytes += size; this.items.length > this.mostItems || this.bytes > this.mostBytes;) {
       this.stride *= 2;
       this.items = this.items.filter(([place]) => this.wants(place));
       this.bytes = this.items.reduce((total, kept) => total + (this.sizes.get(kept) ?? 0), 0);
@@ -35,7 +38,11 @@ export class Thinned<T> {
 }
 
 /** The three lists of a page. With the latest frame and a file of truth, they come to under 10 MB. */
-export const budgets = <Row, Refusal, Frame>(): { rows: Thinned<Row>; refusals: Thinned<Refusal>; frames: Thinned<Frame> } => ({
+export const budgets = <Row, Refusal, Frame>(): {
+  rows: Thinned<Row>;
+  refusals: Thinned<Refusal>;
+  frames: Thinned<Frame>;
+} => ({
   rows: new Thinned(4000, 1.2e6),
   refusals: new Thinned(1000, 0.3e6),
   frames: new Thinned(400, 5.5e6),

@@ -17,4 +17,6 @@ fromMqtt(`${broker}/ranges`, problem)
     pointMassFilter(problem, { gate: 1e-4, recover: true }),
     toMqtt(`${broker}/track`),
   )
-  .subscribe((estimate) => console.log(estimate.t.toFixed(2), estimate.kind === 'rejected' ? estimate.reason : estimate.mode));
+  .subscribe((estimate) =>
+    console.log(estimate.t.toFixed(2), estimate.kind === 'rejected' ? estimate.reason : estimate.mode),
+  );

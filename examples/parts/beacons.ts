@@ -20,4 +20,7 @@ const corners = [
 ];
 
 /** For simulation: four beacons answer in turn. */
-export const beaconsInTurn = { every: 0.25, values: (elapsed: number) => corners[Math.round(elapsed / 0.25) % corners.length] };
+export const beaconsInTurn = {
+  every: 0.25,
+  values: (elapsed: number) => corners[Math.round(elapsed / 0.25) % corners.length],
+};

@@ -26,22 +26,33 @@ export async function openCluster(url: string, wanted?: number): Promise<Cluster
   const { connect, AckPolicy, DeliverPolicy } = await optional('nats', import('nats'));
   const { host, username, password, pathname } = new URL(url);
   const name = pathname.slice(1);
-  if (!/^[\w-]+$/.test(name)) throw new Error(`${redact(url)}: end the address with the fleet's name, in letters, digits, - and _.`);
+  if (!/^[\w-]+$/.test(name))
+    throw new Error(`${redact(url)}: end the address with the fleet's name, in letters, digits, - and _.`);
   const [user, pass] = [username, password].map(decodeURIComponent);
-  const connection = await connect({ servers: host, maxReconnectAttempts: -1, reconnectTimeWait: 250, ...(pass ? { user, pass } : user && { token: user }) }).catch((error: unknown) => {
+  const connection = await connect({
+    servers: host,
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: 250,
+    ...(pass ? { user, pass } : user && { token: user }),
+  }).catch((error: unknown) => {
     throw new Error(redact(`Cannot reach ${url}: ${messageOf(error)}`, url));
   });
   try {
     const [client, manager] = [connection.jetstream(), await connection.jetstreamManager()];
     const existing = await manager.streams.names().next();
     for (const kind of ['events', 'estimates'].filter((suffix) => !existing.includes(`${name}-${suffix}`))) {
-      await manager.streams.add({ name: `${name}-${kind}`, subjects: [`${name}.${kind}.*`], duplicate_window: DUPLICATE_WINDOW });
+      await manager.streams.add({
+        name: `${name}-${kind}`,
+        subjects: [`${name}.${kind}.*`],
+        duplicate_window: DUPLICATE_WINDOW,
+      });
     }
     // A direct read may come from a replica that lags.
     const store = await client.views.kv(name, { history: 1, allow_direct: false });
     await store.create('partitions', String(wanted ?? DEFAULT_PARTITIONS)).catch(() => undefined);
     const partitions = Number((await store.get('partitions'))?.string());
-    if (partitions !== (wanted ?? partitions)) throw new Error(`The fleet "${name}" has ${partitions} partitions, which cannot change to ${wanted}.`);
+    if (partitions !== (wanted ?? partitions))
+      throw new Error(`The fleet "${name}" has ${partitions} partitions, which cannot change to ${wanted}.`);
     const addConsumer: Cluster['addConsumer'] = (durable, partition, after) =>
       manager.consumers.add(`${name}-events`, {
         durable_name: durable,
@@ -51,11 +62,21 @@ export async function openCluster(url: string, wanted?: number): Promise<Cluster
         deliver_policy: DeliverPolicy.StartSequence,
         opt_start_seq: after + 1,
       });
-    return { name, partitions, client, manager, store, addConsumer, maxPayload: connection.info?.max_payload ?? 2 ** 20, close: () => connection.close() };
+    return {
+      name,
+      partitions,
+      client,
+      manager,
+      store,
+      addConsumer,
+      maxPayload: connection.info?.max_payload ?? 2 ** 20,
+      close: () => connection.close(),
+    };
   } catch (error) {
     await connection.close();
     throw error;
   }
 }
 
-export const pause = (milliseconds: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, milliseconds));
+export const pause = (milliseconds: number): Promise<void> =>
+  new Promise((resolve) => setTimeout(resolve, milliseconds));

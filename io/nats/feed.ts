@@ -12,7 +12,10 @@ const ATTEMPTS = 20;
 export function feeder({ name, partitions, client }: Cluster): (event: SensorEvent) => Promise<boolean> {
   let digest = '';
   return async (event) => {
-    digest = createHash('sha256').update(digest + JSON.stringify({ ...event, source: undefined })).digest('base64url').slice(0, 24);
+    digest = createHash('sha256')
+      .update(digest + JSON.stringify({ ...event, source: undefined }))
+      .digest('base64url')
+      .slice(0, 24);
     const subject = `${name}.events.${partitionOf(keyOf(event) ?? '', partitions)}`;
     for (let attempt = 1; ; attempt++) {
       try {

@@ -27,13 +27,23 @@ interface Delivery {
 const BATCH = 32;
 
 /** Takes a track through its new events. The estimates of each are filed under its number in the stream. */
-function advance(key: string, stored: StoredTrack, deliveries: readonly Delivery[], settings: PartitionOptions, results: Map<number, KeyedEstimate[]>): void {
+function advance(
+  key: string,
+  stored: StoredTrack,
+  deliveries: readonly Delivery[],
+  settings: PartitionOptions,
+  results: Map<number, KeyedEstimate[]>,
+): void {
   const found: { take?: () => Uint8Array; refusal?: Error } = {};
   let estimates: KeyedEstimate[] = [];
   const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
   const create = (event: SensorEvent): ReturnType<TrackFactory> => {
     try {
-      return settings.create((stored.life ??= { first: event, latest: event.t }).first, { saved: stored.checkpoint, continues: true, offer: (latest) => (found.take = latest) });
+      return settings.create((stored.life ??= { first: event, latest: event.t }).first, {
+        saved: stored.checkpoint,
+        continues: true,
+        offer: (latest) => (found.take = latest),
+      });
     } catch (error) {
       if (error instanceof CheckpointError) found.refusal = error;
       throw error;
@@ -65,7 +75,11 @@ export class Partition {
   private readonly ownerKey: string;
   private readonly stream: string;
 
-  constructor(private readonly cluster: Cluster, private readonly number: number, private readonly settings: PartitionOptions) {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly number: number,
+    private readonly settings: PartitionOptions,
+  ) {
     [this.ownerKey, this.stream] = [`owner.${number}`, `${cluster.name}-events`];
   }
 
@@ -89,7 +103,11 @@ export class Partition {
 
   private async readOwner(): Promise<{ id?: string; cursor: number; revision: number }> {
     const entry = await this.cluster.store.get(this.ownerKey);
-    return { cursor: 0, ...(entry?.operation === 'PUT' && entry.json<{ id: string; cursor: number }>()), revision: entry?.revision ?? 0 };
+    return {
+      cursor: 0,
+      ...(entry?.operation === 'PUT' && entry.json<{ id: string; cursor: number }>()),
+      revision: entry?.revision ?? 0,
+    };
   }
 
   private writeOwner(cursor: number, revision: number): Promise<number> {
@@ -107,7 +125,8 @@ export class Partition {
     const { client, manager, addConsumer } = this.cluster;
     const { cursor } = await this.confirmOwner();
     const prefix = `partition-${this.number}-`;
-    for await (const old of manager.consumers.list(this.stream)) if (old.name.startsWith(prefix)) await manager.consumers.delete(this.stream, old.name);
+    for await (const old of manager.consumers.list(this.stream))
+      if (old.name.startsWith(prefix)) await manager.consumers.delete(this.stream, old.name);
     const durable = prefix + randomUUID();
     await addConsumer(durable, this.number, cursor);
     const consumer = await client.consumers.get(this.stream, durable);
@@ -116,8 +135,12 @@ export class Partition {
       const { num_pending: pending, delivered: sent } = await consumer.info();
       if (sent.consumer_seq !== delivered) throw new Error('a delivery was lost');
       // Asking for no more than is there returns at once; when idle, the first message ends the wait.
-      for await (const message of await consumer.fetch({ max_messages: Math.min(BATCH, Math.max(pending, 1)), expires: 1000 })) {
-        if (message.info.deliverySequence !== ++delivered || message.redelivered) throw new Error('a delivery was lost or repeated');
+      for await (const message of await consumer.fetch({
+        max_messages: Math.min(BATCH, Math.max(pending, 1)),
+        expires: 1000,
+      })) {
+        if (message.info.deliverySequence !== ++delivered || message.redelivered)
+          throw new Error('a delivery was lost or repeated');
         messages.push(message);
       }
       if (messages.length > 0) await this.process(messages);
@@ -131,10 +154,13 @@ export class Partition {
     for (const { seq: sequence, data } of messages) {
       const event = settings.decode(Buffer.from(data).toString(), `${this.stream} message ${sequence}`);
       const key = keyOf(event);
-      if (key === undefined || event.fault !== undefined) results.set(sequence, [refusalOf(event, key, event.fault ?? '"key" is missing')]);
+      if (key === undefined || event.fault !== undefined)
+        results.set(sequence, [refusalOf(event, key, event.fault ?? '"key" is missing')]);
       else byKey.set(key, [...(byKey.get(key) ?? []), { sequence, event }]);
     }
-    const tracks = await Promise.all([...byKey].map(async ([key, deliveries]) => ({ key, deliveries, stored: await loadTrack(cluster, key) })));
+    const tracks = await Promise.all(
+      [...byKey].map(async ([key, deliveries]) => ({ key, deliveries, stored: await loadTrack(cluster, key) })),
+    );
     // Confirmed after the reads, so any write by a successor makes their revisions stale.
     const { revision } = await this.confirmOwner();
     const changed = tracks.filter(({ key, deliveries, stored }) => {
@@ -144,7 +170,14 @@ export class Partition {
     });
     const subject = `${cluster.name}.estimates.${this.number}`;
     await Promise.all(
-      messages.flatMap(({ seq }) => results.get(seq)?.map((estimate, i) => cluster.client.publish(subject, JSON.stringify(toRecord(estimate)), { msgID: `${seq}.${i}` })) ?? []),
+      messages.flatMap(
+        ({ seq }) =>
+          results
+            .get(seq)
+            ?.map((estimate, i) =>
+              cluster.client.publish(subject, JSON.stringify(toRecord(estimate)), { msgID: `${seq}.${i}` }),
+            ) ?? [],
+      ),
     );
     await Promise.all(changed.map(({ key, stored }) => saveTrack(cluster, key, stored)));
     const last = messages[messages.length - 1];

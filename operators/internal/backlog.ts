@@ -12,7 +12,10 @@ export interface QueueOptions {
 export function checkQueue(settings: QueueOptions = {}): Required<QueueOptions> {
   options('queue', settings, ['limit', 'drop']);
   const { limit = 10_000, drop = 'oldest' } = settings;
-  return { limit: limit === Infinity ? limit : whole('queue.limit', limit, 1), drop: choice('queue.drop', drop, ['oldest', 'newest']) };
+  return {
+    limit: limit === Infinity ? limit : whole('queue.limit', limit, 1),
+    drop: choice('queue.drop', drop, ['oldest', 'newest']),
+  };
 }
 
 /** The events that wait for a filter. When it is full, ticks go first. */
@@ -22,14 +25,17 @@ export class Backlog {
   private readonly others = new Queue<{ event: FilterEvent; place: number }>();
   private arrivals = 0;
 
-  constructor(private readonly policy: Required<QueueOptions>, private readonly onDrop: (event: FilterEvent) => void) {}
+  constructor(
+    private readonly policy: Required<QueueOptions>,
+    private readonly onDrop: (event: FilterEvent) => void,
+  ) {}
 
   get length(): number {
     return this.ticks.length + this.others.length;
   }
 
   push(event: FilterEvent): void {
-    const queue = (event as FilterEvent | null) && isTick(event) ? this.ticks : this.others;
+    const queue = isTick(event) ? this.ticks : this.others;
     queue.push({ event, place: this.arrivals++ });
     if (this.length <= this.policy.limit) return;
     if (this.ticks.length > 0) {
@@ -42,6 +48,8 @@ export class Backlog {
   }
 
   shift(): FilterEvent {
-    return ((this.ticks.first?.place ?? Infinity) < (this.others.first?.place ?? Infinity) ? this.ticks : this.others).shift().event;
+    return (
+      (this.ticks.first?.place ?? Infinity) < (this.others.first?.place ?? Infinity) ? this.ticks : this.others
+    ).shift().event;
   }
 }

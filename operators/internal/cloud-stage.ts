@@ -9,14 +9,21 @@ import { stage, type Stage } from './stage.js';
 export const randomStage = (change: (step: Step, random: Random) => Step['density']): Stage =>
   stage((step) => {
     const { seed, applied, draws } = step.stream;
-    return { ...step, density: change(step, seededRandom(seed, applied, draws)), stream: { seed, applied, draws: draws + 1 } };
+    return {
+      ...step,
+      density: change(step, seededRandom(seed, applied, draws)),
+      stream: { seed, applied, draws: draws + 1 },
+    };
   });
 
 /** A stage that computes new samples. */
 export const cloudStage = (name: string, change: (cloud: CloudDensity, step: Step, random: Random) => Cloud): Stage =>
   randomStage((step, random) => {
     const { density } = step;
-    if (density.kind !== 'cloud') throw new TypeError(`${name} needs samples, and the density is a grid. Give bayesFilter its samples option, or put toCloud() first.`);
+    if (density.kind !== 'cloud')
+      throw new TypeError(
+        `${name} needs samples, and the density is a grid. Give bayesFilter its samples option, or put toCloud() first.`,
+      );
     const changed = change(density, step, random);
     if (changed !== density && !changed.positions.every((value) => value - value === 0)) throw overflow();
     return changed === density ? density : density.withCloud(changed);

@@ -12,7 +12,10 @@ export interface PerKeyOptions extends RosterOptions {
 
 /** Hands each event to its track, wherever the host runs it. */
 export const dispatch =
-  (makeHost: (subscriber: Subscriber<KeyedEstimate>) => TrackHost, settings: PerKeyOptions): OperatorFunction<FilterEvent, KeyedEstimate> =>
+  (
+    makeHost: (subscriber: Subscriber<KeyedEstimate>) => TrackHost,
+    settings: PerKeyOptions,
+  ): OperatorFunction<FilterEvent, KeyedEstimate> =>
   (events) =>
     new Observable((subscriber) => {
       const [roster, host] = [new Roster(settings), makeHost(subscriber)];
@@ -20,14 +23,14 @@ export const dispatch =
       subscriber.add(host.subscription);
       subscribeFor(subscriber, events.pipe(watchClock()), {
         next(event) {
-          if ((event as FilterEvent | null) && isTick(event)) {
+          if (isTick(event)) {
             roster.retire(event.t).forEach(retire);
             return host.tick(event);
           }
-          const { retired, key, refusal } = roster.admit(event as SensorEvent);
+          const { retired, key, refusal } = roster.admit(event);
           retired.forEach(retire);
-          if (key === undefined || refusal !== undefined) subscriber.next(refusalOf(event as SensorEvent, key, refusal ?? ''));
-          else host.send(key, event as SensorEvent);
+          if (key === undefined || refusal !== undefined) subscriber.next(refusalOf(event, key, refusal ?? ''));
+          else host.send(key, event);
         },
         error: (error: unknown) => host.end(() => subscriber.error(error)),
         complete: () => host.end(() => subscriber.complete()),

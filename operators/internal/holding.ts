@@ -21,12 +21,15 @@ export const holdAndSort =
       const wait = (): void => {
         if (timer || held.length === 0) return;
         const due = held.reduce((soonest, entry) => Math.min(soonest, entry.due), Infinity);
-        timer = clock.schedule(() => {
-          timer?.unsubscribe();
-          timer = undefined;
-          releaseUpTo(held.findLast((entry) => entry.due <= Math.max(due, clock.now()))?.event.t ?? -Infinity);
-          wait();
-        }, Math.max(0, due - clock.now()));
+        timer = clock.schedule(
+          () => {
+            timer?.unsubscribe();
+            timer = undefined;
+            releaseUpTo(held.findLast((entry) => entry.due <= Math.max(due, clock.now()))?.event.t ?? -Infinity);
+            wait();
+          },
+          Math.max(0, due - clock.now()),
+        );
         subscriber.add(timer);
       };
 
@@ -37,7 +40,10 @@ export const holdAndSort =
             releaseUpTo(Infinity);
             return subscriber.next(event);
           }
-          held.splice(held.findLastIndex((entry) => entry.event.t <= event.t) + 1, 0, { event, due: clock.now() + 1000 * seconds });
+          held.splice(held.findLastIndex((entry) => entry.event.t <= event.t) + 1, 0, {
+            event,
+            due: clock.now() + 1000 * seconds,
+          });
           releaseUpTo(held[held.length - 1].event.t - seconds);
           wait();
         },

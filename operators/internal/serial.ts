@@ -11,7 +11,10 @@ export function subscribeFor<T>(owner: Subscription, source: Observable<T>, obse
  * `concatMap`, driven by a loop. RxJS's own recurses once for every queued item that completes at once, and so overflows
  * the stack when a few hundred synchronous steps wait behind an asynchronous one.
  */
-export function serial<In, Out>(work: (item: In) => Observable<Out>, makeQueue = (): Pick<Queue<In>, 'length' | 'push' | 'shift'> => new Queue()): OperatorFunction<In, Out> {
+export function serial<In, Out>(
+  work: (item: In) => Observable<Out>,
+  makeQueue = (): Pick<Queue<In>, 'length' | 'push' | 'shift'> => new Queue(),
+): OperatorFunction<In, Out> {
   return (source) =>
     new Observable((subscriber) => {
       const queue = makeQueue();

@@ -10,12 +10,15 @@ import type { Move } from '../../src/solvers/move.js';
 export type Stage = MonoTypeOperatorFunction<Step>;
 
 /** A stage that lets rejected steps pass. */
-export const stage = (change: (step: Step) => Step): Stage => map((step) => (step.rejection === undefined ? change(step) : step));
+export const stage = (change: (step: Step) => Step): Stage =>
+  map((step) => (step.rejection === undefined ? change(step) : step));
 
 /** The density of a step, for a stage that needs a grid. */
 export function gridOf({ density }: Step): GridDensity {
   if (density.kind === 'grid') return density;
-  throw new TypeError('A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.');
+  throw new TypeError(
+    'A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.',
+  );
 }
 
 /** A stage that computes a new grid over the step's interval. It does nothing if no time passes, or if `change` returns nothing. */
@@ -33,8 +36,16 @@ export function movesOf(dynamics: Stepping<string>, step: Step): Move[] {
 }
 
 /** A stage that takes a grid through each of those jumps. */
-export const moveStage = (dynamics: Stepping<string>, change: (density: GridDensity, move: Move, step: Step) => Outcome): Stage =>
-  stage((first) => movesOf(dynamics, first).reduce((step, move) => withOutcome(step, gridOf(step), change(gridOf(step), move, step)), first));
+export const moveStage = (
+  dynamics: Stepping<string>,
+  change: (density: GridDensity, move: Move, step: Step) => Outcome,
+): Stage =>
+  stage((first) =>
+    movesOf(dynamics, first).reduce(
+      (step, move) => withOutcome(step, gridOf(step), change(gridOf(step), move, step)),
+      first,
+    ),
+  );
 
 /** The drift of continuous dynamics during a step. */
 export function flowOf(dynamics: Flowing<string>, { inputs, density: { states } }: Step): Flow {

@@ -1,4 +1,18 @@
-import { connect, defer, endWith, ignoreElements, interval, map, merge, type Observable, type SchedulerLike, takeUntil, tap, concatMap, filter } from 'rxjs';
+import {
+  connect,
+  defer,
+  endWith,
+  ignoreElements,
+  interval,
+  map,
+  merge,
+  type Observable,
+  type SchedulerLike,
+  takeUntil,
+  tap,
+  concatMap,
+  filter,
+} from 'rxjs';
 import { hasClockReset, markVetted, timeOf } from '../../src/filter/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/filter/event.js';
 
@@ -16,7 +30,11 @@ function* ticksBetween(from: number, to: number, seconds: number): Generator<Tic
 }
 
 /** Ticks by event time: each event is preceded by those since the latest event. */
-export const recordedTicks = (events: Observable<FilterEvent>, seconds: number, start?: number): Observable<FilterEvent> =>
+export const recordedTicks = (
+  events: Observable<FilterEvent>,
+  seconds: number,
+  start?: number,
+): Observable<FilterEvent> =>
   defer(() => {
     let latest = start ?? -Infinity;
     function* withTicks(event: FilterEvent): Generator<FilterEvent> {
@@ -29,7 +47,12 @@ export const recordedTicks = (events: Observable<FilterEvent>, seconds: number, 
   });
 
 /** Ticks by a clock. Their time is that of the latest event plus what the clock has run since, so the two need not agree. */
-export const liveTicks = (events: Observable<FilterEvent>, seconds: number, clock: SchedulerLike, start?: number): Observable<FilterEvent> =>
+export const liveTicks = (
+  events: Observable<FilterEvent>,
+  seconds: number,
+  clock: SchedulerLike,
+  start?: number,
+): Observable<FilterEvent> =>
   defer(() => {
     let anchor = { t: start ?? -Infinity, arrival: clock.now() };
     let latest = anchor.t;
@@ -45,5 +68,7 @@ export const liveTicks = (events: Observable<FilterEvent>, seconds: number, cloc
         latest = Math.max(latest, anchor.t);
       }),
     );
-    return anchored.pipe(connect((shared) => merge(shared, ticks.pipe(takeUntil(shared.pipe(ignoreElements(), endWith(0)))))));
+    return anchored.pipe(
+      connect((shared) => merge(shared, ticks.pipe(takeUntil(shared.pipe(ignoreElements(), endWith(0)))))),
+    );
   });

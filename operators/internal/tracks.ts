@@ -26,7 +26,10 @@ export class Tracks {
   private running = 0;
   private onEnd?: () => void;
 
-  constructor(private readonly create: TrackFactory, private readonly emit: (estimate: KeyedEstimate) => void) {}
+  constructor(
+    private readonly create: TrackFactory,
+    private readonly emit: (estimate: KeyedEstimate) => void,
+  ) {}
 
   send(key: string, event: SensorEvent): void {
     const track = this.live.get(key) ?? this.open(key, event);
@@ -69,7 +72,11 @@ export class Tracks {
     this.live.set(key, track);
     this.running++;
     try {
-      this.subscription.add(track.input.pipe(this.create(first)).subscribe({ next: (estimate) => this.emit({ ...estimate, key }), error: fail, complete: finish }));
+      this.subscription.add(
+        track.input
+          .pipe(this.create(first))
+          .subscribe({ next: (estimate) => this.emit({ ...estimate, key }), error: fail, complete: finish }),
+      );
     } catch (error) {
       fail(error);
     }

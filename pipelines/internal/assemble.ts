@@ -37,7 +37,12 @@ interface Sampling {
 }
 
 /** The composition that all pipelines share. They differ in the stage that they predict each model of motion with. */
-export function assemble(problem: Problem, settings: FilterOptions, predictWith: (dynamics: Dynamics) => Stage, { samples, before = identity }: Sampling = {}): Filter {
+export function assemble(
+  problem: Problem,
+  settings: FilterOptions,
+  predictWith: (dynamics: Dynamics) => Stage,
+  { samples, before = identity }: Sampling = {},
+): Filter {
   options('A filter', settings, ['grid', 'density', 'gate', ...LIVE_OPTIONS]);
   const { density, gate: probability = problem.gate, ...live } = settings;
   const { prior, start, inputs, periodic, sensors, grid } = defineProblem(problem);
@@ -45,9 +50,15 @@ export function assemble(problem: Problem, settings: FilterOptions, predictWith:
     bayesFilter({
       ...live,
       model: live.checkpoints && modelSignature(problem),
-      prior, start, inputs, periodic, samples,
+      prior,
+      start,
+      inputs,
+      periodic,
+      samples,
       grid: { ...grid, ...settings.grid },
-      predict: dynamicsOf(problem).map(predictWith).reduce((first, second) => pipe(first, second), before),
+      predict: dynamicsOf(problem)
+        .map(predictWith)
+        .reduce((first, second) => pipe(first, second), before),
       update: pipe(likelihood(sensors), probability === undefined ? identity : gate({ probability }), normalize()),
     }),
     estimate({ density }),

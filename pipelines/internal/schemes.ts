@@ -33,5 +33,11 @@ export function defaultScheme(problem: Problem): Scheme {
 }
 
 /** A pipeline by the name of its scheme. It is given the options for a grid or those for samples, whichever it has. */
-export const filterBy = (scheme: Scheme, problem: Problem, { grid, samples, ...shared }: FilterOptions & { readonly samples?: SampleOptions }): Filter =>
-  scheme === 'klpf' || scheme === 'particle' ? onSamples[scheme](problem, { ...shared, samples }) : onGrids[scheme](problem, { ...shared, grid });
+export const filterBy = (
+  scheme: Scheme,
+  problem: Problem,
+  { grid, samples, ...shared }: FilterOptions & { readonly samples?: SampleOptions },
+): Filter =>
+  scheme === 'klpf' || scheme === 'particle'
+    ? onSamples[scheme](problem, { ...shared, samples })
+    : onGrids[scheme](problem, { ...shared, grid });

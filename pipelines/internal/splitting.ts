@@ -2,7 +2,12 @@ import { mapPredict } from '../../operators/mapPredict.js';
 import type { Stage } from '../../operators/internal/stage.js';
 import { pmpConvolve } from '../../operators/pmpConvolve.js';
 import { type SubstepOptions, substeps } from '../../operators/substeps.js';
-import { type Dynamics, isFlowing, type LinearDynamics, type NonlinearDynamics } from '../../src/models/dynamics/dynamics.js';
+import {
+  type Dynamics,
+  isFlowing,
+  type LinearDynamics,
+  type NonlinearDynamics,
+} from '../../src/models/dynamics/dynamics.js';
 import type { FilterOptions } from './assemble.js';
 
 /** What the pipelines that solve the Fokker-Planck equation take. */

@@ -16,7 +16,10 @@ const PROBES = 8;
 const MOST_PIECES = 5000;
 
 function widthsOf(cloud: Cloud, noise: Matrix): number[] {
-  const { mean, covariance } = pointMoments(pointsOf(cloud), noise.map(() => undefined));
+  const { mean, covariance } = pointMoments(
+    pointsOf(cloud),
+    noise.map(() => undefined),
+  );
   const widths = mean.map((value, k) => Math.sqrt(covariance[k][k] + noise[k][k]) + 1e-8 * Math.abs(value));
   return widths.map((width) => width || 1e-6 * Math.max(...widths) || 1e-6);
 }
@@ -24,17 +27,32 @@ function widthsOf(cloud: Cloud, noise: Matrix): number[] {
 /** Into how many pieces to cut a span, so that the flow turns or stretches by about `turn` in each. */
 export function piecesFor(cloud: Cloud, flow: Flow, noise: Matrix, from: number, to: number, turn: number): number {
   const [drift, steps] = [velocities(flow, from), widthsOf(cloud, noise).map((width) => 0.01 * width)];
-  const rate = sum([...systematic(cloud.masses, PROBES, 0.5)].map((i) => rateOf(jacobianAt(drift, positionOf(cloud, i), steps)))) / PROBES;
+  const rate =
+    sum([...systematic(cloud.masses, PROBES, 0.5)].map((i) => rateOf(jacobianAt(drift, positionOf(cloud, i), steps)))) /
+    PROBES;
   const pieces = Math.max(1, Math.ceil((rate * (to - from)) / turn));
   if (pieces <= MOST_PIECES) return pieces;
-  throw new RangeError(`From t = ${from} to t = ${to} would take ${pieces} substeps: the drift is too stiff, or blows up. Check its signs and units.`);
+  throw new RangeError(
+    `From t = ${from} to t = ${to} would take ${pieces} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
+  );
 }
 
 /** The stochastic Strang splitting of a bootstrap filter: half the drift, all the noise, the other half. Weak order two. */
-export function driftAndShake(cloud: Cloud, flow: Flow, noiseOver: (from: number, to: number) => Matrix, from: number, to: number, draws: Draws): Cloud {
+export function driftAndShake(
+  cloud: Cloud,
+  flow: Flow,
+  noiseOver: (from: number, to: number) => Matrix,
+  from: number,
+  to: number,
+  draws: Draws,
+): Cloud {
   const whole = noiseOver(from, to);
   const pieces = Math.max(4, piecesFor(cloud, flow, whole, from, to, 0.2));
-  const tracer = new Tracer(flow, widthsOf(cloud, whole).map((width) => LENIENCE * width), false);
+  const tracer = new Tracer(
+    flow,
+    widthsOf(cloud, whole).map((width) => LENIENCE * width),
+    false,
+  );
   const timeAt = (piece: number): number => from + (Math.min(Math.max(piece, 0), pieces) * (to - from)) / pieces;
   const positions = cloud.positions.slice();
   for (let piece = 0; piece <= pieces; piece++) {
@@ -45,7 +63,12 @@ export function driftAndShake(cloud: Cloud, flow: Flow, noiseOver: (from: number
 }
 
 /** The drift plus the white noise that an expansion stands for. `coefficients` holds, for each state, one for each term. */
-export function forcedFlow(flow: Flow, { frequencies, amplitudes }: Expansion, from: number, coefficients: Float64Array): Flow {
+export function forcedFlow(
+  flow: Flow,
+  { frequencies, amplitudes }: Expansion,
+  from: number,
+  coefficients: Float64Array,
+): Flow {
   const terms = frequencies.length;
   // Paths mostly take the same steps, so the waves are kept by time.
   const known = new Map<number, Float64Array>();
@@ -56,7 +79,8 @@ export function forcedFlow(flow: Flow, { frequencies, amplitudes }: Expansion, f
     known.set(t, waves);
     return waves;
   };
-  let latest = NaN, waves: Float64Array = new Float64Array(terms);
+  let latest = NaN,
+    waves: Float64Array = new Float64Array(terms);
   return {
     ...flow,
     velocity(state, t, out) {
@@ -86,15 +110,30 @@ function reflector(end: Vector): (normals: Float64Array) => void {
  * Carries each sample along the ordinary differential equation that its own coefficients of the noise make, and its
  * density value by ṗ = -p div f. What the truncated expansion lacks of the increment is added at the end.
  */
-export function carry(cloud: Cloud, flow: Flow, Q: Matrix, expansion: Expansion, from: number, to: number, draws: Draws): Cloud {
+export function carry(
+  cloud: Cloud,
+  flow: Flow,
+  Q: Matrix,
+  expansion: Expansion,
+  from: number,
+  to: number,
+  draws: Draws,
+): Cloud {
   const { frequencies, amplitudes, remainder } = expansion;
   const columns = noiseColumns(Q);
   const [size, rank, terms, root] = [dimensionOf(cloud), columns[0].length, frequencies.length, flatten(columns)];
   const [coefficients, rest] = [new Float64Array(size * terms), Math.sqrt(remainder)];
   const normals = range(rank).map(() => new Float64Array(terms + 1));
-  const reflect = reflector([...amplitudes.map((amplitude, i) => amplitude * Math.sin(frequencies[i] * (to - from))), rest]);
+  const reflect = reflector([
+    ...amplitudes.map((amplitude, i) => amplitude * Math.sin(frequencies[i] * (to - from))),
+    rest,
+  ]);
   const widths = widthsOf(cloud, scale(Q, to - from)).map((width) => LENIENCE * width);
-  const tracer = new Tracer(rank === 0 ? flow : forcedFlow(flow, expansion, from, coefficients), widths, cloud.logDensities !== undefined);
+  const tracer = new Tracer(
+    rank === 0 ? flow : forcedFlow(flow, expansion, from, coefficients),
+    widths,
+    cloud.logDensities !== undefined,
+  );
   // Over two steps for each wave of the fastest term.
   const steps = rank === 0 ? 1 : terms + 1;
   const [positions, logDensities] = [new Float64Array(cloud.positions.length), cloud.logDensities?.slice()];

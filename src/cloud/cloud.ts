@@ -18,7 +18,9 @@ export interface Cloud {
 
 export const dimensionOf = ({ positions, masses }: Cloud): number => (positions.length / masses.length) | 0;
 
-export const positionOf = (cloud: Cloud, i: number): number[] => [...cloud.positions.subarray(i * dimensionOf(cloud), (i + 1) * dimensionOf(cloud))];
+export const positionOf = (cloud: Cloud, i: number): number[] => [
+  ...cloud.positions.subarray(i * dimensionOf(cloud), (i + 1) * dimensionOf(cloud)),
+];
 
 export const pointsOf = (cloud: Cloud): WeightedPoints => ({
   masses: cloud.masses,
@@ -56,10 +58,15 @@ export function effectiveSize(masses: Float64Array): number {
 }
 
 /** The samples with the given numbers, in that order. */
-export function pick(cloud: Cloud, chosen: Int32Array, masses = Float64Array.from(chosen, (i) => cloud.masses[i])): Cloud {
+export function pick(
+  cloud: Cloud,
+  chosen: Int32Array,
+  masses = Float64Array.from(chosen, (i) => cloud.masses[i]),
+): Cloud {
   const size = dimensionOf(cloud);
   const positions = new Float64Array(chosen.length * size);
-  for (let i = 0; i < chosen.length; i++) for (let k = 0; k < size; k++) positions[i * size + k] = cloud.positions[chosen[i] * size + k];
+  for (let i = 0; i < chosen.length; i++)
+    for (let k = 0; k < size; k++) positions[i * size + k] = cloud.positions[chosen[i] * size + k];
   const { logDensities } = cloud;
   return { positions, masses, logDensities: logDensities && masses.map((_, i) => logDensities[chosen[i]]) };
 }

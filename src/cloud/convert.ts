@@ -34,10 +34,22 @@ export function smoothOntoGrid(cloud: Cloud, periods: Periods, settings: GridSet
     }
   }
   const kernel = scale(gram(root), width * width);
-  const footprint = { ...convolveFootprints(scatterFootprint({ points, masses: cloud.masses }, kernel), gaussianFootprint(zeros(size), kernel)), grain: kernel };
-  const lattice = settings.fixed ?? plan(footprint, settings, chooseAxes(footprint, overlaps(footprint, periods, settings.tolerance))).window;
+  const footprint = {
+    ...convolveFootprints(
+      scatterFootprint({ points, masses: cloud.masses }, kernel),
+      gaussianFootprint(zeros(size), kernel),
+    ),
+    grain: kernel,
+  };
+  const lattice =
+    settings.fixed ??
+    plan(footprint, settings, chooseAxes(footprint, overlaps(footprint, periods, settings.tolerance))).window;
   const deposits = deposit(cloud.masses, points, lattice);
-  return conserve(lattice, spectralHeat.blur(deposits, lattice, sandwich(invert(lattice.basis), kernel), !settings.fixed), sum(cloud.masses));
+  return conserve(
+    lattice,
+    spectralHeat.blur(deposits, lattice, sandwich(invert(lattice.basis), kernel), !settings.fixed),
+    sum(cloud.masses),
+  );
 }
 
 /** Evenly spread samples of a grid density, each with its density value. */
@@ -46,6 +58,8 @@ export function sampleGrid(density: GridDensity, count: number, random: Random):
   const [draw, draws, total] = [gridSampler(grid), evenDraws(count, random), density.total()];
   const positions = Float64Array.from(tabulate(count, (i) => (draws.next(i), draw(draws.random))).flat());
   const logScale = Math.log(total) + logDeterminant(grid.lattice.basis);
-  const logDensities = interpolate(grid.masses, grid.lattice, positions).map((mass) => Math.log(Math.max(mass, Number.MIN_VALUE)) - logScale);
+  const logDensities = interpolate(grid.masses, grid.lattice, positions).map(
+    (mass) => Math.log(Math.max(mass, Number.MIN_VALUE)) - logScale,
+  );
   return { positions, masses: new Float64Array(count).fill(total / count), logDensities };
 }

@@ -19,7 +19,8 @@ function scrambledCoordinate(base: number, count: number, random: Random): Float
   for (; values.length < count; weight /= base) {
     const digits = tabulate(base, (digit) => ({ digit, order: random() })).sort((a, b) => a.order - b.order);
     const longer = new Float64Array(Math.min(count, values.length * base));
-    for (let i = 0; i < longer.length; i++) longer[i] = values[i % values.length] + (digits[Math.floor(i / values.length)].digit * weight) / base;
+    for (let i = 0; i < longer.length; i++)
+      longer[i] = values[i % values.length] + (digits[Math.floor(i / values.length)].digit * weight) / base;
     values = longer;
   }
   return values.map((value) => value + weight * random());
@@ -28,12 +29,16 @@ function scrambledCoordinate(base: number, count: number, random: Random): Float
 /** Low-discrepancy draws: the first coordinates of each sample come from a Halton sequence, the rest from `random`. */
 export function evenDraws(count: number, random: Random): Draws {
   const coordinates: Float64Array[] = [];
-  let sample = 0, used = 0;
+  let sample = 0,
+    used = 0;
   return {
     next(index) {
       sample = index;
       used = 0;
     },
-    random: () => (used < BASES.length ? (coordinates[used] ??= scrambledCoordinate(BASES[used], count, random))[(used++, sample)] : random()),
+    random: () =>
+      used < BASES.length
+        ? (coordinates[used] ??= scrambledCoordinate(BASES[used], count, random))[(used++, sample)]
+        : random(),
   };
 }

@@ -11,9 +11,18 @@ export interface Whitened {
   readonly root: Matrix;
 }
 
-export function whiten(cloud: Cloud, periods: Periods, { mean, covariance } = pointMoments(pointsOf(cloud), periods)): Whitened {
+export function whiten(
+  cloud: Cloud,
+  periods: Periods,
+  { mean, covariance } = pointMoments(pointsOf(cloud), periods),
+): Whitened {
   const root = cholesky(thicken(covariance, mean));
-  const [size, dual, offset, points] = [mean.length, flatten(invert(root)), new Float64Array(mean.length), new Float64Array(cloud.positions.length)];
+  const [size, dual, offset, points] = [
+    mean.length,
+    flatten(invert(root)),
+    new Float64Array(mean.length),
+    new Float64Array(cloud.positions.length),
+  ];
   const lengths = offset.map((_, k) => (periods[k] ? lengthOf(periods[k]) : 0));
   for (let at = 0; at < points.length; at += size) {
     for (let k = 0; k < size; k++) {
@@ -26,4 +35,5 @@ export function whiten(cloud: Cloud, periods: Periods, { mean, covariance } = po
 }
 
 /** Silverman's width of a kernel, in standard deviations. */
-export const kernelWidth = (count: number, dimension: number): number => (4 / (count * (dimension + 2))) ** (1 / (dimension + 4));
+export const kernelWidth = (count: number, dimension: number): number =>
+  (4 / (count * (dimension + 2))) ** (1 / (dimension + 4));

@@ -14,8 +14,19 @@ function polisher(prior: Distribution, random: Random): (state: number[]) => num
   if (!prior.isSampledRoughly || !logDensities) return (state) => state;
   const root = covarianceRoot(prior.outline(64).footprint.grain);
   return (state) => {
-    for (let step = 0, log = logAt(logDensities, state); step < METROPOLIS_STEPS || (log === -Infinity && step < 1000); step++) {
-      const proposal = plus(state, apply(root, state.map(() => standardNormal(random))), 2 / Math.sqrt(state.length));
+    for (
+      let step = 0, log = logAt(logDensities, state);
+      step < METROPOLIS_STEPS || (log === -Infinity && step < 1000);
+      step++
+    ) {
+      const proposal = plus(
+        state,
+        apply(
+          root,
+          state.map(() => standardNormal(random)),
+        ),
+        2 / Math.sqrt(state.length),
+      );
       const proposed = logAt(logDensities, proposal);
       if (Math.log(random()) < proposed - log) [state, log] = [proposal, proposed];
     }

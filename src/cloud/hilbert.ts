@@ -13,9 +13,11 @@ function hilbertIndex(x: Int32Array, bits: number): number {
     }
   }
   for (let k = 1; k < size; k++) x[k] ^= x[k - 1];
-  let flip = 0, index = 0;
+  let flip = 0,
+    index = 0;
   for (let bit = 1 << (bits - 1); bit > 1; bit >>= 1) if (x[size - 1] & bit) flip ^= bit - 1;
-  for (let level = bits - 1; level >= 0; level--) for (let k = 0; k < size; k++) index = 2 * index + (((x[k] ^ flip) >> level) & 1);
+  for (let level = bits - 1; level >= 0; level--)
+    for (let k = 0; k < size; k++) index = 2 * index + (((x[k] ^ flip) >> level) & 1);
   return index;
 }
 

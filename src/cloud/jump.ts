@@ -49,5 +49,9 @@ export function jump(cloud: Cloud, move: Move, draws: Draws): Cloud {
     each((i) => move.noise.sample(draws.random).forEach((value, k) => (positions[i * size + k] += value)));
   }
   const logVolume = move.affine ? logDeterminant(move.affine.matrix) : NaN;
-  return { positions, masses: cloud.masses, logDensities: Number.isFinite(logVolume) ? cloud.logDensities?.map((log) => log - logVolume) : undefined };
+  return {
+    positions,
+    masses: cloud.masses,
+    logDensities: Number.isFinite(logVolume) ? cloud.logDensities?.map((log) => log - logVolume) : undefined,
+  };
 }

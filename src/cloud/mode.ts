@@ -12,7 +12,11 @@ const CLIMBS = 8;
 export function cloudMode(cloud: Cloud, periods: Periods, moments: StateMoments): number[] {
   const size = dimensionOf(cloud);
   // A fixed stride would beat with the low-discrepancy sequence that made the samples.
-  const { points, mean, root } = whiten(pick(cloud, systematic(cloud.masses, SAMPLES, 0.5, Math.SQRT1_2)), periods, moments);
+  const { points, mean, root } = whiten(
+    pick(cloud, systematic(cloud.masses, SAMPLES, 0.5, Math.SQRT1_2)),
+    periods,
+    moments,
+  );
   const sharpness = 0.5 / kernelWidth(Math.min(SAMPLES, effectiveSize(cloud.masses)), size) ** 2;
   const climb = ({ place }: { place: Float64Array }): { place: Float64Array; height: number } => {
     const next = new Float64Array(size);
@@ -28,6 +32,9 @@ export function cloudMode(cloud: Cloud, periods: Periods, moments: StateMoments)
     return { place: height > 0 ? next.map((value) => value / height) : place, height };
   };
   const starts = range(STARTS).map((i) => climb({ place: points.subarray((i + 0.5) * (SAMPLES / STARTS) * size) }));
-  const top = range(CLIMBS).reduce(climb, starts.reduce((best, start) => (start.height > best.height ? start : best)));
+  const top = range(CLIMBS).reduce(
+    climb,
+    starts.reduce((best, start) => (start.height > best.height ? start : best)),
+  );
   return plus(mean, apply(root, [...top.place]));
 }

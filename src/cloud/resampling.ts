@@ -6,7 +6,11 @@ import { kernelWidth, whiten } from './frame.js';
 
 export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
   const count = cloud.masses.length;
-  return pick(cloud, systematic(cloud.masses, count, random()), new Float64Array(count).fill(sum(cloud.masses) / count));
+  return pick(
+    cloud,
+    systematic(cloud.masses, count, random()),
+    new Float64Array(count).fill(sum(cloud.masses) / count),
+  );
 }
 
 /** A block is to be worth this many samples for each state, or its covariance would mean little. */
@@ -27,7 +31,10 @@ export function jitter(cloud: Cloud, worth: number, periods: Periods, share: num
     const own = positions.subarray(first * size, end * size);
     return { own, ...whiten({ positions: own, masses: cloud.masses.subarray(first, end) }, periods) };
   });
-  const typical = tabulate(size, (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1]);
+  const typical = tabulate(
+    size,
+    (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1],
+  );
   for (const { own, points, root } of parts) {
     // A block far wider than most spans a gap, which must not be filled.
     if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k])) continue;

@@ -30,7 +30,10 @@ const headerCodec = io.intersection([
   }),
   io.partial({
     time: io.type({ start: io.number, latest: io.number }),
-    lattice: io.intersection([io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }), io.partial({ cyclic: io.array(io.boolean) })]),
+    lattice: io.intersection([
+      io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),
+      io.partial({ cyclic: io.array(io.boolean) }),
+    ]),
   }),
 ]);
 
@@ -55,13 +58,21 @@ export class CheckpointError extends Error {}
 
 export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: Float64Array[] } {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  if (bytes.length < 16 || view.getUint32(0, true) !== MAGIC) throw new CheckpointError('This is not a checkpoint, or its start is damaged.');
-  if (view.getInt32(bytes.length - 4, true) !== crc.buf(bytes.subarray(0, -4))) throw new CheckpointError('The checkpoint is damaged: its checksum is wrong.');
+  if (bytes.length < 16 || view.getUint32(0, true) !== MAGIC)
+    throw new CheckpointError('This is not a checkpoint, or its start is damaged.');
+  if (view.getInt32(bytes.length - 4, true) !== crc.buf(bytes.subarray(0, -4)))
+    throw new CheckpointError('The checkpoint is damaged: its checksum is wrong.');
   const version = view.getUint32(4, true);
-  if (version !== VERSION) throw new CheckpointError(`The checkpoint has format ${version}, and this release reads only ${VERSION}. Upgrade densityflow.`);
+  if (version !== VERSION)
+    throw new CheckpointError(
+      `The checkpoint has format ${version}, and this release reads only ${VERSION}. Upgrade densityflow.`,
+    );
   let at = 12 + view.getUint32(8, true);
   const header = JSON.parse(new TextDecoder().decode(bytes.subarray(12, at))) as Header;
   const fault = faultIn(headerCodec, header);
   if (fault !== undefined) throw new CheckpointError(`The checkpoint is damaged: ${fault}.`);
-  return { header, arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))) };
+  return {
+    header,
+    arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))),
+  };
 }

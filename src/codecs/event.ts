@@ -11,14 +11,16 @@ export const finiteNumber = new io.Type<number>(
 );
 
 /** What every event has: a time, and a sensor's name or the mark of a tick. */
-export const headerCodec = io.intersection([
+const headerCodec = io.intersection([
   io.type({ t: finiteNumber }),
   io.union([io.type({ sensor: io.string }), io.type({ tick: io.literal(true) })]),
 ]);
 
 /** The codec that a declaration of fields stands for. */
-export const fieldsCodec = (fields: readonly string[], value: io.Mixed = finiteNumber): io.TypeC<Record<string, io.Mixed>> =>
-  io.type(Object.fromEntries(fields.map((field) => [field, value])));
+export const fieldsCodec = (
+  fields: readonly string[],
+  value: io.Mixed = finiteNumber,
+): io.TypeC<Record<string, io.Mixed>> => io.type(Object.fromEntries(fields.map((field) => [field, value])));
 
 /** The first thing that is wrong, in words. */
 export function describeErrors([{ context, value, message }]: io.Errors): string {
@@ -26,11 +28,19 @@ export function describeErrors([{ context, value, message }]: io.Errors): string
   if (type instanceof io.InterfaceType) return `an event must be an object, not ${show(value)}`;
   if (message !== undefined) return `"${key}" is ${show(value)}, which ${message}`;
   const wanted = type === io.string ? 'a name' : type.name;
-  return value === undefined || value === null ? `"${key}" is missing` : `"${key}" must be ${wanted}, not ${show(value)}`;
+  return value === undefined || value === null
+    ? `"${key}" is missing`
+    : `"${key}" must be ${wanted}, not ${show(value)}`;
 }
 
 /** Why a value does not fit a codec, or undefined if it does. */
 export function faultIn(codec: io.Mixed, value: unknown): string | undefined {
   const result = codec.decode(value);
   return result._tag === 'Left' ? describeErrors(result.left) : undefined;
+}
+
+/** Why something is not an event. The codec is asked only for the wording, since this runs several times for each one. */
+export function headerFault(value: unknown): string | undefined {
+  const { t, sensor } = (value ?? {}) as { t?: unknown; sensor?: unknown };
+  return isFiniteNumber(t) && typeof sensor === 'string' ? undefined : faultIn(headerCodec, value);
 }

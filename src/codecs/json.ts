@@ -17,7 +17,10 @@ function parse(text: string): unknown {
 }
 
 /** Decodes messages that each hold one JSON object. It never throws: what it cannot read becomes a faulty event. */
-export function jsonDecoder(vocabulary: Vocabulary, settings: ReadOptions): (text: string, source: string) => SensorEvent {
+export function jsonDecoder(
+  vocabulary: Vocabulary,
+  settings: ReadOptions,
+): (text: string, source: string) => SensorEvent {
   const reader = new RecordReader(vocabulary, settings);
   const decoderFor = memoize((keys: string) => reader.decoderFor(JSON.parse(keys) as string[], false));
   return (text, source) => {
@@ -28,7 +31,8 @@ export function jsonDecoder(vocabulary: Vocabulary, settings: ReadOptions): (tex
     } catch {
       return faulty(source, `${show(text)} is not JSON; write one whole object to a line`);
     }
-    if (typeof value !== 'object' || value === null || Array.isArray(value)) return faulty(source, `${show(text)} is not a JSON object`);
+    if (typeof value !== 'object' || value === null || Array.isArray(value))
+      return faulty(source, `${show(text)} is not a JSON object`);
     const decode = decoderFor(JSON.stringify(Object.keys(value)));
     return typeof decode === 'string' ? faulty(source, decode) : decode(Object.values(value), source);
   };

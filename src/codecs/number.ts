@@ -25,16 +25,22 @@ export function numberCodec(hasCommaDelimiter: boolean): io.Type<number | null> 
   let settled: { mark: Mark; by: string } | undefined;
   const decode = (given: string): number | null | string => {
     if (settled?.mark === '.' && PLAIN.test(given)) return Number(given);
-    const text = given.trim().replace('\u2212', '-').replace(/(?<=\d)[\s'\u2019](?=\d{3}(\D|$))/g, '');
+    const text = given
+      .trim()
+      .replace('\u2212', '-')
+      .replace(/(?<=\d)[\s'\u2019](?=\d{3}(\D|$))/g, '');
     if (MISSING.test(text)) return null;
     if (!/[.,]/.test(text)) return read(text, '.');
     const marks = (['.', ','] as const).filter((mark) => !Number.isNaN(read(text, mark)));
     if (marks.length === 0) return NaN;
     if (!settled) {
-      if (EITHER.test(text) && text.includes(',') && hasCommaDelimiter) return 'could be a fraction or thousands; write it with a decimal point';
+      if (EITHER.test(text) && text.includes(',') && hasCommaDelimiter)
+        return 'could be a fraction or thousands; write it with a decimal point';
       settled = { mark: marks.length === 1 ? marks[0] : text.includes('.') ? '.' : ',', by: text };
     }
-    return marks.includes(settled.mark) ? read(text, settled.mark) : `has another decimal mark than the earlier "${settled.by}"; use one throughout`;
+    return marks.includes(settled.mark)
+      ? read(text, settled.mark)
+      : `has another decimal mark than the earlier "${settled.by}"; use one throughout`;
   };
   return new io.Type<number | null>(
     'a number',

@@ -29,21 +29,35 @@ export type Vocabulary = Pick<Problem, 'sensors' | 'inputs'>;
 export const declaredFields = ({ sensors, inputs = {} }: Vocabulary): Record<string, readonly string[]> =>
   Object.fromEntries([
     ...Object.entries(inputs).map(([name, fields]): [string, string[]] => [name, Object.keys(fields)]),
-    ...Object.entries(sensors).map(([name, { fields, context }]): [string, string[]] => [name, [...fields, ...context]]),
+    ...Object.entries(sensors).map(([name, { fields, context }]): [string, string[]] => [
+      name,
+      [...fields, ...context],
+    ]),
   ]);
 
 /** An event that stands for a message that could not be read. */
 export const faulty = (source: string, fault: string): SensorEvent => ({ t: NaN, sensor: '', source, fault });
 
-const fold = (name: string): string => name.normalize('NFKC').toLowerCase().replace(/[\s_\-\u200b\ufeff]|^#/g, '');
+const fold = (name: string): string =>
+  name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_\-\u200b\ufeff]|^#/g, '');
 const TIME_NAMES = ['t', 'time', 'timestamp', 'datetime'];
 
 /** Where a field stands among the headers: -1 if nowhere, a string if in doubt. Case and spacing count only in a tie. */
-function findColumn(headers: readonly string[], field: string, { columns = {} }: ReadOptions, others: ReadonlySet<string>): number | string {
+function findColumn(
+  headers: readonly string[],
+  field: string,
+  { columns = {} }: ReadOptions,
+  others: ReadonlySet<string>,
+): number | string {
   const renamed = named(columns, field);
   for (const name of renamed === undefined ? (field === 't' ? TIME_NAMES : [field]) : [renamed, field]) {
     const exact = headers.flatMap((header, i) => (header.trim() === name ? [i] : []));
-    const loose = headers.flatMap((header, i) => (fold(header) === fold(name) && !others.has(header.trim()) ? [i] : []));
+    const loose = headers.flatMap((header, i) =>
+      fold(header) === fold(name) && !others.has(header.trim()) ? [i] : [],
+    );
     const found = exact.length > 0 ? exact : loose;
     if (found.length > 1) return `columns ${found.map((i) => i + 1).join(' and ')} are both named "${name}"`;
     if (found.length === 1) return found[0];
@@ -59,7 +73,11 @@ export class RecordReader {
   private readonly fields: Record<string, readonly string[]>;
   private readonly codecs: Record<string, io.Mixed>;
 
-  constructor(vocabulary: Vocabulary, private readonly settings: ReadOptions, hasCommaDelimiter = true) {
+  constructor(
+    vocabulary: Vocabulary,
+    private readonly settings: ReadOptions,
+    hasCommaDelimiter = true,
+  ) {
     this.fields = declaredFields(vocabulary);
     const number = numberCodec(hasCommaDelimiter);
     const t = timeCodec(number, settings.timeUnit ?? 's');
@@ -75,7 +93,10 @@ export class RecordReader {
   decoderFor(headers: readonly string[], isTable: boolean): RowDecoder | string {
     const { fields, codecs, settings } = this;
     const all = new Set(['t', 'sensor', ...Object.values(fields).flat()]);
-    const found = [...all].map((field): [string, number | string] => [field, findColumn(headers, field, settings, all)]);
+    const found = [...all].map((field): [string, number | string] => [
+      field,
+      findColumn(headers, field, settings, all),
+    ]);
     const doubt = found.find(([, column]) => typeof column === 'string');
     if (doubt) return String(doubt[1]);
     const columns = Object.fromEntries(found) as Record<string, number>;
@@ -84,7 +105,10 @@ export class RecordReader {
     if (keyColumn === -1) return `there is no column "${settings.key}" among ${show(headers)}`;
     const lacking = (sensor: string): string | undefined => {
       const field = ['t', ...(settings.isPartial ? [] : fields[sensor])].find((name) => columns[name] < 0);
-      return field && `there is no column "${named(settings.columns ?? {}, field) ?? field}" among ${show(headers)}; name it with --column ${field}=HEADER`;
+      return (
+        field &&
+        `there is no column "${named(settings.columns ?? {}, field) ?? field}" among ${show(headers)}; name it with --column ${field}=HEADER`
+      );
     };
 
     const names = Object.keys(fields);
@@ -101,12 +125,15 @@ export class RecordReader {
       const stated = typeof values[columns.sensor] === 'string' ? (values[columns.sensor] as string).trim() : '';
       const known = named(fields, stated) ? stated : names.find((name) => fold(name) === fold(stated));
       const sensor = implied ?? known;
-      if (sensor === undefined) return faulty(source, `there is no sensor ${show(values[columns.sensor])}, only ${names.join(', ')}`);
-      if (known !== undefined && known !== sensor) return faulty(source, `it says that it is from "${known}", but is being read as "${sensor}"`);
+      if (sensor === undefined)
+        return faulty(source, `there is no sensor ${show(values[columns.sensor])}, only ${names.join(', ')}`);
+      if (known !== undefined && known !== sensor)
+        return faulty(source, `it says that it is from "${known}", but is being read as "${sensor}"`);
       if (isTable && !fitting.includes(sensor)) return faulty(source, String(lacking(sensor)));
       const record: Record<string, unknown> = { t: values[columns.t], sensor, source };
       for (const field of fields[sensor]) record[field] = values[columns[field]];
-      if (keyColumn !== undefined) record.key = typeof values[keyColumn] === 'string' ? values[keyColumn].trim() : values[keyColumn];
+      if (keyColumn !== undefined)
+        record.key = typeof values[keyColumn] === 'string' ? values[keyColumn].trim() : values[keyColumn];
       const decoded = codecs[sensor].decode(record);
       return decoded._tag === 'Right' ? (decoded.right as SensorEvent) : faulty(source, describeErrors(decoded.left));
     };

@@ -5,7 +5,8 @@ export const TIME_UNITS = { s: 1, ms: 1e3, us: 1e6, ns: 1e9, min: 1 / 60, h: 1 /
 export type TimeUnit = keyof typeof TIME_UNITS;
 
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
-const CLOCK = /(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$/i;
+const CLOCK =
+  /(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$/i;
 const COMPACT = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/;
 
 /** Year, month and day; a string if they are ambiguous. */
@@ -14,7 +15,9 @@ function calendar(text: string): number[] | string | undefined {
   if (words.length !== 3) return undefined;
   const spelt = words.findIndex((word) => /^[a-z]{3,}$/i.test(word));
   const month = MONTHS.findIndex((name) => name.startsWith(words[spelt]?.toLowerCase())) + 1;
-  const [first, second, third] = words.map((word, i) => (i === spelt ? month : /^\d+$/.test(word) ? Number(word) : NaN));
+  const [first, second, third] = words.map((word, i) =>
+    i === spelt ? month : /^\d+$/.test(word) ? Number(word) : NaN,
+  );
   if (words[0].length === 4 && spelt !== 0) return [first, second, third];
   if (words[2].length !== 4) return undefined;
   if (spelt === 0 || (spelt < 0 && second > 12)) return [third, first, second];
@@ -28,9 +31,20 @@ function readDate(given: string): number | string | undefined {
   const clock = CLOCK.exec(text);
   const date = calendar(text.slice(0, clock?.index));
   if (!Array.isArray(date)) return date;
-  const [, hours = '0', minutes = '0', seconds = '0', fraction = '0', half, sign, offsetHours = '0', offsetMinutes = '0'] = clock ?? [];
+  const [
+    ,
+    hours = '0',
+    minutes = '0',
+    seconds = '0',
+    fraction = '0',
+    half,
+    sign,
+    offsetHours = '0',
+    offsetMinutes = '0',
+  ] = clock ?? [];
   const midnight = new Date(Date.UTC(date[0], date[1] - 1, date[2]));
-  if (midnight.getUTCMonth() !== date[1] - 1 || +hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 60) return undefined;
+  if (midnight.getUTCMonth() !== date[1] - 1 || +hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 60)
+    return undefined;
   const hour = half ? (+hours % 12) + (/p/i.test(half) ? 12 : 0) : +hours;
   const offset = (sign === '-' ? -60 : 60) * (60 * +offsetHours + +offsetMinutes);
   return midnight.getTime() / 1000 + 3600 * hour + 60 * +minutes + +seconds - offset + Number(`0.${fraction}`);
@@ -43,7 +57,8 @@ export function timeCodec(number: io.Type<number | null>, unit: TimeUnit): io.Ty
     io.number.is,
     (value, context) => {
       const count = number.validate(value, context);
-      if (count._tag === 'Right') return count.right === null ? io.failure(undefined, context) : io.success(count.right / TIME_UNITS[unit]);
+      if (count._tag === 'Right')
+        return count.right === null ? io.failure(undefined, context) : io.success(count.right / TIME_UNITS[unit]);
       const date = typeof value === 'string' && value.length < 64 ? readDate(value) : undefined;
       return typeof date === 'number' ? io.success(date) : io.failure(value, context, date ?? count.left[0].message);
     },

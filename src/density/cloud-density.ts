@@ -42,7 +42,11 @@ export class CloudDensity implements Space, Cloud {
   normalized(): CloudDensity {
     const total = this.total();
     if (Math.abs(total - 1) < 1e-12) return this;
-    return this.withCloud({ positions: this.positions, masses: this.masses.map((mass) => mass / total), logDensities: this.logDensities?.map((log) => log - Math.log(total)) });
+    return this.withCloud({
+      positions: this.positions,
+      masses: this.masses.map((mass) => mass / total),
+      logDensities: this.logDensities?.map((log) => log - Math.log(total)),
+    });
   }
 
   /** The sum of the masses. Every other method divides by it. */
@@ -90,7 +94,9 @@ export class CloudDensity implements Space, Cloud {
 
   marginal(states: readonly string[]): CloudDensity {
     const [axes, size] = [axesNamed(this, states), dimensionOf(this)];
-    const positions = new Float64Array(this.masses.length * axes.length).map((_, at) => this.positions[Math.floor(at / axes.length) * size + axes[at % axes.length]]);
+    const positions = new Float64Array(this.masses.length * axes.length).map(
+      (_, at) => this.positions[Math.floor(at / axes.length) * size + axes[at % axes.length]],
+    );
     return new CloudDensity(subspace(this, axes), { positions, masses: this.masses });
   }
 
@@ -109,7 +115,11 @@ export class CloudDensity implements Space, Cloud {
 
   weighted(weight: (state: Float64Array) => number): CloudDensity {
     const masses = timesFunction('weighted', pointsOf(this), this, weight, 0);
-    return this.withCloud({ positions: this.positions, masses, logDensities: this.logDensities?.map((log, i) => log + Math.log(masses[i] / this.masses[i] || 0)) });
+    return this.withCloud({
+      positions: this.positions,
+      masses,
+      logDensities: this.logDensities?.map((log, i) => log + Math.log(masses[i] / this.masses[i] || 0)),
+    });
   }
 
   #stateMoments(): StateMoments {

@@ -16,7 +16,15 @@ import { difference, lengthOf, type Periods, wrapState } from '../math/periodic.
 import type { Random } from '../math/random.js';
 import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
-import { axesNamed, covarianceAbout, type Space, type StateMoments, subspace, timesFunction, type WeightedPoints } from './weighted-points.js';
+import {
+  axesNamed,
+  covarianceAbout,
+  type Space,
+  type StateMoments,
+  subspace,
+  timesFunction,
+  type WeightedPoints,
+} from './weighted-points.js';
 
 /** The smallest region that holds a given probability. */
 export interface CredibleRegion {
@@ -106,15 +114,27 @@ export class GridDensity implements Space {
 
   /** The separate peaks that hold at least `leastMass`, heaviest first. */
   modes(leastMass = 1e-3): Mode[] {
-    return findModes(this.grid, finite('leastMass', leastMass)).map(({ state, mass }) => ({ state: wrapState(state, this.periods), mass }));
+    return findModes(this.grid, finite('leastMass', leastMass)).map(({ state, mass }) => ({
+      state: wrapState(state, this.periods),
+      mass,
+    }));
   }
 
   /** The probability density at a state. */
   at(state: ArrayLike<number>): number {
     const { lattice } = this;
-    const point = { origin: vector('state', state, this.states.length), basis: lattice.basis, shape: this.states.map(() => 1) };
-    const [stencil, coefficients] = [new Stencil(lattice), (this.#coefficients ??= splineCoefficients(this.masses.data, lattice))];
-    const values = images(lattice, point, this.periods).map((image) => (stencil.place(windowOn(lattice, image).origin, 0) ? stencil.gather(coefficients) : 0));
+    const point = {
+      origin: vector('state', state, this.states.length),
+      basis: lattice.basis,
+      shape: this.states.map(() => 1),
+    };
+    const [stencil, coefficients] = [
+      new Stencil(lattice),
+      (this.#coefficients ??= splineCoefficients(this.masses.data, lattice)),
+    ];
+    const values = images(lattice, point, this.periods).map((image) =>
+      stencil.place(windowOn(lattice, image).origin, 0) ? stencil.gather(coefficients) : 0,
+    );
     return Math.max(0, sum(values)) / this.survey.moments.total / Math.exp(logDeterminant(lattice.basis));
   }
 
@@ -136,11 +156,12 @@ export class GridDensity implements Space {
 
   /** The highest-density region that holds `probability`. With several modes it is in several pieces. */
   credibleRegion(probability: number): CredibleRegion {
-    if (!(probability > 0 && probability < 1)) throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
+    if (!(probability > 0 && probability < 1))
+      throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
     const { lattice, masses } = this.#refined().grid;
     const [sorted, total, cellVolume] = [masses.toSorted(), sum(masses), Math.exp(logDeterminant(lattice.basis))];
     let first = sorted.length;
-    for (let held = 0; held < probability * total && first > 0; ) held += sorted[--first];
+    for (let held = 0; held < probability * total && first > 0;) held += sorted[--first];
     const level = sorted[first] / total / cellVolume;
     return { level, volume: (sorted.length - first) * cellVolume, contains: (state) => this.at(state) >= level };
   }
@@ -162,11 +183,19 @@ export class GridDensity implements Space {
     const { moments } = this.survey;
     const [plain, covariance] = [pointAt(lattice, moments.mean), sandwich(lattice.basis, moments.covariance)];
     if (!periods.some(Boolean)) return (this.#moments = { mean: plain, covariance });
-    const mean = wrapState(plain.map((value, k) => (periods[k] ? circularMean(this.grid, k, lengthOf(periods[k])) : value)), periods);
+    const mean = wrapState(
+      plain.map((value, k) => (periods[k] ? circularMean(this.grid, k, lengthOf(periods[k])) : value)),
+      periods,
+    );
     // Unless the lattice reaches the far side of the circle, no deviation wraps.
     const offset = difference(plain, mean, periods);
-    const wraps = boundsOf(lattice).some((ends, k) => ends.some((end) => periods[k] && Math.abs(end - plain[k] + offset[k]) > lengthOf(periods[k]) / 2));
-    return (this.#moments = { mean, covariance: wraps ? covarianceAbout(this.points, mean, periods) : add(covariance, outer(offset)) });
+    const wraps = boundsOf(lattice).some((ends, k) =>
+      ends.some((end) => periods[k] && Math.abs(end - plain[k] + offset[k]) > lengthOf(periods[k]) / 2),
+    );
+    return (this.#moments = {
+      mean,
+      covariance: wraps ? covarianceAbout(this.points, mean, periods) : add(covariance, outer(offset)),
+    });
   }
 
   #refined(): GridDensity {

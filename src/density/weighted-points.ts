@@ -22,16 +22,28 @@ export interface StateMoments {
   readonly covariance: number[][];
 }
 
-function addProducts(masses: Float64Array, points: Float64Array, count: number, cells: Int32Array, mean: Float64Array, lengths: Float64Array, products: Float64Array): void {
+function addProducts(
+  masses: Float64Array,
+  points: Float64Array,
+  count: number,
+  cells: Int32Array,
+  mean: Float64Array,
+  lengths: Float64Array,
+  products: Float64Array,
+): void {
   const size = mean.length;
   for (let k = 0; k < size; k++) {
     for (let j = 0; j <= k; j++) {
-      const meanK = mean[k], meanJ = mean[j], lengthK = lengths[k], lengthJ = lengths[j];
+      const meanK = mean[k],
+        meanJ = mean[j],
+        lengthK = lengths[k],
+        lengthJ = lengths[j];
       let total = 0;
       for (let i = 0, at = 0; i < count; i++, at += size) {
         const a = points[at + k] - meanK;
         const b = points[at + j] - meanJ;
-        total += masses[cells[i]] * (lengthK === 0 ? a : centred(a, lengthK)) * (lengthJ === 0 ? b : centred(b, lengthJ));
+        total +=
+          masses[cells[i]] * (lengthK === 0 ? a : centred(a, lengthK)) * (lengthJ === 0 ? b : centred(b, lengthJ));
       }
       products[k * size + j] += total;
     }
@@ -39,7 +51,11 @@ function addProducts(masses: Float64Array, points: Float64Array, count: number, 
 }
 
 /** The second moments about a mean, with deviations of periodic states taken the shorter way round. */
-export function covarianceAbout({ masses, forEach }: WeightedPoints, mean: readonly number[], periods: Periods): number[][] {
+export function covarianceAbout(
+  { masses, forEach }: WeightedPoints,
+  mean: readonly number[],
+  periods: Periods,
+): number[][] {
   const size = mean.length;
   const [centre, products, total] = [Float64Array.from(mean), new Float64Array(size * size), sum(masses)];
   const lengths = centre.map((_, k) => (periods[k] ? lengthOf(periods[k]) : 0));
@@ -65,13 +81,19 @@ export function pointMoments(weighted: WeightedPoints, periods: Periods): StateM
       first[k] += along;
     }
   });
-  const mean = Array.from(first, (value, k) => (turns[k] === 0 ? value / total : Math.atan2(second[k], value) / turns[k]));
+  const mean = Array.from(first, (value, k) =>
+    turns[k] === 0 ? value / total : Math.atan2(second[k], value) / turns[k],
+  );
   return { mean: wrapState(mean, periods), covariance: covarianceAbout(weighted, mean, periods) };
 }
 
 /** Each mass times a user's function of its state, which sees periodic states within their range. */
 export function timesFunction(
-  name: string, { masses, forEach }: WeightedPoints, { states, periods }: Space, factorAt: (state: Float64Array) => number, least = -Infinity,
+  name: string,
+  { masses, forEach }: WeightedPoints,
+  { states, periods }: Space,
+  factorAt: (state: Float64Array) => number,
+  least = -Infinity,
 ): Float64Array {
   const state = new Float64Array(states.length);
   const products = new Float64Array(masses.length);
@@ -84,7 +106,9 @@ export function timesFunction(
       const factor = factorAt(state);
       if (!Number.isFinite(factor) || factor < least) {
         const wanted = least === 0 ? 'finite and not negative' : 'finite';
-        throw new RangeError(`${name}: at ${showState(states, state)} the function gave ${factor}. It must be ${wanted}.`);
+        throw new RangeError(
+          `${name}: at ${showState(states, state)} the function gave ${factor}. It must be ${wanted}.`,
+        );
       }
       products[cells[i]] = factor * masses[cells[i]];
     }

@@ -27,7 +27,12 @@ export function signatureOf(setup: Setup, model: ModelSignature = { names: [], n
   const { space, given, inputs } = setup;
   const { mean, covariance } = given.prior.outline(64).footprint;
   return {
-    names: [given.samples ? 'samples' : 'grid', ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()), ...Object.keys(inputs), ...model.names],
+    names: [
+      given.samples ? 'samples' : 'grid',
+      ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()),
+      ...Object.keys(inputs),
+      ...model.names,
+    ],
     prior: mean.flatMap((value, k) => [value, Math.sqrt(covariance[k][k])]),
     model: [...model.numbers],
   };
@@ -36,11 +41,19 @@ export function signatureOf(setup: Setup, model: ModelSignature = { names: [], n
 /** Numbers are compared within a tolerance, so that a later release's rounding does not make the problem another. */
 function checkSignature(saved: Header['signature'], own: Header['signature'], withPrior: boolean): void {
   const refuse = (what: string): never => {
-    throw new CheckpointError(`The checkpoint is from a different problem: ${what}. Run that problem, or name another file.`);
+    throw new CheckpointError(
+      `The checkpoint is from a different problem: ${what}. Run that problem, or name another file.`,
+    );
   };
-  if (String(saved.names) !== String(own.names)) refuse(`it has ${saved.names.join(', ')}, and this one has ${own.names.join(', ')}`);
-  if (withPrior && own.prior.some((value, i) => Math.abs(value - saved.prior[i]) > 0.02 * own.prior[i | 1] + 1e-9 * Math.abs(value))) refuse('its prior differs');
-  const differs = (value: number, i: number): boolean => !(Math.abs(value - saved.model[i]) <= 1e-6 * Math.abs(value) + 1e-14);
+  if (String(saved.names) !== String(own.names))
+    refuse(`it has ${saved.names.join(', ')}, and this one has ${own.names.join(', ')}`);
+  if (
+    withPrior &&
+    own.prior.some((value, i) => Math.abs(value - saved.prior[i]) > 0.02 * own.prior[i | 1] + 1e-9 * Math.abs(value))
+  )
+    refuse('its prior differs');
+  const differs = (value: number, i: number): boolean =>
+    !(Math.abs(value - saved.model[i]) <= 1e-6 * Math.abs(value) + 1e-14);
   if (own.model.length !== saved.model.length || own.model.some(differs)) refuse('its dynamics or its sensors differ');
 }
 
@@ -58,12 +71,24 @@ export class Tally {
   /** Counts an event. False if it was taken before the checkpoint. */
   isNew(event: FilterEvent): boolean {
     const text = JSON.stringify({ ...event, source: undefined });
-    if (this.earlier && (this.taken.count === 0 ? checksum(text) !== this.earlier.first : timeOf(event) > this.earlier.latest)) [this.taken, this.earlier] = [this.earlier, undefined];
+    if (
+      this.earlier &&
+      (this.taken.count === 0 ? checksum(text) !== this.earlier.first : timeOf(event) > this.earlier.latest)
+    )
+      [this.taken, this.earlier] = [this.earlier, undefined];
     const { count, first, all, latest } = this.taken;
-    this.taken = { count: count + 1, first: count === 0 ? checksum(text) : first, all: checksum(text, all), latest: timeOf(event) > latest ? event.t : latest };
+    this.taken = {
+      count: count + 1,
+      first: count === 0 ? checksum(text) : first,
+      all: checksum(text, all),
+      latest: timeOf(event) > latest ? event.t : latest,
+    };
     const { earlier } = this;
     if (earlier?.count === this.taken.count) {
-      if (earlier.all !== this.taken.all) throw new CheckpointError(`The input begins as it did before the checkpoint, but differs within its first ${earlier.count} events.`);
+      if (earlier.all !== this.taken.all)
+        throw new CheckpointError(
+          `The input begins as it did before the checkpoint, but differs within its first ${earlier.count} events.`,
+        );
       this.earlier = undefined;
     }
     return earlier === undefined;
@@ -71,13 +96,21 @@ export class Tally {
 }
 
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
-export function snapshot({ entries, state, behind }: Timeline, signature: Header['signature'], taken: Header['taken']): () => Uint8Array {
+export function snapshot(
+  { entries, state, behind }: Timeline,
+  signature: Header['signature'],
+  taken: Header['taken'],
+): () => Uint8Array {
   const { density, ...rest } = entries[0]?.before ?? state;
   const header = { signature, ...rest, behind, taken, events: entries.map(({ event }) => event) };
   return () =>
     density.kind === 'grid'
       ? encodeCheckpoint({ ...header, lattice: density.lattice }, [density.masses.data])
-      : encodeCheckpoint(header, [density.positions, density.masses, ...(density.logDensities ? [density.logDensities] : [])]);
+      : encodeCheckpoint(header, [
+          density.positions,
+          density.masses,
+          ...(density.logDensities ? [density.logDensities] : []),
+        ]);
 }
 
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
@@ -92,7 +125,10 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
   checkSignature(header.signature, signature, !continues);
   const { lattice, inputs, applied, misses, time, behind, taken } = header;
   const density = lattice
-    ? new GridDensity(setup.space, { lattice: JSON.stringify(lattice) === JSON.stringify(setup.grid.fixed) ? (setup.grid.fixed ?? lattice) : lattice, masses: arrays[0] })
+    ? new GridDensity(setup.space, {
+        lattice: JSON.stringify(lattice) === JSON.stringify(setup.grid.fixed) ? (setup.grid.fixed ?? lattice) : lattice,
+        masses: arrays[0],
+      })
     : new CloudDensity(setup.space, { positions: arrays[0], masses: arrays[1], logDensities: arrays[2] });
   return { state: { density, inputs, applied, misses, time }, events: header.events as SensorEvent[], behind, taken };
 }

@@ -35,7 +35,9 @@ export class ClockWatch {
     const { suspect } = this;
     this.suspect = undefined;
     // The next event bears a suspect out if it lies nearer to it than to those before.
-    const settled = suspect ? [Math.abs(t - suspect.t) < Math.abs(t - this.latest) ? this.believe(suspect) : this.refuse(suspect)] : [];
+    const settled = suspect
+      ? [Math.abs(t - suspect.t) < Math.abs(t - this.latest) ? this.believe(suspect) : this.refuse(suspect)]
+      : [];
     if (Math.abs(t - this.latest) > (this.maxGap ?? Math.max(HOUR, GROWTH * this.longestGap))) this.suspect = event;
     else settled.push(this.accept(event));
     return settled;
@@ -45,7 +47,11 @@ export class ClockWatch {
   end(): FilterEvent[] {
     const { suspect } = this;
     if (!suspect) return [];
-    return [this.maxGap === undefined && this.longestGap === 0 && suspect.t > this.latest ? this.accept(suspect) : this.refuse(suspect)];
+    return [
+      this.maxGap === undefined && this.longestGap === 0 && suspect.t > this.latest
+        ? this.accept(suspect)
+        : this.refuse(suspect),
+    ];
   }
 
   private accept(event: FilterEvent): FilterEvent {
@@ -64,6 +70,9 @@ export class ClockWatch {
   }
 
   private refuse(suspect: SensorEvent): FilterEvent {
-    return { ...suspect, fault: `its time, ${suspect.t}, is too far from that of the events around it (${this.latest}); if such gaps are real, set maxGap` };
+    return {
+      ...suspect,
+      fault: `its time, ${suspect.t}, is too far from that of the events around it (${this.latest}); if such gaps are real, set maxGap`,
+    };
   }
 }

@@ -83,14 +83,27 @@ function healthOf(step: Step): Health {
   if (step.density.kind === 'cloud') return cloudHealth(step.density);
   const resolution = Math.min(step.resolution, step.density.survey.resolution);
   const warning = warningFor(step, resolution, step.massLost);
-  return { cells: cellCount(step.density.lattice), resolution, massLost: step.massLost, ...(step.kernel && { kernel: step.kernel }), ...(warning && { warning }) };
+  return {
+    cells: cellCount(step.density.lattice),
+    resolution,
+    massLost: step.massLost,
+    ...(step.kernel && { kernel: step.kernel }),
+    ...(warning && { warning }),
+  };
 }
 
 export function summarize(step: Step, withDensity: boolean): Estimate {
   const { to: t, event, density, rejection, logLikelihood } = step;
   if (rejection !== undefined) {
     const sensor: unknown = (event as FilterEvent | null)?.sensor;
-    return { t, kind: 'rejected', ...(typeof sensor === 'string' && { sensor }), reason: rejection, event, ...step.marks };
+    return {
+      t,
+      kind: 'rejected',
+      ...(typeof sensor === 'string' && { sensor }),
+      reason: rejection,
+      event,
+      ...step.marks,
+    };
   }
   const summary = {
     mean: density.mean(),
@@ -101,5 +114,12 @@ export function summarize(step: Step, withDensity: boolean): Estimate {
     ...(withDensity && { density }),
   };
   if (isTick(event)) return { t, kind: 'predict', ...summary };
-  return { t, kind: 'update', sensor: event.sensor, ...summary, ...(logLikelihood !== undefined && { logLikelihood }), event };
+  return {
+    t,
+    kind: 'update',
+    sensor: event.sensor,
+    ...summary,
+    ...(logLikelihood !== undefined && { logLikelihood }),
+    event,
+  };
 }

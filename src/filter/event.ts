@@ -42,17 +42,22 @@ export interface Span {
 
 export const tickAt = (t: number): Tick => ({ t, tick: true });
 
-export const isTick = (event: FilterEvent): event is Tick => event.tick === true && event.sensor === undefined;
+export const isTick = (event: FilterEvent): event is Tick =>
+  (event as FilterEvent | null)?.tick === true && event.sensor === undefined;
 
 /** The entry of a record that a user's data names. Names such as "constructor" find nothing. */
 export const named = <T>(record: Readonly<Record<string, T>>, name: string | undefined): T | undefined =>
   name !== undefined && Object.hasOwn(record, name) ? record[name] : undefined;
 
-export const initialInputs = (inputs: Inputs): Fields => Object.fromEntries(Object.values(inputs).flatMap(Object.entries<number>));
+export const initialInputs = (inputs: Inputs): Fields =>
+  Object.fromEntries(Object.values(inputs).flatMap(Object.entries<number>));
 
 /** The inputs once an event has set those that it carries. */
 export const holdInputs = (held: Fields, inputs: Inputs, event: FilterEvent): Fields => {
   const fields = named(inputs, event.sensor);
   if (!fields) return held;
-  return { ...held, ...Object.fromEntries(Object.keys(fields).map((field) => [field, (event as SensorEvent)[field] as number])) };
+  return {
+    ...held,
+    ...Object.fromEntries(Object.keys(fields).map((field) => [field, (event as SensorEvent)[field] as number])),
+  };
 };

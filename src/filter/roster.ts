@@ -10,7 +10,10 @@ export interface RosterOptions {
 }
 
 export function checkRoster({ idleSeconds = 3600, maxTracks = 10_000 }: RosterOptions): Required<RosterOptions> {
-  return { idleSeconds: idleSeconds === Infinity ? idleSeconds : positive('idleSeconds', idleSeconds), maxTracks: whole('maxTracks', maxTracks, 1) };
+  return {
+    idleSeconds: idleSeconds === Infinity ? idleSeconds : positive('idleSeconds', idleSeconds),
+    maxTracks: whole('maxTracks', maxTracks, 1),
+  };
 }
 
 /** What is to be done about one event. */
@@ -24,7 +27,9 @@ export interface Admission {
 
 /** The key of an event as text, if it has one. */
 export const keyOf = (event: SensorEvent | null): string | undefined =>
-  (typeof event?.key === 'string' && event.key !== '') || typeof event?.key === 'number' ? String(event.key) : undefined;
+  (typeof event?.key === 'string' && event.key !== '') || typeof event?.key === 'number'
+    ? String(event.key)
+    : undefined;
 
 /** FNV-1a with a final mix. Stored partitions depend on it, so it must never change. */
 export function partitionOf(key: string, partitions: number): number {
@@ -57,13 +62,15 @@ export class Roster {
 
   admit(event: SensorEvent): Admission {
     const [key, t] = [keyOf(event), timeOf(event)];
-    if (Number.isNaN(t)) return { retired: [], key, refusal: (event as SensorEvent | null)?.fault ?? '"t" must be a finite number' };
+    if (Number.isNaN(t))
+      return { retired: [], key, refusal: (event as SensorEvent | null)?.fault ?? '"t" must be a finite number' };
     if (key === undefined) return { retired: [], refusal: '"key" is missing' };
     const retired = this.retire(t);
     const previous = this.heard.get(key);
     const isStale = previous !== undefined && Math.abs(t - previous) > this.limits.idleSeconds;
     if (isStale) retired.push(key);
-    if (!this.heard.delete(key) && this.heard.size >= this.limits.maxTracks) return { retired, key, refusal: `the limit of ${this.limits.maxTracks} live tracks is reached` };
+    if (!this.heard.delete(key) && this.heard.size >= this.limits.maxTracks)
+      return { retired, key, refusal: `the limit of ${this.limits.maxTracks} live tracks is reached` };
     this.heard.set(key, isStale ? t : Math.max(t, previous ?? t));
     return { retired, key };
   }

@@ -69,12 +69,20 @@ export class Setup {
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): Density {
     const { samples } = this.given;
-    return samples ? new CloudDensity(this.space, this.draw(prior, samples)) : new GridDensity(this.space, discretize(prior, this.grid, this.space.periods));
+    return samples
+      ? new CloudDensity(this.space, this.draw(prior, samples))
+      : new GridDensity(this.space, discretize(prior, this.grid, this.space.periods));
   }
 
   initialState(): FilterState {
     const { prior, start } = this.given;
-    return { density: this.hold(prior), inputs: initialInputs(this.inputs), applied: 0, misses: 0, time: start === undefined ? undefined : { start, latest: start } };
+    return {
+      density: this.hold(prior),
+      inputs: initialInputs(this.inputs),
+      applied: 0,
+      misses: 0,
+      time: start === undefined ? undefined : { start, latest: start },
+    };
   }
 
   private draw(prior: Distribution, samples: SampleOptions): Cloud {

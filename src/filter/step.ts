@@ -54,11 +54,19 @@ export interface Step extends Span {
 /** The step with a new grid, and with what it cost on record. */
 export function withOutcome(step: Step, density: GridDensity, computed: Outcome, settings = step.grid): Step {
   const outcome = after(step, after(computed, rewrap(computed, settings, density.periods)));
-  return { ...step, density: density.withGrid(outcome), massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity, kernel: outcome.kernel };
+  return {
+    ...step,
+    density: density.withGrid(outcome),
+    massLost: outcome.massLost,
+    resolution: outcome.resolution ?? Infinity,
+    kernel: outcome.kernel,
+  };
 }
 
 /** Refuses a model whose size is not that of the state. */
 export function checkDimension(what: string, dimension: number, states: readonly string[]): void {
   if (dimension === states.length) return;
-  throw new RangeError(`${what} has ${dimension} axes, but the prior has ${states.length} states (${states.join(', ')}). They must agree.`);
+  throw new RangeError(
+    `${what} has ${dimension} axes, but the prior has ${states.length} states (${states.join(', ')}). They must agree.`,
+  );
 }

@@ -1,4 +1,4 @@
-import { faultIn, fieldsCodec, headerCodec } from '../codecs/event.js';
+import { faultIn, fieldsCodec, headerFault } from '../codecs/event.js';
 import { thicken } from '../math/covariance.js';
 import { whole } from '../math/arguments.js';
 import { scale } from '../math/matrix.js';
@@ -28,7 +28,8 @@ interface Entry {
 }
 
 const MOST_NUMBERS = 2 ** 23;
-const sizeOf = ({ density }: FilterState): number => (density.kind === 'grid' ? density.masses.size : density.positions.length);
+const sizeOf = ({ density }: FilterState): number =>
+  density.kind === 'grid' ? density.masses.size : density.positions.length;
 
 /** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
 export class Timeline {
@@ -39,21 +40,28 @@ export class Timeline {
   private readonly history: number;
   private readonly lostAfter: number;
 
-  constructor(private readonly setup: Setup, private readonly coping: CopingOptions, public state: FilterState) {
+  constructor(
+    private readonly setup: Setup,
+    private readonly coping: CopingOptions,
+    public state: FilterState,
+  ) {
     this.history = whole('history', coping.history ?? 32, 0);
     this.lostAfter = whole('lostAfter', coping.lostAfter ?? 5, 1);
   }
 
   /** Why an event cannot be used at any time. */
   private faultOf(event: FilterEvent): string | undefined {
-    const fault = (event as SensorEvent | null)?.fault ?? faultIn(headerCodec, event);
+    const fault = (event as SensorEvent | null)?.fault ?? headerFault(event);
     const input = fault === undefined ? named(this.setup.inputs, event.sensor) : undefined;
     return fault ?? (input && faultIn(fieldsCodec(Object.keys(input)), event));
   }
 
   /** Whether `a` is applied after `b`: by time, inputs first, and otherwise in order of arrival. */
   private follows(a: SensorEvent, b: SensorEvent): boolean {
-    return a.t > b.t || (a.t === b.t && Object.hasOwn(this.setup.inputs, b.sensor) && !Object.hasOwn(this.setup.inputs, a.sensor));
+    return (
+      a.t > b.t ||
+      (a.t === b.t && Object.hasOwn(this.setup.inputs, b.sensor) && !Object.hasOwn(this.setup.inputs, a.sensor))
+    );
   }
 
   /** Goes back to where an event belongs. Returns the entries that are to be applied again after it: none if it is on time or too old. */
@@ -63,9 +71,16 @@ export class Timeline {
     const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
     const before = this.entries[place]?.before ?? this.state;
     const isTooOld = event.t < (before.time?.latest ?? -Infinity);
-    if (time && event.t < time.latest && (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.lostAfter))) {
+    if (
+      time &&
+      event.t < time.latest &&
+      (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.lostAfter))
+    ) {
       // A clock that was set back: the posterior carries over to the new time, as if none had passed.
-      [this.entries, this.state] = [[], { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } }];
+      [this.entries, this.state] = [
+        [],
+        { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } },
+      ];
       return [];
     }
     if (isTooOld) return [];
@@ -87,11 +102,19 @@ export class Timeline {
     const { state, setup } = this;
     const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
     const { start, latest: from } = state.time ?? { start: to, latest: to };
-    const tooOld = to < from ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}` : undefined;
+    const tooOld =
+      to < from
+        ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}`
+        : undefined;
     const rejection = this.faultOf(event) ?? tooOld;
     const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
     const step: Step = {
-      start, from, to, event, rejection, isInput,
+      start,
+      from,
+      to,
+      event,
+      rejection,
+      isInput,
       density: state.density,
       inputs: state.inputs,
       logScale: 0,
@@ -102,14 +125,20 @@ export class Timeline {
     };
     const { recover } = this.coping;
     if (!recover || state.misses < this.lostAfter || rejection !== undefined || isInput || isTick(event)) return step;
-    const prior = recover === true ? this.widened() : distribution('recover', typeof recover === 'function' ? recover(state.density, event) : recover);
+    const prior =
+      recover === true
+        ? this.widened()
+        : distribution('recover', typeof recover === 'function' ? recover(state.density, event) : recover);
     checkDimension('recover', prior.dimension, setup.space.states);
     return { ...step, density: setup.hold(prior), from: recover === true ? from : to, marks: { recovered: true } };
   }
 
   private widened(): Distribution {
     const { density, misses } = this.state;
-    return normal(density.mean(), scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, 6)));
+    return normal(
+      density.mean(),
+      scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, 6)),
+    );
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
@@ -121,12 +150,19 @@ export class Timeline {
     const isTooOld = to < step.from;
     this.behind = isTooOld ? this.behind + 1 : 0;
     if (rejection === undefined) {
-      this.state = { density, applied: before.applied + 1, misses: step.isInput ? before.misses : 0, inputs: holdInputs(before.inputs, this.setup.inputs, event), time: { start, latest: to } };
+      this.state = {
+        density,
+        applied: before.applied + 1,
+        misses: step.isInput ? before.misses : 0,
+        inputs: holdInputs(before.inputs, this.setup.inputs, event),
+        time: { start, latest: to },
+      };
     } else if (isMiss) {
       this.state = { ...before, misses: before.misses + 1 };
     }
     if (!isTooOld) this.entries.push({ event, before });
-    while (this.entries.length > Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)))) this.entries.shift();
+    while (this.entries.length > Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state))))
+      this.entries.shift();
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.lostAfter;
     return isLost ? { ...step, marks: { ...step.marks, lost: true } } : step;
   }

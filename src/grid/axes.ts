@@ -1,4 +1,20 @@
-import { add, apply, cholesky, column, dot, invert, type Matrix, outer, product, quadratic, range, select, square, transpose, type Vector } from '../math/matrix.js';
+import {
+  add,
+  apply,
+  cholesky,
+  column,
+  dot,
+  invert,
+  type Matrix,
+  outer,
+  product,
+  quadratic,
+  range,
+  select,
+  square,
+  transpose,
+  type Vector,
+} from '../math/matrix.js';
 import type { Footprint } from './footprint.js';
 
 type Spread = Pick<Footprint, 'covariance' | 'grain'>;
@@ -20,7 +36,10 @@ export function axesAlong(basis: Matrix, grain: Matrix): Axes {
 /** The Cholesky factor with the old axes taken in `order`. */
 function whiten({ covariance, grain }: Spread, order: readonly number[]): Axes {
   const lower = cholesky(select(covariance, order));
-  return axesAlong(square(order.length, (i, j) => lower[order.indexOf(i)][j]), grain);
+  return axesAlong(
+    square(order.length, (i, j) => lower[order.indexOf(i)][j]),
+    grain,
+  );
 }
 
 /** The old axes, with the one that holds the most features first. Two far modes then lie along the first new axis. */
@@ -28,7 +47,7 @@ function busiestFirst({ covariance, grain }: Spread): number[] {
   const sharpness = invert(grain);
   const left = range(covariance.length);
   const order: number[] = [];
-  for (let rest = covariance; left.length > 0; ) {
+  for (let rest = covariance; left.length > 0;) {
     const scores = left.map((k) => rest[k][k] * sharpness[k][k]);
     const [next] = left.splice(Math.max(0, scores.indexOf(Math.max(...scores))), 1);
     order.push(next);
@@ -41,11 +60,23 @@ function busiestFirst({ covariance, grain }: Spread): number[] {
 function withCycles({ covariance, grain }: Spread, periods: Vector): Axes {
   const all = range(periods.length);
   const [open, closed] = [all.filter((k) => periods[k] === 0), all.filter((k) => periods[k] > 0)];
-  const inner = open.length === 0 ? [] : transpose(chooseAxes({ covariance: select(covariance, open), grain: select(grain, open) }).basis);
+  const inner =
+    open.length === 0
+      ? []
+      : transpose(chooseAxes({ covariance: select(covariance, open), grain: select(grain, open) }).basis);
   const sharpness = invert(grain);
   const compliance = invert(select(sharpness, closed));
   const leaning = inner.map((direction) => {
-    const lean = apply(compliance, closed.map((c) => -dot(open.map((k) => sharpness[c][k]), direction)));
+    const lean = apply(
+      compliance,
+      closed.map(
+        (c) =>
+          -dot(
+            open.map((k) => sharpness[c][k]),
+            direction,
+          ),
+      ),
+    );
     return all.map((k) => (periods[k] > 0 ? lean[closed.indexOf(k)] : direction[open.indexOf(k)]));
   });
   const around = closed.map((c) => all.map((k) => (k === c ? periods[c] : 0)));

@@ -1,7 +1,21 @@
 import { logAdd } from '../math/log-function.js';
 import {
-  add, apply, blockDiagonal, dot, envelope, invert, type Matrix, minus, outer, plus, quadratic, sandwich, scale, sum,
-  transpose, type Vector,
+  add,
+  apply,
+  blockDiagonal,
+  dot,
+  envelope,
+  invert,
+  type Matrix,
+  minus,
+  outer,
+  plus,
+  quadratic,
+  sandwich,
+  scale,
+  sum,
+  transpose,
+  type Vector,
 } from '../math/matrix.js';
 
 /** log E exp(θ·u) for θ of either sign, where u is a coordinate measured from its mean. Tails below e^(-depth) may be left out. */
@@ -35,7 +49,8 @@ export const mapFootprint = (inner: Footprint, { origin, basis }: { origin: Vect
   cumulant: (direction) => inner.cumulant(apply(transpose(basis), direction)),
 });
 
-const addCumulants = (parts: readonly Cumulant[]): Cumulant => parts.reduce((a, b) => (theta, depth) => a(theta, depth) + b(theta, depth));
+const addCumulants = (parts: readonly Cumulant[]): Cumulant =>
+  parts.reduce((a, b) => (theta, depth) => a(theta, depth) + b(theta, depth));
 
 /** The footprint of the sum of two independent variables. */
 export const convolveFootprints = (a: Footprint, b: Footprint): Footprint => ({
@@ -63,7 +78,9 @@ export function mixFootprints(parts: readonly Footprint[], weights: Vector): Foo
   const offsets = parts.map((part) => minus(part.mean, mean));
   return {
     mean,
-    covariance: parts.map((part, i) => scale(add(part.covariance, outer(offsets[i])), shares[i])).reduce((a, b) => add(a, b)),
+    covariance: parts
+      .map((part, i) => scale(add(part.covariance, outer(offsets[i])), shares[i]))
+      .reduce((a, b) => add(a, b)),
     grain: invert(parts.map((part): Matrix => invert(part.grain)).reduce((a, b) => envelope(a, b))),
     cumulant(direction) {
       const terms = parts.map((part, i): Cumulant => {
@@ -89,7 +106,9 @@ export function reach(cumulant: Cumulant, sign: number, depth: number): number {
   };
   // Walks downhill from a Gaussian's best θ, then takes the vertex of a parabola. The bound is flat there.
   let at = Math.log(2 * depth) / 2;
-  let left = bound(at - STRIDE), middle = bound(at), right = bound(at + STRIDE);
+  let left = bound(at - STRIDE),
+    middle = bound(at),
+    right = bound(at + STRIDE);
   for (let steps = 0; steps < 30 && Math.min(left, right) < middle * (1 - 1e-4); steps++) {
     if (left < right) {
       right = middle;

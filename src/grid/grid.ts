@@ -38,7 +38,9 @@ export interface Outcome extends Grid {
 export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
   const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);
   if (!(kept > 0)) {
-    throw new RangeError('The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.');
+    throw new RangeError(
+      'The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.',
+    );
   }
   return { lattice, masses, massLost: Math.max(0, 1 - (raw * volume) / total) };
 }

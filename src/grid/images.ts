@@ -22,7 +22,8 @@ export function images(source: Lattice, target: Lattice, periods: Periods): Latt
       if (!limits || cycles[k] > 0) return copies;
       const period = lengthOf(limits);
       const [first, last] = [Math.ceil((from[k][0] - to[k][1]) / period), Math.floor((from[k][1] - to[k][0]) / period)];
-      if (last - first > 1e5) throw new RangeError('A periodic state is spread over more than 100,000 turns. Check the units of its noise.');
+      if (last - first > 1e5)
+        throw new RangeError('A periodic state is spread over more than 100,000 turns. Check the units of its noise.');
       return range(Math.max(1, last - first + 1)).flatMap((turn) =>
         copies.map((copy) => ({ ...copy, origin: copy.origin.with(k, copy.origin[k] + (first + turn) * period) })),
       );

@@ -1,7 +1,21 @@
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import { type Batch, withBatch } from '../math/batch.js';
 import type { Interval } from '../math/arguments.js';
-import { apply, diagonal, flatten, identity, invert, type Matrix, minus, multiply, plus, product, scale, type Vector, zeros } from '../math/matrix.js';
+import {
+  apply,
+  diagonal,
+  flatten,
+  identity,
+  invert,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  product,
+  scale,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
 
 /** The layout of values on a lattice. */
 export interface Indexing {
@@ -24,7 +38,12 @@ export type Window = Lattice;
 
 export const cellCount = (lattice: Indexing): number => product(lattice.shape);
 
-export const wholeWindow = ({ shape, cyclic }: Indexing): Window => ({ origin: zeros(shape.length), basis: identity(shape.length), shape, cyclic });
+export const wholeWindow = ({ shape, cyclic }: Indexing): Window => ({
+  origin: zeros(shape.length),
+  basis: identity(shape.length),
+  shape,
+  cyclic,
+});
 
 export const pointAt = (lattice: Lattice, index: Vector): number[] => plus(lattice.origin, apply(lattice.basis, index));
 
@@ -42,12 +61,17 @@ export function windowOn(frame: Lattice, lattice: Lattice): Window {
 }
 
 export const contains = ({ origin, basis, shape, cyclic }: Lattice, point: Vector): boolean =>
-  apply(invert(basis), minus(point, origin)).every((index, k) => cyclic?.[k] || (index > -0.5 && index < shape[k] - 0.5));
+  apply(invert(basis), minus(point, origin)).every(
+    (index, k) => cyclic?.[k] || (index > -0.5 && index < shape[k] - 0.5),
+  );
 
 /** The same region with each cell cut into `factor` parts along every axis. */
 export const subdivide = (lattice: Lattice, factor: number): Lattice => ({
   ...lattice,
-  origin: pointAt(lattice, lattice.shape.map(() => (1 / factor - 1) / 2)),
+  origin: pointAt(
+    lattice,
+    lattice.shape.map(() => (1 / factor - 1) / 2),
+  ),
   basis: scale(lattice.basis, 1 / factor),
   shape: lattice.shape.map((size) => factor * size),
 });
@@ -62,7 +86,13 @@ export function boxLattice(box: readonly Interval[], shape: Vector): Lattice {
 export const cycleLengths = ({ shape, cyclic }: Indexing): number[] => shape.map((size, k) => (cyclic?.[k] ? size : 0));
 
 /** The cell one step (`side` is ±1) along an axis, or -1 beyond the edge. */
-export function neighbour({ shape, cyclic }: Indexing, strides: Vector, cell: number, axis: number, side: number): number {
+export function neighbour(
+  { shape, cyclic }: Indexing,
+  strides: Vector,
+  cell: number,
+  axis: number,
+  side: number,
+): number {
   const index = (Math.floor(cell / strides[axis]) % shape[axis]) + side;
   if (index >= 0 && index < shape[axis]) return cell + side * strides[axis];
   return cyclic?.[axis] ? cell - side * (shape[axis] - 1) * strides[axis] : -1;
@@ -90,9 +120,25 @@ export function advance(index: Int32Array, shape: Vector, axes: number): void {
  * Writes the points `start + i · step` whose cells, from `first`, have mass, and returns the new count of the batch.
  * Four coordinates are written whatever the dimension, which spares a loop; the next point overwrites the excess.
  */
-function fillLine({ points, cells }: Batch, count: number, dimension: number, start: Float64Array, step: Float64Array, from: number, to: number, first: number, mask: Float64Array): number {
-  const x0 = start[0], x1 = start[1], x2 = start[2], x3 = start[3];
-  const d0 = step[0], d1 = step[1], d2 = step[2], d3 = step[3];
+function fillLine(
+  { points, cells }: Batch,
+  count: number,
+  dimension: number,
+  start: Float64Array,
+  step: Float64Array,
+  from: number,
+  to: number,
+  first: number,
+  mask: Float64Array,
+): number {
+  const x0 = start[0],
+    x1 = start[1],
+    x2 = start[2],
+    x3 = start[3];
+  const d0 = step[0],
+    d1 = step[1],
+    d2 = step[2],
+    d3 = step[3];
   const isMasked = mask.length > 0;
   for (let i = from, at = count * dimension; i < to; i++) {
     if (isMasked && mask[first + i] === 0) continue;
@@ -109,8 +155,18 @@ function fillLine({ points, cells }: Batch, count: number, dimension: number, st
 
 const NO_MASK = new Float64Array(0);
 
-function visitLines(batch: Batch, origin: Float64Array, basis: Float64Array, shape: Int32Array, mask: Float64Array, visit: Visit): void {
-  const dimension = origin.length, axes = shape.length, last = axes - 1, length = shape[last];
+function visitLines(
+  batch: Batch,
+  origin: Float64Array,
+  basis: Float64Array,
+  shape: Int32Array,
+  mask: Float64Array,
+  visit: Visit,
+): void {
+  const dimension = origin.length,
+    axes = shape.length,
+    last = axes - 1,
+    length = shape[last];
   const total = shape.reduce((cells, size) => cells * size) | 0;
   const index = new Int32Array(axes);
   const start = new Float64Array(Math.max(dimension, 4));
@@ -140,7 +196,9 @@ export type Visit = (points: Float64Array, count: number, cells: Int32Array) => 
 
 /** Visits the lattice's points in batches. Cells where `mask` is zero are left out. */
 export function forEachBatch({ origin, basis, shape }: Lattice, mask: Float64Array | undefined, visit: Visit): void {
-  withBatch(origin.length, (batch) => visitLines(batch, new Float64Array(origin), flatten(basis), new Int32Array(shape), mask ?? NO_MASK, visit));
+  withBatch(origin.length, (batch) =>
+    visitLines(batch, new Float64Array(origin), flatten(basis), new Int32Array(shape), mask ?? NO_MASK, visit),
+  );
 }
 
 function scatterTo(target: Float64Array, values: Float64Array, cells: Int32Array, count: number): void {

@@ -13,7 +13,11 @@ import { axesAlong } from './axes.js';
 
 /** The density of some of the states, on a lattice along those states' own axes. */
 export function marginalize({ lattice, masses }: Grid, states: Vector, periods: Periods): Grid {
-  const shadow: Lattice = { ...lattice, origin: states.map((k) => lattice.origin[k]), basis: states.map((k) => lattice.basis[k]) };
+  const shadow: Lattice = {
+    ...lattice,
+    origin: states.map((k) => lattice.origin[k]),
+    basis: states.map((k) => lattice.basis[k]),
+  };
   const footprint = mapFootprint(survey(masses, lattice), shadow);
   const [allCycles, allOverlaps] = [cyclesOf(lattice), overlapsOf({ lattice, masses }, periods, 1e-5)];
   const cycles = states.map((k) => allCycles[k] || allOverlaps[k]);
@@ -23,10 +27,14 @@ export function marginalize({ lattice, masses }: Grid, states: Vector, periods: 
   // Cells finer than the source's would show its points as ripples.
   const source = invert(gram(shadow.basis));
   const factors = transpose(fine.basis).map((step) => Math.max(1, 1 / Math.sqrt(quadratic(source, step))));
-  const shape = fine.shape.map((size, k) => (cycles[k] ? Math.max(4, Math.floor(size / factors[k])) : Math.ceil((size - 1) / factors[k]) + 1));
+  const shape = fine.shape.map((size, k) =>
+    cycles[k] ? Math.max(4, Math.floor(size / factors[k])) : Math.ceil((size - 1) / factors[k]) + 1,
+  );
   const steps = shape.map((size, k) => (cycles[k] ? cycles[k] / size : fine.basis[k][k] * factors[k]));
   const target: Lattice = { ...fine, basis: diagonal(steps), shape };
   const size = states.length;
-  const held = pushCells({ lattice: shadow, masses }, (points, count, images) => images.set(points.subarray(0, count * size)));
+  const held = pushCells({ lattice: shadow, masses }, (points, count, images) =>
+    images.set(points.subarray(0, count * size)),
+  );
   return conserve(target, deposit(held.masses, held.points, target), sum(masses));
 }

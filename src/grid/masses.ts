@@ -31,7 +31,8 @@ export function rescale(masses: Float64Array, total: number): number {
  * Ringing above this share of the mean mass is removed only where it occurs, since a faint far mode lives at such levels.
  * From three axes on the grid is too coarse to carry one, and empty corners save much time.
  */
-const highestFloor = (total: number, shape: Vector): number => ((shape.length <= 2 ? 1e-6 : 2e-4) * total) / product(shape);
+const highestFloor = (total: number, shape: Vector): number =>
+  ((shape.length <= 2 ? 1e-6 : 2e-4) * total) / product(shape);
 
 /**
  * Removes, in place, the ringing that splines and transforms leave in the tails. Negative lobes show how large it is.

@@ -47,16 +47,23 @@ export type Shift = readonly [axis: number, side: number];
 
 /** An open axis has next to nothing at its ends, so an offset in memory will do for it. A cyclic one is rolled. */
 function overlapsBy<Values>(
-  roots: Values, { shape, cyclic }: Indexing, pairs: readonly (readonly [Shift, Shift])[],
-  rolled: (axis: number, side: number) => Values, overlap: (a: Values, b: Values, offset: number) => number,
+  roots: Values,
+  { shape, cyclic }: Indexing,
+  pairs: readonly (readonly [Shift, Shift])[],
+  rolled: (axis: number, side: number) => Values,
+  overlap: (a: Values, b: Values, offset: number) => number,
 ): number[] {
   const strides = stridesOf(shape);
   const views = shape.map((_, k) =>
-    [-1, 0, 1].map((side) => (cyclic?.[k] && side !== 0 ? { values: rolled(k, side), offset: 0 } : { values: roots, offset: side * strides[k] })),
+    [-1, 0, 1].map((side) =>
+      cyclic?.[k] && side !== 0 ? { values: rolled(k, side), offset: 0 } : { values: roots, offset: side * strides[k] },
+    ),
   );
   return pairs.map((pair) => {
     const [a, b] = pair.map(([axis, side]) => views[axis][side + 1]);
-    return a.offset <= b.offset ? overlap(a.values, b.values, b.offset - a.offset) : overlap(b.values, a.values, a.offset - b.offset);
+    return a.offset <= b.offset
+      ? overlap(a.values, b.values, b.offset - a.offset)
+      : overlap(b.values, a.values, a.offset - b.offset);
   });
 }
 
@@ -64,24 +71,36 @@ function overlapsBy<Values>(
 export const overlaps = accelerated(
   (masses, indexing: Indexing, pairs: readonly (readonly [Shift, Shift])[]): number[] => {
     const roots: Float64Array = masses.map(Math.sqrt);
-    return overlapsBy(roots, indexing, pairs, (axis, side) => roll(roots, indexing.shape, axis, side), (a, b, offset) => {
-      let total = 0;
-      for (let i = offset; i < b.length; i++) total += a[i - offset] * b[i];
-      return total;
-    });
+    return overlapsBy(
+      roots,
+      indexing,
+      pairs,
+      (axis, side) => roll(roots, indexing.shape, axis, side),
+      (a, b, offset) => {
+        let total = 0;
+        for (let i = offset; i < b.length; i++) total += a[i - offset] * b[i];
+        return total;
+      },
+    );
   },
   (simd, masses, indexing, pairs) => {
     const { length } = masses;
     const [held, roots] = [simd.hold(masses), simd.reserve(length)];
     simd.kernels.squareRoots(held, roots, length);
-    const rolled = (axis: number, side: number): number => simd.put(roll(simd.view(roots, length), indexing.shape, axis, side));
-    return overlapsBy(roots, indexing, pairs, rolled, (a, b, offset) => simd.kernels.overlap(a, b + 8 * offset, length - offset));
+    const rolled = (axis: number, side: number): number =>
+      simd.put(roll(simd.view(roots, length), indexing.shape, axis, side));
+    return overlapsBy(roots, indexing, pairs, rolled, (a, b, offset) =>
+      simd.kernels.overlap(a, b + 8 * offset, length - offset),
+    );
   },
 );
 
 /** cos(i · frequency) and sin(i · frequency), by rotation. */
 export function wave(length: number, frequency: number): [Vector, Vector] {
-  const cosines = zeros(length), sines = zeros(length), cosine = Math.cos(frequency), sine = Math.sin(frequency);
+  const cosines = zeros(length),
+    sines = zeros(length),
+    cosine = Math.cos(frequency),
+    sine = Math.sin(frequency);
   cosines[0] = 1;
   for (let i = 1; i < length; i++) {
     cosines[i] = cosines[i - 1] * cosine - sines[i - 1] * sine;
@@ -110,7 +129,14 @@ export const amplitude = accelerated(
   },
   (simd, masses, shape, axis, frequency) => {
     const [held, [cosines, sines]] = [simd.hold(masses), wave(shape[axis], frequency)];
-    return simd.kernels.amplitude(held, masses.length, shape[axis], product(shape.slice(axis + 1)), simd.put(cosines), simd.put(sines));
+    return simd.kernels.amplitude(
+      held,
+      masses.length,
+      shape[axis],
+      product(shape.slice(axis + 1)),
+      simd.put(cosines),
+      simd.put(sines),
+    );
   },
 );
 
@@ -118,7 +144,12 @@ export const amplitude = accelerated(
 export const histogram = accelerated(
   (masses, shape: Vector, slope: Vector, start: number, count: number): Float64Array => {
     const last = shape.length - 1;
-    const [length, step, index, bins] = [shape[last], slope[last], new Int32Array(shape.length), new Float64Array(count)];
+    const [length, step, index, bins] = [
+      shape[last],
+      slope[last],
+      new Int32Array(shape.length),
+      new Float64Array(count),
+    ];
     for (let line = 0; line < masses.length; line += length, advance(index, shape, last)) {
       let position = start;
       for (let k = 0; k < last; k++) position += slope[k] * index[k];
@@ -129,7 +160,16 @@ export const histogram = accelerated(
   (simd, masses, shape, slope, start, count) => {
     if (count >= 2 ** 22) return undefined;
     const [held, bins] = [simd.hold(masses), simd.zeros(count)];
-    simd.kernels.histogram(held, masses.length, simd.putIntegers(shape), shape.length, simd.put(slope), start, simd.zeros(shape.length), bins);
+    simd.kernels.histogram(
+      held,
+      masses.length,
+      simd.putIntegers(shape),
+      shape.length,
+      simd.put(slope),
+      start,
+      simd.zeros(shape.length),
+      bins,
+    );
     return simd.take(bins, count);
   },
 );

@@ -15,14 +15,18 @@ const SADDLE = 0.6;
 /** Floods the lattice from the highest cell down. A basin that meets a higher one over a shallow saddle joins it. */
 export function findModes({ lattice, masses }: Grid, leastMass: number): Mode[] {
   const strides = stridesOf(lattice.shape);
-  const order = Int32Array.from(masses.keys()).filter((cell) => masses[cell] > 0).sort((a, b) => masses[b] - masses[a]);
+  const order = Int32Array.from(masses.keys())
+    .filter((cell) => masses[cell] > 0)
+    .sort((a, b) => masses[b] - masses[a]);
   const parent = new Int32Array(masses.length).fill(-1);
   const peakOf = (cell: number): number => {
     while (parent[cell] !== cell) cell = parent[cell] = parent[parent[cell]];
     return cell;
   };
   for (const cell of order) {
-    const around = strides.flatMap((_, k) => [-1, 1].map((side) => neighbour(lattice, strides, cell, k, side))).filter((next) => parent[next] >= 0);
+    const around = strides
+      .flatMap((_, k) => [-1, 1].map((side) => neighbour(lattice, strides, cell, k, side)))
+      .filter((next) => parent[next] >= 0);
     const highest = around.reduce((best, next) => (masses[next] > masses[best] ? next : best), around[0] ?? cell);
     parent[cell] = highest;
     for (const next of around) {

@@ -10,7 +10,8 @@ function tableFor(cells: number, length: number, stride: number, isCyclic: boole
   const table = new Int32Array(cells + 1);
   for (let cell = 0; cell < cells; cell++) table[cell] = cell + side * stride;
   for (let edge = side < 0 ? 0 : (length - 1) * stride; edge < cells; edge += length * stride) {
-    for (let cell = edge; cell < edge + stride; cell++) table[cell] = isCyclic ? cell - side * (length - 1) * stride : cells;
+    for (let cell = edge; cell < edge + stride; cell++)
+      table[cell] = isCyclic ? cell - side * (length - 1) * stride : cells;
   }
   table[cells] = cells;
   return table;
@@ -18,7 +19,9 @@ function tableFor(cells: number, length: number, stride: number, isCyclic: boole
 
 export const neighbourTables = (indexing: Indexing): Neighbours[] =>
   stridesOf(indexing.shape).map((stride, axis) => {
-    const [before, after] = [-1, 1].map((side) => tableFor(cellCount(indexing) | 0, indexing.shape[axis] | 0, stride, indexing.cyclic?.[axis] ?? false, side));
+    const [before, after] = [-1, 1].map((side) =>
+      tableFor(cellCount(indexing) | 0, indexing.shape[axis] | 0, stride, indexing.cyclic?.[axis] ?? false, side),
+    );
     return { before, after };
   });
 

@@ -37,10 +37,19 @@ interface Layout {
 type Layouts = (depth: number, resolution?: number) => Layout;
 
 function layoutsFor(footprint: Footprint, axes: Axes): Layouts {
-  const cumulants = invert(axes.basis).map((direction, k) => (axes.cyclic?.[k] ? undefined : footprint.cumulant(direction)));
+  const cumulants = invert(axes.basis).map((direction, k) =>
+    axes.cyclic?.[k] ? undefined : footprint.cumulant(direction),
+  );
   return (depth, resolution = balancedResolution(depth)) => {
-    const [below, above] = [-1, 1].map((sign) => cumulants.map((cumulant) => (cumulant ? reach(cumulant, sign, depth) : 0.5)));
-    return { depth, below, above, wanted: axes.detail.map((detail, k) => (below[k] + above[k]) * detail * resolution + 1) };
+    const [below, above] = [-1, 1].map((sign) =>
+      cumulants.map((cumulant) => (cumulant ? reach(cumulant, sign, depth) : 0.5)),
+    );
+    return {
+      depth,
+      below,
+      above,
+      wanted: axes.detail.map((detail, k) => (below[k] + above[k]) * detail * resolution + 1),
+    };
   };
 }
 
@@ -52,20 +61,26 @@ function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCell
     return layouts(Math.min(Math.max((depth * points) / Math.max(...plain.wanted), least), DEEPEST));
   }
   const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells ?? cheapCellsFor(plain.wanted.length), maxCells)];
-  if (cells > maxCells) return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
+  if (cells > maxCells)
+    return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
   if (cells >= cheap) return plain;
   const generous = (share: number): Layout => {
     const deeper = depth * Math.max(1, DEEPEST / depth) ** share;
     return layouts(deeper, balancedResolution(deeper) * OVERSAMPLING ** share);
   };
   const best = generous(1);
-  return product(best.wanted) <= cheap ? best : generous(Math.log(cheap / cells) / Math.log(product(best.wanted) / cells));
+  return product(best.wanted) <= cheap
+    ? best
+    : generous(Math.log(cheap / cells) / Math.log(product(best.wanted) / cells));
 }
 
 /** Rounds to sizes that transform fast, then coarsens the finest axis until the budget is met. */
 function chooseShape(wanted: Vector, { maxCells, points }: GridSettings): number[] {
   if (points !== undefined) return wanted.map(() => points);
-  checkBudget(wanted.map(() => FEWEST_POINTS), maxCells);
+  checkBudget(
+    wanted.map(() => FEWEST_POINTS),
+    maxCells,
+  );
   const shape = wanted.map((size) => nextFastSize(Math.max(FEWEST_POINTS, Math.min(0.93 * size, maxCells))));
   while (product(shape) > maxCells) {
     const spare = shape.map((size, k) => (size > FEWEST_POINTS ? size / wanted[k] : -1));
@@ -81,7 +96,9 @@ export function plan(footprint: Footprint, settings: GridSettings, axes = choose
   const shape = chooseShape(wanted, settings);
   // Points gained by rounding go partly to a margin, which spares the next regridding.
   const margins = shape.map((size, k) =>
-    settings.points === undefined && !axes.cyclic?.[k] ? ((below[k] + above[k]) * (Math.sqrt(Math.max(1, size / wanted[k])) - 1)) / 2 : 0,
+    settings.points === undefined && !axes.cyclic?.[k]
+      ? ((below[k] + above[k]) * (Math.sqrt(Math.max(1, size / wanted[k])) - 1)) / 2
+      : 0,
   );
   const steps = shape.map((size, k) => (below[k] + above[k] + 2 * margins[k]) / (axes.cyclic?.[k] ? size : size - 1));
   return {

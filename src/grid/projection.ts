@@ -30,8 +30,8 @@ export function binnedCumulant(bins: Float64Array, width: number, centre: number
     // Chernoff's bound is slack on a heavy tail or a stray speck, so what is well below the depth is cut first.
     const level = Math.exp(-depth) * mass;
     let [first, last] = [0, bins.length - 1];
-    for (let tail = bins[first]; tail <= 0.05 * level && first < last; ) tail += bins[++first];
-    for (let tail = bins[last]; tail <= 0.05 * level && first < last; ) tail += bins[--last];
+    for (let tail = bins[first]; tail <= 0.05 * level && first < last;) tail += bins[++first];
+    for (let tail = bins[last]; tail <= 0.05 * level && first < last;) tail += bins[--last];
     // A hard edge lies anywhere up to the next point, so the cell before it is counted there too.
     const beyond = (from: number): number => {
       const edge = sum(bins.subarray(Math.max(from, 0), from + BINS_PER_CELL));
@@ -42,7 +42,11 @@ export function binnedCumulant(bins: Float64Array, width: number, centre: number
   return (theta, depth) => {
     const { first, last, below, above } = trimmed(depth);
     const rate = Math.abs(theta) * width;
-    const logInside = Math.log((theta > 0 ? horner(bins, first, last + 1, 1, Math.exp(-rate)) : horner(bins, last, first - 1, -1, Math.exp(-rate))) / mass);
+    const logInside = Math.log(
+      (theta > 0
+        ? horner(bins, first, last + 1, 1, Math.exp(-rate))
+        : horner(bins, last, first - 1, -1, Math.exp(-rate))) / mass,
+    );
     const edge = theta > 0 ? above : below;
     const logTotal = edge === 0 ? logInside : logAdd(logInside, Math.log(edge / mass) + rate * BINS_PER_CELL);
     return logTotal + theta * width * ((theta > 0 ? last : first) - centre);

@@ -45,13 +45,22 @@ export function gridSettings(states: readonly string[], grid: GridOptions = {}, 
   if (points !== undefined) checkBudget(shape, maxCells);
   const box = grid.fixed;
   if (box === undefined) return { tolerance, maxCells, points };
-  if (points === undefined) throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
+  if (points === undefined)
+    throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
   options('grid.fixed', box, states);
   const limits = states.map((name, k) => interval(`grid.fixed.${name}`, box[name] ?? periods[k]));
   const cyclic = limits.map((limit, k) => {
     const excess = periods[k] ? lengthOf(limit) / lengthOf(periods[k]) - 1 : -1;
-    if (excess > 1e-9) throw new RangeError(`grid.fixed.${states[k]} is longer than the state's period. Leave it out to cover one period.`);
+    if (excess > 1e-9)
+      throw new RangeError(
+        `grid.fixed.${states[k]} is longer than the state's period. Leave it out to cover one period.`,
+      );
     return excess > -1e-9;
   });
-  return { tolerance, maxCells, points, fixed: { ...boxLattice(limits, shape), ...(cyclic.includes(true) && { cyclic }) } };
+  return {
+    tolerance,
+    maxCells,
+    points,
+    fixed: { ...boxLattice(limits, shape), ...(cyclic.includes(true) && { cyclic }) },
+  };
 }

@@ -24,8 +24,21 @@ function information(masses: Float64Array, indexing: Indexing, total: number): M
   const size = indexing.shape.length;
   const pairs: [Shift, Shift][] = [];
   for (let i = 0; i < size; i++) {
-    pairs.push([[i, 0], [i, 1]]);
-    for (let j = 0; j < i; j++) pairs.push([[j, -1], [i, 1]], [[j, 1], [i, 1]]);
+    pairs.push([
+      [i, 0],
+      [i, 1],
+    ]);
+    for (let j = 0; j < i; j++)
+      pairs.push(
+        [
+          [j, -1],
+          [i, 1],
+        ],
+        [
+          [j, 1],
+          [i, 1],
+        ],
+      );
   }
   const found = overlaps(masses, indexing, pairs);
   const along = (at: number, most: number): number => Math.min(-8 * Math.log(found[at] / total), most / NARROWEST ** 2);
@@ -46,10 +59,18 @@ const QUIET = 8.5;
  * The Fisher information averages over the mass, so it overlooks a light, narrow feature. This is how much narrower
  * than `width` the spectrum says the density is along an axis.
  */
-function roughness(masses: Float64Array, { shape, cyclic }: Indexing, axis: number, width: number, total: number): number {
-  const fallAt = (frequency: number): number => Math.max(-Math.log(amplitude(masses, shape, axis, frequency) / total), 1e-9);
+function roughness(
+  masses: Float64Array,
+  { shape, cyclic }: Indexing,
+  axis: number,
+  width: number,
+  total: number,
+): number {
+  const fallAt = (frequency: number): number =>
+    Math.max(-Math.log(amplitude(masses, shape, axis, frequency) / total), 1e-9);
   const fundamental = (2 * Math.PI) / shape[axis];
-  const harmonic = (frequency: number): number => (cyclic?.[axis] ? fundamental * Math.max(1, Math.round(frequency / fundamental)) : frequency);
+  const harmonic = (frequency: number): number =>
+    cyclic?.[axis] ? fundamental * Math.max(1, Math.round(frequency / fundamental)) : frequency;
   const [frequency, highest] = [Math.min(Math.sqrt(2 * PROBE) / width, HIGHEST), HIGHEST].map(harmonic);
   let narrowest = Math.sqrt(2 * fallAt(frequency)) / frequency;
   if (frequency < highest) {

@@ -33,8 +33,9 @@ export interface Cut {
 
 function axisMarginal(masses: Float64Array, shape: Vector, axis: number): Float64Array {
   const [marginal, inner] = [new Float64Array(shape[axis]), product(shape.slice(axis + 1))];
-  for (let cell = 0; cell < masses.length; ) {
-    for (let i = 0; i < marginal.length; i++) for (const end = cell + inner; cell < end; cell++) marginal[i] += masses[cell];
+  for (let cell = 0; cell < masses.length;) {
+    for (let i = 0; i < marginal.length; i++)
+      for (const end = cell + inner; cell < end; cell++) marginal[i] += masses[cell];
   }
   return marginal;
 }
@@ -58,8 +59,14 @@ export function findCut({ lattice: { shape, cyclic }, masses }: Grid, { toleranc
 export function cutOpen({ lattice, masses }: Grid, { axis, first }: Cut): Grid {
   const { shape, basis } = lattice;
   const cyclic = lattice.cyclic?.with(axis, false);
-  const origin = pointAt(lattice, shape.map((_, k) => (k === axis ? first : 0)));
-  return { lattice: { origin, basis, shape, ...(cyclic?.includes(true) && { cyclic }) }, masses: roll(masses, shape, axis, first) };
+  const origin = pointAt(
+    lattice,
+    shape.map((_, k) => (k === axis ? first : 0)),
+  );
+  return {
+    lattice: { origin, basis, shape, ...(cyclic?.includes(true) && { cyclic }) },
+    masses: roll(masses, shape, axis, first),
+  };
 }
 
 const footprintOf = ({ lattice, masses }: Grid): Footprint => mapFootprint(survey(masses, lattice), lattice);
@@ -78,7 +85,11 @@ export function rewrap(grid: Grid, settings: GridSettings, periods: Periods): Ou
   if (closing.some(Boolean)) {
     const footprint = footprintOf(grid);
     const { window } = plan(footprint, settings, chooseAxes(footprint, plus(closing, cyclesOf(grid.lattice))));
-    return transfer(grid, window, periods.map((limits, k) => (closing[k] > 0 ? limits : undefined)));
+    return transfer(
+      grid,
+      window,
+      periods.map((limits, k) => (closing[k] > 0 ? limits : undefined)),
+    );
   }
   const cut = findCut(grid, settings);
   const opened = cut && cutOpen(grid, cut);

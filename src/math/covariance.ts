@@ -30,7 +30,9 @@ export function covarianceMatrix(name: string, value: Covariance, size?: number)
   const symmetric = square(given.length, (i, j) => {
     const bound = Math.sqrt(given[i][i]) * Math.sqrt(given[j][j]);
     if (Math.abs(given[i][j] - given[j][i]) > 1e-8 * bound) {
-      throw new RangeError(`${name} must be symmetric, but [${i}][${j}] is ${given[i][j]} and [${j}][${i}] is ${given[j][i]}.`);
+      throw new RangeError(
+        `${name} must be symmetric, but [${i}][${j}] is ${given[i][j]} and [${j}][${i}] is ${given[j][i]}.`,
+      );
     }
     if (Math.abs(given[i][j]) > bound * (1 + 1e-8)) {
       throw new RangeError(
@@ -40,12 +42,15 @@ export function covarianceMatrix(name: string, value: Covariance, size?: number)
     return (given[i][j] + given[j][i]) / 2;
   });
   if (decompose(symmetric).values[0] < -1e-8) {
-    throw new RangeError(`${name} is indefinite: its correlations contradict each other. Reduce the entries off the diagonal.`);
+    throw new RangeError(
+      `${name} is indefinite: its correlations contradict each other. Reduce the entries off the diagonal.`,
+    );
   }
   return symmetric;
 }
 
-export const isSingular = (covariance: Matrix): boolean => !safeCholesky(covariance, 1e-4) && decompose(covariance).values[0] < SINGULAR;
+export const isSingular = (covariance: Matrix): boolean =>
+  !safeCholesky(covariance, 1e-4) && decompose(covariance).values[0] < SINGULAR;
 
 /** A square `root` with root · rootᵀ = covariance. Directions without variance get columns of zeros. */
 export function covarianceRoot(covariance: Matrix): number[][] {

@@ -102,7 +102,8 @@ export function multiply(a: Matrix, b: Matrix): number[][] {
   for (let i = 0; i < a.length; i++) {
     const row = result[i];
     for (let k = 0; k < b.length; k++) {
-      const factor = a[i][k], other = b[k];
+      const factor = a[i][k],
+        other = b[k];
       if (factor !== 0) for (let j = 0; j < row.length; j++) row[j] += factor * other[j];
     }
   }
@@ -135,13 +136,19 @@ export function blockDiagonal(blocks: readonly Matrix[]): number[][] {
  */
 function eliminate(a: Matrix): { inverse: number[][]; logDeterminant: number } {
   const size = a.length;
-  const left = blank(size, size), inverse = identity(size), sizes = zeros(size);
-  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) sizes[i] = Math.max(sizes[i], Math.abs((left[i][j] = a[i][j])));
+  const left = blank(size, size),
+    inverse = identity(size),
+    sizes = zeros(size);
+  for (let i = 0; i < size; i++)
+    for (let j = 0; j < size; j++) sizes[i] = Math.max(sizes[i], Math.abs((left[i][j] = a[i][j])));
   let logDeterminant = 0;
   for (let k = 0; k < size; k++) {
     let best = k;
-    for (let i = k + 1; i < size; i++) if (Math.abs(left[i][k]) / sizes[i] > Math.abs(left[best][k]) / sizes[best]) best = i;
-    const row = left[best], other = inverse[best], pivot = row[k];
+    for (let i = k + 1; i < size; i++)
+      if (Math.abs(left[i][k]) / sizes[i] > Math.abs(left[best][k]) / sizes[best]) best = i;
+    const row = left[best],
+      other = inverse[best],
+      pivot = row[k];
     left[best] = left[k];
     inverse[best] = inverse[k];
     sizes[best] = sizes[k];
@@ -204,6 +211,8 @@ export function mapEigenvalues(a: Matrix, map: (value: number) => number): numbe
 export function envelope(a: Matrix, b: Matrix): Matrix {
   if (safeCholesky(add(b, a, -0.9), 1e-6)) return b;
   const lower = cholesky(a);
-  return sandwich(lower, mapEigenvalues(sandwich(invert(lower), b), (value) => Math.max(value, 1)));
+  return sandwich(
+    lower,
+    mapEigenvalues(sandwich(invert(lower), b), (value) => Math.max(value, 1)),
+  );
 }
-

@@ -16,7 +16,9 @@ export function modulo(value: number, period: number): number {
 export const centred = (value: number, period: number): number => value - period * Math.floor(value / period + 0.5);
 
 export const wrapState = (state: Vector, periods: Periods): number[] =>
-  state.map((value, k) => (periods[k] && Number.isFinite(value) ? periods[k][0] + modulo(value - periods[k][0], lengthOf(periods[k])) : value));
+  state.map((value, k) =>
+    periods[k] && Number.isFinite(value) ? periods[k][0] + modulo(value - periods[k][0], lengthOf(periods[k])) : value,
+  );
 
 /** a - b, by the shorter way round on periodic states. */
 export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
@@ -24,5 +26,7 @@ export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
 
 export function periodsOf(states: readonly string[], periodic: Readonly<Record<string, Interval>> = {}): Periods {
   options('periodic', periodic, states);
-  return states.map((name) => (Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined));
+  return states.map((name) =>
+    Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined,
+  );
 }

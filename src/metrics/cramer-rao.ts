@@ -2,7 +2,24 @@ import { holdInputs, initialInputs, named, type SensorEvent, type Span } from '.
 import { options, whole } from '../math/arguments.js';
 import { thicken } from '../math/covariance.js';
 import { logAt, logSum } from '../math/log-function.js';
-import { add, cholesky, column, identity, invert, mapEigenvalues, type Matrix, multiply, plus, range, sandwich, scale, square, transpose, type Vector, zeros } from '../math/matrix.js';
+import {
+  add,
+  cholesky,
+  column,
+  identity,
+  invert,
+  mapEigenvalues,
+  type Matrix,
+  multiply,
+  plus,
+  range,
+  sandwich,
+  scale,
+  square,
+  transpose,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { stateNames } from '../models/distributions/distribution.js';
 import type { Dynamics } from '../models/dynamics/dynamics.js';
@@ -23,10 +40,19 @@ interface Linearisable {
   readonly noise: Matrix;
 }
 
-function stepsOf(dynamics: Dynamics, span: Span, state: Vector, states: readonly string[], widths: Vector): Linearisable[] {
+function stepsOf(
+  dynamics: Dynamics,
+  span: Span,
+  state: Vector,
+  states: readonly string[],
+  widths: Vector,
+): Linearisable[] {
   if (dynamics.kind !== 'nonlinear') {
     return [...dynamics.moves(span, states)].map((move) => {
-      if (move.kind === 'general') throw new TypeError('cramerRaoBound needs additive noise in the dynamics, so it cannot take a transitionDensity.');
+      if (move.kind === 'general')
+        throw new TypeError(
+          'cramerRaoBound needs additive noise in the dynamics, so it cannot take a transitionDensity.',
+        );
       return { map: move.map, noise: move.noise.gaussian?.covariance ?? move.noise.outline(64).footprint.grain };
     });
   }
@@ -34,14 +60,26 @@ function stepsOf(dynamics: Dynamics, span: Span, state: Vector, states: readonly
   const [flow, seconds] = [dynamics.flow(span.inputs, states), span.to - span.from];
   const Q = scale(whiteNoise('diffusion', dynamics.diffusion).over(span, states.length), 1 / seconds);
   const F = jacobianAt(velocities(flow, span.from), state, widths);
-  const tracer = new Tracer(flow, widths.map((width) => 1e-3 * width), false);
-  return [{ map: flowMap(tracer, span.from, span.to), noise: constantTransition({ F, l: zeros(F.length), Q }, seconds).covariance }];
+  const tracer = new Tracer(
+    flow,
+    widths.map((width) => 1e-3 * width),
+    false,
+  );
+  return [
+    {
+      map: flowMap(tracer, span.from, span.to),
+      noise: constantTransition({ F, l: zeros(F.length), Q }, seconds).covariance,
+    },
+  ];
 }
 
 /** (P⁻¹ + information)⁻¹, in coordinates where P is the identity. Sampling can leave the information slightly negative. */
 function inform(P: Matrix, whitenedInformation: (root: Matrix) => Matrix): Matrix {
   const root = cholesky(thicken(P, zeros(P.length)));
-  return sandwich(root, mapEigenvalues(whitenedInformation(root), (value) => 1 / (1 + Math.max(value, 0))));
+  return sandwich(
+    root,
+    mapEigenvalues(whitenedInformation(root), (value) => 1 / (1 + Math.max(value, 0))),
+  );
 }
 
 /** Tichavský's recursion, rearranged so that it needs no inverse of the bound: P' = F̄(P⁻¹ + E[δFᵀQ⁻¹δF])⁻¹F̄ᵀ + Q. */
@@ -50,15 +88,21 @@ function predictBound(P: Matrix, steps: readonly Linearisable[], truths: readonl
   const [F, Q] = [average(jacobians), average(steps.map(({ noise }) => noise))];
   // The floor keeps the rounding of the differences from passing for information where there is no noise.
   const precision = invert(thicken(add(Q, sandwich(F, P), 1e-6), zeros(P.length)));
-  const informed = inform(P, (root) => average(jacobians.map((jacobian) => sandwich(transpose(multiply(add(jacobian, F, -1), root)), precision))));
+  const informed = inform(P, (root) =>
+    average(jacobians.map((jacobian) => sandwich(transpose(multiply(add(jacobian, F, -1), root)), precision))),
+  );
   return add(sandwich(F, informed), Q);
 }
 
 /** The negative Hessian of a function along the columns of `root`. */
 function curvature(logLikelihood: (state: Vector) => number, at: Vector, root: Matrix): Matrix {
   const h = 0.02;
-  const corner = (i: number, j: number, a: number, b: number): number => logLikelihood(plus(plus(at, column(root, i), a * h), column(root, j), b * h));
-  return square(at.length, (i, j) => (corner(i, j, 1, -1) + corner(i, j, -1, 1) - corner(i, j, 1, 1) - corner(i, j, -1, -1)) / (4 * h * h));
+  const corner = (i: number, j: number, a: number, b: number): number =>
+    logLikelihood(plus(plus(at, column(root, i), a * h), column(root, j), b * h));
+  return square(
+    at.length,
+    (i, j) => (corner(i, j, 1, -1) + corner(i, j, -1, 1) - corner(i, j, 1, 1) - corner(i, j, -1, -1)) / (4 * h * h),
+  );
 }
 
 /**
@@ -69,12 +113,17 @@ function curvature(logLikelihood: (state: Vector) => number, at: Vector, root: M
  * @example
  * cramerRaoBound(problem).map(({ t, covariance }) => [t, Math.sqrt(covariance[0][0])]);
  */
-export function cramerRaoBound(problem: Problem, settings: { readonly runs?: number; readonly seed?: number; readonly duration?: number } = {}): { t: number; covariance: Matrix }[] {
+export function cramerRaoBound(
+  problem: Problem,
+  settings: { readonly runs?: number; readonly seed?: number; readonly duration?: number } = {},
+): { t: number; covariance: Matrix }[] {
   options('cramerRaoBound', settings, ['runs', 'seed', 'duration']);
   const { prior, sensors, inputs = {}, start = 0 } = problem;
   const { seed = 0, duration } = settings;
   const drawn = { ...problem, simulation: { ...problem.simulation, state: undefined } };
-  const runs = range(whole('cramerRaoBound: runs', settings.runs ?? 100, 1)).map((run) => [...simulate(drawn, { seed: seed + run, duration })]);
+  const runs = range(whole('cramerRaoBound: runs', settings.runs ?? 100, 1)).map((run) => [
+    ...simulate(drawn, { seed: seed + run, duration }),
+  ]);
   const states = stateNames(prior);
   let P = prior.gaussian?.covariance ?? prior.outline(64).footprint.grain;
   let truths: Vector[] = runs.map((_, run) => prior.sample(seededRandom(seed + run)));
@@ -84,20 +133,35 @@ export function cramerRaoBound(problem: Problem, settings: { readonly runs?: num
     const events: SensorEvent[] = runs.map((run) => run[k]);
     for (const dynamics of dynamicsOf(problem)) {
       const widths = P.map((row, i) => 0.1 * Math.sqrt(row[i]) + 1e-7 * Math.abs(truths[0][i]) + 1e-9);
-      const steps = events.map((event, run) => stepsOf(dynamics, { start, from, to: t, event, inputs: held[run] }, truths[run], states, widths));
+      const steps = events.map((event, run) =>
+        stepsOf(dynamics, { start, from, to: t, event, inputs: held[run] }, truths[run], states, widths),
+      );
       for (const i of steps[0].keys()) {
-        P = predictBound(P, steps.map((own) => own[i]), truths, widths);
+        P = predictBound(
+          P,
+          steps.map((own) => own[i]),
+          truths,
+          widths,
+        );
         truths = truths.map((truth, run) => mapOne(steps[run][i].map, truth));
       }
     }
-    [from, held, truths] = [t, held.map((values, run) => holdInputs(values, inputs, events[run])), runs.map((run) => run[k].truth)];
+    [from, held, truths] = [
+      t,
+      held.map((values, run) => holdInputs(values, inputs, events[run])),
+      runs.map((run) => run[k].truth),
+    ];
     const model = named(sensors, sensor);
     if (!model) return [];
     P = inform(P, (root) => {
-      const each = events.flatMap((event, run) => {
-        const found = model.likelihood(event, states);
-        return typeof found === 'string' ? [] : [curvature((state) => logAt(logSum(found.terms), state), truths[run], root)];
-      }).filter((information) => information.flat().every(Number.isFinite));
+      const each = events
+        .flatMap((event, run) => {
+          const found = model.likelihood(event, states);
+          return typeof found === 'string'
+            ? []
+            : [curvature((state) => logAt(logSum(found.terms), state), truths[run], root)];
+        })
+        .filter((information) => information.flat().every(Number.isFinite));
       return each.length > 0 ? average(each) : scale(identity(P.length), 0);
     });
     return [{ t, covariance: P }];

@@ -13,8 +13,10 @@ interface Periodicity {
   readonly periodic?: Readonly<Record<string, Interval>>;
 }
 
-const periodsIn = (problem?: Periodicity): Periods => (problem ? periodsOf(stateNames(problem.prior), problem.periodic) : []);
-const errorOf = (mean: Vector, truth: Vector, periods: Periods): number[] => difference(mean, vector('truth', truth, mean.length), periods);
+const periodsIn = (problem?: Periodicity): Periods =>
+  problem ? periodsOf(stateNames(problem.prior), problem.periodic) : [];
+const errorOf = (mean: Vector, truth: Vector, periods: Periods): number[] =>
+  difference(mean, vector('truth', truth, mean.length), periods);
 
 /**
  * The root-mean-square error of each state. Give the problem if it has periodic states.
@@ -22,9 +24,15 @@ const errorOf = (mean: Vector, truth: Vector, periods: Periods): number[] => dif
  * @example
  * rmse(updates, events.map((event) => event.truth));
  */
-export function rmse(estimates: readonly { readonly mean: Vector }[], truths: readonly Vector[], problem?: Periodicity): number[] {
+export function rmse(
+  estimates: readonly { readonly mean: Vector }[],
+  truths: readonly Vector[],
+  problem?: Periodicity,
+): number[] {
   if (estimates.length !== truths.length || truths.length === 0) {
-    throw new RangeError(`rmse needs a true state for each estimate, and at least one: there are ${truths.length} for ${estimates.length}.`);
+    throw new RangeError(
+      `rmse needs a true state for each estimate, and at least one: there are ${truths.length} for ${estimates.length}.`,
+    );
   }
   const periods = periodsIn(problem);
   const errors = estimates.map(({ mean }, i) => errorOf(mean, truths[i], periods));
@@ -46,7 +54,8 @@ export function integratedSquaredError(density: Density, exact: (state: Float64A
   const [volume, total, size] = [Math.exp(logDeterminant(lattice.basis)), sum(masses), lattice.shape.length];
   let integral = 0;
   forEachBatch(lattice, undefined, (points, count, cells) => {
-    for (let i = 0; i < count; i++) integral += volume * (masses[cells[i]] / total / volume - exact(points.subarray(i * size, (i + 1) * size))) ** 2;
+    for (let i = 0; i < count; i++)
+      integral += volume * (masses[cells[i]] / total / volume - exact(points.subarray(i * size, (i + 1) * size))) ** 2;
   });
   if (Number.isFinite(integral)) return integral;
   throw new RangeError('integratedSquaredError: the exact density must be finite at every state.');

@@ -30,20 +30,25 @@ export function transportCost(costs: Float64Array, supply: Float64Array, demand:
     reachRow(source, 0, -1);
     for (;;) {
       let nearest = -1;
-      for (let j = 0; j < columns; j++) if (!isDone[j] && (nearest < 0 || columnDistance[j] < columnDistance[nearest])) nearest = j;
+      for (let j = 0; j < columns; j++)
+        if (!isDone[j] && (nearest < 0 || columnDistance[j] < columnDistance[nearest])) nearest = j;
       if (nearest < 0 || wanted[nearest] > SPENT) return nearest;
       isDone[nearest] = 1;
-      for (const row of flows[nearest].keys()) if (rowDistance[row] === Infinity) reachRow(row, columnDistance[nearest], nearest);
+      for (const row of flows[nearest].keys())
+        if (rowDistance[row] === Infinity) reachRow(row, columnDistance[nearest], nearest);
     }
   };
 
   for (let source = 0; source < rows; source++) {
-    for (let sink = 0; left[source] > SPENT && (sink = search(source)) >= 0; ) {
+    while (left[source] > SPENT) {
+      const sink = search(source);
+      if (sink < 0) break;
       const reached = columnDistance[sink];
       for (let i = 0; i < rows; i++) rowPotential[i] += Math.min(rowDistance[i], reached);
       for (let j = 0; j < columns; j++) columnPotential[j] += Math.min(columnDistance[j], reached);
       let amount = Math.min(left[source], wanted[sink]);
-      for (let row = columnFrom[sink]; row !== source; row = columnFrom[rowFrom[row]]) amount = Math.min(amount, flows[rowFrom[row]].get(row) ?? 0);
+      for (let row = columnFrom[sink]; row !== source; row = columnFrom[rowFrom[row]])
+        amount = Math.min(amount, flows[rowFrom[row]].get(row) ?? 0);
       const shift = (row: number, column: number, change: number): void => {
         const flow = (flows[column].get(row) ?? 0) + change;
         if (flow > 0) flows[column].set(row, flow);
@@ -58,5 +63,8 @@ export function transportCost(costs: Float64Array, supply: Float64Array, demand:
       wanted[sink] -= amount;
     }
   }
-  return flows.reduce((total, flow, j) => [...flow].reduce((cost, [i, mass]) => cost + mass * costs[i * columns + j], total), 0);
+  return flows.reduce(
+    (total, flow, j) => [...flow].reduce((cost, [i, mass]) => cost + mass * costs[i * columns + j], total),
+    0,
+  );
 }

@@ -5,7 +5,17 @@ import { reframe } from '../grid/grid.js';
 import { subdivide, wholeWindow } from '../grid/lattice.js';
 import { vector } from '../math/arguments.js';
 import { covarianceMatrix } from '../math/covariance.js';
-import { dot, mapEigenvalues, type Matrix, range, sandwich, sum, tabulate, trace, type Vector } from '../math/matrix.js';
+import {
+  dot,
+  mapEigenvalues,
+  type Matrix,
+  range,
+  sandwich,
+  sum,
+  tabulate,
+  trace,
+  type Vector,
+} from '../math/matrix.js';
 import { normalQuantile } from '../math/normal-quantile.js';
 import { difference } from '../math/periodic.js';
 import { transportCost } from './transport.js';
@@ -19,12 +29,15 @@ export interface MeanAndCovariance {
 type Comparable = Density | MeanAndCovariance;
 
 const isDensity = (value: Comparable): value is Density => typeof value.mean === 'function';
-const dimensionOf = (value: Comparable): number => (isDensity(value) ? value.states : vector('wasserstein: mean', value.mean)).length;
+const dimensionOf = (value: Comparable): number =>
+  (isDensity(value) ? value.states : vector('wasserstein: mean', value.mean)).length;
 const squareRoot = (a: Matrix): Matrix => mapEigenvalues(a, (value) => Math.sqrt(Math.max(value, 0)));
 
 /** W² = |μ₁ - μ₂|² + tr(Σ₁ + Σ₂ - 2(Σ₁^½ Σ₂ Σ₁^½)^½) */
 function betweenGaussians(a: MeanAndCovariance, b: MeanAndCovariance): number {
-  const [first, second] = [a, b].map(({ mean, covariance }) => covarianceMatrix('wasserstein: covariance', covariance, mean.length));
+  const [first, second] = [a, b].map(({ mean, covariance }) =>
+    covarianceMatrix('wasserstein: covariance', covariance, mean.length),
+  );
   const apart = difference(a.mean, b.mean, []);
   return dot(apart, apart) + trace(first) + trace(second) - 2 * trace(squareRoot(sandwich(squareRoot(first), second)));
 }
@@ -35,10 +48,14 @@ const ATOMS = 16_384;
 /** Places in rising order, with masses that add up to one. */
 function atomsOf(value: Comparable): { places: Vector; masses: Vector } {
   if (!isDensity(value)) {
-    const places = tabulate(ATOMS, (i) => value.mean[0] + Math.sqrt(value.covariance[0][0]) * normalQuantile((i + 0.5) / ATOMS));
+    const places = tabulate(
+      ATOMS,
+      (i) => value.mean[0] + Math.sqrt(value.covariance[0][0]) * normalQuantile((i + 0.5) / ATOMS),
+    );
     return { places, masses: places.map(() => 1 / ATOMS) };
   }
-  let [places, { masses }]: [Float64Array, { masses: Float64Array }] = value.kind === 'cloud' ? [value.positions, value] : [value.grid.masses, value.grid];
+  let [places, { masses }]: [Float64Array, { masses: Float64Array }] =
+    value.kind === 'cloud' ? [value.positions, value] : [value.grid.masses, value.grid];
   if (value.kind === 'grid') {
     const fine = reframe(value.grid, subdivide(wholeWindow(value.lattice), Math.ceil(ATOMS / masses.length)));
     [places, masses] = [fine.masses.map((_, i) => fine.lattice.origin[0] + i * fine.lattice.basis[0][0]), fine.masses];
@@ -51,7 +68,7 @@ function atomsOf(value: Comparable): { places: Vector; masses: Vector } {
 function betweenQuantiles(first: Comparable, second: Comparable): number {
   const [a, b] = [atomsOf(first), atomsOf(second)];
   let total = 0;
-  for (let i = 0, j = 0, here = a.masses[0], there = b.masses[0]; i < a.places.length && j < b.places.length; ) {
+  for (let i = 0, j = 0, here = a.masses[0], there = b.masses[0]; i < a.places.length && j < b.places.length;) {
     const moved = Math.min(here, there);
     total += moved * (a.places[i] - b.places[j]) ** 2;
     if ((here -= moved) === 0) here = a.masses[++i];
@@ -64,10 +81,14 @@ const MOST_PAIRS = 4e6;
 
 function betweenClouds(a: CloudDensity, b: CloudDensity): number {
   if (a.masses.length * b.masses.length > MOST_PAIRS) {
-    throw new RangeError(`wasserstein: exact transport between ${a.masses.length} and ${b.masses.length} samples is too slow. Compare at most 2,000 with 2,000, or marginals of one state.`);
+    throw new RangeError(
+      `wasserstein: exact transport between ${a.masses.length} and ${b.masses.length} samples is too slow. Compare at most 2,000 with 2,000, or marginals of one state.`,
+    );
   }
   const [from, to] = [a, b].map((cloud) => tabulate(cloud.masses.length, (i) => positionOf(cloud, i)));
-  const costs = Float64Array.from(from.flatMap((x) => to.map((y) => ((apart) => dot(apart, apart))(difference(x, y, a.periods)))));
+  const costs = Float64Array.from(
+    from.flatMap((x) => to.map((y) => ((apart) => dot(apart, apart))(difference(x, y, a.periods)))),
+  );
   return transportCost(costs, a.normalized().masses, b.normalized().masses);
 }
 
@@ -79,9 +100,13 @@ function betweenClouds(a: CloudDensity, b: CloudDensity): number {
  * wasserstein(estimate, { mean: [0, 0], covariance: [[1, 0], [0, 1]] });
  */
 export function wasserstein(a: Density | MeanAndCovariance, b: Density | MeanAndCovariance): number {
-  if (dimensionOf(a) !== dimensionOf(b)) throw new RangeError(`wasserstein: one has ${dimensionOf(a)} states and the other ${dimensionOf(b)}.`);
+  if (dimensionOf(a) !== dimensionOf(b))
+    throw new RangeError(`wasserstein: one has ${dimensionOf(a)} states and the other ${dimensionOf(b)}.`);
   if (!isDensity(a) && !isDensity(b)) return Math.sqrt(Math.max(0, betweenGaussians(a, b)));
-  if (dimensionOf(a) === 1 && [a, b].every((value) => !isDensity(value) || !value.periods[0])) return Math.sqrt(betweenQuantiles(a, b));
+  if (dimensionOf(a) === 1 && [a, b].every((value) => !isDensity(value) || !value.periods[0]))
+    return Math.sqrt(betweenQuantiles(a, b));
   if (isDensity(a) && isDensity(b) && a.kind === 'cloud' && b.kind === 'cloud') return Math.sqrt(betweenClouds(a, b));
-  throw new TypeError('wasserstein compares two Gaussians, two clouds, or two densities of one state that is not periodic. Take marginals, or use toCloud.');
+  throw new TypeError(
+    'wasserstein compares two Gaussians, two clouds, or two densities of one state that is not periodic. Take marginals, or use toCloud.',
+  );
 }

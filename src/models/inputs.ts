@@ -10,13 +10,17 @@ export function fieldNames(name: string, names: unknown): readonly string[] {
   }
   const clash = names.find((field, i) => RESERVED.includes(field) || names.indexOf(field) < i);
   if (clash === undefined) return names;
-  throw new RangeError(`${name}: "${clash}" is used twice, or is one of the reserved names (${RESERVED.join(', ')}). Rename it.`);
+  throw new RangeError(
+    `${name}: "${clash}" is used twice, or is one of the reserved names (${RESERVED.join(', ')}). Rename it.`,
+  );
 }
 
 export function checkInputs(inputs: Inputs): Inputs {
   for (const [name, fields] of Object.entries(inputs)) {
     if (typeof fields !== 'object' || fields === null || Array.isArray(fields)) {
-      throw new TypeError(`inputs.${name} must give each field its first value, such as { speed: 0 }, not ${show(fields)}.`);
+      throw new TypeError(
+        `inputs.${name} must give each field its first value, such as { speed: 0 }, not ${show(fields)}.`,
+      );
     }
     for (const [field, value] of Object.entries(fields)) finite(`inputs.${name}.${field}`, value);
   }

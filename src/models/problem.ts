@@ -43,21 +43,29 @@ export type ProblemSource = Problem | ((params: Params) => Problem | Promise<Pro
 
 /** In the order of application: the state first moves with the time up to an input, then jumps. */
 export const dynamicsOf = (problem: Problem): readonly Dynamics[] =>
-  [problem.dynamics].flat().map((given) => checkDynamics('dynamics', given)).sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));
+  [problem.dynamics]
+    .flat()
+    .map((given) => checkDynamics('dynamics', given))
+    .sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));
 
 function checkMotion(problem: Problem, states: readonly string[]): void {
   const { prior, inputs = {}, start = 0 } = problem;
   const models = dynamicsOf(problem);
   if (models.filter((dynamics) => driverOf(dynamics) === undefined).length > 1) {
-    throw new RangeError('dynamics may list only one model that time drives. Join them, for instance with independentDynamics.');
+    throw new RangeError(
+      'dynamics may list only one model that time drives. Join them, for instance with independentDynamics.',
+    );
   }
   for (const dynamics of models) {
     checkDimension('dynamics', dynamics.dimension ?? states.length, states);
     const driver = driverOf(dynamics);
     if (driver !== undefined && !Object.hasOwn(inputs, driver)) {
-      throw new RangeError(`The dynamics step on "${driver}", which is not among the inputs. Declare it, as in inputs: { ${driver}: { distance: 0 } }.`);
+      throw new RangeError(
+        `The dynamics step on "${driver}", which is not among the inputs. Declare it, as in inputs: { ${driver}: { distance: 0 } }.`,
+      );
     }
-    if (isFlowing(dynamics)) mapOne(velocities(dynamics.flow(initialInputs(inputs), states), start), prior.sample(seededRandom(0)));
+    if (isFlowing(dynamics))
+      mapOne(velocities(dynamics.flow(initialInputs(inputs), states), start), prior.sample(seededRandom(0)));
   }
 }
 
@@ -81,7 +89,20 @@ function probeSensors({ prior, sensors, start = 0 }: Problem): void {
  * export default defineProblem({ prior, dynamics, sensors: { radar } });
  */
 export function defineProblem(problem: Problem): Problem {
-  options('A problem', problem, ['description', 'prior', 'start', 'dynamics', 'sensors', 'inputs', 'periodic', 'grid', 'gate', 'units', 'fleet', 'simulation']);
+  options('A problem', problem, [
+    'description',
+    'prior',
+    'start',
+    'dynamics',
+    'sensors',
+    'inputs',
+    'periodic',
+    'grid',
+    'gate',
+    'units',
+    'fleet',
+    'simulation',
+  ]);
   const states = stateNames(distribution('prior', problem.prior));
   if (problem.start !== undefined) finite('start', problem.start);
   gridSettings(states, problem.grid, periodsOf(states, problem.periodic));

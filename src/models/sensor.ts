@@ -51,7 +51,14 @@ const isMissing = (value: unknown): boolean => value === undefined || value === 
 type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;
 
 /** Turns every `stride`-th expected value into a residual, wrapped if there is a period. */
-function subtractFrom(measured: number, period: number, values: Float64Array, first: number, end: number, stride: number): void {
+function subtractFrom(
+  measured: number,
+  period: number,
+  values: Float64Array,
+  first: number,
+  end: number,
+  stride: number,
+): void {
   if (period === 0) for (let at = first; at < end; at += stride) values[at] = measured - values[at];
   else for (let at = first; at < end; at += stride) values[at] = centred(measured - values[at], period);
 }
@@ -59,18 +66,23 @@ function subtractFrom(measured: number, period: number, values: Float64Array, fi
 function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<string, string>): Behaviour {
   callable('sensor: measure', measure);
   options('sensor: periods', periods, fields);
-  const wraps = fields.map((field) => (periods[field] === undefined ? 0 : positive(`sensor: periods.${field}`, periods[field])));
+  const wraps = fields.map((field) =>
+    periods[field] === undefined ? 0 : positive(`sensor: periods.${field}`, periods[field]),
+  );
   const size = fields.length;
   const checked = (given: unknown): Distribution => {
     const { dimension, logDensities } = distribution('sensor: noise', given);
     if (dimension !== size) {
-      throw new RangeError(`sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`);
+      throw new RangeError(
+        `sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`,
+      );
     }
     if (!logDensities) throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
     return given as Distribution;
   };
   const constant = typeof noise === 'function' ? undefined : checked(noise);
-  const noiseFor = (context: Fields): Distribution => constant ?? checked((noise as (context: Fields) => Distribution)(context));
+  const noiseFor = (context: Fields): Distribution =>
+    constant ?? checked((noise as (context: Fields) => Distribution)(context));
   const residuals = new Float64Array(BATCH * size);
 
   return {
@@ -78,17 +90,26 @@ function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<strin
       const values = event as unknown as Fields;
       const present = range(size).filter((k) => !isMissing(event[fields[k]]));
       const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
-      const term = (weight: number, logDensities?: LogFunction): LogFunction => (points, count, out) => {
-        predict(points, count, values, residuals);
-        for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], residuals, k, count * size, size);
-        if (present.length < size) for (let i = 0, to = 0; i < count; i++) for (const k of present) residuals[to++] = residuals[i * size + k];
-        logDensities?.(residuals, count, out);
-        if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
-      };
+      const term =
+        (weight: number, logDensities?: LogFunction): LogFunction =>
+        (points, count, out) => {
+          predict(points, count, values, residuals);
+          for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], residuals, k, count * size, size);
+          if (present.length < size)
+            for (let i = 0, to = 0; i < count; i++) for (const k of present) residuals[to++] = residuals[i * size + k];
+          logDensities?.(residuals, count, out);
+          if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
+        };
       const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
-      if (!whole) return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
+      if (!whole)
+        return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
       const parts = whole.components ?? [{ weight: 1, distribution: whole }];
-      return { terms: parts.map((part) => term(part.weight, part.distribution.logDensities)), peak: whole.peak, size: present.length, isGaussian: whole.gaussian !== undefined };
+      return {
+        terms: parts.map((part) => term(part.weight, part.distribution.logDensities)),
+        peak: whole.peak,
+        size: present.length,
+        isGaussian: whole.gaussian !== undefined,
+      };
     },
     simulate(state, context, random, states) {
       const expected = new Float64Array(size);
@@ -113,7 +134,10 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
       size: fields.length,
     }),
     simulate(state, context, random) {
-      if (!sample) throw new TypeError(`To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`);
+      if (!sample)
+        throw new TypeError(
+          `To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`,
+        );
       return vector('the result of sample', [sample(Float64Array.from(state), context, random)].flat(), fields.length);
     },
   };
@@ -135,28 +159,49 @@ export function sensor<Field extends string, Context extends string = never>(
   declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
 ): Sensor {
   const isGeneral = typeof declaration === 'object' && declaration !== null && 'logLikelihood' in declaration;
-  options('sensor', declaration, ['fields', 'context', ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periods'])]);
+  options('sensor', declaration, [
+    'fields',
+    'context',
+    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periods']),
+  ]);
   const fields = fieldNames('sensor: fields', declaration.fields);
   if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
   const context = fieldNames('sensor: context', declaration.context ?? []);
   const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
-  const { likelihood, simulate } = isGeneral
-    ? general(declaration)
-    : additive(declaration);
+  const { likelihood, simulate } = isGeneral ? general(declaration) : additive(declaration);
   // Additive noise lets a measurement do without some of its fields, but not without all.
   const faultOf = (event: SensorEvent): string | undefined => {
     const present = fields.filter((field) => !isMissing(event[field]));
-    return faultIn(isGeneral || present.length === 0 || present.length === fields.length ? codec : fieldsCodec([...present, ...context]), event);
+    return faultIn(
+      isGeneral || present.length === 0 || present.length === fields.length
+        ? codec
+        : fieldsCodec([...present, ...context]),
+      event,
+    );
   };
   const withNoise = (change: (noise: Distribution) => Distribution): Sensor => {
     const { noise } = declaration as AdditiveSensor<Field, Context>;
-    return sensor({ ...(declaration as AdditiveSensor<Field, Context>), noise: typeof noise === 'function' ? (values) => change(noise(values)) : change(noise) });
+    return sensor({
+      ...(declaration as AdditiveSensor<Field, Context>),
+      noise: typeof noise === 'function' ? (values) => change(noise(values)) : change(noise),
+    });
   };
-  return { fields, context, simulate, likelihood: (event, states) => faultOf(event) ?? likelihood(event, states), ...(!isGeneral && { withNoise }) };
+  return {
+    fields,
+    context,
+    simulate,
+    likelihood: (event, states) => faultOf(event) ?? likelihood(event, states),
+    ...(!isGeneral && { withNoise }),
+  };
 }
 
 export function checkSensors(name: string, sensors: Readonly<Record<string, Sensor>>): void {
-  if (typeof sensors !== 'object' || sensors === null || Object.keys(sensors).length === 0 || Array.isArray(sensors.fields)) {
+  if (
+    typeof sensors !== 'object' ||
+    sensors === null ||
+    Object.keys(sensors).length === 0 ||
+    Array.isArray(sensors.fields)
+  ) {
     throw new TypeError(`${name} must name at least one sensor, as in { radar: sensor({ … }) }, not ${show(sensors)}.`);
   }
   for (const [key, value] of Object.entries(sensors)) {

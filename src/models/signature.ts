@@ -27,11 +27,22 @@ export function modelSignature(problem: Problem): ModelSignature {
   const places = [states.map((_, k) => 0.7 + 0.2 * k), states.map((_, k) => 6543 - 1000 * k)];
   const inputs = Object.fromEntries(Object.keys(initialInputs(problem.inputs ?? {})).map((field) => [field, 0.3]));
   const probe = (dynamics: Dynamics, place: Vector): Vector => {
-    if (isFlowing(dynamics)) return [...mapOne(velocities(dynamics.flow(inputs, states), 1), place), ...whiteNoise('diffusion', dynamics.diffusion).at(1, inputs, states.length).flat()];
+    if (isFlowing(dynamics))
+      return [
+        ...mapOne(velocities(dynamics.flow(inputs, states), 1), place),
+        ...whiteNoise('diffusion', dynamics.diffusion).at(1, inputs, states.length).flat(),
+      ];
     const to = dynamics.every ?? 1;
-    const [move] = dynamics.moves({ start: 0, from: 0, to, inputs, event: { t: to, sensor: driverOf(dynamics) ?? '' } }, states);
+    const [move] = dynamics.moves(
+      { start: 0, from: 0, to, inputs, event: { t: to, sensor: driverOf(dynamics) ?? '' } },
+      states,
+    );
     if (move.kind === 'general') return [to, logAt(move.logDensitiesFrom(Float64Array.from(place)), place)];
-    return [to, ...mapOne(move.map, place), ...(move.noise.gaussian?.covariance.flat() ?? [Number(move.noise.peak.toPrecision(2))])];
+    return [
+      to,
+      ...mapOne(move.map, place),
+      ...(move.noise.gaussian?.covariance.flat() ?? [Number(move.noise.peak.toPrecision(2))]),
+    ];
   };
   const sensors = Object.entries(problem.sensors).sort(([a], [b]) => (a < b ? -1 : 1));
   return {
@@ -40,7 +51,10 @@ export function modelSignature(problem: Problem): ModelSignature {
       ...dynamicsOf(problem).flatMap((dynamics) => attempt(() => probe(dynamics, place))),
       ...sensors.flatMap(([sensor, { fields, context, likelihood }]) =>
         attempt(() => {
-          const found = likelihood({ ...Object.fromEntries([...fields, ...context].map((field) => [field, 1])), t: 1, sensor }, states);
+          const found = likelihood(
+            { ...Object.fromEntries([...fields, ...context].map((field) => [field, 1])), t: 1, sensor },
+            states,
+          );
           return typeof found === 'string' ? [] : [logAt(logSum(found.terms), place)];
         }),
       ),

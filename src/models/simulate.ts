@@ -51,7 +51,10 @@ function timetable(name: string, schedule: Schedule): (count: number) => number 
  * @example
  * from(simulate(problem, { seed: 1 })).pipe(pointMassFilter(problem));
  */
-export function simulate(problem: Problem, settings: { readonly seed?: number; readonly duration?: number } = {}): Iterable<SimulatedEvent> {
+export function simulate(
+  problem: Problem,
+  settings: { readonly seed?: number; readonly duration?: number } = {},
+): Iterable<SimulatedEvent> {
   options('simulate', settings, ['seed', 'duration']);
   const { prior, sensors, inputs = {}, start = 0, simulation = {} } = defineProblem(problem);
   options('simulation', simulation, ['duration', 'state', 'tracks', 'schedule']);
@@ -68,7 +71,7 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
   function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
     let truth = simulation.state ? vector('simulation.state', simulation.state, states.length) : prior.sample(random);
-    for (let from = start, held = initialInputs(inputs); ; ) {
+    for (let from = start, held = initialInputs(inputs); ;) {
       const due = timetables.map((timeOf, i) => timeOf(counts[i]));
       const elapsed = Math.min(...due);
       if (elapsed > duration) return;
@@ -79,11 +82,16 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
 
       const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, truth), t: to };
       const fault = faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
-      if (fault) throw new TypeError(`To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`);
+      if (fault)
+        throw new TypeError(
+          `To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`,
+        );
       const event = { ...given, sensor: name };
-      for (const dynamics of dynamicsOf(problem)) truth = samplePath(dynamics, truth, { start, from, to, event, inputs: held }, random, states);
+      for (const dynamics of dynamicsOf(problem))
+        truth = samplePath(dynamics, truth, { start, from, to, event, inputs: held }, random, states);
       truth = wrapState(truth, periods);
-      if (!truth.every(Number.isFinite)) throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
+      if (!truth.every(Number.isFinite))
+        throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
       [from, held] = [to, holdInputs(held, inputs, event)];
       const values = sensor?.simulate(truth, given, random, states) ?? [];
       yield { ...event, ...Object.fromEntries(values.map((value, k) => [sensor?.fields[k], value])), truth };
@@ -92,7 +100,8 @@ export function simulate(problem: Problem, settings: { readonly seed?: number; r
   // All tracks keep the same timetable, so taking turns keeps the order of time.
   function* fleet(count: number): Generator<SimulatedEvent> {
     const tracks = range(count).map((track) => events(seededRandom(seed, -2, track)));
-    for (let track = 0, event; (event = tracks[track].next().value); track = (track + 1) % count) yield { ...event, key: String(track + 1) };
+    for (let track = 0, event; (event = tracks[track].next().value); track = (track + 1) % count)
+      yield { ...event, key: String(track + 1) };
   }
   const count = simulation.tracks === undefined ? undefined : whole('simulation.tracks', simulation.tracks, 1);
   return { [Symbol.iterator]: () => (count === undefined ? events(seededRandom(seed)) : fleet(count)) };

@@ -33,7 +33,9 @@ function tablesFor(size: number): Tables {
   if (!tables) {
     const rows = size < 0 ? -size / 2 : size;
     const order = size < 0 ? [...rowOrder(rows), rows] : rowOrder(rows);
-    const turns = Float64Array.from(range(rows).flatMap((k) => [Math.cos((2 * Math.PI * k) / rows), Math.sin((2 * Math.PI * k) / rows)]));
+    const turns = Float64Array.from(
+      range(rows).flatMap((k) => [Math.cos((2 * Math.PI * k) / rows), Math.sin((2 * Math.PI * k) / rows)]),
+    );
     known.set(size, (tables = { order, turns, frequencies: frequencyPairs(order, Math.abs(size)) }));
   }
   return tables;
@@ -52,17 +54,35 @@ export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance
   tables[0].order.forEach((k, row) => (rows[k] = data + 16 * slab * row));
 
   const untangle = (isForward: boolean): void => {
-    for (let k = 0; 2 * k <= half; k++) kernels.untangle(rows[k], rows[half - k], slab, Math.cos((Math.PI * k) / half), Math.sin((Math.PI * k) / half), isForward);
+    for (let k = 0; 2 * k <= half; k++)
+      kernels.untangle(
+        rows[k],
+        rows[half - k],
+        slab,
+        Math.cos((Math.PI * k) / half),
+        Math.sin((Math.PI * k) / half),
+        isForward,
+      );
   };
   const middle = (isForward: boolean): void => {
-    for (let k = 1; k < last; k++) kernels.transformMiddleAxis(data, half + 1, slab, shape[k], product(shape.slice(k + 1)), turns[k], isForward);
+    for (let k = 1; k < last; k++)
+      kernels.transformMiddleAxis(data, half + 1, slab, shape[k], product(shape.slice(k + 1)), turns[k], isForward);
   };
   kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], true);
   simd.view(rows[half], 2 * slab).set(simd.view(data, 2 * slab));
   untangle(true);
   middle(true);
   const work = simd.reserve(32 * shape[last] + 48 + shape.length);
-  kernels.blurLastAxis(data, shape.length, simd.putIntegers(shape.with(0, half + 1)), frequencies, simd.put(flatten(covariance)), 0.5 / values.length, turns[last], work);
+  kernels.blurLastAxis(
+    data,
+    shape.length,
+    simd.putIntegers(shape.with(0, half + 1)),
+    frequencies,
+    simd.put(flatten(covariance)),
+    0.5 / values.length,
+    turns[last],
+    work,
+  );
   middle(false);
   untangle(false);
   kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], false);

@@ -2,10 +2,24 @@ import { BINARY } from './binary.js';
 
 /** The exports of assembly/index.ts. All arguments are addresses in bytes, counts, doubles or flags. */
 export type Kernels = Record<
-  | 'blurLastAxis' | 'transformMiddleAxis' | 'transform' | 'untangle'
-  | 'argmax' | 'removeRinging' | 'scale' | 'sum' | 'weigh'
-  | 'resampleAxis' | 'solveAxis' | 'exchangePadding' | 'visitPoints'
-  | 'amplitude' | 'histogram' | 'moments' | 'overlap' | 'squareRoots',
+  | 'blurLastAxis'
+  | 'transformMiddleAxis'
+  | 'transform'
+  | 'untangle'
+  | 'argmax'
+  | 'removeRinging'
+  | 'scale'
+  | 'sum'
+  | 'weigh'
+  | 'resampleAxis'
+  | 'solveAxis'
+  | 'exchangePadding'
+  | 'visitPoints'
+  | 'amplitude'
+  | 'histogram'
+  | 'moments'
+  | 'overlap'
+  | 'squareRoots',
   (...parameters: (number | boolean)[]) => number
 >;
 
@@ -37,7 +51,8 @@ export class Simd {
   constructor() {
     const bytes = Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0));
     this.memory = new WebAssembly.Memory({ initial: FIRST_PAGES });
-    this.kernels = new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory: this.memory } }).exports as Kernels;
+    this.kernels = new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory: this.memory } })
+      .exports as Kernels;
     this.doubles = new Float64Array(this.memory.buffer);
     this.integers = new Int32Array(this.memory.buffer);
   }
@@ -66,7 +81,7 @@ export class Simd {
     if (this.top > this.doubles.length) {
       this.memory.grow(Math.ceil((8 * this.top - this.doubles.byteLength) / PAGE));
       this.doubles = new Float64Array(this.memory.buffer);
-    this.integers = new Int32Array(this.memory.buffer);
+      this.integers = new Int32Array(this.memory.buffer);
     }
     for (let i = start + count; i < this.top; i++) this.doubles[i] = 0;
     return 8 * start;

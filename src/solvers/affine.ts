@@ -5,7 +5,24 @@ import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
 import {
-  add, apply, cholesky, diagonal, gram, identity, invert, isFiniteMatrix, isZero, type Matrix, minus, multiply, plus, sandwich, trace, transpose, type Vector, zeros,
+  add,
+  apply,
+  cholesky,
+  diagonal,
+  gram,
+  identity,
+  invert,
+  isFiniteMatrix,
+  isZero,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  sandwich,
+  trace,
+  transpose,
+  type Vector,
+  zeros,
 } from '../math/matrix.js';
 import { singularValues } from '../math/singular-values.js';
 import { addGaussianNoise, type HeatSolver } from './diffusion.js';
@@ -19,7 +36,8 @@ export interface AffineTransition {
   readonly covariance: Matrix;
 }
 
-export const overflow = (): RangeError => new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
+export const overflow = (): RangeError =>
+  new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
 
 /** A spread this much narrower than the result's finest feature changes its variance by one part in 10⁸. */
 const NEGLIGIBLE = 1e-4;
@@ -28,7 +46,11 @@ const NEGLIGIBLE = 1e-4;
  * Carries the lattice through the affine part of a transition and leaves the masses alone. A lattice cannot be flat, so
  * where the map (singular, or long and stable) crushes it to far below the noise, it keeps a negligible thickness.
  */
-function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: AffineTransition, negligible = NEGLIGIBLE): Grid {
+function moveLattice(
+  { lattice, masses }: Grid,
+  { matrix, offset, covariance }: AffineTransition,
+  negligible = NEGLIGIBLE,
+): Grid {
   const { mean, covariance: extent, grain } = survey(masses, lattice);
   const centre = plus(apply(matrix, pointAt(lattice, mean)), offset);
   let basis = multiply(matrix, lattice.basis);
@@ -39,9 +61,14 @@ function moveLattice({ lattice, masses }: Grid, { matrix, offset, covariance }: 
   // The trace bounds the square of the reciprocal of the smallest singular value.
   if (!(trace(gram(invert(relative))) * negligible ** 2 < 1)) {
     const { left, values, right } = singularValues(relative);
-    const thickened = multiply(multiply(left, diagonal(values.map((value) => Math.max(value, negligible)))), transpose(right));
+    const thickened = multiply(
+      multiply(left, diagonal(values.map((value) => Math.max(value, negligible)))),
+      transpose(right),
+    );
     const moved = basis;
-    basis = multiply(multiply(to, thickened), invert(from)).map((row, i) => row.map((value, k) => (lattice.cyclic?.[k] ? moved[i][k] : value)));
+    basis = multiply(multiply(to, thickened), invert(from)).map((row, i) =>
+      row.map((value, k) => (lattice.cyclic?.[k] ? moved[i][k] : value)),
+    );
   }
   return { lattice: { ...lattice, origin: minus(centre, apply(basis, mean)), basis }, masses };
 }
@@ -51,9 +78,19 @@ export const makeRoom = (grid: Grid, noise: Matrix, negligible = NEGLIGIBLE): Gr
   moveLattice(grid, { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise }, negligible);
 
 /** Adds Gaussian noise to a density that stays where it is. */
-export function spread(grid: Grid, covariance: Matrix, settings: GridSettings, solver: HeatSolver): Outcome | undefined {
+export function spread(
+  grid: Grid,
+  covariance: Matrix,
+  settings: GridSettings,
+  solver: HeatSolver,
+): Outcome | undefined {
   if (isZero(covariance)) return undefined;
-  return addGaussianNoise(settings.fixed ? grid : makeRoom(grid, covariance), covarianceRoot(covariance), settings, solver);
+  return addGaussianNoise(
+    settings.fixed ? grid : makeRoom(grid, covariance),
+    covarianceRoot(covariance),
+    settings,
+    solver,
+  );
 }
 
 /** A kernel must be sampled on the same cells as the density, so here a crushed lattice keeps 1% of the noise's width. */
@@ -64,15 +101,24 @@ export function predictAffine(density: GridDensity, move: Move, settings: GridSe
   const { grid, states, periods } = density;
   if (move.kind !== 'additive' || !move.affine) throw new TypeError('The move is not affine.');
   const { affine, noise } = move;
-  const turned = periods.findIndex((limits, k) => limits && affine.matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9));
-  if (turned >= 0) throw new RangeError(`Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`);
+  const turned = periods.findIndex(
+    (limits, k) => limits && affine.matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9),
+  );
+  if (turned >= 0)
+    throw new RangeError(
+      `Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`,
+    );
   const place = (moved: Grid): Outcome => transfer(moved, settings.fixed ?? moved.lattice);
   if (!noise.gaussian) {
     const kernel = kernelOf(noise);
-    const placed = place(moveLattice(grid, { ...affine, covariance: kernel.footprint.grain }, NEGLIGIBLE_BESIDE_KERNEL));
+    const placed = place(
+      moveLattice(grid, { ...affine, covariance: kernel.footprint.grain }, NEGLIGIBLE_BESIDE_KERNEL),
+    );
     return after(placed, addSampledNoise(placed, kernel, settings));
   }
   const { mean, covariance } = noise.gaussian;
   const placed = place(moveLattice(grid, { matrix: affine.matrix, offset: plus(affine.offset, mean), covariance }));
-  return isZero(covariance) ? placed : after(placed, addGaussianNoise(placed, covarianceRoot(covariance), settings, solver));
+  return isZero(covariance)
+    ? placed
+    : after(placed, addGaussianNoise(placed, covarianceRoot(covariance), settings, solver));
 }

@@ -57,14 +57,17 @@ interface Part extends Focus {
 function unite(subject: Subject, parts: readonly Part[], logEvidence: number, settings: GridSettings): Focus {
   const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
   const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
-  const window = settings.fixed ? undefined : planOn(subject.lattice, mixFootprints(footprints, shares), settings).window;
+  const window = settings.fixed
+    ? undefined
+    : planOn(subject.lattice, mixFootprints(footprints, shares), settings).window;
   let united: Focus | undefined;
   for (const [i, part] of parts.entries()) {
     const seen = window ? contains(window, footprints[i].mean) && look(subject, part.term, window) : part;
     if (!seen) continue;
     united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
     for (let cell = 0; cell < seen.masses.length; cell++) united.masses[cell] += shares[i] * seen.masses[cell];
-    if (shares[i] > settings.tolerance && seen.power < united.power) united = { ...united, power: seen.power, survey: seen.survey };
+    if (shares[i] > settings.tolerance && seen.power < united.power)
+      united = { ...united, power: seen.power, survey: seen.survey };
   }
   return united ?? parts[0];
 }
@@ -73,11 +76,20 @@ function unite(subject: Subject, parts: readonly Part[], logEvidence: number, se
 export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
   const { terms, peak } = likelihood;
   const subject = subjectOf(prior);
-  const canOpen = (found: Focus): boolean => found.power < 1 && terms.length === 1 && findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
-  const isHopeless = (found: Focus): boolean => found.power < 1 && fringeShare(prior, found.window, found.masses) > 0.9 && found.best < peak - PLAUSIBLE / found.power;
+  const canOpen = (found: Focus): boolean =>
+    found.power < 1 &&
+    terms.length === 1 &&
+    findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
+  const isHopeless = (found: Focus): boolean =>
+    found.power < 1 &&
+    fringeShare(prior, found.window, found.masses) > 0.9 &&
+    found.best < peak - PLAUSIBLE / found.power;
   const found = terms.flatMap((term): Part[] => {
-    const guess = likelihood.isGaussian && !settings.fixed && worthGuessing(prior) ? guessPosterior(prior, term) : undefined;
-    const part = (guess && lookWhere(subject, term, guess, settings)) ?? focus(subject, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
+    const guess =
+      likelihood.isGaussian && !settings.fixed && worthGuessing(prior) ? guessPosterior(prior, term) : undefined;
+    const part =
+      (guess && lookWhere(subject, term, guess, settings)) ??
+      focus(subject, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
     return part ? [{ ...part, term }] : [];
   });
   if (found.length === 0) return undefined;
@@ -85,11 +97,17 @@ export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: G
     // A cyclic axis cannot zoom in. It is cut where the posterior has nothing, and the search starts again.
     const { window, masses } = found[0];
     const cut = findCut({ lattice: window, masses }, settings);
-    if (cut) return applyLikelihood(cutOpen({ lattice: compose(prior.lattice, window), masses: subject.massesOn(window) }, cut), likelihood, settings);
+    if (cut)
+      return applyLikelihood(
+        cutOpen({ lattice: compose(prior.lattice, window), masses: subject.massesOn(window) }, cut),
+        likelihood,
+        settings,
+      );
   }
   const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
   const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
-  const { window, masses, power, survey } = parts.length === 1 ? parts[0] : unite(subject, parts, logEvidence, settings);
+  const { window, masses, power, survey } =
+    parts.length === 1 ? parts[0] : unite(subject, parts, logEvidence, settings);
   const kept = parts.length === 1 ? 1 : rescale(masses, 1);
   const massLost = Math.min(1, Math.max(0, 1 - kept) + fringeShare(prior, window, masses));
   if (massLost > 0.5 && found.every((part) => part.best < peak - PLAUSIBLE)) return undefined;

@@ -38,20 +38,41 @@ export interface Feet {
 }
 
 /** `passed` is the box that forward paths were seen in. */
-function traceBack(source: Lattice, target: Lattice, flow: Flow, to: number, seconds: number, widths: Vector, passed?: Tracer): Feet {
+function traceBack(
+  source: Lattice,
+  target: Lattice,
+  flow: Flow,
+  to: number,
+  seconds: number,
+  widths: Vector,
+  passed?: Tracer,
+): Feet {
   // Backwards, a stable flow blows up. A path that strays far from all the forward ones did not start in the density.
   const [size, cycles, ends] = [widths.length, cyclesOf(source), boundsOf(target)];
-  const hull = boundsOf(source).map(([low, high], k) => [Math.min(low, passed?.low[k] ?? low, ends[k][0]), Math.max(high, passed?.high[k] ?? high, ends[k][1])]);
-  const [low, high] = [0, 1].map((side) => Float64Array.from(hull, (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2)));
+  const hull = boundsOf(source).map(([low, high], k) => [
+    Math.min(low, passed?.low[k] ?? low, ends[k][0]),
+    Math.max(high, passed?.high[k] ?? high, ends[k][1]),
+  ]);
+  const [low, high] = [0, 1].map((side) =>
+    Float64Array.from(
+      hull,
+      (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2),
+    ),
+  );
   const [fence, back] = [{ low, high }, new Tracer(flow, widths, true)];
-  const [feet, gains, { state }] = [new Float64Array(cellCount(target) * size).fill(NaN), new Float64Array(cellCount(target)), back];
+  const [feet, gains, { state }] = [
+    new Float64Array(cellCount(target) * size).fill(NaN),
+    new Float64Array(cellCount(target)),
+    back,
+  ];
   forEachBatch(target, undefined, (points, count, cells) => {
     // Without a forward pass, nothing has checked the drift yet.
     if (!passed) velocities(flow, to)(points, count, new Float64Array(count * size));
     for (let i = 0; i < count; i++) {
       for (let k = 0; k < state.length; k++) state[k] = points[i * state.length + k];
       if (!back.trace(to, -seconds, fence)) continue;
-      if (Number.isNaN(back.expansion)) throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
+      if (Number.isNaN(back.expansion))
+        throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
       for (let k = 0; k < state.length; k++) feet[cells[i] * state.length + k] = state[k];
       gains[cells[i]] = Math.exp(Math.min(back.expansion, 700));
     }
@@ -61,7 +82,14 @@ function traceBack(source: Lattice, target: Lattice, flow: Flow, to: number, sec
 
 /** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
 export const feetInPlace = (lattice: Lattice, flow: Flow, to: number, seconds: number): Feet =>
-  traceBack(lattice, lattice, flow, to, seconds, lattice.basis.map((row) => Math.hypot(...row)));
+  traceBack(
+    lattice,
+    lattice,
+    flow,
+    to,
+    seconds,
+    lattice.basis.map((row) => Math.hypot(...row)),
+  );
 
 function multiplyBy(values: Float64Array, factors: Float64Array): void {
   for (let i = 0; i < values.length; i++) values[i] *= factors[i];
@@ -71,16 +99,29 @@ function multiplyBy(values: Float64Array, factors: Float64Array): void {
 export function pullBack({ lattice, masses }: Grid, target: Lattice, { points, gains }: Feet): Outcome {
   const moved = interpolate(masses, lattice, points);
   multiplyBy(moved, gains);
-  return conserve(target, moved, totalOf(masses), Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)));
+  return conserve(
+    target,
+    moved,
+    totalOf(masses),
+    Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)),
+  );
 }
 
 /**
  * Solves ∂p/∂t = -div(fp) along the characteristics, where ṗ = -p div f. The mesh that the flow deforms cannot be
  * convolved by FFT, so the points of a new lattice are traced back to the old one.
  */
-export function advectAlongCharacteristics(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings): Outcome {
+export function advectAlongCharacteristics(
+  grid: Grid,
+  flow: Flow,
+  from: number,
+  to: number,
+  settings: GridSettings,
+): Outcome {
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
   const { footprint } = push(grid, flowMap(ahead, from, to));
-  return settle(grid, footprint, settings, (target) => pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)));
+  return settle(grid, footprint, settings, (target) =>
+    pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)),
+  );
 }

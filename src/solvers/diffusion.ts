@@ -6,7 +6,21 @@ import { plan, serves } from '../grid/plan.js';
 import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
-import { add, cholesky, eigen, gram, identity, invert, logDeterminant, type Matrix, multiply, product, safeCholesky, scale, zeros } from '../math/matrix.js';
+import {
+  add,
+  cholesky,
+  eigen,
+  gram,
+  identity,
+  invert,
+  logDeterminant,
+  type Matrix,
+  multiply,
+  product,
+  safeCholesky,
+  scale,
+  zeros,
+} from '../math/matrix.js';
 import { checkCyclicSizes, isFastSize, nextFastSize } from '../transforms/fft-sizes.js';
 import { gaussianBlur } from '../transforms/gaussian-blur.js';
 import { resample } from '../transforms/resample.js';
@@ -30,9 +44,13 @@ export const spectralHeat: HeatSolver = {
   blur(masses, { shape, cyclic }, noise, hasMargin) {
     checkCyclicSizes({ shape, cyclic });
     // Without a margin, zeros take its place, and what spreads into them is lost.
-    const padded = shape.map((size, k) => nextFastSize(hasMargin || cyclic?.[k] ? size : size + 6 * Math.sqrt(noise[k][k])));
+    const padded = shape.map((size, k) =>
+      nextFastSize(hasMargin || cyclic?.[k] ? size : size + 6 * Math.sqrt(noise[k][k])),
+    );
     if (product(padded) > Math.max(MOST_PADDED, 8 * masses.length)) {
-      throw new RangeError('The noise of this step is far wider than grid.fixed. Widen it, or leave it out so that the grid can follow.');
+      throw new RangeError(
+        'The noise of this step is far wider than grid.fixed. Widen it, or leave it out so that the grid can follow.',
+      );
     }
     return resize(gaussianBlur(resize(masses, shape, padded), padded, noise), padded, shape);
   },
@@ -61,7 +79,7 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
   if (settings.fixed) return blur(start, multiply(invert(start.lattice.basis), root));
 
   let grid = untouched(start);
-  for (let left = 1; left > 0; ) {
+  for (let left = 1; left > 0;) {
     const { lattice } = grid;
     const present = survey(grid.masses, lattice);
     const indexRoot = multiply(invert(lattice.basis), root);
@@ -78,8 +96,16 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
     } else {
       // The ringing of the splines is left for the blur to smooth, and removed once after it.
       const { window } = planned;
-      const blurred = solver.blur(resample(grid.masses, lattice, window), window, gram(multiply(invert(window.basis), pieceRoot)), true);
-      grid = after(grid, conserve(compose(lattice, window), blurred, present.moments.total, Math.exp(logDeterminant(window.basis))));
+      const blurred = solver.blur(
+        resample(grid.masses, lattice, window),
+        window,
+        gram(multiply(invert(window.basis), pieceRoot)),
+        true,
+      );
+      grid = after(
+        grid,
+        conserve(compose(lattice, window), blurred, present.moments.total, Math.exp(logDeterminant(window.basis))),
+      );
     }
   }
   return grid;

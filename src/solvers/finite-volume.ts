@@ -18,7 +18,13 @@ function limitedFace(behind: number, upwind: number, ahead: number): number {
 }
 
 /** One explicit Euler step from `p`, of `seconds[cell]` in each cell. */
-function euler(p: Float64Array, seconds: Float64Array, speeds: readonly FaceSpeeds[], tables: readonly Neighbours[], method: FiniteVolumeMethod): Float64Array {
+function euler(
+  p: Float64Array,
+  seconds: Float64Array,
+  speeds: readonly FaceSpeeds[],
+  tables: readonly Neighbours[],
+  method: FiniteVolumeMethod,
+): Float64Array {
   const next = p.slice();
   const isLimited = method === 'flux-limited';
   speeds.forEach(({ lower, upper }, axis) => {
@@ -29,7 +35,8 @@ function euler(p: Float64Array, seconds: Float64Array, speeds: readonly FaceSpee
       const left = before[cell];
       const right = beyond[cell];
       if (method === 'printed') {
-        next[cell] -= h * (Math.max(lower[cell], 0) * (value - p[left]) + Math.min(upper[cell], 0) * (p[right] - value));
+        next[cell] -=
+          h * (Math.max(lower[cell], 0) * (value - p[left]) + Math.min(upper[cell], 0) * (p[right] - value));
         continue;
       }
       if (value === 0) continue;
@@ -63,20 +70,29 @@ const STEPS_PER_LOOK = 8;
 const MOST_CHANGE = 0.02;
 
 /** Advects by finite volumes, in steps that keep the Courant number where no value can turn negative. */
-export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings, method: FiniteVolumeMethod): Outcome {
+export function advectByVolumes(
+  grid: Grid,
+  flow: Flow,
+  from: number,
+  to: number,
+  settings: GridSettings,
+  method: FiniteVolumeMethod,
+): Outcome {
   const frame = movingFrame(grid, flow, from, to, settings);
   const tables = neighbourTables(frame.start.lattice);
   const courant = method === 'flux-limited' ? 0.5 : 0.9;
   let p = withOutside(frame.start.masses);
   let speeds = frame.faceSpeeds(from);
   let rates = courantRates(speeds);
-  for (let left = to - from, longest = left; left > 0; ) {
+  for (let left = to - from, longest = left; left > 0;) {
     const needed = Math.max(Math.ceil(left / longest), Math.ceil((1.05 * leadingRate(rates, p) * left) / courant));
     checkWork(needed, p.length);
     const [h, steps] = [left / needed, Math.min(needed, flow.isSteady ? STEPS_PER_LOOK : 1)];
     if (!(flow.isSteady && settings.fixed)) {
       const [next, peak] = [frame.faceSpeeds(to - left + (steps * h) / 2), argmax(p)];
-      const change = flow.isSteady ? 0 : h * sum(next.map(({ lower }, k) => Math.abs(lower[peak] - speeds[k].lower[peak])));
+      const change = flow.isSteady
+        ? 0
+        : h * sum(next.map(({ lower }, k) => Math.abs(lower[peak] - speeds[k].lower[peak])));
       longest = change > MOST_CHANGE ? h / 2 : 1.5 * longest;
       if (change > MOST_CHANGE) continue;
       [speeds, rates] = [next, courantRates(next)];
@@ -86,7 +102,8 @@ export function advectByVolumes(grid: Grid, flow: Flow, from: number, to: number
     const seconds = rates.map((rate) => Math.min(h, courant / rate));
     const step = (values: Float64Array): Float64Array => euler(values, seconds, speeds, tables, method);
     // The strong-stability-preserving Runge-Kutta method of order three, or Euler's.
-    for (let i = 0; i < steps; i++) p = method === 'flux-limited' ? blend(step(blend(step(step(p)), p, 1 / 4)), p, 2 / 3) : step(p);
+    for (let i = 0; i < steps; i++)
+      p = method === 'flux-limited' ? blend(step(blend(step(step(p)), p, 1 / 4)), p, 2 / 3) : step(p);
     left = steps === needed ? 0 : left - steps * h;
   }
   const outcome = conserve(frame.latticeAt(to), p.slice(0, -1), sum(grid.masses));

@@ -32,12 +32,19 @@ export function look(subject: Subject, logLikelihood: LogFunction, chosen?: Wind
 }
 
 /** The posterior on the lattice planned for a guess, if it then turns out to be resolved there and well inside. */
-export function lookWhere(subject: Subject, logLikelihood: LogFunction, guess: Footprint, settings: GridSettings): Focus | undefined {
+export function lookWhere(
+  subject: Subject,
+  logLikelihood: LogFunction,
+  guess: Footprint,
+  settings: GridSettings,
+): Focus | undefined {
   const { window, resolution, depth } = planOn(subject.lattice, guess, settings);
   const found = look(subject, logLikelihood, window);
   if (!found || found.power < 1 || found.survey.resolution < 0.85 * resolution) return undefined;
   const { mean, covariance } = found.survey;
-  const isInside = window.shape.every((size, k) => Math.min(mean[k], size - 1 - mean[k]) > 0.92 * Math.sqrt(2 * depth * covariance[k][k]));
+  const isInside = window.shape.every(
+    (size, k) => Math.min(mean[k], size - 1 - mean[k]) > 0.92 * Math.sqrt(2 * depth * covariance[k][k]),
+  );
   return isInside ? found : undefined;
 }
 
@@ -62,7 +69,9 @@ export function focus(
     const next = planOn(subject.lattice, mapFootprint(found.survey, found.window), settings);
     const fits = settings.points === undefined || found.window.shape.every((size) => size === settings.points);
     const isResolved = found.power === 1 && found.survey.resolution >= (level === 0 ? 0.92 : 0.75) * next.resolution;
-    const gains = logDeterminant(next.window.basis) < logDeterminant(found.window.basis) - 0.15 || next.resolution > 1.1 * found.survey.resolution;
+    const gains =
+      logDeterminant(next.window.basis) < logDeterminant(found.window.basis) - 0.15 ||
+      next.resolution > 1.1 * found.survey.resolution;
     if (fits && (isResolved || !gains)) break;
     if (found.power === 1 && found.survey.resolution > 0.5 && ++refinements > MOST_REFINEMENTS) break;
     const closer = look(subject, logLikelihood, next.window);

@@ -58,7 +58,12 @@ export function columnsFor(move: Move, target: Lattice, threshold: number): (sou
 
   return (source) => {
     if (move.kind === 'general' || !kernel || !reaches) {
-      return fill((move as GeneralMove).logDensitiesFrom(Float64Array.from(source)), target.origin, zeros(shape.length), shape);
+      return fill(
+        (move as GeneralMove).logDensitiesFrom(Float64Array.from(source)),
+        target.origin,
+        zeros(shape.length),
+        shape,
+      );
     }
     const image = mapOne(move.map, source);
     const limits = apply(dual, minus(image, target.origin)).map((centre, k) => {
@@ -69,6 +74,12 @@ export function columnsFor(move: Move, target: Lattice, threshold: number): (sou
     const first = limits.map(([low]) => low);
     // A mixture's peak is only a bound, which would cut too much.
     const peak = move.noise.gaussian && move.noise.peak;
-    return fill(kernel.logDensities, minus(pointAt(target, first), image), first, limits.map(([low, high]) => high - low + 1), peak);
+    return fill(
+      kernel.logDensities,
+      minus(pointAt(target, first), image),
+      first,
+      limits.map(([low, high]) => high - low + 1),
+      peak,
+    );
   };
 }

@@ -32,7 +32,12 @@ export function checkPairs(sources: number, targets: number): void {
 }
 
 /** P'(j) = Σᵢ p(ξ'ⱼ | ξᵢ) P(i) δ', over the cells that have mass. */
-export function sumKernel({ lattice, masses }: Grid, move: Move, target: Lattice, { threshold, cache }: KernelMethod): { masses: Float64Array; report: KernelReport } {
+export function sumKernel(
+  { lattice, masses }: Grid,
+  move: Move,
+  target: Lattice,
+  { threshold, cache }: KernelMethod,
+): { masses: Float64Array; report: KernelReport } {
   const result = new Float64Array(cellCount(target));
   const sources = masses.reduce((count, mass) => count + Number(mass !== 0), 0);
   if (threshold === Infinity || move.kind === 'general') checkPairs(sources, result.length);
@@ -52,7 +57,15 @@ export function sumKernel({ lattice, masses }: Grid, move: Move, target: Lattice
     if (++visited % 1024 === 0) checkPairs(sources, Math.round(entries / visited));
   }
   const droppedMass = Math.max(0, 1 - sum(result) / sum(masses));
-  return { masses: result, report: { sparsity: Math.max(0, 1 - entries / sources / result.length), droppedMass, cached: hits / sources, cacheBytes: cache?.bytes ?? 0 } };
+  return {
+    masses: result,
+    report: {
+      sparsity: Math.max(0, 1 - entries / sources / result.length),
+      droppedMass,
+      cached: hits / sources,
+      cacheBytes: cache?.bytes ?? 0,
+    },
+  };
 }
 
 /** Where a move sends a density, and how sharply its kernel depends on the source's index. */
@@ -74,13 +87,21 @@ export function predictByKernel(grid: Grid, move: Move, method: KernelMethod, se
   const present = survey(grid.masses, grid.lattice);
   const { footprint, sharpness } = forecast(grid, move);
   const summand = { ...present, grain: productGrain(present.grain, sharpness) };
-  const planned = settings.fixed ? undefined : planOn(grid.lattice, { ...summand, grain: scale(summand.grain, QUADRATURE_SLACK) }, { ...settings, cheapCells: method.cheapCells });
+  const planned = settings.fixed
+    ? undefined
+    : planOn(
+        grid.lattice,
+        { ...summand, grain: scale(summand.grain, QUADRATURE_SLACK) },
+        { ...settings, cheapCells: method.cheapCells },
+      );
   const source = planned ? reframe(grid, planned.window) : untouched(grid);
   const resolution = planned ? planned.resolution / Math.sqrt(QUADRATURE_SLACK) : resolutionOf(summand);
   const compute = (target: Lattice): Outcome => {
     const { masses, report } = sumKernel(source, move, target, method);
     return { ...conserve(target, masses, sum(source.masses)), resolution, ...(method.cache && { kernel: report }) };
   };
-  const result = settings.fixed ? compute(settings.fixed) : settle(grid, footprint, { ...settings, cheapCells: method.cheapCells }, compute);
+  const result = settings.fixed
+    ? compute(settings.fixed)
+    : settle(grid, footprint, { ...settings, cheapCells: method.cheapCells }, compute);
   return after(source, result);
 }

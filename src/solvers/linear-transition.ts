@@ -1,4 +1,16 @@
-import { add, apply, identity, type Matrix, multiply, plus, sandwich, scale, sum, transpose, type Vector } from '../math/matrix.js';
+import {
+  add,
+  apply,
+  identity,
+  type Matrix,
+  multiply,
+  plus,
+  sandwich,
+  scale,
+  sum,
+  transpose,
+  type Vector,
+} from '../math/matrix.js';
 import type { AffineTransition } from './affine.js';
 
 /** dx = (Fx + l) dt + dw, with E[dw dwᵀ] = Q dt. */
@@ -29,13 +41,32 @@ export function constantTransition({ F, l, Q }: Coefficients, seconds: number): 
   for (let order = 2; order <= 14 + 2 * F.length; order++) {
     const step = scale(F, h / order);
     const half = multiply(step, term.covariance);
-    term = { matrix: multiply(step, term.matrix), offset: apply(step, term.offset), covariance: add(half, transpose(half)) };
-    total = { matrix: add(total.matrix, term.matrix), offset: plus(total.offset, term.offset), covariance: add(total.covariance, term.covariance) };
-    if (isNegligible(term.matrix, total.matrix) && isNegligible(term.covariance, total.covariance) && isNegligible([term.offset], [total.offset])) break;
+    term = {
+      matrix: multiply(step, term.matrix),
+      offset: apply(step, term.offset),
+      covariance: add(half, transpose(half)),
+    };
+    total = {
+      matrix: add(total.matrix, term.matrix),
+      offset: plus(total.offset, term.offset),
+      covariance: add(total.covariance, term.covariance),
+    };
+    if (
+      isNegligible(term.matrix, total.matrix) &&
+      isNegligible(term.covariance, total.covariance) &&
+      isNegligible([term.offset], [total.offset])
+    )
+      break;
   }
-  const whole = (part: AffineTransition): AffineTransition => ({ ...part, matrix: add(identity(F.length), part.matrix) });
+  const whole = (part: AffineTransition): AffineTransition => ({
+    ...part,
+    matrix: add(identity(F.length), part.matrix),
+  });
   for (let i = 0; i < doublings; i++) {
-    total = { ...chain(whole(total), whole(total)), matrix: add(multiply(total.matrix, total.matrix), total.matrix, 2) };
+    total = {
+      ...chain(whole(total), whole(total)),
+      matrix: add(multiply(total.matrix, total.matrix), total.matrix, 2),
+    };
   }
   return whole(total);
 }
@@ -44,7 +75,8 @@ const isNegligible = (term: Matrix, total: Matrix): boolean =>
   term.every((row, i) => row.every((value, j) => Math.abs(value) <= 1e-17 * Math.abs(total[i][j])));
 
 function blend(nodes: readonly Coefficients[], weights: Vector): Coefficients {
-  const mix = (parts: readonly Matrix[]): Matrix => parts.map((part, i) => scale(part, weights[i])).reduce((a, b) => add(a, b));
+  const mix = (parts: readonly Matrix[]): Matrix =>
+    parts.map((part, i) => scale(part, weights[i])).reduce((a, b) => add(a, b));
   return { F: mix(nodes.map(({ F }) => F)), l: mix(nodes.map(({ l }) => [l]))[0], Q: mix(nodes.map(({ Q }) => Q)) };
 }
 
@@ -82,10 +114,15 @@ export function varyingTransition(at: (t: number) => Coefficients, from: number,
   let total = constantTransition(at(from), 0);
   for (let done = 0, length = GOLDEN * seconds, tries = 0; done < seconds; tries++) {
     if (tries > MOST_PIECES) {
-      throw new RangeError(`The dynamics vary too fast to be followed from t = ${from} to t = ${to}. Check their units of time.`);
+      throw new RangeError(
+        `The dynamics vary too fast to be followed from t = ${from} to t = ${to}. Check their units of time.`,
+      );
     }
     const [t, piece] = [from + done, Math.min(length, seconds - done)];
-    const fine = chain(total, chain(magnus(at, t, GOLDEN * piece), magnus(at, t + GOLDEN * piece, (1 - GOLDEN) * piece)));
+    const fine = chain(
+      total,
+      chain(magnus(at, t, GOLDEN * piece), magnus(at, t + GOLDEN * piece, (1 - GOLDEN) * piece)),
+    );
     const error = discrepancy(chain(total, magnus(at, t, piece)), fine);
     if (error <= TOLERANCE || piece <= shortest) [total, done] = [fine, piece === length ? done + piece : seconds];
     length = Math.max(shortest, piece * Math.min(4, Math.max(0.2, 0.9 * (TOLERANCE / error) ** 0.2 || 0)));

@@ -3,7 +3,23 @@ import { type Lattice, type Window } from '../grid/lattice.js';
 import { totalOf } from '../grid/masses.js';
 import type { GridSettings } from '../grid/settings.js';
 import { gaussianFootprint } from '../grid/footprint.js';
-import { cholesky, column, diagonal, gram, invert, isZero, type Matrix, minus, multiply, product, safeCholesky, sandwich, scale, trace, zeros } from '../math/matrix.js';
+import {
+  cholesky,
+  column,
+  diagonal,
+  gram,
+  invert,
+  isZero,
+  type Matrix,
+  minus,
+  multiply,
+  product,
+  safeCholesky,
+  sandwich,
+  scale,
+  trace,
+  zeros,
+} from '../math/matrix.js';
 import { deposit } from '../transforms/scattered.js';
 import { spectralHeat } from './diffusion.js';
 import { kernelOf, type Move } from './move.js';
@@ -15,14 +31,24 @@ import { settle } from './settle.js';
 const WIDEST_SPACING = 1.1;
 
 /** A window with cells small enough that their images lie no further apart than the target's cells. */
-function finerWindow({ shape, cyclic }: Lattice, jacobians: readonly Matrix[], target: Lattice, maxCells: number): Window | undefined {
+function finerWindow(
+  { shape, cyclic }: Lattice,
+  jacobians: readonly Matrix[],
+  target: Lattice,
+  maxCells: number,
+): Window | undefined {
   const dual = invert(target.basis);
   const inCells = jacobians.map((jacobian) => multiply(dual, jacobian));
   const spacings = shape.map((_, k) => Math.max(1, ...inCells.map((steps) => Math.hypot(...column(steps, k)))));
   if (Math.max(...spacings) <= WIDEST_SPACING) return undefined;
   const excess = Math.max(1, (product(spacings) * product(shape)) / (4 * maxCells)) ** (1 / shape.length);
   const sizes = shape.map((size, k) => Math.ceil(size * Math.max(1, spacings[k] / excess)));
-  return { origin: zeros(shape.length), basis: diagonal(shape.map((size, k) => size / sizes[k])), shape: sizes, cyclic };
+  return {
+    origin: zeros(shape.length),
+    basis: diagonal(shape.map((size, k) => size / sizes[k])),
+    shape: sizes,
+    cyclic,
+  };
 }
 
 /** The axes of the source as the map turns them, if it leaves them distinct and the cyclic ones as they are. */
@@ -41,16 +67,23 @@ export function predictByMap(grid: Grid, move: Move, settings: GridSettings): Ou
   const { map, noise } = move;
   const kernel = noise.gaussian ? undefined : kernelOf(noise);
   // Where the map folds, the image is singular. A trace of Gaussian noise lets a lattice hold it until the kernel comes.
-  const { mean, covariance } = noise.gaussian ?? { mean: zeros(noise.dimension), covariance: scale(kernelOf(noise).footprint.grain, 1e-3) };
+  const { mean, covariance } = noise.gaussian ?? {
+    mean: zeros(noise.dimension),
+    covariance: scale(kernelOf(noise).footprint.grain, 1e-3),
+  };
   const { cells, footprint, jacobians } = push(grid, map, gaussianFootprint(mean, covariance));
   const compute = (target: Lattice): Outcome => {
     const window = finerWindow(grid.lattice, jacobians, target, settings.maxCells);
     const source = window ? reframe(grid, window) : untouched(grid);
     const images = window || !cells ? pushCells(source, map) : cells;
     const deposits = deposit(images.masses, images.points, { ...target, origin: minus(target.origin, mean) });
-    const masses = isZero(covariance) ? deposits : spectralHeat.blur(deposits, target, sandwich(invert(target.basis), covariance), !settings.fixed);
+    const masses = isZero(covariance)
+      ? deposits
+      : spectralHeat.blur(deposits, target, sandwich(invert(target.basis), covariance), !settings.fixed);
     return after(source, conserve(target, masses, totalOf(grid.masses)));
   };
-  const mapped = settings.fixed ? compute(settings.fixed) : settle(grid, footprint, settings, compute, carriedAxes(grid.lattice, jacobians, footprint.covariance));
+  const mapped = settings.fixed
+    ? compute(settings.fixed)
+    : settle(grid, footprint, settings, compute, carriedAxes(grid.lattice, jacobians, footprint.covariance));
   return kernel ? after(mapped, addSampledNoise(mapped, kernel, settings)) : mapped;
 }

@@ -79,7 +79,9 @@ const outlines = new WeakMap<Distribution, Outline>();
 /** The noise as a kernel to be sampled. */
 export function kernelOf(noise: Distribution): Outline {
   if (!noise.logDensities) {
-    throw new RangeError('The noise of the dynamics is singular, so it cannot be sampled as a kernel. Make it Gaussian and use scheme pmp or wave.');
+    throw new RangeError(
+      'The noise of the dynamics is singular, so it cannot be sampled as a kernel. Make it Gaussian and use scheme pmp or wave.',
+    );
   }
   const known = outlines.get(noise) ?? noise.outline(KERNEL_POINTS);
   outlines.set(noise, known);

@@ -32,8 +32,20 @@ function speedsAcross(lattice: Lattice, flow: Flow, t: number, glide: Vector, ax
   const { shape, cyclic } = lattice;
   const size = shape.length;
   const normal = invert(lattice.basis)[axis];
-  const faces = { ...lattice, origin: pointAt(lattice, shape.map((_, k) => (k === axis ? -0.5 : 0))), shape: shape.with(axis, shape[axis] + 1) };
-  const [drift, batch, all, own] = [velocities(flow, t), new Float64Array(BATCH * size), new Float64Array(cellCount(faces)), dot(normal, glide)];
+  const faces = {
+    ...lattice,
+    origin: pointAt(
+      lattice,
+      shape.map((_, k) => (k === axis ? -0.5 : 0)),
+    ),
+    shape: shape.with(axis, shape[axis] + 1),
+  };
+  const [drift, batch, all, own] = [
+    velocities(flow, t),
+    new Float64Array(BATCH * size),
+    new Float64Array(cellCount(faces)),
+    dot(normal, glide),
+  ];
   forEachBatch(faces, undefined, (points, count, cells) => {
     drift(points, count, batch);
     for (let i = 0; i < count; i++) {
@@ -54,26 +66,45 @@ function speedsAcross(lattice: Lattice, flow: Flow, t: number, glide: Vector, ax
 }
 
 /** The frame that holds the density at both ends of a span, with room for `noise`. A fixed lattice stands still. */
-export function movingFrame(grid: Grid, flow: Flow, from: number, to: number, settings: GridSettings, noise?: Matrix): MovingFrame {
+export function movingFrame(
+  grid: Grid,
+  flow: Flow,
+  from: number,
+  to: number,
+  settings: GridSettings,
+  noise?: Matrix,
+): MovingFrame {
   let [start, glide] = [untouched(grid), zeros(flow.states.length)];
   if (!settings.fixed) {
     const present = survey(grid.masses, grid.lattice);
     const dual = invert(grid.lattice.basis);
     const { footprint } = push(grid, flowMap(new Tracer(flow, featureWidths(grid), false), from, to));
     glide = minus(footprint.mean, pointAt(grid.lattice, present.mean)).map((distance) => distance / (to - from));
-    const both = mixFootprints([present, mapFootprint(footprint, { origin: minus(present.mean, apply(dual, footprint.mean)), basis: dual })], [1, 1]);
+    const both = mixFootprints(
+      [present, mapFootprint(footprint, { origin: minus(present.mean, apply(dual, footprint.mean)), basis: dual })],
+      [1, 1],
+    );
     const wide = noise ? convolveFootprints(both, gaussianFootprint(zeros(dual.length), sandwich(dual, noise))) : both;
-    start = reframe(grid, planOn(grid.lattice, { ...wide, grain: scale(both.grain, FINITE_DIFFERENCE_FINENESS) }, settings).window);
+    start = reframe(
+      grid,
+      planOn(grid.lattice, { ...wide, grain: scale(both.grain, FINITE_DIFFERENCE_FINENESS) }, settings).window,
+    );
   }
-  const latticeAt = (t: number): Lattice => settings.fixed ?? { ...start.lattice, origin: plus(start.lattice.origin, glide, t - from) };
-  return { start, latticeAt, faceSpeeds: (t) => glide.map((_, axis) => speedsAcross(latticeAt(t), flow, t, glide, axis)) };
+  const latticeAt = (t: number): Lattice =>
+    settings.fixed ?? { ...start.lattice, origin: plus(start.lattice.origin, glide, t - from) };
+  return {
+    start,
+    latticeAt,
+    faceSpeeds: (t) => glide.map((_, axis) => speedsAcross(latticeAt(t), flow, t, glide, axis)),
+  };
 }
 
 /** For each cell, how many cells a second the drift crosses there, summed over the axes. */
 export function courantRates(speeds: readonly FaceSpeeds[]): Float64Array {
   const rates = new Float64Array(speeds[0].lower.length);
   for (const { lower, upper } of speeds) {
-    for (let cell = 0; cell < rates.length; cell++) rates[cell] += Math.max(Math.abs(lower[cell]), Math.abs(upper[cell]), upper[cell] - lower[cell]);
+    for (let cell = 0; cell < rates.length; cell++)
+      rates[cell] += Math.max(Math.abs(lower[cell]), Math.abs(upper[cell]), upper[cell] - lower[cell]);
   }
   return rates;
 }
@@ -91,5 +122,7 @@ const MOST_WORK = 1e9;
 
 export function checkWork(steps: number, cells: number): void {
   if (steps * Math.max(cells, 1e4) <= MOST_WORK) return;
-  throw new RangeError(`The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`);
+  throw new RangeError(
+    `The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`,
+  );
 }

@@ -7,7 +7,24 @@ import { survey } from '../grid/survey.js';
 import { pointMoments } from '../density/weighted-points.js';
 import { thicken } from '../math/covariance.js';
 import { BATCH } from '../math/log-function.js';
-import { add, apply, column, dot, envelope, invert, type Matrix, minus, plus, quadratic, range, sandwich, scale, sum, transpose, type Vector } from '../math/matrix.js';
+import {
+  add,
+  apply,
+  column,
+  dot,
+  envelope,
+  invert,
+  type Matrix,
+  minus,
+  plus,
+  quadratic,
+  range,
+  sandwich,
+  scale,
+  sum,
+  transpose,
+  type Vector,
+} from '../math/matrix.js';
 import { mapOne, type PointMap } from './move.js';
 
 /** Points with masses, one after another. */
@@ -48,18 +65,27 @@ export function probes({ lattice, masses }: Grid, count: number, level = 0.02): 
 
 /** The derivative of a map along each column of `steps`, by central differences over half a step. */
 export const derivative = (map: PointMap, point: Vector, steps: Matrix): number[][] =>
-  transpose(range(steps.length).map((k) => {
-    const [ahead, back] = [0.25, -0.25].map((side) => mapOne(map, plus(point, column(steps, k), side)));
-    return minus(ahead, back).map((value) => 2 * value);
-  }));
+  transpose(
+    range(steps.length).map((k) => {
+      const [ahead, back] = [0.25, -0.25].map((side) => mapOne(map, plus(point, column(steps, k), side)));
+      return minus(ahead, back).map((value) => 2 * value);
+    }),
+  );
 
-export const average = (matrices: readonly Matrix[]): number[][] => scale(matrices.reduce((a, b) => add(a, b)), 1 / matrices.length);
+export const average = (matrices: readonly Matrix[]): number[][] =>
+  scale(
+    matrices.reduce((a, b) => add(a, b)),
+    1 / matrices.length,
+  );
 
 /** The footprint of weighted points, whose grain must be known from elsewhere. */
 export function scatterFootprint({ points, masses }: Scatter, grain: Matrix): Footprint {
   const size = grain.length;
   const cells = new Int32Array(masses.length).map((_, i) => i);
-  const { mean, covariance } = pointMoments({ masses, forEach: (visit) => visit(points, masses.length, cells) }, grain.map(() => undefined));
+  const { mean, covariance } = pointMoments(
+    { masses, forEach: (visit) => visit(points, masses.length, cells) },
+    grain.map(() => undefined),
+  );
   return {
     mean,
     covariance: envelope(grain, covariance),
@@ -103,21 +129,32 @@ export function push(grid: Grid, map: PointMap, noise?: Footprint): Pushed {
   const present = survey(grid.masses, lattice);
   const [peak, ...flanks] = probes(grid, PROBES + 2 * lattice.shape.length, 1e-4);
   const [centre, central] = [mapOne(map, peak), derivative(map, peak, lattice.basis)];
-  const grainUnder = (jacobian: Matrix): Matrix => thicken(noise ? add(sandwich(jacobian, present.grain), noise.grain) : sandwich(jacobian, present.grain), centre);
+  const grainUnder = (jacobian: Matrix): Matrix =>
+    thicken(noise ? add(sandwich(jacobian, present.grain), noise.grain) : sandwich(jacobian, present.grain), centre);
   const finish = (bare: Footprint, grain: Matrix): Footprint => {
     const whole = noise ? convolveFootprints(bare, noise) : bare;
     return { ...whole, covariance: add(whole.covariance, grain, 1e-3), grain };
   };
 
   const [dual, sharpness] = [invert(lattice.basis), invert(grainUnder(central))];
-  const tangent = { origin: minus(centre, apply(central, apply(dual, minus(peak, lattice.origin)))), basis: central, shape: lattice.shape };
-  const strays = (place: Vector): boolean => quadratic(sharpness, minus(mapOne(map, place), pointAt(tangent, apply(dual, minus(place, lattice.origin))))) > STRAIGHT ** 2;
-  if (!flanks.some(strays)) return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
+  const tangent = {
+    origin: minus(centre, apply(central, apply(dual, minus(peak, lattice.origin)))),
+    basis: central,
+    shape: lattice.shape,
+  };
+  const strays = (place: Vector): boolean =>
+    quadratic(sharpness, minus(mapOne(map, place), pointAt(tangent, apply(dual, minus(place, lattice.origin))))) >
+    STRAIGHT ** 2;
+  if (!flanks.some(strays))
+    return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
 
   const cells = pushCells(grid, map);
   const jacobians = probes(grid, PROBES).map((place) => derivative(map, place, lattice.basis));
   const grain = invert(average(jacobians.map((jacobian) => invert(grainUnder(jacobian)))));
-  const bare = scatterFootprint(cells, thicken(average(jacobians.map((jacobian) => scale(sandwich(jacobian, present.grain), 0.25))), centre));
+  const bare = scatterFootprint(
+    cells,
+    thicken(average(jacobians.map((jacobian) => scale(sandwich(jacobian, present.grain), 0.25))), centre),
+  );
   const footprint = finish(bare, grain);
   return { cells, jacobians, footprint: { ...footprint, covariance: envelope(grain, footprint.covariance) } };
 }

@@ -4,7 +4,19 @@ import { evaluate, type Lattice } from '../grid/lattice.js';
 import { planOn, resolutionOf } from '../grid/plan.js';
 import type { GridSettings } from '../grid/settings.js';
 import { survey } from '../grid/survey.js';
-import { add, apply, envelope, identity, invert, logDeterminant, type Matrix, plus, scale, sum, type Vector } from '../math/matrix.js';
+import {
+  add,
+  apply,
+  envelope,
+  identity,
+  invert,
+  logDeterminant,
+  type Matrix,
+  plus,
+  scale,
+  sum,
+  type Vector,
+} from '../math/matrix.js';
 import type { Outline } from '../models/distributions/distribution.js';
 import { forwardFft, inverseFft } from '../transforms/fft.js';
 import { checkCyclicSizes, nextFastSize } from '../transforms/fft-sizes.js';
@@ -21,7 +33,10 @@ export const extents = (footprint: Footprint, depth: number): [number, number][]
   identity(footprint.mean.length).map((axis, k) => {
     const deviation = Math.sqrt(footprint.covariance[k][k]);
     const cumulant = footprint.cumulant(axis.map((value) => value / deviation));
-    return [footprint.mean[k] - deviation * reach(cumulant, -1, depth), footprint.mean[k] + deviation * reach(cumulant, 1, depth)];
+    return [
+      footprint.mean[k] - deviation * reach(cumulant, -1, depth),
+      footprint.mean[k] + deviation * reach(cumulant, 1, depth),
+    ];
   });
 
 /** The grain of a product of two densities: what a sum over cells of density times kernel must resolve. */
@@ -44,7 +59,11 @@ export function convolveSampled({ lattice, masses }: Grid, kernel: Outline, cent
     return [Math.min(Math.max(Math.floor(low), -most), 0), Math.max(Math.min(Math.ceil(high), most), 0)];
   });
   const first = limits.map(([low]) => low);
-  const support = { origin: plus(centre, apply(basis, first)), basis, shape: limits.map(([low, high]) => high - low + 1) };
+  const support = {
+    origin: plus(centre, apply(basis, first)),
+    basis,
+    shape: limits.map(([low, high]) => high - low + 1),
+  };
   const logVolume = logDeterminant(basis);
   const weights = evaluate(kernel.logDensities, support).map((log) => Math.exp(log + logVolume));
   const padded = shape.map((size, k) => nextFastSize(size + (cyclic?.[k] ? 0 : Math.max(-limits[k][0], limits[k][1]))));

@@ -24,7 +24,11 @@ const MOST_ROUNDS = 3;
  * result turns out cut off or too sharp for it. With `frame`, the first lattice is kept triangular in those axes.
  */
 export function settle<Result extends Outcome>(
-  source: Grid, guess: Footprint, settings: GridSettings, compute: (lattice: Lattice) => Result, frame?: Matrix,
+  source: Grid,
+  guess: Footprint,
+  settings: GridSettings,
+  compute: (lattice: Lattice) => Result,
+  frame?: Matrix,
 ): Result {
   let planned = planAfter(source.lattice, guess, settings, frame);
   for (let round = 1; ; round++) {

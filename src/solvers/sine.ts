@@ -15,7 +15,12 @@ export function sineSteps(values: Float64Array, shape: Vector, variances: Vector
   const axes = range(shape.length).filter((k) => variances[k] > 0);
   const spectrum = values.slice();
   for (const axis of axes) sineTransform(spectrum, shape, axis);
-  const losses = shape.map((size, k) => Float64Array.from({ length: size }, (_, j) => (variances[k] / steps) * (1 - Math.cos((Math.PI * (j + 1)) / (size + 1)))));
+  const losses = shape.map((size, k) =>
+    Float64Array.from(
+      { length: size },
+      (_, j) => (variances[k] / steps) * (1 - Math.cos((Math.PI * (j + 1)) / (size + 1))),
+    ),
+  );
   const index = new Int32Array(shape.length);
   for (let cell = 0; cell < spectrum.length; cell++, advance(index, shape, shape.length)) {
     let eigenvalue = 1;
@@ -31,11 +36,13 @@ function noiseDirections(noise: Matrix, deviations: Vector): number[][] {
   const left = range(noise.length);
   const negligible = 1e-12 * Math.max(...noise.map((row, k) => row[k] / deviations[k] ** 2));
   const directions: number[][] = [];
-  for (let rest = noise; left.length > 0; ) {
+  for (let rest = noise; left.length > 0;) {
     const sizes = left.map((k) => rest[k][k] / deviations[k] ** 2);
     const largest = Math.max(...sizes);
     const [next] = left.splice(sizes.indexOf(largest), 1);
-    const lean = rest[next].map((value, k) => (k === next ? 1 : largest > negligible && left.includes(k) ? value / rest[next][next] : 0));
+    const lean = rest[next].map((value, k) =>
+      k === next ? 1 : largest > negligible && left.includes(k) ? value / rest[next][next] : 0,
+    );
     directions.push(lean.map((value) => value * deviations[next]));
     rest = add(rest, outer(lean), -rest[next][next]);
   }
@@ -50,10 +57,13 @@ export const sineHeat: HeatSolver = {
     return axesAlong(noiseDirections(noise, deviations), grain);
   },
   blur(masses, { shape, cyclic }, noise, hasMargin) {
-    if (cyclic) throw new RangeError('The sine transform has walls, so it cannot go round a periodic state. Use scheme pmp.');
+    if (cyclic)
+      throw new RangeError('The sine transform has walls, so it cannot go round a periodic state. Use scheme pmp.');
     const largest = Math.max(...noise.map((row, k) => row[k]));
     if (!hasMargin && noise.some((row, i) => row.some((value, j) => i !== j && Math.abs(value) > 1e-9 * largest))) {
-      throw new RangeError('The sine transform needs noise that is uncorrelated along the axes of a fixed grid. Let the grid follow, or use scheme pmp.');
+      throw new RangeError(
+        'The sine transform needs noise that is uncorrelated along the axes of a fixed grid. Let the grid follow, or use scheme pmp.',
+      );
     }
     const variances = noise.map((row, k) => (row[k] > 1e-12 * largest ? row[k] : 0));
     // A step is stable up to a total of 1 cell². At 1/3 along an axis, its kurtosis is that of a Gaussian.

@@ -1,7 +1,24 @@
 import type { Grid } from '../grid/grid.js';
 import { survey } from '../grid/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
-import { add, cholesky, column, diagonal, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, trace, transpose, type Vector, zeros } from '../math/matrix.js';
+import {
+  add,
+  cholesky,
+  column,
+  diagonal,
+  invert,
+  isFiniteMatrix,
+  type Matrix,
+  multiply,
+  plus,
+  sandwich,
+  scale,
+  sum,
+  trace,
+  transpose,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
 import { makeRoom } from './affine.js';
 import { type Flow, velocities } from './flow.js';
 import { constantTransition } from './linear-transition.js';
@@ -16,7 +33,8 @@ export const jacobianAt = (map: PointMap, point: Vector, steps: Vector): Matrix 
   derivative(map, point, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));
 
 /** How fast a linear flow turns or stretches, whatever the units of the states. */
-export const rateOf = (A: Matrix): number => Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
+export const rateOf = (A: Matrix): number =>
+  Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
 
 /**
  * Splitting gives noise to one state long before the drift passes it on to another, and in between a density that began
@@ -28,13 +46,18 @@ export function thickenForFlow(grid: Grid, flow: Flow, t: number, seconds: numbe
   const first = mapOne(drift, peak);
   const later = Float64Array.from(first);
   flow.velocity(Float64Array.from(plus(peak, first, seconds / 2)), t + seconds / 2, later);
-  const travels = first.map((speed, k) => seconds * (Math.abs(speed) + (Number.isFinite(later[k]) ? Math.abs(later[k]) : 0)));
+  const travels = first.map(
+    (speed, k) => seconds * (Math.abs(speed) + (Number.isFinite(later[k]) ? Math.abs(later[k]) : 0)),
+  );
   const sizes = travels.map((travel, k) => travel + Math.abs(peak[k]));
   const clear = diagonal(travels.map((travel, k) => (1e-4 * travel + 1e-9 * Math.abs(peak[k])) ** 2));
   if (!Q) return makeRoom(grid, clear, 0.01);
   const steps = sizes.map((size, k) => 1e-6 * size + 1e-3 * Math.sqrt(Q[k][k] * seconds) || 1e-9);
   const A = jacobianAt(drift, peak, steps);
-  const { covariance } = constantTransition({ F: scale(A, -1), l: zeros(Q.length), Q }, Math.min(seconds, MOST_TURN / rateOf(A)));
+  const { covariance } = constantTransition(
+    { F: scale(A, -1), l: zeros(Q.length), Q },
+    Math.min(seconds, MOST_TURN / rateOf(A)),
+  );
   return makeRoom(grid, add(covariance, clear), 0.01);
 }
 
@@ -44,7 +67,14 @@ export function thickenForFlow(grid: Grid, flow: Flow, t: number, seconds: numbe
  * Splitting integrates the noise by the trapezoidal rule. Where the drift has the Jacobian A, and L = AQ + QAᵀ, that
  * leaves (h²/12)(ΦLΦᵀ - L) in the covariance. This is averaged over states that the density reaches.
  */
-export function splittingStep(grid: Grid, flow: Flow, Q: Matrix, t: number, seconds: number, tolerance: number): number {
+export function splittingStep(
+  grid: Grid,
+  flow: Flow,
+  Q: Matrix,
+  t: number,
+  seconds: number,
+  tolerance: number,
+): number {
   const size = Q.length;
   const grain = sandwich(grid.lattice.basis, survey(grid.masses, grid.lattice).grain);
   const root = covarianceRoot(scale(Q, seconds));
@@ -65,6 +95,8 @@ export function splittingStep(grid: Grid, flow: Flow, Q: Matrix, t: number, seco
     const relative = sandwich(invert(cholesky(thicken(result, zeros(size)))), add(sandwich(matrix, L), L, -1));
     return { rate, error: isFiniteMatrix(relative) ? Math.hypot(...relative.flat()) / 12 : 0 };
   });
-  const [error, rate] = [local.map((found) => found.error), local.map((found) => found.rate)].map((values) => sum(values) / PROBES);
+  const [error, rate] = [local.map((found) => found.error), local.map((found) => found.rate)].map(
+    (values) => sum(values) / PROBES,
+  );
   return Math.min(Math.sqrt(tolerance / error), MOST_TURN / rate);
 }

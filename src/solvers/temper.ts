@@ -41,7 +41,13 @@ export function temper(prior: Float64Array, logs: Float64Array, indexing: Indexi
   const best = logs[top];
   if (best === -Infinity) return undefined;
   const full = weigh(prior, logs, best, 1);
-  let result: Tempered = { masses: full.masses, survey: survey(full.masses, indexing), power: 1, logEvidence: full.logTotal, best };
+  let result: Tempered = {
+    masses: full.masses,
+    survey: survey(full.masses, indexing),
+    power: 1,
+    logEvidence: full.logTotal,
+    best,
+  };
   const retry = ({ masses }: { masses: Float64Array }, power: number): void => {
     result = { ...result, masses, survey: survey(masses, indexing), power };
   };
@@ -50,11 +56,24 @@ export function temper(prior: Float64Array, logs: Float64Array, indexing: Indexi
   if (fall(logs, shape, top, 4) < 6 * curvature) {
     for (let distance = 1; distance <= 4 && result.survey.resolution < VISIBLE; distance *= 2) {
       const ceiling = best - fall(logs, shape, top, distance) / 2;
-      if (ceiling < best) retry(weigh(prior, logs.map((value) => -logAdd(-value, -ceiling)), ceiling, 1), 0.25 / distance ** 2);
+      if (ceiling < best)
+        retry(
+          weigh(
+            prior,
+            logs.map((value) => -logAdd(-value, -ceiling)),
+            ceiling,
+            1,
+          ),
+          0.25 / distance ** 2,
+        );
     }
   }
   // Once the likelihood is flat on the scale of a cell, what is left unresolved is the prior or a hard edge.
-  for (let power = Math.min(0.5, 2 / curvature); result.survey.resolution < VISIBLE && power * curvature > 0.01; power /= 3) {
+  for (
+    let power = Math.min(0.5, 2 / curvature);
+    result.survey.resolution < VISIBLE && power * curvature > 0.01;
+    power /= 3
+  ) {
     retry(weigh(prior, logs, best, power), power);
   }
   return result;

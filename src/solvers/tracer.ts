@@ -28,11 +28,22 @@ export class Tracer {
   private spread = 0;
 
   /** `scales` is the width, for each state, against which errors count. */
-  constructor(private readonly flow: Flow, scales: Vector, private readonly withExpansion: boolean) {
+  constructor(
+    private readonly flow: Flow,
+    scales: Vector,
+    private readonly withExpansion: boolean,
+  ) {
     const fresh = (value = 0): Float64Array => new Float64Array(scales.length).fill(value);
     this.scales = Float64Array.from(scales);
     [this.state, this.low, this.high] = [fresh(), fresh(Infinity), fresh(-Infinity)];
-    [this.stage, this.total, this.first, this.slope, this.last, this.nudged] = [fresh(), fresh(), fresh(), fresh(), fresh(NaN), fresh()];
+    [this.stage, this.total, this.first, this.slope, this.last, this.nudged] = [
+      fresh(),
+      fresh(),
+      fresh(),
+      fresh(),
+      fresh(NaN),
+      fresh(),
+    ];
   }
 
   /** Writes the slope at a point to `out`, and the divergence there to `spread`. */
@@ -69,7 +80,9 @@ export class Tracer {
       if (fence) return false;
       throw driftFailure(this.flow, state, from, first);
     }
-    let firstSpread = this.spread, done = 0, h = longest;
+    let firstSpread = this.spread,
+      done = 0,
+      h = longest;
     this.expansion = 0;
     for (let steps = 0; done !== seconds; steps++) {
       if (steps === MOST_STEPS) {
@@ -97,7 +110,9 @@ export class Tracer {
       for (let k = 0; k < size; k++) {
         // The second term sees what depends on the time alone, to which the first is blind.
         const bend = this.flow.isSteady ? 0 : Math.abs(total[k] - 3 * first[k] - 2 * slope[k]) / 200;
-        error += (Math.abs(h) * (Math.abs(slope[k] - last[k]) / 6 + bend)) / (TOLERANCE * scales[k] + 1e-8 * Math.abs(stage[k] - state[k]) + 1e-14 * Math.abs(stage[k]));
+        error +=
+          (Math.abs(h) * (Math.abs(slope[k] - last[k]) / 6 + bend)) /
+          (TOLERANCE * scales[k] + 1e-8 * Math.abs(stage[k] - state[k]) + 1e-14 * Math.abs(stage[k]));
       }
       if (error <= 1) {
         this.expansion += (h * spreads) / 6;
@@ -115,7 +130,8 @@ export class Tracer {
       if (!(error <= 1)) h *= error < 12 ? 0.5 : error < 200 ? 0.25 : 0.125;
       else if (error < 0.04 && 2 * Math.abs(h) <= Math.abs(longest)) h *= 2;
     }
-    if (this.expansion - this.expansion !== 0 && !fence) throw new RangeError(`Near ${showState(this.flow.states, state)}, the divergence is ${this.expansion}.`);
+    if (this.expansion - this.expansion !== 0 && !fence)
+      throw new RangeError(`Near ${showState(this.flow.states, state)}, the divergence is ${this.expansion}.`);
     return true;
   }
 

@@ -2,7 +2,8 @@ import { product, type Vector } from '../math/matrix.js';
 import { lineFft } from './line-fft.js';
 
 /** The shape of the spectrum of real values: the last axis keeps its non-negative frequencies. */
-export const halfShape = (shape: Vector): number[] => shape.map((size, k) => (k === shape.length - 1 ? size / 2 + 1 : size));
+export const halfShape = (shape: Vector): number[] =>
+  shape.map((size, k) => (k === shape.length - 1 ? size / 2 + 1 : size));
 
 /** Transforms every line along one axis in place. `sign` -1 gives the inverse, unscaled, by conjugation. */
 function transformAxis(spectrum: Float64Array, shape: Vector, axis: number, sign: number): void {

@@ -21,7 +21,11 @@ export interface Pass {
   readonly shifts: Float64Array;
 }
 
-function resampleAxis(source: Float64Array, target: Float64Array, { length, isCyclic, inner, count, step, shifts }: Pass): void {
+function resampleAxis(
+  source: Float64Array,
+  target: Float64Array,
+  { length, isCyclic, inner, count, step, shifts }: Pass,
+): void {
   const solver = new SlabSolver(length, inner, isCyclic);
   const { rows, start } = solver;
   target.fill(0);
@@ -32,11 +36,20 @@ function resampleAxis(source: Float64Array, target: Float64Array, { length, isCy
       if (!(position > -1 && position < length)) continue;
       const base = Math.floor(position) | 0;
       splineWeights(position - base, weights);
-      const w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3], w4 = weights[4], w5 = weights[5];
+      const w0 = weights[0],
+        w1 = weights[1],
+        w2 = weights[2],
+        w3 = weights[3],
+        w4 = weights[4],
+        w5 = weights[5];
       for (let j = 0, from = start + (base - 2) * inner, to = (slab * count + i) * inner; j < inner; j++, from++) {
         target[to + j] =
-          w0 * rows[from] + w1 * rows[from + inner] + w2 * rows[from + 2 * inner] +
-          w3 * rows[from + 3 * inner] + w4 * rows[from + 4 * inner] + w5 * rows[from + 5 * inner];
+          w0 * rows[from] +
+          w1 * rows[from + inner] +
+          w2 * rows[from + 2 * inner] +
+          w3 * rows[from + 3 * inner] +
+          w4 * rows[from + 4 * inner] +
+          w5 * rows[from + 5 * inner];
       }
     }
   }
@@ -59,7 +72,12 @@ const runPasses = accelerated((values, passes: readonly Pass[]): Float64Array =>
 }, simd.runPasses);
 
 /** One pass per axis: 6n taps a point, and equal to the tensor-product spline. */
-function resampleInPasses(values: Float64Array, { shape, cyclic }: Indexing, window: Window, order: Vector): Float64Array {
+function resampleInPasses(
+  values: Float64Array,
+  { shape, cyclic }: Indexing,
+  window: Window,
+  order: Vector,
+): Float64Array {
   const passes = order.map((axis, k): Pass => {
     const row = window.basis[axis];
     const shifts = new Float64Array(product(window.shape.slice(0, k)));
@@ -68,7 +86,14 @@ function resampleInPasses(values: Float64Array, { shape, cyclic }: Indexing, win
       for (let at = filled; at < filled * window.shape[j]; at++) shifts[at] = shifts[at - filled] + row[j];
     }
     const inner = product(order.slice(k + 1).map((later) => shape[later]));
-    return { length: shape[axis], isCyclic: cyclic?.[axis] ?? false, inner, count: window.shape[k], step: row[k], shifts };
+    return {
+      length: shape[axis],
+      isCyclic: cyclic?.[axis] ?? false,
+      inner,
+      count: window.shape[k],
+      step: row[k],
+      shifts,
+    };
   });
   return runPasses(permute(values, shape, order), passes);
 }
@@ -85,7 +110,11 @@ export function resample(values: Float64Array, source: Indexing, window: Window)
   const order = triangularOrder(window.basis);
   // Growing an early axis before a late one shrinks can pass through an array far larger than either end.
   const isCompact = order?.every(
-    (_, k) => product(order.map((axis, j) => (j <= k ? window.shape[j] : source.shape[axis]))) <= 16 * Math.max(values.length, cellCount(window)),
+    (_, k) =>
+      product(order.map((axis, j) => (j <= k ? window.shape[j] : source.shape[axis]))) <=
+      16 * Math.max(values.length, cellCount(window)),
   );
-  return order && isCompact ? resampleInPasses(values, source, window, order) : resamplePointwise(values, source, window);
+  return order && isCompact
+    ? resampleInPasses(values, source, window, order)
+    : resamplePointwise(values, source, window);
 }

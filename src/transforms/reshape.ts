@@ -17,20 +17,30 @@ export function resize(values: Float64Array, from: Vector, to: Vector): Float64A
 export function permute(values: Float64Array, shape: Vector, order: Vector): Float64Array {
   if (order.every((axis, k) => axis === k)) return values;
   const permuted = new Float64Array(values.length);
-  ops.assign(ndarray(permuted, order.map((axis) => shape[axis])), ndarray(values, [...shape]).transpose(...order));
+  ops.assign(
+    ndarray(
+      permuted,
+      order.map((axis) => shape[axis]),
+    ),
+    ndarray(values, [...shape]).transpose(...order),
+  );
   return permuted;
 }
 
 /** The values with a cyclic axis turned so that index `first` comes first. */
 export function roll(values: Float64Array, shape: Vector, axis: number, first: number): Float64Array {
   const inner = product(shape.slice(axis + 1));
-  const length = (shape[axis] * inner) | 0, head = (modulo(first, shape[axis]) * inner) | 0;
+  const length = (shape[axis] * inner) | 0,
+    head = (modulo(first, shape[axis]) * inner) | 0;
   const rolled = new Float64Array(values.length);
   // One move does for the longer part of every slab at once; the shorter part is then put right.
   const shift = 2 * head > length ? head - length : head;
   rolled.set(values.subarray(Math.max(shift, 0), values.length + Math.min(shift, 0)), Math.max(-shift, 0));
-  const from = shift < 0 ? head : 0, to = shift < 0 ? 0 : length - head, count = Math.abs(shift);
-  for (let slab = 0; slab < values.length; slab += length) for (let i = 0; i < count; i++) rolled[slab + to + i] = values[slab + from + i];
+  const from = shift < 0 ? head : 0,
+    to = shift < 0 ? 0 : length - head,
+    count = Math.abs(shift);
+  for (let slab = 0; slab < values.length; slab += length)
+    for (let i = 0; i < count; i++) rolled[slab + to + i] = values[slab + from + i];
   return rolled;
 }
 

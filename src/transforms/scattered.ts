@@ -25,7 +25,8 @@ export const interpolate = accelerated((values, lattice: Lattice, points: Float6
   const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
   const [coefficients, indices] = [splineCoefficients(values, lattice), toIndices(lattice, points)];
   const results = new Float64Array(points.length / size);
-  for (let i = 0; i < results.length; i++) if (stencil.place(indices, i * size)) results[i] = stencil.gather(coefficients);
+  for (let i = 0; i < results.length; i++)
+    if (stencil.place(indices, i * size)) results[i] = stencil.gather(coefficients);
   return results;
 }, simd.interpolate);
 

@@ -73,7 +73,11 @@ export class SlabSolver {
   readonly start: number;
   private readonly overlap: number;
 
-  constructor(private readonly length: number, private readonly inner: number, isCyclic: boolean) {
+  constructor(
+    private readonly length: number,
+    private readonly inner: number,
+    isCyclic: boolean,
+  ) {
     this.overlap = isCyclic ? OVERLAP : 0;
     this.start = (GUARD + this.overlap) * inner;
     this.rows = rowMemory(length * inner + 2 * this.start).fill(0);
@@ -107,7 +111,8 @@ export function splineCoefficients(values: Float64Array, { shape, cyclic }: Inde
     const solver = new SlabSolver(length, inner, cyclic?.[axis] ?? false);
     const { rows, start } = solver;
     for (let slab = 0; slab < values.length; slab += length * inner) {
-      if (solver.solve(coefficients, slab)) for (let i = 0; i < length * inner; i++) coefficients[slab + i] = rows[start + i];
+      if (solver.solve(coefficients, slab))
+        for (let i = 0; i < length * inner; i++) coefficients[slab + i] = rows[start + i];
     }
   });
   return coefficients;

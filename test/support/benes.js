@@ -8,6 +8,10 @@ export function exactBenes(events) {
     const kalman = -((z - m) ** 2 / S + Math.log(2 * Math.PI * S)) / 2;
     [m, P, previous] = [m + (P / S) * (z - m), (40 * P) / S, t];
     const lean = Math.tanh(m + c);
-    return { mean: [m + P * lean], covariance: [[P + P * P * (1 - lean * lean)]], logLikelihood: kalman + Math.log(Math.cosh(m + c)) + P / 2 - before };
+    return {
+      mean: [m + P * lean],
+      covariance: [[P + P * P * (1 - lean * lean)]],
+      logLikelihood: kalman + Math.log(Math.cosh(m + c)) + P / 2 - before,
+    };
   });
 }

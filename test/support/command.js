@@ -10,12 +10,27 @@ import { afterAll, onTestFinished, vi } from 'vitest';
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const cli = join(root, 'dist/cli/main.js');
 
-export const parseLines = (text) => text.split('\n').filter(Boolean).map((line) => JSON.parse(line));
+export const parseLines = (text) =>
+  text
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
 
 /** Runs the built command to its end. */
 export function densityflow(words, settings = {}) {
-  const { status, stdout, stderr } = spawnSync(process.execPath, [cli, ...words], { encoding: 'utf8', maxBuffer: 1 << 28, ...settings });
-  return { status, stdout, stderr, get lines() { return parseLines(stdout); } };
+  const { status, stdout, stderr } = spawnSync(process.execPath, [cli, ...words], {
+    encoding: 'utf8',
+    maxBuffer: 1 << 28,
+    ...settings,
+  });
+  return {
+    status,
+    stdout,
+    stderr,
+    get lines() {
+      return parseLines(stdout);
+    },
+  };
 }
 
 /** A folder that goes when the test file ends. The function returns a path in it, and writes there if given contents. */
@@ -31,8 +46,17 @@ export function scratchFolder(parent = tmpdir()) {
 /** Starts a program that is killed when the test ends. Its output gathers in `stdout` and `stderr`. */
 export function start(program, words, settings = {}) {
   const child = spawn(program, words, settings);
-  const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([status]) => status), get lines() { return parseLines(this.stdout.slice(0, this.stdout.lastIndexOf('\n') + 1)); } };
-  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (running[name] += text));
+  const running = {
+    child,
+    stdout: '',
+    stderr: '',
+    exited: once(child, 'close').then(([status]) => status),
+    get lines() {
+      return parseLines(this.stdout.slice(0, this.stdout.lastIndexOf('\n') + 1));
+    },
+  };
+  for (const name of ['stdout', 'stderr'])
+    child[name].setEncoding('utf8').on('data', (text) => (running[name] += text));
   onTestFinished(() => void child.kill('SIGKILL'));
   return running;
 }

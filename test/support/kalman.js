@@ -8,7 +8,9 @@ const dense = (value) => (Array.isArray(value[0]) ? new Matrix(value) : Matrix.d
 export function vanLoan(drift, diffusion, seconds) {
   const [F, n] = [new Matrix(drift), drift.length];
   const halvings = Math.max(0, Math.ceil(Math.log2(seconds * (F.norm() + 1e-9)))) + 1;
-  const block = Matrix.zeros(2 * n, 2 * n).setSubMatrix(Matrix.mul(F, -1), 0, 0).setSubMatrix(dense(diffusion), 0, n);
+  const block = Matrix.zeros(2 * n, 2 * n)
+    .setSubMatrix(Matrix.mul(F, -1), 0, 0)
+    .setSubMatrix(dense(diffusion), 0, n);
   block.setSubMatrix(F.transpose(), n, n).mul(seconds / 2 ** halvings);
   const exponential = Matrix.eye(2 * n);
   for (let k = 1, term = Matrix.eye(2 * n); k < 18; k++) exponential.add((term = term.mmul(block).div(k)));
@@ -55,18 +57,37 @@ export function linearCase({ F, Q, H, R, mean, P, every = 1, steps = 20, times }
 }
 
 export const constantVelocityCase = (changes) =>
-  linearCase({ F: [[0, 1], [0, 0]], Q: [0, 1], H: [[1, 0]], R: [4], mean: [0, 1], P: [4, 1], ...changes });
+  linearCase({
+    F: [
+      [0, 1],
+      [0, 0],
+    ],
+    Q: [0, 1],
+    H: [[1, 0]],
+    R: [4],
+    mean: [0, 1],
+    P: [4, 1],
+    ...changes,
+  });
 
 /** The worst error over time of the mean and the covariance, whitened by the true covariance, and of the log-likelihood. */
 export function worstError(estimates, truths) {
-  assert.deepEqual(estimates.map(({ kind }) => kind), truths.map(() => 'update'));
+  assert.deepEqual(
+    estimates.map(({ kind }) => kind),
+    truths.map(() => 'update'),
+  );
   return truths.reduce((worst, truth, i) => {
     // A direction without variance is compared on the scale of the others.
-    const P = new Matrix(truth.covariance.map((row, j) => row.map((value, k) => (j === k ? value * (1 + 1e-9) : truth.covariance[Math.min(j, k)][Math.max(j, k)]))));
+    const P = new Matrix(
+      truth.covariance.map((row, j) =>
+        row.map((value, k) => (j === k ? value * (1 + 1e-9) : truth.covariance[Math.min(j, k)][Math.max(j, k)])),
+      ),
+    );
     const whiten = inverse(new CholeskyDecomposition(P).lowerTriangularMatrix);
     const mean = whiten.mmul(Matrix.columnVector(estimates[i].mean).sub(Matrix.columnVector(truth.mean)));
     const covariance = whiten.mmul(new Matrix(estimates[i].covariance).sub(truth.covariance)).mmul(whiten.transpose());
-    const logLikelihood = truth.logLikelihood === undefined ? 0 : Math.abs(estimates[i].logLikelihood - truth.logLikelihood);
+    const logLikelihood =
+      truth.logLikelihood === undefined ? 0 : Math.abs(estimates[i].logLikelihood - truth.logLikelihood);
     return Math.max(worst, mean.abs().max(), covariance.abs().max(), logLikelihood);
   }, 0);
 }
@@ -78,7 +99,10 @@ export function gaussianSum(events) {
     const growth = Math.exp(0.1 * (t - (events[i - 1]?.t ?? 0)));
     parts = parts.flatMap((part) => {
       const [mean, variance] = [growth * part.mean, growth ** 2 * part.variance + (growth ** 2 - 1) / 0.2];
-      return [[0.5, 0.1], [2, 0.2]].map(([bias, R]) => {
+      return [
+        [0.5, 0.1],
+        [2, 0.2],
+      ].map(([bias, R]) => {
         const [innovation, S] = [z - 2 * mean - bias, 4 * variance + R];
         const weight = (part.weight * 0.5 * Math.exp(-(innovation ** 2) / (2 * S))) / Math.sqrt(2 * Math.PI * S);
         return { weight, mean: mean + (2 * variance * innovation) / S, variance: (variance * R) / S };

@@ -9,7 +9,10 @@ export const reading = (noise = gaussian({ covariance: 1 })) => sensor({ fields:
 export const walk = (prior = gaussian({ mean: { x: 0 }, covariance: 1 }), noise = undefined, diffusion = 1) => ({
   prior,
   start: 0,
-  dynamics: linearDynamics({ drift: Array.from({ length: prior.dimension }, () => Array(prior.dimension).fill(0)), diffusion }),
+  dynamics: linearDynamics({
+    drift: Array.from({ length: prior.dimension }, () => Array(prior.dimension).fill(0)),
+    diffusion,
+  }),
   sensors: { s: reading(noise) },
 });
 

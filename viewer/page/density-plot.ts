@@ -18,7 +18,8 @@ type Point = readonly (number | null)[];
 const [MEAN, TRUTH, MODE] = ['#ffffff', '#ff8a3d', '#ff5fd2'];
 const CURVE_POINTS = 400;
 
-export const rasterFor = ({ frame, axes }: Choice): Raster => frame.rasters.find((raster) => axes.every((state) => raster.axes.includes(state))) ?? frame.rasters[0];
+export const rasterFor = ({ frame, axes }: Choice): Raster =>
+  frame.rasters.find((raster) => axes.every((state) => raster.axes.includes(state))) ?? frame.rasters[0];
 
 /** The marginal of one frame: a heat map on two states, or a curve on one. */
 export class DensityPlot {
@@ -26,49 +27,96 @@ export class DensityPlot {
   private readonly scale = element('div', { class: 'scale' });
   private choice?: Choice;
 
-  constructor(private readonly box: HTMLElement, private readonly store: Store) {
+  constructor(
+    private readonly box: HTMLElement,
+    private readonly store: Store,
+  ) {
     const isCurve = store.about.states.length === 1;
     const canvasBox = element('div', { id: 'density', role: 'img' });
-    const key = (colour: string, mark: string, text: string): HTMLElement => element('span', {}, element('b', { style: `color:${colour}` }, mark), text);
-    box.append(canvasBox, ...(isCurve ? [] : [this.scale]), element('p', { class: 'key' }, key(MEAN, '+', 'mean'), key(MODE, '○', 'modes'), key(TRUTH, '×', 'truth')));
-    const label = (side: number) => (): string => (isCurve && side === 1 ? 'probability density' : store.label(this.choice?.axes[side] ?? 0));
-    this.plot = plotIn(canvasBox, (width) => Math.round(Math.min(width * (isCurve ? 0.6 : 0.92), Math.max(340, innerHeight - 250))), {
-      scales: { x: { time: false, range: () => [...this.ranges()[0]] }, y: { range: () => [...this.ranges()[1]] } },
-      axes: [{ ...axis(), label: label(0) }, { ...axis(undefined, { size: 64 }), label: label(1) }],
-      series: [{}, { stroke: themed('line'), fill: themed('band'), width: 2, points: { show: false } }],
-      hooks: { draw: [(plot) => this.choice && this.draw(plot, this.choice)] },
-    });
+    const key = (colour: string, mark: string, text: string): HTMLElement =>
+      element('span', {}, element('b', { style: `color:${colour}` }, mark), text);
+    box.append(
+      canvasBox,
+      ...(isCurve ? [] : [this.scale]),
+      element('p', { class: 'key' }, key(MEAN, '+', 'mean'), key(MODE, '○', 'modes'), key(TRUTH, '×', 'truth')),
+    );
+    const label = (side: number) => (): string =>
+      isCurve && side === 1 ? 'probability density' : store.label(this.choice?.axes[side] ?? 0);
+    this.plot = plotIn(
+      canvasBox,
+      (width) => Math.round(Math.min(width * (isCurve ? 0.6 : 0.92), Math.max(340, innerHeight - 250))),
+      {
+        scales: { x: { time: false, range: () => [...this.ranges()[0]] }, y: { range: () => [...this.ranges()[1]] } },
+        axes: [
+          { ...axis(), label: label(0) },
+          { ...axis(undefined, { size: 64 }), label: label(1) },
+        ],
+        series: [{}, { stroke: themed('line'), fill: themed('band'), width: 2, points: { show: false } }],
+        hooks: { draw: [(plot) => this.choice && this.draw(plot, this.choice)] },
+      },
+    );
     new ResizeObserver(() => requestAnimationFrame(() => this.choice && this.show(this.choice))).observe(box);
   }
 
   show(choice: Choice): void {
     this.choice = choice;
     const [raster, [across], { store }] = [rasterFor(choice), this.ranges(), this];
-    const places = Array.from({ length: CURVE_POINTS }, (_, i) => across[0] + ((i + 0.5) * (across[1] - across[0])) / CURVE_POINTS);
-    this.plot.setData([places, choice.axes.length === 1 ? curve(raster, across, CURVE_POINTS, store.period(0)) : places.map(() => null)]);
+    const places = Array.from(
+      { length: CURVE_POINTS },
+      (_, i) => across[0] + ((i + 0.5) * (across[1] - across[0])) / CURVE_POINTS,
+    );
+    this.plot.setData([
+      places,
+      choice.axes.length === 1 ? curve(raster, across, CURVE_POINTS, store.period(0)) : places.map(() => null),
+    ]);
     const stops = [0, 1, 2, 3, 4, 5, 6, 7, 8].map((i) => `rgb(${String(COLOURS[Math.round((255 * i) / 8)])})`);
-    const marks = [0, 0.5, 1].map((share) => element('span', {}, share === 0 ? '0' : short(raster.peak * share ** (choice.isRooted ? 2 : 1))));
-    this.scale.replaceChildren(element('i', { style: `background:linear-gradient(90deg,${String(stops)})` }), element('div', {}, ...marks), 'probability density');
+    const marks = [0, 0.5, 1].map((share) =>
+      element('span', {}, share === 0 ? '0' : short(raster.peak * share ** (choice.isRooted ? 2 : 1))),
+    );
+    this.scale.replaceChildren(
+      element('i', { style: `background:linear-gradient(90deg,${String(stops)})` }),
+      element('div', {}, ...marks),
+      'probability density',
+    );
     const names = choice.axes.map((state) => store.about.states[state]).join(' and ');
-    this.box.firstElementChild?.setAttribute('aria-label', `The density of ${names} at t = ${choice.frame.t}, with ${raster.modes.length} modes`);
+    this.box.firstElementChild?.setAttribute(
+      'aria-label',
+      `The density of ${names} at t = ${choice.frame.t}, with ${raster.modes.length} modes`,
+    );
   }
 
   private ranges(): Range[] {
     const { choice, store } = this;
-    if (!choice) return [[0, 1], [0, 1]];
+    if (!choice)
+      return [
+        [0, 1],
+        [0, 1],
+      ];
     const [raster, { periods, units }, truth] = [rasterFor(choice), store.about, this.truthUpTo(choice.frame).at(-1)];
     const ranges = choice.axes.map((state): Range => {
-      const ends = [...occupied(raster, state), truth?.[state] ?? choice.frame.mean[state], ...(choice.isWhole ? store.frames.flatMap(({ bands }) => bands[state]) : [])];
+      const ends = [
+        ...occupied(raster, state),
+        truth?.[state] ?? choice.frame.mean[state],
+        ...(choice.isWhole ? store.frames.flatMap(({ bands }) => bands[state]) : []),
+      ];
       const [low, high] = [Math.min(...ends), Math.max(...ends)];
       const margin = Math.max(0.08 * (high - low), 1e-9 * Math.abs(high), 1e-12);
       return periods[state] ?? [low - margin, high + margin];
     });
     if (ranges.length === 1) return [ranges[0], [0, 1.08 * raster.peak]];
-    if (!units[choice.axes[0]] || units[choice.axes[0]] !== units[choice.axes[1]] || choice.axes.some((state) => periods[state])) return ranges;
+    if (
+      !units[choice.axes[0]] ||
+      units[choice.axes[0]] !== units[choice.axes[1]] ||
+      choice.axes.some((state) => periods[state])
+    )
+      return ranges;
     // The same unit gets the same scale, so that a ring is round.
     const pixels = [this.plot.bbox.width, this.plot.bbox.height].map((length) => length || 1);
     const perPixel = Math.max(...ranges.map(([low, high], k) => (high - low) / pixels[k]));
-    return ranges.map(([low, high], k) => [(low + high - perPixel * pixels[k]) / 2, (low + high + perPixel * pixels[k]) / 2]);
+    return ranges.map(([low, high], k) => [
+      (low + high - perPixel * pixels[k]) / 2,
+      (low + high + perPixel * pixels[k]) / 2,
+    ]);
   }
 
   private truthUpTo({ t }: Frame): Point[] {
@@ -80,23 +128,38 @@ export class DensityPlot {
     const [raster, { store }, { left, top, width, height }] = [rasterFor(choice), this, plot.bbox];
     const ranges = ['x', 'y'].map((key): Range => [plot.scales[key].min ?? 0, plot.scales[key].max ?? 1]);
     const periods = axes.map((state) => store.period(state));
-    if (axes.length === 2 && width >= 1 && height >= 1) plot.ctx.putImageData(heatImage(raster, { axes, ranges, periods, isRooted }, Math.round(width), Math.round(height)), left, top);
+    if (axes.length === 2 && width >= 1 && height >= 1)
+      plot.ctx.putImageData(
+        heatImage(raster, { axes, ranges, periods, isRooted }, Math.round(width), Math.round(height)),
+        left,
+        top,
+      );
 
     const place = (point: Point): number[] =>
       ['x', 'y'].map((key, k) => {
         if (k === axes.length) return top + height - 9 * devicePixelRatio;
         const value = point[axes[k]] ?? NaN;
-        return plot.valToPos(periods[k] < Infinity ? value - periods[k] * Math.floor((value - ranges[k][0]) / periods[k]) : value, key, true);
+        return plot.valToPos(
+          periods[k] < Infinity ? value - periods[k] * Math.floor((value - ranges[k][0]) / periods[k]) : value,
+          key,
+          true,
+        );
       });
     inside(plot, (context, pixel) => {
       const stroke = (colour: string, thickness: number, path: Path2D): void => {
-        Object.assign(context, { strokeStyle: '#0007', lineWidth: (thickness + 1.5) * pixel, lineJoin: 'round' }).stroke(path);
+        Object.assign(context, {
+          strokeStyle: '#0007',
+          lineWidth: (thickness + 1.5) * pixel,
+          lineJoin: 'round',
+        }).stroke(path);
         Object.assign(context, { strokeStyle: colour, lineWidth: thickness * pixel }).stroke(path);
       };
       const trail = (points: readonly Point[]): Path2D => {
         const path = new Path2D();
         points.forEach((point, i) => {
-          const wraps = axes.some((state, k) => Math.abs((point[state] ?? 0) - (points[i - 1]?.[state] ?? 0)) > 0.4 * periods[k]);
+          const wraps = axes.some(
+            (state, k) => Math.abs((point[state] ?? 0) - (points[i - 1]?.[state] ?? 0)) > 0.4 * periods[k],
+          );
           path[wraps ? 'moveTo' : 'lineTo'](...(place(point) as [number, number]));
         });
         return path;
@@ -112,7 +175,12 @@ export class DensityPlot {
         stroke(`${TRUTH}c0`, 1, trail(truth));
         stroke(`${MEAN}a0`, 1, trail(store.rows.filter(({ t }) => t <= frame.t).map(({ mean }) => mean)));
       }
-      for (const { state } of raster.modes) mark(frame.mean.map((_, k) => state[raster.axes.indexOf(k)]), MODE, 'M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0');
+      for (const { state } of raster.modes)
+        mark(
+          frame.mean.map((_, k) => state[raster.axes.indexOf(k)]),
+          MODE,
+          'M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0',
+        );
       mark(frame.mean, MEAN, 'M-6 0h12M0-6v12');
       if (truth.length > 0) mark(truth[truth.length - 1], TRUTH, 'M-4-4l8 8M-4 4l8-8');
     });

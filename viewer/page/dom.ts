@@ -1,6 +1,8 @@
 /** Makes an element. Children that are strings become text, so nothing from a user's file is ever read as markup. */
 export function element<Tag extends keyof HTMLElementTagNameMap>(
-  tag: Tag, attributes: Readonly<Record<string, string | number>> = {}, ...children: (Node | string)[]
+  tag: Tag,
+  attributes: Readonly<Record<string, string | number>> = {},
+  ...children: (Node | string)[]
 ): HTMLElementTagNameMap[Tag] {
   const made = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
@@ -14,10 +16,12 @@ export function selector(id: string, names: readonly string[], chosen = 0): HTML
   return select;
 }
 
-export const labelled = (text: string, control: HTMLElement): HTMLLabelElement => element('label', {}, `${text} `, control);
+export const labelled = (text: string, control: HTMLElement): HTMLLabelElement =>
+  element('label', {}, `${text} `, control);
 
 /** A colour of the current theme. */
-export const themed = (name: string) => (): string => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+export const themed = (name: string) => (): string =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 /** A number with the digits that its `width` justifies. */
 export function short(value: number, width = Math.abs(value)): string {

@@ -14,7 +14,8 @@ async function poll(counts: readonly number[]): Promise<void> {
   if (!fresh.isDone) setTimeout(() => watch(fresh.counts), POLL_INTERVAL);
 }
 
-const watch = (counts: readonly number[]): void => void poll(counts).catch(() => viewer.say('The filter has stopped, or cannot be reached.'));
+const watch = (counts: readonly number[]): void =>
+  void poll(counts).catch(() => viewer.say('The filter has stopped, or cannot be reached.'));
 
 if (news) viewer.take(news, false);
 else watch([0, 0]);

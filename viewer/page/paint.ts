@@ -2,7 +2,9 @@ import { interpolateViridis } from 'd3-scale-chromatic';
 import { type Raster, unpackLevels } from '../data.js';
 
 /** Viridis, which is perceptually uniform, as bytes. */
-export const COLOURS = Array.from({ length: 256 }, (_, i) => [1, 3, 5].map((at) => parseInt(interpolateViridis(i / 255).slice(at, at + 2), 16)));
+export const COLOURS = Array.from({ length: 256 }, (_, i) =>
+  [1, 3, 5].map((at) => parseInt(interpolateViridis(i / 255).slice(at, at + 2), 16)),
+);
 
 export type Range = readonly [number, number];
 
@@ -15,18 +17,26 @@ function taps(raster: Raster, axis: number, [low, high]: Range, pixels: number, 
   return Array.from({ length: pixels }, (_, pixel) =>
     Array.from({ length: samples }, (_, sample) => {
       const away = low + ((pixel + (sample + 0.5) / samples) * (high - low)) / pixels - origin;
-      const position = (period < Infinity ? away - period * Math.floor((away + (isCyclic ? 0 : step)) / period) : away) / step;
+      const position =
+        (period < Infinity ? away - period * Math.floor((away + (isCyclic ? 0 : step)) / period) : away) / step;
       const t = position - Math.floor(position);
       const weights = [t * (t * (2 - t) - 1), 2 + t * t * (3 * t - 5), t * (1 + t * (4 - 3 * t)), t * t * (t - 1)];
-      return weights.map((weight, tap): [number, number] => [isCyclic ? (Math.floor(position) - 1 + tap + size) % size : Math.floor(position) - 1 + tap, weight / 2 / samples]);
-    }).flat().filter(([cell]) => cell >= 0 && cell < size),
+      return weights.map((weight, tap): [number, number] => [
+        isCyclic ? (Math.floor(position) - 1 + tap + size) % size : Math.floor(position) - 1 + tap,
+        weight / 2 / samples,
+      ]);
+    })
+      .flat()
+      .filter(([cell]) => cell >= 0 && cell < size),
   );
 }
 
 /** The density along a raster of one state, at `count` even places. */
 export function curve(raster: Raster, range: Range, count: number, period: number): number[] {
   const roots = unpackLevels(raster);
-  return taps(raster, 0, range, count, period).map((own) => raster.peak * own.reduce((total, [cell, weight]) => total + weight * roots[cell], 0) ** 2);
+  return taps(raster, 0, range, count, period).map(
+    (own) => raster.peak * own.reduce((total, [cell, weight]) => total + weight * roots[cell], 0) ** 2,
+  );
 }
 
 export interface View {
@@ -38,15 +48,24 @@ export interface View {
   readonly isRooted: boolean;
 }
 
-export function heatImage(raster: Raster, { axes, ranges, periods, isRooted }: View, width: number, height: number): ImageData {
+export function heatImage(
+  raster: Raster,
+  { axes, ranges, periods, isRooted }: View,
+  width: number,
+  height: number,
+): ImageData {
   const roots = unpackLevels(raster);
   const [across, up] = axes.map((state) => raster.axes.indexOf(state));
   const strides = [raster.shape[1], 1];
-  const [columns, rows] = [taps(raster, across, ranges[0], width, periods[0]), taps(raster, up, [ranges[1][1], ranges[1][0]], height, periods[1])];
+  const [columns, rows] = [
+    taps(raster, across, ranges[0], width, periods[0]),
+    taps(raster, up, [ranges[1][1], ranges[1][0]], height, periods[1]),
+  ];
   const [image, line] = [new ImageData(width, height), new Float32Array(raster.shape[across])];
   rows.forEach((own, row) => {
     line.fill(0);
-    for (const [cell, weight] of own) for (let i = 0; i < line.length; i++) line[i] += weight * roots[cell * strides[up] + i * strides[across]];
+    for (const [cell, weight] of own)
+      for (let i = 0; i < line.length; i++) line[i] += weight * roots[cell * strides[up] + i * strides[across]];
     for (let column = 0, at = 4 * row * width; column < width; column++, at += 4) {
       let root = 0;
       for (const tap of columns[column]) root += tap[1] * line[tap[0]];

@@ -17,7 +17,14 @@ export class Viewer {
   private readonly store: Store;
   private readonly density: DensityPlot;
   private readonly time: TimePlots;
-  private readonly slider = element('input', { id: 'scrub', type: 'range', min: 0, max: 0, value: 0, 'aria-label': 'Time' });
+  private readonly slider = element('input', {
+    id: 'scrub',
+    type: 'range',
+    min: 0,
+    max: 0,
+    value: 0,
+    'aria-label': 'Time',
+  });
   private readonly play = element('button', { id: 'play' }, 'Play');
   private readonly summary = element('p', { id: 'summary' });
   private readonly readout = element('div', { id: 'readout' });
@@ -30,13 +37,40 @@ export class Viewer {
   constructor(root: HTMLElement, about: About) {
     const { slider, play, view, colour } = this;
     this.store = new Store(about);
-    this.axes = firstPair(about).slice(0, about.states.length).map((state, side) => selector(['across', 'up'][side], about.states, state));
+    this.axes = firstPair(about)
+      .slice(0, about.states.length)
+      .map((state, side) => selector(['across', 'up'][side], about.states, state));
     const [picture, plots] = [element('div'), element('section', { 'aria-label': 'Over time' })];
-    const choices = this.axes.length === 1 ? [labelled('View', view)] : [labelled('Across', this.axes[0]), labelled('Up', this.axes[1]), labelled('View', view), labelled('Colour', colour)];
-    const left = element('section', { 'aria-label': 'Density' }, element('div', { class: 'controls' }, play, slider), picture, element('div', { class: 'controls' }, ...choices), this.readout);
-    root.replaceChildren(element('header', {}, element('h1', {}, about.title), this.summary), element('div', { class: 'columns' }, left, plots));
+    const choices =
+      this.axes.length === 1
+        ? [labelled('View', view)]
+        : [
+            labelled('Across', this.axes[0]),
+            labelled('Up', this.axes[1]),
+            labelled('View', view),
+            labelled('Colour', colour),
+          ];
+    const left = element(
+      'section',
+      { 'aria-label': 'Density' },
+      element('div', { class: 'controls' }, play, slider),
+      picture,
+      element('div', { class: 'controls' }, ...choices),
+      this.readout,
+    );
+    root.replaceChildren(
+      element('header', {}, element('h1', {}, about.title), this.summary),
+      element('div', { class: 'columns' }, left, plots),
+    );
     this.density = new DensityPlot(picture, this.store);
-    this.time = new TimePlots(plots, this.store, (t) => this.go(Math.max(0, this.store.frames.findLastIndex((frame) => frame.t <= t))));
+    this.time = new TimePlots(plots, this.store, (t) =>
+      this.go(
+        Math.max(
+          0,
+          this.store.frames.findLastIndex((frame) => frame.t <= t),
+        ),
+      ),
+    );
 
     for (const control of [slider, view, colour]) control.addEventListener('input', () => this.show());
     this.axes.forEach((select, side) =>
@@ -60,7 +94,11 @@ export class Viewer {
     this.summary.textContent = `${store.counts[0]} estimates${kept}, ${store.counts[1]} rejected${warned > 0 ? ', some with warnings' : ''}${store.isDone ? '' : ' · running'}`;
     this.summary.className = store.counts[1] + warned > 0 ? 'alarm' : '';
     this.time.refresh();
-    this.go(follows ? store.frames.length - 1 : Math.max(0, shown ? store.frames.findLastIndex((frame) => frame === shown || frame.t < shown.t) : 0));
+    this.go(
+      follows
+        ? store.frames.length - 1
+        : Math.max(0, shown ? store.frames.findLastIndex((frame) => frame === shown || frame.t < shown.t) : 0),
+    );
   }
 
   say(message: string): void {
@@ -78,14 +116,20 @@ export class Viewer {
     clearInterval(this.timer);
     this.play.textContent = isPlaying ? 'Pause' : 'Play';
     if (isPlaying && slider.value === slider.max) this.go(0);
-    const advance = (): void => (slider.value === slider.max ? this.setPlaying(false) : this.go(slider.valueAsNumber + 1));
+    const advance = (): void =>
+      slider.value === slider.max ? this.setPlaying(false) : this.go(slider.valueAsNumber + 1);
     this.timer = isPlaying ? window.setInterval(advance, 1000 / FRAMES_PER_SECOND) : undefined;
   }
 
   private show(): void {
     const frame = (this.shown = this.store.frames.at(this.slider.valueAsNumber));
     if (!frame) return;
-    const choice = { frame, axes: this.axes.map((select) => select.selectedIndex), isWhole: this.view.selectedIndex === 1, isRooted: this.colour.selectedIndex === 1 };
+    const choice = {
+      frame,
+      axes: this.axes.map((select) => select.selectedIndex),
+      isWhole: this.view.selectedIndex === 1,
+      isRooted: this.colour.selectedIndex === 1,
+    };
     this.slider.setAttribute('aria-valuetext', `${frame.t} seconds`);
     this.density.show(choice);
     this.time.point(frame.t);
@@ -95,17 +139,38 @@ export class Viewer {
   private describe(choice: Choice): HTMLElement[] {
     const [{ frame }, { store }, raster] = [choice, this, rasterFor(choice)];
     const widthOf = (k: number): number => frame.bands[k][1] - frame.bands[k][0];
-    const row = (tag: 'th' | 'td', ...cells: string[]): HTMLElement => element('tr', {}, ...cells.map((cell) => element(tag, {}, cell)));
-    const modes = raster.modes.map(({ state, mass }) => `${Math.round(100 * mass)}% at (${choice.axes.map((k) => short(state[raster.axes.indexOf(k)], widthOf(k))).join(', ')})`);
+    const row = (tag: 'th' | 'td', ...cells: string[]): HTMLElement =>
+      element('tr', {}, ...cells.map((cell) => element(tag, {}, cell)));
+    const modes = raster.modes.map(
+      ({ state, mass }) =>
+        `${Math.round(100 * mass)}% at (${choice.axes.map((k) => short(state[raster.axes.indexOf(k)], widthOf(k))).join(', ')})`,
+    );
     const previous = store.frames[this.slider.valueAsNumber - 1]?.t ?? -Infinity;
     const isLast = this.slider.value === this.slider.max;
     const refusals = store.refusals.filter(({ t }) => t > previous && (isLast || t <= frame.t)).slice(0, 5);
     return [
-      element('p', { id: 'moment' }, `t = ${Number(frame.t.toFixed(6))} s, ${frame.sensor === null ? 'a prediction' : `after ${frame.sensor}`}`),
-      element('table', { 'data-mean': JSON.stringify(frame.mean) }, row('th', 'state', 'mean', '95% interval'),
-        ...frame.mean.map((mean, k) => row('td', store.label(k), short(mean, widthOf(k)), frame.bands[k].map((end) => short(end, widthOf(k))).join(' to ')))),
+      element(
+        'p',
+        { id: 'moment' },
+        `t = ${Number(frame.t.toFixed(6))} s, ${frame.sensor === null ? 'a prediction' : `after ${frame.sensor}`}`,
+      ),
+      element(
+        'table',
+        { 'data-mean': JSON.stringify(frame.mean) },
+        row('th', 'state', 'mean', '95% interval'),
+        ...frame.mean.map((mean, k) =>
+          row(
+            'td',
+            store.label(k),
+            short(mean, widthOf(k)),
+            frame.bands[k].map((end) => short(end, widthOf(k))).join(' to '),
+          ),
+        ),
+      ),
       element('p', { id: 'modes' }, `Modes: ${modes.join('; ') || 'none holds 3%'}`),
-      ...[frame.warning ?? [], refusals.map(({ t, sensor, reason }) => `Rejected at t = ${t}, ${sensor}: ${reason}`)].flat().map((text) => element('p', { class: 'alarm' }, text)),
+      ...[frame.warning ?? [], refusals.map(({ t, sensor, reason }) => `Rejected at t = ${t}, ${sensor}: ${reason}`)]
+        .flat()
+        .map((text) => element('p', { class: 'alarm' }, text)),
     ];
   }
 }

@@ -8,22 +8,45 @@ const FACTORS = ['0.25', '0.5', '1', '2', '4'];
 const factor = (id: string): HTMLSelectElement => selector(id, FACTORS, FACTORS.indexOf('1'));
 
 const names = Object.keys(examples);
-const [example, scheme] = [selector('example', names, names.indexOf('plaza-walk')), selector('scheme', ['best suited', ...SCHEMES])];
-const [processNoise, sensorNoise, again] = [factor('process-noise'), factor('sensor-noise'), element('button', { id: 'again' }, 'Run again')];
+const [example, scheme] = [
+  selector('example', names, names.indexOf('plaza-walk')),
+  selector('scheme', ['best suited', ...SCHEMES]),
+];
+const [processNoise, sensorNoise, again] = [
+  factor('process-noise'),
+  factor('sensor-noise'),
+  element('button', { id: 'again' }, 'Run again'),
+];
 const [sensorBar, root] = [element('div', { class: 'controls' }), element('main')];
-const settings = [labelled('Example', example), labelled('Scheme', scheme), labelled('Process noise ×', processNoise), labelled('Sensor noise ×', sensorNoise), again];
+const settings = [
+  labelled('Example', example),
+  labelled('Scheme', scheme),
+  labelled('Process noise ×', processNoise),
+  labelled('Sensor noise ×', sensorNoise),
+  again,
+];
 document.body.append(element('div', { class: 'controls' }, ...settings), sensorBar, root);
 
 let worker: Worker | undefined;
 let sensors: { name: string; rate: HTMLSelectElement; silence: HTMLInputElement }[] = [];
 
 const ask = (request: Request): void => worker?.postMessage(request);
-const tellSilence = (): void => ask({ silent: sensors.filter(({ silence }) => silence.checked).map(({ name }) => name) });
+const tellSilence = (): void =>
+  ask({ silent: sensors.filter(({ silence }) => silence.checked).map(({ name }) => name) });
 
 function listSensors(found: readonly string[]): void {
-  sensors = found.map((name) => ({ name, rate: factor(`rate-${name}`), silence: element('input', { id: `silence-${name}`, type: 'checkbox' }) }));
+  sensors = found.map((name) => ({
+    name,
+    rate: factor(`rate-${name}`),
+    silence: element('input', { id: `silence-${name}`, type: 'checkbox' }),
+  }));
   for (const { rate, silence } of sensors) [rate.onchange, silence.onchange] = [start, tellSilence];
-  sensorBar.replaceChildren(...sensors.flatMap(({ name, rate, silence }) => [labelled(`Rate of ${name} ×`, rate), labelled(`Silence ${name}`, silence)]));
+  sensorBar.replaceChildren(
+    ...sensors.flatMap(({ name, rate, silence }) => [
+      labelled(`Rate of ${name} ×`, rate),
+      labelled(`Silence ${name}`, silence),
+    ]),
+  );
 }
 
 function start(): void {
@@ -31,10 +54,12 @@ function start(): void {
   worker?.terminate();
   worker = new Worker(new URL('worker.js', import.meta.url), { type: 'module' });
   let viewer: Viewer | undefined;
-  worker.onerror = ({ message }) => root.replaceChildren(element('p', { class: 'alarm' }, message || 'The worker could not start.'));
+  worker.onerror = ({ message }) =>
+    root.replaceChildren(element('p', { class: 'alarm' }, message || 'The worker could not start.'));
   worker.onmessage = ({ data }: MessageEvent<Reply>) => {
     if ('news' in data) return viewer?.take(data.news, true);
-    if ('failure' in data) return viewer ? viewer.say(data.failure) : root.replaceChildren(element('p', { class: 'alarm' }, data.failure));
+    if ('failure' in data)
+      return viewer ? viewer.say(data.failure) : root.replaceChildren(element('p', { class: 'alarm' }, data.failure));
     if (sensors.length === 0) listSensors(data.sensors);
     viewer = new Viewer(root, data.about);
   };

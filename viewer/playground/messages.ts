@@ -3,7 +3,11 @@ import type { About, News } from '../data.js';
 import type { Variation } from './vary.js';
 
 /** From the page to its worker. A worker runs once; the page makes a new one for each run. */
-export type Request = ({ readonly example: string; readonly scheme?: Scheme } & Variation) | { readonly silent: readonly string[] };
+export type Request =
+  ({ readonly example: string; readonly scheme?: Scheme } & Variation) | { readonly silent: readonly string[] };
 
 /** From the worker to the page. */
-export type Reply = { readonly about: About; readonly sensors: readonly string[] } | { readonly news: News } | { readonly failure: string };
+export type Reply =
+  | { readonly about: About; readonly sensors: readonly string[] }
+  | { readonly news: News }
+  | { readonly failure: string };

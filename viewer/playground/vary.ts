@@ -16,18 +16,28 @@ export interface Variation {
 
 /** The examples' noises are all Gaussians or mixtures of them. */
 function widen(noise: Distribution, factor: number): Distribution {
-  if (noise.components) return mixture(noise.components.map(({ weight, distribution }) => [weight, widen(distribution, factor)]));
+  if (noise.components)
+    return mixture(noise.components.map(({ weight, distribution }) => [weight, widen(distribution, factor)]));
   return noise.gaussian ? normal(noise.gaussian.mean, scale(noise.gaussian.covariance, factor * factor)) : noise;
 }
 
 function noisier(dynamics: Dynamics, factor: number, size: number): Dynamics {
   if (!isFlowing(dynamics)) {
-    return { ...dynamics, moves: (span, states) => [...dynamics.moves(span, states)].map((move) => (move.kind === 'additive' ? { ...move, noise: widen(move.noise, factor) } : move)) };
+    return {
+      ...dynamics,
+      moves: (span, states) =>
+        [...dynamics.moves(span, states)].map((move) =>
+          move.kind === 'additive' ? { ...move, noise: widen(move.noise, factor) } : move,
+        ),
+    };
   }
   const given = dynamics.diffusion;
-  const at = (context: Context): number[][] => scale(covarianceMatrix('diffusion', typeof given === 'function' ? given(context) : given, size), factor * factor);
+  const at = (context: Context): number[][] =>
+    scale(covarianceMatrix('diffusion', typeof given === 'function' ? given(context) : given, size), factor * factor);
   const diffusion = typeof given === 'function' ? at : at({});
-  return dynamics.kind === 'linear' ? linearDynamics({ drift: dynamics.drift, offset: dynamics.offset, diffusion }) : { ...dynamics, diffusion };
+  return dynamics.kind === 'linear'
+    ? linearDynamics({ drift: dynamics.drift, offset: dynamics.offset, diffusion })
+    : { ...dynamics, diffusion };
 }
 
 export function vary(problem: Problem, { processNoise, sensorNoise, rates }: Variation): Problem {
@@ -35,12 +45,21 @@ export function vary(problem: Problem, { processNoise, sensorNoise, rates }: Var
   for (const [name, rate] of Object.entries(rates)) {
     const { every = 1, times, values } = schedule[name] ?? {};
     // Context such as "the next beacon" keeps its turn from one event to the next.
-    schedule[name] = { every: every / rate, times: times?.map((t) => t / rate), values: values && ((elapsed, ...rest) => values(elapsed * rate, ...rest)) };
+    schedule[name] = {
+      every: every / rate,
+      times: times?.map((t) => t / rate),
+      values: values && ((elapsed, ...rest) => values(elapsed * rate, ...rest)),
+    };
   }
   return {
     ...problem,
     dynamics: dynamicsOf(problem).map((dynamics) => noisier(dynamics, processNoise, problem.prior.dimension)),
-    sensors: Object.fromEntries(Object.entries(problem.sensors).map(([name, own]) => [name, own.withNoise?.((noise) => widen(noise, sensorNoise)) ?? own])),
+    sensors: Object.fromEntries(
+      Object.entries(problem.sensors).map(([name, own]) => [
+        name,
+        own.withNoise?.((noise) => widen(noise, sensorNoise)) ?? own,
+      ]),
+    ),
     simulation: { ...problem.simulation, tracks: undefined, schedule },
   };
 }

@@ -27,7 +27,9 @@ export function discretize(prior: Distribution, settings: GridSettings, periods:
   const [lattice, resolution] = settings.fixed ? [settings.fixed, undefined] : [planned.window, planned.resolution];
   const logVolume = logDeterminant(lattice.basis);
   const masses = addUp(images(plan(footprint, settings).window, lattice, periods), (image) =>
-    evaluate((settings.fixed && prior.logDensities) ?? logDensities, image).map((log) => (log + logVolume < -60 ? 0 : Math.exp(log + logVolume))),
+    evaluate((settings.fixed && prior.logDensities) ?? logDensities, image).map((log) =>
+      log + logVolume < -60 ? 0 : Math.exp(log + logVolume),
+    ),
   );
   const total = rescale(masses, 1);
   if (!(total > 0.5 && total < 2)) {

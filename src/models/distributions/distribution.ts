@@ -42,7 +42,10 @@ function split<T>(name: string, value: PerAxis<T>): { names?: string[]; entries:
   if (typeof value !== 'object' || value === null || Object.keys(value).length === 0) {
     throw new TypeError(`${name} must be a list, or an object with an entry for each state, not ${show(value)}.`);
   }
-  return { names: Array.isArray(value) || ArrayBuffer.isView(value) ? undefined : Object.keys(value), entries: Object.values(value) };
+  return {
+    names: Array.isArray(value) || ArrayBuffer.isView(value) ? undefined : Object.keys(value),
+    entries: Object.values(value),
+  };
 }
 
 export function namedVector(name: string, value: number | PerAxis<number>): { names?: string[]; values: Vector } {

@@ -9,11 +9,23 @@ export interface Ellipsoid {
   readonly logVolume: number;
 }
 
-function whitenedSquares(whiten: Float64Array, centre: Float64Array, points: Float64Array, count: number, out: Float64Array, factor: number, offset: number): void {
+function whitenedSquares(
+  whiten: Float64Array,
+  centre: Float64Array,
+  points: Float64Array,
+  count: number,
+  out: Float64Array,
+  factor: number,
+  offset: number,
+): void {
   const size = centre.length;
   if (size <= 2) {
     const last = size - 1;
-    const a = whiten[0], b = last * whiten[2 * last], c = last * whiten[3 * last], x0 = centre[0], y0 = centre[last];
+    const a = whiten[0],
+      b = last * whiten[2 * last],
+      c = last * whiten[3 * last],
+      x0 = centre[0],
+      y0 = centre[last];
     for (let i = 0, at = 0; i < count; i++, at += size) {
       const x = points[at] - x0;
       const second = b * x + c * (points[at + last] - y0);
@@ -41,6 +53,7 @@ export function ellipsoid(mean: Vector, matrix: Matrix): Ellipsoid {
   const [whiten, centre] = [flatten(invert(lower)), Float64Array.from(mean)];
   return {
     logVolume: sum(lower.map((row, k) => Math.log(row[k]))),
-    quadratic: (factor, offset) => (points, count, out) => whitenedSquares(whiten, centre, points, count, out, factor, offset),
+    quadratic: (factor, offset) => (points, count, out) =>
+      whitenedSquares(whiten, centre, points, count, out, factor, offset),
   };
 }

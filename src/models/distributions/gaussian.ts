@@ -17,12 +17,23 @@ export function normal(mean: Vector, covariance: Matrix, names?: readonly string
   return {
     dimension: mean.length,
     names,
-    sample: (random) => plus(mean, apply(root, mean.map(() => standardNormal(random)))),
+    sample: (random) =>
+      plus(
+        mean,
+        apply(
+          root,
+          mean.map(() => standardNormal(random)),
+        ),
+      ),
     logDensities: singular ? undefined : logDensities,
     peak,
     hardAxes: 0,
     outline: () => ({ footprint: gaussianFootprint(mean, thick), logDensities }),
-    marginal: (axes) => normal(axes.map((k) => mean[k]), select(covariance, axes)),
+    marginal: (axes) =>
+      normal(
+        axes.map((k) => mean[k]),
+        select(covariance, axes),
+      ),
     gaussian: { mean, covariance },
   };
 }
@@ -34,7 +45,10 @@ export function normal(mean: Vector, covariance: Matrix, names?: readonly string
  * gaussian({ mean: { x: 0, v: 10 }, covariance: [25, 4] }); // a prior, which names the states
  * gaussian({ covariance: [[9, 1], [1, 4]] }); // the noise of a sensor with two fields
  */
-export function gaussian(settings: { readonly mean?: number | PerAxis<number>; readonly covariance: Covariance }): Distribution {
+export function gaussian(settings: {
+  readonly mean?: number | PerAxis<number>;
+  readonly covariance: Covariance;
+}): Distribution {
   options('gaussian', settings, ['mean', 'covariance']);
   const mean = settings.mean === undefined ? undefined : namedVector('gaussian: mean', settings.mean);
   const covariance = covarianceMatrix('gaussian: covariance', settings.covariance, mean?.values.length);

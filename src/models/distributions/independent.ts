@@ -21,11 +21,17 @@ export function independent(distributions: readonly Distribution[]): Distributio
   const dimension = sum(parts.map((part) => part.dimension));
   const names = parts.some((part) => part.names) ? parts.flatMap((part) => part.names ?? []) : undefined;
   if (names && new Set(names).size < dimension) {
-    throw new RangeError(`independent: the parts name ${show(names)} for ${dimension} axes. Give every axis its own name, or none.`);
+    throw new RangeError(
+      `independent: the parts name ${show(names)} for ${dimension} axes. Give every axis its own name, or none.`,
+    );
   }
   const gaussians = parts.flatMap((part) => part.gaussian ?? []);
   if (gaussians.length === parts.length) {
-    return normal(gaussians.flatMap((part) => part.mean), blockDiagonal(gaussians.map((part) => part.covariance)), names);
+    return normal(
+      gaussians.flatMap((part) => part.mean),
+      blockDiagonal(gaussians.map((part) => part.covariance)),
+      names,
+    );
   }
   const mixed = parts.findIndex((part) => part.components);
   const components = parts[mixed]?.components;
@@ -40,7 +46,8 @@ export function independent(distributions: readonly Distribution[]): Distributio
     return (points, count, out) => {
       out.fill(0, 0, count);
       parts.forEach(({ dimension: size }, p) => {
-        for (let i = 0; i < count; i++) for (let k = 0; k < size; k++) own[i * size + k] = points[i * dimension + starts[p] + k];
+        for (let i = 0; i < count; i++)
+          for (let k = 0; k < size; k++) own[i * size + k] = points[i * dimension + starts[p] + k];
         factors[p](own, count, factor);
         for (let i = 0; i < count; i++) out[i] += factor[i];
       });
@@ -65,7 +72,9 @@ export function independent(distributions: readonly Distribution[]): Distributio
     marginal(axes) {
       const kept = parts.flatMap((part, p) => {
         const own = axes.map((k) => k - starts[p]).filter((k) => k >= 0 && k < part.dimension);
-        return own.length === 0 ? [] : [own.length === part.dimension ? { ...part, names: undefined } : part.marginal(own)];
+        return own.length === 0
+          ? []
+          : [own.length === part.dimension ? { ...part, names: undefined } : part.marginal(own)];
       });
       return kept.every((part) => part !== undefined) ? independent(kept) : undefined;
     },

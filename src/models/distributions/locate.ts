@@ -18,7 +18,10 @@ export interface Located {
 export function locate(name: string, logFunction: LogFunction, box: readonly Interval[]): Located {
   const settings = gridSettings(box.map(String));
   const points = Math.max(6, Math.floor(Math.min(2 ** 18, settings.maxCells / 16) ** (1 / box.length)));
-  const lattice = boxLattice(box, box.map(() => points));
+  const lattice = boxLattice(
+    box,
+    box.map(() => points),
+  );
   const massesOn = (window = wholeWindow(lattice)): Float64Array => {
     const masses = new Float64Array(cellCount(window));
     const volume = Math.exp(logDeterminant(window.basis));

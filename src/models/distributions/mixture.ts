@@ -21,15 +21,20 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
   const names = members.find((member) => member.names)?.names;
   members.forEach((member, i) => {
     if (member.dimension !== dimension) {
-      throw new RangeError(`mixture: part ${i} has ${member.dimension} axes and part 0 has ${dimension}. They must agree.`);
+      throw new RangeError(
+        `mixture: part ${i} has ${member.dimension} axes and part 0 has ${dimension}. They must agree.`,
+      );
     }
     if (member.names && String(member.names) !== String(names)) {
-      throw new RangeError(`mixture: part ${i} names ${show(member.names)}, another ${show(names)}. Use the same names in the same order.`);
+      throw new RangeError(
+        `mixture: part ${i} names ${show(member.names)}, another ${show(names)}. Use the same names in the same order.`,
+      );
     }
   });
   const weights = parts.map(([weight]) => weight / total);
   const pick = categorical(weights);
-  const mix = (terms: readonly LogFunction[]): LogFunction => logSum(terms.map((term, i) => logScaled(term, Math.log(weights[i]))));
+  const mix = (terms: readonly LogFunction[]): LogFunction =>
+    logSum(terms.map((term, i) => logScaled(term, Math.log(weights[i]))));
   const densities = members.flatMap((member) => member.logDensities ?? []);
   return {
     dimension,
@@ -42,16 +47,24 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
     outline(points, periods) {
       const outlines = members.map((member) => member.outline(points, periods));
       return {
-        footprint: mixFootprints(outlines.map((outline) => outline.footprint), weights),
+        footprint: mixFootprints(
+          outlines.map((outline) => outline.footprint),
+          weights,
+        ),
         logDensities: mix(outlines.map((outline) => outline.logDensities)),
       };
     },
     marginal(axes) {
       const marginals = members.flatMap((member) => member.marginal(axes) ?? []);
-      return marginals.length === members.length ? mixture(marginals.map((member, i) => [weights[i], member])) : undefined;
+      return marginals.length === members.length
+        ? mixture(marginals.map((member, i) => [weights[i], member]))
+        : undefined;
     },
     components: members.flatMap((member, i) =>
-      (member.components ?? [{ weight: 1, distribution: member }]).map((part) => ({ ...part, weight: part.weight * weights[i] })),
+      (member.components ?? [{ weight: 1, distribution: member }]).map((part) => ({
+        ...part,
+        weight: part.weight * weights[i],
+      })),
     ),
   };
 }

@@ -10,5 +10,9 @@ import { normal } from './gaussian.js';
  */
 export function point(state: number | PerAxis<number>): Distribution {
   const { names, values } = namedVector('point: state', state);
-  return normal(values, square(values.length, () => 0), names);
+  return normal(
+    values,
+    square(values.length, () => 0),
+    names,
+  );
 }

@@ -44,16 +44,27 @@ export function studentT(settings: {
     names: given?.names,
     sample(random) {
       const precision = randomGamma.source(random)(freedom / 2, 2 / freedom)();
-      return plus(mean, apply(root, mean.map(() => standardNormal(random))), precision ** -0.5);
+      return plus(
+        mean,
+        apply(
+          root,
+          mean.map(() => standardNormal(random)),
+        ),
+        precision ** -0.5,
+      );
     },
     logDensities,
     peak,
     hardAxes: 0,
     outline() {
       const widths = Math.min(1e6, 3 + Math.sqrt(freedom * (TAIL ** (-2 / freedom) - 1)));
-      const box = mean.map((centre, k): [number, number] => [centre - widths * Math.sqrt(scale[k][k]), centre + widths * Math.sqrt(scale[k][k])]);
+      const box = mean.map((centre, k): [number, number] => [
+        centre - widths * Math.sqrt(scale[k][k]),
+        centre + widths * Math.sqrt(scale[k][k]),
+      ]);
       return { footprint: locate('studentT', logDensities, box).footprint, logDensities };
     },
-    marginal: (axes) => studentT({ degreesOfFreedom: freedom, scale: select(scale, axes), mean: axes.map((k) => mean[k]) }),
+    marginal: (axes) =>
+      studentT({ degreesOfFreedom: freedom, scale: select(scale, axes), mean: axes.map((k) => mean[k]) }),
   };
 }

@@ -15,7 +15,8 @@ interface Side {
 /** Rounds the edges as little as `points` can resolve, and narrows the box so that the variance stays exact. */
 function roundEdges([low, high]: Interval, points: number, period?: Interval): Side {
   // Around a whole circle the two edges add up to a flat density, however round they are.
-  if (period && Math.abs((high - low) / lengthOf(period) - 1) < 1e-9) return { centre: (low + high) / 2, half: (high - low) / 2, blur: (high - low) / 6 };
+  if (period && Math.abs((high - low) / lengthOf(period) - 1) < 1e-9)
+    return { centre: (low + high) / 2, half: (high - low) / 2, blur: (high - low) / 6 };
   const variance = (high - low) ** 2 / 12;
   // The two tails take about 16 points, and an edge needs 1.5 points to its deviation.
   const blur = Math.min((1.5 * (high - low)) / Math.max(points - 16, 1), 0.7 * Math.sqrt(variance));
@@ -26,11 +27,13 @@ const sideFootprint = ({ centre, half, blur }: Side): Footprint => ({
   mean: [centre],
   covariance: [[(half * half) / 3 + blur * blur]],
   grain: [[blur * blur]],
-  cumulant: ([direction]) => (theta) => {
-    const u = Math.abs(theta * direction * half);
-    // log(sinh u / u), and the Gaussian's share
-    return (u < 1e-8 ? 0 : u + Math.log(-Math.expm1(-2 * u) / (2 * u))) + (theta * direction * blur) ** 2 / 2;
-  },
+  cumulant:
+    ([direction]) =>
+    (theta) => {
+      const u = Math.abs(theta * direction * half);
+      // log(sinh u / u), and the Gaussian's share
+      return (u < 1e-8 ? 0 : u + Math.log(-Math.expm1(-2 * u) / (2 * u))) + (theta * direction * blur) ** 2 / 2;
+    },
 });
 
 function outline(box: readonly Interval[], points: number, periods: Periods = []): Outline {
@@ -44,7 +47,9 @@ function outline(box: readonly Interval[], points: number, periods: Periods = []
         for (let i = 0; i < count; i++) {
           const distance = Math.abs(states[i * sides.length + k] - centre);
           if (distance < half - 8 * blur) continue;
-          const inside = errorFunction((distance + half) / (Math.SQRT2 * blur)) - errorFunction((distance - half) / (Math.SQRT2 * blur));
+          const inside =
+            errorFunction((distance + half) / (Math.SQRT2 * blur)) -
+            errorFunction((distance - half) / (Math.SQRT2 * blur));
           out[i] += Math.log(Math.max(inside, 0) / 2);
         }
       });

@@ -49,8 +49,13 @@ export type Context = Fields;
 export type Varying<T> = T | ((context: Context) => T);
 
 /** Checks a constant once, and a function's result every time. */
-export function varying<Given, Checked>(name: string, value: Varying<Given>, check: (name: string, value: Given) => Checked): (context: Context) => Checked {
-  if (typeof value === 'function') return (context) => check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context));
+export function varying<Given, Checked>(
+  name: string,
+  value: Varying<Given>,
+  check: (name: string, value: Given) => Checked,
+): (context: Context) => Checked {
+  if (typeof value === 'function')
+    return (context) => check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context));
   const checked = check(name, value);
   return () => checked;
 }
@@ -65,15 +70,25 @@ const KINDS: Record<Dynamics['kind'], { readonly made: string; readonly served: 
 
 export function checkDynamics(name: string, value: unknown): Dynamics {
   if (Object.hasOwn(KINDS, String((value as Dynamics | undefined)?.kind))) return value as Dynamics;
-  throw new TypeError(`${name} must be made by one of ${Object.values(KINDS).map(({ made }) => made).join(', ')}, not ${show(value)}.`);
+  throw new TypeError(
+    `${name} must be made by one of ${Object.values(KINDS)
+      .map(({ made }) => made)
+      .join(', ')}, not ${show(value)}.`,
+  );
 }
 
 /** Refuses dynamics that a method cannot serve, and names a scheme that can. */
-export function expectKind<Kind extends Dynamics['kind']>(method: string, given: unknown, ...kinds: Kind[]): Extract<Dynamics, { kind: Kind }> {
+export function expectKind<Kind extends Dynamics['kind']>(
+  method: string,
+  given: unknown,
+  ...kinds: Kind[]
+): Extract<Dynamics, { kind: Kind }> {
   const dynamics = checkDynamics(`${method}: dynamics`, given);
   if (kinds.includes(dynamics.kind as Kind)) return dynamics as Extract<Dynamics, { kind: Kind }>;
   const { made, served } = KINDS[dynamics.kind];
-  throw new TypeError(`${method} takes only ${kinds.map((kind) => KINDS[kind].made).join(' or ')}, and this model is from ${made}. Use scheme ${served}.`);
+  throw new TypeError(
+    `${method} takes only ${kinds.map((kind) => KINDS[kind].made).join(' or ')}, and this model is from ${made}. Use scheme ${served}.`,
+  );
 }
 
 export const isFlowing = (dynamics: Dynamics): dynamics is LinearDynamics | NonlinearDynamics => 'flow' in dynamics;

@@ -1,7 +1,7 @@
 import { options, squareMatrix, vector } from '../../math/arguments.js';
 import { identity, type Matrix, plus, type Vector, zeros } from '../../math/matrix.js';
 import { memoize } from '../../math/memoize.js';
-import type { AffineTransition } from "../../solvers/affine.js";
+import type { AffineTransition } from '../../solvers/affine.js';
 import { chain } from '../../solvers/linear-transition.js';
 import { affineMove } from '../../solvers/move.js';
 import type { Distribution } from '../distributions/distribution.js';
@@ -30,7 +30,10 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
   options('linearMap', settings, ['matrix', 'offset', 'noise', 'every', 'on']);
   const { matrix, offset, noise } = settings;
   const stepsIn = stepTimes('linearMap', settings);
-  const dimension = typeof noise === 'function' ? [matrix, offset].find((value) => Array.isArray(value))?.length : stepNoise('linearMap: noise', noise).dimension;
+  const dimension =
+    typeof noise === 'function'
+      ? [matrix, offset].find((value) => Array.isArray(value))?.length
+      : stepNoise('linearMap: noise', noise).dimension;
   const sized = memoize((size: number) => ({
     F: varying('linearMap: matrix', matrix ?? identity(size), (name, value) => squareMatrix(name, value, size)),
     u: varying('linearMap: offset', offset ?? zeros(size), (name, value) => vector(name, value, size)),

@@ -23,7 +23,10 @@ export function gaussianMove({ matrix, offset, covariance }: AffineTransition): 
 }
 
 /** F, l and Q for a state of a given size, checked. */
-export function coefficientsOf({ drift, offset, diffusion }: LinearDynamicsOptions, size: number): (context: Context) => Coefficients {
+export function coefficientsOf(
+  { drift, offset, diffusion }: LinearDynamicsOptions,
+  size: number,
+): (context: Context) => Coefficients {
   const F = varying('linearDynamics: drift', drift, (name, value) => squareMatrix(name, value, size));
   const l = varying('linearDynamics: offset', offset ?? zeros(size), (name, value) => vector(name, value, size));
   const Q = varying('linearDynamics: diffusion', diffusion, (name, value) => covarianceMatrix(name, value, size));
@@ -42,12 +45,21 @@ export function linearDynamics(settings: LinearDynamicsOptions): LinearDynamics 
   options('linearDynamics', settings, ['drift', 'offset', 'diffusion']);
   const { drift, offset, diffusion } = settings;
   const sized = memoize((size: number) => coefficientsOf(settings, size));
-  const dimension = typeof drift === 'function' ? [offset, diffusion].find((value) => Array.isArray(value))?.length : squareMatrix('linearDynamics: drift', drift).length;
+  const dimension =
+    typeof drift === 'function'
+      ? [offset, diffusion].find((value) => Array.isArray(value))?.length
+      : squareMatrix('linearDynamics: drift', drift).length;
   if (dimension !== undefined) sized(dimension);
   const isConstant = [drift, offset, diffusion].every((value) => typeof value !== 'function');
-  const constantMove = memoize((seconds: number) => gaussianMove(constantTransition(sized(dimension ?? 0)({}), seconds)));
+  const constantMove = memoize((seconds: number) =>
+    gaussianMove(constantTransition(sized(dimension ?? 0)({}), seconds)),
+  );
   return {
-    kind: 'linear', dimension, drift, offset, diffusion,
+    kind: 'linear',
+    dimension,
+    drift,
+    offset,
+    diffusion,
     moves({ from, to, inputs }, { length }) {
       if (to === from) return [];
       // Rounded, so that intervals that differ only by the rounding of their ends share a kernel.

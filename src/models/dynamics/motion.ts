@@ -23,19 +23,33 @@ function alongEachAxis(drift: Matrix, noise: Matrix): { drift: Matrix; diffusion
   const isLast = (i: number): boolean => i % order === order - 1;
   return {
     drift: blockDiagonal(tabulate(noise.length, () => drift)),
-    diffusion: square(order * noise.length, (i, j) => (isLast(i) && isLast(j) ? noise[Math.floor(i / order)][Math.floor(j / order)] : 0)),
+    diffusion: square(order * noise.length, (i, j) =>
+      isLast(i) && isLast(j) ? noise[Math.floor(i / order)][Math.floor(j / order)] : 0,
+    ),
   };
 }
 
 function integrator(name: string, order: number, settings: Driven): LinearDynamics {
   options(name, settings, ['diffusion']);
-  return linearDynamics(alongEachAxis(square(order, (i, j) => Number(j === i + 1)), covarianceMatrix(`${name}: diffusion`, settings.diffusion)));
+  return linearDynamics(
+    alongEachAxis(
+      square(order, (i, j) => Number(j === i + 1)),
+      covarianceMatrix(`${name}: diffusion`, settings.diffusion),
+    ),
+  );
 }
 
-function relaxation(name: string, order: number, { timeConstant, variance }: Correlated): { drift: Matrix; diffusion: Matrix } {
+function relaxation(
+  name: string,
+  order: number,
+  { timeConstant, variance }: Correlated,
+): { drift: Matrix; diffusion: Matrix } {
   const rate = 1 / positive(`${name}: timeConstant`, timeConstant);
   const noise = covarianceMatrix(`${name}: variance`, variance).map((row) => row.map((value) => 2 * rate * value));
-  return alongEachAxis(square(order, (i, j) => (j === i + 1 ? 1 : i === order - 1 && j === i ? -rate : 0)), noise);
+  return alongEachAxis(
+    square(order, (i, j) => (j === i + 1 ? 1 : i === order - 1 && j === i ? -rate : 0)),
+    noise,
+  );
 }
 
 /** A position that wanders. `randomWalk({ diffusion: [4, 4] })` has the states x, y. */
@@ -45,14 +59,19 @@ export const randomWalk = (settings: Driven): LinearDynamics => integrator('rand
 export const constantVelocity = (settings: Driven): LinearDynamics => integrator('constantVelocity', 2, settings);
 
 /** An acceleration that wanders. Each axis has a position, a velocity and an acceleration. */
-export const constantAcceleration = (settings: Driven): LinearDynamics => integrator('constantAcceleration', 3, settings);
+export const constantAcceleration = (settings: Driven): LinearDynamics =>
+  integrator('constantAcceleration', 3, settings);
 
 /** A value that is drawn back to its `mean` (default zero), such as a sensor's bias. One state for each axis. */
 export function ornsteinUhlenbeck(settings: Correlated & { readonly mean?: number | Vector }): LinearDynamics {
   options('ornsteinUhlenbeck', settings, ['timeConstant', 'variance', 'mean']);
   const model = relaxation('ornsteinUhlenbeck', 1, settings);
   const { mean = 0 } = settings;
-  const means = vector('ornsteinUhlenbeck: mean', typeof mean === 'number' ? model.drift.map(() => mean) : mean, model.drift.length);
+  const means = vector(
+    'ornsteinUhlenbeck: mean',
+    typeof mean === 'number' ? model.drift.map(() => mean) : mean,
+    model.drift.length,
+  );
   return linearDynamics({ ...model, offset: means.map((value) => value / settings.timeConstant) });
 }
 
@@ -66,8 +85,22 @@ export function singer(settings: Correlated): LinearDynamics {
 export function coordinatedTurn(settings: Driven & { readonly turnRate: number }): LinearDynamics {
   options('coordinatedTurn', settings, ['turnRate', 'diffusion']);
   const rate = finite('coordinatedTurn: turnRate', settings.turnRate);
-  const { diffusion } = alongEachAxis([[0, 1], [0, 0]], covarianceMatrix('coordinatedTurn: diffusion', settings.diffusion, 2));
-  return linearDynamics({ drift: [[0, 1, 0, 0], [0, 0, 0, -rate], [0, 0, 0, 1], [0, rate, 0, 0]], diffusion });
+  const { diffusion } = alongEachAxis(
+    [
+      [0, 1],
+      [0, 0],
+    ],
+    covarianceMatrix('coordinatedTurn: diffusion', settings.diffusion, 2),
+  );
+  return linearDynamics({
+    drift: [
+      [0, 1, 0, 0],
+      [0, 0, 0, -rate],
+      [0, 0, 0, 1],
+      [0, rate, 0, 0],
+    ],
+    diffusion,
+  });
 }
 
 /**
@@ -77,13 +110,19 @@ export function coordinatedTurn(settings: Driven & { readonly turnRate: number }
  * independentDynamics([constantVelocity({ diffusion: 1 }), ornsteinUhlenbeck({ timeConstant: 60, variance: 4 })]); // x, v, bias
  */
 export function independentDynamics(models: readonly LinearDynamics[]): LinearDynamics {
-  if (!Array.isArray(models) || models.length === 0) throw new TypeError(`independentDynamics takes a list of models, not ${show(models)}.`);
+  if (!Array.isArray(models) || models.length === 0)
+    throw new TypeError(`independentDynamics takes a list of models, not ${show(models)}.`);
   const parts = models.map((given, i) => {
     const model = expectKind('independentDynamics', given, 'linear');
-    if (model.dimension === undefined) throw new RangeError(`independentDynamics: nothing gives the size of model ${i}. Write its diffusion or offset as a list.`);
+    if (model.dimension === undefined)
+      throw new RangeError(
+        `independentDynamics: nothing gives the size of model ${i}. Write its diffusion or offset as a list.`,
+      );
     return { model, at: coefficientsOf(model, model.dimension) };
   });
-  const isConstant = parts.every(({ model }) => [model.drift, model.offset, model.diffusion].every((value) => typeof value !== 'function'));
+  const isConstant = parts.every(({ model }) =>
+    [model.drift, model.offset, model.diffusion].every((value) => typeof value !== 'function'),
+  );
   const joined = <T>(join: (context: Context) => T): T | ((context: Context) => T) => (isConstant ? join({}) : join);
   const whole = linearDynamics({
     drift: joined((context) => blockDiagonal(parts.map(({ at }) => at(context).F))),

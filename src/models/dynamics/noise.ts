@@ -16,7 +16,9 @@ export interface WhiteNoise {
 
 export function whiteNoise(name: string, diffusion: Varying<Covariance>): WhiteNoise {
   if (typeof diffusion !== 'function') covarianceMatrix(name, diffusion);
-  const sized = memoize((size: number) => varying(name, diffusion, (label, value) => covarianceMatrix(label, value, size)));
+  const sized = memoize((size: number) =>
+    varying(name, diffusion, (label, value) => covarianceMatrix(label, value, size)),
+  );
   const at: WhiteNoise['at'] = (t, inputs, size) => sized(size)({ ...inputs, t });
   return {
     at,

@@ -42,7 +42,9 @@ export function nonlinearMap(settings: NonlinearMapOptions): NonlinearMap {
     *moves(span, states): Generator<Move> {
       for (const context of stepsIn(span)) {
         const apply = perPoint('the map', map, states, states.length);
-        const w = varying('nonlinearMap: noise', noise, (name, value) => stepNoise(name, value, states.length))(context);
+        const w = varying('nonlinearMap: noise', noise, (name, value) => stepNoise(name, value, states.length))(
+          context,
+        );
         yield {
           kind: 'additive',
           noise: w,

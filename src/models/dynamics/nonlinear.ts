@@ -28,7 +28,8 @@ export function nonlinearDynamics(settings: NonlinearDynamicsOptions): Nonlinear
   const { diffusion, divergence, timeInvariant = false } = settings;
   const drift = callable('nonlinearDynamics: drift', settings.drift);
   if (divergence !== undefined) callable('nonlinearDynamics: divergence', divergence);
-  const size = typeof diffusion === 'function' ? undefined : covarianceMatrix('nonlinearDynamics: diffusion', diffusion).length;
+  const size =
+    typeof diffusion === 'function' ? undefined : covarianceMatrix('nonlinearDynamics: diffusion', diffusion).length;
   return {
     kind: 'nonlinear',
     dimension: typeof diffusion === 'number' ? undefined : size,

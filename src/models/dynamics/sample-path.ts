@@ -11,11 +11,18 @@ import { whiteNoise } from './noise.js';
 const SUBSTEPS = 64;
 
 /** Draws the state at the end of a span. */
-export function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Random, states: readonly string[]): Vector {
+export function samplePath(
+  dynamics: Dynamics,
+  start: Vector,
+  span: Span,
+  random: Random,
+  states: readonly string[],
+): Vector {
   let state = start;
   if (dynamics.kind !== 'nonlinear') {
     for (const move of dynamics.moves(span, states)) {
-      state = move.kind === 'general' ? move.sample(state, random) : plus(mapOne(move.map, state), move.noise.sample(random));
+      state =
+        move.kind === 'general' ? move.sample(state, random) : plus(mapOne(move.map, state), move.noise.sample(random));
     }
     return state;
   }
@@ -30,7 +37,16 @@ export function samplePath(dynamics: Dynamics, start: Vector, span: Span, random
     const root = covarianceRoot(noise.at(from + h / 2, span.inputs, states.length));
     tracer.state.set(state);
     tracer.trace(from, h / 2);
-    tracer.state.set(plus([...tracer.state], apply(root, state.map(() => standardNormal(random))), Math.sqrt(h)));
+    tracer.state.set(
+      plus(
+        [...tracer.state],
+        apply(
+          root,
+          state.map(() => standardNormal(random)),
+        ),
+        Math.sqrt(h),
+      ),
+    );
     tracer.trace(from + h / 2, h / 2);
     state = [...tracer.state];
   }

@@ -20,24 +20,34 @@ const MOST_STEPS = 1e6;
 /** The context of each step that a span holds. */
 export function stepTimes(name: string, { every, on }: Timing): (span: Span) => Context[] {
   if ((every === undefined) === (on === undefined) || !['string', 'undefined'].includes(typeof on)) {
-    throw new TypeError(`${name} needs either every (seconds between steps) or on (the name of an input), not ${show([every, on])}.`);
+    throw new TypeError(
+      `${name} needs either every (seconds between steps) or on (the name of an input), not ${show([every, on])}.`,
+    );
   }
   if (every === undefined) {
     return ({ event, inputs, to }) => {
       if (event.sensor !== on) return [];
-      const fields = Object.keys(inputs).map((field): [string, number] => [field, inputFrom(event as SensorEvent, field) ?? inputs[field]]);
+      const fields = Object.keys(inputs).map((field): [string, number] => [
+        field,
+        inputFrom(event, field) ?? inputs[field],
+      ]);
       return [{ ...Object.fromEntries(fields), t: to }];
     };
   }
   positive(`${name}: every`, every);
   return ({ start, from, to, inputs }) => {
     const [done, due] = [from, to].map((t) => Math.round((t - start) / every));
-    if (due - done > MOST_STEPS) throw new RangeError(`${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time.`);
+    if (due - done > MOST_STEPS)
+      throw new RangeError(
+        `${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time.`,
+      );
     return Array.from({ length: due - done }, (_, i) => ({ ...inputs, t: start + (done + i + 1) * every }));
   };
 }
 
-const inputFrom = (event: SensorEvent, field: string): number | undefined => (typeof event[field] === 'number' ? event[field] : undefined);
+const inputFrom = (event: SensorEvent, field: string): number | undefined =>
+  typeof event[field] === 'number' ? event[field] : undefined;
 
 /** A key that two steps share only if a function cannot tell them apart. */
-export const contextKey = (context: Context, timeInvariant = false): string => JSON.stringify(timeInvariant ? { ...context, t: 0 } : context);
+export const contextKey = (context: Context, timeInvariant = false): string =>
+  JSON.stringify(timeInvariant ? { ...context, t: 0 } : context);

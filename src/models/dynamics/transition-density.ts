@@ -46,7 +46,11 @@ export function transitionDensity(settings: TransitionDensityOptions): Transitio
             (next) => `transitionDensity: from ${showState(states, previous)} to ${showState(states, next)}`,
           ),
         sample: (previous, random) =>
-          vector('transitionDensity: the result of sample', [sample(Float64Array.from(previous), context, random)].flat(), states.length),
+          vector(
+            'transitionDensity: the result of sample',
+            [sample(Float64Array.from(previous), context, random)].flat(),
+            states.length,
+          ),
       })),
   };
 }

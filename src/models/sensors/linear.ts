@@ -21,7 +21,9 @@ export function linearSensor<Context extends string = never>(
   const offset = Float64Array.from(vector('linearSensor: offset', settings.offset ?? zeros(rows.length), rows.length));
   const [H, width] = [Float64Array.from(rows.flat()), rows[0].length];
   const made = sensor({
-    fields, context, noise,
+    fields,
+    context,
+    noise,
     measure(state, _, out) {
       for (let i = 0; i < offset.length; i++) {
         let total = offset[i];
@@ -31,7 +33,9 @@ export function linearSensor<Context extends string = never>(
     },
   });
   if (rows.length !== fields.length) {
-    throw new RangeError(`linearSensor: matrix has ${rows.length} rows, but there are ${fields.length} fields. Give it a row for each.`);
+    throw new RangeError(
+      `linearSensor: matrix has ${rows.length} rows, but there are ${fields.length} fields. Give it a row for each.`,
+    );
   }
   return {
     ...made,

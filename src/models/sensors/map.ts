@@ -34,7 +34,9 @@ export function mapSensor(settings: MapSensorOptions): Sensor {
   const [west, south] = vector('mapSensor: origin', settings.origin ?? [0, 0], 2);
   return positioned('mapSensor', position, ([x, y]) =>
     sensor({
-      fields: [field], context, noise,
+      fields: [field],
+      context,
+      noise,
       measure(state, _, out) {
         const u = Math.min(Math.max((state[x] - west) / cellSize, 0), columns - 1);
         const v = Math.min(Math.max((state[y] - south) / cellSize, 0), rows - 1);

@@ -17,8 +17,10 @@ function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], set
   options(name, settings, ['position', 'from', 'noise', 'context']);
   const { position = ['x', 'y'], from = zeros(position.length), noise, context = [] } = settings;
   const [rangeAt, bearingAt] = [fields.indexOf('range'), fields.indexOf('bearing')];
-  if (bearingAt >= 0 && position.length !== 2) throw new RangeError(`${name}: position must name two states, not ${position.length}.`);
-  if (from.length !== position.length) throw new RangeError(`${name}: from must have ${position.length} entries, as position does.`);
+  if (bearingAt >= 0 && position.length !== 2)
+    throw new RangeError(`${name}: position must name two states, not ${position.length}.`);
+  if (from.length !== position.length)
+    throw new RangeError(`${name}: from must have ${position.length} entries, as position does.`);
   const carried = typeof from[0] === 'string' ? fieldNames(`${name}: from`, from) : [];
   const place = Float64Array.from(carried.length > 0 ? zeros(from.length) : vector(`${name}: from`, from));
   let placedFor: Fields | undefined;
@@ -54,7 +56,8 @@ export const rangeSensor = (settings: PolarSensorOptions): Sensor => polarSensor
  * @example
  * bearingSensor({ from: [0, 50], noise: gaussian({ covariance: 0.01 }) });
  */
-export const bearingSensor = (settings: PolarSensorOptions): Sensor => polarSensor('bearingSensor', ['bearing'], settings);
+export const bearingSensor = (settings: PolarSensorOptions): Sensor =>
+  polarSensor('bearingSensor', ['bearing'], settings);
 
 /**
  * Both at once, in the fields `range` and `bearing`.
@@ -62,4 +65,5 @@ export const bearingSensor = (settings: PolarSensorOptions): Sensor => polarSens
  * @example
  * rangeBearingSensor({ noise: gaussian({ covariance: [25, 1e-4] }) });
  */
-export const rangeBearingSensor = (settings: PolarSensorOptions): Sensor => polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);
+export const rangeBearingSensor = (settings: PolarSensorOptions): Sensor =>
+  polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);

@@ -6,7 +6,11 @@ import { fieldNames } from '../inputs.js';
 import type { Sensor } from '../sensor.js';
 
 /** A sensor of the named states, made once it is known where they stand. */
-export function positioned(name: string, position: readonly string[], make: (axes: readonly number[]) => Sensor): Sensor {
+export function positioned(
+  name: string,
+  position: readonly string[],
+  make: (axes: readonly number[]) => Sensor,
+): Sensor {
   const { fields, context } = make(range(fieldNames(`${name}: position`, position).length));
   const bound = memoize((states: readonly string[]) => {
     try {

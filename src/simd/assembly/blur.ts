@@ -7,7 +7,8 @@ const LINES = 16;
 /** Exchanges two lines with two columns of the buffer, in either direction. */
 function exchange(first: usize, second: usize, buffer: usize, size: i32, isInward: bool): void {
   for (let at: usize = 0, row = buffer; at < bytes(size); at += 16, row += 2 * bytes(LINES)) {
-    const a = v128.load(isInward ? first + at : row), b = v128.load(isInward ? second + at : row + bytes(LINES));
+    const a = v128.load(isInward ? first + at : row),
+      b = v128.load(isInward ? second + at : row + bytes(LINES));
     v128.store(isInward ? row : first + at, lows(a, b));
     v128.store(isInward ? row + bytes(LINES) : second + at, highs(a, b));
   }
@@ -18,41 +19,64 @@ function exchange(first: usize, second: usize, buffer: usize, size: i32, isInwar
  * `spectrum` has `shape[0]` slabs, each its real parts and then its imaginary ones. `frequencies` holds for each axis
  * the address of a pair for each row: the frequency, and the one to use in cross terms.
  */
-export function blurLastAxis(spectrum: usize, axes: i32, shape: usize, frequencies: usize, Q: usize, gain: f64, turns: usize, work: usize): void {
+export function blurLastAxis(
+  spectrum: usize,
+  axes: i32,
+  shape: usize,
+  frequencies: usize,
+  Q: usize,
+  gain: f64,
+  turns: usize,
+  work: usize,
+): void {
   const last = axes - 1;
   const size = integer(shape, last);
   let perSlab = 1;
   for (let k = 1; k < last; k++) perSlab *= integer(shape, k);
   const lines = integer(shape, 0) * perSlab;
-  const slab = bytes(perSlab * size), apart = bytes(size * LINES);
-  const buffer = work, constants = buffer + 2 * apart, slopes = constants + bytes(LINES), starts = slopes + bytes(LINES), index = starts + bytes(LINES);
+  const slab = bytes(perSlab * size),
+    apart = bytes(size * LINES);
+  const buffer = work,
+    constants = buffer + 2 * apart,
+    slopes = constants + bytes(LINES),
+    starts = slopes + bytes(LINES),
+    index = starts + bytes(LINES);
   memory.fill(index, 0, bytes(axes));
   for (let line = 0; line < lines; line += LINES) {
-    const count = min(LINES, lines - line), width = (count + 1) & ~1;
+    const count = min(LINES, lines - line),
+      width = (count + 1) & ~1;
     for (let i = 0; i < width; i++) {
-      let constant = 0.0, slope = 0.0;
+      let constant = 0.0,
+        slope = 0.0;
       for (let k = 0; k < last; k++) {
         const pair = (integer(frequencies, k) as usize) + bytes(2 * integer(index, k));
         const cross = load<f64>(pair, 8);
         constant += double(Q, k * axes + k) * load<f64>(pair) * load<f64>(pair);
         slope += 2 * double(Q, k * axes + last) * cross;
-        for (let j = 0; j < k; j++) constant += 2 * double(Q, k * axes + j) * cross * double(integer(frequencies, j) as usize, 2 * integer(index, j) + 1);
+        for (let j = 0; j < k; j++)
+          constant +=
+            2 * double(Q, k * axes + j) * cross * double(integer(frequencies, j) as usize, 2 * integer(index, j) + 1);
       }
       store<f64>(constants + bytes(i), -0.5 * constant);
       store<f64>(slopes + bytes(i), -0.5 * slope);
       // An odd line out is taken twice.
-      store<usize>(starts + bytes(i), spectrum + bytes(min(line + i, lines - 1) * size) + (integer(index, 0) as usize) * slab);
+      store<usize>(
+        starts + bytes(i),
+        spectrum + bytes(min(line + i, lines - 1) * size) + (integer(index, 0) as usize) * slab,
+      );
       if (line + i < lines - 1) advance(index, shape, last);
     }
     for (let i = 0; i < width; i += 2) {
-      const first = load<usize>(starts + bytes(i)), second = load<usize>(starts + bytes(i), 8);
+      const first = load<usize>(starts + bytes(i)),
+        second = load<usize>(starts + bytes(i), 8);
       inline.always(exchange(first, second, buffer + bytes(i), size, true));
       inline.always(exchange(first + slab, second + slab, buffer + apart + bytes(i), size, true));
     }
     transform(buffer, apart, bytes(LINES), width, size, turns, true);
     for (let row = 0; row < size; row++) {
       const pair = (integer(frequencies, last) as usize) + bytes(2 * row);
-      const own = both(-0.5 * double(Q, axes * axes - 1) * load<f64>(pair) * load<f64>(pair)), cross = v128.load_splat<f64>(pair, 8);
+      const own = both(-0.5 * double(Q, axes * axes - 1) * load<f64>(pair) * load<f64>(pair)),
+        cross = v128.load_splat<f64>(pair, 8);
       for (let i: usize = 0, at = buffer + bytes(row * LINES); i < bytes(width); i += 16, at += 16) {
         const exponent = add(add(v128.load(constants + i), own), mul(cross, v128.load(slopes + i)));
         const factor = mul(both(gain), inline.always(exp(f64x2.pmax(exponent, both(-200)))));
@@ -62,7 +86,8 @@ export function blurLastAxis(spectrum: usize, axes: i32, shape: usize, frequenci
     }
     transform(buffer, apart, bytes(LINES), width, size, turns, false);
     for (let i = 0; i < width; i += 2) {
-      const first = load<usize>(starts + bytes(i)), second = load<usize>(starts + bytes(i), 8);
+      const first = load<usize>(starts + bytes(i)),
+        second = load<usize>(starts + bytes(i), 8);
       inline.always(exchange(first, second, buffer + bytes(i), size, false));
       inline.always(exchange(first + slab, second + slab, buffer + apart + bytes(i), size, false));
     }
@@ -70,10 +95,26 @@ export function blurLastAxis(spectrum: usize, axes: i32, shape: usize, frequenci
 }
 
 /** Transforms a middle axis of `size` rows by `inner` doubles, in each of `slabs` slabs of `slabSize` complex numbers. */
-export function transformMiddleAxis(spectrum: usize, slabs: i32, slabSize: i32, size: i32, inner: i32, turns: usize, isForward: bool): void {
+export function transformMiddleAxis(
+  spectrum: usize,
+  slabs: i32,
+  slabSize: i32,
+  size: i32,
+  inner: i32,
+  turns: usize,
+  isForward: bool,
+): void {
   for (let slab = 0; slab < slabs; slab++) {
     for (let block = 0; block < slabSize; block += size * inner) {
-      transform(spectrum + bytes(2 * slab * slabSize + block), bytes(slabSize), bytes(inner), inner, size, turns, isForward);
+      transform(
+        spectrum + bytes(2 * slab * slabSize + block),
+        bytes(slabSize),
+        bytes(inner),
+        inner,
+        size,
+        turns,
+        isForward,
+      );
     }
   }
 }

@@ -6,8 +6,12 @@
  */
 import { add, both, bytes, mul, sub } from './lanes';
 
-function cosine(turns: usize, k: i32): v128 { return v128.load_splat<f64>(turns + bytes(2 * k)); }
-function sine(turns: usize, k: i32): v128 { return v128.load_splat<f64>(turns + bytes(2 * k), 8); }
+function cosine(turns: usize, k: i32): v128 {
+  return v128.load_splat<f64>(turns + bytes(2 * k));
+}
+function sine(turns: usize, k: i32): v128 {
+  return v128.load_splat<f64>(turns + bytes(2 * k), 8);
+}
 
 /** Stores (re + i·im)(c - i·s). */
 function storeTurned(at: usize, apart: usize, re: v128, im: v128, c: v128, s: v128): void {
@@ -17,8 +21,10 @@ function storeTurned(at: usize, apart: usize, re: v128, im: v128, c: v128, s: v1
 
 function radix2(start: usize, apart: usize, gap: usize, width: i32, c: v128, s: v128, isForward: bool): void {
   for (let at = start, end = start + bytes(width); at < end; at += 16) {
-    const ar = v128.load(at), ai = v128.load(at + apart);
-    let br = v128.load(at + gap), bi = v128.load(at + gap + apart);
+    const ar = v128.load(at),
+      ai = v128.load(at + apart);
+    let br = v128.load(at + gap),
+      bi = v128.load(at + gap + apart);
     if (isForward) {
       inline.always(storeTurned(at + gap, apart, sub(ar, br), sub(ai, bi), c, s));
     } else {
@@ -34,17 +40,30 @@ function radix2(start: usize, apart: usize, gap: usize, width: i32, c: v128, s: 
 }
 
 function radix4(start: usize, apart: usize, gap: usize, width: i32, turns: usize, k: i32, isForward: bool): void {
-  const c1 = cosine(turns, k), s1 = sine(turns, k);
-  const c2 = cosine(turns, 2 * k), s2 = sine(turns, 2 * k);
-  const c3 = cosine(turns, 3 * k), s3 = sine(turns, 3 * k);
+  const c1 = cosine(turns, k),
+    s1 = sine(turns, k);
+  const c2 = cosine(turns, 2 * k),
+    s2 = sine(turns, 2 * k);
+  const c3 = cosine(turns, 3 * k),
+    s3 = sine(turns, 3 * k);
   const turnsBefore = k != 0 && !isForward;
   const turnsAfter = k != 0 && isForward;
   for (let a = start, end = start + bytes(width); a < end; a += 16) {
-    const b = a + gap, c = b + gap, d = c + gap;
-    const ar = v128.load(a), ai = v128.load(a + apart);
-    let br = v128.load(b), bi = v128.load(b + apart), cr = v128.load(c), ci = v128.load(c + apart), dr = v128.load(d), di = v128.load(d + apart);
+    const b = a + gap,
+      c = b + gap,
+      d = c + gap;
+    const ar = v128.load(a),
+      ai = v128.load(a + apart);
+    let br = v128.load(b),
+      bi = v128.load(b + apart),
+      cr = v128.load(c),
+      ci = v128.load(c + apart),
+      dr = v128.load(d),
+      di = v128.load(d + apart);
     if (turnsBefore) {
-      const bt = add(mul(br, c1), mul(bi, s1)), ct = add(mul(cr, c2), mul(ci, s2)), dt = add(mul(dr, c3), mul(di, s3));
+      const bt = add(mul(br, c1), mul(bi, s1)),
+        ct = add(mul(cr, c2), mul(ci, s2)),
+        dt = add(mul(dr, c3), mul(di, s3));
       bi = sub(mul(bi, c1), mul(br, s1));
       ci = sub(mul(ci, c2), mul(cr, s2));
       di = sub(mul(di, c3), mul(dr, s3));
@@ -52,8 +71,14 @@ function radix4(start: usize, apart: usize, gap: usize, width: i32, turns: usize
       cr = ct;
       dr = dt;
     }
-    const pr = add(ar, cr), pi = add(ai, ci), mr = sub(ar, cr), mi = sub(ai, ci);
-    const qr = add(br, dr), qi = add(bi, di), nr = sub(br, dr), ni = sub(bi, di);
+    const pr = add(ar, cr),
+      pi = add(ai, ci),
+      mr = sub(ar, cr),
+      mi = sub(ai, ci);
+    const qr = add(br, dr),
+      qi = add(bi, di),
+      nr = sub(br, dr),
+      ni = sub(bi, di);
     v128.store(a, add(pr, qr));
     v128.store(a + apart, add(pi, qi));
     if (turnsAfter) {
@@ -79,50 +104,130 @@ function storePair(low: usize, high: usize, apart: usize, evenRe: v128, evenIm: 
   v128.store(high + apart, add(evenIm, oddRe));
 }
 
-function mix2(a: v128, x: v128, b: v128, y: v128): v128 { return add(mul(a, x), mul(b, y)); }
-function mix3(a: v128, x: v128, b: v128, y: v128, c: v128, z: v128): v128 { return add(add(mul(a, x), mul(b, y)), mul(c, z)); }
+function mix2(a: v128, x: v128, b: v128, y: v128): v128 {
+  return add(mul(a, x), mul(b, y));
+}
+function mix3(a: v128, x: v128, b: v128, y: v128, c: v128, z: v128): v128 {
+  return add(add(mul(a, x), mul(b, y)), mul(c, z));
+}
 
 /** Radix 3, 5 or 7, from the sums and differences of mirrored rows. It comes last, where there is nothing to turn. */
 function oddRadix(start: usize, apart: usize, gap: usize, width: i32, radix: i32, turns: usize, k: i32): void {
-  const c1 = cosine(turns, k), s1 = sine(turns, k), c2 = cosine(turns, 2 * k), s2 = sine(turns, 2 * k);
-  const c3 = cosine(turns, (3 % radix) * k), s3 = sine(turns, (3 % radix) * k);
-  const n1 = f64x2.neg(s1), n3 = f64x2.neg(s3);
+  const c1 = cosine(turns, k),
+    s1 = sine(turns, k),
+    c2 = cosine(turns, 2 * k),
+    s2 = sine(turns, 2 * k);
+  const c3 = cosine(turns, (3 % radix) * k),
+    s3 = sine(turns, (3 % radix) * k);
+  const n1 = f64x2.neg(s1),
+    n3 = f64x2.neg(s3);
   for (let a = start, end = start + bytes(width); a < end; a += 16) {
-    const b = a + gap, z = a + ((radix - 1) as usize) * gap;
-    const ar = v128.load(a), ai = v128.load(a + apart);
-    const p1r = add(v128.load(b), v128.load(z)), p1i = add(v128.load(b + apart), v128.load(z + apart));
-    const m1r = sub(v128.load(b), v128.load(z)), m1i = sub(v128.load(b + apart), v128.load(z + apart));
+    const b = a + gap,
+      z = a + ((radix - 1) as usize) * gap;
+    const ar = v128.load(a),
+      ai = v128.load(a + apart);
+    const p1r = add(v128.load(b), v128.load(z)),
+      p1i = add(v128.load(b + apart), v128.load(z + apart));
+    const m1r = sub(v128.load(b), v128.load(z)),
+      m1i = sub(v128.load(b + apart), v128.load(z + apart));
     if (radix == 3) {
       v128.store(a, add(ar, p1r));
       v128.store(a + apart, add(ai, p1i));
       inline.always(storePair(b, z, apart, add(ar, mul(c1, p1r)), add(ai, mul(c1, p1i)), mul(s1, m1r), mul(s1, m1i)));
       continue;
     }
-    const c = b + gap, y = z - gap;
-    const p2r = add(v128.load(c), v128.load(y)), p2i = add(v128.load(c + apart), v128.load(y + apart));
-    const m2r = sub(v128.load(c), v128.load(y)), m2i = sub(v128.load(c + apart), v128.load(y + apart));
+    const c = b + gap,
+      y = z - gap;
+    const p2r = add(v128.load(c), v128.load(y)),
+      p2i = add(v128.load(c + apart), v128.load(y + apart));
+    const m2r = sub(v128.load(c), v128.load(y)),
+      m2i = sub(v128.load(c + apart), v128.load(y + apart));
     if (radix == 5) {
       v128.store(a, add(ar, add(p1r, p2r)));
       v128.store(a + apart, add(ai, add(p1i, p2i)));
-      inline.always(storePair(b, z, apart, add(ar, mix2(c1, p1r, c2, p2r)), add(ai, mix2(c1, p1i, c2, p2i)), mix2(s1, m1r, s2, m2r), mix2(s1, m1i, s2, m2i)));
-      inline.always(storePair(c, y, apart, add(ar, mix2(c2, p1r, c1, p2r)), add(ai, mix2(c2, p1i, c1, p2i)), mix2(s2, m1r, n1, m2r), mix2(s2, m1i, n1, m2i)));
+      inline.always(
+        storePair(
+          b,
+          z,
+          apart,
+          add(ar, mix2(c1, p1r, c2, p2r)),
+          add(ai, mix2(c1, p1i, c2, p2i)),
+          mix2(s1, m1r, s2, m2r),
+          mix2(s1, m1i, s2, m2i),
+        ),
+      );
+      inline.always(
+        storePair(
+          c,
+          y,
+          apart,
+          add(ar, mix2(c2, p1r, c1, p2r)),
+          add(ai, mix2(c2, p1i, c1, p2i)),
+          mix2(s2, m1r, n1, m2r),
+          mix2(s2, m1i, n1, m2i),
+        ),
+      );
       continue;
     }
-    const d = c + gap, x = y - gap;
-    const p3r = add(v128.load(d), v128.load(x)), p3i = add(v128.load(d + apart), v128.load(x + apart));
-    const m3r = sub(v128.load(d), v128.load(x)), m3i = sub(v128.load(d + apart), v128.load(x + apart));
+    const d = c + gap,
+      x = y - gap;
+    const p3r = add(v128.load(d), v128.load(x)),
+      p3i = add(v128.load(d + apart), v128.load(x + apart));
+    const m3r = sub(v128.load(d), v128.load(x)),
+      m3i = sub(v128.load(d + apart), v128.load(x + apart));
     v128.store(a, add(add(ar, p1r), add(p2r, p3r)));
     v128.store(a + apart, add(add(ai, p1i), add(p2i, p3i)));
-    inline.always(storePair(b, z, apart, add(ar, mix3(c1, p1r, c2, p2r, c3, p3r)), add(ai, mix3(c1, p1i, c2, p2i, c3, p3i)), mix3(s1, m1r, s2, m2r, s3, m3r), mix3(s1, m1i, s2, m2i, s3, m3i)));
-    inline.always(storePair(c, y, apart, add(ar, mix3(c2, p1r, c3, p2r, c1, p3r)), add(ai, mix3(c2, p1i, c3, p2i, c1, p3i)), mix3(s2, m1r, n3, m2r, n1, m3r), mix3(s2, m1i, n3, m2i, n1, m3i)));
-    inline.always(storePair(d, x, apart, add(ar, mix3(c3, p1r, c1, p2r, c2, p3r)), add(ai, mix3(c3, p1i, c1, p2i, c2, p3i)), mix3(s3, m1r, n1, m2r, s2, m3r), mix3(s3, m1i, n1, m2i, s2, m3i)));
+    inline.always(
+      storePair(
+        b,
+        z,
+        apart,
+        add(ar, mix3(c1, p1r, c2, p2r, c3, p3r)),
+        add(ai, mix3(c1, p1i, c2, p2i, c3, p3i)),
+        mix3(s1, m1r, s2, m2r, s3, m3r),
+        mix3(s1, m1i, s2, m2i, s3, m3i),
+      ),
+    );
+    inline.always(
+      storePair(
+        c,
+        y,
+        apart,
+        add(ar, mix3(c2, p1r, c3, p2r, c1, p3r)),
+        add(ai, mix3(c2, p1i, c3, p2i, c1, p3i)),
+        mix3(s2, m1r, n3, m2r, n1, m3r),
+        mix3(s2, m1i, n3, m2i, n1, m3i),
+      ),
+    );
+    inline.always(
+      storePair(
+        d,
+        x,
+        apart,
+        add(ar, mix3(c3, p1r, c1, p2r, c2, p3r)),
+        add(ai, mix3(c3, p1i, c1, p2i, c2, p3i)),
+        mix3(s3, m1r, n1, m2r, s2, m3r),
+        mix3(s3, m1i, n1, m2i, s2, m3i),
+      ),
+    );
   }
 }
 
-function radixOf(length: i32): i32 { return length % 4 == 0 ? 4 : length % 2 == 0 ? 2 : length; }
+function radixOf(length: i32): i32 {
+  return length % 4 == 0 ? 4 : length % 2 == 0 ? 2 : length;
+}
 
 /** The stages that split each run of `length` rows, outermost first when forward and last when not. */
-function stages(start: usize, apart: usize, stride: usize, width: i32, size: i32, length: i32, turns: usize, isForward: bool): void {
+function stages(
+  start: usize,
+  apart: usize,
+  stride: usize,
+  width: i32,
+  size: i32,
+  length: i32,
+  turns: usize,
+  isForward: bool,
+): void {
   if (length == 1) return;
   const radix = radixOf(length);
   const span = length / radix;
@@ -144,10 +249,27 @@ function stages(start: usize, apart: usize, stride: usize, width: i32, size: i32
 const BLOCK = 256;
 
 /** The inverse is not scaled. It is the forward transform with the real and imaginary parts exchanged. */
-export function transform(start: usize, apart: usize, stride: usize, width: i32, size: i32, turns: usize, isForward: bool): void {
+export function transform(
+  start: usize,
+  apart: usize,
+  stride: usize,
+  width: i32,
+  size: i32,
+  turns: usize,
+  isForward: bool,
+): void {
   for (let column = 0; column < width; column += BLOCK) {
     const at = start + bytes(column);
-    stages(isForward ? at : at + apart, isForward ? apart : 0 - apart, stride, min(BLOCK, width - column), size, size, turns, isForward);
+    stages(
+      isForward ? at : at + apart,
+      isForward ? apart : 0 - apart,
+      stride,
+      min(BLOCK, width - column),
+      size,
+      size,
+      turns,
+      isForward,
+    );
   }
 }
 
@@ -157,11 +279,19 @@ export function transform(start: usize, apart: usize, stride: usize, width: i32,
  */
 export function untangle(low: usize, high: usize, width: i32, c: f64, s: f64, isForward: bool): void {
   const apart = bytes(width);
-  const cosines = both(isForward ? c : -c), sines = both(s);
+  const cosines = both(isForward ? c : -c),
+    sines = both(s);
   for (let at: usize = 0; at < apart; at += 16) {
-    const ar = v128.load(low + at), ai = v128.load(low + at + apart), br = v128.load(high + at), bi = v128.load(high + at + apart);
-    const evenRe = add(ar, br), evenIm = sub(ai, bi), oddRe = add(ai, bi), oddIm = sub(br, ar);
-    const turnedRe = add(mul(oddRe, cosines), mul(oddIm, sines)), turnedIm = sub(mul(oddIm, cosines), mul(oddRe, sines));
+    const ar = v128.load(low + at),
+      ai = v128.load(low + at + apart),
+      br = v128.load(high + at),
+      bi = v128.load(high + at + apart);
+    const evenRe = add(ar, br),
+      evenIm = sub(ai, bi),
+      oddRe = add(ai, bi),
+      oddIm = sub(br, ar);
+    const turnedRe = add(mul(oddRe, cosines), mul(oddIm, sines)),
+      turnedIm = sub(mul(oddIm, cosines), mul(oddRe, sines));
     v128.store(low + at, add(evenRe, turnedRe));
     v128.store(low + at + apart, add(evenIm, turnedIm));
     v128.store(high + at, sub(evenRe, turnedRe));

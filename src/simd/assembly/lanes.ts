@@ -1,14 +1,34 @@
 /** Two doubles at a time. Addresses are in bytes, counts in doubles. */
-export function add(a: v128, b: v128): v128 { return f64x2.add(a, b); }
-export function sub(a: v128, b: v128): v128 { return f64x2.sub(a, b); }
-export function mul(a: v128, b: v128): v128 { return f64x2.mul(a, b); }
-export function both(value: f64): v128 { return f64x2.splat(value); }
-export function total(lanes: v128): f64 { return f64x2.extract_lane(lanes, 0) + f64x2.extract_lane(lanes, 1); }
-export function lows(a: v128, b: v128): v128 { return v128.shuffle<f64>(a, b, 0, 2); }
-export function highs(a: v128, b: v128): v128 { return v128.shuffle<f64>(a, b, 1, 3); }
-export function bytes(count: i32): usize { return (count as usize) << 3; }
-export function double(array: usize, index: i32): f64 { return load<f64>(array + bytes(index)); }
-export function integer(array: usize, index: i32): i32 { return load<i32>(array + ((index as usize) << 2)); }
+export function add(a: v128, b: v128): v128 {
+  return f64x2.add(a, b);
+}
+export function sub(a: v128, b: v128): v128 {
+  return f64x2.sub(a, b);
+}
+export function mul(a: v128, b: v128): v128 {
+  return f64x2.mul(a, b);
+}
+export function both(value: f64): v128 {
+  return f64x2.splat(value);
+}
+export function total(lanes: v128): f64 {
+  return f64x2.extract_lane(lanes, 0) + f64x2.extract_lane(lanes, 1);
+}
+export function lows(a: v128, b: v128): v128 {
+  return v128.shuffle<f64>(a, b, 0, 2);
+}
+export function highs(a: v128, b: v128): v128 {
+  return v128.shuffle<f64>(a, b, 1, 3);
+}
+export function bytes(count: i32): usize {
+  return (count as usize) << 3;
+}
+export function double(array: usize, index: i32): f64 {
+  return load<f64>(array + bytes(index));
+}
+export function integer(array: usize, index: i32): i32 {
+  return load<i32>(array + ((index as usize) << 2));
+}
 
 /** Steps the first `axes` entries of a row-major index. */
 export function advance(index: usize, shape: usize, axes: i32): void {
@@ -22,17 +42,36 @@ export function advance(index: usize, shape: usize, axes: i32): void {
 
 /** Constants are read from memory: V8 would build each one anew, in several instructions, at every use. */
 const TERMS = memory.data<f64>([
-  1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600,
+  1,
+  1.0 / 2,
+  1.0 / 6,
+  1.0 / 24,
+  1.0 / 120,
+  1.0 / 720,
+  1.0 / 5040,
+  1.0 / 40320,
+  1.0 / 362880,
+  1.0 / 3628800,
+  1.0 / 39916800,
+  1.0 / 479001600,
 ]);
 const OTHERS = memory.data<f64>([6755399441055744.0, 1.4426950408889634, 0.6931471803691238, 1.9082149292705877e-10]);
 
 /** 1/n!, for n from 1 to 12. */
-export function reciprocalFactorial(n: i32): v128 { return v128.load_splat<f64>(TERMS + bytes(n - 1)); }
-export function one(): v128 { return reciprocalFactorial(1); }
+export function reciprocalFactorial(n: i32): v128 {
+  return v128.load_splat<f64>(TERMS + bytes(n - 1));
+}
+export function one(): v128 {
+  return reciprocalFactorial(1);
+}
 /** Adding 1.5 · 2⁵² rounds to a whole number, which then stands in the low bits. */
-export function rounder(): v128 { return v128.load_splat<f64>(OTHERS); }
+export function rounder(): v128 {
+  return v128.load_splat<f64>(OTHERS);
+}
 
-function termPair(r: v128, n: i32): v128 { return add(reciprocalFactorial(n), mul(r, reciprocalFactorial(n + 1))); }
+function termPair(r: v128, n: i32): v128 {
+  return add(reciprocalFactorial(n), mul(r, reciprocalFactorial(n + 1)));
+}
 
 /** eˣ for -700 ≤ x ≤ 700, to rounding: x = k ln 2 + r, and the Taylor series of eʳ by Estrin's scheme. */
 export function exp(x: v128): v128 {

@@ -2,7 +2,10 @@
 import { add, both, bytes, double, exp, integer, mul, sub, total } from './lanes';
 
 export function sum(values: usize, count: i32): f64 {
-  let a = both(0), b = a, c = a, d = a;
+  let a = both(0),
+    b = a,
+    c = a,
+    d = a;
   for (let at = values, end = values + bytes(count); at < end; at += 64) {
     a = add(a, v128.load(at));
     b = add(b, v128.load(at, 16));
@@ -13,7 +16,8 @@ export function sum(values: usize, count: i32): f64 {
 }
 
 export function scale(values: usize, count: i32, factor: f64): void {
-  for (let at = values, end = values + bytes(count); at < end; at += 16) v128.store(at, mul(both(factor), v128.load(at)));
+  for (let at = values, end = values + bytes(count); at < end; at += 16)
+    v128.store(at, mul(both(factor), v128.load(at)));
 }
 
 function clearLobe(values: usize, count: i32, cell: i32, lobe: f64): void {
@@ -25,12 +29,14 @@ function clearLobe(values: usize, count: i32, cell: i32, lobe: f64): void {
 /** `removeRinging` of grid/masses.ts. */
 export function removeRinging(values: usize, count: i32, strides: usize, axes: i32, highestFloor: f64): void {
   const end = values + bytes(count);
-  let lows = both(0), highs = lows;
+  let lows = both(0),
+    highs = lows;
   for (let at = values; at < end; at += 32) {
     lows = f64x2.pmin(lows, f64x2.pmin(v128.load(at), v128.load(at, 16)));
     highs = f64x2.pmax(highs, f64x2.pmax(v128.load(at), v128.load(at, 16)));
   }
-  const low = min(f64x2.extract_lane(lows, 0), f64x2.extract_lane(lows, 1)), high = max(f64x2.extract_lane(highs, 0), f64x2.extract_lane(highs, 1));
+  const low = min(f64x2.extract_lane(lows, 0), f64x2.extract_lane(lows, 1)),
+    high = max(f64x2.extract_lane(highs, 0), f64x2.extract_lane(highs, 1));
   const floor = max(min(-2 * low, highestFloor), 1e-15 * high);
   for (let pair = -2 * low > floor ? 0 : count; pair < count; pair += 2) {
     if (!v128.any_true(f64x2.lt(v128.load(values + bytes(pair)), both(-0.5 * floor)))) continue;
@@ -43,17 +49,23 @@ export function removeRinging(values: usize, count: i32, strides: usize, axes: i
       }
     }
   }
-  for (let at = values; at < end; at += 16) v128.store(at, v128.andnot(v128.load(at), f64x2.lt(v128.load(at), both(floor))));
+  for (let at = values; at < end; at += 16)
+    v128.store(at, v128.andnot(v128.load(at), f64x2.lt(v128.load(at), both(floor))));
 }
 
 /** logs := prior · exp(power · (logs - best)), and zero below e^least. */
 export function weigh(prior: usize, logs: usize, count: i32, best: f64, power: f64, least: f64): void {
-  const powers = both(power), bests = both(best), leasts = both(least);
+  const powers = both(power),
+    bests = both(best),
+    leasts = both(least);
   for (let at: usize = 0; at < bytes(count); at += 16) {
     const exponent = mul(powers, sub(v128.load(logs + at), bests));
     const counts = f64x2.gt(exponent, leasts);
     const masses = v128.load(prior + at);
-    v128.store(logs + at, v128.any_true(counts) ? v128.and(counts, mul(masses, inline.always(exp(v128.and(exponent, counts))))) : counts);
+    v128.store(
+      logs + at,
+      v128.any_true(counts) ? v128.and(counts, mul(masses, inline.always(exp(v128.and(exponent, counts))))) : counts,
+    );
   }
   store<f64>(logs + bytes(count), 0);
 }
@@ -61,7 +73,8 @@ export function weigh(prior: usize, logs: usize, count: i32, best: f64, power: f
 /** The first cell with the largest value. */
 export function argmax(values: usize, count: i32): i32 {
   let highs = v128.load_splat<f64>(values);
-  for (let i = 0; i + 3 < count; i += 4) highs = f64x2.pmax(highs, f64x2.pmax(v128.load(values + bytes(i)), v128.load(values + bytes(i), 16)));
+  for (let i = 0; i + 3 < count; i += 4)
+    highs = f64x2.pmax(highs, f64x2.pmax(v128.load(values + bytes(i)), v128.load(values + bytes(i), 16)));
   let high = max(f64x2.extract_lane(highs, 0), f64x2.extract_lane(highs, 1));
   for (let i = count & ~3; i < count; i++) high = max(high, double(values, i));
   for (let i = 0; i < count; i += 2) {

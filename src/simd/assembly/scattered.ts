@@ -13,7 +13,8 @@ function place(point: usize, axes: i32, frame: usize, layout: usize, weights: us
   let offset = 0;
   for (let k = 0; k < axes; k++) {
     let position = 0.0;
-    for (let j = 0; j < axes; j++) position += double(frame, (k + 1) * axes + j) * (double(point, j) - double(frame, j));
+    for (let j = 0; j < axes; j++)
+      position += double(frame, (k + 1) * axes + j) * (double(point, j) - double(frame, j));
     const size = integer(layout, k) as f64;
     if (integer(layout, 2 * axes + k)) {
       position -= size * floor(position / size);
@@ -22,8 +23,11 @@ function place(point: usize, axes: i32, frame: usize, layout: usize, weights: us
     if (!(position > -1 && position < size)) return -1;
     const base = floor(position);
     offset += ((base as i32) + 1) * integer(layout, axes + k);
-    const t = both(position - base), pair = lows(sub(one(), t), t);
-    const outer = inline.always(outerWeight(pair)), middle = inline.always(middleWeight(pair)), inner = inline.always(innerWeight(pair));
+    const t = both(position - base),
+      pair = lows(sub(one(), t), t);
+    const outer = inline.always(outerWeight(pair)),
+      middle = inline.always(middleWeight(pair)),
+      inner = inline.always(innerWeight(pair));
     const out = weights + bytes(6 * k);
     v128.store(out, lows(outer, middle));
     v128.store(out, v128.shuffle<f64>(inner, inner, 1, 0), 16);
@@ -42,10 +46,14 @@ function gather(at: usize, left: i32, weights: usize, strides: usize): v128 {
   const stride = bytes(load<i32>(strides));
   let sum = both(0);
   if (left == 2) {
-    const a = v128.load(weights, 48), b = v128.load(weights, 64), c = v128.load(weights, 80);
-    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) sum = add(sum, mul(v128.load_splat<f64>(weights + tap), inline.always(gatherLine(at, a, b, c))));
+    const a = v128.load(weights, 48),
+      b = v128.load(weights, 64),
+      c = v128.load(weights, 80);
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride)
+      sum = add(sum, mul(v128.load_splat<f64>(weights + tap), inline.always(gatherLine(at, a, b, c))));
   } else {
-    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) sum = add(sum, mul(v128.load_splat<f64>(weights + tap), gather(at, left - 1, weights + 48, strides + 4)));
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride)
+      sum = add(sum, mul(v128.load_splat<f64>(weights + tap), gather(at, left - 1, weights + 48, strides + 4)));
   }
   return sum;
 }
@@ -60,7 +68,9 @@ function scatter(at: usize, mass: v128, left: i32, weights: usize, strides: usiz
   if (left == 1) return scatterLine(at, mass, v128.load(weights), v128.load(weights, 16), v128.load(weights, 32));
   const stride = bytes(load<i32>(strides));
   if (left == 2) {
-    const a = mul(mass, v128.load(weights, 48)), b = mul(mass, v128.load(weights, 64)), c = mul(mass, v128.load(weights, 80));
+    const a = mul(mass, v128.load(weights, 48)),
+      b = mul(mass, v128.load(weights, 64)),
+      c = mul(mass, v128.load(weights, 80));
     inline.always(scatterLine(at, v128.load_splat<f64>(weights), a, b, c));
     inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 8), a, b, c));
     inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 16), a, b, c));
@@ -68,12 +78,23 @@ function scatter(at: usize, mass: v128, left: i32, weights: usize, strides: usiz
     inline.always(scatterLine((at += stride), v128.load_splat<f64>(weights, 32), a, b, c));
     inline.always(scatterLine(at + stride, v128.load_splat<f64>(weights, 40), a, b, c));
   } else {
-    for (let tap: usize = 0; tap < 48; tap += 8, at += stride) scatter(at, mul(mass, v128.load_splat<f64>(weights + tap)), left - 1, weights + 48, strides + 4);
+    for (let tap: usize = 0; tap < 48; tap += 8, at += stride)
+      scatter(at, mul(mass, v128.load_splat<f64>(weights + tap)), left - 1, weights + 48, strides + 4);
   }
 }
 
 /** With `isDeposit`, shares `values` among the padded cells; otherwise reads the spline into `values`. */
-export function visitPoints(padded: usize, points: usize, values: usize, count: i32, axes: i32, frame: usize, layout: usize, work: usize, isDeposit: bool): void {
+export function visitPoints(
+  padded: usize,
+  points: usize,
+  values: usize,
+  count: i32,
+  axes: i32,
+  frame: usize,
+  layout: usize,
+  work: usize,
+  isDeposit: bool,
+): void {
   const strides = layout + ((axes as usize) << 2);
   for (let i = 0; i < count; i++, points += bytes(axes), values += 8) {
     const offset = inline.always(place(points, axes, frame, layout, work));
@@ -83,13 +104,22 @@ export function visitPoints(padded: usize, points: usize, values: usize, count: 
 }
 
 /** Copies the cells into the padded array or, with `isDeposit`, adds the padded array onto them. Open axes have nothing beyond their ends. */
-export function exchangePadding(cells: usize, padded: usize, axis: i32, axes: i32, layout: usize, isDeposit: bool): void {
-  const size = integer(layout, axis), stride = bytes(integer(layout, axes + axis));
+export function exchangePadding(
+  cells: usize,
+  padded: usize,
+  axis: i32,
+  axes: i32,
+  layout: usize,
+  isDeposit: bool,
+): void {
+  const size = integer(layout, axis),
+    stride = bytes(integer(layout, axes + axis));
   let inner = 1;
   for (let k = axis + 1; k < axes; k++) inner *= integer(layout, k);
   const margin = integer(layout, 2 * axes + axis) ? 3 : 0;
   for (let i = -margin; i < size + margin; i++) {
-    const own = cells + bytes((i < 0 ? i + size : i >= size ? i - size : i) * inner), other = padded + ((i + 3) as usize) * stride;
+    const own = cells + bytes((i < 0 ? i + size : i >= size ? i - size : i) * inner),
+      other = padded + ((i + 3) as usize) * stride;
     if (axis < axes - 1) exchangePadding(own, other, axis + 1, axes, layout, isDeposit);
     else if (isDeposit) store<f64>(own, load<f64>(own) + load<f64>(other));
     else store<f64>(other, load<f64>(own));

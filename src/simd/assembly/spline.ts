@@ -17,13 +17,19 @@ export function outerWeight(t: v128): v128 {
 
 export function middleWeight(t: v128): v128 {
   const t2 = mul(t, t);
-  const upper = add(mul(add(one(), t), v128.load_splat<f64>(FRACTIONS)), mul(mul(t2, sub(one(), t)), reciprocalFactorial(4)));
+  const upper = add(
+    mul(add(one(), t), v128.load_splat<f64>(FRACTIONS)),
+    mul(mul(t2, sub(one(), t)), reciprocalFactorial(4)),
+  );
   return add(add(reciprocalFactorial(5), mul(t, reciprocalFactorial(4))), mul(t2, upper));
 }
 
 export function innerWeight(t: v128): v128 {
   const t2 = mul(t, t);
-  return add(sub(v128.load_splat<f64>(FRACTIONS, 16), mul(t2, reciprocalFactorial(2))), mul(mul(t2, t2), sub(v128.load_splat<f64>(FRACTIONS, 8), mul(t, v128.load_splat<f64>(FRACTIONS)))));
+  return add(
+    sub(v128.load_splat<f64>(FRACTIONS, 16), mul(t2, reciprocalFactorial(2))),
+    mul(mul(t2, t2), sub(v128.load_splat<f64>(FRACTIONS, 8), mul(t, v128.load_splat<f64>(FRACTIONS)))),
+  );
 }
 
 /** Repeats the rows of a cyclic panel on both sides of it. `first` is row 0. */
@@ -38,14 +44,20 @@ export function continueRows(first: usize, length: i32): void {
 export function solvePanel(source: usize, stride: usize, first: usize, length: i32, width: i32, factors: usize): void {
   const end = bytes(width);
   for (let i = 0, row = first - 2 * ROW, from = source; i < length; i++, row += ROW, from += stride) {
-    const near = both(double(factors, 3 * min(i, SETTLED) + 1)), far = both(double(factors, 3 * min(i, SETTLED) + 2));
+    const near = both(double(factors, 3 * min(i, SETTLED) + 1)),
+      far = both(double(factors, 3 * min(i, SETTLED) + 2));
     for (let at: usize = 0; at < end; at += 16) {
-      v128.store(row + at, sub(sub(v128.load(from + at), mul(far, v128.load(row + at))), mul(near, v128.load(row + at, 256))), 512);
+      v128.store(
+        row + at,
+        sub(sub(v128.load(from + at), mul(far, v128.load(row + at))), mul(near, v128.load(row + at, 256))),
+        512,
+      );
     }
   }
   for (let i = length - 1, row = first + (i as usize) * ROW; i >= 0; i--, row -= ROW) {
     const gain = both(double(factors, 3 * min(i, SETTLED)));
-    const near = both(double(factors, 3 * min(i + 1, SETTLED) + 1)), far = both(double(factors, 3 * min(i + 2, SETTLED) + 2));
+    const near = both(double(factors, 3 * min(i + 1, SETTLED) + 1)),
+      far = both(double(factors, 3 * min(i + 2, SETTLED) + 2));
     for (let at = row, stop = row + end; at < stop; at += 16) {
       v128.store(at, sub(sub(mul(gain, v128.load(at)), mul(far, v128.load(at, 512))), mul(near, v128.load(at, 256))));
     }
