@@ -3,7 +3,8 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { readEvents } from 'densityflow/io';
-import { from } from 'rxjs';
+
+export { collect } from '../test/support/collect.js';
 
 /** The reference cases and the baselines, which are kept beside the repository. */
 export const shared = resolve(process.env.DENSITYFLOW_SHARED ?? '../shared');
@@ -24,16 +25,6 @@ export async function recorded(name) {
   ))
     events.push(event);
   return { problem, events };
-}
-
-export function collect(events, ...operators) {
-  const values = [];
-  let failure;
-  from(events)
-    .pipe(...operators)
-    .subscribe({ next: (value) => values.push(value), error: (error) => (failure = error) });
-  if (failure) throw failure;
-  return values;
 }
 
 /** The result, and the median of the milliseconds that `repeats` calls take. */

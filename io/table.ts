@@ -21,7 +21,8 @@ export function splitRow(text: string, delimiter: string): string[] | undefined 
 
 // eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z
 export const isBlank = (text: string): boolean => /^[\s,;|"\x1a]*$/.test(text);
-export const isComment = (text: string): boolean => /^\s*"?(#|\/\/)/.test(text);
+/** A spreadsheet's errors, such as #DIV/0!, are not comments. */
+export const isComment = (text: string): boolean => /^\s*"?(#(?![A-Z/0]+[!?]|N\/A)|\/\/)/.test(text);
 
 /** Reads one line after the header. It returns nothing for a line that is not a record. */
 type LineDecoder = (text: string, source: string) => SensorEvent | undefined;
@@ -108,8 +109,9 @@ export async function* readTable(
       if (!decode && number > LONGEST_PREAMBLE) throw new Error(search.complaint);
       return undefined;
     }
-    if (isComment(text)) return undefined;
     const event = decode(text, source);
+    // A row may begin with a name such as #12. Only one that is no record is a comment.
+    if (event?.fault !== undefined && isComment(text)) return undefined;
     if (isFile && !isJson && event?.fault === 'a quote is not closed') open = { text, number };
     if (isJson && event && preamble.length > 0) return [...preamble.splice(0), event];
     return open ? undefined : event;

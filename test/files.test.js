@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import turn from '../examples/turn-4d.js';
 import { readLines } from '../io/lines.js';
+import { readMatrix } from '../io/matrix.js';
 import { mergeRecordings, openRecording } from '../io/recording.js';
 import { scratchFolder } from './support/command.js';
 
@@ -37,6 +38,7 @@ describe('a file as people save it', () => {
     ],
     ['a header behind a hash', `# ${clean}`],
     ['extra columns, one of several lines', 'y,note,t,x,\n-2,"a,\nb",1.5,1234.5,\n3,,2,0.25,\n'],
+    ['a first column that begins with a hash', 'id,t,x,y\n#1,1.5,1234.5,-2\n#2,2,0.25,3\n'],
     ['newest first', 't,x,y\n2,0.25,3\n1.5,1234.5,-2\n'],
     ['JSON Lines', '{"t":1.5,"x":1234.5,"y":-2}\n\n{"Y":3,"x":"0.25","t":2,"more":[1]}\n'],
   ])('%s', async (_, contents) =>
@@ -78,6 +80,7 @@ describe('a file as people save it', () => {
     ['t,x,y\n1,2,3\n2,abc,3', /data.csv:3: "x" must be a number, not "abc"/],
     ['t,x,y\n1,0x10,3', /:2: "x" must be a number/],
     ['t,x,y\n1,1e999,3', /:2: "x" must be a number/],
+    ['t,x,y\n#DIV/0!,1,3', /:2: "t" must be a number/],
     ['t,x,y\n,1,3', /:2: "t" is missing/],
     ['t,x,y\n01/02/2024 10:00,1,3', /:2: .*day or the month first/],
     ['t,x,y\n2023-02-30,1,3', /:2: "t" must be a number or a date/],
@@ -103,4 +106,12 @@ it('splits lines alike wherever the chunks end', async () => {
     for await (const batch of readLines(bytes)) lines.push(...batch.map(({ text }) => text));
     expect(lines).toEqual(['é,1', '', 'b', 'c']);
   }
+});
+
+it('reads a map of numbers, and refuses one with a gap', async () => {
+  expect(await readMatrix(file('map.csv', '\ufeff# metres\r\n1,5;2\r\n3;4\r\n')).then(String)).toBe('1.5,2,3,4');
+  await expect(readMatrix(file('map.csv', '1,2\n#VALUE!,4\n'))).rejects.toThrow(/map.csv:2: column 1 is "#VALUE!"/);
+  await expect(readMatrix(file('map.csv', '1,2\n3\n'))).rejects.toThrow(
+    /:2: it has 1 numbers, but the first row has 2/,
+  );
 });

@@ -1,5 +1,5 @@
 import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
-import { type FilterEvent, isTick, type SensorEvent } from '../../src/filter/event.js';
+import { type FilterEvent, isTick } from '../../src/filter/event.js';
 import { Roster, type RosterOptions } from '../../src/filter/roster.js';
 import { watchClock } from '../watchClock.js';
 import { subscribeFor } from './serial.js';

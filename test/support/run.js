@@ -1,16 +1,6 @@
-import { from } from 'rxjs';
 import { expect } from 'vitest';
 
-/** Everything that a synchronous pipeline emits. */
-export function collect(events, ...operators) {
-  const values = [];
-  let failure;
-  from(events)
-    .pipe(...operators)
-    .subscribe({ next: (value) => values.push(value), error: (error) => (failure = error) });
-  if (failure) throw failure;
-  return values;
-}
+export { collect } from './collect.js';
 
 /** One reading of the sensor `s` a second, from t = `start`. */
 export const readings = (values, start = 0) => values.map((z, i) => ({ t: start + i, sensor: 's', z }));
