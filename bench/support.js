@@ -50,17 +50,20 @@ export const errorOf = (name, lines) =>
     ).filter(Number.isFinite),
   );
 
-const python = [process.env.PYTHON, 'python3', '/usr/bin/python3'].find(
+const pythons = [process.env.PYTHON, 'python3', '/usr/bin/python3'].filter(
   (name) => name && spawnSync(name, ['-c', 'import scipy']).status === 0,
 );
 
-/** Runs a Python script. Undefined if there is no SciPy, or the script exits with 3 because a peer is not importable. */
+/** Runs a script in the first Python that has what it imports; it says that it has not by exiting with 3. Undefined if none has. */
 export function runPython(script, words, input) {
-  if (!python) return void console.log('(No Python with SciPy, so its baseline is left out. Set PYTHON.)');
-  const run = spawnSync(python, [script, ...words.map(String)], { encoding: 'utf8', input });
-  if (run.status === 3) return void console.log(`(${run.stderr.trim()})`);
-  if (run.status !== 0) throw new Error(run.stderr);
-  return run;
+  let lack = 'No Python with SciPy, so its baseline is left out. Set PYTHON.';
+  for (const python of pythons) {
+    const run = spawnSync(python, [script, ...words.map(String)], { encoding: 'utf8', input });
+    if (run.status === 0) return run;
+    if (run.status !== 3) throw new Error(run.stderr);
+    lack = run.stderr.trim();
+  }
+  console.log(`(${lack})`);
 }
 
 /** A peer's error and milliseconds a step on turn-4d. */

@@ -14,7 +14,7 @@ import { WorkerPool } from './worker-pool.js';
 
 export interface FleetFlags extends SchemeFlags {
   readonly workers?: number;
-  readonly idleSeconds?: number;
+  readonly maxIdle?: number;
   readonly maxTracks?: number;
   readonly param?: Record<string, string>;
 }
@@ -35,8 +35,8 @@ export function trackFilter(
   );
 }
 
-export const idleSecondsOf = (problem: Problem, flags: FleetFlags): number =>
-  flags.idleSeconds ?? problem.fleet?.idleSeconds ?? 3600;
+export const maxIdleOf = (problem: Problem, flags: FleetFlags): number =>
+  flags.maxIdle ?? problem.fleet?.maxIdle ?? 3600;
 
 /** One filter for each key, in this thread or spread over workers. */
 export function fleetFilter(
@@ -44,7 +44,7 @@ export function fleetFilter(
   problem: Problem,
   flags: FleetFlags,
 ): OperatorFunction<FilterEvent, KeyedEstimate> {
-  const limits = { idleSeconds: idleSecondsOf(problem, flags), maxTracks: flags.maxTracks };
+  const limits = { maxIdle: maxIdleOf(problem, flags), maxTracks: flags.maxTracks };
   const { workers } = flags;
   if (workers === undefined) return perKey((first) => trackFilter(problem, flags, first), limits);
   return dispatch((subscriber) => new WorkerPool(workers, { name, flags }, subscriber), limits);

@@ -6,7 +6,7 @@ import { Partition, type PartitionOptions } from '../io/nats/partition.js';
 import { serial } from '../operators/internal/serial.js';
 import { jsonDecoder } from '../src/codecs/json.js';
 import { range } from '../src/math/matrix.js';
-import { type FleetFlags, idleSecondsOf, trackFilter } from './fleet.js';
+import { type FleetFlags, maxIdleOf, trackFilter } from './fleet.js';
 import { type InputFlags, openInputs } from './inputs.js';
 import { loadProblem } from './problem.js';
 import { buildFilter } from './schemes.js';
@@ -59,7 +59,7 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
     const settings: PartitionOptions = {
       create: (first, checkpoints) => trackFilter(problem, flags, first, { checkpoints }),
       decode: jsonDecoder(problem, { key: 'key' }),
-      idleSeconds: idleSecondsOf(problem, flags),
+      maxIdle: maxIdleOf(problem, flags),
       signal: stop.signal,
       onTrouble: (message) => console.error(`warning: ${message}`),
     };

@@ -62,7 +62,7 @@ function interruption(): Observable<void> {
 }
 
 function checkFlags(flags: RunFlags, isFleet: boolean): void {
-  const forFleets = (['workers', 'idleSeconds', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
+  const forFleets = (['workers', 'maxIdle', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
   if (forFleets && !isFleet)
     throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
   const forOne = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);

@@ -31,7 +31,7 @@ export default function vessels({ latitude = 50.77, longitude = -1.1 }: Params):
           (Number(first.Latitude_degrees) - Number(latitude)) * north,
           200,
         ),
-      idleSeconds: 1800,
+      maxIdle: 1800,
     },
     units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s' },
     simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },

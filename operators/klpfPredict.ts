@@ -19,9 +19,9 @@ export interface KlpfPredictOptions {
 }
 
 function checkJumps(jumps: Jumps): void {
-  options('klpfPredict: jumps', jumps, ['rate', 'mean', 'deviation']);
+  options('klpfPredict: jumps', jumps, ['rate', 'mean', 'variance']);
   positive('klpfPredict: jumps.rate', jumps.rate);
-  positive('klpfPredict: jumps.deviation', jumps.deviation);
+  positive('klpfPredict: jumps.variance', jumps.variance);
   finite('klpfPredict: jumps.mean', jumps.mean);
 }
 

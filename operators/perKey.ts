@@ -11,14 +11,14 @@ import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks
  * noise. Ticks go to every live track. A track that fails is reported as a rejection, and no other is affected.
  *
  * @example
- * reports$.pipe(perKey((first) => pointMassFilter({ ...problem, prior: around(first) }, { history: 0 }), { idleSeconds: 600 }));
+ * reports$.pipe(perKey((first) => pointMassFilter({ ...problem, prior: around(first) }, { history: 0 }), { maxIdle: 600 }));
  */
 export function perKey(
   create: TrackFactory,
   settings: PerKeyOptions = {},
 ): OperatorFunction<FilterEvent, KeyedEstimate> {
   callable('perKey: the first argument', create);
-  options('perKey', settings, ['idleSeconds', 'maxTracks', 'onRetire']);
+  options('perKey', settings, ['maxIdle', 'maxTracks', 'onRetire']);
   checkRoster(settings);
   return dispatch((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
 }

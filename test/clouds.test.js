@@ -19,7 +19,7 @@ const sampled = (prior, stage, t, samples = {}) => predicted(prior, stage, t, { 
 
 describe('Karhunen-Loève expansions', () => {
   const [T, times] = [2, [0.3, 0.9, 1.4, 2]];
-  const jumps = { rate: 3, mean: 0.4, deviation: 0.7 };
+  const jumps = { rate: 3, mean: 0.4, variance: 0.49 };
 
   it.each([
     ['Wiener', undefined, (s, t) => Math.min(s, t)],

@@ -42,7 +42,7 @@ describe('perKey', () => {
 
   it('retires idle tracks, so that their keys start afresh', () => {
     const retired = [];
-    check('abd|', flow.perKey(track, { idleSeconds: 10, onRetire: (key) => retired.push(key) }), 'abd|', {
+    check('abd|', flow.perKey(track, { maxIdle: 10, onRetire: (key) => retired.push(key) }), 'abd|', {
       a: {},
       b: {},
       d: of('a', 1, { mean: [7] }),
@@ -94,7 +94,7 @@ const module = file(
     prior: gaussian({ mean: { x: 0 }, covariance: 1 }),
     dynamics: randomWalk({ diffusion: 1 }),
     sensors: { s: sensor({ fields: ['z'], noise: gaussian({ covariance: 1 }), measure: (s, { t }) => (t === crash && !isMainThread ? process.exit(7) : s[0]) }) },
-    fleet: { priorFrom: ({ z }) => gaussian({ mean: { x: z }, covariance: 25 }), idleSeconds: 30 },
+    fleet: { priorFrom: ({ z }) => gaussian({ mean: { x: z }, covariance: 25 }), maxIdle: 30 },
   });`,
 );
 const rows = Array.from(

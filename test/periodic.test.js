@@ -11,7 +11,7 @@ const compass = (variance) =>
   flow.sensor({
     fields: ['z'],
     measure: (s) => s[0],
-    periods: { z: 2 * Math.PI },
+    periodic: { z: [-Math.PI, Math.PI] },
     noise: gaussian({ covariance: variance }),
   });
 const turning = {
@@ -85,6 +85,15 @@ it('a uniform heading is flat, and a sensor 20,000 times sharper finds it', () =
     1e-3,
   );
   expect(found.health.cells).toBeLessThan(200);
+});
+
+it('a prior on nearly all of the circle is held once', () => {
+  const { density } = predicted(flow.uniform({ heading: [-3.1, 3.1] }), undefined, 0, { periodic });
+  expectClose(
+    [-3, 0, 3].map((x) => density.at([x]) * 6.2),
+    [1, 1, 1],
+    1e-4,
+  );
 });
 
 it('the spinning disk ends with two modes of opposite rate and equal mass', () => {

@@ -249,6 +249,14 @@ describe('health', () => {
     expectClose(mean, [5, 0], 0.3);
   });
 
+  it('says how much of the prior a fixed grid leaves out', () => {
+    const [{ health }] = collect(
+      [{ t: 0, tick: true }],
+      pointMassFilter(walk(), { grid: { fixed: { x: [-1, 9] }, points: 200 } }),
+    );
+    expect(health.massLost).toBeCloseTo(0.1587, 3);
+  });
+
   it('says how much mass leaves a fixed grid', () => {
     const [{ health }] = collect(
       [{ t: 24, tick: true }],

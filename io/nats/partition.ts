@@ -14,7 +14,7 @@ export interface PartitionOptions {
   /** The pipeline of a track, which is to be synchronous. */
   create(first: SensorEvent, checkpoints: Checkpoints): ReturnType<TrackFactory>;
   decode(text: string, source: string): SensorEvent;
-  readonly idleSeconds: number;
+  readonly maxIdle: number;
   readonly signal: AbortSignal;
   onTrouble(message: string): void;
 }
@@ -52,7 +52,7 @@ function advance(
   const tracks = new Tracks(create, (estimate) => estimates.push(estimate));
   for (const { sequence, event } of deliveries) {
     results.set(sequence, (estimates = []));
-    if (stored.life && Math.abs(event.t - stored.life.latest) > settings.idleSeconds) {
+    if (stored.life && Math.abs(event.t - stored.life.latest) > settings.maxIdle) {
       tracks.retire(key);
       forget();
     }

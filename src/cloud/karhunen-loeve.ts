@@ -1,10 +1,10 @@
 import { sum, tabulate, type Vector } from '../math/matrix.js';
 
-/** Jumps at `rate` a second, with the paper's second moments: rate · deviation² · min(s, t) + (rate · mean)² · s · t. */
+/** Jumps at `rate` a second, with the paper's second moments: rate · variance · min(s, t) + (rate · mean)² · s · t. */
 export interface Jumps {
   readonly rate: number;
   readonly mean: number;
-  readonly deviation: number;
+  readonly variance: number;
 }
 
 /** W(t) ≈ Σ ζᵢ · amplitudes[i] · sin(frequencies[i] · t), with independent standard normal ζᵢ. */
@@ -32,7 +32,7 @@ function root(slope: number, i: number): number {
  * With Gaussian coefficients, the compound Poisson process is matched in its second moments only.
  */
 export function karhunenLoeve(T: number, terms: number, jumps?: Jumps): Expansion {
-  const [a, b] = jumps ? [jumps.rate * jumps.deviation ** 2, (jumps.rate * jumps.mean) ** 2] : [1, 0];
+  const [a, b] = jumps ? [jumps.rate * jumps.variance, (jumps.rate * jumps.mean) ** 2] : [1, 0];
   const frequencies = tabulate(terms, (i) => root(1 + a / (b * T), i) / T);
   const amplitudes = frequencies.map((ω) => Math.sqrt(a / (T / 2 - Math.sin(2 * ω * T) / (4 * ω))) / ω);
   const held = sum(amplitudes.map((amplitude, i) => (amplitude * Math.sin(frequencies[i] * T)) ** 2));

@@ -4,14 +4,14 @@ import type { SensorEvent } from './event.js';
 
 export interface RosterOptions {
   /** A track ends when it has had no event for so many seconds of event time. Default 3,600. */
-  readonly idleSeconds?: number;
+  readonly maxIdle?: number;
   /** The most live tracks. Events of further keys are rejected. Default 10,000. */
   readonly maxTracks?: number;
 }
 
-export function checkRoster({ idleSeconds = 3600, maxTracks = 10_000 }: RosterOptions): Required<RosterOptions> {
+export function checkRoster({ maxIdle = 3600, maxTracks = 10_000 }: RosterOptions): Required<RosterOptions> {
   return {
-    idleSeconds: idleSeconds === Infinity ? idleSeconds : positive('idleSeconds', idleSeconds),
+    maxIdle: maxIdle === Infinity ? maxIdle : positive('maxIdle', maxIdle),
     maxTracks: whole('maxTracks', maxTracks, 1),
   };
 }
@@ -53,7 +53,7 @@ export class Roster {
   retire(t: number): string[] {
     const retired: string[] = [];
     for (const [key, latest] of this.heard) {
-      if (!(t - latest > this.limits.idleSeconds)) break;
+      if (!(t - latest > this.limits.maxIdle)) break;
       this.heard.delete(key);
       retired.push(key);
     }
@@ -67,7 +67,7 @@ export class Roster {
     if (key === undefined) return { retired: [], refusal: '"key" is missing' };
     const retired = this.retire(t);
     const previous = this.heard.get(key);
-    const isStale = previous !== undefined && Math.abs(t - previous) > this.limits.idleSeconds;
+    const isStale = previous !== undefined && Math.abs(t - previous) > this.limits.maxIdle;
     if (isStale) retired.push(key);
     if (!this.heard.delete(key) && this.heard.size >= this.limits.maxTracks)
       return { retired, key, refusal: `the limit of ${this.limits.maxTracks} live tracks is reached` };

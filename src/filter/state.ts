@@ -50,12 +50,18 @@ export interface FilterState {
   readonly time?: { readonly start: number; readonly latest: number };
 }
 
+interface Loss {
+  readonly massLost: number;
+  readonly resolution: number;
+}
+
 /** A filter's start, checked. */
 export class Setup {
   readonly space: Space;
   readonly grid: GridSettings;
   readonly inputs: Inputs;
   readonly seed: number;
+  private readonly losses = new WeakMap<Density, Loss>();
 
   constructor(readonly given: Start & { readonly samples?: SampleOptions }) {
     const states = stateNames(distribution('prior', given.prior));
@@ -69,9 +75,16 @@ export class Setup {
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): Density {
     const { samples } = this.given;
-    return samples
-      ? new CloudDensity(this.space, this.draw(prior, samples))
-      : new GridDensity(this.space, discretize(prior, this.grid, this.space.periods));
+    if (samples) return new CloudDensity(this.space, this.draw(prior, samples));
+    const outcome = discretize(prior, this.grid, this.space.periods);
+    const density = new GridDensity(this.space, outcome);
+    this.losses.set(density, { massLost: outcome.massLost, resolution: outcome.resolution ?? Infinity });
+    return density;
+  }
+
+  /** What it cost to put a prior on the grid, so that the first step from it can say so. */
+  lossOf(density: Density): Loss {
+    return this.losses.get(density) ?? { massLost: 0, resolution: Infinity };
   }
 
   initialState(): FilterState {

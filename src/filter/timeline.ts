@@ -118,8 +118,7 @@ export class Timeline {
       density: state.density,
       inputs: state.inputs,
       logScale: 0,
-      massLost: 0,
-      resolution: Infinity,
+      ...setup.lossOf(state.density),
       grid: setup.grid,
       stream: { seed: setup.seed, applied: state.applied, draws: 0 },
     };

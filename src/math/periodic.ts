@@ -24,7 +24,10 @@ export const wrapState = (state: Vector, periods: Periods): number[] =>
 export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
   a.map((value, k) => (periods[k] ? centred(value - b[k], lengthOf(periods[k])) : value - b[k]));
 
-export function periodsOf(states: readonly string[], periodic: Readonly<Record<string, Interval>> = {}): Periods {
+export function periodsOf(
+  states: readonly string[],
+  periodic: Readonly<Partial<Record<string, Interval>>> = {},
+): Periods {
   options('periodic', periodic, states);
   return states.map((name) =>
     Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined,

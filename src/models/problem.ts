@@ -30,7 +30,7 @@ export interface Problem extends Start {
   readonly fleet?: {
     /** A track's prior, from its first measurement. A lost track starts again from it too. */
     readonly priorFrom?: (first: SensorEvent) => Distribution;
-    readonly idleSeconds?: number;
+    readonly maxIdle?: number;
   };
   readonly simulation?: Simulation;
 }
@@ -107,7 +107,7 @@ export function defineProblem(problem: Problem): Problem {
   if (problem.start !== undefined) finite('start', problem.start);
   gridSettings(states, problem.grid, periodsOf(states, problem.periodic));
   options('units', problem.units ?? {}, states);
-  options('fleet', problem.fleet ?? {}, ['priorFrom', 'idleSeconds']);
+  options('fleet', problem.fleet ?? {}, ['priorFrom', 'maxIdle']);
   checkSensors('sensors', problem.sensors);
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);

@@ -1,9 +1,9 @@
 import { faultIn, fieldsCodec } from '../codecs/event.js';
 import type { Fields, SensorEvent } from '../filter/event.js';
-import { callable, options, positive, show, showState, vector } from '../math/arguments.js';
+import { callable, type Interval, options, show, showState, vector } from '../math/arguments.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import { plus, range, type Vector } from '../math/matrix.js';
-import { centred } from '../math/periodic.js';
+import { centred, lengthOf, periodsOf } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import type { Likelihood } from '../solvers/bayes.js';
 import { type Distribution, distribution } from './distributions/distribution.js';
@@ -35,8 +35,8 @@ export interface AdditiveSensor<Field extends string, Context extends string> ex
   readonly measure: StateFunction<Fields<NoInfer<Context> | 't'>>;
   /** A function gives each measurement its own noise. */
   readonly noise: Distribution | ((context: Fields<NoInfer<Context> | 't'>) => Distribution);
-  /** The period of each field that is an angle. Its residual is wrapped to half a period either way. */
-  readonly periods?: Readonly<Partial<Record<NoInfer<Field>, number>>>;
+  /** Fields that wrap around, each with its range, as a problem's states do. Their residuals go the shorter way round. */
+  readonly periodic?: Readonly<Partial<Record<NoInfer<Field>, Interval>>>;
 }
 
 export interface GeneralSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
@@ -63,12 +63,9 @@ function subtractFrom(
   else for (let at = first; at < end; at += stride) values[at] = centred(measured - values[at], period);
 }
 
-function additive({ fields, measure, noise, periods = {} }: AdditiveSensor<string, string>): Behaviour {
+function additive({ fields, measure, noise, periodic }: AdditiveSensor<string, string>): Behaviour {
   callable('sensor: measure', measure);
-  options('sensor: periods', periods, fields);
-  const wraps = fields.map((field) =>
-    periods[field] === undefined ? 0 : positive(`sensor: periods.${field}`, periods[field]),
-  );
+  const wraps = periodsOf(fields, periodic).map((limits) => (limits ? lengthOf(limits) : 0));
   const size = fields.length;
   const checked = (given: unknown): Distribution => {
     const { dimension, logDensities } = distribution('sensor: noise', given);
@@ -162,7 +159,7 @@ export function sensor<Field extends string, Context extends string = never>(
   options('sensor', declaration, [
     'fields',
     'context',
-    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periods']),
+    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periodic']),
   ]);
   const fields = fieldNames('sensor: fields', declaration.fields);
   if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');

@@ -23,10 +23,13 @@ function outlineWithin(distribution: Distribution, { points, maxCells }: GridSet
 /** A prior on the lattice that suits it, or on the fixed one. */
 export function discretize(prior: Distribution, settings: GridSettings, periods: Periods): Outcome {
   const { footprint, logDensities } = outlineWithin(prior, settings, periods);
-  const planned = plan(footprint, settings, chooseAxes(footprint, overlaps(footprint, periods, settings.tolerance)));
+  const closing = overlaps(footprint, periods, settings.tolerance);
+  const planned = plan(footprint, settings, chooseAxes(footprint, closing));
+  // The margins of an unwrapped lattice may overlap on the circle, and must not pick up the prior twice.
+  const wrapped = periods.map((limits, k) => (settings.fixed || closing[k] > 0 ? limits : undefined));
   const [lattice, resolution] = settings.fixed ? [settings.fixed, undefined] : [planned.window, planned.resolution];
   const logVolume = logDeterminant(lattice.basis);
-  const masses = addUp(images(plan(footprint, settings).window, lattice, periods), (image) =>
+  const masses = addUp(images(plan(footprint, settings).window, lattice, wrapped), (image) =>
     evaluate((settings.fixed && prior.logDensities) ?? logDensities, image).map((log) =>
       log + logVolume < -60 ? 0 : Math.exp(log + logVolume),
     ),

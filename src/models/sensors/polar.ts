@@ -29,7 +29,7 @@ function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], set
       fields,
       context: [...carried, ...context],
       noise,
-      periods: bearingAt < 0 ? {} : { bearing: 2 * Math.PI },
+      periodic: bearingAt < 0 ? {} : { bearing: [-Math.PI, Math.PI] },
       measure(state, values, out) {
         if (values !== placedFor) carried.forEach((field, k) => (place[k] = values[field]));
         placedFor = values;
