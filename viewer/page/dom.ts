@@ -26,5 +26,7 @@ export const themed = (name: string) => (): string =>
 /** A number with the digits that its `width` justifies. */
 export function short(value: number, width = Math.abs(value)): string {
   const digits = 2 - Math.floor(Math.log10(width || 1));
-  return digits > 6 || Math.abs(value) >= 1e10 ? value.toExponential(2) : value.toFixed(Math.max(0, digits));
+  if (digits > 6 || Math.abs(value) >= 1e10) return value.toExponential(2);
+  const text = value.toFixed(Math.max(0, digits));
+  return Number(text) === 0 ? text.replace('-', '') : text;
 }
