@@ -3,7 +3,6 @@ import { type Subscriber, Subscription } from 'rxjs';
 import type { KeyedEstimate, SensorEvent, Tick } from '../index.js';
 import { holdSource } from '../operators/internal/pace.js';
 import { refusalOf, type TrackHost } from '../operators/internal/tracks.js';
-import { partitionOf } from '../src/filter/roster.js';
 import { messageOf } from '../src/math/arguments.js';
 import type { FleetFlags } from './fleet.js';
 
@@ -21,10 +20,29 @@ const BUSY = 2000;
 /** A source that cannot wait has its events rejected beyond this many, and ticks are shed beyond {@link BUSY}. */
 const FULL = 10_000;
 
-/** Tracks on worker threads. A key always goes to the same worker, which keeps its order. */
+interface Member {
+  readonly thread: Worker;
+  readonly unanswered: Order[];
+  readonly releases: ((() => void) | undefined)[];
+  /** The events that its living tracks have had. */
+  load: number;
+}
+
+interface Home {
+  readonly worker: Member;
+  events: number;
+  /** The order that ends the track, unless its key has come back since. */
+  farewell?: Order;
+}
+
+/**
+ * Tracks on worker threads. A new track goes to the least loaded, since a hash of a few dozen keys splits the work
+ * unevenly. It stays there, which keeps its order.
+ */
 export class WorkerPool implements TrackHost {
   readonly subscription = new Subscription();
-  private readonly workers: { thread: Worker; unanswered: number; releases: ((() => void) | undefined)[] }[];
+  private readonly workers: Member[];
+  private readonly homes = new Map<string, Home>();
   private onEnd?: () => void;
 
   constructor(
@@ -34,10 +52,11 @@ export class WorkerPool implements TrackHost {
   ) {
     this.workers = Array.from({ length: count }, (_, i) => {
       const thread = new Worker(new URL('./worker-thread.js', import.meta.url), { workerData: assignment });
-      const worker: WorkerPool['workers'][number] = { thread, unanswered: 0, releases: [] };
+      const worker: Member = { thread, unanswered: [], releases: [], load: 0 };
       thread.on('message', (estimates: KeyedEstimate[]) => {
         for (const estimate of estimates) subscriber.next(estimate);
-        if (--worker.unanswered < BUSY) for (const release of worker.releases.splice(0)) release?.();
+        this.vacate(worker.unanswered.shift());
+        if (worker.unanswered.length < BUSY) for (const release of worker.releases.splice(0)) release?.();
         this.checkEnd();
       });
       thread.on('error', (error) => subscriber.error(new Error(`Worker ${i + 1} crashed: ${messageOf(error)}`)));
@@ -50,21 +69,26 @@ export class WorkerPool implements TrackHost {
   }
 
   send(key: string, event: SensorEvent): void {
-    const worker = this.workers[partitionOf(key, this.workers.length)];
-    if (worker.unanswered < FULL) this.post(worker, { key, event });
+    const home = this.homeOf(key);
+    home.farewell = undefined;
+    home.events++;
+    home.worker.load++;
+    if (home.worker.unanswered.length < FULL) this.post(home.worker, { key, event });
     else this.subscriber.next(refusalOf(event, key, `the filter is overloaded, and its queue of ${FULL} is full`));
   }
 
   tick(tick: Tick): void {
     for (const worker of this.workers) {
       const release = holdSource();
-      if (release ?? worker.unanswered < BUSY) this.post(worker, { tick });
+      if (release ?? worker.unanswered.length < BUSY) this.post(worker, { tick });
       release?.();
     }
   }
 
   retire(key: string): void {
-    this.post(this.workers[partitionOf(key, this.workers.length)], { key });
+    const home = this.homeOf(key);
+    home.farewell = { key };
+    this.post(home.worker, home.farewell);
   }
 
   end(onEnd: () => void): void {
@@ -72,12 +96,27 @@ export class WorkerPool implements TrackHost {
     this.checkEnd();
   }
 
-  private post(worker: WorkerPool['workers'][number], order: Order): void {
+  private homeOf(key: string): Home {
+    const home = this.homes.get(key) ?? { worker: this.workers.reduce((a, b) => (b.load < a.load ? b : a)), events: 0 };
+    this.homes.set(key, home);
+    return home;
+  }
+
+  /** A key is free to move only once its worker has answered all of its orders. */
+  private vacate(answered?: Order): void {
+    if (!answered || 'tick' in answered) return;
+    const home = this.homes.get(answered.key);
+    if (home?.farewell !== answered) return;
+    home.worker.load -= home.events;
+    this.homes.delete(answered.key);
+  }
+
+  private post(worker: Member, order: Order): void {
     worker.thread.postMessage(order);
-    if (++worker.unanswered >= BUSY) worker.releases.push(holdSource());
+    if (worker.unanswered.push(order) >= BUSY) worker.releases.push(holdSource());
   }
 
   private checkEnd(): void {
-    if (this.workers.every(({ unanswered }) => unanswered === 0)) this.onEnd?.();
+    if (this.workers.every(({ unanswered }) => unanswered.length === 0)) this.onEnd?.();
   }
 }

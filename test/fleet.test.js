@@ -117,6 +117,15 @@ describe('--workers', () => {
     expect(byKey(densityflow(['run', module, data, '--key', 'tag', '--workers', '3']).lines)).toEqual(expected());
   });
 
+  it('keeps the order of a key that retires and returns', () => {
+    const words = ['run', module, file('few.csv', `t,tag,z\n${rows.slice(0, 80).join('\n')}`), '--key', 'tag'];
+    const [one, three] = [[], ['--workers', '3']].map((more) =>
+      byKey(densityflow([...words, '--max-idle', '2', ...more]).lines),
+    );
+    expect(Object.values(one).flat()).toHaveLength(80);
+    expect(three).toEqual(one);
+  });
+
   it('makes an error of a crashed worker', () => {
     expect(densityflow(['run', module, data, '--key', 'tag', '--workers', '2', '--param', 'crash=5'])).toMatchObject({
       status: 1,
