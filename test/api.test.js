@@ -28,7 +28,9 @@ it('the public API is as recorded', async () => {
       declaration,
       printer
         .printNode(ts.EmitHint.Unspecified, declaration, declaration.getSourceFile())
-        .replace(/^(export |declare )+/, ''),
+        .replace(/^(export |declare )+/, '')
+        // Where a type lies in the package is no part of the API.
+        .replace(/import\(".*?"\)\./g, ''),
     );
     const visit = (node) => {
       const name = node.typeName ?? (ts.isExpressionWithTypeArguments(node) ? node.expression : node.exprName);
