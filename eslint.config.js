@@ -2,17 +2,43 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import layers from './scripts/eslint-layers.js';
 
-const folders = (...names) => ({
-  regex: `^(\\.\\./)+(${names.join('|')})(/|\\.js$)`,
-  message: 'A folder may import only those below it: src < operators < pipelines < io < cli, viewer.',
-});
+const inside = (folder, ...subfolders) => [...subfolders.map((name) => `${folder}/${name}`), folder];
+
+/** Every folder, lowest first. See docs/architecture.md. */
+const LAYERS = [
+  'src/support',
+  'src/math',
+  ...inside('src/transforms', 'simd/assembly', 'simd'),
+  'src/events',
+  ...inside('src/models', 'state', 'distributions', 'dynamics', 'sensors'),
+  'src/density',
+  ...inside('src/grid', 'lattice', 'statistics', 'update', 'prior', 'convolution', 'kernel', 'fokker-planck'),
+  'src/cloud',
+  'src/filter',
+  'src/formats',
+  'src/metrics',
+  ...inside('operators', 'internal'),
+  ...inside('pipelines', 'internal'),
+  '.',
+  'testing',
+  'io',
+  'io/nats',
+  ...inside('examples', 'parts'),
+  'examples/live',
+  'viewer',
+  'viewer/page',
+  'viewer/playground',
+  'cli',
+];
+
 const node = { regex: '^node:', message: 'Only io/ and cli/ may touch Node: the main entry point runs in browsers.' };
 const rxjs = { regex: '^rxjs', message: 'src/ is mathematics and data, without RxJS.' };
 const self = { regex: '^densityflow', message: 'Inside the library, import by path.' };
 const nodeGlobals = ['process', 'Buffer', 'global', 'require', 'setImmediate'];
 
-const layer = (files, patterns) => ({
+const restrict = (files, patterns) => ({
   files,
   rules: {
     'no-restricted-imports': ['error', { patterns }],
@@ -21,7 +47,7 @@ const layer = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', '.scratch', 'src/simd/binary.ts'] },
+  { ignores: ['dist', '.scratch', 'src/transforms/simd/binary.ts'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   {
@@ -35,13 +61,17 @@ export default defineConfig(
     },
   },
   // AssemblyScript has types of its own, which its compiler checks.
-  { files: ['src/simd/assembly/**'], extends: [tseslint.configs.disableTypeChecked] },
-  layer(['src/**'], [folders('operators', 'pipelines', 'io', 'cli', 'viewer', 'examples', 'index'), node, rxjs, self]),
-  layer(['operators/**'], [folders('pipelines', 'io', 'cli', 'viewer', 'examples', 'index'), node, self]),
-  layer(['pipelines/**', 'testing/**'], [folders('io', 'cli', 'viewer', 'examples', 'index'), node, self]),
-  layer(['io/**'], [folders('cli', 'viewer', 'examples'), self]),
-  layer(['viewer/**'], [folders('cli'), node]),
-  layer(
+  { files: ['src/transforms/simd/assembly/**'], extends: [tseslint.configs.disableTypeChecked] },
+  {
+    files: ['**/*.ts'],
+    plugins: { layers },
+    rules: { 'layers/order': ['error', ...LAYERS], 'layers/acyclic': 'error' },
+  },
+  restrict(['src/**'], [node, rxjs, self]),
+  restrict(['operators/**', 'pipelines/**', 'testing/**'], [node, self]),
+  restrict(['io/**'], [self]),
+  restrict(['viewer/**'], [node]),
+  restrict(
     ['examples/**'],
     [{ regex: '^(?!densityflow(/io)?$|rxjs$|\\./)', message: 'Examples use the public API only.' }],
   ),

@@ -1,6 +1,6 @@
 // Error against time, for the schemes and their peers.
-import { filterBy } from '../dist/pipelines/internal/schemes.js';
-import { portably } from '../dist/src/simd/runtime.js';
+import { filterBy } from '../dist/pipelines/schemes.js';
+import { portably } from '../dist/src/transforms/simd/runtime.js';
 import { collect, errorOf, peer, recorded, runPython, shared, table, timed, yardstick } from './support.js';
 
 async function measure(name, runs) {

@@ -1,6 +1,6 @@
 // Diffusion alone. SciPy is given its multiplier ready-made; here it is computed each time.
 import { gaussianBlur } from '../dist/src/transforms/gaussian-blur.js';
-import { portably } from '../dist/src/simd/runtime.js';
+import { portably } from '../dist/src/transforms/simd/runtime.js';
 import { runPython, table, timed } from './support.js';
 
 const rows = [

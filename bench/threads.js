@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 import { pointMassFilter } from 'densityflow';
-import { currentSimd } from '../dist/src/simd/runtime.js';
+import { currentSimd } from '../dist/src/transforms/simd/runtime.js';
 import { gaussianBlur } from '../dist/src/transforms/gaussian-blur.js';
 import { resample } from '../dist/src/transforms/resample.js';
 import { collect, recorded, table, timed } from './support.js';

@@ -9,10 +9,10 @@ import {
   type Update,
   type Vector,
 } from '../index.js';
-import { defaultScheme, type Scheme } from '../pipelines/internal/schemes.js';
-import { messageOf } from '../src/math/arguments.js';
+import { defaultScheme, type Scheme } from '../pipelines/schemes.js';
 import { sum } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
+import { messageOf } from '../src/support/messages.js';
 import { loadProblem } from './problem.js';
 import { buildFilter, type SchemeFlags } from './schemes.js';
 import { Progress } from './status.js';

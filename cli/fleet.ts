@@ -9,15 +9,8 @@ import {
 } from '../index.js';
 import { dispatch } from '../operators/internal/dispatch.js';
 import type { TrackFactory } from '../operators/internal/tracks.js';
-import { buildFilter, type SchemeFlags } from './schemes.js';
+import { buildFilter, type FleetFlags, type SchemeFlags } from './schemes.js';
 import { WorkerPool } from './worker-pool.js';
-
-export interface FleetFlags extends SchemeFlags {
-  readonly workers?: number;
-  readonly maxIdle?: number;
-  readonly maxTracks?: number;
-  readonly param?: Record<string, string>;
-}
 
 /** A track's filter. It keeps no history unless asked, since that would multiply a fleet's memory. */
 export function trackFilter(

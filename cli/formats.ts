@@ -1,5 +1,5 @@
 import type { KeyedEstimate } from '../index.js';
-import { toRecord } from '../src/codecs/estimate.js';
+import { toRecord } from '../src/formats/estimate.js';
 
 /** A way to write estimates, a line each. */
 export interface Format {

@@ -3,15 +3,16 @@ import { merge, type MonoTypeOperatorFunction, type Observable } from 'rxjs';
 import { type Estimate, pull } from '../index.js';
 import type { LinkOptions } from '../io/link.js';
 import { fromMqtt, toMqtt } from '../io/mqtt.js';
-import { redact } from '../io/redact.js';
-import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import { mergeRecordings, openRecording, type Recording } from '../io/recording.js';
+import { redact } from '../io/redact.js';
 import { readTable } from '../io/table.js';
-import { declaredFields } from '../src/codecs/record.js';
-import type { TimeUnit } from '../src/codecs/time.js';
-import { named, type SensorEvent } from '../src/filter/event.js';
+import { fromWebSocket, toWebSocket } from '../io/websocket.js';
+import type { SensorEvent } from '../src/events/event.js';
+import { declaredFields } from '../src/formats/record.js';
+import type { TimeUnit } from '../src/formats/time.js';
 import type { Problem } from '../src/models/problem.js';
 import { simulate } from '../src/models/simulate.js';
+import { named } from '../src/support/named.js';
 import { UsageError } from './usage.js';
 
 export interface InputFlags {

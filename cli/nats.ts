@@ -4,12 +4,12 @@ import { openCluster } from '../io/nats/cluster.js';
 import { feeder } from '../io/nats/feed.js';
 import { Partition, type PartitionOptions } from '../io/nats/partition.js';
 import { serial } from '../operators/internal/serial.js';
-import { jsonDecoder } from '../src/codecs/json.js';
+import { jsonDecoder } from '../src/formats/json.js';
 import { range } from '../src/math/matrix.js';
-import { type FleetFlags, maxIdleOf, trackFilter } from './fleet.js';
+import { maxIdleOf, trackFilter } from './fleet.js';
 import { type InputFlags, openInputs } from './inputs.js';
 import { loadProblem } from './problem.js';
-import { buildFilter } from './schemes.js';
+import { buildFilter, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
 import { UsageError } from './usage.js';
 

@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { examples } from '../examples/index.js';
-import { named } from '../src/filter/event.js';
-import { messageOf } from '../src/math/arguments.js';
 import { defineProblem, type Params, type Problem, type ProblemSource } from '../src/models/problem.js';
+import { messageOf } from '../src/support/messages.js';
+import { named } from '../src/support/named.js';
 import { UsageError } from './usage.js';
 
 const ownFile = (path: string): string => fileURLToPath(new URL(path, import.meta.url));

@@ -12,14 +12,14 @@ import {
 import { type FilterEvent, type KeyedEstimate, predictEvery, reorder, replay, watchClock } from '../index.js';
 import { checkpointFile } from '../io/checkpoint.js';
 import type { LinkOptions } from '../io/link.js';
-import { CheckpointError } from '../src/codecs/checkpoint.js';
-import { periodsOf } from '../src/math/periodic.js';
+import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
-import { type FleetFlags, fleetFilter } from './fleet.js';
+import { periodsOf } from '../src/models/state/space.js';
+import { fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
 import { type InputFlags, openInputs, sinkFor } from './inputs.js';
 import { loadProblem } from './problem.js';
-import { buildFilter } from './schemes.js';
+import { buildFilter, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
 import { UsageError } from './usage.js';
 import { openViewers, type ViewerFlags } from './viewers.js';

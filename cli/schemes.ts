@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import type { Filter, FilterOptions, Problem } from '../index.js';
-import { defaultScheme, filterBy, type Scheme, SCHEMES } from '../pipelines/internal/schemes.js';
+import { defaultScheme, filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
 import { asUsage } from './usage.js';
 
 export interface SchemeFlags {
@@ -12,6 +12,13 @@ export interface SchemeFlags {
   readonly gate?: number;
   readonly history?: number;
   readonly recover?: boolean;
+}
+
+export interface FleetFlags extends SchemeFlags {
+  readonly workers?: number;
+  readonly maxIdle?: number;
+  readonly maxTracks?: number;
+  readonly param?: Record<string, string>;
 }
 
 export function schemeList(text: string): Scheme[] {

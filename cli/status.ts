@@ -1,5 +1,5 @@
 import type { KeyedEstimate, Vector } from '../index.js';
-import { sourceOf } from '../src/codecs/estimate.js';
+import { sourceOf } from '../src/formats/estimate.js';
 import { difference, type Periods } from '../src/math/periodic.js';
 import { printable } from './formats.js';
 

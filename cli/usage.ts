@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
-import { CheckpointError } from '../src/codecs/checkpoint.js';
-import { messageOf } from '../src/math/arguments.js';
+import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
+import { messageOf } from '../src/support/messages.js';
 
 /** The command was written wrongly: exit status 2. */
 export class UsageError extends Error {}

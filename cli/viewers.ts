@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import type { Estimate, Problem } from '../index.js';
 import { checkWritable, writeAtomically } from '../io/checkpoint.js';
 import { openRecording } from '../io/recording.js';
-import type { ReadOptions } from '../src/codecs/record.js';
+import type { ReadOptions } from '../src/formats/record.js';
 import type { About } from '../viewer/data.js';
 import { describe, Recorder } from '../viewer/recorder.js';
 import { Thinned } from '../viewer/thinned.js';

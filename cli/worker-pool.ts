@@ -3,8 +3,8 @@ import { type Subscriber, Subscription } from 'rxjs';
 import type { KeyedEstimate, SensorEvent, Tick } from '../index.js';
 import { holdSource } from '../operators/internal/pace.js';
 import { refusalOf, type TrackHost } from '../operators/internal/tracks.js';
-import { messageOf } from '../src/math/arguments.js';
-import type { FleetFlags } from './fleet.js';
+import { messageOf } from '../src/support/messages.js';
+import type { FleetFlags } from './schemes.js';
 
 /** What a worker needs to make the same filters. */
 export interface Assignment {

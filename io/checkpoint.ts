@@ -10,8 +10,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Checkpoints } from '../src/filter/checkpoint.js';
-import { messageOf } from '../src/math/arguments.js';
+import type { Checkpoints } from '../src/formats/checkpoint.js';
+import { messageOf } from '../src/support/messages.js';
 
 /** The new contents are on the disk before they take the old ones' name, so a crash leaves one or the other whole. */
 export function writeAtomically(path: string, contents: Uint8Array | string): void {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { LONGEST_MESSAGE } from '../src/codecs/json.js';
+import { LONGEST_MESSAGE } from '../src/formats/json.js';
 
 export interface Line {
   /** Cut to one character past the limit, if it is longer. */

@@ -1,12 +1,13 @@
 /** What WebSocket and MQTT share: a connection that comes back, as a source of events and as a sink of estimates. It runs in browsers too. */
 import { asyncScheduler, type MonoTypeOperatorFunction, Observable, type SchedulerLike, type Subscription } from 'rxjs';
 import { subscribeFor } from '../operators/internal/serial.js';
-import { toRecord } from '../src/codecs/estimate.js';
-import { jsonDecoder } from '../src/codecs/json.js';
-import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../src/codecs/record.js';
+import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import { named, type SensorEvent } from '../src/filter/event.js';
-import { messageOf } from '../src/math/arguments.js';
+import { toRecord } from '../src/formats/estimate.js';
+import { jsonDecoder } from '../src/formats/json.js';
+import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../src/formats/record.js';
+import { messageOf } from '../src/support/messages.js';
+import { named } from '../src/support/named.js';
 import { redact } from './redact.js';
 
 export interface LinkOptions {

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
-import { numberCodec } from '../src/codecs/number.js';
-import { show } from '../src/math/arguments.js';
-import { checkReadable } from './recording.js';
+import { numberCodec } from '../src/formats/number.js';
+import { show } from '../src/support/messages.js';
 import { readLines } from './lines.js';
+import { checkReadable } from './recording.js';
 import { isBlank, isComment, splitRow } from './table.js';
 
 /** A row of a map is far longer than a row of events. */

@@ -1,8 +1,8 @@
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
-import { LONGEST_MESSAGE, TOO_LONG } from '../src/codecs/json.js';
-import type { ReadOptions, Vocabulary } from '../src/codecs/record.js';
+import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { SensorEvent } from '../src/filter/event.js';
+import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
+import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
 
 const connectTo =

@@ -1,5 +1,5 @@
-import type { ReadOptions, Vocabulary } from '../src/codecs/record.js';
-import type { SensorEvent } from '../src/filter/event.js';
+import type { SensorEvent } from '../src/events/event.js';
+import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import { mergeRecordings, openRecording } from './recording.js';
 import { readTable } from './table.js';
 

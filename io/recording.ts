@@ -1,8 +1,9 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename, extname } from 'node:path';
-import { declaredFields, type ReadOptions, type Vocabulary } from '../src/codecs/record.js';
-import { named, type SensorEvent } from '../src/filter/event.js';
+import type { SensorEvent } from '../src/events/event.js';
+import { declaredFields, type ReadOptions, type Vocabulary } from '../src/formats/record.js';
+import { named } from '../src/support/named.js';
 import { readTable } from './table.js';
 
 /** Events in order of time, a batch at a time. */

@@ -1,8 +1,8 @@
 import { parse } from 'csv-parse/sync';
-import { jsonDecoder, LONGEST_MESSAGE, TOO_LONG } from '../src/codecs/json.js';
-import { faulty, type ReadOptions, RecordReader, type Vocabulary } from '../src/codecs/record.js';
-import type { SensorEvent } from '../src/filter/event.js';
-import { show } from '../src/math/arguments.js';
+import type { SensorEvent } from '../src/events/event.js';
+import { jsonDecoder, LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
+import { faulty, type ReadOptions, RecordReader, type Vocabulary } from '../src/formats/record.js';
+import { show } from '../src/support/messages.js';
 import { type Line, readLines } from './lines.js';
 
 const DELIMITERS = [',', ';', '\t', '|', ' '];

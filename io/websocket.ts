@@ -1,9 +1,9 @@
 /** The entry point `densityflow/websocket`, which runs in Node and in browsers. */
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
-import { LONGEST_MESSAGE, TOO_LONG } from '../src/codecs/json.js';
-import type { ReadOptions, Vocabulary } from '../src/codecs/record.js';
+import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { SensorEvent } from '../src/filter/event.js';
+import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
+import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
 
 /** In Node, `ws` is preferred even to a built-in client, since it can refuse a huge message unread. */

@@ -1,6 +1,13 @@
-import { transfer } from '../src/grid/grid.js';
-import type { Lattice } from '../src/grid/lattice.js';
-import { choice, options } from '../src/math/arguments.js';
+import {
+  advectAlongCharacteristics,
+  type Feet,
+  feetInPlace,
+  pullBack,
+} from '../src/grid/fokker-planck/characteristics.js';
+import { advectByVolumes } from '../src/grid/fokker-planck/finite-volume.js';
+import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
+import { transfer } from '../src/grid/lattice/grid.js';
+import type { Lattice } from '../src/math/lattice.js';
 import {
   type Context,
   expectKind,
@@ -8,10 +15,8 @@ import {
   type NonlinearDynamics,
 } from '../src/models/dynamics/dynamics.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
-import type { StateFunction } from '../src/models/state-function.js';
-import { advectAlongCharacteristics, type Feet, feetInPlace, pullBack } from '../src/solvers/characteristics.js';
-import { advectByVolumes } from '../src/solvers/finite-volume.js';
-import { thickenForFlow } from '../src/solvers/splitting.js';
+import type { StateFunction } from '../src/models/state/state-function.js';
+import { choice, options } from '../src/support/arguments.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
 
 const METHODS = ['characteristics', 'flux-limited', 'upwind', 'printed'] as const;
@@ -46,10 +51,10 @@ export function advect(
       : expectKind('advect', drift, 'linear', 'nonlinear');
   let kept: { lattice: Lattice; key: string; feet: Feet } | undefined;
   return spanStage((density, step) => {
-    const [flow, { from, to }, { fixed }] = [flowOf(dynamics, step), step, step.grid];
+    const [flow, { from, to }, { fixed }] = [flowOf(dynamics, step), step, step.setting.grid];
     const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
-    if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.grid, method);
-    if (!fixed) return advectAlongCharacteristics(grid, flow, from, to, step.grid);
+    if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.setting.grid, method);
+    if (!fixed) return advectAlongCharacteristics(grid, flow, from, to, step.setting.grid);
     // Rounded, so that intervals that differ only by the rounding of their ends share their paths.
     const seconds = Number((to - from).toPrecision(11));
     const key = JSON.stringify([seconds, step.inputs, flow.isSteady || to]);

@@ -1,17 +1,14 @@
 import { defer, identity, type OperatorFunction } from 'rxjs';
-import {
-  type Checkpoints,
-  type ModelSignature,
-  restore,
-  signatureOf,
-  snapshot,
-  Tally,
-} from '../src/filter/checkpoint.js';
-import type { FilterEvent } from '../src/filter/event.js';
-import { type FilterState, type SampleOptions, Setup, type Start } from '../src/filter/state.js';
+import type { SampleOptions } from '../src/cloud/settings.js';
+import type { FilterEvent } from '../src/events/event.js';
+import { type FilterState, Setup } from '../src/filter/state.js';
 import type { Step } from '../src/filter/step.js';
 import { type CopingOptions, Timeline } from '../src/filter/timeline.js';
-import { callable, options } from '../src/math/arguments.js';
+import { type Checkpoints, restore, signatureOf, snapshot } from '../src/formats/checkpoint.js';
+import { Tally } from '../src/formats/tally.js';
+import type { Start } from '../src/models/problem.js';
+import type { ModelSignature } from '../src/models/signature.js';
+import { callable, options } from '../src/support/arguments.js';
 import { checkQueue, type QueueOptions } from './internal/backlog.js';
 import { recurse } from './internal/recursion.js';
 import type { Stage } from './internal/stage.js';

@@ -1,5 +1,6 @@
-import { choice, options } from '../src/math/arguments.js';
-import type { Covariance } from '../src/math/covariance.js';
+import { spread } from '../src/grid/convolution/affine.js';
+import { spectralHeat } from '../src/grid/convolution/gaussian-noise.js';
+import { implicitHeat } from '../src/grid/fokker-planck/implicit.js';
 import {
   expectKind,
   type LinearDynamics,
@@ -7,9 +8,8 @@ import {
   type Varying,
 } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
-import { spread } from '../src/solvers/affine.js';
-import { spectralHeat } from '../src/solvers/diffusion.js';
-import { implicitHeat } from '../src/solvers/implicit.js';
+import type { Covariance } from '../src/models/state/covariance.js';
+import { choice, options } from '../src/support/arguments.js';
 import { spanStage, type Stage } from './internal/stage.js';
 
 const SOLVERS = { spectral: spectralHeat, implicit: implicitHeat };
@@ -41,5 +41,7 @@ export function diffuse(
     'diffuse: diffusion',
     isModel ? expectKind('diffuse', diffusion, 'linear', 'nonlinear').diffusion : diffusion,
   );
-  return spanStage(({ grid, states }, step) => spread(grid, noise.over(step, states.length), step.grid, solver));
+  return spanStage(({ grid, states }, step) =>
+    spread(grid, noise.over(step, states.length), step.setting.grid, solver),
+  );
 }

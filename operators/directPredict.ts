@@ -1,5 +1,5 @@
+import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { predictByKernel } from '../src/solvers/kernel-sum.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
 const METHOD = { threshold: Infinity, cheapCells: 1024 };
@@ -14,5 +14,5 @@ const METHOD = { threshold: Infinity, cheapCells: 1024 };
 export const directPredict = (dynamics: Dynamics): Stage =>
   moveStage(
     expectKind('directPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
-    (density, move, step) => predictByKernel(density.grid, move, METHOD, step.grid),
+    (density, move, step) => predictByKernel(density.grid, move, METHOD, step.setting.grid),
   );

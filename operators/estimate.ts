@@ -1,7 +1,7 @@
 import { filter, map, type OperatorFunction, pipe } from 'rxjs';
 import { type Estimate, summarize } from '../src/filter/estimate.js';
 import type { Step } from '../src/filter/step.js';
-import { options } from '../src/math/arguments.js';
+import { options } from '../src/support/arguments.js';
 
 export interface EstimateOptions {
   /** Also hand on the density itself. */
@@ -18,7 +18,7 @@ export interface EstimateOptions {
 export function estimate(settings: EstimateOptions = {}): OperatorFunction<Step, Estimate> {
   options('estimate', settings, ['density']);
   return pipe(
-    filter((step) => !step.isInput || step.rejection !== undefined),
+    filter((step) => !step.setting.isInput || step.rejection !== undefined),
     map((step) => summarize(step, settings.density ?? false)),
   );
 }

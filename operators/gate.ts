@@ -1,5 +1,6 @@
-import { chiSquaredTail, conflict } from '../src/filter/surprise.js';
-import { options, within } from '../src/math/arguments.js';
+import { missed } from '../src/filter/step.js';
+import { chiSquaredTail } from '../src/math/chi-squared.js';
+import { options, within } from '../src/support/arguments.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
@@ -14,19 +15,15 @@ export function gate(settings: { readonly probability: number }): Stage {
   options('gate', settings, ['probability']);
   const least = within('gate: probability', settings.probability, 1e-14, 0.5);
   return stage((step) => {
-    const { evidence } = step;
+    const { evidence } = step.fit;
     if (!evidence) throw new TypeError('gate must come after likelihood.');
-    if (evidence.peak === Infinity)
+    if (evidence.likelihood.peak === Infinity)
       throw new TypeError(
         `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,
       );
-    const probability = chiSquaredTail(conflict(evidence, step.density), evidence.size);
+    const probability = chiSquaredTail(evidence.conflict(), evidence.likelihood.size);
     return probability >= least
       ? step
-      : {
-          ...step,
-          isMiss: true,
-          rejection: `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}`,
-        };
+      : missed(step, `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}`);
   });
 }

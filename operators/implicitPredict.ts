@@ -1,8 +1,8 @@
-import { choice, options } from '../src/math/arguments.js';
+import { predictImplicitly } from '../src/grid/fokker-planck/implicit.js';
 import { diagonal } from '../src/math/matrix.js';
 import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
-import { predictImplicitly } from '../src/solvers/implicit.js';
+import { choice, options } from '../src/support/arguments.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
 
 export interface ImplicitPredictOptions {
@@ -39,6 +39,6 @@ export function implicitPredict(
   return spanStage(({ grid, states }, step) => {
     const full = noise.over(step, states.length);
     const kept = method === 'printed' ? diagonal(full.map((row, k) => row[k])) : full;
-    return predictImplicitly(grid, flowOf(dynamics, step), kept, step.from, step.to, step.grid, method);
+    return predictImplicitly(grid, flowOf(dynamics, step), kept, step.from, step.to, step.setting.grid, method);
   });
 }

@@ -1,13 +1,13 @@
-import { carry, piecesFor } from '../src/cloud/carry.js';
 import type { Cloud } from '../src/cloud/cloud.js';
 import { evenDraws } from '../src/cloud/draws.js';
 import { alongHilbertCurve } from '../src/cloud/hilbert.js';
-import { jump } from '../src/cloud/jump.js';
 import { type Jumps, karhunenLoeve } from '../src/cloud/karhunen-loeve.js';
-import { finite, options, positive, whole } from '../src/math/arguments.js';
+import { advanceByExpansion, piecesFor } from '../src/cloud/predict-flow.js';
+import { applyMove } from '../src/cloud/predict-move.js';
 import { range, scale } from '../src/math/matrix.js';
 import { checkDynamics, type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
+import { finite, options, positive, whole } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
 import { flowOf, movesOf, type Stage } from './internal/stage.js';
 
@@ -44,7 +44,8 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
   if (!isFlowing(dynamics)) {
     return cloudStage('klpfPredict', (cloud, step, random) =>
       movesOf(dynamics, step).reduce<Cloud>(
-        (moved, move) => jump(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)),
+        (moved, move) =>
+          applyMove(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)),
         cloud,
       ),
     );
@@ -64,7 +65,7 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
     return range(pieces).reduce<Cloud>((moved, piece) => {
       const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
       const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
-      return carry(
+      return advanceByExpansion(
         alongHilbertCurve(moved, cloud.periods),
         flow,
         Q,

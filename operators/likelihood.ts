@@ -1,6 +1,8 @@
-import { isTick, named } from '../src/filter/event.js';
+import { isTick } from '../src/events/event.js';
 import { applyBayes } from '../src/filter/update.js';
-import { checkSensors, type Sensor } from '../src/models/sensor.js';
+import type { Sensor } from '../src/models/sensors/declaration.js';
+import { checkSensors } from '../src/models/sensors/sensor.js';
+import { named } from '../src/support/named.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
@@ -18,7 +20,6 @@ export function likelihood(sensors: Readonly<Record<string, Sensor>>): Stage {
     const model =
       named(sensors, event.sensor)?.likelihood(event, density.states) ??
       `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}`;
-    if (typeof model === 'string') return { ...step, rejection: model };
-    return applyBayes(step, model) ?? { ...step, isMiss: true, rejection: 'no part of the density can explain it' };
+    return typeof model === 'string' ? { ...step, rejection: model } : applyBayes(step, model);
   });
 }

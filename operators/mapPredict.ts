@@ -1,5 +1,5 @@
+import { predictByMap } from '../src/grid/convolution/nonlinear-map.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { predictByMap } from '../src/solvers/map-predict.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
 /**
@@ -11,5 +11,5 @@ import { moveStage, type Stage } from './internal/stage.js';
  */
 export const mapPredict = (dynamics: Dynamics): Stage =>
   moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) =>
-    predictByMap(density.grid, move, step.grid),
+    predictByMap(density.grid, move, step.setting.grid),
   );

@@ -11,7 +11,7 @@ export function normalize(): Stage {
   return stage((step) => {
     const total = step.density.total();
     if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };
-    const logLikelihood = (step.logLikelihood ?? 0) + step.logScale + Math.log(total);
-    return { ...step, density: step.density.normalized(), logScale: 0, logLikelihood };
+    const logLikelihood = (step.logLikelihood ?? 0) + step.fit.logScale + Math.log(total);
+    return { ...step, density: step.density.normalized(), fit: { ...step.fit, logScale: 0 }, logLikelihood };
   });
 }

@@ -1,7 +1,7 @@
-import { driftAndShake } from '../src/cloud/carry.js';
 import type { Cloud } from '../src/cloud/cloud.js';
 import { independentDraws } from '../src/cloud/draws.js';
-import { jump } from '../src/cloud/jump.js';
+import { advanceBySplitting } from '../src/cloud/predict-flow.js';
+import { applyMove } from '../src/cloud/predict-move.js';
 import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { cloudStage } from './internal/cloud-stage.js';
@@ -19,7 +19,7 @@ export function particlePredict(given: Dynamics): Stage {
   if (dynamics.kind !== 'nonlinear') {
     return cloudStage('particlePredict', (cloud, step, random) =>
       movesOf(dynamics, step).reduce<Cloud>(
-        (moved, move) => jump({ ...moved, logDensities: undefined }, move, independentDraws(random)),
+        (moved, move) => applyMove({ ...moved, logDensities: undefined }, move, independentDraws(random)),
         cloud,
       ),
     );
@@ -28,7 +28,7 @@ export function particlePredict(given: Dynamics): Stage {
   return cloudStage('particlePredict', (cloud, step, random) =>
     step.to === step.from
       ? cloud
-      : driftAndShake(
+      : advanceBySplitting(
           cloud,
           flowOf(dynamics, step),
           (from, to) => noise.over({ ...step, from, to }, cloud.states.length),

@@ -1,7 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
-import type { FilterEvent } from '../src/filter/event.js';
+import type { FilterEvent } from '../src/events/event.js';
 import { checkRoster } from '../src/filter/roster.js';
-import { callable, options } from '../src/math/arguments.js';
+import { callable, options } from '../src/support/arguments.js';
 import { dispatch, type PerKeyOptions } from './internal/dispatch.js';
 import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks.js';
 

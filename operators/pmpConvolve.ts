@@ -1,5 +1,5 @@
+import { predictAffine } from '../src/grid/convolution/affine.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { predictAffine } from '../src/solvers/affine.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
 /**
@@ -12,5 +12,5 @@ import { moveStage, type Stage } from './internal/stage.js';
  */
 export const pmpConvolve = (dynamics: Dynamics): Stage =>
   moveStage(expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'), (density, move, step) =>
-    predictAffine(density, move, step.grid),
+    predictAffine(density.grid, density, move, step.setting.grid),
   );

@@ -1,6 +1,6 @@
+import { predictAffine } from '../src/grid/convolution/affine.js';
+import { sineHeat } from '../src/grid/convolution/sine-heat.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { predictAffine } from '../src/solvers/affine.js';
-import { sineHeat } from '../src/solvers/sine.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
 /**
@@ -13,5 +13,5 @@ import { moveStage, type Stage } from './internal/stage.js';
  */
 export const pmpSine = (dynamics: Dynamics): Stage =>
   moveStage(expectKind('pmpSine', dynamics, 'linear'), (density, move, step) =>
-    predictAffine(density, move, step.grid, sineHeat),
+    predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
   );

@@ -1,6 +1,6 @@
 import type { MonoTypeOperatorFunction, SchedulerLike } from 'rxjs';
-import type { FilterEvent } from '../src/filter/event.js';
-import { finite, options, positive } from '../src/math/arguments.js';
+import type { FilterEvent } from '../src/events/event.js';
+import { finite, options, positive } from '../src/support/arguments.js';
 import { liveTicks, recordedTicks } from './internal/ticks.js';
 import { watchClock } from './watchClock.js';
 

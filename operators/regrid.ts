@@ -1,7 +1,7 @@
-import { withOutcome } from '../src/filter/step.js';
-import { refit } from '../src/grid/grid.js';
-import { type GridOptions, gridSettings } from '../src/grid/settings.js';
-import { gridOf, stage, type Stage } from './internal/stage.js';
+import { refit } from '../src/grid/lattice/grid.js';
+import { gridSettings } from '../src/grid/lattice/settings.js';
+import type { GridOptions } from '../src/models/grid-options.js';
+import { gridOf, stage, type Stage, withGrid } from './internal/stage.js';
 
 /**
  * Puts the density on a new lattice by spline interpolation: the one that suits it now, or the one that `grid` asks for.
@@ -13,7 +13,7 @@ import { gridOf, stage, type Stage } from './internal/stage.js';
 export function regrid(grid?: GridOptions): Stage {
   return stage((step) => {
     const density = gridOf(step);
-    const settings = grid ? gridSettings(density.states, grid, density.periods) : step.grid;
-    return withOutcome(step, density, refit(density.grid, settings, density.periods), settings);
+    const settings = grid ? gridSettings(density.states, grid, density.periods) : step.setting.grid;
+    return withGrid(step, refit(density.grid, settings, density.periods), settings);
   });
 }

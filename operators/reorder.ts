@@ -1,6 +1,6 @@
 import { asyncScheduler, type MonoTypeOperatorFunction, pipe, type SchedulerLike } from 'rxjs';
-import type { FilterEvent } from '../src/filter/event.js';
-import { options, positive, whole } from '../src/math/arguments.js';
+import type { FilterEvent } from '../src/events/event.js';
+import { options, positive, whole } from '../src/support/arguments.js';
 import { holdAndSort } from './internal/holding.js';
 import { watchClock } from './watchClock.js';
 

@@ -1,7 +1,7 @@
 import { asyncScheduler, defer, map, type MonoTypeOperatorFunction, of, type SchedulerLike, timer } from 'rxjs';
-import { hasClockReset, timeOf } from '../src/filter/clock.js';
-import type { FilterEvent } from '../src/filter/event.js';
-import { options, positive } from '../src/math/arguments.js';
+import { hasClockReset, timeOf } from '../src/events/clock.js';
+import type { FilterEvent } from '../src/events/event.js';
+import { options, positive } from '../src/support/arguments.js';
 import { serial } from './internal/serial.js';
 import { watchClock } from './watchClock.js';
 

@@ -1,6 +1,6 @@
 import { alongHilbertCurve } from '../src/cloud/hilbert.js';
 import { jitter, resampleSystematically } from '../src/cloud/resampling.js';
-import { options, within } from '../src/math/arguments.js';
+import { options, within } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
 import type { Stage } from './internal/stage.js';
 

@@ -1,7 +1,7 @@
-import { options, positive, whole } from '../src/math/arguments.js';
+import { KernelCache } from '../src/grid/kernel/cache.js';
+import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { KernelCache } from '../src/solvers/kernel-cache.js';
-import { predictByKernel } from '../src/solvers/kernel-sum.js';
+import { options, positive, whole } from '../src/support/arguments.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
 export interface SparseKernelOptions {
@@ -25,6 +25,7 @@ export function sparseKernelPredict(dynamics: Dynamics, settings: SparseKernelOp
   const cache = new KernelCache(whole('sparseKernelPredict: cacheBytes', settings.cacheBytes ?? 2 ** 27, 0));
   return moveStage(
     expectKind('sparseKernelPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
-    (density, move, step) => predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.grid),
+    (density, move, step) =>
+      predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.setting.grid),
   );
 }

@@ -1,5 +1,5 @@
 import { concatMap } from 'rxjs';
-import { callable } from '../src/math/arguments.js';
+import { callable } from '../src/support/arguments.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
 import type { Stage } from './internal/stage.js';

@@ -1,9 +1,9 @@
 import type { Step } from '../src/filter/step.js';
-import { callable, options, positive, whole } from '../src/math/arguments.js';
+import { splittingStep, thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
 import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
-import { splittingStep, thickenForFlow } from '../src/solvers/splitting.js';
+import { callable, options, positive, whole } from '../src/support/arguments.js';
 import { iterate } from './internal/iterate.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
@@ -42,7 +42,7 @@ function ruleFromDynamics(given: unknown, tolerance: number): Rule {
       splittingStep(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step.to - step.from, tolerance),
     prepare(step) {
       const { density } = step;
-      if (step.grid.fixed || density.kind !== 'grid') return step;
+      if (step.setting.grid.fixed || density.kind !== 'grid') return step;
       return {
         ...step,
         density: density.withGrid(

@@ -1,7 +1,7 @@
 import { sampleGrid } from '../src/cloud/convert.js';
-import { CloudDensity } from '../src/density/cloud-density.js';
-import { sampleCount } from '../src/filter/state.js';
-import { options } from '../src/math/arguments.js';
+import { CloudDensity } from '../src/cloud/density.js';
+import { sampleCount } from '../src/cloud/settings.js';
+import { options } from '../src/support/arguments.js';
 import { randomStage } from './internal/cloud-stage.js';
 import type { Stage } from './internal/stage.js';
 

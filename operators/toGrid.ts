@@ -1,7 +1,5 @@
 import { smoothOntoGrid } from '../src/cloud/convert.js';
-import { GridDensity } from '../src/density/grid-density.js';
-import { withOutcome } from '../src/filter/step.js';
-import { stage, type Stage } from './internal/stage.js';
+import { stage, type Stage, withGrid } from './internal/stage.js';
 
 /**
  * Turns samples into a grid density, by a kernel estimate that keeps their mean and covariance. A grid passes as it is.
@@ -13,6 +11,5 @@ export const toGrid = (): Stage =>
   stage((step) => {
     const { density } = step;
     if (density.kind === 'grid') return step;
-    const outcome = smoothOntoGrid(density, density.periods, step.grid);
-    return withOutcome(step, new GridDensity(density, outcome), outcome);
+    return withGrid(step, smoothOntoGrid(density, density.periods, step.setting.grid));
   });

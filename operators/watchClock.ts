@@ -1,7 +1,7 @@
-import { concat, defer, mergeMap, type MonoTypeOperatorFunction } from 'rxjs';
-import { ClockWatch } from '../src/filter/clock.js';
-import type { FilterEvent } from '../src/filter/event.js';
-import { options, positive } from '../src/math/arguments.js';
+import type { MonoTypeOperatorFunction } from 'rxjs';
+import type { FilterEvent } from '../src/events/event.js';
+import { options, positive } from '../src/support/arguments.js';
+import { guardClock } from './internal/guard-clock.js';
 
 /**
  * Guards against absurd timestamps. An event more than `maxGap` seconds from the latest is held until the next: if that is
@@ -16,12 +16,5 @@ export function watchClock(settings: { readonly maxGap?: number } = {}): MonoTyp
   options('watchClock', settings, ['maxGap']);
   const { maxGap } = settings;
   if (maxGap !== undefined && maxGap !== Infinity) positive('watchClock: maxGap', maxGap);
-  return (events) =>
-    defer(() => {
-      const watch = new ClockWatch(maxGap);
-      return concat(
-        events.pipe(mergeMap((event) => watch.next(event))),
-        defer(() => watch.end()),
-      );
-    });
+  return (events) => guardClock(events, maxGap);
 }

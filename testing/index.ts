@@ -1,5 +1,5 @@
 import { TestScheduler } from 'rxjs/testing';
-import { show } from '../src/math/arguments.js';
+import { show } from '../src/support/messages.js';
 
 interface Closeness {
   /** Numbers may differ by this much, times the expected number's size where that is above one. Default 1e-3. */

@@ -1,8 +1,8 @@
 import type { Density, GridDensity } from '../index.js';
-import { argmax } from '../src/grid/masses.js';
-import { findModes } from '../src/grid/modes.js';
+import { findModes } from '../src/grid/statistics/modes.js';
 import { diagonal, product, sum } from '../src/math/matrix.js';
 import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
+import { argmax } from '../src/transforms/masses.js';
 import { packLevels, type Raster } from './data.js';
 
 /** To the digits that a picture can use, of a thing whose own scale is `width`. */

@@ -1,5 +1,5 @@
 import type { JetStreamClient, JetStreamManager, KV } from 'nats';
-import { messageOf } from '../../src/math/arguments.js';
+import { messageOf } from '../../src/support/messages.js';
 import { optional } from '../link.js';
 import { redact } from '../redact.js';
 

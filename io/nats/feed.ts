@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { SensorEvent } from '../../src/filter/event.js';
+import type { SensorEvent } from '../../src/events/event.js';
 import { keyOf, partitionOf } from '../../src/filter/roster.js';
 import { type Cluster, pause } from './cluster.js';
 

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { JsMsg } from 'nats';
 import { type KeyedEstimate, refusalOf, type TrackFactory, Tracks } from '../../operators/internal/tracks.js';
-import { CheckpointError } from '../../src/codecs/checkpoint.js';
-import { toRecord } from '../../src/codecs/estimate.js';
-import type { Checkpoints } from '../../src/filter/checkpoint.js';
-import type { SensorEvent } from '../../src/filter/event.js';
+import type { SensorEvent } from '../../src/events/event.js';
 import { keyOf } from '../../src/filter/roster.js';
-import { messageOf } from '../../src/math/arguments.js';
+import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
+import type { Checkpoints } from '../../src/formats/checkpoint.js';
+import { toRecord } from '../../src/formats/estimate.js';
+import { messageOf } from '../../src/support/messages.js';
 import { type Cluster, pause } from './cluster.js';
 import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-store.js';
 

@@ -1,4 +1,4 @@
-import type { SensorEvent } from '../../src/filter/event.js';
+import type { SensorEvent } from '../../src/events/event.js';
 import type { Cluster } from './cluster.js';
 
 /** What the bucket holds for a track: a line of JSON, then the filter's checkpoint. */

@@ -1,5 +1,5 @@
-import { type FilterEvent, isTick } from '../../src/filter/event.js';
-import { choice, options, whole } from '../../src/math/arguments.js';
+import { type FilterEvent, isTick } from '../../src/events/event.js';
+import { choice, options, whole } from '../../src/support/arguments.js';
 import { Queue } from './queue.js';
 
 export interface QueueOptions {

@@ -1,18 +1,18 @@
 import type { Cloud } from '../../src/cloud/cloud.js';
-import type { CloudDensity } from '../../src/density/cloud-density.js';
+import type { CloudDensity } from '../../src/cloud/density.js';
 import type { Step } from '../../src/filter/step.js';
 import { type Random, seededRandom } from '../../src/math/random.js';
-import { overflow } from '../../src/solvers/affine.js';
+import { overflow } from '../../src/support/messages.js';
 import { stage, type Stage } from './stage.js';
 
 /** A stage that draws. Its stream depends only on the seed, the number of events applied, and the draws before it in this step. */
 export const randomStage = (change: (step: Step, random: Random) => Step['density']): Stage =>
   stage((step) => {
-    const { seed, applied, draws } = step.stream;
+    const { applied, draws } = step.stream;
     return {
       ...step,
-      density: change(step, seededRandom(seed, applied, draws)),
-      stream: { seed, applied, draws: draws + 1 },
+      density: change(step, seededRandom(step.setting.samples.seed, applied, draws)),
+      stream: { applied, draws: draws + 1 },
     };
   });
 

@@ -1,7 +1,7 @@
 import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
-import { type FilterEvent, isTick } from '../../src/filter/event.js';
+import { type FilterEvent, isTick } from '../../src/events/event.js';
 import { Roster, type RosterOptions } from '../../src/filter/roster.js';
-import { watchClock } from '../watchClock.js';
+import { guardClock } from './guard-clock.js';
 import { subscribeFor } from './serial.js';
 import { type KeyedEstimate, refusalOf, type TrackHost } from './tracks.js';
 
@@ -21,7 +21,7 @@ export const dispatch =
       const [roster, host] = [new Roster(settings), makeHost(subscriber)];
       const retire = (key: string): void => (host.retire(key), settings.onRetire?.(key));
       subscriber.add(host.subscription);
-      subscribeFor(subscriber, events.pipe(watchClock()), {
+      subscribeFor(subscriber, guardClock(events), {
         next(event) {
           if (isTick(event)) {
             roster.retire(event.t).forEach(retire);

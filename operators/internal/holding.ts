@@ -1,6 +1,6 @@
 import { type MonoTypeOperatorFunction, Observable, type SchedulerLike, type Subscription } from 'rxjs';
-import { hasClockReset, timeOf } from '../../src/filter/clock.js';
-import type { FilterEvent } from '../../src/filter/event.js';
+import { hasClockReset, timeOf } from '../../src/events/clock.js';
+import type { FilterEvent } from '../../src/events/event.js';
 import { subscribeFor } from './serial.js';
 
 /** The buffer behind `reorder`. */

@@ -1,5 +1,5 @@
 import { map, type Observable, of, take } from 'rxjs';
-import { tickAt } from '../../src/filter/event.js';
+import { tickAt } from '../../src/events/event.js';
 import type { Step } from '../../src/filter/step.js';
 import type { Stage } from './stage.js';
 

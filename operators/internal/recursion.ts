@@ -15,10 +15,11 @@ import {
   take,
   tap,
 } from 'rxjs';
-import type { Checkpoints, Restored, Tally } from '../../src/filter/checkpoint.js';
-import { type FilterEvent, isTick } from '../../src/filter/event.js';
+import { type FilterEvent, isTick } from '../../src/events/event.js';
 import type { Marks, Step } from '../../src/filter/step.js';
 import type { Timeline } from '../../src/filter/timeline.js';
+import type { Checkpoints, Restored } from '../../src/formats/checkpoint.js';
+import type { Tally } from '../../src/formats/tally.js';
 import { Backlog, type QueueOptions } from './backlog.js';
 import { serial } from './serial.js';
 import type { Stage } from './stage.js';
@@ -56,7 +57,7 @@ export function recurse(
     if (isTick(step.event)) return of(step).pipe(predict, take(1));
     return of(step).pipe(
       predict,
-      step.isInput ? identity : update,
+      step.setting.isInput ? identity : update,
       take(1),
       defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }),
     );

@@ -1,10 +1,12 @@
 import { map, type MonoTypeOperatorFunction } from 'rxjs';
-import type { GridDensity } from '../../src/density/grid-density.js';
-import { checkDimension, type Step, withOutcome } from '../../src/filter/step.js';
-import type { Outcome } from '../../src/grid/grid.js';
+import { type Step, withComputed } from '../../src/filter/step.js';
+import type { GridDensity } from '../../src/grid/density.js';
+import { asDensity } from '../../src/grid/form.js';
+import type { Outcome } from '../../src/grid/lattice/grid.js';
 import type { Flowing, Stepping } from '../../src/models/dynamics/dynamics.js';
-import type { Flow } from '../../src/solvers/flow.js';
-import type { Move } from '../../src/solvers/move.js';
+import type { Flow } from '../../src/models/dynamics/flow.js';
+import type { Move } from '../../src/models/dynamics/move.js';
+import { checkDimension } from '../../src/models/state/space.js';
 
 /** A stage of a filter is an ordinary RxJS operator on steps. */
 export type Stage = MonoTypeOperatorFunction<Step>;
@@ -21,11 +23,15 @@ export function gridOf({ density }: Step): GridDensity {
   );
 }
 
+/** The step with a newly computed grid. */
+export const withGrid = (step: Step, outcome: Outcome, settings = step.setting.grid): Step =>
+  withComputed(step, asDensity(step.density, outcome, settings));
+
 /** A stage that computes a new grid over the step's interval. It does nothing if no time passes, or if `change` returns nothing. */
 export const spanStage = (change: (density: GridDensity, step: Step) => Outcome | undefined): Stage =>
   stage((step) => {
     const outcome = step.to > step.from ? change(gridOf(step), step) : undefined;
-    return outcome ? withOutcome(step, gridOf(step), outcome) : step;
+    return outcome ? withGrid(step, outcome) : step;
   });
 
 /** The jumps that dynamics make in a step. */
@@ -41,10 +47,7 @@ export const moveStage = (
   change: (density: GridDensity, move: Move, step: Step) => Outcome,
 ): Stage =>
   stage((first) =>
-    movesOf(dynamics, first).reduce(
-      (step, move) => withOutcome(step, gridOf(step), change(gridOf(step), move, step)),
-      first,
-    ),
+    movesOf(dynamics, first).reduce((step, move) => withGrid(step, change(gridOf(step), move, step)), first),
   );
 
 /** The drift of continuous dynamics during a step. */

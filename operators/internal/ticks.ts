@@ -13,8 +13,8 @@ import {
   concatMap,
   filter,
 } from 'rxjs';
-import { hasClockReset, markVetted, timeOf } from '../../src/filter/clock.js';
-import { type FilterEvent, type Tick, tickAt } from '../../src/filter/event.js';
+import { hasClockReset, markVetted, timeOf } from '../../src/events/clock.js';
+import { type FilterEvent, type Tick, tickAt } from '../../src/events/event.js';
 
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
 const MOST_TICKS = 100_000;

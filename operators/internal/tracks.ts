@@ -1,8 +1,8 @@
 import { type OperatorFunction, Subject, Subscription } from 'rxjs';
-import { markVetted } from '../../src/filter/clock.js';
+import { markVetted } from '../../src/events/clock.js';
+import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
 import type { Estimate } from '../../src/filter/estimate.js';
-import type { FilterEvent, SensorEvent, Tick } from '../../src/filter/event.js';
-import { messageOf } from '../../src/math/arguments.js';
+import { messageOf } from '../../src/support/messages.js';
 
 /** An estimate of one track among many. The key is absent only from the rejection of an event that has none. */
 export type KeyedEstimate = Estimate & { readonly key?: string };

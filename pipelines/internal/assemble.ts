@@ -5,14 +5,14 @@ import { gate } from '../../operators/gate.js';
 import type { Stage } from '../../operators/internal/stage.js';
 import { likelihood } from '../../operators/likelihood.js';
 import { normalize } from '../../operators/normalize.js';
+import type { SampleOptions } from '../../src/cloud/settings.js';
+import type { FilterEvent } from '../../src/events/event.js';
 import type { Estimate } from '../../src/filter/estimate.js';
-import type { FilterEvent } from '../../src/filter/event.js';
-import type { SampleOptions } from '../../src/filter/state.js';
-import type { GridOptions } from '../../src/grid/settings.js';
-import { options } from '../../src/math/arguments.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
+import type { GridOptions } from '../../src/models/grid-options.js';
 import { defineProblem, dynamicsOf, type Problem } from '../../src/models/problem.js';
 import { modelSignature } from '../../src/models/signature.js';
+import { options } from '../../src/support/arguments.js';
 
 /** Events in, estimates out. */
 export type Filter = OperatorFunction<FilterEvent, Estimate>;

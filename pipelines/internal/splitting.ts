@@ -1,5 +1,5 @@
-import { mapPredict } from '../../operators/mapPredict.js';
 import type { Stage } from '../../operators/internal/stage.js';
+import { mapPredict } from '../../operators/mapPredict.js';
 import { pmpConvolve } from '../../operators/pmpConvolve.js';
 import { type SubstepOptions, substeps } from '../../operators/substeps.js';
 import {

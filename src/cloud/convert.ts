@@ -1,20 +1,20 @@
-import type { GridDensity } from '../density/grid-density.js';
-import { chooseAxes } from '../grid/axes.js';
-import { convolveFootprints, gaussianFootprint } from '../grid/footprint.js';
-import { conserve, type Outcome } from '../grid/grid.js';
-import { plan } from '../grid/plan.js';
-import { gridSampler } from '../grid/sample.js';
-import type { GridSettings } from '../grid/settings.js';
-import { overlaps } from '../grid/wrap.js';
+import { spectralHeat } from '../grid/convolution/gaussian-noise.js';
+import type { GridDensity } from '../grid/density.js';
+import { chooseAxes } from '../grid/lattice/axes.js';
+import { convolveFootprints, gaussianFootprint } from '../grid/lattice/footprint.js';
+import { conserve, type Outcome } from '../grid/lattice/grid.js';
+import { periodsSpanned } from '../grid/lattice/periodic-axes.js';
+import { plan } from '../grid/lattice/plan.js';
+import { scatterFootprint } from '../grid/lattice/pushforward.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { gridSampler } from '../grid/statistics/sample.js';
 import { flatten, gram, invert, logDeterminant, sandwich, scale, sum, tabulate, zeros } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
-import { spectralHeat } from '../solvers/diffusion.js';
-import { scatterFootprint } from '../solvers/push.js';
 import { deposit, interpolate } from '../transforms/scattered.js';
 import { type Cloud, dimensionOf, effectiveSize } from './cloud.js';
 import { evenDraws } from './draws.js';
-import { kernelWidth, whiten } from './frame.js';
+import { kernelWidth, whiten } from './whiten.js';
 
 /** Silverman's rule is for one mode, and blurs several. */
 const NARROWER = 0.7;
@@ -43,7 +43,7 @@ export function smoothOntoGrid(cloud: Cloud, periods: Periods, settings: GridSet
   };
   const lattice =
     settings.fixed ??
-    plan(footprint, settings, chooseAxes(footprint, overlaps(footprint, periods, settings.tolerance))).window;
+    plan(footprint, settings, chooseAxes(footprint, periodsSpanned(footprint, periods, settings.tolerance))).window;
   const deposits = deposit(cloud.masses, points, lattice);
   return conserve(
     lattice,

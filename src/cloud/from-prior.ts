@@ -1,3 +1,4 @@
+import { outlineOf } from '../grid/prior/outline.js';
 import { covarianceRoot } from '../math/covariance.js';
 import { logAt } from '../math/log-function.js';
 import { apply, plus, tabulate } from '../math/matrix.js';
@@ -12,7 +13,7 @@ const METROPOLIS_STEPS = 10;
 function polisher(prior: Distribution, random: Random): (state: number[]) => number[] {
   const { logDensities } = prior;
   if (!prior.isSampledRoughly || !logDensities) return (state) => state;
-  const root = covarianceRoot(prior.outline(64).footprint.grain);
+  const root = covarianceRoot(outlineOf(prior, 64).footprint.grain);
   return (state) => {
     for (
       let step = 0, log = logAt(logDensities, state);

@@ -1,6 +1,6 @@
 import type { Periods } from '../math/periodic.js';
 import { type Cloud, dimensionOf, pick } from './cloud.js';
-import { whiten } from './frame.js';
+import { whiten } from './whiten.js';
 
 /** The place along the Hilbert curve of a point with whole coordinates, by Skilling's method. It overwrites the point. */
 function hilbertIndex(x: Int32Array, bits: number): number {

@@ -1,8 +1,8 @@
-import type { StateMoments } from '../density/weighted-points.js';
+import type { StateMoments } from '../density/answers.js';
 import { apply, plus, range } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { type Cloud, dimensionOf, effectiveSize, pick, systematic } from './cloud.js';
-import { kernelWidth, whiten } from './frame.js';
+import { kernelWidth, whiten } from './whiten.js';
 
 const SAMPLES = 1024;
 const STARTS = 16;

@@ -2,7 +2,7 @@ import { sum, tabulate } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { type Random, standardNormal } from '../math/random.js';
 import { type Cloud, dimensionOf, pick, systematic } from './cloud.js';
-import { kernelWidth, whiten } from './frame.js';
+import { kernelWidth, whiten } from './whiten.js';
 
 export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
   const count = cloud.masses.length;

@@ -1,25 +1,14 @@
-import { show, showState } from '../math/arguments.js';
 import { square, sum } from '../math/matrix.js';
 import { centred, lengthOf, modulo, type Periods, wrapState } from '../math/periodic.js';
-
-/** What the axes of a density stand for. */
-export interface Space {
-  /** The names of the states, in the order of every vector and matrix. */
-  readonly states: readonly string[];
-  /** For each state, the range over which it repeats, if it does. */
-  readonly periods: Periods;
-}
+import type { Space } from '../models/state/space.js';
+import { showState } from '../support/messages.js';
+import type { StateMoments } from './answers.js';
 
 /** A grid or a cloud, as points with masses. */
 export interface WeightedPoints {
   readonly masses: Float64Array;
   /** Visits the points that have mass, in batches. `cells` holds the place of each in `masses`. */
   forEach(visit: (points: Float64Array, count: number, cells: Int32Array) => void): void;
-}
-
-export interface StateMoments {
-  readonly mean: number[];
-  readonly covariance: number[][];
 }
 
 function addProducts(
@@ -115,15 +104,3 @@ export function timesFunction(
   });
   return products;
 }
-
-/** The places of the named states. */
-export function axesNamed({ states }: Space, names: readonly string[]): number[] {
-  const axes = Array.isArray(names) ? names.map((name: string) => states.indexOf(name)) : [];
-  if (axes.length > 0 && !axes.includes(-1) && new Set(axes).size === axes.length) return axes;
-  throw new RangeError(`Name distinct states from ${show(states)}, not ${show(names)}.`);
-}
-
-export const subspace = ({ states, periods }: Space, axes: readonly number[]): Space => ({
-  states: axes.map((k) => states[k]),
-  periods: axes.map((k) => periods[k]),
-});

@@ -1,6 +1,6 @@
-import { positive, whole } from '../math/arguments.js';
-import { timeOf } from './clock.js';
-import type { SensorEvent } from './event.js';
+import { timeOf } from '../events/clock.js';
+import type { SensorEvent } from '../events/event.js';
+import { positive, whole } from '../support/arguments.js';
 
 export interface RosterOptions {
   /** A track ends when it has had no event for so many seconds of event time. Default 3,600. */

@@ -1,13 +1,8 @@
-import type { CloudDensity } from '../density/cloud-density.js';
-import type { GridDensity } from '../density/grid-density.js';
-import { after, type KernelReport, type Outcome } from '../grid/grid.js';
-import { rewrap } from '../grid/wrap.js';
-import type { GridSettings } from '../grid/settings.js';
-import type { Span } from './event.js';
-import type { Evidence } from './surprise.js';
-
-/** What a filter believes about the state. */
-export type Density = GridDensity | CloudDensity;
+import type { Computed } from '../density/form.js';
+import { addLosses, type Losses } from '../density/health.js';
+import type { Span } from '../events/event.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import type { Density, FormSettings } from './forms.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
 export interface Marks {
@@ -23,6 +18,20 @@ export interface Marks {
   readonly dropped?: { readonly ticks: number; readonly events: number };
 }
 
+export interface Setting extends FormSettings {
+  readonly isInput: boolean;
+}
+
+/** How the measurement fits the density. */
+export interface Fit {
+  /** The logarithm of the factor that has been taken out of the masses to keep them in range. */
+  readonly logScale: number;
+  /** The rejection is because the measurement does not fit. */
+  readonly isMiss?: boolean;
+  /** What a likelihood stage knew, kept for a gate after it. */
+  readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
+}
+
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
 export interface Step extends Span {
   readonly density: Density;
@@ -31,42 +40,26 @@ export interface Step extends Span {
   /** Why the event is not applied. Once it is set, the built-in stages pass the step by and the filter keeps its old state. */
   readonly rejection?: string;
   readonly marks?: Marks;
-  /** @internal The rejection is because the measurement does not fit the density. */
-  readonly isMiss?: boolean;
+  /** @internal What the filter has settled for this step. */
+  readonly setting: Setting;
+  /** @internal What the stages have given up so far. */
+  readonly losses: Losses;
   /** @internal */
-  readonly evidence?: Evidence;
-  /** @internal The logarithm of the factor that has been taken out of the masses to keep them in range. */
-  readonly logScale: number;
-  /** @internal */
-  readonly massLost: number;
-  /** @internal The worst resolution met on the way, where the density no longer shows it. */
-  readonly resolution: number;
-  /** @internal */
-  readonly grid: GridSettings;
-  /** @internal */
-  readonly isInput: boolean;
-  /** @internal What the next random stage's stream is keyed by. */
-  readonly stream: { readonly seed: number; readonly applied: number; readonly draws: number };
-  /** @internal */
-  readonly kernel?: KernelReport;
+  readonly fit: Fit;
+  /** @internal What the next random stage's stream is keyed by, beside the seed. */
+  readonly stream: { readonly applied: number; readonly draws: number };
 }
 
-/** The step with a new grid, and with what it cost on record. */
-export function withOutcome(step: Step, density: GridDensity, computed: Outcome, settings = step.grid): Step {
-  const outcome = after(step, after(computed, rewrap(computed, settings, density.periods)));
-  return {
-    ...step,
-    density: density.withGrid(outcome),
-    massLost: outcome.massLost,
-    resolution: outcome.resolution ?? Infinity,
-    kernel: outcome.kernel,
-  };
-}
+/** The step with a new density, and with what it cost on record. */
+export const withComputed = (step: Step, { density, losses }: Computed<Density>): Step => ({
+  ...step,
+  density,
+  losses: addLosses(step.losses, losses),
+});
 
-/** Refuses a model whose size is not that of the state. */
-export function checkDimension(what: string, dimension: number, states: readonly string[]): void {
-  if (dimension === states.length) return;
-  throw new RangeError(
-    `${what} has ${dimension} axes, but the prior has ${states.length} states (${states.join(', ')}). They must agree.`,
-  );
-}
+/** The step rejected, because its measurement does not fit the density. */
+export const missed = (step: Step, rejection: string): Step => ({
+  ...step,
+  rejection,
+  fit: { ...step.fit, isMiss: true },
+});

@@ -1,13 +1,16 @@
-import { faultIn, fieldsCodec, headerFault } from '../codecs/event.js';
+import { hasClockReset } from '../events/clock.js';
+import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
+import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
 import { thicken } from '../math/covariance.js';
-import { whole } from '../math/arguments.js';
 import { scale } from '../math/matrix.js';
-import { type Distribution, distribution } from '../models/distributions/distribution.js';
+import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
-import { hasClockReset } from './clock.js';
-import { type FilterEvent, holdInputs, isTick, named, type SensorEvent } from './event.js';
+import { checkDimension } from '../models/state/space.js';
+import { whole } from '../support/arguments.js';
+import { named } from '../support/named.js';
+import { type Density, formOf } from './forms.js';
 import type { FilterState, Setup } from './state.js';
-import { checkDimension, type Density, type Step } from './step.js';
+import type { Step } from './step.js';
 
 /** How a filter copes with events that are late or do not fit. */
 export interface CopingOptions {
@@ -28,8 +31,8 @@ interface Entry {
 }
 
 const MOST_NUMBERS = 2 ** 23;
-const sizeOf = ({ density }: FilterState): number =>
-  density.kind === 'grid' ? density.masses.size : density.positions.length;
+
+const sizeOf = ({ density }: FilterState): number => formOf(density).store(density).arrays[0].length;
 
 /** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
 export class Timeline {
@@ -114,13 +117,12 @@ export class Timeline {
       to,
       event,
       rejection,
-      isInput,
       density: state.density,
       inputs: state.inputs,
-      logScale: 0,
-      ...setup.lossOf(state.density),
-      grid: setup.grid,
-      stream: { seed: setup.seed, applied: state.applied, draws: 0 },
+      setting: { ...setup.settings, isInput },
+      losses: setup.lossesOf(state.density),
+      fit: { logScale: 0 },
+      stream: { applied: state.applied, draws: 0 },
     };
     const { recover } = this.coping;
     if (!recover || state.misses < this.lostAfter || rejection !== undefined || isInput || isTick(event)) return step;
@@ -142,7 +144,14 @@ export class Timeline {
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
   end(step: Step): Step {
-    const { start, to, event, density, rejection, isMiss } = step;
+    const {
+      start,
+      to,
+      event,
+      density,
+      rejection,
+      fit: { isMiss },
+    } = step;
     if (rejection !== undefined && this.faultOf(event) !== undefined) return step;
     if (isTick(event)) return step;
     const before = this.state;
@@ -152,7 +161,7 @@ export class Timeline {
       this.state = {
         density,
         applied: before.applied + 1,
-        misses: step.isInput ? before.misses : 0,
+        misses: step.setting.isInput ? before.misses : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
         time: { start, latest: to },
       };

@@ -1,19 +1,12 @@
-import { weighCloud } from '../cloud/weigh.js';
-import { applyLikelihood, type Likelihood } from '../solvers/bayes.js';
-import { type Step, withOutcome } from './step.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { formOf } from './forms.js';
+import { missed, type Step, withComputed } from './step.js';
 
-/** The step with its density multiplied by a likelihood; undefined if the density cannot explain the measurement. */
-export function applyBayes(step: Step, likelihood: Likelihood): Step | undefined {
-  const { density, logScale } = step;
-  const after = (next: Step, logEvidence: number): Step => ({
-    ...next,
-    logScale: logScale + logEvidence,
-    evidence: { prediction: density, logEvidence, peak: likelihood.peak, size: likelihood.size },
-  });
-  if (density.kind === 'cloud') {
-    const posterior = weighCloud(density, likelihood);
-    return posterior && after({ ...step, density: density.withCloud(posterior.cloud) }, posterior.logEvidence);
-  }
-  const posterior = applyLikelihood(density.grid, likelihood, step.grid);
-  return posterior && after(withOutcome(step, density, posterior), posterior.logEvidence);
+/** The step with its density multiplied by a likelihood, or rejected if the density cannot explain the measurement. */
+export function applyBayes(step: Step, likelihood: Likelihood): Step {
+  const [{ density }, form] = [step, formOf(step.density)];
+  const posterior = form.update(density, likelihood, step.setting);
+  if (!posterior) return missed(step, 'no part of the density can explain it');
+  const evidence = { likelihood, conflict: () => form.conflict(density, posterior, likelihood.peak) };
+  return { ...withComputed(step, posterior), fit: { logScale: step.fit.logScale + posterior.logEvidence, evidence } };
 }

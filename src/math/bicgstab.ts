@@ -7,17 +7,18 @@ function inner(a: Float64Array, b: Float64Array): number {
 const TOLERANCE = 1e-10;
 const MOST_ITERATIONS = 5000;
 
-/** Solves A x = b by BiCGSTAB, starting from b. `multiply` writes A v to its second argument, so no matrix is formed. */
-export function solve(multiply: (v: Float64Array, out: Float64Array) => void, b: Float64Array): Float64Array {
+/** Solves A x = b by BiCGSTAB, starting from b. `multiply` writes A v to its second argument, so no matrix is formed. Undefined if it does not converge. */
+export function solve(
+  multiply: (v: Float64Array, out: Float64Array) => void,
+  b: Float64Array,
+): Float64Array | undefined {
   const fresh = (): Float64Array => new Float64Array(b.length);
   const [x, r, p, v, t] = [b.slice(), fresh(), fresh(), fresh(), fresh()];
   multiply(x, r);
   for (let i = 0; i < b.length; i++) r[i] = b[i] - r[i];
   const [shadow, goal] = [r.slice(), TOLERANCE ** 2 * inner(b, b)];
   for (let iteration = 0, rho = 1, alpha = 1, omega = 1; !(inner(r, r) <= goal); iteration++) {
-    if (iteration === MOST_ITERATIONS || Number.isNaN(alpha + omega)) {
-      throw new RangeError('The implicit step does not converge. Use shorter substeps, or scheme wave.');
-    }
+    if (iteration === MOST_ITERATIONS || Number.isNaN(alpha + omega)) return undefined;
     const previous = rho;
     rho = inner(shadow, r);
     const beta = (rho / previous) * (alpha / omega);

@@ -39,3 +39,7 @@ export function logSum(terms: readonly LogFunction[]): LogFunction {
     }
   };
 }
+
+/** The sum of several functions, each times its weight. */
+export const logMixture = (terms: readonly LogFunction[], weights: readonly number[]): LogFunction =>
+  logSum(terms.map((term, i) => logScaled(term, Math.log(weights[i]))));

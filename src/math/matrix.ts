@@ -1,5 +1,6 @@
 /** Small dense matrices. A step plans its lattices with a few hundred calls of these, so they are plain loops. */
 import { EigenvalueDecomposition, Matrix as Dense } from 'ml-matrix';
+import { outOfRange } from '../support/messages.js';
 
 export type Vector = readonly number[];
 /** A list of rows. */
@@ -196,7 +197,7 @@ export function safeCholesky(a: Matrix, margin: number): number[][] | undefined 
 /** Eigenvalues of a symmetric matrix in rising order, and the eigenvectors as columns. */
 export function eigen(a: Matrix): { values: number[]; vectors: number[][] } {
   // The iteration does not end on NaN.
-  if (!isFiniteMatrix(a)) throw new RangeError('The numbers have left the range of floating point.');
+  if (!isFiniteMatrix(a)) throw outOfRange();
   const parts = new EigenvalueDecomposition(new Dense(a), { assumeSymmetric: true });
   return { values: parts.realEigenvalues, vectors: parts.eigenvectorMatrix.to2DArray() };
 }
@@ -216,3 +217,9 @@ export function envelope(a: Matrix, b: Matrix): Matrix {
     mapEigenvalues(sandwich(invert(lower), b), (value) => Math.max(value, 1)),
   );
 }
+
+export const average = (matrices: readonly Matrix[]): number[][] =>
+  scale(
+    matrices.reduce((a, b) => add(a, b)),
+    1 / matrices.length,
+  );

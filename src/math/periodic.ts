@@ -1,4 +1,4 @@
-import { type Interval, interval, options } from './arguments.js';
+import type { Interval } from '../support/arguments.js';
 import type { Vector } from './matrix.js';
 
 /** For each state, the range over which it repeats, if it does. */
@@ -23,13 +23,3 @@ export const wrapState = (state: Vector, periods: Periods): number[] =>
 /** a - b, by the shorter way round on periodic states. */
 export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
   a.map((value, k) => (periods[k] ? centred(value - b[k], lengthOf(periods[k])) : value - b[k]));
-
-export function periodsOf(
-  states: readonly string[],
-  periodic: Readonly<Partial<Record<string, Interval>>> = {},
-): Periods {
-  options('periodic', periodic, states);
-  return states.map((name) =>
-    Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined,
-  );
-}

@@ -1,9 +1,11 @@
-import { holdInputs, initialInputs, named, type SensorEvent, type Span } from '../filter/event.js';
-import { options, whole } from '../math/arguments.js';
+import { holdInputs, initialInputs, type SensorEvent, type Span } from '../events/event.js';
+import { outlineOf } from '../grid/prior/outline.js';
 import { thicken } from '../math/covariance.js';
+import { constantTransition } from '../math/linear-transition.js';
 import { logAt, logSum } from '../math/log-function.js';
 import {
   add,
+  average,
   cholesky,
   column,
   identity,
@@ -20,19 +22,17 @@ import {
   type Vector,
   zeros,
 } from '../math/matrix.js';
+import { jacobianAt, mapOne, type PointMap } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
 import { stateNames } from '../models/distributions/distribution.js';
 import type { Dynamics } from '../models/dynamics/dynamics.js';
+import { velocities } from '../models/dynamics/flow.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
+import { flowMap, Tracer } from '../models/dynamics/tracer.js';
 import { dynamicsOf, type Problem } from '../models/problem.js';
 import { simulate } from '../models/simulate.js';
-import { flowMap } from '../solvers/characteristics.js';
-import { velocities } from '../solvers/flow.js';
-import { constantTransition } from '../solvers/linear-transition.js';
-import { mapOne, type PointMap } from '../solvers/move.js';
-import { average } from '../solvers/push.js';
-import { jacobianAt } from '../solvers/splitting.js';
-import { Tracer } from '../solvers/tracer.js';
+import { options, whole } from '../support/arguments.js';
+import { named } from '../support/named.js';
 
 /** One run's step, as x' = map(x) + Gaussian noise of the same Fisher information. */
 interface Linearisable {
@@ -53,7 +53,7 @@ function stepsOf(
         throw new TypeError(
           'cramerRaoBound needs additive noise in the dynamics, so it cannot take a transitionDensity.',
         );
-      return { map: move.map, noise: move.noise.gaussian?.covariance ?? move.noise.outline(64).footprint.grain };
+      return { map: move.map, noise: move.noise.gaussian?.covariance ?? outlineOf(move.noise, 64).footprint.grain };
     });
   }
   if (span.to === span.from) return [];
@@ -125,7 +125,7 @@ export function cramerRaoBound(
     ...simulate(drawn, { seed: seed + run, duration }),
   ]);
   const states = stateNames(prior);
-  let P = prior.gaussian?.covariance ?? prior.outline(64).footprint.grain;
+  let P = prior.gaussian?.covariance ?? outlineOf(prior, 64).footprint.grain;
   let truths: Vector[] = runs.map((_, run) => prior.sample(seededRandom(seed + run)));
   let [from, held] = [start, runs.map(() => initialInputs(inputs))];
 

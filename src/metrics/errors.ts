@@ -1,10 +1,11 @@
-import type { Density } from '../filter/step.js';
-import { forEachBatch } from '../grid/lattice.js';
-import { type Interval, vector } from '../math/arguments.js';
+import type { Density } from '../filter/forms.js';
 import { thicken } from '../math/covariance.js';
+import { forEachBatch } from '../math/lattice-points.js';
 import { invert, logDeterminant, quadratic, sum, type Vector } from '../math/matrix.js';
-import { difference, type Periods, periodsOf } from '../math/periodic.js';
+import { difference, type Periods } from '../math/periodic.js';
 import { type Distribution, stateNames } from '../models/distributions/distribution.js';
+import { periodsOf } from '../models/state/space.js';
+import { type Interval, vector } from '../support/arguments.js';
 import type { MeanAndCovariance } from './wasserstein.js';
 
 /** The part of a problem that says which states are periodic. */

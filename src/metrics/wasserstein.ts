@@ -1,10 +1,8 @@
 import { positionOf } from '../cloud/cloud.js';
-import type { CloudDensity } from '../density/cloud-density.js';
-import type { Density } from '../filter/step.js';
-import { reframe } from '../grid/grid.js';
-import { subdivide, wholeWindow } from '../grid/lattice.js';
-import { vector } from '../math/arguments.js';
-import { covarianceMatrix } from '../math/covariance.js';
+import type { CloudDensity } from '../cloud/density.js';
+import type { Density } from '../filter/forms.js';
+import { reframe } from '../grid/lattice/grid.js';
+import { subdivide, wholeWindow } from '../math/lattice.js';
 import {
   dot,
   mapEigenvalues,
@@ -18,6 +16,8 @@ import {
 } from '../math/matrix.js';
 import { normalQuantile } from '../math/normal-quantile.js';
 import { difference } from '../math/periodic.js';
+import { covarianceMatrix } from '../models/state/covariance.js';
+import { vector } from '../support/arguments.js';
 import { transportCost } from './transport.js';
 
 /** A mean and a covariance, such as an estimate's, read as a Gaussian. */

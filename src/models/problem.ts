@@ -1,18 +1,30 @@
-import { type Fields, initialInputs, type SensorEvent } from '../filter/event.js';
-import type { Start } from '../filter/state.js';
-import { checkDimension } from '../filter/step.js';
-import { gridSettings } from '../grid/settings.js';
-import { finite, options } from '../math/arguments.js';
+import { type Fields, initialInputs, type Inputs, type SensorEvent } from '../events/event.js';
+import { checkInputs } from '../events/fields.js';
 import { logAt } from '../math/log-function.js';
-import { periodsOf } from '../math/periodic.js';
+import { mapOne } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
-import { velocities } from '../solvers/flow.js';
-import { mapOne } from '../solvers/move.js';
-import { type Distribution, distribution, stateNames } from './distributions/distribution.js';
+import { finite, type Interval, options } from '../support/arguments.js';
+import { distribution, type Distribution, stateNames } from './distributions/distribution.js';
 import { checkDynamics, driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
-import { checkInputs } from './inputs.js';
-import { checkSensors, type Sensor } from './sensor.js';
-import type { Simulation } from './simulate.js';
+import { velocities } from './dynamics/flow.js';
+import { gridLimits, type GridOptions } from './grid-options.js';
+import type { Sensor } from './sensors/declaration.js';
+import { checkSensors } from './sensors/sensor.js';
+import type { Simulation } from './simulation.js';
+import { checkDimension, periodsOf } from './state/space.js';
+
+/** Where a filter starts from. */
+export interface Start {
+  /** The belief before any measurement. Its names are the names of the states. */
+  readonly prior: Distribution;
+  /** The time at which the prior holds. Default: the time of the first event. */
+  readonly start?: number;
+  /** Events that drive the dynamics: for each, its fields and their values before it first comes. */
+  readonly inputs?: Inputs;
+  /** States that wrap around, each with the range to report it in, such as `{ heading: [-Math.PI, Math.PI] }`. */
+  readonly periodic?: Readonly<Record<string, Interval>>;
+  readonly grid?: GridOptions;
+}
 
 /** A model, written once. Every pipeline, the simulator and the command take it. */
 export interface Problem extends Start {
@@ -105,7 +117,7 @@ export function defineProblem(problem: Problem): Problem {
   ]);
   const states = stateNames(distribution('prior', problem.prior));
   if (problem.start !== undefined) finite('start', problem.start);
-  gridSettings(states, problem.grid, periodsOf(states, problem.periodic));
+  gridLimits(states, problem.grid, periodsOf(states, problem.periodic));
   options('units', problem.units ?? {}, states);
   options('fleet', problem.fleet ?? {}, ['priorFrom', 'maxIdle']);
   checkSensors('sensors', problem.sensors);

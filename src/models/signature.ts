@@ -1,13 +1,18 @@
-import type { ModelSignature } from '../filter/checkpoint.js';
-import { initialInputs } from '../filter/event.js';
+import { initialInputs } from '../events/event.js';
 import { logAt, logSum } from '../math/log-function.js';
 import type { Vector } from '../math/matrix.js';
-import { velocities } from '../solvers/flow.js';
-import { mapOne } from '../solvers/move.js';
+import { mapOne } from '../math/point-map.js';
 import { stateNames } from './distributions/distribution.js';
 import { driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
+import { velocities } from './dynamics/flow.js';
 import { whiteNoise } from './dynamics/noise.js';
 import { dynamicsOf, type Problem } from './problem.js';
+
+/** What the stages compute, as names and as numbers from fixed probes. */
+export interface ModelSignature {
+  readonly names: readonly string[];
+  readonly numbers: Vector;
+}
 
 /** A model may have no value at a made-up state; that it has none there is then its mark. */
 function attempt(probe: () => Vector): Vector {

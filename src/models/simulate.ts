@@ -1,34 +1,15 @@
-import { faultIn, fieldsCodec } from '../codecs/event.js';
-import { type Fields, holdInputs, initialInputs, named, type SensorEvent } from '../filter/event.js';
-import { finite, options, positive, vector, whole } from '../math/arguments.js';
+import { holdInputs, initialInputs, type SensorEvent } from '../events/event.js';
+import { faultIn, fieldsCodec } from '../events/validation.js';
 import { range, type Vector } from '../math/matrix.js';
-import { periodsOf, wrapState } from '../math/periodic.js';
+import { wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
+import { finite, options, positive, vector, whole } from '../support/arguments.js';
+import { named } from '../support/named.js';
 import { stateNames } from './distributions/distribution.js';
 import { samplePath } from './dynamics/sample-path.js';
 import { defineProblem, dynamicsOf, type Problem } from './problem.js';
-
-/** When one sensor or input reports in a simulation. */
-export interface Schedule {
-  /** Seconds between events. Default 1. */
-  readonly every?: number;
-  /** The times of the events, in seconds from the start, in place of `every`. */
-  readonly times?: Vector;
-  /** A sensor's context, or an input's fields, at `elapsed` seconds from the start. */
-  readonly values?: (elapsed: number, random: Random, truth: Vector) => Fields;
-}
-
-/** How to simulate a problem. */
-export interface Simulation {
-  /** Seconds. Default 100. */
-  readonly duration?: number;
-  /** The true state at the start. Default: a draw from the prior. */
-  readonly state?: Vector;
-  /** Simulate a fleet of so many tracks, whose events have the keys "1", "2" and so on. */
-  readonly tracks?: number;
-  /** By the name of the sensor or input. */
-  readonly schedule?: Readonly<Record<string, Schedule>>;
-}
+import type { Schedule } from './simulation.js';
+import { periodsOf } from './state/space.js';
 
 export interface SimulatedEvent extends SensorEvent {
   /** The true state at the time of the event. */

@@ -1,4 +1,4 @@
-import type { Indexing } from '../grid/lattice.js';
+import type { Indexing } from '../math/indexing.js';
 
 /** The odd factor of a size. */
 export const oddPart = (size: number): number => size / (size & -size);

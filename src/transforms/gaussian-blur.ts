@@ -1,8 +1,8 @@
-import { advance } from '../grid/lattice.js';
+import { advance } from '../math/indexing.js';
 import type { Matrix, Vector } from '../math/matrix.js';
-import { blur } from '../simd/blur.js';
-import { accelerated } from '../simd/runtime.js';
 import { forwardFft, halfShape, inverseFft } from './fft.js';
+import { blur } from './simd/blur.js';
+import { accelerated } from './simd/runtime.js';
 
 function blurPortably(values: Float64Array, shape: Vector, covariance: Matrix): Float64Array {
   const spectrum = forwardFft(values, shape);

@@ -1,25 +1,19 @@
-import { cellCount, forEachBatch, type Indexing, wholeWindow, type Window } from '../grid/lattice.js';
+import { splineWeights, TAPS } from '../math/b-spline.js';
+import { cellCount, type Indexing } from '../math/indexing.js';
+import { forEachBatch } from '../math/lattice-points.js';
+import { wholeWindow, type Window } from '../math/lattice.js';
 import { type Matrix, product, range, type Vector } from '../math/matrix.js';
 import { modulo } from '../math/periodic.js';
-import { scratch } from '../math/scratch.js';
-import { accelerated } from '../simd/runtime.js';
-import * as simd from '../simd/splines.js';
+import { scratch } from '../support/scratch.js';
 import { permute } from './reshape.js';
-import { SlabSolver, splineWeights, TAPS } from './spline.js';
 import { interpolate } from './scattered.js';
+import { accelerated } from './simd/runtime.js';
+import * as simd from './simd/splines.js';
+import type { Pass } from './simd/splines.js';
+import { SlabSolver } from './spline.js';
 
 const passMemory = [scratch(), scratch()];
 const weights = new Float64Array(TAPS);
-
-/** One pass: every slab of `length` rows by `inner` values is interpolated at the rows `shifts[slab] + step · i`, for i < count. */
-export interface Pass {
-  readonly length: number;
-  readonly isCyclic: boolean;
-  readonly inner: number;
-  readonly count: number;
-  readonly step: number;
-  readonly shifts: Float64Array;
-}
 
 function resampleAxis(
   source: Float64Array,

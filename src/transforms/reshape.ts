@@ -1,8 +1,8 @@
 import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
-import { advance, stridesOf } from '../grid/lattice.js';
-import { modulo } from '../math/periodic.js';
+import { advance, stridesOf } from '../math/indexing.js';
 import { product, type Vector } from '../math/matrix.js';
+import { modulo } from '../math/periodic.js';
 
 /** Pads with zeros, or crops, at the far end of every axis. */
 export function resize(values: Float64Array, from: Vector, to: Vector): Float64Array {

@@ -1,7 +1,8 @@
-import { cellCount, type Lattice } from '../grid/lattice.js';
+import { cellCount } from '../math/indexing.js';
+import type { Lattice } from '../math/lattice.js';
 import { invert } from '../math/matrix.js';
-import { accelerated } from '../simd/runtime.js';
-import * as simd from '../simd/splines.js';
+import { accelerated } from './simd/runtime.js';
+import * as simd from './simd/splines.js';
 import { splineCoefficients } from './spline.js';
 import { Stencil } from './stencil.js';
 

@@ -1,7 +1,7 @@
-import { type Indexing, stridesOf } from '../grid/lattice.js';
+import { splineWeights, TAPS } from '../math/b-spline.js';
+import { type Indexing, stridesOf } from '../math/indexing.js';
 import type { Vector } from '../math/matrix.js';
 import { modulo } from '../math/periodic.js';
-import { splineWeights, TAPS } from './spline.js';
 
 /** The 6ⁿ spline coefficients around one point at a time, for maps that do not factor into passes. */
 export class Stencil {

@@ -17,3 +17,12 @@ export function expectClose(actual, expected, tolerance) {
 
 /** The order of convergence between each pair of errors, for a step that halves. */
 export const orders = (errors) => errors.slice(1).map((error, i) => Math.log2(errors[i] / error));
+
+export function momentsOf(samples) {
+  const average = (value) => samples.reduce((sum, sample) => sum + value(sample), 0) / samples.length;
+  const mean = samples[0].map((_, k) => average((sample) => sample[k]));
+  return {
+    mean,
+    covariance: mean.map((_, i) => mean.map((_, j) => average((s) => (s[i] - mean[i]) * (s[j] - mean[j])))),
+  };
+}

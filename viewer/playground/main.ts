@@ -1,5 +1,5 @@
 import { examples } from '../../examples/index.js';
-import { SCHEMES } from '../../pipelines/internal/schemes.js';
+import { SCHEMES } from '../../pipelines/schemes.js';
 import { element, labelled, selector } from '../page/dom.js';
 import { Viewer } from '../page/viewer.js';
 import type { Reply, Request } from './messages.js';

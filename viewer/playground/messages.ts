@@ -1,4 +1,4 @@
-import type { Scheme } from '../../pipelines/internal/schemes.js';
+import type { Scheme } from '../../pipelines/schemes.js';
 import type { About, News } from '../data.js';
 import type { Variation } from './vary.js';
 

@@ -1,11 +1,11 @@
 import type { Distribution, Dynamics, Problem } from '../../index.js';
-import { covarianceMatrix } from '../../src/math/covariance.js';
 import { scale } from '../../src/math/matrix.js';
 import { normal } from '../../src/models/distributions/gaussian.js';
 import { mixture } from '../../src/models/distributions/mixture.js';
 import { type Context, isFlowing } from '../../src/models/dynamics/dynamics.js';
 import { linearDynamics } from '../../src/models/dynamics/linear.js';
 import { dynamicsOf } from '../../src/models/problem.js';
+import { covarianceMatrix } from '../../src/models/state/covariance.js';
 
 /** Multiples of the example's own deviations, and of the rate of each sensor. */
 export interface Variation {

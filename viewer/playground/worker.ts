@@ -1,9 +1,9 @@
 import { map } from 'rxjs';
 import { examples } from '../../examples/index.js';
 import { predictEvery, pull, replay, simulate } from '../../index.js';
-import { defaultScheme, filterBy } from '../../pipelines/internal/schemes.js';
-import { tickAt } from '../../src/filter/event.js';
-import { messageOf } from '../../src/math/arguments.js';
+import { defaultScheme, filterBy } from '../../pipelines/schemes.js';
+import { tickAt } from '../../src/events/event.js';
+import { messageOf } from '../../src/support/messages.js';
 import { describe, Recorder } from '../recorder.js';
 import type { Reply, Request } from './messages.js';
 import { vary } from './vary.js';

@@ -1,15 +1,8 @@
-import type { Footprint } from '../../grid/footprint.js';
-import { type Interval, interval, show, vector } from '../../math/arguments.js';
 import type { LogFunction } from '../../math/log-function.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
-import type { Periods } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
-
-/** A distribution as a lattice can hold it: hard edges rounded, and no direction without width. */
-export interface Outline {
-  readonly footprint: Footprint;
-  readonly logDensities: LogFunction;
-}
+import { interval, type Interval, vector } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
 
 /** A prior, or the noise of a sensor or of the dynamics. */
 export interface Distribution {
@@ -23,16 +16,18 @@ export interface Distribution {
   readonly peak: number;
   /** @internal Set if `sample` goes through a grid, so that Metropolis-Hastings should follow it. */
   readonly isSampledRoughly?: boolean;
-  /** @internal How many axes have hard edges, and so take all the points that they can get. */
-  readonly hardAxes: number;
-  /** @internal `points` is what each of those axes may use. */
-  outline(points: number, periods?: Periods): Outline;
   /** @internal The distribution of some of the axes, where it has a closed form. */
   marginal(axes: Vector): Distribution | undefined;
-  /** @internal */
+  /** @internal Set on a mixture, with any mixtures within it multiplied out. */
   readonly components?: readonly { readonly weight: number; readonly distribution: Distribution }[];
-  /** @internal */
+  /** @internal Set on independent distributions side by side. */
+  readonly factors?: readonly Distribution[];
+  /** @internal Set on a Gaussian. */
   readonly gaussian?: { readonly mean: Vector; readonly covariance: Matrix };
+  /** @internal Set on Student's t. */
+  readonly studentT?: { readonly mean: Vector; readonly scale: Matrix; readonly degreesOfFreedom: number };
+  /** @internal Set on a uniform distribution. */
+  readonly box?: readonly Interval[];
 }
 
 /** A value for each axis: a list, or an object that also names the axes. */
@@ -59,7 +54,7 @@ export function namedBox(name: string, value: PerAxis<Interval>): { names?: stri
 }
 
 export function distribution(name: string, value: unknown): Distribution {
-  if (typeof (value as Distribution | undefined)?.outline === 'function') return value as Distribution;
+  if (typeof (value as Distribution | undefined)?.marginal === 'function') return value as Distribution;
   throw new TypeError(`${name} must be a distribution, such as gaussian({ covariance: 1 }), not ${show(value)}.`);
 }
 

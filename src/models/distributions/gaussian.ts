@@ -1,18 +1,23 @@
-import { gaussianFootprint } from '../../grid/footprint.js';
-import { options } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix, covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
+import { covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
+import type { LogFunction } from '../../math/log-function.js';
 import { apply, type Matrix, plus, select, type Vector, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
+import { options } from '../../support/arguments.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { type Distribution, namedVector, type PerAxis } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
+
+/** For a covariance that is not singular. */
+export function normalLogDensity(mean: Vector, covariance: Matrix): { logDensities: LogFunction; peak: number } {
+  const { quadratic, logVolume } = ellipsoid(mean, covariance);
+  const peak = -logVolume - (mean.length * Math.log(2 * Math.PI)) / 2;
+  return { logDensities: quadratic(-0.5, peak), peak };
+}
 
 /** For a mean and a covariance that are already checked. */
 export function normal(mean: Vector, covariance: Matrix, names?: readonly string[]): Distribution {
   const singular = isSingular(covariance);
-  const thick = singular ? thicken(covariance, mean) : covariance;
-  const { quadratic, logVolume } = ellipsoid(mean, thick);
-  const peak = -logVolume - (mean.length * Math.log(2 * Math.PI)) / 2;
-  const logDensities = quadratic(-0.5, peak);
+  const { logDensities, peak } = normalLogDensity(mean, singular ? thicken(covariance, mean) : covariance);
   const root = covarianceRoot(covariance);
   return {
     dimension: mean.length,
@@ -27,8 +32,6 @@ export function normal(mean: Vector, covariance: Matrix, names?: readonly string
       ),
     logDensities: singular ? undefined : logDensities,
     peak,
-    hardAxes: 0,
-    outline: () => ({ footprint: gaussianFootprint(mean, thick), logDensities }),
     marginal: (axes) =>
       normal(
         axes.map((k) => mean[k]),

@@ -1,10 +1,28 @@
-import { stackFootprints } from '../../grid/footprint.js';
-import { show } from '../../math/arguments.js';
 import { BATCH, type LogFunction } from '../../math/log-function.js';
 import { blockDiagonal, sum } from '../../math/matrix.js';
-import { type Distribution, distribution } from './distribution.js';
+import { show } from '../../support/messages.js';
+import { distribution, type Distribution } from './distribution.js';
 import { normal } from './gaussian.js';
 import { mixture } from './mixture.js';
+
+/** Where the axes of each part begin. */
+export const firstAxes = (parts: readonly Distribution[]): number[] =>
+  parts.map((_, i) => sum(parts.slice(0, i).map((part) => part.dimension)));
+
+/** The product of a function for each part, each of that part's own axes. */
+export function sideBySide(parts: readonly Distribution[], factors: readonly LogFunction[]): LogFunction {
+  const [starts, dimension] = [firstAxes(parts), sum(parts.map((part) => part.dimension))];
+  const [own, factor] = [new Float64Array(BATCH * dimension), new Float64Array(BATCH)];
+  return (points, count, out) => {
+    out.fill(0, 0, count);
+    parts.forEach(({ dimension: size }, p) => {
+      for (let i = 0; i < count; i++)
+        for (let k = 0; k < size; k++) own[i * size + k] = points[i * dimension + starts[p] + k];
+      factors[p](own, count, factor);
+      for (let i = 0; i < count; i++) out[i] += factor[i];
+    });
+  };
+}
 
 /**
  * Independent distributions side by side.
@@ -17,7 +35,7 @@ export function independent(distributions: readonly Distribution[]): Distributio
     throw new TypeError(`independent takes a list of distributions, not ${show(distributions)}.`);
   }
   const parts = distributions.map((part, i) => distribution(`independent: part ${i}`, part));
-  const starts = parts.map((_, i) => sum(parts.slice(0, i).map((part) => part.dimension)));
+  const starts = firstAxes(parts);
   const dimension = sum(parts.map((part) => part.dimension));
   const names = parts.some((part) => part.names) ? parts.flatMap((part) => part.names ?? []) : undefined;
   if (names && new Set(names).size < dimension) {
@@ -41,34 +59,15 @@ export function independent(distributions: readonly Distribution[]): Distributio
     return mixture(components.map((part) => [part.weight, independent(parts.with(mixed, named(part.distribution)))]));
   }
 
-  const multiply = (factors: readonly LogFunction[]): LogFunction => {
-    const [own, factor] = [new Float64Array(BATCH * dimension), new Float64Array(BATCH)];
-    return (points, count, out) => {
-      out.fill(0, 0, count);
-      parts.forEach(({ dimension: size }, p) => {
-        for (let i = 0; i < count; i++)
-          for (let k = 0; k < size; k++) own[i * size + k] = points[i * dimension + starts[p] + k];
-        factors[p](own, count, factor);
-        for (let i = 0; i < count; i++) out[i] += factor[i];
-      });
-    };
-  };
   const densities = parts.flatMap((part) => part.logDensities ?? []);
   return {
     dimension,
     names,
     sample: (random) => parts.flatMap((part) => part.sample(random)),
-    logDensities: densities.length === parts.length ? multiply(densities) : undefined,
+    logDensities: densities.length === parts.length ? sideBySide(parts, densities) : undefined,
     peak: sum(parts.map((part) => part.peak)),
     isSampledRoughly: parts.some((part) => part.isSampledRoughly),
-    hardAxes: sum(parts.map((part) => part.hardAxes)),
-    outline(points, periods = []) {
-      const outlines = parts.map((part, p) => part.outline(points, periods.slice(starts[p])));
-      return {
-        footprint: stackFootprints(outlines.map((outline) => outline.footprint)),
-        logDensities: multiply(outlines.map((outline) => outline.logDensities)),
-      };
-    },
+    factors: parts,
     marginal(axes) {
       const kept = parts.flatMap((part, p) => {
         const own = axes.map((k) => k - starts[p]).filter((k) => k >= 0 && k < part.dimension);

@@ -1,9 +1,9 @@
-import { mixFootprints } from '../../grid/footprint.js';
-import { positive, show } from '../../math/arguments.js';
-import { logAdd, type LogFunction, logScaled, logSum } from '../../math/log-function.js';
+import { logAdd, logMixture } from '../../math/log-function.js';
 import { sum } from '../../math/matrix.js';
 import { categorical } from '../../math/random.js';
-import { type Distribution, distribution } from './distribution.js';
+import { positive } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
+import { distribution, type Distribution } from './distribution.js';
 
 /**
  * A weighted mixture of distributions. The weights need not add up to one.
@@ -33,27 +33,14 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
   });
   const weights = parts.map(([weight]) => weight / total);
   const pick = categorical(weights);
-  const mix = (terms: readonly LogFunction[]): LogFunction =>
-    logSum(terms.map((term, i) => logScaled(term, Math.log(weights[i]))));
   const densities = members.flatMap((member) => member.logDensities ?? []);
   return {
     dimension,
     names,
     sample: (random) => members[pick(random)].sample(random),
-    logDensities: densities.length === members.length ? mix(densities) : undefined,
+    logDensities: densities.length === members.length ? logMixture(densities, weights) : undefined,
     peak: members.reduce((bound, member, i) => logAdd(bound, member.peak + Math.log(weights[i])), -Infinity),
     isSampledRoughly: members.some((member) => member.isSampledRoughly),
-    hardAxes: Math.max(...members.map((member) => member.hardAxes)),
-    outline(points, periods) {
-      const outlines = members.map((member) => member.outline(points, periods));
-      return {
-        footprint: mixFootprints(
-          outlines.map((outline) => outline.footprint),
-          weights,
-        ),
-        logDensities: mix(outlines.map((outline) => outline.logDensities)),
-      };
-    },
     marginal(axes) {
       const marginals = members.flatMap((member) => member.marginal(axes) ?? []);
       return marginals.length === members.length

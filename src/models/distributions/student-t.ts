@@ -1,16 +1,13 @@
 import { randomGamma } from 'd3-random';
 import { gammaln } from 'simple-statistics';
-import { options, positive } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix, isSingular } from '../../math/covariance.js';
+import { isSingular } from '../../math/covariance.js';
 import type { LogFunction } from '../../math/log-function.js';
 import { apply, cholesky, plus, select, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
+import { options, positive } from '../../support/arguments.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { type Distribution, namedVector, type PerAxis } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
-import { locate } from './locate.js';
-
-/** On a grid, the tails are followed until about this much mass is left. */
-const TAIL = 1e-6;
 
 /**
  * Student's t distribution, whose heavy tails forgive outliers. `scale` is the square of the width, written like a
@@ -55,15 +52,7 @@ export function studentT(settings: {
     },
     logDensities,
     peak,
-    hardAxes: 0,
-    outline() {
-      const widths = Math.min(1e6, 3 + Math.sqrt(freedom * (TAIL ** (-2 / freedom) - 1)));
-      const box = mean.map((centre, k): [number, number] => [
-        centre - widths * Math.sqrt(scale[k][k]),
-        centre + widths * Math.sqrt(scale[k][k]),
-      ]);
-      return { footprint: locate('studentT', logDensities, box).footprint, logDensities };
-    },
+    studentT: { mean, scale, degreesOfFreedom: freedom },
     marginal: (axes) =>
       studentT({ degreesOfFreedom: freedom, scale: select(scale, axes), mean: axes.map((k) => mean[k]) }),
   };

@@ -1,8 +1,8 @@
-import type { Fields, Span } from '../../filter/event.js';
-import { show } from '../../math/arguments.js';
+import type { Fields, Span } from '../../events/event.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
-import type { Flow } from '../../solvers/flow.js';
-import type { Move } from '../../solvers/move.js';
+import { show } from '../../support/messages.js';
+import type { Flow } from './flow.js';
+import type { Move } from './move.js';
 
 interface Model<Kind> {
   readonly kind: Kind;

@@ -1,12 +1,11 @@
-import { options, squareMatrix, vector } from '../../math/arguments.js';
+import { type AffineTransition, chain } from '../../math/linear-transition.js';
 import { identity, type Matrix, plus, type Vector, zeros } from '../../math/matrix.js';
-import { memoize } from '../../math/memoize.js';
-import type { AffineTransition } from '../../solvers/affine.js';
-import { chain } from '../../solvers/linear-transition.js';
-import { affineMove } from '../../solvers/move.js';
+import { options, squareMatrix, vector } from '../../support/arguments.js';
+import { memoize } from '../../support/memoize.js';
 import type { Distribution } from '../distributions/distribution.js';
-import { type LinearMap, type Varying, varying } from './dynamics.js';
+import { type LinearMap, varying, type Varying } from './dynamics.js';
 import { gaussianMove } from './linear.js';
+import { affineMove } from './move.js';
 import { stepNoise } from './noise.js';
 import { stepTimes, type Timing } from './timing.js';
 

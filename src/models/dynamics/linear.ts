@@ -1,12 +1,17 @@
-import { options, squareMatrix, vector } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
+import {
+  type AffineTransition,
+  type Coefficients,
+  constantTransition,
+  varyingTransition,
+} from '../../math/linear-transition.js';
 import { isFiniteMatrix, type Matrix, trace, type Vector, zeros } from '../../math/matrix.js';
-import { memoize } from '../../math/memoize.js';
-import { type AffineTransition, overflow } from '../../solvers/affine.js';
-import { type Coefficients, constantTransition, varyingTransition } from '../../solvers/linear-transition.js';
-import { affineMove, type Move } from '../../solvers/move.js';
+import { options, squareMatrix, vector } from '../../support/arguments.js';
+import { memoize } from '../../support/memoize.js';
+import { overflow } from '../../support/messages.js';
 import { normal } from '../distributions/gaussian.js';
-import { type Context, type LinearDynamics, type Varying, varying } from './dynamics.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
+import { type Context, type LinearDynamics, varying, type Varying } from './dynamics.js';
+import { affineMove, type Move } from './move.js';
 
 export interface LinearDynamicsOptions {
   /** F */

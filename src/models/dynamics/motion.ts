@@ -1,7 +1,8 @@
 /** Ready motion models. With several axes, the states go axis by axis: x, vx, y, vy. */
-import { finite, options, positive, show, vector } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
 import { blockDiagonal, type Matrix, square, tabulate, type Vector } from '../../math/matrix.js';
+import { finite, options, positive, vector } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { type Context, expectKind, type LinearDynamics } from './dynamics.js';
 import { coefficientsOf, linearDynamics } from './linear.js';
 

@@ -1,10 +1,10 @@
-import type { Fields, Span } from '../../filter/event.js';
-import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
+import type { Fields, Span } from '../../events/event.js';
+import { varyingTransition } from '../../math/linear-transition.js';
 import { type Matrix, scale, square, zeros } from '../../math/matrix.js';
-import { memoize } from '../../math/memoize.js';
-import { varyingTransition } from '../../solvers/linear-transition.js';
-import { type Distribution, distribution } from '../distributions/distribution.js';
-import { type Varying, varying } from './dynamics.js';
+import { memoize } from '../../support/memoize.js';
+import { distribution, type Distribution } from '../distributions/distribution.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
+import { varying, type Varying } from './dynamics.js';
 
 /** White noise, for a state of a given size. */
 export interface WhiteNoise {

@@ -1,8 +1,8 @@
-import { callable, options } from '../../math/arguments.js';
-import { type Move, noiseKey } from '../../solvers/move.js';
+import { callable, options } from '../../support/arguments.js';
 import type { Distribution } from '../distributions/distribution.js';
-import { perPoint, type StateFunction } from '../state-function.js';
-import { type Context, type NonlinearMap, type Varying, varying } from './dynamics.js';
+import { perPoint, type StateFunction } from '../state/state-function.js';
+import { type Context, type NonlinearMap, varying, type Varying } from './dynamics.js';
+import { type Move, noiseKey } from './move.js';
 import { stepNoise } from './noise.js';
 import { contextKey, stepTimes, type Timing } from './timing.js';
 

@@ -1,6 +1,6 @@
-import { callable, options } from '../../math/arguments.js';
-import { type Covariance, covarianceMatrix } from '../../math/covariance.js';
-import type { StateFunction } from '../state-function.js';
+import { callable, options } from '../../support/arguments.js';
+import { type Covariance, covarianceMatrix } from '../state/covariance.js';
+import type { StateFunction } from '../state/state-function.js';
 import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
 
 export interface NonlinearDynamicsOptions {

@@ -1,11 +1,11 @@
-import type { Span } from '../../filter/event.js';
+import type { Span } from '../../events/event.js';
 import { covarianceRoot } from '../../math/covariance.js';
 import { apply, plus, type Vector } from '../../math/matrix.js';
+import { mapOne } from '../../math/point-map.js';
 import { type Random, standardNormal } from '../../math/random.js';
-import { mapOne } from '../../solvers/move.js';
-import { Tracer } from '../../solvers/tracer.js';
 import type { Dynamics } from './dynamics.js';
 import { whiteNoise } from './noise.js';
+import { Tracer } from './tracer.js';
 
 /** Strang substeps in each span of a simulated nonlinear path: far more than a filter takes, since there is one path. */
 const SUBSTEPS = 64;

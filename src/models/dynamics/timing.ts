@@ -1,5 +1,6 @@
-import type { SensorEvent, Span } from '../../filter/event.js';
-import { positive, show } from '../../math/arguments.js';
+import type { SensorEvent, Span } from '../../events/event.js';
+import { positive } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
 import type { Context } from './dynamics.js';
 
 /** When a discrete model takes a step. */

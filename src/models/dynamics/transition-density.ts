@@ -1,9 +1,10 @@
-import { callable, options, showState, vector } from '../../math/arguments.js';
-import { pointwise } from '../state-function.js';
 import type { Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
-import type { Move } from '../../solvers/move.js';
+import { callable, options, vector } from '../../support/arguments.js';
+import { showState } from '../../support/messages.js';
+import { pointwise } from '../state/state-function.js';
 import type { Context, TransitionDensity } from './dynamics.js';
+import type { Move } from './move.js';
 import { contextKey, stepTimes, type Timing } from './timing.js';
 
 export type TransitionDensityOptions = Timing & {

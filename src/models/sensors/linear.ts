@@ -1,7 +1,7 @@
-import { matrix, options, vector } from '../../math/arguments.js';
 import { type Matrix, type Vector, zeros } from '../../math/matrix.js';
-import { checkDimension } from '../../filter/step.js';
-import { type AdditiveSensor, type Sensor, sensor } from '../sensor.js';
+import { matrix, options, vector } from '../../support/arguments.js';
+import type { AdditiveSensor, Sensor } from './declaration.js';
+import { declareSensor } from './sensor.js';
 
 /** The noise of a ready sensor: constant, or a function of the context fields that it names. */
 export type Noisy<Context extends string> = Pick<AdditiveSensor<string, Context>, 'noise' | 'context'>;
@@ -20,28 +20,25 @@ export function linearSensor<Context extends string = never>(
   const rows = matrix('linearSensor: matrix', settings.matrix);
   const offset = Float64Array.from(vector('linearSensor: offset', settings.offset ?? zeros(rows.length), rows.length));
   const [H, width] = [Float64Array.from(rows.flat()), rows[0].length];
-  const made = sensor({
-    fields,
-    context,
-    noise,
-    measure(state, _, out) {
-      for (let i = 0; i < offset.length; i++) {
-        let total = offset[i];
-        for (let k = 0; k < width; k++) total += H[i * width + k] * state[k];
-        out[i] = total;
-      }
+  const made = declareSensor(
+    {
+      fields,
+      context,
+      noise,
+      measure(state, _, out) {
+        for (let i = 0; i < offset.length; i++) {
+          let total = offset[i];
+          for (let k = 0; k < width; k++) total += H[i * width + k] * state[k];
+          out[i] = total;
+        }
+      },
     },
-  });
+    rows,
+  );
   if (rows.length !== fields.length) {
     throw new RangeError(
       `linearSensor: matrix has ${rows.length} rows, but there are ${fields.length} fields. Give it a row for each.`,
     );
   }
-  return {
-    ...made,
-    likelihood(event, states) {
-      checkDimension(`The matrix of sensor "${event.sensor}"`, width, states);
-      return made.likelihood(event, states);
-    },
-  };
+  return made;
 }

@@ -1,8 +1,9 @@
-import { matrix, options, positive, vector } from '../../math/arguments.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
-import { type Sensor, sensor } from '../sensor.js';
+import { matrix, options, positive, vector } from '../../support/arguments.js';
+import type { Sensor } from './declaration.js';
 import type { Noisy } from './linear.js';
 import { positioned } from './positioned.js';
+import { sensor } from './sensor.js';
 
 export interface MapSensorOptions extends Noisy<string> {
   /** The name of the measured field. */

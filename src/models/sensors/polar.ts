@@ -1,10 +1,11 @@
-import type { Fields } from '../../filter/event.js';
-import { options, vector } from '../../math/arguments.js';
+import type { Fields } from '../../events/event.js';
+import { fieldNames } from '../../events/fields.js';
 import { type Vector, zeros } from '../../math/matrix.js';
-import { fieldNames } from '../inputs.js';
-import { type Sensor, sensor } from '../sensor.js';
+import { options, vector } from '../../support/arguments.js';
+import type { Sensor } from './declaration.js';
 import type { Noisy } from './linear.js';
 import { positioned } from './positioned.js';
+import { sensor } from './sensor.js';
 
 export interface PolarSensorOptions extends Noisy<string> {
   /** The states that are the target's position. Default: x and y. */

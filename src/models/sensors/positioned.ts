@@ -1,9 +1,9 @@
-import { axesNamed } from '../../density/weighted-points.js';
-import { messageOf } from '../../math/arguments.js';
-import { memoize } from '../../math/memoize.js';
+import { fieldNames } from '../../events/fields.js';
 import { range } from '../../math/matrix.js';
-import { fieldNames } from '../inputs.js';
-import type { Sensor } from '../sensor.js';
+import { memoize } from '../../support/memoize.js';
+import { messageOf } from '../../support/messages.js';
+import { axesNamed } from '../state/space.js';
+import type { Sensor } from './declaration.js';
 
 /** A sensor of the named states, made once it is known where they stand. */
 export function positioned(

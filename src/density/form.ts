@@ -1,0 +1,37 @@
+import type { Lattice } from '../math/lattice.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import type { Space } from '../models/state/space.js';
+import type { Health, Losses } from './health.js';
+
+/** A density, and what was given up to make it. */
+export interface Computed<D> {
+  readonly density: D;
+  readonly losses: Losses;
+}
+
+export interface Updated<D> extends Computed<D> {
+  /** The logarithm of what the product of the prediction and the likelihood was divided by. */
+  readonly logEvidence: number;
+}
+
+/** A density as a checkpoint holds it. */
+export interface Stored {
+  readonly arrays: readonly Float64Array[];
+  readonly lattice?: Lattice;
+}
+
+/** All that a filter needs of a way to hold densities. Predictions are stages of their own. */
+export interface Form<D, Settings> {
+  fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
+  /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
+  update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | undefined;
+  /**
+   * The least, over states, of twice the fall of the log-likelihood from its peak plus twice that of the log-prediction from
+   * its own. For a linear Gaussian model this is the innovation's χ². Unlike that, it knows the gap between two modes is empty.
+   */
+  conflict(prediction: D, posterior: Updated<D>, peak: number): number;
+  health(computed: Computed<D>, settings: Settings): Health;
+  store(density: D): Stored;
+  load(stored: Stored, space: Space, settings: Settings): D;
+}

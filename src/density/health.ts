@@ -1,0 +1,45 @@
+/** What a sparse prediction did. */
+export interface KernelReport {
+  /** The share of the entries, in the columns that were visited, that were dropped. */
+  readonly sparsity: number;
+  /** The share of the mass that those entries, and the edge of the grid, took with them. */
+  readonly droppedMass: number;
+  /** The share of the visited columns that came from the cache. */
+  readonly cached: number;
+  readonly cacheBytes: number;
+}
+
+/** How far the numerics of one step can be trusted. */
+export interface Health {
+  /** For a grid. */
+  readonly cells?: number;
+  /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. */
+  readonly resolution?: number;
+  /** For a grid: the share of the mass that fell off it in this step, or that rests on its very edge. */
+  readonly massLost?: number;
+  /** For a cloud. */
+  readonly samples?: number;
+  /** For a cloud: how many samples of equal mass it is worth. */
+  readonly effectiveSamples?: number;
+  /** From `sparseKernelPredict`. */
+  readonly kernel?: KernelReport;
+  /** Set when one of the above is bad enough to matter. It names the mend. */
+  readonly warning?: string;
+}
+
+/** What was given up on the way to a density. */
+export interface Losses {
+  /** The share of the mass that was left off the grid. */
+  readonly massLost: number;
+  /** The worst resolution on the way, where it was worse than the final grid shows. */
+  readonly resolution?: number;
+  readonly kernel?: KernelReport;
+}
+
+export const NO_LOSSES: Losses = { massLost: 0 };
+
+export const addLosses = (previous: Losses, next: Losses): Losses => ({
+  massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
+  resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
+  kernel: next.kernel ?? previous.kernel,
+});

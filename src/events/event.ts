@@ -1,0 +1,61 @@
+import { named } from '../support/named.js';
+
+/** A measurement or an input, as plain data. */
+export interface SensorEvent {
+  /** The time of measurement in seconds, never the time of arrival. */
+  readonly t: number;
+  /** The name of the sensor, or of the input. */
+  readonly sensor: string;
+  /** Where it was read, such as a file and a line. Rejections quote it. */
+  readonly source?: string;
+  /** Which track of a fleet it belongs to. */
+  readonly key?: string | number;
+  /** Set by a source on a message that it could not read. The filter rejects the event with this reason. */
+  readonly fault?: string;
+  readonly [field: string]: unknown;
+}
+
+/** A request for the prediction at time `t`. */
+export interface Tick {
+  readonly t: number;
+  readonly tick: true;
+  readonly sensor?: undefined;
+}
+
+export type FilterEvent = SensorEvent | Tick;
+
+/** Named numbers: the fields of an event, or the latest values of the inputs. */
+export type Fields<Name extends string = string> = Readonly<Record<Name, number>>;
+
+/** For each input, its fields with the values that they have before its first event. */
+export type Inputs = Readonly<Record<string, Fields>>;
+
+/** The stretch of time that dynamics act over. */
+export interface Span {
+  /** The time at which the prior holds. */
+  readonly start: number;
+  readonly from: number;
+  readonly to: number;
+  /** What happens at `to`. */
+  readonly event: FilterEvent;
+  /** The values of the inputs from `from` to `to`. */
+  readonly inputs: Fields;
+}
+
+export const tickAt = (t: number): Tick => ({ t, tick: true });
+
+export const isTick = (event: FilterEvent): event is Tick =>
+  (event as FilterEvent | null)?.tick === true && event.sensor === undefined;
+
+export const initialInputs = (inputs: Inputs): Fields =>
+  Object.fromEntries(Object.values(inputs).flatMap(Object.entries<number>));
+
+/** The inputs once an event has set those that it carries. */
+export const holdInputs = (held: Fields, inputs: Inputs, event: FilterEvent): Fields => {
+  const fields = named(inputs, event.sensor);
+  if (!fields) return held;
+  return {
+    ...held,
+    ...Object.fromEntries(Object.keys(fields).map((field) => [field, (event as SensorEvent)[field] as number])),
+  };
+};

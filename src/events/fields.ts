@@ -1,0 +1,30 @@
+import { finite } from '../support/arguments.js';
+import { show } from '../support/messages.js';
+import type { Inputs } from './event.js';
+
+const RESERVED = ['t', 'sensor', 'tick', 'source', 'fault', 'truth', 'key'];
+
+/** Checks the names of an event's fields. */
+export function fieldNames(name: string, names: unknown): readonly string[] {
+  if (!Array.isArray(names) || !names.every((field): field is string => typeof field === 'string' && field !== '')) {
+    throw new TypeError(`${name} must be a list of names, not ${show(names)}.`);
+  }
+  const clash = names.find((field, i) => RESERVED.includes(field) || names.indexOf(field) < i);
+  if (clash === undefined) return names;
+  throw new RangeError(
+    `${name}: "${clash}" is used twice, or is one of the reserved names (${RESERVED.join(', ')}). Rename it.`,
+  );
+}
+
+export function checkInputs(inputs: Inputs): Inputs {
+  for (const [name, fields] of Object.entries(inputs)) {
+    if (typeof fields !== 'object' || fields === null || Array.isArray(fields)) {
+      throw new TypeError(
+        `inputs.${name} must give each field its first value, such as { speed: 0 }, not ${show(fields)}.`,
+      );
+    }
+    for (const [field, value] of Object.entries(fields)) finite(`inputs.${name}.${field}`, value);
+  }
+  fieldNames('inputs', Object.values(inputs).flatMap(Object.keys));
+  return inputs;
+}

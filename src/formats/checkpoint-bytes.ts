@@ -1,0 +1,78 @@
+/**
+ * The checkpoint format. All integers and doubles are little-endian.
+ *
+ *   "DFLW" | u32 version | u32 length of the header | header, as JSON in UTF-8 | doubles | u32 CRC-32 of all before it
+ *
+ * A released version must open for ever: add a new one beside it, and a migration.
+ */
+import crc from 'crc-32';
+import * as io from 'io-ts';
+import { faultIn } from '../events/validation.js';
+
+const MAGIC = 0x574c4644;
+const VERSION = 1;
+const numbers = io.array(io.number);
+
+const headerCodec = io.intersection([
+  io.type({
+    /** What tells one problem from another. */
+    signature: io.type({ names: io.array(io.string), prior: numbers, model: numbers }),
+    inputs: io.record(io.string, io.number),
+    applied: io.number,
+    misses: io.number,
+    behind: io.number,
+    /** The events since the stored density, to be applied again. */
+    events: io.array(io.UnknownRecord),
+    /** How much of its input the filter has taken. */
+    taken: io.type({ count: io.number, first: io.number, all: io.number, latest: io.number }),
+    /** The length of each array of doubles: a grid's masses, or a cloud's positions, masses and perhaps log-densities. */
+    arrays: numbers,
+  }),
+  io.partial({
+    time: io.type({ start: io.number, latest: io.number }),
+    lattice: io.intersection([
+      io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),
+      io.partial({ cyclic: io.array(io.boolean) }),
+    ]),
+  }),
+]);
+
+export type Header = io.TypeOf<typeof headerCodec>;
+
+export const checksum = (text: string, previous = 0): number => crc.str(text, previous);
+
+export function encodeCheckpoint(header: object, arrays: readonly Float64Array[]): Uint8Array {
+  const text = new TextEncoder().encode(JSON.stringify({ ...header, arrays: arrays.map(({ length }) => length) }));
+  const bytes = new Uint8Array(arrays.reduce((total, array) => total + array.byteLength, 16 + text.length));
+  const view = new DataView(bytes.buffer);
+  [MAGIC, VERSION, text.length].forEach((word, i) => view.setUint32(4 * i, word, true));
+  bytes.set(text, 12);
+  let at = 12 + text.length;
+  for (const array of arrays) for (let i = 0; i < array.length; i++, at += 8) view.setFloat64(at, array[i], true);
+  view.setInt32(at, crc.buf(bytes.subarray(0, at)), true);
+  return bytes;
+}
+
+/** A checkpoint that cannot be used. */
+export class CheckpointError extends Error {}
+
+export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: Float64Array[] } {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  if (bytes.length < 16 || view.getUint32(0, true) !== MAGIC)
+    throw new CheckpointError('This is not a checkpoint, or its start is damaged.');
+  if (view.getInt32(bytes.length - 4, true) !== crc.buf(bytes.subarray(0, -4)))
+    throw new CheckpointError('The checkpoint is damaged: its checksum is wrong.');
+  const version = view.getUint32(4, true);
+  if (version !== VERSION)
+    throw new CheckpointError(
+      `The checkpoint has format ${version}, and this release reads only ${VERSION}. Upgrade densityflow.`,
+    );
+  let at = 12 + view.getUint32(8, true);
+  const header = JSON.parse(new TextDecoder().decode(bytes.subarray(12, at))) as Header;
+  const fault = faultIn(headerCodec, header);
+  if (fault !== undefined) throw new CheckpointError(`The checkpoint is damaged: ${fault}.`);
+  return {
+    header,
+    arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))),
+  };
+}

@@ -1,0 +1,80 @@
+import type { SensorEvent } from '../events/event.js';
+import { formOf } from '../filter/forms.js';
+import type { FilterState, Setup } from '../filter/state.js';
+import type { Timeline } from '../filter/timeline.js';
+import { outlineOf } from '../grid/prior/outline.js';
+import type { ModelSignature } from '../models/signature.js';
+import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
+
+/** How a filter's state is restored and saved. `checkpointFile` in `densityflow/io` makes one. */
+export interface Checkpoints {
+  /** A checkpoint to go on from. If the input then starts again from its beginning, what was already taken is passed over. */
+  readonly saved?: Uint8Array;
+  /** Called after each event's estimates are out. `take` gives the state as of that moment, whenever it is called. */
+  offer?(take: () => Uint8Array): void;
+  /** @internal The input is known to go on where it left off. */
+  readonly continues?: boolean;
+}
+
+export function signatureOf(setup: Setup, model: ModelSignature = { names: [], numbers: [] }): Header['signature'] {
+  const { space, given, inputs } = setup;
+  const { mean, covariance } = outlineOf(given.prior, 64).footprint;
+  return {
+    names: [
+      given.samples ? 'samples' : 'grid',
+      ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()),
+      ...Object.keys(inputs),
+      ...model.names,
+    ],
+    prior: mean.flatMap((value, k) => [value, Math.sqrt(covariance[k][k])]),
+    model: [...model.numbers],
+  };
+}
+
+/** Numbers are compared within a tolerance, so that a later release's rounding does not make the problem another. */
+function checkSignature(saved: Header['signature'], own: Header['signature'], withPrior: boolean): void {
+  const refuse = (what: string): never => {
+    throw new CheckpointError(
+      `The checkpoint is from a different problem: ${what}. Run that problem, or name another file.`,
+    );
+  };
+  if (String(saved.names) !== String(own.names))
+    refuse(`it has ${saved.names.join(', ')}, and this one has ${own.names.join(', ')}`);
+  if (
+    withPrior &&
+    own.prior.some((value, i) => Math.abs(value - saved.prior[i]) > 0.02 * own.prior[i | 1] + 1e-9 * Math.abs(value))
+  )
+    refuse('its prior differs');
+  const differs = (value: number, i: number): boolean =>
+    !(Math.abs(value - saved.model[i]) <= 1e-6 * Math.abs(value) + 1e-14);
+  if (own.model.length !== saved.model.length || own.model.some(differs)) refuse('its dynamics or its sensors differ');
+}
+
+/** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
+export function snapshot(
+  { entries, state, behind }: Timeline,
+  signature: Header['signature'],
+  taken: Header['taken'],
+): () => Uint8Array {
+  const { density, ...rest } = entries[0]?.before ?? state;
+  const header = { signature, ...rest, behind, taken, events: entries.map(({ event }) => event) };
+  return () => {
+    const { arrays, lattice } = formOf(density).store(density);
+    return encodeCheckpoint({ ...header, lattice }, arrays);
+  };
+}
+
+export interface Restored extends Pick<Header, 'behind' | 'taken'> {
+  readonly state: FilterState;
+  readonly events: readonly SensorEvent[];
+}
+
+export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
+  const { saved, continues } = checkpoints;
+  if (!saved) return undefined;
+  const { header, arrays } = decodeCheckpoint(saved);
+  checkSignature(header.signature, signature, !continues);
+  const { lattice, inputs, applied, misses, time, behind, taken } = header;
+  const density = formOf({ kind: lattice ? 'grid' : 'cloud' }).load({ arrays, lattice }, setup.space, setup.settings);
+  return { state: { density, inputs, applied, misses, time }, events: header.events as SensorEvent[], behind, taken };
+}

@@ -1,0 +1,41 @@
+import { timeOf } from '../events/clock.js';
+import type { FilterEvent } from '../events/event.js';
+import { CheckpointError, checksum, type Header } from './checkpoint-bytes.js';
+
+/** Counts the events that a filter has taken, and knows them again when the same input starts over. */
+export class Tally {
+  taken: Header['taken'] = { count: 0, first: 0, all: 0, latest: -Number.MAX_VALUE };
+
+  /** `earlier` is what a checkpoint had taken, while the input may still be a repeat of it. */
+  constructor(private earlier?: Header['taken']) {}
+
+  get isRepeating(): boolean {
+    return this.earlier !== undefined && this.taken.count > 0;
+  }
+
+  /** Counts an event. False if it was taken before the checkpoint. */
+  isNew(event: FilterEvent): boolean {
+    const text = JSON.stringify({ ...event, source: undefined });
+    if (
+      this.earlier &&
+      (this.taken.count === 0 ? checksum(text) !== this.earlier.first : timeOf(event) > this.earlier.latest)
+    )
+      [this.taken, this.earlier] = [this.earlier, undefined];
+    const { count, first, all, latest } = this.taken;
+    this.taken = {
+      count: count + 1,
+      first: count === 0 ? checksum(text) : first,
+      all: checksum(text, all),
+      latest: timeOf(event) > latest ? event.t : latest,
+    };
+    const { earlier } = this;
+    if (earlier?.count === this.taken.count) {
+      if (earlier.all !== this.taken.all)
+        throw new CheckpointError(
+          `The input begins as it did before the checkpoint, but differs within its first ${earlier.count} events.`,
+        );
+      this.earlier = undefined;
+    }
+    return earlier === undefined;
+  }
+}

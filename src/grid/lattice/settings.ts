@@ -1,0 +1,21 @@
+import { boxLattice, type Lattice } from '../../math/lattice.js';
+import type { Periods } from '../../math/periodic.js';
+import { FEWEST_POINTS, gridLimits, type GridLimits, type GridOptions } from '../../models/grid-options.js';
+
+/** What the planning of lattices works within. */
+export interface GridSettings extends Omit<GridLimits, 'box'> {
+  readonly fixed?: Lattice;
+  /** For methods whose cost per cell is higher than a transform's: up to how many cells the grid may be generous. */
+  readonly cheapCells?: number;
+}
+
+export function gridSettings(states: readonly string[], grid?: GridOptions, periods?: Periods): GridSettings {
+  const { box, ...limits } = gridLimits(states, grid, periods);
+  if (!box) return limits;
+  const { cyclic } = box;
+  const lattice = boxLattice(
+    box.limits,
+    states.map(() => limits.points ?? FEWEST_POINTS),
+  );
+  return { ...limits, fixed: { ...lattice, ...(cyclic.includes(true) && { cyclic }) } };
+}

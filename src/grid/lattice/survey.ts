@@ -1,0 +1,119 @@
+import type { Indexing } from '../../math/indexing.js';
+import { add, diagonal, envelope, identity, invert, type Matrix, sandwich, square } from '../../math/matrix.js';
+import { amplitude, type Shift, shiftedOverlaps } from '../../transforms/reductions.js';
+import type { Footprint } from './footprint.js';
+import { indexMoments, type Moments } from './moments.js';
+import { projectedCumulant } from './projected-cumulant.js';
+
+/** The footprint of masses on a lattice, in index coordinates. Along a cyclic axis only the grain has meaning. */
+export interface Survey extends Footprint {
+  readonly moments: Moments;
+  /** The standard deviation of the narrowest feature, in cells, along the worst axis. */
+  readonly resolution: number;
+}
+
+/** A feature narrower than this many cells cannot be told from a single point. */
+const NARROWEST = 0.25;
+
+/**
+ * The Fisher information J of the density under shifts, from Σ √(p(x) p(x + d)) = exp(-dᵀJd/8). That is exact for a
+ * Gaussian, where J is the inverse covariance; for a ring or far modes J sees the local width, which the covariance
+ * does not. Zeros and jumps do it no harm.
+ */
+function information(masses: Float64Array, indexing: Indexing, total: number): Matrix {
+  const size = indexing.shape.length;
+  const pairs: [Shift, Shift][] = [];
+  for (let i = 0; i < size; i++) {
+    pairs.push([
+      [i, 0],
+      [i, 1],
+    ]);
+    for (let j = 0; j < i; j++)
+      pairs.push(
+        [
+          [j, -1],
+          [i, 1],
+        ],
+        [
+          [j, 1],
+          [i, 1],
+        ],
+      );
+  }
+  const found = shiftedOverlaps(masses, indexing, pairs);
+  const along = (at: number, most: number): number => Math.min(-8 * Math.log(found[at] / total), most / NARROWEST ** 2);
+  return square(size, (row, column) => {
+    const [i, j] = [Math.max(row, column), Math.min(row, column)];
+    return i === j ? along(i * i, 1) : (along(i * i + 1 + 2 * j, 4) - along(i * i + 2 + 2 * j, 4)) / 4;
+  });
+}
+
+/** The spectrum is probed where a Gaussian's would have fallen to e^(-PROBE), well above the noise of the numerics. */
+const PROBE = 7;
+/** Near the Nyquist frequency, but with both phases still visible. */
+const HIGHEST = 2.5;
+/** What has fallen by e^(-QUIET) at that frequency is not worth resolving. */
+const QUIET = 8.5;
+
+/**
+ * The Fisher information averages over the mass, so it overlooks a light, narrow feature. This is how much narrower
+ * than `width` the spectrum says the density is along an axis.
+ */
+function roughness(
+  masses: Float64Array,
+  { shape, cyclic }: Indexing,
+  axis: number,
+  width: number,
+  total: number,
+): number {
+  const fallAt = (frequency: number): number =>
+    Math.max(-Math.log(amplitude(masses, shape, axis, frequency) / total), 1e-9);
+  const fundamental = (2 * Math.PI) / shape[axis];
+  const harmonic = (frequency: number): number =>
+    cyclic?.[axis] ? fundamental * Math.max(1, Math.round(frequency / fundamental)) : frequency;
+  const [frequency, highest] = [Math.min(Math.sqrt(2 * PROBE) / width, HIGHEST), HIGHEST].map(harmonic);
+  let narrowest = Math.sqrt(2 * fallAt(frequency)) / frequency;
+  if (frequency < highest) {
+    // The spectrum of a hard edge falls so slowly that only its far end tells.
+    const farFall = fallAt(highest);
+    if (farFall < QUIET) narrowest = Math.min(narrowest, Math.sqrt(2 * farFall) / highest);
+  }
+  return Math.max(1, width / Math.max(narrowest, NARROWEST));
+}
+
+function measure(masses: Float64Array, indexing: Indexing): Survey {
+  const { shape } = indexing;
+  const moments = indexMoments(masses, shape);
+  const { mean, total } = moments;
+  if (!(total > 0 && total < Infinity)) throw new RangeError(`The density's masses add up to ${total}.`);
+  // A density on a single cell may lie anywhere in it.
+  const covariance = envelope(diagonal(shape.map(() => NARROWEST ** 2)), moments.covariance);
+  // The Cramér-Rao inequality: no feature is wider than the whole.
+  const smooth = envelope(invert(covariance), information(masses, indexing, total));
+  const factors = shape.map((_, k) => roughness(masses, indexing, k, smooth[k][k] ** -0.5, total));
+  const sharpness = sandwich(diagonal(factors), smooth);
+  const resolution = Math.min(...sharpness.map((row, k) => row[k] ** -0.5));
+  const doubt = Math.max(0, 0.6 - resolution) ** 2;
+  return {
+    moments,
+    resolution,
+    mean,
+    covariance: add(covariance, identity(shape.length), doubt),
+    grain: invert(sharpness),
+    cumulant(direction) {
+      const cumulant = projectedCumulant(masses, shape, moments, direction);
+      if (doubt === 0) return cumulant;
+      const variance = doubt * direction.reduce((total, value) => total + value * value, 0);
+      return (theta, depth) => cumulant(theta, depth) + (theta * theta * variance) / 2;
+    },
+  };
+}
+
+const surveys = new WeakMap<Float64Array, Survey>();
+
+/** Measures masses that will not change again. A lattice that moves keeps its survey. */
+export function survey(masses: Float64Array, indexing: Indexing): Survey {
+  const known = surveys.get(masses) ?? measure(masses, indexing);
+  surveys.set(masses, known);
+  return known;
+}

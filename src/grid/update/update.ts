@@ -1,0 +1,121 @@
+import { compose, contains } from '../../math/lattice.js';
+import { logAdd, type LogFunction } from '../../math/log-function.js';
+import { logDeterminant } from '../../math/matrix.js';
+import { type Likelihood, PLAUSIBLE } from '../../models/sensors/likelihood.js';
+import { clean, rescale } from '../../transforms/masses.js';
+import { resample } from '../../transforms/resample.js';
+import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
+import type { Grid, Outcome } from '../lattice/grid.js';
+import { cutOpen, findCut } from '../lattice/periodic-axes.js';
+import { planOn } from '../lattice/plan.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { edgeShare } from './edge-mass.js';
+import { laplaceFootprint } from './laplace-approximation.js';
+import {
+  posteriorNear,
+  posteriorOn,
+  refinePosterior,
+  type WindowedPosterior,
+  type WindowedPrior,
+} from './refine-posterior.js';
+
+/** A normalised posterior, and the logarithm of what it was divided by. */
+export interface Posterior extends Outcome {
+  readonly logEvidence: number;
+}
+/** A term with less of the evidence than this is left out. */
+const NEGLIGIBLE = 1e-10;
+
+/** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
+const suitsLaplace = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
+
+function predictionOf({ lattice, masses }: Grid): WindowedPrior {
+  return {
+    lattice,
+    massesOn(window) {
+      if (!window) return masses;
+      const values = resample(masses, lattice, window);
+      clean(values, window.shape, () => Math.exp(logDeterminant(window.basis)));
+      return values;
+    },
+  };
+}
+
+interface Part extends WindowedPosterior {
+  readonly term: LogFunction;
+}
+
+/** Brings the terms' posteriors onto one lattice, each with the evidence found on its own. One that falls outside is left out. */
+function unite(
+  prediction: WindowedPrior,
+  parts: readonly Part[],
+  logEvidence: number,
+  settings: GridSettings,
+): WindowedPosterior {
+  const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
+  const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
+  const window = settings.fixed
+    ? undefined
+    : planOn(prediction.lattice, mixFootprints(footprints, shares), settings).window;
+  let united: WindowedPosterior | undefined;
+  for (const [i, part] of parts.entries()) {
+    const seen = window ? contains(window, footprints[i].mean) && posteriorOn(prediction, part.term, window) : part;
+    if (!seen) continue;
+    united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
+    for (let cell = 0; cell < seen.masses.length; cell++) united.masses[cell] += shares[i] * seen.masses[cell];
+    if (shares[i] > settings.tolerance && seen.power < united.power)
+      united = { ...united, power: seen.power, survey: seen.survey };
+  }
+  return united ?? parts[0];
+}
+
+/** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
+export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+  const { terms, peak } = likelihood;
+  const prediction = predictionOf(prior);
+  const canOpen = (found: WindowedPosterior): boolean =>
+    found.power < 1 &&
+    terms.length === 1 &&
+    findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
+  const isHopeless = (found: WindowedPosterior): boolean =>
+    found.power < 1 &&
+    edgeShare(prior, found.window, found.masses) > 0.9 &&
+    found.best < peak - PLAUSIBLE / found.power;
+  const found = terms.flatMap((term): Part[] => {
+    // Under Gaussian noise, nothing sharp can hide far from where the likelihood seems to peak.
+    const guess =
+      likelihood.additive?.noise.gaussian && !settings.fixed && suitsLaplace(prior)
+        ? laplaceFootprint(prior, term)
+        : undefined;
+    const part =
+      (guess && posteriorNear(prediction, term, guess, settings)) ??
+      refinePosterior(prediction, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
+    return part ? [{ ...part, term }] : [];
+  });
+  if (found.length === 0) return undefined;
+  if (!settings.fixed && canOpen(found[0])) {
+    // A cyclic axis cannot zoom in. It is cut where the posterior has nothing, and the search starts again.
+    const { window, masses } = found[0];
+    const cut = findCut({ lattice: window, masses }, settings);
+    if (cut)
+      return applyLikelihood(
+        cutOpen({ lattice: compose(prior.lattice, window), masses: prediction.massesOn(window) }, cut),
+        likelihood,
+        settings,
+      );
+  }
+  const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
+  const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
+  const { window, masses, power, survey } =
+    parts.length === 1 ? parts[0] : unite(prediction, parts, logEvidence, settings);
+  const kept = parts.length === 1 ? 1 : rescale(masses, 1);
+  const massLost = Math.min(1, Math.max(0, 1 - kept) + edgeShare(prior, window, masses));
+  if (massLost > 0.5 && found.every((part) => part.best < peak - PLAUSIBLE)) return undefined;
+  return {
+    lattice: settings.fixed ?? compose(prior.lattice, window),
+    masses,
+    logEvidence,
+    massLost,
+    resolution: power < 1 ? survey.resolution * Math.sqrt(power) : undefined,
+  };
+}

@@ -1,0 +1,12 @@
+import { errorFunction } from 'simple-statistics';
+
+/** P(χ² > value), by the recurrence of the incomplete gamma function. */
+export function chiSquaredTail(value: number, freedom: number): number {
+  const x = Math.max(value, 0) / 2;
+  const isOdd = freedom % 2 === 1;
+  let [tail, term] = isOdd
+    ? [1 - errorFunction(Math.sqrt(x)), 2 * Math.sqrt(x / Math.PI) * Math.exp(-x)]
+    : [0, Math.exp(-x)];
+  for (let a = isOdd ? 0.5 : 0; a < freedom / 2; a++, term *= x / a) tail += term;
+  return Math.min(tail, 1);
+}

@@ -1,0 +1,142 @@
+import {
+  add,
+  apply,
+  identity,
+  type Matrix,
+  multiply,
+  plus,
+  sandwich,
+  scale,
+  sum,
+  trace,
+  transpose,
+  type Vector,
+} from './matrix.js';
+
+/** x' = matrix · x + offset + w, where w is Gaussian with the given covariance. */
+export interface AffineTransition {
+  readonly matrix: Matrix;
+  readonly offset: Vector;
+  readonly covariance: Matrix;
+}
+
+/** dx = (Fx + l) dt + dw, with E[dw dwᵀ] = Q dt. */
+export interface Coefficients {
+  readonly F: Matrix;
+  readonly l: Vector;
+  readonly Q: Matrix;
+}
+
+/** `first`, then `second`. */
+export const chain = (first: AffineTransition, second: AffineTransition): AffineTransition => ({
+  matrix: multiply(second.matrix, first.matrix),
+  offset: plus(apply(second.matrix, first.offset), second.offset),
+  covariance: add(sandwich(second.matrix, first.covariance), second.covariance),
+});
+
+/**
+ * The exact transition for constant coefficients: a Taylor series over a short piece, doubled up to
+ * the interval. Van Loan's block exponential would overflow on a long step of a stable system; doubling does not.
+ */
+export function constantTransition({ F, l, Q }: Coefficients, seconds: number): AffineTransition {
+  const norm = Math.max(...F.map((row) => sum(row.map(Math.abs))));
+  const doublings = Math.max(0, Math.ceil(Math.log2(4 * norm * seconds)));
+  const h = seconds / 2 ** doublings;
+  let term: AffineTransition = { matrix: scale(F, h), offset: l.map((value) => value * h), covariance: scale(Q, h) };
+  // The matrix is kept as its difference from the identity, which doubling would otherwise round away.
+  let total = term;
+  for (let order = 2; order <= 14 + 2 * F.length; order++) {
+    const step = scale(F, h / order);
+    const half = multiply(step, term.covariance);
+    term = {
+      matrix: multiply(step, term.matrix),
+      offset: apply(step, term.offset),
+      covariance: add(half, transpose(half)),
+    };
+    total = {
+      matrix: add(total.matrix, term.matrix),
+      offset: plus(total.offset, term.offset),
+      covariance: add(total.covariance, term.covariance),
+    };
+    if (
+      isNegligible(term.matrix, total.matrix) &&
+      isNegligible(term.covariance, total.covariance) &&
+      isNegligible([term.offset], [total.offset])
+    )
+      break;
+  }
+  const whole = (part: AffineTransition): AffineTransition => ({
+    ...part,
+    matrix: add(identity(F.length), part.matrix),
+  });
+  for (let i = 0; i < doublings; i++) {
+    total = {
+      ...chain(whole(total), whole(total)),
+      matrix: add(multiply(total.matrix, total.matrix), total.matrix, 2),
+    };
+  }
+  return whole(total);
+}
+
+const isNegligible = (term: Matrix, total: Matrix): boolean =>
+  term.every((row, i) => row.every((value, j) => Math.abs(value) <= 1e-17 * Math.abs(total[i][j])));
+
+function blend(nodes: readonly Coefficients[], weights: Vector): Coefficients {
+  const mix = (parts: readonly Matrix[]): Matrix =>
+    parts.map((part, i) => scale(part, weights[i])).reduce((a, b) => add(a, b));
+  return { F: mix(nodes.map(({ F }) => F)), l: mix(nodes.map(({ l }) => [l]))[0], Q: mix(nodes.map(({ Q }) => Q)) };
+}
+
+/** The commutator-free Magnus method of order four, on Simpson's nodes, which notice a jump anywhere in the piece. */
+function magnus(at: (t: number) => Coefficients, from: number, seconds: number): AffineTransition {
+  const nodes = [at(from), at(from + seconds / 2), at(from + seconds)];
+  return chain(
+    constantTransition(blend(nodes, [1 / 2, 2 / 3, -1 / 6]), seconds / 2),
+    constantTransition(blend(nodes, [-1 / 6, 2 / 3, 1 / 2]), seconds / 2),
+  );
+}
+
+/** The largest difference, each row measured against its own size. */
+function discrepancy(a: AffineTransition, b: AffineTransition): number {
+  const deviations = b.covariance.map((row, i) => Math.sqrt(Math.abs(row[i])));
+  const relative = (difference: number, size: number): number => (difference === 0 ? 0 : Math.abs(difference) / size);
+  return Math.max(
+    ...b.matrix.flatMap((row, i) => [
+      ...row.map((value, j) => relative(value - a.matrix[i][j], Math.max(...row.map(Math.abs), 1e-6))),
+      ...row.map((_, j) => relative(b.covariance[i][j] - a.covariance[i][j], deviations[i] * deviations[j])),
+      relative(b.offset[i] - a.offset[i], Math.abs(b.offset[i]) + deviations[i]),
+    ]),
+  );
+}
+
+const TOLERANCE = 1e-10;
+const MOST_PIECES = 200_000;
+/** Pieces are cut at the golden section, so that no periodic coefficient can look constant at the nodes. */
+const GOLDEN = (3 - Math.sqrt(5)) / 2;
+
+/** The transition for coefficients that vary in time and need not commute, with pieces chosen to meet a tolerance. */
+export function varyingTransition(at: (t: number) => Coefficients, from: number, to: number): AffineTransition {
+  const seconds = to - from;
+  const shortest = Math.max(1e-9 * seconds, 1e-15 * Math.abs(to));
+  let total = constantTransition(at(from), 0);
+  for (let done = 0, length = GOLDEN * seconds, tries = 0; done < seconds; tries++) {
+    if (tries > MOST_PIECES) {
+      throw new RangeError(
+        `The dynamics vary too fast to be followed from t = ${from} to t = ${to}. Check their units of time.`,
+      );
+    }
+    const [t, piece] = [from + done, Math.min(length, seconds - done)];
+    const fine = chain(
+      total,
+      chain(magnus(at, t, GOLDEN * piece), magnus(at, t + GOLDEN * piece, (1 - GOLDEN) * piece)),
+    );
+    const error = discrepancy(chain(total, magnus(at, t, piece)), fine);
+    if (error <= TOLERANCE || piece <= shortest) [total, done] = [fine, piece === length ? done + piece : seconds];
+    length = Math.max(shortest, piece * Math.min(4, Math.max(0.2, 0.9 * (TOLERANCE / error) ** 0.2 || 0)));
+  }
+  return total;
+}
+
+/** How fast a linear flow turns or stretches, whatever the units of the states. */
+export const rateOf = (A: Matrix): number =>
+  Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));

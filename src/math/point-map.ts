@@ -1,0 +1,28 @@
+import { withBatch } from './batch.js';
+import { column, diagonal, type Matrix, minus, plus, range, transpose, type Vector, zeros } from './matrix.js';
+
+/** Sends `count` points, laid one after another, to their images. */
+export type PointMap = (points: Float64Array, count: number, images: Float64Array) => void;
+
+export function mapOne(map: PointMap, point: Vector): number[] {
+  const image = zeros(point.length);
+  withBatch(point.length, ({ points }) => {
+    points.set(point);
+    // The place of the second point takes the image.
+    map(points, 1, points.subarray(point.length));
+    for (let k = 0; k < image.length; k++) image[k] = points[image.length + k];
+  });
+  return image;
+}
+
+/** The derivative of a map along each column of `steps`, by central differences over half a step. */
+export const derivative = (map: PointMap, point: Vector, steps: Matrix): number[][] =>
+  transpose(
+    range(steps.length).map((k) => {
+      const [ahead, back] = [0.25, -0.25].map((side) => mapOne(map, plus(point, column(steps, k), side)));
+      return minus(ahead, back).map((value) => 2 * value);
+    }),
+  );
+
+export const jacobianAt = (map: PointMap, point: Vector, steps: Vector): Matrix =>
+  derivative(map, point, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));

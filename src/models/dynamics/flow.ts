@@ -1,0 +1,37 @@
+import type { PointMap } from '../../math/point-map.js';
+import { show, showState } from '../../support/messages.js';
+
+/** The drift of dx = f(x, t) dt, over one span. */
+export interface Flow {
+  readonly states: readonly string[];
+  /** Writes f(x, t). It is not checked. */
+  velocity(state: Float64Array, t: number, out: Float64Array): void;
+  readonly divergence?: (state: Float64Array, t: number) => number;
+  /** Whether f is known not to depend on the time. */
+  readonly isSteady: boolean;
+}
+
+export function driftFailure({ states }: Flow, state: Float64Array, t: number, out: Float64Array): RangeError {
+  return new RangeError(
+    `At ${showState(states, state)} and t = ${t}, the drift gave ${show([...out])}. It must write ${states.length} finite numbers to its third argument, out.`,
+  );
+}
+
+/** The drift at one time, checked, over many points. */
+export function velocities(flow: Flow, t: number): PointMap {
+  const size = flow.states.length;
+  const [state, out] = [new Float64Array(size), new Float64Array(size)];
+  return (points, count, results) => {
+    for (let at = 0; at < count * size; at += size) {
+      for (let k = 0; k < size; k++) {
+        state[k] = points[at + k];
+        out[k] = NaN;
+      }
+      flow.velocity(state, t, out);
+      for (let k = 0; k < size; k++) {
+        if (out[k] - out[k] !== 0) throw driftFailure(flow, state, t, out);
+        results[at + k] = out[k];
+      }
+    }
+  };
+}

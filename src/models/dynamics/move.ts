@@ -1,0 +1,59 @@
+import type { LogFunction } from '../../math/log-function.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
+import type { PointMap } from '../../math/point-map.js';
+import type { Random } from '../../math/random.js';
+import type { Distribution } from '../distributions/distribution.js';
+
+interface Keyed {
+  /** Equal keys stand for the same move, so that its kernel can be kept. */
+  readonly key: string;
+}
+
+/** x' = map(x) + w */
+export interface AdditiveMove extends Keyed {
+  readonly kind: 'additive';
+  readonly map: PointMap;
+  readonly noise: Distribution;
+  /** The map again, where it is affine. */
+  readonly affine?: { readonly matrix: Matrix; readonly offset: Vector };
+}
+
+/** Any p(x' | x). */
+export interface GeneralMove extends Keyed {
+  readonly kind: 'general';
+  logDensitiesFrom(previous: Float64Array): LogFunction;
+  sample(previous: Vector, random: Random): Vector;
+}
+
+/** One step of the state in discrete time. */
+export type Move = AdditiveMove | GeneralMove;
+
+const identities = new WeakMap<Distribution, number>();
+let issued = 0;
+
+export function noiseKey(noise: Distribution): string {
+  if (noise.gaussian) return JSON.stringify(noise.gaussian);
+  if (!identities.has(noise)) identities.set(noise, issued++);
+  return `#${identities.get(noise)}`;
+}
+
+export function affineMove(matrix: Matrix, offset: Vector, noise: Distribution): AdditiveMove {
+  const size = offset.length;
+  return {
+    kind: 'additive',
+    noise,
+    affine: { matrix, offset },
+    get key() {
+      return JSON.stringify([matrix, offset, noiseKey(noise)]);
+    },
+    map(points, count, images) {
+      for (let at = 0; at < count * size; at += size) {
+        for (let i = 0; i < size; i++) {
+          let total = offset[i];
+          for (let k = 0; k < size; k++) total += matrix[i][k] * points[at + k];
+          images[at + i] = total;
+        }
+      }
+    },
+  };
+}

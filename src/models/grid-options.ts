@@ -1,0 +1,63 @@
+import { product, type Vector } from '../math/matrix.js';
+import { lengthOf, type Periods } from '../math/periodic.js';
+import { interval, type Interval, options, whole, within } from '../support/arguments.js';
+import { show } from '../support/messages.js';
+
+/** Limits on the grid. None is needed: by default the grid follows the density. */
+export interface GridOptions {
+  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on. */
+  readonly tolerance?: number;
+  /** The budget of cells. Default 2¹⁶ for one state, 2²⁰ for two, 2²² for more. */
+  readonly maxCells?: number;
+  /** Fixes the number of points per axis. The grid still moves, turns and stretches. */
+  readonly points?: number;
+  /** Pins the grid to a box, given as `{ state: [low, high] }`. A periodic state may be left out. Needs `points`. */
+  readonly fixed?: Readonly<Record<string, Interval>>;
+}
+
+/** The fewest points per axis that can carry a mean and a variance through a regridding. */
+export const FEWEST_POINTS = 4;
+
+export function checkBudget(shape: Vector, maxCells: number): void {
+  if (product(shape) <= maxCells) return;
+  throw new RangeError(
+    `A grid of ${shape.join(' × ')} = ${product(shape)} cells is past the budget of ${maxCells}. ` +
+      'Use fewer points, raise grid.maxCells (--max-cells), or for many states use scheme klpf.',
+  );
+}
+
+/** {@link GridOptions}, checked and with the defaults filled in. */
+export interface GridLimits {
+  readonly tolerance: number;
+  readonly maxCells: number;
+  readonly points?: number;
+  /** The range of each state, and whether that is its whole period. */
+  readonly box?: { readonly limits: readonly Interval[]; readonly cyclic: readonly boolean[] };
+}
+
+export function gridLimits(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridLimits {
+  options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
+  const tolerance = within('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4), 1e-14, 0.01);
+  const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
+  const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
+  if (points !== undefined)
+    checkBudget(
+      states.map(() => points),
+      maxCells,
+    );
+  const box = grid.fixed;
+  if (box === undefined) return { tolerance, maxCells, points };
+  if (points === undefined)
+    throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
+  options('grid.fixed', box, states);
+  const limits = states.map((name, k) => interval(`grid.fixed.${name}`, box[name] ?? periods[k]));
+  const cyclic = limits.map((limit, k) => {
+    const excess = periods[k] ? lengthOf(limit) / lengthOf(periods[k]) - 1 : -1;
+    if (excess > 1e-9)
+      throw new RangeError(
+        `grid.fixed.${states[k]} is longer than the state's period. Leave it out to cover one period.`,
+      );
+    return excess > -1e-9;
+  });
+  return { tolerance, maxCells, points, box: { limits, cyclic } };
+}

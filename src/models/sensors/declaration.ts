@@ -1,0 +1,46 @@
+import type { Fields, SensorEvent } from '../../events/event.js';
+import type { Vector } from '../../math/matrix.js';
+import type { Random } from '../../math/random.js';
+import type { Interval } from '../../support/arguments.js';
+import type { Distribution } from '../distributions/distribution.js';
+import type { StateFunction } from '../state/state-function.js';
+import type { Likelihood } from './likelihood.js';
+
+/** How the fields of an event depend on the state. */
+export interface Sensor {
+  /** The measured values. */
+  readonly fields: readonly string[];
+  /** Values that come with a measurement and are taken as exact, such as where a beacon stands. */
+  readonly context: readonly string[];
+  /** @internal A string is the reason why the event cannot be used. */
+  likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
+  /** @internal The same sensor with other noise, where the noise is additive. */
+  withNoise?(change: (noise: Distribution) => Distribution): Sensor;
+  /** @internal Draws the measured values. */
+  simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Vector;
+}
+
+interface Declaration<Field extends string, Context extends string> {
+  readonly fields: readonly Field[];
+  readonly context?: readonly Context[];
+}
+
+/** z = measure(x) + noise */
+export interface AdditiveSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+  /** h(x). It returns the value of a single field, or writes the values of several to `out`. */
+  readonly measure: StateFunction<Fields<NoInfer<Context> | 't'>>;
+  /** A function gives each measurement its own noise. */
+  readonly noise: Distribution | ((context: Fields<NoInfer<Context> | 't'>) => Distribution);
+  /** Fields that wrap around, each with its range, as a problem's states do. Their residuals go the shorter way round. */
+  readonly periodic?: Readonly<Partial<Record<NoInfer<Field>, Interval>>>;
+}
+
+export interface GeneralSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+  /** log p(z | x), constants included; -Infinity for "impossible". */
+  readonly logLikelihood: (state: Float64Array, event: Fields<NoInfer<Field | Context> | 't'>) => number;
+  /** Draws the fields for a state. Only simulation needs it. */
+  readonly sample?: (state: Float64Array, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
+}
+
+/** @internal What a declaration comes down to. */
+export type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;

@@ -1,0 +1,28 @@
+import type { LogFunction } from '../../math/log-function.js';
+import type { Matrix } from '../../math/matrix.js';
+import type { PointMap } from '../../math/point-map.js';
+import type { Distribution } from '../distributions/distribution.js';
+
+/** z = h(x) + noise, for the fields that a measurement has. */
+export interface AdditiveReading {
+  /** z - h(x), by the shorter way round on a periodic field. */
+  readonly residuals: PointMap;
+  readonly noise: Distribution;
+  /** H, where the sensor is declared to be h(x) = Hx + offset. */
+  readonly matrix?: Matrix;
+}
+
+/** The likelihood of one measurement, as a function of the state. */
+export interface Likelihood {
+  /** It is the sum of these. Each is searched for by itself, or a narrow one could hide under a wide one. */
+  readonly terms: readonly LogFunction[];
+  /** The log-likelihood of a perfect match, or Infinity if that is not known. */
+  readonly peak: number;
+  /** Set where the measurement is a function of the state plus noise. */
+  readonly additive?: AdditiveReading;
+  /** The number of measured values. */
+  readonly size: number;
+}
+
+/** A state explains a measurement if its log-likelihood is within this of the peak: five standard deviations. */
+export const PLAUSIBLE = 12.5;

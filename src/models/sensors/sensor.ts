@@ -1,0 +1,113 @@
+import type { Fields, SensorEvent } from '../../events/event.js';
+import { fieldNames } from '../../events/fields.js';
+import { faultIn, fieldsCodec } from '../../events/validation.js';
+import type { Matrix } from '../../math/matrix.js';
+import { callable, options, vector } from '../../support/arguments.js';
+import { show, showState } from '../../support/messages.js';
+import type { Distribution } from '../distributions/distribution.js';
+import { pointwise } from '../state/state-function.js';
+import { additive, isMissing } from './additive.js';
+import type { AdditiveSensor, Behaviour, GeneralSensor, Sensor } from './declaration.js';
+
+function general({ fields, logLikelihood, sample }: GeneralSensor<string, string>): Behaviour {
+  callable('sensor: logLikelihood', logLikelihood);
+  return {
+    likelihood: (event, states) => ({
+      terms: [
+        pointwise(
+          states.length,
+          (state) => logLikelihood(state, event as unknown as Fields),
+          (state) => `The logLikelihood of sensor "${event.sensor}": at ${showState(states, state)}`,
+        ),
+      ],
+      peak: Infinity,
+      size: fields.length,
+    }),
+    simulate(state, context, random) {
+      if (!sample)
+        throw new TypeError(
+          `To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`,
+        );
+      return vector('the result of sample', [sample(Float64Array.from(state), context, random)].flat(), fields.length);
+    },
+  };
+}
+
+/**
+ * Declares a sensor, by a measurement function and additive noise, or by any log-likelihood. Its functions run once per
+ * cell, on an array that is reused: index it rather than destructure it, and do not keep it.
+ *
+ * @example
+ * sensor({
+ *   fields: ['range'],
+ *   context: ['beaconX', 'beaconY'],
+ *   measure: (s, { beaconX, beaconY }) => Math.hypot(s[0] - beaconX, s[1] - beaconY),
+ *   noise: gaussian({ covariance: 0.5 ** 2 }),
+ * });
+ */
+export function sensor<Field extends string, Context extends string = never>(
+  declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
+): Sensor {
+  return declareSensor(declaration);
+}
+
+/** `matrix` is H, for a `measure` function that is known to be Hx + offset. */
+export function declareSensor<Field extends string, Context extends string>(
+  declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
+  matrix?: Matrix,
+): Sensor {
+  const isGeneral = typeof declaration === 'object' && declaration !== null && 'logLikelihood' in declaration;
+  options('sensor', declaration, [
+    'fields',
+    'context',
+    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periodic']),
+  ]);
+  const fields = fieldNames('sensor: fields', declaration.fields);
+  if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
+  const context = fieldNames('sensor: context', declaration.context ?? []);
+  const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
+  const { likelihood, simulate } = isGeneral ? general(declaration) : additive(declaration, matrix);
+  // Additive noise lets a measurement do without some of its fields, but not without all.
+  const faultOf = (event: SensorEvent): string | undefined => {
+    const present = fields.filter((field) => !isMissing(event[field]));
+    return faultIn(
+      isGeneral || present.length === 0 || present.length === fields.length
+        ? codec
+        : fieldsCodec([...present, ...context]),
+      event,
+    );
+  };
+  const withNoise = (change: (noise: Distribution) => Distribution): Sensor => {
+    const { noise } = declaration as AdditiveSensor<Field, Context>;
+    return declareSensor(
+      {
+        ...(declaration as AdditiveSensor<Field, Context>),
+        noise: typeof noise === 'function' ? (values) => change(noise(values)) : change(noise),
+      },
+      matrix,
+    );
+  };
+  return {
+    fields,
+    context,
+    simulate,
+    likelihood: (event, states) => faultOf(event) ?? likelihood(event, states),
+    ...(!isGeneral && { withNoise }),
+  };
+}
+
+export function checkSensors(name: string, sensors: Readonly<Record<string, Sensor>>): void {
+  if (
+    typeof sensors !== 'object' ||
+    sensors === null ||
+    Object.keys(sensors).length === 0 ||
+    Array.isArray(sensors.fields)
+  ) {
+    throw new TypeError(`${name} must name at least one sensor, as in { radar: sensor({ … }) }, not ${show(sensors)}.`);
+  }
+  for (const [key, value] of Object.entries(sensors)) {
+    if (typeof (value as Sensor | null)?.likelihood !== 'function') {
+      throw new TypeError(`${name}.${key} must be made by sensor({ … }), not ${show(value)}.`);
+    }
+  }
+}

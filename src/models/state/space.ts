@@ -1,0 +1,41 @@
+import type { Periods } from '../../math/periodic.js';
+import { interval, type Interval, options } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
+
+/** What the axes of a density stand for. */
+export interface Space {
+  /** The names of the states, in the order of every vector and matrix. */
+  readonly states: readonly string[];
+  /** For each state, the range over which it repeats, if it does. */
+  readonly periods: Periods;
+}
+
+/** The places of the named states. */
+export function axesNamed({ states }: Space, names: readonly string[]): number[] {
+  const axes = Array.isArray(names) ? names.map((name: string) => states.indexOf(name)) : [];
+  if (axes.length > 0 && !axes.includes(-1) && new Set(axes).size === axes.length) return axes;
+  throw new RangeError(`Name distinct states from ${show(states)}, not ${show(names)}.`);
+}
+
+export const subspace = ({ states, periods }: Space, axes: readonly number[]): Space => ({
+  states: axes.map((k) => states[k]),
+  periods: axes.map((k) => periods[k]),
+});
+
+export function periodsOf(
+  states: readonly string[],
+  periodic: Readonly<Partial<Record<string, Interval>>> = {},
+): Periods {
+  options('periodic', periodic, states);
+  return states.map((name) =>
+    Object.hasOwn(periodic, name) ? interval(`periodic.${name}`, periodic[name]) : undefined,
+  );
+}
+
+/** Refuses a model whose size is not that of the state. */
+export function checkDimension(what: string, dimension: number, states: readonly string[]): void {
+  if (dimension === states.length) return;
+  throw new RangeError(
+    `${what} has ${dimension} axes, but the prior has ${states.length} states (${states.join(', ')}). They must agree.`,
+  );
+}

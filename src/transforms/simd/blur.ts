@@ -1,0 +1,90 @@
+import { flatten, type Matrix, product, range, type Vector } from '../../math/matrix.js';
+import type { Simd } from './runtime.js';
+
+interface Tables {
+  /** The frequency that the transform leaves in each row. */
+  readonly order: readonly number[];
+  readonly turns: Float64Array;
+  /** For each row, its angular frequency, and the same but zero at the Nyquist frequency. */
+  readonly frequencies: Float64Array;
+}
+
+/** The digit reversal of assembly/fft.ts, which splits by four, then by two, then by what is left. */
+function rowOrder(size: number): number[] {
+  if (size === 1) return [0];
+  const radix = size % 4 === 0 ? 4 : size % 2 === 0 ? 2 : size;
+  const inner = rowOrder(size / radix);
+  return range(radix).flatMap((digit) => inner.map((rest) => digit + radix * rest));
+}
+
+const frequencyPairs = (order: readonly number[], size: number): Float64Array =>
+  Float64Array.from(
+    order.flatMap((k) => {
+      const frequency = (2 * Math.PI * (2 * k > size ? k - size : k)) / size;
+      return [frequency, 2 * k === size ? 0 : frequency];
+    }),
+  );
+
+const known = new Map<number, Tables>();
+
+/** A negative size stands for the first axis, whose real rows are transformed in pairs. */
+function tablesFor(size: number): Tables {
+  let tables = known.get(size);
+  if (!tables) {
+    const rows = size < 0 ? -size / 2 : size;
+    const order = size < 0 ? [...rowOrder(rows), rows] : rowOrder(rows);
+    const turns = Float64Array.from(
+      range(rows).flatMap((k) => [Math.cos((2 * Math.PI * k) / rows), Math.sin((2 * Math.PI * k) / rows)]),
+    );
+    known.set(size, (tables = { order, turns, frequencies: frequencyPairs(order, Math.abs(size)) }));
+  }
+  return tables;
+}
+
+/** In place: the even and odd rows of the first axis are taken as real and imaginary parts. A single line has nothing to fill the lanes. */
+export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance: Matrix): Float64Array | undefined {
+  if (shape.length === 1) return undefined;
+  const { kernels } = simd;
+  const [half, slab, last] = [shape[0] / 2, values.length / shape[0], shape.length - 1];
+  const data = simd.begin(values, values.length + 2 * slab);
+  const tables = shape.map((size, k) => tablesFor(k === 0 ? -size : size));
+  const turns = tables.map((table) => simd.put(table.turns));
+  const frequencies = simd.putIntegers(tables.map((table) => simd.put(table.frequencies)));
+  const rows: number[] = [];
+  tables[0].order.forEach((k, row) => (rows[k] = data + 16 * slab * row));
+
+  const untangle = (isForward: boolean): void => {
+    for (let k = 0; 2 * k <= half; k++)
+      kernels.untangle(
+        rows[k],
+        rows[half - k],
+        slab,
+        Math.cos((Math.PI * k) / half),
+        Math.sin((Math.PI * k) / half),
+        isForward,
+      );
+  };
+  const middle = (isForward: boolean): void => {
+    for (let k = 1; k < last; k++)
+      kernels.transformMiddleAxis(data, half + 1, slab, shape[k], product(shape.slice(k + 1)), turns[k], isForward);
+  };
+  kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], true);
+  simd.view(rows[half], 2 * slab).set(simd.view(data, 2 * slab));
+  untangle(true);
+  middle(true);
+  const work = simd.reserve(32 * shape[last] + 48 + shape.length);
+  kernels.blurLastAxis(
+    data,
+    shape.length,
+    simd.putIntegers(shape.with(0, half + 1)),
+    frequencies,
+    simd.put(flatten(covariance)),
+    0.5 / values.length,
+    turns[last],
+    work,
+  );
+  middle(false);
+  untangle(false);
+  kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], false);
+  return simd.take(data, values.length);
+}

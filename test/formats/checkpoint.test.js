@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import * as flow from 'densityflow';
+import { assertClose } from 'densityflow/testing';
+import { describe, expect, it } from 'vitest';
+import disk from '../../examples/spinning-disk.js';
+import problem from '../fixtures/problem.js';
+import { root } from '../support/command.js';
+import { walk } from '../support/models.js';
+import { collect, readings } from '../support/run.js';
+
+const { pointMassFilter } = flow;
+
+function checkpointAfter(events, pipeline, model, options = {}) {
+  let latest;
+  collect(events, pipeline(model, { ...options, checkpoints: { offer: (take) => (latest = take) } }));
+  return latest();
+}
+
+describe.each([
+  [pointMassFilter, problem, {}],
+  [flow.klpfFilter, problem, { samples: { count: 100 } }],
+  [flow.waveFilter, disk, { history: 3 }],
+])('%o', (pipeline, model, options) => {
+  // The fourth comes late, from before the checkpoint.
+  const simulated = [...flow.simulate(model, { duration: 6 })];
+  const events = [0, 1, 3, 2, 4].map((i) => simulated[i]);
+  const whole = collect(events, pipeline(model, options));
+  const saved = checkpointAfter(events.slice(0, 3), pipeline, model, options);
+
+  it.each([
+    ['goes on', events.slice(3)],
+    ['starts over', events],
+  ])('resumes bit for bit on input that %s', (_, input) => {
+    expect(
+      JSON.stringify(
+        collect(input, pipeline(model, { ...options, checkpoints: { saved } })).map((e) => ({ ...e, event: 0 })),
+      ),
+    ).toBe(JSON.stringify(whole.slice(3).map((e) => ({ ...e, event: 0 }))));
+  });
+});
+
+it.each([
+  ['grid', pointMassFilter, {}, 1e-5],
+  ['cloud', flow.klpfFilter, { samples: { count: 200 } }, 0.1],
+])('a stored %s of format 1 opens', (name, pipeline, options, tolerance) => {
+  // It was saved after the readings 1 and 2, at t = 0 and 1.
+  const saved = readFileSync(join(root, `test/fixtures/${name}-1.checkpoint`));
+  assertClose(
+    collect(readings([3], 2), pipeline(problem, { ...options, checkpoints: { saved } })),
+    [{ mean: [31 / 13], covariance: [[8 / 13]] }],
+    { tolerance },
+  );
+});
+
+describe('a checkpoint is refused', () => {
+  const saved = checkpointAfter(readings([1, 2]), pointMassFilter, problem);
+  const open =
+    (bytes, model = problem) =>
+    () =>
+      pointMassFilter(model, { checkpoints: { saved: bytes } });
+
+  it('if any byte is changed, or it is cut short', () => {
+    for (let at = 0; at < saved.length; at += 7) expect(open(saved.with(at, saved[at] ^ 4))).toThrow(/damaged/);
+    for (const length of [0, 10, saved.length - 1]) expect(open(saved.subarray(0, length))).toThrow(/damaged/);
+  });
+
+  it.each([
+    [walk(flow.gaussian({ mean: { y: 0 }, covariance: 1 })), /it has grid, x, s\(z\), and this one has grid, y/],
+    [walk(flow.gaussian({ mean: { x: 0 }, covariance: 2 })), /its prior differs/],
+    [walk(undefined, flow.gaussian({ covariance: 1.01 })), /dynamics or its sensors differ/],
+    [walk(undefined, undefined, 2), /dynamics or its sensors differ/],
+  ])('if it is from another problem: %#', (other, message) => expect(open(saved, other)).toThrow(message));
+
+  it('if the input starts the same and then differs', () => {
+    expect(() => collect(readings([1, 5, 3]), open(saved)())).toThrow(/differs within its first 2 events/);
+  });
+});

@@ -1,0 +1,64 @@
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import ts from 'typescript';
+import { beforeAll, expect, it } from 'vitest';
+import { root, scratchFolder } from '../support/command.js';
+
+const pages = [
+  'README.md',
+  ...readdirSync(join(root, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const textOf = (page) => readFileSync(join(root, page), 'utf8');
+const file = scratchFolder();
+
+// The TypeScript blocks of a page make up one program, in a folder where the package is installed.
+const programs = pages.flatMap((page) => {
+  const blocks = [...textOf(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code]) => code);
+  return blocks.length === 0 ? [] : [{ page, path: file(`${page.replace(/\W/g, '-')}.mts`, blocks.join('\n')) }];
+});
+
+let diagnostics;
+beforeAll(() => {
+  mkdirSync(file('node_modules'));
+  symlinkSync(root, file('node_modules/densityflow'), 'junction');
+  for (const name of ['rxjs', '@types'])
+    symlinkSync(join(root, 'node_modules', name), file(`node_modules/${name}`), 'junction');
+  // A page shows a file that its program reads as a block such as: ```csv ranges.csv
+  for (const page of pages)
+    for (const [, name, text] of textOf(page).matchAll(/^```\w+ ([\w.-]+)\n([^]*?)^```/gm)) file(name, text);
+  const settings = {
+    strict: true,
+    module: ts.ModuleKind.NodeNext,
+    target: ts.ScriptTarget.ES2022,
+    types: ['node'],
+    skipLibCheck: true,
+  };
+  const program = ts.createProgram(
+    programs.map(({ path }) => path),
+    settings,
+  );
+  diagnostics = ts
+    .getPreEmitDiagnostics(program)
+    .map((found) => `${found.file?.fileName}: ${ts.flattenDiagnosticMessageText(found.messageText, '\n')}`);
+  program.emit();
+});
+
+it('the samples compile under strict', () => expect(diagnostics).toEqual([]));
+
+it.each(programs)('the samples of $page run', async ({ path }) => {
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, [path.replace(/ts$/, 'js')], {
+    cwd: dirname(path),
+    timeout: 60_000,
+  });
+  expect(stderr).toBe('');
+  expect(stdout).not.toMatch(/NaN/);
+});
+
+it.each(pages)('the links of %s lead somewhere', (page) => {
+  const targets = [...textOf(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => target);
+  expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+});

@@ -1,0 +1,136 @@
+import { pointMassFilter, seededRandom, simulate, waveFilter } from 'densityflow';
+import { describe, expect, it } from 'vitest';
+import disk from '../../examples/spinning-disk.js';
+import turn from '../../examples/turn-4d.js';
+import { argmax, clean, totalOf, weigh } from '../../src/transforms/masses.js';
+import { amplitude, histogram, rawMoments } from '../../src/transforms/reductions.js';
+import { shiftedOverlaps } from '../../src/transforms/reductions.js';
+import { currentSimd, portably } from '../../src/transforms/simd/runtime.js';
+import { gaussianBlur } from '../../src/transforms/gaussian-blur.js';
+import { resample } from '../../src/transforms/resample.js';
+import { deposit, interpolate } from '../../src/transforms/scattered.js';
+import { constantVelocityCase } from '../support/kalman.js';
+import { collect, expectClose } from '../support/run.js';
+
+const random = seededRandom(5);
+const noise = (count) => Float64Array.from({ length: count }, random);
+const size = (shape) => shape.reduce((a, b) => a * b);
+const matrix = (shape, entry) => shape.map((_, i) => shape.map((_, j) => entry(i, j)));
+
+/** The two paths agree to rounding. Each gets its own copy of the values. */
+function expectTwins(values, compute, tolerance = 1e-12) {
+  expectClose(
+    compute(values.slice()),
+    portably(() => compute(values.slice())),
+    tolerance,
+  );
+}
+
+it('SIMD is the default', () => expect(currentSimd()).toBeDefined());
+
+it.each([[[4, 4]], [[6, 10]], [[14, 28]], [[40, 6]], [[256, 48]], [[8, 12, 14]], [[10, 6, 4, 20]], [[4, 32, 24]]])(
+  'the blur agrees on %j',
+  (shape) => {
+    expectTwins(noise(size(shape)), (values) =>
+      gaussianBlur(
+        values,
+        shape,
+        matrix(shape, (i, j) => (i === j ? 0.3 + i : 0.2)),
+      ),
+    );
+  },
+);
+
+describe.each([
+  [{ shape: [37] }],
+  [{ shape: [5], cyclic: [true] }],
+  [{ shape: [9, 67] }],
+  [{ shape: [12, 6], cyclic: [true, false] }],
+  [{ shape: [7, 5, 35], cyclic: [false, false, true] }],
+  [{ shape: [4, 6, 5, 8] }],
+])('on %j', (indexing) => {
+  const { shape } = indexing;
+  const values = noise(size(shape));
+  const lattice = { ...indexing, origin: shape.map(() => 1), basis: matrix(shape, (i, j) => (i === j ? 0.5 : 0.05)) };
+  const points = noise(301 * shape.length).map((value, i) =>
+    i === 7 ? NaN : (0.7 * value - 0.1) * shape[i % shape.length] + 1,
+  );
+
+  it('resampling agrees', () => {
+    const window = {
+      origin: shape.map(() => -1.7),
+      basis: matrix(shape, (i, j) => (i === j ? 0.9 : i > j ? 0.13 : 0)),
+      shape: shape.map((n) => n + 4),
+    };
+    expectTwins(values, (copy) => resample(copy, indexing, window));
+  });
+
+  it('interpolation and deposit agree', () => {
+    expectTwins(values, (copy) => interpolate(copy, lattice, points), 1e-11);
+    expectTwins(noise(301), (masses) => deposit(masses, points, lattice), 1e-11);
+  });
+
+  it('the measures agree', () => {
+    const pairs = shape.flatMap((_, k) => [
+      [
+        [0, -1],
+        [k, 1],
+      ],
+      [
+        [k, 1],
+        [0, 0],
+      ],
+    ]);
+    expectTwins(
+      values,
+      (copy) => [argmax(copy), totalOf(copy), ...rawMoments(copy, shape), ...shiftedOverlaps(copy, indexing, pairs)],
+      1e-8,
+    );
+    expectTwins(values, (copy) => shape.map((_, axis) => amplitude(copy, shape, axis, 1.1)), 1e-10);
+    for (const used of [1, shape.length])
+      expectTwins(
+        values,
+        (copy) =>
+          histogram(
+            copy,
+            shape,
+            shape.map((_, k) => (k < used ? 1.37 : 0)),
+            0.501,
+            150,
+          ),
+        1e-10,
+      );
+  });
+
+  it('cleaning and weighing agree', () => {
+    expectTwins(
+      values.map((value) => value - 0.1),
+      (copy) => [...Object.values(clean(copy, shape, (total) => 1 / total)), ...copy],
+      1e-11,
+    );
+    const logs = values.map((value) => (value < 0.1 ? -Infinity : -300 * value ** 4));
+    expectTwins(values, (prior) => ((found) => [found.logTotal, ...found.masses])(weigh(prior, logs, 0, 0.7)), 1e-13);
+  });
+});
+
+it.each([
+  ['turn-4d', pointMassFilter, turn],
+  ['spinning-disk', waveFilter, disk],
+])('whole runs of %s agree', (_, pipeline, problem) => {
+  const events = [...simulate(problem, { duration: 4 })];
+  const run = () =>
+    collect(events, pipeline(problem)).map(({ mean, covariance, logLikelihood }) =>
+      [mean.at(-1), covariance.at(-1), logLikelihood].flat(),
+    );
+  expectClose(run(), portably(run), 1e-8);
+});
+
+it('memory does not grow with the stream, and emitted densities stay valid', () => {
+  const { problem } = constantVelocityCase({ steps: 200 });
+  const events = [...simulate(problem)];
+  const [first] = collect(events.slice(0, 50), pointMassFilter(problem, { density: true }));
+  const [before, copy] = [currentSimd().highWater, first.density.masses.data.slice()];
+  collect(events, pointMassFilter(problem));
+  expect(currentSimd().highWater).toBe(before);
+  expect(first.density.masses.data).toEqual(copy);
+});

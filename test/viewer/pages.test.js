@@ -1,0 +1,190 @@
+import { readFileSync, statSync } from 'node:fs';
+import { get } from 'node:http';
+import { pathToFileURL } from 'node:url';
+import * as flow from 'densityflow';
+import { buildSync } from 'esbuild';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocketServer } from 'ws';
+import turnBearing from '../../examples/turn-bearing.js';
+import { chromiumPath, launchChromium } from '../../scripts/chromium.js';
+import { budgets } from '../../viewer/thinned.js';
+import { densityflow, freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
+import { collect, expectClose } from '../support/run.js';
+
+const file = scratchFolder();
+
+it('a page stays within its budget for any length of run, and keeps the start and an even spread', () => {
+  const { frames } = budgets();
+  const frame = { levels: 'x'.repeat(100_000) };
+  for (let place = 0; place < 1e6; place++) if (frames.wants(place)) frames.add([place, frame]);
+  expect(JSON.stringify(frames.items).length).toBeLessThan(5.5e6);
+  expect(frames.items.map(([place]) => place).slice(6, 10)).toEqual([6, 7, 32768, 65536]);
+});
+
+describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
+  let browser;
+  beforeAll(async () => (browser = await launchChromium()));
+  afterAll(() => browser.close());
+
+  async function open(url, settings = {}) {
+    const page = await browser.newPage({ viewport: { width: 1100, height: 750 }, ...settings });
+    const errors = [];
+    page
+      .on('pageerror', (error) => errors.push(error.message))
+      .on('console', (entry) => entry.type() === 'error' && errors.push(entry.text()));
+    onTestFinished(async () => {
+      await page.close();
+      expect(errors).toEqual([]);
+    });
+    await page.goto(url);
+    return page;
+  }
+
+  const report = (...words) => {
+    const path = file(`${words.length}.html`);
+    const { lines, status } = densityflow(['run', ...words, '--report', path]);
+    expect([status, statSync(path).size < 1e7]).toEqual([0, true]);
+    return { lines, url: pathToFileURL(path).href };
+  };
+  const meanOf = async (page) => JSON.parse(await page.getAttribute('#readout table', 'data-mean'));
+
+  /** The bright pixels of the heat map, as shares of its width and height from its middle. */
+  const brightOf = (page) =>
+    page.$eval('#density', async (box) => {
+      await new Promise((resolve) => globalThis.requestAnimationFrame(resolve));
+      const { offsetLeft, offsetTop, offsetWidth: width, offsetHeight: height } = box.querySelector('.u-over');
+      const { data } = box.querySelector('canvas').getContext('2d').getImageData(offsetLeft, offsetTop, width, height);
+      const bright = [];
+      for (let at = 0; at < data.length; at += 4) {
+        if (data[at + 1] > 160 && data[at + 2] < 130)
+          bright.push([((at / 4) % width) / width - 0.5, 0.5 - Math.floor(at / 4 / width) / height]);
+      }
+      return bright;
+    });
+
+  it('the report draws a ring, two modes and then one, by keyboard and offline', async () => {
+    const { url, lines } = report('plaza-walk', '--duration', '2');
+    const page = await open(url, { offline: true });
+    const radii = (await brightOf(page)).map(([x, y]) => Math.hypot(x, y));
+    expect(radii.length).toBeGreaterThan(500);
+    expectClose([Math.min(...radii), Math.max(...radii)], [0.41, 0.41], 0.06);
+    await page.focus('#scrub');
+    await page.keyboard.press('ArrowRight');
+    expect((await page.textContent('#modes')).match(/%/g)).toHaveLength(2);
+    expect((await brightOf(page)).filter(([x]) => Math.abs(x) < 0.2)).toEqual([]);
+    await page.press('#play', 'Enter');
+    await page.waitForSelector('#moment:has-text("t = 2 s")');
+    expect(await page.textContent('#modes')).toMatch(/^Modes: 100%/);
+    expectClose(await meanOf(page), lines.at(-1).mean, 1e-5);
+  });
+
+  it('a periodic axis wraps, on a grid and on a cloud, in a dark and narrow window', async () => {
+    for (const scheme of ['wave', 'klpf']) {
+      const page = await open(
+        report('spinning-disk', '--duration', '7', '--scheme', scheme, '--points', scheme === 'klpf' ? '4000' : '64')
+          .url,
+        { colorScheme: 'dark', viewport: { width: 360, height: 700 } },
+      );
+      await page.press('#scrub', 'End');
+      const bright = await brightOf(page);
+      expect(new Set(bright.map(([x, y]) => `${Math.sign(x)} ${Math.sign(y)}`))).toEqual(new Set(['1 1', '-1 -1']));
+      expect(
+        await page.$eval('html', (html) => [
+          html.scrollWidth,
+          globalThis.getComputedStyle(html.lastChild).backgroundColor,
+        ]),
+      ).toEqual([360, 'rgb(21, 24, 28)']);
+    }
+  });
+
+  it("names from a user's files stay text, and a curve shows one state against its truth", async () => {
+    const name = '</script><img src=x onerror=alert(1)>';
+    const module = file(
+      'odd.mjs',
+      `
+      import { gaussian, randomWalk, sensor } from 'densityflow';
+      export default { prior: gaussian({ mean: { ${JSON.stringify(name)}: 0 }, covariance: 1 }), dynamics: randomWalk({ diffusion: 1 }),
+        sensors: { '<b>s': sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: 1 }) }) } };`,
+    );
+    const { url } = report(
+      module,
+      file('z.csv', 't,z\n0,1\n1,1e9\n2,2\n'),
+      '--truth',
+      file('truth.csv', `t,${name}\n0,0.75\n2,1.5\n`),
+    );
+    const page = await open(url);
+    await page.press('#scrub', 'End');
+    expect(await page.textContent('#readout')).toMatch(/<\/script><img.*Rejected at t = 1, <b>s: no part/);
+    expect(await page.locator('img').count()).toBe(0);
+    expect(readFileSync(new URL(url), 'utf8')).toContain('"truth":[{"t":0,"state":[0.75]}');
+  });
+
+  it('the live view follows the run, and only for this machine', async () => {
+    const running = startCommand(['run', 'rank-one', '-', '--view']);
+    const [url] = await until(() => /http:\S+/.exec(running.stderr));
+    const page = await open(url);
+    for (const t of [1, 2]) {
+      running.child.stdin.write(`{"t":${t},"z":2}\n`);
+      await page.waitForSelector(`#moment:has-text("t = ${t} s")`);
+    }
+    expectClose(await meanOf(page), running.lines[1].mean, 1e-5);
+    await page.press('#scrub', 'Home');
+    expect(await page.textContent('#moment')).toMatch(/^t = 1 s/);
+    expect((await brightOf(page)).length).toBeGreaterThan(100);
+    const statusWith = (headers) =>
+      new Promise((resolve) => get(url, { headers }, (response) => resolve(response.resume().statusCode)));
+    expect(
+      await Promise.all([{}, { host: 'elsewhere.test' }, { origin: 'http://elsewhere.test' }].map(statusWith)),
+    ).toEqual([200, 403, 403]);
+    running.child.stdin.end();
+    await page.waitForSelector('#summary:not(:has-text("running"))');
+    running.child.kill('SIGINT');
+    expect(await running.exited).toBe(0);
+  });
+
+  it("the playground's worker gives Node's estimates, and a silenced sensor lets the density spread", async () => {
+    const server = start(process.execPath, ['scripts/playground.js'], { cwd: root });
+    const page = await open((await until(() => /http:\S+/.exec(server.stdout)))[0]);
+    await page.selectOption('#example', 'turn-bearing');
+    await page.waitForSelector('#silence-bearing');
+    await page.waitForSelector('#summary:text-matches("^([5-9]|\\\\d\\\\d+) estimates")');
+    await page.check('#silence-bearing');
+    const width = async () =>
+      (await page.textContent('#readout tr:last-child td:last-child')).split(' to ').reduce((low, high) => high - low);
+    await page.press('#scrub', 'Home');
+    expectClose(
+      await meanOf(page),
+      collect(flow.simulate(turnBearing, { duration: 0.5 }), flow.pointMassFilter(turnBearing))[0].mean,
+      1e-5,
+    );
+    const before = await width();
+    await page.press('#scrub', 'End');
+    await until(async () => (await width()) > 1.5 * before);
+    expect(await page.textContent('#moment')).toMatch(/a prediction/);
+  });
+
+  it("the library reads the browser's own WebSocket, with the SIMD kernels", async () => {
+    const port = await freePort();
+    const server = new WebSocketServer({ host: '127.0.0.1', port }).on('connection', (socket) =>
+      socket.send('{"t":0,"z":1}'),
+    );
+    onTestFinished(() => server.close());
+    const contents = `
+      import { pointMassFilter } from 'densityflow';
+      import { fromWebSocket } from 'densityflow/websocket';
+      import { currentSimd } from './dist/src/transforms/simd/runtime.js';
+      import problem from './test/fixtures/problem.js';
+      fromWebSocket('ws://127.0.0.1:${port}', problem).pipe(pointMassFilter(problem))
+        .subscribe(({ mean }) => (document.body.textContent = mean[0].toFixed(4) + ' ' + Boolean(currentSimd())));`;
+    const [{ text }] = buildSync({
+      stdin: { contents, resolveDir: root },
+      bundle: true,
+      write: false,
+      format: 'esm',
+    }).outputFiles;
+    const page = await open(
+      pathToFileURL(file('socket.html', `<meta charset="utf-8"><body><script type="module">${text}</script>`)).href,
+    );
+    expect(await until(async () => /^0\.\d+ \w+$/.exec(await page.textContent('body'))?.[0])).toBe('0.5000 true');
+  });
+});
