@@ -1,9 +1,12 @@
 export { advect } from './operators/advect.js';
+export { anyFormFilter } from './operators/anyFormFilter.js';
 export { bayesFilter } from './operators/bayesFilter.js';
+export { byForm } from './operators/byForm.js';
 export { diffuse } from './operators/diffuse.js';
 export { directPredict } from './operators/directPredict.js';
 export { estimate } from './operators/estimate.js';
 export { gate } from './operators/gate.js';
+export { gaussianPredict } from './operators/gaussianPredict.js';
 export { implicitPredict } from './operators/implicitPredict.js';
 export type { Stage } from './operators/internal/stage.js';
 export type { KeyedEstimate } from './operators/internal/tracks.js';
@@ -28,6 +31,7 @@ export { toCloud } from './operators/toCloud.js';
 export { toGrid } from './operators/toGrid.js';
 export { watchClock } from './operators/watchClock.js';
 
+export { autoFilter } from './pipelines/autoFilter.js';
 export { directFilter } from './pipelines/directFilter.js';
 export { implicitFilter } from './pipelines/implicitFilter.js';
 export type { Filter, FilterOptions } from './pipelines/internal/assemble.js';
@@ -79,12 +83,13 @@ export { integratedSquaredError, nees, rmse } from './src/metrics/errors.js';
 export { wasserstein } from './src/metrics/wasserstein.js';
 
 export type { CloudDensity } from './src/cloud/density.js';
+export type { GaussianDensity } from './src/gaussian/density.js';
 export type { GridDensity } from './src/grid/density.js';
 export type { Checkpoints } from './src/formats/checkpoint.js';
 export type { Estimate, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { Health } from './src/density/health.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/events/event.js';
-export type { Density } from './src/filter/forms.js';
+export type { AnyDensity, Density } from './src/filter/forms.js';
 export type { Step } from './src/filter/step.js';
 export type { Lattice } from './src/math/lattice.js';
 export type { Covariance } from './src/models/state/covariance.js';

@@ -9,12 +9,13 @@ import {
   type Update,
   type Vector,
 } from '../index.js';
-import { defaultScheme, type Scheme } from '../pipelines/schemes.js';
+import type { Scheme } from '../pipelines/schemes.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { sum } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { messageOf } from '../src/support/messages.js';
 import { loadProblem } from './problem.js';
-import { buildFilter, type SchemeFlags } from './schemes.js';
+import { buildFilter, defaultScheme, type SchemeFlags } from './schemes.js';
 import { Progress } from './status.js';
 
 export interface CompareFlags extends SchemeFlags {
@@ -28,14 +29,14 @@ export interface CompareFlags extends SchemeFlags {
 /** What one scheme has done so far. */
 interface Tally {
   readonly scheme: Scheme;
-  readonly updates: Pick<Update, 'mean' | 'covariance' | 'logLikelihood' | 'health'>[];
+  readonly updates: Pick<Update<AnyDensity>, 'mean' | 'covariance' | 'logLikelihood' | 'health'>[];
   readonly truths: Vector[];
   rejected: number;
   milliseconds: number;
 }
 
 function filterOnce(problem: Problem, events: readonly SimulatedEvent[], flags: SchemeFlags, tally: Tally): void {
-  const record = (estimate: Estimate): void => {
+  const record = (estimate: Estimate<AnyDensity>): void => {
     if (estimate.kind === 'rejected') tally.rejected++;
     if (estimate.kind !== 'update') return;
     tally.updates.push(estimate);
@@ -96,7 +97,12 @@ function printTable(states: readonly string[], results: readonly Record<string, 
 /** Runs every scheme on the same seeded simulations. */
 export async function compare(name: string, flags: CompareFlags): Promise<void> {
   const problem = await loadProblem(name, flags.param);
-  const { runs = 20, seed = 0, duration, schemes = [...new Set<Scheme>([defaultScheme(problem), 'particle'])] } = flags;
+  const {
+    runs = 20,
+    seed = 0,
+    duration,
+    schemes = [...new Set<Scheme>([defaultScheme(problem, flags), 'particle'])],
+  } = flags;
   const tallies = schemes.map((scheme): Tally => ({ scheme, updates: [], truths: [], rejected: 0, milliseconds: 0 }));
   const progress = new Progress();
   try {

@@ -9,6 +9,7 @@ import {
 } from '../index.js';
 import { dispatch } from '../operators/internal/dispatch.js';
 import type { TrackFactory } from '../operators/internal/tracks.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { buildFilter, type FleetFlags, type SchemeFlags } from './schemes.js';
 import { WorkerPool } from './worker-pool.js';
 
@@ -17,8 +18,8 @@ export function trackFilter(
   problem: Problem,
   flags: SchemeFlags,
   first: SensorEvent,
-  options: FilterOptions = {},
-): ReturnType<TrackFactory> {
+  options: FilterOptions<AnyDensity> = {},
+): ReturnType<TrackFactory<AnyDensity>> {
   const priorFrom = problem.fleet?.priorFrom;
   const own = priorFrom ? { ...problem, prior: priorFrom(first), start: undefined } : problem;
   return buildFilter(
@@ -36,7 +37,7 @@ export function fleetFilter(
   name: string,
   problem: Problem,
   flags: FleetFlags,
-): OperatorFunction<FilterEvent, KeyedEstimate> {
+): OperatorFunction<FilterEvent, KeyedEstimate<AnyDensity>> {
   const limits = { maxIdle: maxIdleOf(problem, flags), maxTracks: flags.maxTracks };
   const { workers } = flags;
   if (workers === undefined) return perKey((first) => trackFilter(problem, flags, first), limits);

@@ -1,10 +1,11 @@
 import type { KeyedEstimate } from '../index.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { toRecord } from '../src/formats/estimate.js';
 
 /** A way to write estimates, a line each. */
 export interface Format {
   readonly header?: string;
-  line(estimate: KeyedEstimate): string;
+  line(estimate: KeyedEstimate<AnyDensity>): string;
 }
 
 /** Text from a user's file must not steer the terminal. */
@@ -20,14 +21,14 @@ function withDeviation(mean: number, variance: number): string {
   return [mean, deviation].map((value) => value.toFixed(Math.max(digits, 0))).join(' ± ');
 }
 
-const marksOf = (estimate: KeyedEstimate): string =>
+const marksOf = (estimate: KeyedEstimate<AnyDensity>): string =>
   (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
 
 function table(states: readonly string[], isFleet: boolean): Format {
   const row = (time: string, event: string, cells: readonly string[], last: string): string =>
     `${time.padStart(12)}  ${event.padEnd(10)}${cells.map((cell) => ` ${cell.padStart(17)}`).join('')} ${last.padStart(9)}`.trimEnd();
   const keyCell = (key = ''): string => (isFleet ? `${key.padEnd(10)} ` : '');
-  const body = (estimate: KeyedEstimate): string => {
+  const body = (estimate: KeyedEstimate<AnyDensity>): string => {
     const time = estimate.t.toFixed(3);
     if (estimate.kind === 'rejected')
       return `${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`;

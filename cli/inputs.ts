@@ -8,6 +8,7 @@ import { redact } from '../io/redact.js';
 import { readTable } from '../io/table.js';
 import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import type { SensorEvent } from '../src/events/event.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { declaredFields } from '../src/formats/record.js';
 import type { TimeUnit } from '../src/formats/time.js';
 import type { Problem } from '../src/models/problem.js';
@@ -39,7 +40,7 @@ function protocolOf(url: string): 'ws' | 'mqtt' {
   throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
 }
 
-export const sinkFor = <T extends Estimate>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
+export const sinkFor = <T extends Estimate<AnyDensity>>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
   (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */

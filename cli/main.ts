@@ -51,7 +51,7 @@ const withInputs = (command: Command): Command =>
 
 const withFiltering = (command: Command): Command =>
   command
-    .addOption(new Option('--scheme <name>', 'the method (default: the one that suits the problem)').choices(SCHEMES))
+    .addOption(new Option('--scheme <name>', 'the method (default: auto)').choices(SCHEMES))
     .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
     .option('--recover', 'once the target is lost, start again from a wider prior')
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
@@ -92,7 +92,7 @@ withNats(withFiltering(withProblem('work', "filter partitions of a fleet's strea
   .action(work);
 
 withProblem('compare', 'run several schemes on the same simulations, and tabulate error, consistency and time')
-  .option('--schemes <a,b>', 'default: the one that suits the problem, and particle', schemeList)
+  .option('--schemes <a,b>', 'default: auto and particle', schemeList)
   .option('--runs <n>', 'the number of simulations (default: 20)', positiveInteger)
   .addOption(new Option('--format <name>', 'default: table').choices(['table', 'json']))
   .action(compare);

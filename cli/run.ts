@@ -12,6 +12,7 @@ import {
 import { type FilterEvent, type KeyedEstimate, predictEvery, reorder, replay, watchClock } from '../index.js';
 import { checkpointFile } from '../io/checkpoint.js';
 import type { LinkOptions } from '../io/link.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { periodsOf } from '../src/models/state/space.js';
@@ -88,7 +89,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const single = await Promise.resolve()
     .then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
     .catch(named);
-  const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate>(flags.publish, link);
+  const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate<AnyDensity>>(flags.publish, link);
   const ready = (): Promise<unknown> | undefined =>
     process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined;
   const { events, count, isLive } = await openInputs(words, problem, flags, link, ready);
@@ -100,13 +101,15 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   if (format.header !== undefined) process.stdout.write(`${format.header}\n`);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
   const [stopSource, stopOutput] =
-    isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<KeyedEstimate>(stop)];
+    isLive || flags.live
+      ? [takeUntil<FilterEvent>(stop), identity]
+      : [identity, takeUntil<KeyedEstimate<AnyDensity>>(stop)];
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap(() => read++),
     timing(flags, isLive || flags.live === true),
     isFleet ? fleetFilter(name, problem, flags) : single,
-    stopOutput as MonoTypeOperatorFunction<KeyedEstimate>,
+    stopOutput as MonoTypeOperatorFunction<KeyedEstimate<AnyDensity>>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
       process.stdout.write(`${format.line(estimate)}\n`);

@@ -1,6 +1,8 @@
 import { InvalidArgumentError } from 'commander';
 import type { Filter, FilterOptions, Problem } from '../index.js';
-import { defaultScheme, filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
+import { suitedScheme } from '../pipelines/internal/suited-scheme.js';
+import { filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { asUsage } from './usage.js';
 
 export interface SchemeFlags {
@@ -27,8 +29,16 @@ export function schemeList(text: string): Scheme[] {
   throw new InvalidArgumentError(`Allowed choices are ${SCHEMES.join(', ')}.`);
 }
 
-export function buildFilter(problem: Problem, flags: SchemeFlags, given: FilterOptions = {}): Filter {
-  const { scheme = defaultScheme(problem), points, maxCells, tolerance, seed, gate, history, recover } = flags;
+/** A size that is given with no scheme asks for a grid or samples. */
+export const defaultScheme = (problem: Problem, { points, maxCells, tolerance }: SchemeFlags): Scheme =>
+  (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
+
+export function buildFilter(
+  problem: Problem,
+  flags: SchemeFlags,
+  given: FilterOptions<AnyDensity> = {},
+): Filter<AnyDensity> {
+  const { scheme = defaultScheme(problem, flags), points, maxCells, tolerance, seed, gate, history, recover } = flags;
   const grid = Object.fromEntries(
     Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined),
   );

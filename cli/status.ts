@@ -1,4 +1,5 @@
 import type { KeyedEstimate, Vector } from '../index.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
 import { difference, type Periods } from '../src/math/periodic.js';
 import { printable } from './formats.js';
@@ -54,7 +55,7 @@ export class Status {
       this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
   }
 
-  record(estimate: KeyedEstimate): void {
+  record(estimate: KeyedEstimate<AnyDensity>): void {
     if (estimate.corrected) return;
     this.counts[estimate.kind]++;
     if (estimate.lost)

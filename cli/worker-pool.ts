@@ -3,6 +3,7 @@ import { type Subscriber, Subscription } from 'rxjs';
 import type { KeyedEstimate, SensorEvent, Tick } from '../index.js';
 import { holdSource } from '../operators/internal/pace.js';
 import { refusalOf, type TrackHost } from '../operators/internal/tracks.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { messageOf } from '../src/support/messages.js';
 import type { FleetFlags } from './schemes.js';
 
@@ -48,12 +49,12 @@ export class WorkerPool implements TrackHost {
   constructor(
     count: number,
     assignment: Assignment,
-    private readonly subscriber: Subscriber<KeyedEstimate>,
+    private readonly subscriber: Subscriber<KeyedEstimate<AnyDensity>>,
   ) {
     this.workers = Array.from({ length: count }, (_, i) => {
       const thread = new Worker(new URL('./worker-thread.js', import.meta.url), { workerData: assignment });
       const worker: Member = { thread, unanswered: [], releases: [], load: 0 };
-      thread.on('message', (estimates: KeyedEstimate[]) => {
+      thread.on('message', (estimates: KeyedEstimate<AnyDensity>[]) => {
         for (const estimate of estimates) subscriber.next(estimate);
         this.vacate(worker.unanswered.shift());
         if (worker.unanswered.length < BUSY) for (const release of worker.releases.splice(0)) release?.();

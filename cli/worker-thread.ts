@@ -1,12 +1,13 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { type KeyedEstimate, Tracks } from '../operators/internal/tracks.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { trackFilter } from './fleet.js';
 import { loadProblem } from './problem.js';
 import type { Assignment, Order } from './worker-pool.js';
 
 const { name, flags } = workerData as Assignment;
 const problem = await loadProblem(name, flags.param);
-const estimates: KeyedEstimate[] = [];
+const estimates: KeyedEstimate<AnyDensity>[] = [];
 const tracks = new Tracks(
   (first) => trackFilter(problem, flags, first),
   (estimate) => estimates.push(estimate),

@@ -3,6 +3,7 @@ import { asyncScheduler, type MonoTypeOperatorFunction, Observable, type Schedul
 import { subscribeFor } from '../operators/internal/serial.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { toRecord } from '../src/formats/estimate.js';
 import { jsonDecoder } from '../src/formats/json.js';
 import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../src/formats/record.js';
@@ -123,7 +124,7 @@ const LAST_CALL = 10_000;
 
 /** Publishes each estimate as JSON and passes it on. What was not confirmed is sent again, so a message can come twice. */
 export const publish =
-  <T extends Estimate>(url: string, connect: Connect, settings: LinkOptions): MonoTypeOperatorFunction<T> =>
+  <T extends Estimate<AnyDensity>>(url: string, connect: Connect, settings: LinkOptions): MonoTypeOperatorFunction<T> =>
   (estimates) =>
     new Observable((subscriber) => {
       const [waiting, report] = [new Set<{ text: string }>(), reporter(url, settings)];

@@ -1,6 +1,7 @@
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
@@ -59,5 +60,7 @@ export const fromMqtt = (
  * @example
  * estimates$.pipe(toMqtt('mqtt://localhost/robot-track')).subscribe();
  */
-export const toMqtt = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> =>
-  publish(url, connectTo(url, false), options);
+export const toMqtt = <T extends Estimate<AnyDensity>>(
+  url: string,
+  options: LinkOptions = {},
+): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, false), options);

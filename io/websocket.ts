@@ -2,6 +2,7 @@
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
@@ -57,5 +58,7 @@ export const fromWebSocket = (
  * @example
  * estimates$.pipe(toWebSocket('ws://localhost:8080/track')).subscribe();
  */
-export const toWebSocket = <T extends Estimate>(url: string, options: LinkOptions = {}): MonoTypeOperatorFunction<T> =>
-  publish(url, connectTo(url), options);
+export const toWebSocket = <T extends Estimate<AnyDensity>>(
+  url: string,
+  options: LinkOptions = {},
+): MonoTypeOperatorFunction<T> => publish(url, connectTo(url), options);

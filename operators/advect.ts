@@ -1,3 +1,5 @@
+import type { AnyStep } from '../src/filter/step.js';
+import type { GridDensity } from '../src/grid/density.js';
 import {
   advectAlongCharacteristics,
   type Feet,
@@ -6,7 +8,7 @@ import {
 } from '../src/grid/fokker-planck/characteristics.js';
 import { advectByVolumes } from '../src/grid/fokker-planck/finite-volume.js';
 import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
-import { transfer } from '../src/grid/lattice/grid.js';
+import { type Outcome, transfer } from '../src/grid/lattice/grid.js';
 import type { Lattice } from '../src/math/lattice.js';
 import {
   type Context,
@@ -14,7 +16,9 @@ import {
   type LinearDynamics,
   type NonlinearDynamics,
 } from '../src/models/dynamics/dynamics.js';
+import type { Flow } from '../src/models/dynamics/flow.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
+import type { Drift } from '../src/models/dynamics/transition.js';
 import type { StateFunction } from '../src/models/state/state-function.js';
 import { choice, options } from '../src/support/arguments.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
@@ -50,8 +54,8 @@ export function advect(
       ? nonlinearDynamics({ drift, diffusion: 0 })
       : expectKind('advect', drift, 'linear', 'nonlinear');
   let kept: { lattice: Lattice; key: string; feet: Feet } | undefined;
-  return spanStage((density, step) => {
-    const [flow, { from, to }, { fixed }] = [flowOf(dynamics, step), step, step.setting.grid];
+  const advected = (density: GridDensity, flow: Flow, step: AnyStep): Outcome => {
+    const [{ from, to }, { fixed }] = [step, step.setting.grid];
     const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
     if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.setting.grid, method);
     if (!fixed) return advectAlongCharacteristics(grid, flow, from, to, step.setting.grid);
@@ -61,5 +65,13 @@ export function advect(
     if (kept?.lattice !== fixed || kept.key !== key)
       kept = { lattice: fixed, key, feet: feetInPlace(fixed, flow, to, seconds) };
     return pullBack(transfer(grid, fixed, density.periods), fixed, kept.feet);
+  };
+  return spanStage((density, step) => {
+    const drift: Drift = { kind: 'drift', flow: flowOf(dynamics, step), from: step.from, to: step.to };
+    return {
+      outcome: advected(density, drift.flow, step),
+      transitions: [drift],
+      isRough: method !== 'characteristics',
+    };
   });
 }

@@ -41,7 +41,9 @@ export function diffuse(
     'diffuse: diffusion',
     isModel ? expectKind('diffuse', diffusion, 'linear', 'nonlinear').diffusion : diffusion,
   );
-  return spanStage(({ grid, states }, step) =>
-    spread(grid, noise.over(step, states.length), step.setting.grid, solver),
-  );
+  return spanStage(({ grid, states }, step) => {
+    const covariance = noise.over(step, states.length);
+    const outcome = spread(grid, covariance, step.setting.grid, solver);
+    return outcome && { outcome, transitions: [{ kind: 'diffusion', covariance }], isRough: solver !== spectralHeat };
+  });
 }

@@ -1,5 +1,6 @@
 import { filter, map, type OperatorFunction, pipe } from 'rxjs';
 import { type Estimate, summarize } from '../src/filter/estimate.js';
+import type { AnyDensity, Density } from '../src/filter/forms.js';
 import type { Step } from '../src/filter/step.js';
 import { options } from '../src/support/arguments.js';
 
@@ -15,7 +16,9 @@ export interface EstimateOptions {
  * @example
  * steps$.pipe(estimate({ density: true })).subscribe((e) => e.kind === 'update' && draw(e.density));
  */
-export function estimate(settings: EstimateOptions = {}): OperatorFunction<Step, Estimate> {
+export function estimate<D extends AnyDensity = Density>(
+  settings: EstimateOptions = {},
+): OperatorFunction<Step<D>, Estimate<D>> {
   options('estimate', settings, ['density']);
   return pipe(
     filter((step) => !step.setting.isInput || step.rejection !== undefined),

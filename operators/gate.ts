@@ -1,3 +1,4 @@
+import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { missed } from '../src/filter/step.js';
 import { chiSquaredTail } from '../src/math/chi-squared.js';
 import { options, within } from '../src/support/arguments.js';
@@ -11,7 +12,7 @@ import { stage, type Stage } from './internal/stage.js';
  * @example
  * bayesFilter({ prior, predict, update: pipe(likelihood({ radar }), gate({ probability: 1e-3 }), normalize()) });
  */
-export function gate(settings: { readonly probability: number }): Stage {
+export function gate<D extends AnyDensity = Density>(settings: { readonly probability: number }): Stage<D> {
   options('gate', settings, ['probability']);
   const least = within('gate: probability', settings.probability, 1e-14, 0.5);
   return stage((step) => {

@@ -2,6 +2,7 @@ import { predictImplicitly } from '../src/grid/fokker-planck/implicit.js';
 import { diagonal } from '../src/math/matrix.js';
 import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
+import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { choice, options } from '../src/support/arguments.js';
 import { flowOf, spanStage, type Stage } from './internal/stage.js';
 
@@ -39,6 +40,12 @@ export function implicitPredict(
   return spanStage(({ grid, states }, step) => {
     const full = noise.over(step, states.length);
     const kept = method === 'printed' ? diagonal(full.map((row, k) => row[k])) : full;
-    return predictImplicitly(grid, flowOf(dynamics, step), kept, step.from, step.to, step.setting.grid, method);
+    return {
+      outcome: predictImplicitly(grid, flowOf(dynamics, step), kept, step.from, step.to, step.setting.grid, method),
+      // The printed scheme leaves the drift to the stage before.
+      transitions:
+        method === 'printed' ? [{ kind: 'diffusion', covariance: kept }] : transitionsOver(dynamics, step, states),
+      isRough: true,
+    };
   });
 }

@@ -42,38 +42,45 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
   ];
   if (jumps) checkJumps(jumps);
   if (!isFlowing(dynamics)) {
-    return cloudStage('klpfPredict', (cloud, step, random) =>
-      movesOf(dynamics, step).reduce<Cloud>(
-        (moved, move) =>
-          applyMove(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)),
-        cloud,
-      ),
+    return cloudStage(
+      'klpfPredict',
+      (cloud, step, random) =>
+        movesOf(dynamics, step).reduce<Cloud>(
+          (moved, move) =>
+            applyMove(alongHilbertCurve(moved, cloud.periods), move, evenDraws(cloud.masses.length, random)),
+          cloud,
+        ),
+      dynamics,
     );
   }
   const noise = whiteNoise('klpfPredict: diffusion', dynamics.diffusion);
-  return cloudStage('klpfPredict', (cloud, step, random) => {
-    if (step.to === step.from) return cloud;
-    const [flow, size] = [flowOf(dynamics, step), cloud.states.length];
-    // The compound Poisson kernel ties the whole interval together, so it is not cut.
-    const pieces = jumps
-      ? 1
-      : Math.max(
-          piecesFor(cloud, flow, noise.over(step, size), step.from, step.to, terms / 4),
-          typeof dynamics.diffusion === 'function' ? 4 : 1,
+  return cloudStage(
+    'klpfPredict',
+    (cloud, step, random) => {
+      if (step.to === step.from) return cloud;
+      const [flow, size] = [flowOf(dynamics, step), cloud.states.length];
+      // The compound Poisson kernel ties the whole interval together, so it is not cut.
+      const pieces = jumps
+        ? 1
+        : Math.max(
+            piecesFor(cloud, flow, noise.over(step, size), step.from, step.to, terms / 4),
+            typeof dynamics.diffusion === 'function' ? 4 : 1,
+          );
+      const seconds = (step.to - step.from) / pieces;
+      return range(pieces).reduce<Cloud>((moved, piece) => {
+        const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
+        const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
+        return advanceByExpansion(
+          alongHilbertCurve(moved, cloud.periods),
+          flow,
+          Q,
+          karhunenLoeve(to - from, terms, jumps),
+          from,
+          to,
+          evenDraws(cloud.masses.length, random),
         );
-    const seconds = (step.to - step.from) / pieces;
-    return range(pieces).reduce<Cloud>((moved, piece) => {
-      const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
-      const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
-      return advanceByExpansion(
-        alongHilbertCurve(moved, cloud.periods),
-        flow,
-        Q,
-        karhunenLoeve(to - from, terms, jumps),
-        from,
-        to,
-        evenDraws(cloud.masses.length, random),
-      );
-    }, cloud);
-  });
+      }, cloud);
+    },
+    dynamics,
+  );
 }

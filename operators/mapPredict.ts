@@ -1,3 +1,4 @@
+import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { predictByMap } from '../src/grid/convolution/nonlinear-map.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage, type Stage } from './internal/stage.js';
@@ -11,5 +12,5 @@ import { moveStage, type Stage } from './internal/stage.js';
  */
 export const mapPredict = (dynamics: Dynamics): Stage =>
   moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) =>
-    predictByMap(density.grid, move, step.setting.grid),
+    withHeavyTails(move, step.setting.grid, (own) => predictByMap(density.grid, own, step.setting.grid)),
   );

@@ -1,3 +1,4 @@
+import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
@@ -7,7 +8,7 @@ import { stage, type Stage } from './internal/stage.js';
  * @example
  * bayesFilter({ prior, predict, update: pipe(likelihood({ radar }), normalize()) });
  */
-export function normalize(): Stage {
+export function normalize<D extends AnyDensity = Density>(): Stage<D> {
   return stage((step) => {
     const total = step.density.total();
     if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };

@@ -17,24 +17,30 @@ import { flowOf, movesOf, type Stage } from './internal/stage.js';
 export function particlePredict(given: Dynamics): Stage {
   const dynamics = checkDynamics('particlePredict: dynamics', given);
   if (dynamics.kind !== 'nonlinear') {
-    return cloudStage('particlePredict', (cloud, step, random) =>
-      movesOf(dynamics, step).reduce<Cloud>(
-        (moved, move) => applyMove({ ...moved, logDensities: undefined }, move, independentDraws(random)),
-        cloud,
-      ),
+    return cloudStage(
+      'particlePredict',
+      (cloud, step, random) =>
+        movesOf(dynamics, step).reduce<Cloud>(
+          (moved, move) => applyMove({ ...moved, logDensities: undefined }, move, independentDraws(random)),
+          cloud,
+        ),
+      dynamics,
     );
   }
   const noise = whiteNoise('particlePredict: diffusion', dynamics.diffusion);
-  return cloudStage('particlePredict', (cloud, step, random) =>
-    step.to === step.from
-      ? cloud
-      : advanceBySplitting(
-          cloud,
-          flowOf(dynamics, step),
-          (from, to) => noise.over({ ...step, from, to }, cloud.states.length),
-          step.from,
-          step.to,
-          independentDraws(random),
-        ),
+  return cloudStage(
+    'particlePredict',
+    (cloud, step, random) =>
+      step.to === step.from
+        ? cloud
+        : advanceBySplitting(
+            cloud,
+            flowOf(dynamics, step),
+            (from, to) => noise.over({ ...step, from, to }, cloud.states.length),
+            step.from,
+            step.to,
+            independentDraws(random),
+          ),
+    dynamics,
   );
 }

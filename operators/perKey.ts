@@ -1,5 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
 import type { FilterEvent } from '../src/events/event.js';
+import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { checkRoster } from '../src/filter/roster.js';
 import { callable, options } from '../src/support/arguments.js';
 import { dispatch, type PerKeyOptions } from './internal/dispatch.js';
@@ -13,12 +14,12 @@ import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks
  * @example
  * reports$.pipe(perKey((first) => pointMassFilter({ ...problem, prior: around(first) }, { history: 0 }), { maxIdle: 600 }));
  */
-export function perKey(
-  create: TrackFactory,
+export function perKey<D extends AnyDensity = Density>(
+  create: TrackFactory<D>,
   settings: PerKeyOptions = {},
-): OperatorFunction<FilterEvent, KeyedEstimate> {
+): OperatorFunction<FilterEvent, KeyedEstimate<D>> {
   callable('perKey: the first argument', create);
   options('perKey', settings, ['maxIdle', 'maxTracks', 'onRetire']);
   checkRoster(settings);
-  return dispatch((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
+  return dispatch<D>((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
 }

@@ -1,4 +1,5 @@
 import { predictAffine } from '../src/grid/convolution/affine.js';
+import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage, type Stage } from './internal/stage.js';
 
@@ -12,5 +13,5 @@ import { moveStage, type Stage } from './internal/stage.js';
  */
 export const pmpConvolve = (dynamics: Dynamics): Stage =>
   moveStage(expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'), (density, move, step) =>
-    predictAffine(density.grid, density, move, step.setting.grid),
+    withHeavyTails(move, step.setting.grid, (own) => predictAffine(density.grid, density, own, step.setting.grid)),
   );

@@ -12,6 +12,8 @@ import { moveStage, type Stage } from './internal/stage.js';
  * bayesFilter({ prior, predict: pmpSine(dynamics), update });
  */
 export const pmpSine = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('pmpSine', dynamics, 'linear'), (density, move, step) =>
-    predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
+  moveStage(
+    expectKind('pmpSine', dynamics, 'linear'),
+    (density, move, step) => predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
+    true,
   );

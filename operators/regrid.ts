@@ -14,6 +14,6 @@ export function regrid(grid?: GridOptions): Stage {
   return stage((step) => {
     const density = gridOf(step);
     const settings = grid ? gridSettings(density.states, grid, density.periods) : step.setting.grid;
-    return withGrid(step, refit(density.grid, settings, density.periods), settings);
+    return withGrid(step, { outcome: refit(density.grid, settings, density.periods), transitions: [] }, settings);
   });
 }

@@ -47,6 +47,7 @@ function ruleFromDynamics(given: unknown, tolerance: number): Rule {
         ...step,
         density: density.withGrid(
           thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step)),
+          density.tails,
         ),
       };
     },

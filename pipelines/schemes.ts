@@ -1,8 +1,9 @@
-import type { SampleOptions } from '../src/cloud/settings.js';
-import { dynamicsOf, type Problem } from '../src/models/problem.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import type { Problem } from '../src/models/problem.js';
+import { autoFilter, type AutoFilterOptions } from './autoFilter.js';
 import { directFilter } from './directFilter.js';
 import { implicitFilter } from './implicitFilter.js';
-import type { Filter, FilterOptions } from './internal/assemble.js';
+import type { Filter } from './internal/assemble.js';
 import { klpfFilter } from './klpfFilter.js';
 import { particleFilter } from './particleFilter.js';
 import { pointMassFilter } from './pointMassFilter.js';
@@ -22,22 +23,14 @@ const onGrids = {
 };
 const onSamples = { klpf: klpfFilter, particle: particleFilter };
 
-export type Scheme = keyof typeof onGrids | keyof typeof onSamples;
-export const SCHEMES = Object.keys({ ...onGrids, ...onSamples }) as Scheme[];
-
-export function defaultScheme(problem: Problem): Scheme {
-  const [kinds, { dimension }] = [dynamicsOf(problem).map(({ kind }) => kind), problem.prior];
-  if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
-  if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
-  return dimension <= 6 ? 'pmp' : 'klpf';
-}
+export type Scheme = 'auto' | keyof typeof onGrids | keyof typeof onSamples;
+export const SCHEMES = ['auto', ...Object.keys({ ...onGrids, ...onSamples })] as Scheme[];
 
 /** A pipeline by the name of its scheme. It is given the options for a grid or those for samples, whichever it has. */
-export const filterBy = (
-  scheme: Scheme,
-  problem: Problem,
-  { grid, samples, ...shared }: FilterOptions & { readonly samples?: SampleOptions },
-): Filter =>
-  scheme === 'klpf' || scheme === 'particle'
+export function filterBy(scheme: Scheme, problem: Problem, settings: AutoFilterOptions): Filter<AnyDensity> {
+  if (scheme === 'auto') return autoFilter(problem, settings);
+  const { grid, samples, ...shared } = settings;
+  return scheme === 'klpf' || scheme === 'particle'
     ? onSamples[scheme](problem, { ...shared, samples })
     : onGrids[scheme](problem, { ...shared, grid });
+}

@@ -1,4 +1,5 @@
-import type { Density, GridDensity } from '../index.js';
+import type { GridDensity } from '../index.js';
+import { type AnyDensity, asGrid } from '../src/filter/forms.js';
 import { findModes } from '../src/grid/statistics/modes.js';
 import { diagonal, product, sum } from '../src/math/matrix.js';
 import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
@@ -9,13 +10,13 @@ import { packLevels, type Raster } from './data.js';
 export const rounded = (value: number, width = value): number =>
   Number(value.toPrecision(Math.min(17, 7 + Math.max(0, Math.ceil(Math.log10(Math.abs(value / width))) || 0))));
 
-export function marginalGrid(density: Density, axes: readonly number[]): GridDensity {
+export function marginalGrid(density: AnyDensity, axes: readonly number[]): GridDensity {
   const names = axes.map((k) => density.states[k]);
-  return (density.kind === 'cloud' ? density.marginal(names).smoothed() : density).marginal(names);
+  return (density.kind === 'grid' ? density : asGrid(density.marginal(names))).marginal(names);
 }
 
 /** Cells are merged until no side is longer than `side`. */
-export function rasterOf(density: Density, axes: readonly number[], side: number): Raster {
+export function rasterOf(density: AnyDensity, axes: readonly number[], side: number): Raster {
   const { lattice, masses } = marginalGrid(density, axes).grid;
   // Around a circle, the merged cells must still fit a whole number of times.
   const factors = lattice.shape.map((size, k) => {
@@ -57,7 +58,7 @@ export function rasterOf(density: Density, axes: readonly number[], side: number
 }
 
 /** The central 95% of one state. On a circle it is measured from the point opposite the mean. */
-export function bandOf(density: Density, axis: number, mean: number): [number, number] {
+export function bandOf(density: AnyDensity, axis: number, mean: number): [number, number] {
   const { lattice, masses } = marginalGrid(density, [axis]).grid;
   const [[[step]], limits] = [lattice.basis, density.periods[axis]];
   const period = limits && lengthOf(limits);

@@ -1,4 +1,5 @@
 import type { Estimate, Prediction, Problem, Update, Vector } from '../index.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { range } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import type { About, Frame, News, Refusal, Row } from './data.js';
@@ -15,7 +16,7 @@ export function describe(title: string, { prior, units = {}, periodic = {} }: Pr
   };
 }
 
-function rowOf(estimate: Update | Prediction): Row {
+function rowOf(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Row {
   const { t, mean, covariance, health } = estimate;
   const update = estimate.kind === 'update' ? estimate : undefined;
   const brief = (value?: number): number | undefined => value && Number(value.toPrecision(4));
@@ -33,7 +34,7 @@ function rowOf(estimate: Update | Prediction): Row {
   };
 }
 
-function frameOf(estimate: Update | Prediction): Frame | undefined {
+function frameOf(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Frame | undefined {
   const { density, mean } = estimate;
   if (!density) return undefined;
   const all = range(mean.length);
@@ -54,14 +55,14 @@ const LIVE_SHARE = 0.2;
 export class Recorder {
   private readonly lists = budgets<Row, Refusal, Frame>();
   private readonly counts: [number, number] = [0, 0];
-  private last?: { estimate: Update | Prediction; frame?: Frame };
+  private last?: { estimate: Update<AnyDensity> | Prediction<AnyDensity>; frame?: Frame };
   private readonly began = performance.now();
   private spent = 0;
   isDone = false;
 
   constructor(private readonly isLive = false) {}
 
-  add(estimate: Estimate): void {
+  add(estimate: Estimate<AnyDensity>): void {
     const { lists, counts } = this;
     if (estimate.kind === 'rejected') {
       lists.refusals.add([
@@ -91,7 +92,7 @@ export class Recorder {
     };
   }
 
-  private draw(estimate: Update | Prediction): Frame | undefined {
+  private draw(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Frame | undefined {
     const now = performance.now();
     if (this.isLive && !this.isDone && this.spent > 1000 + LIVE_SHARE * (now - this.began)) return undefined;
     const frame = frameOf(estimate);

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { JsMsg } from 'nats';
 import { type KeyedEstimate, refusalOf, type TrackFactory, Tracks } from '../../operators/internal/tracks.js';
 import type { SensorEvent } from '../../src/events/event.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
 import { keyOf } from '../../src/filter/roster.js';
 import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
@@ -12,7 +13,7 @@ import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-stor
 
 export interface PartitionOptions {
   /** The pipeline of a track, which is to be synchronous. */
-  create(first: SensorEvent, checkpoints: Checkpoints): ReturnType<TrackFactory>;
+  create(first: SensorEvent, checkpoints: Checkpoints): ReturnType<TrackFactory<AnyDensity>>;
   decode(text: string, source: string): SensorEvent;
   readonly maxIdle: number;
   readonly signal: AbortSignal;
@@ -32,12 +33,12 @@ function advance(
   stored: StoredTrack,
   deliveries: readonly Delivery[],
   settings: PartitionOptions,
-  results: Map<number, KeyedEstimate[]>,
+  results: Map<number, KeyedEstimate<AnyDensity>[]>,
 ): void {
   const found: { take?: () => Uint8Array; refusal?: Error } = {};
-  let estimates: KeyedEstimate[] = [];
+  let estimates: KeyedEstimate<AnyDensity>[] = [];
   const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
-  const create = (event: SensorEvent): ReturnType<TrackFactory> => {
+  const create = (event: SensorEvent): ReturnType<TrackFactory<AnyDensity>> => {
     try {
       return settings.create((stored.life ??= { first: event, latest: event.t }).first, {
         saved: stored.checkpoint,
@@ -149,7 +150,7 @@ export class Partition {
 
   private async process(messages: readonly JsMsg[]): Promise<void> {
     const { cluster, settings } = this;
-    const results = new Map<number, KeyedEstimate[]>();
+    const results = new Map<number, KeyedEstimate<AnyDensity>[]>();
     const byKey = new Map<string, Delivery[]>();
     for (const { seq: sequence, data } of messages) {
       const event = settings.decode(Buffer.from(data).toString(), `${this.stream} message ${sequence}`);

@@ -1,5 +1,6 @@
 import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
 import { Roster, type RosterOptions } from '../../src/filter/roster.js';
 import { guardClock } from './guard-clock.js';
 import { subscribeFor } from './serial.js';
@@ -12,10 +13,10 @@ export interface PerKeyOptions extends RosterOptions {
 
 /** Hands each event to its track, wherever the host runs it. */
 export const dispatch =
-  (
-    makeHost: (subscriber: Subscriber<KeyedEstimate>) => TrackHost,
+  <D extends AnyDensity>(
+    makeHost: (subscriber: Subscriber<KeyedEstimate<D>>) => TrackHost,
     settings: PerKeyOptions,
-  ): OperatorFunction<FilterEvent, KeyedEstimate> =>
+  ): OperatorFunction<FilterEvent, KeyedEstimate<D>> =>
   (events) =>
     new Observable((subscriber) => {
       const [roster, host] = [new Roster(settings), makeHost(subscriber)];

@@ -1,41 +1,64 @@
 import { map, type MonoTypeOperatorFunction } from 'rxjs';
-import { type Step, withComputed } from '../../src/filter/step.js';
+import type { AnyDensity, Density } from '../../src/filter/forms.js';
+import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
 import type { GridDensity } from '../../src/grid/density.js';
-import { asDensity } from '../../src/grid/form.js';
+import { asDensity, tailsAfter } from '../../src/grid/form.js';
 import type { Outcome } from '../../src/grid/lattice/grid.js';
 import type { Flowing, Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
+import type { Transition } from '../../src/models/dynamics/transition.js';
 import { checkDimension } from '../../src/models/state/space.js';
 
 /** A stage of a filter is an ordinary RxJS operator on steps. */
-export type Stage = MonoTypeOperatorFunction<Step>;
+export type Stage<D extends AnyDensity = Density> = MonoTypeOperatorFunction<Step<D>>;
 
-/** A stage that lets rejected steps pass. */
-export const stage = (change: (step: Step) => Step): Stage =>
-  map((step) => (step.rejection === undefined ? change(step) : step));
+export type AnyStage = Stage<AnyDensity>;
+
+/** A stage that lets rejected steps pass. `change` is to give a density in the form that it got, or in one of `Density`'s. */
+export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) => AnyStep): Stage<D> =>
+  map((step) => (step.rejection === undefined ? (change(step) as Step<D>) : step));
 
 /** The density of a step, for a stage that needs a grid. */
-export function gridOf({ density }: Step): GridDensity {
+export function gridOf({ density }: AnyStep): GridDensity {
   if (density.kind === 'grid') return density;
   throw new TypeError(
-    'A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.',
+    density.kind === 'cloud'
+      ? 'A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.'
+      : 'A stage needs a grid, and the density is Gaussian. Put toGrid() before it, or use gaussianPredict.',
   );
 }
 
+/** A grid that a stage has computed, and what the stage did to the state. */
+export interface Predicted {
+  readonly outcome: Outcome;
+  readonly transitions: readonly Transition[];
+  /** The method is of too low an order for deep tails, which follow the exact transitions, to stay in step with it. */
+  readonly isRough?: boolean;
+}
+
 /** The step with a newly computed grid. */
-export const withGrid = (step: Step, outcome: Outcome, settings = step.setting.grid): Step =>
-  withComputed(step, asDensity(step.density, outcome, settings));
+export function withGrid(
+  step: AnyStep,
+  { outcome, transitions, isRough }: Predicted,
+  settings = step.setting.grid,
+): Step {
+  const tails =
+    isRough || step.density.kind !== 'grid'
+      ? undefined
+      : tailsAfter(step.density, transitions, settings, step.stream.applied);
+  return withTransitions(withComputed(step, asDensity(step.density, outcome, settings, tails)), transitions);
+}
 
 /** A stage that computes a new grid over the step's interval. It does nothing if no time passes, or if `change` returns nothing. */
-export const spanStage = (change: (density: GridDensity, step: Step) => Outcome | undefined): Stage =>
+export const spanStage = (change: (density: GridDensity, step: AnyStep) => Predicted | undefined): Stage =>
   stage((step) => {
-    const outcome = step.to > step.from ? change(gridOf(step), step) : undefined;
-    return outcome ? withGrid(step, outcome) : step;
+    const predicted = step.to > step.from ? change(gridOf(step), step) : undefined;
+    return predicted ? withGrid(step, predicted) : step;
   });
 
 /** The jumps that dynamics make in a step. */
-export function movesOf(dynamics: Stepping<string>, step: Step): Move[] {
+export function movesOf(dynamics: Stepping<string>, step: AnyStep): Move[] {
   const { states } = step.density;
   checkDimension('The model of the dynamics', dynamics.dimension ?? states.length, states);
   return [...dynamics.moves(step, states)];
@@ -44,14 +67,18 @@ export function movesOf(dynamics: Stepping<string>, step: Step): Move[] {
 /** A stage that takes a grid through each of those jumps. */
 export const moveStage = (
   dynamics: Stepping<string>,
-  change: (density: GridDensity, move: Move, step: Step) => Outcome,
+  change: (density: GridDensity, move: Move, step: AnyStep) => Outcome,
+  isRough = false,
 ): Stage =>
   stage((first) =>
-    movesOf(dynamics, first).reduce((step, move) => withGrid(step, change(gridOf(step), move, step)), first),
+    movesOf(dynamics, first).reduce(
+      (step, move) => withGrid(step, { outcome: change(gridOf(step), move, step), transitions: [move], isRough }),
+      first,
+    ),
   );
 
 /** The drift of continuous dynamics during a step. */
-export function flowOf(dynamics: Flowing<string>, { inputs, density: { states } }: Step): Flow {
+export function flowOf(dynamics: Flowing<string>, { inputs, density: { states } }: AnyStep): Flow {
   checkDimension('The model of the dynamics', dynamics.dimension ?? states.length, states);
   return dynamics.flow(inputs, states);
 }

@@ -1,16 +1,23 @@
 import { type OperatorFunction, Subject, Subscription } from 'rxjs';
 import { markVetted } from '../../src/events/clock.js';
 import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
-import type { Estimate } from '../../src/filter/estimate.js';
+import type { Estimate, Rejection } from '../../src/filter/estimate.js';
+import type { AnyDensity, Density } from '../../src/filter/forms.js';
 import { messageOf } from '../../src/support/messages.js';
 
 /** An estimate of one track among many. The key is absent only from the rejection of an event that has none. */
-export type KeyedEstimate = Estimate & { readonly key?: string };
+export type KeyedEstimate<D extends AnyDensity = Density> = Estimate<D> & { readonly key?: string };
 
 /** Makes the pipeline for a track from its first event. */
-export type TrackFactory = (first: SensorEvent) => OperatorFunction<FilterEvent, Estimate>;
+export type TrackFactory<D extends AnyDensity = Density> = (
+  first: SensorEvent,
+) => OperatorFunction<FilterEvent, Estimate<D>>;
 
-export const refusalOf = (event: SensorEvent, key: string | undefined, reason: string): KeyedEstimate => ({
+export const refusalOf = (
+  event: SensorEvent,
+  key: string | undefined,
+  reason: string,
+): Rejection & { readonly key?: string } => ({
   t: Number.isFinite((event as SensorEvent | null)?.t) ? event.t : 0,
   kind: 'rejected',
   sensor: (event as SensorEvent | null)?.sensor,
@@ -20,15 +27,15 @@ export const refusalOf = (event: SensorEvent, key: string | undefined, reason: s
 });
 
 /** The running pipelines of a fleet. One that fails is reported and forgotten, so its key starts afresh. */
-export class Tracks {
+export class Tracks<D extends AnyDensity = AnyDensity> {
   readonly subscription = new Subscription();
   private readonly live = new Map<string, { input: Subject<FilterEvent>; latest: SensorEvent }>();
   private running = 0;
   private onEnd?: () => void;
 
   constructor(
-    private readonly create: TrackFactory,
-    private readonly emit: (estimate: KeyedEstimate) => void,
+    private readonly create: TrackFactory<D>,
+    private readonly emit: (estimate: KeyedEstimate<D>) => void,
   ) {}
 
   send(key: string, event: SensorEvent): void {

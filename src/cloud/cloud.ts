@@ -70,14 +70,3 @@ export function pick(
   const { logDensities } = cloud;
   return { positions, masses, logDensities: logDensities && masses.map((_, i) => logDensities[chosen[i]]) };
 }
-
-/** `count` indices at even steps of the cumulative mass, the first `offset` of a step in. With `sway`, that share changes by so much at each step. */
-export function systematic(masses: Float64Array, count: number, offset: number, sway = 0): Int32Array {
-  const [chosen, step] = [new Int32Array(count), sum(masses) / count];
-  const last = masses.findLastIndex((mass) => mass > 0);
-  for (let i = 0, at = 0, passed = masses[0]; i < count; i++) {
-    while (passed <= (i + ((offset + i * sway) % 1)) * step && at < last) passed += masses[++at];
-    chosen[i] = at;
-  }
-  return chosen;
-}

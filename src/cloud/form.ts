@@ -1,12 +1,12 @@
 import type { Form } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { seededRandom } from '../math/random.js';
+import { effectiveSize } from './cloud.js';
 import { CloudDensity } from './density.js';
 import { evenDraws, independentDraws } from './draws.js';
 import { samplePrior } from './from-prior.js';
 import type { SampleOptions } from './settings.js';
-import { weighCloud } from './update.js';
-import { whiten } from './whiten.js';
+import { cloudConflict, divergence, weighCloud } from './update.js';
 
 const COLLAPSED = 'The mass has collapsed onto a few samples. Raise samples.count (--points), or use a grid scheme.';
 
@@ -19,23 +19,24 @@ export const cloudForm: Form<CloudDensity, { readonly samples: Required<SampleOp
   },
   update(prediction, likelihood) {
     const found = weighCloud(prediction, likelihood);
-    return found && { density: prediction.withCloud(found.cloud), losses: NO_LOSSES, logEvidence: found.logEvidence };
+    if (!found) return undefined;
+    const { cloud, logEvidence } = found;
+    return {
+      density: prediction.withCloud(cloud),
+      losses: { massLost: 1 / effectiveSize(cloud.masses) },
+      logEvidence,
+      conflict: (peak) => cloudConflict(prediction, prediction.periods, cloud, peak - logEvidence),
+      descent: () => 2 * divergence(cloud.masses, prediction.masses),
+    };
   },
-  conflict(prediction, { density, logEvidence }, peak) {
-    // Samples have no height, so the prediction counts as Gaussian.
-    const [{ points }, size] = [whiten(prediction, prediction.periods), prediction.states.length];
-    return density.masses.reduce((least, mass, i) => {
-      const misfit = 2 * (peak - logEvidence - Math.log(mass / prediction.masses[i]));
-      return misfit < least
-        ? Math.min(least, misfit + Math.hypot(...points.subarray(i * size, (i + 1) * size)) ** 2)
-        : least;
-    }, Infinity);
-  },
+  // A Gaussian leaves a few dozen samples beyond this, which are still enough to go on from.
+  reach: ({ masses }) => Math.sqrt(2 * Math.log(Math.max(masses.length / 30, 8))),
   health({ density }) {
     const [samples, effectiveSamples] = [density.masses.length, density.effectiveSamples()];
     const hasCollapsed = effectiveSamples < Math.min(50, samples / 10);
-    return { samples, effectiveSamples, ...(hasCollapsed && { warning: COLLAPSED }) };
+    return { form: 'cloud', samples, effectiveSamples, ...(hasCollapsed && { warning: COLLAPSED }) };
   },
+  size: ({ positions }) => positions.length,
   store: ({ positions, masses, logDensities }) => ({
     arrays: [positions, masses, ...(logDensities ? [logDensities] : [])],
   }),

@@ -1,7 +1,8 @@
 import type { StateMoments } from '../density/answers.js';
 import { apply, plus, range } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
-import { type Cloud, dimensionOf, effectiveSize, pick, systematic } from './cloud.js';
+import { systematic } from '../math/random.js';
+import { type Cloud, dimensionOf, effectiveSize, pick } from './cloud.js';
 import { kernelWidth, whiten } from './whiten.js';
 
 const SAMPLES = 1024;

@@ -1,14 +1,15 @@
 import { pointMoments } from '../density/weighted-points.js';
+import { noiseColumns } from '../math/covariance.js';
 import { rateOf } from '../math/linear-transition.js';
 import { flatten, type Matrix, range, scale, sum, type Vector } from '../math/matrix.js';
 import { jacobianAt } from '../math/point-map.js';
-import { standardNormal } from '../math/random.js';
+import { standardNormal, systematic } from '../math/random.js';
 import { type Flow, velocities } from '../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../models/dynamics/tracer.js';
-import { type Cloud, dimensionOf, pointsOf, positionOf, systematic } from './cloud.js';
+import { type Cloud, dimensionOf, pointsOf, positionOf } from './cloud.js';
 import type { Draws } from './draws.js';
 import type { Expansion } from './karhunen-loeve.js';
-import { addNoise, noiseColumns } from './predict-move.js';
+import { addNoise } from './predict-move.js';
 
 /** Sampling errs far more than a grid does, so paths are traced against this many times the cloud's width. */
 const LENIENCE = 5;

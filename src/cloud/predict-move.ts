@@ -1,18 +1,10 @@
-import { withBatch } from '../math/batch.js';
-import { covarianceRoot } from '../math/covariance.js';
-import { BATCH } from '../math/log-function.js';
+import { noiseColumns } from '../math/covariance.js';
 import { flatten, logDeterminant, type Matrix, range } from '../math/matrix.js';
+import { mapAll } from '../math/point-map.js';
 import { standardNormal } from '../math/random.js';
 import type { Move } from '../models/dynamics/move.js';
 import { type Cloud, dimensionOf, positionOf } from './cloud.js';
 import type { Draws } from './draws.js';
-
-/** The columns of a covariance's root that are not zero, so that no draw is spent on nothing. */
-export function noiseColumns(covariance: Matrix): Matrix {
-  const root = covarianceRoot(covariance);
-  const used = range(root.length).filter((j) => root.some((row) => row[j] !== 0));
-  return root.map((row) => used.map((j) => row[j]));
-}
 
 /** Adds Gaussian noise to every sample, in place. */
 export function addNoise(positions: Float64Array, covariance: Matrix, draws: Draws): void {
@@ -29,18 +21,14 @@ export function addNoise(positions: Float64Array, covariance: Matrix, draws: Dra
 
 /** Takes every sample through one step in discrete time. Density values survive only an invertible affine map. */
 export function applyMove(cloud: Cloud, move: Move, draws: Draws): Cloud {
-  const [size, count, positions] = [dimensionOf(cloud), cloud.masses.length, new Float64Array(cloud.positions.length)];
+  const [size, count] = [dimensionOf(cloud), cloud.masses.length];
   const each = (change: (i: number) => void): void => range(count).forEach((i) => (draws.next(i), change(i)));
   if (move.kind === 'general') {
+    const positions = new Float64Array(cloud.positions.length);
     each((i) => positions.set(move.sample(positionOf(cloud, i), draws.random), i * size));
     return { positions, masses: cloud.masses };
   }
-  withBatch(size, ({ points }) => {
-    for (let from = 0; from < count; from += BATCH) {
-      points.set(cloud.positions.subarray(from * size, (from + BATCH) * size));
-      move.map(points, Math.min(BATCH, count - from), positions.subarray(from * size));
-    }
-  });
+  const positions = mapAll(move.map, cloud.positions, size, size);
   const { gaussian } = move.noise;
   if (gaussian) {
     for (let at = 0; at < positions.length; at++) positions[at] += gaussian.mean[at % size];

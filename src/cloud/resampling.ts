@@ -1,7 +1,7 @@
 import { sum, tabulate } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
-import { type Random, standardNormal } from '../math/random.js';
-import { type Cloud, dimensionOf, pick, systematic } from './cloud.js';
+import { type Random, standardNormal, systematic } from '../math/random.js';
+import { type Cloud, dimensionOf, pick } from './cloud.js';
 import { kernelWidth, whiten } from './whiten.js';
 
 export function resampleSystematically(cloud: Cloud, random: Random): Cloud {

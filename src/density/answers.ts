@@ -1,3 +1,5 @@
+import type { Matrix, Vector } from '../math/matrix.js';
+
 /** The smallest region that holds a given probability. */
 export interface CredibleRegion {
   /** The region is where the density is at least this. */
@@ -14,6 +16,11 @@ export interface Mode {
 }
 
 export interface StateMoments {
-  readonly mean: number[];
-  readonly covariance: number[][];
+  readonly mean: Vector;
+  readonly covariance: Matrix;
+}
+
+export function checkRegionProbability(probability: number): void {
+  if (!(probability > 0 && probability < 1))
+    throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
 }

@@ -13,12 +13,21 @@ export interface Computed<D> {
 export interface Updated<D> extends Computed<D> {
   /** The logarithm of what the product of the prediction and the likelihood was divided by. */
   readonly logEvidence: number;
+  /**
+   * The least, over states, of twice the fall of the log-likelihood from `peak` plus twice that of the log-prediction from
+   * its own. For a linear Gaussian model this is the innovation's χ². Unlike that, it knows the gap between two modes is empty.
+   */
+  conflict(peak: number): number;
+  /** The prediction's share of that: how far down it the posterior lies. */
+  descent(): number;
 }
 
 /** A density as a checkpoint holds it. */
 export interface Stored {
   readonly arrays: readonly Float64Array[];
   readonly lattice?: Lattice;
+  /** What else it takes to read the arrays, as JSON. */
+  readonly layout?: unknown;
 }
 
 /** All that a filter needs of a way to hold densities. Predictions are stages of their own. */
@@ -26,12 +35,11 @@ export interface Form<D, Settings> {
   fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
   /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
   update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | undefined;
-  /**
-   * The least, over states, of twice the fall of the log-likelihood from its peak plus twice that of the log-prediction from
-   * its own. For a linear Gaussian model this is the innovation's χ². Unlike that, it knows the gap between two modes is empty.
-   */
-  conflict(prediction: D, posterior: Updated<D>, peak: number): number;
+  /** To how many standard deviations the density's tails can be trusted, were it Gaussian. */
+  reach(density: D, settings: Settings): number;
   health(computed: Computed<D>, settings: Settings): Health;
+  /** About how many numbers it takes. */
+  size(density: D): number;
   store(density: D): Stored;
   load(stored: Stored, space: Space, settings: Settings): D;
 }

@@ -11,11 +11,13 @@ export interface KernelReport {
 
 /** How far the numerics of one step can be trusted. */
 export interface Health {
-  /** For a grid. */
+  /** How the density is held. */
+  readonly form?: 'gaussian' | 'grid' | 'cloud';
+  /** For a grid. A Gaussian counts as one cell. */
   readonly cells?: number;
-  /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. */
+  /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. 1 for a Gaussian. */
   readonly resolution?: number;
-  /** For a grid: the share of the mass that fell off it in this step, or that rests on its very edge. */
+  /** For a grid: the share of the mass that fell off it in this step, or that rests on its very edge. 0 for a Gaussian. */
   readonly massLost?: number;
   /** For a cloud. */
   readonly samples?: number;
@@ -23,14 +25,16 @@ export interface Health {
   readonly effectiveSamples?: number;
   /** From `sparseKernelPredict`. */
   readonly kernel?: KernelReport;
-  /** Set when one of the above is bad enough to matter. It names the mend. */
+  /** Set for as long as the estimate may be off by more than about a fifth of a standard deviation. It names the mend. */
   readonly warning?: string;
 }
 
 /** What was given up on the way to a density. */
 export interface Losses {
-  /** The share of the mass that was left off the grid. */
+  /** The share of the mass that was left off the grid, or that rests on its edge or on a single sample. */
   readonly massLost: number;
+  /** The share of the mass that is off the grid but in its deep tails, and so lost only if those fail. */
+  readonly massInTails?: number;
   /** The worst resolution on the way, where it was worse than the final grid shows. */
   readonly resolution?: number;
   readonly kernel?: KernelReport;
@@ -40,6 +44,7 @@ export const NO_LOSSES: Losses = { massLost: 0 };
 
 export const addLosses = (previous: Losses, next: Losses): Losses => ({
   massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
+  massInTails: (previous.massInTails ?? 0) + (next.massInTails ?? 0),
   resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
   kernel: next.kernel ?? previous.kernel,
 });

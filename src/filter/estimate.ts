@@ -1,21 +1,21 @@
 import type { Health } from '../density/health.js';
 import { type FilterEvent, isTick, type SensorEvent } from '../events/event.js';
 import type { Matrix, Vector } from '../math/matrix.js';
-import { type Density, formOf } from './forms.js';
-import type { Marks, Step } from './step.js';
+import { type AnyDensity, type Density, formOf } from './forms.js';
+import type { AnyStep, Marks, Step } from './step.js';
 
-interface Summary extends Marks {
+interface Summary<D> extends Marks {
   readonly t: number;
   readonly mean: Vector;
   readonly covariance: Matrix;
   readonly mode: Vector;
   readonly health: Health;
   /** Only with `estimate({ density: true })`. */
-  readonly density?: Density;
+  readonly density?: D;
 }
 
 /** The posterior after a measurement. */
-export interface Update extends Summary {
+export interface Update<D extends AnyDensity = Density> extends Summary<D> {
   readonly kind: 'update';
   readonly sensor: string;
   readonly event: SensorEvent;
@@ -24,7 +24,7 @@ export interface Update extends Summary {
 }
 
 /** The prediction at a tick. */
-export interface Prediction extends Summary {
+export interface Prediction<D extends AnyDensity = Density> extends Summary<D> {
   readonly kind: 'predict';
 }
 
@@ -37,9 +37,24 @@ export interface Rejection extends Marks {
   readonly reason: string;
 }
 
-export type Estimate = Update | Prediction | Rejection;
+export type Estimate<D extends AnyDensity = Density> = Update<D> | Prediction<D> | Rejection;
 
-export function summarize(step: Step, withDensity: boolean): Estimate {
+export type AnyEstimate = Estimate<AnyDensity>;
+
+/** The watch's figure is rough, so it warns at well under the fifth of a standard deviation that matters. */
+const DOUBTFUL = 0.07;
+
+function healthOf(step: AnyStep): Health {
+  const health = formOf(step.density).health(step, step.setting);
+  const watch = step.watched?.watch;
+  if (!watch || watch.error < DOUBTFUL) return health;
+  const warning = watch.replaced
+    ? 'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels.'
+    : 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels, or use scheme auto.';
+  return { ...health, warning: health.warning ?? warning };
+}
+
+export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: boolean): Estimate<D> {
   const { to: t, event, density, rejection, logLikelihood } = step;
   if (rejection !== undefined) {
     const sensor: unknown = (event as FilterEvent | null)?.sensor;
@@ -56,7 +71,7 @@ export function summarize(step: Step, withDensity: boolean): Estimate {
     mean: density.mean(),
     covariance: density.covariance(),
     mode: density.mode(),
-    health: formOf(density).health(step, step.setting),
+    health: healthOf(step),
     ...step.marks,
     ...(withDensity && { density }),
   };

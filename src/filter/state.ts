@@ -7,16 +7,20 @@ import { distribution, type Distribution, stateNames } from '../models/distribut
 import type { Start } from '../models/problem.js';
 import { periodsOf, type Space } from '../models/state/space.js';
 import { finite } from '../support/arguments.js';
-import { type Density, formOf, type FormSettings } from './forms.js';
+import { type AnyDensity, formOf, type FormSettings, kindFor } from './forms.js';
+import type { Watch } from './watch.js';
 
 /** All that a filter remembers between events. */
 export interface FilterState {
-  readonly density: Density;
+  readonly density: AnyDensity;
+  readonly watch?: Watch;
   readonly inputs: Fields;
   /** The number of events that have been applied. */
   readonly applied: number;
   /** The number of measurements in a row that did not fit the density. */
   readonly misses: number;
+  /** How many standard deviations the filter has lately been off by. So much more surprise is no sign of a glitch. */
+  readonly leeway: number;
   /** Absent until the first event, unless the start was given. */
   readonly time?: { readonly start: number; readonly latest: number };
 }
@@ -26,11 +30,10 @@ export class Setup {
   readonly space: Space;
   readonly settings: FormSettings;
   readonly inputs: Inputs;
-  /** The form that the filter starts in. */
-  readonly kind: Density['kind'];
-  private readonly losses = new WeakMap<Density, Losses>();
+  private readonly losses = new WeakMap<AnyDensity, Losses>();
 
-  constructor(readonly given: Start & { readonly samples?: SampleOptions }) {
+  /** `form` is that of a filter whose form may change. */
+  constructor(readonly given: Start & { readonly samples?: SampleOptions; readonly form?: AnyDensity['kind'] }) {
     const states = stateNames(distribution('prior', given.prior));
     this.space = { states, periods: periodsOf(states, given.periodic) };
     this.settings = {
@@ -38,19 +41,20 @@ export class Setup {
       samples: sampleSettings(given.samples),
     };
     this.inputs = checkInputs(given.inputs ?? {});
-    this.kind = given.samples ? 'cloud' : 'grid';
     if (given.start !== undefined) finite('start', given.start);
   }
 
   /** A distribution in the form that this filter holds densities in. */
-  hold(prior: Distribution): Density {
-    const { density, losses } = formOf(this).fromPrior(prior, this.space, this.settings);
+  hold(prior: Distribution): AnyDensity {
+    const usual = this.given.samples ? 'cloud' : 'grid';
+    const kind = kindFor(prior, this.space, this.given.form ?? usual, usual);
+    const { density, losses } = formOf({ kind }).fromPrior(prior, this.space, this.settings);
     this.losses.set(density, losses);
     return density;
   }
 
   /** What it cost to hold a prior, so that the first step from it can say so. */
-  lossesOf(density: Density): Losses {
+  lossesOf(density: AnyDensity): Losses {
     return this.losses.get(density) ?? NO_LOSSES;
   }
 
@@ -61,6 +65,7 @@ export class Setup {
       inputs: initialInputs(this.inputs),
       applied: 0,
       misses: 0,
+      leeway: 0,
       time: start === undefined ? undefined : { start, latest: start },
     };
   }

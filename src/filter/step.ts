@@ -1,14 +1,16 @@
 import type { Computed } from '../density/form.js';
-import { addLosses, type Losses } from '../density/health.js';
+import { addLosses, type Losses, NO_LOSSES } from '../density/health.js';
 import type { Span } from '../events/event.js';
+import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import type { Density, FormSettings } from './forms.js';
+import type { AnyDensity, Density, FormSettings } from './forms.js';
+import { type Watch, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
 export interface Marks {
   /** The event came after later ones, and was put in its place. */
   readonly late?: true;
-  /** This replaces an earlier estimate for the same event, because a late one has come before it. */
+  /** This replaces an earlier estimate for the same event, because a late one has come before it or a glitch was judged anew. */
   readonly corrected?: true;
   /** Too many measurements in a row have been rejected. */
   readonly lost?: true;
@@ -20,6 +22,10 @@ export interface Marks {
 
 export interface Setting extends FormSettings {
   readonly isInput: boolean;
+  /** A measurement further out than so many standard deviations is taken for a glitch. */
+  readonly credence: number;
+  /** Whether a Gaussian approximation may stand in for a posterior that the form cannot reach. */
+  readonly mayApproximate: boolean;
 }
 
 /** How the measurement fits the density. */
@@ -28,13 +34,15 @@ export interface Fit {
   readonly logScale: number;
   /** The rejection is because the measurement does not fit. */
   readonly isMiss?: boolean;
+  /** How many standard deviations out the measurement is; only roughly, if it is no surprise. */
+  readonly surprise?: number;
   /** What a likelihood stage knew, kept for a gate after it. */
   readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
 }
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
-export interface Step extends Span {
-  readonly density: Density;
+export interface Step<D extends AnyDensity = Density> extends Span {
+  readonly density: D;
   /** log p(this measurement | the earlier ones). Set by `normalize`. */
   readonly logLikelihood?: number;
   /** Why the event is not applied. Once it is set, the built-in stages pass the step by and the filter keeps its old state. */
@@ -46,20 +54,44 @@ export interface Step extends Span {
   readonly losses: Losses;
   /** @internal */
   readonly fit: Fit;
+  /** @internal The watch over the density, if its form needs one, and the transitions that it has yet to be told of. */
+  readonly watched?: { readonly watch: Watch; readonly transitions: readonly Transition[] };
   /** @internal What the next random stage's stream is keyed by, beside the seed. */
   readonly stream: { readonly applied: number; readonly draws: number };
 }
 
+export type AnyStep = Step<AnyDensity>;
+
 /** The step with a new density, and with what it cost on record. */
-export const withComputed = (step: Step, { density, losses }: Computed<Density>): Step => ({
+export const withComputed = <D extends AnyDensity>(step: AnyStep, { density, losses }: Computed<D>): Step<D> => ({
   ...step,
   density,
-  losses: addLosses(step.losses, losses),
+  losses: losses === NO_LOSSES ? step.losses : addLosses(step.losses, losses),
 });
 
+/** Transitions are handed to the watch in batches, since a tick has no use for them. */
+const MOST_PENDING = 64;
+
+/** The step, with transitions that its density has been through on record. */
+export function withTransitions<D extends AnyDensity>(step: Step<D>, latest: readonly Transition[]): Step<D> {
+  if (!step.watched || latest.length === 0) return step;
+  const [{ watch }, transitions] = [step.watched, [...step.watched.transitions, ...latest]];
+  return {
+    ...step,
+    watched:
+      transitions.length < MOST_PENDING
+        ? { watch, transitions }
+        : { watch: watchPrediction(watch, transitions), transitions: [] },
+  };
+}
+
+/** The watch, brought up to date. */
+export const watchOf = ({ watched }: AnyStep): Watch | undefined =>
+  watched && watchPrediction(watched.watch, watched.transitions);
+
 /** The step rejected, because its measurement does not fit the density. */
-export const missed = (step: Step, rejection: string): Step => ({
+export const missed = (step: AnyStep, rejection: string, surprise = step.fit.surprise): AnyStep => ({
   ...step,
   rejection,
-  fit: { ...step.fit, isMiss: true },
+  fit: { ...step.fit, isMiss: true, surprise },
 });

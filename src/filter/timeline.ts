@@ -8,12 +8,13 @@ import { normal } from '../models/distributions/gaussian.js';
 import { checkDimension } from '../models/state/space.js';
 import { whole } from '../support/arguments.js';
 import { named } from '../support/named.js';
-import { type Density, formOf } from './forms.js';
+import { type AnyDensity, type Density, formOf } from './forms.js';
+import { CREDENCE, type Entry, firstInMind, type Revision, revisionsOf } from './glitches.js';
 import type { FilterState, Setup } from './state.js';
-import type { Step } from './step.js';
+import { type AnyStep, watchOf } from './step.js';
 
 /** How a filter copes with events that are late or do not fit. */
-export interface CopingOptions {
+export interface CopingOptions<D extends AnyDensity = Density> {
   /** How many events are kept so that a late one can be put in its place. Default 32; fewer if they would take over 64 MiB. */
   readonly history?: number;
   /** After so many measurements in a row that do not fit, or that are too old, rejections are marked `lost`. Default 5. */
@@ -22,17 +23,12 @@ export interface CopingOptions {
    * What to start again from once lost: a distribution, a function that makes one, or `true` for a Gaussian around the
    * last posterior that is ten times wider with each further miss. Default: go on rejecting.
    */
-  readonly recover?: boolean | Distribution | ((last: Density, event: SensorEvent) => Distribution);
-}
-
-interface Entry {
-  readonly event: SensorEvent;
-  readonly before: FilterState;
+  readonly recover?: boolean | Distribution | ((last: D, event: SensorEvent) => Distribution);
 }
 
 const MOST_NUMBERS = 2 ** 23;
 
-const sizeOf = ({ density }: FilterState): number => formOf(density).store(density).arrays[0].length;
+const sizeOf = ({ density }: FilterState): number => formOf(density).size(density);
 
 /** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
 export class Timeline {
@@ -45,7 +41,7 @@ export class Timeline {
 
   constructor(
     private readonly setup: Setup,
-    private readonly coping: CopingOptions,
+    private readonly coping: CopingOptions<AnyDensity> & { readonly reconsider?: boolean },
     public state: FilterState,
   ) {
     this.history = whole('history', coping.history ?? 32, 0);
@@ -100,8 +96,31 @@ export class Timeline {
     this.state = state;
   }
 
+  /** The revisions of the recent past that the latest event makes worth trying. */
+  revisions(): Revision[] {
+    return this.coping.reconsider ? revisionsOf(this.entries) : [];
+  }
+
+  /** A copy, gone back to before an entry. */
+  fork(first: number): Timeline {
+    const fork = new Timeline(this.setup, this.coping, this.entries[first].before);
+    fork.entries = this.entries.slice(0, first);
+    return fork;
+  }
+
+  adopt({ entries, state }: Timeline): void {
+    [this.entries, this.state] = [entries, state];
+  }
+
+  /** Lets go of the entries that are past the history, unless a glitch among them is still in mind. */
+  forget(): void {
+    const { entries } = this;
+    const excess = entries.length - Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)));
+    if (excess > 0) entries.splice(0, this.coping.reconsider ? Math.min(excess, firstInMind(entries)) : excess);
+  }
+
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(event: FilterEvent): Step {
+  begin(event: FilterEvent, isBelieved = false): AnyStep {
     const { state, setup } = this;
     const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
     const { start, latest: from } = state.time ?? { start: to, latest: to };
@@ -111,7 +130,7 @@ export class Timeline {
         : undefined;
     const rejection = this.faultOf(event) ?? tooOld;
     const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
-    const step: Step = {
+    const step: AnyStep = {
       start,
       from,
       to,
@@ -119,7 +138,14 @@ export class Timeline {
       rejection,
       density: state.density,
       inputs: state.inputs,
-      setting: { ...setup.settings, isInput },
+      setting: {
+        grid: setup.settings.grid,
+        samples: setup.settings.samples,
+        isInput,
+        credence: isBelieved ? Infinity : CREDENCE + state.leeway,
+        mayApproximate: this.coping.reconsider === true,
+      },
+      watched: state.watch && { watch: state.watch, transitions: [] },
       losses: setup.lossesOf(state.density),
       fit: { logScale: 0 },
       stream: { applied: state.applied, draws: 0 },
@@ -131,7 +157,15 @@ export class Timeline {
         ? this.widened()
         : distribution('recover', typeof recover === 'function' ? recover(state.density, event) : recover);
     checkDimension('recover', prior.dimension, setup.space.states);
-    return { ...step, density: setup.hold(prior), from: recover === true ? from : to, marks: { recovered: true } };
+    return {
+      ...step,
+      density: setup.hold(prior),
+      from: recover === true ? from : to,
+      // The new start is for this very measurement, which must not fail on it for want of a cell or a sample nearby.
+      setting: { ...step.setting, credence: recover === true ? Infinity : CREDENCE, mayApproximate: true },
+      watched: undefined,
+      marks: { recovered: true },
+    };
   }
 
   private widened(): Distribution {
@@ -143,14 +177,14 @@ export class Timeline {
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
-  end(step: Step): Step {
+  end(step: AnyStep): AnyStep {
     const {
       start,
       to,
       event,
       density,
       rejection,
-      fit: { isMiss },
+      fit: { isMiss, surprise },
     } = step;
     if (rejection !== undefined && this.faultOf(event) !== undefined) return step;
     if (isTick(event)) return step;
@@ -160,6 +194,10 @@ export class Timeline {
     if (rejection === undefined) {
       this.state = {
         density,
+        watch: watchOf(step),
+        leeway: step.setting.isInput
+          ? before.leeway
+          : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.leeway / 2),
         applied: before.applied + 1,
         misses: step.setting.isInput ? before.misses : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
@@ -168,10 +206,11 @@ export class Timeline {
     } else if (isMiss) {
       this.state = { ...before, misses: before.misses + 1 };
     }
-    if (!isTooOld) this.entries.push({ event, before });
-    while (this.entries.length > Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state))))
-      this.entries.shift();
+    const isBelieved = step.setting.credence === Infinity && !step.marks?.recovered ? true : undefined;
+    if (!isTooOld) this.entries.push({ event, before, surprise, isMiss, isBelieved });
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.lostAfter;
-    return isLost ? { ...step, marks: { ...step.marks, lost: true } } : step;
+    const { recovered, ...others } = step.marks ?? {};
+    if (!isLost && !(recovered && rejection !== undefined)) return step;
+    return { ...step, marks: { ...others, ...(isLost && { lost: true }) } };
   }
 }

@@ -10,7 +10,8 @@ import * as io from 'io-ts';
 import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
-const VERSION = 1;
+/** Version 1 is version 2 without the fields that are optional there. */
+const VERSION = 2;
 const numbers = io.array(io.number);
 
 const headerCodec = io.intersection([
@@ -25,10 +26,17 @@ const headerCodec = io.intersection([
     events: io.array(io.UnknownRecord),
     /** How much of its input the filter has taken. */
     taken: io.type({ count: io.number, first: io.number, all: io.number, latest: io.number }),
-    /** The length of each array of doubles: a grid's masses, or a cloud's positions, masses and perhaps log-densities. */
+    /** The length of each array of doubles. The form of the density says what they hold. */
     arrays: numbers,
   }),
   io.partial({
+    /** Without it, a grid if there is a lattice and otherwise a cloud. */
+    form: io.keyof({ gaussian: null, grid: null, cloud: null }),
+    layout: io.unknown,
+    watch: io.UnknownRecord,
+    leeway: io.number,
+    /** The places among the events of those that are applied however surprising. */
+    believed: numbers,
     time: io.type({ start: io.number, latest: io.number }),
     lattice: io.intersection([
       io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),
@@ -63,9 +71,9 @@ export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: F
   if (view.getInt32(bytes.length - 4, true) !== crc.buf(bytes.subarray(0, -4)))
     throw new CheckpointError('The checkpoint is damaged: its checksum is wrong.');
   const version = view.getUint32(4, true);
-  if (version !== VERSION)
+  if (version < 1 || version > VERSION)
     throw new CheckpointError(
-      `The checkpoint has format ${version}, and this release reads only ${VERSION}. Upgrade densityflow.`,
+      `The checkpoint has format ${version}, and this release reads up to ${VERSION}. Upgrade densityflow.`,
     );
   let at = 12 + view.getUint32(8, true);
   const header = JSON.parse(new TextDecoder().decode(bytes.subarray(12, at))) as Header;

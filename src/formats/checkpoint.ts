@@ -1,8 +1,11 @@
 import type { SensorEvent } from '../events/event.js';
 import { formOf } from '../filter/forms.js';
+import type { Entry } from '../filter/glitches.js';
 import type { FilterState, Setup } from '../filter/state.js';
 import type { Timeline } from '../filter/timeline.js';
+import type { Watch } from '../filter/watch.js';
 import { outlineOf } from '../grid/prior/outline.js';
+import { range } from '../math/matrix.js';
 import type { ModelSignature } from '../models/signature.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
 
@@ -16,12 +19,15 @@ export interface Checkpoints {
   readonly continues?: boolean;
 }
 
+/** The first name of a signature, for a filter that can go on from any form. */
+const ANY_FORM = 'any form';
+
 export function signatureOf(setup: Setup, model: ModelSignature = { names: [], numbers: [] }): Header['signature'] {
   const { space, given, inputs } = setup;
   const { mean, covariance } = outlineOf(given.prior, 64).footprint;
   return {
     names: [
-      given.samples ? 'samples' : 'grid',
+      given.form ? ANY_FORM : given.samples ? 'samples' : 'grid',
       ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()),
       ...Object.keys(inputs),
       ...model.names,
@@ -38,7 +44,8 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
       `The checkpoint is from a different problem: ${what}. Run that problem, or name another file.`,
     );
   };
-  if (String(saved.names) !== String(own.names))
+  const compared = own.names[0] === ANY_FORM ? 1 : 0;
+  if (String(saved.names.slice(compared)) !== String(own.names.slice(compared)))
     refuse(`it has ${saved.names.join(', ')}, and this one has ${own.names.join(', ')}`);
   if (
     withPrior &&
@@ -57,24 +64,37 @@ export function snapshot(
   taken: Header['taken'],
 ): () => Uint8Array {
   const { density, ...rest } = entries[0]?.before ?? state;
-  const header = { signature, ...rest, behind, taken, events: entries.map(({ event }) => event) };
+  const past = entries.slice();
   return () => {
-    const { arrays, lattice } = formOf(density).store(density);
-    return encodeCheckpoint({ ...header, lattice }, arrays);
+    const { arrays, ...stored } = formOf(density).store(density);
+    const [events, believed] = [past.map(({ event }) => event), range(past.length).filter((i) => past[i].isBelieved)];
+    return encodeCheckpoint(
+      { signature, ...rest, behind, taken, events, believed, form: density.kind, ...stored },
+      arrays,
+    );
   };
 }
 
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly state: FilterState;
-  readonly events: readonly SensorEvent[];
+  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved'>[];
 }
 
 export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
   const { saved, continues } = checkpoints;
   if (!saved) return undefined;
   const { header, arrays } = decodeCheckpoint(saved);
+  const { names } = header.signature;
+  // A filter of one form can go on from a filter of any, if that was in the same form when it was saved.
+  if (names[0] === ANY_FORM) names[0] = header.form === 'cloud' ? 'samples' : String(header.form);
   checkSignature(header.signature, signature, !continues);
-  const { lattice, inputs, applied, misses, time, behind, taken } = header;
-  const density = formOf({ kind: lattice ? 'grid' : 'cloud' }).load({ arrays, lattice }, setup.space, setup.settings);
-  return { state: { density, inputs, applied, misses, time }, events: header.events as SensorEvent[], behind, taken };
+  const { lattice, layout, inputs, applied, misses, leeway = 0, time, behind, taken, believed = [] } = header;
+  const kind = header.form ?? (lattice ? 'grid' : 'cloud');
+  const density = formOf({ kind }).load({ arrays, lattice, layout }, setup.space, setup.settings);
+  return {
+    state: { density, watch: header.watch as Watch | undefined, inputs, applied, misses, leeway, time },
+    entries: header.events.map((event, i) => ({ event: event as SensorEvent, isBelieved: believed.includes(i) })),
+    behind,
+    taken,
+  };
 }

@@ -1,11 +1,12 @@
 import type { SensorEvent } from '../events/event.js';
 import type { Estimate } from '../filter/estimate.js';
+import type { AnyDensity } from '../filter/forms.js';
 
-export const sourceOf = (estimate: Estimate): string | undefined =>
+export const sourceOf = (estimate: Estimate<AnyDensity>): string | undefined =>
   estimate.kind === 'predict' ? undefined : (estimate.event as SensorEvent | null)?.source;
 
 /** An estimate as the command prints it and sinks publish it. */
-export function toRecord(estimate: Estimate & { readonly key?: string }): Record<string, unknown> {
+export function toRecord(estimate: Estimate<AnyDensity> & { readonly key?: string }): Record<string, unknown> {
   const { t, kind, key, late, corrected, lost, recovered, dropped } = estimate;
   const marks = { late, corrected, lost, recovered, dropped };
   if (kind === 'rejected')

@@ -1,6 +1,6 @@
 import ndarray, { type NdArray } from 'ndarray';
 import ops from 'ndarray-ops';
-import type { CredibleRegion, Mode, StateMoments } from '../density/answers.js';
+import { checkRegionProbability, type CredibleRegion, type Mode, type StateMoments } from '../density/answers.js';
 import { covarianceAbout, timesFunction, type WeightedPoints } from '../density/weighted-points.js';
 import { forEachBatch } from '../math/lattice-points.js';
 import { type Lattice, pointAt, subdivide, wholeWindow, windowOn } from '../math/lattice.js';
@@ -20,6 +20,7 @@ import { localMaximum } from './statistics/local-maximum.js';
 import { marginalize } from './statistics/marginal.js';
 import { findModes } from './statistics/modes.js';
 import { gridSampler } from './statistics/sample.js';
+import type { Tails } from './tails/tails.js';
 
 /** The edge of a region cuts through cells, so regions are measured on about this many. */
 const FINE_CELLS = 2 ** 18;
@@ -31,11 +32,14 @@ export class GridDensity implements Space {
   readonly periods: Periods;
   readonly lattice: Lattice;
   readonly masses: NdArray<Float64Array>;
+  /** @internal */
+  readonly tails?: Tails;
   #coefficients?: Float64Array;
   #moments?: StateMoments;
 
   /** @internal */
-  constructor({ states, periods }: Space, { lattice, masses }: Grid) {
+  constructor({ states, periods }: Space, { lattice, masses }: Grid, tails?: Tails) {
+    this.tails = tails;
     this.states = states;
     this.periods = periods;
     this.lattice = lattice;
@@ -58,15 +62,18 @@ export class GridDensity implements Space {
   }
 
   /** @internal */
-  withGrid(grid: Grid): GridDensity {
-    return new GridDensity(this, grid);
+  withGrid(grid: Grid, tails?: Tails): GridDensity {
+    return new GridDensity(this, grid, tails);
   }
 
   /** @internal The same density with masses that add up to one. */
   normalized(): GridDensity {
     const total = this.total();
     if (Math.abs(total - 1) < 1e-12) return this;
-    const copy = this.withGrid({ lattice: this.lattice, masses: new Float64Array(this.masses.size) });
+    const copy = this.withGrid(
+      { lattice: this.lattice, masses: new Float64Array(this.masses.size) },
+      Math.abs(total - 1) < 1e-9 ? this.tails : undefined,
+    );
     ops.divs(copy.masses, this.masses, total);
     return copy;
   }
@@ -142,8 +149,7 @@ export class GridDensity implements Space {
 
   /** The highest-density region that holds `probability`. With several modes it is in several pieces. */
   credibleRegion(probability: number): CredibleRegion {
-    if (!(probability > 0 && probability < 1))
-      throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
+    checkRegionProbability(probability);
     const { lattice, masses } = this.#refined().grid;
     const [sorted, total, cellVolume] = [masses.toSorted(), sum(masses), Math.exp(logDeterminant(lattice.basis))];
     let first = sorted.length;

@@ -1,37 +1,105 @@
-import type { Computed, Form } from '../density/form.js';
+import type { Computed, Form, Updated } from '../density/form.js';
 import { addLosses } from '../density/health.js';
+import { logAt, logSum } from '../math/log-function.js';
+import type { Transition } from '../models/dynamics/transition.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import { GridDensity } from './density.js';
 import { gridHealth } from './health.js';
 import type { Outcome } from './lattice/grid.js';
 import { rewrap } from './lattice/periodic-axes.js';
 import type { GridSettings } from './lattice/settings.js';
-import { discretize } from './prior/from-prior.js';
+import { discretize, pointsForEdges } from './prior/from-prior.js';
+import { outlineOf } from './prior/outline.js';
+import { continueGrid, tablesOfPrior } from './tails/from-prior.js';
+import { loadTables, storeTables } from './tails/stored.js';
+import type { LogTable } from './tails/table.js';
+import { Tails } from './tails/tails.js';
+import { updateTails } from './tails/update.js';
 import { applyLikelihood } from './update/update.js';
 
 /** A newly computed grid as a density, with its periodic states held in the way that suits it now. */
-export function asDensity(space: Space, outcome: Outcome, settings: GridSettings): Computed<GridDensity> {
+export function asDensity(
+  space: Space,
+  outcome: Outcome,
+  settings: GridSettings,
+  tails?: Tails,
+): Computed<GridDensity> {
   const wrapped = rewrap(outcome, settings, space.periods);
-  return { density: new GridDensity(space, wrapped), losses: addLosses(outcome, wrapped) };
+  return { density: new GridDensity(space, wrapped, tails), losses: addLosses(outcome, wrapped) };
+}
+
+/** Tails that could not follow are started anew from the grid at every so many events. */
+const RETRY = 8;
+
+/** The deep tails of a density after some transitions, with `applied` events behind it. */
+export function tailsAfter(
+  { grid, tails }: GridDensity,
+  transitions: readonly Transition[],
+  { hasTails }: GridSettings,
+  applied: number,
+): Tails | undefined {
+  const start = tails ?? (hasTails && applied % RETRY === 0 ? new Tails(() => continueGrid(grid)) : undefined);
+  return hasTails && start ? transitions.reduce((moved, transition) => moved.after(transition), start) : undefined;
+}
+
+function update(
+  prediction: GridDensity,
+  likelihood: Likelihood,
+  settings: GridSettings,
+): Updated<GridDensity> | undefined {
+  const [onGrid, tables] = [applyLikelihood(prediction.grid, likelihood, settings), prediction.tails?.tables()];
+  const deep = tables && updateTails(prediction.grid, tables, likelihood, onGrid, settings);
+  const posterior = deep?.posterior ?? onGrid;
+  if (!posterior) return undefined;
+  const { density, losses } = asDensity(prediction, posterior, settings, deep && Tails.of([deep.table]));
+  const { logEvidence } = posterior;
+  const conflict = (peak: number): number => 2 * (peak + prediction.logHeight() - logEvidence - density.logHeight());
+  return {
+    density,
+    losses,
+    logEvidence,
+    conflict,
+    descent: () => conflict(logAt(logSum(likelihood.lenientTerms), density.mode())),
+  };
+}
+
+/** Below e^(-CLEAN) of the peak, a grid holds the ringing of its splines. */
+const CLEAN = 14;
+
+function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity }: GridSettings): number {
+  const tables = tails?.tables();
+  const shallow = Math.min(states.length <= 2 ? CLEAN : -Math.log(tolerance), CLEAN, (Math.PI * points) / 4);
+  return Math.sqrt(2 * (tables ? Math.min(...tables.map(({ depth }) => depth)) : shallow));
 }
 
 export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   fromPrior(prior, space, { grid }) {
     const { lattice, masses, ...losses } = discretize(prior, grid, space.periods);
-    return { density: new GridDensity(space, { lattice, masses }), losses };
+    const tables = (): LogTable[] | undefined =>
+      tablesOfPrior(prior, (part) => outlineOf(part, pointsForEdges(prior, grid)));
+    return {
+      density: new GridDensity(space, { lattice, masses }, grid.hasTails ? new Tails(tables) : undefined),
+      losses,
+    };
   },
-  update(prediction, likelihood, { grid }) {
-    const posterior = applyLikelihood(prediction.grid, likelihood, grid);
-    return posterior && { ...asDensity(prediction, posterior, grid), logEvidence: posterior.logEvidence };
-  },
-  conflict: (prediction, { density, logEvidence }, peak) =>
-    2 * (peak + prediction.logHeight() - logEvidence - density.logHeight()),
+  update: (prediction, likelihood, { grid }) => update(prediction, likelihood, grid),
+  reach: (density, { grid }) => reachOf(density, grid),
   health: (computed, { grid }) => gridHealth(computed, grid),
-  store: ({ lattice, masses }) => ({ lattice, arrays: [masses.data] }),
-  load({ lattice, arrays: [masses] }, space, { grid: { fixed } }) {
+  size: ({ masses }) => masses.size,
+  store({ lattice, masses, tails }) {
+    const { arrays, layout } = storeTables(tails?.tables());
+    return { lattice, layout, arrays: [masses.data, ...arrays] };
+  },
+  load({ lattice, layout, arrays: [masses, ...arrays] }, space, { grid: { fixed, hasTails } }) {
     if (!lattice) throw new TypeError('A stored grid has no lattice.');
     // A fixed lattice is known by its identity.
     const isFixed = fixed && JSON.stringify(lattice) === JSON.stringify(fixed);
-    return new GridDensity(space, { lattice: isFixed ? fixed : lattice, masses });
+    const tables = loadTables({ arrays, layout });
+    return new GridDensity(
+      space,
+      { lattice: isFixed ? fixed : lattice, masses },
+      hasTails && tables.length > 0 ? Tails.of(tables) : undefined,
+    );
   },
 };

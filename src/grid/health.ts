@@ -19,10 +19,12 @@ function warningFor(grid: GridSettings, resolution: number, massLost: number): s
 }
 
 export function gridHealth({ density, losses }: Computed<GridDensity>, grid: GridSettings): Health {
-  const { massLost, kernel } = losses;
+  const { kernel, massInTails = 0 } = losses;
+  const massLost = losses.massLost + (density.tails ? 0 : massInTails);
   const resolution = Math.min(losses.resolution ?? Infinity, density.survey.resolution);
   const warning = warningFor(grid, resolution, massLost);
   return {
+    form: 'grid',
     cells: cellCount(density.lattice),
     resolution,
     massLost,

@@ -10,3 +10,14 @@ export function chiSquaredTail(value: number, freedom: number): number {
   for (let a = isOdd ? 0.5 : 0; a < freedom / 2; a++, term *= x / a) tail += term;
   return Math.min(tail, 1);
 }
+
+/** The value that χ² stays below with the given probability. */
+export function chiSquaredQuantile(probability: number, freedom: number): number {
+  let [low, high] = [0, 100 + 4 * freedom];
+  for (let halving = 0; halving < 60; halving++) {
+    const middle = (low + high) / 2;
+    if (chiSquaredTail(middle, freedom) > 1 - probability) low = middle;
+    else high = middle;
+  }
+  return high;
+}

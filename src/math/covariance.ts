@@ -1,4 +1,4 @@
-import { add, diagonal, eigen, type Matrix, safeCholesky, square, type Vector } from './matrix.js';
+import { add, diagonal, eigen, type Matrix, range, safeCholesky, square, type Vector } from './matrix.js';
 
 /** Eigenvalues of a correlation matrix below this are rounding. */
 const SINGULAR = 1e-13;
@@ -30,3 +30,19 @@ export function covarianceRoot(covariance: Matrix): number[][] {
 /** Gives a singular covariance the least thickness that floating point can carry near `mean`: a lattice needs volume. */
 export const thicken = (covariance: Matrix, mean: Vector): number[][] =>
   add(covariance, diagonal(mean.map((value, i) => 1e-12 * covariance[i][i] + (1e-12 * value) ** 2 + 1e-120)));
+
+/** The columns of a covariance's root that are not zero, so that no draw is spent on nothing. */
+export function noiseColumns(covariance: Matrix): Matrix {
+  const root = covarianceRoot(covariance);
+  const used = range(root.length).filter((j) => root.some((row) => row[j] !== 0));
+  return root.map((row) => used.map((j) => row[j]));
+}
+
+const noiseRoots = new WeakMap<Matrix, Matrix>();
+
+/** {@link noiseColumns}, kept for a covariance that comes again. */
+export function noiseRoot(covariance: Matrix): Matrix {
+  let root = noiseRoots.get(covariance);
+  if (!root) noiseRoots.set(covariance, (root = noiseColumns(covariance)));
+  return root;
+}

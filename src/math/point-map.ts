@@ -1,4 +1,5 @@
 import { withBatch } from './batch.js';
+import { BATCH } from './log-function.js';
 import { column, diagonal, type Matrix, minus, plus, range, transpose, type Vector, zeros } from './matrix.js';
 
 /** Sends `count` points, laid one after another, to their images. */
@@ -26,3 +27,16 @@ export const derivative = (map: PointMap, point: Vector, steps: Matrix): number[
 
 export const jacobianAt = (map: PointMap, point: Vector, steps: Vector): Matrix =>
   derivative(map, point, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));
+
+/** The `outputs` results of a map at each of any number of points. A {@link LogFunction} is a map with one. */
+export function mapAll(map: PointMap, all: Float64Array, size: number, outputs: number): Float64Array {
+  const count = all.length / size;
+  const results = new Float64Array(count * outputs);
+  withBatch(size, ({ points }) => {
+    for (let from = 0; from < count; from += BATCH) {
+      points.set(all.subarray(from * size, (from + BATCH) * size));
+      map(points, Math.min(BATCH, count - from), results.subarray(from * outputs));
+    }
+  });
+  return results;
+}

@@ -1,5 +1,6 @@
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { xoroshiro128plusFromState } from 'pure-rand/generator/xoroshiro128plus';
+import { sum } from './matrix.js';
 import { normalQuantile } from './normal-quantile.js';
 
 /** A source of uniform numbers in [0, 1), such as `Math.random`. */
@@ -42,4 +43,15 @@ export function categorical(weights: ArrayLike<number>): (random: Random) => num
     }
     return low;
   };
+}
+
+/** `count` indices at even steps of the cumulative mass, the first `offset` of a step in. With `sway`, that share changes by so much at each step. */
+export function systematic(masses: Float64Array, count: number, offset: number, sway = 0): Int32Array {
+  const [chosen, step] = [new Int32Array(count), sum(masses) / count];
+  const last = masses.findLastIndex((mass) => mass > 0);
+  for (let i = 0, at = 0, passed = masses[0]; i < count; i++) {
+    while (passed <= (i + ((offset + i * sway) % 1)) * step && at < last) passed += masses[++at];
+    chosen[i] = at;
+  }
+  return chosen;
 }

@@ -1,4 +1,4 @@
-import type { Density } from '../filter/forms.js';
+import { type AnyDensity, asGrid } from '../filter/forms.js';
 import { thicken } from '../math/covariance.js';
 import { forEachBatch } from '../math/lattice-points.js';
 import { invert, logDeterminant, quadratic, sum, type Vector } from '../math/matrix.js';
@@ -50,8 +50,8 @@ export const nees = ({ mean, covariance }: MeanAndCovariance, truth: Vector, pro
  * @example
  * integratedSquaredError(density, (s) => Math.exp(-(s[0] ** 2) / 2) / Math.sqrt(2 * Math.PI));
  */
-export function integratedSquaredError(density: Density, exact: (state: Float64Array) => number): number {
-  const { lattice, masses } = (density.kind === 'cloud' ? density.smoothed() : density).grid;
+export function integratedSquaredError(density: AnyDensity, exact: (state: Float64Array) => number): number {
+  const { lattice, masses } = asGrid(density).grid;
   const [volume, total, size] = [Math.exp(logDeterminant(lattice.basis)), sum(masses), lattice.shape.length];
   let integral = 0;
   forEachBatch(lattice, undefined, (points, count, cells) => {

@@ -1,6 +1,7 @@
 import { positionOf } from '../cloud/cloud.js';
 import type { CloudDensity } from '../cloud/density.js';
-import type { Density } from '../filter/forms.js';
+import { type AnyDensity, type Density, momentsOf } from '../filter/forms.js';
+import { GaussianDensity } from '../gaussian/density.js';
 import { reframe } from '../grid/lattice/grid.js';
 import { subdivide, wholeWindow } from '../math/lattice.js';
 import {
@@ -29,6 +30,8 @@ export interface MeanAndCovariance {
 type Comparable = Density | MeanAndCovariance;
 
 const isDensity = (value: Comparable): value is Density => typeof value.mean === 'function';
+const comparable = (value: AnyDensity | MeanAndCovariance): Comparable =>
+  value instanceof GaussianDensity ? momentsOf(value) : value;
 const dimensionOf = (value: Comparable): number =>
   (isDensity(value) ? value.states : vector('wasserstein: mean', value.mean)).length;
 const squareRoot = (a: Matrix): Matrix => mapEigenvalues(a, (value) => Math.sqrt(Math.max(value, 0)));
@@ -99,7 +102,8 @@ function betweenClouds(a: CloudDensity, b: CloudDensity): number {
  * @example
  * wasserstein(estimate, { mean: [0, 0], covariance: [[1, 0], [0, 1]] });
  */
-export function wasserstein(a: Density | MeanAndCovariance, b: Density | MeanAndCovariance): number {
+export function wasserstein(first: AnyDensity | MeanAndCovariance, second: AnyDensity | MeanAndCovariance): number {
+  const [a, b] = [first, second].map(comparable);
   if (dimensionOf(a) !== dimensionOf(b))
     throw new RangeError(`wasserstein: one has ${dimensionOf(a)} states and the other ${dimensionOf(b)}.`);
   if (!isDensity(a) && !isDensity(b)) return Math.sqrt(Math.max(0, betweenGaussians(a, b)));

@@ -11,6 +11,8 @@ export interface GridOptions {
   readonly maxCells?: number;
   /** Fixes the number of points per axis. The grid still moves, turns and stretches. */
   readonly points?: number;
+  /** With one or two states, carry the tails to over 30 standard deviations. Default true, unless `points` is given or a state is periodic. */
+  readonly deepTails?: boolean;
   /** Pins the grid to a box, given as `{ state: [low, high] }`. A periodic state may be left out. Needs `points`. */
   readonly fixed?: Readonly<Record<string, Interval>>;
 }
@@ -31,12 +33,13 @@ export interface GridLimits {
   readonly tolerance: number;
   readonly maxCells: number;
   readonly points?: number;
+  readonly hasTails?: boolean;
   /** The range of each state, and whether that is its whole period. */
   readonly box?: { readonly limits: readonly Interval[]; readonly cyclic: readonly boolean[] };
 }
 
 export function gridLimits(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridLimits {
-  options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed']);
+  options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed', 'deepTails']);
   const tolerance = within('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4), 1e-14, 0.01);
   const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
   const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
@@ -46,7 +49,11 @@ export function gridLimits(states: readonly string[], grid: GridOptions = {}, pe
       maxCells,
     );
   const box = grid.fixed;
-  if (box === undefined) return { tolerance, maxCells, points };
+  const { deepTails = true } = grid;
+  if (typeof deepTails !== 'boolean')
+    throw new TypeError(`grid.deepTails must be true or false, not ${show(deepTails)}.`);
+  const hasTails = deepTails && states.length <= 2 && points === undefined && !periods.some(Boolean);
+  if (box === undefined) return { tolerance, maxCells, points, hasTails };
   if (points === undefined)
     throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
   options('grid.fixed', box, states);

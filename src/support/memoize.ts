@@ -6,3 +6,9 @@ export function memoize<Argument, Result>(compute: (argument: Argument) => Resul
     return latest.result;
   };
 }
+
+/** Computes a result when it is first asked for, and then lets go of what it took. */
+export function once<Result>(compute: () => Result): () => Result {
+  let state: { compute: () => Result } | { result: Result } = { compute };
+  return () => ('result' in state ? state : (state = { result: state.compute() })).result;
+}

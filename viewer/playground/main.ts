@@ -8,10 +8,7 @@ const FACTORS = ['0.25', '0.5', '1', '2', '4'];
 const factor = (id: string): HTMLSelectElement => selector(id, FACTORS, FACTORS.indexOf('1'));
 
 const names = Object.keys(examples);
-const [example, scheme] = [
-  selector('example', names, names.indexOf('plaza-walk')),
-  selector('scheme', ['best suited', ...SCHEMES]),
-];
+const [example, scheme] = [selector('example', names, names.indexOf('plaza-walk')), selector('scheme', SCHEMES)];
 const [processNoise, sensorNoise, again] = [
   factor('process-noise'),
   factor('sensor-noise'),
@@ -66,7 +63,7 @@ function start(): void {
   tellSilence();
   ask({
     example: example.value,
-    scheme: SCHEMES[scheme.selectedIndex - 1],
+    scheme: SCHEMES[scheme.selectedIndex],
     processNoise: Number(processNoise.value),
     sensorNoise: Number(sensorNoise.value),
     rates: Object.fromEntries(sensors.map(({ name, rate }) => [name, Number(rate.value)])),

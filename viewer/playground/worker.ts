@@ -1,7 +1,7 @@
 import { map } from 'rxjs';
 import { examples } from '../../examples/index.js';
 import { predictEvery, pull, replay, simulate } from '../../index.js';
-import { defaultScheme, filterBy } from '../../pipelines/schemes.js';
+import { filterBy } from '../../pipelines/schemes.js';
 import { tickAt } from '../../src/events/event.js';
 import { messageOf } from '../../src/support/messages.js';
 import { describe, Recorder } from '../recorder.js';
@@ -19,7 +19,7 @@ let silent: readonly string[] = [];
 async function run(request: Exclude<Request, { silent: unknown }>): Promise<void> {
   const source = (await examples[request.example]()).default;
   const problem = vary(typeof source === 'function' ? await source({}) : source, request);
-  const scheme = request.scheme ?? defaultScheme(problem);
+  const scheme = request.scheme ?? 'auto';
   reply({ about: describe(`${request.example} · ${scheme}`, problem), sensors: Object.keys(problem.sensors) });
 
   const [recorder, duration] = [new Recorder(true), problem.simulation?.duration ?? 100];

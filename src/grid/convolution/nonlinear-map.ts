@@ -86,6 +86,12 @@ export function predictByMap(grid: Grid, move: Move, settings: GridSettings): Ou
   };
   const mapped = settings.fixed
     ? compute(settings.fixed)
-    : computeAndReplan(grid, footprint, settings, compute, carriedAxes(grid.lattice, jacobians, footprint.covariance));
+    : computeAndReplan(
+        grid.lattice,
+        footprint,
+        settings,
+        compute,
+        carriedAxes(grid.lattice, jacobians, footprint.covariance),
+      );
   return kernel ? after(mapped, addSampledNoise(mapped, kernel, settings)) : mapped;
 }

@@ -108,7 +108,7 @@ export function advectAlongCharacteristics(
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
   const { footprint } = pushforward(grid, flowMap(ahead, from, to));
-  return computeAndReplan(grid, footprint, settings, (target) =>
+  return computeAndReplan(grid.lattice, footprint, settings, (target) =>
     pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)),
   );
 }

@@ -88,6 +88,6 @@ export function predictByKernel(grid: Grid, move: Move, method: KernelMethod, se
   };
   const result = settings.fixed
     ? compute(settings.fixed)
-    : computeAndReplan(grid, footprint, { ...settings, cheapCells: method.cheapCells }, compute);
+    : computeAndReplan(grid.lattice, footprint, { ...settings, cheapCells: method.cheapCells }, compute);
   return after(source, result);
 }

@@ -3,14 +3,14 @@ import { compose, type Lattice } from '../../math/lattice.js';
 import { apply, invert, type Matrix, scale, zeros } from '../../math/matrix.js';
 import { chooseAxes } from './axes.js';
 import { convolveFootprints, type Footprint, gaussianFootprint, mapFootprint } from './footprint.js';
-import type { Grid, Outcome } from './grid.js';
+import type { Outcome } from './grid.js';
 import { cyclesOf } from './periodic-images.js';
 import { plan, type Plan } from './plan.js';
 import type { GridSettings } from './settings.js';
 import { survey } from './survey.js';
 
 /** A lattice for a footprint in state coordinates. The states that are cyclic on `source` stay so. */
-export function planAfter(source: Lattice, footprint: Footprint, settings: GridSettings, frame?: Matrix): Plan {
+function planAfter(source: Lattice, footprint: Footprint, settings: GridSettings, frame?: Matrix): Plan {
   if (!frame) return plan(footprint, settings, chooseAxes(footprint, cyclesOf(source)));
   const dual = invert(frame);
   const inFrame = mapFootprint(footprint, { origin: apply(scale(dual, -1), footprint.mean), basis: dual });
@@ -25,13 +25,13 @@ const MOST_ROUNDS = 3;
  * result turns out cut off or too sharp for it. With `frame`, the first lattice is kept triangular in those axes.
  */
 export function computeAndReplan<Result extends Outcome>(
-  source: Grid,
+  source: Lattice,
   guess: Footprint,
   settings: GridSettings,
   compute: (lattice: Lattice) => Result,
   frame?: Matrix,
 ): Result {
-  let planned = planAfter(source.lattice, guess, settings, frame);
+  let planned = planAfter(source, guess, settings, frame);
   for (let round = 1; ; round++) {
     const result = compute(planned.window);
     const found = survey(result.masses, result.lattice);

@@ -4,7 +4,6 @@ import type { Periods } from '../../math/periodic.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { addUp, rescale } from '../../transforms/masses.js';
 import { chooseAxes } from '../lattice/axes.js';
-import type { Outline } from '../lattice/footprint.js';
 import type { Outcome } from '../lattice/grid.js';
 import { periodsSpanned } from '../lattice/periodic-axes.js';
 import { images } from '../lattice/periodic-images.js';
@@ -15,16 +14,16 @@ import { hardAxesOf, outlineOf } from './outline.js';
 /** The points that a smooth axis needs. */
 const SMOOTH_POINTS = 16;
 
-/** Rounds hard edges no more than a quarter of the budget calls for: the rest is room to move and to sharpen. */
-function outlineWithin(distribution: Distribution, { points, maxCells }: GridSettings, periods: Periods): Outline {
-  const [{ dimension }, hardAxes] = [distribution, hardAxesOf(distribution)];
+/** What each axis with hard edges may use: no more than a quarter of the budget, since the rest is room to move and to sharpen. */
+export function pointsForEdges(prior: Distribution, { points, maxCells }: GridSettings): number {
+  const [{ dimension }, hardAxes] = [prior, hardAxesOf(prior)];
   const affordable = (maxCells / 4 / SMOOTH_POINTS ** (dimension - hardAxes)) ** (1 / Math.max(hardAxes, 1));
-  return outlineOf(distribution, points ?? Math.min(affordable, dimension === 1 ? 4096 : 512), periods);
+  return points ?? Math.min(affordable, dimension === 1 ? 4096 : 512);
 }
 
 /** A prior on the lattice that suits it, or on the fixed one. */
 export function discretize(prior: Distribution, settings: GridSettings, periods: Periods): Outcome {
-  const { footprint, logDensities } = outlineWithin(prior, settings, periods);
+  const { footprint, logDensities } = outlineOf(prior, pointsForEdges(prior, settings), periods);
   const closing = periodsSpanned(footprint, periods, settings.tolerance);
   const planned = plan(footprint, settings, chooseAxes(footprint, closing));
   // The margins of an unwrapped lattice may overlap on the circle, and must not pick up the prior twice.

@@ -12,37 +12,17 @@ import {
   safeCholesky,
   sandwich,
   scale,
-  square,
   trace,
   transpose,
   type Vector,
-  zeros,
 } from '../../math/matrix.js';
+import { quadraticFit, quadraticStencil } from '../../math/quadratic-fit.js';
 import { type Footprint, gaussianFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
 import { survey } from '../lattice/survey.js';
 
 /** Probes for the fit and for its test stand this many deviations out along each axis that they leave. */
 const [NEAR, FAR] = [1.3, 2.6];
-const SIGNS = [
-  [1, 1],
-  [-1, -1],
-  [1, -1],
-  [-1, 1],
-];
-
-/** The origin, then for each axis its two sides, and the four corners that it makes with each earlier axis. */
-function stencil(size: number, distance: number): Vector[] {
-  const points = [zeros(size)];
-  const place = (i: number, a: number, j = i, b = a): void =>
-    void points.push(Object.assign(zeros(size), { [i]: a * distance, [j]: b * distance }));
-  for (let i = 0; i < size; i++) {
-    place(i, 1);
-    place(i, -1);
-    for (let j = 0; j < i; j++) for (const [a, b] of SIGNS) place(i, a, j, b);
-  }
-  return points;
-}
 
 const stencils: Vector[][] = [];
 
@@ -57,7 +37,7 @@ export function laplaceFootprint({ lattice, masses }: Grid, logLikelihood: LogFu
   const sharpness = sandwich(transpose(root), invert(grain));
   if (lattice.cyclic || trace(sharpness) > 1.2 * size) return undefined;
 
-  const probes = (stencils[size] ??= [...stencil(size, NEAR), ...stencil(size, FAR)]);
+  const probes = (stencils[size] ??= [...quadraticStencil(size, NEAR), ...quadraticStencil(size, FAR)]);
   const frame = compose(lattice, { origin: mean, basis: root, shape: [] });
   const [points, logs] = [new Float64Array(probes.length * size), new Float64Array(probes.length)];
   probes.forEach((probe, p) =>
@@ -65,17 +45,7 @@ export function laplaceFootprint({ lattice, masses }: Grid, logLikelihood: LogFu
   );
   logLikelihood(points, probes.length, logs);
 
-  // The probes of axis i start at 1 + 2i².
-  const slope = mean.map((_, i) => (logs[1 + 2 * i * i] - logs[2 + 2 * i * i]) / (2 * NEAR));
-  const curvature = square(size, (row, column) => {
-    const [at, j] = [1 + 2 * Math.max(row, column) ** 2, 4 * Math.min(row, column)];
-    return (
-      (row === column
-        ? 2 * logs[0] - logs[at] - logs[at + 1]
-        : (logs[at + j + 4] + logs[at + j + 5] - logs[at + j + 2] - logs[at + j + 3]) / 4) /
-      NEAR ** 2
-    );
-  });
+  const { slope, curvature } = quadraticFit(logs, size, NEAR);
   const precision = add(identity(size), curvature);
   if (!safeCholesky(add(precision, identity(size), -0.5), 1e-12)) return undefined;
   const spread = invert(precision);

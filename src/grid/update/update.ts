@@ -1,8 +1,9 @@
+import { evaluate } from '../../math/lattice-points.js';
 import { compose, contains } from '../../math/lattice.js';
-import { logAdd, type LogFunction } from '../../math/log-function.js';
+import { logAdd, type LogFunction, logSum } from '../../math/log-function.js';
 import { logDeterminant } from '../../math/matrix.js';
 import { type Likelihood, PLAUSIBLE } from '../../models/sensors/likelihood.js';
-import { clean, rescale } from '../../transforms/masses.js';
+import { argmax, clean, rescale } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
 import type { Grid, Outcome } from '../lattice/grid.js';
@@ -69,8 +70,7 @@ function unite(
   return united ?? parts[0];
 }
 
-/** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
-export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
   const { terms, peak } = likelihood;
   const prediction = predictionOf(prior);
   const canOpen = (found: WindowedPosterior): boolean =>
@@ -98,7 +98,7 @@ export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: G
     const { window, masses } = found[0];
     const cut = findCut({ lattice: window, masses }, settings);
     if (cut)
-      return applyLikelihood(
+      return multiplyBy(
         cutOpen({ lattice: compose(prior.lattice, window), masses: prediction.massesOn(window) }, cut),
         likelihood,
         settings,
@@ -118,4 +118,23 @@ export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: G
     massLost,
     resolution: power < 1 ? survey.resolution * Math.sqrt(power) : undefined,
   };
+}
+
+/** Where the prediction is below this share of its peak, a sensor's function need have no value. */
+const FAR_OUT = 1e-4;
+
+/** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
+export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+  try {
+    return multiplyBy(prior, likelihood, settings);
+  } catch {
+    // If the sensor fails in the bulk, so does this, with the state to blame.
+    const least = FAR_OUT * prior.masses[argmax(prior.masses)];
+    evaluate(
+      logSum(likelihood.terms),
+      prior.lattice,
+      prior.masses.map((mass) => Number(mass > least)),
+    );
+    return multiplyBy(prior, { ...likelihood, terms: likelihood.lenientTerms }, settings);
+  }
 }

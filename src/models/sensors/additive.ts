@@ -1,10 +1,11 @@
 import type { Fields } from '../../events/event.js';
+import { thicken } from '../../math/covariance.js';
 import { BATCH, type LogFunction } from '../../math/log-function.js';
 import { type Matrix, plus, range } from '../../math/matrix.js';
 import { centred, lengthOf } from '../../math/periodic.js';
-import type { PointMap } from '../../math/point-map.js';
 import { callable } from '../../support/arguments.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
+import { normalLogDensity } from '../distributions/gaussian.js';
 import { checkDimension, periodsOf } from '../state/space.js';
 import { perPoint } from '../state/state-function.js';
 import type { AdditiveSensor, Behaviour } from './declaration.js';
@@ -24,6 +25,10 @@ function subtractFrom(
   else for (let at = first; at < end; at += stride) values[at] = centred(measured - values[at], period);
 }
 
+/** Singular noise has no density. A thin one stands in for it where the sensor is only probed. */
+const thickened = ({ gaussian: { mean, covariance } = { mean: [0], covariance: [[0]] } }: Distribution): LogFunction =>
+  normalLogDensity(mean, thicken(covariance, mean)).logDensities;
+
 /** @internal */
 export function additive(
   { fields, measure, noise, periodic }: AdditiveSensor<string, string>,
@@ -33,13 +38,14 @@ export function additive(
   const wraps = periodsOf(fields, periodic).map((limits) => (limits ? lengthOf(limits) : 0));
   const size = fields.length;
   const checked = (given: unknown): Distribution => {
-    const { dimension, logDensities } = distribution('sensor: noise', given);
+    const { dimension, logDensities, gaussian } = distribution('sensor: noise', given);
     if (dimension !== size) {
       throw new RangeError(
         `sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`,
       );
     }
-    if (!logDensities) throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
+    if (!logDensities && !gaussian)
+      throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
     return given as Distribution;
   };
   const constant = typeof noise === 'function' ? undefined : checked(noise);
@@ -48,34 +54,45 @@ export function additive(
   const expected = new Float64Array(BATCH * size);
 
   return {
+    noise: constant,
     likelihood(event, states) {
       if (matrix) checkDimension(`The matrix of sensor "${event.sensor}"`, matrix[0].length, states);
       const values = event as unknown as Fields;
       const present = range(size).filter((k) => !isMissing(event[fields[k]]));
       const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
-      const residuals: PointMap = (points, count, results) => {
+      const residuals = (points: Float64Array, count: number, results: Float64Array, isLenient = false): void => {
         const all = present.length < size ? expected : results;
-        predict(points, count, values, all);
+        predict(points, count, values, all, isLenient);
         for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], all, k, count * size, size);
         if (present.length < size)
           for (let i = 0, to = 0; i < count; i++) for (const k of present) results[to++] = all[i * size + k];
       };
       const term =
-        (weight: number, logDensities?: LogFunction): LogFunction =>
+        (
+          { weight, distribution: part }: { weight: number; distribution: Distribution },
+          isLenient: boolean,
+        ): LogFunction =>
         (points, count, out) => {
-          residuals(points, count, expected);
-          logDensities?.(expected, count, out);
+          residuals(points, count, expected, isLenient);
+          (part.logDensities ?? thickened(part))(expected, count, out);
           if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
+          if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
         };
       const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
       if (!whole)
         return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
       const parts = whole.components ?? [{ weight: 1, distribution: whole }];
       return {
-        terms: parts.map((part) => term(part.weight, part.distribution.logDensities)),
+        terms: parts.map((part) => term(part, false)),
+        lenientTerms: parts.map((part) => term(part, true)),
         peak: whole.peak,
         size: present.length,
-        additive: { residuals, noise: whole, matrix: matrix && present.map((k) => matrix[k]) },
+        additive: {
+          residuals,
+          noise: whole,
+          isPeriodic: present.some((k) => wraps[k] > 0),
+          matrix: matrix && present.map((k) => matrix[k]),
+        },
       };
     },
     simulate(state, context, random, states) {

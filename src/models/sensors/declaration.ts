@@ -14,6 +14,8 @@ export interface Sensor {
   readonly context: readonly string[];
   /** @internal A string is the reason why the event cannot be used. */
   likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
+  /** @internal The additive noise, where it is the same for every measurement. */
+  readonly noise?: Distribution;
   /** @internal The same sensor with other noise, where the noise is additive. */
   withNoise?(change: (noise: Distribution) => Distribution): Sensor;
   /** @internal Draws the measured values. */
@@ -43,4 +45,4 @@ export interface GeneralSensor<Field extends string, Context extends string> ext
 }
 
 /** @internal What a declaration comes down to. */
-export type Behaviour = Pick<Sensor, 'likelihood' | 'simulate'>;
+export type Behaviour = Pick<Sensor, 'likelihood' | 'simulate' | 'noise'>;

@@ -8,6 +8,7 @@ export interface AdditiveReading {
   /** z - h(x), by the shorter way round on a periodic field. */
   readonly residuals: PointMap;
   readonly noise: Distribution;
+  readonly isPeriodic: boolean;
   /** H, where the sensor is declared to be h(x) = Hx + offset. */
   readonly matrix?: Matrix;
 }
@@ -16,6 +17,8 @@ export interface AdditiveReading {
 export interface Likelihood {
   /** It is the sum of these. Each is searched for by itself, or a narrow one could hide under a wide one. */
   readonly terms: readonly LogFunction[];
+  /** The same, but zero wherever the user's function has no value: for states so far out that it need have none. */
+  readonly lenientTerms: readonly LogFunction[];
   /** The log-likelihood of a perfect match, or Infinity if that is not known. */
   readonly peak: number;
   /** Set where the measurement is a function of the state plus noise. */
@@ -26,3 +29,11 @@ export interface Likelihood {
 
 /** A state explains a measurement if its log-likelihood is within this of the peak: five standard deviations. */
 export const PLAUSIBLE = 12.5;
+
+/** Refuses a sensor's noise that has no density, for the forms that weigh points by one. */
+export function checkHasDensity(sensor: string | undefined, noise?: Distribution): void {
+  if (!noise || noise.logDensities) return;
+  throw new RangeError(
+    `Sensor "${sensor}": its noise is singular, which only the Gaussian form can take. Give every field some variance of its own, or keep the model linear and use scheme auto.`,
+  );
+}

@@ -5,7 +5,7 @@ import type { Matrix } from '../../math/matrix.js';
 import { callable, options, vector } from '../../support/arguments.js';
 import { show, showState } from '../../support/messages.js';
 import type { Distribution } from '../distributions/distribution.js';
-import { pointwise } from '../state/state-function.js';
+import { leniently, pointwise } from '../state/state-function.js';
 import { additive, isMissing } from './additive.js';
 import type { AdditiveSensor, Behaviour, GeneralSensor, Sensor } from './declaration.js';
 
@@ -20,6 +20,7 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
           (state) => `The logLikelihood of sensor "${event.sensor}": at ${showState(states, state)}`,
         ),
       ],
+      lenientTerms: [leniently(states.length, (state) => logLikelihood(state, event as unknown as Fields))],
       peak: Infinity,
       size: fields.length,
     }),
@@ -66,7 +67,7 @@ export function declareSensor<Field extends string, Context extends string>(
   if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
   const context = fieldNames('sensor: context', declaration.context ?? []);
   const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
-  const { likelihood, simulate } = isGeneral ? general(declaration) : additive(declaration, matrix);
+  const { likelihood, ...behaviour } = isGeneral ? general(declaration) : additive(declaration, matrix);
   // Additive noise lets a measurement do without some of its fields, but not without all.
   const faultOf = (event: SensorEvent): string | undefined => {
     const present = fields.filter((field) => !isMissing(event[field]));
@@ -90,7 +91,7 @@ export function declareSensor<Field extends string, Context extends string>(
   return {
     fields,
     context,
-    simulate,
+    ...behaviour,
     likelihood: (event, states) => faultOf(event) ?? likelihood(event, states),
     ...(!isGeneral && { withNoise }),
   };

@@ -8,12 +8,13 @@ import { showState } from '../../support/messages.js';
  */
 export type StateFunction<Context> = (state: Float64Array, context: Context, out: Float64Array) => number | void;
 
-/** Evaluates a function at `count` points, and writes the results one after another. */
+/** Evaluates a function at `count` points, and writes the results one after another. If lenient, it writes NaN where there is none. */
 export type BatchFunction<Context> = (
   points: Float64Array,
   count: number,
   context: Context,
   results: Float64Array,
+  isLenient?: boolean,
 ) => void;
 
 /** The index of the first result that is not finite, or -1. Unwritten results count, as `out` starts as NaN. */
@@ -48,6 +49,27 @@ function runOnEach<Context>(
   return -1;
 }
 
+function runLeniently<Context>(
+  run: StateFunction<Context>,
+  views: readonly Float64Array[],
+  count: number,
+  context: Context,
+  out: Float64Array,
+  results: Float64Array,
+): void {
+  const size = out.length;
+  for (let i = 0; i < count; i++) {
+    for (let k = 0; k < size; k++) out[k] = NaN;
+    try {
+      const returned = run(views[i], context, out);
+      if (size === 1 && typeof returned === 'number') out[0] = returned;
+    } catch {
+      out[0] = NaN;
+    }
+    for (let k = 0; k < size; k++) results[i * size + k] = out[k];
+  }
+}
+
 /** Runs a user's function over many points, and says at which state it fails to give `size` finite numbers. */
 export function perPoint<Context>(
   name: string,
@@ -56,8 +78,9 @@ export function perPoint<Context>(
   size: number,
 ): BatchFunction<Context> {
   const out = new Float64Array(size);
-  return (points, count, context, results) => {
+  return (points, count, context, results, isLenient) => {
     const views = viewsOf(points, count, states.length);
+    if (isLenient) return runLeniently(run, views, count, context, out, results);
     const failed = runOnEach(run, views, count, context, out, results);
     if (failed < 0) return;
     const state = views[Math.floor(failed / size)];
@@ -91,3 +114,12 @@ export const pointwise =
       out[i] = value;
     }
   };
+
+/** {@link pointwise}, but a point where the function has no value counts as impossible. */
+export function leniently(dimension: number, logValue: (point: Float64Array) => number): LogFunction {
+  const one = new Float64Array(1);
+  return (points, count, out) => {
+    runLeniently(logValue, viewsOf(points, count, dimension), count, undefined, one, out);
+    for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
+  };
+}

@@ -1,0 +1,22 @@
+import type { OperatorFunction } from 'rxjs';
+import type { FilterEvent } from '../src/events/event.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import type { Step } from '../src/filter/step.js';
+import { choice, options } from '../src/support/arguments.js';
+import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
+
+/**
+ * `bayesFilter` for a density that may be Gaussian, and may change its form on the way.
+ *
+ * @example
+ * events$.pipe(
+ *   anyFormFilter({ prior, predict: gaussianPredict(dynamics), update: pipe(likelihood({ gps }), normalize()) }), // a Kalman filter
+ *   estimate(),
+ * );
+ */
+export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<FilterEvent, Step<AnyDensity>> {
+  options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider']);
+  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', ['gaussian', 'grid', 'cloud']);
+  const checked: AnyFormFilterOptions = { ...settings, form };
+  return filtering('anyFormFilter', checked);
+}

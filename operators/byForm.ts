@@ -1,0 +1,24 @@
+import { identity, of } from 'rxjs';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { callable, options } from '../src/support/arguments.js';
+import { serial } from './internal/serial.js';
+import type { AnyStage, Stage } from './internal/stage.js';
+
+/** A stage for each form of density. A form that is left out passes as it is. */
+export interface StagesByForm {
+  readonly gaussian?: Stage<AnyDensity>;
+  readonly grid?: Stage;
+  readonly cloud?: Stage;
+}
+
+/**
+ * Runs the stage for the form that each step's density is in.
+ *
+ * @example
+ * byForm({ gaussian: gaussianPredict(dynamics), grid: pmpConvolve(dynamics), cloud: klpfPredict(dynamics) });
+ */
+export function byForm(stages: StagesByForm): Stage<AnyDensity> {
+  options('byForm', stages, ['gaussian', 'grid', 'cloud']);
+  for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
+  return serial((step) => of(step).pipe((stages[step.density.kind] ?? identity) as AnyStage));
+}

@@ -1,0 +1,73 @@
+import { pipe } from 'rxjs';
+import { advect } from '../operators/advect.js';
+import { anyFormFilter } from '../operators/anyFormFilter.js';
+import { byForm } from '../operators/byForm.js';
+import { diffuse } from '../operators/diffuse.js';
+import { gaussianPredict } from '../operators/gaussianPredict.js';
+import type { AnyStage, Stage } from '../operators/internal/stage.js';
+import { klpfPredict } from '../operators/klpfPredict.js';
+import { likelihood } from '../operators/likelihood.js';
+import { mapPredict } from '../operators/mapPredict.js';
+import { pmpConvolve } from '../operators/pmpConvolve.js';
+import { resample } from '../operators/resample.js';
+import { sparseKernelPredict } from '../operators/sparseKernelPredict.js';
+import { strang } from '../operators/strang.js';
+import { substeps } from '../operators/substeps.js';
+import { toCloud } from '../operators/toCloud.js';
+import { toGrid } from '../operators/toGrid.js';
+import type { SampleOptions } from '../src/cloud/settings.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
+import { dynamicsOf, type Problem } from '../src/models/problem.js';
+import { type Filter, type FilterOptions, partsOf } from './internal/assemble.js';
+import { suitedScheme } from './internal/suited-scheme.js';
+import { KLPF_RESAMPLING } from './klpfFilter.js';
+
+export interface AutoFilterOptions extends FilterOptions<AnyDensity> {
+  /** For when the problem needs samples. */
+  readonly samples?: SampleOptions;
+}
+
+function onGrid(dynamics: Dynamics): Stage {
+  if (dynamics.kind === 'nonlinear') return substeps(strang(diffuse(dynamics), advect(dynamics)), { dynamics });
+  if (dynamics.kind === 'nonlinear-map') return mapPredict(dynamics);
+  return dynamics.kind === 'transition-density' ? sparseKernelPredict(dynamics) : pmpConvolve(dynamics);
+}
+
+/**
+ * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
+ * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, the density goes onto a grid
+ * if one fits, and otherwise onto KLPF samples. Without a gate, it tells a glitch from news by the measurements after it.
+ *
+ * @example
+ * events$.pipe(autoFilter(problem)).subscribe(console.log);
+ */
+export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoFilterOptions = {}): Filter<AnyDensity> {
+  const { recursion, isGated, conclude, report } = partsOf(problem, options);
+  const isGridGiven = recursion.grid?.points !== undefined;
+  const isSampled = !isGridGiven && suitedScheme(problem) === 'klpf';
+  const leaveGaussian = byForm({
+    gaussian: isSampled ? toCloud<AnyDensity>({ count: samples.count }) : toGrid<AnyDensity>(),
+  });
+  const predictWith = (dynamics: Dynamics): AnyStage =>
+    gaussianPredict(dynamics, {
+      otherwise: pipe(leaveGaussian, byForm({ grid: onGrid(dynamics), cloud: klpfPredict(dynamics) })),
+    });
+  const { sensors } = problem;
+  return pipe(
+    anyFormFilter({
+      ...recursion,
+      form: isGridGiven ? 'grid' : 'gaussian',
+      samples: isSampled ? samples : undefined,
+      reconsider: !isGated,
+      predict: dynamicsOf(problem)
+        .map(predictWith)
+        .reduce((first, second) => pipe(first, second), byForm({ cloud: resample(KLPF_RESAMPLING) })),
+      update: pipe(
+        likelihood<AnyDensity>(sensors, { otherwise: pipe(leaveGaussian, likelihood<AnyDensity>(sensors)) }),
+        conclude,
+      ),
+    }),
+    report,
+  );
+}

@@ -1,0 +1,81 @@
+import { thicken } from '../math/covariance.js';
+import { logAt, type LogFunction } from '../math/log-function.js';
+import {
+  add,
+  apply,
+  cholesky,
+  dot,
+  flatten,
+  gram,
+  identity,
+  invert,
+  isFiniteMatrix,
+  logDeterminant,
+  mapEigenvalues,
+  minus,
+  multiply,
+  plus,
+  transpose,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
+import { mapAll } from '../math/point-map.js';
+import { quadraticFit, quadraticStencil } from '../math/quadratic-fit.js';
+import type { StateMoments } from './answers.js';
+
+/** The Gaussian that fits a posterior at its mode. */
+export interface LaplacePosterior extends StateMoments {
+  readonly logEvidence: number;
+  /** The log-likelihood at the mode. */
+  readonly logLikelihood: number;
+  /** The squared distance of the mode from the prior's mean, in the prior's deviations. */
+  readonly distance: number;
+}
+
+const MOST_ITERATIONS = 60;
+const stencils: Vector[][] = [];
+
+/**
+ * Laplace's approximation, by Newton's method with differences as wide as the posterior. It is the Kalman update where the
+ * log-likelihood is quadratic. Undefined if that is not finite around the prior's mean.
+ */
+export function laplaceUpdate(
+  { mean, covariance }: StateMoments,
+  logLikelihood: LogFunction,
+): LaplacePosterior | undefined {
+  // In coordinates u where the prior is standard. `scale` is a root of the posterior's covariance in them.
+  const [size, root] = [mean.length, cholesky(thicken(covariance, mean))];
+  const stateAt = (u: Vector): number[] => plus(mean, apply(root, u));
+  const objective = (u: Vector): number => logAt(logLikelihood, stateAt(u)) - dot(u, u) / 2;
+  let [u, scale, height] = [zeros(size), identity(size), objective(zeros(size))];
+  if (!Number.isFinite(height)) return undefined;
+  for (let iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+    const [centre, steps] = [stateAt(u), multiply(root, scale)];
+    const probes = (stencils[size] ??= quadraticStencil(size, 1)).map((probe) => plus(centre, apply(steps, probe)));
+    const { slope, curvature } = quadraticFit(mapAll(logLikelihood, flatten(probes), size, 1), size, 1);
+    if (!isFiniteMatrix([slope, ...curvature])) {
+      scale = scale.map((row) => row.map((value) => value / 4));
+      continue;
+    }
+    const precision = add(
+      gram(transpose(scale)),
+      mapEigenvalues(curvature, (value) => Math.max(value, 0)),
+    );
+    const narrowing = transpose(invert(cholesky(precision)));
+    const step = apply(transpose(narrowing), minus(slope, apply(transpose(scale), u)));
+    scale = multiply(scale, narrowing);
+    let share = 1;
+    while (share > 1e-6 && !(objective(plus(u, apply(scale, step), share)) >= height)) share /= 2;
+    if (share > 1e-6) height = objective((u = plus(u, apply(scale, step), share)));
+    if (share * Math.hypot(...step) < 0.02 && Math.abs(logDeterminant(narrowing)) < 0.1) break;
+  }
+  const distance = dot(u, u);
+  const found = {
+    mean: stateAt(u),
+    covariance: gram(multiply(root, scale)),
+    logEvidence: height + logDeterminant(scale),
+    logLikelihood: height + distance / 2,
+    distance,
+  };
+  return isFiniteMatrix([found.mean, ...found.covariance, [found.logEvidence]]) ? found : undefined;
+}

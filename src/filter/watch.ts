@@ -1,0 +1,177 @@
+/**
+ * Estimates how wrong a density is through what was cut from its tails, and for how long. Anchors tell when the data has
+ * reached a cut. From then on a Gaussian filter, which has no cut, runs beside the density and tells by how much.
+ */
+import type { StateMoments } from '../density/answers.js';
+import type { Updated } from '../density/form.js';
+import type { LaplacePosterior } from '../density/laplace.js';
+import { linearize } from '../density/linearized.js';
+import { thicken } from '../math/covariance.js';
+import {
+  add,
+  apply,
+  cholesky,
+  invert,
+  isFiniteMatrix,
+  type Matrix,
+  multiply,
+  sum,
+  transpose,
+  type Vector,
+} from '../math/matrix.js';
+import { difference, type Periods } from '../math/periodic.js';
+import type { Transition } from '../models/dynamics/transition.js';
+import { overflow } from '../support/messages.js';
+import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor } from './anchors.js';
+
+/** An error of `size` standard deviations at a past step, which fades as that step is forgotten. */
+interface Debt {
+  readonly size: number;
+  readonly gain: Matrix;
+}
+
+/** Plain data, which a checkpoint holds as it is. */
+export interface Watch {
+  /** The latest posterior's moments, carried through the transitions since. */
+  readonly moments: StateMoments;
+  readonly updates: number;
+  readonly anchors: readonly Anchor[];
+  /** The Gaussian filter, while it runs. */
+  readonly shadow?: StateMoments;
+  /** What cuts may have cost. The shadow can show that it was less. */
+  readonly cut?: Debt;
+  /** What it may have cost to replace the density by a Gaussian. */
+  readonly replaced?: Debt;
+  /** The estimate of the present error, in standard deviations. */
+  readonly error: number;
+}
+
+/** Errors below this are not followed. */
+const NEGLIGIBLE = 0.01;
+/** From this exposure on, the density's own moments are too distorted to tell the error. */
+const SEVERE = 0.04;
+const MOST_ANCHORS = 24;
+
+const rootOf = ({ mean, covariance }: StateMoments): Matrix => cholesky(thicken(covariance, mean));
+
+export const startWatch = (moments: StateMoments, reach: number): Watch => ({
+  moments,
+  updates: 0,
+  anchors: [anchorAt(0, reach, rootOf(moments))],
+  error: 0,
+});
+
+function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
+  let [moments, { shadow }, jacobian]: [StateMoments, Watch, Matrix | undefined] = [watch.moments, watch, undefined];
+  for (const transition of transitions) {
+    const moved = linearize(moments, transition);
+    moments = { mean: moved.mean, covariance: moved.covariance };
+    jacobian = jacobian ? multiply(moved.jacobian, jacobian) : moved.jacobian;
+    shadow &&= linearize(shadow, transition);
+  }
+  if (!jacobian) return watch;
+  // The smoother's gain, P Fᵀ (P⁻)⁻¹.
+  const back = multiply(
+    transpose(multiply(jacobian, watch.moments.covariance)),
+    invert(thicken(moments.covariance, moments.mean)),
+  );
+  if (!isFiniteMatrix([...back, moments.mean, shadow?.mean ?? [], ...(shadow?.covariance ?? [])])) throw overflow();
+  const aged = <T extends { readonly gain: Matrix }>(past: T): T => ({ ...past, gain: multiply(past.gain, back) });
+  const { anchors, cut, replaced } = watch;
+  return {
+    ...watch,
+    moments,
+    shadow,
+    anchors: anchors.map(aged),
+    cut: cut && aged(cut),
+    replaced: replaced && aged(replaced),
+  };
+}
+
+/** The watch after a prediction. Where the dynamics fail at its probes, it takes the state to have stood still. */
+export function watchPrediction(watch: Watch, transitions: readonly Transition[]): Watch {
+  try {
+    return advanceWatch(watch, transitions);
+  } catch {
+    return watch;
+  }
+}
+
+/** The largest difference of a mean or a standard deviation, in the Gaussian's, or of a log-likelihood. */
+function discrepancy(
+  shadow: LaplacePosterior,
+  { mean, covariance }: StateMoments,
+  logEvidence: number,
+  periods: Periods,
+): number {
+  const differences = difference(mean, shadow.mean, periods).map((apart, k) => {
+    const deviation = Math.sqrt(shadow.covariance[k][k]);
+    return Math.max(Math.abs(apart), Math.abs(Math.sqrt(covariance[k][k]) - deviation)) / deviation || 0;
+  });
+  return Math.min(
+    1e9,
+    Math.max(...differences, Math.abs(logEvidence - shadow.logEvidence) / Math.max(1, Math.abs(logEvidence) / 10)),
+  );
+}
+
+/** An update, as the watch sees it. */
+export interface Observed extends Pick<Updated<unknown>, 'losses' | 'logEvidence' | 'descent'> {
+  readonly prediction: StateMoments;
+  readonly posterior: StateMoments;
+  /** `Form.reach` of the two. */
+  readonly reaches: readonly [number, number];
+  readonly periods: Periods;
+  /** The Gaussian filter's update, from the shadow if it runs and otherwise from the prediction. */
+  shadowUpdate(): LaplacePosterior | undefined;
+}
+
+/** The shift of the mean. A faint mode that takes over is many deviations away, but no further out than the density says. */
+function effectiveShift({ prediction, posterior, periods, descent }: Observed, whitening: Matrix): Vector {
+  const shift = difference(posterior.mean, prediction.mean, periods);
+  const squared = sum(apply(whitening, shift).map((value) => value * value));
+  const share = squared < 4 ? 1 : Math.sqrt(Math.min(1, (1.2 * Math.max(descent(), 0) + 4) / squared));
+  return share < 1 ? shift.map((value) => share * value) : shift;
+}
+
+const owed = (debt: Debt | undefined, root: Matrix): number => (debt ? debt.size * memoryOf(debt.gain, root) : 0);
+
+export function watchUpdate(watch: Watch, observed: Observed): Watch {
+  const { prediction, posterior, reaches, losses } = observed;
+  const [updates, root] = [watch.updates + 1, rootOf(posterior)];
+  const fresh = anchorAt(updates, reaches[0], rootOf(prediction));
+  const [shift, change] = [
+    effectiveShift(observed, fresh.gain),
+    add(posterior.covariance, watch.moments.covariance, -1),
+  ];
+  const smoothed = [...watch.anchors, fresh].map((anchor) => smoothAnchor(anchor, shift, change));
+  const exposures = smoothed.map((anchor) => exposureAt(anchor, root));
+  const exposure = Math.max(...exposures, 3 * (losses.massLost > 2e-3 ? losses.massLost : 0));
+  const anchors = smoothed.filter(
+    (anchor, i) =>
+      exposures[i] > NEGLIGIBLE / 10 ||
+      (isDue(anchor, updates) && memoryOf(anchor.gain, root) > NEGLIGIBLE / 10) ||
+      (anchor.serial === 0 && memoryOf(anchor.gain, root) > NEGLIGIBLE),
+  );
+
+  const [inherited, approximated] = [owed(watch.cut, root), owed(watch.replaced, root)];
+  const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
+  const shadow = isExposed ? observed.shadowUpdate() : undefined;
+  const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
+  const incurred = exposure > SEVERE ? apart : Math.min(apart, 3 * exposure);
+  const cut = incurred > inherited ? { size: incurred, gain: invert(root) } : watch.cut;
+  return {
+    moments: posterior,
+    updates,
+    anchors: [...anchors.slice(-MOST_ANCHORS), anchorAt(updates, reaches[1], root)],
+    shadow: shadow && { mean: shadow.mean, covariance: shadow.covariance },
+    cut: isExposed ? cut : undefined,
+    replaced: approximated > NEGLIGIBLE ? watch.replaced : undefined,
+    error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, 3 * inherited)),
+  };
+}
+
+/** The watch over a density that has just been made from a Gaussian approximation. */
+export function watchReplacement({ mean, covariance }: StateMoments, reach: number): Watch {
+  const watch = startWatch({ mean, covariance }, reach);
+  return { ...watch, replaced: { size: 1, gain: watch.anchors[0].gain }, error: 1 };
+}

@@ -1,0 +1,125 @@
+import { gammaln } from 'simple-statistics';
+import type { CloudDensity } from '../cloud/density.js';
+import { cloudForm } from '../cloud/form.js';
+import { sampleSettings } from '../cloud/settings.js';
+import { checkRegionProbability, type CredibleRegion, type Mode } from '../density/answers.js';
+import type { GridDensity } from '../grid/density.js';
+import { gridForm } from '../grid/form.js';
+import { gridSettings } from '../grid/lattice/settings.js';
+import { outlineOf } from '../grid/prior/outline.js';
+import { chiSquaredQuantile } from '../math/chi-squared.js';
+import { logAt } from '../math/log-function.js';
+import { gram, type Matrix, tabulate, type Vector } from '../math/matrix.js';
+import type { Periods } from '../math/periodic.js';
+import type { Random } from '../math/random.js';
+import { triangularize } from '../math/triangularize.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
+import { axesNamed, type Space, subspace } from '../models/state/space.js';
+import { finite, vector, whole } from '../support/arguments.js';
+
+/** Beyond this many states, functions of the state are averaged over samples. */
+const MOST_GRIDDED = 3;
+const SAMPLES = 2 ** 16;
+
+/** A Gaussian density, held as its mean and a root of its covariance. It has the methods of a grid density, and never changes. */
+export class GaussianDensity implements Space {
+  readonly kind = 'gaussian';
+  readonly states: readonly string[];
+  readonly periods: Periods;
+  /** @internal */
+  readonly centre: Vector;
+  /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
+  readonly root: Matrix;
+  #points?: GridDensity | CloudDensity;
+
+  /** @internal */
+  constructor({ states, periods }: Space, centre: Vector, root: Matrix) {
+    this.states = states;
+    this.periods = periods;
+    this.centre = centre;
+    this.root = root;
+  }
+
+  /** @internal */
+  get distribution(): Distribution {
+    return normal(this.centre, this.covariance(), this.states);
+  }
+
+  /** @internal */
+  normalized(): GaussianDensity {
+    return this;
+  }
+
+  /** Always one. */
+  total(): number {
+    return 1;
+  }
+
+  mean(): number[] {
+    return this.centre.slice();
+  }
+
+  covariance(): number[][] {
+    return gram(this.root);
+  }
+
+  mode(): number[] {
+    return this.mean();
+  }
+
+  modes(leastMass = 0): Mode[] {
+    return finite('leastMass', leastMass) > 1 ? [] : [{ state: this.mean(), mass: 1 }];
+  }
+
+  /** The probability density at a state. A singular Gaussian is given a thickness near rounding. */
+  at(state: ArrayLike<number>): number {
+    return Math.exp(logAt(outlineOf(this.distribution, 0).logDensities, vector('state', state, this.states.length)));
+  }
+
+  marginal(states: readonly string[]): GaussianDensity {
+    const axes = axesNamed(this, states);
+    return new GaussianDensity(
+      subspace(this, axes),
+      axes.map((k) => this.centre[k]),
+      triangularize(axes.map((k) => [...this.root[k]])),
+    );
+  }
+
+  /** On a grid up to three states, and over evenly spread samples beyond. A marginal is more exact. */
+  expectation(value: (state: Float64Array) => number): number {
+    return this.#asPoints().expectation(value);
+  }
+
+  /** Computed like {@link expectation}. */
+  probability(isInside: (state: Float64Array) => boolean): number {
+    return this.#asPoints().probability(isInside);
+  }
+
+  /** The ellipsoid that holds `probability`. */
+  credibleRegion(probability: number): CredibleRegion {
+    checkRegionProbability(probability);
+    const [{ peak }, half] = [this.distribution, this.states.length / 2];
+    const squared = chiSquaredQuantile(probability, 2 * half);
+    const level = Math.exp(peak - squared / 2);
+    const volume = Math.exp(half * Math.log(squared / 2) - gammaln(half + 1) - peak);
+    return { level, volume, contains: (state) => this.at(state) >= level };
+  }
+
+  sample(count: number, random: Random = Math.random): number[][] {
+    const { sample } = this.distribution;
+    return tabulate(whole('count', count, 0), () => sample(random));
+  }
+
+  /** The product is no Gaussian, so it is a grid up to three states and samples beyond. */
+  weighted(weight: (state: Float64Array) => number): GridDensity | CloudDensity {
+    return this.#asPoints().weighted(weight);
+  }
+
+  #asPoints(): GridDensity | CloudDensity {
+    return (this.#points ??=
+      this.states.length <= MOST_GRIDDED
+        ? gridForm.fromPrior(this.distribution, this, { grid: gridSettings(this.states, { tolerance: 1e-10 }) }).density
+        : cloudForm.fromPrior(this.distribution, this, { samples: sampleSettings({ count: SAMPLES }) }).density);
+  }
+}

@@ -1,0 +1,77 @@
+import type { Span } from '../events/event.js';
+import { affineFit, type AffineFit } from '../math/affine-fit.js';
+import { noiseRoot } from '../math/covariance.js';
+import { type Coefficients, constantTransition, varyingTransition } from '../math/linear-transition.js';
+import { apply, dot, type Matrix, minus, multiply, plus, type Vector } from '../math/matrix.js';
+import { triangularize } from '../math/triangularize.js';
+import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
+import { velocities } from '../models/dynamics/flow.js';
+import type { Move } from '../models/dynamics/move.js';
+import { whiteNoise } from '../models/dynamics/noise.js';
+import { overflow } from '../support/messages.js';
+import { GaussianDensity } from './density.js';
+import { NotLinearError, unlessNonlinear } from './not-linear.js';
+
+export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
+
+/** The square-root Kalman prediction, with the mean already moved. */
+function advance(density: GaussianDensity, mean: Vector, matrix: Matrix, noise: Matrix): GaussianDensity {
+  const columns = noiseRoot(noise);
+  const root = triangularize(multiply(matrix, density.root).map((row, i) => row.concat(columns[i])));
+  if (!root.every((row, i) => dot(row, row) + Math.abs(mean[i]) < Infinity)) throw overflow();
+  return new GaussianDensity(density, mean, root);
+}
+
+/** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
+function throughMove(density: GaussianDensity, move: Move): GaussianDensity | undefined {
+  if (move.kind === 'general' || !move.noise.gaussian) return undefined;
+  const [{ affine }, { centre }, { mean, covariance }] = [move, density, move.noise.gaussian];
+  const fit = affine
+    ? { matrix: affine.matrix, value: plus(apply(affine.matrix, centre), affine.offset) }
+    : affineFit(move.map, centre.length, centre, deviationsOf(density));
+  return fit && advance(density, plus(fit.value, mean), fit.matrix, covariance);
+}
+
+/** Undefined unless the drift is affine at every time that is looked at, where the density starts and where it ends. */
+function throughDrift(density: GaussianDensity, dynamics: NonlinearDynamics, span: Span): GaussianDensity | undefined {
+  const [{ centre, states }, { from, to, inputs }] = [density, span];
+  const [flow, noise] = [dynamics.flow(inputs, states), whiteNoise('diffusion', dynamics.diffusion)];
+  // A state that is known exactly now may not stay so, and needs its slope too.
+  const scalesOf = (around: GaussianDensity): Vector =>
+    deviationsOf(around).map((deviation, k) => deviation + 1e-4 * Math.abs(around.centre[k]) || 1);
+  const fitAt = (t: number, around = density): AffineFit => {
+    const fit = affineFit(velocities(flow, t), states.length, around.centre, scalesOf(around));
+    if (!fit) throw new NotLinearError();
+    return fit;
+  };
+  // For the deviation from the present mean.
+  const at = (t: number): Coefficients => {
+    const { matrix, value } = fitAt(t);
+    return { F: matrix, l: value, Q: noise.at(t, inputs, states.length) };
+  };
+  return unlessNonlinear(() => {
+    const isSteady = flow.isSteady && typeof dynamics.diffusion !== 'function';
+    const { matrix, offset, covariance } = isSteady
+      ? constantTransition(at(from), to - from)
+      : varyingTransition(at, from, to);
+    const moved = advance(density, plus(centre, offset), matrix, covariance);
+    const [before, after, scales] = [fitAt(to), fitAt(to, moved), scalesOf(moved)];
+    const expected = plus(before.value, apply(before.matrix, offset));
+    const isSame = after.matrix.every((row, i) => {
+      const size = dot(row.map(Math.abs), plus(scales, offset.map(Math.abs)));
+      return (
+        Math.abs(after.value[i] - expected[i]) + dot(minus(row, before.matrix[i]).map(Math.abs), scales) <=
+        1e-7 * size + 1e-12 * Math.abs(expected[i])
+      );
+    });
+    return isSame ? moved : undefined;
+  });
+}
+
+/** The exact prediction over a span. Undefined if the dynamics turn out not to be linear and Gaussian. */
+export function predictGaussian(density: GaussianDensity, dynamics: Dynamics, span: Span): GaussianDensity | undefined {
+  if (dynamics.kind === 'nonlinear') return span.to === span.from ? density : throughDrift(density, dynamics, span);
+  let moved: GaussianDensity | undefined = density;
+  for (const move of dynamics.moves(span, density.states)) moved &&= throughMove(moved, move);
+  return moved;
+}

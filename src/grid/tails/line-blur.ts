@@ -1,0 +1,183 @@
+import {
+  curvatureOn,
+  divideDifferences,
+  intervalOf,
+  reciprocalSpans,
+  STENCIL,
+  stencilStart,
+} from '../../math/lagrange.js';
+import { continued, highestBetween, lineAt } from './table.js';
+
+/** Terms so far below the largest are left out of an integral. */
+const NEGLIGIBLE = 16;
+/** Nodes added at each end by continuation, since the deepest targets draw on what lies beyond. */
+const PADDING = 2;
+const ORDERS = STENCIL - 1;
+
+/** Gauss-Legendre rules on [0, 1], as pairs of a place and a weight. */
+const THREE_POINTS = Float64Array.of(0.1127016653792583, 5 / 18, 0.5, 8 / 18, 0.8872983346207417, 5 / 18);
+const SIX_POINTS = Float64Array.of(
+  0.03376524289842399,
+  0.08566224618958517,
+  0.1693953067668677,
+  0.1803807865240693,
+  0.3806904069584015,
+  0.2339569672863455,
+  0.6193095930415985,
+  0.2339569672863455,
+  0.8306046932331323,
+  0.1803807865240693,
+  0.966234757101576,
+  0.08566224618958517,
+);
+
+/**
+ * Convolves lines of logarithms with a Gaussian of any width. Each result is a sum of positive terms around its own largest,
+ * so it keeps its relative precision at any depth, which a transform would not.
+ */
+export class LineBlur {
+  private readonly nodes: Float64Array;
+  private readonly spans: Float64Array;
+  /** The divided differences of the present line. */
+  private readonly table: Float64Array;
+  private readonly curvatures: Float64Array;
+  /** The most that the line reaches up to each interval, and from each on. */
+  private readonly before: Float64Array;
+  private readonly after: Float64Array;
+  /** For the present target, the height and the place of the integrand's peak on each interval, and its slope there. */
+  private readonly peaks: Float64Array;
+
+  /** `top` and `depth` are those of the table that the lines belong to. */
+  constructor(
+    private readonly given: Float64Array,
+    private readonly variance: number,
+    private readonly top: number,
+    private readonly depth: number,
+  ) {
+    const last = given.length - 1;
+    const [left, right] = [given[1] - given[0], given[last] - given[last - 1]];
+    this.nodes = new Float64Array(given.length + 2 * PADDING);
+    this.nodes.set([given[0] - 6 * left, given[0] - 1.5 * left]);
+    this.nodes.set(given, PADDING);
+    this.nodes.set([given[last] + 1.5 * right, given[last] + 6 * right], last + 1 + PADDING);
+    const count = this.nodes.length;
+    this.spans = reciprocalSpans(this.nodes, ORDERS);
+    this.table = new Float64Array(count * STENCIL);
+    this.curvatures = new Float64Array(count);
+    this.before = new Float64Array(count);
+    this.after = new Float64Array(count);
+    this.peaks = new Float64Array(3 * count);
+  }
+
+  /** Takes the line `values[first + i · stride]`. */
+  load(values: Float64Array, first: number, stride: number): void {
+    const { given, nodes, table, curvatures, before, after } = this;
+    const count = nodes.length;
+    for (let i = 0; i < given.length; i++) table[PADDING + i] = values[first + i * stride];
+    const valueAt = (node: number): number => table[PADDING + node];
+    for (const i of [0, 1, count - 2, count - 1]) table[i] = continued(given, valueAt, nodes[i], this.top - this.depth);
+    divideDifferences(table, this.spans, count, ORDERS);
+    for (let j = 0; j < count - 1; j++) {
+      const width = nodes[j + 1] - nodes[j],
+        highest = Math.max(table[j], table[j + 1]);
+      const most = highest > -Infinity ? (8 * (highestBetween(highest, this.top) - highest)) / (width * width) : 0;
+      curvatures[j] = Math.max(curvatureOn(table, count, j), -most);
+      before[j] = after[j] = highest - (Math.min(curvatures[j], 0) * width * width) / 8;
+    }
+    for (let j = 1; j < count - 1; j++) before[j] = Math.max(before[j], before[j - 1]);
+    for (let j = count - 3; j >= 0; j--) after[j] = Math.max(after[j], after[j + 1]);
+  }
+
+  /** The logarithm of the convolution at `x`. */
+  at(x: number): number {
+    const { nodes, before, after, peaks, variance } = this;
+    const home = intervalOf(nodes, x);
+    let best = this.findPeak(home, x),
+      first = home,
+      last = home;
+    for (let isGrowing = true; isGrowing;) {
+      isGrowing = false;
+      if (first > 0 && before[first - 1] - (x - nodes[first]) ** 2 / (2 * variance) > best - NEGLIGIBLE) {
+        best = Math.max(best, this.findPeak(--first, x));
+        isGrowing = true;
+      }
+      if (
+        last < nodes.length - 2 &&
+        after[last + 1] - (nodes[last + 1] - x) ** 2 / (2 * variance) > best - NEGLIGIBLE
+      ) {
+        best = Math.max(best, this.findPeak(++last, x));
+        isGrowing = true;
+      }
+    }
+    if (best === -Infinity) return best;
+    let total = 0;
+    for (let j = first; j <= last; j++) if (peaks[3 * j] > best - NEGLIGIBLE) total += this.integrate(j, x, best);
+    return best + Math.log(total > 0 && total < Infinity ? total / Math.sqrt(2 * Math.PI * variance) : 1);
+  }
+
+  /** Takes the line for a parabola on the interval, which places the quadrature but has no part in its sum. */
+  private findPeak(j: number, x: number): number {
+    const { nodes, table, peaks, variance } = this;
+    const left = nodes[j],
+      width = nodes[j + 1] - left,
+      chord = table[nodes.length + j],
+      curvature = this.curvatures[j];
+    if (chord - chord !== 0) return (peaks[3 * j] = -Infinity);
+    const sharpness = 1 / variance - curvature,
+      slope = chord - (curvature * width) / 2 + (x - left) / variance;
+    const along =
+      sharpness > 0 ? Math.min(Math.max(slope / sharpness, 0), width) : slope > (sharpness * width) / 2 ? width : 0;
+    peaks[3 * j + 1] = left + along;
+    peaks[3 * j + 2] = Math.abs(slope - sharpness * along);
+    return (peaks[3 * j] =
+      table[j] + along * (chord + (curvature * (along - width)) / 2) - (left + along - x) ** 2 / (2 * variance));
+  }
+
+  /** Over the part of an interval where the integrand counts, and relative to e^best. */
+  private integrate(j: number, x: number, best: number): number {
+    const { nodes, table, peaks, variance } = this;
+    const count = nodes.length,
+      sharpness = 1 / variance - this.curvatures[j],
+      room = peaks[3 * j] - best + NEGLIGIBLE,
+      place = peaks[3 * j + 1],
+      slope = peaks[3 * j + 2];
+    const radius = sharpness > 0 ? (2 * room) / (slope + Math.sqrt(slope * slope + 2 * sharpness * room)) : Infinity;
+    const from = Math.max(nodes[j], place - radius),
+      width = Math.min(nodes[j + 1], place + radius) - from;
+    // A faint part needs fewer digits.
+    const effort = width * (Math.sqrt(Math.abs(sharpness)) / 3.8 + slope / 12) * (0.4 + (0.6 * room) / NEGLIGIBLE);
+    const panels = Math.min(Math.ceil(effort), 16),
+      rule = effort < 0.2 ? THREE_POINTS : SIX_POINTS;
+    const start = stencilStart(count, j),
+      most = highestBetween(Math.max(table[j], table[j + 1]), this.top);
+    const x0 = nodes[start],
+      x1 = nodes[start + 1],
+      x2 = nodes[start + 2],
+      x3 = nodes[start + 3],
+      x4 = nodes[start + 4];
+    const c0 = table[start],
+      c1 = table[count + start],
+      c2 = table[2 * count + start],
+      c3 = table[3 * count + start],
+      c4 = table[4 * count + start],
+      c5 = table[5 * count + start];
+    const step = width / panels,
+      factor = 0.5 / variance;
+    let total = 0;
+    for (let panel = 0; panel < panels; panel++) {
+      for (let point = 0; point < rule.length; point += 2) {
+        const s = from + (panel + rule[point]) * step;
+        const log =
+          c5 - c5 === 0
+            ? c0 + (s - x0) * (c1 + (s - x1) * (c2 + (s - x2) * (c3 + (s - x3) * (c4 + (s - x4) * c5))))
+            : this.besideWall(s);
+        total += rule[point + 1] * Math.exp((log < most ? log : most) - factor * (s - x) * (s - x) - best);
+      }
+    }
+    return panels > 0 ? total * step : 0;
+  }
+
+  private besideWall(s: number): number {
+    return lineAt(this.nodes, (node) => this.table[node], s, this.top, this.depth);
+  }
+}

@@ -1,0 +1,45 @@
+import type { Transition } from '../../models/dynamics/transition.js';
+import { once } from '../../support/memoize.js';
+import { predictTables } from './predict.js';
+import type { LogTable } from './table.js';
+
+/** A chain of predictions is worked off at this length, so that it cannot fill the memory or the stack. */
+const MOST_PENDING = 64;
+
+/**
+ * The logarithm of a density far beyond its grid, as a sum of tables. A transform keeps only absolute precision, so a grid
+ * ends at about 7 standard deviations. Tails are computed when a measurement needs them, so ticks cost nothing.
+ */
+export class Tails {
+  /** Undefined if the tables could not follow. The model may well fail that far out, which is no error. */
+  readonly tables: () => readonly LogTable[] | undefined;
+
+  constructor(
+    compute: () => readonly LogTable[] | undefined,
+    private readonly pending = 0,
+  ) {
+    this.tables = once(() => {
+      try {
+        return compute();
+      } catch {
+        return undefined;
+      }
+    });
+  }
+
+  static of(tables: readonly LogTable[]): Tails {
+    return new Tails(() => tables);
+  }
+
+  after(transition: Transition): Tails {
+    const next = new Tails(
+      () => {
+        const tables = this.tables();
+        return tables && predictTables(tables, transition);
+      },
+      (this.pending + 1) % MOST_PENDING,
+    );
+    if (next.pending === 0) next.tables();
+    return next;
+  }
+}

@@ -1,0 +1,96 @@
+import { cellCount } from '../../math/indexing.js';
+import { compose, type Lattice } from '../../math/lattice.js';
+import {
+  envelope,
+  identity,
+  invert,
+  logDeterminant,
+  range,
+  scale,
+  select,
+  tabulate,
+  zeros,
+} from '../../math/matrix.js';
+import { rescale } from '../../transforms/masses.js';
+import type { Footprint } from '../lattice/footprint.js';
+import type { Outcome } from '../lattice/grid.js';
+import { scatterFootprint } from '../lattice/pushforward.js';
+import { computeAndReplan } from '../lattice/replan.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { roughnessOf } from './roughness.js';
+import { interpolant, type LogTable, ONE_COLUMN, pointsAt } from './table.js';
+
+/** A grid holds nothing below this. */
+const VISIBLE = 30;
+
+/** Nodes over what a grid would show of a table, close enough to sum over, and the width that each stands for. */
+function quadratureOf(table: LogTable, axis: number): { places: Float64Array; widths: Float64Array } {
+  if (axis === table.origin.length) return { places: ONE_COLUMN, widths: Float64Array.of(1) };
+  const [nodes, { falls }] = [table.nodes[axis], roughnessOf(table, axis)];
+  const parts = range(falls.length).flatMap((j) =>
+    falls[j] < VISIBLE ? [0.125, 0.375, 0.625, 0.875].map((share) => ({ j, share })) : [],
+  );
+  return {
+    places: Float64Array.from(parts, ({ j, share }) => nodes[j] + share * (nodes[j + 1] - nodes[j])),
+    widths: Float64Array.from(parts, ({ j }) => (nodes[j + 1] - nodes[j]) / 4),
+  };
+}
+
+/** Roughly, in the table's own coordinates. */
+function footprintOf(table: LogTable): Footprint {
+  const size = table.origin.length;
+  const [rows, columns] = [0, 1].map((axis) => quadratureOf(table, axis));
+  const at = interpolant(table);
+  const masses = new Float64Array(rows.places.length * columns.places.length);
+  // The Fisher information.
+  let [total, uu, uv, vv] = [0, 0, 0, 0];
+  for (let i = 0, cell = 0; i < rows.places.length; i++) {
+    for (let j = 0; j < columns.places.length; j++, cell++) {
+      const [u, v, du, dv] = [rows.places[i], columns.places[j], rows.widths[i], columns.widths[j]];
+      const log = at(u, v);
+      const mass = (masses[cell] = Math.exp(log - table.top) * du * dv);
+      if (log < table.top - 12) continue;
+      const down = (at(u + 1e-3 * du, v) - log) / (1e-3 * du),
+        across = size === 1 ? 0 : (at(u, v + 1e-3 * dv) - log) / (1e-3 * dv);
+      if (!Number.isFinite(down + across)) continue;
+      [total, uu, uv, vv] = [
+        total + mass,
+        uu + mass * down * down,
+        uv + mass * down * across,
+        vv + mass * across * across,
+      ];
+    }
+  }
+  const points = pointsAt({ origin: zeros(size), basis: identity(size) }, [rows.places, columns.places]);
+  const { covariance } = scatterFootprint({ points, masses }, scale(table.grain, 1e-12));
+  const information = scale(
+    select(
+      [
+        [uu, uv],
+        [uv, vv],
+      ],
+      range(size),
+    ),
+    1 / total,
+  );
+  return scatterFootprint({ points, masses }, invert(envelope(invert(covariance), information)));
+}
+
+/** What a table shows above a grid's depth, normalised, on the lattice that suits it; and the logarithm of its integral. */
+export function gridOfTable(table: LogTable, settings: GridSettings): Outcome & { readonly logEvidence: number } {
+  const size = table.origin.length;
+  const own = { origin: table.origin, basis: table.basis, shape: tabulate(size, () => 1) };
+  const compute = (window: Lattice): Outcome & { readonly logEvidence: number } => {
+    const places = range(2).map((axis) => Float64Array.from(range(window.shape[axis] ?? 1)));
+    const [points, at] = [pointsAt(window, [places[0], places[1]]), interpolant(table)];
+    const masses = new Float64Array(cellCount(window)).map((_, i) => {
+      const log = at(points[i * size], size === 1 ? 0 : points[2 * i + 1]) - table.top;
+      return log < -40 ? 0 : Math.exp(log);
+    });
+    const logEvidence =
+      table.top + Math.log(rescale(masses, 1)) + logDeterminant(window.basis) + logDeterminant(table.basis);
+    return { lattice: window, masses, massLost: 0, logEvidence };
+  };
+  const found = computeAndReplan(own, footprintOf(table), settings, compute);
+  return { ...found, lattice: compose(own, found.lattice) };
+}
