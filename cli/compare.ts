@@ -11,6 +11,7 @@ import {
 } from '../index.js';
 import type { Scheme } from '../pipelines/schemes.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { sourceOf } from '../src/formats/estimate.js';
 import { sum } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { messageOf } from '../src/support/messages.js';
@@ -36,16 +37,13 @@ interface Tally {
 }
 
 function filterOnce(problem: Problem, events: readonly SimulatedEvent[], flags: SchemeFlags, tally: Tally): void {
-  const record = (estimate: Estimate<AnyDensity>): void => {
-    if (estimate.kind === 'rejected') tally.rejected++;
-    if (estimate.kind !== 'update') return;
-    tally.updates.push(estimate);
-    tally.truths.push((estimate.event as SimulatedEvent).truth);
-  };
+  // The last estimate for an event counts, since one may be corrected.
+  const latest = new Map<string | undefined, Estimate<AnyDensity>>();
+  const record = (estimate: Estimate<AnyDensity>): void => void latest.set(sourceOf(estimate), estimate);
   const filter = buildFilter(problem, flags);
   const began = performance.now();
   let failure: Error | undefined;
-  from(events)
+  from(events.map((event, i) => ({ ...event, source: String(i) })))
     .pipe(filter)
     .subscribe({
       next: record,
@@ -53,6 +51,12 @@ function filterOnce(problem: Problem, events: readonly SimulatedEvent[], flags: 
     });
   if (failure) throw failure;
   tally.milliseconds += performance.now() - began;
+  for (const estimate of latest.values()) {
+    if (estimate.kind === 'rejected') tally.rejected++;
+    if (estimate.kind !== 'update') continue;
+    tally.updates.push(estimate);
+    tally.truths.push((estimate.event as SimulatedEvent).truth);
+  }
 }
 
 function summarize(

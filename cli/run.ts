@@ -96,7 +96,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const viewers = await openViewers(name, problem, flags);
   const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
   const stop = interruption();
-  let read = 0;
+  let [read, isFinished] = [0, false];
 
   if (format.header !== undefined) process.stdout.write(`${format.header}\n`);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
@@ -106,7 +106,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
       : [identity, takeUntil<KeyedEstimate<AnyDensity>>(stop)];
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
-    tap(() => read++),
+    tap({ next: () => read++, complete: () => (isFinished = true) }),
     timing(flags, isLive || flags.live === true),
     isFleet ? fleetFilter(name, problem, flags) : single,
     stopOutput as MonoTypeOperatorFunction<KeyedEstimate<AnyDensity>>,
@@ -122,6 +122,8 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   try {
     await lastValueFrom(estimates, { defaultValue: undefined }).catch(named);
     status.summarize(process.stdout.isTTY, checkpoints?.saved !== undefined);
+    const failure = isFinished && words.length > 0 && !isLive && !flags.live ? status.failure() : undefined;
+    if (failure !== undefined) throw new Error(failure);
   } catch (error) {
     viewers?.close();
     throw error;

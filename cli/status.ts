@@ -1,8 +1,9 @@
-import type { KeyedEstimate, Vector } from '../index.js';
+import type { KeyedEstimate } from '../index.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
-import { difference, type Periods } from '../src/math/periodic.js';
+import type { Periods } from '../src/math/periodic.js';
 import { printable } from './formats.js';
+import { Totals } from './totals.js';
 
 /** Each kind of warning is spelt out this often; the summary counts the rest. */
 const MOST_REPEATS = 5;
@@ -30,17 +31,20 @@ export class Progress {
 /** What the command says on standard error: progress, warnings and a summary. */
 export class Status {
   readonly progress = new Progress();
-  private readonly counts = { update: 0, predict: 0, rejected: 0 };
+  private readonly totals: Totals;
+  private readonly forms = new Set<string>();
   private readonly repeats = new Map<string, number>();
+  /** How often each of the first few reasons for a rejection has come. */
+  private readonly reasons = new Map<string, number>();
   private readonly began = performance.now();
-  private logLikelihood = 0;
-  private squaredErrors?: Vector;
-  private troubled = 0;
+  private isRevised = false;
 
   constructor(
     private readonly states: readonly string[],
-    private readonly periods: Periods = [],
-  ) {}
+    periods: Periods = [],
+  ) {
+    this.totals = new Totals(periods);
+  }
 
   note(message: string): void {
     this.progress.clear();
@@ -56,45 +60,60 @@ export class Status {
   }
 
   record(estimate: KeyedEstimate<AnyDensity>): void {
+    const replaced = this.totals.add(estimate);
+    const place = (): string => sourceOf(estimate) ?? `t = ${estimate.t}`;
+    if (estimate.kind !== 'rejected') this.forms.add(estimate.health.form ?? 'grid');
+    if (replaced !== undefined && replaced !== estimate.kind) {
+      this.isRevised = true;
+      this.warn(
+        `${place()}: ${replaced === 'rejected' ? 'applied' : 'rejected'} after all, in the light of other measurements.`,
+        'revised',
+      );
+    }
     if (estimate.corrected) return;
-    this.counts[estimate.kind]++;
     if (estimate.lost)
       this.warn(
         `t = ${estimate.t}: the target${estimate.key ? ` ${estimate.key}` : ''} is lost, after a run of rejections. See --recover.`,
         'lost',
       );
     if (estimate.kind === 'rejected') {
-      this.warn(`${sourceOf(estimate) ?? `t = ${estimate.t}`}: rejected: ${estimate.reason}.`, 'rejected');
-      return;
+      const { reasons } = this;
+      const reason = estimate.reason.replace(/^its predictive probability, \S+/, 'its predictive probability');
+      if (reasons.has(reason) || reasons.size < 100) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+      this.warn(`${place()}: rejected: ${estimate.reason}.`, 'rejected');
+    } else if (estimate.health.warning !== undefined) {
+      this.warn(`t = ${estimate.t}: ${estimate.health.warning}`, estimate.health.warning);
     }
-    const { warning } = estimate.health;
-    if (warning !== undefined) {
-      this.troubled++;
-      this.warn(`t = ${estimate.t}: ${warning}`, warning);
-    }
-    if (estimate.kind === 'predict') return;
-    this.logLikelihood += estimate.logLikelihood ?? 0;
-    const truth = estimate.event.truth as Vector | undefined;
-    this.squaredErrors =
-      truth &&
-      difference(truth, estimate.mean, this.periods).map((error, k) => (this.squaredErrors?.[k] ?? 0) + error ** 2);
+  }
+
+  /** The likeliest cause, if there were measurements and none could be applied. */
+  failure(): string | undefined {
+    const { update, rejected } = this.totals.counts;
+    if (update > 0 || rejected === 0) return undefined;
+    const [reason] = [...this.reasons].reduce((a, b) => (b[1] > a[1] ? b : a));
+    const mend = /explain it|below the gate/.test(reason)
+      ? ' The prior is likely far from the data, or the noise or the units are wrong.'
+      : '';
+    return `No measurement could be applied: ${rejected} rejected, most often because ${reason}.${mend}`;
   }
 
   /** A pipe gets the summary only if something went amiss. */
   summarize(always: boolean, isResumed: boolean): void {
     this.progress.clear();
-    const { update, predict, rejected } = this.counts;
+    const { counts, warnings, logLikelihood, squaredErrors } = this.totals;
+    const { update, predict, rejected } = counts;
     if (update + rejected === 0)
       this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
-    if (!always && rejected + this.troubled === 0) return;
+    if (!always && !this.isRevised && rejected + warnings === 0) return;
     const seconds = ((performance.now() - this.began) / 1000).toFixed(1);
+    const form = this.forms.size === 0 ? '' : ` Form: ${[...this.forms].join(', then ')}.`;
+    const leftOut =
+      rejected === 0 ? '' : `, which leaves out ${rejected} rejected measurement${rejected === 1 ? '' : 's'}`;
     console.error(
-      `${update} updates, ${predict} predictions, ${rejected} rejected, ${this.troubled} with warnings, in ${seconds} s. ` +
-        `Log-likelihood ${this.logLikelihood.toFixed(2)}.`,
+      `${update} updates, ${predict} predictions, ${rejected} rejected, ${warnings} with warnings, in ${seconds} s.${form} ` +
+        `Log-likelihood ${logLikelihood.toFixed(2)}${leftOut}.`,
     );
-    const errors = this.squaredErrors?.map(
-      (total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`,
-    );
+    const errors = squaredErrors?.map((total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`);
     if (errors) console.error(`RMS error against the simulated truth: ${errors.join(', ')}.`);
   }
 }

@@ -1,8 +1,9 @@
+import { map } from 'rxjs';
 import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { missed } from '../src/filter/step.js';
 import { chiSquaredTail } from '../src/math/chi-squared.js';
 import { options, within } from '../src/support/arguments.js';
-import { stage, type Stage } from './internal/stage.js';
+import type { Stage } from './internal/stage.js';
 
 /**
  * Rejects a measurement if one so unlikely has a predictive probability below `probability`. It goes after `likelihood`.
@@ -15,7 +16,10 @@ import { stage, type Stage } from './internal/stage.js';
 export function gate<D extends AnyDensity = Density>(settings: { readonly probability: number }): Stage<D> {
   options('gate', settings, ['probability']);
   const least = within('gate: probability', settings.probability, 1e-14, 0.5);
-  return stage((step) => {
+  return map((step) => {
+    // What the density could not reach, the gate would have refused, so it is no loss.
+    if (step.rejection !== undefined)
+      return step.fit.forgone ? { ...step, fit: { ...step.fit, forgone: undefined } } : step;
     const { evidence } = step.fit;
     if (!evidence) throw new TypeError('gate must come after likelihood.');
     if (evidence.likelihood.peak === Infinity)

@@ -27,8 +27,8 @@ function checkJumps(jumps: Jumps): void {
 
 /**
  * The Karhunen-Loève Perron-Frobenius prediction. The noise becomes a short series with low-discrepancy coefficients, so
- * each sample follows an ordinary differential equation and carries its density value along. Dynamics in discrete time
- * are drawn with the same even coefficients.
+ * each sample follows an ordinary differential equation and carries its density value along. Under linear dynamics the whole series
+ * sums to one Gaussian increment. That, and dynamics in discrete time, are drawn with the same even coefficients.
  *
  * @example
  * bayesFilter({ prior, samples: { count: 3000 }, predict: pipe(resample({ sorted: true }), klpfPredict(dynamics)), update });
@@ -41,7 +41,7 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
     settings,
   ];
   if (jumps) checkJumps(jumps);
-  if (!isFlowing(dynamics)) {
+  if (!isFlowing(dynamics) || (dynamics.kind === 'linear' && !jumps)) {
     return cloudStage(
       'klpfPredict',
       (cloud, step, random) =>

@@ -18,7 +18,7 @@ export interface LikelihoodOptions {
 /**
  * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. A grid is
  * refined where the posterior will be, and a Gaussian gets the square-root Kalman update. A measurement that is over about
- * 30 standard deviations out, or beyond all that the density holds, is rejected.
+ * 50 standard deviations out (30 where it can be reconsidered), or beyond all that the density holds, is rejected.
  *
  * @example
  * bayesFilter({ prior, predict, update: pipe(likelihood({ radar, gps }), normalize()) });

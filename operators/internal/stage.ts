@@ -46,7 +46,7 @@ export function withGrid(
   const tails =
     isRough || step.density.kind !== 'grid'
       ? undefined
-      : tailsAfter(step.density, transitions, settings, step.stream.applied);
+      : tailsAfter(step.density, transitions, outcome, settings, step.stream.applied);
   return withTransitions(withComputed(step, asDensity(step.density, outcome, settings, tails)), transitions);
 }
 

@@ -44,14 +44,19 @@ export type AnyEstimate = Estimate<AnyDensity>;
 /** The watch's figure is rough, so it warns at well under the fifth of a standard deviation that matters. */
 const DOUBTFUL = 0.07;
 
+const WARNINGS = {
+  cut: 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels, or use scheme auto.',
+  rejected:
+    'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels, or use scheme auto.',
+  approximated:
+    'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels.',
+};
+
 function healthOf(step: AnyStep): Health {
   const health = formOf(step.density).health(step, step.setting);
   const watch = step.watched?.watch;
   if (!watch || watch.error < DOUBTFUL) return health;
-  const warning = watch.replaced
-    ? 'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels.'
-    : 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels, or use scheme auto.';
-  return { ...health, warning: health.warning ?? warning };
+  return { ...health, warning: health.warning ?? WARNINGS[watch.unchecked?.cause ?? 'cut'] };
 }
 
 export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: boolean): Estimate<D> {

@@ -25,7 +25,7 @@ export interface Revision {
 /** Bayes' rule is followed up to so many standard deviations. */
 export const CREDENCE = 30;
 /** A measurement within so many standard deviations is on the filter's track. */
-const ON_TRACK = 5;
+export const ON_TRACK = 5;
 /** Twice the logarithm of the likelihood ratio that counts as far likelier. */
 const DECISIVE = 40;
 /** The most events for which a glitch is kept in mind. */

@@ -19,6 +19,8 @@ export interface FilterState {
   readonly applied: number;
   /** The number of measurements in a row that did not fit the density. */
   readonly misses: number;
+  /** The largest `Fit.forgone` among them. */
+  readonly forgone: number;
   /** How many standard deviations the filter has lately been off by. So much more surprise is no sign of a glitch. */
   readonly leeway: number;
   /** Absent until the first event, unless the start was given. */
@@ -65,6 +67,7 @@ export class Setup {
       inputs: initialInputs(this.inputs),
       applied: 0,
       misses: 0,
+      forgone: 0,
       leeway: 0,
       time: start === undefined ? undefined : { start, latest: start },
     };

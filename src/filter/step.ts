@@ -26,6 +26,8 @@ export interface Setting extends FormSettings {
   readonly credence: number;
   /** Whether a Gaussian approximation may stand in for a posterior that the form cannot reach. */
   readonly mayApproximate: boolean;
+  /** The misses in a row before this step, and the largest of their `Fit.forgone`. */
+  readonly arrears: { readonly misses: number; readonly forgone: number };
 }
 
 /** How the measurement fits the density. */
@@ -36,6 +38,8 @@ export interface Fit {
   readonly isMiss?: boolean;
   /** How many standard deviations out the measurement is; only roughly, if it is no surprise. */
   readonly surprise?: number;
+  /** For a miss that is not past belief, how far it would have moved the mean, in standard deviations. */
+  readonly forgone?: number;
   /** What a likelihood stage knew, kept for a gate after it. */
   readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
 }
@@ -90,8 +94,8 @@ export const watchOf = ({ watched }: AnyStep): Watch | undefined =>
   watched && watchPrediction(watched.watch, watched.transitions);
 
 /** The step rejected, because its measurement does not fit the density. */
-export const missed = (step: AnyStep, rejection: string, surprise = step.fit.surprise): AnyStep => ({
+export const missed = <D extends AnyDensity>(step: Step<D>, rejection: string): Step<D> => ({
   ...step,
   rejection,
-  fit: { ...step.fit, isMiss: true, surprise },
+  fit: { ...step.fit, isMiss: true },
 });

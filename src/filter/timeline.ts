@@ -1,17 +1,19 @@
 import { hasClockReset } from '../events/clock.js';
 import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
 import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { scale } from '../math/matrix.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
-import { checkDimension } from '../models/state/space.js';
+import { checkDimension, type Space } from '../models/state/space.js';
 import { whole } from '../support/arguments.js';
 import { named } from '../support/named.js';
 import { type AnyDensity, type Density, formOf } from './forms.js';
-import { CREDENCE, type Entry, firstInMind, type Revision, revisionsOf } from './glitches.js';
+import { CREDENCE, type Entry, firstInMind, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
 import type { FilterState, Setup } from './state.js';
 import { type AnyStep, watchOf } from './step.js';
+import { ASTRAY } from './watch.js';
 
 /** How a filter copes with events that are late or do not fit. */
 export interface CopingOptions<D extends AnyDensity = Density> {
@@ -26,9 +28,21 @@ export interface CopingOptions<D extends AnyDensity = Density> {
   readonly recover?: boolean | Distribution | ((last: D, event: SensorEvent) => Distribution);
 }
 
+/** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
+const LAST_WORD = 50;
+/** A lost density is widened until the measurement is on its track, but only so many times. */
+const WIDENINGS = 6;
 const MOST_NUMBERS = 2 ** 23;
 
 const sizeOf = ({ density }: FilterState): number => formOf(density).size(density);
+
+const isAstray = ({ watch, forgone }: FilterState): boolean => Math.max(watch?.error ?? 0, forgone) > ASTRAY;
+
+/** A density that has lost its target is all false edges, which would take every cell that they are allowed. */
+const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
+  ...grid,
+  maxCells: Math.min(grid.maxCells, Math.max(2 ** 16, 2 * 14 ** states.length)),
+});
 
 /** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
 export class Timeline {
@@ -139,10 +153,11 @@ export class Timeline {
       density: state.density,
       inputs: state.inputs,
       setting: {
-        grid: setup.settings.grid,
+        grid: isAstray(state) ? economical(setup.settings.grid, setup.space) : setup.settings.grid,
+        arrears: state,
         samples: setup.settings.samples,
         isInput,
-        credence: isBelieved ? Infinity : CREDENCE + state.leeway,
+        credence: isBelieved ? Infinity : (this.coping.reconsider ? CREDENCE : LAST_WORD) + state.leeway,
         mayApproximate: this.coping.reconsider === true,
       },
       watched: state.watch && { watch: state.watch, transitions: [] },
@@ -162,7 +177,13 @@ export class Timeline {
       density: setup.hold(prior),
       from: recover === true ? from : to,
       // The new start is for this very measurement, which must not fail on it for want of a cell or a sample nearby.
-      setting: { ...step.setting, credence: recover === true ? Infinity : CREDENCE, mayApproximate: true },
+      setting: {
+        ...step.setting,
+        ...setup.settings,
+        arrears: { misses: 0, forgone: 0 },
+        credence: recover === true && state.misses - this.lostAfter < WIDENINGS ? ON_TRACK : LAST_WORD,
+        mayApproximate: true,
+      },
       watched: undefined,
       marks: { recovered: true },
     };
@@ -172,7 +193,7 @@ export class Timeline {
     const { density, misses } = this.state;
     return normal(
       density.mean(),
-      scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, 6)),
+      scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, WIDENINGS)),
     );
   }
 
@@ -200,13 +221,14 @@ export class Timeline {
           : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.leeway / 2),
         applied: before.applied + 1,
         misses: step.setting.isInput ? before.misses : 0,
+        forgone: step.setting.isInput ? before.forgone : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
         time: { start, latest: to },
       };
     } else if (isMiss) {
-      this.state = { ...before, misses: before.misses + 1 };
+      this.state = { ...before, misses: before.misses + 1, forgone: Math.max(before.forgone, step.fit.forgone ?? 0) };
     }
-    const isBelieved = step.setting.credence === Infinity && !step.marks?.recovered ? true : undefined;
+    const isBelieved = step.setting.credence === Infinity ? true : undefined;
     if (!isTooOld) this.entries.push({ event, before, surprise, isMiss, isBelieved });
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.lostAfter;
     const { recovered, ...others } = step.marks ?? {};

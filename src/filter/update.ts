@@ -2,41 +2,14 @@ import type { Updated } from '../density/form.js';
 import { addLosses } from '../density/health.js';
 import { type LaplacePosterior, laplaceUpdate } from '../density/laplace.js';
 import { logSum } from '../math/log-function.js';
-import { scale } from '../math/matrix.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
 import { once } from '../support/memoize.js';
-import { type AnyDensity, formOf, type FormSettings, momentsOf } from './forms.js';
+import { type AnyDensity, formOf, momentsOf } from './forms.js';
+import { ON_TRACK } from './glitches.js';
 import { type AnyStep, missed, watchOf, withComputed } from './step.js';
-import { startWatch, type Watch, watchReplacement, watchUpdate } from './watch.js';
-
-/** A watch that doubts the density by this many standard deviations has lost the target. */
-const ASTRAY = 0.5;
-/** A log-evidence this far below the peak is a surprise of five standard deviations, and worth measuring exactly. */
-const NOTABLE = 12.5;
-
-/** A density that has lost its target piles up on a sharp edge, which would take all the cells that it is allowed. */
-function economical({ setting, density }: AnyStep, watch?: Watch): FormSettings {
-  if (!watch || watch.error < ASTRAY) return setting;
-  const maxCells = Math.min(setting.grid.maxCells, Math.max(2 ** 15, 2 * 14 ** density.states.length));
-  return { ...setting, grid: { ...setting.grid, maxCells } };
-}
-
-/** A bare log-likelihood does not state its peak, so that is searched for from the posterior. */
-function peakOf({ peak, lenientTerms }: Likelihood, { density, logEvidence }: Updated<AnyDensity>): number {
-  if (peak < Infinity) return peak;
-  const { mean, covariance } = momentsOf(density);
-  return (
-    laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms))?.logLikelihood ?? logEvidence
-  );
-}
-
-/** In standard deviations. */
-function surpriseOf(posterior: Updated<AnyDensity>, likelihood: Likelihood): number {
-  const shortfall = (likelihood.peak < Infinity ? likelihood.peak : 0) - posterior.logEvidence;
-  const squared = shortfall < NOTABLE ? 2 * shortfall : posterior.conflict(peakOf(likelihood, posterior));
-  return Number.isNaN(squared) ? Infinity : Math.sqrt(Math.max(squared, 0));
-}
+import { approximateSurprise, NOTABLE, shiftOf, surpriseOf } from './surprise.js';
+import { ASTRAY, indebted, startWatch, type Watch, watchUpdate } from './watch.js';
 
 /** The Gaussian filter's posterior, in the form of the step's density. */
 function approximated({ density, setting }: AnyStep, found: LaplacePosterior): Updated<AnyDensity> {
@@ -48,17 +21,23 @@ function approximated({ density, setting }: AnyStep, found: LaplacePosterior): U
   };
 }
 
-/** The posterior, and the watch over it. */
-function watchedUpdate(step: AnyStep, likelihood: Likelihood): { posterior?: Updated<AnyDensity>; watch?: Watch } {
+interface Watched {
+  readonly posterior?: Updated<AnyDensity>;
+  readonly watch?: Watch;
+  /** For a measurement that is beyond the density but not past belief, how far it would have moved the mean. */
+  readonly forgone?: number;
+}
+
+function watchedUpdate(step: AnyStep, likelihood: Likelihood): Watched {
   const [{ density, setting }, form] = [step, formOf(step.density)];
   const reach = form.reach(density, setting);
   if (reach === Infinity) return { posterior: form.update(density, likelihood, setting) };
 
   checkHasDensity(step.event.sensor, likelihood.additive?.noise);
-  const prediction = momentsOf(density);
+  const [prediction, { periods }] = [momentsOf(density), density];
   const before = watchOf(step) ?? startWatch(prediction, reach);
   const shadowUpdate = once(() => laplaceUpdate(before.shadow ?? prediction, logSum(likelihood.lenientTerms)));
-  const posterior = form.update(density, likelihood, economical(step, before));
+  const posterior = form.update(density, likelihood, setting);
   const watch =
     posterior &&
     watchUpdate(before, {
@@ -67,23 +46,38 @@ function watchedUpdate(step: AnyStep, likelihood: Likelihood): { posterior?: Upd
       prediction,
       posterior: momentsOf(posterior.density),
       reaches: [reach, form.reach(posterior.density, setting)],
-      periods: density.periods,
+      periods,
       shadowUpdate,
     });
   const hasFailed = !posterior || !watch || (watch.error > ASTRAY && posterior.losses.massLost > 0.02);
-  const found = hasFailed && setting.mayApproximate && !setting.grid.fixed ? shadowUpdate() : undefined;
-  if (!found || (posterior && found.logEvidence < posterior.logEvidence - NOTABLE)) return { posterior, watch };
-  const replacement = approximated(step, found);
-  return { posterior: replacement, watch: watchReplacement(found, form.reach(replacement.density, setting)) };
+  const found = hasFailed ? shadowUpdate() : undefined;
+  if (
+    found &&
+    setting.mayApproximate &&
+    !setting.grid.fixed &&
+    !(found.logEvidence < (posterior?.logEvidence ?? -Infinity) - NOTABLE)
+  ) {
+    const replacement = approximated(step, found);
+    const fresh = startWatch(momentsOf(replacement.density), form.reach(replacement.density, setting));
+    return { posterior: replacement, watch: indebted(fresh, 'approximated', 1) };
+  }
+  if (!posterior || !watch) {
+    const isPlausible = found && approximateSurprise(found, likelihood) <= setting.credence;
+    return { forgone: isPlausible ? shiftOf(prediction, found, periods) : undefined };
+  }
+  // A surprise straight after a miss suggests that the miss was no glitch.
+  const { misses, forgone } = setting.arrears;
+  const isBorneOut = misses > 0 && surpriseOf(posterior, likelihood) > ON_TRACK;
+  const owing = Math.max(forgone, isBorneOut ? shiftOf(prediction, watch.moments, periods) : 0);
+  return { posterior, watch: owing > 0 ? indebted(watch, 'rejected', 3 * owing) : watch };
 }
 
 /** The step with its density multiplied by a likelihood, or rejected if the measurement is past belief. */
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep {
-  const { posterior, watch } = watchedUpdate(step, likelihood);
+  const { posterior, watch, forgone } = watchedUpdate(step, likelihood);
   const surprise = posterior ? surpriseOf(posterior, likelihood) : Infinity;
   if (!posterior || !(surprise <= step.setting.credence)) {
-    const distance = surprise < Infinity ? `: it is ${Number(surprise.toPrecision(2))} standard deviations out` : '';
-    return missed(step, `no part of the density can explain it${distance}`, surprise);
+    return missed({ ...step, fit: { ...step.fit, surprise, forgone } }, 'no part of the density can explain it');
   }
   const evidence = { likelihood, conflict: () => posterior.conflict(likelihood.peak) };
   return {

@@ -40,12 +40,14 @@ export interface Watch {
   readonly shadow?: StateMoments;
   /** What cuts may have cost. The shadow can show that it was less. */
   readonly cut?: Debt;
-  /** What it may have cost to replace the density by a Gaussian. */
-  readonly replaced?: Debt;
+  /** What it may have cost to replace the density by a Gaussian, or to reject measurements that were real. Nothing can check that. */
+  readonly unchecked?: Debt & { readonly cause: 'approximated' | 'rejected' };
   /** The estimate of the present error, in standard deviations. */
   readonly error: number;
 }
 
+/** A density that is in doubt by this many standard deviations has lost its target. */
+export const ASTRAY = 0.5;
 /** Errors below this are not followed. */
 const NEGLIGIBLE = 0.01;
 /** From this exposure on, the density's own moments are too distorted to tell the error. */
@@ -77,14 +79,14 @@ function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
   );
   if (!isFiniteMatrix([...back, moments.mean, shadow?.mean ?? [], ...(shadow?.covariance ?? [])])) throw overflow();
   const aged = <T extends { readonly gain: Matrix }>(past: T): T => ({ ...past, gain: multiply(past.gain, back) });
-  const { anchors, cut, replaced } = watch;
+  const { anchors, cut, unchecked } = watch;
   return {
     ...watch,
     moments,
     shadow,
     anchors: anchors.map(aged),
     cut: cut && aged(cut),
-    replaced: replaced && aged(replaced),
+    unchecked: unchecked && aged(unchecked),
   };
 }
 
@@ -153,7 +155,7 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
       (anchor.serial === 0 && memoryOf(anchor.gain, root) > NEGLIGIBLE),
   );
 
-  const [inherited, approximated] = [owed(watch.cut, root), owed(watch.replaced, root)];
+  const [inherited, approximated] = [owed(watch.cut, root), owed(watch.unchecked, root)];
   const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
   const shadow = isExposed ? observed.shadowUpdate() : undefined;
   const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
@@ -165,13 +167,14 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
     anchors: [...anchors.slice(-MOST_ANCHORS), anchorAt(updates, reaches[1], root)],
     shadow: shadow && { mean: shadow.mean, covariance: shadow.covariance },
     cut: isExposed ? cut : undefined,
-    replaced: approximated > NEGLIGIBLE ? watch.replaced : undefined,
+    unchecked: approximated > NEGLIGIBLE ? watch.unchecked : undefined,
     error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, 3 * inherited)),
   };
 }
 
-/** The watch over a density that has just been made from a Gaussian approximation. */
-export function watchReplacement({ mean, covariance }: StateMoments, reach: number): Watch {
-  const watch = startWatch({ mean, covariance }, reach);
-  return { ...watch, replaced: { size: 1, gain: watch.anchors[0].gain }, error: 1 };
+/** The watch with an error of `size` standard deviations in the present state on record. */
+export function indebted(watch: Watch, cause: NonNullable<Watch['unchecked']>['cause'], size: number): Watch {
+  const root = rootOf(watch.moments);
+  if (owed(watch.unchecked, root) >= size) return watch;
+  return { ...watch, unchecked: { cause, size, gain: invert(root) }, error: Math.max(watch.error, size) };
 }

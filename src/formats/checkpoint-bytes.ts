@@ -34,6 +34,7 @@ const headerCodec = io.intersection([
     form: io.keyof({ gaussian: null, grid: null, cloud: null }),
     layout: io.unknown,
     watch: io.UnknownRecord,
+    forgone: io.number,
     leeway: io.number,
     /** The places among the events of those that are applied however surprising. */
     believed: numbers,

@@ -88,11 +88,23 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
   // A filter of one form can go on from a filter of any, if that was in the same form when it was saved.
   if (names[0] === ANY_FORM) names[0] = header.form === 'cloud' ? 'samples' : String(header.form);
   checkSignature(header.signature, signature, !continues);
-  const { lattice, layout, inputs, applied, misses, leeway = 0, time, behind, taken, believed = [] } = header;
+  const {
+    lattice,
+    layout,
+    inputs,
+    applied,
+    misses,
+    forgone = 0,
+    leeway = 0,
+    time,
+    behind,
+    taken,
+    believed = [],
+  } = header;
   const kind = header.form ?? (lattice ? 'grid' : 'cloud');
   const density = formOf({ kind }).load({ arrays, lattice, layout }, setup.space, setup.settings);
   return {
-    state: { density, watch: header.watch as Watch | undefined, inputs, applied, misses, leeway, time },
+    state: { density, watch: header.watch as Watch | undefined, inputs, applied, misses, forgone, leeway, time },
     entries: header.events.map((event, i) => ({ event: event as SensorEvent, isBelieved: believed.includes(i) })),
     behind,
     taken,

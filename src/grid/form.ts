@@ -1,5 +1,5 @@
 import type { Computed, Form, Updated } from '../density/form.js';
-import { addLosses } from '../density/health.js';
+import { addLosses, type Losses } from '../density/health.js';
 import { logAt, logSum } from '../math/log-function.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -36,11 +36,14 @@ const RETRY = 8;
 export function tailsAfter(
   { grid, tails }: GridDensity,
   transitions: readonly Transition[],
+  { massInTails }: Losses,
   { hasTails }: GridSettings,
   applied: number,
 ): Tails | undefined {
   const start = tails ?? (hasTails && applied % RETRY === 0 ? new Tails(() => continueGrid(grid)) : undefined);
-  return hasTails && start ? transitions.reduce((moved, transition) => moved.after(transition), start) : undefined;
+  return hasTails && start
+    ? transitions.reduce((moved, transition) => moved.after(transition, massInTails), start)
+    : undefined;
 }
 
 function update(
@@ -48,8 +51,8 @@ function update(
   likelihood: Likelihood,
   settings: GridSettings,
 ): Updated<GridDensity> | undefined {
-  const [onGrid, tables] = [applyLikelihood(prediction.grid, likelihood, settings), prediction.tails?.tables()];
-  const deep = tables && updateTails(prediction.grid, tables, likelihood, onGrid, settings);
+  const [onGrid, { tails }] = [applyLikelihood(prediction.grid, likelihood, settings), prediction];
+  const deep = tails && updateTails(prediction.grid, tails, likelihood, onGrid, settings);
   const posterior = deep?.posterior ?? onGrid;
   if (!posterior) return undefined;
   const { density, losses } = asDensity(prediction, posterior, settings, deep && Tails.of([deep.table]));

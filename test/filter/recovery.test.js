@@ -22,3 +22,18 @@ describe('a lost target', () => {
     },
   );
 });
+
+it.each([flow.klpfFilter, flow.particleFilter, flow.autoFilter])(
+  '%o recovers onto a sensor far sharper than the new start',
+  (pipeline) => {
+    const problem = walk(gaussian({ covariance: [1, 1] }), gaussian({ covariance: 1e-4 }), 1e-4);
+    const estimates = collect(
+      readings([0, ...Array(12).fill(5000)]),
+      pipeline(problem, { recover: true, samples: { count: 2000 } }),
+    );
+    const found = estimates.findIndex(({ recovered }) => recovered);
+    expect(found).toBeGreaterThan(0);
+    expect(estimates.slice(found).map(({ kind }) => kind)).not.toContain('rejected');
+    assertClose(estimates.at(-1).mean[0], 5000, { tolerance: 1e-5 });
+  },
+);

@@ -20,6 +20,8 @@ function checkpointAfter(events, pipeline, model, options = {}) {
 describe.each([
   [pointMassFilter, problem, {}],
   [flow.klpfFilter, problem, { samples: { count: 100 } }],
+  [flow.autoFilter, problem, { history: 1 }],
+  [pointMassFilter, problem, { history: 1 }],
   [flow.waveFilter, disk, { history: 3 }],
 ])('%o', (pipeline, model, options) => {
   // The fourth comes late, from before the checkpoint.
@@ -41,11 +43,15 @@ describe.each([
 });
 
 it.each([
-  ['grid', pointMassFilter, {}, 1e-5],
-  ['cloud', flow.klpfFilter, { samples: { count: 200 } }, 0.1],
-])('a stored %s of format 1 opens', (name, pipeline, options, tolerance) => {
+  ['grid-1', pointMassFilter, {}, 1e-5],
+  ['cloud-1', flow.klpfFilter, { samples: { count: 200 } }, 0.1],
+  ['grid-1', flow.autoFilter, {}, 1e-5],
+  ['cloud-1', flow.autoFilter, {}, 0.1],
+  ['grid-2', pointMassFilter, {}, 1e-5],
+  ['gaussian-2', flow.autoFilter, {}, 1e-12],
+])('the stored %s opens in %o', (name, pipeline, options, tolerance) => {
   // It was saved after the readings 1 and 2, at t = 0 and 1.
-  const saved = readFileSync(join(root, `test/fixtures/${name}-1.checkpoint`));
+  const saved = readFileSync(join(root, `test/fixtures/${name}.checkpoint`));
   assertClose(
     collect(readings([3], 2), pipeline(problem, { ...options, checkpoints: { saved } })),
     [{ mean: [31 / 13], covariance: [[8 / 13]] }],

@@ -82,7 +82,7 @@ it.each([
   ],
   [() => sensor({ fields: ['a', 'b'], measure: () => 0, noise }), /noise has 1 axes, but there are 2 fields/],
   [() => sensor({ fields: ['t'], measure: () => 0, noise }), /"t".*reserved/],
-  [() => reading(point(0)), /noise is singular/],
+  [() => pointMassFilter(walk(undefined, point(0))), /noise is singular/],
   [() => reading(0.5), /noise must be a distribution/],
   [() => predictEvery({ seconds: 0 }), /seconds must be above zero/],
   [() => defineProblem({ ...walk(), prior: point([0, 0]) }), /dynamics has 1 axes, but the prior has 2 states/],
@@ -116,9 +116,9 @@ it.each([
 ])('is refused when built: %s', (build, message) => expect(build).toThrow(message));
 
 it('names the state at which a function fails in a run', () => {
-  const problem = measuring((s) => Math.sqrt(5 - s[0]));
+  const problem = measuring((s) => Math.sqrt(2 - s[0]));
   expect(() => collect(readings([1]), pointMassFilter(problem))).toThrow(
-    /At x = 5\.\d+, the measure function of sensor "s" gave NaN/,
+    /At x = 2\.\d+, the measure function of sensor "s" gave NaN/,
   );
 });
 

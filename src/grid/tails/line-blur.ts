@@ -9,7 +9,7 @@ import {
 import { continued, highestBetween, lineAt } from './table.js';
 
 /** Terms so far below the largest are left out of an integral. */
-const NEGLIGIBLE = 16;
+const NEGLIGIBLE = 13;
 /** Nodes added at each end by continuation, since the deepest targets draw on what lies beyond. */
 const PADDING = 2;
 const ORDERS = STENCIL - 1;
@@ -31,12 +31,25 @@ const SIX_POINTS = Float64Array.of(
   0.08566224618958517,
 );
 
+/** The Gauss-Hermite rule for a standard Gaussian, likewise. */
+const HERMITE = Float64Array.of(
+  -2.334414218338977,
+  0.04587585476806849,
+  -0.7419637843027258,
+  0.4541241452319315,
+  0.7419637843027258,
+  0.4541241452319315,
+  2.334414218338977,
+  0.04587585476806849,
+);
+
 /**
  * Convolves lines of logarithms with a Gaussian of any width. Each result is a sum of positive terms around its own largest,
  * so it keeps its relative precision at any depth, which a transform would not.
  */
 export class LineBlur {
   private readonly nodes: Float64Array;
+  private readonly logDeviation: number;
   private readonly spans: Float64Array;
   /** The divided differences of the present line. */
   private readonly table: Float64Array;
@@ -47,12 +60,13 @@ export class LineBlur {
   /** For the present target, the height and the place of the integrand's peak on each interval, and its slope there. */
   private readonly peaks: Float64Array;
 
-  /** `top` and `depth` are those of the table that the lines belong to. */
+  /** `top` and `depth` are those of the table that the lines belong to. `slack` loosens the quadrature deep down. */
   constructor(
     private readonly given: Float64Array,
     private readonly variance: number,
     private readonly top: number,
     private readonly depth: number,
+    private readonly slack: number,
   ) {
     const last = given.length - 1;
     const [left, right] = [given[1] - given[0], given[last] - given[last - 1]];
@@ -61,6 +75,7 @@ export class LineBlur {
     this.nodes.set(given, PADDING);
     this.nodes.set([given[last] + 1.5 * right, given[last] + 6 * right], last + 1 + PADDING);
     const count = this.nodes.length;
+    this.logDeviation = Math.log(variance) / 2;
     this.spans = reciprocalSpans(this.nodes, ORDERS);
     this.table = new Float64Array(count * STENCIL);
     this.curvatures = new Float64Array(count);
@@ -110,6 +125,8 @@ export class LineBlur {
       }
     }
     if (best === -Infinity) return best;
+    const quick = this.nearlyGaussian(first, last, x, best);
+    if (quick === quick) return quick;
     let total = 0;
     for (let j = first; j <= last; j++) if (peaks[3 * j] > best - NEGLIGIBLE) total += this.integrate(j, x, best);
     return best + Math.log(total > 0 && total < Infinity ? total / Math.sqrt(2 * Math.PI * variance) : 1);
@@ -133,11 +150,53 @@ export class LineBlur {
       table[j] + along * (chord + (curvature * (along - width)) / 2) - (left + along - x) ** 2 / (2 * variance));
   }
 
+  /** The result by four points, if the integrand is one peak that is close to a Gaussian; otherwise NaN. */
+  private nearlyGaussian(first: number, last: number, x: number, best: number): number {
+    const { nodes, peaks, variance } = this;
+    let home = first;
+    while (peaks[3 * home] !== best) home++;
+    const place = peaks[3 * home + 1],
+      sharpness = 1 / variance - this.curvatures[home];
+    for (let j = first; j <= last; j++) {
+      const fall = best - peaks[3 * j];
+      if (fall === Infinity || (fall < NEGLIGIBLE && fall + 0.1 < 0.35 * sharpness * (peaks[3 * j + 1] - place) ** 2))
+        return NaN;
+    }
+    const deviation = 1 / Math.sqrt(sharpness),
+      allowed = 0.1 + Math.min(this.slack, 0.01 * (this.top - best));
+    let total = 0,
+      reference = 0;
+    for (let point = 0, j = home; point < HERMITE.length; point += 2) {
+      const s = place + HERMITE[point] * deviation;
+      while (j > 0 && s < nodes[j]) j--;
+      while (j < nodes.length - 2 && s > nodes[j + 1]) j++;
+      const log = this.lineAt(j, s) - ((s - x) * (s - x)) / (2 * variance) + (HERMITE[point] * HERMITE[point]) / 2;
+      if (point === 0) reference = log;
+      const excess = log - reference;
+      if (!(Math.abs(excess) < allowed) || s < nodes[0] || s > nodes[j + 1]) return NaN;
+      total += HERMITE[point + 1] * (point === 0 ? 1 : Math.exp(excess));
+    }
+    return Math.abs(reference - best) < 2 + 0.02 * (this.top - best)
+      ? reference + Math.log(total * deviation) - this.logDeviation
+      : NaN;
+  }
+
+  /** The line at a point of an interval. */
+  private lineAt(j: number, s: number): number {
+    const { nodes, table } = this;
+    const count = nodes.length,
+      start = stencilStart(count, j);
+    let log = table[ORDERS * count + start];
+    if (log - log !== 0) return lineAt(nodes, (node) => table[node], s, this.top, this.depth);
+    for (let order = ORDERS - 1; order >= 0; order--)
+      log = table[order * count + start] + (s - nodes[start + order]) * log;
+    return log;
+  }
+
   /** Over the part of an interval where the integrand counts, and relative to e^best. */
   private integrate(j: number, x: number, best: number): number {
     const { nodes, table, peaks, variance } = this;
-    const count = nodes.length,
-      sharpness = 1 / variance - this.curvatures[j],
+    const sharpness = 1 / variance - this.curvatures[j],
       room = peaks[3 * j] - best + NEGLIGIBLE,
       place = peaks[3 * j + 1],
       slope = peaks[3 * j + 2];
@@ -148,36 +207,17 @@ export class LineBlur {
     const effort = width * (Math.sqrt(Math.abs(sharpness)) / 3.8 + slope / 12) * (0.4 + (0.6 * room) / NEGLIGIBLE);
     const panels = Math.min(Math.ceil(effort), 16),
       rule = effort < 0.2 ? THREE_POINTS : SIX_POINTS;
-    const start = stencilStart(count, j),
-      most = highestBetween(Math.max(table[j], table[j + 1]), this.top);
-    const x0 = nodes[start],
-      x1 = nodes[start + 1],
-      x2 = nodes[start + 2],
-      x3 = nodes[start + 3],
-      x4 = nodes[start + 4];
-    const c0 = table[start],
-      c1 = table[count + start],
-      c2 = table[2 * count + start],
-      c3 = table[3 * count + start],
-      c4 = table[4 * count + start],
-      c5 = table[5 * count + start];
+    const most = highestBetween(Math.max(table[j], table[j + 1]), this.top);
     const step = width / panels,
       factor = 0.5 / variance;
     let total = 0;
     for (let panel = 0; panel < panels; panel++) {
       for (let point = 0; point < rule.length; point += 2) {
         const s = from + (panel + rule[point]) * step;
-        const log =
-          c5 - c5 === 0
-            ? c0 + (s - x0) * (c1 + (s - x1) * (c2 + (s - x2) * (c3 + (s - x3) * (c4 + (s - x4) * c5))))
-            : this.besideWall(s);
+        const log = this.lineAt(j, s);
         total += rule[point + 1] * Math.exp((log < most ? log : most) - factor * (s - x) * (s - x) - best);
       }
     }
     return panels > 0 ? total * step : 0;
-  }
-
-  private besideWall(s: number): number {
-    return lineAt(this.nodes, (node) => this.table[node], s, this.top, this.depth);
   }
 }

@@ -8,13 +8,17 @@ export const GAUSSIAN_NODES: Float64Array = ((side) =>
   Float64Array.from([...side.map((u) => -u).reverse(), 0, ...side]))([2, 4.2, 7, 11, 17, 26, 39, 58]);
 
 const FEWEST = 7;
+/** More nodes than any budget allows. */
+const LONGEST = 10_000;
 /** In standard deviations: the shortest interval, and by the number of states the farthest node. */
 const SHORTEST = 2e-4;
 const FARTHEST = [1e8, 1e4];
 
 /** Halves intervals until none is far longer than its neighbour, which would make the polynomials swing. */
-function graded(nodes: number[]): Float64Array {
-  for (let i = 1; i < nodes.length - 1;) {
+function graded(given: readonly number[]): Float64Array {
+  // Rounding can make two nodes one.
+  const nodes = given.filter((node, i) => i === 0 || node - given[i - 1] > 1e-14 * Math.abs(node));
+  for (let i = 1; i < nodes.length - 1 && nodes.length < LONGEST;) {
     const before = nodes[i] - nodes[i - 1],
       after = nodes[i + 1] - nodes[i];
     if (after > 3.5 * before) nodes.splice(i + 1, 0, nodes[i] + Math.min(2.5 * before, after / 2));

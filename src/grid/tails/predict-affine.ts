@@ -40,7 +40,7 @@ function carryTable(table: LogTable, matrix: Matrix, offset: Vector): LogTable {
 function blurred(source: LogTable, nodes: Nodes, variances: Vector): Tabulator {
   const { top, depth } = source;
   const blurs = variances.map((variance, axis) =>
-    variance > FAINTEST ? new LineBlur(nodes[axis], variance, top, depth) : undefined,
+    variance > FAINTEST ? new LineBlur(nodes[axis], variance, top, depth, variances.length === 1 ? 0 : 0.4) : undefined,
   );
   /** Takes each of the lines to the targets, and writes the results transposed. */
   const pass = (values: Float64Array, axis: number, targets: Float64Array): Float64Array => {

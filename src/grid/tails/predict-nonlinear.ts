@@ -64,10 +64,19 @@ export function driftTable(table: LogTable, { flow, from, to }: Drift): LogTable
   });
 }
 
-/** The states of the nodes that are above a table's depth. */
+/** States all over where a table is above its depth. Its own nodes may be too far apart to show what a map does. */
 function statesAbove(table: LogTable): Float64Array {
   const size = table.origin.length;
-  return pointsAt(table, table.nodes).filter((_, at) => table.logs[Math.floor(at / size)] > table.top - table.depth);
+  const parts = size === 1 ? 12 : Math.max(1, Math.round(60 / Math.sqrt(table.logs.length)));
+  const [rows, columns] = table.nodes.map((nodes) =>
+    new Float64Array((nodes.length - 1) * parts + 1).map((_, i) => {
+      const [j, share] = [Math.floor(i / parts), (i % parts) / parts];
+      return share === 0 ? nodes[j] : nodes[j] + share * (nodes[j + 1] - nodes[j]);
+    }),
+  );
+  const states = pointsAt(table, [rows, columns]);
+  const logs = tablesAt([table], states);
+  return states.filter((_, at) => logs[Math.floor(at / size)] > table.top - table.depth);
 }
 
 /** A map's value at a point, then its derivative along each state, by differences over `steps`. */

@@ -1,6 +1,21 @@
-import { thicken } from '../../math/covariance.js';
-import { add, identity, logDeterminant, type Matrix, plus, sandwich, type Vector, zeros } from '../../math/matrix.js';
-import { asGaussianSums, type GaussianSum, termsBeside } from '../../models/distributions/gaussian-sum.js';
+import { isIndefinite, thicken } from '../../math/covariance.js';
+import {
+  add,
+  identity,
+  logDeterminant,
+  type Matrix,
+  minus,
+  plus,
+  sandwich,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
+import {
+  asGaussianSums,
+  type GaussianSum,
+  type GaussianTerm,
+  termsBeside,
+} from '../../models/distributions/gaussian-sum.js';
 import type { Transition } from '../../models/dynamics/transition.js';
 import { kernelOf } from '../prior/outline.js';
 import { predictTable } from './predict-affine.js';
@@ -40,10 +55,21 @@ function withNoise(
         ? terms
         : termsBeside(terms, thicken(add(sandwich(F, grain), terms[0].covariance), mean), WIDEST_NOISE[size - 1]);
     tables = [];
-    for (const { logWeight, mean: bias, covariance } of needed) {
-      const term = predictTable(table, { matrix: F, offset: plus(u, bias), covariance });
-      if (!term) return undefined;
-      tables.push(logWeight === 0 ? term : scaleTable(term, logWeight));
+    let last: { term: GaussianTerm; table: LogTable } | undefined;
+    for (const term of needed) {
+      // A term that is the one before and more starts from that one's table, which is smoother and so has fewer nodes.
+      const more = last && add(term.covariance, last.term.covariance, -1);
+      const next: LogTable | undefined =
+        last && more?.every((row, k) => row[k] >= 0) && !isIndefinite(more)
+          ? predictTable(last.table, {
+              matrix: identity(size),
+              offset: minus(term.mean, last.term.mean),
+              covariance: more,
+            })
+          : predictTable(table, { matrix: F, offset: plus(u, term.mean), covariance: term.covariance });
+      if (!next) return undefined;
+      last = { term, table: next };
+      tables.push(term.logWeight === 0 ? next : scaleTable(next, term.logWeight));
     }
   }
   return tables;

@@ -1,4 +1,5 @@
 import { curvatureOn, divideDifferences, reciprocalSpans, STENCIL, stencilStart } from '../../math/lagrange.js';
+import { invert } from '../../math/matrix.js';
 import { scratch } from '../../support/scratch.js';
 import type { LogTable } from './table.js';
 
@@ -12,11 +13,16 @@ export interface Roughness {
   readonly ends: readonly [number, number];
 }
 
-/** The error allowed in a logarithm at the top. It doubles by the fall given second: a deep error is spread over a wider interval. */
+/**
+ * By the number of states, the error allowed in a logarithm, as a polynomial in the fall below the top. Deep down, an
+ * error is spread over a wider interval and is less likely to come to matter.
+ */
 const TOLERANCES = [
-  [2e-5, 10],
-  [2e-4, 3],
+  [5e-5, 1e-5, 0],
+  [5e-4, 1.5e-4, 1e-6],
 ];
+/** Times the fall, the finest spacing in widths of the narrowest feature. A kink far down is not worth every node there is. */
+const FINEST = [1 / 4000, 1 / 250];
 /** An edge with the impossible counts as an error of this much for each standard deviation that it is uncertain by. */
 const WALL = 0.05;
 
@@ -35,16 +41,20 @@ function errorFactors(nodes: Float64Array): Float64Array {
   return factors;
 }
 
-export function roughnessOf({ nodes: both, logs, top, depth, covariance }: LogTable, axis: number): Roughness {
+export function roughnessOf({ nodes: both, logs, top, depth, covariance, grain }: LogTable, axis: number): Roughness {
   const [nodes, lines] = [both[axis], both[1 - axis].length];
   const count = nodes.length;
   const [stride, lineStride] = axis === 0 ? [lines, 1] : [1, count];
-  const [[tolerance, doubling], deviation] = [TOLERANCES[covariance.length - 1], Math.sqrt(covariance[axis][axis])];
+  const [[tolerance, linear, squared], deviation] = [
+    TOLERANCES[covariance.length - 1],
+    Math.sqrt(covariance[axis][axis]),
+  ];
   const [spans, factors, table] = [
     reciprocalSpans(nodes, STENCIL),
     errorFactors(nodes),
     workspace(count * (STENCIL + 1)),
   ];
+  const finest = FINEST[grain.length - 1] / Math.sqrt(invert(grain)[axis][axis]);
   // Sixth powers, until the end.
   const [demands, falls] = [new Float64Array(count - 1), new Float64Array(count - 1).fill(Infinity)];
   let first = Infinity,
@@ -67,8 +77,10 @@ export function roughnessOf({ nodes: both, logs, top, depth, covariance }: LogTa
         (Math.abs(table[at + Math.max(0, Math.min(j - 3, count - 7))]) +
           Math.abs(table[at + Math.max(0, Math.min(j - 2, count - 7))])) /
         2;
-      const allowed = tolerance * (1 + fall / doubling);
+      const allowed = tolerance + fall * (linear + fall * squared);
       let demand = difference < Infinity ? (difference * factors[j]) / allowed : 0;
+      const slack = (width / (finest * fall)) ** 2;
+      if (demand > slack * slack * slack) demand = slack * slack * slack;
       // Even a parabola is to be sampled closely enough that nothing could hide on it, and that its peak shows.
       const sparseness = rise < Infinity ? bend / (12 + fall) : ((WALL * width) / deviation / allowed) ** 2;
       if (sparseness * sparseness * sparseness > demand) demand = sparseness * sparseness * sparseness;

@@ -6,7 +6,9 @@ import { type LogTable, type Nodes, sumIn, type TableFrame, type Tabulator } fro
 
 /** By the number of states. In one, that is 55 standard deviations. */
 const DEEPEST = [1500, 600];
-const MOST_NODES = [2000, 40_000];
+
+/** Where nodes cost much, the greatest depths get fewer. */
+const mostNodes = (size: number, depth: number): number => (size === 1 ? 2000 : Math.min(25_000, 3e6 / depth));
 /** A table that cannot go this deep within its budget adds nothing to the grid. */
 const SHALLOWEST = 30;
 const MOST_ROUNDS = 40;
@@ -76,7 +78,7 @@ export function tabulateLogs(
   previous = Infinity,
 ): LogTable | undefined {
   const { origin, basis, centre, covariance, grain } = frame;
-  const [axes, budget] = [range(origin.length), MOST_NODES[origin.length - 1]];
+  const axes = range(origin.length);
   const tableOf = (nodes: Nodes, logs: Float64Array, depth: number): LogTable => ({
     origin,
     basis,
@@ -88,16 +90,20 @@ export function tabulateLogs(
     top: largest(logs),
     depth,
   });
-  if (!(first[0].length * first[1].length <= 4 * budget) || axes.some((axis) => first[axis].length <= STENCIL))
+  if (
+    !(first[0].length * first[1].length <= 4 * mostNodes(axes.length, SHALLOWEST)) ||
+    axes.some((axis) => first[axis].length <= STENCIL)
+  )
     return undefined;
   let table = tableOf(first, compute(first), Math.min(DEEPEST[origin.length - 1], 1.05 * previous));
   for (let round = 0; round < MOST_ROUNDS && Number.isFinite(table.top) && table.depth >= SHALLOWEST; round++) {
     const roughness = axes.map((axis) => roughnessOf(table, axis));
     const [rows, columns] = axes.map((axis) => refinedNodes(table, axis, roughness[axis]));
     if (!rows && !columns) return pruned(table, roughness);
+    if ((rows && rows.length <= STENCIL) || (columns && columns.length <= STENCIL)) return undefined;
     const nodes: Nodes = [rows ?? table.nodes[0], columns ?? table.nodes[1]];
     table =
-      nodes[0].length * nodes[1].length > budget
+      nodes[0].length * nodes[1].length > mostNodes(axes.length, table.depth)
         ? pruned({ ...table, depth: 0.7 * table.depth }, roughness)
         : tableOf(nodes, extended(table, nodes, compute), table.depth);
   }

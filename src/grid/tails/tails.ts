@@ -16,6 +16,8 @@ export class Tails {
 
   constructor(
     compute: () => readonly LogTable[] | undefined,
+    /** The share of the mass that the grid has left to them since the last measurement. */
+    readonly offGrid = 0,
     private readonly pending = 0,
   ) {
     this.tables = once(() => {
@@ -31,12 +33,13 @@ export class Tails {
     return new Tails(() => tables);
   }
 
-  after(transition: Transition): Tails {
+  after(transition: Transition, offGrid = 0): Tails {
     const next = new Tails(
       () => {
         const tables = this.tables();
         return tables && predictTables(tables, transition);
       },
+      this.offGrid + offGrid,
       (this.pending + 1) % MOST_PENDING,
     );
     if (next.pending === 0) next.tables();

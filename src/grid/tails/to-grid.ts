@@ -1,22 +1,14 @@
 import { cellCount } from '../../math/indexing.js';
-import { compose, type Lattice } from '../../math/lattice.js';
-import {
-  envelope,
-  identity,
-  invert,
-  logDeterminant,
-  range,
-  scale,
-  select,
-  tabulate,
-  zeros,
-} from '../../math/matrix.js';
-import { rescale } from '../../transforms/masses.js';
+import { compose, wholeWindow } from '../../math/lattice.js';
+import type { LogFunction } from '../../math/log-function.js';
+import { envelope, identity, invert, logDeterminant, range, scale, select, zeros } from '../../math/matrix.js';
 import type { Footprint } from '../lattice/footprint.js';
-import type { Outcome } from '../lattice/grid.js';
+import { plan } from '../lattice/plan.js';
 import { scatterFootprint } from '../lattice/pushforward.js';
-import { computeAndReplan } from '../lattice/replan.js';
 import type { GridSettings } from '../lattice/settings.js';
+import { refinePosterior } from '../update/refine-posterior.js';
+import type { Posterior } from '../update/update.js';
+import { resolutionLeft } from '../update/widen-likelihood.js';
 import { roughnessOf } from './roughness.js';
 import { interpolant, type LogTable, ONE_COLUMN, pointsAt } from './table.js';
 
@@ -77,20 +69,23 @@ function footprintOf(table: LogTable): Footprint {
 }
 
 /** What a table shows above a grid's depth, normalised, on the lattice that suits it; and the logarithm of its integral. */
-export function gridOfTable(table: LogTable, settings: GridSettings): Outcome & { readonly logEvidence: number } {
-  const size = table.origin.length;
-  const own = { origin: table.origin, basis: table.basis, shape: tabulate(size, () => 1) };
-  const compute = (window: Lattice): Outcome & { readonly logEvidence: number } => {
-    const places = range(2).map((axis) => Float64Array.from(range(window.shape[axis] ?? 1)));
-    const [points, at] = [pointsAt(window, [places[0], places[1]]), interpolant(table)];
-    const masses = new Float64Array(cellCount(window)).map((_, i) => {
-      const log = at(points[i * size], size === 1 ? 0 : points[2 * i + 1]) - table.top;
-      return log < -40 ? 0 : Math.exp(log);
-    });
-    const logEvidence =
-      table.top + Math.log(rescale(masses, 1)) + logDeterminant(window.basis) + logDeterminant(table.basis);
-    return { lattice: window, masses, massLost: 0, logEvidence };
+export function gridOfTable(table: LogTable, settings: GridSettings): Posterior | undefined {
+  const [size, at] = [table.origin.length, interpolant(table)];
+  const { window: lattice } = plan(footprintOf(table), settings);
+  // As if the table were the likelihood of a flat prior, so that it is resolved just as a posterior is.
+  const massesOn = (window = wholeWindow(lattice)): Float64Array =>
+    new Float64Array(cellCount(window)).fill(Math.exp(logDeterminant(window.basis)));
+  const logs: LogFunction = (points, count, out) => {
+    for (let i = 0; i < count; i++) out[i] = at(points[i * size], size === 1 ? 0 : points[2 * i + 1]);
   };
-  const found = computeAndReplan(own, footprintOf(table), settings, compute);
-  return { ...found, lattice: compose(own, found.lattice) };
+  const found = refinePosterior({ lattice, massesOn }, logs, settings);
+  if (!found) return undefined;
+  const frame = compose({ origin: table.origin, basis: table.basis, shape: [] }, lattice);
+  return {
+    lattice: compose(frame, found.window),
+    masses: found.masses,
+    massLost: 0,
+    resolution: resolutionLeft(found),
+    logEvidence: found.logEvidence + logDeterminant(frame.basis),
+  };
 }

@@ -56,13 +56,15 @@ export function posteriorNear(
 
 /**
  * Finds where the product of a density and a likelihood lies, and resolves it. The likelihood is evaluated afresh on
- * each window and only the smooth density is interpolated. `giveUp` can end a search that is running off the density.
+ * each window and only the smooth density is interpolated. `giveUp` can end a search that is running off the density,
+ * and `budgetFor` can deny it cells.
  */
 export function refinePosterior(
   prediction: WindowedPrior,
   logLikelihood: LogFunction,
   settings: GridSettings,
   giveUp: (found: WindowedPosterior) => boolean = () => false,
+  budgetFor?: (found: WindowedPosterior) => number,
 ): WindowedPosterior | undefined {
   let found = posteriorOn(prediction, logLikelihood);
   if (settings.fixed) return found;
@@ -72,7 +74,10 @@ export function refinePosterior(
     found = posteriorOn(prediction, logLikelihood, window);
   }
   for (let level = 0, refinements = 0; level < MOST_LEVELS && !giveUp(found); level++) {
-    const next = planOn(prediction.lattice, mapFootprint(found.survey, found.window), settings);
+    const next = planOn(prediction.lattice, mapFootprint(found.survey, found.window), {
+      ...settings,
+      maxCells: budgetFor?.(found) ?? settings.maxCells,
+    });
     const fits = settings.points === undefined || found.window.shape.every((size) => size === settings.points);
     const isResolved = found.power === 1 && found.survey.resolution >= (level === 0 ? 0.92 : 0.75) * next.resolution;
     const gains =

@@ -19,6 +19,7 @@ import {
   type WindowedPosterior,
   type WindowedPrior,
 } from './refine-posterior.js';
+import { resolutionLeft } from './widen-likelihood.js';
 
 /** A normalised posterior, and the logarithm of what it was divided by. */
 export interface Posterior extends Outcome {
@@ -81,6 +82,11 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
     found.power < 1 &&
     edgeShare(prior, found.window, found.masses) > 0.9 &&
     found.best < peak - PLAUSIBLE / found.power;
+  // Mass that piles up where the prior was cut has a sharp edge, which is false and would take all the cells there are.
+  const budgetFor = ({ window, masses }: WindowedPosterior): number =>
+    edgeShare(prior, window, masses) > 0.2
+      ? Math.min(settings.maxCells, Math.max(2 ** 14, 2 * prior.masses.length))
+      : settings.maxCells;
   const found = terms.flatMap((term): Part[] => {
     // Under Gaussian noise, nothing sharp can hide far from where the likelihood seems to peak.
     const guess =
@@ -89,7 +95,7 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
         : undefined;
     const part =
       (guess && posteriorNear(prediction, term, guess, settings)) ??
-      refinePosterior(prediction, term, settings, (seen) => isHopeless(seen) || canOpen(seen));
+      refinePosterior(prediction, term, settings, (seen) => isHopeless(seen) || canOpen(seen), budgetFor);
     return part ? [{ ...part, term }] : [];
   });
   if (found.length === 0) return undefined;
@@ -116,7 +122,7 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
     masses,
     logEvidence,
     massLost,
-    resolution: power < 1 ? survey.resolution * Math.sqrt(power) : undefined,
+    resolution: resolutionLeft({ power, survey }),
   };
 }
 

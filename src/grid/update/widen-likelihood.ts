@@ -78,3 +78,7 @@ export function applyResolvable(prior: Float64Array, logs: Float64Array, indexin
   }
   return result;
 }
+
+/** The resolution that the likelihood as it really is would have, if it had to be widened. */
+export const resolutionLeft = ({ power, survey }: Pick<Widened, 'power' | 'survey'>): number | undefined =>
+  power < 1 ? survey.resolution * Math.sqrt(power) : undefined;

@@ -1,0 +1,69 @@
+import type { KeyedEstimate } from '../operators/internal/tracks.js';
+import type { Estimate, Rejection } from '../src/filter/estimate.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { sourceOf } from '../src/formats/estimate.js';
+import { plus, type Vector, zeros } from '../src/math/matrix.js';
+import { difference, type Periods } from '../src/math/periodic.js';
+
+/** What one estimate adds to a run's totals. */
+interface Share {
+  readonly kind: Estimate['kind'];
+  readonly logLikelihood: number;
+  readonly hasWarning: boolean;
+  readonly squaredErrors?: Vector;
+}
+
+/** Estimates that are further back than this can no longer be corrected in the totals. */
+const MOST_KEPT = 2 ** 16;
+
+/** The sums over a run's estimates. A corrected estimate takes the place of the one before it. */
+export class Totals {
+  readonly counts = { update: 0, predict: 0, rejected: 0 };
+  logLikelihood = 0;
+  warnings = 0;
+  squaredErrors?: Vector;
+  /** The latest estimates, in a ring. */
+  private readonly recent: (Pick<Rejection, 't' | 'sensor'> & { key?: string; source?: string; share: Share })[] = [];
+  private next = 0;
+
+  constructor(private readonly periods: Periods) {}
+
+  /** Returns the kind of the estimate that this one replaces, if it does. */
+  add(estimate: KeyedEstimate<AnyDensity>): Estimate['kind'] | undefined {
+    const share = this.shareOf(estimate);
+    this.count(share, 1);
+    if (estimate.kind === 'predict') return undefined;
+    const [{ t, sensor, key }, source, { recent }] = [estimate, sourceOf(estimate), this];
+    for (let age = 1; estimate.corrected && age <= recent.length; age++) {
+      const old = recent[(this.next - age) % MOST_KEPT];
+      if (old.t !== t || old.sensor !== sensor || old.key !== key || old.source !== source) continue;
+      const { kind } = old.share;
+      this.count(old.share, -1);
+      old.share = share;
+      return kind;
+    }
+    recent[this.next++ % MOST_KEPT] = { t, sensor, key, source, share };
+    return undefined;
+  }
+
+  private shareOf(estimate: KeyedEstimate<AnyDensity>): Share {
+    const { kind } = estimate;
+    if (kind !== 'update')
+      return { kind, logLikelihood: 0, hasWarning: kind === 'predict' && estimate.health.warning !== undefined };
+    const truth = estimate.event.truth as Vector | undefined;
+    return {
+      kind,
+      logLikelihood: estimate.logLikelihood ?? 0,
+      hasWarning: estimate.health.warning !== undefined,
+      squaredErrors: truth && difference(truth, estimate.mean, this.periods).map((error) => error * error),
+    };
+  }
+
+  private count({ kind, logLikelihood, hasWarning, squaredErrors }: Share, sign: number): void {
+    this.counts[kind] += sign;
+    this.logLikelihood += sign * logLikelihood;
+    this.warnings += sign * Number(hasWarning);
+    if (squaredErrors)
+      this.squaredErrors = plus(this.squaredErrors ?? zeros(squaredErrors.length), squaredErrors, sign);
+  }
+}

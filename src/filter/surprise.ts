@@ -1,0 +1,44 @@
+import type { StateMoments } from '../density/answers.js';
+import type { Updated } from '../density/form.js';
+import { type LaplacePosterior, laplaceUpdate } from '../density/laplace.js';
+import { logSum } from '../math/log-function.js';
+import { scale } from '../math/matrix.js';
+import { difference, type Periods } from '../math/periodic.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { type AnyDensity, momentsOf } from './forms.js';
+
+/** A log-evidence this far below the peak is a surprise of five standard deviations, and worth measuring exactly. */
+export const NOTABLE = 12.5;
+
+/** A bare log-likelihood does not state its peak, so that is searched for from the posterior. */
+function peakOf({ peak, lenientTerms }: Likelihood, { mean, covariance }: StateMoments, logEvidence: number): number {
+  if (peak < Infinity) return peak;
+  return (
+    laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms))?.logLikelihood ?? logEvidence
+  );
+}
+
+/** In standard deviations. */
+export function surpriseOf(posterior: Updated<AnyDensity>, likelihood: Likelihood): number {
+  const shortfall = (likelihood.peak < Infinity ? likelihood.peak : 0) - posterior.logEvidence;
+  const squared =
+    shortfall < NOTABLE
+      ? 2 * shortfall
+      : posterior.conflict(peakOf(likelihood, momentsOf(posterior.density), posterior.logEvidence));
+  return Number.isNaN(squared) ? Infinity : Math.sqrt(Math.max(squared, 0));
+}
+
+/** The same for a Gaussian approximation. */
+export const approximateSurprise = (found: LaplacePosterior, likelihood: Likelihood): number =>
+  Math.sqrt(found.distance + 2 * Math.max(0, peakOf(likelihood, found, found.logLikelihood) - found.logLikelihood));
+
+/** How far an update has moved the mean, in the standard deviations that it leaves. */
+export const shiftOf = (prediction: StateMoments, { mean, covariance }: StateMoments, periods: Periods): number =>
+  Math.min(
+    1e9,
+    Math.max(
+      ...difference(mean, prediction.mean, periods).map(
+        (apart, k) => Math.abs(apart) / Math.sqrt(covariance[k][k]) || 0,
+      ),
+    ),
+  );
