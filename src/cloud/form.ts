@@ -29,8 +29,8 @@ export const cloudForm: Form<CloudDensity, { readonly samples: Required<SampleOp
       descent: () => 2 * divergence(cloud.masses, prediction.masses),
     };
   },
-  // A Gaussian leaves a few dozen samples beyond this, which are still enough to go on from.
-  reach: ({ masses }) => Math.sqrt(2 * Math.log(Math.max(masses.length / 30, 8))),
+  // A Gaussian leaves a few samples beyond this, which are still enough to go on from.
+  reach: ({ masses }) => Math.sqrt(2 * Math.log(Math.max(masses.length / 8, 8))),
   health({ density }) {
     const [samples, effectiveSamples] = [density.masses.length, density.effectiveSamples()];
     const hasCollapsed = effectiveSamples < Math.min(50, samples / 10);

@@ -90,8 +90,8 @@ export function withTransitions<D extends AnyDensity>(step: Step<D>, latest: rea
 }
 
 /** The watch, brought up to date. */
-export const watchOf = ({ watched }: AnyStep): Watch | undefined =>
-  watched && watchPrediction(watched.watch, watched.transitions);
+export const watchOf = (step: AnyStep): Watch | undefined =>
+  step.watched && watchPrediction(step.watched.watch, step.watched.transitions);
 
 /** The step rejected, because its measurement does not fit the density. */
 export const missed = <D extends AnyDensity>(step: Step<D>, rejection: string): Step<D> => ({

@@ -11,6 +11,7 @@ import {
   add,
   apply,
   cholesky,
+  envelope,
   invert,
   isFiniteMatrix,
   type Matrix,
@@ -51,7 +52,7 @@ export const ASTRAY = 0.5;
 /** Errors below this are not followed. */
 const NEGLIGIBLE = 0.01;
 /** From this exposure on, the density's own moments are too distorted to tell the error. */
-const SEVERE = 0.04;
+const SEVERE = 0.06;
 const MOST_ANCHORS = 24;
 
 const rootOf = ({ mean, covariance }: StateMoments): Matrix => cholesky(thicken(covariance, mean));
@@ -141,11 +142,12 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
   const { prediction, posterior, reaches, losses } = observed;
   const [updates, root] = [watch.updates + 1, rootOf(posterior)];
   const fresh = anchorAt(updates, reaches[0], rootOf(prediction));
-  const [shift, change] = [
-    effectiveShift(observed, fresh.gain),
-    add(posterior.covariance, watch.moments.covariance, -1),
-  ];
-  const smoothed = [...watch.anchors, fresh].map((anchor) => smoothAnchor(anchor, shift, change));
+  const [shift, change] = [effectiveShift(observed, fresh.gain), add(posterior.covariance, prediction.covariance, -1)];
+  // What the prediction has spread beyond its linearisation says nothing about the past.
+  const linearized = thicken(watch.moments.covariance, watch.moments.mean);
+  const dilution = multiply(linearized, invert(envelope(linearized, prediction.covariance)));
+  const past = watch.anchors.map((anchor) => ({ ...anchor, gain: multiply(anchor.gain, dilution) }));
+  const smoothed = [...past, fresh].map((anchor) => smoothAnchor(anchor, shift, change));
   const exposures = smoothed.map((anchor) => exposureAt(anchor, root));
   const exposure = Math.max(...exposures, 3 * (losses.massLost > 2e-3 ? losses.massLost : 0));
   const anchors = smoothed.filter(
@@ -159,8 +161,10 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
   const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
   const shadow = isExposed ? observed.shadowUpdate() : undefined;
   const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
-  const incurred = exposure > SEVERE ? apart : Math.min(apart, 3 * exposure);
-  const cut = incurred > inherited ? { size: incurred, gain: invert(root) } : watch.cut;
+  const incurred = exposure > SEVERE ? apart : Math.min(apart, exposure * (1 + (2 * exposure) / SEVERE));
+  // A distorted density also forgets faster than the true one, so a severe error is given a margin.
+  const size = exposure > SEVERE ? 3 * incurred : incurred;
+  const cut = size > inherited ? { size, gain: invert(root) } : watch.cut;
   return {
     moments: posterior,
     updates,
@@ -168,7 +172,7 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
     shadow: shadow && { mean: shadow.mean, covariance: shadow.covariance },
     cut: isExposed ? cut : undefined,
     unchecked: approximated > NEGLIGIBLE ? watch.unchecked : undefined,
-    error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, 3 * inherited)),
+    error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, inherited)),
   };
 }
 

@@ -4,14 +4,14 @@ import { forwardFft, halfShape, inverseFft } from './fft.js';
 import { blur } from './simd/blur.js';
 import { accelerated } from './simd/runtime.js';
 
-function blurPortably(values: Float64Array, shape: Vector, covariance: Matrix): Float64Array {
-  const spectrum = forwardFft(values, shape);
+/** Adds a multiple of a Gaussian's characteristic function to `gains`, which are laid out like a spectrum's complex numbers. */
+function addGains(gains: Float64Array, shape: Vector, covariance: Matrix, weight: number): void {
   const [half, last] = [halfShape(shape), shape.length - 1];
   const index = new Int32Array(shape.length);
   // The Nyquist frequency has no sign, so it takes no part in cross terms.
   const signed = new Float64Array(last);
   const [step, curvature] = [(2 * Math.PI) / shape[last], covariance[last][last]];
-  for (let line = 0; line < spectrum.length; line += 2 * half[last], advance(index, half, last)) {
+  for (let line = 0; line < gains.length; line += half[last], advance(index, half, last)) {
     let [constant, slope] = [0, 0];
     for (let k = 0; k < last; k++) {
       const frequency = (2 * Math.PI * (2 * index[k] > shape[k] ? index[k] - shape[k] : index[k])) / shape[k];
@@ -21,11 +21,23 @@ function blurPortably(values: Float64Array, shape: Vector, covariance: Matrix): 
       for (let j = 0; j < k; j++) constant += 2 * covariance[j][k] * signed[j] * signed[k];
     }
     for (let i = 0; i < half[last]; i++) {
-      const gain = Math.exp(-0.5 * (constant + i * step * ((i === half[last] - 1 ? 0 : slope) + i * step * curvature)));
-      spectrum[line + 2 * i] *= gain;
-      spectrum[line + 2 * i + 1] *= gain;
+      const exponent = -0.5 * (constant + i * step * ((i === half[last] - 1 ? 0 : slope) + i * step * curvature));
+      if (exponent > -60) gains[line + i] += weight * Math.exp(exponent);
     }
   }
+}
+
+/** Convolves, cyclically, with a weighted sum of Gaussians that have no mean. */
+export function gaussianSumBlur(
+  values: Float64Array,
+  shape: Vector,
+  covariances: readonly Matrix[],
+  weights: Vector,
+): Float64Array {
+  const spectrum = forwardFft(values, shape);
+  const gains = new Float64Array(spectrum.length / 2);
+  covariances.forEach((covariance, i) => addGains(gains, shape, covariance, weights[i]));
+  for (let i = 0; i < spectrum.length; i++) spectrum[i] *= gains[i >> 1];
   return inverseFft(spectrum, shape);
 }
 
@@ -33,4 +45,7 @@ function blurPortably(values: Float64Array, shape: Vector, covariance: Matrix): 
  * Convolves with a Gaussian, cyclically, through its characteristic function exp(-ξᵀQξ/2). Unlike a sampled kernel this
  * stays right when Q, the covariance in index coordinates, is singular or narrower than a cell.
  */
-export const gaussianBlur = accelerated(blurPortably, blur);
+export const gaussianBlur = accelerated(
+  (values, shape: Vector, covariance: Matrix) => gaussianSumBlur(values, shape, [covariance], [1]),
+  blur,
+);

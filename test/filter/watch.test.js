@@ -37,7 +37,7 @@ describe.each([
     const steps = judge(ramp.map((z) => 2 * z));
     expect(steps.some(({ error }) => error > limit)).toBe(true);
     expect(steps.filter(({ error, isFlagged }) => error > limit && !isFlagged)).toEqual([]);
-    expect(steps.at(-1).isFlagged).toBe(steps.at(-1).error > 0.05);
+    expect(steps.at(-1).isFlagged).toBe(steps.at(-1).error > limit / 2);
   });
 
   it('is quiet on data that fits', () => {

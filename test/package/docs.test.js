@@ -20,6 +20,7 @@ const programs = pages.flatMap((page) => {
   const blocks = [...textOf(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code]) => code);
   return blocks.length === 0 ? [] : [{ page, path: file(`${page.replace(/\W/g, '-')}.mts`, blocks.join('\n')) }];
 });
+programs.push({ page: 'the first release', path: file('released.mts', textOf('test/fixtures/released-program.txt')) });
 
 let diagnostics;
 beforeAll(() => {

@@ -154,7 +154,7 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     await page.press('#scrub', 'Home');
     expectClose(
       await meanOf(page),
-      collect(flow.simulate(turnBearing, { duration: 0.5 }), flow.pointMassFilter(turnBearing))[0].mean,
+      collect(flow.simulate(turnBearing, { duration: 0.5 }), flow.autoFilter(turnBearing))[0].mean,
       1e-5,
     );
     const before = await width();

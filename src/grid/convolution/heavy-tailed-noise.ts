@@ -1,15 +1,15 @@
-import { add, invert, plus, range, sandwich, zeros } from '../../math/matrix.js';
+import { add, invert, plus, sandwich, zeros } from '../../math/matrix.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { asGaussianSums, type GaussianSum, termsBeside } from '../../models/distributions/gaussian-sum.js';
 import { normal } from '../../models/distributions/gaussian.js';
 import type { Move } from '../../models/dynamics/move.js';
-import { addUp, totalOf } from '../../transforms/masses.js';
+import { gaussianSumBlur } from '../../transforms/gaussian-blur.js';
+import { totalOf } from '../../transforms/masses.js';
 import { convolveFootprints, gaussianFootprint, mixFootprints } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, reframe } from '../lattice/grid.js';
 import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
-import { spectralHeat } from './gaussian-noise.js';
 
 /** By the number of states, how many times wider than the density's narrowest feature the noise is followed on the grid. */
 const WIDEST = [40, 5];
@@ -30,10 +30,13 @@ function addGaussianSum(start: Grid, sum: GaussianSum, settings: GridSettings): 
     terms.map(({ mean, covariance }) => convolveFootprints(present, gaussianFootprint(mean, covariance))),
     weights,
   );
-  const { window } = planOn(start.lattice, { ...spread, grain: present.grain }, settings);
+  const { window } = planOn(start.lattice, { ...spread, grain: present.grain }, { ...settings, cheapCells: 512 });
   const [grid, inner] = [reframe(start, window), invert(window.basis)];
-  const masses = addUp(range(terms.length), (i) =>
-    spectralHeat.blur(grid.masses, window, sandwich(inner, terms[i].covariance), true).map((mass) => weights[i] * mass),
+  const masses = gaussianSumBlur(
+    grid.masses,
+    window.shape,
+    terms.map(({ covariance }) => sandwich(inner, covariance)),
+    weights,
   );
   return after(grid, conserve(grid.lattice, masses, totalOf(start.masses)));
 }

@@ -25,7 +25,7 @@ import { sumOfTables } from './tabulate.js';
 
 /** By the number of states: down to what weight, and out to how many times the density's width, heavy-tailed noise is followed. */
 const NOISE_DEPTH = [200, 60];
-const WIDEST_NOISE = [1e6, 1e3];
+const WIDEST_NOISE = [1e5, 1e3];
 
 /** One table for the sum of several, placed by the heaviest. */
 function merged(tables: readonly LogTable[]): LogTable | undefined {

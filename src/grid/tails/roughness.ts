@@ -19,7 +19,7 @@ export interface Roughness {
  */
 const TOLERANCES = [
   [5e-5, 1e-5, 0],
-  [5e-4, 1.5e-4, 1e-6],
+  [5e-4, 1e-4, 1e-7],
 ];
 /** Times the fall, the finest spacing in widths of the narrowest feature. A kink far down is not worth every node there is. */
 const FINEST = [1 / 4000, 1 / 250];

@@ -8,7 +8,7 @@ import { type LogTable, type Nodes, sumIn, type TableFrame, type Tabulator } fro
 const DEEPEST = [1500, 600];
 
 /** Where nodes cost much, the greatest depths get fewer. */
-const mostNodes = (size: number, depth: number): number => (size === 1 ? 2000 : Math.min(25_000, 3e6 / depth));
+const mostNodes = (size: number, depth: number): number => (size === 1 ? 2000 : Math.min(25_000, 5e6 / depth));
 /** A table that cannot go this deep within its budget adds nothing to the grid. */
 const SHALLOWEST = 30;
 const MOST_ROUNDS = 40;

@@ -32,7 +32,7 @@ import { gridOfTable } from './to-grid.js';
 /** A grid that differs from the tables by less than this, as a share of its mass weighted by distance, stands. */
 const AGREEMENT = 1e-3;
 /** Tables that differ by more than this from a grid where that is sure to be right have gone astray. */
-const ASTRAY = 0.01;
+const ASTRAY = 0.1;
 
 const spreadOfGrid = ({ lattice, masses }: Grid): Spread => mapFootprint(survey(masses, lattice), lattice);
 
@@ -115,7 +115,7 @@ export function updateTails(
       const likelihood = mapAll(logSum(terms), states, size, 1);
       return tablesAt(tables, states).map((log, i) => log + likelihood[i] - onGrid.logEvidence);
     };
-    if (Math.abs(compareWithGrid(onGrid, exactly, 0, false).logRatio - logRatio) > ASTRAY) return undefined;
+    if (Math.abs(compareWithGrid(onGrid, exactly, 0, false).logRatio - logRatio) > ASTRAY / 10) return undefined;
   }
   if (
     !(
