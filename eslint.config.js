@@ -17,6 +17,7 @@ const LAYERS = [
   ...inside('src/grid', 'lattice', 'statistics', 'update', 'prior', 'tails', 'convolution', 'kernel', 'fokker-planck'),
   'src/cloud',
   'src/gaussian',
+  'src/conditional',
   'src/filter',
   'src/formats',
   'src/metrics',

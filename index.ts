@@ -2,6 +2,7 @@ export { advect } from './operators/advect.js';
 export { anyFormFilter } from './operators/anyFormFilter.js';
 export { bayesFilter } from './operators/bayesFilter.js';
 export { byForm } from './operators/byForm.js';
+export { conditionalPredict } from './operators/conditionalPredict.js';
 export { diffuse } from './operators/diffuse.js';
 export { directPredict } from './operators/directPredict.js';
 export { estimate } from './operators/estimate.js';
@@ -28,6 +29,7 @@ export { sparseKernelPredict } from './operators/sparseKernelPredict.js';
 export { strang } from './operators/strang.js';
 export { substeps } from './operators/substeps.js';
 export { toCloud } from './operators/toCloud.js';
+export { toConditional } from './operators/toConditional.js';
 export { toGrid } from './operators/toGrid.js';
 export { watchClock } from './operators/watchClock.js';
 
@@ -83,6 +85,7 @@ export { integratedSquaredError, nees, rmse } from './src/metrics/errors.js';
 export { wasserstein } from './src/metrics/wasserstein.js';
 
 export type { CloudDensity } from './src/cloud/density.js';
+export type { ConditionalDensity } from './src/conditional/density.js';
 export type { GaussianDensity } from './src/gaussian/density.js';
 export type { GridDensity } from './src/grid/density.js';
 export type { Checkpoints } from './src/formats/checkpoint.js';

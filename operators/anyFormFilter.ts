@@ -16,7 +16,7 @@ import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal
  */
 export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<FilterEvent, Step<AnyDensity>> {
   options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider']);
-  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', ['gaussian', 'grid', 'cloud']);
+  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', ['gaussian', 'conditional', 'grid', 'cloud']);
   const checked: AnyFormFilterOptions = { ...settings, form };
   return filtering('anyFormFilter', checked);
 }

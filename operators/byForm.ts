@@ -7,6 +7,7 @@ import type { AnyStage, Stage } from './internal/stage.js';
 /** A stage for each form of density. A form that is left out passes as it is. */
 export interface StagesByForm {
   readonly gaussian?: Stage<AnyDensity>;
+  readonly conditional?: Stage<AnyDensity>;
   readonly grid?: Stage;
   readonly cloud?: Stage;
 }
@@ -18,7 +19,7 @@ export interface StagesByForm {
  * byForm({ gaussian: gaussianPredict(dynamics), grid: pmpConvolve(dynamics), cloud: klpfPredict(dynamics) });
  */
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
-  options('byForm', stages, ['gaussian', 'grid', 'cloud']);
+  options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
   return serial((step) => of(step).pipe((stages[step.density.kind] ?? identity) as AnyStage));
 }

@@ -5,19 +5,14 @@ import { applyBayes } from '../src/filter/update.js';
 import { unlessNonlinear } from '../src/gaussian/not-linear.js';
 import type { Sensor } from '../src/models/sensors/declaration.js';
 import { checkSensors } from '../src/models/sensors/sensor.js';
-import { callable, options } from '../src/support/arguments.js';
 import { named } from '../src/support/named.js';
-import { stageOr } from './internal/gaussian-stage.js';
+import { type Otherwise, stageOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
-
-export interface LikelihoodOptions {
-  /** For a Gaussian density, and a sensor that is not linear with Gaussian noise: the stage to run in place of this one. */
-  readonly otherwise?: Stage<AnyDensity>;
-}
 
 /**
  * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. A grid is
- * refined where the posterior will be, and a Gaussian gets the square-root Kalman update. A measurement that is over about
+ * refined where the posterior will be, and a Gaussian gets the square-root Kalman update. `otherwise` is for a
+ * sensor that a Gaussian or a conditional grid cannot take. A measurement that is over about
  * 50 standard deviations out (30 where it can be reconsidered), or beyond all that the density holds, is rejected.
  *
  * @example
@@ -25,10 +20,9 @@ export interface LikelihoodOptions {
  */
 export function likelihood<D extends AnyDensity = Density>(
   sensors: Readonly<Record<string, Sensor>>,
-  settings: LikelihoodOptions = {},
+  settings: Otherwise = {},
 ): Stage<D> {
   checkSensors('likelihood: sensors', sensors);
-  options('likelihood', settings, ['otherwise']);
   const update = (step: AnyStep): AnyStep | undefined => {
     const { event, density } = step;
     if (isTick(event)) return step;
@@ -37,5 +31,5 @@ export function likelihood<D extends AnyDensity = Density>(
       `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}`;
     return typeof model === 'string' ? { ...step, rejection: model } : unlessNonlinear(() => applyBayes(step, model));
   };
-  return stageOr(update, 'The sensor', settings.otherwise && callable('likelihood: otherwise', settings.otherwise));
+  return stageOr('likelihood', settings, update);
 }

@@ -1,7 +1,8 @@
-import { pipe } from 'rxjs';
+import { identity, pipe } from 'rxjs';
 import { advect } from '../operators/advect.js';
 import { anyFormFilter } from '../operators/anyFormFilter.js';
 import { byForm } from '../operators/byForm.js';
+import { conditionalPredict } from '../operators/conditionalPredict.js';
 import { diffuse } from '../operators/diffuse.js';
 import { gaussianPredict } from '../operators/gaussianPredict.js';
 import type { AnyStage, Stage } from '../operators/internal/stage.js';
@@ -14,6 +15,7 @@ import { sparseKernelPredict } from '../operators/sparseKernelPredict.js';
 import { strang } from '../operators/strang.js';
 import { substeps } from '../operators/substeps.js';
 import { toCloud } from '../operators/toCloud.js';
+import { toConditional } from '../operators/toConditional.js';
 import { toGrid } from '../operators/toGrid.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import type { AnyDensity } from '../src/filter/forms.js';
@@ -36,8 +38,9 @@ function onGrid(dynamics: Dynamics): Stage {
 
 /**
  * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
- * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, the density goes onto a grid
- * if one fits, and otherwise onto KLPF samples. Without a gate, it tells a glitch from news by the measurements after it.
+ * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, it grids only the directions
+ * that need it, up to three; failing that all the states, if they fit; and otherwise it takes KLPF samples.
+ * Without a gate, it tells a glitch from news by the measurements after it.
  *
  * @example
  * events$.pipe(autoFilter(problem)).subscribe(console.log);
@@ -46,27 +49,33 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
   const { recursion, isGated, conclude, report } = partsOf(problem, options);
   const isGridGiven = recursion.grid?.points !== undefined;
   const isSampled = !isGridGiven && suitedScheme(problem) === 'klpf';
-  const leaveGaussian = byForm({
-    gaussian: isSampled ? toCloud<AnyDensity>({ count: samples.count }) : toGrid<AnyDensity>(),
-  });
-  const predictWith = (dynamics: Dynamics): AnyStage =>
-    gaussianPredict(dynamics, {
-      otherwise: pipe(leaveGaussian, byForm({ grid: onGrid(dynamics), cloud: klpfPredict(dynamics) })),
+  const { prior, sensors } = problem;
+  // Each form hands on to the next what it cannot take. With one or two states, the next after a Gaussian is the full grid.
+  const toCells = prior.dimension > 2 ? toConditional() : identity;
+  const convert: AnyStage = isSampled ? toCloud<AnyDensity>({ count: samples.count }) : toGrid<AnyDensity>();
+  const toFull = byForm({ gaussian: convert, conditional: convert });
+  const predictWith = (dynamics: Dynamics): AnyStage => {
+    const [grid, cloud] = [onGrid(dynamics), klpfPredict(dynamics)];
+    const conditional = conditionalPredict(dynamics, { otherwise: pipe(toFull, byForm({ grid, cloud })) });
+    return byForm({
+      gaussian: gaussianPredict(dynamics, { otherwise: pipe(toCells, conditional) }),
+      conditional,
+      grid,
+      cloud,
     });
-  const { sensors } = problem;
+  };
+  const weigh = (otherwise?: AnyStage): AnyStage => likelihood<AnyDensity>(sensors, { otherwise });
+  const isGaussian = prior.gaussian !== undefined && Object.keys(problem.periodic ?? {}).length === 0;
   return pipe(
     anyFormFilter({
       ...recursion,
-      form: isGridGiven ? 'grid' : 'gaussian',
+      form: isGridGiven ? 'grid' : isGaussian ? 'gaussian' : 'conditional',
       samples: isSampled ? samples : undefined,
       reconsider: !isGated,
       predict: dynamicsOf(problem)
         .map(predictWith)
         .reduce((first, second) => pipe(first, second), byForm({ cloud: resample(KLPF_RESAMPLING) })),
-      update: pipe(
-        likelihood<AnyDensity>(sensors, { otherwise: pipe(leaveGaussian, likelihood<AnyDensity>(sensors)) }),
-        conclude,
-      ),
+      update: pipe(weigh(pipe(toCells, weigh(pipe(toFull, weigh())))), conclude),
     }),
     report,
   );

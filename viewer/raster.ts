@@ -12,7 +12,7 @@ export const rounded = (value: number, width = value): number =>
 
 export function marginalGrid(density: AnyDensity, axes: readonly number[]): GridDensity {
   const names = axes.map((k) => density.states[k]);
-  return (density.kind === 'grid' ? density : asGrid(density.marginal(names))).marginal(names);
+  return (density.kind === 'grid' ? density : asGrid(density.marginal(names)).density).marginal(names);
 }
 
 /** Cells are merged until no side is longer than `side`. */

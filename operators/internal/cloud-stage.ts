@@ -27,7 +27,7 @@ export const cloudStage = (
     const { density } = step;
     if (density.kind !== 'cloud')
       throw new TypeError(
-        `${name} needs samples, and the density is a ${density.kind === 'grid' ? 'grid' : 'Gaussian'}. Give bayesFilter its samples option, or put toCloud() first.`,
+        `${name} needs samples, and the density is ${density.kind === 'grid' ? 'a grid' : `in the form ${density.kind}`}. Give bayesFilter its samples option, or put toCloud() first.`,
       );
     const changed = change(density, step, random);
     if (changed === density) return step;

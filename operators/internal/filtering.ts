@@ -48,7 +48,7 @@ export const FILTER_OPTIONS = [
 ];
 
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
-  /** The form to start in. Default `gaussian`, which for any other prior means a grid, or samples if `samples` is given. */
+  /** The form to start in. Default `gaussian`. A prior that the form cannot hold goes on a grid, or on samples if `samples` is given. */
   readonly form?: AnyDensity['kind'];
   /**
    * Keep a measurement that is rejected as a glitch in mind, and apply it after all if the next few bear it out. Where the

@@ -25,7 +25,7 @@ export function gridOf({ density }: AnyStep): GridDensity {
   throw new TypeError(
     density.kind === 'cloud'
       ? 'A stage needs a grid, and the density is samples. Put toGrid() before it, or use particlePredict or klpfPredict.'
-      : 'A stage needs a grid, and the density is Gaussian. Put toGrid() before it, or use gaussianPredict.',
+      : `A stage needs a grid, and the density is in the form ${density.kind}. Put toGrid() before it, or use ${density.kind}Predict.`,
   );
 }
 

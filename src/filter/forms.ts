@@ -1,21 +1,30 @@
-import type { CloudDensity } from '../cloud/density.js';
+import { sampleGrid, smoothOntoGrid } from '../cloud/convert.js';
+import { CloudDensity } from '../cloud/density.js';
+import { evenDraws } from '../cloud/draws.js';
 import { cloudForm } from '../cloud/form.js';
+import { samplePrior } from '../cloud/from-prior.js';
 import type { SampleOptions } from '../cloud/settings.js';
+import type { ConditionalDensity } from '../conditional/density.js';
+import { conditionalForm } from '../conditional/form.js';
+import { griddedStates } from '../conditional/from-prior.js';
 import type { StateMoments } from '../density/answers.js';
-import type { Form } from '../density/form.js';
+import type { Computed, Form } from '../density/form.js';
+import { NO_LOSSES } from '../density/health.js';
 import type { GaussianDensity } from '../gaussian/density.js';
 import { gaussianForm, isGaussianPrior } from '../gaussian/form.js';
 import type { GridDensity } from '../grid/density.js';
-import { gridForm } from '../grid/form.js';
+import { asDensity, gridForm } from '../grid/form.js';
 import { gridSettings, type GridSettings } from '../grid/lattice/settings.js';
+import type { Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
 import type { Space } from '../models/state/space.js';
 
 /** What a filter believes about the state. */
 export type Density = GridDensity | CloudDensity;
 
-/** A density in any form, for a filter that may hold a Gaussian. */
-export type AnyDensity = Density | GaussianDensity;
+/** A density in any form, for a filter whose form may change. */
+export type AnyDensity = Density | GaussianDensity | ConditionalDensity;
 
 /** What the forms work within. Each reads its own part. */
 export interface FormSettings {
@@ -23,28 +32,51 @@ export interface FormSettings {
   readonly samples: Required<SampleOptions>;
 }
 
-const FORMS = { gaussian: gaussianForm, grid: gridForm, cloud: cloudForm };
+const FORMS = { gaussian: gaussianForm, conditional: conditionalForm, grid: gridForm, cloud: cloudForm };
 
 /** The one place where a filter tells the forms of density apart. */
 export const formOf = ({ kind }: Pick<AnyDensity, 'kind'>): Form<AnyDensity, FormSettings> => FORMS[kind];
 
-/** The form in which to hold a prior: the wanted one, unless that is Gaussian and the prior is not. */
+/** The form in which to hold a prior: the wanted one, if that can hold it. */
 export const kindFor = (
   prior: Distribution,
   space: Space,
   wanted: AnyDensity['kind'],
   otherwise: Density['kind'],
-): AnyDensity['kind'] => (wanted === 'gaussian' && !isGaussianPrior(prior, space) ? otherwise : wanted);
+): AnyDensity['kind'] =>
+  (wanted === 'gaussian' && !isGaussianPrior(prior, space)) ||
+  (wanted === 'conditional' && !griddedStates(prior, space))
+    ? otherwise
+    : wanted;
 
 export const momentsOf = (density: AnyDensity): StateMoments => ({
   mean: density.mean(),
   covariance: density.covariance(),
 });
 
-/** Any density on a grid of its own, for looking at it: samples are smoothed. */
-export const asGrid = (density: AnyDensity): GridDensity =>
-  density.kind === 'gaussian'
-    ? gridForm.fromPrior(density.distribution, density, { grid: gridSettings(density.states) }).density
-    : density.kind === 'cloud'
-      ? density.smoothed()
-      : density;
+/** The density's own distribution, if it is a plain Gaussian. */
+function plainGaussian(density: AnyDensity): Distribution | undefined {
+  const isPlain = density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
+  return isPlain ? normal(density.mean(), density.covariance()) : undefined;
+}
+
+/** Any density as samples. */
+export function asCloud(density: AnyDensity, count: number, random: Random): CloudDensity {
+  if (density.kind === 'cloud') return density;
+  if (density.kind === 'conditional') return density.toSamples(count, random);
+  return new CloudDensity(
+    density,
+    density.kind === 'grid'
+      ? sampleGrid(density, count, random)
+      : samplePrior(density.distribution, count, evenDraws(count, random), random),
+  );
+}
+
+/** Any density on a grid. Samples are smoothed. */
+export function asGrid(density: AnyDensity, grid = gridSettings(density.states)): Computed<GridDensity> {
+  const prior = plainGaussian(density);
+  if (prior) return gridForm.fromPrior(prior, density, { grid });
+  const points = density.kind === 'conditional' ? density.marginal(density.states) : (density as Density);
+  if (points.kind === 'grid') return { density: points, losses: NO_LOSSES };
+  return asDensity(density, smoothOntoGrid(points, density.periods, grid), grid);
+}

@@ -31,7 +31,7 @@ const headerCodec = io.intersection([
   }),
   io.partial({
     /** Without it, a grid if there is a lattice and otherwise a cloud. */
-    form: io.keyof({ gaussian: null, grid: null, cloud: null }),
+    form: io.keyof({ gaussian: null, conditional: null, grid: null, cloud: null }),
     layout: io.unknown,
     watch: io.UnknownRecord,
     forgone: io.number,

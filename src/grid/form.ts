@@ -5,7 +5,7 @@ import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import { GridDensity } from './density.js';
-import { gridHealth } from './health.js';
+import { latticeHealth } from './health.js';
 import type { Outcome } from './lattice/grid.js';
 import { rewrap } from './lattice/periodic-axes.js';
 import type { GridSettings } from './lattice/settings.js';
@@ -88,7 +88,10 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   },
   update: (prediction, likelihood, { grid }) => update(prediction, likelihood, grid),
   reach: (density, { grid }) => reachOf(density, grid),
-  health: (computed, { grid }) => gridHealth(computed, grid),
+  health({ density, losses }, { grid }) {
+    const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));
+    return latticeHealth('grid', density.masses.size, density.survey.resolution, { ...losses, massLost }, grid);
+  },
   size: ({ masses }) => masses.size,
   store({ lattice, masses, tails }) {
     const { arrays, layout } = storeTables(tails?.tables());

@@ -1,7 +1,4 @@
-import type { Computed } from '../density/form.js';
-import type { Health } from '../density/health.js';
-import { cellCount } from '../math/indexing.js';
-import type { GridDensity } from './density.js';
+import type { Health, Losses } from '../density/health.js';
 import type { GridSettings } from './lattice/settings.js';
 
 const LEAST_RESOLUTION = 0.8;
@@ -18,17 +15,15 @@ function warningFor(grid: GridSettings, resolution: number, massLost: number): s
     : 'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
 }
 
-export function gridHealth({ density, losses }: Computed<GridDensity>, grid: GridSettings): Health {
-  const { kernel, massInTails = 0 } = losses;
-  const massLost = losses.massLost + (density.tails ? 0 : massInTails);
-  const resolution = Math.min(losses.resolution ?? Infinity, density.survey.resolution);
+/** The health of a form that has cells. `shown` is the resolution that they show themselves. */
+export function latticeHealth(
+  form: Health['form'],
+  cells: number,
+  shown: number,
+  losses: Losses,
+  grid: GridSettings,
+): Health {
+  const [{ massLost, kernel }, resolution] = [losses, Math.min(losses.resolution ?? Infinity, shown)];
   const warning = warningFor(grid, resolution, massLost);
-  return {
-    form: 'grid',
-    cells: cellCount(density.lattice),
-    resolution,
-    massLost,
-    ...(kernel && { kernel }),
-    ...(warning && { warning }),
-  };
+  return { form, cells, resolution, massLost, ...(kernel && { kernel }), ...(warning && { warning }) };
 }

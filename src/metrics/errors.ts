@@ -51,7 +51,7 @@ export const nees = ({ mean, covariance }: MeanAndCovariance, truth: Vector, pro
  * integratedSquaredError(density, (s) => Math.exp(-(s[0] ** 2) / 2) / Math.sqrt(2 * Math.PI));
  */
 export function integratedSquaredError(density: AnyDensity, exact: (state: Float64Array) => number): number {
-  const { lattice, masses } = asGrid(density).grid;
+  const { lattice, masses } = asGrid(density).density.grid;
   const [volume, total, size] = [Math.exp(logDeterminant(lattice.basis)), sum(masses), lattice.shape.length];
   let integral = 0;
   forEachBatch(lattice, undefined, (points, count, cells) => {

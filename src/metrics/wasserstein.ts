@@ -1,5 +1,6 @@
 import { positionOf } from '../cloud/cloud.js';
 import type { CloudDensity } from '../cloud/density.js';
+import { ConditionalDensity } from '../conditional/density.js';
 import { type AnyDensity, type Density, momentsOf } from '../filter/forms.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { reframe } from '../grid/lattice/grid.js';
@@ -30,8 +31,11 @@ export interface MeanAndCovariance {
 type Comparable = Density | MeanAndCovariance;
 
 const isDensity = (value: Comparable): value is Density => typeof value.mean === 'function';
-const comparable = (value: AnyDensity | MeanAndCovariance): Comparable =>
-  value instanceof GaussianDensity ? momentsOf(value) : value;
+
+function comparable(value: AnyDensity | MeanAndCovariance): Comparable {
+  if (value instanceof ConditionalDensity) return value.marginal(value.states);
+  return value instanceof GaussianDensity ? momentsOf(value) : value;
+}
 const dimensionOf = (value: Comparable): number =>
   (isDensity(value) ? value.states : vector('wasserstein: mean', value.mean)).length;
 const squareRoot = (a: Matrix): Matrix => mapEigenvalues(a, (value) => Math.sqrt(Math.max(value, 0)));

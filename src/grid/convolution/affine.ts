@@ -22,7 +22,7 @@ import {
 } from '../../math/matrix.js';
 import { singularValues } from '../../math/singular-values.js';
 import type { Move } from '../../models/dynamics/move.js';
-import type { Space } from '../../models/state/space.js';
+import { checkPeriodsKept, type Space } from '../../models/state/space.js';
 import { overflow } from '../../support/messages.js';
 import { after, type Grid, type Outcome, transfer } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
@@ -91,20 +91,14 @@ const NEGLIGIBLE_BESIDE_KERNEL = 0.01;
 /** The efficient point-mass prediction of an affine move: carry the lattice along, then convolve. */
 export function predictAffine(
   grid: Grid,
-  { states, periods }: Space,
+  space: Space,
   move: Move,
   settings: GridSettings,
   solver?: HeatSolver,
 ): Outcome {
   if (move.kind !== 'additive' || !move.affine) throw new TypeError('The move is not affine.');
   const { affine, noise } = move;
-  const turned = periods.findIndex(
-    (limits, k) => limits && affine.matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9),
-  );
-  if (turned >= 0)
-    throw new RangeError(
-      `Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`,
-    );
+  checkPeriodsKept(affine.matrix, space);
   const place = (moved: Grid): Outcome => transfer(moved, settings.fixed ?? moved.lattice);
   if (!noise.gaussian) {
     const kernel = kernelOf(noise);

@@ -38,11 +38,11 @@ interface Layout {
 
 type Layouts = (depth: number, resolution?: number) => Layout;
 
-function layoutsFor(footprint: Footprint, axes: Axes): Layouts {
+function layoutsFor(footprint: Footprint, axes: Axes, wanted?: number): Layouts {
   const cumulants = invert(axes.basis).map((direction, k) =>
     axes.cyclic?.[k] ? undefined : footprint.cumulant(direction),
   );
-  return (depth, resolution = balancedResolution(depth)) => {
+  return (depth, resolution = wanted ?? balancedResolution(depth)) => {
     const [below, above] = [-1, 1].map((sign) =>
       cumulants.map((cumulant) => (cumulant ? reach(cumulant, sign, depth) : 0.5)),
     );
@@ -94,7 +94,7 @@ function chooseShape(wanted: Vector, { maxCells, points }: GridSettings): number
 
 /** Designs the lattice that covers a footprint and resolves its grain within the budget. */
 export function plan(footprint: Footprint, settings: GridSettings, axes = chooseAxes(footprint)): Plan {
-  const { depth, below, above, wanted } = chooseLayout(layoutsFor(footprint, axes), settings);
+  const { depth, below, above, wanted } = chooseLayout(layoutsFor(footprint, axes, settings.resolution), settings);
   const shape = chooseShape(wanted, settings);
   // Points gained by rounding go partly to a margin, which spares the next regridding.
   const margins = shape.map((size, k) =>

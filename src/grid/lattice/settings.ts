@@ -7,6 +7,8 @@ export interface GridSettings extends Omit<GridLimits, 'box'> {
   readonly fixed?: Lattice;
   /** For methods whose cost per cell is higher than a transform's: up to how many cells the grid may be generous. */
   readonly cheapCells?: number;
+  /** For methods without a transform: the cells to the narrowest feature, whatever the depth. */
+  readonly resolution?: number;
 }
 
 export function gridSettings(states: readonly string[], grid?: GridOptions, periods?: Periods): GridSettings {

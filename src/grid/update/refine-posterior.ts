@@ -13,6 +13,8 @@ export interface WindowedPrior {
   readonly lattice: Lattice;
   /** Without a window, the masses on the lattice itself. */
   massesOn(window?: Window): Float64Array;
+  /** The log-likelihood of those cells, where it takes more than their places to know it. */
+  logsOn?(window?: Window): Float64Array;
 }
 
 /** A posterior on a window of the prediction's lattice. */
@@ -33,7 +35,11 @@ export function posteriorOn(
 ): WindowedPosterior | undefined {
   const window = chosen ?? wholeWindow(prediction.lattice);
   const prior = prediction.massesOn(chosen);
-  const widened = applyResolvable(prior, evaluate(logLikelihood, compose(prediction.lattice, window), prior), window);
+  const widened = applyResolvable(
+    prior,
+    prediction.logsOn?.(chosen) ?? evaluate(logLikelihood, compose(prediction.lattice, window), prior),
+    window,
+  );
   return widened && { ...widened, window };
 }
 

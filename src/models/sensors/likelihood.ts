@@ -1,12 +1,11 @@
 import type { LogFunction } from '../../math/log-function.js';
 import type { Matrix } from '../../math/matrix.js';
-import type { PointMap } from '../../math/point-map.js';
 import type { Distribution } from '../distributions/distribution.js';
 
 /** z = h(x) + noise, for the fields that a measurement has. */
 export interface AdditiveReading {
-  /** z - h(x), by the shorter way round on a periodic field. */
-  readonly residuals: PointMap;
+  /** z - h(x), by the shorter way round on a periodic field. If lenient, NaN where h has no value. */
+  readonly residuals: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
   readonly noise: Distribution;
   readonly isPeriodic: boolean;
   /** H, where the sensor is declared to be h(x) = Hx + offset. */

@@ -1,3 +1,4 @@
+import type { Matrix } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
 import { interval, type Interval, options } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
@@ -37,5 +38,16 @@ export function checkDimension(what: string, dimension: number, states: readonly
   if (dimension === states.length) return;
   throw new RangeError(
     `${what} has ${dimension} axes, but the prior has ${states.length} states (${states.join(', ')}). They must agree.`,
+  );
+}
+
+/** Refuses a linear transition under which a state would jump when a periodic one wraps. */
+export function checkPeriodsKept(matrix: Matrix, { states, periods }: Space): void {
+  const turned = periods.findIndex(
+    (limits, k) => limits && matrix.some((row, i) => Math.abs(row[k] - Number(i === k)) > 1e-9),
+  );
+  if (turned < 0) return;
+  throw new RangeError(
+    `Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`,
   );
 }

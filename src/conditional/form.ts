@@ -1,0 +1,40 @@
+import * as io from 'io-ts';
+import type { Form } from '../density/form.js';
+import { latticeHealth } from '../grid/health.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { survey } from '../grid/lattice/survey.js';
+import { ConditionalDensity } from './density.js';
+import { cellsOfPrior } from './from-prior.js';
+import { DEPTHS } from './regrid.js';
+import { updateConditional } from './update.js';
+
+const layoutCodec = io.type({
+  directions: io.array(io.array(io.number)),
+  indexing: io.intersection([io.type({ shape: io.array(io.number) }), io.partial({ cyclic: io.array(io.boolean) })]),
+  isFresh: io.boolean,
+});
+
+export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSettings }> = {
+  fromPrior(prior, space, { grid }) {
+    const { cells, losses } = cellsOfPrior(prior, space, grid);
+    return { density: new ConditionalDensity(space, cells), losses };
+  },
+  update: (prediction, likelihood, { grid }) => updateConditional(prediction, likelihood, grid),
+  reach: ({ directions }) => Math.sqrt(2 * (DEPTHS[Math.max(directions.length - 1, 0)] - 1)),
+  health({ density: { cells }, losses }, { grid }) {
+    const { masses, indexing } = cells;
+    return latticeHealth(
+      'conditional',
+      masses.length,
+      masses.length > 1 ? survey(masses, indexing).resolution : 1,
+      losses,
+      grid,
+    );
+  },
+  size: ({ cells }) => cells.covariances.length,
+  store: ({ cells: { masses, means, covariances, ...layout } }) => ({ arrays: [masses, means, covariances], layout }),
+  load({ arrays: [masses, means, covariances], layout }, space) {
+    if (!layoutCodec.is(layout)) throw new TypeError('A stored conditional grid has no layout.');
+    return new ConditionalDensity(space, { ...layout, masses, means, covariances });
+  },
+};

@@ -1,0 +1,181 @@
+import type { StateMoments } from '../density/answers.js';
+import type { Span } from '../events/event.js';
+import { NotLinearError, unlessNonlinear } from '../gaussian/not-linear.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import type { AffineTransition } from '../math/linear-transition.js';
+import {
+  add,
+  apply,
+  flatten,
+  isFiniteMatrix,
+  type Matrix,
+  plus,
+  range,
+  sandwich,
+  select,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
+import { mapAll, type PointMap } from '../math/point-map.js';
+import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
+import { velocities } from '../models/dynamics/flow.js';
+import type { Move } from '../models/dynamics/move.js';
+import { whiteNoise } from '../models/dynamics/noise.js';
+import { flowMap, Tracer } from '../models/dynamics/tracer.js';
+import { checkPeriodsKept } from '../models/state/space.js';
+import { overflow } from '../support/messages.js';
+import { rescale } from '../transforms/masses.js';
+import { carryCovariances, cellAt, type Cells } from './cells.js';
+import { ConditionalDensity } from './density.js';
+import { dependenceOff, directionsFor, freeStates, MOST_DIRECTIONS } from './directions.js';
+import { freshCells, regridding } from './regrid.js';
+import { directionsWith, probedAround } from './structure.js';
+
+function throughAffine(cells: Cells, { matrix, offset, covariance }: AffineTransition): Cells {
+  const { masses } = cells;
+  const [size, rows, shift, means] = [
+    offset.length,
+    flatten(matrix),
+    Float64Array.from(offset),
+    new Float64Array(cells.means.length),
+  ];
+  for (let cell = 0; cell < masses.length; cell++) {
+    if (masses[cell] === 0) continue;
+    for (let i = 0, own = cell * size; i < size; i++) {
+      let total = shift[i];
+      for (let k = 0; k < size; k++) total += rows[i * size + k] * cells.means[own + k];
+      means[own + i] = total;
+    }
+  }
+  return { ...cells, means, covariances: carryCovariances(cells, matrix, covariance), isFresh: false };
+}
+
+/** Each cell goes by the map's tangent at its own mean, which is exact off the gridded directions. */
+function throughMap(cells: Cells, map: PointMap, scales: Vector, noise: StateMoments): Cells {
+  const [size, means, covariances] = [
+    scales.length,
+    new Float64Array(cells.means.length),
+    new Float64Array(cells.covariances.length),
+  ];
+  cells.masses.forEach((mass, cell) => {
+    if (mass === 0) return;
+    const { mean, covariance } = cellAt(cells, cell);
+    const varying = range(size).filter((k) => covariance[k][k] > 0);
+    const steps = varying.map((k) => 1e-4 * (scales[k] || Math.sqrt(covariance[k][k])) + 1e-10 * Math.abs(mean[k]));
+    const images = mapAll(map, flatten([mean, ...varying.map((k, v) => mean.with(k, mean[k] + steps[v]))]), size, size);
+    const jacobian = tabulate(size, (i) => steps.map((step, v) => (images[(v + 1) * size + i] - images[i]) / step));
+    means.set(
+      noise.mean.map((bias, i) => images[i] + bias),
+      cell * size,
+    );
+    covariances.set(
+      flatten(
+        varying.length > 0 ? add(sandwich(jacobian, select(covariance, varying)), noise.covariance) : noise.covariance,
+      ),
+      cell * size * size,
+    );
+  });
+  return { ...cells, means, covariances, isFresh: false };
+}
+
+/** Cells that are points in all the given directions. */
+function pointCells(density: ConditionalDensity, directions: Matrix, settings: GridSettings): Cells {
+  const { cells, moments, periods } = density;
+  if (cells.isFresh && directions.length === cells.directions.length) return cells;
+  const { lattice, onto } = regridding(cells, moments, directions, periods, settings);
+  const scattered = onto(lattice, freeStates(directions, periods.length));
+  rescale(scattered.masses, 1);
+  return freshCells(scattered, directions, periods.length);
+}
+
+function throughMove(density: ConditionalDensity, move: Move, settings: GridSettings): Cells {
+  const noise = move.kind === 'additive' ? move.noise.gaussian : undefined;
+  if (move.kind === 'general' || !noise) throw new NotLinearError();
+  const { cells, states } = density;
+  if (move.affine) {
+    checkPeriodsKept(move.affine.matrix, density);
+    return throughAffine(cells, {
+      matrix: move.affine.matrix,
+      offset: plus(move.affine.offset, noise.mean),
+      covariance: noise.covariance,
+    });
+  }
+  const probed = probedAround(density, move.map, states.length);
+  const isAffine = dependenceOff([], probed) !== 'nonlinear';
+  return throughMap(
+    isAffine ? cells : pointCells(density, directionsWith(density, probed), settings),
+    move.map,
+    probed.scales,
+    noise,
+  );
+}
+
+/** Strang substeps: the error of the noise that a drift passes on to other states falls as their square. */
+const SUBSTEPS = 8;
+
+/** For a drift that is affine given the gridded directions, where those move by themselves: a rate of turn, say. */
+function throughDrift(
+  density: ConditionalDensity,
+  dynamics: NonlinearDynamics,
+  span: Span,
+  settings: GridSettings,
+): Cells {
+  const [{ states }, { from, to, inputs }] = [density, span];
+  const flow = dynamics.flow(inputs, states);
+  const probed = probedAround(density, velocities(flow, from), states.length);
+  let { cells } = density;
+  if (dependenceOff([], probed) === 'nonlinear') {
+    const needed = directionsFor([], probed, MOST_DIRECTIONS);
+    const rates: PointMap = (points, count, out) => {
+      const all = mapAll(probed.map, points.slice(0, count * states.length), states.length, states.length);
+      out.set(
+        range(count).flatMap((p) => apply(needed ?? [], [...all.subarray(p * states.length, (p + 1) * states.length)])),
+      );
+    };
+    if (!needed || dependenceOff(needed, { ...probed, map: rates, outputs: needed.length }) !== 'constant')
+      throw new NotLinearError();
+    cells = pointCells(density, directionsWith(density, probed), settings);
+  }
+  const noise = whiteNoise('diffusion', dynamics.diffusion);
+  const timeAt = (substep: number): number =>
+    from + (Math.min(Math.max(substep, 0), SUBSTEPS) * (to - from)) / SUBSTEPS;
+  const scales = plus(
+    probed.scales,
+    noise.over(span, states.length).map((row, k) => Math.sqrt(row[k])),
+  ).map((scale) => scale || 1e-6);
+  const tracer = new Tracer(
+    flow,
+    scales.map((scale) => 0.01 * scale),
+    false,
+  );
+  for (let substep = 0; substep <= SUBSTEPS; substep++) {
+    const covariance = noise.over({ from: timeAt(substep), to: timeAt(substep + 1), inputs }, states.length);
+    cells = throughMap(
+      cells,
+      flowMap(tracer, timeAt(substep - 0.5), timeAt(substep + 0.5)),
+      scales.map((scale) => 100 * scale),
+      { mean: zeros(states.length), covariance },
+    );
+  }
+  return cells;
+}
+
+/** The prediction over a span. Undefined if the dynamics need more directions than can be gridded, or their noise is not Gaussian. */
+export const predictConditional = (
+  density: ConditionalDensity,
+  dynamics: Dynamics,
+  span: Span,
+  settings: GridSettings,
+): ConditionalDensity | undefined =>
+  unlessNonlinear(() => {
+    let moved = density;
+    const moveTo = (cells: Cells): void => {
+      moved = new ConditionalDensity(density, cells);
+      if (!isFiniteMatrix([moved.moments.mean, ...moved.moments.covariance])) throw overflow();
+    };
+    if (dynamics.kind !== 'nonlinear')
+      for (const move of dynamics.moves(span, density.states)) moveTo(throughMove(moved, move, settings));
+    else if (span.to > span.from) moveTo(throughDrift(density, dynamics, span, settings));
+    return moved;
+  });

@@ -1,0 +1,116 @@
+import { logsAt } from '../cloud/cloud.js';
+import type { Updated } from '../density/form.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { edgeShare } from '../grid/update/edge-mass.js';
+import {
+  posteriorOn,
+  refinePosterior,
+  type WindowedPosterior,
+  type WindowedPrior,
+} from '../grid/update/refine-posterior.js';
+import { resolutionLeft } from '../grid/update/widen-likelihood.js';
+import { compose, type Window } from '../math/lattice.js';
+import { logAt, logSum } from '../math/log-function.js';
+import { identity, logDeterminant, type Matrix } from '../math/matrix.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { argmax } from '../transforms/masses.js';
+import { cellAt } from './cells.js';
+import { ConditionalDensity } from './density.js';
+import { dependenceOff, freeDirections, freeStates } from './directions.js';
+import { type Reading, updateCells } from './kalman.js';
+import { DEPTHS, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
+import type { Scattered } from './scatter.js';
+import { directionsWith, probedAround } from './structure.js';
+
+/** A posterior with this share of the planned resolution stays on the prediction's lattice. */
+const RESOLVED = 0.7;
+/** How much deeper than usual the prediction is summed, once the posterior has to be looked for. */
+const DEEPER = 12;
+
+/** The directions that a measurement needs, and how it reads the rest, if it does. */
+function structureOf(density: ConditionalDensity, likelihood: Likelihood): { directions: Matrix; reading?: Reading } {
+  const { additive, size, lenientTerms } = likelihood;
+  const noise = additive?.noise.gaussian;
+  const probed = additive
+    ? probedAround(density, (points, count, out) => additive.residuals(points, count, out, true), size, !noise)
+    : probedAround(density, logSum(lenientTerms), 1, true);
+  let [{ directions }, dependence] = [density, dependenceOff(density.directions, probed)];
+  if (dependence === 'nonlinear' || (dependence === 'affine' && !noise)) {
+    directions = directionsWith(density, probed);
+    dependence = dependenceOff(directions, probed);
+  }
+  // With nothing to grid yet, any one direction will do.
+  if (directions.length === 0)
+    return structureOf(
+      new ConditionalDensity(density, { ...density.cells, directions: identity(probed.centre.length).slice(0, 1) }),
+      likelihood,
+    );
+  if (dependence === 'constant' || !noise) return { directions };
+  const states = probed.centre.length;
+  const steps = freeStates(directions, states).map((k) => probed.scales[k]);
+  return { directions, reading: { residuals: probed.map, noise, changes: freeDirections(directions, states), steps } };
+}
+
+/** Leaves out the cells that are below the depth, in place. */
+function prune(masses: Float64Array, depth: number): Float64Array {
+  const least = masses[argmax(masses)] * Math.exp(-depth);
+  for (let cell = 0; cell < masses.length; cell++) if (masses[cell] < least) masses[cell] = 0;
+  return masses;
+}
+
+/** Bayes' rule, on a lattice that resolves the posterior in the gridded directions. */
+export function updateConditional(
+  density: ConditionalDensity,
+  likelihood: Likelihood,
+  grid: GridSettings,
+): Updated<ConditionalDensity> | undefined {
+  const [{ cells, moments, periods }, { directions, reading }] = [density, structureOf(density, likelihood)];
+  const [size, logLikelihood] = [periods.length, logSum(likelihood.lenientTerms)];
+  // A sensor that fails in the bulk of the density is an error, which this raises.
+  logAt(logSum(likelihood.terms), cellAt(cells, argmax(cells.masses)).mean);
+  const [{ lattice, settings, onto }, free] = [
+    regridding(cells, moments, directions, periods, grid),
+    freeStates(directions, size),
+  ];
+
+  const looks = new Map<Window | undefined, { scattered: Scattered; logs: Float64Array }>();
+  const look = (window?: Window): { scattered: Scattered; logs: Float64Array } => {
+    let found = looks.get(window);
+    if (!found) {
+      const scattered = window ? onto(compose(lattice, window), free, DEEPER) : onto(lattice, free);
+      const means = meansOf(scattered, directions, size);
+      const logs = reading
+        ? updateCells(scattered, means, reading)
+        : logsAt({ positions: means, masses: scattered.masses }, logLikelihood);
+      looks.set(window, (found = { scattered, logs }));
+    }
+    return found;
+  };
+  const prior: WindowedPrior = {
+    lattice,
+    massesOn: (window) => look(window).scattered.masses,
+    logsOn: (window) => look(window).logs,
+  };
+  const prediction = look().scattered;
+  const onEdge = ({ window, masses }: WindowedPosterior): number => edgeShare(prediction, window, masses);
+  const first = posteriorOn(prior, logLikelihood);
+  const isResolved =
+    first?.power === 1 &&
+    first.survey.resolution >= RESOLVED * RESOLUTIONS[directions.length - 1] &&
+    onEdge(first) < 1e-4;
+  const found = isResolved ? first : refinePosterior(prior, logLikelihood, settings, (seen) => onEdge(seen) > 0.9);
+  const massLost = found ? onEdge(found) : 1;
+  if (!found || massLost > 0.9) return undefined;
+
+  const { scattered, logs } = looks.get(found.window) ?? look();
+  const masses = prune(found.masses, DEPTHS[directions.length - 1]);
+  const [top, highest] = [argmax(masses), prediction.masses[argmax(prediction.masses)]];
+  const descent = 2 * (Math.log(highest / scattered.masses[top]) + logDeterminant(found.window.basis));
+  return {
+    density: new ConditionalDensity(density, freshCells({ ...scattered, masses }, directions, size)),
+    losses: { massLost, resolution: resolutionLeft(found) },
+    logEvidence: found.logEvidence,
+    conflict: (peak) => descent + 2 * (peak - logs[top]),
+    descent: () => (reading ? Infinity : descent),
+  };
+}
