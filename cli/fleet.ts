@@ -1,31 +1,23 @@
 import type { OperatorFunction } from 'rxjs';
-import {
-  type FilterEvent,
-  type FilterOptions,
-  type KeyedEstimate,
-  perKey,
-  type Problem,
-  type SensorEvent,
-} from '../index.js';
+import { type FilterEvent, type FilterOptions, type KeyedEstimate, perKey, type Problem } from '../index.js';
 import { dispatch } from '../operators/internal/dispatch.js';
-import type { TrackFactory } from '../operators/internal/tracks.js';
+import type { Filter } from '../pipelines/internal/assemble.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { once } from '../src/support/memoize.js';
 import { buildFilter, type FleetFlags, type SchemeFlags } from './schemes.js';
 import { WorkerPool } from './worker-pool.js';
 
-/** A track's filter. It keeps no history unless asked, since that would multiply a fleet's memory. */
+/** The filter for every track. It keeps no history unless asked, since that would multiply a fleet's memory. */
 export function trackFilter(
   problem: Problem,
   flags: SchemeFlags,
-  first: SensorEvent,
   options: FilterOptions<AnyDensity> = {},
-): ReturnType<TrackFactory<AnyDensity>> {
+): Filter<AnyDensity> {
   const priorFrom = problem.fleet?.priorFrom;
-  const own = priorFrom ? { ...problem, prior: priorFrom(first), start: undefined } : problem;
   return buildFilter(
-    own,
+    priorFrom ? { ...problem, start: undefined } : problem,
     { history: 0, ...flags },
-    { ...options, ...(priorFrom && { recover: (_, event) => priorFrom(event) }) },
+    { ...options, ...(priorFrom && { priorFrom, recover: (_, event) => priorFrom(event) }) },
   );
 }
 
@@ -40,6 +32,10 @@ export function fleetFilter(
 ): OperatorFunction<FilterEvent, KeyedEstimate<AnyDensity>> {
   const limits = { maxIdle: maxIdleOf(problem, flags), maxTracks: flags.maxTracks };
   const { workers } = flags;
-  if (workers === undefined) return perKey((first) => trackFilter(problem, flags, first), limits);
+  if (workers === undefined)
+    return perKey(
+      once(() => trackFilter(problem, flags)),
+      limits,
+    );
   return dispatch((subscriber) => new WorkerPool(workers, { name, flags }, subscriber), limits);
 }

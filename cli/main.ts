@@ -8,11 +8,13 @@ import { TIME_UNITS } from '../src/formats/time.js';
 import { messageOf } from '../src/support/messages.js';
 import { compare } from './compare.js';
 import { formats, printable } from './formats.js';
-import { feed, work } from './nats.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList } from './schemes.js';
 import { count, integer, numberList, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
+
+// Loaded on demand, which keeps the start of other commands short.
+type Nats = typeof import('./nats.js');
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
@@ -85,11 +87,13 @@ withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulatio
   .option('--truth <file>', 'true states for the page: a table of t and any of the states')
   .action(run);
 
-withNats(withInputs(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(feed);
+withNats(withInputs(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(
+  async (...given: Parameters<Nats['feed']>) => (await import('./nats.js')).feed(...given),
+);
 
 withNats(withFiltering(withProblem('work', "filter partitions of a fleet's stream in NATS JetStream")))
   .option('--own <list>', 'the partitions to take over, such as 0-7 (default: all)', numberList)
-  .action(work);
+  .action(async (...given: Parameters<Nats['work']>) => (await import('./nats.js')).work(...given));
 
 withProblem('compare', 'run several schemes on the same simulations, and tabulate error, consistency and time')
   .option('--schemes <a,b>', 'default: auto and particle', schemeList)

@@ -57,7 +57,7 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
     if (owned.some((number) => number >= cluster.partitions))
       throw new UsageError(`--own: the fleet has only the partitions 0 to ${cluster.partitions - 1}.`);
     const settings: PartitionOptions = {
-      create: (first, checkpoints) => trackFilter(problem, flags, first, { checkpoints }),
+      create: (checkpoints) => trackFilter(problem, flags, { checkpoints }),
       decode: jsonDecoder(problem, { key: 'key' }),
       maxIdle: maxIdleOf(problem, flags),
       signal: stop.signal,

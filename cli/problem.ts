@@ -12,11 +12,9 @@ const ownFile = (path: string): string => fileURLToPath(new URL(path, import.met
 async function importModule(path: string): Promise<ProblemSource> {
   const { createJiti } = await import('jiti');
   // The module gets this very copy of the library, wherever it lies and whatever is installed beside it.
-  const alias = {
-    'densityflow/websocket': ownFile('../io/websocket.js'),
-    'densityflow/io': ownFile('../io/index.js'),
-    densityflow: ownFile('../index.js'),
-  };
+  const alias = Object.fromEntries(
+    ['densityflow/websocket', 'densityflow/io', 'densityflow'].map((name) => [name, ownFile(`./${name}.js`)]),
+  );
   let exported: Record<string, unknown>;
   try {
     exported = await createJiti(import.meta.url, { alias, fsCache: false, interopDefault: false }).import(

@@ -9,7 +9,6 @@ import { describe, Recorder } from '../viewer/recorder.js';
 import { Thinned } from '../viewer/thinned.js';
 import { pageFor } from './page.js';
 import { UsageError } from './usage.js';
-import { serveView } from './view-server.js';
 
 export interface ViewerFlags extends Pick<ReadOptions, 'timeUnit'> {
   readonly report?: string;
@@ -56,7 +55,10 @@ export async function openViewers(name: string, problem: Problem, flags: ViewerF
     truth: truth === undefined ? undefined : await readTruth(truth, described.states, flags),
   };
   const recorder = new Recorder(report === undefined);
-  const live = view === undefined ? undefined : await serveView(pageFor(about), recorder, view === true ? 0 : view);
+  const live =
+    view === undefined
+      ? undefined
+      : await (await import('./view-server.js')).serveView(pageFor(about), recorder, view === true ? 0 : view);
   if (live) console.error(`The live view is at ${live.url} until Ctrl-C.`);
   return {
     add: (estimate) => recorder.add(estimate),

@@ -1,6 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { type KeyedEstimate, Tracks } from '../operators/internal/tracks.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { once } from '../src/support/memoize.js';
 import { trackFilter } from './fleet.js';
 import { loadProblem } from './problem.js';
 import type { Assignment, Order } from './worker-pool.js';
@@ -9,7 +10,7 @@ const { name, flags } = workerData as Assignment;
 const problem = await loadProblem(name, flags.param);
 const estimates: KeyedEstimate<AnyDensity>[] = [];
 const tracks = new Tracks(
-  (first) => trackFilter(problem, flags, first),
+  once(() => trackFilter(problem, flags)),
   (estimate) => estimates.push(estimate),
 );
 

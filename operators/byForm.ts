@@ -1,7 +1,7 @@
-import { identity, of } from 'rxjs';
+import { identity } from 'rxjs';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { callable, options } from '../src/support/arguments.js';
-import { serial } from './internal/serial.js';
+import { computing, through } from './internal/computation.js';
 import type { AnyStage, Stage } from './internal/stage.js';
 
 /** A stage for each form of density. A form that is left out passes as it is. */
@@ -21,5 +21,5 @@ export interface StagesByForm {
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
   options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
-  return serial((step) => of(step).pipe((stages[step.density.kind] ?? identity) as AnyStage));
+  return computing((step) => through(step, (stages[step.density.kind] ?? identity) as AnyStage));
 }

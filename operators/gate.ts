@@ -1,8 +1,8 @@
-import { map } from 'rxjs';
 import type { AnyDensity, Density } from '../src/filter/forms.js';
-import { missed } from '../src/filter/step.js';
+import { missed, type Step } from '../src/filter/step.js';
 import { chiSquaredTail } from '../src/math/chi-squared.js';
 import { options, within } from '../src/support/arguments.js';
+import { computing } from './internal/computation.js';
 import type { Stage } from './internal/stage.js';
 
 /**
@@ -16,7 +16,7 @@ import type { Stage } from './internal/stage.js';
 export function gate<D extends AnyDensity = Density>(settings: { readonly probability: number }): Stage<D> {
   options('gate', settings, ['probability']);
   const least = within('gate: probability', settings.probability, 1e-14, 0.5);
-  return map((step) => {
+  return computing((step: Step<D>) => {
     // What the density could not reach, the gate would have refused, so it is no loss.
     if (step.rejection !== undefined)
       return step.fit.forgone ? { ...step, fit: { ...step.fit, forgone: undefined } } : step;

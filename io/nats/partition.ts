@@ -13,7 +13,7 @@ import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-stor
 
 export interface PartitionOptions {
   /** The pipeline of a track, which is to be synchronous. */
-  create(first: SensorEvent, checkpoints: Checkpoints): ReturnType<TrackFactory<AnyDensity>>;
+  create(checkpoints: Checkpoints): ReturnType<TrackFactory<AnyDensity>>;
   decode(text: string, source: string): SensorEvent;
   readonly maxIdle: number;
   readonly signal: AbortSignal;
@@ -40,7 +40,8 @@ function advance(
   const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
   const create = (event: SensorEvent): ReturnType<TrackFactory<AnyDensity>> => {
     try {
-      return settings.create((stored.life ??= { first: event, latest: event.t }).first, {
+      stored.life ??= { latest: event.t };
+      return settings.create({
         saved: stored.checkpoint,
         continues: true,
         offer: (latest) => (found.take = latest),

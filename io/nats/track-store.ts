@@ -1,12 +1,11 @@
-import type { SensorEvent } from '../../src/events/event.js';
 import type { Cluster } from './cluster.js';
 
 /** What the bucket holds for a track: a line of JSON, then the filter's checkpoint. */
 export interface StoredTrack {
   /** The stream's number for the last message that the track has taken. */
   sequence: number;
-  /** The track's first event, from which its pipeline is made, and the time of its latest. Absent when no track lives. */
-  life?: { first: SensorEvent; latest: number };
+  /** The time of the track's latest event. Absent when no track lives. */
+  life?: { latest: number };
   checkpoint?: Uint8Array;
   /** The bucket's revision when it was read; zero if it was not there. */
   readonly revision: number;

@@ -1,27 +1,31 @@
-import { defer, identity, type Observable, type OperatorFunction } from 'rxjs';
+import { identity, Observable, type OperatorFunction, pipe } from 'rxjs';
 import type { SampleOptions } from '../../src/cloud/settings.js';
-import type { FilterEvent } from '../../src/events/event.js';
+import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
+import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
 import { type FilterState, Setup } from '../../src/filter/state.js';
-import type { Step } from '../../src/filter/step.js';
-import { type CopingOptions, Timeline } from '../../src/filter/timeline.js';
+import type { AnyStep, Step } from '../../src/filter/step.js';
+import { Timeline } from '../../src/filter/timeline.js';
 import { type Checkpoints, restore, signatureOf, snapshot } from '../../src/formats/checkpoint.js';
 import { Tally } from '../../src/formats/tally.js';
+import type { Distribution } from '../../src/models/distributions/distribution.js';
 import type { Start } from '../../src/models/problem.js';
 import type { ModelSignature } from '../../src/models/signature.js';
 import { callable } from '../../src/support/arguments.js';
 import { checkQueue, type QueueOptions } from './backlog.js';
-import { guardClock } from './guard-clock.js';
-import { recurse } from './recursion.js';
+import { Recursion } from './recursion.js';
+import { subscribeFor } from './serial.js';
 import type { Stage } from './stage.js';
 
 /** What a filter that is left running may need. */
 export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptions<D> {
   readonly queue?: QueueOptions;
   readonly checkpoints?: Checkpoints;
+  /** @internal Each subscription makes its own prior from its first event, so that the tracks of a fleet can share one pipeline. */
+  readonly priorFrom?: (first: SensorEvent) => Distribution;
 }
 
-export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints'];
+export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints', 'priorFrom'];
 
 export interface BayesFilterOptions<D extends AnyDensity = Density> extends Start, LiveOptions<D> {
   /** Hold the density as samples in place of a grid. */
@@ -68,27 +72,26 @@ export function filtering<D extends AnyDensity>(
     callable(`${name}: predict`, settings.predict ?? identity),
     callable(`${name}: update`, settings.update),
   ];
-  const [setup, queue, { checkpoints }] = [new Setup(settings), checkQueue(settings.queue), settings];
+  const [setup, coping, { checkpoints }] = [new Setup(settings), checkCoping(settings), settings];
+  const stages = {
+    predict,
+    both: pipe(predict, update),
+    queue: checkQueue(settings.queue),
+    canRecover: Boolean(settings.recover),
+  };
   const signature = checkpoints && signatureOf(setup, settings.model);
   const restored = checkpoints && signature && restore(checkpoints, setup, signature);
-  const firstState = (): FilterState => restored?.state ?? setup.initialState();
+  const priorFrom = restored ? undefined : settings.priorFrom;
   // Made now, so that a bad model fails when it is built; and handed over, so that the prior's memory can go.
-  let ready: Timeline | undefined = new Timeline(setup, settings, firstState());
+  let ready: FilterState | undefined = restored?.state ?? setup.initialState();
 
   return (events) =>
-    defer(() => {
-      const timeline = ready ?? new Timeline(setup, settings, firstState());
-      ready = undefined;
-      const tally = new Tally(checkpoints?.continues ? undefined : restored?.taken);
-      const saving = checkpoints &&
-        signature && { tally, restored, checkpoints, snapshot: () => snapshot(timeline, signature, tally.taken) };
-      return recurse(guardClock(events), {
-        timeline,
-        predict,
-        update,
-        queue,
-        canRecover: Boolean(settings.recover),
-        saving,
-      }) as Observable<Step<D>>;
-    });
+    new Observable<AnyStep>((subscriber) => {
+      const timeline = new Timeline(setup, coping, ready ?? restored?.state ?? setup.initialState(), priorFrom);
+      if (!priorFrom) ready = undefined;
+      const tally = checkpoints && new Tally(checkpoints.continues ? undefined : restored?.taken);
+      const saving = tally &&
+        signature && { tally, restored, offer: () => checkpoints.offer?.(snapshot(timeline, signature, tally.taken)) };
+      subscribeFor(subscriber, events, new Recursion(subscriber, timeline, stages, saving));
+    }) as Observable<Step<D>>;
 }

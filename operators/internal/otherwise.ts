@@ -1,10 +1,10 @@
-import { mergeMap, of } from 'rxjs';
 import type { AnyDensity } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
 import { checkDynamics, type Dynamics } from '../../src/models/dynamics/dynamics.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { callable, options } from '../../src/support/arguments.js';
-import type { AnyStage, Stage } from './stage.js';
+import { through } from './computation.js';
+import { type AnyStage, type Stage, stage } from './stage.js';
 
 export interface Otherwise {
   /** The stage to run in place of this one when the density is in another form, or the model turns out too far from linear for its own. */
@@ -19,15 +19,13 @@ export function stageOr<D extends AnyDensity>(
 ): Stage<D> {
   options(name, settings, ['otherwise']);
   const otherwise = settings.otherwise && callable(`${name}: otherwise`, settings.otherwise);
-  const run: AnyStage = mergeMap((step) => {
-    const changed = step.rejection === undefined ? change(step) : step;
-    if (changed) return of(changed);
-    if (otherwise) return of(step).pipe(otherwise);
+  return stage((step) => {
+    const changed = change(step) ?? (otherwise && through(step, otherwise));
+    if (changed) return changed;
     throw new TypeError(
       `${name} cannot go on from the form ${step.density.kind}: it takes another, or the model is not linear and Gaussian enough. Give the stage its otherwise option, or use autoFilter.`,
     );
   });
-  return run as unknown as Stage<D>;
 }
 
 /** {@link stageOr}, for a prediction by some dynamics. */

@@ -27,3 +27,6 @@ export class Queue<T> {
     return item;
   }
 }
+
+/** What it takes to keep items waiting. */
+export type Waiting<T> = Pick<Queue<T>, 'length' | 'push' | 'shift'>;

@@ -6,146 +6,165 @@ import {
   EMPTY,
   filter,
   from,
-  identity,
   ignoreElements,
-  map,
-  merge,
+  isObservable,
   mergeAll,
-  mergeMap,
   type Observable,
   of,
-  Subject,
+  type Subscriber,
   take,
   tap,
   toArray,
 } from 'rxjs';
+import { ClockWatch } from '../../src/events/clock.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
-import type { Revision } from '../../src/filter/glitches.js';
+import type { Entry, Revision } from '../../src/filter/glitches.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
 import type { Timeline } from '../../src/filter/timeline.js';
-import type { Checkpoints, Restored } from '../../src/formats/checkpoint.js';
+import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
 import { Backlog, type QueueOptions } from './backlog.js';
-import { serial } from './serial.js';
+import { andThen, observe, through } from './computation.js';
+import { type Eventual, Serial, serial } from './serial.js';
 import type { AnyStage } from './stage.js';
 
-/** What one subscription to `bayesFilter` works with. */
-export interface Recursion {
-  readonly timeline: Timeline;
+/** What all subscriptions to one filter share. */
+export interface Stages {
   readonly predict: AnyStage;
-  readonly update: AnyStage;
+  /** The prediction and then the update. */
+  readonly both: AnyStage;
   readonly queue: Required<QueueOptions>;
   /** Whether a rejection can change what comes after it. */
   readonly canRecover: boolean;
-  readonly saving?: {
-    readonly tally: Tally;
-    readonly restored?: Restored;
-    readonly checkpoints: Checkpoints;
-    snapshot(): () => Uint8Array;
-  };
 }
 
-interface Applicable {
-  readonly event: FilterEvent;
-  readonly isBelieved?: boolean;
+export interface Saving {
+  readonly tally: Tally;
+  restored?: Restored;
+  offer(): void;
 }
 
-export function recurse(
-  events: Observable<FilterEvent>,
-  { timeline, predict, update, queue, canRecover, saving }: Recursion,
-): Observable<AnyStep> {
-  const overflow = new Subject<AnyStep>();
-  const backlog = new Backlog(queue, (event) =>
-    overflow.next({
-      ...timeline.begin(event),
-      rejection: `the filter is overloaded, and its queue of ${queue.limit} is full`,
-    }),
-  );
+type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved'>;
 
-  const runStages = (step: AnyStep): Observable<AnyStep> => {
-    if (step.rejection !== undefined) return of(step);
-    if (isTick(step.event)) return of(step).pipe(predict, take(1));
-    return of(step).pipe(
-      predict,
-      step.setting.isInput ? identity : update,
-      take(1),
-      defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }),
+/** One subscription to a filter: takes events, drives its timeline through the stages, and emits the steps. */
+export class Recursion extends Serial<FilterEvent, AnyStep> {
+  private readonly clock = new ClockWatch();
+  private backlog?: Backlog;
+  /** Whether the event in hand may have changed the state. */
+  private isTaken = false;
+
+  constructor(
+    subscriber: Subscriber<AnyStep>,
+    private readonly timeline: Timeline,
+    private readonly stages: Stages,
+    private readonly saving?: Saving,
+  ) {
+    super(subscriber);
+  }
+
+  override next(event: FilterEvent): void {
+    for (const judged of this.clock.next(event)) super.next(judged);
+  }
+
+  override complete(): void {
+    for (const judged of this.clock.end()) super.next(judged);
+    super.complete();
+  }
+
+  protected override makeQueue(): Backlog {
+    const { queue } = this.stages;
+    const rejection = `the filter is overloaded, and its queue of ${queue.limit} is full`;
+    return (this.backlog = new Backlog(queue, (event) => this.emit({ ...this.timeline.begin(event), rejection })));
+  }
+
+  protected override emit(step: AnyStep): void {
+    // A tick from before the latest measurement has been overtaken by a better estimate.
+    if (step.to < step.from && isTick(step.event)) return;
+    const dropped = this.backlog?.dropped;
+    super.emit(
+      dropped && dropped.ticks + dropped.events > 0
+        ? { ...step, marks: { ...step.marks, dropped: { ...dropped } } }
+        : step,
     );
-  };
-  const apply = (line: Timeline, { event, isBelieved }: Applicable, marks?: Marks): Observable<AnyStep> =>
-    runStages(line.begin(event, isBelieved)).pipe(
-      map((step) => line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step)),
+  }
+
+  protected work(event: FilterEvent): Eventual<AnyStep> {
+    const { saving } = this;
+    if (saving?.restored) {
+      const rebuilt = this.rebuild(saving.restored);
+      saving.restored = undefined;
+      return concat(
+        rebuilt,
+        defer(() => observe(this.work(event))),
+      );
+    }
+    if (isTick(event)) return saving?.tally.isRepeating ? EMPTY : this.place(event);
+    this.isTaken = !saving || saving.tally.isNew(event);
+    return this.isTaken ? this.place(event) : EMPTY;
+  }
+
+  protected override conclude(): void {
+    if (!this.isTaken) return;
+    this.isTaken = false;
+    this.timeline.forget();
+    this.saving?.offer();
+  }
+
+  /** A checkpoint's history is built up again in silence, ahead of the first event. */
+  private rebuild({ entries, behind }: Restored): Observable<never> {
+    return from(entries).pipe(
+      serial((entry) => this.apply(this.timeline, entry)),
+      ignoreElements(),
+      tap({ complete: () => (this.timeline.behind = behind) }),
     );
+  }
+
+  private runStages(step: AnyStep): Eventual<AnyStep> {
+    if (step.rejection !== undefined) return step;
+    const { predict, both } = this.stages;
+    const result = through(step, isTick(step.event) || step.setting.isInput ? predict : both);
+    if (!isObservable(result)) return result;
+    const first = result.pipe(take(1));
+    return isTick(step.event) ? first : first.pipe(defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }));
+  }
+
+  private apply(line: Timeline, { event, isBelieved }: Applicable, marks?: Marks): Eventual<AnyStep> {
+    return andThen(this.runStages(line.begin(event, isBelieved)), (step) =>
+      line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step),
+    );
+  }
 
   /** The steps of a revision, if it turns out better and so is adopted. A model may well fail on a glitch. */
-  const attempt = ({ first, entries, isBetter }: Revision): Observable<AnyStep[]> => {
-    const fork = timeline.fork(first);
+  private attempt({ first, entries, isBetter }: Revision): Observable<AnyStep[]> {
+    const fork = this.timeline.fork(first);
     return from(entries).pipe(
-      serial((entry) => apply(fork, entry, entry === entries.at(-1) ? undefined : { corrected: true })),
+      serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? undefined : { corrected: true })),
       toArray(),
       catchError(() => EMPTY),
       filter(() => fork.entries.length === first + entries.length && isBetter(fork.entries.slice(first))),
-      tap(() => timeline.adopt(fork)),
+      tap(() => this.timeline.adopt(fork)),
     );
-  };
-  const reconsider = (step: AnyStep): Observable<AnyStep> => {
-    const revisions = timeline.entries.at(-1)?.event === step.event ? timeline.revisions() : [];
-    if (revisions.length === 0) return of(step);
-    return concat(...revisions.map((revision) => defer(() => attempt(revision))), of([step])).pipe(take(1), mergeAll());
-  };
+  }
 
-  const place = (event: FilterEvent): Observable<AnyStep> => {
+  private reconsider(step: AnyStep): Eventual<AnyStep> {
+    const { timeline } = this;
+    const revisions = timeline.entries.at(-1)?.event === step.event ? timeline.revisions() : [];
+    if (revisions.length === 0) return step;
+    const attempts = revisions.map((revision) => defer(() => this.attempt(revision)));
+    return concat(...attempts, of([step])).pipe(take(1), mergeAll());
+  }
+
+  private place(event: FilterEvent): Eventual<AnyStep> {
+    const { timeline } = this;
     const latest = timeline.state;
     const undone = timeline.rewindFor(event);
-    if (undone.length === 0) return apply(timeline, { event }).pipe(mergeMap(reconsider));
+    if (undone.length === 0) return andThen(this.apply(timeline, { event }), (step) => this.reconsider(step));
     const redo = defer(() => {
-      if (canRecover || timeline.state.applied > undone[0].before.applied)
-        return from(undone).pipe(serial((entry) => apply(timeline, entry, { corrected: true })));
+      if (this.stages.canRecover || timeline.state.applied > undone[0].before.applied)
+        return from(undone).pipe(serial((entry) => this.apply(timeline, entry, { corrected: true })));
       timeline.restore(undone, latest);
       return EMPTY;
     });
-    return concat(apply(timeline, { event }, { late: true }), redo);
-  };
-
-  const finish = (): void => {
-    timeline.forget();
-    saving?.checkpoints.offer?.(saving.snapshot());
-  };
-  const work = (event: FilterEvent): Observable<AnyStep> => {
-    if (isTick(event)) return saving?.tally.isRepeating ? EMPTY : place(event);
-    return !saving || saving.tally.isNew(event) ? place(event).pipe(tap({ complete: finish })) : EMPTY;
-  };
-
-  // A checkpoint's history is built up again in silence, ahead of the first event.
-  let restored = saving?.restored;
-  const workRestored = (event: FilterEvent): Observable<AnyStep> => {
-    if (!restored) return work(event);
-    const { entries: past, behind } = restored;
-    restored = undefined;
-    const rebuilt = from(past).pipe(
-      serial((old) => apply(timeline, old)),
-      ignoreElements(),
-      tap({ complete: () => (timeline.behind = behind) }),
-    );
-    return concat(
-      rebuilt,
-      defer(() => work(event)),
-    );
-  };
-
-  return merge(
-    overflow,
-    events.pipe(
-      serial(workRestored, () => backlog),
-      tap({ complete: () => overflow.complete() }),
-    ),
-  ).pipe(
-    // A tick from before the latest measurement has been overtaken by a better estimate.
-    filter((step) => !(step.to < step.from && isTick(step.event))),
-    map((step) =>
-      backlog.dropped.ticks + backlog.dropped.events === 0
-        ? step
-        : { ...step, marks: { ...step.marks, dropped: { ...backlog.dropped } } },
-    ),
-  );
+    return concat(observe(this.apply(timeline, { event }, { late: true })), redo);
+  }
 }

@@ -1,66 +1,138 @@
-import { defer, Observable, type Observer, type OperatorFunction, type Subscription, takeUntil } from 'rxjs';
+import {
+  isObservable,
+  Observable,
+  type Observer,
+  type OperatorFunction,
+  type Subscriber,
+  type Subscription,
+  takeWhile,
+} from 'rxjs';
 import { holdSource } from './pace.js';
-import { Queue } from './queue.js';
+import { Queue, type Waiting } from './queue.js';
+
+/** A value that is there at once, which costs no subscription, or an observable of any number that are to come. */
+export type Eventual<T> = T | Observable<T>;
 
 /** Subscribes for as long as `owner` lasts. Unlike adding the subscription afterwards, this stops a source that is still emitting synchronously. */
-export function subscribeFor<T>(owner: Subscription, source: Observable<T>, observer: Partial<Observer<T>>): void {
-  source.pipe(takeUntil(new Observable<void>((closed) => owner.add(() => closed.next())))).subscribe(observer);
+export function subscribeFor<T>(
+  owner: Subscription,
+  source: Observable<T>,
+  observer: Omit<Observer<T>, 'complete'> & { complete?(): void },
+): void {
+  owner.add(
+    source.pipe(takeWhile((value) => (observer.next(value), !owner.closed))).subscribe({
+      error: (error: unknown) => observer.error(error),
+      complete: () => owner.closed || observer.complete?.(),
+    }),
+  );
 }
 
 /**
- * `concatMap`, driven by a loop. RxJS's own recurses once for every queued item that completes at once, and so overflows
- * the stack when a few hundred synchronous steps wait behind an asynchronous one.
+ * Works off its items one after another, in a loop. RxJS's `concatMap` recurses once for every queued item that completes
+ * at once, and so overflows the stack when a few hundred synchronous steps wait behind an asynchronous one.
  */
-export function serial<In, Out>(
-  work: (item: In) => Observable<Out>,
-  makeQueue = (): Pick<Queue<In>, 'length' | 'push' | 'shift'> => new Queue(),
-): OperatorFunction<In, Out> {
-  return (source) =>
-    new Observable((subscriber) => {
-      const queue = makeQueue();
-      const releases: (() => void)[] = [];
-      const releaseAll = (): void => releases.splice(0).forEach((release) => release());
-      subscriber.add(releaseAll);
-      let [isBusy, isDraining] = [false, false];
-      let end: (() => void) | undefined;
+export abstract class Serial<In, Out> implements Observer<In> {
+  private waiting?: { readonly queue: Waiting<In>; readonly releases: (() => void)[] };
+  private isBusy = false;
+  private isDraining = false;
+  private end?: () => void;
 
-      const drain = (): void => {
-        if (isDraining) return;
-        isDraining = true;
-        while (!isBusy && queue.length > 0 && !subscriber.closed) {
-          isBusy = true;
-          const item = queue.shift();
-          subscriber.add(
-            defer(() => work(item)).subscribe({
-              next: (value) => subscriber.next(value),
-              error: (error: unknown) => subscriber.error(error),
-              complete() {
-                isBusy = false;
-                drain();
-              },
-            }),
-          );
-        }
-        isDraining = false;
-        if (isBusy) return;
-        releaseAll();
-        end?.();
-      };
-      // What arrived before the source ended or failed is still worked off.
-      const finish = (last: () => void): void => {
-        end = last;
-        drain();
-      };
+  constructor(protected readonly subscriber: Subscriber<Out>) {}
 
-      subscribeFor(subscriber, source, {
-        next(item) {
-          queue.push(item);
-          drain();
-          const release = isBusy ? holdSource() : undefined;
-          if (release) releases.push(release);
-        },
-        error: (error: unknown) => finish(() => subscriber.error(error)),
-        complete: () => finish(() => subscriber.complete()),
-      });
-    });
+  protected abstract work(item: In): Eventual<Out>;
+
+  protected makeQueue(): Waiting<In> {
+    return new Queue();
+  }
+
+  protected emit(value: Out): void {
+    this.subscriber.next(value);
+  }
+
+  /** Called when all the results of an item are out. */
+  protected conclude?(item: In): void;
+
+  next(item: In): void {
+    const isFree = !this.isBusy && !this.isDraining;
+    if (isFree) this.drain([item]);
+    else this.wait().queue.push(item);
+    const release = this.isBusy ? holdSource() : undefined;
+    if (release) this.wait().releases.push(release);
+  }
+
+  // What arrived before the source ended or failed is still worked off.
+  error(error: unknown): void {
+    this.end = () => this.subscriber.error(error);
+    this.drain();
+  }
+
+  complete(): void {
+    this.end = () => this.subscriber.complete();
+    this.drain();
+  }
+
+  private wait(): NonNullable<typeof this.waiting> {
+    if (!this.waiting) this.subscriber.add(() => this.release());
+    return (this.waiting ??= { queue: this.makeQueue(), releases: [] });
+  }
+
+  private release(): void {
+    if (this.waiting) for (const release of this.waiting.releases.splice(0)) release();
+  }
+
+  private drain(first?: readonly [In]): void {
+    if (this.isDraining) return;
+    const { subscriber } = this;
+    this.isDraining = true;
+    try {
+      if (first && !subscriber.closed) this.begin(first[0]);
+      while (!this.isBusy && this.waiting?.queue.length && !subscriber.closed) this.begin(this.waiting.queue.shift());
+    } catch (error) {
+      subscriber.error(error);
+    }
+    this.isDraining = false;
+    if (this.isBusy) return;
+    this.release();
+    this.end?.();
+  }
+
+  private begin(item: In): void {
+    this.isBusy = true;
+    const result = this.work(item);
+    if (!isObservable(result)) {
+      this.emit(result);
+      return this.finish(item);
+    }
+    this.subscriber.add(
+      result.subscribe({
+        next: (value) => this.emit(value),
+        error: (error: unknown) => this.subscriber.error(error),
+        complete: () => (this.finish(item), this.drain()),
+      }),
+    );
+  }
+
+  private finish(item: In): void {
+    try {
+      this.conclude?.(item);
+    } catch (error) {
+      this.subscriber.error(error);
+    }
+    this.isBusy = false;
+  }
 }
+
+class SerialMap<In, Out> extends Serial<In, Out> {
+  constructor(
+    subscriber: Subscriber<Out>,
+    protected readonly work: (item: In) => Eventual<Out>,
+  ) {
+    super(subscriber);
+  }
+}
+
+/** `concatMap`, by {@link Serial}. */
+export const serial =
+  <In, Out>(work: (item: In) => Eventual<Out>): OperatorFunction<In, Out> =>
+  (source) =>
+    new Observable((subscriber) => subscribeFor(subscriber, source, new SerialMap(subscriber, work)));

@@ -1,4 +1,4 @@
-import { map, type MonoTypeOperatorFunction } from 'rxjs';
+import type { MonoTypeOperatorFunction } from 'rxjs';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
 import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
 import type { GridDensity } from '../../src/grid/density.js';
@@ -9,6 +9,8 @@ import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import type { Transition } from '../../src/models/dynamics/transition.js';
 import { checkDimension } from '../../src/models/state/space.js';
+import { computing } from './computation.js';
+import type { Eventual } from './serial.js';
 
 /** A stage of a filter is an ordinary RxJS operator on steps. */
 export type Stage<D extends AnyDensity = Density> = MonoTypeOperatorFunction<Step<D>>;
@@ -16,8 +18,8 @@ export type Stage<D extends AnyDensity = Density> = MonoTypeOperatorFunction<Ste
 export type AnyStage = Stage<AnyDensity>;
 
 /** A stage that lets rejected steps pass. `change` is to give a density in the form that it got, or in one of `Density`'s. */
-export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) => AnyStep): Stage<D> =>
-  map((step) => (step.rejection === undefined ? (change(step) as Step<D>) : step));
+export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) => Eventual<AnyStep>): Stage<D> =>
+  computing((step: Step<D>) => (step.rejection === undefined ? (change(step) as Eventual<Step<D>>) : step));
 
 /** The density of a step, for a stage that needs a grid. */
 export function gridOf({ density }: AnyStep): GridDensity {

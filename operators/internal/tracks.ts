@@ -1,4 +1,4 @@
-import { type OperatorFunction, Subject, Subscription } from 'rxjs';
+import { type Observer, type OperatorFunction, Subject, Subscription } from 'rxjs';
 import { markVetted } from '../../src/events/clock.js';
 import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
 import type { Estimate, Rejection } from '../../src/filter/estimate.js';
@@ -26,16 +26,43 @@ export const refusalOf = (
   key,
 });
 
+/** One running pipeline. */
+class Track<D extends AnyDensity> implements Observer<Estimate<D>> {
+  readonly input = new Subject<FilterEvent>();
+  subscription?: Subscription;
+
+  constructor(
+    private readonly fleet: Tracks<D>,
+    readonly key: string,
+    public latest: SensorEvent,
+  ) {}
+
+  next(estimate: Estimate<D>): void {
+    this.fleet.emit(Object.assign({}, estimate, { key: this.key }));
+  }
+
+  error(error: unknown): void {
+    this.fleet.emit(refusalOf(this.latest, this.key, `the track failed and starts afresh: ${messageOf(error)}`));
+    this.complete();
+  }
+
+  complete(): void {
+    this.fleet.close(this);
+  }
+}
+
 /** The running pipelines of a fleet. One that fails is reported and forgotten, so its key starts afresh. */
 export class Tracks<D extends AnyDensity = AnyDensity> {
-  readonly subscription = new Subscription();
-  private readonly live = new Map<string, { input: Subject<FilterEvent>; latest: SensorEvent }>();
-  private running = 0;
+  private readonly live = new Map<string, Track<D>>();
+  /** Those that are retired but still have work to do, too. */
+  private readonly running = new Set<Track<D>>();
+  readonly subscription = new Subscription(() => this.running.forEach((track) => track.subscription?.unsubscribe()));
   private onEnd?: () => void;
 
   constructor(
     private readonly create: TrackFactory<D>,
-    private readonly emit: (estimate: KeyedEstimate<D>) => void,
+    /** @internal */
+    readonly emit: (estimate: KeyedEstimate<D>) => void,
   ) {}
 
   send(key: string, event: SensorEvent): void {
@@ -62,30 +89,25 @@ export class Tracks<D extends AnyDensity = AnyDensity> {
   /** Ends all tracks, and calls back when the last has finished its work. */
   end(onEnd: () => void): void {
     for (const key of this.live.keys()) this.retire(key);
-    if (this.running === 0) onEnd();
+    if (this.running.size === 0) onEnd();
     else this.onEnd = onEnd;
   }
 
-  private open(key: string, first: SensorEvent): { input: Subject<FilterEvent>; latest: SensorEvent } {
-    const track = { input: new Subject<FilterEvent>(), latest: first };
-    const finish = (): void => {
-      if (this.live.get(key) === track) this.live.delete(key);
-      if (--this.running === 0) this.onEnd?.();
-    };
-    const fail = (error: unknown): void => {
-      this.emit(refusalOf(track.latest, key, `the track failed and starts afresh: ${messageOf(error)}`));
-      finish();
-    };
+  /** @internal */
+  close(track: Track<D>): void {
+    if (this.live.get(track.key) === track) this.live.delete(track.key);
+    if (this.running.delete(track) && this.running.size === 0) this.onEnd?.();
+  }
+
+  private open(key: string, first: SensorEvent): Track<D> {
+    const track = new Track(this, key, first);
     this.live.set(key, track);
-    this.running++;
+    this.running.add(track);
     try {
-      this.subscription.add(
-        track.input
-          .pipe(this.create(first))
-          .subscribe({ next: (estimate) => this.emit({ ...estimate, key }), error: fail, complete: finish }),
-      );
+      track.subscription = track.input.pipe(this.create(first)).subscribe(track);
+      if (this.subscription.closed) track.subscription.unsubscribe();
     } catch (error) {
-      fail(error);
+      track.error(error);
     }
     return track;
   }

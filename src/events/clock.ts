@@ -58,7 +58,7 @@ export class ClockWatch {
     if (event.t > this.latest) this.longestGap = Math.max(this.longestGap, event.t - this.latest);
     if (!(event.t <= this.latest)) this.latest = event.t;
     // A copy, since another subscriber may yet have to judge the same object.
-    return markVetted({ ...event });
+    return { ...event };
   }
 
   private believe(suspect: SensorEvent): FilterEvent {

@@ -35,6 +35,7 @@ export function describeErrors([{ context, value, message }]: io.Errors): string
 
 /** Why a value does not fit a codec, or undefined if it does. */
 export function faultIn(codec: io.Mixed, value: unknown): string | undefined {
+  if (codec.is(value)) return undefined;
   const result = codec.decode(value);
   return result._tag === 'Left' ? describeErrors(result.left) : undefined;
 }

@@ -72,21 +72,11 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
       ...step.marks,
     };
   }
-  const summary = {
-    mean: density.mean(),
-    covariance: density.covariance(),
-    mode: density.mode(),
-    health: healthOf(step),
-    ...step.marks,
-    ...(withDensity && { density }),
-  };
-  if (isTick(event)) return { t, kind: 'predict', ...summary };
-  return {
-    t,
-    kind: 'update',
-    sensor: event.sensor,
-    ...summary,
-    ...(logLikelihood !== undefined && { logLikelihood }),
-    event,
-  };
+  const [mean, covariance, mode, health] = [density.mean(), density.covariance(), density.mode(), healthOf(step)];
+  const estimate: Estimate<D> = isTick(event)
+    ? { t, kind: 'predict', mean, covariance, mode, health }
+    : logLikelihood === undefined
+      ? { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, event }
+      : { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, logLikelihood, event };
+  return Object.assign(estimate, step.marks, withDensity ? { density } : undefined);
 }

@@ -52,10 +52,12 @@ function openRun(entries: readonly Entry[], places: readonly number[]): number[]
 const lateBelief = (entries: readonly Entry[], places: readonly number[]): number | undefined =>
   places.slice(-SHORT_RUN).find((i) => entries[i].isBelieved);
 
+const isDoubtful = (entry: Entry): boolean | undefined => entry.isMiss ?? entry.isBelieved;
+
 /** The first entry that a later measurement could still have revised. */
 export function firstInMind(entries: readonly Entry[]): number {
   let first = entries.length;
-  if (!entries.some((entry) => entry.isMiss ?? entry.isBelieved)) return first;
+  if (!entries.some(isDoubtful)) return first;
   for (const sensor of new Set(entries.map(({ event }) => event.sensor))) {
     const places = measurementsOf(entries, sensor);
     first = Math.min(first, openRun(entries, places)[0] ?? first, lateBelief(entries, places) ?? first);
@@ -99,7 +101,8 @@ function retraction(entries: readonly Entry[], places: readonly number[], first:
 /** The revisions that the latest entry makes worth trying, in order. */
 export function revisionsOf(entries: readonly Entry[]): Revision[] {
   const last = entries.length - 1;
-  if (entries[last]?.surprise === undefined || firstInMind(entries.slice(0, -1)) === last) return [];
+  if (entries[last]?.surprise === undefined || !entries.some(isDoubtful)) return [];
+  if (firstInMind(entries.slice(0, -1)) === last) return [];
   const places = measurementsOf(entries, entries[last].event.sensor);
   const earlier = places.slice(0, -1);
   const [believed, run] = [lateBelief(entries, earlier), [...openRun(entries, earlier), last]];

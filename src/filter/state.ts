@@ -5,7 +5,7 @@ import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
 import { distribution, type Distribution, stateNames } from '../models/distributions/distribution.js';
 import type { Start } from '../models/problem.js';
-import { periodsOf, type Space } from '../models/state/space.js';
+import { checkDimension, periodsOf, type Space } from '../models/state/space.js';
 import { finite } from '../support/arguments.js';
 import { type AnyDensity, formOf, type FormSettings, kindFor } from './forms.js';
 import type { Watch } from './watch.js';
@@ -60,8 +60,9 @@ export class Setup {
     return this.losses.get(density) ?? NO_LOSSES;
   }
 
-  initialState(): FilterState {
-    const { prior, start } = this.given;
+  initialState(prior = this.given.prior): FilterState {
+    const { start } = this.given;
+    checkDimension('The prior of a track', distribution('prior', prior).dimension, this.space.states);
     return {
       density: this.hold(prior),
       inputs: initialInputs(this.inputs),

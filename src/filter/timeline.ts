@@ -4,29 +4,16 @@ import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { scale } from '../math/matrix.js';
-import { distribution, type Distribution } from '../models/distributions/distribution.js';
+import { type Distribution, distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { checkDimension, type Space } from '../models/state/space.js';
-import { whole } from '../support/arguments.js';
 import { named } from '../support/named.js';
-import { type AnyDensity, type Density, formOf } from './forms.js';
+import type { Coping } from './coping.js';
+import { formOf } from './forms.js';
 import { CREDENCE, type Entry, firstInMind, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
 import type { FilterState, Setup } from './state.js';
 import { type AnyStep, watchOf } from './step.js';
 import { ASTRAY } from './watch.js';
-
-/** How a filter copes with events that are late or do not fit. */
-export interface CopingOptions<D extends AnyDensity = Density> {
-  /** How many events are kept so that a late one can be put in its place. Default 32; fewer if they would take over 64 MiB. */
-  readonly history?: number;
-  /** After so many measurements in a row that do not fit, or that are too old, rejections are marked `lost`. Default 5. */
-  readonly lostAfter?: number;
-  /**
-   * What to start again from once lost: a distribution, a function that makes one, or `true` for a Gaussian around the
-   * last posterior that is ten times wider with each further miss. Default: go on rejecting.
-   */
-  readonly recover?: boolean | Distribution | ((last: D, event: SensorEvent) => Distribution);
-}
 
 /** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
 const LAST_WORD = 50;
@@ -50,17 +37,14 @@ export class Timeline {
   entries: Entry[] = [];
   /** The number of events in a row that were too old. */
   behind = 0;
-  private readonly history: number;
-  private readonly lostAfter: number;
 
   constructor(
     private readonly setup: Setup,
-    private readonly coping: CopingOptions<AnyDensity> & { readonly reconsider?: boolean },
+    private readonly coping: Coping,
     public state: FilterState,
-  ) {
-    this.history = whole('history', coping.history ?? 32, 0);
-    this.lostAfter = whole('lostAfter', coping.lostAfter ?? 5, 1);
-  }
+    /** Replaces the state at the first event. */
+    private priorFrom?: (first: SensorEvent) => Distribution,
+  ) {}
 
   /** Why an event cannot be used at any time. */
   private faultOf(event: FilterEvent): string | undefined {
@@ -81,13 +65,14 @@ export class Timeline {
   rewindFor(event: FilterEvent): Entry[] {
     if (this.faultOf(event) !== undefined || isTick(event)) return [];
     const { time } = this.state;
+    if (event.t > (this.entries.at(-1)?.event.t ?? Infinity) && event.t >= (time?.latest ?? -Infinity)) return [];
     const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
     const before = this.entries[place]?.before ?? this.state;
     const isTooOld = event.t < (before.time?.latest ?? -Infinity);
     if (
       time &&
       event.t < time.latest &&
-      (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.lostAfter))
+      (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.coping.lostAfter))
     ) {
       // A clock that was set back: the posterior carries over to the new time, as if none had passed.
       [this.entries, this.state] = [
@@ -129,12 +114,15 @@ export class Timeline {
   /** Lets go of the entries that are past the history, unless a glitch among them is still in mind. */
   forget(): void {
     const { entries } = this;
-    const excess = entries.length - Math.min(this.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)));
-    if (excess > 0) entries.splice(0, this.coping.reconsider ? Math.min(excess, firstInMind(entries)) : excess);
+    const excess = entries.length - Math.min(this.coping.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)));
+    const count = excess > 0 && this.coping.reconsider ? Math.min(excess, firstInMind(entries)) : excess;
+    for (let i = 0; i < count; i++) entries.shift();
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
   begin(event: FilterEvent, isBelieved = false): AnyStep {
+    if (this.priorFrom && !isTick(event))
+      [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
     const to = Number.isFinite((event as FilterEvent | null)?.t) ? event.t : (state.time?.latest ?? 0);
     const { start, latest: from } = state.time ?? { start: to, latest: to };
@@ -164,9 +152,13 @@ export class Timeline {
       losses: setup.lossesOf(state.density),
       fit: { logScale: 0 },
       stream: { applied: state.applied, draws: 0 },
+      // Copying an object is many times faster where that adds no field.
+      logLikelihood: undefined,
+      marks: undefined,
     };
     const { recover } = this.coping;
-    if (!recover || state.misses < this.lostAfter || rejection !== undefined || isInput || isTick(event)) return step;
+    if (!recover || state.misses < this.coping.lostAfter || rejection !== undefined || isInput || isTick(event))
+      return step;
     const prior =
       recover === true
         ? this.widened()
@@ -181,7 +173,7 @@ export class Timeline {
         ...step.setting,
         ...setup.settings,
         arrears: { misses: 0, forgone: 0 },
-        credence: recover === true && state.misses - this.lostAfter < WIDENINGS ? ON_TRACK : LAST_WORD,
+        credence: recover === true && state.misses - this.coping.lostAfter < WIDENINGS ? ON_TRACK : LAST_WORD,
         mayApproximate: true,
       },
       watched: undefined,
@@ -193,7 +185,10 @@ export class Timeline {
     const { density, misses } = this.state;
     return normal(
       density.mean(),
-      scale(thicken(density.covariance(), density.mean()), 100 ** Math.min(misses - this.lostAfter + 1, WIDENINGS)),
+      scale(
+        thicken(density.covariance(), density.mean()),
+        100 ** Math.min(misses - this.coping.lostAfter + 1, WIDENINGS),
+      ),
     );
   }
 
@@ -230,9 +225,10 @@ export class Timeline {
     }
     const isBelieved = step.setting.credence === Infinity ? true : undefined;
     if (!isTooOld) this.entries.push({ event, before, surprise, isMiss, isBelieved });
-    const isLost = (isMiss ? this.state.misses : this.behind) >= this.lostAfter;
-    const { recovered, ...others } = step.marks ?? {};
-    if (!isLost && !(recovered && rejection !== undefined)) return step;
-    return { ...step, marks: { ...others, ...(isLost && { lost: true }) } };
+    const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
+    if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;
+    const marks = { ...step.marks, ...(isLost && { lost: true as const }) };
+    delete marks.recovered;
+    return { ...step, marks };
   }
 }

@@ -2,7 +2,7 @@ import type { Span } from '../events/event.js';
 import { affineFit, type AffineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../math/linear-transition.js';
-import { apply, dot, type Matrix, minus, multiply, plus, type Vector } from '../math/matrix.js';
+import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector } from '../math/matrix.js';
 import { triangularize } from '../math/triangularize.js';
 import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
 import { velocities } from '../models/dynamics/flow.js';
@@ -17,7 +17,7 @@ export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((r
 /** The square-root Kalman prediction, with the mean already moved. */
 function advance(density: GaussianDensity, mean: Vector, matrix: Matrix, noise: Matrix): GaussianDensity {
   const columns = noiseRoot(noise);
-  const root = triangularize(multiply(matrix, density.root).map((row, i) => row.concat(columns[i])));
+  const root = triangularize(multiply(matrix, density.root).map((row, i) => join(row, columns[i])));
   if (!root.every((row, i) => dot(row, row) + Math.abs(mean[i]) < Infinity)) throw overflow();
   return new GaussianDensity(density, mean, root);
 }

@@ -1,9 +1,9 @@
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { affineFit, type AffineFit } from '../math/affine-fit.js';
+import { type AffineFit, affineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
-import { apply, dot, minus, multiply, plus, scale, zeros } from '../math/matrix.js';
-import { mapAll } from '../math/point-map.js';
+import { apply, dot, join, minus, multiply, plus, scale, zeros } from '../math/matrix.js';
+import { mapOne } from '../math/point-map.js';
 import { gatherRow, triangularize } from '../math/triangularize.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -23,7 +23,7 @@ function readingAround(density: GaussianDensity, { additive, size }: Likelihood)
   const fit = additive.matrix
     ? {
         matrix: scale(additive.matrix, -1),
-        value: [...mapAll(additive.residuals, Float64Array.from(centre), centre.length, size)],
+        value: mapOne(additive.residuals, centre, size),
       }
     : affineFit(additive.residuals, size, centre, deviationsOf(density));
   return fit && { value: fit.value, matrix: fit.matrix, noise };
@@ -40,10 +40,10 @@ function kalmanUpdate(
   const { centre, root } = density;
   const [fields, size, columns] = [value.length, centre.length, noiseRoot(noise.covariance)];
   const rank = columns[0].length;
-  const rows = multiply(matrix, root).map((row, i) => columns[i].concat(row));
-  for (const row of root) rows.push(zeros(rank).concat(row));
+  const rows = multiply(matrix, root).map((row, i) => join(columns[i], row));
+  for (const row of root) rows.push(join(zeros(rank), row));
   // What is left of each innovation, and then the shift of each state, once the earlier fields are accounted for.
-  const left = minus(value, noise.mean).concat(zeros(size));
+  const left = join(minus(value, noise.mean), zeros(size));
   let [used, chiSquared, logScale] = [0, 0, 0];
   for (let i = 0; i < fields; i++) {
     gatherRow(rows, i, used);
@@ -65,7 +65,7 @@ function kalmanUpdate(
   }
   if (!(chiSquared < Infinity)) return undefined;
   const rest = rows.slice(fields).map((row) => row.slice(used));
-  const posterior = used === rank ? rest : triangularize(rest.map((row) => row.concat(zeros(size))));
+  const posterior = used === rank ? rest : triangularize(rest.map((row) => join(row, zeros(size))));
   return {
     density: new GaussianDensity(density, plus(centre, left.slice(fields)), posterior),
     losses: NO_LOSSES,

@@ -5,9 +5,11 @@ export interface Batch {
   readonly points: Float64Array;
   readonly views: readonly Float64Array[];
   readonly cells: Int32Array;
+  /** Room for what a few points are mapped to, or for one number each. */
+  readonly images: Float64Array;
 }
 
-const spare = new Map<number, Batch[]>();
+const spare: Batch[][] = [];
 const viewsByPoints = new WeakMap<Float64Array, readonly Float64Array[]>();
 
 const makeViews = (points: Float64Array, count: number, dimension: number): Float64Array[] =>
@@ -15,12 +17,16 @@ const makeViews = (points: Float64Array, count: number, dimension: number): Floa
 
 /** Lends a batch. A user's function may itself use the library, so there can be several at once. */
 export function withBatch(dimension: number, use: (batch: Batch) => void): void {
-  const pool = spare.get(dimension) ?? [];
-  spare.set(dimension, pool);
+  const pool = (spare[dimension] ??= []);
   let batch = pool.pop();
   if (!batch) {
     const points = new Float64Array(BATCH * dimension + 4);
-    batch = { points, views: makeViews(points, BATCH, dimension), cells: new Int32Array(BATCH) };
+    batch = {
+      points,
+      views: makeViews(points, BATCH, dimension),
+      cells: new Int32Array(BATCH),
+      images: new Float64Array(Math.max(BATCH, dimension)),
+    };
     viewsByPoints.set(points, batch.views);
   }
   use(batch);

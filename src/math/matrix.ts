@@ -223,3 +223,11 @@ export const average = (matrices: readonly Matrix[]): number[][] =>
     matrices.reduce((a, b) => add(a, b)),
     1 / matrices.length,
   );
+
+/** One after the other. `concat` is several times slower. */
+export function join(a: Vector, b: Vector): number[] {
+  const result = zeros(a.length + b.length);
+  for (let i = 0; i < a.length; i++) result[i] = a[i];
+  for (let i = 0; i < b.length; i++) result[a.length + i] = b[i];
+  return result;
+}

@@ -5,13 +5,12 @@ import { column, diagonal, type Matrix, minus, plus, range, transpose, type Vect
 /** Sends `count` points, laid one after another, to their images. */
 export type PointMap = (points: Float64Array, count: number, images: Float64Array) => void;
 
-export function mapOne(map: PointMap, point: Vector): number[] {
-  const image = zeros(point.length);
-  withBatch(point.length, ({ points }) => {
-    points.set(point);
-    // The place of the second point takes the image.
-    map(points, 1, points.subarray(point.length));
-    for (let k = 0; k < image.length; k++) image[k] = points[image.length + k];
+export function mapOne(map: PointMap, point: Vector, outputs = point.length): number[] {
+  const image = zeros(outputs);
+  withBatch(point.length, ({ points, images }) => {
+    for (let k = 0; k < point.length; k++) points[k] = point[k];
+    map(points, 1, images);
+    for (let k = 0; k < outputs; k++) image[k] = images[k];
   });
   return image;
 }
@@ -34,8 +33,8 @@ export function mapAll(map: PointMap, all: Float64Array, size: number, outputs: 
   const results = new Float64Array(count * outputs);
   withBatch(size, ({ points }) => {
     for (let from = 0; from < count; from += BATCH) {
-      points.set(all.subarray(from * size, (from + BATCH) * size));
-      map(points, Math.min(BATCH, count - from), results.subarray(from * outputs));
+      points.set(count > BATCH ? all.subarray(from * size, (from + BATCH) * size) : all);
+      map(points, Math.min(BATCH, count - from), from > 0 ? results.subarray(from * outputs) : results);
     }
   });
   return results;

@@ -25,9 +25,8 @@ export function gatherRow(rows: readonly number[][], row: number, column: number
   for (let j = rows[row].length - 1; j > column; j--) if (rows[row][j] !== 0) rotate(rows, row, column, j);
 }
 
-/** A square, lower triangular root of rows · rowsᵀ, in place. There are to be no fewer columns than rows. */
+/** A square, lower triangular root of rows · rowsᵀ. It overwrites the rows. There are to be no fewer columns than rows. */
 export function triangularize(rows: number[][]): number[][] {
   for (let i = 0; i < rows.length; i++) gatherRow(rows, i, i);
-  for (const row of rows) row.length = rows.length;
-  return rows;
+  return rows.map((row) => row.slice(0, rows.length));
 }

@@ -1,11 +1,11 @@
 import { type AffineTransition, chain } from '../../math/linear-transition.js';
-import { identity, type Matrix, plus, type Vector, zeros } from '../../math/matrix.js';
+import { identity, type Matrix, plus, tabulate, type Vector, zeros } from '../../math/matrix.js';
 import { options, squareMatrix, vector } from '../../support/arguments.js';
 import { memoize } from '../../support/memoize.js';
 import type { Distribution } from '../distributions/distribution.js';
-import { type LinearMap, varying, type Varying } from './dynamics.js';
+import { type Context, type LinearMap, type Varying, varying } from './dynamics.js';
 import { gaussianMove } from './linear.js';
-import { affineMove } from './move.js';
+import { affineMove, type Move } from './move.js';
 import { stepNoise } from './noise.js';
 import { stepTimes, type Timing } from './timing.js';
 
@@ -39,20 +39,28 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
     w: varying('linearMap: noise', noise, (name, value) => stepNoise(name, value, size)),
   }));
   if (dimension !== undefined) sized(dimension);
+  const movesAt = (contexts: readonly Context[], size: number): Move[] => {
+    const { F, u, w } = sized(size);
+    const steps = contexts.map((context) => ({ matrix: F(context), offset: u(context), noise: w(context) }));
+    const gaussians = steps.flatMap(({ matrix, offset, noise: { gaussian } }): AffineTransition[] =>
+      gaussian ? [{ matrix, offset: plus(offset, gaussian.mean), covariance: gaussian.covariance }] : [],
+    );
+    // Gaussian steps add up to one.
+    if (steps.length > 1 && gaussians.length === steps.length) return [gaussianMove(gaussians.reduce(chain))];
+    return steps.map((step) => affineMove(step.matrix, step.offset, step.noise));
+  };
+  const isConstant = [matrix, offset, noise].every((value) => typeof value !== 'function');
+  const constantMoves = memoize((count: number) =>
+    movesAt(
+      tabulate(count, () => ({})),
+      dimension ?? 0,
+    ),
+  );
   return {
     kind: 'linear-map',
     dimension,
     on: settings.on,
     every: settings.every,
-    moves(span, { length }) {
-      const { F, u, w } = sized(length);
-      const steps = stepsIn(span).map((context) => ({ matrix: F(context), offset: u(context), noise: w(context) }));
-      const gaussians = steps.flatMap(({ matrix, offset, noise: { gaussian } }): AffineTransition[] =>
-        gaussian ? [{ matrix, offset: plus(offset, gaussian.mean), covariance: gaussian.covariance }] : [],
-      );
-      // Gaussian steps add up to one.
-      if (steps.length > 1 && gaussians.length === steps.length) return [gaussianMove(gaussians.reduce(chain))];
-      return steps.map((step) => affineMove(step.matrix, step.offset, step.noise));
-    },
+    moves: (span, { length }) => (isConstant ? constantMoves(stepsIn(span).length) : movesAt(stepsIn(span), length)),
   };
 }

@@ -1,4 +1,5 @@
 import type { SensorEvent, Span } from '../../events/event.js';
+import { tabulate } from '../../math/matrix.js';
 import { positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import type { Context } from './dynamics.js';
@@ -37,12 +38,12 @@ export function stepTimes(name: string, { every, on }: Timing): (span: Span) => 
   }
   positive(`${name}: every`, every);
   return ({ start, from, to, inputs }) => {
-    const [done, due] = [from, to].map((t) => Math.round((t - start) / every));
+    const [done, due] = [Math.round((from - start) / every), Math.round((to - start) / every)];
     if (due - done > MOST_STEPS)
       throw new RangeError(
         `${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time.`,
       );
-    return Array.from({ length: due - done }, (_, i) => ({ ...inputs, t: start + (done + i + 1) * every }));
+    return tabulate(due - done, (i) => ({ t: start + (done + i + 1) * every, ...inputs }));
   };
 }
 

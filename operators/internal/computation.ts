@@ -1,0 +1,31 @@
+import { isObservable, type MonoTypeOperatorFunction, Observable, of, type OperatorFunction } from 'rxjs';
+import { type Eventual, serial } from './serial.js';
+
+export const observe = <T>(result: Eventual<T>): Observable<T> => (isObservable(result) ? result : of(result));
+
+/**
+ * An observable that can also be asked for its result. The built-in stages chain these, so a pipeline of them costs calls
+ * in place of subscriptions. To any other operator it is an ordinary observable.
+ */
+class Computation<T> extends Observable<T> {
+  constructor(readonly compute: () => Eventual<T>) {
+    super((subscriber) => observe(compute()).subscribe(subscriber));
+  }
+}
+
+export const andThen = <In, Out>(result: Eventual<In>, work: (value: In) => Eventual<Out>): Eventual<Out> =>
+  isObservable(result) ? result.pipe(serial(work)) : work(result);
+
+/** The operator that does some work on each value in turn. */
+export const computing =
+  <In, Out>(work: (value: In) => Eventual<Out>): OperatorFunction<In, Out> =>
+  (source) =>
+    source instanceof Computation
+      ? new Computation(() => andThen((source as Computation<In>).compute(), work))
+      : source.pipe(serial(work));
+
+/** What an operator makes of one value. */
+export function through<T>(value: T, operator: MonoTypeOperatorFunction<T>): Eventual<T> {
+  const result = operator(new Computation(() => value));
+  return result instanceof Computation ? (result as Computation<T>).compute() : result;
+}

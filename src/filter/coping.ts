@@ -1,0 +1,31 @@
+import type { SensorEvent } from '../events/event.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import { whole } from '../support/arguments.js';
+import type { AnyDensity, Density } from './forms.js';
+
+/** How a filter copes with events that are late or do not fit. */
+export interface CopingOptions<D extends AnyDensity = Density> {
+  /** How many events are kept so that a late one can be put in its place. Default 32; fewer if they would take over 64 MiB. */
+  readonly history?: number;
+  /** After so many measurements in a row that do not fit, or that are too old, rejections are marked `lost`. Default 5. */
+  readonly lostAfter?: number;
+  /**
+   * What to start again from once lost: a distribution, a function that makes one, or `true` for a Gaussian around the
+   * last posterior that is ten times wider with each further miss. Default: go on rejecting.
+   */
+  readonly recover?: boolean | Distribution | ((last: D, event: SensorEvent) => Distribution);
+}
+
+/** {@link CopingOptions}, checked and with the defaults filled in. */
+export interface Coping extends Pick<CopingOptions<AnyDensity>, 'recover'> {
+  readonly history: number;
+  readonly lostAfter: number;
+  readonly reconsider?: boolean;
+}
+
+export const checkCoping = ({ history = 32, lostAfter = 5, recover, reconsider }: Partial<Coping>): Coping => ({
+  history: whole('history', history, 0),
+  lostAfter: whole('lostAfter', lostAfter, 1),
+  recover,
+  reconsider,
+});
