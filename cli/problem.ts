@@ -1,28 +1,15 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { examples } from '../examples/index.js';
 import { defineProblem, type Params, type Problem, type ProblemSource } from '../src/models/problem.js';
 import { messageOf } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
+import { importModule } from './import-module.js';
 import { UsageError } from './usage.js';
 
-const ownFile = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
-
-async function importModule(path: string): Promise<ProblemSource> {
-  const { createJiti } = await import('jiti');
-  // The module gets this very copy of the library, wherever it lies and whatever is installed beside it.
-  const alias = Object.fromEntries(
-    ['densityflow/websocket', 'densityflow/io', 'densityflow'].map((name) => [name, ownFile(`./${name}.js`)]),
-  );
-  let exported: Record<string, unknown>;
-  try {
-    exported = await createJiti(import.meta.url, { alias, fsCache: false, interopDefault: false }).import(
-      resolve(path),
-    );
-  } catch (error) {
+async function importSource(path: string): Promise<ProblemSource> {
+  const exported = await importModule(path).catch((error: unknown) => {
     throw new Error(`${path}: ${messageOf(error)}`, { cause: error });
-  }
+  });
   const source =
     typeof exported === 'function' || 'prior' in exported ? exported : (exported.default ?? exported.problem);
   if (source === undefined)
@@ -39,7 +26,7 @@ async function findSource(name: string): Promise<ProblemSource> {
     );
   }
   if (!existsSync(name)) throw new UsageError(`There is no file ${name}.`);
-  return importModule(name);
+  return importSource(name);
 }
 
 /** Loads an example or a user's module. A param that the problem never reads is refused, as it is likely misspelt. */

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import {
   asyncScheduler,
   identity,
@@ -19,6 +18,7 @@ import { periodsOf } from '../src/models/state/space.js';
 import { fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
 import { type InputFlags, openInputs, sinkFor } from './inputs.js';
+import { Output } from './output.js';
 import { loadProblem } from './problem.js';
 import { buildFilter, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
@@ -82,7 +82,10 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const link: LinkOptions = {
     onStatus: (message, isTrouble) => (isTrouble ? status.warn(message) : status.note(message)),
   };
-  const checkpoints = flags.checkpoint === undefined ? undefined : checkpointFile(flags.checkpoint);
+  const output = new Output();
+  const file = flags.checkpoint === undefined ? undefined : checkpointFile(flags.checkpoint);
+  // No state is saved before its estimates are out.
+  const checkpoints: typeof file = file && { ...file, offer: (take) => file.offer?.(() => (output.flush(), take())) };
   const named = (error: unknown): never => {
     throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
   };
@@ -90,15 +93,13 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     .then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
     .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate<AnyDensity>>(flags.publish, link);
-  const ready = (): Promise<unknown> | undefined =>
-    process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined;
-  const { events, count, isLive } = await openInputs(words, problem, flags, link, ready);
+  const { events, count, isLive } = await openInputs(words, problem, flags, link, () => output.ready());
   const viewers = await openViewers(name, problem, flags);
   const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
   const stop = interruption();
   let [read, isFinished] = [0, false];
 
-  if (format.header !== undefined) process.stdout.write(`${format.header}\n`);
+  if (format.header !== undefined) output.write(format.header);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
   const [stopSource, stopOutput] =
     isLive || flags.live
@@ -112,7 +113,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     stopOutput as MonoTypeOperatorFunction<KeyedEstimate<AnyDensity>>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
-      process.stdout.write(`${format.line(estimate)}\n`);
+      output.write(format.line(estimate));
       status.record(estimate);
       viewers?.add(estimate);
       status.progress.show(count && read / count, () => `${read} events, t = ${estimate.t.toFixed(1)}`);
@@ -121,6 +122,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   );
   try {
     await lastValueFrom(estimates, { defaultValue: undefined }).catch(named);
+    output.flush();
     status.summarize(process.stdout.isTTY, checkpoints?.saved !== undefined);
     const failure = isFinished && words.length > 0 && !isLive && !flags.live ? status.failure() : undefined;
     if (failure !== undefined) throw new Error(failure);
@@ -129,6 +131,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     throw error;
   } finally {
     status.progress.clear();
+    output.flush();
     checkpoints?.flush();
     viewers?.finish();
     if (words.includes('-')) process.stdin.destroy();

@@ -15,5 +15,5 @@ export const pmpSine = (dynamics: Dynamics): Stage =>
   moveStage(
     expectKind('pmpSine', dynamics, 'linear'),
     (density, move, step) => predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
-    true,
+    { isRough: true },
   );

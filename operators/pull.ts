@@ -22,8 +22,8 @@ export function pull<T>(
       for await (const item of items) {
         pace.during(() => subscriber.next(item));
         if (subscriber.closed) return;
-        const pending = [pace.idle(), settings.ready?.()].filter((wait) => wait !== undefined);
-        if (pending.length > 0) await Promise.all(pending);
+        const [idle, ready] = [pace.idle(), settings.ready?.()];
+        if (idle ?? ready) await Promise.all([idle, ready]);
         if (performance.now() - rested < TIME_SLICE) continue;
         await new Promise((resolve) => setTimeout(resolve));
         rested = performance.now();

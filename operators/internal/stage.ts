@@ -2,8 +2,9 @@ import type { MonoTypeOperatorFunction } from 'rxjs';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
 import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
 import type { GridDensity } from '../../src/grid/density.js';
-import { asDensity, tailsAfter } from '../../src/grid/form.js';
+import { asDensity, densityOfLine, tailsAfter } from '../../src/grid/form.js';
 import type { Outcome } from '../../src/grid/lattice/grid.js';
+import { predictOnLine } from '../../src/grid/tails/on-line.js';
 import type { Flowing, Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
@@ -66,17 +67,21 @@ export function movesOf(dynamics: Stepping<string>, step: AnyStep): Move[] {
   return [...dynamics.moves(step, states)];
 }
 
-/** A stage that takes a grid through each of those jumps. */
+/** A stage that takes a grid through each of those jumps. With `isOnLine`, `change` is left out where a line can hold the result. */
 export const moveStage = (
   dynamics: Stepping<string>,
   change: (density: GridDensity, move: Move, step: AnyStep) => Outcome,
-  isRough = false,
+  { isRough = false, isOnLine = false } = {},
 ): Stage =>
   stage((first) =>
-    movesOf(dynamics, first).reduce(
-      (step, move) => withGrid(step, { outcome: change(gridOf(step), move, step), transitions: [move], isRough }),
-      first,
-    ),
+    movesOf(dynamics, first).reduce((step, move) => {
+      const density = gridOf(step);
+      const line = isOnLine && density.tails ? predictOnLine(density.tails, move) : undefined;
+      const held = densityOfLine(density, line, step.setting.grid);
+      return held
+        ? withTransitions(withComputed(step, held), [move])
+        : withGrid(step, { outcome: change(density, move, step), transitions: [move], isRough });
+    }, first),
   );
 
 /** The drift of continuous dynamics during a step. */

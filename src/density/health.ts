@@ -42,9 +42,12 @@ export interface Losses {
 
 export const NO_LOSSES: Losses = { massLost: 0 };
 
-export const addLosses = (previous: Losses, next: Losses): Losses => ({
-  massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
-  massInTails: (previous.massInTails ?? 0) + (next.massInTails ?? 0),
-  resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
-  kernel: next.kernel ?? previous.kernel,
-});
+export const addLosses = (previous: Losses, next: Losses): Losses =>
+  next === NO_LOSSES
+    ? previous
+    : {
+        massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
+        massInTails: (previous.massInTails ?? 0) + (next.massInTails ?? 0),
+        resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
+        kernel: next.kernel ?? previous.kernel,
+      };

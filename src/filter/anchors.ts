@@ -41,6 +41,15 @@ export const anchorAt = (serial: number, reach: number, root: Matrix): Anchor =>
   gain: invert(root),
 });
 
+/** For a present state on which the last one has this regression. */
+export const withGain = ({ serial, reach, offset, spread, gain }: Anchor, back: Matrix): Anchor => ({
+  serial,
+  reach,
+  offset,
+  spread,
+  gain: multiply(gain, back),
+});
+
 /** After an update that has shifted the present state and changed its covariance by so much. */
 export const smoothAnchor = (
   { serial, reach, offset, spread, gain }: Anchor,

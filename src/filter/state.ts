@@ -8,12 +8,12 @@ import type { Start } from '../models/problem.js';
 import { checkDimension, periodsOf, type Space } from '../models/state/space.js';
 import { finite } from '../support/arguments.js';
 import { type AnyDensity, formOf, type FormSettings, kindFor } from './forms.js';
-import type { Watch } from './watch.js';
+import type { Watched } from './watch.js';
 
 /** All that a filter remembers between events. */
 export interface FilterState {
   readonly density: AnyDensity;
-  readonly watch?: Watch;
+  readonly watched?: Watched;
   readonly inputs: Fields;
   /** The number of events that have been applied. */
   readonly applied: number;

@@ -1,10 +1,10 @@
 import type { Computed } from '../density/form.js';
-import { addLosses, type Losses, NO_LOSSES } from '../density/health.js';
+import { addLosses, type Losses } from '../density/health.js';
 import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { AnyDensity, Density, FormSettings } from './forms.js';
-import { type Watch, watchPrediction } from './watch.js';
+import { type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
 export interface Marks {
@@ -58,8 +58,8 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly losses: Losses;
   /** @internal */
   readonly fit: Fit;
-  /** @internal The watch over the density, if its form needs one, and the transitions that it has yet to be told of. */
-  readonly watched?: { readonly watch: Watch; readonly transitions: readonly Transition[] };
+  /** @internal The watch over the density, if its form needs one. */
+  readonly watched?: Watched;
   /** @internal What the next random stage's stream is keyed by, beside the seed. */
   readonly stream: { readonly applied: number; readonly draws: number };
 }
@@ -70,7 +70,7 @@ export type AnyStep = Step<AnyDensity>;
 export const withComputed = <D extends AnyDensity>(step: AnyStep, { density, losses }: Computed<D>): Step<D> => ({
   ...step,
   density,
-  losses: losses === NO_LOSSES ? step.losses : addLosses(step.losses, losses),
+  losses: addLosses(step.losses, losses),
 });
 
 /** Transitions are handed to the watch in batches, since a tick has no use for them. */
@@ -79,19 +79,19 @@ const MOST_PENDING = 64;
 /** The step, with transitions that its density has been through on record. */
 export function withTransitions<D extends AnyDensity>(step: Step<D>, latest: readonly Transition[]): Step<D> {
   if (!step.watched || latest.length === 0) return step;
-  const [{ watch }, transitions] = [step.watched, [...step.watched.transitions, ...latest]];
+  const [{ watch, skipped }, transitions] = [step.watched, [...step.watched.transitions, ...latest]];
   return {
     ...step,
     watched:
       transitions.length < MOST_PENDING
-        ? { watch, transitions }
-        : { watch: watchPrediction(watch, transitions), transitions: [] },
+        ? { watch, transitions, skipped }
+        : { watch: watchPrediction(watch, transitions), transitions: [], skipped },
   };
 }
 
 /** The watch, brought up to date. */
-export const watchOf = (step: AnyStep): Watch | undefined =>
-  step.watched && watchPrediction(step.watched.watch, step.watched.transitions);
+export const watchOf = ({ watched }: Pick<AnyStep, 'watched'>): Watch | undefined =>
+  watched && watchPrediction(watched.watch, watched.transitions);
 
 /** The step rejected, because its measurement does not fit the density. */
 export const missed = <D extends AnyDensity>(step: Step<D>, rejection: string): Step<D> => ({

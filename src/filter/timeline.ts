@@ -12,7 +12,7 @@ import type { Coping } from './coping.js';
 import { formOf } from './forms.js';
 import { CREDENCE, type Entry, firstInMind, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
 import type { FilterState, Setup } from './state.js';
-import { type AnyStep, watchOf } from './step.js';
+import type { AnyStep } from './step.js';
 import { ASTRAY } from './watch.js';
 
 /** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
@@ -23,7 +23,7 @@ const MOST_NUMBERS = 2 ** 23;
 
 const sizeOf = ({ density }: FilterState): number => formOf(density).size(density);
 
-const isAstray = ({ watch, forgone }: FilterState): boolean => Math.max(watch?.error ?? 0, forgone) > ASTRAY;
+const isAstray = ({ watched, forgone }: FilterState): boolean => Math.max(watched?.watch.error ?? 0, forgone) > ASTRAY;
 
 /** A density that has lost its target is all false edges, which would take every cell that they are allowed. */
 const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
@@ -148,7 +148,7 @@ export class Timeline {
         credence: isBelieved ? Infinity : (this.coping.reconsider ? CREDENCE : LAST_WORD) + state.leeway,
         mayApproximate: this.coping.reconsider === true,
       },
-      watched: state.watch && { watch: state.watch, transitions: [] },
+      watched: state.watched,
       losses: setup.lossesOf(state.density),
       fit: { logScale: 0 },
       stream: { applied: state.applied, draws: 0 },
@@ -210,7 +210,7 @@ export class Timeline {
     if (rejection === undefined) {
       this.state = {
         density,
-        watch: watchOf(step),
+        watched: step.watched,
         leeway: step.setting.isInput
           ? before.leeway
           : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.leeway / 2),

@@ -9,7 +9,7 @@ import { type AnyDensity, formOf, momentsOf } from './forms.js';
 import { ON_TRACK } from './glitches.js';
 import { type AnyStep, missed, watchOf, withComputed } from './step.js';
 import { approximateSurprise, NOTABLE, shiftOf, surpriseOf } from './surprise.js';
-import { ASTRAY, indebted, startWatch, type Watch, watchUpdate } from './watch.js';
+import { ASTRAY, canSkip, indebted, type Observed, startWatch, upToDate, type Watched, watchUpdate } from './watch.js';
 
 /** The Gaussian filter's posterior, in the form of the step's density. */
 function approximated({ density, setting }: AnyStep, found: LaplacePosterior): Updated<AnyDensity> {
@@ -21,34 +21,42 @@ function approximated({ density, setting }: AnyStep, found: LaplacePosterior): U
   };
 }
 
-interface Watched {
+interface WatchedUpdate {
   readonly posterior?: Updated<AnyDensity>;
-  readonly watch?: Watch;
+  readonly watched?: Watched;
   /** For a measurement that is beyond the density but not past belief, how far it would have moved the mean. */
   readonly forgone?: number;
 }
 
-function watchedUpdate(step: AnyStep, likelihood: Likelihood): Watched {
+function watchedUpdate(step: AnyStep, likelihood: Likelihood): WatchedUpdate {
   const [{ density, setting }, form] = [step, formOf(step.density)];
   const reach = form.reach(density, setting);
   if (reach === Infinity) return { posterior: form.update(density, likelihood, setting) };
 
   checkHasDensity(step.event.sensor, likelihood.additive?.noise);
   const [prediction, { periods }] = [momentsOf(density), density];
+  const posterior = form.update(density, likelihood, setting);
+  const observed: Observed | undefined = posterior && {
+    logEvidence: posterior.logEvidence,
+    descent: posterior.descent,
+    losses: addLosses(step.losses, posterior.losses),
+    prediction,
+    posterior: momentsOf(posterior.density),
+    reaches: [reach, form.reach(posterior.density, setting)],
+    periods,
+  };
+  const { watched } = step;
+  if (watched && observed && setting.arrears.misses === 0 && canSkip(watched, observed))
+    return {
+      posterior,
+      watched: { watch: watched.watch, transitions: watched.transitions, skipped: watched.skipped + 1 },
+    };
+
   const before = watchOf(step) ?? startWatch(prediction, reach);
   const shadowUpdate = once(() => laplaceUpdate(before.shadow ?? prediction, logSum(likelihood.lenientTerms)));
-  const posterior = form.update(density, likelihood, setting);
   const watch =
-    posterior &&
-    watchUpdate(before, {
-      ...posterior,
-      losses: addLosses(step.losses, posterior.losses),
-      prediction,
-      posterior: momentsOf(posterior.density),
-      reaches: [reach, form.reach(posterior.density, setting)],
-      periods,
-      shadowUpdate,
-    });
+    observed &&
+    watchUpdate(before, watched?.skipped ? { ...observed, prediction: before.moments } : observed, shadowUpdate);
   const hasFailed = !posterior || !watch || (watch.error > ASTRAY && posterior.losses.massLost > 0.02);
   const found = hasFailed ? shadowUpdate() : undefined;
   if (
@@ -59,7 +67,7 @@ function watchedUpdate(step: AnyStep, likelihood: Likelihood): Watched {
   ) {
     const replacement = approximated(step, found);
     const fresh = startWatch(momentsOf(replacement.density), form.reach(replacement.density, setting));
-    return { posterior: replacement, watch: indebted(fresh, 'approximated', 1) };
+    return { posterior: replacement, watched: upToDate(indebted(fresh, 'approximated', 1)) };
   }
   if (!posterior || !watch) {
     const isPlausible = found && approximateSurprise(found, likelihood) <= setting.credence;
@@ -68,13 +76,13 @@ function watchedUpdate(step: AnyStep, likelihood: Likelihood): Watched {
   // A surprise straight after a miss suggests that the miss was no glitch.
   const { misses, forgone } = setting.arrears;
   const isBorneOut = misses > 0 && surpriseOf(posterior, likelihood) > ON_TRACK;
-  const owing = Math.max(forgone, isBorneOut ? shiftOf(prediction, watch.moments, periods) : 0);
-  return { posterior, watch: owing > 0 ? indebted(watch, 'rejected', 3 * owing) : watch };
+  const owing = Math.max(forgone, isBorneOut ? shiftOf(prediction, momentsOf(posterior.density), periods) : 0);
+  return { posterior, watched: upToDate(owing > 0 ? indebted(watch, 'rejected', 3 * owing) : watch) };
 }
 
 /** The step with its density multiplied by a likelihood, or rejected if the measurement is past belief. */
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep {
-  const { posterior, watch, forgone } = watchedUpdate(step, likelihood);
+  const { posterior, watched, forgone } = watchedUpdate(step, likelihood);
   const surprise = posterior ? surpriseOf(posterior, likelihood) : Infinity;
   if (!posterior || !(surprise <= step.setting.credence)) {
     return missed({ ...step, fit: { ...step.fit, surprise, forgone } }, 'no part of the density can explain it');
@@ -83,6 +91,6 @@ export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep {
   return {
     ...withComputed(step, posterior),
     fit: { logScale: step.fit.logScale + posterior.logEvidence, surprise, evidence },
-    watched: watch && { watch, transitions: [] },
+    watched,
   };
 }

@@ -23,7 +23,8 @@ import {
 import { difference, type Periods } from '../math/periodic.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import { overflow } from '../support/messages.js';
-import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor } from './anchors.js';
+import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor, withGain } from './anchors.js';
+import { shiftOf } from './surprise.js';
 
 /** An error of `size` standard deviations at a past step, which fades as that step is forgotten. */
 interface Debt {
@@ -47,6 +48,15 @@ export interface Watch {
   readonly error: number;
 }
 
+/** A watch, and what it has yet to be told of: transitions, and the number of updates among them. */
+export interface Watched {
+  readonly watch: Watch;
+  readonly transitions: readonly Transition[];
+  readonly skipped: number;
+}
+
+export const upToDate = (watch: Watch): Watched => ({ watch, transitions: [], skipped: 0 });
+
 /** A density that is in doubt by this many standard deviations has lost its target. */
 export const ASTRAY = 0.5;
 /** Errors below this are not followed. */
@@ -61,6 +71,9 @@ export const startWatch = (moments: StateMoments, reach: number): Watch => ({
   moments,
   updates: 0,
   anchors: [anchorAt(0, reach, rootOf(moments))],
+  shadow: undefined,
+  cut: undefined,
+  unchecked: undefined,
   error: 0,
 });
 
@@ -79,15 +92,14 @@ function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
     invert(thicken(moments.covariance, moments.mean)),
   );
   if (!isFiniteMatrix([...back, moments.mean, shadow?.mean ?? [], ...(shadow?.covariance ?? [])])) throw overflow();
-  const aged = <T extends { readonly gain: Matrix }>(past: T): T => ({ ...past, gain: multiply(past.gain, back) });
   const { anchors, cut, unchecked } = watch;
   return {
     ...watch,
     moments,
     shadow,
-    anchors: anchors.map(aged),
-    cut: cut && aged(cut),
-    unchecked: unchecked && aged(unchecked),
+    anchors: anchors.map((anchor) => withGain(anchor, back)),
+    cut: cut && { ...cut, gain: multiply(cut.gain, back) },
+    unchecked: unchecked && { ...unchecked, gain: multiply(unchecked.gain, back) },
   };
 }
 
@@ -124,8 +136,6 @@ export interface Observed extends Pick<Updated<unknown>, 'losses' | 'logEvidence
   /** `Form.reach` of the two. */
   readonly reaches: readonly [number, number];
   readonly periods: Periods;
-  /** The Gaussian filter's update, from the shadow if it runs and otherwise from the prediction. */
-  shadowUpdate(): LaplacePosterior | undefined;
 }
 
 /** The shift of the mean. A faint mode that takes over is many deviations away, but no further out than the density says. */
@@ -138,7 +148,23 @@ function effectiveShift({ prediction, posterior, periods, descent }: Observed, w
 
 const owed = (debt: Debt | undefined, root: Matrix): number => (debt ? debt.size * memoryOf(debt.gain, root) : 0);
 
-export function watchUpdate(watch: Watch, observed: Observed): Watch {
+/** Mild updates draw a past step out to a cut this far away only if it is remembered for many, so several can count as one. */
+const [DEEP, MILD, MOST_SKIPPED] = [25, 2, 7];
+
+/** Whether an update can be left for the next one to account for. */
+export const canSkip = (
+  { watch, skipped }: Watched,
+  { prediction, posterior, reaches, losses, periods }: Observed,
+): boolean =>
+  skipped < MOST_SKIPPED &&
+  watch.error < NEGLIGIBLE &&
+  !(watch.shadow ?? watch.unchecked) &&
+  Math.min(reaches[0], reaches[1]) > DEEP &&
+  losses.massLost < 2e-3 &&
+  shiftOf(prediction, posterior, periods) < MILD;
+
+/** `shadowUpdate` is the Gaussian filter's, from the shadow if it runs and otherwise from the prediction. */
+export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () => LaplacePosterior | undefined): Watch {
   const { prediction, posterior, reaches, losses } = observed;
   const [updates, root] = [watch.updates + 1, rootOf(posterior)];
   const fresh = anchorAt(updates, reaches[0], rootOf(prediction));
@@ -146,7 +172,7 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
   // What the prediction has spread beyond its linearisation says nothing about the past.
   const linearized = thicken(watch.moments.covariance, watch.moments.mean);
   const dilution = multiply(linearized, invert(envelope(linearized, prediction.covariance)));
-  const past = watch.anchors.map((anchor) => ({ ...anchor, gain: multiply(anchor.gain, dilution) }));
+  const past = watch.anchors.map((anchor) => withGain(anchor, dilution));
   const smoothed = [...past, fresh].map((anchor) => smoothAnchor(anchor, shift, change));
   const exposures = smoothed.map((anchor) => exposureAt(anchor, root));
   const exposure = Math.max(...exposures, 3 * (losses.massLost > 2e-3 ? losses.massLost : 0));
@@ -159,7 +185,7 @@ export function watchUpdate(watch: Watch, observed: Observed): Watch {
 
   const [inherited, approximated] = [owed(watch.cut, root), owed(watch.unchecked, root)];
   const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
-  const shadow = isExposed ? observed.shadowUpdate() : undefined;
+  const shadow = isExposed ? shadowUpdate() : undefined;
   const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
   const incurred = exposure > SEVERE ? apart : Math.min(apart, exposure * (1 + (2 * exposure) / SEVERE));
   // A distorted density also forgets faster than the true one, so a severe error is given a margin.

@@ -35,6 +35,7 @@ const headerCodec = io.intersection([
     layout: io.unknown,
     watch: io.UnknownRecord,
     forgone: io.number,
+    skipped: io.number,
     leeway: io.number,
     /** The places among the events of those that are applied however surprising. */
     believed: numbers,

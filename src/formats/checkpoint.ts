@@ -2,6 +2,7 @@ import type { SensorEvent } from '../events/event.js';
 import { formOf } from '../filter/forms.js';
 import type { Entry } from '../filter/glitches.js';
 import type { FilterState, Setup } from '../filter/state.js';
+import { watchOf } from '../filter/step.js';
 import type { Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
 import { outlineOf } from '../grid/prior/outline.js';
@@ -63,13 +64,24 @@ export function snapshot(
   signature: Header['signature'],
   taken: Header['taken'],
 ): () => Uint8Array {
-  const { density, ...rest } = entries[0]?.before ?? state;
+  const { density, watched, ...rest } = entries[0]?.before ?? state;
   const past = entries.slice();
   return () => {
     const { arrays, ...stored } = formOf(density).store(density);
     const [events, believed] = [past.map(({ event }) => event), range(past.length).filter((i) => past[i].isBelieved)];
     return encodeCheckpoint(
-      { signature, ...rest, behind, taken, events, believed, form: density.kind, ...stored },
+      {
+        signature,
+        ...rest,
+        watch: watchOf({ watched }),
+        skipped: watched?.skipped,
+        behind,
+        taken,
+        events,
+        believed,
+        form: density.kind,
+        ...stored,
+      },
       arrays,
     );
   };
@@ -100,11 +112,22 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     behind,
     taken,
     believed = [],
+    skipped = 0,
   } = header;
+  const watch = header.watch as Watch | undefined;
   const kind = header.form ?? (lattice ? 'grid' : 'cloud');
   const density = formOf({ kind }).load({ arrays, lattice, layout }, setup.space, setup.settings);
   return {
-    state: { density, watch: header.watch as Watch | undefined, inputs, applied, misses, forgone, leeway, time },
+    state: {
+      density,
+      watched: watch && { watch, transitions: [], skipped },
+      inputs,
+      applied,
+      misses,
+      forgone,
+      leeway,
+      time,
+    },
     entries: header.events.map((event, i) => ({ event: event as SensorEvent, isBelieved: believed.includes(i) })),
     behind,
     taken,

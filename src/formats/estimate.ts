@@ -32,6 +32,10 @@ export function toRecord(estimate: Estimate<AnyDensity> & { readonly key?: strin
     mode,
     health,
     truth: estimate.event.truth,
-    ...marks,
+    late,
+    corrected,
+    lost,
+    recovered,
+    dropped,
   };
 }

@@ -14,12 +14,13 @@ import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
 import { type Grid, reframe } from './lattice/grid.js';
 import { boundsOf, images } from './lattice/periodic-images.js';
-import { survey, type Survey } from './lattice/survey.js';
+import { type Survey, survey } from './lattice/survey.js';
 import { circularMean } from './statistics/circular-mean.js';
 import { localMaximum } from './statistics/local-maximum.js';
 import { marginalize } from './statistics/marginal.js';
 import { findModes } from './statistics/modes.js';
 import { gridSampler } from './statistics/sample.js';
+import type { LineBulk } from './tails/line.js';
 import type { Tails } from './tails/tails.js';
 
 /** The edge of a region cuts through cells, so regions are measured on about this many. */
@@ -36,10 +37,18 @@ export class GridDensity implements Space {
   readonly tails?: Tails;
   #coefficients?: Float64Array;
   #moments?: StateMoments;
+  readonly #resolution?: number;
 
   /** @internal */
-  constructor({ states, periods }: Space, { lattice, masses }: Grid, tails?: Tails) {
+  constructor(
+    { states, periods }: Space,
+    { lattice, masses }: Grid,
+    tails?: Tails,
+    known?: Pick<LineBulk, 'moments' | 'resolution'>,
+  ) {
     this.tails = tails;
+    this.#moments = known?.moments;
+    this.#resolution = known?.resolution;
     this.states = states;
     this.periods = periods;
     this.lattice = lattice;
@@ -54,6 +63,11 @@ export class GridDensity implements Space {
   /** @internal */
   get survey(): Survey {
     return survey(this.masses.data, this.lattice);
+  }
+
+  /** @internal */
+  get resolution(): number {
+    return this.#resolution ?? this.survey.resolution;
   }
 
   /** @internal */

@@ -1,5 +1,5 @@
 import type { Computed, Form, Updated } from '../density/form.js';
-import { addLosses, type Losses } from '../density/health.js';
+import { addLosses, type Losses, NO_LOSSES } from '../density/health.js';
 import { logAt, logSum } from '../math/log-function.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -12,7 +12,9 @@ import type { GridSettings } from './lattice/settings.js';
 import { discretize, pointsForEdges } from './prior/from-prior.js';
 import { outlineOf } from './prior/outline.js';
 import { continueGrid, tablesOfPrior } from './tails/from-prior.js';
-import { loadTables, storeTables } from './tails/stored.js';
+import { bulkOf, type Line, LINE_DEPTH } from './tails/line.js';
+import { updateOnLine } from './tails/on-line.js';
+import { loadTails, storeTails } from './tails/stored.js';
 import type { LogTable } from './tails/table.js';
 import { Tails } from './tails/tails.js';
 import { updateTails } from './tails/update.js';
@@ -46,17 +48,46 @@ export function tailsAfter(
     : undefined;
 }
 
+/** The density that a line holds, normalised in place, unless it would be past the budget. */
+export function densityOfLine(
+  space: Space,
+  line: Line | undefined,
+  { maxCells }: GridSettings,
+): Omit<Updated<GridDensity>, 'conflict' | 'descent'> | undefined {
+  const bulk = line && bulkOf(line);
+  if (!bulk || bulk.masses.length > maxCells) return undefined;
+  const [{ origin, spacing, logs, top }, { logTotal }] = [line, bulk];
+  for (let i = 0; i < logs.length; i++) logs[i] -= logTotal;
+  const tails = Tails.ofLine({ origin, spacing, logs, top: top - logTotal });
+  return { density: new GridDensity(space, bulk, tails, bulk), losses: NO_LOSSES, logEvidence: logTotal };
+}
+
+function updateWithTables(
+  prediction: GridDensity,
+  likelihood: Likelihood,
+  settings: GridSettings,
+): ReturnType<typeof densityOfLine> {
+  const [onGrid, { tails }] = [applyLikelihood(prediction.grid, likelihood, settings), prediction];
+  const deep = tails && updateTails(prediction.grid, tails, likelihood, onGrid, settings);
+  const posterior = deep?.posterior ?? onGrid;
+  if (!posterior) return undefined;
+  return {
+    ...asDensity(prediction, posterior, settings, deep && Tails.of([deep.table])),
+    logEvidence: posterior.logEvidence,
+  };
+}
+
 function update(
   prediction: GridDensity,
   likelihood: Likelihood,
   settings: GridSettings,
 ): Updated<GridDensity> | undefined {
-  const [onGrid, { tails }] = [applyLikelihood(prediction.grid, likelihood, settings), prediction];
-  const deep = tails && updateTails(prediction.grid, tails, likelihood, onGrid, settings);
-  const posterior = deep?.posterior ?? onGrid;
-  if (!posterior) return undefined;
-  const { density, losses } = asDensity(prediction, posterior, settings, deep && Tails.of([deep.table]));
-  const { logEvidence } = posterior;
+  const line = prediction.tails?.line;
+  const found =
+    densityOfLine(prediction, line && updateOnLine(line, likelihood), settings) ??
+    updateWithTables(prediction, likelihood, settings);
+  if (!found) return undefined;
+  const { density, losses, logEvidence } = found;
   const conflict = (peak: number): number => 2 * (peak + prediction.logHeight() - logEvidence - density.logHeight());
   return {
     density,
@@ -71,6 +102,7 @@ function update(
 const CLEAN = 14;
 
 function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity }: GridSettings): number {
+  if (tails?.line) return Math.sqrt(2 * LINE_DEPTH);
   const tables = tails?.tables();
   const shallow = Math.min(states.length <= 2 ? CLEAN : -Math.log(tolerance), CLEAN, (Math.PI * points) / 4);
   return Math.sqrt(2 * (tables ? Math.min(...tables.map(({ depth }) => depth)) : shallow));
@@ -90,22 +122,28 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   reach: (density, { grid }) => reachOf(density, grid),
   health({ density, losses }, { grid }) {
     const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));
-    return latticeHealth('grid', density.masses.size, density.survey.resolution, { ...losses, massLost }, grid);
+    return latticeHealth(
+      'grid',
+      density.masses.size,
+      density.resolution,
+      massLost === losses.massLost ? losses : { ...losses, massLost },
+      grid,
+    );
   },
   size: ({ masses }) => masses.size,
   store({ lattice, masses, tails }) {
-    const { arrays, layout } = storeTables(tails?.tables());
+    const { arrays, layout } = storeTails(tails);
     return { lattice, layout, arrays: [masses.data, ...arrays] };
   },
   load({ lattice, layout, arrays: [masses, ...arrays] }, space, { grid: { fixed, hasTails } }) {
     if (!lattice) throw new TypeError('A stored grid has no lattice.');
     // A fixed lattice is known by its identity.
     const isFixed = fixed && JSON.stringify(lattice) === JSON.stringify(fixed);
-    const tables = loadTables({ arrays, layout });
+
     return new GridDensity(
       space,
       { lattice: isFixed ? fixed : lattice, masses },
-      hasTails && tables.length > 0 ? Tails.of(tables) : undefined,
+      hasTails ? loadTails({ arrays, layout }) : undefined,
     );
   },
 };

@@ -1,5 +1,5 @@
 import { type Indexing, indexOf, neighbour, stridesOf } from '../../math/indexing.js';
-import { apply, dot, invert, plus, safeCholesky, square } from '../../math/matrix.js';
+import { apply, dot, invert, isFiniteMatrix, plus, safeCholesky, square } from '../../math/matrix.js';
 
 /** The peak near a cell that is higher than its neighbours, in index coordinates: one Newton step on the logarithm, exact for a Gaussian. */
 export function localMaximum(
@@ -18,11 +18,7 @@ export function localMaximum(
       ? 2 * log(cell) - log(step(cell, i, 1)) - log(step(cell, i, -1))
       : (corner(i, j, 1, -1) + corner(i, j, -1, 1) - corner(i, j, 1, 1) - corner(i, j, -1, -1)) / 4,
   );
-  if (
-    !curvature.flat().every(Number.isFinite) ||
-    !safeCholesky(curvature, 1e-9) ||
-    curvature.some((row, k) => row[k] < 1e-9)
-  )
+  if (!isFiniteMatrix(curvature) || !safeCholesky(curvature, 1e-9) || curvature.some((row, k) => row[k] < 1e-9))
     return { index, logMass: log(cell) };
   const slope = shape.map((_, k) => (log(step(cell, k, 1)) - log(step(cell, k, -1))) / 2);
   const move = apply(invert(curvature), slope);

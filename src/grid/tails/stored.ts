@@ -1,6 +1,6 @@
 import * as io from 'io-ts';
 import type { Stored } from '../../density/form.js';
-import type { LogTable } from './table.js';
+import { Tails } from './tails.js';
 
 const [numbers, rows] = [io.array(io.number), io.array(io.array(io.number))];
 
@@ -17,20 +17,32 @@ const layoutCodec = io.array(
   }),
 );
 
-export const storeTables = (tables: readonly LogTable[] = []): Stored => ({
-  arrays: tables.flatMap(({ nodes, logs }) => [...nodes, logs]),
-  layout: tables.map(({ origin, basis, centre, covariance, grain, top, depth }) => ({
-    origin,
-    basis,
-    centre,
-    covariance,
-    grain,
-    top,
-    depth,
-  })),
-});
+const lineCodec = io.type({ origin: io.number, spacing: io.number, top: io.number });
 
-export const loadTables = ({ arrays, layout }: Stored): LogTable[] =>
-  layoutCodec.is(layout)
-    ? layout.map((table, i) => ({ ...table, nodes: [arrays[3 * i], arrays[3 * i + 1]], logs: arrays[3 * i + 2] }))
-    : [];
+export function storeTails(tails?: Tails): Stored {
+  if (tails?.line) {
+    const { logs, ...layout } = tails.line;
+    return { arrays: [logs], layout };
+  }
+  const tables = tails?.tables() ?? [];
+  return {
+    arrays: tables.flatMap(({ nodes, logs }) => [...nodes, logs]),
+    layout: tables.map(({ origin, basis, centre, covariance, grain, top, depth }) => ({
+      origin,
+      basis,
+      centre,
+      covariance,
+      grain,
+      top,
+      depth,
+    })),
+  };
+}
+
+export function loadTails({ arrays, layout }: Stored): Tails | undefined {
+  if (lineCodec.is(layout)) return Tails.ofLine({ ...layout, logs: arrays[0] });
+  if (!layoutCodec.is(layout) || layout.length === 0) return undefined;
+  return Tails.of(
+    layout.map((table, i) => ({ ...table, nodes: [arrays[3 * i], arrays[3 * i + 1]], logs: arrays[3 * i + 2] })),
+  );
+}

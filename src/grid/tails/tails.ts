@@ -1,5 +1,7 @@
 import type { Transition } from '../../models/dynamics/transition.js';
 import { once } from '../../support/memoize.js';
+import { tableOfLine } from './line-table.js';
+import type { Line } from './line.js';
 import { predictTables } from './predict.js';
 import type { LogTable } from './table.js';
 
@@ -19,6 +21,8 @@ export class Tails {
     /** The share of the mass that the grid has left to them since the last measurement. */
     readonly offGrid = 0,
     private readonly pending = 0,
+    /** The same logarithms, where one state is held at even steps. */
+    readonly line?: Line,
   ) {
     this.tables = once(() => {
       try {
@@ -31,6 +35,10 @@ export class Tails {
 
   static of(tables: readonly LogTable[]): Tails {
     return new Tails(() => tables);
+  }
+
+  static ofLine(line: Line): Tails {
+    return new Tails(() => [tableOfLine(line)], 0, 0, line);
   }
 
   after(transition: Transition, offGrid = 0): Tails {

@@ -1,0 +1,24 @@
+import { once } from 'node:events';
+
+const MOST_HELD = 2 ** 15;
+
+/** Standard output. Lines that come in one burst are written together, since a write costs as much as a small filter's step. */
+export class Output {
+  private held = '';
+
+  write(line: string): void {
+    if (this.held === '') setImmediate(() => this.flush());
+    this.held += `${line}\n`;
+    if (process.stdout.isTTY || this.held.length > MOST_HELD) this.flush();
+  }
+
+  flush(): void {
+    if (this.held !== '') process.stdout.write(this.held);
+    this.held = '';
+  }
+
+  /** Nothing, if the reader keeps up. */
+  ready(): Promise<unknown> | undefined {
+    return process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined;
+  }
+}
