@@ -14,12 +14,12 @@ import { type Random, seededRandom } from '../math/random.js';
 import { axesNamed, type Space, subspace } from '../models/state/space.js';
 import { finite, vector, whole } from '../support/arguments.js';
 import { argmax, rescale } from '../transforms/masses.js';
-import { cellMoments, type CellMoments, type Cells } from './cells.js';
+import { type CellMoments, cellMoments, type Cells } from './cells.js';
 import { Differences } from './differences.js';
 import { MOST_DIRECTIONS } from './directions.js';
 import { cellSampler, mixtureOf } from './mixture.js';
 import { regridding } from './regrid.js';
-import { widenCells, wideningOf } from './widening.js';
+import { WidenedCells, wideningOf } from './widening.js';
 
 const SAMPLES = 2 ** 15;
 const REGION_SAMPLES = 2000;
@@ -37,7 +37,7 @@ export class ConditionalDensity implements Space {
   /** @internal */
   readonly cells: Cells;
   #moments?: CellMoments;
-  #smooth?: Cells;
+  #smooth?: WidenedCells;
   #samples?: CloudDensity;
   #logDensities?: LogFunction;
 
@@ -146,10 +146,14 @@ export class ConditionalDensity implements Space {
     return (this.#samples ??= this.toSamples(SAMPLES, seededRandom(0)));
   }
 
-  #smoothCells(): Cells {
+  #smoothCells(): WidenedCells {
     const { cells, directions, periods } = this;
-    return (this.#smooth ??=
-      cells.masses.length === 1 ? cells : widenCells(cells, wideningOf(cells, directions, periods), periods));
+    const none = { spread: [], pull: [], grain: [] };
+    return (this.#smooth ??= new WidenedCells(
+      cells,
+      cells.masses.length === 1 ? none : wideningOf(cells, directions, periods),
+      periods,
+    ));
   }
 
   #stateAt(index: Vector): number[] {

@@ -10,7 +10,7 @@ import {
   type Vector,
 } from '../math/matrix.js';
 import { mapAll, type PointMap } from '../math/point-map.js';
-import { entryOf, type Scattered } from './scatter.js';
+import { meanEntry, type Scattered } from './scatter.js';
 
 /** A measurement with Gaussian noise, whose residuals are affine in the free states. */
 export interface Reading {
@@ -49,14 +49,25 @@ const slopesAt = (
     );
   });
 
+function heldCells(masses: Float64Array): Int32Array {
+  const held = new Int32Array(masses.length);
+  let count = 0;
+  for (let cell = 0; cell < masses.length; cell++) if (masses[cell] > 0) held[count++] = cell;
+  return held.subarray(0, count);
+}
+
 /** So many cells, spread over all, show whether the slopes are the same everywhere. */
 const PROBES = 7;
 
 /** The Kalman update of every cell's Gaussian, in place, one field at a time. Returns the log-likelihood of each cell. */
-export function updateCells({ masses, moments }: Scattered, means: Float64Array, reading: Reading): Float64Array {
+export function updateCells(
+  { masses, moments, width }: Scattered,
+  means: Float64Array,
+  reading: Reading,
+): Float64Array {
   const [total, count, fields] = [masses.length, reading.changes.length, reading.noise.mean.length];
   const [size, logs] = [(means.length / total) | 0, new Float64Array(total).fill(-Infinity)];
-  const held = new Int32Array(total).map((_, cell) => cell).filter((cell) => masses[cell] > 0);
+  const held = heldCells(masses);
   const statesOf = (cells: Int32Array): Float64Array => {
     const states = new Float64Array(cells.length * size);
     for (let p = 0; p < cells.length; p++)
@@ -85,7 +96,7 @@ export function updateCells({ masses, moments }: Scattered, means: Float64Array,
       for (let a = 0; a < count; a++) {
         residual += (row[a] = slopes[a][isShared ? f : p * fields + f]) * shift[a];
         gain[a] = 0;
-        for (let b = 0, at = entryOf(count, a, 0) * total + cell; b <= a; b++, at += total) {
+        for (let b = 0, at = cell * width + meanEntry(a) + 1; b <= a; b++, at++) {
           gain[a] += moments[at] * row[b];
           if (b < a) gain[b] += moments[at] * row[a];
         }
@@ -94,12 +105,11 @@ export function updateCells({ masses, moments }: Scattered, means: Float64Array,
       for (let a = 0; a < count; a++) {
         const share = gain[a] / variance;
         shift[a] -= share * residual;
-        for (let b = 0, at = entryOf(count, a, 0) * total + cell; b <= a; b++, at += total)
-          moments[at] -= share * gain[b];
+        for (let b = 0, at = cell * width + meanEntry(a) + 1; b <= a; b++, at++) moments[at] -= share * gain[b];
       }
       log -= ((residual * residual) / variance + Math.log(variance)) / 2;
     }
-    for (let a = 0; a < count; a++) moments[a * total + cell] += shift[a];
+    for (let a = 0; a < count; a++) moments[cell * width + meanEntry(a)] += shift[a];
     if (log === log) logs[cell] = log;
   }
   return logs;

@@ -5,15 +5,16 @@ import { centred, type Periods } from '../math/periodic.js';
 import { categorical, type Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { normal, normalLogDensity } from '../models/distributions/gaussian.js';
-import { cellAt, type Cells, periodLengths } from './cells.js';
+import { periodLengths } from './cells.js';
+import type { WidenedCells } from './widening.js';
 
-export function cellSampler(cells: Cells): (random: Random) => number[] {
-  const [pick, known] = [categorical(cells.masses), new Map<number, Distribution>()];
+export function cellSampler(source: WidenedCells): (random: Random) => number[] {
+  const [pick, known] = [categorical(source.cells.masses), new Map<number, Distribution>()];
   return (random) => {
     const cell = pick(random);
     let own = known.get(cell);
     if (!own) {
-      const { mean, covariance } = cellAt(cells, cell);
+      const { mean, covariance } = source.at(cell);
       known.set(cell, (own = normal(mean, covariance)));
     }
     return own.sample(random);
@@ -21,11 +22,12 @@ export function cellSampler(cells: Cells): (random: Random) => number[] {
 }
 
 /** The density of the cells' Gaussians together. */
-export function mixtureOf(cells: Cells, periods: Periods): LogFunction {
+export function mixtureOf(source: WidenedCells, periods: Periods): LogFunction {
+  const { cells } = source;
   const parts = range(cells.masses.length)
     .filter((cell) => cells.masses[cell] > 0)
     .map((cell) => {
-      const { mean, covariance } = cellAt(cells, cell);
+      const { mean, covariance } = source.at(cell);
       const { logDensities } = normalLogDensity(zeros(mean.length), thicken(covariance, mean));
       return { mean, logDensities, logMass: Math.log(cells.masses[cell]) };
     });

@@ -21,8 +21,8 @@ import {
 import { centred, type Periods } from '../math/periodic.js';
 import { carryCovariances, type CellMoments, type Cells, periodLengths } from './cells.js';
 import { freeDirections, freeStates, pivotsOf } from './directions.js';
-import { entryOf, scatterCells, type Scattered } from './scatter.js';
-import { widenCells, wideningOf } from './widening.js';
+import { meanEntry, scatterCells, type Scattered } from './scatter.js';
+import { WidenedCells, wideningOf } from './widening.js';
 
 /** By the number of gridded directions: how far below its peak the density is followed, and with how many cells to its narrowest feature. */
 export const DEPTHS = [120, 20, 13];
@@ -86,8 +86,8 @@ export function regridding(
 ): Regridding {
   const [axes, settings] = [directions.length, planningFor(directions.length, mean.length, grid)];
   const widening = wideningOf(cells, directions, periods);
-  const [{ grain }, source] = [widening, unwrapped(widenCells(cells, widening, periods), mean, periods)];
-  const places = scatterFootprint(placesOf(unwrapped(cells, mean, periods), directions), scale(grain, 1e-3));
+  const [{ grain }, source] = [widening, new WidenedCells(unwrapped(cells, mean, periods), widening, periods)];
+  const places = scatterFootprint(placesOf(source.cells, directions), scale(grain, 1e-3));
   const whole = convolveFootprints(
     places,
     gaussianFootprint(zeros(axes), add(sandwich(directions, within), grain, 1e-3)),
@@ -115,7 +115,11 @@ export function regridding(
 }
 
 /** The mean of each cell with mass, in the states. */
-export function meansOf({ lattice, masses, moments }: Scattered, directions: Matrix, size: number): Float64Array {
+export function meansOf(
+  { lattice, masses, moments, width }: Scattered,
+  directions: Matrix,
+  size: number,
+): Float64Array {
   const [pivots, free, axes, total] = [
     Int32Array.from(pivotsOf(directions)),
     Int32Array.from(freeStates(directions, size)),
@@ -126,7 +130,7 @@ export function meansOf({ lattice, masses, moments }: Scattered, directions: Mat
   forEachBatch(lattice, masses, (points, count, cells) => {
     for (let p = 0; p < count; p++) {
       const own = cells[p] * size;
-      for (let a = 0; a < free.length; a++) means[own + free[a]] = moments[a * total + cells[p]];
+      for (let a = 0; a < free.length; a++) means[own + free[a]] = moments[cells[p] * width + meanEntry(a)];
       for (let r = 0; r < axes; r++) {
         let value = points[p * axes + r];
         for (let a = 0; a < free.length; a++) value -= rows[r * size + free[a]] * means[own + free[a]];
@@ -139,16 +143,14 @@ export function meansOf({ lattice, masses, moments }: Scattered, directions: Mat
 
 /** Scattered cells in the states again. */
 export function freshCells(scattered: Scattered, directions: Matrix, size: number): Cells {
-  const { lattice, masses, moments } = scattered;
-  const [free, total] = [freeStates(directions, size), masses.length];
-  const covariances = new Float64Array(total * size * size);
-  free.forEach((i, a) =>
-    free.forEach((j, b) => {
-      const from = entryOf(free.length, Math.max(a, b), Math.min(a, b)) * total;
-      for (let cell = 0, at = i * size + j; cell < total; cell++, at += size * size)
-        covariances[at] = moments[from + cell];
-    }),
-  );
+  const { lattice, masses, moments, width } = scattered;
+  const [free, covariances] = [freeStates(directions, size), new Float64Array(masses.length * size * size)];
+  for (let cell = 0; cell < masses.length; cell++) {
+    if (masses[cell] === 0) continue;
+    for (let a = 0, own = cell * size * size; a < free.length; a++)
+      for (let b = 0, from = cell * width + meanEntry(a) + 1; b <= a; b++)
+        covariances[own + free[a] * size + free[b]] = covariances[own + free[b] * size + free[a]] = moments[from + b];
+  }
   const { shape, cyclic } = lattice;
   const cells = {
     directions,

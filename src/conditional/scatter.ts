@@ -1,77 +1,37 @@
 import { thicken } from '../math/covariance.js';
-import { cellCount } from '../math/indexing.js';
 import type { Lattice } from '../math/lattice.js';
 import { apply, flatten, invert, type Matrix, multiply, range, sandwich, square, type Vector } from '../math/matrix.js';
-import { scratch } from '../support/scratch.js';
+import { gaussianSums, momentWidth, RECORD, rowStart } from '../transforms/gaussian-sums.js';
 import { argmax } from '../transforms/masses.js';
-import { type Cells, stateCount } from './cells.js';
-import { Reach } from './reach.js';
+import type { WidenedCells } from './widening.js';
 
 /** Cells that are points of a lattice in the gridded directions, each with the moments of the free states. */
 export interface Scattered {
   readonly lattice: Lattice;
   readonly masses: Float64Array;
-  /** One array of all cells for each free state's mean, and then for each entry of the lower triangle of their covariance. */
+  /** `width` numbers for each cell: see {@link meanEntry}. */
   readonly moments: Float64Array;
+  readonly width: number;
 }
 
-/** Where the entry (a, b), for b ≤ a, is among the {@link Scattered.moments} of `count` free states. */
-export const entryOf = (count: number, a: number, b: number): number => count + ((a * (a + 1)) >> 1) + b;
+/** Where a cell's moments have the mean of free state `a`. Its covariances with the states 0 to `a` follow. */
+export const meanEntry = (a: number): number => rowStart(a + 1);
 
-const valueMemory = scratch();
-
-/** Adds what one Gaussian gives to the sums of mass, mean and second moment. `given` has, for each free state, its mean and its three regressions. */
-function addUpReach(
-  reach: Reach,
-  free: number,
-  given: Float64Array,
-  residual: Float64Array,
-  masses: Float64Array,
-  moments: Float64Array,
-  values: Float64Array,
-): void {
-  const { count, cells, weights, first, second, third } = reach;
-  const total = masses.length;
-  for (let p = 0; p < count; p++) masses[cells[p]] += weights[p];
-  for (let a = 0; a < free; a++) {
-    const mean = given[4 * a],
-      byFirst = given[4 * a + 1],
-      bySecond = given[4 * a + 2],
-      byThird = given[4 * a + 3];
-    const own = a * count,
-      variance = residual[a * free + a];
-    for (let p = 0, sums = a * total, squares = entryOf(free, a, a) * total; p < count; p++) {
-      const value = mean + byFirst * first[p] + bySecond * second[p] + byThird * third[p],
-        cell = cells[p],
-        weight = weights[p];
-      values[own + p] = value;
-      moments[sums + cell] += weight * value;
-      moments[squares + cell] += weight * (variance + value * value);
+/** Turns the sums into means and covariances, in place, and returns the masses. Those below `least` are left out. */
+function finish(moments: Float64Array, width: number, reference: Vector, least: number): Float64Array {
+  const masses = new Float64Array(moments.length / width);
+  for (let cell = 0, own = 0; cell < masses.length; cell++, own += width) {
+    if (!(moments[own] > least)) continue;
+    const factor = 1 / (masses[cell] = moments[own]);
+    for (let a = 0; a < reference.length; a++) {
+      const row = own + meanEntry(a);
+      const mean = (moments[row] *= factor);
+      for (let b = 0; b <= a; b++)
+        moments[row + 1 + b] = moments[row + 1 + b] * factor - mean * moments[own + meanEntry(b)];
     }
-    for (let b = 0; b < a; b++) {
-      const shared = residual[a * free + b];
-      for (let p = 0, sums = entryOf(free, a, b) * total, other = b * count; p < count; p++)
-        moments[sums + cells[p]] += weights[p] * (shared + values[own + p] * values[other + p]);
-    }
+    for (let a = 0; a < reference.length; a++) moments[own + meanEntry(a)] += reference[a];
   }
-}
-
-/** Turns the sums into means and covariances, and empties the cells below `least`. */
-function finish({ masses, moments }: Scattered, reference: Vector, least: number): void {
-  const [total, free] = [masses.length, reference.length];
-  for (let cell = 0; cell < total; cell++) {
-    if (!(masses[cell] > least)) {
-      masses[cell] = 0;
-      continue;
-    }
-    const factor = 1 / masses[cell];
-    for (let a = 0; a < free; a++) {
-      const mean = (moments[a * total + cell] *= factor);
-      for (let b = 0, at = entryOf(free, a, 0) * total + cell; b <= a; b++, at += total)
-        moments[at] = moments[at] * factor - mean * moments[b * total + cell];
-    }
-    for (let a = 0; a < free; a++) moments[a * total + cell] += reference[a];
-  }
+  return masses;
 }
 
 /** Terms this far below the least mass that is kept are left out of the sums. */
@@ -80,100 +40,119 @@ const MARGIN = 2.5;
 const THINNEST = 0.01;
 const ROOT_TWO_PI = Math.sqrt(2 * Math.PI);
 
+/** Writes a Gaussian over the states as one over the indices of a lattice, with the free states as its terms. */
+class Projection {
+  private readonly toIndex: Float64Array;
+  private readonly origin: Vector;
+  private readonly thickness: Vector;
+  /** The states that the directions involve. */
+  private readonly read: Int32Array;
+  /** The covariance of each index with each state. */
+  private readonly shared: Float64Array;
+
+  constructor(
+    directions: Matrix,
+    private readonly free: readonly number[],
+    private readonly reference: Vector,
+    lattice: Lattice,
+    private readonly record: Float64Array,
+  ) {
+    const [dual, axes, size] = [invert(lattice.basis), directions.length, directions[0].length];
+    this.toIndex = flatten(multiply(dual, directions));
+    this.origin = apply(dual, lattice.origin);
+    // A direction without any width has only the thickness that its lattice was planned for.
+    this.thickness = sandwich(
+      dual,
+      thicken(
+        square(axes, () => 0),
+        lattice.origin,
+      ),
+    ).map((row, k) => row[k] + 1e-9);
+    this.read = Int32Array.from(range(size).filter((k) => directions.some((row) => row[k] !== 0)));
+    this.shared = new Float64Array(size * axes);
+    record[RECORD.root] = record[RECORD.root + 2] = record[RECORD.terms] = 1;
+  }
+
+  /** Writes the centre and the root, and returns the Gaussian's volume in cells. */
+  place(mean: Float64Array, covariance: Float64Array): number {
+    const { toIndex, origin, read, shared, record } = this;
+    const size = mean.length,
+      padding = 3 - origin.length;
+    let volume = 1;
+    for (let a = 0; a < origin.length; a++) {
+      let place = -origin[a];
+      for (let r = 0; r < read.length; r++) place += toIndex[a * size + read[r]] * mean[read[r]];
+      record[RECORD.centre + padding + a] = place;
+      for (let i = 0; i < size; i++) {
+        let total = 0;
+        for (let r = 0; r < read.length; r++) total += toIndex[a * size + read[r]] * covariance[i * size + read[r]];
+        shared[a * size + i] = total;
+      }
+      const row = RECORD.root + rowStart(padding + a) + padding;
+      for (let b = 0; b <= a; b++) {
+        let rest = 0;
+        for (let r = 0; r < read.length; r++) rest += toIndex[b * size + read[r]] * shared[a * size + read[r]];
+        const other = RECORD.root + rowStart(padding + b) + padding;
+        for (let c = 0; c < b; c++) rest -= record[row + c] * record[other + c];
+        record[row + b] = a === b ? Math.sqrt(Math.max(rest + this.thickness[a], THINNEST)) : rest / record[other + b];
+      }
+      volume *= ROOT_TWO_PI * record[row + a];
+    }
+    return volume;
+  }
+
+  /** Writes the free states given the place. */
+  regress(mean: Float64Array, covariance: Float64Array): void {
+    const { free, shared, record } = this;
+    const size = mean.length,
+      axes = this.origin.length,
+      padding = 3 - axes,
+      residuals = RECORD.terms + 4 * (free.length + 1);
+    for (let a = 0, own = RECORD.terms + 4; a < free.length; a++, own += 4) {
+      record[own] = mean[free[a]] - this.reference[a];
+      for (let b = 0, at = own + 1 + padding; b < axes; b++) {
+        const row = RECORD.root + rowStart(padding + b) + padding;
+        let rest = shared[b * size + free[a]];
+        for (let c = 0; c < b; c++) rest -= record[row + c] * record[at + c];
+        record[at + b] = rest / record[row + b];
+      }
+      for (let b = 0, other = RECORD.terms + 4, at = residuals + meanEntry(a) + 1; b <= a; b++, other += 4)
+        record[at + b] =
+          covariance[free[a] * size + free[b]] -
+          record[own + 1] * record[other + 1] -
+          record[own + 2] * record[other + 2] -
+          record[own + 3] * record[other + 3];
+    }
+  }
+}
+
 /**
- * Sums Gaussians at the points of a lattice over `directions`. Each point takes the Gaussian over the `free` states with the
- * moments that it receives, which is the form's one approximation. Masses
- * below e^logLeast are left out.
+ * Sums the cells' Gaussians at the points of a lattice over `directions`. Each point takes the Gaussian over the `free` states with the
+ * moments that it receives, which is the form's one approximation. Masses below e^logLeast are left out.
  */
 export function scatterCells(
-  cells: Cells,
+  source: WidenedCells,
   directions: Matrix,
   free: readonly number[],
   lattice: Lattice,
   logLeast: number,
 ): Scattered {
-  const { masses, means, covariances } = cells;
-  const [size, axes, count, total] = [stateCount(cells), directions.length, free.length, cellCount(lattice)];
-  const dual = invert(lattice.basis);
-  const [toIndex, origin, padding] = [
-    flatten(multiply(dual, directions)),
-    Float64Array.from(apply(dual, lattice.origin)),
-    3 - axes,
-  ];
-  const [read, states] = [
-    Int32Array.from(range(size).filter((k) => directions.some((row) => row[k] !== 0))),
-    Int32Array.from(free),
-  ];
+  const [{ masses, means }, { mean, covariance }] = [source.cells, source];
   // Second moments are taken about the heaviest cell, which keeps their digits.
   const heaviest = argmax(masses);
-  const reference = free.map((k) => means[heaviest * size + k]);
-  // A direction without any width has only the thickness that its lattice was planned for.
-  const thickness = sandwich(
-    dual,
-    thicken(
-      square(axes, () => 0),
-      lattice.origin,
-    ),
-  ).map((row, k) => row[k] + 1e-9);
-  const result = {
-    lattice,
-    masses: new Float64Array(total),
-    moments: new Float64Array(entryOf(count, count, 0) * total),
-  };
-  const [reach, shared, given, residual] = [
-    new Reach(lattice),
-    new Float64Array(size * axes),
-    new Float64Array(4 * count),
-    new Float64Array(count * count),
-  ];
-  const { centre, root } = reach;
-  let values = valueMemory(1024);
+  const reference = free.map((k) => means[heaviest * mean.length + k]);
+  const { record, add, sums } = gaussianSums(lattice, free.length + 1);
+  const projection = new Projection(directions, free, reference, lattice, record);
   for (let cell = 0; cell < masses.length; cell++) {
     if (masses[cell] === 0) continue;
-    const own = cell * size;
-    let volume = 1;
-    for (let a = 0; a < axes; a++) {
-      let place = -origin[a];
-      for (let r = 0; r < read.length; r++) place += toIndex[a * size + read[r]] * means[own + read[r]];
-      centre[padding + a] = place;
-      for (let i = 0; i < size; i++) {
-        let covariance = 0;
-        for (let r = 0; r < read.length; r++)
-          covariance += toIndex[a * size + read[r]] * covariances[(own + i) * size + read[r]];
-        shared[a * size + i] = covariance;
-      }
-      const row = 3 * (padding + a) + padding;
-      for (let b = 0; b <= a; b++) {
-        let rest = 0;
-        for (let r = 0; r < read.length; r++) rest += toIndex[b * size + read[r]] * shared[a * size + read[r]];
-        const other = 3 * (padding + b) + padding;
-        for (let c = 0; c < b; c++) rest -= root[row + c] * root[other + c];
-        root[row + b] = a === b ? Math.sqrt(Math.max(rest + thickness[a], THINNEST)) : rest / root[other + b];
-      }
-      volume *= ROOT_TWO_PI * root[row + a];
-    }
-    const logPeak = Math.log(masses[cell] / volume);
+    source.load(cell);
+    const logPeak = Math.log(masses[cell] / projection.place(mean, covariance));
     if (!(logPeak > logLeast - MARGIN)) continue;
-    reach.list(logPeak, logPeak - logLeast + MARGIN);
-    if (reach.count === 0) continue;
-    for (let a = 0; a < count; a++) {
-      given[4 * a] = means[own + states[a]] - reference[a];
-      for (let b = 0, at = 4 * a + 1 + padding; b < axes; b++) {
-        const row = 3 * (padding + b) + padding;
-        let rest = shared[b * size + states[a]];
-        for (let c = 0; c < b; c++) rest -= root[row + c] * given[at + c];
-        given[at + b] = rest / root[row + b];
-      }
-      for (let b = 0; b <= a; b++)
-        residual[a * count + b] =
-          covariances[(own + states[a]) * size + states[b]] -
-          given[4 * a + 1] * given[4 * b + 1] -
-          given[4 * a + 2] * given[4 * b + 2] -
-          given[4 * a + 3] * given[4 * b + 3];
-    }
-    if (values.length < count * reach.count) values = valueMemory(2 * count * reach.count);
-    addUpReach(reach, count, given, residual, result.masses, result.moments, values);
+    projection.regress(mean, covariance);
+    record[RECORD.logPeak] = logPeak;
+    record[RECORD.room] = logPeak - logLeast + MARGIN;
+    add();
   }
-  finish(result, reference, Math.exp(logLeast));
-  return result;
+  const [moments, width] = [sums(), momentWidth(free.length + 1)];
+  return { lattice, masses: finish(moments, width, reference, Math.exp(logLeast)), moments, width };
 }

@@ -1,10 +1,10 @@
+import type { StateMoments } from '../density/answers.js';
 import { survey } from '../grid/lattice/survey.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
 import {
   add,
   apply,
   average,
-  flatten,
   identity,
   invert,
   isZero,
@@ -68,39 +68,57 @@ export function wideningOf(cells: Cells, directions: Matrix, periods: Periods): 
 /** In cells: where the mass ends abruptly, its slope says nothing. */
 const FARTHEST_PULL = 2;
 
-/** The cells, widened. They are ready to be summed, but no longer to be differenced. */
-export function widenCells(cells: Cells, { spread, pull }: Widening, periods: Periods): Cells {
-  if (isZero(spread)) return cells;
-  const [{ masses }, size, axes] = [cells, periods.length, spread.length];
-  const [means, covariances, differences] = [
-    cells.means.slice(),
-    cells.covariances.slice(),
-    new Differences(cells, periods),
-  ];
-  const [spreads, pulls, root, along] = [
-    flatten(spread),
-    flatten(pull),
-    flatten(transpose(covarianceRoot(spread))),
-    new Float64Array(size),
-  ];
-  const { slopes, bends, score } = differences;
-  for (let cell = 0; cell < masses.length; cell++) {
-    if (masses[cell] === 0) continue;
-    differences.at(cell);
-    for (let a = 0; a < axes; a++) {
+/** Gives the cells' Gaussians, widened, one at a time. */
+export class WidenedCells {
+  /** Of the cell that was loaded last. */
+  readonly mean: Float64Array;
+  readonly covariance: Float64Array;
+  private readonly differences?: Differences;
+  private readonly root: Matrix;
+  private readonly along: Float64Array;
+
+  constructor(
+    readonly cells: Cells,
+    private readonly widening: Widening,
+    periods: Periods,
+  ) {
+    const isWidened = !isZero(widening.spread);
+    this.mean = new Float64Array(periods.length);
+    this.covariance = new Float64Array(periods.length ** 2);
+    this.along = new Float64Array(periods.length);
+    this.differences = isWidened ? new Differences(cells, periods) : undefined;
+    this.root = isWidened ? transpose(covarianceRoot(widening.spread)) : [];
+  }
+
+  load(cell: number): void {
+    const { mean, covariance, along, root, differences } = this;
+    const { means, covariances } = this.cells;
+    const size = mean.length;
+    for (let i = 0; i < size; i++) mean[i] = means[cell * size + i];
+    for (let i = 0, own = cell * size * size; i < covariance.length; i++) covariance[i] = covariances[own + i];
+    if (!differences) return;
+    const { slopes, bends, score } = differences.at(cell);
+    for (let a = 0; a < root.length; a++) {
+      const pull = this.widening.pull[a],
+        half = this.widening.spread[a][a] / 2,
+        column = root[a];
       let shift = 0;
-      for (let b = 0; b < axes; b++) shift += pulls[a * axes + b] * score[b];
+      for (let b = 0; b < root.length; b++) shift += pull[b] * score[b];
       shift = Math.max(-FARTHEST_PULL, Math.min(shift, FARTHEST_PULL));
-      const half = spreads[a * axes + a] / 2;
       for (let i = 0; i < size; i++) {
-        means[cell * size + i] += shift * slopes[a * size + i] + half * bends[a * size + i];
+        mean[i] += shift * slopes[a * size + i] + half * bends[a * size + i];
         let total = 0;
-        for (let b = 0; b < axes; b++) total += root[a * axes + b] * slopes[b * size + i];
+        for (let b = 0; b < root.length; b++) total += column[b] * slopes[b * size + i];
         along[i] = total;
       }
-      for (let i = 0, at = cell * size * size; i < size; i++)
-        for (let j = 0; j < size; j++) covariances[at++] += along[i] * along[j];
+      for (let i = 0, at = 0; i < size; i++)
+        for (let j = 0, own = along[i]; j < size; j++) covariance[at++] += own * along[j];
     }
   }
-  return { ...cells, means, covariances, isFresh: false };
+
+  at(cell: number): StateMoments {
+    this.load(cell);
+    const size = this.mean.length;
+    return { mean: [...this.mean], covariance: square(size, (i, j) => this.covariance[i * size + j]) };
+  }
 }

@@ -4,3 +4,4 @@ export { argmax, removeRinging, scale, sum, weigh } from './masses';
 export { resampleAxis, solveAxis } from './resample';
 export { exchangePadding, visitPoints } from './scattered';
 export { amplitude, histogram, moments, overlap, squareRoots } from './reductions';
+export { addGaussian } from './gaussian-sums';
