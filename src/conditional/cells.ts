@@ -2,10 +2,58 @@ import { pointsOf } from '../cloud/cloud.js';
 import type { StateMoments } from '../density/answers.js';
 import { pointMoments } from '../density/weighted-points.js';
 import type { Indexing } from '../math/indexing.js';
-import { flatten, type Matrix, range, square, tabulate } from '../math/matrix.js';
+import { add, identity, type Matrix, multiply, sandwich, square, tabulate, zeros } from '../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../math/periodic.js';
 import { systematic } from '../math/random.js';
+import { momentWidth, rowStart } from '../transforms/gaussian-sums.js';
 import { argmax } from '../transforms/masses.js';
+
+/**
+ * A cell's covariance is lift · S · liftᵀ + noise. An affine prediction so changes two small matrices, and no cell. Each cell has
+ * `width` of the `moments`, which hold its S as {@link meanEntry} says.
+ */
+export interface Spreads {
+  readonly lift: Matrix;
+  readonly noise: Matrix;
+  readonly moments: Float64Array;
+  readonly width: number;
+}
+
+/** Where a cell's moments have the mean of free state `a`. Its covariances with the states 0 to `a` follow. */
+export const meanEntry = (a: number): number => rowStart(a + 1);
+
+/** Room for so many cells, each with a covariance of its own over all states. */
+export function blankSpreads(count: number, size: number): Spreads {
+  const width = momentWidth(size + 1);
+  return { lift: identity(size), noise: square(size, () => 0), moments: new Float64Array(count * width), width };
+}
+
+/** For {@link blankSpreads}. */
+export function setCovariance({ moments, width }: Spreads, cell: number, covariance: Matrix): void {
+  for (let a = 0; a < covariance.length; a++)
+    for (let b = 0; b <= a; b++) moments[cell * width + meanEntry(a) + 1 + b] = covariance[a][b];
+}
+
+/** Spreads that are the same in every cell. */
+export const sharedSpreads = (noise: Matrix): Spreads => ({
+  lift: noise.map(() => []),
+  noise,
+  moments: new Float64Array(0),
+  width: 0,
+});
+
+function covarianceAt({ lift, noise, moments, width }: Spreads, cell: number): Matrix {
+  const own = square(lift[0].length, (a, b) => moments[cell * width + meanEntry(Math.max(a, b)) + 1 + Math.min(a, b)]);
+  return own.length === 0 ? noise : add(sandwich(lift, own), noise);
+}
+
+/** The spreads after a matrix and then noise. */
+export const carrySpreads = ({ lift, noise, moments, width }: Spreads, matrix: Matrix, added?: Matrix): Spreads => ({
+  lift: multiply(matrix, lift),
+  noise: added ? add(sandwich(matrix, noise), added) : sandwich(matrix, noise),
+  moments,
+  width,
+});
 
 /**
  * A weighted Gaussian over the whole state for each cell of a lattice. Fresh from a regridding, each is a point in the gridded
@@ -16,9 +64,9 @@ export interface Cells {
   readonly directions: Matrix;
   readonly indexing: Indexing;
   readonly masses: Float64Array;
-  /** For each cell with mass, its mean, and its covariance row by row. */
+  /** For each cell with mass, its mean. */
   readonly means: Float64Array;
-  readonly covariances: Float64Array;
+  readonly spreads: Spreads;
   /** Whether the cells are still points in the gridded directions. */
   readonly isFresh: boolean;
 }
@@ -30,7 +78,7 @@ export const singleCell = ({ mean, covariance }: StateMoments, directions: Matri
   indexing: { shape: [1] },
   masses: Float64Array.of(1),
   means: Float64Array.from(mean),
-  covariances: flatten(covariance),
+  spreads: sharedSpreads(covariance),
   isFresh: false,
 });
 
@@ -38,7 +86,7 @@ export function cellAt(cells: Cells, cell: number): StateMoments {
   const size = stateCount(cells);
   return {
     mean: tabulate(size, (i) => cells.means[cell * size + i]),
-    covariance: square(size, (i, j) => cells.covariances[(cell * size + i) * size + j]),
+    covariance: covarianceAt(cells.spreads, cell),
   };
 }
 
@@ -58,12 +106,13 @@ export interface CellMoments extends StateMoments {
 
 /** The moments of the whole. A periodic state has its circular mean. */
 export function cellMoments(cells: Cells, periods: Periods): CellMoments {
-  const { masses, means, covariances } = cells;
+  const { masses, means, spreads } = cells;
+  const { moments, width } = spreads;
   const [size, lengths, heaviest] = [stateCount(cells), periodLengths(periods), argmax(masses)];
   const centre = periods.some(Boolean)
     ? Float64Array.from(pointMoments(pointsOf({ positions: means, masses }), periods).mean)
     : means.subarray(heaviest * size, (heaviest + 1) * size);
-  const [away, first, second, own] = [size, size, size * size, size * size].map((length) => new Float64Array(length));
+  const [away, first, second, own] = [zeros(size), zeros(size), zeros(size * size), new Float64Array(width)];
   let total = 0;
   for (let cell = 0; cell < masses.length; cell++) {
     const mass = masses[cell];
@@ -73,49 +122,18 @@ export function cellMoments(cells: Cells, periods: Periods): CellMoments {
       const offset = means[cell * size + i] - centre[i];
       const weighted = mass * (away[i] = lengths[i] === 0 ? offset : centred(offset, lengths[i]));
       first[i] += weighted;
-      for (let j = 0, at = i * size, from = (cell * size + i) * size; j <= i; j++) {
-        second[at + j] += weighted * away[j];
-        own[at + j] += mass * covariances[from + j];
-      }
+      for (let j = 0, at = i * size; j <= i; j++) second[at + j] += weighted * away[j];
     }
+    for (let m = 0, from = cell * width; m < width; m++) own[m] += mass * moments[from + m];
   }
+  const within = covarianceAt({ ...spreads, moments: own.map((value) => value / total) }, 0);
   const shift = tabulate(size, (i) => (lengths[i] === 0 ? first[i] / total : 0));
-  const lower = (values: Float64Array, i: number, j: number): number =>
-    values[Math.max(i, j) * size + Math.min(i, j)] / total;
   return {
     mean: shift.map((value, i) => centre[i] + value),
-    covariance: square(size, (i, j) => lower(second, i, j) - shift[i] * shift[j] + lower(own, i, j)),
-    within: square(size, (i, j) => lower(own, i, j)),
+    covariance: square(
+      size,
+      (i, j) => second[Math.max(i, j) * size + Math.min(i, j)] / total - shift[i] * shift[j] + within[i][j],
+    ),
+    within,
   };
-}
-
-/** matrix · C · matrixᵀ + noise, for the covariance C of each cell with mass. The zeros of the matrix cost nothing. */
-export function carryCovariances({ masses, covariances }: Cells, matrix: Matrix, noise: Matrix): Float64Array {
-  const size = matrix.length;
-  const [carried, half, added] = [new Float64Array(covariances.length), new Float64Array(size), flatten(noise)];
-  const used = matrix.map((row) => range(size).filter((k) => row[k] !== 0));
-  const [columns, entries] = [
-    Int32Array.from(used.flat()),
-    Float64Array.from(used.flatMap((own, i) => own.map((k) => matrix[i][k]))),
-  ];
-  const starts = Int32Array.from(range(size + 1), (i) => used.slice(0, i).flat().length);
-  for (let cell = 0; cell < masses.length; cell++) {
-    if (masses[cell] === 0) continue;
-    const own = cell * size * size;
-    for (let i = 0; i < size; i++) {
-      const from = starts[i],
-        to = starts[i + 1];
-      for (let j = 0; j < size; j++) {
-        let total = 0;
-        for (let at = from; at < to; at++) total += entries[at] * covariances[own + columns[at] * size + j];
-        half[j] = total;
-      }
-      for (let j = 0; j <= i; j++) {
-        let total = added[i * size + j];
-        for (let at = starts[j]; at < starts[j + 1]; at++) total += entries[at] * half[columns[at]];
-        carried[own + i * size + j] = carried[own + j * size + i] = total;
-      }
-    }
-  }
-  return carried;
 }

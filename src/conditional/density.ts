@@ -19,7 +19,8 @@ import { Differences } from './differences.js';
 import { MOST_DIRECTIONS } from './directions.js';
 import { cellSampler, mixtureOf } from './mixture.js';
 import { regridding } from './regrid.js';
-import { WidenedCells, wideningOf } from './widening.js';
+import { WidenedCells } from './widened-cells.js';
+import { wideningOf } from './widening.js';
 
 const SAMPLES = 2 ** 15;
 const REGION_SAMPLES = 2000;

@@ -8,8 +8,10 @@ import { cellsOfPrior } from './from-prior.js';
 import { DEPTHS } from './regrid.js';
 import { updateConditional } from './update.js';
 
+const rows = io.array(io.array(io.number));
 const layoutCodec = io.type({
-  directions: io.array(io.array(io.number)),
+  directions: rows,
+  spreads: io.type({ lift: rows, noise: rows, width: io.number }),
   indexing: io.intersection([io.type({ shape: io.array(io.number) }), io.partial({ cyclic: io.array(io.boolean) })]),
   isFresh: io.boolean,
 });
@@ -31,10 +33,19 @@ export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSett
       grid,
     );
   },
-  size: ({ cells }) => cells.covariances.length,
-  store: ({ cells: { masses, means, covariances, ...layout } }) => ({ arrays: [masses, means, covariances], layout }),
-  load({ arrays: [masses, means, covariances], layout }, space) {
+  size: ({ cells }) => cells.means.length + cells.spreads.moments.length,
+  store({
+    cells: {
+      masses,
+      means,
+      spreads: { moments, ...spreads },
+      ...layout
+    },
+  }) {
+    return { arrays: [masses, means, moments], layout: { ...layout, spreads } };
+  },
+  load({ arrays: [masses, means, moments], layout }, space) {
     if (!layoutCodec.is(layout)) throw new TypeError('A stored conditional grid has no layout.');
-    return new ConditionalDensity(space, { ...layout, masses, means, covariances });
+    return new ConditionalDensity(space, { ...layout, masses, means, spreads: { ...layout.spreads, moments } });
   },
 };

@@ -2,11 +2,11 @@ import { type Losses, NO_LOSSES } from '../density/health.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { discretize } from '../grid/prior/from-prior.js';
 import { forEachBatch } from '../math/lattice-points.js';
-import { blockDiagonal, flatten, identity, type Matrix, range, square, tabulate, zeros } from '../math/matrix.js';
+import { blockDiagonal, identity, type Matrix, range, square, tabulate, zeros } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { firstAxes, independent } from '../models/distributions/independent.js';
 import type { Space } from '../models/state/space.js';
-import { type Cells, singleCell } from './cells.js';
+import { type Cells, sharedSpreads, singleCell } from './cells.js';
 import { MOST_DIRECTIONS } from './directions.js';
 import { planningFor } from './regrid.js';
 
@@ -36,15 +36,12 @@ export function cellsOfPrior(prior: Distribution, space: Space, grid: GridSettin
     others.map((k) => space.periods[k]),
   );
   const mean = parts.flatMap((part) => part.gaussian?.mean ?? zeros(part.dimension));
-  const covariance = flatten(
-    blockDiagonal(parts.map((part) => part.gaussian?.covariance ?? square(part.dimension, () => 0))),
-  );
-  const [means, covariances] = [new Float64Array(masses.length * size), new Float64Array(masses.length * size * size)];
+  const covariance = blockDiagonal(parts.map((part) => part.gaussian?.covariance ?? square(part.dimension, () => 0)));
+  const means = new Float64Array(masses.length * size);
   forEachBatch(lattice, masses, (points, count, cells) => {
     for (let p = 0; p < count; p++) {
       means.set(mean, cells[p] * size);
       others.forEach((k, a) => (means[cells[p] * size + k] = points[p * others.length + a]));
-      covariances.set(covariance, cells[p] * size * size);
     }
   });
   const indexing = { shape: lattice.shape, ...(lattice.cyclic && { cyclic: lattice.cyclic }) };
@@ -54,7 +51,7 @@ export function cellsOfPrior(prior: Distribution, space: Space, grid: GridSettin
       indexing,
       masses,
       means,
-      covariances,
+      spreads: sharedSpreads(covariance),
       isFresh: others.length === gridded.length,
     },
     losses,

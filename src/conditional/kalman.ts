@@ -10,7 +10,8 @@ import {
   type Vector,
 } from '../math/matrix.js';
 import { mapAll, type PointMap } from '../math/point-map.js';
-import { meanEntry, type Scattered } from './scatter.js';
+import { meanEntry } from './cells.js';
+import type { Scattered } from './scatter.js';
 
 /** A measurement with Gaussian noise, whose residuals are affine in the free states. */
 export interface Reading {

@@ -6,7 +6,7 @@ import { categorical, type Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { normal, normalLogDensity } from '../models/distributions/gaussian.js';
 import { periodLengths } from './cells.js';
-import type { WidenedCells } from './widening.js';
+import type { WidenedCells } from './widened-cells.js';
 
 export function cellSampler(source: WidenedCells): (random: Random) => number[] {
   const [pick, known] = [categorical(source.cells.masses), new Map<number, Distribution>()];

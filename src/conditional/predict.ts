@@ -18,6 +18,7 @@ import {
   zeros,
 } from '../math/matrix.js';
 import { mapAll, type PointMap } from '../math/point-map.js';
+import { SparseRows } from '../math/sparse-rows.js';
 import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
 import { velocities } from '../models/dynamics/flow.js';
 import type { Move } from '../models/dynamics/move.js';
@@ -26,37 +27,31 @@ import { flowMap, Tracer } from '../models/dynamics/tracer.js';
 import { checkPeriodsKept } from '../models/state/space.js';
 import { overflow } from '../support/messages.js';
 import { rescale } from '../transforms/masses.js';
-import { carryCovariances, cellAt, type Cells } from './cells.js';
+import { blankSpreads, carrySpreads, cellAt, type Cells, setCovariance } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { dependenceOff, directionsFor, freeStates, MOST_DIRECTIONS } from './directions.js';
 import { freshCells, regridding } from './regrid.js';
 import { directionsWith, probedAround } from './structure.js';
 
 function throughAffine(cells: Cells, { matrix, offset, covariance }: AffineTransition): Cells {
-  const { masses } = cells;
-  const [size, rows, shift, means] = [
+  const [{ masses }, size, rows, means] = [
+    cells,
     offset.length,
-    flatten(matrix),
-    Float64Array.from(offset),
+    new SparseRows(matrix),
     new Float64Array(cells.means.length),
   ];
-  for (let cell = 0; cell < masses.length; cell++) {
-    if (masses[cell] === 0) continue;
-    for (let i = 0, own = cell * size; i < size; i++) {
-      let total = shift[i];
-      for (let k = 0; k < size; k++) total += rows[i * size + k] * cells.means[own + k];
-      means[own + i] = total;
-    }
+  for (let cell = 0, own = 0; cell < masses.length; cell++, own += size) {
+    if (masses[cell] > 0) for (let i = 0; i < size; i++) means[own + i] = offset[i] + rows.dot(i, cells.means, own);
   }
-  return { ...cells, means, covariances: carryCovariances(cells, matrix, covariance), isFresh: false };
+  return { ...cells, means, spreads: carrySpreads(cells.spreads, matrix, covariance), isFresh: false };
 }
 
 /** Each cell goes by the map's tangent at its own mean, which is exact off the gridded directions. */
 function throughMap(cells: Cells, map: PointMap, scales: Vector, noise: StateMoments): Cells {
-  const [size, means, covariances] = [
+  const [size, means, spreads] = [
     scales.length,
     new Float64Array(cells.means.length),
-    new Float64Array(cells.covariances.length),
+    blankSpreads(cells.masses.length, scales.length),
   ];
   cells.masses.forEach((mass, cell) => {
     if (mass === 0) return;
@@ -69,14 +64,13 @@ function throughMap(cells: Cells, map: PointMap, scales: Vector, noise: StateMom
       noise.mean.map((bias, i) => images[i] + bias),
       cell * size,
     );
-    covariances.set(
-      flatten(
-        varying.length > 0 ? add(sandwich(jacobian, select(covariance, varying)), noise.covariance) : noise.covariance,
-      ),
-      cell * size * size,
+    setCovariance(
+      spreads,
+      cell,
+      varying.length > 0 ? add(sandwich(jacobian, select(covariance, varying)), noise.covariance) : noise.covariance,
     );
   });
-  return { ...cells, means, covariances, isFresh: false };
+  return { ...cells, means, spreads, isFresh: false };
 }
 
 /** Cells that are points in all the given directions. */

@@ -8,6 +8,7 @@ import { forEachBatch } from '../math/lattice-points.js';
 import type { Lattice } from '../math/lattice.js';
 import {
   add,
+  column,
   envelope,
   flatten,
   logDeterminant,
@@ -15,18 +16,20 @@ import {
   sandwich,
   scale,
   square,
+  tabulate,
   type Vector,
   zeros,
 } from '../math/matrix.js';
 import { centred, type Periods } from '../math/periodic.js';
-import { carryCovariances, type CellMoments, type Cells, periodLengths } from './cells.js';
+import { type CellMoments, type Cells, meanEntry, periodLengths } from './cells.js';
 import { freeDirections, freeStates, pivotsOf } from './directions.js';
-import { meanEntry, scatterCells, type Scattered } from './scatter.js';
-import { WidenedCells, wideningOf } from './widening.js';
+import { scatterCells, type Scattered } from './scatter.js';
+import { WidenedCells } from './widened-cells.js';
+import { wideningOf } from './widening.js';
 
 /** By the number of gridded directions: how far below its peak the density is followed, and with how many cells to its narrowest feature. */
 export const DEPTHS = [120, 20, 13];
-export const RESOLUTIONS = [3, 1.8, 1.5];
+export const RESOLUTIONS = [3, 1.6, 1.5];
 
 /** The most numbers that the covariances of all cells may take. */
 const MOST_NUMBERS = 2 ** 23;
@@ -86,8 +89,8 @@ export function regridding(
 ): Regridding {
   const [axes, settings] = [directions.length, planningFor(directions.length, mean.length, grid)];
   const widening = wideningOf(cells, directions, periods);
-  const [{ grain }, source] = [widening, new WidenedCells(unwrapped(cells, mean, periods), widening, periods)];
-  const places = scatterFootprint(placesOf(source.cells, directions), scale(grain, 1e-3));
+  const [{ grain }, source] = [widening, unwrapped(cells, mean, periods)];
+  const places = scatterFootprint(placesOf(source, directions), scale(grain, 1e-3));
   const whole = convolveFootprints(
     places,
     gaussianFootprint(zeros(axes), add(sandwich(directions, within), grain, 1e-3)),
@@ -105,7 +108,7 @@ export function regridding(
     settings,
     onto: (lattice, free, deeper = 0) =>
       scatterCells(
-        source,
+        (rows) => new WidenedCells(source, widening, periods, rows),
         directions,
         free,
         lattice,
@@ -143,33 +146,14 @@ export function meansOf(
 
 /** Scattered cells in the states again. */
 export function freshCells(scattered: Scattered, directions: Matrix, size: number): Cells {
-  const { lattice, masses, moments, width } = scattered;
-  const [free, covariances] = [freeStates(directions, size), new Float64Array(masses.length * size * size)];
-  for (let cell = 0; cell < masses.length; cell++) {
-    if (masses[cell] === 0) continue;
-    for (let a = 0, own = cell * size * size; a < free.length; a++)
-      for (let b = 0, from = cell * width + meanEntry(a) + 1; b <= a; b++)
-        covariances[own + free[a] * size + free[b]] = covariances[own + free[b] * size + free[a]] = moments[from + b];
-  }
-  const { shape, cyclic } = lattice;
-  const cells = {
+  const [{ masses, moments, width }, { shape, cyclic }] = [scattered, scattered.lattice];
+  const changes = freeDirections(directions, size);
+  return {
     directions,
-    indexing: { shape, ...(cyclic && { cyclic }) },
+    indexing: cyclic ? { shape, cyclic } : { shape },
     masses,
     means: meansOf(scattered, directions, size),
-    covariances,
+    spreads: { lift: tabulate(size, (i) => column(changes, i)), noise: square(size, () => 0), moments, width },
     isFresh: true,
-  };
-  if (directions.every((row) => free.every((k) => row[k] === 0))) return cells;
-  // Along an oblique direction, the pivot varies with the free states.
-  const changes = freeDirections(directions, size);
-  const lift = square(size, (i, j) => changes[free.indexOf(j)]?.[i] ?? 0);
-  return {
-    ...cells,
-    covariances: carryCovariances(
-      cells,
-      lift,
-      square(size, () => 0),
-    ),
   };
 }

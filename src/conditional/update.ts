@@ -23,9 +23,9 @@ import type { Scattered } from './scatter.js';
 import { directionsWith, probedAround } from './structure.js';
 
 /** A posterior with this share of the planned resolution stays on the prediction's lattice. */
-const RESOLVED = 0.7;
-/** How much deeper than usual the prediction is summed, once the posterior has to be looked for. */
-const DEEPER = 12;
+const RESOLVED = 0.65;
+/** How much deeper than usual the prediction is summed on a finer lattice, and once the posterior leans on its edge. */
+const [DEEPER, DEEPEST] = [4, 12];
 
 /** The directions that a measurement needs, and how it reads the rest, if it does. */
 function structureOf(density: ConditionalDensity, likelihood: Likelihood): { directions: Matrix; reading?: Reading } {
@@ -73,11 +73,12 @@ export function updateConditional(
     freeStates(directions, size),
   ];
 
+  let deeper = DEEPEST;
   const looks = new Map<Window | undefined, { scattered: Scattered; logs: Float64Array }>();
   const look = (window?: Window): { scattered: Scattered; logs: Float64Array } => {
     let found = looks.get(window);
     if (!found) {
-      const scattered = window ? onto(compose(lattice, window), free, DEEPER) : onto(lattice, free);
+      const scattered = window ? onto(compose(lattice, window), free, deeper) : onto(lattice, free);
       const means = meansOf(scattered, directions, size);
       const logs = reading
         ? updateCells(scattered, means, reading)
@@ -94,10 +95,9 @@ export function updateConditional(
   const prediction = look().scattered;
   const onEdge = ({ window, masses }: WindowedPosterior): number => edgeShare(prediction, window, masses);
   const first = posteriorOn(prior, logLikelihood);
+  if (first && onEdge(first) < 1e-4) deeper = DEEPER;
   const isResolved =
-    first?.power === 1 &&
-    first.survey.resolution >= RESOLVED * RESOLUTIONS[directions.length - 1] &&
-    onEdge(first) < 1e-4;
+    deeper === DEEPER && first?.power === 1 && first.survey.resolution >= RESOLVED * RESOLUTIONS[directions.length - 1];
   const found = isResolved ? first : refinePosterior(prior, logLikelihood, settings, (seen) => onEdge(seen) > 0.9);
   const massLost = found ? onEdge(found) : 1;
   if (!found || massLost > 0.9) return undefined;

@@ -1,13 +1,11 @@
-import type { StateMoments } from '../density/answers.js';
 import { survey } from '../grid/lattice/survey.js';
-import { covarianceRoot, thicken } from '../math/covariance.js';
+import { thicken } from '../math/covariance.js';
 import {
   add,
   apply,
   average,
   identity,
   invert,
-  isZero,
   mapEigenvalues,
   type Matrix,
   multiply,
@@ -63,62 +61,4 @@ export function wideningOf(cells: Cells, directions: Matrix, periods: Periods): 
     scale(identity(axes), 7 / 256),
   );
   return { spread, pull: multiply(factor, spread), grain };
-}
-
-/** In cells: where the mass ends abruptly, its slope says nothing. */
-const FARTHEST_PULL = 2;
-
-/** Gives the cells' Gaussians, widened, one at a time. */
-export class WidenedCells {
-  /** Of the cell that was loaded last. */
-  readonly mean: Float64Array;
-  readonly covariance: Float64Array;
-  private readonly differences?: Differences;
-  private readonly root: Matrix;
-  private readonly along: Float64Array;
-
-  constructor(
-    readonly cells: Cells,
-    private readonly widening: Widening,
-    periods: Periods,
-  ) {
-    const isWidened = !isZero(widening.spread);
-    this.mean = new Float64Array(periods.length);
-    this.covariance = new Float64Array(periods.length ** 2);
-    this.along = new Float64Array(periods.length);
-    this.differences = isWidened ? new Differences(cells, periods) : undefined;
-    this.root = isWidened ? transpose(covarianceRoot(widening.spread)) : [];
-  }
-
-  load(cell: number): void {
-    const { mean, covariance, along, root, differences } = this;
-    const { means, covariances } = this.cells;
-    const size = mean.length;
-    for (let i = 0; i < size; i++) mean[i] = means[cell * size + i];
-    for (let i = 0, own = cell * size * size; i < covariance.length; i++) covariance[i] = covariances[own + i];
-    if (!differences) return;
-    const { slopes, bends, score } = differences.at(cell);
-    for (let a = 0; a < root.length; a++) {
-      const pull = this.widening.pull[a],
-        half = this.widening.spread[a][a] / 2,
-        column = root[a];
-      let shift = 0;
-      for (let b = 0; b < root.length; b++) shift += pull[b] * score[b];
-      shift = Math.max(-FARTHEST_PULL, Math.min(shift, FARTHEST_PULL));
-      for (let i = 0; i < size; i++) {
-        mean[i] += shift * slopes[a * size + i] + half * bends[a * size + i];
-        let total = 0;
-        for (let b = 0; b < root.length; b++) total += column[b] * slopes[b * size + i];
-        along[i] = total;
-      }
-      for (let i = 0, at = 0; i < size; i++)
-        for (let j = 0, own = along[i]; j < size; j++) covariance[at++] += own * along[j];
-    }
-  }
-
-  at(cell: number): StateMoments {
-    this.load(cell);
-    const size = this.mean.length;
-    return { mean: [...this.mean], covariance: square(size, (i, j) => this.covariance[i * size + j]) };
-  }
 }

@@ -40,7 +40,7 @@ export function posteriorOn(
     prediction.logsOn?.(chosen) ?? evaluate(logLikelihood, compose(prediction.lattice, window), prior),
     window,
   );
-  return widened && { ...widened, window };
+  return widened && Object.assign(widened, { window });
 }
 
 /** The posterior on the lattice planned for a guess, if it then turns out to be resolved there and well inside. */

@@ -1,0 +1,108 @@
+import type { StateMoments } from '../density/answers.js';
+import { covarianceRoot } from '../math/covariance.js';
+import { flatten, identity, isZero, type Matrix, square, transpose } from '../math/matrix.js';
+import type { Periods } from '../math/periodic.js';
+import { SparseRows } from '../math/sparse-rows.js';
+import { rowStart } from '../transforms/gaussian-sums.js';
+import { carrySpreads, type Cells, meanEntry } from './cells.js';
+import { Differences } from './differences.js';
+import type { Widening } from './widening.js';
+
+/** In cells: where the mass ends abruptly, its slope says nothing. */
+const FARTHEST_PULL = 2;
+
+/** Gives the cells' Gaussians, widened, one at a time, in the coordinates `rows · state`. */
+export class WidenedCells {
+  /** Of the cell that was loaded last: the mean, and the lower triangle of the covariance. */
+  readonly mean: Float64Array;
+  readonly covariance: Float64Array;
+  private readonly rows: SparseRows;
+  private readonly lift: SparseRows;
+  private readonly noise: Float64Array;
+  /** Where a cell's moments have each entry of its S. */
+  private readonly entries: Int32Array;
+  private readonly differences?: Differences;
+  private readonly root: Matrix;
+  private readonly work: Float64Array;
+  private readonly along: Float64Array;
+
+  constructor(
+    readonly cells: Cells,
+    private readonly widening: Widening,
+    periods: Periods,
+    rows: Matrix = identity(periods.length),
+  ) {
+    const [isWidened, { lift, noise }] = [!isZero(widening.spread), carrySpreads(cells.spreads, rows)];
+    const free = lift[0].length;
+    [this.rows, this.lift] = [new SparseRows(rows), new SparseRows(lift)];
+    this.noise = Float64Array.from(noise.flatMap((row, i) => row.slice(0, i + 1)));
+    this.entries = new Int32Array(
+      flatten(square(Math.max(free, 1), (a, b) => meanEntry(Math.max(a, b)) + 1 + Math.min(a, b))),
+    );
+    this.mean = new Float64Array(rows.length);
+    this.covariance = new Float64Array(this.noise.length);
+    this.work = new Float64Array(periods.length);
+    this.along = new Float64Array(rows.length);
+    this.differences = isWidened ? new Differences(cells, periods) : undefined;
+    this.root = isWidened ? transpose(covarianceRoot(widening.spread)) : [];
+  }
+
+  load(cell: number): void {
+    const { mean, covariance, work, lift, noise, entries } = this;
+    const { means, spreads } = this.cells;
+    const { moments, width } = spreads;
+    const { starts, columns, values, width: free } = lift;
+    for (let i = 0, m = 0, own = cell * width; i < mean.length; i++) {
+      for (let b = 0; b < free; b++) {
+        let total = 0;
+        for (let at = starts[i]; at < starts[i + 1]; at++)
+          total += values[at] * moments[own + entries[columns[at] * free + b]];
+        work[b] = total;
+      }
+      for (let j = 0; j <= i; j++, m++) covariance[m] = noise[m] + lift.dot(j, work);
+    }
+    for (let k = 0; k < work.length; k++) work[k] = means[cell * work.length + k];
+    const differences = this.differences?.at(cell);
+    if (differences) this.pull(differences);
+    for (let i = 0; i < mean.length; i++) mean[i] = this.rows.dot(i, work);
+    if (differences) this.widen(differences);
+  }
+
+  at(cell: number): StateMoments {
+    this.load(cell);
+    const { mean, covariance } = this;
+    return {
+      mean: [...mean],
+      covariance: square(mean.length, (i, j) => covariance[rowStart(Math.max(i, j)) + Math.min(i, j)]),
+    };
+  }
+
+  private pull({ slopes, bends, score }: Differences): void {
+    const { work, widening } = this;
+    for (let a = 0; a < score.length; a++) {
+      const pull = widening.pull[a],
+        half = widening.spread[a][a] / 2;
+      let shift = 0;
+      for (let b = 0; b < score.length; b++) shift += pull[b] * score[b];
+      shift = Math.max(-FARTHEST_PULL, Math.min(shift, FARTHEST_PULL));
+      for (let k = 0, at = a * work.length; k < work.length; k++, at++)
+        work[k] += shift * slopes[at] + half * bends[at];
+    }
+  }
+
+  private widen({ slopes }: Differences): void {
+    const { work, along, covariance, rows, root } = this;
+    for (let a = 0; a < root.length; a++) {
+      const column = root[a];
+      for (let k = 0; k < work.length; k++) {
+        let total = 0;
+        for (let b = 0; b < column.length; b++) total += column[b] * slopes[b * work.length + k];
+        work[k] = total;
+      }
+      for (let i = 0, m = 0; i < along.length; i++) {
+        const own = (along[i] = rows.dot(i, work));
+        for (let j = 0; j <= i; j++) covariance[m++] += own * along[j];
+      }
+    }
+  }
+}
