@@ -11,6 +11,7 @@ import {
   column,
   envelope,
   flatten,
+  invert,
   logDeterminant,
   type Matrix,
   sandwich,
@@ -80,12 +81,22 @@ function unwrapped(cells: Cells, mean: Vector, periods: Periods): Cells {
 export const periodsAlong = (directions: Matrix, periods: Periods): Periods =>
   pivotsOf(directions).map((k) => periods[k]);
 
+/** A measurement that is expected to make the density no more than so much sharper, by volume, is planned for at once. */
+const MOST_ANTICIPATED = 2.5;
+
+function anticipated(grain: Matrix, information?: Matrix): Matrix {
+  const sharper = information && invert(add(invert(grain), information, 0.7));
+  return sharper && logDeterminant(grain) - logDeterminant(sharper) < 2 * Math.log(MOST_ANTICIPATED) ? sharper : grain;
+}
+
+/** `information` is that of a measurement that is about to be applied. */
 export function regridding(
   cells: Cells,
   { mean, within }: CellMoments,
   directions: Matrix,
   periods: Periods,
   grid: GridSettings,
+  information?: Matrix,
 ): Regridding {
   const [axes, settings] = [directions.length, planningFor(directions.length, mean.length, grid)];
   const widening = wideningOf(cells, directions, periods);
@@ -95,7 +106,7 @@ export function regridding(
     places,
     gaussianFootprint(zeros(axes), add(sandwich(directions, within), grain, 1e-3)),
   );
-  const footprint = { ...whole, covariance: envelope(grain, whole.covariance), grain };
+  const footprint = { ...whole, covariance: envelope(grain, whole.covariance), grain: anticipated(grain, information) };
   const { window } = plan(
     footprint,
     settings,

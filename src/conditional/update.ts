@@ -11,12 +11,22 @@ import {
 import { resolutionLeft } from '../grid/update/widen-likelihood.js';
 import { compose, type Window } from '../math/lattice.js';
 import { logAt, logSum } from '../math/log-function.js';
-import { identity, logDeterminant, type Matrix } from '../math/matrix.js';
+import {
+  identity,
+  invert,
+  isFiniteMatrix,
+  logDeterminant,
+  type Matrix,
+  minus,
+  sandwich,
+  type Vector,
+} from '../math/matrix.js';
+import { mapOne } from '../math/point-map.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { argmax } from '../transforms/masses.js';
 import { cellAt } from './cells.js';
 import { ConditionalDensity } from './density.js';
-import { dependenceOff, freeDirections, freeStates } from './directions.js';
+import { dependenceOff, freeDirections, freeStates, pivotsOf } from './directions.js';
 import { type Reading, updateCells } from './kalman.js';
 import { DEPTHS, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
 import type { Scattered } from './scatter.js';
@@ -51,6 +61,24 @@ function structureOf(density: ConditionalDensity, likelihood: Likelihood): { dir
   return { directions, reading: { residuals: probed.map, noise, changes: freeDirections(directions, states), steps } };
 }
 
+/** Hᵀ R⁻¹ H at the mean, for a measurement with Gaussian noise that reads only the gridded directions. */
+function informationOf(
+  { moments: { mean, covariance } }: ConditionalDensity,
+  directions: Matrix,
+  { additive, size }: Likelihood,
+): Matrix | undefined {
+  if (!additive?.noise.gaussian) return undefined;
+  const residualsAt = (state: Vector): Vector =>
+    mapOne((points, count, out) => additive.residuals(points, count, out, true), state, size);
+  const slopes = pivotsOf(directions).map((k) => {
+    const step = Math.sqrt(covariance[k][k]) / 4;
+    const [ahead, behind] = [step, -step].map((side) => residualsAt(mean.with(k, mean[k] + side)));
+    return minus(ahead, behind).map((change) => change / (2 * step));
+  });
+  const information = sandwich(slopes, invert(additive.noise.gaussian.covariance));
+  return isFiniteMatrix(information) ? information : undefined;
+}
+
 /** Leaves out the cells that are below the depth, in place. */
 function prune(masses: Float64Array, depth: number): Float64Array {
   const least = masses[argmax(masses)] * Math.exp(-depth);
@@ -69,7 +97,14 @@ export function updateConditional(
   // A sensor that fails in the bulk of the density is an error, which this raises.
   logAt(logSum(likelihood.terms), cellAt(cells, argmax(cells.masses)).mean);
   const [{ lattice, settings, onto }, free] = [
-    regridding(cells, moments, directions, periods, grid),
+    regridding(
+      cells,
+      moments,
+      directions,
+      periods,
+      grid,
+      reading ? undefined : informationOf(density, directions, likelihood),
+    ),
     freeStates(directions, size),
   ];
 
