@@ -1,11 +1,12 @@
 import type { Cloud } from '../../src/cloud/cloud.js';
 import type { CloudDensity } from '../../src/cloud/density.js';
 import { type AnyStep, withTransitions } from '../../src/filter/step.js';
+import { sum } from '../../src/math/matrix.js';
 import { type Random, seededRandom } from '../../src/math/random.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
 import { transitionsOver } from '../../src/models/dynamics/transition.js';
 import { overflow } from '../../src/support/messages.js';
-import { stage, type Stage } from './stage.js';
+import { type Stage, stage } from './stage.js';
 
 /** A stage that draws. Its stream depends only on the seed, the number of events applied, and the draws before it in this step. */
 export const randomStage = (change: (step: AnyStep, random: Random) => AnyStep): Stage =>
@@ -31,7 +32,7 @@ export const cloudStage = (
       );
     const changed = change(density, step, random);
     if (changed === density) return step;
-    if (!changed.positions.every((value) => value - value === 0)) throw overflow();
+    if (!Number.isFinite(sum(changed.positions))) throw overflow();
     const transitions = dynamics && step.watched ? transitionsOver(dynamics, step, density.states) : [];
     return withTransitions({ ...step, density: density.withCloud(changed) }, transitions);
   });

@@ -57,16 +57,16 @@ export function effectiveSize(masses: Float64Array): number {
   return sum(masses) ** 2 / squares;
 }
 
-/** The samples with the given numbers, in that order. */
-export function pick(
-  cloud: Cloud,
-  chosen: Int32Array,
-  masses = Float64Array.from(chosen, (i) => cloud.masses[i]),
-): Cloud {
-  const size = dimensionOf(cloud);
-  const positions = new Float64Array(chosen.length * size);
-  for (let i = 0; i < chosen.length; i++)
-    for (let k = 0; k < size; k++) positions[i * size + k] = cloud.positions[chosen[i] * size + k];
-  const { logDensities } = cloud;
-  return { positions, masses, logDensities: logDensities && masses.map((_, i) => logDensities[chosen[i]]) };
+function gather(values: Float64Array, chosen: Int32Array, size = 1): Float64Array {
+  const picked = new Float64Array(chosen.length * size);
+  for (let i = 0, at = 0; i < chosen.length; i++)
+    for (let k = 0; k < size; k++) picked[at++] = values[chosen[i] * size + k];
+  return picked;
 }
+
+/** The samples with the given numbers, in that order. */
+export const pick = (cloud: Cloud, chosen: Int32Array, masses = gather(cloud.masses, chosen)): Cloud => ({
+  positions: gather(cloud.positions, chosen, dimensionOf(cloud)),
+  masses,
+  logDensities: cloud.logDensities && gather(cloud.logDensities, chosen),
+});

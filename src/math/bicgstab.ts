@@ -4,7 +4,12 @@ function inner(a: Float64Array, b: Float64Array): number {
   return total;
 }
 
-const TOLERANCE = 1e-10;
+/** out = a + factor · b */
+function combine(out: Float64Array, a: Float64Array, factor: number, b: Float64Array): void {
+  for (let i = 0; i < out.length; i++) out[i] = a[i] + factor * b[i];
+}
+
+const TOLERANCE = 1e-9;
 const MOST_ITERATIONS = 5000;
 
 /** Solves A x = b by BiCGSTAB, starting from b. `multiply` writes A v to its second argument, so no matrix is formed. Undefined if it does not converge. */
@@ -15,23 +20,23 @@ export function solve(
   const fresh = (): Float64Array => new Float64Array(b.length);
   const [x, r, p, v, t] = [b.slice(), fresh(), fresh(), fresh(), fresh()];
   multiply(x, r);
-  for (let i = 0; i < b.length; i++) r[i] = b[i] - r[i];
+  combine(r, b, -1, r);
   const [shadow, goal] = [r.slice(), TOLERANCE ** 2 * inner(b, b)];
   for (let iteration = 0, rho = 1, alpha = 1, omega = 1; !(inner(r, r) <= goal); iteration++) {
     if (iteration === MOST_ITERATIONS || Number.isNaN(alpha + omega)) return undefined;
     const previous = rho;
     rho = inner(shadow, r);
     const beta = (rho / previous) * (alpha / omega);
-    for (let i = 0; i < b.length; i++) p[i] = r[i] + beta * (p[i] - omega * v[i]);
+    combine(p, p, -omega, v);
+    combine(p, r, beta, p);
     multiply(p, v);
     alpha = rho / inner(shadow, v);
-    for (let i = 0; i < b.length; i++) r[i] -= alpha * v[i];
+    combine(r, r, -alpha, v);
     multiply(r, t);
     omega = inner(t, r) / (inner(t, t) || 1);
-    for (let i = 0; i < b.length; i++) {
-      x[i] += alpha * p[i] + omega * r[i];
-      r[i] -= omega * t[i];
-    }
+    combine(x, x, alpha, p);
+    combine(x, x, omega, r);
+    combine(r, r, -omega, t);
   }
   return x;
 }

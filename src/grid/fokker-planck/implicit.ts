@@ -2,19 +2,13 @@ import { solve } from '../../math/bicgstab.js';
 import { covarianceRoot } from '../../math/covariance.js';
 import { invert, type Matrix, sandwich, scale, sum } from '../../math/matrix.js';
 import type { Flow } from '../../models/dynamics/flow.js';
+import type { FaceSpeeds } from '../../transforms/finite-volume.js';
+import { type Neighbours, neighbourTables, withOutside } from '../../transforms/neighbours.js';
 import { makeRoom } from '../convolution/affine.js';
 import { type HeatSolver, nextShare } from '../convolution/gaussian-noise.js';
 import { after, conserve, type Grid, type Outcome, untouched } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
-import {
-  checkWork,
-  courantRates,
-  type FaceSpeeds,
-  FINITE_DIFFERENCE_FINENESS,
-  leadingRate,
-  movingFrame,
-} from './moving-frame.js';
-import { type Neighbours, neighbourTables, withOutside } from './neighbours.js';
+import { checkWork, courantRates, FINITE_DIFFERENCE_FINENESS, leadingRate, movingFrame } from './moving-frame.js';
 
 /** The terms of the Fokker-Planck operator that one implicit step covers, each already multiplied by the step. */
 interface Terms {

@@ -18,6 +18,7 @@ import {
 } from '../../math/matrix.js';
 import { type Flow, velocities } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
+import type { FaceSpeeds } from '../../transforms/finite-volume.js';
 import { argmax } from '../../transforms/masses.js';
 import { convolveFootprints, gaussianFootprint, mapFootprint, mixFootprints } from '../lattice/footprint.js';
 import { type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
@@ -35,13 +36,23 @@ export interface MovingFrame {
   faceSpeeds(t: number): FaceSpeeds[];
 }
 
-export interface FaceSpeeds {
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-}
-
 /** Finite differences need cells half as wide as splines do. */
 export const FINITE_DIFFERENCE_FINENESS = 0.25;
+
+function project(
+  drifts: Float64Array,
+  normal: Vector,
+  own: number,
+  cells: Int32Array,
+  count: number,
+  speeds: Float64Array,
+): void {
+  for (let i = 0, at = 0; i < count; i++) {
+    let speed = -own;
+    for (let k = 0; k < normal.length; k++) speed += normal[k] * drifts[at++];
+    speeds[cells[i]] = speed;
+  }
+}
 
 function speedsAcross(lattice: Lattice, flow: Flow, t: number, glide: Vector, axis: number): FaceSpeeds {
   const { shape, cyclic } = lattice;
@@ -63,11 +74,7 @@ function speedsAcross(lattice: Lattice, flow: Flow, t: number, glide: Vector, ax
   ];
   forEachBatch(faces, undefined, (points, count, cells) => {
     drift(points, count, batch);
-    for (let i = 0; i < count; i++) {
-      let speed = -own;
-      for (let k = 0; k < size; k++) speed += normal[k] * batch[i * size + k];
-      all[cells[i]] = speed;
-    }
+    project(batch, normal, own, cells, count, all);
   });
   const atFaces = ndarray(all, faces.shape);
   const from = (first: number): NdArray => atFaces.lo(...shape.map((_, k) => (k === axis ? first : 0)));

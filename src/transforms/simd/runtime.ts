@@ -3,6 +3,7 @@ import { BINARY } from './binary.js';
 /** The exports of assembly/index.ts. All arguments are addresses in bytes, counts, doubles or flags. */
 export type Kernels = Record<
   | 'addGaussian'
+  | 'limitedSteps'
   | 'blurLastAxis'
   | 'transformMiddleAxis'
   | 'transform'

@@ -5,3 +5,4 @@ export { resampleAxis, solveAxis } from './resample';
 export { exchangePadding, visitPoints } from './scattered';
 export { amplitude, histogram, moments, overlap, squareRoots } from './reductions';
 export { addGaussian } from './gaussian-sums';
+export { limitedSteps } from './finite-volume';

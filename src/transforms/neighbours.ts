@@ -1,4 +1,4 @@
-import { cellCount, type Indexing, stridesOf } from '../../math/indexing.js';
+import { cellCount, type Indexing, stridesOf } from '../math/indexing.js';
 
 /** For each cell, its neighbours along one axis. Beyond an edge is one extra cell, numbered last, which is its own neighbour. */
 export interface Neighbours {
