@@ -94,6 +94,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate<AnyDensity>>(flags.publish, link);
   const { events, count, isLive } = await openInputs(words, problem, flags, link, () => output.ready());
+  output.isLive ||= isLive || flags.live === true;
   const viewers = await openViewers(name, problem, flags);
   const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
   const stop = interruption();

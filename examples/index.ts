@@ -11,6 +11,7 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'plaza-velocity': () => import('./plaza-velocity.js'),
   'turn-bearing': () => import('./turn-bearing.js'),
   terrain: () => import('./terrain.js'),
+  'terrain-drift': () => import('./terrain-drift.js'),
   volatility: () => import('./volatility.js'),
   'spinning-disk': () => import('./spinning-disk.js'),
   reentry: () => import('./reentry.js'),

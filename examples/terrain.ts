@@ -1,35 +1,5 @@
-import {
-  defineProblem,
-  gaussian,
-  linearMap,
-  mapSensor,
-  type Params,
-  type Problem,
-  seededRandom,
-  uniform,
-} from 'densityflow';
-
-const CELL = 90;
-
-/** Rolling hills: waves from 1 to 8 km long, in random directions, the longer the higher. */
-function landscape(): number[][] {
-  const random = seededRandom(1);
-  const waves = Array.from({ length: 40 }, () => ({
-    length: 1000 * 8 ** random(),
-    angle: 2 * Math.PI * random(),
-    phase: random(),
-  }));
-  const heightAt = (x: number, y: number): number =>
-    waves.reduce(
-      (height, { length, angle, phase }) =>
-        height +
-        0.006 * length * Math.sin(2 * Math.PI * (phase + (x * Math.cos(angle) + y * Math.sin(angle)) / length)),
-      500,
-    );
-  return Array.from({ length: 200 }, (_, row) =>
-    Array.from({ length: 200 }, (_, column) => heightAt(CELL * column, CELL * row)),
-  );
-}
+import { defineProblem, gaussian, linearMap, mapSensor, type Params, type Problem, uniform } from 'densityflow';
+import { CELL, landscape } from './parts/landscape.js';
 
 /** `heights` is a file of elevations in metres, on cells of 90 m. */
 export default async function terrain({ heights }: Params): Promise<Problem> {

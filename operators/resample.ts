@@ -1,4 +1,4 @@
-import { alongHilbertCurve } from '../src/cloud/hilbert.js';
+import { alongHilbertCurve, stillSorted } from '../src/cloud/hilbert.js';
 import { jitter, resampleSystematically } from '../src/cloud/resampling.js';
 import { options, within } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
@@ -27,6 +27,7 @@ export function resample(settings: ResampleOptions = {}): Stage {
   return cloudStage('resample', (cloud, _, random) => {
     if (cloud.effectiveSamples() >= (threshold - 1e-9) * cloud.masses.length) return cloud;
     const copies = resampleSystematically(settings.sorted ? alongHilbertCurve(cloud, cloud.periods) : cloud, random);
-    return share > 0 ? jitter(copies, cloud.effectiveSamples(), cloud.periods, share, random) : copies;
+    const parted = share > 0 ? jitter(copies, cloud.effectiveSamples(), cloud.periods, share, random) : copies;
+    return settings.sorted ? stillSorted(parted) : parted;
   });
 }

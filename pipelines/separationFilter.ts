@@ -19,7 +19,7 @@ export const separationFilter = (problem: Problem, { substeps, printed, ...optio
   assemble(
     problem,
     options,
-    inSubsteps(substeps ?? { tolerance: 1e-2 }, (dynamics) =>
+    inSubsteps(substeps ?? { tolerance: 4e-3 }, (dynamics) =>
       printed
         ? pipe(advect(dynamics, { method: 'printed' }), implicitPredict(dynamics, { method: 'printed' }))
         : strang(diffuse(dynamics, { method: 'implicit' }), advect(dynamics, { method: 'flux-limited' })),

@@ -61,7 +61,6 @@ export class Tracks<D extends AnyDensity = AnyDensity> {
 
   constructor(
     private readonly create: TrackFactory<D>,
-    /** @internal */
     readonly emit: (estimate: KeyedEstimate<D>) => void,
   ) {}
 
@@ -93,7 +92,7 @@ export class Tracks<D extends AnyDensity = AnyDensity> {
     else this.onEnd = onEnd;
   }
 
-  /** @internal */
+  /** Called by a track that has ended. */
   close(track: Track<D>): void {
     if (this.live.get(track.key) === track) this.live.delete(track.key);
     if (this.running.delete(track) && this.running.size === 0) this.onEnd?.();

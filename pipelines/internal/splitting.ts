@@ -12,7 +12,7 @@ import type { FilterOptions } from './assemble.js';
 
 /** What the pipelines that solve the Fokker-Planck equation take. */
 export interface SplittingOptions extends FilterOptions {
-  /** How to cut each interval. Default: by a tolerance of 1e-3; for `separationFilter` 1e-2, the size of its error in space. */
+  /** How to cut each interval. Default: by a tolerance of 1e-3; for `separationFilter` 4e-3, since its error in space is larger. */
   readonly substeps?: Omit<SubstepOptions, 'dynamics'>;
   /** The scheme as it was published, of first order in time, for comparison. */
   readonly printed?: boolean;

@@ -19,11 +19,14 @@ function scrambledCoordinate(base: number, count: number, random: Random): Float
   for (; values.length < count; weight /= base) {
     const digits = tabulate(base, (digit) => ({ digit, order: random() })).sort((a, b) => a.order - b.order);
     const longer = new Float64Array(Math.min(count, values.length * base));
-    for (let i = 0; i < longer.length; i++)
-      longer[i] = values[i % values.length] + (digits[Math.floor(i / values.length)].digit * weight) / base;
+    for (let i = 0, place = 0; i < longer.length; place++) {
+      const shift = (digits[place].digit * weight) / base;
+      for (let j = 0; j < values.length && i < longer.length; j++) longer[i++] = values[j] + shift;
+    }
     values = longer;
   }
-  return values.map((value) => value + weight * random());
+  for (let i = 0; i < values.length; i++) values[i] += weight * random();
+  return values;
 }
 
 /** Low-discrepancy draws: the first coordinates of each sample come from a Halton sequence, the rest from `random`. */

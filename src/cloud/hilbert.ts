@@ -43,8 +43,17 @@ function orderOf(keys: Int32Array, bits: number): Int32Array {
   return order;
 }
 
+const sorted = new WeakSet<Float64Array>();
+
+/** Says that a cloud is still in the order of the curve, near enough: resampling keeps that. */
+export function stillSorted(cloud: Cloud): Cloud {
+  sorted.add(cloud.positions);
+  return cloud;
+}
+
 /** Sorts samples so that neighbours in the list are neighbours in space. Evenly spread draws then stay even everywhere. */
 export function alongHilbertCurve(cloud: Cloud, periods: Periods): Cloud {
+  if (sorted.has(cloud.positions)) return cloud;
   const [size, count] = [dimensionOf(cloud), cloud.masses.length];
   const { points } = whiten(cloud, periods);
   const corner = new Int32Array(Math.min(size, 12));

@@ -31,7 +31,9 @@ export function applyMove(cloud: Cloud, move: Move, draws: Draws): Cloud {
   const positions = mapAll(move.map, cloud.positions, size, size);
   const { gaussian } = move.noise;
   if (gaussian) {
-    for (let at = 0; at < positions.length; at++) positions[at] += gaussian.mean[at % size];
+    gaussian.mean.forEach((bias, k) => {
+      if (bias !== 0) for (let at = k; at < positions.length; at += size) positions[at] += bias;
+    });
     addNoise(positions, gaussian.covariance, draws);
   } else {
     each((i) => move.noise.sample(draws.random).forEach((value, k) => (positions[i * size + k] += value)));

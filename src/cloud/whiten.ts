@@ -28,7 +28,9 @@ export function whiten(
     for (let k = 0; k < size; k++) {
       const away = cloud.positions[at + k] - mean[k];
       offset[k] = lengths[k] === 0 ? away : centred(away, lengths[k]);
-      for (let j = 0; j <= k; j++) points[at + k] += dual[k * size + j] * offset[j];
+      let total = 0;
+      for (let j = 0; j <= k; j++) total += dual[k * size + j] * offset[j];
+      points[at + k] = total;
     }
   }
   return { points, mean, root };

@@ -149,7 +149,7 @@ export class ConditionalDensity implements Space {
 
   #smoothCells(): WidenedCells {
     const { cells, directions, periods } = this;
-    const none = { spread: [], pull: [], grain: [] };
+    const none = { spread: [], pull: [], grain: [], block: [1] };
     return (this.#smooth ??= new WidenedCells(
       cells,
       cells.masses.length === 1 ? none : wideningOf(cells, directions, periods),

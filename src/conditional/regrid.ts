@@ -29,7 +29,7 @@ import { WidenedCells } from './widened-cells.js';
 import { wideningOf } from './widening.js';
 
 /** By the number of gridded directions: how far below its peak the density is followed, and with how many cells to its narrowest feature. */
-export const DEPTHS = [120, 20, 13];
+export const DEPTHS = [480, 20, 13];
 export const RESOLUTIONS = [3, 1.6, 1.5];
 
 /** The most numbers that the covariances of all cells may take. */

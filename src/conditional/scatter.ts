@@ -104,13 +104,11 @@ export function scatterCells(
   ).map((row, k) => row[k] + 1e-9);
   const { record, add, sums } = gaussianSums(lattice, free.length + 1);
   record[RECORD.root] = record[RECORD.root + 2] = record[RECORD.terms] = 1;
-  for (let cell = 0; cell < masses.length; cell++) {
-    if (masses[cell] === 0) continue;
-    source.load(cell);
-    const logPeak = Math.log(masses[cell] / writeRecord(source, origin, thickness, record));
+  source.forEach((mass) => {
+    const logPeak = Math.log(mass / writeRecord(source, origin, thickness, record));
     record[RECORD.logPeak] = logPeak;
     if ((record[RECORD.room] = logPeak - logLeast + MARGIN) > 0) add();
-  }
+  });
   const [moments, width] = [sums(), momentWidth(free.length + 1)];
   return { lattice, masses: finish(moments, width, reference, Math.exp(logLeast)), moments, width };
 }

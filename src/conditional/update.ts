@@ -79,11 +79,11 @@ function informationOf(
   return isFiniteMatrix(information) ? information : undefined;
 }
 
-/** Leaves out the cells that are below the depth, in place. */
+/** A copy without the cells that are below the depth. */
 function prune(masses: Float64Array, depth: number): Float64Array {
-  const least = masses[argmax(masses)] * Math.exp(-depth);
-  for (let cell = 0; cell < masses.length; cell++) if (masses[cell] < least) masses[cell] = 0;
-  return masses;
+  const [least, kept] = [masses[argmax(masses)] * Math.exp(-depth), masses.slice()];
+  for (let cell = 0; cell < kept.length; cell++) if (kept[cell] < least) kept[cell] = 0;
+  return kept;
 }
 
 /** Bayes' rule, on a lattice that resolves the posterior in the gridded directions. */
@@ -126,6 +126,7 @@ export function updateConditional(
     lattice,
     massesOn: (window) => look(window).scattered.masses,
     logsOn: (window) => look(window).logs,
+    leastExponent: -DEPTHS[directions.length - 1] - 100,
   };
   const prediction = look().scattered;
   const onEdge = ({ window, masses }: WindowedPosterior): number => edgeShare(prediction, window, masses);

@@ -1,6 +1,17 @@
 import type { StateMoments } from '../density/answers.js';
 import { covarianceRoot } from '../math/covariance.js';
-import { flatten, identity, isZero, type Matrix, square, transpose } from '../math/matrix.js';
+import { stridesOf } from '../math/indexing.js';
+import {
+  flatten,
+  identity,
+  isZero,
+  type Matrix,
+  product,
+  square,
+  transpose,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { SparseRows } from '../math/sparse-rows.js';
 import { rowStart } from '../transforms/gaussian-sums.js';
@@ -10,6 +21,19 @@ import type { Widening } from './widening.js';
 
 /** In cells: where the mass ends abruptly, its slope says nothing. */
 const FARTHEST_PULL = 2;
+
+/** The cells with mass, by the block that they lie in. */
+function blocksOf(shape: Vector, block: Vector, masses: Float64Array): Iterable<number[]> {
+  const [blocks, strides] = [new Map<number, number[]>(), stridesOf(shape)];
+  for (let cell = 0; cell < masses.length; cell++) {
+    if (masses[cell] === 0) continue;
+    let corner = cell;
+    for (let k = 0; k < shape.length; k++)
+      corner -= ((Math.floor(cell / strides[k]) % shape[k]) % block[k]) * strides[k];
+    if (!blocks.get(corner)?.push(cell)) blocks.set(corner, [cell]);
+  }
+  return blocks.values();
+}
 
 /** Gives the cells' Gaussians, widened, one at a time, in the coordinates `rows · state`. */
 export class WidenedCells {
@@ -66,6 +90,36 @@ export class WidenedCells {
     if (differences) this.pull(differences);
     for (let i = 0; i < mean.length; i++) mean[i] = this.rows.dot(i, work);
     if (differences) this.widen(differences);
+  }
+
+  /** Loads each block of cells that has mass in turn, as one Gaussian with the block's moments. */
+  forEach(visit: (mass: number) => void): void {
+    const [{ masses, indexing }, { block }, { mean, covariance }] = [this.cells, this.widening, this];
+    if (product(block) === 1) {
+      for (let cell = 0; cell < masses.length; cell++) {
+        if (masses[cell] === 0) continue;
+        this.load(cell);
+        visit(masses[cell]);
+      }
+      return;
+    }
+    for (const members of blocksOf(indexing.shape, block, masses)) {
+      const [first, second] = [zeros(mean.length), zeros(covariance.length)];
+      let total = 0;
+      for (const cell of members) {
+        this.load(cell);
+        const share = masses[cell] / (total += masses[cell]);
+        for (let i = 0, m = 0; i < mean.length; i++) {
+          mean[i] -= first[i];
+          for (let j = 0; j <= i; j++, m++)
+            second[m] += share * (covariance[m] + (1 - share) * mean[i] * mean[j] - second[m]);
+          first[i] += share * mean[i];
+        }
+      }
+      mean.set(first);
+      covariance.set(second);
+      visit(total);
+    }
   }
 
   at(cell: number): StateMoments {

@@ -15,6 +15,7 @@ import {
   square,
   trace,
   transpose,
+  type Vector,
 } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { cellAt, type Cells, typicalCells } from './cells.js';
@@ -22,6 +23,9 @@ import { Differences } from './differences.js';
 
 /** In cells²: Gaussians at least this wide add up to a smooth density, with ripples under 10⁻³. */
 const OVERLAP = 0.5;
+
+/** In the standard deviations of a cell's own Gaussian. */
+const WIDEST_BLOCK = 0.3;
 
 /**
  * Cells that are narrower than their spacing would add up to a comb. So each is widened by `spread`, in cells², along the sheet
@@ -33,6 +37,8 @@ export interface Widening {
   readonly pull: Matrix;
   /** The covariance of the density's narrowest feature, in the directions that are looked at. */
   readonly grain: Matrix;
+  /** Cells that are far wider than their spacing are merged instead, so many along each axis. */
+  readonly block: Vector;
 }
 
 export function wideningOf(cells: Cells, directions: Matrix, periods: Periods): Widening {
@@ -47,9 +53,14 @@ export function wideningOf(cells: Cells, directions: Matrix, periods: Periods): 
   });
   const grain = invert(average(local.map(({ sharpness }) => sharpness)));
   const steepest = local.map(({ steepness }) => steepness).reduce((a, b) => (trace(b) > trace(a) ? b : a));
+  const block = steepest.map((row, k) =>
+    periods.some(Boolean)
+      ? 1
+      : Math.max(1, Math.min(Math.floor(WIDEST_BLOCK / Math.sqrt(row[k])), indexing.shape[k])) || 1,
+  );
   if (safeCholesky(add(scale(identity(axes), 1 / OVERLAP), steepest, -1), 1e-9)) {
     const none = square(axes, () => 0);
-    return { spread: none, pull: none, grain };
+    return { spread: none, pull: none, grain, block };
   }
   const wanted = mapEigenvalues(steepest, (value) => Math.max(0, OVERLAP - 1 / Math.max(value, 1e-9)));
   const relative = multiply(wanted, invert(detail));
@@ -60,5 +71,5 @@ export function wideningOf(cells: Cells, directions: Matrix, periods: Periods): 
     (total, term) => add(multiply(ratio, total), identity(axes), term),
     scale(identity(axes), 7 / 256),
   );
-  return { spread, pull: multiply(factor, spread), grain };
+  return { spread, pull: multiply(factor, spread), grain, block };
 }

@@ -90,7 +90,7 @@ export function withTransitions<D extends AnyDensity>(step: Step<D>, latest: rea
 }
 
 /** The watch, brought up to date. */
-export const watchOf = ({ watched }: Pick<AnyStep, 'watched'>): Watch | undefined =>
+export const watchOf = ({ watched }: { readonly watched?: Watched }): Watch | undefined =>
   watched && watchPrediction(watched.watch, watched.transitions);
 
 /** The step rejected, because its measurement does not fit the density. */

@@ -85,21 +85,28 @@ export const totalOf = accelerated(
   (simd, masses) => simd.kernels.sum(simd.hold(masses), masses.length),
 );
 
+/** Past the depth of any grid that comes from a transform. */
 const LEAST_EXPONENT = -100;
 
 /** prior · exp(power · (logs - best)), normalised, and the logarithm of the total of prior · exp(power · logs). */
 export const weigh = accelerated(
-  (prior, logs: Float64Array, best: number, power: number): { masses: Float64Array; logTotal: number } => {
+  (
+    prior,
+    logs: Float64Array,
+    best: number,
+    power: number,
+    least: number = LEAST_EXPONENT,
+  ): { masses: Float64Array; logTotal: number } => {
     const masses = new Float64Array(prior.length);
     for (let i = 0; i < prior.length; i++) {
       const exponent = power * (logs[i] - best);
-      if (exponent > LEAST_EXPONENT) masses[i] = prior[i] * Math.exp(exponent);
+      if (exponent > least) masses[i] = prior[i] * Math.exp(exponent);
     }
     return { masses, logTotal: Math.log(rescale(masses, 1)) + power * best };
   },
-  (simd, prior, logs, best, power) => {
+  (simd, prior, logs, best, power, least = LEAST_EXPONENT) => {
     const [{ kernels }, { length }, values] = [simd, prior, simd.begin(logs)];
-    kernels.weigh(simd.put(prior), values, length, best, power, LEAST_EXPONENT);
+    kernels.weigh(simd.put(prior), values, length, best, power, least);
     const total = kernels.sum(values, length);
     kernels.scale(values, length, 1 / total);
     return { masses: simd.take(values, length), logTotal: Math.log(total) + power * best };

@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import * as flow from 'densityflow';
 import { assertClose } from 'densityflow/testing';
 import { describe, expect, it } from 'vitest';
+import plaza from '../../examples/plaza-velocity.js';
+import volatility from '../../examples/volatility.js';
 import disk from '../../examples/spinning-disk.js';
 import problem from '../fixtures/problem.js';
 import { root } from '../support/command.js';
@@ -23,6 +25,8 @@ describe.each([
   [flow.autoFilter, problem, { history: 1 }],
   [pointMassFilter, problem, { history: 1 }],
   [flow.waveFilter, disk, { history: 3 }],
+  [flow.autoFilter, plaza, { history: 1 }],
+  [flow.autoFilter, volatility, { history: 1 }],
 ])('%o', (pipeline, model, options) => {
   // The fourth comes late, from before the checkpoint.
   const simulated = [...flow.simulate(model, { duration: 6 })];

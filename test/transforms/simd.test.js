@@ -6,6 +6,8 @@ import { argmax, clean, totalOf, weigh } from '../../src/transforms/masses.js';
 import { amplitude, histogram, rawMoments } from '../../src/transforms/reductions.js';
 import { shiftedOverlaps } from '../../src/transforms/reductions.js';
 import { currentSimd, portably } from '../../src/transforms/simd/runtime.js';
+import { limitedSteps } from '../../src/transforms/finite-volume.js';
+import { gaussianSums } from '../../src/transforms/gaussian-sums.js';
 import { gaussianBlur } from '../../src/transforms/gaussian-blur.js';
 import { resample } from '../../src/transforms/resample.js';
 import { deposit, interpolate } from '../../src/transforms/scattered.js';
@@ -133,4 +135,33 @@ it('memory does not grow with the stream, and emitted densities stay valid', () 
   collect(events, pointMassFilter(problem));
   expect(currentSimd().highWater).toBe(before);
   expect(first.density.masses.data).toEqual(copy);
+});
+
+it.each([
+  [{ shape: [9] }],
+  [{ shape: [7, 12], cyclic: [false, true] }],
+  [{ shape: [5, 6, 7], cyclic: [true, true, false] }],
+])('sums of Gaussians agree on %j', (indexing) => {
+  const isUsed = (axis) => Number(axis >= 3 - indexing.shape.length);
+  expectTwins(noise(40), (values) => {
+    const { record, add, sums } = gaussianSums(indexing, 3);
+    for (const shift of [-1.5, 2.2, 5.7]) {
+      const centre = [0, 1, 2].map((axis) => isUsed(axis) * (shift + values[axis]));
+      record.set([...centre, 1.3, 0.4 * isUsed(0), 0.9, -0.3 * isUsed(0), 0.5 * isUsed(1), 1.1, -2, 9, 1, 0, 0, 0]);
+      record.set(values.subarray(3, 17), 15);
+      add();
+    }
+    return sums();
+  });
+});
+
+it.each([[[11]], [[7, 9]], [[4, 6, 5]]])('flux-limited steps agree on %j', (shape) => {
+  const count = size(shape);
+  const speeds = shape.map(() => ({
+    lower: noise(count).map((u) => u - 0.5),
+    upper: noise(count).map((u) => u - 0.5),
+  }));
+  expectTwins(noise(count + 1).with(count, 0), (masses) =>
+    limitedSteps(masses, new Float64Array(count).fill(0.1), speeds, { shape }, 3),
+  );
 });

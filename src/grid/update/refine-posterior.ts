@@ -15,6 +15,8 @@ export interface WindowedPrior {
   massesOn(window?: Window): Float64Array;
   /** The log-likelihood of those cells, where it takes more than their places to know it. */
   logsOn?(window?: Window): Float64Array;
+  /** For deep masses: a log-likelihood so far from the best still counts. */
+  readonly leastExponent?: number;
 }
 
 /** A posterior on a window of the prediction's lattice. */
@@ -39,6 +41,7 @@ export function posteriorOn(
     prior,
     prediction.logsOn?.(chosen) ?? evaluate(logLikelihood, compose(prediction.lattice, window), prior),
     window,
+    prediction.leastExponent,
   );
   return widened && Object.assign(widened, { window });
 }

@@ -35,12 +35,17 @@ function fall(logs: Float64Array, shape: Vector, cell: number, distance: number)
  * Applies as much of a likelihood as the lattice can resolve. Widening every ridge and peak of the likelihood shows where
  * the posterior is, even if all of it lies between the points. Undefined if the likelihood is zero wherever the prior is not.
  */
-export function applyResolvable(prior: Float64Array, logs: Float64Array, indexing: Indexing): Widened | undefined {
+export function applyResolvable(
+  prior: Float64Array,
+  logs: Float64Array,
+  indexing: Indexing,
+  least?: number,
+): Widened | undefined {
   const { shape } = indexing;
   const top = argmax(logs);
   const best = logs[top];
   if (best === -Infinity) return undefined;
-  const full = weigh(prior, logs, best, 1);
+  const full = weigh(prior, logs, best, 1, least);
   let result: Widened = {
     masses: full.masses,
     survey: survey(full.masses, indexing),
@@ -63,6 +68,7 @@ export function applyResolvable(prior: Float64Array, logs: Float64Array, indexin
             logs.map((value) => -logAdd(-value, -ceiling)),
             ceiling,
             1,
+            least,
           ),
           0.25 / distance ** 2,
         );
@@ -74,7 +80,7 @@ export function applyResolvable(prior: Float64Array, logs: Float64Array, indexin
     result.survey.resolution < VISIBLE && power * curvature > 0.01;
     power /= 3
   ) {
-    retry(weigh(prior, logs, best, power), power);
+    retry(weigh(prior, logs, best, power, least), power);
   }
   return result;
 }
