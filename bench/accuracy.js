@@ -20,6 +20,7 @@ const peers = [
   ['Stone Soup particles', 1e5, () => peer('bench/peers/stone_soup.py', 'particles', 1e5)],
 ];
 const turn = await measure('turn-4d', [
+  ['auto', undefined, 51],
   ['pmp', undefined, 7],
   ['pmp', 10, 3],
   ['pmp', 16, 3],

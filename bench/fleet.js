@@ -3,7 +3,7 @@ import * as flow from 'densityflow';
 import { Subject } from 'rxjs';
 import { example, table, timed } from './support.js';
 
-const [tags, vessels] = [await example('turn-bearing'), (await example('vessels'))({})];
+const [tags, vessels] = [await example('plaza-walk'), (await example('vessels'))({})];
 const used = async () => {
   // Array buffers are freed a moment after the collection.
   for (let i = 0; i < 2; i++) await new Promise((resolve) => setTimeout(resolve, 100, globalThis.gc()));
@@ -12,19 +12,15 @@ const used = async () => {
 
 const rows = [];
 for (const [name, problem, duration, tracks] of [
-  ['turn-bearing, 2 states', tags, 1, 1000],
-  ['turn-bearing, 2 states', tags, 1, 10_000],
-  ['vessels, 4 states', vessels, 20, 1000],
+  ['plaza-walk, 2 states, a grid', tags, 1, 500],
+  ['plaza-velocity, 4 states, 2 gridded', await example('plaza-velocity'), 2, 1000],
+  ['vessels, 4 states, Gaussian', vessels, 100, 10_000],
 ]) {
   const events = [...flow.simulate({ ...problem, simulation: { ...problem.simulation, tracks, duration } })];
   const [input, before] = [new Subject(), await used()];
-  const running = input
-    .pipe(
-      flow.perKey((first) =>
-        flow.pointMassFilter({ ...problem, prior: problem.fleet?.priorFrom(first) ?? problem.prior }, { history: 0 }),
-      ),
-    )
-    .subscribe();
+  // As the command does it: one pipeline, whose tracks each make their own prior.
+  const filter = flow.autoFilter(problem, { history: 0, priorFrom: problem.fleet?.priorFrom });
+  const running = input.pipe(flow.perKey(() => filter)).subscribe();
   const [opening, steady] = [events.slice(0, tracks), events.slice(tracks)].map(
     (part) => (1000 * part.length) / timed(() => part.forEach((event) => input.next(event))).ms,
   );

@@ -1,13 +1,18 @@
-// npm run bench [-- SECTION...]. Each section runs in turn in this process, and prints its tables as Markdown.
+// npm run bench [-- SECTION...]. Each section runs in a process of its own, since code that has seen many models is slower, and prints its tables as Markdown.
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 import { cpus, totalmem } from 'node:os';
 
 const SECTIONS = [
+  'specialists',
+  'kalman',
+  'command',
+  'states',
   'accuracy',
   'realtime',
   'fft',
   'predictors',
   'dimensions',
-  'threads',
   'papers',
   'sampled',
   'stream',
@@ -21,4 +26,4 @@ if (unknown) throw new Error(`There is no section "${unknown}", only ${SECTIONS.
 console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
 );
-for (const name of chosen) await import(`./${name}.js`);
+for (const name of chosen) execFileSync(process.execPath, ['--expose-gc', fileURLToPath(new URL(`${name}.js`, import.meta.url))], { stdio: 'inherit' });

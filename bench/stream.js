@@ -16,6 +16,6 @@ const mark = () => {
 await lastValueFrom(
   flow
     .pull(flow.simulate(problem, { duration: 1e6 }))
-    .pipe(flow.reorder({ seconds: 2 }), flow.pointMassFilter(problem), tap(mark)),
+    .pipe(flow.reorder({ seconds: 2 }), flow.autoFilter(problem), tap(mark)),
 );
 table('A stream of volatility', ['events', 'seconds', 'µs an event', 'live memory (MiB)', 'resident (MiB)'], rows);

@@ -1,8 +1,10 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { readEvents } from 'densityflow/io';
+import { createJiti } from 'jiti';
 
 export { collect } from '../test/support/collect.js';
 
@@ -15,16 +17,54 @@ export const { score, parseLines, caseArguments } = await import(pathToFileURL(`
 export const cli = resolve('dist/cli/main.js');
 export const example = async (name) => (await import(`../dist/examples/${name}.js`)).default;
 
-export async function recorded(name) {
-  const [problem, events] = [await example(name), []];
+async function withEvents(problem, words) {
+  const events = [];
   for await (const event of readEvents(
-    caseArguments(name)
-      .slice(2)
-      .map((word) => word.split('=')[1]),
+    words.map((word) => word.split('=')[1]),
     problem,
   ))
     events.push(event);
   return { problem, events };
+}
+
+export const recorded = async (name) => withEvents(await example(name), caseArguments(name).slice(2));
+
+const trials = await import(pathToFileURL(`${shared}/trial.mjs`));
+const alias = Object.fromEntries(
+  ['densityflow/io', 'densityflow'].map((name) => [name, fileURLToPath(import.meta.resolve(name))]),
+);
+
+export async function trial(name) {
+  const [path, ...words] = trials.trialArguments(name);
+  const source = (await createJiti(import.meta.url, { alias, interopDefault: false }).import(path)).default;
+  return withEvents(typeof source === 'function' ? source({}) : source, words);
+}
+
+/** The error of a trial's worst step, as trial.mjs judges it. */
+export const worstOf = (name, lines, isSmoothed) =>
+  Math.max(
+    ...trials
+      .errors(
+        name,
+        lines.map((line) => ({ cov: line.covariance, ...line })),
+        isSmoothed,
+      )
+      .map(({ error }) => error),
+  );
+
+let folder;
+/** A path in a folder that goes when the run ends. */
+export function scratch(name) {
+  if (!folder) process.on('exit', () => rmSync(folder, { recursive: true }));
+  return join((folder ??= mkdtempSync(join(tmpdir(), 'densityflow-'))), name);
+}
+
+/** Runs Node. Extra certificates would double the time that it takes to start. */
+export function command(words) {
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const run = spawnSync(process.execPath, words, { encoding: 'utf8', maxBuffer: 1 << 28, env });
+  if (run.status !== 0) throw new Error(run.stderr);
+  return run;
 }
 
 /** The result, and the median of the milliseconds that `repeats` calls take. */
@@ -58,7 +98,11 @@ const pythons = [process.env.PYTHON, 'python3', '/usr/bin/python3'].filter(
 export function runPython(script, words, input) {
   let lack = 'No Python with SciPy, so its baseline is left out. Set PYTHON.';
   for (const python of pythons) {
-    const run = spawnSync(python, [script, ...words.map(String)], { encoding: 'utf8', input });
+    const run = spawnSync(python, [script, ...words.map(String)], {
+      encoding: 'utf8',
+      input,
+      env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },
+    });
     if (run.status === 0) return run;
     if (run.status !== 3) throw new Error(run.stderr);
     lack = run.stderr.trim();
