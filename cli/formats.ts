@@ -1,11 +1,10 @@
-import type { KeyedEstimate } from '../index.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { toRecord } from '../src/formats/estimate.js';
+import type { Result } from '../src/inference/smoother.js';
 
 /** A way to write estimates, a line each. */
 export interface Format {
   readonly header?: string;
-  line(estimate: KeyedEstimate<AnyDensity>): string;
+  line(estimate: Result): string;
 }
 
 /** Text from a user's file must not steer the terminal. */
@@ -21,21 +20,20 @@ function withDeviation(mean: number, variance: number): string {
   return [mean, deviation].map((value) => value.toFixed(Math.max(digits, 0))).join(' ± ');
 }
 
-const marksOf = (estimate: KeyedEstimate<AnyDensity>): string =>
+const marksOf = (estimate: Result): string =>
   (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
 
 function table(states: readonly string[], isFleet: boolean): Format {
   const row = (time: string, event: string, cells: readonly string[], last: string): string =>
     `${time.padStart(12)}  ${event.padEnd(10)}${cells.map((cell) => ` ${cell.padStart(17)}`).join('')} ${last.padStart(9)}`.trimEnd();
   const keyCell = (key = ''): string => (isFleet ? `${key.padEnd(10)} ` : '');
-  const body = (estimate: KeyedEstimate<AnyDensity>): string => {
+  const body = (estimate: Result): string => {
     const time = estimate.t.toFixed(3);
     if (estimate.kind === 'rejected')
       return `${row(time, estimate.sensor || '?', [], '')}  rejected: ${estimate.reason}`;
     const cells = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k]));
-    return estimate.kind === 'predict'
-      ? row(time, '(tick)', cells, '')
-      : row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
+    if (estimate.kind !== 'update') return row(time, estimate.kind === 'predict' ? '(tick)' : '(smoothed)', cells, '');
+    return row(time, estimate.sensor, cells, estimate.logLikelihood?.toFixed(2) ?? '');
   };
   return {
     header: keyCell('key') + row('t', 'event', states, 'log-lik'),

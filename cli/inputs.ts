@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { merge, type MonoTypeOperatorFunction, type Observable } from 'rxjs';
-import { type Estimate, pull } from '../index.js';
+import { pull } from '../index.js';
 import type { LinkOptions } from '../io/link.js';
 import { fromMqtt, toMqtt } from '../io/mqtt.js';
 import { mergeRecordings, openRecording, type Recording } from '../io/recording.js';
@@ -8,9 +8,9 @@ import { redact } from '../io/redact.js';
 import { readTable } from '../io/table.js';
 import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import type { SensorEvent } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { declaredFields } from '../src/formats/record.js';
 import type { TimeUnit } from '../src/formats/time.js';
+import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { simulate } from '../src/models/simulate.js';
 import { named } from '../src/support/named.js';
@@ -31,7 +31,7 @@ export interface Input {
   readonly count?: number;
 }
 
-const isAddress = (text: string): boolean => /^[a-z]+:\/\//i.test(text);
+export const isAddress = (text: string): boolean => /^[a-z]+:\/\//i.test(text);
 
 /** The protocol of an address, which must be one that is known. */
 function protocolOf(url: string): 'ws' | 'mqtt' {
@@ -40,7 +40,7 @@ function protocolOf(url: string): 'ws' | 'mqtt' {
   throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
 }
 
-export const sinkFor = <T extends Estimate<AnyDensity>>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
+export const sinkFor = <T extends Result>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
   (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */

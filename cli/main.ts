@@ -7,11 +7,12 @@ import { SCHEMES } from '../pipelines/schemes.js';
 import { TIME_UNITS } from '../src/formats/time.js';
 import { messageOf } from '../src/support/messages.js';
 import { compare } from './compare.js';
+import { fitCommand } from './fit.js';
 import { formats, printable } from './formats.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList } from './schemes.js';
-import { count, integer, numberList, pairs, positiveInteger, positiveNumber, UsageError } from './usage.js';
+import { count, integer, numberList, pairs, positiveInteger, positiveNumber, ranges, UsageError } from './usage.js';
 
 // Loaded on demand, which keeps the start of other commands short.
 type Nats = typeof import('./nats.js');
@@ -51,9 +52,11 @@ const withInputs = (command: Command): Command =>
     )
     .option('--key <column>', 'run one track for each value of this column');
 
+const schemeOption = (): Option => new Option('--scheme <name>', 'the method (default: auto)').choices(SCHEMES);
+
 const withFiltering = (command: Command): Command =>
   command
-    .addOption(new Option('--scheme <name>', 'the method (default: auto)').choices(SCHEMES))
+    .addOption(schemeOption())
     .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
     .option('--recover', 'once the target is lost, start again from a wider prior')
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
@@ -66,6 +69,9 @@ const withNats = (command: Command): Command =>
 
 withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulation if there are none')))
   .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
+  .option('--smooth', 'also give each estimate in the light of later measurements')
+  .option('--lag <seconds>', 'smooth by so much of the future, and without waiting for the end', positiveNumber)
+  .option('--forecast <seconds>', 'predict so far past the last measurement', positiveNumber)
   .option('--live', 'tick by the clock on standard input, as on an address')
   .option('--speed <factor>', 'play a recording at this multiple of real time', positiveNumber)
   .option('--reorder <seconds>', 'hold events this long, to put them in order', positiveNumber)
@@ -86,6 +92,12 @@ withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulatio
   .option('--view [port]', 'serve that page live, on this machine only', count)
   .option('--truth <file>', 'true states for the page: a table of t and any of the states')
   .action(run);
+
+withInputs(withProblem('fit', 'find the params under which the measurements are likeliest'))
+  .requiredOption('--fit <key=low..high>', 'a param to vary, and its range; repeatable', ranges)
+  .addOption(schemeOption())
+  .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(['table', 'json']))
+  .action(fitCommand);
 
 withNats(withInputs(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(
   async (...given: Parameters<Nats['feed']>) => (await import('./nats.js')).feed(...given),

@@ -29,21 +29,29 @@ async function findSource(name: string): Promise<ProblemSource> {
   return importSource(name);
 }
 
-/** Loads an example or a user's module. A param that the problem never reads is refused, as it is likely misspelt. */
-export async function loadProblem(name: string, texts: Readonly<Record<string, string>> = {}): Promise<Problem> {
-  const source = await findSource(name);
-  const read = new Set<string | symbol>();
-  const values: Params = Object.fromEntries(
+/** What reads as a number is one. */
+export const paramsOf = (texts: Readonly<Record<string, string>> = {}): Params =>
+  Object.fromEntries(
     Object.entries(texts).map(([key, text]) => [
       key,
       text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text,
     ]),
   );
-  const params = new Proxy(values, { get: (target, key) => (read.add(key), Reflect.get(target, key) as unknown) });
-  const problem = typeof source === 'function' ? await source(params) : source;
-  const unread = Object.keys(texts).find((key) => !read.has(key));
-  if (unread !== undefined) {
-    throw new UsageError(`${name} has no param "${unread}". It takes ${[...read].map(String).join(', ') || 'none'}.`);
-  }
-  return defineProblem(problem);
+
+/** Loads an example or a user's module, as a function of the params. One that it never reads is refused, as it is likely misspelt. */
+export async function loadSource(name: string): Promise<(params: Params) => Promise<Problem>> {
+  const source = await findSource(name);
+  return async (values) => {
+    const read = new Set<string | symbol>();
+    const params = new Proxy(values, { get: (target, key) => (read.add(key), Reflect.get(target, key) as unknown) });
+    const problem = typeof source === 'function' ? await source(params) : source;
+    const unread = Object.keys(values).find((key) => !read.has(key));
+    if (unread !== undefined) {
+      throw new UsageError(`${name} has no param "${unread}". It takes ${[...read].map(String).join(', ') || 'none'}.`);
+    }
+    return defineProblem(problem);
+  };
 }
+
+export const loadProblem = async (name: string, texts?: Readonly<Record<string, string>>): Promise<Problem> =>
+  (await loadSource(name))(paramsOf(texts));

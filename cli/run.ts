@@ -8,11 +8,11 @@ import {
   takeUntil,
   tap,
 } from 'rxjs';
-import { type FilterEvent, type KeyedEstimate, predictEvery, reorder, replay, watchClock } from '../index.js';
+import { type FilterEvent, predictEvery, reorder, replay, watchClock } from '../index.js';
 import { checkpointFile } from '../io/checkpoint.js';
 import type { LinkOptions } from '../io/link.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
+import type { Result } from '../src/inference/smoother.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { fleetFilter } from './fleet.js';
@@ -20,13 +20,12 @@ import { formats } from './formats.js';
 import { type InputFlags, openInputs, sinkFor } from './inputs.js';
 import { Output } from './output.js';
 import { loadProblem } from './problem.js';
-import { buildFilter, type FleetFlags } from './schemes.js';
+import { buildTrack, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
 import { UsageError } from './usage.js';
 import { openViewers, type ViewerFlags } from './viewers.js';
 
 export interface RunFlags extends FleetFlags, InputFlags, ViewerFlags {
-  readonly tick?: number;
   readonly live?: boolean;
   readonly speed?: number;
   readonly reorder?: number;
@@ -66,6 +65,7 @@ function checkFlags(flags: RunFlags, isFleet: boolean): void {
   const forFleets = (['workers', 'maxIdle', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
   if (forFleets && !isFleet)
     throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
+  if (flags.lag !== undefined && !flags.smooth) throw new UsageError('--lag is for the smoother. Add --smooth.');
   const forOne = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
   if (forOne && isFleet)
     throw new UsageError(
@@ -90,9 +90,9 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
   };
   const single = await Promise.resolve()
-    .then(() => buildFilter(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
+    .then(() => buildTrack(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
     .catch(named);
-  const sink = flags.publish === undefined ? identity : sinkFor<KeyedEstimate<AnyDensity>>(flags.publish, link);
+  const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, link);
   const { events, count, isLive } = await openInputs(words, problem, flags, link, () => output.ready());
   output.isLive ||= isLive || flags.live === true;
   const viewers = await openViewers(name, problem, flags);
@@ -103,15 +103,13 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   if (format.header !== undefined) output.write(format.header);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
   const [stopSource, stopOutput] =
-    isLive || flags.live
-      ? [takeUntil<FilterEvent>(stop), identity]
-      : [identity, takeUntil<KeyedEstimate<AnyDensity>>(stop)];
+    isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<Result>(stop)];
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap({ next: () => read++, complete: () => (isFinished = true) }),
     timing(flags, isLive || flags.live === true),
     isFleet ? fleetFilter(name, problem, flags) : single,
-    stopOutput as MonoTypeOperatorFunction<KeyedEstimate<AnyDensity>>,
+    stopOutput as MonoTypeOperatorFunction<Result>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
       output.write(format.line(estimate));

@@ -1,9 +1,14 @@
 import { InvalidArgumentError } from 'commander';
+import { identity, type OperatorFunction, pipe } from 'rxjs';
 import type { Filter, FilterOptions, Problem } from '../index.js';
+import { forecast } from '../operators/forecast.js';
+import { smooth } from '../operators/smooth.js';
 import { suitedScheme } from '../pipelines/internal/suited-scheme.js';
 import { filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
+import type { FilterEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { asUsage } from './usage.js';
+import type { Result } from '../src/inference/smoother.js';
+import { asUsage, UsageError } from './usage.js';
 
 export interface SchemeFlags {
   readonly scheme?: Scheme;
@@ -16,7 +21,15 @@ export interface SchemeFlags {
   readonly recover?: boolean;
 }
 
-export interface FleetFlags extends SchemeFlags {
+/** What a track gives beside the filter's estimates. */
+export interface TrackFlags extends SchemeFlags {
+  readonly smooth?: boolean;
+  readonly lag?: number;
+  readonly forecast?: number;
+  readonly tick?: number;
+}
+
+export interface FleetFlags extends TrackFlags {
   readonly workers?: number;
   readonly maxIdle?: number;
   readonly maxTracks?: number;
@@ -44,5 +57,21 @@ export function buildFilter(
   );
   return asUsage(() =>
     filterBy(scheme, problem, { gate, history, recover, ...given, grid, samples: { count: points, seed } }),
+  );
+}
+
+/** The filter, with the forecast before it and the smoother after it. */
+export function buildTrack(
+  problem: Problem,
+  flags: TrackFlags,
+  given: FilterOptions<AnyDensity> = {},
+): OperatorFunction<FilterEvent, Result> {
+  const { scheme = defaultScheme(problem, flags), lag, forecast: seconds, tick: every } = flags;
+  if (flags.smooth && (scheme === 'klpf' || scheme === 'particle'))
+    throw new UsageError(`Scheme ${scheme} holds samples, which cannot be smoothed. Use scheme auto.`);
+  const filter = buildFilter(problem, flags, flags.smooth ? { ...given, density: true } : given);
+  return pipe(
+    seconds === undefined ? identity : forecast({ seconds, every }),
+    (flags.smooth ? pipe(filter, smooth<AnyDensity>({ lag })) : filter) as OperatorFunction<FilterEvent, Result>,
   );
 }

@@ -1,6 +1,5 @@
-import type { KeyedEstimate } from '../index.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
+import type { Result } from '../src/inference/smoother.js';
 import type { Periods } from '../src/math/periodic.js';
 import { printable } from './formats.js';
 import { Totals } from './totals.js';
@@ -59,7 +58,11 @@ export class Status {
       this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
   }
 
-  record(estimate: KeyedEstimate<AnyDensity>): void {
+  record(estimate: Result): void {
+    if (estimate.kind === 'smoothed') {
+      const { warning } = estimate.health;
+      return warning === undefined ? undefined : this.warn(`t = ${estimate.t}: ${warning}`, warning);
+    }
     const replaced = this.totals.add(estimate);
     const place = (): string => sourceOf(estimate) ?? `t = ${estimate.t}`;
     if (estimate.kind !== 'rejected') this.forms.add(estimate.health.form ?? 'grid');

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
+import type { Interval } from '../src/support/arguments.js';
 import { messageOf } from '../src/support/messages.js';
 
 /** The command was written wrongly: exit status 2. */
@@ -46,4 +47,12 @@ export function numberList(text: string): number[] {
   return [
     ...new Set(spans.flatMap(([first, last = first]) => Array.from({ length: last - first + 1 }, (_, i) => first + i))),
   ];
+}
+
+/** Collects a repeated KEY=LOW..HIGH flag. */
+export function ranges(text: string, earlier: Record<string, Interval> = {}): Record<string, Interval> {
+  const [, key, ...ends] = /^([^=]+)=(.+?)\.\.(.+)$/.exec(text) ?? [];
+  const [low, high] = ends.map(Number);
+  if (low < high && Number.isFinite(high - low)) return { ...earlier, [key]: [low, high] };
+  throw new InvalidArgumentError('It must have the form KEY=LOW..HIGH, with LOW below HIGH.');
 }

@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
-import type { Estimate, Problem } from '../index.js';
+import type { Problem } from '../index.js';
 import { checkWritable, writeAtomically } from '../io/checkpoint.js';
 import { openRecording } from '../io/recording.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import type { ReadOptions } from '../src/formats/record.js';
+import type { Result } from '../src/inference/smoother.js';
 import type { About } from '../viewer/data.js';
 import { describe, Recorder } from '../viewer/recorder.js';
 import { Thinned } from '../viewer/thinned.js';
@@ -18,7 +18,7 @@ export interface ViewerFlags extends Pick<ReadOptions, 'timeUnit'> {
 }
 
 export interface Viewers {
-  add(estimate: Estimate<AnyDensity>): void;
+  add(estimate: Result): void;
   /** Writes the report. The live page stays up until `close`. */
   finish(): void;
   close(): void;

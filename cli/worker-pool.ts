@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads';
 import { type Subscriber, Subscription } from 'rxjs';
-import type { KeyedEstimate, SensorEvent, Tick } from '../index.js';
+import type { SensorEvent, Tick } from '../index.js';
 import { holdSource } from '../operators/internal/pace.js';
 import { refusalOf, type TrackHost } from '../operators/internal/tracks.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { Result } from '../src/inference/smoother.js';
 import { messageOf } from '../src/support/messages.js';
 import type { FleetFlags } from './schemes.js';
 
@@ -49,12 +49,12 @@ export class WorkerPool implements TrackHost {
   constructor(
     count: number,
     assignment: Assignment,
-    private readonly subscriber: Subscriber<KeyedEstimate<AnyDensity>>,
+    private readonly subscriber: Subscriber<Result>,
   ) {
     this.workers = Array.from({ length: count }, (_, i) => {
       const thread = new Worker(new URL('./worker-thread.js', import.meta.url), { workerData: assignment });
       const worker: Member = { thread, unanswered: [], releases: [], load: 0 };
-      thread.on('message', (estimates: KeyedEstimate<AnyDensity>[]) => {
+      thread.on('message', (estimates: Result[]) => {
         for (const estimate of estimates) subscriber.next(estimate);
         this.vacate(worker.unanswered.shift());
         if (worker.unanswered.length < BUSY) for (const release of worker.releases.splice(0)) release?.();
@@ -93,6 +93,8 @@ export class WorkerPool implements TrackHost {
   }
 
   end(onEnd: () => void): void {
+    // A track may have more to say when it ends.
+    for (const [key, { farewell }] of this.homes) if (!farewell) this.retire(key);
     this.onEnd = onEnd;
     this.checkEnd();
   }

@@ -1,6 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { type KeyedEstimate, Tracks } from '../operators/internal/tracks.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import { Tracks } from '../operators/internal/tracks.js';
+import type { Result } from '../src/inference/smoother.js';
 import { once } from '../src/support/memoize.js';
 import { trackFilter } from './fleet.js';
 import { loadProblem } from './problem.js';
@@ -8,10 +8,11 @@ import type { Assignment, Order } from './worker-pool.js';
 
 const { name, flags } = workerData as Assignment;
 const problem = await loadProblem(name, flags.param);
-const estimates: KeyedEstimate<AnyDensity>[] = [];
+const estimates: Result[] = [];
 const tracks = new Tracks(
   once(() => trackFilter(problem, flags)),
-  (estimate) => estimates.push(estimate),
+  // A density cannot leave its thread.
+  (estimate) => estimates.push('density' in estimate ? ({ ...estimate, density: undefined } as Result) : estimate),
 );
 
 parentPort?.on('message', (order: Order) => {

@@ -7,6 +7,7 @@ import type { AnyDensity } from '../src/filter/forms.js';
 import { toRecord } from '../src/formats/estimate.js';
 import { jsonDecoder } from '../src/formats/json.js';
 import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../src/formats/record.js';
+import type { Smoothed } from '../src/inference/smoother.js';
 import { messageOf } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
 import { redact } from './redact.js';
@@ -124,7 +125,11 @@ const LAST_CALL = 10_000;
 
 /** Publishes each estimate as JSON and passes it on. What was not confirmed is sent again, so a message can come twice. */
 export const publish =
-  <T extends Estimate<AnyDensity>>(url: string, connect: Connect, settings: LinkOptions): MonoTypeOperatorFunction<T> =>
+  <T extends Estimate<AnyDensity> | Smoothed>(
+    url: string,
+    connect: Connect,
+    settings: LinkOptions,
+  ): MonoTypeOperatorFunction<T> =>
   (estimates) =>
     new Observable((subscriber) => {
       const [waiting, report] = [new Set<{ text: string }>(), reporter(url, settings)];

@@ -4,6 +4,7 @@ import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
+import type { Smoothed } from '../src/inference/smoother.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
 
 const connectTo =
@@ -60,7 +61,7 @@ export const fromMqtt = (
  * @example
  * estimates$.pipe(toMqtt('mqtt://localhost/robot-track')).subscribe();
  */
-export const toMqtt = <T extends Estimate<AnyDensity>>(
+export const toMqtt = <T extends Estimate<AnyDensity> | Smoothed>(
   url: string,
   options: LinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, false), options);

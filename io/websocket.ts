@@ -5,6 +5,7 @@ import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
+import type { Smoothed } from '../src/inference/smoother.js';
 import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
 
 /** In Node, `ws` is preferred even to a built-in client, since it can refuse a huge message unread. */
@@ -58,7 +59,7 @@ export const fromWebSocket = (
  * @example
  * estimates$.pipe(toWebSocket('ws://localhost:8080/track')).subscribe();
  */
-export const toWebSocket = <T extends Estimate<AnyDensity>>(
+export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed>(
   url: string,
   options: LinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url), options);

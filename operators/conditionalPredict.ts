@@ -1,8 +1,8 @@
 import { predictConditional } from '../src/conditional/predict.js';
+import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { withTransitions } from '../src/filter/step.js';
+import { withPrediction } from '../src/filter/step.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
-import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
 
@@ -17,10 +17,11 @@ import type { Stage } from './internal/stage.js';
 export const conditionalPredict = (dynamics: Dynamics, settings: Otherwise = {}): Stage<AnyDensity> =>
   predictOr('conditionalPredict', dynamics, settings, (step) => {
     const { density, setting } = step;
-    const moved =
+    const found =
       density.kind === 'conditional' ? predictConditional(density, dynamics, step, setting.grid) : undefined;
+    if (found?.transitions.length === 0) return step;
     return (
-      moved &&
-      withTransitions({ ...step, density: moved }, step.watched ? transitionsOver(dynamics, step, density.states) : [])
+      found &&
+      withPrediction({ ...step, density: found.start }, { density: found.end, losses: NO_LOSSES }, found.transitions)
     );
   });

@@ -1,4 +1,6 @@
+import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { withPrediction } from '../src/filter/step.js';
 import { predictGaussian } from '../src/gaussian/predict.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
@@ -13,6 +15,9 @@ import type { Stage } from './internal/stage.js';
  */
 export const gaussianPredict = (dynamics: Dynamics, settings: Otherwise = {}): Stage<AnyDensity> =>
   predictOr('gaussianPredict', dynamics, settings, (step) => {
-    const density = step.density.kind === 'gaussian' ? predictGaussian(step.density, dynamics, step) : undefined;
-    return density && { ...step, density };
+    const found = step.density.kind === 'gaussian' ? predictGaussian(step.density, dynamics, step) : undefined;
+    return (
+      found &&
+      (found.moves.length > 0 ? withPrediction(step, { density: found.density, losses: NO_LOSSES }, found.moves) : step)
+    );
   });

@@ -44,7 +44,7 @@ export function implicitPredict(
       outcome: predictImplicitly(grid, flowOf(dynamics, step), kept, step.from, step.to, step.setting.grid, method),
       // The printed scheme leaves the drift to the stage before.
       transitions:
-        method === 'printed' ? [{ kind: 'diffusion', covariance: kept }] : transitionsOver(dynamics, step, states),
+        method === 'printed' ? [{ kind: 'diffusion', covariance: kept }] : transitionsOver(dynamics, step, states, 8),
       isRough: true,
     };
   });

@@ -1,10 +1,12 @@
 import type { OperatorFunction } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
+import type { FilterEvent, SensorEvent } from '../src/events/event.js';
+import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { checkRoster } from '../src/filter/roster.js';
+import type { Result, Smoothed } from '../src/inference/smoother.js';
 import { callable, options } from '../src/support/arguments.js';
 import { dispatch, type PerKeyOptions } from './internal/dispatch.js';
-import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks.js';
+import { type AnyTrackFactory, type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks.js';
 
 /**
  * Runs a pipeline for each value of the events' `key` field, and adds the key to its estimates. `create` makes the pipeline
@@ -16,10 +18,15 @@ import { type KeyedEstimate, type TrackFactory, Tracks } from './internal/tracks
  */
 export function perKey<D extends AnyDensity = Density>(
   create: TrackFactory<D>,
-  settings: PerKeyOptions = {},
-): OperatorFunction<FilterEvent, KeyedEstimate<D>> {
+  settings?: PerKeyOptions,
+): OperatorFunction<FilterEvent, KeyedEstimate<D>>;
+export function perKey<D extends AnyDensity = Density>(
+  create: (first: SensorEvent) => OperatorFunction<FilterEvent, Estimate<D> | Smoothed<D>>,
+  settings?: PerKeyOptions,
+): OperatorFunction<FilterEvent, KeyedEstimate<D> | (Smoothed<D> & { readonly key?: string })>;
+export function perKey(create: AnyTrackFactory, settings: PerKeyOptions = {}): OperatorFunction<FilterEvent, Result> {
   callable('perKey: the first argument', create);
   options('perKey', settings, ['maxIdle', 'maxTracks', 'onRetire']);
   checkRoster(settings);
-  return dispatch<D>((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
+  return dispatch((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), settings);
 }

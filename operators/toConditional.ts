@@ -1,7 +1,8 @@
 import { singleCell } from '../src/conditional/cells.js';
 import { ConditionalDensity } from '../src/conditional/density.js';
-import { type AnyDensity, momentsOf } from '../src/filter/forms.js';
-import { stage, type Stage } from './internal/stage.js';
+import { momentsOf } from '../src/density/answers.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { type Stage, stage } from './internal/stage.js';
 
 /**
  * Turns a Gaussian into a conditional grid of one cell, which then grids whatever directions the model turns out to need. Other

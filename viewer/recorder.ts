@@ -1,5 +1,6 @@
-import type { Estimate, Prediction, Problem, Update, Vector } from '../index.js';
+import type { Prediction, Problem, Update, Vector } from '../index.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import type { Result } from '../src/inference/smoother.js';
 import { range } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import type { About, Frame, News, Refusal, Row } from './data.js';
@@ -62,7 +63,8 @@ export class Recorder {
 
   constructor(private readonly isLive = false) {}
 
-  add(estimate: Estimate<AnyDensity>): void {
+  add(estimate: Result): void {
+    if (estimate.kind === 'smoothed') return;
     const { lists, counts } = this;
     if (estimate.kind === 'rejected') {
       lists.refusals.add([

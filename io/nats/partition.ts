@@ -1,19 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { JsMsg } from 'nats';
-import { type KeyedEstimate, refusalOf, type TrackFactory, Tracks } from '../../operators/internal/tracks.js';
+import { type AnyTrackFactory, refusalOf, Tracks } from '../../operators/internal/tracks.js';
 import type { SensorEvent } from '../../src/events/event.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
 import { keyOf } from '../../src/filter/roster.js';
 import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
+import type { Result } from '../../src/inference/smoother.js';
 import { messageOf } from '../../src/support/messages.js';
 import { type Cluster, pause } from './cluster.js';
 import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-store.js';
 
 export interface PartitionOptions {
   /** The pipeline of a track, which is to be synchronous. */
-  create(checkpoints: Checkpoints): ReturnType<TrackFactory<AnyDensity>>;
+  create(checkpoints: Checkpoints): ReturnType<AnyTrackFactory>;
   decode(text: string, source: string): SensorEvent;
   readonly maxIdle: number;
   readonly signal: AbortSignal;
@@ -33,12 +33,12 @@ function advance(
   stored: StoredTrack,
   deliveries: readonly Delivery[],
   settings: PartitionOptions,
-  results: Map<number, KeyedEstimate<AnyDensity>[]>,
+  results: Map<number, Result[]>,
 ): void {
   const found: { take?: () => Uint8Array; refusal?: Error } = {};
-  let estimates: KeyedEstimate<AnyDensity>[] = [];
+  let estimates: Result[] = [];
   const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
-  const create = (event: SensorEvent): ReturnType<TrackFactory<AnyDensity>> => {
+  const create = (event: SensorEvent): ReturnType<AnyTrackFactory> => {
     try {
       stored.life ??= { latest: event.t };
       return settings.create({
@@ -151,7 +151,7 @@ export class Partition {
 
   private async process(messages: readonly JsMsg[]): Promise<void> {
     const { cluster, settings } = this;
-    const results = new Map<number, KeyedEstimate<AnyDensity>[]>();
+    const results = new Map<number, Result[]>();
     const byKey = new Map<string, Delivery[]>();
     for (const { seq: sequence, data } of messages) {
       const event = settings.decode(Buffer.from(data).toString(), `${this.stream} message ${sequence}`);

@@ -1,10 +1,10 @@
 import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
 import { Roster, type RosterOptions } from '../../src/filter/roster.js';
+import type { Result } from '../../src/inference/smoother.js';
 import { guardClock } from './guard-clock.js';
 import { subscribeFor } from './serial.js';
-import { type KeyedEstimate, refusalOf, type TrackHost } from './tracks.js';
+import { refusalOf, type TrackHost } from './tracks.js';
 
 export interface PerKeyOptions extends RosterOptions {
   /** Told of each track that ends by being idle. */
@@ -13,10 +13,10 @@ export interface PerKeyOptions extends RosterOptions {
 
 /** Hands each event to its track, wherever the host runs it. */
 export const dispatch =
-  <D extends AnyDensity>(
-    makeHost: (subscriber: Subscriber<KeyedEstimate<D>>) => TrackHost,
+  (
+    makeHost: (subscriber: Subscriber<Result>) => TrackHost,
     settings: PerKeyOptions,
-  ): OperatorFunction<FilterEvent, KeyedEstimate<D>> =>
+  ): OperatorFunction<FilterEvent, Result> =>
   (events) =>
     new Observable((subscriber) => {
       const [roster, host] = [new Roster(settings), makeHost(subscriber)];

@@ -23,9 +23,11 @@ export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptio
   readonly checkpoints?: Checkpoints;
   /** @internal Each subscription makes its own prior from its first event, so that the tracks of a fleet can share one pipeline. */
   readonly priorFrom?: (first: SensorEvent) => Distribution;
+  /** @internal No measurement is taken for a glitch. */
+  readonly believesAll?: boolean;
 }
 
-export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints', 'priorFrom'];
+export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints', 'priorFrom', 'believesAll'];
 
 export interface BayesFilterOptions<D extends AnyDensity = Density> extends Start, LiveOptions<D> {
   /** Hold the density as samples in place of a grid. */

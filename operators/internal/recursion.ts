@@ -44,7 +44,7 @@ export interface Saving {
   offer(): void;
 }
 
-type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved'>;
+type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved' | 'isRefined'>;
 
 /** One subscription to a filter: takes events, drives its timeline through the stages, and emits the steps. */
 export class Recursion extends Serial<FilterEvent, AnyStep> {
@@ -128,8 +128,8 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     return isTick(step.event) ? first : first.pipe(defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }));
   }
 
-  private apply(line: Timeline, { event, isBelieved }: Applicable, marks?: Marks): Eventual<AnyStep> {
-    return andThen(this.runStages(line.begin(event, isBelieved)), (step) =>
+  private apply(line: Timeline, entry: Applicable, marks?: Marks): Eventual<AnyStep> {
+    return andThen(this.runStages(line.begin(entry.event, entry)), (step) =>
       line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step),
     );
   }

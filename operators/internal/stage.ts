@@ -1,8 +1,9 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
-import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
+import { type AnyStep, type Step, withComputed, withPrediction } from '../../src/filter/step.js';
+import { asDensity, densityOfLine } from '../../src/grid/as-density.js';
 import type { GridDensity } from '../../src/grid/density.js';
-import { asDensity, densityOfLine, tailsAfter } from '../../src/grid/form.js';
+import { tailsAfter } from '../../src/grid/form.js';
 import type { Outcome } from '../../src/grid/lattice/grid.js';
 import { predictOnLine } from '../../src/grid/tails/on-line.js';
 import type { Flowing, Stepping } from '../../src/models/dynamics/dynamics.js';
@@ -50,7 +51,11 @@ export function withGrid(
     isRough || step.density.kind !== 'grid'
       ? undefined
       : tailsAfter(step.density, transitions, outcome, settings, step.stream.applied);
-  return withTransitions(withComputed(step, asDensity(step.density, outcome, settings, tails)), transitions);
+  return (transitions.length > 0 ? withPrediction : withComputed)(
+    step,
+    asDensity(step.density, outcome, settings, tails),
+    transitions,
+  );
 }
 
 /** A stage that computes a new grid over the step's interval. It does nothing if no time passes, or if `change` returns nothing. */
@@ -79,7 +84,7 @@ export const moveStage = (
       const line = isOnLine && density.tails ? predictOnLine(density.tails, move) : undefined;
       const held = densityOfLine(density, line, step.setting.grid);
       return held
-        ? withTransitions(withComputed(step, held), [move])
+        ? withPrediction(step, held, [move])
         : withGrid(step, { outcome: change(density, move, step), transitions: [move], isRough });
     }, first),
   );

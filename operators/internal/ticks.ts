@@ -15,6 +15,7 @@ import {
 } from 'rxjs';
 import { hasClockReset, markVetted, timeOf } from '../../src/events/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/events/event.js';
+import { tabulate } from '../../src/math/matrix.js';
 
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
 const MOST_TICKS = 100_000;
@@ -27,6 +28,14 @@ function* ticksBetween(from: number, to: number, seconds: number): Generator<Tic
     // Rounded, so that 3 × 0.1 is 0.3.
     yield markVetted(tickAt(Number(((first + made) * seconds).toPrecision(15))));
   }
+}
+
+/** Ticks over so many seconds after a time, the last at the very end. They are further apart than `every` only if there would be too many. */
+export function ticksAfter(from: number, seconds: number, every: number): Tick[] {
+  const step = every * Math.ceil(seconds / every / MOST_TICKS);
+  return tabulate(Math.ceil(seconds / step - 1e-6) || 1, (i) =>
+    markVetted(tickAt(Number((from + Math.min((i + 1) * step, seconds)).toPrecision(15)))),
+  );
 }
 
 /** Ticks by event time: each event is preceded by those since the latest event. */

@@ -3,6 +3,7 @@ import { markVetted } from '../../src/events/clock.js';
 import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
 import type { Estimate, Rejection } from '../../src/filter/estimate.js';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
+import type { Result } from '../../src/inference/smoother.js';
 import { messageOf } from '../../src/support/messages.js';
 
 /** An estimate of one track among many. The key is absent only from the rejection of an event that has none. */
@@ -26,18 +27,21 @@ export const refusalOf = (
   key,
 });
 
+/** {@link TrackFactory}, for a pipeline that may smooth. */
+export type AnyTrackFactory = (first: SensorEvent) => OperatorFunction<FilterEvent, Result>;
+
 /** One running pipeline. */
-class Track<D extends AnyDensity> implements Observer<Estimate<D>> {
+class Track implements Observer<Result> {
   readonly input = new Subject<FilterEvent>();
   subscription?: Subscription;
 
   constructor(
-    private readonly fleet: Tracks<D>,
+    private readonly fleet: Tracks,
     readonly key: string,
     public latest: SensorEvent,
   ) {}
 
-  next(estimate: Estimate<D>): void {
+  next(estimate: Result): void {
     this.fleet.emit(Object.assign({}, estimate, { key: this.key }));
   }
 
@@ -52,16 +56,16 @@ class Track<D extends AnyDensity> implements Observer<Estimate<D>> {
 }
 
 /** The running pipelines of a fleet. One that fails is reported and forgotten, so its key starts afresh. */
-export class Tracks<D extends AnyDensity = AnyDensity> {
-  private readonly live = new Map<string, Track<D>>();
+export class Tracks {
+  private readonly live = new Map<string, Track>();
   /** Those that are retired but still have work to do, too. */
-  private readonly running = new Set<Track<D>>();
+  private readonly running = new Set<Track>();
   readonly subscription = new Subscription(() => this.running.forEach((track) => track.subscription?.unsubscribe()));
   private onEnd?: () => void;
 
   constructor(
-    private readonly create: TrackFactory<D>,
-    readonly emit: (estimate: KeyedEstimate<D>) => void,
+    private readonly create: AnyTrackFactory,
+    readonly emit: (estimate: Result) => void,
   ) {}
 
   send(key: string, event: SensorEvent): void {
@@ -93,12 +97,12 @@ export class Tracks<D extends AnyDensity = AnyDensity> {
   }
 
   /** Called by a track that has ended. */
-  close(track: Track<D>): void {
+  close(track: Track): void {
     if (this.live.get(track.key) === track) this.live.delete(track.key);
     if (this.running.delete(track) && this.running.size === 0) this.onEnd?.();
   }
 
-  private open(key: string, first: SensorEvent): Track<D> {
+  private open(key: string, first: SensorEvent): Track {
     const track = new Track(this, key, first);
     this.live.set(key, track);
     this.running.add(track);

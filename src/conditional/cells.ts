@@ -2,11 +2,25 @@ import { pointsOf } from '../cloud/cloud.js';
 import type { StateMoments } from '../density/answers.js';
 import { pointMoments } from '../density/weighted-points.js';
 import type { Indexing } from '../math/indexing.js';
-import { add, identity, type Matrix, multiply, sandwich, square, tabulate, zeros } from '../math/matrix.js';
+import {
+  add,
+  apply,
+  dot,
+  identity,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  sandwich,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../math/periodic.js';
 import { systematic } from '../math/random.js';
 import { momentWidth, rowStart } from '../transforms/gaussian-sums.js';
-import { argmax } from '../transforms/masses.js';
+import { argmax, weigh } from '../transforms/masses.js';
 
 /**
  * A cell's covariance is lift · S · liftᵀ + noise. An affine prediction so changes two small matrices, and no cell. Each cell has
@@ -42,8 +56,19 @@ export const sharedSpreads = (noise: Matrix): Spreads => ({
   width: 0,
 });
 
-function covarianceAt({ lift, noise, moments, width }: Spreads, cell: number): Matrix {
-  const own = square(lift[0].length, (a, b) => moments[cell * width + meanEntry(Math.max(a, b)) + 1 + Math.min(a, b)]);
+/** The moments of the first `count` free states in a cell. */
+export const momentsAt = (
+  { moments, width }: Pick<Spreads, 'moments' | 'width'>,
+  cell: number,
+  count: number,
+): StateMoments => ({
+  mean: tabulate(count, (a) => moments[cell * width + meanEntry(a)]),
+  covariance: square(count, (a, b) => moments[cell * width + meanEntry(Math.max(a, b)) + 1 + Math.min(a, b)]),
+});
+
+function covarianceAt(spreads: Spreads, cell: number): Matrix {
+  const { lift, noise } = spreads;
+  const own = momentsAt(spreads, cell, lift[0].length).covariance;
   return own.length === 0 ? noise : add(sandwich(lift, own), noise);
 }
 
@@ -136,4 +161,18 @@ export function cellMoments(cells: Cells, periods: Periods): CellMoments {
     ),
     within,
   };
+}
+
+/** The cells times e^(costate · (x - centre)), normalised, and the logarithm of what they were divided by. */
+export function tiltCells(cells: Cells, costate: Vector, centre: Vector): { cells: Cells; logTotal: number } {
+  const means = cells.means.slice();
+  const logs = cells.masses.map((mass, cell) => {
+    if (mass === 0) return -Infinity;
+    const { mean, covariance } = cellAt(cells, cell);
+    const shift = apply(covariance, costate);
+    means.set(plus(mean, shift), cell * mean.length);
+    return dot(costate, plus(minus(mean, centre), shift, 0.5));
+  });
+  const { masses, logTotal } = weigh(cells.masses, logs, logs[argmax(logs)], 1, -700);
+  return { cells: { ...cells, masses, means }, logTotal };
 }

@@ -1,10 +1,13 @@
 import * as io from 'io-ts';
 import type { Form } from '../density/form.js';
+import { NO_LOSSES } from '../density/health.js';
 import { latticeHealth } from '../grid/health.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { survey } from '../grid/lattice/survey.js';
+import { backwardConditional } from './backward.js';
 import { ConditionalDensity } from './density.js';
 import { cellsOfPrior } from './from-prior.js';
+import { advanceConditional } from './predict.js';
 import { DEPTHS } from './regrid.js';
 import { updateConditional } from './update.js';
 
@@ -22,6 +25,12 @@ export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSett
     return { density: new ConditionalDensity(space, cells), losses };
   },
   update: (prediction, likelihood, { grid }) => updateConditional(prediction, likelihood, grid),
+  advance: (density, transition, { grid }) => ({
+    density: advanceConditional(density, transition, grid),
+    losses: NO_LOSSES,
+  }),
+  backward: ({ filtered, transitions, smoothed }, { grid }) =>
+    backwardConditional(filtered, transitions, smoothed, grid),
   reach: ({ directions }) => Math.sqrt(2 * (DEPTHS[Math.max(directions.length - 1, 0)] - 1)),
   health({ density: { cells }, losses }, { grid }) {
     const { masses, indexing } = cells;

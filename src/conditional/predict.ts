@@ -13,6 +13,7 @@ import {
   range,
   sandwich,
   select,
+  square,
   tabulate,
   type Vector,
   zeros,
@@ -22,8 +23,8 @@ import { SparseRows } from '../math/sparse-rows.js';
 import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
 import { velocities } from '../models/dynamics/flow.js';
 import type { Move } from '../models/dynamics/move.js';
-import { whiteNoise } from '../models/dynamics/noise.js';
 import { flowMap, Tracer } from '../models/dynamics/tracer.js';
+import { asMove, type Drift, type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import { checkPeriodsKept } from '../models/state/space.js';
 import { overflow } from '../support/messages.js';
 import { rescale } from '../transforms/masses.js';
@@ -74,7 +75,7 @@ function throughMap(cells: Cells, map: PointMap, scales: Vector, noise: StateMom
 }
 
 /** Cells that are points in all the given directions. */
-function pointCells(density: ConditionalDensity, directions: Matrix, settings: GridSettings): Cells {
+export function pointCells(density: ConditionalDensity, directions: Matrix, settings: GridSettings): Cells {
   const { cells, moments, periods } = density;
   if (cells.isFresh && directions.length === cells.directions.length) return cells;
   const { lattice, onto } = regridding(cells, moments, directions, periods, settings);
@@ -105,71 +106,77 @@ function throughMove(density: ConditionalDensity, move: Move, settings: GridSett
   );
 }
 
-/** Strang substeps: the error of the noise that a drift passes on to other states falls as their square. */
-const SUBSTEPS = 8;
-
-/** For a drift that is affine given the gridded directions, where those move by themselves: a rate of turn, say. */
-function throughDrift(
-  density: ConditionalDensity,
-  dynamics: NonlinearDynamics,
-  span: Span,
-  settings: GridSettings,
-): Cells {
-  const [{ states }, { from, to, inputs }] = [density, span];
-  const flow = dynamics.flow(inputs, states);
-  const probed = probedAround(density, velocities(flow, from), states.length);
-  let { cells } = density;
-  if (dependenceOff([], probed) === 'nonlinear') {
-    const needed = directionsFor([], probed, MOST_DIRECTIONS);
-    const rates: PointMap = (points, count, out) => {
-      const all = mapAll(probed.map, points.slice(0, count * states.length), states.length, states.length);
-      out.set(
-        range(count).flatMap((p) => apply(needed ?? [], [...all.subarray(p * states.length, (p + 1) * states.length)])),
-      );
-    };
-    if (!needed || dependenceOff(needed, { ...probed, map: rates, outputs: needed.length }) !== 'constant')
-      throw new NotLinearError();
-    cells = pointCells(density, directionsWith(density, probed), settings);
-  }
-  const noise = whiteNoise('diffusion', dynamics.diffusion);
-  const timeAt = (substep: number): number =>
-    from + (Math.min(Math.max(substep, 0), SUBSTEPS) * (to - from)) / SUBSTEPS;
-  const scales = plus(
-    probed.scales,
-    noise.over(span, states.length).map((row, k) => Math.sqrt(row[k])),
-  ).map((scale) => scale || 1e-6);
+/** The cells are to be points in the directions that the drift is not linear in. */
+function throughDrift({ cells, moments, states }: ConditionalDensity, { flow, from, to }: Drift): Cells {
+  const scales = moments.covariance.map((row, k) => Math.sqrt(Math.max(row[k], 0)) || 1e-6);
   const tracer = new Tracer(
     flow,
     scales.map((scale) => 0.01 * scale),
     false,
   );
-  for (let substep = 0; substep <= SUBSTEPS; substep++) {
-    const covariance = noise.over({ from: timeAt(substep), to: timeAt(substep + 1), inputs }, states.length);
-    cells = throughMap(
-      cells,
-      flowMap(tracer, timeAt(substep - 0.5), timeAt(substep + 0.5)),
-      scales.map((scale) => 100 * scale),
-      { mean: zeros(states.length), covariance },
-    );
-  }
-  return cells;
+  const none = { mean: zeros(states.length), covariance: square(states.length, () => 0) };
+  return throughMap(
+    cells,
+    flowMap(tracer, from, to),
+    scales.map((scale) => 100 * scale),
+    none,
+  );
 }
 
-/** The prediction over a span. Undefined if the dynamics need more directions than can be gridded, or their noise is not Gaussian. */
+/** See `Form.advance`. */
+export function advanceConditional(
+  density: ConditionalDensity,
+  transition: Transition,
+  settings: GridSettings,
+): ConditionalDensity {
+  const cells =
+    transition.kind === 'drift'
+      ? throughDrift(density, transition)
+      : throughMove(density, asMove(transition), settings);
+  const moved = new ConditionalDensity(density, cells);
+  if (!isFiniteMatrix([moved.moments.mean, ...moved.moments.covariance])) throw overflow();
+  return moved;
+}
+
+/** Grids what a drift needs. It is to be affine given those directions, and they are to move by themselves: a rate of turn, say. */
+function griddedFor(
+  density: ConditionalDensity,
+  dynamics: NonlinearDynamics,
+  { from, inputs }: Span,
+  settings: GridSettings,
+): ConditionalDensity {
+  const { states } = density;
+  const probed = probedAround(density, velocities(dynamics.flow(inputs, states), from), states.length);
+  if (dependenceOff([], probed) !== 'nonlinear') return density;
+  const needed = directionsFor([], probed, MOST_DIRECTIONS);
+  const rates: PointMap = (points, count, out) => {
+    const all = mapAll(probed.map, points.slice(0, count * states.length), states.length, states.length);
+    out.set(
+      range(count).flatMap((p) => apply(needed ?? [], [...all.subarray(p * states.length, (p + 1) * states.length)])),
+    );
+  };
+  if (!needed || dependenceOff(needed, { ...probed, map: rates, outputs: needed.length }) !== 'constant')
+    throw new NotLinearError();
+  return new ConditionalDensity(density, pointCells(density, directionsWith(density, probed), settings));
+}
+
+/** Strang substeps: the error of the noise that a drift passes on to other states falls as their square. */
+const SUBSTEPS = 8;
+
+/** A prediction, and the same density as it set out. Undefined if the dynamics need more directions than can be gridded, or their noise is not Gaussian. */
 export const predictConditional = (
   density: ConditionalDensity,
   dynamics: Dynamics,
   span: Span,
   settings: GridSettings,
-): ConditionalDensity | undefined =>
+): { start: ConditionalDensity; transitions: Transition[]; end: ConditionalDensity } | undefined =>
   unlessNonlinear(() => {
-    let moved = density;
-    const moveTo = (cells: Cells): void => {
-      moved = new ConditionalDensity(density, cells);
-      if (!isFiniteMatrix([moved.moments.mean, ...moved.moments.covariance])) throw overflow();
+    const transitions = transitionsOver(dynamics, span, density.states, SUBSTEPS);
+    const start =
+      dynamics.kind === 'nonlinear' && transitions.length > 0 ? griddedFor(density, dynamics, span, settings) : density;
+    return {
+      start,
+      transitions,
+      end: transitions.reduce((moved, transition) => advanceConditional(moved, transition, settings), start),
     };
-    if (dynamics.kind !== 'nonlinear')
-      for (const move of dynamics.moves(span, density.states)) moveTo(throughMove(moved, move, settings));
-    else if (span.to > span.from) moveTo(throughDrift(density, dynamics, span, settings));
-    return moved;
   });

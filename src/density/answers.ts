@@ -24,3 +24,8 @@ export function checkRegionProbability(probability: number): void {
   if (!(probability > 0 && probability < 1))
     throw new RangeError(`credibleRegion takes a probability between 0 and 1, not ${probability}.`);
 }
+
+export const momentsOf = (density: { mean(): Vector; covariance(): Matrix }): StateMoments => ({
+  mean: density.mean(),
+  covariance: density.covariance(),
+});

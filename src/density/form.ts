@@ -1,5 +1,6 @@
 import type { Lattice } from '../math/lattice.js';
 import type { Distribution } from '../models/distributions/distribution.js';
+import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { Health, Losses } from './health.js';
@@ -22,6 +23,15 @@ export interface Updated<D> extends Computed<D> {
   descent(): number;
 }
 
+export interface BackwardStep<D> {
+  /** The filter's density before some transitions, and after them. */
+  readonly filtered: D;
+  readonly transitions: readonly Transition[];
+  readonly predicted: D;
+  /** The density after them, given later measurements too. */
+  readonly smoothed: D;
+}
+
 /** A density as a checkpoint holds it. */
 export interface Stored {
   readonly arrays: readonly Float64Array[];
@@ -35,6 +45,10 @@ export interface Form<D, Settings> {
   fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
   /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
   update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | undefined;
+  /** One transition, by the method that suits it, to repeat a prediction. Samples have none. */
+  advance?(density: D, transition: Transition, settings: Settings): Computed<D>;
+  /** The smoothed density before some transitions. Undefined if the filter's has nothing where that lies. */
+  backward?(step: BackwardStep<D>, settings: Settings): Computed<D> | undefined;
   /** To how many standard deviations the density's tails can be trusted, were it Gaussian. */
   reach(density: D, settings: Settings): number;
   health(computed: Computed<D>, settings: Settings): Health;

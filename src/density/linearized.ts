@@ -14,9 +14,11 @@ import {
   sandwich,
   scale,
   tabulate,
+  transpose,
   type Vector,
   zeros,
 } from '../math/matrix.js';
+import { difference, type Periods } from '../math/periodic.js';
 import { derivative, mapOne, type PointMap } from '../math/point-map.js';
 import { type Random, seededRandom } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
@@ -75,4 +77,35 @@ export function linearize({ mean, covariance }: StateMoments, transition: Transi
   const widths = steps.map((row) => Math.hypot(...row) / 4);
   const map = flowMap(new Tracer(transition.flow, widths, false), transition.from, transition.to);
   return result(mapOne(map, mean), slopeOf(map));
+}
+
+/** {@link linearize}, through each of some transitions. */
+export const linearizeAll = (moments: StateMoments, transitions: readonly Transition[]): Linearized =>
+  transitions.reduce<Linearized>(
+    (moved, transition, i) => {
+      const next = linearize(moved, transition);
+      return i === 0 ? next : { ...next, jacobian: multiply(next.jacobian, moved.jacobian) };
+    },
+    { mean: moments.mean, covariance: moments.covariance, jacobian: identity(moments.mean.length) },
+  );
+
+/** The regression of an earlier state on its prediction, P Fᵀ (P⁻)⁻¹. */
+export const smootherGain = ({ covariance }: StateMoments, predicted: Linearized): Matrix =>
+  multiply(transpose(multiply(predicted.jacobian, covariance)), invert(thicken(predicted.covariance, predicted.mean)));
+
+/** The Rauch-Tung-Striebel step on moments alone. */
+export function smoothMoments(
+  filtered: StateMoments,
+  transitions: readonly Transition[],
+  later: StateMoments,
+  periods: Periods,
+): StateMoments {
+  const predicted = linearizeAll(filtered, transitions);
+  const gain = smootherGain(filtered, predicted);
+  const left = add(filtered.covariance, sandwich(gain, predicted.covariance), -1);
+  return {
+    mean: plus(filtered.mean, apply(gain, difference(later.mean, predicted.mean, periods))),
+    // Rounding can leave what is known exactly with a variance below zero.
+    covariance: add(add(left, filtered.covariance, 1e-9), sandwich(gain, later.covariance)),
+  };
 }

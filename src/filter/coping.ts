@@ -21,11 +21,19 @@ export interface Coping extends Pick<CopingOptions<AnyDensity>, 'recover'> {
   readonly history: number;
   readonly lostAfter: number;
   readonly reconsider?: boolean;
+  readonly believesAll?: boolean;
 }
 
-export const checkCoping = ({ history = 32, lostAfter = 5, recover, reconsider }: Partial<Coping>): Coping => ({
+export const checkCoping = ({
+  history = 32,
+  lostAfter = 5,
+  recover,
+  reconsider,
+  believesAll,
+}: Partial<Coping>): Coping => ({
   history: whole('history', history, 0),
   lostAfter: whole('lostAfter', lostAfter, 1),
   recover,
   reconsider,
+  believesAll,
 });

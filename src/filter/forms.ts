@@ -7,14 +7,14 @@ import type { SampleOptions } from '../cloud/settings.js';
 import type { ConditionalDensity } from '../conditional/density.js';
 import { conditionalForm } from '../conditional/form.js';
 import { griddedStates } from '../conditional/from-prior.js';
-import type { StateMoments } from '../density/answers.js';
 import type { Computed, Form } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import type { GaussianDensity } from '../gaussian/density.js';
 import { gaussianForm, isGaussianPrior } from '../gaussian/form.js';
+import { asDensity } from '../grid/as-density.js';
 import type { GridDensity } from '../grid/density.js';
-import { asDensity, gridForm } from '../grid/form.js';
-import { gridSettings, type GridSettings } from '../grid/lattice/settings.js';
+import { gridForm } from '../grid/form.js';
+import { type GridSettings, gridSettings } from '../grid/lattice/settings.js';
 import type { Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
@@ -48,11 +48,6 @@ export const kindFor = (
   (wanted === 'conditional' && !griddedStates(prior, space))
     ? otherwise
     : wanted;
-
-export const momentsOf = (density: AnyDensity): StateMoments => ({
-  mean: density.mean(),
-  covariance: density.covariance(),
-});
 
 /** The density's own distribution, if it is a plain Gaussian. */
 function plainGaussian(density: AnyDensity): Distribution | undefined {

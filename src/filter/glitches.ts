@@ -1,6 +1,7 @@
 /** Glitch or news: when to believe rejected measurements after all, and when to take that back. */
 import type { SensorEvent } from '../events/event.js';
 import { range, sum } from '../math/matrix.js';
+import type { Replayable } from './replayable.js';
 import type { FilterState } from './state.js';
 
 /** An event in a filter's recent past. */
@@ -12,6 +13,10 @@ export interface Entry {
   /** For a measurement, how many standard deviations out it was. */
   readonly surprise?: number;
   readonly isMiss?: boolean;
+  readonly isApplied?: boolean;
+  readonly replay?: Replayable;
+  /** Its update took the steps before it. */
+  readonly isRefined?: boolean;
 }
 
 /** Another account of the entries from `first` on, which is to be tried. */

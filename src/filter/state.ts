@@ -1,4 +1,5 @@
 import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
+import type { StateMoments } from '../density/answers.js';
 import { type Losses, NO_LOSSES } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
@@ -32,7 +33,7 @@ export class Setup {
   readonly space: Space;
   readonly settings: FormSettings;
   readonly inputs: Inputs;
-  private readonly losses = new WeakMap<AnyDensity, Losses>();
+  private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
 
   /** `form` is that of a filter whose form may change. */
   constructor(readonly given: Start & { readonly samples?: SampleOptions; readonly form?: AnyDensity['kind'] }) {
@@ -51,13 +52,18 @@ export class Setup {
     const usual = this.given.samples ? 'cloud' : 'grid';
     const kind = kindFor(prior, this.space, this.given.form ?? usual, usual);
     const { density, losses } = formOf({ kind }).fromPrior(prior, this.space, this.settings);
-    this.losses.set(density, losses);
+    this.priors.set(density, { losses, gaussian: prior.gaussian });
     return density;
   }
 
   /** What it cost to hold a prior, so that the first step from it can say so. */
   lossesOf(density: AnyDensity): Losses {
-    return this.losses.get(density) ?? NO_LOSSES;
+    return this.priors.get(density)?.losses ?? NO_LOSSES;
+  }
+
+  /** The Gaussian prior that a density holds, if it does. */
+  gaussianOf(density: AnyDensity): StateMoments | undefined {
+    return this.priors.get(density)?.gaussian;
   }
 
   initialState(prior = this.given.prior): FilterState {

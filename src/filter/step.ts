@@ -1,9 +1,11 @@
+import type { StateMoments } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import { addLosses, type Losses } from '../density/health.js';
 import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { AnyDensity, Density, FormSettings } from './forms.js';
+import type { Replayable } from './replayable.js';
 import { type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
@@ -22,6 +24,12 @@ export interface Marks {
 
 export interface Setting extends FormSettings {
   readonly isInput: boolean;
+  /** How many events a late one can go back past. */
+  readonly history: number;
+  /** The density that the step began with; its moments, if it is a Gaussian prior; and the steps that led to it, oldest first. */
+  readonly before: AnyDensity;
+  readonly prior?: StateMoments;
+  past(): Replayable[];
   /** A measurement further out than so many standard deviations is taken for a glitch. */
   readonly credence: number;
   /** Whether a Gaussian approximation may stand in for a posterior that the form cannot reach. */
@@ -40,8 +48,17 @@ export interface Fit {
   readonly surprise?: number;
   /** For a miss that is not past belief, how far it would have moved the mean, in standard deviations. */
   readonly forgone?: number;
+  /** How to do the step again, provided that it ends with this density. */
+  readonly replay?: { readonly step: Replayable; readonly end: AnyDensity; readonly isRefined: boolean };
   /** What a likelihood stage knew, kept for a gate after it. */
   readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
+}
+
+/** An unbroken stretch of a step's prediction. Whatever else changed the density between two legs left the state where it was. */
+export interface Leg {
+  readonly from: AnyDensity;
+  readonly transitions: readonly Transition[];
+  readonly to: AnyDensity;
 }
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
@@ -58,6 +75,8 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly losses: Losses;
   /** @internal */
   readonly fit: Fit;
+  /** @internal What the predicting stages did, for the backward pass. */
+  readonly legs: readonly Leg[];
   /** @internal The watch over the density, if its form needs one. */
   readonly watched?: Watched;
   /** @internal What the next random stage's stream is keyed by, beside the seed. */
@@ -76,16 +95,29 @@ export const withComputed = <D extends AnyDensity>(step: AnyStep, { density, los
 /** Transitions are handed to the watch in batches, since a tick has no use for them. */
 const MOST_PENDING = 64;
 
-/** The step, with transitions that its density has been through on record. */
-export function withTransitions<D extends AnyDensity>(step: Step<D>, latest: readonly Transition[]): Step<D> {
-  if (!step.watched || latest.length === 0) return step;
-  const [{ watch, skipped }, transitions] = [step.watched, [...step.watched.transitions, ...latest]];
+function watching({ watch, transitions: earlier, skipped }: Watched, latest: readonly Transition[]): Watched {
+  const transitions = [...earlier, ...latest];
+  return transitions.length < MOST_PENDING
+    ? { watch, transitions, skipped }
+    : { watch: watchPrediction(watch, transitions), transitions: [], skipped };
+}
+
+/** The step with the density that some transitions have made of its own. */
+export function withPrediction<D extends AnyDensity>(
+  step: AnyStep,
+  { density, losses }: Computed<D>,
+  transitions: readonly Transition[],
+): Step<D> {
+  const [{ legs, watched }, last] = [step, step.legs.at(-1)];
   return {
     ...step,
-    watched:
-      transitions.length < MOST_PENDING
-        ? { watch, transitions, skipped }
-        : { watch: watchPrediction(watch, transitions), transitions: [], skipped },
+    density,
+    losses: addLosses(step.losses, losses),
+    watched: watched && watching(watched, transitions),
+    legs:
+      last?.to === step.density
+        ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
+        : [...legs, { from: step.density, transitions, to: density }],
   };
 }
 

@@ -1,11 +1,11 @@
-import type { StateMoments } from '../density/answers.js';
+import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import { type LaplacePosterior, laplaceUpdate } from '../density/laplace.js';
 import { logSum } from '../math/log-function.js';
 import { scale } from '../math/matrix.js';
 import { difference, type Periods } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { type AnyDensity, momentsOf } from './forms.js';
+import type { AnyDensity } from './forms.js';
 
 /** A log-evidence this far below the peak is a surprise of five standard deviations, and worth measuring exactly. */
 export const NOTABLE = 12.5;

@@ -8,9 +8,11 @@ import { type Distribution, distribution } from '../models/distributions/distrib
 import { normal } from '../models/distributions/gaussian.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { named } from '../support/named.js';
+import { replayableOf } from './adjoint.js';
 import type { Coping } from './coping.js';
 import { formOf } from './forms.js';
 import { CREDENCE, type Entry, firstInMind, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
+import type { Replayable } from './replayable.js';
 import type { FilterState, Setup } from './state.js';
 import type { AnyStep } from './step.js';
 import { ASTRAY } from './watch.js';
@@ -120,7 +122,7 @@ export class Timeline {
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(event: FilterEvent, isBelieved = false): AnyStep {
+  begin(event: FilterEvent, { isBelieved, isRefined }: Pick<Entry, 'isBelieved' | 'isRefined'> = {}): AnyStep {
     if (this.priorFrom && !isTick(event))
       [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
@@ -145,12 +147,22 @@ export class Timeline {
         arrears: state,
         samples: setup.settings.samples,
         isInput,
-        credence: isBelieved ? Infinity : (this.coping.reconsider ? CREDENCE : LAST_WORD) + state.leeway,
-        mayApproximate: this.coping.reconsider === true,
+        history: this.coping.history,
+        before: state.density,
+        prior: setup.gaussianOf(state.density),
+        past: () => this.replayable(),
+        credence: isBelieved
+          ? Infinity
+          : this.coping.believesAll
+            ? Number.MAX_VALUE
+            : (this.coping.reconsider ? CREDENCE : LAST_WORD) + state.leeway,
+        // After a checkpoint, the steps that it once took may be gone.
+        mayApproximate: this.coping.reconsider === true || isRefined === true,
       },
       watched: state.watched,
       losses: setup.lossesOf(state.density),
       fit: { logScale: 0 },
+      legs: [],
       stream: { applied: state.applied, draws: 0 },
       // Copying an object is many times faster where that adds no field.
       logLikelihood: undefined,
@@ -179,6 +191,12 @@ export class Timeline {
       watched: undefined,
       marks: { recovered: true },
     };
+  }
+
+  /** The latest steps, as far back as all can be done again. */
+  private replayable(): Replayable[] {
+    const first = this.entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
+    return this.entries.slice(first).flatMap(({ replay }) => replay ?? []);
   }
 
   private widened(): Distribution {
@@ -224,7 +242,17 @@ export class Timeline {
       this.state = { ...before, misses: before.misses + 1, forgone: Math.max(before.forgone, step.fit.forgone ?? 0) };
     }
     const isBelieved = step.setting.credence === Infinity ? true : undefined;
-    if (!isTooOld) this.entries.push({ event, before, surprise, isMiss, isBelieved });
+    const isApplied = rejection === undefined;
+    const done = step.fit.replay;
+    const replay = !isApplied
+      ? undefined
+      : step.setting.isInput
+        ? replayableOf(step)
+        : done?.end === density
+          ? done.step
+          : undefined;
+    if (!isTooOld)
+      this.entries.push({ event, before, surprise, isMiss, isBelieved, isApplied, replay, isRefined: done?.isRefined });
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
     if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;
     const marks = { ...step.marks, ...(isLost && { lost: true as const }) };

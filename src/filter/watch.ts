@@ -5,7 +5,7 @@
 import type { StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import type { LaplacePosterior } from '../density/laplace.js';
-import { linearize } from '../density/linearized.js';
+import { linearizeAll, smootherGain } from '../density/linearized.js';
 import { thicken } from '../math/covariance.js';
 import {
   add,
@@ -17,12 +17,13 @@ import {
   type Matrix,
   multiply,
   sum,
-  transpose,
   type Vector,
+  zeros,
 } from '../math/matrix.js';
 import { difference, type Periods } from '../math/periodic.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import { overflow } from '../support/messages.js';
+import { unlessFailing } from '../support/unless-failing.js';
 import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor, withGain } from './anchors.js';
 import { shiftOf } from './surprise.js';
 
@@ -78,19 +79,13 @@ export const startWatch = (moments: StateMoments, reach: number): Watch => ({
 });
 
 function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
-  let [moments, { shadow }, jacobian]: [StateMoments, Watch, Matrix | undefined] = [watch.moments, watch, undefined];
-  for (const transition of transitions) {
-    const moved = linearize(moments, transition);
-    moments = { mean: moved.mean, covariance: moved.covariance };
-    jacobian = jacobian ? multiply(moved.jacobian, jacobian) : moved.jacobian;
-    shadow &&= linearize(shadow, transition);
-  }
-  if (!jacobian) return watch;
-  // The smoother's gain, P Fᵀ (P⁻)⁻¹.
-  const back = multiply(
-    transpose(multiply(jacobian, watch.moments.covariance)),
-    invert(thicken(moments.covariance, moments.mean)),
-  );
+  if (transitions.length === 0) return watch;
+  const predicted = linearizeAll(watch.moments, transitions);
+  const [moments, back] = [
+    { mean: predicted.mean, covariance: predicted.covariance },
+    smootherGain(watch.moments, predicted),
+  ];
+  const shadow = watch.shadow && linearizeAll(watch.shadow, transitions);
   if (!isFiniteMatrix([...back, moments.mean, shadow?.mean ?? [], ...(shadow?.covariance ?? [])])) throw overflow();
   const { anchors, cut, unchecked } = watch;
   return {
@@ -104,13 +99,8 @@ function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
 }
 
 /** The watch after a prediction. Where the dynamics fail at its probes, it takes the state to have stood still. */
-export function watchPrediction(watch: Watch, transitions: readonly Transition[]): Watch {
-  try {
-    return advanceWatch(watch, transitions);
-  } catch {
-    return watch;
-  }
-}
+export const watchPrediction = (watch: Watch, transitions: readonly Transition[]): Watch =>
+  unlessFailing(() => advanceWatch(watch, transitions)) ?? watch;
 
 /** The largest difference of a mean or a standard deviation, in the Gaussian's, or of a log-likelihood. */
 function discrepancy(
@@ -149,7 +139,8 @@ function effectiveShift({ prediction, posterior, periods, descent }: Observed, w
 const owed = (debt: Debt | undefined, root: Matrix): number => (debt ? debt.size * memoryOf(debt.gain, root) : 0);
 
 /** Mild updates draw a past step out to a cut this far away only if it is remembered for many, so several can count as one. */
-const [DEEP, MILD, MOST_SKIPPED] = [25, 2, 7];
+export const DEEP = 25;
+const [MILD, MOST_SKIPPED] = [2, 7];
 
 /** Whether an update can be left for the next one to account for. */
 export const canSkip = (
@@ -201,6 +192,15 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
     error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, inherited)),
   };
 }
+
+/** The watch once the past has been done again around where the data now puts it. */
+export const recentred = (watch: Watch): Watch => ({
+  ...watch,
+  anchors: watch.anchors.map((anchor) => ({ ...anchor, offset: zeros(anchor.offset.length) })),
+  shadow: undefined,
+  cut: undefined,
+  error: owed(watch.unchecked, rootOf(watch.moments)),
+});
 
 /** The watch with an error of `size` standard deviations in the present state on record. */
 export function indebted(watch: Watch, cause: NonNullable<Watch['unchecked']>['cause'], size: number): Watch {

@@ -39,6 +39,8 @@ const headerCodec = io.intersection([
     leeway: io.number,
     /** The places among the events of those that are applied however surprising. */
     believed: numbers,
+    /** And of those whose updates took the steps before them. */
+    refined: numbers,
     time: io.type({ start: io.number, latest: io.number }),
     lattice: io.intersection([
       io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),

@@ -79,6 +79,7 @@ export function snapshot(
         taken,
         events,
         believed,
+        refined: range(past.length).filter((i) => past[i].isRefined),
         form: density.kind,
         ...stored,
       },
@@ -89,7 +90,7 @@ export function snapshot(
 
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly state: FilterState;
-  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved'>[];
+  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved' | 'isRefined'>[];
 }
 
 export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
@@ -112,6 +113,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     behind,
     taken,
     believed = [],
+    refined = [],
     skipped = 0,
   } = header;
   const watch = header.watch as Watch | undefined;
@@ -128,7 +130,11 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       leeway,
       time,
     },
-    entries: header.events.map((event, i) => ({ event: event as SensorEvent, isBelieved: believed.includes(i) })),
+    entries: header.events.map((event, i) => ({
+      event: event as SensorEvent,
+      isBelieved: believed.includes(i),
+      isRefined: refined.includes(i),
+    })),
     behind,
     taken,
   };

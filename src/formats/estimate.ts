@@ -1,12 +1,11 @@
 import type { SensorEvent } from '../events/event.js';
-import type { Estimate } from '../filter/estimate.js';
-import type { AnyDensity } from '../filter/forms.js';
+import type { Result } from '../inference/smoother.js';
 
-export const sourceOf = (estimate: Estimate<AnyDensity>): string | undefined =>
+export const sourceOf = (estimate: Result): string | undefined =>
   estimate.kind === 'predict' ? undefined : (estimate.event as SensorEvent | null)?.source;
 
 /** An estimate as the command prints it and sinks publish it. */
-export function toRecord(estimate: Estimate<AnyDensity> & { readonly key?: string }): Record<string, unknown> {
+export function toRecord(estimate: Result): Record<string, unknown> {
   const { t, kind, key, late, corrected, lost, recovered, dropped } = estimate;
   const marks = { late, corrected, lost, recovered, dropped };
   if (kind === 'rejected')
@@ -28,7 +27,7 @@ export function toRecord(estimate: Estimate<AnyDensity> & { readonly key?: strin
     sensor: estimate.sensor,
     mean,
     cov,
-    logLikelihood: estimate.logLikelihood,
+    logLikelihood: kind === 'update' ? estimate.logLikelihood : undefined,
     mode,
     health,
     truth: estimate.event.truth,

@@ -1,10 +1,13 @@
 import type { Form } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { covarianceRoot } from '../math/covariance.js';
-import { flatten, tabulate } from '../math/matrix.js';
+import { apply, flatten, plus, tabulate } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
+import { affineOf } from '../models/dynamics/transition.js';
 import type { Space } from '../models/state/space.js';
 import { GaussianDensity } from './density.js';
+import { NotLinearError } from './not-linear.js';
+import { advanceGaussian } from './predict.js';
 import { updateGaussian } from './update.js';
 
 /** Whether a prior can be held as it is. A Gaussian cannot go round a circle. */
@@ -20,6 +23,15 @@ export const gaussianForm: Form<GaussianDensity, unknown> = {
     };
   },
   update: updateGaussian,
+  advance(density, transition) {
+    const affine = affineOf(transition);
+    if (!affine) throw new NotLinearError();
+    const { matrix, offset, covariance } = affine;
+    return {
+      density: advanceGaussian(density, plus(apply(matrix, density.centre), offset), matrix, covariance),
+      losses: NO_LOSSES,
+    };
+  },
   reach: () => Infinity,
   health: () => ({ form: 'gaussian', cells: 1, resolution: 1, massLost: 0 }),
   size: ({ root }) => root.length ** 2,

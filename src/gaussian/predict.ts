@@ -2,11 +2,13 @@ import type { Span } from '../events/event.js';
 import { affineFit, type AffineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../math/linear-transition.js';
-import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector } from '../math/matrix.js';
+import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector, zeros } from '../math/matrix.js';
 import { triangularize } from '../math/triangularize.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
 import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js';
 import { velocities } from '../models/dynamics/flow.js';
-import type { Move } from '../models/dynamics/move.js';
+import { affineMove, type Move } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import { overflow } from '../support/messages.js';
 import { GaussianDensity } from './density.js';
@@ -15,25 +17,49 @@ import { NotLinearError, unlessNonlinear } from './not-linear.js';
 export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
 
 /** The square-root Kalman prediction, with the mean already moved. */
-function advance(density: GaussianDensity, mean: Vector, matrix: Matrix, noise: Matrix): GaussianDensity {
+export function advanceGaussian(
+  density: GaussianDensity,
+  mean: Vector,
+  matrix: Matrix,
+  noise: Matrix,
+): GaussianDensity {
   const columns = noiseRoot(noise);
   const root = triangularize(multiply(matrix, density.root).map((row, i) => join(row, columns[i])));
   if (!root.every((row, i) => dot(row, row) + Math.abs(mean[i]) < Infinity)) throw overflow();
   return new GaussianDensity(density, mean, root);
 }
 
+/** A predicted density, and what was done to it as declared affine moves. */
+export interface GaussianPrediction {
+  readonly density: GaussianDensity;
+  readonly moves: readonly Move[];
+}
+
+/** The move that takes `centre` to `value`. */
+const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distribution): Move =>
+  affineMove(matrix, minus(value, apply(matrix, centre)), noise);
+
 /** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
-function throughMove(density: GaussianDensity, move: Move): GaussianDensity | undefined {
+function throughMove({ density, moves }: GaussianPrediction, move: Move): GaussianPrediction | undefined {
   if (move.kind === 'general' || !move.noise.gaussian) return undefined;
   const [{ affine }, { centre }, { mean, covariance }] = [move, density, move.noise.gaussian];
   const fit = affine
     ? { matrix: affine.matrix, value: plus(apply(affine.matrix, centre), affine.offset) }
     : affineFit(move.map, centre.length, centre, deviationsOf(density));
-  return fit && advance(density, plus(fit.value, mean), fit.matrix, covariance);
+  return (
+    fit && {
+      density: advanceGaussian(density, plus(fit.value, mean), fit.matrix, covariance),
+      moves: [...moves, affine ? move : moveThrough(centre, fit.value, fit.matrix, move.noise)],
+    }
+  );
 }
 
 /** Undefined unless the drift is affine at every time that is looked at, where the density starts and where it ends. */
-function throughDrift(density: GaussianDensity, dynamics: NonlinearDynamics, span: Span): GaussianDensity | undefined {
+function throughDrift(
+  density: GaussianDensity,
+  dynamics: NonlinearDynamics,
+  span: Span,
+): GaussianPrediction | undefined {
   const [{ centre, states }, { from, to, inputs }] = [density, span];
   const [flow, noise] = [dynamics.flow(inputs, states), whiteNoise('diffusion', dynamics.diffusion)];
   // A state that is known exactly now may not stay so, and needs its slope too.
@@ -54,7 +80,7 @@ function throughDrift(density: GaussianDensity, dynamics: NonlinearDynamics, spa
     const { matrix, offset, covariance } = isSteady
       ? constantTransition(at(from), to - from)
       : varyingTransition(at, from, to);
-    const moved = advance(density, plus(centre, offset), matrix, covariance);
+    const moved = advanceGaussian(density, plus(centre, offset), matrix, covariance);
     const [before, after, scales] = [fitAt(to), fitAt(to, moved), scalesOf(moved)];
     const expected = plus(before.value, apply(before.matrix, offset));
     const isSame = after.matrix.every((row, i) => {
@@ -64,14 +90,19 @@ function throughDrift(density: GaussianDensity, dynamics: NonlinearDynamics, spa
         1e-7 * size + 1e-12 * Math.abs(expected[i])
       );
     });
-    return isSame ? moved : undefined;
+    const move = moveThrough(centre, moved.centre, matrix, normal(zeros(centre.length), covariance));
+    return isSame ? { density: moved, moves: [move] } : undefined;
   });
 }
 
 /** The exact prediction over a span. Undefined if the dynamics turn out not to be linear and Gaussian. */
-export function predictGaussian(density: GaussianDensity, dynamics: Dynamics, span: Span): GaussianDensity | undefined {
-  if (dynamics.kind === 'nonlinear') return span.to === span.from ? density : throughDrift(density, dynamics, span);
-  let moved: GaussianDensity | undefined = density;
+export function predictGaussian(
+  density: GaussianDensity,
+  dynamics: Dynamics,
+  span: Span,
+): GaussianPrediction | undefined {
+  let moved: GaussianPrediction | undefined = { density, moves: [] };
+  if (dynamics.kind === 'nonlinear') return span.to === span.from ? moved : throughDrift(density, dynamics, span);
   for (const move of dynamics.moves(span, density.states)) moved &&= throughMove(moved, move);
   return moved;
 }

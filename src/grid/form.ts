@@ -1,35 +1,24 @@
-import type { Computed, Form, Updated } from '../density/form.js';
-import { addLosses, type Losses, NO_LOSSES } from '../density/health.js';
+import type { Form, Updated } from '../density/form.js';
+import type { Losses } from '../density/health.js';
 import { logAt, logSum } from '../math/log-function.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import type { Space } from '../models/state/space.js';
+import { asDensity, densityOfLine } from './as-density.js';
+import { backwardGrid } from './backward.js';
 import { GridDensity } from './density.js';
 import { latticeHealth } from './health.js';
-import type { Outcome } from './lattice/grid.js';
-import { rewrap } from './lattice/periodic-axes.js';
 import type { GridSettings } from './lattice/settings.js';
+import { advanceGrid } from './predict.js';
 import { discretize, pointsForEdges } from './prior/from-prior.js';
 import { outlineOf } from './prior/outline.js';
 import { continueGrid, tablesOfPrior } from './tails/from-prior.js';
-import { bulkOf, type Line, LINE_DEPTH } from './tails/line.js';
+import { LINE_DEPTH } from './tails/line.js';
 import { updateOnLine } from './tails/on-line.js';
 import { loadTails, storeTails } from './tails/stored.js';
 import type { LogTable } from './tails/table.js';
 import { Tails } from './tails/tails.js';
 import { updateTails } from './tails/update.js';
 import { applyLikelihood } from './update/update.js';
-
-/** A newly computed grid as a density, with its periodic states held in the way that suits it now. */
-export function asDensity(
-  space: Space,
-  outcome: Outcome,
-  settings: GridSettings,
-  tails?: Tails,
-): Computed<GridDensity> {
-  const wrapped = rewrap(outcome, settings, space.periods);
-  return { density: new GridDensity(space, wrapped, tails), losses: addLosses(outcome, wrapped) };
-}
 
 /** Tails that could not follow are started anew from the grid at every so many events. */
 const RETRY = 8;
@@ -46,20 +35,6 @@ export function tailsAfter(
   return hasTails && start
     ? transitions.reduce((moved, transition) => moved.after(transition, massInTails), start)
     : undefined;
-}
-
-/** The density that a line holds, normalised in place, unless it would be past the budget. */
-export function densityOfLine(
-  space: Space,
-  line: Line | undefined,
-  { maxCells }: GridSettings,
-): Omit<Updated<GridDensity>, 'conflict' | 'descent'> | undefined {
-  const bulk = line && bulkOf(line);
-  if (!bulk || bulk.masses.length > maxCells) return undefined;
-  const [{ origin, spacing, logs, top }, { logTotal }] = [line, bulk];
-  for (let i = 0; i < logs.length; i++) logs[i] -= logTotal;
-  const tails = Tails.ofLine({ origin, spacing, logs, top: top - logTotal });
-  return { density: new GridDensity(space, bulk, tails, bulk), losses: NO_LOSSES, logEvidence: logTotal };
 }
 
 function updateWithTables(
@@ -119,6 +94,8 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
     };
   },
   update: (prediction, likelihood, { grid }) => update(prediction, likelihood, grid),
+  advance: (density, transition, { grid }) => advanceGrid(density, transition, grid),
+  backward: (step, { grid }) => backwardGrid(step, grid),
   reach: (density, { grid }) => reachOf(density, grid),
   health({ density, losses }, { grid }) {
     const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));

@@ -1,7 +1,8 @@
 import { positionOf } from '../cloud/cloud.js';
 import type { CloudDensity } from '../cloud/density.js';
 import { ConditionalDensity } from '../conditional/density.js';
-import { type AnyDensity, type Density, momentsOf } from '../filter/forms.js';
+import { momentsOf } from '../density/answers.js';
+import type { AnyDensity, Density } from '../filter/forms.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { reframe } from '../grid/lattice/grid.js';
 import { subdivide, wholeWindow } from '../math/lattice.js';

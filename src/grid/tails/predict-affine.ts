@@ -31,16 +31,21 @@ const THINNEST = 1e-5;
 const FAINTEST = 1e-14;
 
 /** The table, carried through x' = matrix · x + offset, which is to be invertible. */
-function carryTable(table: LogTable, matrix: Matrix, offset: Vector): LogTable {
+export function carryTable(table: LogTable, matrix: Matrix, offset: Vector): LogTable {
   const moved = { ...table, origin: plus(apply(matrix, table.origin), offset), basis: multiply(matrix, table.basis) };
   return scaleTable(moved, -logDeterminant(matrix));
 }
 
 /** Blurs along each axis in turn. `source` stands on `nodes`, in the coordinates of the result. */
-function blurred(source: LogTable, nodes: Nodes, variances: Vector): Tabulator {
+export function blurred(
+  source: Pick<LogTable, 'logs' | 'top' | 'depth'>,
+  nodes: Nodes,
+  variances: Vector,
+  slack = variances.length === 1 ? 0 : 0.4,
+): Tabulator {
   const { top, depth } = source;
   const blurs = variances.map((variance, axis) =>
-    variance > FAINTEST ? new LineBlur(nodes[axis], variance, top, depth, variances.length === 1 ? 0 : 0.4) : undefined,
+    variance > FAINTEST ? new LineBlur(nodes[axis], variance, top, depth, slack) : undefined,
   );
   /** Takes each of the lines to the targets, and writes the results transposed. */
   const pass = (values: Float64Array, axis: number, targets: Float64Array): Float64Array => {

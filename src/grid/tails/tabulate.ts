@@ -61,7 +61,7 @@ function pruned(table: LogTable, roughness: readonly Roughness[]): LogTable {
   return { ...table, nodes: [nodesAt(table.nodes[0], rows), nodesAt(table.nodes[1], columns)], logs };
 }
 
-function largest(logs: Float64Array): number {
+export function largest(logs: Float64Array): number {
   let top = -Infinity;
   for (let i = 0; i < logs.length; i++) if (logs[i] > top) top = logs[i];
   return top;

@@ -34,7 +34,7 @@ const AGREEMENT = 1e-3;
 /** Tables that differ by more than this from a grid where that is sure to be right have gone astray. */
 const ASTRAY = 0.1;
 
-const spreadOfGrid = ({ lattice, masses }: Grid): Spread => mapFootprint(survey(masses, lattice), lattice);
+export const spreadOfGrid = ({ lattice, masses }: Grid): Spread => mapFootprint(survey(masses, lattice), lattice);
 
 /** The tables' own axes if the posterior is nearly uncorrelated along them, since their nodes can then stay as they are. */
 function frameFor(tables: readonly LogTable[], posterior: Spread): TableFrame {

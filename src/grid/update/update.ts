@@ -31,7 +31,7 @@ const NEGLIGIBLE = 1e-10;
 /** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
 const suitsLaplace = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
 
-function predictionOf({ lattice, masses }: Grid): WindowedPrior {
+export function predictionOf({ lattice, masses }: Grid): WindowedPrior {
   return {
     lattice,
     massesOn(window) {

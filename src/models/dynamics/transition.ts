@@ -1,7 +1,9 @@
 import type { Span } from '../../events/event.js';
-import { type Matrix, scale } from '../../math/matrix.js';
+import type { AffineTransition } from '../../math/linear-transition.js';
+import { identity, type Matrix, plus, range, zeros } from '../../math/matrix.js';
 import type { Dynamics } from './dynamics.js';
 import type { Flow } from './flow.js';
+import { gaussianMove } from './linear.js';
 import type { Move } from './move.js';
 import { whiteNoise } from './noise.js';
 
@@ -22,11 +24,52 @@ export interface Diffusion {
 /** What a predicting stage has done to the state, for whatever is carried beside the density. */
 export type Transition = Move | Drift | Diffusion;
 
-/** What dynamics do over a span. Nonlinear ones in continuous time are split once, which is only a rough account. */
-export function transitionsOver(dynamics: Dynamics, span: Span, states: readonly string[]): Transition[] {
+/** What dynamics do over a span. Nonlinear ones in continuous time are split into Strang substeps; one is only a rough account. */
+export function transitionsOver(dynamics: Dynamics, span: Span, states: readonly string[], substeps = 1): Transition[] {
   if (dynamics.kind !== 'nonlinear') return [...dynamics.moves(span, states)];
-  if (span.to === span.from) return [];
-  const covariance = scale(whiteNoise('diffusion', dynamics.diffusion).over(span, states.length), 0.5);
-  const half: Diffusion = { kind: 'diffusion', covariance };
-  return [half, { kind: 'drift', flow: dynamics.flow(span.inputs, states), from: span.from, to: span.to }, half];
+  const { from, to, inputs } = span;
+  if (to === from) return [];
+  const [flow, noise] = [dynamics.flow(inputs, states), whiteNoise('diffusion', dynamics.diffusion)];
+  const timeAt = (substep: number): number =>
+    from + (Math.min(Math.max(substep, 0), substeps) * (to - from)) / substeps;
+  return range(substeps + 1).flatMap((i): Transition[] => [
+    {
+      kind: 'diffusion',
+      covariance: noise.over({ from: timeAt(i - 0.5), to: timeAt(i + 0.5), inputs }, states.length),
+    },
+    ...(i < substeps ? [{ kind: 'drift' as const, flow, from: timeAt(i), to: timeAt(i + 1) }] : []),
+  ]);
+}
+
+/** The drift that undoes one. */
+export function reversed({ flow, from, to }: Drift): Drift {
+  const { states, velocity, divergence, isSteady } = flow;
+  const backward: Flow = {
+    states,
+    isSteady,
+    velocity(state, t, out) {
+      velocity(state, from + to - t, out);
+      for (let k = 0; k < states.length; k++) out[k] = -out[k];
+    },
+    divergence: divergence && ((state, t) => -divergence(state, from + to - t)),
+  };
+  return { kind: 'drift', flow: backward, from, to };
+}
+
+/** Noise alone is a move too. */
+export const asMove = (transition: Move | Diffusion): Move =>
+  transition.kind === 'diffusion'
+    ? gaussianMove({
+        matrix: identity(transition.covariance.length),
+        offset: zeros(transition.covariance.length),
+        covariance: transition.covariance,
+      })
+    : transition;
+
+/** The transition as a matrix, an offset and a covariance, if it is declared to be linear and Gaussian. */
+export function affineOf(transition: Transition): AffineTransition | undefined {
+  const move = transition.kind === 'drift' ? undefined : asMove(transition);
+  if (move?.kind !== 'additive' || !move.affine || !move.noise.gaussian) return undefined;
+  const { mean, covariance } = move.noise.gaussian;
+  return { matrix: move.affine.matrix, offset: plus(move.affine.offset, mean), covariance };
 }

@@ -1,0 +1,84 @@
+import { lastValueFrom, toArray } from 'rxjs';
+import { fit } from '../pipelines/fit.js';
+import { sourceOf } from '../src/formats/estimate.js';
+import { Box } from '../src/inference/box.js';
+import { spreadPoints } from '../src/math/maximize.js';
+import type { Params, Problem } from '../src/models/problem.js';
+import type { Interval } from '../src/support/arguments.js';
+import { type InputFlags, isAddress, openInputs } from './inputs.js';
+import { loadSource, paramsOf } from './problem.js';
+import { buildFilter, type SchemeFlags } from './schemes.js';
+import { Status } from './status.js';
+import { UsageError } from './usage.js';
+
+export interface FitFlags extends SchemeFlags, InputFlags {
+  readonly fit: Record<string, Interval>;
+  readonly param?: Record<string, string>;
+  readonly format?: 'table' | 'json';
+}
+
+/** A problem to read the input by: the first that can be built, since part of the ranges may be impossible. */
+async function anyProblem(
+  source: (params: Params) => Promise<Problem>,
+  fixed: Params,
+  ranges: FitFlags['fit'],
+): Promise<Problem> {
+  let failure: unknown;
+  for (const point of spreadPoints(Object.keys(ranges).length, 32)) {
+    try {
+      return await source({ ...fixed, ...new Box(ranges).paramsAt(point) });
+    } catch (error) {
+      if (error instanceof UsageError) throw error;
+      failure ??= error;
+    }
+  }
+  throw failure;
+}
+
+/** To a hundredth of its standard error. */
+const rounded = (value: number, error: number): number =>
+  Number(value.toPrecision(Math.min(15, Math.max(4, 3 + Math.ceil(Math.log10(Math.abs(value) / error)) || 0))));
+
+export async function fitCommand(name: string, words: readonly string[], flags: FitFlags): Promise<void> {
+  if (words.length === 0 || words.some(isAddress))
+    throw new UsageError('fit needs recorded measurements: name a file, or - for standard input.');
+  const [source, params, status] = [await loadSource(name), paramsOf(flags.param), new Status([])];
+  const problem = await anyProblem(source, params, flags.fit);
+  const { events } = await openInputs(words, problem, flags, {});
+  const { leftOut, warnings, ...found } = await fit(source, await lastValueFrom(events.pipe(toArray())), {
+    ranges: flags.fit,
+    params,
+    pipeline: (own, options) => buildFilter(own, flags, options),
+    onProgress: ({ trials, logLikelihood }) =>
+      status.progress.show(undefined, () => `${trials} trials, log-likelihood ${logLikelihood.toFixed(3)}`),
+  }).finally(() => status.progress.clear());
+
+  for (const rejection of leftOut)
+    status.warn(`${sourceOf(rejection) ?? `t = ${rejection.t}`}: left out: ${rejection.reason}.`, 'left out');
+  if (leftOut.length > 0)
+    status.note(`The log-likelihood leaves out ${leftOut.length} measurement${leftOut.length === 1 ? '' : 's'}.`);
+  for (const warning of warnings) status.warn(warning);
+  const shown = Object.entries(found.params).map(([key, value]) => ({
+    key,
+    error: found.standardErrors[key],
+    value: rounded(value, found.standardErrors[key]),
+  }));
+  const line = [
+    ...Object.entries(flags.param ?? {}).filter(([key]) => !(key in flags.fit)),
+    ...shown.map(({ key, value }) => [key, value]),
+  ]
+    .map(([key, value]) =>
+      /^[\w./+-]*$/.test(`${key}${value}`)
+        ? `--param ${key}=${value}`
+        : `--param '${`${key}=${value}`.replaceAll("'", `'\\''`)}'`,
+    )
+    .join(' ');
+  if ((flags.format ?? (process.stdout.isTTY ? 'table' : 'json')) === 'json') {
+    status.note(line);
+    return console.log(JSON.stringify(found));
+  }
+  const width = Math.max(...shown.map(({ key }) => key.length));
+  for (const { key, value, error } of shown)
+    console.log(`${key.padEnd(width)}  ${value}${error < Infinity ? ` ± ${Number(error.toPrecision(2))}` : ''}`);
+  console.log(`Log-likelihood ${found.logLikelihood.toFixed(2)}. To use it:\n${line}`);
+}

@@ -1,0 +1,41 @@
+import { concat, defer, mergeMap, type OperatorFunction } from 'rxjs';
+import type { Estimate } from '../src/filter/estimate.js';
+import type { AnyDensity, Density } from '../src/filter/forms.js';
+import { trails } from '../src/filter/trail.js';
+import { type Smoothed, Smoother } from '../src/inference/smoother.js';
+import { options, within } from '../src/support/arguments.js';
+
+export interface SmoothOptions {
+  /** Give each smoothed estimate as soon as the filter is so many seconds past it. Default: from the whole input. */
+  readonly lag?: number;
+}
+
+/**
+ * Passes a filter's estimates on, and adds for each applied measurement one of kind `smoothed`, which rests on later measurements
+ * too. Without a lag they come when the input ends; in a long run, as soon as nothing later can change them. With a lag,
+ * each measurement costs a pass over all within it. It goes straight after a filter that has the option `density`. Samples cannot be smoothed.
+ *
+ * @example
+ * events$.pipe(autoFilter(problem, { density: true }), smooth({ lag: 10 }), filter(({ kind }) => kind === 'smoothed'));
+ */
+export function smooth<D extends AnyDensity = Density>(
+  settings: SmoothOptions = {},
+): OperatorFunction<Estimate<D>, Estimate<D> | Smoothed<D>> {
+  options('smooth', settings, ['lag']);
+  const lag = settings.lag === undefined ? undefined : within('smooth: lag', settings.lag, 0, Number.MAX_VALUE);
+  return (estimates) =>
+    defer(() => {
+      const smoother = new Smoother(lag);
+      const withSmoothed = (estimate: Estimate<D>): (Estimate<D> | Smoothed<D>)[] => {
+        const trail = trails.get(estimate);
+        if (trail) return [estimate, ...(smoother.add(estimate, trail) as Smoothed<D>[])];
+        throw new TypeError(
+          'smooth must come straight after a filter, or after estimate, with the option density: true.',
+        );
+      };
+      return concat(
+        estimates.pipe(mergeMap(withSmoothed)),
+        defer(() => smoother.end() as Smoothed<D>[]),
+      );
+    });
+}

@@ -1,0 +1,85 @@
+import { from, lastValueFrom, tap } from 'rxjs';
+import { perKey } from '../operators/perKey.js';
+import { watchClock } from '../operators/watchClock.js';
+import { markVetted } from '../src/events/clock.js';
+import { type FilterEvent, isTick, type SensorEvent } from '../src/events/event.js';
+import type { AnyEstimate } from '../src/filter/estimate.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { keyOf } from '../src/filter/roster.js';
+import { Box } from '../src/inference/box.js';
+import { type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
+import type { Params, Problem } from '../src/models/problem.js';
+import { callable, type Interval, options } from '../src/support/arguments.js';
+import { autoFilter } from './autoFilter.js';
+import type { Filter, FilterOptions } from './internal/assemble.js';
+import { asTrack } from './internal/track.js';
+
+export interface FitOptions {
+  /** The params to vary, each with its lowest and its highest value. */
+  readonly ranges: Readonly<Record<string, Interval>>;
+  /** The values of the other params. */
+  readonly params?: Params;
+  /** Default: `autoFilter`. It must hand on the options that it is given. */
+  readonly pipeline?: (problem: Problem, options: Pick<FilterOptions<AnyDensity>, 'history'>) => Filter<AnyDensity>;
+  /** Told after each run of the filter, with the best so far. */
+  readonly onProgress?: (progress: { readonly trials: number; readonly logLikelihood: number }) => void;
+}
+
+const PLACE = Symbol('place');
+
+/** The events with their places, and with their times judged once for all trials. */
+async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>): Promise<SensorEvent[]> {
+  const all: SensorEvent[] = [];
+  const keep = (event: FilterEvent): unknown =>
+    isTick(event) || all.push(markVetted({ ...event, [PLACE]: all.length }));
+  await lastValueFrom(from(events).pipe(watchClock(), tap(keep)), { defaultValue: undefined });
+  return all;
+}
+
+/**
+ * Finds the params of a problem's function under which some measurements are likeliest, with their standard errors. Plain
+ * glitches are left out once and reported; all other measurements count at every trial, so the problem's gate is not used. Where the
+ * function or the filter fails, that is a bad point. Events with a `key` are tracks of their own, which share the params.
+ *
+ * @example
+ * const { params, standardErrors } = await fit(level, readEvents('flow.csv', level({})), { ranges: { q: [1, 1e5], r: [1, 1e5] } });
+ */
+export async function fit(
+  source: (params: Params) => Problem | Promise<Problem>,
+  events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>,
+  settings: FitOptions,
+): Promise<FitResult> {
+  options('fit', settings, ['ranges', 'params', 'pipeline', 'onProgress']);
+  callable('fit: the problem', source);
+  const [{ params, pipeline = autoFilter, onProgress }, box, all] = [
+    settings,
+    new Box(settings.ranges),
+    await numbered(events),
+  ];
+  const isFleet = all.some((event) => keyOf(event) !== undefined);
+
+  const run: RunTrial = async (varied, leftOut, believesAll) => {
+    const problem = { ...(await source({ ...params, ...varied })), gate: undefined };
+    const track = isFleet ? asTrack(problem) : { problem, options: {} };
+    const own: FilterOptions<AnyDensity> = { priorFrom: track.options.priorFrom, believesAll };
+    const [filter, outcomes, warned] = [
+      pipeline(track.problem, own),
+      [] as Trial['outcomes'][number][],
+      new Set<number>(),
+    ];
+    const record = (estimate: AnyEstimate): void => {
+      if (estimate.kind === 'predict') return;
+      const place = (estimate.event as SensorEvent & { [PLACE]: number })[PLACE];
+      outcomes[place] = estimate.kind === 'update' ? estimate.logLikelihood : estimate;
+      if (estimate.kind === 'update' && estimate.health.warning !== undefined) warned.add(place);
+    };
+    const limits = { maxIdle: problem.fleet?.maxIdle ?? Infinity, maxTracks: all.length + 1 };
+    const kept = from(all.filter((_, place) => !leftOut.has(place)));
+    await lastValueFrom(kept.pipe(isFleet ? perKey(() => filter, limits) : filter, tap(record)), {
+      defaultValue: undefined,
+    });
+    return { outcomes, warnings: warned.size };
+  };
+  let trials = 0;
+  return maximizeLikelihood(box, run, (logLikelihood) => onProgress?.({ trials: ++trials, logLikelihood }));
+}

@@ -1,0 +1,53 @@
+import { isTick } from '../events/event.js';
+import { sum } from '../math/matrix.js';
+import type { FormSettings } from './forms.js';
+import { MOST_IN_MIND } from './glitches.js';
+import type { AnyStep, Leg } from './step.js';
+
+/** How an estimate came about, for the backward pass. */
+export interface Trail {
+  /** The number of events that were applied up to the last update. */
+  readonly place: number;
+  /** The predictions since the last update, inputs included, and the time that they cover. */
+  readonly legs: readonly Leg[];
+  readonly seconds: number;
+  readonly settings: FormSettings;
+}
+
+/** Kept for the estimates that come with their densities. */
+export const trails = new WeakMap<object, Trail>();
+
+/** Puts together the trail of each estimate. Inputs give none, so their predictions go with the next update's. */
+export class TrailRecorder {
+  /** The applied steps that a late event could still come between, and the inputs before them. */
+  private steps: (Omit<Trail, 'settings'> & { readonly isInput: boolean })[] = [];
+  private trail?: Trail;
+
+  add({ stream, legs, from, to, setting, event, rejection, marks }: AnyStep): void {
+    const [own, isApplied] = [
+      { place: stream.applied, legs, seconds: to - from, isInput: setting.isInput },
+      rejection === undefined && !isTick(event),
+    ];
+    if (isApplied || marks?.corrected) while ((this.steps.at(-1)?.place ?? -1) >= own.place) this.steps.pop();
+    const parts = [...this.steps.slice(this.steps.findLastIndex(({ isInput }) => !isInput) + 1), own];
+    this.trail = {
+      place: parts[0].place,
+      legs: parts.flatMap((part) => part.legs),
+      seconds: sum(parts.map((part) => part.seconds)),
+      settings: { grid: setting.grid, samples: setting.samples },
+    };
+    if (!isApplied) return;
+    this.steps.push(own.isInput ? own : { ...own, legs: [] });
+    if (this.steps.length <= 2 * setting.history + MOST_IN_MIND) return;
+    const oldest = this.steps.findLastIndex(
+      ({ isInput }, i) => !isInput && i < this.steps.length - setting.history - MOST_IN_MIND,
+    );
+    this.steps = this.steps.slice(Math.max(oldest, 0));
+  }
+
+  /** Files the latest step's trail under its estimate. */
+  label<T extends object>(estimate: T): T {
+    if (this.trail) trails.set(estimate, this.trail);
+    return estimate;
+  }
+}

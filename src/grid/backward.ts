@@ -1,0 +1,74 @@
+import { momentsOf } from '../density/answers.js';
+import type { BackwardStep, Computed } from '../density/form.js';
+import { addLosses, NO_LOSSES } from '../density/health.js';
+import { smoothMoments } from '../density/linearized.js';
+import { thicken } from '../math/covariance.js';
+import { asMove, reversed } from '../models/dynamics/transition.js';
+import { unlessFailing } from '../support/unless-failing.js';
+import { asDensity } from './as-density.js';
+import { backwardOnMasses } from './backward/on-masses.js';
+import { backwardOnTables } from './backward/on-tables.js';
+import type { GridDensity } from './density.js';
+import type { GridSettings } from './lattice/settings.js';
+import { advanceGrid } from './predict.js';
+import { continueGrid } from './tails/from-prior.js';
+import { frameAround, scaleTable } from './tails/table.js';
+import { Tails } from './tails/tails.js';
+import { gridOfTable } from './tails/to-grid.js';
+import { spreadOfGrid } from './tails/update.js';
+
+/** The backward kernel keeps mass, so a total that is off by more than this shows that the tables have failed. */
+const MOST_DRIFT = 0.05;
+
+function onTables(
+  { filtered, predicted, smoothed, transitions: [transition] }: BackwardStep<GridDensity>,
+  settings: GridSettings,
+): Computed<GridDensity> | undefined {
+  const [before, after] = [filtered.tails?.tables(), predicted.tails?.tables()];
+  const later = before && after && (smoothed.tails?.tables() ?? continueGrid(smoothed.grid));
+  if (!before || !after || later?.length !== 1) return undefined;
+  const { mean, covariance } = smoothMoments(momentsOf(filtered), [transition], momentsOf(smoothed), filtered.periods);
+  const guess = { mean, covariance: thicken(covariance, mean) };
+  const table = backwardOnTables({ filtered: before, predicted: after, smoothed: later[0], guess }, transition);
+  const found = table && gridOfTable(table, settings);
+  if (!found || !(Math.abs(found.logEvidence) < MOST_DRIFT)) return undefined;
+  const placed = { ...scaleTable(table, -found.logEvidence), ...frameAround(spreadOfGrid(found), table) };
+  return asDensity(filtered, found, settings, Tails.of([placed]));
+}
+
+function throughOne(step: BackwardStep<GridDensity>, settings: GridSettings): Computed<GridDensity> | undefined {
+  const {
+    filtered,
+    predicted,
+    smoothed,
+    transitions: [transition],
+  } = step;
+  const deep = unlessFailing(() => onTables(step, settings));
+  if (deep) return deep;
+  if (transition.kind === 'drift') return advanceGrid(smoothed.withGrid(smoothed.grid), reversed(transition), settings);
+  const found = backwardOnMasses(filtered, predicted.grid, smoothed.grid, asMove(transition), settings);
+  return found && asDensity(filtered, found, settings);
+}
+
+/** See `Form.backward`. The densities between the transitions were not kept, and are predicted again. */
+export function backwardGrid(
+  { filtered, transitions, predicted, smoothed }: BackwardStep<GridDensity>,
+  settings: GridSettings,
+): Computed<GridDensity> | undefined {
+  const densities = [filtered];
+  for (const transition of transitions.length > 1 ? transitions : [])
+    densities.push(advanceGrid(densities[densities.length - 1], transition, settings).density);
+  return transitions.reduceRight<Computed<GridDensity> | undefined>(
+    (later, transition, i) => {
+      const step = later && {
+        filtered: densities[i],
+        transitions: [transition],
+        predicted: densities[i + 1] ?? predicted,
+        smoothed: later.density,
+      };
+      const earlier = step && throughOne(step, settings);
+      return earlier && { density: earlier.density, losses: addLosses(later.losses, earlier.losses) };
+    },
+    { density: smoothed, losses: NO_LOSSES },
+  );
+}

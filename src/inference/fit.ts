@@ -1,0 +1,166 @@
+import type { Rejection } from '../filter/estimate.js';
+import { UNEXPLAINED } from '../filter/update.js';
+import { diagonal, mapEigenvalues, range, sandwich, select, sum, type Vector } from '../math/matrix.js';
+import { maximize, type Maximum, type Objective, spreadPoints } from '../math/maximize.js';
+import { messageOf } from '../support/messages.js';
+import type { Box } from './box.js';
+
+/** What a filter made of the measurements under some params. */
+export interface Trial {
+  /** For each event, by its place: its log-likelihood, or its rejection. Nothing for an input. */
+  readonly outcomes: readonly (number | Rejection | undefined)[];
+  readonly warnings: number;
+}
+
+/** Runs the filter without the events at the places `leftOut`. If `isStrict`, it takes nothing for a glitch. It throws at a bad point. */
+export type RunTrial = (
+  params: Record<string, number>,
+  leftOut: ReadonlySet<number>,
+  isStrict: boolean,
+) => Promise<Trial>;
+
+export interface FitResult {
+  /** The values of greatest likelihood. */
+  readonly params: Record<string, number>;
+  /** From the curvature of the log-likelihood. Infinity for a param that is on a bound, or that the data does not settle. */
+  readonly standardErrors: Record<string, number>;
+  readonly logLikelihood: number;
+  /** The malformed measurements and the plain glitches, which count for no params. */
+  readonly leftOut: Rejection[];
+  /** Why the result is not to be taken as it stands, in words. */
+  readonly warnings: string[];
+}
+
+const logsOf = ({ outcomes }: Trial): number[] => outcomes.filter((outcome) => typeof outcome === 'number');
+
+const rejectionsOf = ({ outcomes }: Trial): [number, Rejection][] =>
+  outcomes.flatMap((outcome, place): [number, Rejection][] => (typeof outcome === 'object' ? [[place, outcome]] : []));
+
+/** While glitches are looked for, a measurement costs at most this much more than a usual one: seven standard deviations. */
+const MOST_COST = 25;
+
+/** A score under which neither rejecting a measurement nor widening the noise for a glitch pays. */
+function robustScore(trial: Trial): number {
+  const logs = logsOf(trial).sort((a, b) => a - b);
+  const floor = logs[logs.length >> 1] - MOST_COST;
+  const rejections = rejectionsOf(trial);
+  if (logs.length <= rejections.filter(([, { reason }]) => reason === UNEXPLAINED).length) return -Infinity;
+  return sum(logs.map((log) => Math.max(log, floor))) + floor * rejections.length;
+}
+
+/** Params that are correlated by more than this can hardly be told apart. */
+const INSEPARABLE = 0.995;
+
+function uncertaintyOf(
+  box: Box,
+  { point, curvature, hasConverged }: Maximum,
+): Pick<FitResult, 'standardErrors' | 'warnings'> {
+  const { keys } = box;
+  const [errors, warnings] = [
+    keys.map(() => Infinity),
+    hasConverged
+      ? []
+      : ['The search did not settle: the likelihood is rough, or greatest where the model stops working.'],
+  ];
+  const free = range(keys.length).filter((k) => {
+    const [isOnBound, isFlat] = [point[k] < 1e-6 || point[k] > 1 - 1e-6, !(curvature[k][k] > 0.1)];
+    if (isOnBound)
+      warnings.push(
+        `${keys[k]} is on the ${point[k] < 0.5 ? 'lower' : 'upper'} bound of its range, ${box.valueAt(k, Math.round(point[k]))}. Widen the range, if the model allows.`,
+      );
+    else if (isFlat) warnings.push(`The data says next to nothing about ${keys[k]} near this value.`);
+    return !isOnBound && !isFlat;
+  });
+  if (free.length > 0) {
+    const scales = diagonal(free.map((k) => curvature[k][k] ** -0.5));
+    const scaled = mapEigenvalues(sandwich(scales, select(curvature, free)), (value) => 1 / Math.max(value, 1e-6));
+    const covariance = sandwich(scales, scaled);
+    free.forEach((k, i) => {
+      // An error as wide as the whole range is none.
+      if (covariance[i][i] < 1 && scaled[i][i] < 1e4)
+        errors[k] = Math.sqrt(covariance[i][i]) * box.slopeAt(k, point[k]);
+      for (let j = 0; j < i; j++)
+        if (Math.abs(scaled[i][j]) > INSEPARABLE * Math.sqrt(scaled[i][i] * scaled[j][j]))
+          warnings.push(
+            `The data cannot tell ${keys[free[j]]} from ${keys[k]}: a change of one is made up for by the other. Fix one of them.`,
+          );
+    });
+    const vague = free.filter((k) => errors[k] === Infinity).map((k) => keys[k]);
+    if (vague.length > 0 && warnings.length === 0)
+      warnings.push(`The data does not settle ${vague.join(', ')} within the ranges.`);
+  }
+  return { standardErrors: Object.fromEntries(keys.map((key, k) => [key, errors[k]])), warnings };
+}
+
+/** The search sets out from the best few of so many points for each param. */
+const [POINTS_EACH, STARTS] = [8, 2];
+
+/** Maximum likelihood. Glitches are found first, under a robust score. After that, the same measurements count at every point. */
+export async function maximizeLikelihood(
+  box: Box,
+  run: RunTrial,
+  onTrial: (logLikelihood: number) => void,
+): Promise<FitResult> {
+  const leftOut = new Map<number, Rejection>();
+  let failure: unknown;
+  const attempt = async (point: Vector, isStrict: boolean): Promise<Trial | undefined> => {
+    try {
+      return await run(box.paramsAt(point), new Set(leftOut.keys()), isStrict);
+    } catch (error) {
+      failure ??= error;
+      return undefined;
+    }
+  };
+  const objective = (isStrict: boolean): Objective => {
+    const known = new Map<string, number>();
+    let best = -Infinity;
+    return async (point) => {
+      let score = known.get(String(point));
+      if (score !== undefined) return score;
+      const trial = await attempt(point, isStrict);
+      const [refusal] = trial ? rejectionsOf(trial) : [];
+      if (refusal) failure ??= new Error(refusal[1].reason);
+      score = !trial || (isStrict && refusal) ? -Infinity : isStrict ? sum(logsOf(trial)) : robustScore(trial);
+      known.set(String(point), (score = score < Infinity ? score : -Infinity));
+      onTrial((best = Math.max(best, score)));
+      return score;
+    };
+  };
+  const bestOf = async (score: Objective, points: readonly Vector[]): Promise<Vector[]> => {
+    const scored: [number, Vector][] = [];
+    for (const point of points) scored.push([await score(point), point]);
+    const good = scored.filter(([value]) => value > -Infinity).sort(([a], [b]) => b - a);
+    if (good.length > 0) return good.map(([, point]) => point);
+    throw new Error(
+      `The model cannot be run on these measurements anywhere in the ranges: ${failure === undefined ? 'there are none' : messageOf(failure)}`,
+      { cause: failure },
+    );
+  };
+
+  const [robust, strict] = [objective(false), objective(true)];
+  const ranked = await bestOf(robust, spreadPoints(box.keys.length, POINTS_EACH * box.keys.length + 4));
+  const first = await maximize(robust, ranked[0], 0.1);
+  for (const [place, rejection] of rejectionsOf((await attempt(first.point, false)) ?? { outcomes: [], warnings: 0 }))
+    leftOut.set(place, rejection);
+
+  // A second climb only has to show whether it leads somewhere better.
+  let found: Maximum | undefined;
+  for (const start of (await bestOf(strict, [first.point, ...ranked.slice(1, STARTS + 1)])).slice(0, STARTS)) {
+    const rough = found && (await maximize(strict, start, 0.1));
+    if (!found || (rough && rough.value > found.value)) found = await maximize(strict, rough?.point ?? start);
+  }
+  const { point, value } = found ?? first;
+  const { standardErrors, warnings } = uncertaintyOf(box, found ?? first);
+  const doubtful = (await attempt(point, true))?.warnings ?? 0;
+  if (doubtful > 0)
+    warnings.push(
+      `${doubtful} estimates have warnings under these params, so the likelihood may be off. Run the filter to see them.`,
+    );
+  return {
+    params: box.paramsAt(point),
+    standardErrors,
+    logLikelihood: value,
+    leftOut: [...leftOut.values()],
+    warnings,
+  };
+}

@@ -1,0 +1,109 @@
+/** Newton's method in the unit box, for a log-likelihood that is costly, a little rough, and may have no value. */
+import {
+  apply,
+  dot,
+  mapEigenvalues,
+  type Matrix,
+  minus,
+  range,
+  select,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from './matrix.js';
+import { quadraticFit, quadraticStencil } from './quadratic-fit.js';
+
+/** -Infinity at a bad point. */
+export type Objective = (point: Vector) => Promise<number>;
+
+export interface Maximum {
+  readonly point: Vector;
+  readonly value: number;
+  /** The negative Hessian there. Zero along an axis on which it could not be had. */
+  readonly curvature: Matrix;
+  readonly hasConverged: boolean;
+}
+
+const PRIMES = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53];
+
+/** The middle of the box, and then points of the Kronecker sequence. */
+export const spreadPoints = (size: number, count: number): Vector[] =>
+  tabulate(count, (i) => tabulate(size, (k) => (0.5 + i * Math.sqrt(PRIMES[k] ?? 4 * k + 2)) % 1));
+
+const clamp = (value: number, margin = 0): number => Math.min(Math.max(value, margin), 1 - margin);
+
+/** Differences are taken over so many standard errors: well above the roughness, and well within the parabola. */
+const STEP = 0.2;
+const [SHORTEST, LONGEST] = [1e-9, 0.05];
+/** The search ends when it expects to gain less than this, which is a hundredth of a standard error away. */
+const LEAST_GAIN = 5e-5;
+const MOST_ROUNDS = 60;
+
+/** The slope and the curvature at a point, in units of `steps`. Near a wall they are taken a step inside. */
+async function fitAround(
+  objective: Objective,
+  point: Vector,
+  steps: Vector,
+): Promise<{ slope: Vector; curvature: Matrix } | undefined> {
+  const centre = point.map((value, k) => clamp(value, steps[k]));
+  const values: number[] = [];
+  for (const offset of quadraticStencil(point.length, 1)) {
+    if (
+      values.push(await objective(centre.map((value, k) => clamp(value + offset[k] * steps[k])))) &&
+      values.at(-1) === -Infinity
+    )
+      return undefined;
+  }
+  const { slope, curvature } = quadraticFit(Float64Array.from(values), point.length, 1);
+  return {
+    slope: minus(
+      slope,
+      apply(
+        curvature,
+        minus(point, centre).map((apart, k) => apart / steps[k]),
+      ),
+    ),
+    curvature,
+  };
+}
+
+/** Climbs from a point that has a value. */
+export async function maximize(objective: Objective, start: Vector, leastGain = LEAST_GAIN): Promise<Maximum> {
+  const size = start.length;
+  let [point, value, steps] = [start, await objective(start), zeros(size).fill(0.01)];
+  let curvature: Matrix = square(size, () => 0);
+  for (let round = 0; round < MOST_ROUNDS && Math.max(...steps) > SHORTEST; round++) {
+    const [local, used] = [await fitAround(objective, point, steps), steps];
+    if (!local) {
+      steps = steps.map((step) => step / 4);
+      continue;
+    }
+    curvature = square(size, (i, j) => local.curvature[i][j] / used[i] / used[j]);
+    steps = used.map((step, k) =>
+      Math.max(Math.min(STEP / Math.sqrt(Math.abs(curvature[k][k])), LONGEST, 8 * step), step / 8),
+    );
+    const free = range(size).filter(
+      (k) => !(point[k] === 0 && local.slope[k] < 0) && !(point[k] === 1 && local.slope[k] > 0),
+    );
+    const [slope, before] = [free.map((k) => local.slope[k]), value];
+    // Where it is not concave, the step still goes uphill. Damping shortens it and turns it towards the slope.
+    for (
+      let damping = 1e-6;
+      damping < 1e6 && free.length > 0 && value === before;
+      damping *= damping < 1e-3 ? 100 : 4
+    ) {
+      const move = apply(
+        mapEigenvalues(select(local.curvature, free), (own) => 1 / (Math.abs(own) + damping)),
+        slope,
+      );
+      if (dot(move, slope) / 2 < leastGain / 10) break;
+      const next = point.map((place, k) => (free.includes(k) ? clamp(place + move[free.indexOf(k)] * used[k]) : place));
+      const found = await objective(next);
+      if (found > value) [point, value] = [next, found];
+    }
+    const isScaled = steps.every((step, k) => step < 2 * used[k] && step > used[k] / 2);
+    if (value - before < leastGain && isScaled) return { point, value, curvature, hasConverged: true };
+  }
+  return { point, value, curvature, hasConverged: false };
+}
