@@ -9,6 +9,7 @@ import {
   identity,
   invert,
   join,
+  type Matrix,
   minus,
   multiply,
   plus,
@@ -25,11 +26,12 @@ import type { Flow } from '../models/dynamics/flow.js';
 import { affineMove } from '../models/dynamics/move.js';
 import { asMove, type Transition } from '../models/dynamics/transition.js';
 import { argmax, rescale } from '../transforms/masses.js';
-import { blankSpreads, carrySpreads, momentsAt, setCovariance } from './cells.js';
+import { blankSpreads, carrySpreads, type Cells, meanEntry, momentsAt, setCovariance } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { freeStates } from './directions.js';
 import { advanceConditional } from './predict.js';
-import { DEPTHS, regridding } from './regrid.js';
+import { DEPTHS, freshCells, regridding } from './regrid.js';
+import type { Scattered } from './scatter.js';
 
 /** The same transition on the first half of a state that is twice as long. */
 function onFirstHalf(transition: Transition, size: number): Transition {
@@ -82,6 +84,53 @@ function jointOf(
 /** The prediction is summed so much deeper than the filter did. Down there it rests on the tails of the cells' own Gaussians. */
 const DEEPER = 60;
 
+/** Scattered cells whose free states are a whole state. */
+function gaussiansOf(
+  { lattice: { shape }, masses, moments, width }: Scattered,
+  directions: Matrix,
+  size: number,
+): Cells {
+  const means = new Float64Array(masses.length * size).map(
+    (_, at) => moments[Math.floor(at / size) * width + meanEntry(at % size)],
+  );
+  rescale(masses, 1);
+  return {
+    directions,
+    indexing: { shape },
+    masses,
+    means,
+    spreads: { ...blankSpreads(0, size), moments, width },
+    isFresh: false,
+  };
+}
+
+/** Further than this in its logarithm, a ratio is that of two cut tails. */
+const MOST_RESTORED = 3;
+
+/**
+ * Each point of the prediction has only two moments of the earlier state, which adds up to `matched` in place of the filter's density. So the
+ * result is multiplied by their ratio in the gridded directions, which brings back the skew that the last measurement gave.
+ */
+function restoreShape(
+  smoothed: ConditionalDensity,
+  filtered: ConditionalDensity,
+  matched: ConditionalDensity,
+  settings: GridSettings,
+): ConditionalDensity {
+  const { directions, periods, states } = smoothed;
+  const [own, wanted, had] = [smoothed, filtered, matched].map(({ cells, moments }) =>
+    regridding(cells, moments, directions, periods, settings),
+  );
+  const scattered = own.onto(own.lattice, freeStates(directions, states.length));
+  const [above, below] = [wanted, had].map(({ onto }) => onto(own.lattice, [], DEEPER).masses);
+  const masses = scattered.masses.map(
+    (mass, cell) =>
+      mass * Math.exp(Math.max(-MOST_RESTORED, Math.min(Math.log(above[cell] / below[cell]), MOST_RESTORED)) || 0),
+  );
+  rescale(masses, 1);
+  return new ConditionalDensity(smoothed, freshCells({ ...scattered, masses }, directions, states.length));
+}
+
 /**
  * The smoothed density before some transitions. The filter's cells are summed as in a prediction, but onto the smoothed density's
  * lattice, and with the earlier state among their moments. Each point of it then takes a Rauch-Tung-Striebel step of its own.
@@ -100,13 +149,17 @@ export function backwardConditional(
   const target = later.onto(later.lattice, free);
   const joint = jointOf(filtered, transitions, settings);
   const earlier = range(size).map((k) => free.length + k);
-  const predicted = regridding(
-    joint.cells,
-    joint.moments,
-    directions.map((row) => join(row, zeros(size))),
-    joint.periods,
-    settings,
-  ).onto(later.lattice, [...free, ...range(size).map((k) => size + k)], DEEPER);
+  const [jointly, secondHalf] = [
+    regridding(
+      joint.cells,
+      joint.moments,
+      directions.map((row) => join(row, zeros(size))),
+      joint.periods,
+      settings,
+    ),
+    range(size).map((k) => size + k),
+  ];
+  const predicted = jointly.onto(later.lattice, [...free, ...secondHalf], DEEPER);
 
   const total = sum(target.masses);
   const masses = target.masses.map((mass, cell) => (predicted.masses[cell] > 0 ? mass / total : 0));
@@ -131,5 +184,12 @@ export function backwardConditional(
   });
   if (!(rescale(masses, 1) > 0.5)) return undefined;
   const cells = { directions, indexing: { shape: later.lattice.shape }, masses, means, spreads, isFresh: false };
-  return { density: new ConditionalDensity(filtered, cells), losses: { massLost: Math.max(massLost, 0) } };
+  const matched = new ConditionalDensity(
+    filtered,
+    gaussiansOf(jointly.onto(jointly.lattice, secondHalf), directions, size),
+  );
+  return {
+    density: restoreShape(new ConditionalDensity(filtered, cells), filtered, matched, settings),
+    losses: { massLost: Math.max(massLost, 0) },
+  };
 }

@@ -120,17 +120,23 @@ class GuardedUpdate {
       step: { density, setting },
       likelihood,
     } = this;
-    const isSound = first !== undefined && first.losses.massLost < 2e-3;
+    const isCoarse = (first?.losses.resolution ?? 1) < COARSE;
+    // The false edge of a cut looks sharp too.
+    const isSound = first !== undefined && first.losses.massLost < 2e-3 && !(isCoarse && this.isFarOut());
     const isCut = !isSound || (watch?.cut !== undefined && watch.error > WORTH_REFINING);
     const past = own.isFirst ? [] : setting.past();
-    if (!isCut && ((first.losses.resolution ?? 1) < COARSE || !hasCoarse(past))) return undefined;
+    if (!isCut && (isCoarse || !hasCoarse(past))) return undefined;
     const found = isSound ? undefined : laplaceUpdate(this.prediction, logSum(likelihood.lenientTerms));
     const present = isSound ? momentsOf(first.density) : found;
     if (!present || (found && !(approximateSurprise(found, likelihood) <= setting.credence))) return undefined;
     const steps = [...past, { ...own, update: { likelihood, logEvidence: 0, posterior: present } }];
     const refined = refine(steps, present, first?.density ?? density, isCut, setting);
     // A Gaussian guide may have led away from a mode that the density itself has found.
-    return refined && first && isCut && refined.logEvidence < first.logEvidence - 1 ? undefined : refined;
+    return refined && isSound && isCut && refined.logEvidence < first.logEvidence - 1 ? undefined : refined;
+  }
+
+  private isFarOut(): boolean {
+    return (this.shadow()?.distance ?? 0) > (this.reach - 1) ** 2;
   }
 
   private conclude(posterior?: Updated<AnyDensity>, watch?: Watch): WatchedUpdate {

@@ -3,8 +3,8 @@ import { type Interval, interval } from '../support/arguments.js';
 
 /** A range that is positive and spans this ratio is searched in its logarithm. */
 const WIDE = 10;
-/** In a range that starts at zero, the search resolves values down to this share of it. */
-const FINEST = 1e-6;
+/** A range that starts at zero is searched in the logarithm of the value plus this share of it. */
+const KNEE = 0.03;
 
 /** The ranges of some params, as a unit box. */
 export class Box {
@@ -16,7 +16,7 @@ export class Box {
     if (this.keys.length === 0) throw new TypeError('fit: ranges must name a param to vary, as in { q: [0.1, 100] }.');
     this.axes = this.keys.map((key) => {
       const [low, high] = interval(`fit: ranges.${key}`, ranges[key]);
-      return { limits: [low, high], shift: low === 0 ? FINEST * high : low > 0 && high >= WIDE * low ? 0 : undefined };
+      return { limits: [low, high], shift: low === 0 ? KNEE * high : low > 0 && high >= WIDE * low ? 0 : undefined };
     });
   }
 

@@ -18,6 +18,7 @@ it.each([
   [1, 0, 0.5],
   [-0.7, 3, 0.2],
   [0.1, -2, 30],
+  [0, 1, 2],
 ])(
   "a Gaussian times %d plus %d, with noise of %d, keeps its logarithm's digits to the full depth",
   (slope, offset, variance) => {

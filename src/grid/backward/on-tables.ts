@@ -12,6 +12,7 @@ import {
   plus,
   safeCholesky,
   sandwich,
+  type Vector,
 } from '../../math/matrix.js';
 import { mapAll } from '../../math/point-map.js';
 import {
@@ -22,7 +23,7 @@ import {
 } from '../../models/distributions/gaussian-sum.js';
 import type { AdditiveMove } from '../../models/dynamics/move.js';
 import { asMove, reversed, type Transition } from '../../models/dynamics/transition.js';
-import { chooseNodes, nodesFor, proposals } from '../tails/nodes.js';
+import { chooseNodes, GAUSSIAN_NODES, nodesFor, proposals } from '../tails/nodes.js';
 import { blurred, carryTable } from '../tails/predict-affine.js';
 import { driftTable } from '../tails/predict-nonlinear.js';
 import {
@@ -39,20 +40,16 @@ import {
 import { largest, sumOfTables, tabulateLogs } from '../tails/tabulate.js';
 
 /** The backward kernel keeps mass, so a smoothed density needs no deep tails of its own. */
-export const SMOOTHED_DEPTH = 40;
+const SMOOTHED_DEPTH = 50;
 
-const shallow = (table: LogTable): LogTable => ({ ...table, depth: SMOOTHED_DEPTH });
+type Ratio = Pick<LogTable, 'nodes' | 'logs' | 'top' | 'depth'>;
 
 const halved = (nodes: Float64Array): Float64Array =>
   new Float64Array(2 * nodes.length - 1).map((_, i) => (nodes[i >> 1] + nodes[(i + 1) >> 1]) / 2);
 
 /** The smoothed density over the predicted one, where the first has its mass, on the axes of `frame`. */
-function ratioIn(
-  frame: TableFrame,
-  smoothed: LogTable,
-  predicted: readonly LogTable[],
-): Pick<LogTable, 'nodes' | 'logs' | 'top' | 'depth'> | undefined {
-  const own = sumOfTables([shallow(smoothed)], frame);
+function ratioIn(frame: TableFrame, smoothed: LogTable, predicted: readonly LogTable[]): Ratio | undefined {
+  const own = sumOfTables([smoothed], frame, 0.8 * Math.min(smoothed.depth, SMOOTHED_DEPTH));
   if (!own) return undefined;
   const finer = nodesFor(frame, [own, ...predicted]);
   const [rows, columns = ONE_COLUMN] = frame.origin.map((_, axis) => {
@@ -87,6 +84,37 @@ function tableWith(
   return tabulateLogs(frame, compute, nodes, SMOOTHED_DEPTH);
 }
 
+/** With more terms than this, as for Student's t, each starts from the one before, which is smoother and so has fewer nodes. */
+const FEW = 4;
+
+/** A line blurred by each of some variances. */
+function blursOf(ratio: Ratio, variances: Vector): Tabulator[] {
+  if (variances.length <= FEW) return variances.map((variance) => blurred(ratio, ratio.nodes, [variance]));
+  let last = { ratio, variance: 0 };
+  return variances.map((variance) => {
+    const from = variance > last.variance ? last : { ratio, variance: 0 };
+    const [[old], deviation] = [from.ratio.nodes, Math.sqrt(variance)];
+    const [low, high] = [ratio.nodes[0][0], ratio.nodes[0][ratio.nodes[0].length - 1]];
+    const beyond = GAUSSIAN_NODES.filter((node) => node > 0 && node < 12);
+    const places = chooseNodes([
+      ...proposals(
+        old.filter((node) => node >= low && node <= high),
+        0,
+        1,
+        0.6 * deviation,
+      ).filter(([, spacing]) => spacing < Infinity),
+      ...[low, high].flatMap((end, side) => [
+        [end, deviation] as const,
+        ...proposals(beyond, end, side ? deviation : -deviation),
+      ]),
+    ]);
+    const logs = blurred(from.ratio, from.ratio.nodes, [variance - from.variance])([places, ONE_COLUMN]);
+    const own: Ratio = { nodes: [places, ONE_COLUMN], logs, top: largest(logs), depth: Infinity };
+    last = { ratio: own, variance };
+    return blurred(own, own.nodes, [0]);
+  });
+}
+
 function oneState(
   { filtered, predicted, smoothed, guess }: TableStep,
   move: AdditiveMove,
@@ -95,19 +123,24 @@ function oneState(
   const [later, { affine }] = [frameAround(spreadOf(smoothed)), move];
   const [ratio, [[unit]]] = [ratioIn(later, smoothed, predicted), later.basis];
   if (!ratio) return undefined;
-  const blurs = termsBeside(terms, spreadOf(smoothed).grain, Infinity).map(({ logWeight, mean, covariance }) => ({
+  const inUnits = termsBeside(terms, spreadOf(smoothed).grain, Infinity).map(({ logWeight, mean, covariance }) => ({
     logWeight,
-    shift: mean[0] - later.origin[0],
-    blur: blurred(ratio, ratio.nodes, [covariance[0][0] / unit ** 2]),
+    shift: (mean[0] - later.origin[0]) / unit,
+    variance: covariance[0][0] / unit ** 2,
   }));
+  const blurs = blursOf(
+    ratio,
+    inUnits.map(({ variance }) => variance),
+  );
   const frame = frameAround({ ...guess, grain: guess.covariance });
   const message: Tabulator = (nodes) => {
     const images = mapAll(move.map, pointsAt(frame, nodes), 1, 1);
     const logs = new Float64Array(images.length).fill(-Infinity);
-    for (const { logWeight, shift, blur } of blurs)
-      blur([images.map((image) => (image + shift) / unit), ONE_COLUMN]).forEach(
+    inUnits.forEach(({ logWeight, shift }, term) =>
+      blurs[term]([images.map((image) => image / unit + shift), ONE_COLUMN]).forEach(
         (log, i) => (logs[i] = logAdd(logs[i], log + logWeight)),
-      );
+      ),
+    );
     return logs;
   };
   // Where the smoothed density has detail, so will the result. Under a map that may fold, that can be anywhere.
@@ -166,7 +199,8 @@ export interface TableStep {
 
 /** The smoothed density before a transition. Undefined for noise that is not made of Gaussians, in two states of one. */
 export function backwardOnTables(step: TableStep, transition: Transition): LogTable | undefined {
-  if (transition.kind === 'drift') return driftTable(shallow(step.smoothed), reversed(transition));
+  if (transition.kind === 'drift')
+    return driftTable(step.smoothed, reversed(transition), Math.min(SMOOTHED_DEPTH, step.smoothed.depth));
   const move = asMove(transition);
   const sums = move.kind === 'additive' ? asGaussianSums(move.noise, 200) : undefined;
   if (move.kind !== 'additive' || sums?.length !== 1) return undefined;

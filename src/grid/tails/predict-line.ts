@@ -64,9 +64,11 @@ export function predictLine(
   variance: number,
   wanted: number,
 ): Line | undefined {
-  const unit = slope * line.spacing;
+  // A step of the line moves the result by this much. Were it nothing, the result's points could not be counted in such steps.
+  const unit =
+    Math.abs(slope * line.spacing) > 1e-10 * Math.sqrt(variance) ? slope * line.spacing : 1e-10 * Math.sqrt(variance);
   const [sharpness, ends] = [(unit * unit) / variance, continueLine(line)];
-  if (!ends || !(sharpness > 1e-6)) return undefined;
+  if (!ends || !(sharpness < Infinity)) return undefined;
   const [first, last] = ends;
   let low = Infinity,
     high = -Infinity;

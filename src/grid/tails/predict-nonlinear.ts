@@ -21,7 +21,7 @@ function tangentFrame(table: LogTable, map: PointMap): TableFrame {
 /** Moves a point back to where it came from, in place, and returns the logarithm of the gain in density; or -Infinity. */
 type Inverse = (point: Float64Array, node: Float64Array) => number;
 
-function pulledBack(table: LogTable, frame: TableFrame, inverse: Inverse): LogTable | undefined {
+function pulledBack(table: LogTable, frame: TableFrame, inverse: Inverse, depth = table.depth): LogTable | undefined {
   const size = frame.origin.length;
   const [point, guess] = [new Float64Array(size), new Float64Array(size)];
   const compute: Tabulator = (nodes) => {
@@ -37,11 +37,11 @@ function pulledBack(table: LogTable, frame: TableFrame, inverse: Inverse): LogTa
     }
     return tablesAt([table], points).map((log, i) => (log + gains[i] < Infinity ? log + gains[i] : -Infinity));
   };
-  return tabulateLogs(frame, compute, table.nodes, table.depth);
+  return tabulateLogs(frame, compute, table.nodes, depth);
 }
 
 /** The table after a drift: each node is traced back, and the logarithm changes by the divergence on the way. */
-export function driftTable(table: LogTable, { flow, from, to }: Drift): LogTable | undefined {
+export function driftTable(table: LogTable, { flow, from, to }: Drift, depth?: number): LogTable | undefined {
   // Deep down the logarithm is steep, so paths are traced more exactly than for a grid.
   const widths = spreadOf(table).grain.map((row, k) => 0.05 * Math.sqrt(row[k]));
   const frame = tangentFrame(table, flowMap(new Tracer(flow, widths, false), from, to));
@@ -56,12 +56,17 @@ export function driftTable(table: LogTable, { flow, from, to }: Drift): LogTable
     ),
   );
   const [back, fence] = [new Tracer(flow, widths, true), { low, high }];
-  return pulledBack(table, frame, (point) => {
-    back.state.set(point);
-    const hasArrived = back.trace(to, from - to, fence);
-    point.set(back.state);
-    return hasArrived ? back.expansion : -Infinity;
-  });
+  return pulledBack(
+    table,
+    frame,
+    (point) => {
+      back.state.set(point);
+      const hasArrived = back.trace(to, from - to, fence);
+      point.set(back.state);
+      return hasArrived ? back.expansion : -Infinity;
+    },
+    depth,
+  );
 }
 
 /** States all over where a table is above its depth. Its own nodes may be too far apart to show what a map does. */

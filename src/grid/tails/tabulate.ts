@@ -111,11 +111,8 @@ export function tabulateLogs(
 }
 
 /** One table for the sum of several. */
-export function sumOfTables(tables: readonly LogTable[], frame: TableFrame): LogTable | undefined {
-  return tabulateLogs(
-    frame,
-    sumIn(frame, tables),
-    nodesFor(frame, tables),
-    Math.min(...tables.map(({ depth }) => depth)),
-  );
-}
+export const sumOfTables = (
+  tables: readonly LogTable[],
+  frame: TableFrame,
+  depth = Math.min(...tables.map((table) => table.depth)),
+): LogTable | undefined => tabulateLogs(frame, sumIn(frame, tables), nodesFor(frame, tables), depth);
