@@ -9,6 +9,7 @@ import { messageOf } from '../src/support/messages.js';
 import { compare } from './compare.js';
 import { fitCommand } from './fit.js';
 import { formats, printable } from './formats.js';
+import { OutputClosed } from './output.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList } from './schemes.js';
@@ -129,6 +130,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 try {
   await program.parseAsync();
 } catch (error) {
+  if (error instanceof OutputClosed) process.exit(0);
   if (!(error instanceof CommanderError))
     console.error(`densityflow: ${redact(messageOf(error)).split('\n').map(printable).join('\n')}`);
   process.exitCode = error instanceof CommanderError ? error.exitCode && 2 : error instanceof UsageError ? 2 : 1;

@@ -1,26 +1,85 @@
-import { once } from 'node:events';
+import { writeSync } from 'node:fs';
+import { setTimeout as pause } from 'node:timers/promises';
 
-const MOST_HELD = 2 ** 15;
+/** In characters: how much is written at once. In bytes: how much may wait for a slow reader, in a burst that nothing can interrupt. */
+const [BURST, MOST_WAITING] = [2 ** 15, 2 ** 23];
 
-/** Standard output. Lines that come in one burst are written together, since a write costs as much as a small filter's step. */
+/** A reader that has seen enough, such as `head`, is no failure. */
+export class OutputClosed extends Error {}
+
+/**
+ * Standard output. Lines that come in one burst are written together, since a write costs as much as a small filter's step. Node's
+ * own stream would queue without bound behind a pipe, and would not tell what has left the process.
+ */
 export class Output {
-  private held = '';
   /** Whether each line is awaited. */
   isLive = process.stdout.isTTY;
+  private held = '';
+  private readonly waiting: Buffer[] = [];
+  private bytes = 0;
+  private failure?: Error;
+  private draining?: Promise<void>;
 
   write(line: string): void {
-    if (this.held === '') setImmediate(() => this.flush());
+    if (this.held === '' && !this.isLive) setImmediate(() => this.flush());
     this.held += `${line}\n`;
-    if (this.isLive || this.held.length > MOST_HELD) this.flush();
+    if (this.isLive || this.held.length > BURST) this.flush();
+    while (this.bytes > MOST_WAITING) {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      this.send();
+    }
+    if (this.failure) throw this.failure;
   }
 
-  flush(): void {
-    if (this.held !== '') process.stdout.write(this.held);
+  /** Writes what it can at once, and the rest when the reader is ready. Returns whether all is out. */
+  flush(): boolean {
+    if (this.held !== '' && process.stdout.isTTY) process.stdout.write(this.held);
+    else if (this.held !== '' && !this.failure)
+      this.bytes += this.waiting[this.waiting.push(Buffer.from(this.held)) - 1].length;
     this.held = '';
+    this.send();
+    if (this.bytes > 0) this.draining ??= this.drain();
+    return this.bytes === 0 && !this.failure;
   }
 
   /** Nothing, if the reader keeps up. */
-  ready(): Promise<unknown> | undefined {
-    return process.stdout.writableNeedDrain ? once(process.stdout, 'drain') : undefined;
+  ready(): Promise<void> | undefined {
+    return this.draining;
+  }
+
+  async end(): Promise<void> {
+    this.flush();
+    await this.draining;
+    if (this.failure) throw this.failure;
+  }
+
+  private async drain(): Promise<void> {
+    for (let wait = 1; this.bytes > 0;) {
+      await pause(wait);
+      wait = this.send() ? 1 : Math.min(2 * wait, 50);
+    }
+    this.draining = undefined;
+  }
+
+  /** Returns whether anything went. */
+  private send(): boolean {
+    const before = this.bytes;
+    try {
+      while (this.waiting.length > 0) {
+        const written = writeSync(process.stdout.fd, this.waiting[0]);
+        this.bytes -= written;
+        if (written === this.waiting[0].length) this.waiting.shift();
+        else this.waiting[0] = this.waiting[0].subarray(written);
+      }
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      if (code === 'EAGAIN') return this.bytes < before;
+      this.failure =
+        code === 'EPIPE' || code === 'ECONNRESET'
+          ? new OutputClosed()
+          : new Error(`cannot write the output: ${message}`);
+      this.bytes = this.waiting.length = 0;
+    }
+    return this.bytes < before;
   }
 }

@@ -121,7 +121,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   );
   try {
     await lastValueFrom(estimates, { defaultValue: undefined }).catch(named);
-    output.flush();
+    await output.end();
     status.summarize(process.stdout.isTTY, checkpoints?.saved !== undefined);
     const failure = isFinished && words.length > 0 && !isLive && !flags.live ? status.failure() : undefined;
     if (failure !== undefined) throw new Error(failure);

@@ -1,8 +1,8 @@
-import { concat, defer, mergeMap, type OperatorFunction } from 'rxjs';
+import { concat, defer, concatMap, type Observable, type OperatorFunction } from 'rxjs';
 import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity, Density } from '../src/filter/forms.js';
 import { trails } from '../src/filter/trail.js';
-import { type Smoothed, Smoother } from '../src/inference/smoother.js';
+import { type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
 import { options, within } from '../src/support/arguments.js';
 
 export interface SmoothOptions {
@@ -26,16 +26,18 @@ export function smooth<D extends AnyDensity = Density>(
   return (estimates) =>
     defer(() => {
       const smoother = new Smoother(lag);
-      const withSmoothed = (estimate: Estimate<D>): (Estimate<D> | Smoothed<D>)[] => {
+      function* withSmoothed(estimate: Estimate<D>): Generator<Result> {
         const trail = trails.get(estimate);
-        if (trail) return [estimate, ...(smoother.add(estimate, trail) as Smoothed<D>[])];
-        throw new TypeError(
-          'smooth must come straight after a filter, or after estimate, with the option density: true.',
-        );
-      };
+        if (!trail)
+          throw new TypeError(
+            'smooth must come straight after a filter, or after estimate, with the option density: true.',
+          );
+        yield estimate;
+        yield* smoother.add(estimate, trail);
+      }
       return concat(
-        estimates.pipe(mergeMap(withSmoothed)),
-        defer(() => smoother.end() as Smoothed<D>[]),
-      );
+        estimates.pipe(concatMap(withSmoothed)),
+        defer(() => smoother.end()),
+      ) as Observable<Estimate<D> | Smoothed<D>>;
     });
 }

@@ -12,6 +12,8 @@ export interface Trail {
   readonly legs: readonly Leg[];
   readonly seconds: number;
   readonly settings: FormSettings;
+  /** How many events a late one can go back past. */
+  readonly history: number;
 }
 
 /** Kept for the estimates that come with their densities. */
@@ -20,7 +22,7 @@ export const trails = new WeakMap<object, Trail>();
 /** Puts together the trail of each estimate. Inputs give none, so their predictions go with the next update's. */
 export class TrailRecorder {
   /** The applied steps that a late event could still come between, and the inputs before them. */
-  private steps: (Omit<Trail, 'settings'> & { readonly isInput: boolean })[] = [];
+  private steps: (Omit<Trail, 'settings' | 'history'> & { readonly isInput: boolean })[] = [];
   private trail?: Trail;
 
   add({ stream, legs, from, to, setting, event, rejection, marks }: AnyStep): void {
@@ -35,6 +37,7 @@ export class TrailRecorder {
       legs: parts.flatMap((part) => part.legs),
       seconds: sum(parts.map((part) => part.seconds)),
       settings: { grid: setting.grid, samples: setting.samples },
+      history: setting.history,
     };
     if (!isApplied) return;
     this.steps.push(own.isInput ? own : { ...own, legs: [] });

@@ -3,9 +3,10 @@ import type { BackwardStep, Computed } from '../density/form.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { smoothMoments } from '../density/linearized.js';
 import { thicken } from '../math/covariance.js';
-import { asMove, reversed } from '../models/dynamics/transition.js';
+import { affineOf, asMove, reversed } from '../models/dynamics/transition.js';
 import { unlessFailing } from '../support/unless-failing.js';
-import { asDensity } from './as-density.js';
+import { asDensity, densityOfLine } from './as-density.js';
+import { backwardOnLine } from './backward/on-line.js';
 import { backwardOnMasses } from './backward/on-masses.js';
 import { backwardOnTables } from './backward/on-tables.js';
 import type { GridDensity } from './density.js';
@@ -19,6 +20,17 @@ import { spreadOfGrid } from './tails/update.js';
 
 /** The backward kernel keeps mass, so a total that is off by more than this shows that the tables have failed. */
 const MOST_DRIFT = 0.05;
+
+function onLines(
+  { filtered, predicted, smoothed: { tails }, transitions }: BackwardStep<GridDensity>,
+  settings: GridSettings,
+): Computed<GridDensity> | undefined {
+  const [before, after] = [filtered.tails?.line, predicted.tails?.line];
+  const affine = after && affineOf(transitions[0]);
+  const found =
+    before && affine && tails && densityOfLine(filtered, backwardOnLine(before, after, tails, affine), settings);
+  return found && Math.abs(found.logEvidence) < 1e-4 ? found : undefined;
+}
 
 function onTables(
   { filtered, predicted, smoothed, transitions: [transition] }: BackwardStep<GridDensity>,
@@ -43,7 +55,7 @@ function throughOne(step: BackwardStep<GridDensity>, settings: GridSettings): Co
     smoothed,
     transitions: [transition],
   } = step;
-  const deep = unlessFailing(() => onTables(step, settings));
+  const deep = onLines(step, settings) ?? unlessFailing(() => onTables(step, settings));
   if (deep) return deep;
   if (transition.kind === 'drift') return advanceGrid(smoothed.withGrid(smoothed.grid), reversed(transition), settings);
   const found = backwardOnMasses(filtered, predicted.grid, smoothed.grid, asMove(transition), settings);

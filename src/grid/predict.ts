@@ -1,6 +1,6 @@
 import type { Computed } from '../density/form.js';
 import { asMove, type Transition } from '../models/dynamics/transition.js';
-import { asDensity } from './as-density.js';
+import { asDensity, densityOfLine } from './as-density.js';
 import { predictAffine } from './convolution/affine.js';
 import { withHeavyTails } from './convolution/heavy-tailed-noise.js';
 import { predictByMap } from './convolution/nonlinear-map.js';
@@ -10,6 +10,7 @@ import { thickenForFlow } from './fokker-planck/splitting.js';
 import { predictByKernel } from './kernel/chapman-kolmogorov.js';
 import { after, type Outcome, transfer } from './lattice/grid.js';
 import type { GridSettings } from './lattice/settings.js';
+import { predictOnLine } from './tails/on-line.js';
 
 function outcomeOf(density: GridDensity, transition: Transition, settings: GridSettings): Outcome {
   const { grid } = density;
@@ -32,6 +33,9 @@ export function advanceGrid(
   transition: Transition,
   settings: GridSettings,
 ): Computed<GridDensity> {
+  const line = density.tails && transition.kind === 'additive' ? predictOnLine(density.tails, transition) : undefined;
+  const held = densityOfLine(density, line, settings);
+  if (held) return held;
   const outcome = outcomeOf(density, transition, settings);
   return asDensity(density, outcome, settings, density.tails?.after(transition, outcome.massInTails));
 }

@@ -5,8 +5,9 @@ import { linearizeAll, smootherGain, smoothMoments } from '../density/linearized
 import { type AnyDensity, asGrid, formOf, type FormSettings } from '../filter/forms.js';
 import type { Leg } from '../filter/step.js';
 import { backwardKernel } from '../gaussian/backward.js';
+import type { GaussianDensity } from '../gaussian/density.js';
 import { thicken } from '../math/covariance.js';
-import { chain } from '../math/linear-transition.js';
+import { type AffineTransition, chain } from '../math/linear-transition.js';
 import { cholesky, gram, identity, invert, type Matrix, multiply, trace } from '../math/matrix.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { gaussianMove } from '../models/dynamics/linear.js';
@@ -21,17 +22,16 @@ export interface Smoothing extends Computed<AnyDensity> {
 /** So much of a smoothed density may rest on where the filter's was cut. */
 const MOST_LOST = 0.05;
 
-function exactly(
-  { from, transitions, to }: Leg,
-  smoothed: AnyDensity,
-  settings: FormSettings,
-): Computed<AnyDensity> | undefined {
-  const form = formOf(smoothed);
-  if (from.kind === 'gaussian') {
-    // The earlier state given the later is then a linear Gaussian move, which any form can take.
-    const affine = transitions.flatMap((transition) => affineOf(transition) ?? []).reduce(chain);
-    return form.advance?.(smoothed, gaussianMove(backwardKernel(from, affine)), settings);
-  }
+/** For a leg of a Gaussian: the earlier state given the later, which is a linear Gaussian move that any form can take. */
+export const kernelOver = ({ from, transitions }: Leg): AffineTransition =>
+  backwardKernel(
+    from as GaussianDensity,
+    transitions.flatMap((transition) => affineOf(transition) ?? []).reduce(chain),
+  );
+
+function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Computed<AnyDensity> | undefined {
+  const [{ from, transitions, to }, form] = [leg, formOf(smoothed)];
+  if (from.kind === 'gaussian') return form.advance?.(smoothed, gaussianMove(kernelOver(leg)), settings);
   const [filtered, predicted] = [from, to].map((density) =>
     smoothed.kind === 'grid' && density.kind !== 'grid' ? asGrid(density, settings.grid).density : density,
   );

@@ -1,10 +1,12 @@
 import { momentsOf } from '../density/answers.js';
 import { NO_LOSSES } from '../density/health.js';
+import type { SensorEvent } from '../events/event.js';
 import type { AnyEstimate, Update } from '../filter/estimate.js';
-import { type AnyDensity, formOf } from '../filter/forms.js';
+import { type AnyDensity, formOf, type FormSettings } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Trail } from '../filter/trail.js';
-import { backwardOver, Memory, type Smoothing } from './backward.js';
+import { backwardOver, Memory } from './backward.js';
+import { GaussianRun } from './gaussian-run.js';
 
 /** The estimate at a measurement's time, given later measurements too. */
 export interface Smoothed<D extends AnyDensity = AnyDensity> extends Omit<
@@ -26,14 +28,32 @@ interface Held {
 /** With so many numbers held, or so many updates, those that the future can no longer change are let go. */
 const [MOST_NUMBERS, MOST_UPDATES] = [2 ** 22, 4096];
 /** That is so once the state has this little left to do with them, and they are past any history. */
-const [FORGOTTEN, LEAST_KEPT] = [1e-10, 2 * MOST_IN_MIND];
+const FORGOTTEN = 1e-10;
 
 const DOUBT =
   'The smoothed estimate may be off: it rests on an estimate with a warning, or lies beyond what the filter held. Use scheme auto, or lower grid.tolerance.';
 
+function smoothedAt(event: SensorEvent, density: AnyDensity, settings: FormSettings, isDoubtful: boolean): Smoothed {
+  const own = formOf(density).health({ density, losses: NO_LOSSES }, settings);
+  const [{ t, sensor }, health] = [event, isDoubtful ? { ...own, warning: DOUBT } : own];
+  return {
+    t,
+    kind: 'smoothed',
+    sensor,
+    mean: density.mean(),
+    covariance: density.covariance(),
+    mode: density.mode(),
+    health,
+    event,
+    density,
+  };
+}
+
 /** Collects a filter's updates, and passes backward over them. */
 export class Smoother {
   private held: Held[] = [];
+  /** The updates before those. */
+  private packed?: GaussianRun;
   private numbers = 0;
   /** How many times the usual limits may be held. */
   private room = 1;
@@ -43,98 +63,90 @@ export class Smoother {
 
   constructor(private readonly lag = Infinity) {}
 
-  /** Takes an estimate, and returns the smoothed ones that are then due. */
-  add(estimate: AnyEstimate, trail: Trail): Smoothed[] {
-    if (estimate.kind === 'predict') return this.releaseAged(this.age + trail.seconds);
-    if (estimate.kind === 'rejected' && !estimate.corrected) return [];
+  /** Takes an estimate, and gives the smoothed ones that are then due. */
+  *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed> {
+    if (estimate.kind === 'predict') return yield* this.releaseAged(this.age + trail.seconds);
+    if (estimate.kind === 'rejected' && !estimate.corrected) return;
     // What is applied again takes the place of what was there.
     while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place) this.held.pop();
-    if (estimate.kind === 'rejected') return [];
+    if (estimate.kind === 'rejected') return;
     const { density } = estimate;
     if (!density || density.kind === 'cloud')
       throw new TypeError(
         'Samples cannot be smoothed. Use a Gaussian or a grid: scheme auto does for up to three directions that are not linear.',
       );
     // A filter that has started again says nothing about what came before.
-    const earlier = estimate.recovered ? this.end() : [];
+    if (estimate.recovered) yield* this.end();
     this.age = (this.held.at(-1)?.age ?? 0) + trail.seconds;
     this.held.push({ update: estimate, density, trail, age: this.age });
     this.numbers += (1 + 2 * trail.legs.length) * formOf(density).size(density);
-    return [...earlier, ...this.releaseAged(this.age), ...this.releaseForgotten()];
+    if (this.lag < Infinity) yield* this.releaseAged(this.age);
+    else if (this.isFull()) yield* this.makeRoom();
   }
 
-  end(): Smoothed[] {
+  end(): Generator<Smoothed> {
     return this.release(this.held.length);
   }
 
-  private releaseAged(now: number): Smoothed[] {
-    const isYoung = ({ age }: Held): boolean => now - age < this.lag * (1 - 1e-9);
-    const first = this.held.findIndex(isYoung);
+  private releaseAged(now: number): Generator<Smoothed> {
+    const first = this.held.findIndex(({ age }) => now - age < this.lag * (1 - 1e-9));
     return this.release(first < 0 ? this.held.length : first);
   }
 
-  private releaseForgotten(): Smoothed[] {
-    const { held } = this;
-    if (
-      held.length < 2 * LEAST_KEPT ||
-      (this.numbers < this.room * MOST_NUMBERS && held.length < this.room * MOST_UPDATES)
-    )
-      return [];
+  private kept(): number {
+    return this.held[0].trail.history + MOST_IN_MIND;
+  }
+
+  private isFull(): boolean {
+    const { held, room } = this;
+    return held.length > 2 * this.kept() && (this.numbers > room * MOST_NUMBERS || held.length > room * MOST_UPDATES);
+  }
+
+  private *makeRoom(): Generator<Smoothed> {
+    const [{ held }, most] = [this, this.held.length - this.kept()];
     const memory = new Memory(held[held.length - 1].update);
     let count = held.length - 1;
-    while (
-      count > 0 &&
-      !(memory.before(held[count].trail.legs, held[count - 1].update) < FORGOTTEN && held.length - count > LEAST_KEPT)
-    )
+    while (count > 0 && !(memory.before(held[count].trail.legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
+    if (count === 0 && held[most].density.kind === 'gaussian') {
+      this.packed ??= new GaussianRun(held[0].density);
+      for (let i = 0; i < most; i++) this.packed.push(held[i].update.event, held[i + 1].trail.legs);
+      return this.drop(most);
+    }
     if (2 * count < held.length) this.room *= 2;
-    return this.release(count);
+    yield* this.release(count);
   }
 
-  /** Smooths the first `count` updates by all that are held. */
-  private release(count: number): Smoothed[] {
-    const { held } = this;
-    if (count === 0) return [];
+  private drop(count: number): void {
+    this.numbers *= 1 - count / this.held.length;
+    this.held = this.held.slice(count);
+  }
+
+  /** Smooths the first `count` updates, and any packed before them, by all that are held. */
+  private *release(count: number): Generator<Smoothed> {
+    const { held, packed, released } = this;
+    if (count === 0) return;
     const results: Smoothed[] = [];
-    let smoothing: Smoothing = { density: held[held.length - 1].density, losses: NO_LOSSES };
-    let doubt: Memory | undefined;
+    let [density, doubt]: [AnyDensity, Memory?] = [held[held.length - 1].density];
     for (let i = held.length - 1; i >= 0; i--) {
-      const { update, trail } = held[i];
-      const legs = held[i + 1]?.trail.legs ?? [];
+      const [{ update, trail }, legs] = [held[i], held[i + 1]?.trail.legs ?? []];
       let isDoubtful = update.health.warning !== undefined;
       for (const leg of legs.toReversed()) {
-        smoothing = backwardOver(leg, smoothing.density, trail.settings);
-        isDoubtful ||= smoothing.isDoubtful === true;
+        const smoothing = backwardOver(leg, density, trail.settings);
+        [density, isDoubtful] = [smoothing.density, isDoubtful || smoothing.isDoubtful === true];
       }
-      if (isDoubtful) doubt = new Memory(momentsOf(smoothing.density));
-      else if (doubt && doubt.before(legs, momentsOf(smoothing.density)) < 0.1) doubt = undefined;
-      if (i < count) results.push(this.summarize(held[i], smoothing.density, doubt !== undefined));
+      if (isDoubtful) doubt = new Memory(momentsOf(density));
+      else if (doubt && doubt.before(legs, momentsOf(density)) < 0.1) doubt = undefined;
+      if (i >= count) continue;
+      const smoothed = smoothedAt(update.event, density, trail.settings, doubt !== undefined);
+      results.push(update.corrected && update.t <= released ? { ...smoothed, corrected: true } : smoothed);
     }
-    this.released = held[count - 1].update.t;
-    this.numbers *= 1 - count / held.length;
-    this.held = held.slice(count);
-    return results.reverse();
-  }
-
-  private summarize(
-    { update: { t, sensor, event, corrected }, trail }: Held,
-    density: AnyDensity,
-    isDoubtful: boolean,
-  ): Smoothed {
-    const own = formOf(density).health({ density, losses: NO_LOSSES }, trail.settings);
-    const health = isDoubtful ? { ...own, warning: DOUBT } : own;
-    const smoothed: Smoothed = {
-      t,
-      kind: 'smoothed',
-      sensor,
-      mean: density.mean(),
-      covariance: density.covariance(),
-      mode: density.mode(),
-      health,
-      event,
-      density,
-    };
-    return corrected && t <= this.released ? { ...smoothed, corrected } : smoothed;
+    [this.released, this.packed] = [held[count - 1].update.t, undefined];
+    this.drop(count);
+    if (packed)
+      for (const [event, earlier] of packed.smoothed(momentsOf(density)))
+        yield smoothedAt(event, earlier, held[0].trail.settings, doubt !== undefined);
+    yield* results.reverse();
   }
 }
 

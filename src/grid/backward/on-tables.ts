@@ -40,7 +40,7 @@ import {
 import { largest, sumOfTables, tabulateLogs } from '../tails/tabulate.js';
 
 /** The backward kernel keeps mass, so a smoothed density needs no deep tails of its own. */
-const SMOOTHED_DEPTH = 50;
+export const SMOOTHED_DEPTH = 50;
 
 type Ratio = Pick<LogTable, 'nodes' | 'logs' | 'top' | 'depth'>;
 

@@ -21,11 +21,17 @@ export const MOST_POINTS = 4096;
 const FEWEST = 8;
 
 /** The part of some logarithms that is above the depth, and one more at each end if that is finite. Undefined if too little is. */
-export function lineOf(origin: number, spacing: number, logs: Float64Array, count = logs.length): Line | undefined {
+export function lineOf(
+  origin: number,
+  spacing: number,
+  logs: Float64Array,
+  count = logs.length,
+  depth = LINE_DEPTH,
+): Line | undefined {
   let top = -Infinity;
   for (let i = 0; i < count; i++) if (logs[i] > top) top = logs[i];
   let [first, last] = [0, count - 1];
-  const isSpare = (end: number, next: number): boolean => logs[end] === -Infinity || logs[next] < top - LINE_DEPTH;
+  const isSpare = (end: number, next: number): boolean => logs[end] === -Infinity || logs[next] < top - depth;
   while (first < last && isSpare(first, first + 1)) first++;
   while (first < last && isSpare(last, last - 1)) last--;
   if (last - first < FEWEST) return undefined;
@@ -109,7 +115,22 @@ export function bulkOf({ origin, spacing, logs, top }: Line): LineBulk {
 
 const resampled = new Float64Array(MOST_POINTS);
 
-/** The line from point `from` to point `to`, at `step` times its spacing, by quintic interpolation. */
+/** A line between its points, by quintic interpolation. `place` is in its own steps. */
+export function logOnLine(logs: Float64Array, place: number): number {
+  const j = Math.max(2, Math.min(Math.floor(place), logs.length - 4)),
+    u = place - j;
+  const outer = (u + 2) * (u - 3),
+    middle = (u + 1) * (u - 2),
+    inner = u * (u - 1);
+  const log =
+    (inner * middle * ((u + 2) * logs[j + 3] - (u - 3) * logs[j - 2])) / 120 +
+    (inner * outer * ((u - 2) * logs[j - 1] - (u + 1) * logs[j + 2])) / 24 +
+    (middle * outer * (u * logs[j + 1] - (u - 1) * logs[j])) / 12;
+  // Beside a cliff the polynomial swings, and must not make a false peak.
+  return Math.min(log, Math.max(logs[Math.floor(place)], logs[Math.min(Math.ceil(place), logs.length - 1)]) + 1);
+}
+
+/** The line from point `from` to point `to`, at `step` times its spacing. */
 export function resampleLine(
   { origin, spacing, logs }: Line,
   from: number,
@@ -118,22 +139,6 @@ export function resampleLine(
 ): Line | undefined {
   const count = Math.floor((to - from) / step) + 1;
   if (!(count <= MOST_POINTS)) return undefined;
-  for (let i = 0; i < count; i++) {
-    const place = from + i * step;
-    const j = Math.max(2, Math.min(Math.floor(place), logs.length - 4)),
-      u = place - j;
-    const outer = (u + 2) * (u - 3),
-      middle = (u + 1) * (u - 2),
-      inner = u * (u - 1);
-    const log =
-      (inner * middle * ((u + 2) * logs[j + 3] - (u - 3) * logs[j - 2])) / 120 +
-      (inner * outer * ((u - 2) * logs[j - 1] - (u + 1) * logs[j + 2])) / 24 +
-      (middle * outer * (u * logs[j + 1] - (u - 1) * logs[j])) / 12;
-    // Beside a cliff the polynomial swings, and must not make a false peak.
-    resampled[i] = Math.min(
-      log,
-      Math.max(logs[Math.floor(place)], logs[Math.min(Math.ceil(place), logs.length - 1)]) + 1,
-    );
-  }
+  for (let i = 0; i < count; i++) resampled[i] = logOnLine(logs, from + i * step);
   return lineOf(origin + from * spacing, step * spacing, resampled, count);
 }

@@ -86,3 +86,27 @@ export function predictLine(
   for (let i = 0; i < count; i++) targets[i] += logScale;
   return lineOf(slope * line.origin + offset + (low - MOST_POINTS) * unit, step * unit, targets, count);
 }
+
+/**
+ * The logarithm of the mean of a function over Gaussian noise about each of `count` even steps of y, both in the steps of the function's
+ * own line. It is -Infinity where the sum would lie past an end. Undefined unless every sum has a single peak.
+ */
+export function blurLine(
+  logs: Float64Array,
+  variance: number,
+  from: number,
+  step: number,
+  count: number,
+): Float64Array | undefined {
+  if (step < 0) return blurLine(logs, variance, from + (count - 1) * step, -step, count)?.reverse();
+  const [last, results] = [logs.length - 1, new Float64Array(count).fill(-Infinity)];
+  const [low, high] = [1 - variance * (logs[1] - logs[0]), last - 1 - variance * (logs[last] - logs[last - 1])];
+  const [first, end] = [
+    Math.max(0, Math.ceil((low - from) / step) || 0),
+    Math.min(count, Math.floor((high - from) / step) + 1),
+  ];
+  sources.set(logs);
+  if (!(first < end) || !convolve(0, last, 1 / variance, from + first * step, step, end - first)) return undefined;
+  for (let i = first; i < end; i++) results[i] = targets[i - first] - Math.log(2 * Math.PI * variance) / 2;
+  return results;
+}

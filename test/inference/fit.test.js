@@ -1,0 +1,75 @@
+import * as flow from 'densityflow';
+import { expect, it } from 'vitest';
+import { standardNormal } from '../../src/math/random.js';
+import { reading } from '../support/models.js';
+import { readings } from '../support/run.js';
+
+const { fit, gaussian } = flow;
+const random = flow.seededRandom(3);
+const zs = Array.from({ length: 60 }, () => 5 + 2 * standardNormal(random));
+const mean = zs.reduce((a, b) => a + b) / zs.length;
+const variance = zs.reduce((sum, z) => sum + (z - mean) ** 2, 0) / zs.length;
+
+/** Independent readings of a known level, for which everything has a closed form. */
+const constant = ({ level, r, more = 0 }) => ({
+  prior: flow.point([level]),
+  dynamics: flow.randomWalk({ diffusion: 0 }),
+  sensors: { s: reading(gaussian({ covariance: r + more })) },
+});
+const ranges = { level: [-20, 20], r: [0.01, 1e9] };
+
+function expectClosedForm({ params, standardErrors, logLikelihood, warnings }) {
+  expect(params).toEqual({ level: expect.closeTo(mean, 2), r: expect.closeTo(variance, 1.7) });
+  expect(standardErrors.level / Math.sqrt(variance / 60)).toBeCloseTo(1, 1.7);
+  expect(standardErrors.r / (variance * Math.sqrt(2 / 60))).toBeCloseTo(1, 1.7);
+  expect(logLikelihood).toBeCloseTo(-30 * (Math.log(2 * Math.PI * variance) + 1), 3);
+  expect(warnings).toEqual([]);
+}
+
+it('finds a mean and a variance, with their standard errors', async () => {
+  const progress = [];
+  expectClosedForm(await fit(constant, readings(zs), { ranges, onProgress: ({ trials }) => progress.push(trials) }));
+  expect(progress).toEqual(progress.map((_, i) => i + 1));
+});
+
+it('leaves glitches out once and reports them, rather than widen the noise for them', async () => {
+  const found = await fit(constant, readings([...zs.slice(0, 20), -9999, -9999, ...zs.slice(20), 'x']), { ranges });
+  expectClosedForm(found);
+  expect(found.leftOut.map(({ t }) => t)).toEqual([20, 21, 62]);
+});
+
+it('cannot win by a gate that rejects rows', async () =>
+  expectClosedForm(await fit((params) => ({ ...constant(params), gate: 0.3 }), readings(zs), { ranges })));
+
+it('takes a point where the model cannot be built for a bad one', async () => {
+  expectClosedForm(await fit(constant, readings(zs), { ranges: { ...ranges, r: [-30, 20] } }));
+  await expect(fit(constant, readings(zs), { ranges: { ...ranges, r: [-3, -1] } })).rejects.toThrow(
+    /anywhere in the ranges: .*negative/,
+  );
+});
+
+it('shares the params among the tracks of a fleet', async () =>
+  expectClosedForm(
+    await fit(
+      constant,
+      zs.map((z, i) => ({ t: i >> 1, key: i % 2, sensor: 's', z })),
+      { ranges },
+    ),
+  ));
+
+it('says when the optimum is on a bound', async () => {
+  const found = await fit(constant, readings(zs), { ranges: { r: [0.5, 2] }, params: { level: mean } });
+  expect(found).toMatchObject({
+    params: { r: 2 },
+    standardErrors: { r: Infinity },
+    warnings: [expect.stringMatching(/r is on the upper bound/)],
+  });
+});
+
+it('says when the data cannot tell two params apart, or says nothing of one', async () => {
+  const sum = await fit(constant, readings(zs), { ranges: { r: [0.5, 4], more: [0.5, 4] }, params: { level: mean } });
+  expect(sum.warnings).toEqual([expect.stringMatching(/cannot tell r from more/)]);
+  expect(sum.params.r + sum.params.more).toBeCloseTo(variance, 1.5);
+  const idle = await fit(constant, readings(zs), { ranges: { ...ranges, unused: [1, 2] } });
+  expect(idle.warnings).toEqual([expect.stringMatching(/nothing about unused/)]);
+});
