@@ -55,6 +55,11 @@ export class ConditionalDensity implements Space {
     return (this.#moments ??= cellMoments(this.cells, this.periods));
   }
 
+  /** @internal For a single cell: the same, to be gridded along other directions. */
+  along(directions: Matrix): ConditionalDensity {
+    return new ConditionalDensity(this, { ...this.cells, directions });
+  }
+
   /** @internal */
   normalized(): ConditionalDensity {
     return this;

@@ -51,10 +51,7 @@ function structureOf(density: ConditionalDensity, likelihood: Likelihood): { dir
   }
   // With nothing to grid yet, any one direction will do.
   if (directions.length === 0)
-    return structureOf(
-      new ConditionalDensity(density, { ...density.cells, directions: identity(probed.centre.length).slice(0, 1) }),
-      likelihood,
-    );
+    return structureOf(density.along(identity(probed.centre.length).slice(0, 1)), likelihood);
   if (dependence === 'constant' || !noise) return { directions };
   const states = probed.centre.length;
   const steps = freeStates(directions, states).map((k) => probed.scales[k]);

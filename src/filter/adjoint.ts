@@ -7,6 +7,7 @@ import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { linearize, type Linearized, smoothMoments } from '../density/linearized.js';
+import { Memory } from '../density/memory.js';
 import { thicken } from '../math/covariance.js';
 import { logAt, type LogFunction, logSum } from '../math/log-function.js';
 import {
@@ -28,7 +29,7 @@ import {
 import { SparseRows } from '../math/sparse-rows.js';
 import type { AdditiveMove } from '../models/dynamics/move.js';
 import type { Transition } from '../models/dynamics/transition.js';
-import type { AnyDensity, FormSettings } from './forms.js';
+import { type AnyDensity, formOf, type FormSettings } from './forms.js';
 import { asWeight, linearIn, logProduct, Replay } from './replay.js';
 import type { Replayable } from './replayable.js';
 import type { AnyStep } from './step.js';
@@ -37,7 +38,7 @@ const isGaussianMove = (transition: Transition): transition is AdditiveMove =>
   transition.kind === 'additive' && transition.noise.gaussian !== undefined;
 
 /** The prediction that a step has made of the density `before`, if it can be done again. */
-export function replayableOf({ density, legs, setting }: AnyStep): Replayable | undefined {
+export function replayableOf({ density, legs, setting, watched }: AnyStep): Replayable | undefined {
   const { before, prior, grid, history } = setting;
   if (
     history === 0 ||
@@ -47,10 +48,10 @@ export function replayableOf({ density, legs, setting }: AnyStep): Replayable | 
   )
     return undefined;
   const [leg = { from: density, to: density, transitions: [] }, prediction] = [legs[0], momentsOf(density)];
-  const moves = leg.transitions.filter(isGaussianMove);
+  const [moves, error] = [leg.transitions.filter(isGaussianMove), watched?.watch.cut ? watched.watch.error : 0];
   return legs.length <= 1 && leg.from === before && leg.to === density && moves.length === leg.transitions.length
-    ? { start: before, prior, isFirst: false, moves, prediction, retries: 0 }
-    : { start: density, isFirst: true, moves: [], prediction, retries: 0 };
+    ? { start: before, prior, error, isFirst: false, moves, prediction, retries: 0 }
+    : { start: density, error, isFirst: true, moves: [], prediction, retries: 0 };
 }
 
 /** The costates around one step, and where a Gaussian smoother has the state after it. */
@@ -60,22 +61,33 @@ interface Plan {
   readonly costates: readonly Vector[];
   readonly last: Vector;
   readonly smoothed: StateMoments;
+  /** How far the first costate moves the step's start, in standard deviations. */
+  readonly shift: number;
+  readonly isRemembered: boolean;
+  readonly standIn?: StateMoments;
 }
 
-/** A density can be moved by so many of its standard deviations without harm; and by so many if there is no earlier one. */
-const [HARMLESS, BEARABLE] = [0.5, 2];
+/** A past density is amiss if the smoothed state is not so many standard deviations inside its reach. */
+const MARGIN = 2;
+/** A past state that the present has less than this to do with is forgotten. */
+const FORGOTTEN = 0.003;
 
-/** Goes back from the present's moments until the costate has died away, and at least to the step `earliest`. */
+/** From this error by cut tails on, in standard deviations, a step is worth doing again. */
+export const WORTH_REFINING = 0.02;
+
+/** Goes back from the present's moments over all the steps, and keeps the plans for those that need doing again. */
 function planBack(
   steps: readonly Replayable[],
   present: StateMoments,
   directions: Matrix,
-  earliest: number,
+  reach: number,
 ): Plan[] | undefined {
   const plans: Plan[] = [];
+  const memory = new Memory(present);
   let [last, smoothed]: [Vector, StateMoments] = [zeros(present.mean.length), present];
+  let least = 1;
   for (let k = steps.length - 1; k >= 0; k--) {
-    const { start, prior, isFirst, moves, prediction, update } = steps[k];
+    const { start, prior, isFirst, error, moves, prediction, update, retries, costate } = steps[k];
     // A measurement changes the costate only along the gridded directions.
     const short = minus(smoothed.mean, plus(prediction.mean, apply(prediction.covariance, last)));
     const weights = apply(
@@ -86,18 +98,34 @@ function planBack(
     const path: Linearized[] = [];
     for (const move of moves) path.push(linearize(path.at(-1) ?? origin, move));
     for (const { jacobian } of path.toReversed()) costates.unshift(apply(transpose(jacobian), costates[0]));
-    plans.unshift({ step: steps[k], costates, last, smoothed });
-    last = costates[0];
-    const shift = Math.sqrt(quadratic(origin.covariance, last));
     const isExact = prior !== undefined || (start.kind === 'conditional' && start.cells.masses.length === 1);
-    if (isExact || (shift < HARMLESS && k <= earliest)) return plans;
-    if (k === 0 || isFirst) return shift < BEARABLE ? plans : undefined;
+    const [shift, drawn] = [costates[0], minus(costates[0], costate ?? zeros(last.length))].map((own) =>
+      isExact ? 0 : Math.sqrt(quadratic(origin.covariance, own)),
+    );
+    const remembered = memory.before([{ from: start, transitions: moves }], origin);
+    plans.push({ step: steps[k], costates, last, smoothed, shift, isRemembered: remembered > FORGOTTEN });
+    last = costates[0];
+    if (retries > 0) least = plans.length;
+    if (!isExact && remembered * Math.max(drawn - reach + MARGIN, costate ? 0 : error) > WORTH_REFINING / 2)
+      least = plans.length + 1;
+    if (isFirst || isExact) break;
     smoothed = {
       mean: plus(origin.mean, apply(origin.covariance, last)),
       covariance: smoothMoments(origin, moves, smoothed, start.periods).covariance,
     };
   }
-  return undefined;
+  // The start is moved by its shift, so that should be small.
+  const starts = plans
+    .slice(least - 1)
+    .filter(({ shift, step }) => shift <= reach - MARGIN && step.error <= WORTH_REFINING);
+  const start =
+    starts.find(({ shift }) => shift < reach - MARGIN - 1) ?? starts.toSorted((a, b) => a.shift - b.shift).at(0);
+  if (start) return plans.slice(0, plans.indexOf(start) + 1).reverse();
+  // In a manoeuvre that is longer than the history, a Gaussian can stand in for a start that is forgotten.
+  const oldest = plans[plans.length - 1];
+  return oldest.isRemembered
+    ? undefined
+    : plans.with(-1, { ...oldest, standIn: momentsOf(oldest.step.start) }).reverse();
 }
 
 /** In the smoothed state's standard deviations: where the window that keeps a step to it falls off. */
@@ -129,32 +157,37 @@ const gainsFromWindow = ({ step: { retries, update }, smoothed }: Plan, directio
 /** Whether an earlier step was too coarse, and might be done better. */
 export const hasCoarse = (steps: readonly Replayable[]): boolean => steps.some(({ retries }) => retries > 0);
 
+export interface Refined extends Updated<AnyDensity> {
+  /** How many updates were done again, and whether all that had been too coarse are now resolved. */
+  readonly replayed: { readonly updates: number; readonly isResolved: boolean };
+}
+
 /**
- * The update of the last of some steps, done again with as many before it as it takes. `present` is roughly its posterior.
+ * The update of the last of some steps, done again with as many before it as it takes. That step holds a rough update.
  * Undefined if that does not help: unless `isCut`, it is only for the sake of steps that were too coarse.
  */
 export function refine(
   steps: readonly Replayable[],
-  present: StateMoments,
   like: AnyDensity,
   isCut: boolean,
   settings: FormSettings,
-): Updated<AnyDensity> | undefined {
-  const directions = like.kind === 'conditional' ? like.directions : identity(present.mean.length);
-  const coarse = steps.findIndex(({ retries }) => retries > 0);
-  const plans = planBack(steps, present, directions, coarse < 0 ? steps.length : coarse);
-  const windowed = plans?.filter((plan) => gainsFromWindow(plan, directions)) ?? [];
+): Refined | undefined {
   const { prediction, update } = steps[steps.length - 1];
+  if (!update) return undefined;
+  const present = update.posterior;
+  const directions = like.kind === 'conditional' ? like.directions : identity(present.mean.length);
+  const plans = planBack(steps, present, directions, formOf(like).reach(like, settings));
+  const windowed = plans?.filter((plan) => gainsFromWindow(plan, directions)) ?? [];
   if (
     !plans ||
-    !update ||
     (!isCut && windowed.length < plans.filter(({ step }) => step.retries > 0).length) ||
     (!isCut && windowed.length === 0)
   )
     return undefined;
   for (const { step } of windowed) step.retries--;
 
-  const replay = new Replay(plans[0].step, plans[0].costates[0], present.mean, settings);
+  const { step: first, standIn } = plans[0];
+  const replay = new Replay(first.start, standIn ?? first.prior, plans[0].costates[0], present.mean, settings);
   for (const plan of plans) {
     const { step, costates, last } = plan;
     step.moves.forEach((move, i) => replay.move(move, costates[i], costates[i + 1]));
@@ -176,13 +209,17 @@ export function refine(
   const { density, losses } = replay;
   if (losses.massLost > 0.02 || (density.kind === 'conditional' && density.directions.length > directions.length))
     return undefined;
-  if (!((losses.resolution ?? 1) < 1)) for (const { step } of windowed) step.retries = 0;
+  for (const { step, costates } of plans) step.costate = costates[0];
+  const isResolved = windowed.length > 0 && !((losses.resolution ?? 1) < 1);
+  if (isResolved) for (const { step } of windowed) step.retries = 0;
   const { mean } = momentsOf(density);
   const descent = quadratic(invert(thicken(prediction.covariance, prediction.mean)), minus(mean, prediction.mean));
   return {
     density,
     losses: NO_LOSSES,
-    logEvidence: replay.logTotal + update.logEvidence,
+    replayed: { updates: plans.filter(({ step }) => step.update).length, isResolved },
+    // A stand-in's far tail is too rough for the difference of two sums over all the steps.
+    logEvidence: update.logEvidence + (standIn ? 0 : replay.logTotal),
     conflict: (peak) => descent + 2 * (peak - logAt(logSum(update.likelihood.lenientTerms), mean)),
     descent: () => descent,
   };

@@ -48,6 +48,8 @@ const WARNINGS = {
   cut: 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels, or use scheme auto.',
   rejected:
     'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels, or use scheme auto.',
+  widened:
+    'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells).',
   approximated:
     'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels.',
 };

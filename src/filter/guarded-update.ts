@@ -1,13 +1,13 @@
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
-import { addLosses } from '../density/health.js';
+import { addLosses, NO_LOSSES } from '../density/health.js';
 import { type LaplacePosterior, laplaceUpdate } from '../density/laplace.js';
 import { logSum } from '../math/log-function.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
 import { once } from '../support/memoize.js';
 import { unlessFailing } from '../support/unless-failing.js';
-import { hasCoarse, refine, replayableOf } from './adjoint.js';
+import { hasCoarse, refine, type Refined, replayableOf, WORTH_REFINING } from './adjoint.js';
 import { type AnyDensity, formOf } from './forms.js';
 import { ON_TRACK } from './glitches.js';
 import type { Replayable } from './replayable.js';
@@ -19,7 +19,6 @@ import {
   DEEP,
   indebted,
   type Observed,
-  recentred,
   startWatch,
   upToDate,
   type Watch,
@@ -45,11 +44,11 @@ interface WatchedUpdate {
   readonly replay?: Fit['replay'];
 }
 
-/** From this error by cut tails on, in standard deviations, the recent steps are done again. */
-const WORTH_REFINING = 0.02;
-
 /** A likelihood that had to be widened this much is tried again, so many times at most. */
 const [COARSE, RETRIES] = [0.8, 3];
+
+/** What that may cost once later measurements have narrowed the density, in their standard deviations to one of its own. */
+const WIDENED = 10;
 
 /** The update of a density whose tails are cut somewhere, with all that guards against that. */
 class GuardedUpdate {
@@ -84,7 +83,9 @@ class GuardedUpdate {
     const own = this.reach < DEEP ? replayableOf(this.step) : undefined;
     const firstWatch = observed && this.watch(observed);
     const refined = own && unlessFailing(() => this.refine(own, first, firstWatch));
-    const [posterior, watch] = refined ? [refined, recentred(this.watch(this.observe(refined)))] : [first, firstWatch];
+    const [posterior, watch] = refined
+      ? [refined, this.watch({ ...this.observe(refined), losses: NO_LOSSES, replayed: refined.replayed })]
+      : [first, firstWatch];
     const result = this.conclude(posterior, watch);
     if (!own || !posterior || result.posterior !== posterior) return result;
     const retries = (posterior.losses.resolution ?? 1) < COARSE ? RETRIES : 0;
@@ -115,7 +116,7 @@ class GuardedUpdate {
     );
   }
 
-  private refine(own: Replayable, first?: Updated<AnyDensity>, watch?: Watch): Updated<AnyDensity> | undefined {
+  private refine(own: Replayable, first?: Updated<AnyDensity>, watch?: Watch): Refined | undefined {
     const {
       step: { density, setting },
       likelihood,
@@ -129,8 +130,10 @@ class GuardedUpdate {
     const found = isSound ? undefined : laplaceUpdate(this.prediction, logSum(likelihood.lenientTerms));
     const present = isSound ? momentsOf(first.density) : found;
     if (!present || (found && !(approximateSurprise(found, likelihood) <= setting.credence))) return undefined;
-    const steps = [...past, { ...own, update: { likelihood, logEvidence: 0, posterior: present } }];
-    const refined = refine(steps, present, first?.density ?? density, isCut, setting);
+    const update = { likelihood, logEvidence: (found ?? first)?.logEvidence ?? 0, posterior: present };
+    const latest = { ...own, update };
+    const refined = refine([...past, latest], first?.density ?? density, isCut, setting);
+    own.costate = latest.costate;
     // A Gaussian guide may have led away from a mode that the density itself has found.
     return refined && isSound && isCut && refined.logEvidence < first.logEvidence - 1 ? undefined : refined;
   }
@@ -168,7 +171,8 @@ class GuardedUpdate {
     const { misses, forgone } = setting.arrears;
     const isBorneOut = misses > 0 && surpriseOf(posterior, likelihood) > ON_TRACK;
     const owing = Math.max(forgone, isBorneOut ? shiftOf(prediction, momentsOf(posterior.density), periods) : 0);
-    return { posterior, watched: upToDate(owing > 0 ? indebted(watch, 'rejected', 3 * owing) : watch) };
+    const blurred = (posterior.losses.resolution ?? 1) < COARSE ? indebted(watch, 'widened', WIDENED) : watch;
+    return { posterior, watched: upToDate(owing > 0 ? indebted(blurred, 'rejected', 3 * owing) : blurred) };
   }
 }
 

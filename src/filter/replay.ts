@@ -1,6 +1,7 @@
 /** One pass over past steps, for a density that is tilted by a costate. */
 import { tiltCells } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
+import type { StateMoments } from '../density/answers.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import { apply, dot, minus, plus, type Vector } from '../math/matrix.js';
@@ -9,7 +10,6 @@ import { normal } from '../models/distributions/gaussian.js';
 import type { AdditiveMove, Move } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { type AnyDensity, formOf, type FormSettings } from './forms.js';
-import type { Replayable } from './replayable.js';
 
 export const asWeight = (logs: LogFunction): Likelihood => ({
   terms: [logs],
@@ -48,7 +48,8 @@ export class Replay {
   losses = NO_LOSSES;
 
   constructor(
-    { start, prior }: Replayable,
+    start: AnyDensity,
+    prior: StateMoments | undefined,
     costate: Vector,
     private readonly centre: Vector,
     private readonly settings: FormSettings,
@@ -61,12 +62,15 @@ export class Replay {
         start,
         settings,
       ).density;
+      if (start.kind === 'conditional' && this.density.kind === 'conditional')
+        this.density = this.density.along(start.directions);
       this.logTotal = dot(costate, plus(minus(prior.mean, centre), shift, 0.5));
     } else if (start.kind === 'conditional') {
       const { cells, logTotal } = tiltCells(start.cells, costate, centre);
       [this.density, this.logTotal] = [new ConditionalDensity(start, cells), logTotal];
     } else {
       this.weigh(asWeight(linearIn(costate, centre)));
+      this.losses = NO_LOSSES;
     }
   }
 

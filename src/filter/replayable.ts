@@ -1,4 +1,5 @@
 import type { StateMoments } from '../density/answers.js';
+import type { Vector } from '../math/matrix.js';
 import type { AdditiveMove } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { AnyDensity } from './forms.js';
@@ -8,6 +9,8 @@ export interface Replayable {
   readonly start: AnyDensity;
   /** The same, where it is known to any depth. */
   readonly prior?: StateMoments;
+  /** What cut tails may have cost it, in standard deviations. */
+  readonly error: number;
   /** Whether `start` is not the density that the step before ended with. */
   readonly isFirst: boolean;
   readonly moves: readonly AdditiveMove[];
@@ -16,4 +19,6 @@ export interface Replayable {
   readonly update?: { readonly likelihood: Likelihood; readonly logEvidence: number; readonly posterior: StateMoments };
   /** How many more times to try for a likelihood that had to be widened to fit the budget. */
   retries: number;
+  /** That of its start when it was last done again, which later densities have built on. */
+  costate?: Vector;
 }

@@ -43,8 +43,8 @@ export interface Watch {
   readonly shadow?: StateMoments;
   /** What cuts may have cost. The shadow can show that it was less. */
   readonly cut?: Debt;
-  /** What it may have cost to replace the density by a Gaussian, or to reject measurements that were real. Nothing can check that. */
-  readonly unchecked?: Debt & { readonly cause: 'approximated' | 'rejected' };
+  /** What it may have cost to replace the density by a Gaussian, to widen a likelihood, or to reject measurements that were real. Nothing can check that. */
+  readonly unchecked?: Debt & { readonly cause: 'approximated' | 'rejected' | 'widened' };
   /** The estimate of the present error, in standard deviations. */
   readonly error: number;
 }
@@ -126,6 +126,8 @@ export interface Observed extends Pick<Updated<unknown>, 'losses' | 'logEvidence
   /** `Form.reach` of the two. */
   readonly reaches: readonly [number, number];
   readonly periods: Periods;
+  /** For a posterior that comes of doing the latest steps again, around where the data now puts them. */
+  readonly replayed?: { readonly updates: number; readonly isResolved: boolean };
 }
 
 /** The shift of the mean. A faint mode that takes over is many deviations away, but no further out than the density says. */
@@ -135,6 +137,10 @@ function effectiveShift({ prediction, posterior, periods, descent }: Observed, w
   const share = squared < 4 ? 1 : Math.sqrt(Math.min(1, (1.2 * Math.max(descent(), 0) + 4) / squared));
   return share < 1 ? shift.map((value) => share * value) : shift;
 }
+
+/** A widened likelihood blurs the density, but does not lose it. */
+const shown = (cause: string | undefined, size: number): number =>
+  cause === 'widened' ? Math.min(size, ASTRAY / 2) : size;
 
 const owed = (debt: Debt | undefined, root: Matrix): number => (debt ? debt.size * memoryOf(debt.gain, root) : 0);
 
@@ -156,7 +162,7 @@ export const canSkip = (
 
 /** `shadowUpdate` is the Gaussian filter's, from the shadow if it runs and otherwise from the prediction. */
 export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () => LaplacePosterior | undefined): Watch {
-  const { prediction, posterior, reaches, losses } = observed;
+  const { prediction, posterior, reaches, losses, replayed } = observed;
   const [updates, root] = [watch.updates + 1, rootOf(posterior)];
   const fresh = anchorAt(updates, reaches[0], rootOf(prediction));
   const [shift, change] = [effectiveShift(observed, fresh.gain), add(posterior.covariance, prediction.covariance, -1)];
@@ -164,7 +170,11 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
   const linearized = thicken(watch.moments.covariance, watch.moments.mean);
   const dilution = multiply(linearized, invert(envelope(linearized, prediction.covariance)));
   const past = watch.anchors.map((anchor) => withGain(anchor, dilution));
-  const smoothed = [...past, fresh].map((anchor) => smoothAnchor(anchor, shift, change));
+  const smoothed = [...past, fresh]
+    .map((anchor) => smoothAnchor(anchor, shift, change))
+    .map((anchor) =>
+      replayed && anchor.serial > updates - replayed.updates ? { ...anchor, offset: zeros(shift.length) } : anchor,
+    );
   const exposures = smoothed.map((anchor) => exposureAt(anchor, root));
   const exposure = Math.max(...exposures, 3 * (losses.massLost > 2e-3 ? losses.massLost : 0));
   const anchors = smoothed.filter(
@@ -174,37 +184,29 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
       (anchor.serial === 0 && memoryOf(anchor.gain, root) > NEGLIGIBLE),
   );
 
-  const [inherited, approximated] = [owed(watch.cut, root), owed(watch.unchecked, root)];
+  const unchecked = replayed?.isResolved && watch.unchecked?.cause === 'widened' ? undefined : watch.unchecked;
+  const [inherited, approximated] = [replayed ? 0 : owed(watch.cut, root), owed(unchecked, root)];
   const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
   const shadow = isExposed ? shadowUpdate() : undefined;
   const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
   const incurred = exposure > SEVERE ? apart : Math.min(apart, exposure * (1 + (2 * exposure) / SEVERE));
   // A distorted density also forgets faster than the true one, so a severe error is given a margin.
   const size = exposure > SEVERE ? 3 * incurred : incurred;
-  const cut = size > inherited ? { size, gain: invert(root) } : watch.cut;
+  const cut = size >= inherited ? { size, gain: invert(root) } : watch.cut;
   return {
     moments: posterior,
     updates,
     anchors: [...anchors.slice(-MOST_ANCHORS), anchorAt(updates, reaches[1], root)],
     shadow: shadow && { mean: shadow.mean, covariance: shadow.covariance },
     cut: isExposed ? cut : undefined,
-    unchecked: approximated > NEGLIGIBLE ? watch.unchecked : undefined,
-    error: Math.max(approximated, incurred, Math.min(shadow ? apart : Infinity, inherited)),
+    unchecked: approximated > NEGLIGIBLE ? unchecked : undefined,
+    error: Math.max(shown(unchecked?.cause, approximated), incurred, Math.min(shadow ? apart : Infinity, inherited)),
   };
 }
-
-/** The watch once the past has been done again around where the data now puts it. */
-export const recentred = (watch: Watch): Watch => ({
-  ...watch,
-  anchors: watch.anchors.map((anchor) => ({ ...anchor, offset: zeros(anchor.offset.length) })),
-  shadow: undefined,
-  cut: undefined,
-  error: owed(watch.unchecked, rootOf(watch.moments)),
-});
 
 /** The watch with an error of `size` standard deviations in the present state on record. */
 export function indebted(watch: Watch, cause: NonNullable<Watch['unchecked']>['cause'], size: number): Watch {
   const root = rootOf(watch.moments);
   if (owed(watch.unchecked, root) >= size) return watch;
-  return { ...watch, unchecked: { cause, size, gain: invert(root) }, error: Math.max(watch.error, size) };
+  return { ...watch, unchecked: { cause, size, gain: invert(root) }, error: Math.max(watch.error, shown(cause, size)) };
 }

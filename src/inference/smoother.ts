@@ -1,11 +1,12 @@
 import { momentsOf } from '../density/answers.js';
 import { NO_LOSSES } from '../density/health.js';
+import { Memory } from '../density/memory.js';
 import type { SensorEvent } from '../events/event.js';
 import type { AnyEstimate, Update } from '../filter/estimate.js';
 import { type AnyDensity, formOf, type FormSettings } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Trail } from '../filter/trail.js';
-import { backwardOver, Memory } from './backward.js';
+import { backwardOver } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
 
 /** The estimate at a measurement's time, given later measurements too. */

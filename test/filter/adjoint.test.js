@@ -67,6 +67,9 @@ it('goes back to ranges that the budget had to widen, once later ones show where
         ),
     );
   expect(after).toBeGreaterThan(0);
+  expect(plain.slice(after, after + 2).map(({ health }) => health.warning)).toEqual(
+    Array(2).fill(expect.stringMatching(/too sharp/)),
+  );
   expect(errorAfter(refined)).toBeLessThan(0.03);
   expect(errorAfter(plain)).toBeGreaterThan(0.1);
 });
@@ -81,4 +84,22 @@ it('resumes from a checkpoint in the midst of a manoeuvre', () => {
       exact.slice(11),
     ),
   ).toBeLessThan(0.05);
+});
+
+it.each([0.003, 0.03, 0.3])('on a long ramp with process noise %d, it is right or it warns', (q) => {
+  const { problem, events, exact } = disguised({ F: diagonal([1, 1, 1]), Q: diagonal([q, q, q]), H: [1, 0, 0] }, [
+    ...Array(50).fill(2.5),
+    ...mild(20),
+  ]);
+  const estimates = collect(events, pointMassFilter(problem));
+  expect(
+    estimates.filter(
+      (estimate, i) => errorOf(estimate, exact[i]) > 0.2 && estimate.kind === 'update' && !estimate.health.warning,
+    ),
+  ).toEqual([]);
+});
+
+it('follows a turn that outlasts its history', () => {
+  const { problem, events, exact } = disguised(chain, [...mild(4), ...Array(70).fill(5), ...mild(4)]);
+  expect(largestError(collect(events, pointMassFilter(problem)), exact)).toBeLessThan(0.1);
 });

@@ -12,8 +12,13 @@ const ramp = Array.from({ length: 120 }, (_, i) => 0.15 * Math.min(i, 50));
 const inThree = walk(gaussian({ covariance: [1, 1, 1] }), undefined, 0.01);
 
 describe.each([
-  ['a grid of three states', pointMassFilter(inThree), 0.2],
-  ['a grid without deep tails', pointMassFilter(walk(undefined, undefined, 0.01), { grid: { deepTails: false } }), 0.2],
+  ['a grid of three states', pointMassFilter(inThree, { history: 0 }), 0.2],
+  ['a grid whose history is too short to go back', pointMassFilter(inThree, { history: 8 }), 0.2],
+  [
+    'a grid without deep tails',
+    pointMassFilter(walk(undefined, undefined, 0.01), { history: 0, grid: { deepTails: false } }),
+    0.2,
+  ],
   ['separation', flow.separationFilter(walk(undefined, undefined, 0.01)), 0.2],
   ['samples', flow.klpfFilter(walk(undefined, undefined, 0.01), { samples: { count: 2000 } }), 0.3],
 ])('%s', (_, filter, limit) => {
@@ -48,7 +53,7 @@ describe.each([
 
 it('warns after rejecting a measurement that Bayes would have followed, but not after a glitch, nor under a gate', () => {
   const after = (z, options) =>
-    collect(readings([0, z, 0]), pointMassFilter(inThree, options))
+    collect(readings([0, z, 0]), pointMassFilter(inThree, { history: 0, ...options }))
       .slice(1)
       .map(({ kind, health }) => health?.warning ?? kind);
   expect(after(15)).toEqual(['rejected', expect.stringMatching(/lacks rejected measurements/)]);
@@ -57,7 +62,7 @@ it('warns after rejecting a measurement that Bayes would have followed, but not 
 });
 
 it('under auto, a Gaussian stands in where a grid cannot reach, and says so', () => {
-  const [, estimate] = collect(readings([0, 15], 1), flow.autoFilter(inThree, { grid: { points: 20 } }));
+  const [, estimate] = collect(readings([0, 15], 1), flow.autoFilter(inThree, { history: 0, grid: { points: 20 } }));
   expect(errorOf(estimate, walkKalman([0, 15], 0.01)[1])).toBeLessThan(0.01);
   expect(estimate.health.warning).toMatch(/Gaussian approximation/);
 });

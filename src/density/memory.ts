@@ -1,0 +1,33 @@
+import { thicken } from '../math/covariance.js';
+import { cholesky, gram, identity, invert, type Matrix, multiply, trace } from '../math/matrix.js';
+import type { Transition } from '../models/dynamics/transition.js';
+import { momentsOf, type StateMoments } from './answers.js';
+import { linearizeAll, smootherGain } from './linearized.js';
+
+/** Some transitions, and the density that they began with. */
+interface Stretch {
+  readonly from: Parameters<typeof momentsOf>[0];
+  readonly transitions: readonly Transition[];
+}
+
+/** The regression of the state at the start of some legs on that at their end. */
+const gainOver = (legs: readonly Stretch[], size: number): Matrix =>
+  legs.reduce<Matrix>((gain, { from, transitions }) => {
+    const moments = momentsOf(from);
+    return multiply(gain, smootherGain(moments, linearizeAll(moments, transitions)));
+  }, identity(size));
+
+/** How much a state still has to do with ever earlier ones, in the Gaussian approximation. */
+export class Memory {
+  private root: Matrix;
+
+  constructor({ mean, covariance }: StateMoments) {
+    this.root = cholesky(thicken(covariance, mean));
+  }
+
+  /** Goes back over some legs, to a state with the given moments. Returns about how many of its deviations one of the later state's moves it. */
+  before(legs: readonly Stretch[], { mean, covariance }: StateMoments): number {
+    this.root = multiply(gainOver(legs, mean.length), this.root);
+    return Math.sqrt(trace(gram(multiply(invert(cholesky(thicken(covariance, mean))), this.root))));
+  }
+}
