@@ -6,8 +6,6 @@
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { linearize, type Linearized, smoothMoments } from '../density/linearized.js';
-import { Memory } from '../density/memory.js';
 import { thicken } from '../math/covariance.js';
 import { logAt, type LogFunction, logSum } from '../math/log-function.js';
 import {
@@ -19,16 +17,13 @@ import {
   type Matrix,
   minus,
   multiply,
-  plus,
   quadratic,
   sandwich,
-  transpose,
-  type Vector,
-  zeros,
 } from '../math/matrix.js';
 import { SparseRows } from '../math/sparse-rows.js';
 import type { AdditiveMove } from '../models/dynamics/move.js';
 import type { Transition } from '../models/dynamics/transition.js';
+import { planBack, type StepPlan } from './costates.js';
 import { type AnyDensity, formOf, type FormSettings } from './forms.js';
 import { asWeight, linearIn, logProduct, Replay } from './replay.js';
 import type { Replayable } from './replayable.js';
@@ -54,80 +49,6 @@ export function replayableOf({ density, legs, setting, watched }: AnyStep): Repl
     : { start: density, error, isFirst: true, moves: [], prediction, retries: 0 };
 }
 
-/** The costates around one step, and where a Gaussian smoother has the state after it. */
-interface Plan {
-  readonly step: Replayable;
-  /** Before each move, and then before the update. */
-  readonly costates: readonly Vector[];
-  readonly last: Vector;
-  readonly smoothed: StateMoments;
-  /** How far the first costate moves the step's start, in standard deviations. */
-  readonly shift: number;
-  readonly isRemembered: boolean;
-  readonly standIn?: StateMoments;
-}
-
-/** A past density is amiss if the smoothed state is not so many standard deviations inside its reach. */
-const MARGIN = 2;
-/** A past state that the present has less than this to do with is forgotten. */
-const FORGOTTEN = 0.003;
-
-/** From this error by cut tails on, in standard deviations, a step is worth doing again. */
-export const WORTH_REFINING = 0.02;
-
-/** Goes back from the present's moments over all the steps, and keeps the plans for those that need doing again. */
-function planBack(
-  steps: readonly Replayable[],
-  present: StateMoments,
-  directions: Matrix,
-  reach: number,
-): Plan[] | undefined {
-  const plans: Plan[] = [];
-  const memory = new Memory(present);
-  let [last, smoothed]: [Vector, StateMoments] = [zeros(present.mean.length), present];
-  let least = 1;
-  for (let k = steps.length - 1; k >= 0; k--) {
-    const { start, prior, isFirst, error, moves, prediction, update, retries, costate } = steps[k];
-    // A measurement changes the costate only along the gridded directions.
-    const short = minus(smoothed.mean, plus(prediction.mean, apply(prediction.covariance, last)));
-    const weights = apply(
-      invert(sandwich(directions, thicken(prediction.covariance, prediction.mean))),
-      apply(directions, short),
-    );
-    const [origin, costates] = [momentsOf(start), [update ? plus(last, apply(transpose(directions), weights)) : last]];
-    const path: Linearized[] = [];
-    for (const move of moves) path.push(linearize(path.at(-1) ?? origin, move));
-    for (const { jacobian } of path.toReversed()) costates.unshift(apply(transpose(jacobian), costates[0]));
-    const isExact = prior !== undefined || (start.kind === 'conditional' && start.cells.masses.length === 1);
-    const [shift, drawn] = [costates[0], minus(costates[0], costate ?? zeros(last.length))].map((own) =>
-      isExact ? 0 : Math.sqrt(quadratic(origin.covariance, own)),
-    );
-    const remembered = memory.before([{ from: start, transitions: moves }], origin);
-    plans.push({ step: steps[k], costates, last, smoothed, shift, isRemembered: remembered > FORGOTTEN });
-    last = costates[0];
-    if (retries > 0) least = plans.length;
-    if (!isExact && remembered * Math.max(drawn - reach + MARGIN, costate ? 0 : error) > WORTH_REFINING / 2)
-      least = plans.length + 1;
-    if (isFirst || isExact) break;
-    smoothed = {
-      mean: plus(origin.mean, apply(origin.covariance, last)),
-      covariance: smoothMoments(origin, moves, smoothed, start.periods).covariance,
-    };
-  }
-  // The start is moved by its shift, so that should be small.
-  const starts = plans
-    .slice(least - 1)
-    .filter(({ shift, step }) => shift <= reach - MARGIN && step.error <= WORTH_REFINING);
-  const start =
-    starts.find(({ shift }) => shift < reach - MARGIN - 1) ?? starts.toSorted((a, b) => a.shift - b.shift).at(0);
-  if (start) return plans.slice(0, plans.indexOf(start) + 1).reverse();
-  // In a manoeuvre that is longer than the history, a Gaussian can stand in for a start that is forgotten.
-  const oldest = plans[plans.length - 1];
-  return oldest.isRemembered
-    ? undefined
-    : plans.with(-1, { ...oldest, standIn: momentsOf(oldest.step.start) }).reverse();
-}
-
 /** In the smoothed state's standard deviations: where the window that keeps a step to it falls off. */
 const WINDOW = 7;
 
@@ -147,7 +68,7 @@ function windowAround({ mean, covariance }: StateMoments, directions: Matrix): L
 /** A window saves cells only if the smoothed state is this much narrower than the filter had it. */
 const NARROWER = 0.15;
 
-const gainsFromWindow = ({ step: { retries, update }, smoothed }: Plan, directions: Matrix): boolean =>
+const gainsFromWindow = ({ step: { retries, update }, smoothed }: StepPlan, directions: Matrix): boolean =>
   retries > 0 &&
   update !== undefined &&
   logDeterminant(sandwich(directions, smoothed.covariance)) -
