@@ -8,6 +8,7 @@ const SECTIONS = [
   'kalman',
   'command',
   'states',
+  'adjoint',
   'accuracy',
   'realtime',
   'fft',
@@ -26,4 +27,7 @@ if (unknown) throw new Error(`There is no section "${unknown}", only ${SECTIONS.
 console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
 );
-for (const name of chosen) execFileSync(process.execPath, ['--expose-gc', fileURLToPath(new URL(`${name}.js`, import.meta.url))], { stdio: 'inherit' });
+for (const name of chosen)
+  execFileSync(process.execPath, ['--expose-gc', fileURLToPath(new URL(`${name}.js`, import.meta.url))], {
+    stdio: 'inherit',
+  });

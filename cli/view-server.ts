@@ -20,7 +20,7 @@ export async function serveView(
           'x-content-type-options': 'nosniff',
         })
         .end(body);
-    const since = /^\/news\?since=(\d+),(\d+)$/.exec(request.url ?? '');
+    const since = /^\/news\?since=(\d+),(\d+),?(\d*)$/.exec(request.url ?? '');
     if (!hosts.includes(host) || origin !== `http://${host}`)
       answer(403, 'text/plain', 'This page is only for this machine.');
     else if (request.url === '/') answer(200, 'text/html', page);

@@ -44,12 +44,20 @@ export interface Raster {
   readonly modes: readonly { readonly state: readonly number[]; readonly mass: number }[];
 }
 
+/** An interval for each state. */
+export type Bands = readonly (readonly [number, number])[];
+
 /** One estimate with its density. */
 export interface Frame extends Row {
   /** For each state, the interval that holds the central 95%. */
-  readonly bands: readonly (readonly [number, number])[];
+  readonly bands: Bands;
+  /** For a prediction, those that hold 80% and 50% too. */
+  readonly fan?: readonly Bands[];
   readonly rasters: readonly Raster[];
 }
+
+/** An estimate in the light of later measurements. */
+export type SmoothedRow = Pick<Frame, 't' | 'mean' | 'bands'>;
 
 /** An item and its place in the whole run. */
 export type Numbered<T> = readonly [number, T];
@@ -59,9 +67,10 @@ export interface News {
   readonly rows: readonly Numbered<Row>[];
   readonly refusals: readonly Numbered<Refusal>[];
   readonly frames: readonly Numbered<Frame>[];
+  readonly smoothed: readonly Numbered<SmoothedRow>[];
   readonly latest?: Frame;
-  /** How many rows and refusals the run has had. */
-  readonly counts: readonly [number, number];
+  /** How many rows, refusals and smoothed rows the run has had. */
+  readonly counts: readonly number[];
   readonly isDone: boolean;
 }
 

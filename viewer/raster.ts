@@ -57,8 +57,8 @@ export function rasterOf(density: AnyDensity, axes: readonly number[], side: num
   };
 }
 
-/** The central 95% of one state. On a circle it is measured from the point opposite the mean. */
-export function bandOf(density: AnyDensity, axis: number, mean: number): [number, number] {
+/** The central intervals of one state that hold the given shares. On a circle they are measured from the point opposite the mean. */
+export function bandsOf(density: AnyDensity, axis: number, mean: number, shares = [0.95]): [number, number][] {
   const { lattice, masses } = marginalGrid(density, [axis]).grid;
   const [[[step]], limits] = [lattice.basis, density.periods[axis]];
   const period = limits && lengthOf(limits);
@@ -71,5 +71,5 @@ export function bandOf(density: AnyDensity, axis: number, mean: number): [number
     const { place, mass } = cells.find((cell) => (left -= cell.mass) <= 0) ?? cells[cells.length - 1];
     return rounded(place + step * (0.5 + left / mass), step);
   };
-  return [quantile(0.025), quantile(0.975)];
+  return shares.map((share) => [quantile((1 - share) / 2), quantile((1 + share) / 2)]);
 }

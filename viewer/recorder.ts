@@ -1,10 +1,10 @@
 import type { Prediction, Problem, Update, Vector } from '../index.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import type { Result } from '../src/inference/smoother.js';
+import type { Result, Smoothed } from '../src/inference/smoother.js';
 import { range } from '../src/math/matrix.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
-import type { About, Frame, News, Refusal, Row } from './data.js';
-import { bandOf, rasterOf, rounded } from './raster.js';
+import type { About, Frame, News, Row, SmoothedRow } from './data.js';
+import { bandsOf, rasterOf, rounded } from './raster.js';
 import { budgets } from './thinned.js';
 
 export function describe(title: string, { prior, units = {}, periodic = {} }: Problem): About {
@@ -40,22 +40,30 @@ function frameOf(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Frame |
   if (!density) return undefined;
   const all = range(mean.length);
   const pairs = all.length === 1 ? [all] : all.flatMap((i) => all.slice(i + 1).map((j) => [i, j]));
+  const intervals = all.map((k) => bandsOf(density, k, mean[k], [0.95, 0.8, 0.5]));
   // Whatever the number of pairs, a frame stays under a megabyte.
   const side = all.length === 1 ? 1024 : Math.min(320, Math.floor(Math.sqrt(3e5 / pairs.length)));
   return {
     ...rowOf(estimate),
-    bands: all.map((k) => bandOf(density, k, mean[k])),
+    bands: intervals.map(([widest]) => widest),
+    fan: estimate.kind === 'predict' ? [1, 2].map((level) => intervals.map((own) => own[level])) : undefined,
     rasters: pairs.map((axes) => rasterOf(density, axes, side)),
   };
 }
+
+const smoothedRowOf = ({ t, mean, covariance, density }: Smoothed): SmoothedRow => ({
+  t,
+  mean: mean.map((value, k) => rounded(value, Math.sqrt(covariance[k][k]))),
+  bands: mean.map((value, k) => bandsOf(density, k, value)[0]),
+});
 
 /** A live run gives drawing at most this share of the time, beyond a first second. */
 const LIVE_SHARE = 0.2;
 
 /** Collects what the page shows of a run, in bounded memory. */
 export class Recorder {
-  private readonly lists = budgets<Row, Refusal, Frame>();
-  private readonly counts: [number, number] = [0, 0];
+  private readonly lists = budgets();
+  private readonly counts = [0, 0, 0];
   private last?: { estimate: Update<AnyDensity> | Prediction<AnyDensity>; frame?: Frame };
   private readonly began = performance.now();
   private spent = 0;
@@ -64,8 +72,12 @@ export class Recorder {
   constructor(private readonly isLive = false) {}
 
   add(estimate: Result): void {
-    if (estimate.kind === 'smoothed') return;
     const { lists, counts } = this;
+    if (estimate.kind === 'smoothed') {
+      const place = counts[2]++;
+      if (lists.smoothed.wants(place)) lists.smoothed.add([place, smoothedRowOf(estimate)]);
+      return;
+    }
     if (estimate.kind === 'rejected') {
       lists.refusals.add([
         counts[1]++,
@@ -81,13 +93,14 @@ export class Recorder {
   }
 
   /** What has come since the run had `counts` rows and refusals. */
-  news([rows, refusals]: readonly number[] = [0, 0]): News {
+  news([rows = 0, refusals = 0, smoothed = 0]: readonly number[] = []): News {
     const { lists, last, isDone } = this;
     const latest = last && (isDone || rows < this.counts[0]) ? (last.frame ??= this.draw(last.estimate)) : undefined;
     return {
       rows: lists.rows.since(rows),
       refusals: lists.refusals.since(refusals),
       frames: lists.frames.since(rows),
+      smoothed: lists.smoothed.since(smoothed),
       latest,
       counts: [...this.counts],
       isDone,

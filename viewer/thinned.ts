@@ -1,4 +1,4 @@
-import type { Numbered } from './data.js';
+import type { Frame, Numbered, Refusal, Row, SmoothedRow } from './data.js';
 
 /** The first few always stay: a filter's start is where its density changes most. */
 const OPENING = 8;
@@ -37,13 +37,15 @@ export class Thinned<T> {
   }
 }
 
-/** The three lists of a page. With the latest frame and a file of truth, they come to under 10 MB. */
-export const budgets = <Row, Refusal, Frame>(): {
+/** The lists of a page. With the latest frame and a file of truth, they come to under 10 MB. */
+export const budgets = (): {
   rows: Thinned<Row>;
   refusals: Thinned<Refusal>;
   frames: Thinned<Frame>;
+  smoothed: Thinned<SmoothedRow>;
 } => ({
   rows: new Thinned(4000, 1.2e6),
   refusals: new Thinned(1000, 0.3e6),
   frames: new Thinned(400, 5.5e6),
+  smoothed: new Thinned(1000, 0.4e6),
 });

@@ -33,7 +33,8 @@ const isGaussianMove = (transition: Transition): transition is AdditiveMove =>
   transition.kind === 'additive' && transition.noise.gaussian !== undefined;
 
 /** The prediction that a step has made of the density `before`, if it can be done again. */
-export function replayableOf({ density, legs, setting, watched }: AnyStep): Replayable | undefined {
+export function replayableOf(step: AnyStep): Replayable | undefined {
+  const { density, legs, setting, watched } = step;
   const { before, prior, grid, history } = setting;
   if (
     history === 0 ||

@@ -25,7 +25,8 @@ export class TrailRecorder {
   private steps: (Omit<Trail, 'settings' | 'history'> & { readonly isInput: boolean })[] = [];
   private trail?: Trail;
 
-  add({ stream, legs, from, to, setting, event, rejection, marks }: AnyStep): void {
+  add(step: AnyStep): void {
+    const { stream, legs, from, to, setting, event, rejection, marks } = step;
     const [own, isApplied] = [
       { place: stream.applied, legs, seconds: to - from, isInput: setting.isInput },
       rejection === undefined && !isTick(event),

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import ts from 'typescript';
 import { beforeAll, expect, it } from 'vitest';
-import { root, scratchFolder } from '../support/command.js';
+import { densityflow, root, scratchFolder } from '../support/command.js';
 
 const pages = [
   'README.md',
@@ -62,4 +62,14 @@ it.each(programs)('the samples of $page run', async ({ path }) => {
 it.each(pages)('the links of %s lead somewhere', (page) => {
   const targets = [...textOf(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => target);
   expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+});
+
+it("the tutorial's commands go from a file with unknown noise, through fit, to a smoothed report with a forecast", () => {
+  const commands = [...textOf('docs/tutorial.md').matchAll(/^npx densityflow (.* room\.mjs .*)$/gm)].map(
+    ([, words]) => words,
+  );
+  const [fitted, run] = commands.map((words) => densityflow(words.split(' '), { cwd: file('') }));
+  expect(commands[1]).toContain(fitted.stderr.trim());
+  expect([run.status, ...new Set(run.lines.map(({ kind }) => kind))]).toEqual([0, 'update', 'predict', 'smoothed']);
+  expect(readFileSync(file('room.html'), 'utf8')).toMatch(/"fan":.*"smoothed":\[\[0,/);
 });

@@ -62,6 +62,23 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       return bright;
     });
 
+  it('the report draws the smoothed estimates in green, and a forecast as a fan', async () => {
+    const page = await open(report('benes', '--duration', '10', '--smooth', '--forecast', '10').url);
+    const { green, shades } = await page.$eval('#state-0 canvas', (canvas) => {
+      const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+      const at = (x, y) => data.subarray(4 * (y * canvas.width + x));
+      const column = (share) =>
+        Array.from({ length: canvas.height - 30 }, (_, y) => at(Math.round(share * canvas.width), y));
+      const opacities = column(0.93).flatMap(([r, , b, alpha]) => (b > r + 80 ? alpha : []));
+      return {
+        green: [0.3, 0.93].map((share) => column(share).some(([r, g, b]) => g > r + 60 && g > b + 20)),
+        shades: [...new Set(opacities)].filter((alpha) => opacities.filter((other) => other === alpha).length > 3)
+          .length,
+      };
+    });
+    expect([green, shades]).toEqual([[true, false], 3]);
+  });
+
   it('the report draws a ring, two modes and then one, by keyboard and offline', async () => {
     const { url, lines } = report('plaza-walk', '--duration', '2');
     const page = await open(url, { offline: true });

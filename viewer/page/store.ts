@@ -1,4 +1,4 @@
-import type { About, Frame, News, Refusal, Row } from '../data.js';
+import type { About, Frame, News, Refusal, Row, SmoothedRow } from '../data.js';
 import { budgets } from '../thinned.js';
 
 const byTime = <T extends { t: number }>(items: T[]): T[] => items.sort((a, b) => a.t - b.t);
@@ -8,18 +8,21 @@ export class Store {
   rows: Row[] = [];
   refusals: Refusal[] = [];
   frames: Frame[] = [];
+  smoothed: SmoothedRow[] = [];
   counts: readonly number[] = [0, 0];
   isDone = false;
-  private readonly lists = budgets<Row, Refusal, Frame>();
+  private readonly lists = budgets();
   private latest?: Frame;
 
   constructor(readonly about: About) {}
 
-  take({ rows, refusals, frames, latest = this.latest, counts, isDone }: News): void {
+  take({ rows, refusals, frames, smoothed, latest = this.latest, counts, isDone }: News): void {
     const { lists } = this;
     rows.forEach((row) => lists.rows.add(row));
     refusals.forEach((refusal) => lists.refusals.add(refusal));
     frames.forEach((frame) => lists.frames.add(frame));
+    smoothed.forEach((row) => lists.smoothed.add(row));
+    this.smoothed = byTime(lists.smoothed.items.map(([, row]) => row));
     [this.latest, this.counts, this.isDone] = [latest, counts, isDone];
     const withLatest = <T extends Row>(items: readonly (readonly [number, T])[]): (T | Frame)[] => {
       const [place, last] = items.at(-1) ?? [];
@@ -28,6 +31,12 @@ export class Store {
     };
     [this.rows, this.frames] = [withLatest(lists.rows.items), withLatest(lists.frames.items)];
     this.refusals = byTime(lists.refusals.items.map(([, refusal]) => refusal));
+  }
+
+  /** The last measurement's frame and the predictions after it, once the run is over. */
+  get forecast(): Frame[] {
+    const last = this.frames.findLastIndex(({ sensor }) => sensor !== null);
+    return this.isDone && last >= 0 && last < this.frames.length - 1 ? this.frames.slice(last) : [];
   }
 
   /** The true states, from a file or from the simulation. */

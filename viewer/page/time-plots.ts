@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import type { Row } from '../data.js';
+import type { Bands, Row, SmoothedRow } from '../data.js';
 import { element, themed } from './dom.js';
 import { axis, inside, plotIn } from './plot.js';
 import type { Store } from './store.js';
@@ -12,6 +12,13 @@ const line = (colour: string, more: uPlot.Series = {}): uPlot.Series => ({
   points: { show: false },
   ...more,
 });
+
+/** Where a fan starts: a measurement's frame has only the 95% band, so the others are put where a Gaussian has them. */
+const narrowed = (bands: Bands, mean: readonly number[], level: number): Bands =>
+  bands.map(([low, high], k) => [
+    mean[k] + [0.65, 0.34][level] * (low - mean[k]),
+    mean[k] + [0.65, 0.34][level] * (high - mean[k]),
+  ]);
 
 /** The plots against time: each state, the events, the log-likelihood and the health. A click goes to that time. */
 export class TimePlots {
@@ -87,11 +94,11 @@ export class TimePlots {
       values.map((value, i) => (Math.abs((value ?? 0) - (values[i - 1] ?? value ?? 0)) > 0.4 * period ? null : value)),
     ];
     // On a circle, the part of the band that passes one end comes in at the other.
-    const drawBand = (plot: uPlot): void =>
+    const drawBand = (plot: uPlot, entries: readonly SmoothedRow[], colour: string): void =>
       inside(plot, (context) => {
         context.beginPath();
-        store.frames.slice(1).forEach((next, i) => {
-          const previous = store.frames[i];
+        entries.slice(1).forEach((next, i) => {
+          const previous = entries[i];
           const turn = limits ? period * Math.round((previous.mean[k] - next.mean[k]) / period) : 0;
           const corners = [
             [previous.t, previous.bands[k][0]],
@@ -108,8 +115,22 @@ export class TimePlots {
             );
           }
         });
-        Object.assign(context, { fillStyle: themed('band')() }).fill();
+        Object.assign(context, { fillStyle: themed(colour)() }).fill();
       });
+    const drawBands = (plot: uPlot): void => {
+      drawBand(plot, store.frames, 'band');
+      for (const level of [0, 1])
+        drawBand(
+          plot,
+          store.forecast.map(({ t, mean, bands, fan }) => ({
+            t,
+            mean,
+            bands: fan?.[level] ?? narrowed(bands, mean, level),
+          })),
+          'band',
+        );
+      drawBand(plot, store.smoothed, 'smoothed-band');
+    };
     const range = (_: uPlot, low: number, high: number): uPlot.Range.MinMax => {
       const ends = store.frames.flatMap(({ bands }) => bands[k]);
       if (ends.length === 0) return [0, 1];
@@ -118,25 +139,35 @@ export class TimePlots {
         : uPlot.rangeNum(Math.min(low ?? Infinity, ...ends), Math.max(high ?? -Infinity, ...ends), 0.05, true);
     };
     const settings = {
-      series: [{}, line('line'), line('truth', { width: 1, dash: [4, 3] })],
+      series: [{}, line('line'), line('truth', { width: 1, dash: [4, 3] }), line('smoothed')],
       scales: { y: { range } },
-      hooks: { drawAxes: [drawBand] },
+      hooks: { drawAxes: [drawBands] },
     };
-    this.add(`state-${k}`, `${store.label(k)}: mean, 95% band and truth (dashed)`, 118, settings, () => {
-      const { frames, truth } = store;
-      return frames.length === 0
-        ? undefined
-        : uPlot.join([
-            table(
-              frames,
-              frames.map(({ mean }) => mean[k]),
-            ),
-            table(
-              truth,
-              truth.map(({ state }) => state[k]),
-            ),
-          ]);
-    });
+    this.add(
+      `state-${k}`,
+      `${store.label(k)}: mean and 95% band; smoothed in green, truth dashed`,
+      118,
+      settings,
+      () => {
+        const { frames, truth, smoothed } = store;
+        return frames.length === 0
+          ? undefined
+          : uPlot.join([
+              table(
+                frames,
+                frames.map(({ mean }) => mean[k]),
+              ),
+              table(
+                truth,
+                truth.map(({ state }) => state[k]),
+              ),
+              table(
+                smoothed,
+                smoothed.map(({ mean }) => mean[k]),
+              ),
+            ]);
+      },
+    );
   }
 
   private addRows(id: string, title: string, pick: (row: Row) => number | undefined, isLogarithmic = false): void {
