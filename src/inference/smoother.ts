@@ -65,7 +65,7 @@ export class Smoother {
   constructor(private readonly lag = Infinity) {}
 
   /** Takes an estimate, and gives the smoothed ones that are then due. */
-  *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed> {
+  *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed, void> {
     if (estimate.kind === 'predict') return yield* this.releaseAged(this.age + trail.seconds);
     if (estimate.kind === 'rejected' && !estimate.corrected) return;
     // What is applied again takes the place of what was there.
@@ -85,11 +85,11 @@ export class Smoother {
     else if (this.isFull()) yield* this.makeRoom();
   }
 
-  end(): Generator<Smoothed> {
+  end(): Generator<Smoothed, void> {
     return this.release(this.held.length);
   }
 
-  private releaseAged(now: number): Generator<Smoothed> {
+  private releaseAged(now: number): Generator<Smoothed, void> {
     const first = this.held.findIndex(({ age }) => now - age < this.lag * (1 - 1e-9));
     return this.release(first < 0 ? this.held.length : first);
   }
@@ -103,7 +103,7 @@ export class Smoother {
     return held.length > 2 * this.kept() && (this.numbers > room * MOST_NUMBERS || held.length > room * MOST_UPDATES);
   }
 
-  private *makeRoom(): Generator<Smoothed> {
+  private *makeRoom(): Generator<Smoothed, void> {
     const [{ held }, most] = [this, this.held.length - this.kept()];
     const memory = new Memory(held[held.length - 1].update);
     let count = held.length - 1;
@@ -124,7 +124,7 @@ export class Smoother {
   }
 
   /** Smooths the first `count` updates, and any packed before them, by all that are held. */
-  private *release(count: number): Generator<Smoothed> {
+  private *release(count: number): Generator<Smoothed, void> {
     const { held, packed, released } = this;
     if (count === 0) return;
     const results: Smoothed[] = [];

@@ -1,4 +1,3 @@
-/** The backward step for a grid of any number of states, as far as its masses reach. */
 import { linearize } from '../../density/linearized.js';
 import { compose, pointAt, subdivide, wholeWindow, type Window } from '../../math/lattice.js';
 import { identity, invert, minus, sandwich, scale, square, type Vector, zeros } from '../../math/matrix.js';
@@ -11,13 +10,14 @@ import { interpolate } from '../../transforms/scattered.js';
 import { predictAffine, spread } from '../convolution/affine.js';
 import { spectralHeat } from '../convolution/gaussian-noise.js';
 import { withHeavyTails } from '../convolution/heavy-tailed-noise.js';
-import type { GridDensity } from '../density.js';
 import { type Grid, type Outcome, reframe } from '../lattice/grid.js';
 import { pushCells } from '../lattice/pushforward.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { refinePosterior } from '../update/refine-posterior.js';
 import { predictionOf } from '../update/update.js';
 import { resolutionLeft } from '../update/widen-likelihood.js';
+
+/** The backward step for a grid of any number of states, as far as its masses reach. */
 
 /** The spline of a grid's masses at some states. A periodic state is taken on the turn that the lattice holds. */
 function massesAt({ lattice, masses }: Grid, states: Float64Array, periods: Periods): Float64Array {
@@ -103,7 +103,7 @@ function messageBySum(ratio: Grid, move: GeneralMove, from: Vector): Message {
 
 /** The filter's density times the backward message. Undefined if they do not meet. */
 export function backwardOnMasses(
-  filtered: GridDensity,
+  filtered: { readonly grid: Grid; readonly periods: Periods; mode(): Vector },
   predicted: Grid,
   smoothed: Grid,
   move: Move,
