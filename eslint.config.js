@@ -37,7 +37,7 @@ const LAYERS = [
   ...inside('pipelines', 'internal'),
   '.',
   'testing',
-  'io',
+  ...inside('io', 'link', 'disk'),
   'io/nats',
   ...inside('examples', 'parts'),
   'examples/live',

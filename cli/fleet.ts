@@ -1,10 +1,13 @@
-import type { OperatorFunction } from 'rxjs';
-import { type FilterEvent, type FilterOptions, perKey, type Problem } from '../index.js';
+import { type OperatorFunction, pipe, tap } from 'rxjs';
 import { dispatch } from '../operators/internal/dispatch.js';
+import { type AnyTrackFactory, Tracks } from '../operators/internal/tracks.js';
+import type { FilterOptions } from '../pipelines/internal/assemble.js';
 import { asTrack } from '../pipelines/internal/track.js';
+import { type FilterEvent, keyOf } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import type { SavedFleet } from '../src/formats/saved-fleet.js';
 import type { Result } from '../src/inference/smoother.js';
-import { once } from '../src/support/memoize.js';
+import type { Problem } from '../src/models/problem.js';
 import { buildTrack, type FleetFlags, type TrackFlags } from './schemes.js';
 import { WorkerPool } from './worker-pool.js';
 
@@ -22,13 +25,23 @@ export const maxIdleOf = (problem: Problem, flags: FleetFlags): number =>
   flags.maxIdle ?? problem.fleet?.maxIdle ?? 3600;
 
 /** One filter for each key, in this thread or spread over workers. */
-export function fleetFilter(name: string, problem: Problem, flags: FleetFlags): OperatorFunction<FilterEvent, Result> {
+export function fleetFilter(
+  name: string,
+  problem: Problem,
+  flags: FleetFlags,
+  { saved, density }: { readonly saved?: SavedFleet; readonly density?: boolean },
+): OperatorFunction<FilterEvent, Result> {
   const limits = { maxIdle: maxIdleOf(problem, flags), maxTracks: flags.maxTracks };
   const { workers } = flags;
-  if (workers === undefined)
-    return perKey<AnyDensity>(
-      once(() => trackFilter(problem, flags)),
-      limits,
-    );
-  return dispatch((subscriber) => new WorkerPool(workers, { name, flags }, subscriber), limits);
+  // The tracks share one pipeline, which asks for its checkpoints as each subscribes.
+  let opening: string | undefined;
+  const checkpoints = saved && { ...saved.of(), open: () => saved.of(opening) };
+  const filter = trackFilter(problem, flags, { checkpoints, density });
+  if (workers !== undefined)
+    return dispatch((subscriber) => new WorkerPool(workers, { name, flags }, subscriber), limits);
+  const create: AnyTrackFactory = (first) => {
+    const key = (opening = keyOf(first) ?? '');
+    return saved ? pipe(filter, tap({ error: () => saved.forget(key) })) : filter;
+  };
+  return dispatch((subscriber) => new Tracks(create, (estimate) => subscriber.next(estimate)), limits, saved);
 }

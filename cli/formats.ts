@@ -21,7 +21,7 @@ function withDeviation(mean: number, variance: number): string {
 }
 
 const marksOf = (estimate: Result): string =>
-  (['late', 'corrected', 'lost', 'recovered'] as const).filter((mark) => estimate[mark]).join(' ');
+  (['late', 'corrected', 'lost', 'recovered', 'restarted'] as const).filter((mark) => estimate[mark]).join(' ');
 
 function table(states: readonly string[], isFleet: boolean): Format {
   const row = (time: string, event: string, cells: readonly string[], last: string): string =>

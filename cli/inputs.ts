@@ -1,19 +1,19 @@
 import { existsSync } from 'node:fs';
-import { merge, type MonoTypeOperatorFunction, type Observable } from 'rxjs';
+import { filter, identity, merge, type Observable } from 'rxjs';
 import { pull } from '../index.js';
-import type { LinkOptions } from '../io/link.js';
-import { fromMqtt, toMqtt } from '../io/mqtt.js';
+import type { LinkOptions } from '../io/link/connection.js';
+import { Notices } from '../io/link/notices.js';
+import type { SourceOptions } from '../io/link/receive.js';
+import { fingerprintOf, Repeats } from '../io/link/repeats.js';
 import { mergeRecordings, openRecording, type Recording } from '../io/recording.js';
-import { redact } from '../io/redact.js';
 import { readTable } from '../io/table.js';
-import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import type { SensorEvent } from '../src/events/event.js';
 import { declaredFields } from '../src/formats/record.js';
 import type { TimeUnit } from '../src/formats/time.js';
-import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { simulate } from '../src/models/simulate.js';
 import { named } from '../src/support/named.js';
+import { isAddress, sourceFor } from './links.js';
 import { UsageError } from './usage.js';
 
 export interface InputFlags {
@@ -30,18 +30,6 @@ export interface Input {
   readonly isLive: boolean;
   readonly count?: number;
 }
-
-export const isAddress = (text: string): boolean => /^[a-z]+:\/\//i.test(text);
-
-/** The protocol of an address, which must be one that is known. */
-function protocolOf(url: string): 'ws' | 'mqtt' {
-  const protocol = /^(ws|mqtt)s?:\/\//.exec(url)?.[1];
-  if ((protocol === 'ws' || protocol === 'mqtt') && URL.canParse(url)) return protocol;
-  throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
-}
-
-export const sinkFor = <T extends Result>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
-  (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */
 function parseArgument(argument: string, problem: Problem): { sensor?: string; path: string } {
@@ -60,14 +48,27 @@ function checkColumns(columns: Record<string, string>, problem: Problem): void {
     throw new UsageError(`--column: there is no field "${stray}", only ${[...known].join(', ')}.`);
 }
 
+/** A test that passes each row unless it equals a recent one. */
+function distinctRows({ onStatus }: LinkOptions): (event: SensorEvent) => boolean {
+  const [repeats, notices] = [new Repeats(), new Notices((message) => onStatus?.(message, true))];
+  process.once('exit', () => notices.tell());
+  return (event) => {
+    const fingerprint = fingerprintOf({ text: JSON.stringify({ ...event, source: undefined }) });
+    const isRepeat = event.fault === undefined && repeats.has(fingerprint);
+    repeats.add(fingerprint);
+    if (isRepeat) notices.count('repeated');
+    return !isRepeat;
+  };
+}
+
 /** The events that the command line names; without any, a simulation. Files are merged by time, and addresses as they come. */
 export async function openInputs(
   words: readonly string[],
   problem: Problem,
   flags: InputFlags,
-  link: LinkOptions,
-  ready?: () => Promise<unknown> | undefined,
+  link: LinkOptions & SourceOptions,
 ): Promise<Input> {
+  const { ready } = link;
   if (words.length === 0)
     return {
       events: pull(simulate(problem, { seed: flags.seed, duration: flags.duration }), { ready }),
@@ -82,8 +83,7 @@ export async function openInputs(
   const [recordings, streams]: [Recording[], Observable<SensorEvent>[]] = [[], []];
   for (const { sensor, path } of sources) {
     const settings = { sensor, columns: flags.column, timeUnit: flags.timeUnit, key: flags.key };
-    if (isAddress(path))
-      streams.push((protocolOf(path) === 'ws' ? fromWebSocket : fromMqtt)(path, problem, { ...settings, ...link }));
+    if (isAddress(path)) streams.push(sourceFor(path, problem, { ...settings, ...link }));
     else
       recordings.push(
         path === '-'
@@ -100,7 +100,7 @@ export async function openInputs(
     { ready },
   );
   return {
-    events: merge(recorded, ...streams),
+    events: merge(recorded.pipe(link.distinct ? filter(distinctRows(link)) : identity), ...streams),
     count: Number.isNaN(count) ? undefined : count,
     isLive: streams.length > 0,
   };

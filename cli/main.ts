@@ -2,10 +2,10 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { examples } from '../examples/index.js';
-import { redact } from '../io/redact.js';
 import { SCHEMES } from '../pipelines/schemes.js';
 import { TIME_UNITS } from '../src/formats/time.js';
 import { messageOf } from '../src/support/messages.js';
+import { redact } from '../src/support/redact.js';
 import { compare } from './compare.js';
 import { fitCommand } from './fit.js';
 import { formats, printable } from './formats.js';
@@ -63,12 +63,21 @@ const withFiltering = (command: Command): Command =>
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
     .option('--max-idle <seconds>', 'end a track of a fleet after so long a silence (default: 3600)', positiveNumber);
 
+const caOption = (): Option =>
+  new Option('--ca <file>', 'the certificate authority to trust on secure addresses, in PEM');
+
+const withSources = (command: Command): Command =>
+  withInputs(command)
+    .addOption(caOption())
+    .option('--max-lag <seconds>', 'drop live messages that have waited so long (default: 30)', positiveNumber)
+    .option('--distinct', 'pass over every record that equals a recent one');
+
 const withNats = (command: Command): Command =>
   command
-    .requiredOption('--nats <url>', 'nats://HOST:PORT/FLEET')
+    .requiredOption('--nats <url>', 'nats://HOST:PORT/FLEET, or tls://… for TLS')
     .option('--partitions <n>', 'the number of partitions of a new fleet (default: 16)', positiveInteger);
 
-withFiltering(withInputs(withProblem('run', 'filter measurements, or a simulation if there are none')))
+withFiltering(withSources(withProblem('run', 'filter measurements, or a simulation if there are none')))
   .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
   .option('--smooth', 'also give each estimate in the light of later measurements')
   .option('--lag <seconds>', 'smooth by so much of the future, and without waiting for the end', positiveNumber)
@@ -100,11 +109,12 @@ withInputs(withProblem('fit', 'find the params under which the measurements are 
   .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(['table', 'json']))
   .action(fitCommand);
 
-withNats(withInputs(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(
+withNats(withSources(withProblem('feed', "send measurements to a fleet's stream in NATS JetStream"))).action(
   async (...given: Parameters<Nats['feed']>) => (await import('./nats.js')).feed(...given),
 );
 
 withNats(withFiltering(withProblem('work', "filter partitions of a fleet's stream in NATS JetStream")))
+  .addOption(caOption())
   .option('--own <list>', 'the partitions to take over, such as 0-7 (default: all)', numberList)
   .action(async (...given: Parameters<Nats['work']>) => (await import('./nats.js')).work(...given));
 

@@ -1,19 +1,23 @@
-import { defer, lastValueFrom } from 'rxjs';
+import { defer, identity, lastValueFrom, takeUntil } from 'rxjs';
 import { type SensorEvent, watchClock } from '../index.js';
 import { openCluster } from '../io/nats/cluster.js';
-import { feeder } from '../io/nats/feed.js';
+import { Feeder } from '../io/nats/feed.js';
 import { Partition, type PartitionOptions } from '../io/nats/partition.js';
+import { Turns } from '../io/nats/turns.js';
 import { serial } from '../operators/internal/serial.js';
+import { OVERLOADED } from '../src/events/delivery.js';
 import { jsonDecoder } from '../src/formats/json.js';
 import { range } from '../src/math/matrix.js';
 import { maxIdleOf, trackFilter } from './fleet.js';
 import { type InputFlags, openInputs } from './inputs.js';
+import { interruption } from './interruption.js';
+import { type LinkFlags, linkOf, readAuthority } from './links.js';
 import { loadProblem } from './problem.js';
 import { buildFilter, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
 import { UsageError } from './usage.js';
 
-interface NatsFlags extends FleetFlags, InputFlags {
+interface NatsFlags extends FleetFlags, InputFlags, LinkFlags {
   readonly nats: string;
   readonly partitions?: number;
   readonly own?: number[];
@@ -25,21 +29,29 @@ export async function feed(name: string, words: readonly string[], flags: NatsFl
   if (words.length > 0 && flags.key === undefined)
     throw new UsageError('feed needs --key COLUMN, to know which track each row belongs to.');
   const status = new Status([]);
-  const { events } = await openInputs(words, problem, flags, { onStatus: (message) => status.warn(message) });
-  const cluster = await openCluster(flags.nats, flags.partitions);
-  const send = feeder(cluster);
+  const link = linkOf(flags, [...words, flags.nats], status);
+  let sending: Promise<unknown> | undefined;
+  const { events, isLive } = await openInputs(words, problem, flags, { ...link, ready: () => sending });
+  const cluster = await openCluster(flags.nats, { partitions: flags.partitions, ca: link.ca });
+  const feeder = new Feeder(cluster);
   const counts = { sent: 0, known: 0, malformed: 0 };
   const take = async (event: SensorEvent): Promise<void> => {
+    // The source counts what it sheds.
+    if (event.fault?.startsWith(OVERLOADED)) return;
     if (event.fault !== undefined) status.warn(`${event.source}: not sent: ${event.fault}.`, 'malformed');
-    counts[event.fault !== undefined ? 'malformed' : (await send(event)) ? 'sent' : 'known']++;
+    counts[event.fault !== undefined ? 'malformed' : (await feeder.send(event)) ? 'sent' : 'known']++;
   };
-  await lastValueFrom(
-    events.pipe(
-      watchClock(),
-      serial((event) => defer(() => take(event as SensorEvent))),
-    ),
-    { defaultValue: undefined },
-  ).finally(() => cluster.close());
+  const sent = events.pipe(
+    isLive ? takeUntil(interruption()) : identity,
+    watchClock(),
+    serial((event) => defer(() => (sending = take(event as SensorEvent).finally(() => (sending = undefined))))),
+  );
+  try {
+    await lastValueFrom(sent, { defaultValue: undefined });
+    await feeder.close();
+  } finally {
+    await cluster.close();
+  }
   console.error(
     `${counts.sent} events sent to ${cluster.partitions} partitions, ${counts.known} there already, ${counts.malformed} malformed.`,
   );
@@ -50,8 +62,11 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
   const problem = await loadProblem(name, flags.param);
   buildFilter(problem, flags);
   const stop = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
-  const cluster = await openCluster(flags.nats, flags.partitions);
+  interruption().subscribe(() => stop.abort());
+  const cluster = await openCluster(flags.nats, {
+    partitions: flags.partitions,
+    ca: readAuthority(flags, [flags.nats]),
+  });
   try {
     const owned = flags.own ?? range(cluster.partitions);
     if (owned.some((number) => number >= cluster.partitions))
@@ -61,6 +76,7 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
       decode: jsonDecoder(problem, { key: 'key' }),
       maxIdle: maxIdleOf(problem, flags),
       signal: stop.signal,
+      turns: new Turns(),
       onTrouble: (message) => console.error(`warning: ${message}`),
     };
     await Promise.all(owned.map((number) => new Partition(cluster, number, settings).run())).finally(() =>

@@ -3,21 +3,28 @@ import {
   identity,
   lastValueFrom,
   type MonoTypeOperatorFunction,
-  type Observable,
-  ReplaySubject,
+  filter,
+  type OperatorFunction,
   takeUntil,
   tap,
 } from 'rxjs';
-import { type FilterEvent, predictEvery, reorder, replay, watchClock } from '../index.js';
-import { checkpointFile } from '../io/checkpoint.js';
-import type { LinkOptions } from '../io/link.js';
-import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
+import { type FilterEvent, predictEvery, reorder, replay } from '../index.js';
+import { CheckpointFile } from '../io/checkpoint.js';
+import { guardClock, type Recalled } from '../operators/internal/guard-clock.js';
+import { OVERLOADED } from '../src/events/delivery.js';
+import { isTick } from '../src/events/event.js';
+import { CheckpointError, decodeCheckpoint } from '../src/formats/checkpoint-bytes.js';
+import { type Checkpoints, clockOf } from '../src/formats/checkpoint.js';
+import { SavedFleet } from '../src/formats/saved-fleet.js';
 import type { Result } from '../src/inference/smoother.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
+import type { Problem } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
-import { type InputFlags, openInputs, sinkFor } from './inputs.js';
+import { type InputFlags, openInputs } from './inputs.js';
+import { interruption } from './interruption.js';
+import { type LinkFlags, linkOf, sinkFor } from './links.js';
 import { Output } from './output.js';
 import { loadProblem } from './problem.js';
 import { buildTrack, type FleetFlags } from './schemes.js';
@@ -25,7 +32,7 @@ import { Status } from './status.js';
 import { UsageError } from './usage.js';
 import { openViewers, type ViewerFlags } from './viewers.js';
 
-export interface RunFlags extends FleetFlags, InputFlags, ViewerFlags {
+export interface RunFlags extends FleetFlags, InputFlags, LinkFlags, ViewerFlags {
   readonly live?: boolean;
   readonly speed?: number;
   readonly reorder?: number;
@@ -41,12 +48,12 @@ const timing =
   (
     { tick, speed, reorder: seconds, maxGap, strict }: RunFlags,
     isLive: boolean,
+    recalled: Recalled,
   ): MonoTypeOperatorFunction<FilterEvent> =>
   (events) =>
-    events.pipe(
-      watchClock({ maxGap }),
+    guardClock(events, maxGap, recalled).pipe(
       tap((event) => {
-        if (strict && 'fault' in event && event.fault !== undefined)
+        if (strict && 'fault' in event && event.fault?.startsWith(OVERLOADED) === false)
           throw new Error(`${event.source}: ${event.fault}.`);
       }),
       seconds === undefined ? identity : reorder({ seconds }),
@@ -54,23 +61,34 @@ const timing =
       speed === undefined ? identity : replay({ speed }),
     );
 
-/** Fires on Ctrl-C or SIGTERM. A second one ends the process at once. */
-function interruption(): Observable<void> {
-  const stop = new ReplaySubject<void>(1);
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.next());
-  return stop;
-}
-
 function checkFlags(flags: RunFlags, isFleet: boolean): void {
   const forFleets = (['workers', 'maxIdle', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
   if (forFleets && !isFleet)
     throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
   if (flags.lag !== undefined && !flags.smooth) throw new UsageError('--lag is for the smoother. Add --smooth.');
-  const forOne = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
-  if (forOne && isFleet)
+  const inOneThread = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
+  if (inOneThread && flags.workers !== undefined)
     throw new UsageError(
-      `--${forOne} is for a single track, not a fleet.${forOne === 'checkpoint' ? ' A fleet keeps its checkpoints in NATS: see densityflow work.' : ''}`,
+      `--${inOneThread} needs the densities, which cannot leave their threads. Leave out --workers.`,
     );
+}
+
+/** The filter of one track or of a fleet, and what its checkpoint knew of the clock. */
+function filterFor(
+  name: string,
+  problem: Problem,
+  flags: RunFlags,
+  { isFleet, checkpoints }: { isFleet: boolean; checkpoints?: Checkpoints },
+): { filtered: OperatorFunction<FilterEvent, Result>; recalled: Recalled } {
+  const density = (flags.report ?? flags.view) !== undefined;
+  if (isFleet) {
+    const saved = checkpoints && new SavedFleet(checkpoints);
+    return { filtered: fleetFilter(name, problem, flags, { saved, density }), recalled: { fleet: saved?.clock } };
+  }
+  return {
+    filtered: buildTrack(problem, flags, { checkpoints, density }),
+    recalled: { single: checkpoints?.saved && clockOf(decodeCheckpoint(checkpoints.saved).header) },
+  };
 }
 
 export async function run(name: string, words: readonly string[], flags: RunFlags): Promise<void> {
@@ -79,21 +97,26 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   checkFlags(flags, isFleet);
   const states = stateNames(problem.prior);
   const status = new Status(states, periodsOf(states, problem.periodic));
-  const link: LinkOptions = {
-    onStatus: (message, isTrouble) => (isTrouble ? status.warn(message) : status.note(message)),
-  };
+  const link = linkOf(flags, [...words, flags.publish ?? ''], status);
   const output = new Output();
-  const file = flags.checkpoint === undefined ? undefined : checkpointFile(flags.checkpoint);
   // No state is saved before its estimates are out.
-  const checkpoints: typeof file = file && { ...file, offer: (take) => file.offer?.(() => (output.flush(), take())) };
+  const checkpoints =
+    flags.checkpoint === undefined
+      ? undefined
+      : new CheckpointFile(flags.checkpoint, { seconds: 1, isLocked: true, beforeWrite: () => output.flush() });
+  const isResumed = checkpoints?.saved !== undefined;
   const named = (error: unknown): never => {
     throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
   };
-  const single = await Promise.resolve()
-    .then(() => buildTrack(problem, flags, { checkpoints, density: (flags.report ?? flags.view) !== undefined }))
+  const { filtered, recalled } = await Promise.resolve()
+    .then(() => filterFor(name, problem, flags, { isFleet, checkpoints }))
     .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, link);
-  const { events, count, isLive } = await openInputs(words, problem, flags, link, () => output.ready());
+  const { events, count, isLive } = await openInputs(words, problem, flags, {
+    ...link,
+    checkpoints,
+    ready: () => output.ready(),
+  });
   output.isLive ||= isLive || flags.live === true;
   const viewers = await openViewers(name, problem, flags);
   const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
@@ -107,8 +130,10 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap({ next: () => read++, complete: () => (isFinished = true) }),
-    timing(flags, isLive || flags.live === true),
-    isFleet ? fleetFilter(name, problem, flags) : single,
+    timing(flags, isLive || flags.live === true, recalled),
+    // Ticks by the clock cannot wait for a stalled reader.
+    isLive || flags.live ? filter((event) => !isTick(event) || !output.ready()) : identity,
+    filtered,
     stopOutput as MonoTypeOperatorFunction<Result>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
@@ -122,7 +147,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   try {
     await lastValueFrom(estimates, { defaultValue: undefined }).catch(named);
     await output.end();
-    status.summarize(process.stdout.isTTY, checkpoints?.saved !== undefined);
+    status.summarize(process.stdout.isTTY, isResumed);
     const failure = isFinished && words.length > 0 && !isLive && !flags.live ? status.failure() : undefined;
     if (failure !== undefined) throw new Error(failure);
   } catch (error) {

@@ -1,6 +1,7 @@
 import { sourceOf } from '../src/formats/estimate.js';
 import type { Result } from '../src/inference/smoother.js';
 import type { Periods } from '../src/math/periodic.js';
+import { show } from '../src/support/messages.js';
 import { printable } from './formats.js';
 import { Totals } from './totals.js';
 
@@ -74,6 +75,11 @@ export class Status {
       );
     }
     if (estimate.corrected) return;
+    if (estimate.restarted)
+      this.warn(
+        `${place()}: the track of ${show(estimate.key)} starts again from its prior. See --max-idle.`,
+        'restarted',
+      );
     if (estimate.lost)
       this.warn(
         `t = ${estimate.t}: the target${estimate.key ? ` ${estimate.key}` : ''} is lost, after a run of rejections. See --recover.`,

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Problem } from '../index.js';
-import { checkWritable, writeAtomically } from '../io/checkpoint.js';
+import { checkWritable, writeAtomically } from '../io/disk/write.js';
 import { openRecording } from '../io/recording.js';
 import type { ReadOptions } from '../src/formats/record.js';
 import type { Result } from '../src/inference/smoother.js';

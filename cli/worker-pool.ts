@@ -3,6 +3,7 @@ import { type Subscriber, Subscription } from 'rxjs';
 import type { SensorEvent, Tick } from '../index.js';
 import { holdSource } from '../operators/internal/pace.js';
 import { refusalOf, type TrackHost } from '../operators/internal/tracks.js';
+import { OVERLOADED } from '../src/events/delivery.js';
 import type { Result } from '../src/inference/smoother.js';
 import { messageOf } from '../src/support/messages.js';
 import type { FleetFlags } from './schemes.js';
@@ -14,7 +15,9 @@ export interface Assignment {
 }
 
 /** A worker answers each of these, in order, with the estimates that it gave. */
-export type Order = { readonly key: string; readonly event?: SensorEvent } | { readonly tick: Tick };
+export type Order =
+  | { readonly key: string; readonly event?: SensorEvent; readonly isRestart?: boolean }
+  | { readonly tick: Tick; readonly horizon: number };
 
 /** With this many orders unanswered at one worker, a source that can wait is held. */
 const BUSY = 2000;
@@ -69,19 +72,19 @@ export class WorkerPool implements TrackHost {
     });
   }
 
-  send(key: string, event: SensorEvent): void {
+  send(key: string, event: SensorEvent, isRestart?: boolean): void {
     const home = this.homeOf(key);
     home.farewell = undefined;
     home.events++;
     home.worker.load++;
-    if (home.worker.unanswered.length < FULL) this.post(home.worker, { key, event });
-    else this.subscriber.next(refusalOf(event, key, `the filter is overloaded, and its queue of ${FULL} is full`));
+    if (home.worker.unanswered.length < FULL) this.post(home.worker, { key, event, isRestart });
+    else this.subscriber.next(refusalOf(event, key, `${OVERLOADED}, and its queue of ${FULL} is full`));
   }
 
-  tick(tick: Tick): void {
+  tick(tick: Tick, horizon: number): void {
     for (const worker of this.workers) {
       const release = holdSource();
-      if (release ?? worker.unanswered.length < BUSY) this.post(worker, { tick });
+      if (release ?? worker.unanswered.length < BUSY) this.post(worker, { tick, horizon });
       release?.();
     }
   }

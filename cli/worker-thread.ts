@@ -16,8 +16,8 @@ const tracks = new Tracks(
 );
 
 parentPort?.on('message', (order: Order) => {
-  if ('tick' in order) tracks.tick(order.tick);
-  else if (order.event) tracks.send(order.key, order.event);
+  if ('tick' in order) tracks.tick(order.tick, order.horizon);
+  else if (order.event) tracks.send(order.key, order.event, order.isRestart);
   else tracks.retire(order.key);
   parentPort?.postMessage(estimates.splice(0));
 });

@@ -1,42 +1,89 @@
-import {
-  accessSync,
-  closeSync,
-  constants,
-  existsSync,
-  fsyncSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
 import type { Checkpoints } from '../src/formats/checkpoint.js';
-import { messageOf } from '../src/support/messages.js';
+import { InboxFile } from './disk/inbox-file.js';
+import { FileLock } from './disk/lock.js';
+import { checkWritable, writeAtomically } from './disk/write.js';
+import { inboxes } from './link/receive.js';
 
-/** The new contents are on the disk before they take the old ones' name, so a crash leaves one or the other whole. */
-export function writeAtomically(path: string, contents: Uint8Array | string): void {
-  const temporary = `${path}.partial`;
-  const file = openSync(temporary, 'w');
-  try {
-    writeFileSync(file, contents);
-    fsyncSync(file);
-  } finally {
-    closeSync(file);
+/** A large state is written less often than asked, so that writing takes at most this share of the time. */
+const WRITING_SHARE = 0.2;
+
+/** {@link checkpointFile}, with what the command needs besides. */
+export class CheckpointFile implements Checkpoints {
+  private readonly lock: FileLock;
+  private readonly found?: Uint8Array;
+  private newest?: () => Uint8Array;
+  private isChanged = false;
+  private inbox?: InboxFile;
+  private timer?: NodeJS.Timeout;
+  private failure?: Error;
+  private dueAt: number;
+
+  constructor(
+    private readonly path: string,
+    private readonly settings: { readonly seconds: number; readonly isLocked?: boolean; beforeWrite?(): void },
+  ) {
+    checkWritable(path);
+    this.lock = new FileLock(path);
+    if (settings.isLocked) this.lock.take();
+    this.found = existsSync(path) ? readFileSync(path) : undefined;
+    this.dueAt = performance.now() + 1000 * settings.seconds;
+    inboxes.set(this, () => this.openInbox());
   }
-  renameSync(temporary, path);
-}
 
-export function checkWritable(path: string): void {
-  try {
-    accessSync(dirname(path), constants.W_OK);
-  } catch (error) {
-    throw new Error(`Cannot write ${path}: ${messageOf(error)}`, { cause: error });
+  /** The newest state, so that a pipeline that is built again does not go back. */
+  get saved(): Uint8Array | undefined {
+    return this.newest?.() ?? this.found;
+  }
+
+  offer(take: () => Uint8Array): void {
+    if (this.failure) throw this.failure;
+    this.lock.take();
+    [this.newest, this.isChanged] = [take, true];
+    const wait = this.dueAt - performance.now();
+    if (wait <= 0) this.write();
+    else this.timer ??= setTimeout(() => this.writeOrNote(), wait).unref();
+  }
+
+  flush(): void {
+    this.inbox?.close();
+    if (this.isChanged) this.write();
+    this.lock.release();
+  }
+
+  openInbox(): InboxFile {
+    return (this.inbox ??= new InboxFile(`${this.path}.inbox`, this.found, {
+      beforeWrite: () => this.lock.confirm(),
+      onFull: () => this.write(),
+    }));
+  }
+
+  private writeOrNote(): void {
+    try {
+      this.write();
+    } catch (error) {
+      this.failure = error as Error;
+    }
+  }
+
+  private write(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    const [began, { saved, inbox, settings }] = [performance.now(), this];
+    if (!saved) return;
+    settings.beforeWrite?.();
+    this.lock.confirm();
+    writeAtomically(this.path, inbox?.within(saved) ?? saved);
+    inbox?.clear();
+    const now = performance.now();
+    const rest = settings.seconds === 0 ? 0 : (now - began) * (1 / WRITING_SHARE - 1);
+    [this.isChanged, this.dueAt] = [false, now + Math.max(1000 * settings.seconds, rest)];
   }
 }
 
 /**
- * Keeps a filter's state in a file, for the `checkpoints` option of any filter: read now if it exists, and written at most
- * `seconds` after each change (default 1). Call `flush` before the program ends.
+ * Keeps a filter's state in a file, for the `checkpoints` option of any filter and of its live source: read now if it exists,
+ * and written `seconds` after a change (default 1). Call `flush` before the program ends.
  *
  * @example
  * const checkpoints = checkpointFile('track.checkpoint');
@@ -46,29 +93,15 @@ export function checkpointFile(
   path: string,
   { seconds = 1 }: { readonly seconds?: number } = {},
 ): Checkpoints & { flush(): void } {
-  checkWritable(path);
-  let [latest, timer, failure]: [(() => Uint8Array)?, NodeJS.Timeout?, Error?] = [];
-  let writtenAt = performance.now();
-  const flush = (): void => {
-    clearTimeout(timer);
-    if (latest) writeAtomically(path, latest());
-    [latest, timer, writtenAt] = [undefined, undefined, performance.now()];
-  };
-  const flushLater = (): void => {
-    try {
-      flush();
-    } catch (error) {
-      failure = error as Error;
-    }
-  };
-  return {
-    saved: existsSync(path) ? readFileSync(path) : undefined,
-    flush,
-    offer(take) {
-      if (failure) throw failure;
-      latest = take;
-      if (performance.now() - writtenAt >= 1000 * seconds) flush();
-      else timer ??= setTimeout(flushLater, 1000 * seconds).unref();
+  const file = new CheckpointFile(path, { seconds });
+  // Own properties, so that it can be spread, and its functions passed on alone.
+  const checkpoints = {
+    get saved() {
+      return file.saved;
     },
+    offer: (take: () => Uint8Array) => file.offer(take),
+    flush: () => file.flush(),
   };
+  inboxes.set(checkpoints, () => file.openInbox());
+  return checkpoints;
 }

@@ -1,43 +1,85 @@
 /** The entry point `densityflow/websocket`, which runs in Node and in browsers. */
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
+import type Client from 'ws';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
 import type { Smoothed } from '../src/inference/smoother.js';
-import { type Connect, type LinkOptions, optional, publish, receive } from './link.js';
+import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
+import { publish } from './link/publish.js';
+import { receive, type SourceOptions } from './link/receive.js';
 
-/** In Node, `ws` is preferred even to a built-in client, since it can refuse a huge message unread. */
-async function open(url: string): Promise<WebSocket> {
-  if (!('process' in globalThis) && 'WebSocket' in globalThis) return new WebSocket(url);
-  const { default: Client } = await optional('ws', import('ws'));
-  return new Client(url, { maxPayload: 4 * LONGEST_MESSAGE, handshakeTimeout: 10_000 }) as unknown as WebSocket;
+/** A bundle for a browser may have a stand-in for `process`, but that names no version of Node. */
+const isNode = (): boolean =>
+  (globalThis as { process?: Partial<NodeJS.Process> }).process?.versions?.node !== undefined;
+
+/** In Node, `ws` is preferred even to a built-in client, since it can ping, and refuse a huge message unread. */
+async function open(url: string, ca?: string): Promise<{ socket: WebSocket; client?: Client }> {
+  if (!isNode()) return { socket: new WebSocket(url) };
+  const { default: Made } = await optional('ws', import('ws'));
+  const client = new Made(url, { maxPayload: 4 * LONGEST_MESSAGE, handshakeTimeout: 10_000, ca });
+  return { socket: client as unknown as WebSocket, client };
+}
+
+/** Pings, to notice a peer that dies without closing. A pong also shows that all before its ping was read. */
+function watchPeer(client: Client, seconds: number, handlers: Handlers): (done: () => void) => void {
+  let [silent, pings] = [0, 0];
+  let isDue = false;
+  const awaited = new Queue<{ ping: number; done: () => void }>();
+  const ping = (): void => {
+    isDue = false;
+    if (client.readyState === client.OPEN) client.ping(String(++pings));
+  };
+  client.on('message', () => (silent = 0));
+  client.on('pong', (data) => {
+    silent = 0;
+    while ((awaited.first?.ping ?? Infinity) <= Number(String(data))) awaited.shift().done();
+  });
+  // Intervals are counted, not seconds, so that a long step of the filter does not pass for the peer's silence.
+  const timer = setInterval(() => {
+    if (silent++ < 2) return ping();
+    handlers.closed('the other side does not answer');
+    client.terminate();
+  }, 1000 * seconds).unref();
+  client.on('close', () => clearInterval(timer));
+  return (done) => {
+    awaited.push({ ping: pings + 1, done });
+    if (!isDue) queueMicrotask(ping);
+    isDue = true;
+  };
 }
 
 const connectTo =
-  (url: string): Connect =>
+  (url: string, { ca, keepAlive = 10 }: LinkOptions): Connect =>
   async (handlers) => {
-    const socket = await open(url);
+    const { socket, client } = await open(url, ca);
+    const confirm = client ? watchPeer(client, keepAlive, handlers) : (done: () => void) => done();
     socket.binaryType = 'arraybuffer';
     socket.onopen = () => handlers.opened();
     socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) =>
-      handlers.received(typeof data === 'string' ? data : new TextDecoder().decode(data));
+      handlers.received?.({ text: typeof data === 'string' ? data : new TextDecoder().decode(data) });
     socket.onclose = () => handlers.closed('the connection closed');
     socket.onerror = (event) => {
-      const { message = 'the connection failed' } = event as Partial<ErrorEvent>;
-      if (/payload size/i.test(message)) handlers.refused(TOO_LONG);
-      handlers.closed(message);
+      const { message = 'the connection failed', error } = event as { message?: string; error?: { code?: string } };
+      if (/response: 40[13]$/.test(message)) return handlers.failed(`${message}. Check the credentials.`);
+      if (/payload size/i.test(message)) handlers.refused?.(TOO_LONG);
+      handlers.closed(message, error?.code);
     };
     return {
-      // The protocol confirms nothing. A message that the socket has no room for waits for the next connection.
+      // A message that the socket has no room for waits for the next connection.
       send(text, done) {
         if (socket.readyState !== socket.OPEN) return;
         if (socket.bufferedAmount > 2 ** 24) return handlers.closed('the other side does not read');
         socket.send(text);
-        done();
+        confirm(done);
       },
-      close: () => socket.close(),
+      close() {
+        socket.close();
+        // Else `ws` waits half a minute for a dead peer to agree.
+        if (client) setTimeout(() => client.terminate(), 1000).unref();
+      },
     };
   };
 
@@ -50,8 +92,8 @@ const connectTo =
 export const fromWebSocket = (
   url: string,
   problem: Vocabulary,
-  options: ReadOptions & LinkOptions = {},
-): Observable<SensorEvent> => receive(url, connectTo(url), problem, options);
+  options: ReadOptions & LinkOptions & SourceOptions = {},
+): Observable<SensorEvent> => receive(url, connectTo(url, options), problem, options);
 
 /**
  * Sends each estimate to a WebSocket server as JSON, and passes it on. Estimates wait while the connection is down.
@@ -62,4 +104,4 @@ export const fromWebSocket = (
 export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed>(
   url: string,
   options: LinkOptions = {},
-): MonoTypeOperatorFunction<T> => publish(url, connectTo(url), options);
+): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, options), options);

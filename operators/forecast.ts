@@ -1,7 +1,8 @@
 import { concat, defer, type MonoTypeOperatorFunction, tap } from 'rxjs';
 import { median } from 'simple-statistics';
-import { hasClockReset, timeOf } from '../src/events/clock.js';
+import { timeOf } from '../src/events/clock.js';
 import { type FilterEvent, isTick, type Tick } from '../src/events/event.js';
+import { hasClockReset } from '../src/events/timing-marks.js';
 import { options, positive } from '../src/support/arguments.js';
 import { ticksAfter } from './internal/ticks.js';
 import { watchClock } from './watchClock.js';

@@ -1,6 +1,7 @@
 import { asyncScheduler, defer, map, type MonoTypeOperatorFunction, of, type SchedulerLike, timer } from 'rxjs';
-import { hasClockReset, timeOf } from '../src/events/clock.js';
+import { timeOf } from '../src/events/clock.js';
 import type { FilterEvent } from '../src/events/event.js';
+import { hasClockReset, isOutOfStep } from '../src/events/timing-marks.js';
 import { options, positive } from '../src/support/arguments.js';
 import { serial } from './internal/serial.js';
 import { watchClock } from './watchClock.js';
@@ -26,7 +27,7 @@ export function replay(
       return events.pipe(
         watchClock(),
         serial((event) => {
-          if (Number.isNaN(timeOf(event))) return of(event);
+          if (Number.isNaN(timeOf(event)) || isOutOfStep(event)) return of(event);
           if (!first || hasClockReset(event)) first = { t: event.t, now: clock.now() };
           const delay = Math.round(first.now + (1000 * (event.t - first.t)) / speed - clock.now());
           return delay > 0 ? timer(Math.min(delay, LONGEST_DELAY), clock).pipe(map(() => event)) : of(event);

@@ -1,11 +1,10 @@
 import { from, lastValueFrom, tap } from 'rxjs';
 import { perKey } from '../operators/perKey.js';
 import { watchClock } from '../operators/watchClock.js';
-import { markVetted } from '../src/events/clock.js';
-import { type FilterEvent, isTick, type SensorEvent } from '../src/events/event.js';
+import { type FilterEvent, isTick, keyOf, type SensorEvent } from '../src/events/event.js';
+import { markVetted } from '../src/events/timing-marks.js';
 import type { AnyEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { keyOf } from '../src/filter/roster.js';
 import { Box } from '../src/inference/box.js';
 import { type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
 import type { Params, Problem } from '../src/models/problem.js';

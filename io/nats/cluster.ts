@@ -1,7 +1,8 @@
+import { isIP } from 'node:net';
 import type { JetStreamClient, JetStreamManager, KV } from 'nats';
 import { messageOf } from '../../src/support/messages.js';
-import { optional } from '../link.js';
-import { redact } from '../redact.js';
+import { redact } from '../../src/support/redact.js';
+import { optional } from '../link/connection.js';
 
 /** A fleet's place on a NATS server: the streams NAME-events and NAME-estimates, and the bucket NAME. */
 export interface Cluster {
@@ -20,11 +21,23 @@ export interface Cluster {
 /** For this long, in nanoseconds, the server drops a message whose id it has seen. */
 const DUPLICATE_WINDOW = 3600e9;
 const DEFAULT_PARTITIONS = 16;
+const [PLAIN, SECURE] = [
+  ['nats:', 'tcp:'],
+  ['tls:', 'ssl:', 'nats+tls:'],
+];
 
 /** Connects to nats://host/NAME, and creates what is not there yet. The number of partitions is fixed by whoever comes first. */
-export async function openCluster(url: string, wanted?: number): Promise<Cluster> {
+export async function openCluster(
+  url: string,
+  { partitions: wanted, ca }: { readonly partitions?: number; readonly ca?: string },
+): Promise<Cluster> {
   const { connect, AckPolicy, DeliverPolicy } = await optional('nats', import('nats'));
-  const { host, username, password, pathname } = new URL(url);
+  if (!URL.canParse(url) || ![...PLAIN, ...SECURE].includes(new URL(url).protocol))
+    throw new Error(`${redact(url)} is not an address of the form nats://HOST/FLEET, or tls://HOST/FLEET for TLS.`);
+  const { protocol, host, hostname, username, password, pathname } = new URL(url);
+  // With `tls` set, the client gives up before it sends anything. Without a `host`, it would check an IP address as "localhost".
+  const isSecure = SECURE.includes(protocol) || ca !== undefined;
+  const tls = { ca, ...(isIP(hostname.replace(/^\[|\]$/g, '')) && { host: hostname.replace(/^\[|\]$/g, '') }) };
   const name = pathname.slice(1);
   if (!/^[\w-]+$/.test(name))
     throw new Error(`${redact(url)}: end the address with the fleet's name, in letters, digits, - and _.`);
@@ -33,9 +46,13 @@ export async function openCluster(url: string, wanted?: number): Promise<Cluster
     servers: host,
     maxReconnectAttempts: -1,
     reconnectTimeWait: 250,
+    ...(isSecure && { tls }),
     ...(pass ? { user, pass } : user && { token: user }),
   }).catch((error: unknown) => {
-    throw new Error(redact(`Cannot reach ${url}: ${messageOf(error)}`, url));
+    const isPlain = (error as { code?: string }).code === 'SERVER_OPT_NA';
+    throw new Error(
+      redact(`Cannot reach ${url}: ${isPlain ? 'the server does not offer TLS.' : messageOf(error)}`, url),
+    );
   });
   try {
     const [client, manager] = [connection.jetstream(), await connection.jetstreamManager()];
@@ -58,7 +75,8 @@ export async function openCluster(url: string, wanted?: number): Promise<Cluster
         durable_name: durable,
         filter_subject: `${name}.events.${partition}`,
         ack_policy: AckPolicy.All,
-        ack_wait: 60e9,
+        // A batch may wait long for its turn. A lost delivery is noticed by its number, not by its coming again.
+        ack_wait: 86_400e9,
         deliver_policy: DeliverPolicy.StartSequence,
         opt_start_seq: after + 1,
       });

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { JsMsg } from 'nats';
 import { type AnyTrackFactory, refusalOf, Tracks } from '../../operators/internal/tracks.js';
-import type { SensorEvent } from '../../src/events/event.js';
-import { keyOf } from '../../src/filter/roster.js';
+import { keyOf, type SensorEvent } from '../../src/events/event.js';
 import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
@@ -10,6 +9,7 @@ import type { Result } from '../../src/inference/smoother.js';
 import { messageOf } from '../../src/support/messages.js';
 import { type Cluster, pause } from './cluster.js';
 import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-store.js';
+import type { Turns } from './turns.js';
 
 export interface PartitionOptions {
   /** The pipeline of a track, which is to be synchronous. */
@@ -17,10 +17,11 @@ export interface PartitionOptions {
   decode(text: string, source: string): SensorEvent;
   readonly maxIdle: number;
   readonly signal: AbortSignal;
+  readonly turns: Turns;
   onTrouble(message: string): void;
 }
 
-interface Delivery {
+interface Numbered {
   readonly sequence: number;
   readonly event: SensorEvent;
 }
@@ -28,13 +29,13 @@ interface Delivery {
 const BATCH = 32;
 
 /** Takes a track through its new events. The estimates of each are filed under its number in the stream. */
-function advance(
+function* advance(
   key: string,
   stored: StoredTrack,
-  deliveries: readonly Delivery[],
+  deliveries: readonly Numbered[],
   settings: PartitionOptions,
   results: Map<number, Result[]>,
-): void {
+): Generator<void> {
   const found: { take?: () => Uint8Array; refusal?: Error } = {};
   let estimates: Result[] = [];
   const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
@@ -54,15 +55,17 @@ function advance(
   const tracks = new Tracks(create, (estimate) => estimates.push(estimate));
   for (const { sequence, event } of deliveries) {
     results.set(sequence, (estimates = []));
-    if (stored.life && Math.abs(event.t - stored.life.latest) > settings.maxIdle) {
+    const isRestart = stored.life !== undefined && Math.abs(event.t - stored.life.latest) > settings.maxIdle;
+    if (isRestart) {
       tracks.retire(key);
       forget();
     }
-    tracks.send(key, event);
+    tracks.send(key, event, isRestart);
     if (found.refusal) throw new FatalError(`Track "${key}": ${found.refusal.message}`);
     if (tracks.has(key) && stored.life) stored.life.latest = Math.max(stored.life.latest, event.t);
     else forget();
     stored.sequence = sequence;
+    yield;
   }
   stored.checkpoint = found.take?.() ?? stored.checkpoint;
 }
@@ -97,7 +100,9 @@ export class Partition {
         await this.consume(() => (wait = 100));
       } catch (error) {
         if (error instanceof FatalError) throw error;
-        this.settings.onTrouble(`partition ${this.number}: ${messageOf(error)}; starting again from its checkpoints`);
+        // The first failure after a long step is that step's doing.
+        if (wait > 200 || !this.settings.turns.hasStalled)
+          this.settings.onTrouble(`partition ${this.number}: ${messageOf(error)}; starting again from its checkpoints`);
         await pause(wait);
       }
     }
@@ -152,7 +157,7 @@ export class Partition {
   private async process(messages: readonly JsMsg[]): Promise<void> {
     const { cluster, settings } = this;
     const results = new Map<number, Result[]>();
-    const byKey = new Map<string, Delivery[]>();
+    const byKey = new Map<string, Numbered[]>();
     for (const { seq: sequence, data } of messages) {
       const event = settings.decode(Buffer.from(data).toString(), `${this.stream} message ${sequence}`);
       const key = keyOf(event);
@@ -165,11 +170,14 @@ export class Partition {
     );
     // Confirmed after the reads, so any write by a successor makes their revisions stale.
     const { revision } = await this.confirmOwner();
-    const changed = tracks.filter(({ key, deliveries, stored }) => {
+    const changed = tracks.filter(({ deliveries, stored }) =>
+      deliveries.some(({ sequence }) => sequence > stored.sequence),
+    );
+    for (const { key, deliveries, stored } of changed) {
       const fresh = deliveries.filter(({ sequence }) => sequence > stored.sequence);
-      advance(key, stored, fresh, settings, results);
-      return fresh.length > 0;
-    });
+      await settings.turns.run(advance(key, stored, fresh, settings, results));
+      if (settings.signal.aborted) return;
+    }
     const subject = `${cluster.name}.estimates.${this.number}`;
     await Promise.all(
       messages.flatMap(

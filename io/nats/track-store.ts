@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Cluster } from './cluster.js';
 
 /** What the bucket holds for a track: a line of JSON, then the filter's checkpoint. */
@@ -9,9 +10,14 @@ export interface StoredTrack {
   checkpoint?: Uint8Array;
   /** The bucket's revision when it was read; zero if it was not there. */
   readonly revision: number;
+  /** Where the checkpoint was, if it was too large for one message. */
+  readonly parts?: { readonly id: string; readonly count: number };
 }
 
-const VERSION = 1;
+/** Version 2 is version 1 with `parts`. */
+const VERSION = 2;
+/** Room for the line of JSON and the message's headers. */
+const MARGIN = 1024;
 const nameOf = (key: string): string => `track.${Buffer.from(key).toString('base64url')}`;
 
 /** Retrying will not help. */
@@ -24,31 +30,32 @@ export async function loadTrack({ store }: Cluster, key: string): Promise<Stored
   const { version, ...track } = JSON.parse(Buffer.from(entry.value.subarray(0, end)).toString()) as StoredTrack & {
     version: number;
   };
-  if (version !== VERSION)
+  if (version > VERSION)
     throw new FatalError(
-      `The stored track "${key}" has format ${version}, and this release reads only ${VERSION}. Upgrade densityflow.`,
+      `The stored track "${key}" has format ${version}, and this release reads up to ${VERSION}. Upgrade densityflow.`,
     );
-  return {
-    ...track,
-    checkpoint: end + 1 < entry.value.length ? entry.value.subarray(end + 1) : undefined,
-    revision: entry.revision,
-  };
+  const pieces = [entry.value.subarray(end + 1)];
+  for (let i = 0; track.parts && i < track.parts.count; i++) {
+    const part = await store.get(`part.${track.parts.id}.${i}`);
+    if (!part) throw new Error(`a part of the checkpoint of track "${key}" is missing`);
+    pieces.push(part.value);
+  }
+  const checkpoint = Buffer.concat(pieces);
+  return { ...track, checkpoint: checkpoint.length > 0 ? checkpoint : undefined, revision: entry.revision };
 }
 
-/** Fails if anyone has written the track since it was read. */
+/** Fails if anyone has written the track since it was read. Parts go first, under a new name, so the change is one write. */
 export async function saveTrack(
-  { store, maxPayload }: Cluster,
+  { name, store, manager, maxPayload }: Cluster,
   key: string,
-  { sequence, life, checkpoint, revision }: StoredTrack,
+  { sequence, life, checkpoint = new Uint8Array(), revision, parts: old }: StoredTrack,
 ): Promise<void> {
-  const value = Buffer.concat([
-    Buffer.from(`${JSON.stringify({ version: VERSION, sequence, life })}\n`),
-    checkpoint ?? new Uint8Array(),
-  ]);
-  if (value.length + 1024 > maxPayload) {
-    throw new FatalError(
-      `The checkpoint of track "${key}" takes ${value.length} bytes, and the server allows ${maxPayload}. Raise its max_payload, or lower --max-cells.`,
-    );
-  }
-  await store.put(nameOf(key), value, { previousSeq: revision });
+  const room = Math.max(maxPayload - MARGIN, maxPayload >> 1);
+  const parts = checkpoint.length > room ? { id: randomUUID(), count: Math.ceil(checkpoint.length / room) } : undefined;
+  for (let i = 0; parts && i < parts.count; i++)
+    await store.put(`part.${parts.id}.${i}`, checkpoint.subarray(i * room, (i + 1) * room));
+  const head = Buffer.from(`${JSON.stringify({ version: parts ? 2 : 1, sequence, life, parts })}\n`);
+  await store.put(nameOf(key), parts ? head : Buffer.concat([head, checkpoint]), { previousSeq: revision });
+  // The bucket's own purge would leave a marker for each.
+  if (old) await manager.streams.purge(`KV_${name}`, { filter: `$KV.${name}.part.${old.id}.*` });
 }

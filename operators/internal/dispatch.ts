@@ -1,6 +1,8 @@
 import { Observable, type OperatorFunction, type Subscriber } from 'rxjs';
-import { type FilterEvent, isTick } from '../../src/events/event.js';
+import { deliveryOf } from '../../src/events/delivery.js';
+import { type FilterEvent, isTick, type SensorEvent, type Tick } from '../../src/events/event.js';
 import { Roster, type RosterOptions } from '../../src/filter/roster.js';
+import type { SavedFleet } from '../../src/formats/saved-fleet.js';
 import type { Result } from '../../src/inference/smoother.js';
 import { guardClock } from './guard-clock.js';
 import { subscribeFor } from './serial.js';
@@ -16,22 +18,32 @@ export const dispatch =
   (
     makeHost: (subscriber: Subscriber<Result>) => TrackHost,
     settings: PerKeyOptions,
+    saved?: SavedFleet,
   ): OperatorFunction<FilterEvent, Result> =>
   (events) =>
     new Observable((subscriber) => {
-      const [roster, host] = [new Roster(settings), makeHost(subscriber)];
-      const retire = (key: string): void => (host.retire(key), settings.onRetire?.(key));
+      const [roster, host] = [new Roster(settings, saved?.roster), makeHost(subscriber)];
+      const retire = (key: string): void => (host.retire(key), saved?.forget(key), settings.onRetire?.(key));
+      const tick = (event: Tick): void => {
+        roster.tick(event).forEach(retire);
+        host.tick(event, roster.limits.maxIdle);
+      };
+      const take = (event: SensorEvent): void => {
+        const { retired, key, refusal, isRestart } = roster.admit(event);
+        retired.forEach(retire);
+        if (key === undefined || refusal !== undefined) subscriber.next(refusalOf(event, key, refusal ?? ''));
+        else host.send(key, event, isRestart);
+      };
       subscriber.add(host.subscription);
+      for (const [key, t] of saved?.roster?.heard ?? []) host.resume?.(key, t);
       subscribeFor(subscriber, guardClock(events), {
         next(event) {
-          if (isTick(event)) {
-            roster.retire(event.t).forEach(retire);
-            return host.tick(event);
-          }
-          const { retired, key, refusal } = roster.admit(event);
-          retired.forEach(retire);
-          if (key === undefined || refusal !== undefined) subscriber.next(refusalOf(event, key, refusal ?? ''));
-          else host.send(key, event);
+          if (isTick(event)) return saved?.tally.isRepeating ? undefined : tick(event);
+          if (!saved) return take(event);
+          const isNew = saved.tally.isNew(event);
+          if (isNew) take(event);
+          deliveryOf(event)?.settle?.();
+          if (isNew) saved.offer(roster);
         },
         error: (error: unknown) => host.end(() => subscriber.error(error)),
         complete: () => host.end(() => subscriber.complete()),

@@ -3,11 +3,11 @@ import type { SampleOptions } from '../../src/cloud/settings.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
-import { type FilterState, Setup } from '../../src/filter/state.js';
+import { Setup } from '../../src/filter/state.js';
 import type { AnyStep, Step } from '../../src/filter/step.js';
 import { Timeline } from '../../src/filter/timeline.js';
-import { type Checkpoints, restore, signatureOf, snapshot } from '../../src/formats/checkpoint.js';
-import { Tally } from '../../src/formats/tally.js';
+import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
+import { Saver } from '../../src/formats/saver.js';
 import type { Distribution } from '../../src/models/distributions/distribution.js';
 import type { Start } from '../../src/models/problem.js';
 import type { ModelSignature } from '../../src/models/signature.js';
@@ -81,19 +81,16 @@ export function filtering<D extends AnyDensity>(
     queue: checkQueue(settings.queue),
     canRecover: Boolean(settings.recover),
   };
-  const signature = checkpoints && signatureOf(setup, settings.model);
-  const restored = checkpoints && signature && restore(checkpoints, setup, signature);
-  const priorFrom = restored ? undefined : settings.priorFrom;
+  const saver = checkpoints && new Saver(checkpoints, setup, signatureOf(setup, settings.model));
   // Made now, so that a bad model fails when it is built; and handed over, so that the prior's memory can go.
-  let ready: FilterState | undefined = restored?.state ?? setup.initialState();
-
+  let ready = saver?.isResumed ? undefined : setup.initialState();
   return (events) =>
     new Observable<AnyStep>((subscriber) => {
-      const timeline = new Timeline(setup, coping, ready ?? restored?.state ?? setup.initialState(), priorFrom);
-      if (!priorFrom) ready = undefined;
-      const tally = checkpoints && new Tally(checkpoints.continues ? undefined : restored?.taken);
-      const saving = tally &&
-        signature && { tally, restored, offer: () => checkpoints.offer?.(snapshot(timeline, signature, tally.taken)) };
+      const { restored, tally, offer } = saver?.open() ?? {};
+      const priorFrom = restored ? undefined : settings.priorFrom;
+      const timeline = new Timeline(setup, coping, restored?.state ?? (ready ??= setup.initialState()), priorFrom);
+      if (!settings.priorFrom) ready = undefined;
+      const saving = tally && { tally, restored, offer: (longestGap: number) => offer?.(timeline, longestGap) };
       subscribeFor(subscriber, events, new Recursion(subscriber, timeline, stages, saving));
     }) as Observable<Step<D>>;
 }

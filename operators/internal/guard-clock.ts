@@ -1,18 +1,35 @@
 import { Observable } from 'rxjs';
-import { ClockWatch, markVetted, timeOf } from '../../src/events/clock.js';
-import type { FilterEvent } from '../../src/events/event.js';
+import { type ClockState, ClockWatch, type Recall, timeOf } from '../../src/events/clock.js';
+import { type FilterEvent, isTick, keyOf, type SensorEvent } from '../../src/events/event.js';
+import { FleetWatch, type FleetWatchState } from '../../src/events/fleet-watch.js';
+import { markVetted } from '../../src/events/timing-marks.js';
 import { subscribeFor } from './serial.js';
 
-/** The events with their times judged by a {@link ClockWatch}, once and for all. */
-export const guardClock = (events: Observable<FilterEvent>, maxGap?: number): Observable<FilterEvent> =>
+/** What a checkpoint knew of the clock of a single filter, or of a fleet. */
+export interface Recalled {
+  readonly single?: Recall<ClockState>;
+  readonly fleet?: Recall<FleetWatchState>;
+}
+
+/** The events with their times judged, once and for all. */
+export const guardClock = (
+  events: Observable<FilterEvent>,
+  maxGap?: number,
+  recalled: Recalled = {},
+): Observable<FilterEvent> =>
   new Observable((subscriber) => {
-    const watch = new ClockWatch(maxGap);
-    const pass = (judged: readonly FilterEvent[]): void => {
-      for (const event of judged) subscriber.next(Number.isNaN(timeOf(event)) ? event : markVetted(event));
+    const [single, fleet] = [new ClockWatch(maxGap, recalled.single), new FleetWatch(maxGap, recalled.fleet)];
+    const vet = (event: FilterEvent): FilterEvent => (Number.isNaN(timeOf(event)) ? event : markVetted(event));
+    const judge = (event: FilterEvent): FilterEvent[] => {
+      const key = keyOf(event as SensorEvent);
+      if (key !== undefined && !isTick(event) && !Number.isNaN(timeOf(event))) return fleet.next(key, event);
+      // The first event is left to the filter, which may have a checkpoint to judge it by.
+      return single.canJudge ? single.next(event).map(vet) : single.next(event);
     };
+    const pass = (judged: readonly FilterEvent[]): void => judged.forEach((event) => subscriber.next(event));
     subscribeFor(subscriber, events, {
-      next: (event) => pass(watch.next(event)),
+      next: (event) => pass(judge(event)),
       error: (error: unknown) => subscriber.error(error),
-      complete: () => (pass(watch.end()), subscriber.complete()),
+      complete: () => (pass([...single.end().map(vet), ...fleet.end()]), subscriber.complete()),
     });
   });

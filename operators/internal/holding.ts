@@ -1,6 +1,7 @@
 import { type MonoTypeOperatorFunction, Observable, type SchedulerLike, type Subscription } from 'rxjs';
-import { hasClockReset, timeOf } from '../../src/events/clock.js';
+import { timeOf } from '../../src/events/clock.js';
 import type { FilterEvent } from '../../src/events/event.js';
+import { hasClockReset, isOutOfStep } from '../../src/events/timing-marks.js';
 import { subscribeFor } from './serial.js';
 
 /** The buffer behind `reorder`. */
@@ -35,7 +36,7 @@ export const holdAndSort =
 
       subscribeFor(subscriber, source, {
         next(event) {
-          if (Number.isNaN(timeOf(event))) return subscriber.next(event);
+          if (Number.isNaN(timeOf(event)) || isOutOfStep(event)) return subscriber.next(event);
           if (hasClockReset(event)) {
             releaseUpTo(Infinity);
             return subscriber.next(event);

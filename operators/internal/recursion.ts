@@ -17,6 +17,7 @@ import {
   toArray,
 } from 'rxjs';
 import { ClockWatch } from '../../src/events/clock.js';
+import { type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
 import type { Entry, Revision } from '../../src/filter/glitches.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
@@ -25,7 +26,7 @@ import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
 import { Backlog, type QueueOptions } from './backlog.js';
 import { andThen, observe, through } from './computation.js';
-import { type Eventual, Serial, serial } from './serial.js';
+import { type Eventual, serial, Serial } from './serial.js';
 import type { AnyStage } from './stage.js';
 
 /** What all subscriptions to one filter share. */
@@ -41,15 +42,17 @@ export interface Stages {
 export interface Saving {
   readonly tally: Tally;
   restored?: Restored;
-  offer(): void;
+  offer(longestGap: number): void;
 }
 
 type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved' | 'isRefined'>;
 
 /** One subscription to a filter: takes events, drives its timeline through the stages, and emits the steps. */
 export class Recursion extends Serial<FilterEvent, AnyStep> {
-  private readonly clock = new ClockWatch();
+  private readonly clock: ClockWatch;
   private backlog?: Backlog;
+  /** The counts of the sources that have shed events. */
+  private shed?: Set<Delivery['dropped']>;
   /** Whether the event in hand may have changed the state. */
   private isTaken = false;
 
@@ -60,9 +63,12 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     private readonly saving?: Saving,
   ) {
     super(subscriber);
+    this.clock = new ClockWatch(undefined, saving?.restored?.clock);
   }
 
   override next(event: FilterEvent): void {
+    const dropped = deliveryOf(event)?.dropped;
+    if (dropped?.events) (this.shed ??= new Set()).add(dropped);
     for (const judged of this.clock.next(event)) super.next(judged);
   }
 
@@ -73,19 +79,20 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
 
   protected override makeQueue(): Backlog {
     const { queue } = this.stages;
-    const rejection = `the filter is overloaded, and its queue of ${queue.limit} is full`;
-    return (this.backlog = new Backlog(queue, (event) => this.emit({ ...this.timeline.begin(event), rejection })));
+    const rejection = `${OVERLOADED}, and its queue of ${queue.limit} is full`;
+    return (this.backlog = new Backlog(queue, (event) => {
+      this.emit({ ...this.timeline.begin(event), rejection });
+      deliveryOf(event)?.settle?.();
+    }));
   }
 
   protected override emit(step: AnyStep): void {
     // A tick from before the latest measurement has been overtaken by a better estimate.
     if (step.to < step.from && isTick(step.event)) return;
-    const dropped = this.backlog?.dropped;
-    super.emit(
-      dropped && dropped.ticks + dropped.events > 0
-        ? { ...step, marks: { ...step.marks, dropped: { ...dropped } } }
-        : step,
-    );
+    if (!this.backlog && !this.shed) return super.emit(step);
+    const dropped = { ticks: 0, events: 0, ...this.backlog?.dropped };
+    this.shed?.forEach(({ events }) => (dropped.events += events));
+    super.emit(dropped.ticks + dropped.events > 0 ? { ...step, marks: { ...step.marks, dropped } } : step);
   }
 
   protected work(event: FilterEvent): Eventual<AnyStep> {
@@ -103,11 +110,12 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     return this.isTaken ? this.place(event) : EMPTY;
   }
 
-  protected override conclude(): void {
+  protected override conclude(event: FilterEvent): void {
+    if (this.saving) deliveryOf(event)?.settle?.();
     if (!this.isTaken) return;
     this.isTaken = false;
     this.timeline.forget();
-    this.saving?.offer();
+    this.saving?.offer(this.clock.longestGap);
   }
 
   /** A checkpoint's history is built up again in silence, ahead of the first event. */

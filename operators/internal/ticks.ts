@@ -13,8 +13,9 @@ import {
   concatMap,
   filter,
 } from 'rxjs';
-import { hasClockReset, markVetted, timeOf } from '../../src/events/clock.js';
+import { timeOf } from '../../src/events/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/events/event.js';
+import { hasClockReset, isOutOfStep, markInterpolated, markVetted } from '../../src/events/timing-marks.js';
 import { tabulate } from '../../src/math/matrix.js';
 
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
@@ -26,7 +27,7 @@ function* ticksBetween(from: number, to: number, seconds: number): Generator<Tic
   const first = Math.floor((from + slack) / seconds) + 1;
   for (let made = 0; made < MOST_TICKS && (first + made) * seconds < to - slack; made++) {
     // Rounded, so that 3 × 0.1 is 0.3.
-    yield markVetted(tickAt(Number(((first + made) * seconds).toPrecision(15))));
+    yield markInterpolated(markVetted(tickAt(Number(((first + made) * seconds).toPrecision(15)))));
   }
 }
 
@@ -47,7 +48,7 @@ export const recordedTicks = (
   defer(() => {
     let latest = start ?? -Infinity;
     function* withTicks(event: FilterEvent): Generator<FilterEvent> {
-      const [from, to] = [latest, timeOf(event)];
+      const [from, to] = [latest, isOutOfStep(event) ? NaN : timeOf(event)];
       if (to > from || (to < from && hasClockReset(event))) latest = to;
       if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds);
       yield event;
@@ -72,6 +73,7 @@ export const liveTicks = (
     );
     const anchored = events.pipe(
       tap((event) => {
+        if (isOutOfStep(event)) return;
         if (hasClockReset(event)) latest = event.t;
         if (timeOf(event) > anchor.t || hasClockReset(event)) anchor = { t: event.t, arrival: clock.now() };
         latest = Math.max(latest, anchor.t);

@@ -1,6 +1,6 @@
 import { type Observer, type OperatorFunction, Subject, Subscription } from 'rxjs';
-import { markVetted } from '../../src/events/clock.js';
 import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
+import { markVetted } from '../../src/events/timing-marks.js';
 import type { Estimate, Rejection } from '../../src/filter/estimate.js';
 import type { AnyDensity, Density } from '../../src/filter/forms.js';
 import type { Result } from '../../src/inference/smoother.js';
@@ -34,6 +34,8 @@ export type AnyTrackFactory = (first: SensorEvent) => OperatorFunction<FilterEve
 class Track implements Observer<Result> {
   readonly input = new Subject<FilterEvent>();
   subscription?: Subscription;
+  /** Whether its next estimate is to say that the key has started again. */
+  isRestart = false;
 
   constructor(
     private readonly fleet: Tracks,
@@ -42,7 +44,9 @@ class Track implements Observer<Result> {
   ) {}
 
   next(estimate: Result): void {
-    this.fleet.emit(Object.assign({}, estimate, { key: this.key }));
+    const marks = this.isRestart ? { key: this.key, restarted: true as const } : { key: this.key };
+    this.isRestart = false;
+    this.fleet.emit(Object.assign({}, estimate, marks));
   }
 
   error(error: unknown): void {
@@ -68,9 +72,10 @@ export class Tracks {
     readonly emit: (estimate: Result) => void,
   ) {}
 
-  send(key: string, event: SensorEvent): void {
+  send(key: string, event: SensorEvent, isRestart = false): void {
     const track = this.live.get(key) ?? this.open(key, event);
     track.latest = event;
+    track.isRestart ||= isRestart;
     // The fleet's clock is watched as a whole; a single track may well fall silent for long.
     track.input.next(markVetted(event));
   }
@@ -79,8 +84,14 @@ export class Tracks {
     return this.live.has(key);
   }
 
-  tick(tick: Tick): void {
-    for (const { input } of this.live.values()) input.next(markVetted(tick));
+  /** Opens a track that goes on from a checkpoint, so that it has ticks before its next event. */
+  resume(key: string, t: number): void {
+    if (!this.live.has(key)) this.open(key, { t, sensor: '', key });
+  }
+
+  /** A track that is more than `horizon` behind is about to end, or is on another clock. */
+  tick(tick: Tick, horizon: number): void {
+    for (const { input, latest } of this.live.values()) if (tick.t - latest.t <= horizon) input.next(markVetted(tick));
   }
 
   retire(key: string): void {
@@ -117,4 +128,5 @@ export class Tracks {
 }
 
 /** Where the tracks of a fleet run. */
-export type TrackHost = Pick<Tracks, 'send' | 'tick' | 'retire' | 'end' | 'subscription'>;
+export type TrackHost = Pick<Tracks, 'send' | 'tick' | 'retire' | 'end' | 'subscription'> &
+  Partial<Pick<Tracks, 'resume'>>;

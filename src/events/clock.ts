@@ -1,16 +1,5 @@
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
-
-/** Events whose time has been judged already, so that later operators do not judge it again by their own default. */
-const vetted = new WeakSet<FilterEvent>();
-const resets = new WeakSet<FilterEvent>();
-
-export function markVetted<T extends FilterEvent>(event: T): T {
-  vetted.add(event);
-  return event;
-}
-
-/** Whether the clock was set back, by more than the longest believable gap, just before this event. */
-export const hasClockReset = (event: FilterEvent): boolean => resets.has(event);
+import { hasClockReset, isVetted, markClockReset } from './timing-marks.js';
 
 /** The time of an event, or NaN if it is malformed. */
 export const timeOf = (event: FilterEvent): number =>
@@ -19,26 +8,57 @@ export const timeOf = (event: FilterEvent): number =>
 const HOUR = 3600;
 const GROWTH = 1000;
 
+/** The longest gap that is believed without a second witness. */
+export const believableGap = (longestGap: number, maxGap?: number): number =>
+  maxGap ?? Math.max(HOUR, GROWTH * longestGap);
+
+export const refuseTime = (event: SensorEvent, around: number): SensorEvent => ({
+  ...event,
+  fault: `its time, ${event.t}, is too far from that of the events around it (${around}); if such gaps are real, set maxGap`,
+});
+
+/** What a checkpoint knew of the clock. Nothing, if the first event shows that the input is starting over. */
+export type Recall<State> = (first: SensorEvent) => State | undefined;
+
+export interface ClockState {
+  readonly latest: number;
+  readonly longestGap: number;
+}
+
 /** Holds back an event that is unbelievably far from the others until the next one shows whether the clock has jumped. */
 export class ClockWatch {
   private latest = NaN;
-  private longestGap = 0;
+  longestGap = 0;
   private suspect?: SensorEvent;
 
-  constructor(private readonly maxGap?: number) {}
+  constructor(
+    private readonly maxGap?: number,
+    private recall?: Recall<ClockState>,
+  ) {}
+
+  /** Whether there is anything to judge the next event by. */
+  get canJudge(): boolean {
+    return !Number.isNaN(this.latest) || this.recall !== undefined || this.maxGap === Infinity;
+  }
 
   /** The events that can go on now. */
   next(event: FilterEvent): FilterEvent[] {
     const t = timeOf(event);
-    if (Number.isNaN(t) || vetted.has(event)) return [event];
-    if (isTick(event)) return [this.accept(event)];
+    if (Number.isNaN(t)) return [event];
+    // Ticks that were made upstream count on from the suspect's time.
+    if (isTick(event)) return !isVetted(event) ? [this.accept(event)] : this.suspect ? [] : [event];
+    if (this.recall) Object.assign(this, this.recall(event), { recall: undefined });
     const { suspect } = this;
     this.suspect = undefined;
     // The next event bears a suspect out if it lies nearer to it than to those before.
     const settled = suspect
-      ? [Math.abs(t - suspect.t) < Math.abs(t - this.latest) ? this.believe(suspect) : this.refuse(suspect)]
+      ? [Math.abs(t - suspect.t) < Math.abs(t - this.latest) ? this.believe(suspect) : refuseTime(suspect, this.latest)]
       : [];
-    if (Math.abs(t - this.latest) > (this.maxGap ?? Math.max(HOUR, GROWTH * this.longestGap))) this.suspect = event;
+    if (isVetted(event)) {
+      if (hasClockReset(event)) this.latest = t;
+      this.advance(t);
+      settled.push(event);
+    } else if (Math.abs(t - this.latest) > believableGap(this.longestGap, this.maxGap)) this.suspect = event;
     else settled.push(this.accept(event));
     return settled;
   }
@@ -50,29 +70,24 @@ export class ClockWatch {
     return [
       this.maxGap === undefined && this.longestGap === 0 && suspect.t > this.latest
         ? this.accept(suspect)
-        : this.refuse(suspect),
+        : refuseTime(suspect, this.latest),
     ];
   }
 
+  private advance(t: number): void {
+    if (t > this.latest) this.longestGap = Math.max(this.longestGap, t - this.latest);
+    if (!(t <= this.latest)) this.latest = t;
+  }
+
   private accept(event: FilterEvent): FilterEvent {
-    if (event.t > this.latest) this.longestGap = Math.max(this.longestGap, event.t - this.latest);
-    if (!(event.t <= this.latest)) this.latest = event.t;
+    this.advance(event.t);
     // A copy, since another subscriber may yet have to judge the same object.
     return { ...event };
   }
 
   private believe(suspect: SensorEvent): FilterEvent {
-    const isBack = suspect.t < this.latest;
-    if (isBack) this.latest = suspect.t;
-    const event = this.accept(suspect);
-    if (isBack) resets.add(event);
-    return event;
-  }
-
-  private refuse(suspect: SensorEvent): FilterEvent {
-    return {
-      ...suspect,
-      fault: `its time, ${suspect.t}, is too far from that of the events around it (${this.latest}); if such gaps are real, set maxGap`,
-    };
+    if (suspect.t >= this.latest) return this.accept(suspect);
+    this.latest = suspect.t;
+    return markClockReset(this.accept(suspect));
   }
 }

@@ -59,3 +59,9 @@ export const holdInputs = (held: Fields, inputs: Inputs, event: FilterEvent): Fi
     ...Object.fromEntries(Object.keys(fields).map((field) => [field, (event as SensorEvent)[field] as number])),
   };
 };
+
+/** The key of an event as text, if it has one. */
+export const keyOf = (event: SensorEvent | null): string | undefined =>
+  (typeof event?.key === 'string' && event.key !== '') || typeof event?.key === 'number'
+    ? String(event.key)
+    : undefined;

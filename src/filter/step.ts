@@ -18,6 +18,8 @@ export interface Marks {
   readonly lost?: true;
   /** The filter started again from a wider prior. */
   readonly recovered?: true;
+  /** In a fleet: the key's earlier track had ended by being idle, and this is the first estimate of a new one. */
+  readonly restarted?: true;
   /** What overload has cost so far. */
   readonly dropped?: { readonly ticks: number; readonly events: number };
 }

@@ -1,10 +1,10 @@
-import { hasClockReset } from '../events/clock.js';
 import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
+import { hasClockReset } from '../events/timing-marks.js';
 import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { scale } from '../math/matrix.js';
-import { type Distribution, distribution } from '../models/distributions/distribution.js';
+import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { named } from '../support/named.js';

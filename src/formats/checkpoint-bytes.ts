@@ -1,7 +1,9 @@
 /**
  * The checkpoint format. All integers and doubles are little-endian.
  *
- *   "DFLW" | u32 version | u32 length of the header | header, as JSON in UTF-8 | doubles | u32 CRC-32 of all before it
+ *   "DFLW" | u32 version | u32 length of the header | header, as JSON in UTF-8 | body | u32 CRC-32 of all before it
+ *
+ * The body of a filter's checkpoint is doubles, and that of a fleet's is the checkpoints of its tracks.
  *
  * A released version must open for ever: add a new one beside it, and a migration.
  */
@@ -14,6 +16,7 @@ const MAGIC = 0x574c4644;
 const VERSION = 2;
 const numbers = io.array(io.number);
 
+export const takenCodec = io.type({ count: io.number, first: io.number, all: io.number, latest: io.number });
 const headerCodec = io.intersection([
   io.type({
     /** What tells one problem from another. */
@@ -25,7 +28,7 @@ const headerCodec = io.intersection([
     /** The events since the stored density, to be applied again. */
     events: io.array(io.UnknownRecord),
     /** How much of its input the filter has taken. */
-    taken: io.type({ count: io.number, first: io.number, all: io.number, latest: io.number }),
+    taken: takenCodec,
     /** The length of each array of doubles. The form of the density says what they hold. */
     arrays: numbers,
   }),
@@ -37,6 +40,7 @@ const headerCodec = io.intersection([
     forgone: io.number,
     skipped: io.number,
     leeway: io.number,
+    longestGap: io.number,
     /** The places among the events of those that are applied however surprising. */
     believed: numbers,
     /** And of those whose updates took the steps before them. */
@@ -53,23 +57,26 @@ export type Header = io.TypeOf<typeof headerCodec>;
 
 export const checksum = (text: string, previous = 0): number => crc.str(text, previous);
 
-export function encodeCheckpoint(header: object, arrays: readonly Float64Array[]): Uint8Array {
-  const text = new TextEncoder().encode(JSON.stringify({ ...header, arrays: arrays.map(({ length }) => length) }));
-  const bytes = new Uint8Array(arrays.reduce((total, array) => total + array.byteLength, 16 + text.length));
-  const view = new DataView(bytes.buffer);
-  [MAGIC, VERSION, text.length].forEach((word, i) => view.setUint32(4 * i, word, true));
-  bytes.set(text, 12);
-  let at = 12 + text.length;
-  for (const array of arrays) for (let i = 0; i < array.length; i++, at += 8) view.setFloat64(at, array[i], true);
-  view.setInt32(at, crc.buf(bytes.subarray(0, at)), true);
-  return bytes;
-}
-
 /** A checkpoint that cannot be used. */
 export class CheckpointError extends Error {}
 
-export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: Float64Array[] } {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+/** `fill` writes the body, which has `length` bytes. */
+export function frame(header: object, length: number, fill: (body: Uint8Array) => void): Uint8Array {
+  const text = new TextEncoder().encode(JSON.stringify(header));
+  const bytes = new Uint8Array(16 + text.length + length);
+  const view = new DataView(bytes.buffer);
+  [MAGIC, VERSION, text.length].forEach((word, i) => view.setUint32(4 * i, word, true));
+  bytes.set(text, 12);
+  fill(bytes.subarray(12 + text.length, -4));
+  view.setInt32(bytes.length - 4, crc.buf(bytes.subarray(0, -4)), true);
+  return bytes;
+}
+
+const viewOf = ({ buffer, byteOffset, byteLength }: Uint8Array): DataView =>
+  new DataView(buffer, byteOffset, byteLength);
+
+export function unframe(bytes: Uint8Array): { header: Record<string, unknown>; body: Uint8Array } {
+  const view = viewOf(bytes);
   if (bytes.length < 16 || view.getUint32(0, true) !== MAGIC)
     throw new CheckpointError('This is not a checkpoint, or its start is damaged.');
   if (view.getInt32(bytes.length - 4, true) !== crc.buf(bytes.subarray(0, -4)))
@@ -79,10 +86,34 @@ export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: F
     throw new CheckpointError(
       `The checkpoint has format ${version}, and this release reads up to ${VERSION}. Upgrade densityflow.`,
     );
-  let at = 12 + view.getUint32(8, true);
-  const header = JSON.parse(new TextDecoder().decode(bytes.subarray(12, at))) as Header;
-  const fault = faultIn(headerCodec, header);
+  const end = 12 + view.getUint32(8, true);
+  return {
+    header: JSON.parse(new TextDecoder().decode(bytes.subarray(12, end))) as Record<string, unknown>,
+    body: bytes.subarray(end, -4),
+  };
+}
+
+export function checkHeader<T>(codec: io.Type<T, unknown>, header: unknown): T {
+  const fault = faultIn(codec, header);
   if (fault !== undefined) throw new CheckpointError(`The checkpoint is damaged: ${fault}.`);
+  return header as T;
+}
+
+export function encodeCheckpoint(header: object, arrays: readonly Float64Array[]): Uint8Array {
+  const lengths = arrays.map(({ length }) => length);
+  return frame({ ...header, arrays: lengths }, 8 * lengths.reduce((total, length) => total + length, 0), (body) => {
+    const view = viewOf(body);
+    let at = 0;
+    for (const array of arrays) for (let i = 0; i < array.length; i++, at += 8) view.setFloat64(at, array[i], true);
+  });
+}
+
+export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: Float64Array[] } {
+  const { header: given, body } = unframe(bytes);
+  if ('fleet' in given)
+    throw new CheckpointError("The checkpoint is a fleet's. Add --key COLUMN, or name another file.");
+  const [header, view] = [checkHeader(headerCodec, given), viewOf(body)];
+  let at = 0;
   return {
     header,
     arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))),

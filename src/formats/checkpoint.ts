@@ -1,3 +1,4 @@
+import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
 import { formOf } from '../filter/forms.js';
 import type { Entry } from '../filter/glitches.js';
@@ -9,6 +10,7 @@ import { outlineOf } from '../grid/prior/outline.js';
 import { range } from '../math/matrix.js';
 import type { ModelSignature } from '../models/signature.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
+import { startsOver } from './tally.js';
 
 /** How a filter's state is restored and saved. `checkpointFile` in `densityflow/io` makes one. */
 export interface Checkpoints {
@@ -18,6 +20,8 @@ export interface Checkpoints {
   offer?(take: () => Uint8Array): void;
   /** @internal The input is known to go on where it left off. */
   readonly continues?: boolean;
+  /** @internal Each subscription has checkpoints of its own, as the tracks of a fleet do. `saved` is then only checked. */
+  open?(): Checkpoints;
 }
 
 /** The first name of a signature, for a filter that can go on from any form. */
@@ -61,8 +65,7 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
 export function snapshot(
   { entries, state, behind }: Timeline,
-  signature: Header['signature'],
-  taken: Header['taken'],
+  more: Pick<Header, 'signature' | 'taken' | 'longestGap'>,
 ): () => Uint8Array {
   const { density, watched, ...rest } = entries[0]?.before ?? state;
   const past = entries.slice();
@@ -71,12 +74,11 @@ export function snapshot(
     const [events, believed] = [past.map(({ event }) => event), range(past.length).filter((i) => past[i].isBelieved)];
     return encodeCheckpoint(
       {
-        signature,
+        ...more,
         ...rest,
         watch: watchOf({ watched }),
         skipped: watched?.skipped,
         behind,
-        taken,
         events,
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
@@ -90,7 +92,19 @@ export function snapshot(
 
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly state: FilterState;
+  readonly clock?: Recall<ClockState>;
   readonly entries: readonly Pick<Entry, 'event' | 'isBelieved' | 'isRefined'>[];
+}
+
+/** What a checkpoint knew of the clock. */
+export function clockOf({ time, events, taken, longestGap }: Header): Recall<ClockState> | undefined {
+  const times = [time?.latest, ...events.map(({ t }) => t)].filter((t) => typeof t === 'number');
+  if (times.length === 0) return undefined;
+  const state = {
+    latest: times[times.length - 1],
+    longestGap: longestGap ?? times.reduce((longest, t, i) => Math.max(longest, t - (times[i - 1] ?? t)), 0),
+  };
+  return (first) => (startsOver(taken, first) ? undefined : state);
 }
 
 export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
@@ -137,5 +151,6 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     })),
     behind,
     taken,
+    clock: clockOf(header),
   };
 }

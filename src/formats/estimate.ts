@@ -6,8 +6,8 @@ export const sourceOf = (estimate: Result): string | undefined =>
 
 /** An estimate as the command prints it and sinks publish it. */
 export function toRecord(estimate: Result): Record<string, unknown> {
-  const { t, kind, key, late, corrected, lost, recovered, dropped } = estimate;
-  const marks = { late, corrected, lost, recovered, dropped };
+  const { t, kind, key, late, corrected, lost, recovered, restarted, dropped } = estimate;
+  const marks = { late, corrected, lost, recovered, restarted, dropped };
   if (kind === 'rejected')
     return {
       t,
@@ -35,6 +35,7 @@ export function toRecord(estimate: Result): Record<string, unknown> {
     corrected,
     lost,
     recovered,
+    restarted,
     dropped,
   };
 }

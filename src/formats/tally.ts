@@ -2,6 +2,12 @@ import { timeOf } from '../events/clock.js';
 import type { FilterEvent } from '../events/event.js';
 import { CheckpointError, checksum, type Header } from './checkpoint-bytes.js';
 
+const textOf = (event: FilterEvent): string => JSON.stringify({ ...event, source: undefined });
+
+/** Whether an input that begins with this event is the one that was taken before, from its beginning. */
+export const startsOver = (taken: Header['taken'], first: FilterEvent): boolean =>
+  checksum(textOf(first)) === taken.first;
+
 /** Counts the events that a filter has taken, and knows them again when the same input starts over. */
 export class Tally {
   taken: Header['taken'] = { count: 0, first: 0, all: 0, latest: -Number.MAX_VALUE };
@@ -15,10 +21,10 @@ export class Tally {
 
   /** Counts an event. False if it was taken before the checkpoint. */
   isNew(event: FilterEvent): boolean {
-    const text = JSON.stringify({ ...event, source: undefined });
+    const text = textOf(event);
     if (
       this.earlier &&
-      (this.taken.count === 0 ? checksum(text) !== this.earlier.first : timeOf(event) > this.earlier.latest)
+      (this.taken.count === 0 ? !startsOver(this.earlier, event) : timeOf(event) > this.earlier.latest)
     )
       [this.taken, this.earlier] = [this.earlier, undefined];
     const { count, first, all, latest } = this.taken;

@@ -35,10 +35,24 @@ describe('the command', () => {
     expect(readFileSync(path, 'utf8')).toBe('not a checkpoint at all');
   });
 
-  it('ends quietly when the pipe closes', async () => {
-    const running = startCommand(['run', 'volatility', '--duration', '1e9']);
+  it('refuses a file that another run has, and a single absurd time after a restart', async () => {
+    const live = ['run', 'rank-one', '-', '--checkpoint', file('shared'), '--max-gap', '10'];
+    const first = startCommand(live);
+    first.child.stdin.write('t,z\n0,1\n1,1\n');
+    await until(() => first.lines.length === 2);
+    expect(densityflow(live)).toMatchObject({ status: 1, stderr: expect.stringMatching(/in use by another run/) });
+    first.child.stdin.end();
+    await first.exited;
+    expect(densityflow(live, { input: 't,z\n500,1\n2,1\n' }).lines.map(({ kind }) => kind)).toEqual([
+      'rejected',
+      'update',
+    ]);
+  });
+
+  it('ends quietly when the pipe closes, and saves', async () => {
+    const running = startCommand(['run', 'volatility', '--duration', '1e9', '--checkpoint', file('piped')]);
     await until(() => running.stdout !== '');
     running.child.stdout.destroy();
-    expect([await running.exited, running.stderr]).toEqual([0, '']);
+    expect([await running.exited, running.stderr, existsSync(file('piped'))]).toEqual([0, '', true]);
   });
 });

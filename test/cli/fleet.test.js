@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { densityflow, scratchFolder } from '../support/command.js';
+import { expectClose } from '../support/run.js';
 import { fleetOfTags } from '../support/tags.js';
 
 const file = scratchFolder();
@@ -25,6 +27,23 @@ describe('--workers', () => {
       status: 1,
       stderr: expect.stringMatching(/Worker \d stopped, with status 7/),
     });
+  });
+});
+
+describe('--checkpoint', () => {
+  const words = (path, input) => ['run', module, input, '--key', 'tag', '--checkpoint', path];
+  const start = file('start.csv', `t,tag,z\n${rows.slice(0, 250).join('\n')}`);
+
+  it('goes on from the middle of a file that is given whole again', () => {
+    const lines = [start, data].flatMap((input) => densityflow(words(file('fleet'), input)).lines);
+    expect(byKey(lines)).toEqual(expected());
+  });
+
+  it('opens a stored fleet of format 2', () => {
+    const path = file('stored', readFileSync(new URL('../fixtures/fleet-2.checkpoint', import.meta.url)));
+    const { lines } = densityflow(words(path, file('rest.csv', `t,tag,z\n${rows.slice(250).join('\n')}`)));
+    expectClose(lines[0].mean, expected()[lines[0].key].find(({ t }) => t === lines[0].t).mean, 1e-9);
+    expect(densityflow(['run', module, data, '--checkpoint', path]).stderr).toMatch(/is a fleet's. Add --key/);
   });
 });
 

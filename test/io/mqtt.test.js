@@ -1,26 +1,36 @@
 import { once } from 'node:events';
-import { connectAsync } from 'mqtt';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { findProgram } from '../../scripts/chromium.js';
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import * as flow from 'densityflow';
+import { checkpointFile, fromMqtt, toMqtt } from 'densityflow/io';
+import { asyncScheduler, of, tap } from 'rxjs';
+import { describe, expect, it } from 'vitest';
+import { covers } from '../../io/mqtt.js';
+import { walk } from '../support/models.js';
+import { connectClient, gather, heard, mosquitto, selfSigned, startBroker } from '../support/servers.js';
 import { freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
 
 const file = scratchFolder();
 const kinds = ({ lines }) => lines.filter(({ kind }) => kind !== 'predict').map(({ kind, t }) => `${kind} ${t}`);
 
-const mosquitto = findProgram('mosquitto');
+const reading = (t, z = 1) => JSON.stringify({ t, z });
+const times = ({ values }) => values.map(({ t }) => t);
+
+it.each([
+  ['a/#', 'a', true],
+  ['a/+', 'a/', true],
+  ['a/+', 'a/b/c', false],
+  ['+/b', 'a/c', false],
+  ['#', '$SYS/load', false],
+  ['$share/group/a/+', 'a/b', true],
+])('%s covers %s: %s', (subscription, topic, answer) => expect(covers(subscription, topic)).toBe(answer));
 
 describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
   async function broker(port) {
-    const running = start(mosquitto, [
-      '-c',
-      file(`${port}.conf`, `listener ${port} 127.0.0.1\nallow_anonymous true\n`),
-    ]);
-    await until(() => running.stderr.includes('running'));
-    const client = await connectAsync(`mqtt://127.0.0.1:${port}`, { reconnectPeriod: 0 });
-    const received = [];
-    client.on('message', (_, payload) => received.push(JSON.parse(payload))).on('error', () => undefined);
+    const running = await startBroker(file, { port });
+    const [client, received] = [await connectClient(running.url), []];
+    client.on('message', (_, payload) => received.push(JSON.parse(payload)));
     await client.subscribeAsync('track', { qos: 1 });
-    onTestFinished(() => client.end(true));
     return { ...running, client, received };
   }
 
@@ -39,8 +49,7 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
     first.client.publish('robot/position', '{"t":1,"x":10,"y":null}');
     first.client.publish('robot/position', 'oops');
     await until(() => first.received.length === 2);
-    first.child.kill('SIGKILL');
-    await first.exited;
+    await first.stop('SIGKILL');
     const second = await broker(port);
     await connected(4);
     second.client.publish('robot/velocity', '{"t":2,"vx":10,"vy":2}');
@@ -62,5 +71,116 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
     expect(received[3].t).toBeGreaterThan(500.19);
     running.child.kill();
     await once(running.child, 'close');
+  });
+
+  it('passes over a retained message after a reconnection and after a checkpoint, and applies equal readings', async () => {
+    const { url, client } = await broker();
+    const run = async () => {
+      const [checkpoints, { link, said, connected }] = [checkpointFile(file('retained')), heard()];
+      const source = fromMqtt(`${url}/s?clientId=retained`, walk(), { ...link, checkpoints });
+      const found = gather(source.pipe(flow.autoFilter(walk(), { checkpoints })));
+      await connected();
+      return { found, said, connected, stop: () => (found.subscription.unsubscribe(), checkpoints.flush()) };
+    };
+    const first = await run();
+    for (const t of [1, 1, 2]) await client.publishAsync('s', reading(t), { qos: 1, retain: true });
+    await until(() => first.found.values.length === 3);
+    // The broker ends a connection when another takes its name.
+    await connectClient(url, { clientId: 'retained' });
+    await until(() => first.said.some((text) => /1 message passed over as repeated/.test(text)));
+    first.stop();
+    const second = await run();
+    await client.publishAsync('s', reading(3), { qos: 1 });
+    await until(() => second.found.values.length > 0);
+    second.stop();
+    expect([times(first.found), times(second.found)]).toEqual([[1, 1, 2], [3]]);
+    expect(second.found.values[0].covariance).toEqual(
+      gather(of(...[1, 1, 2, 3].map((t) => ({ t, sensor: 's', z: 1 }))).pipe(flow.autoFilter(walk()))).values[3]
+        .covariance,
+    );
+  });
+
+  it('passes over every equal message when asked', async () => {
+    const [{ url, client }, { link, connected }] = [await broker(), heard()];
+    const found = gather(fromMqtt(`${url}/s`, walk(), { ...link, distinct: true }));
+    await connected();
+    for (const t of [1, 1, 2]) client.publish('s', reading(t));
+    await until(() => times(found).includes(2));
+    expect(times(found)).toEqual([1, 2]);
+  });
+
+  it('behind a slow filter, bounds the lag and accounts for every message, while ticks go on', async () => {
+    const [{ url, client }, { link, said, connected }] = [await broker(), heard()];
+    const slow = tap(
+      ({ kind }) => kind === 'update' && Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30),
+    );
+    const found = gather(
+      fromMqtt(`${url}/s`, walk(), { ...link, maxLag: 0.5 }).pipe(
+        flow.predictEvery({ seconds: 0.1, scheduler: asyncScheduler }),
+        flow.autoFilter(walk()),
+        slow,
+      ),
+    );
+    await connected();
+    for (let i = 0; i < 1500; i++) await client.publishAsync('s', reading(i / 1000), { qos: Number(i % 100 === 0) });
+    const count = (wanted) => found.values.filter(({ kind }) => kind === wanted).length;
+    await until(() => count('update') + count('rejected') === 1500 && found.values.at(-1).kind === 'predict');
+    found.subscription.unsubscribe();
+    expect(found.values.at(-1).dropped).toEqual({ ticks: 0, events: count('rejected') });
+    expect(found.values.find(({ kind }) => kind === 'rejected').reason).toMatch(/overloaded.*maxLag/);
+    expect(found.values.findIndex(({ kind }) => kind === 'predict')).toBeLessThan(
+      found.values.findLastIndex(({ kind }) => kind === 'update'),
+    );
+    expect(said.at(-1)).toContain(`${count('rejected')} messages dropped`);
+  });
+
+  it("does not apply what an earlier session's subscription brings", async () => {
+    const [{ url, client }, { link, said, connected }] = [await broker(), heard()];
+    const old = gather(fromMqtt(`${url}/old?clientId=reused`, walk(), link));
+    await connected();
+    old.subscription.unsubscribe();
+    const found = gather(fromMqtt(`${url}/new?clientId=reused`, walk(), link));
+    await connected(2);
+    for (const [topic, t] of [
+      ['old', 1],
+      ['new', 2],
+    ])
+      await client.publishAsync(topic, reading(t), { qos: 1 });
+    await until(() => found.values.length > 0);
+    expect([times(found), said.at(-1)]).toEqual([[2], expect.stringMatching(/other topics, such as "old"/)]);
+  });
+
+  it('does not take its own estimates for measurements', async () => {
+    const [{ url, client }, { link, said, connected }] = [await broker(), heard()];
+    const found = gather(
+      fromMqtt(`${url}/robot/#`, walk(), link).pipe(flow.autoFilter(walk()), toMqtt(`${url}/robot/track`, link)),
+    );
+    await connected(2);
+    client.publish('robot/s', reading(1));
+    await until(() => said.some((text) => text.includes('own estimates')));
+    client.publish('robot/s', reading(2));
+    await until(() => times(found).includes(2));
+    expect(times(found)).toEqual([1, 2]);
+  });
+
+  it('ends at a wrong password or an untrusted certificate, and trusts a named authority', async () => {
+    const [{ cert, key }, passwords] = [selfSigned(file), file('passwords', 'me:hunter2\n')];
+    execFileSync('mosquitto_passwd', ['-U', passwords]);
+    const { port } = await startBroker(file, { more: `certfile ${cert}\nkeyfile ${key}\npassword_file ${passwords}` });
+    const [{ link, connected }, ca] = [heard(), readFileSync(cert, 'utf8')];
+    const attempt = (address, more) => gather(fromMqtt(`${address}@127.0.0.1:${port}/s`, walk(), { ...link, ...more }));
+    const failing = [
+      attempt('mqtts://me:mistaken', { ca }),
+      attempt('mqtts://me:hunter2'),
+      attempt('mqtt+ssl://me:hunter2'),
+    ];
+    attempt('mqtts://me:hunter2', { ca });
+    await connected();
+    await until(() => failing.every(({ error }) => error));
+    expect(failing.map(({ error }) => error.message)).toEqual(
+      [/refused: Not authorized. Check the user name/, /TLS failed: self.signed.*--ca/, /must begin with/].map((text) =>
+        expect.stringMatching(text),
+      ),
+    );
   });
 });

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { redact } from '../../io/redact.js';
+import { redact } from '../../src/support/redact.js';
 import { densityflow } from '../support/command.js';
 
 it('addresses lose their credentials in messages', () => {

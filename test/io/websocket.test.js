@@ -1,16 +1,20 @@
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:https';
 import { fromWebSocket, toWebSocket } from 'densityflow/websocket';
 import { NEVER, Subject } from 'rxjs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { freePort, startCommand, until } from '../support/command.js';
+import { freePort, scratchFolder, startCommand, until } from '../support/command.js';
+import { gather, heard, listening, selfSigned } from '../support/servers.js';
 import { walk } from '../support/models.js';
 
+const file = scratchFolder();
 const message = (t, z = 2) => JSON.stringify({ t, z });
 const kinds = ({ lines }) => lines.filter(({ kind }) => kind !== 'predict').map(({ kind, t }) => `${kind} ${t}`);
 
 describe('WebSocket', () => {
-  function serve(port) {
-    const server = new WebSocketServer({ host: '127.0.0.1', port });
+  function serve(port, more) {
+    const server = new WebSocketServer({ host: '127.0.0.1', port, ...more });
     const stop = () => (server.clients.forEach((client) => client.terminate()), server.close());
     const received = [];
     server.on('connection', (socket, { url }) =>
@@ -70,5 +74,56 @@ describe('WebSocket', () => {
     expect((await new Promise((error) => NEVER.pipe(toWebSocket('nonsense')).subscribe({ error }))).message).toMatch(
       /Invalid URL/,
     );
+  });
+
+  it('notices a peer that dies without closing, and sends again what it did not confirm', async () => {
+    const [port, { link, said }, estimates] = [await freePort(), heard(), new Subject()];
+    const { received } = serve(port, { autoPong: false });
+    gather(estimates.pipe(toWebSocket(`ws://127.0.0.1:${port}/out`, { ...link, keepAlive: 0.1 })));
+    estimates.next({ t: 1, kind: 'predict' });
+    await until(() => received.length >= 2);
+    expect(said.join()).toMatch(/does not answer/);
+  });
+
+  it('holds a bounded number of messages while the consumer is stalled, and counts the rest', async () => {
+    const [port, { link, said }] = [await freePort(), heard()];
+    const { send } = serve(port);
+    let [stall, resume] = [];
+    stall = new Promise((resolve) => (resume = () => resolve((stall = undefined))));
+    const found = gather(fromWebSocket(`ws://127.0.0.1:${port}/in`, walk(), { ...link, ready: () => stall }));
+    await send(...Array.from({ length: 10_001 }, (_, t) => message(t)));
+    await until(() => said.some((text) => text.includes('1 message dropped')));
+    expect(found.values).toEqual([]);
+    resume();
+    await until(() => found.values.length === 10_000);
+    expect(found.values[0].t).toBe(1);
+  });
+
+  it('the command sheds messages while nothing reads its output, and says how many', async () => {
+    const port = await freePort();
+    const { send } = serve(port);
+    const running = startCommand(['run', 'test/fixtures/problem.js', `ws://127.0.0.1:${port}/in`, '--tick', '0.01']);
+    running.child.stdout.pause();
+    await send(...Array.from({ length: 13_000 }, (_, t) => message(t, 0)));
+    await until(() => running.stderr.includes('dropped through overload'));
+    running.child.stdout.resume();
+    await until(() => running.stdout.includes('{"t":12999,"kind":"update"'));
+    const updates = running.lines.filter(({ kind }) => kind === 'update');
+    expect(updates.length + updates.at(-1).dropped.events).toBe(13_000);
+  });
+
+  it('ends at refused credentials or an untrusted certificate, and trusts a named authority', async () => {
+    const { cert, key } = selfSigned(file);
+    const [ca, { link, connected }] = [readFileSync(cert, 'utf8'), heard()];
+    const server = createServer({ cert: ca, key: readFileSync(key) });
+    new WebSocketServer({ server, verifyClient: ({ req }) => req.url === '/open' });
+    const port = await listening(server);
+    const attempt = (path, more) =>
+      gather(fromWebSocket(`wss://127.0.0.1:${port}/${path}`, walk(), { ...link, ...more }));
+    const failing = [attempt('open'), attempt('shut', { ca })];
+    attempt('open', { ca });
+    await connected();
+    await until(() => failing.every(({ error }) => error));
+    expect(failing.map(({ error }) => error.message).join()).toMatch(/TLS failed.*401. Check the credentials/);
   });
 });

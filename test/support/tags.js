@@ -7,10 +7,13 @@ export function fleetOfTags(file) {
     `
   import { gaussian, randomWalk, sensor } from 'densityflow';
   import { isMainThread } from 'node:worker_threads';
-  export default ({ crash }) => ({
+  // The step at the time "stall" blocks for longer than a request to NATS may take.
+  let hasStalled = false;
+  const block = () => (hasStalled ||= Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5500));
+  export default ({ crash, stall }) => ({
     prior: gaussian({ mean: { x: 0 }, covariance: 1 }),
     dynamics: randomWalk({ diffusion: 1 }),
-    sensors: { s: sensor({ fields: ['z'], noise: gaussian({ covariance: 1 }), measure: (s, { t }) => (t === crash && !isMainThread ? process.exit(7) : s[0]) }) },
+    sensors: { s: sensor({ fields: ['z'], noise: gaussian({ covariance: 1 }), measure: (s, { t }) => (t === crash && !isMainThread ? process.exit(7) : (t === stall && block(), s[0])) }) },
     fleet: { priorFrom: ({ z }) => gaussian({ mean: { x: z }, covariance: 25 }), maxIdle: 30 },
   });`,
   );

@@ -198,6 +198,8 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       bundle: true,
       write: false,
       format: 'esm',
+      // As some bundlers do it.
+      banner: { js: 'globalThis.process = { env: {} };' },
     }).outputFiles;
     const page = await open(
       pathToFileURL(file('socket.html', `<meta charset="utf-8"><body><script type="module">${text}</script>`)).href,

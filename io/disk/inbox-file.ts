@@ -1,0 +1,127 @@
+import {
+  appendFileSync,
+  closeSync,
+  existsSync,
+  fdatasyncSync,
+  ftruncateSync,
+  openSync,
+  readFileSync,
+  rmSync,
+} from 'node:fs';
+import type { SensorEvent } from '../../src/events/event.js';
+import { frame, unframe } from '../../src/formats/checkpoint-bytes.js';
+import { keepNewest } from '../../src/support/keep-newest.js';
+import { unlessFailing } from '../../src/support/unless-failing.js';
+import type { Arrival } from '../link/intake.js';
+import type { Inbox, Owner } from '../link/receive.js';
+import { type Fingerprint, Repeats, type RepeatsState } from '../link/repeats.js';
+import { syncFolderOf } from './write.js';
+
+interface Entry {
+  readonly number: number;
+  readonly event: SensorEvent;
+  readonly fingerprint: Fingerprint;
+}
+
+/** What a checkpoint's header holds under `inbox`. */
+interface Stored {
+  /** The number of the last message that had come. */
+  readonly last: number;
+  readonly pending: readonly Entry[];
+  readonly repeats: RepeatsState;
+}
+
+/** No queue is this long, so an older message that is still pending was filtered out on its way. */
+const MOST_PENDING = 40_000;
+/** With so many bytes in the file, it is time for a checkpoint even if the filter has taken nothing. */
+const FULL = 2 ** 22;
+
+/**
+ * A write-ahead log of messages, as JSON Lines beside a checkpoint, so that each can be acknowledged long before the next
+ * checkpoint. That takes over the messages that the filter has not finished, and empties the log.
+ */
+export class InboxFile implements Inbox {
+  readonly repeats: Repeats;
+  private readonly pending = new Map<number, { entry: Entry; owner?: Owner }>();
+  private last: number;
+  private unwritten = '';
+  private size = 0;
+  private file?: number;
+  private syncing?: Promise<void>;
+
+  constructor(
+    private readonly path: string,
+    checkpoint: Uint8Array | undefined,
+    private readonly hooks: { beforeWrite(): void; onFull(): void },
+  ) {
+    const stored = checkpoint && (unframe(checkpoint).header.inbox as Stored | undefined);
+    [this.repeats, this.last] = [new Repeats(stored?.repeats), stored?.last ?? 0];
+    for (const entry of stored?.pending ?? []) this.pending.set(entry.number, { entry });
+    for (const line of existsSync(path) ? readFileSync(path, 'utf8').split('\n') : []) {
+      // A line that a crash cut short was never acknowledged.
+      const entry = unlessFailing(() => JSON.parse(line) as Entry);
+      if (!entry || entry.number <= this.last) continue;
+      this.pending.set((this.last = entry.number), { entry });
+      this.repeats.add(entry.fingerprint);
+    }
+  }
+
+  claim(owner: Owner): Arrival[] {
+    return [...this.pending.values()]
+      .filter((held) => held.owner?.closed ?? true)
+      .map((held) => {
+        held.owner = owner;
+        return { event: held.entry.event, size: 0, settle: () => this.pending.delete(held.entry.number) };
+      });
+  }
+
+  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): () => void {
+    const entry = { number: ++this.last, event, fingerprint };
+    keepNewest(this.pending.set(entry.number, { entry, owner }), MOST_PENDING);
+    this.unwritten += `\n${JSON.stringify(entry)}`;
+    // Whoever waits to acknowledge is told of a failure, and so is the next checkpoint.
+    this.durable().catch(() => undefined);
+    return () => this.pending.delete(entry.number);
+  }
+
+  /** All messages of one turn of the event loop share a sync. */
+  durable(): Promise<void> {
+    return (this.syncing ??= new Promise<void>((resolve) => setImmediate(resolve)).then(() => {
+      this.syncing = undefined;
+      this.write();
+      if (this.size > FULL) this.hooks.onFull();
+    }));
+  }
+
+  /** A checkpoint with the inbox in it. Call `clear` once that is on the disk. */
+  within(checkpoint: Uint8Array): Uint8Array {
+    const { header, body } = unframe(checkpoint);
+    const pending = Array.from(this.pending.values(), ({ entry }) => entry);
+    const inbox: Stored = { last: this.last, pending, repeats: this.repeats.state };
+    return frame({ ...header, inbox }, body.length, (own) => own.set(body));
+  }
+
+  clear(): void {
+    [this.unwritten, this.size] = ['', 0];
+    if (this.file === undefined) rmSync(this.path, { force: true });
+    else ftruncateSync(this.file);
+  }
+
+  close(): void {
+    this.write();
+    if (this.file !== undefined) closeSync(this.file);
+    this.file = undefined;
+  }
+
+  private write(): void {
+    if (this.unwritten === '') return;
+    if (this.file === undefined) {
+      this.hooks.beforeWrite();
+      this.file = openSync(this.path, 'a');
+      syncFolderOf(this.path);
+    }
+    appendFileSync(this.file, this.unwritten);
+    fdatasyncSync(this.file);
+    [this.unwritten, this.size] = ['', this.size + this.unwritten.length];
+  }
+}

@@ -1,0 +1,77 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { unlessFailing } from '../../src/support/unless-failing.js';
+
+interface Holder {
+  readonly host: string;
+  readonly pid: number;
+  readonly start?: string;
+  readonly token: string;
+}
+
+/** Where Linux tells it: when a process began, which sets it apart from a later one of its number. Empty if it is a zombie. */
+function startOf(pid: number): string | undefined {
+  const fields = unlessFailing(() =>
+    readFileSync(`/proc/${pid}/stat`, 'utf8')
+      .replace(/^.*\) /s, '')
+      .split(' '),
+  );
+  return fields?.[0] === 'Z' ? '' : fields?.[19];
+}
+
+function isAlive({ host, pid, start }: Holder): boolean {
+  if (host !== hostname() || pid === process.pid) return false;
+  try {
+    process.kill(pid, 0);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EPERM') return false;
+  }
+  return (startOf(pid) ?? start) === start;
+}
+
+const token = randomUUID();
+const held = new Set<FileLock>();
+const releaseAll = (): void => held.forEach((lock) => lock.release());
+
+/** Keeps two runs off one file. A holder on another machine cannot be asked, so it is replaced, and fails at its next write. */
+export class FileLock {
+  private readonly path: string;
+
+  constructor(private readonly file: string) {
+    this.path = `${file}.lock`;
+  }
+
+  take(): void {
+    if (held.has(this)) return;
+    const own = JSON.stringify({ host: hostname(), pid: process.pid, start: startOf(process.pid), token });
+    try {
+      writeFileSync(this.path, own, { flag: 'wx' });
+    } catch {
+      const holder = this.holder();
+      if (holder && isAlive(holder))
+        throw new Error(
+          `${this.file} is in use by another run, process ${holder.pid}. Stop that, or name another file.`,
+        );
+      writeFileSync(this.path, own);
+    }
+    if (held.size === 0) process.on('exit', releaseAll);
+    held.add(this);
+  }
+
+  /** To be called before each write. */
+  confirm(): void {
+    this.take();
+    if ((this.holder()?.token ?? token) !== token) throw new Error(`${this.file} has been taken over by another run.`);
+  }
+
+  release(): void {
+    if (!held.delete(this)) return;
+    if (held.size === 0) process.off('exit', releaseAll);
+    if (this.holder()?.token === token) rmSync(this.path, { force: true });
+  }
+
+  private holder(): Holder | undefined {
+    return unlessFailing(() => JSON.parse(readFileSync(this.path, 'utf8')) as Holder);
+  }
+}

@@ -1,0 +1,124 @@
+import type { Subscriber } from 'rxjs';
+import { Queue } from '../../operators/internal/queue.js';
+import { deliver, OVERLOADED } from '../../src/events/delivery.js';
+import type { SensorEvent } from '../../src/events/event.js';
+import { positive } from '../../src/support/arguments.js';
+import type { Notices } from './notices.js';
+
+export interface IntakeOptions {
+  /** A message that has waited so many seconds for the filter is rejected. Default 30; may be Infinity. */
+  readonly maxLag?: number;
+  /** Returns a promise while the consumer can take no more, and messages then wait. */
+  readonly ready?: () => Promise<unknown> | undefined;
+}
+
+export interface Arrival {
+  readonly event: SensorEvent;
+  /** The length of its text. */
+  readonly size: number;
+  readonly settle?: () => void;
+}
+
+/** The most messages that wait, and the most characters. */
+const [MOST_WAITING, MOST_TEXT] = [10_000, 2 ** 25];
+/** In milliseconds: how long the filter works before the socket has a turn, and the lag that is worth a warning. */
+const [TIME_SLICE, NOTABLE_LAG] = [20, 2000];
+/** So many messages in one turn show that the broker has more. */
+const BURST = 8;
+
+/**
+ * The queue between a socket and the filter. The socket is always read, since a broker drops in silence what it cannot
+ * deliver; what is shed here is counted.
+ */
+export class Intake {
+  private readonly waiting = new Queue<Arrival & { readonly at: number }>();
+  private readonly dropped = { events: 0 };
+  private readonly maxLag: number;
+  private text = 0;
+  private arrivals = 0;
+  private work = { began: 0, ended: -Infinity };
+  private state: 'idle' | 'working' | 'resting' | 'stalled' = 'idle';
+  private onEnd?: () => void;
+
+  constructor(
+    private readonly subscriber: Subscriber<SensorEvent>,
+    private readonly settings: IntakeOptions,
+    private readonly notices: Notices,
+  ) {
+    const { maxLag = 30 } = settings;
+    this.maxLag = maxLag === Infinity ? maxLag : positive('maxLag', maxLag);
+  }
+
+  get length(): number {
+    return this.waiting.length;
+  }
+
+  push(arrival: Arrival): void {
+    this.waiting.push({ ...arrival, at: performance.now() });
+    this.text += arrival.size;
+    this.arrivals++;
+    while (this.waiting.length > MOST_WAITING || this.text > MOST_TEXT) this.shed('its queue is full');
+    if (this.state === 'idle') this.drain();
+  }
+
+  /** Calls back when all that waits is out. */
+  end(onEnd: () => void): void {
+    this.onEnd = onEnd;
+    if (this.state === 'idle') this.drain();
+  }
+
+  private drain(): void {
+    const { work, waiting } = this;
+    if (performance.now() - work.ended > 1) work.began = performance.now();
+    this.state = 'working';
+    for (let first = waiting.first; first && !this.subscriber.closed; first = waiting.first) {
+      const [ready, now] = [this.settings.ready?.(), performance.now()];
+      if (ready) return this.stall(ready);
+      if (now - work.began > TIME_SLICE) return this.rest(now + Math.max(TIME_SLICE, now - work.began));
+      if (now - first.at > NOTABLE_LAG) this.notices.lag((now - first.at) / 1000);
+      if (now - first.at > 1000 * this.maxLag) this.shed(`it has waited over maxLag, ${this.maxLag} s`);
+      else this.emit(this.take());
+    }
+    [this.state, work.ended] = ['idle', performance.now()];
+    this.onEnd?.();
+  }
+
+  /** Lets the socket be read for as long as it brings bursts, but not past a deadline. */
+  private rest(deadline: number, turns = 0): void {
+    [this.state, this.arrivals] = ['resting', 0];
+    // A timer that is set during I/O can fire before any more is read, so the first turn tells nothing.
+    const isBusy = (): boolean => turns === 0 || (this.arrivals >= BURST && performance.now() < deadline);
+    setTimeout(() => (isBusy() ? this.rest(deadline, turns + 1) : this.resume()));
+  }
+
+  private stall(ready: Promise<unknown>): void {
+    this.state = 'stalled';
+    const resume = (): void => this.resume();
+    ready.then(resume, resume);
+  }
+
+  private resume(): void {
+    this.work.ended = -Infinity;
+    this.drain();
+  }
+
+  private take(): Arrival {
+    const arrival = this.waiting.shift();
+    this.text -= arrival.size;
+    return arrival;
+  }
+
+  private emit({ event, settle }: Arrival): void {
+    if (!settle && this.dropped.events === 0) return this.subscriber.next(event);
+    deliver(event, { settle, dropped: this.dropped }, (own) => this.subscriber.next(own));
+  }
+
+  /** While the consumer is stalled, a rejection would only wait there in its place. */
+  private shed(cause: string): void {
+    const arrival = this.take();
+    this.dropped.events++;
+    this.notices.count('dropped');
+    if (this.state === 'stalled') arrival.settle?.();
+    else this.emit({ ...arrival, event: { ...arrival.event, fault: `${OVERLOADED}: ${cause}` } });
+  }
+}

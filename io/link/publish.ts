@@ -1,0 +1,70 @@
+import { asyncScheduler, type MonoTypeOperatorFunction, Observable } from 'rxjs';
+import { subscribeFor } from '../../operators/internal/serial.js';
+import type { Estimate } from '../../src/filter/estimate.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
+import { toRecord } from '../../src/formats/estimate.js';
+import type { Smoothed } from '../../src/inference/smoother.js';
+import { redact } from '../../src/support/redact.js';
+import { checkLink, type Connect, type Connection, type LinkOptions, persist, reporter } from './connection.js';
+
+/** The most estimates that wait for a connection. Beyond it the oldest go, and are counted. */
+const MOST_WAITING = 10_000;
+/** How long the last estimates may take to get out, in milliseconds. */
+const LAST_CALL = 10_000;
+
+const sinks = { open: 0 };
+
+/** Publishes each estimate as JSON and passes it on. What was not confirmed is sent again, so a message can come twice. */
+export const publish =
+  <T extends Estimate<AnyDensity> | Smoothed>(
+    url: string,
+    connect: Connect,
+    settings: LinkOptions,
+  ): MonoTypeOperatorFunction<T> =>
+  (estimates) =>
+    new Observable((subscriber) => {
+      const [waiting, report] = [new Set<{ text: string }>(), reporter(url, settings)];
+      let [connection, dropped, isEnding] = [undefined as Connection | undefined, 0, false];
+      const send = (message: { text: string }): void =>
+        connection?.send(message.text, () => {
+          waiting.delete(message);
+          if (isEnding && waiting.size === 0) subscriber.complete();
+        });
+      const reportDropped = (): void => {
+        if (dropped > 0) report(`${dropped} estimates were dropped while ${MOST_WAITING} were waiting`);
+        dropped = 0;
+      };
+      checkLink(settings);
+      sinks.open++;
+      subscriber.add(() => (sinks.open--, reportDropped()));
+      subscribeFor(subscriber, persist(url, connect, settings), {
+        next(current) {
+          connection = current;
+          reportDropped();
+          waiting.forEach(send);
+        },
+        error: (error: unknown) => subscriber.error(error),
+      });
+      subscribeFor(subscriber, estimates, {
+        next(estimate) {
+          const [message, [oldest]] = [{ text: JSON.stringify(toRecord(estimate)) }, waiting];
+          if (waiting.size >= MOST_WAITING && waiting.delete(oldest) && dropped++ === 0)
+            report(`${MOST_WAITING} estimates are waiting, so the oldest are being dropped`);
+          waiting.add(message);
+          send(message);
+          subscriber.next(estimate);
+        },
+        error: (error: unknown) => subscriber.error(error),
+        complete() {
+          isEnding = true;
+          if (waiting.size === 0) return subscriber.complete();
+          const giveUp = (): void =>
+            subscriber.error(new Error(redact(`${url}: ${waiting.size} estimates could not be published.`, url)));
+          subscriber.add((settings.scheduler ?? asyncScheduler).schedule(giveUp, LAST_CALL));
+        },
+      });
+    });
+
+/** Whether a message looks like an estimate, while this program publishes some. It may then be one of its own. */
+export const mayBeOwn = (text: string): boolean =>
+  sinks.open > 0 && /^\{"t":[^,]+,"kind":"(update|predict|rejected|smoothed)"/.test(text);

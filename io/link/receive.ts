@@ -1,0 +1,116 @@
+import { Observable } from 'rxjs';
+import type { SensorEvent } from '../../src/events/event.js';
+import type { Checkpoints } from '../../src/formats/checkpoint.js';
+import { jsonDecoder } from '../../src/formats/json.js';
+import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../../src/formats/record.js';
+import { named } from '../../src/support/named.js';
+import { redact } from '../../src/support/redact.js';
+import { checkLink, type Connect, type LinkOptions, type Message, persist, reporter } from './connection.js';
+import { type Arrival, Intake, type IntakeOptions } from './intake.js';
+import { Notices } from './notices.js';
+import { mayBeOwn } from './publish.js';
+import { type Fingerprint, fingerprintOf, Repeats } from './repeats.js';
+
+export interface SourceOptions extends IntakeOptions {
+  /** Pass over every message that equals a recent one, and not only those that the transport may have repeated. */
+  readonly distinct?: boolean;
+  /** The filter's `checkpointFile`. A message is then on the disk before it is acknowledged, and known again after a restart. */
+  readonly checkpoints?: Checkpoints;
+}
+
+/** Where messages are kept until a checkpoint accounts for them. */
+export interface Inbox {
+  readonly repeats: Repeats;
+  /** The messages that an earlier run or subscription left, which are now the owner's. */
+  claim(owner: Owner): Arrival[];
+  /** Returns the function that settles it. */
+  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): () => void;
+  durable(): Promise<void>;
+}
+
+export interface Owner {
+  readonly closed: boolean;
+}
+
+/** The inbox that goes with a `checkpointFile`. */
+export const inboxes = new WeakMap<Checkpoints, () => Inbox>();
+
+/** For so many milliseconds after a reconnection, any message may be one that its publisher has sent again. */
+const UNSETTLED = 5000;
+
+function inboxOf(checkpoints?: Checkpoints): Inbox | undefined {
+  const inbox = checkpoints && inboxes.get(checkpoints)?.();
+  if (checkpoints && !inbox) throw new TypeError('The checkpoints of a source must be what checkpointFile returned.');
+  return inbox;
+}
+
+/** Decodes the messages of any channel. Its last level names the sensor, if nothing else does. */
+function channelDecoder(
+  vocabulary: Vocabulary,
+  settings: ReadOptions,
+): (message: Message, source: string) => SensorEvent {
+  const fields = declaredFields(vocabulary);
+  const decoders = new Map<string | undefined, ReturnType<typeof jsonDecoder>>();
+  return ({ text, channel }, source) => {
+    const last = channel?.split('/').at(-1);
+    const fallback = named(fields, last) && last;
+    const decode = decoders.get(fallback) ?? jsonDecoder(vocabulary, { ...settings, fallback });
+    decoders.set(fallback, decode);
+    return decode(text, source);
+  };
+}
+
+const hasValues = (event: SensorEvent): boolean =>
+  Object.entries(event).some(([field, value]) => field !== 't' && field !== 'key' && typeof value === 'number');
+
+/** Events from messages that each hold a JSON object. It never completes, and a bad message becomes a faulty event. */
+export const receive = (
+  url: string,
+  connect: Connect,
+  vocabulary: Vocabulary,
+  settings: ReadOptions & LinkOptions & SourceOptions,
+): Observable<SensorEvent> =>
+  new Observable((subscriber) => {
+    checkLink(settings);
+    const [report, decode] = [reporter(url, settings), channelDecoder(vocabulary, settings)];
+    const [notices, inbox] = [new Notices(report), inboxOf(settings.checkpoints)];
+    const [intake, repeats] = [new Intake(subscriber, settings, notices), inbox?.repeats ?? new Repeats()];
+    let [count, unsettledUntil] = [0, -Infinity];
+    const source = (): string => `${redact(url, url)} message ${++count}`;
+    const fail = (error: unknown): void => intake.end(() => subscriber.error(error));
+    const received = (message: Message): void => {
+      if (subscriber.closed) return;
+      const [fingerprint, event] = [fingerprintOf(message), decode(message, source())];
+      if (mayBeOwn(message.text) && !hasValues(event)) return notices.count('own');
+      const mayRepeat =
+        settings.distinct || message.isRetained || message.isDuplicate || performance.now() < unsettledUntil;
+      const isRepeat = mayRepeat && repeats.has(fingerprint);
+      repeats.add(fingerprint);
+      if (isRepeat) notices.count('repeated');
+      else intake.push({ event, size: message.text.length, settle: inbox?.add(subscriber, event, fingerprint) });
+    };
+    subscriber.add(() => {
+      notices.tell();
+      if (intake.length > 0)
+        report(
+          `${intake.length} messages were still waiting, and ${inbox ? 'are kept for the next run' : 'are dropped'}`,
+        );
+    });
+    const left = inbox?.claim(subscriber) ?? [];
+    if (left.length > 0) report(`going on with ${left.length} messages from before the checkpoint`, false);
+    for (const arrival of left) intake.push(arrival);
+    const link = persist(url, connect, settings, {
+      connecting: () => (unsettledUntil = repeats.isEmpty ? -Infinity : Infinity),
+      received,
+      refused: (fault) => intake.push({ event: faulty(source(), fault), size: 0 }),
+      strayed: (channel) => notices.count('stray', channel),
+      whenDurable:
+        inbox && ((acknowledge) => void inbox.durable().then(() => subscriber.closed || acknowledge(), fail)),
+    });
+    return link.subscribe({
+      next(connection) {
+        if (connection && unsettledUntil === Infinity) unsettledUntil = performance.now() + UNSETTLED;
+      },
+      error: fail,
+    });
+  });

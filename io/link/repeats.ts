@@ -1,0 +1,63 @@
+import { checksum } from '../../src/formats/checkpoint-bytes.js';
+import { keepNewest } from '../../src/support/keep-newest.js';
+import type { Message } from './connection.js';
+
+/** How many of the latest messages are known again, and on how many channels the last one is. */
+const [MOST_RECENT, MOST_CHANNELS] = [8192, 20_000];
+
+/** 53 bits: a CRC-32, and the top of an FNV-1a. */
+export function digestOf(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return (hash >>> 11) * 2 ** 32 + (checksum(text) >>> 0);
+}
+
+/** A message, as far as it takes to know it again. */
+export interface Fingerprint {
+  readonly digest: number;
+  /** The digest of its channel. */
+  readonly channel: number;
+  readonly isRetained?: boolean;
+}
+
+export const fingerprintOf = ({ text, channel = '', isRetained }: Message): Fingerprint => ({
+  digest: digestOf(`${channel}\n${text}`),
+  channel: digestOf(channel),
+  ...(isRetained && { isRetained }),
+});
+
+export interface RepeatsState {
+  readonly recent: readonly number[];
+  readonly channels: readonly (readonly [number, number])[];
+}
+
+/** Knows messages that were taken before. A retained one can be of any age, so each channel's last is kept too. */
+export class Repeats {
+  private readonly recent: Set<number>;
+  /** Under a channel, its last message; under its negative, the last that came marked as retained. */
+  private readonly channels: Map<number, number>;
+
+  constructor(state?: RepeatsState) {
+    [this.recent, this.channels] = [new Set(state?.recent), new Map(state?.channels)];
+  }
+
+  get state(): RepeatsState {
+    return { recent: [...this.recent], channels: [...this.channels] };
+  }
+
+  get isEmpty(): boolean {
+    return this.recent.size === 0;
+  }
+
+  has({ digest, channel }: Fingerprint): boolean {
+    return this.recent.has(digest) || this.channels.get(channel) === digest || this.channels.get(-channel) === digest;
+  }
+
+  add({ digest, channel, isRetained }: Fingerprint): void {
+    const slot = isRetained ? -channel : channel;
+    this.recent.delete(digest);
+    this.channels.delete(slot);
+    keepNewest(this.recent.add(digest), MOST_RECENT);
+    keepNewest(this.channels.set(slot, digest), MOST_CHANNELS);
+  }
+}

@@ -1,0 +1,30 @@
+import { type FilterEvent, isTick, type SensorEvent } from './event.js';
+
+/** What a live source wants to know of an event, and has to tell. */
+export interface Delivery {
+  /** Called when the next checkpoint is sure to account for the event. */
+  readonly settle?: () => void;
+  /** What overload has cost the source so far. It is one object for all of its events. */
+  readonly dropped: { readonly events: number };
+}
+
+/** A symbol, so that it survives a copy of the event and stays out of JSON. */
+const DELIVERY = Symbol('delivery');
+const current: { delivery?: Delivery } = {};
+
+/** How the reason begins for which an event is shed. */
+export const OVERLOADED = 'the filter is overloaded';
+
+/** Emits an event with its delivery. What is made from the event within that call counts as the same. */
+export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: SensorEvent) => void): void {
+  const outer = current.delivery;
+  current.delivery = delivery;
+  try {
+    emit({ ...event, [DELIVERY]: delivery });
+  } finally {
+    current.delivery = outer;
+  }
+}
+
+export const deliveryOf = (event: FilterEvent): Delivery | undefined =>
+  (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ?? (isTick(event) ? undefined : current.delivery);

@@ -1,0 +1,67 @@
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import * as flow from 'densityflow';
+import { checkpointFile } from 'densityflow/io';
+import { concat, defer, from, pipe, retry, throwError } from 'rxjs';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { scratchFolder } from '../support/command.js';
+import { walk } from '../support/models.js';
+import { gather } from '../support/servers.js';
+
+const file = scratchFolder();
+const events = (...times) => from(times.map((t) => ({ t, sensor: 's', z: 1 })));
+const filter = (checkpoints) => flow.autoFilter(walk(), { checkpoints });
+
+it.each([
+  ['alone', pipe()],
+  ['behind ticks', flow.predictEvery({ seconds: 1e8 })],
+])('one absurd time just after a restart is rejected, %s', (name, before) => {
+  const first = checkpointFile(file(name));
+  events(0, 1, 2).pipe(filter(first)).subscribe();
+  first.flush();
+  const second = checkpointFile(file(name));
+  const { values } = gather(events(1e9, 3, 4).pipe(before, filter(second)));
+  second.flush();
+  expect(values.map(({ kind, t }) => `${kind} ${t}`)).toEqual(['rejected 1000000000', 'update 3', 'update 4']);
+});
+
+it.each([
+  ['kept', (source, checkpoints) => source.pipe(filter(checkpoints))],
+  ['built anew', (source, checkpoints) => defer(() => source.pipe(filter(checkpoints)))],
+])('retry goes on from the newest state, with a pipeline that is %s', (name, build) => {
+  const [checkpoints, attempts] = [
+    checkpointFile(file(name)),
+    [
+      concat(
+        events(0, 1),
+        throwError(() => new Error('cut')),
+      ),
+      events(2),
+    ],
+  ];
+  const { values } = gather(
+    build(
+      defer(() => attempts.shift()),
+      checkpoints,
+    ).pipe(retry(1)),
+  );
+  checkpoints.flush();
+  expect(values).toEqual(gather(events(0, 1, 2).pipe(filter())).values);
+});
+
+it('syncs the folder after the rename', () => {
+  const calls = [];
+  for (const name of ['fsyncSync', 'renameSync']) {
+    const real = fs[name];
+    vi.spyOn(fs, name).mockImplementation((first, ...rest) => {
+      calls.push(typeof first === 'string' ? 'rename' : fs.fstatSync(first).isDirectory() ? 'folder' : 'file');
+      return real(first, ...rest);
+    });
+  }
+  syncBuiltinESMExports();
+  onTestFinished(() => (vi.restoreAllMocks(), syncBuiltinESMExports()));
+  const checkpoints = checkpointFile(file('synced'));
+  events(0).pipe(filter(checkpoints)).subscribe();
+  checkpoints.flush();
+  expect(calls).toEqual(['file', 'rename', 'folder']);
+});
