@@ -37,7 +37,7 @@ const LAYERS = [
   ...inside('pipelines', 'internal'),
   '.',
   'testing',
-  ...inside('io', 'link', 'disk'),
+  ...inside('io', 'text', 'link', 'disk'),
   'io/nats',
   ...inside('examples', 'parts'),
   'examples/live',

@@ -1,126 +1,211 @@
-import { from } from 'rxjs';
-import {
-  type Estimate,
-  nees,
-  type Problem,
-  rmse,
-  simulate,
-  type SimulatedEvent,
-  type Update,
-  type Vector,
-} from '../index.js';
+import { from, lastValueFrom, toArray } from 'rxjs';
+import { sampleStandardDeviation } from 'simple-statistics';
+import { type Estimate, nees, type Problem, simulate, type Update, type Vector } from '../index.js';
 import type { Scheme } from '../pipelines/schemes.js';
+import type { SensorEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
-import { sum } from '../src/math/matrix.js';
+import { range, select, sum, zeros } from '../src/math/matrix.js';
+import { difference } from '../src/math/periodic.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
+import { periodsOf } from '../src/models/state/space.js';
 import { messageOf } from '../src/support/messages.js';
+import type { Truth } from '../viewer/data.js';
+import { type InputFlags, openInputs } from './inputs.js';
+import { isAddress, linkOf } from './links.js';
 import { loadProblem } from './problem.js';
 import { buildFilter, defaultScheme, type SchemeFlags } from './schemes.js';
-import { Progress } from './status.js';
+import { Status } from './status.js';
+import { readTruth, truthBetween } from './truth.js';
+import { UsageError } from './usage.js';
 
-export interface CompareFlags extends SchemeFlags {
+export interface CompareFlags extends SchemeFlags, InputFlags {
   readonly schemes?: Scheme[];
   readonly runs?: number;
-  readonly duration?: number;
+  readonly truth?: string;
   readonly param?: Record<string, string>;
   readonly format?: 'table' | 'json';
 }
 
-/** What one scheme has done so far. */
-interface Tally {
-  readonly scheme: Scheme;
-  readonly updates: Pick<Update<AnyDensity>, 'mean' | 'covariance' | 'logLikelihood' | 'health'>[];
-  readonly truths: Vector[];
+/** The sums of one scheme over one run. The errors are those of the states whose truth is known. */
+interface Run {
+  updates: number;
   rejected: number;
+  warnings: number;
+  logLikelihood: number;
   milliseconds: number;
+  readonly squares: number[];
+  readonly known: number[];
+  nees: number;
 }
 
-function filterOnce(problem: Problem, events: readonly SimulatedEvent[], flags: SchemeFlags, tally: Tally): void {
+type TruthAt = (update: Update<AnyDensity>) => readonly (number | null)[];
+
+function filterOnce(problem: Problem, events: readonly SensorEvent[], flags: SchemeFlags, truthAt: TruthAt): Run {
   // The last estimate for an event counts, since one may be corrected.
   const latest = new Map<string | undefined, Estimate<AnyDensity>>();
-  const record = (estimate: Estimate<AnyDensity>): void => void latest.set(sourceOf(estimate), estimate);
-  const filter = buildFilter(problem, flags);
-  const began = performance.now();
+  const [filter, began] = [buildFilter(problem, flags), performance.now()];
   let failure: Error | undefined;
   from(events.map((event, i) => ({ ...event, source: String(i) })))
     .pipe(filter)
     .subscribe({
-      next: record,
-      error: (error) => (failure = new Error(`${tally.scheme}, with seed ${flags.seed}: ${messageOf(error)}`)),
+      next: (estimate) => latest.set(sourceOf(estimate), estimate),
+      error: (error) => (failure = new Error(`${flags.scheme}, with seed ${flags.seed}: ${messageOf(error)}`)),
     });
   if (failure) throw failure;
-  tally.milliseconds += performance.now() - began;
+  const { dimension } = problem.prior;
+  const periods = periodsOf(stateNames(problem.prior), problem.periodic);
+  const run: Run = {
+    updates: 0,
+    rejected: 0,
+    warnings: 0,
+    logLikelihood: 0,
+    milliseconds: performance.now() - began,
+    squares: zeros(dimension),
+    known: zeros(dimension),
+    nees: 0,
+  };
   for (const estimate of latest.values()) {
-    if (estimate.kind === 'rejected') tally.rejected++;
+    if (estimate.kind === 'rejected') run.rejected++;
     if (estimate.kind !== 'update') continue;
-    tally.updates.push(estimate);
-    tally.truths.push((estimate.event as SimulatedEvent).truth);
+    const [{ mean, covariance, health, logLikelihood = 0 }, truth] = [estimate, truthAt(estimate)];
+    const axes = range(dimension).filter((k) => typeof truth[k] === 'number');
+    const errors = difference(
+      mean,
+      mean.map((value, k) => truth[k] ?? value),
+      periods,
+    );
+    for (const k of axes) [run.squares[k], run.known[k]] = [run.squares[k] + errors[k] ** 2, run.known[k] + 1];
+    if (axes.length > 0) {
+      const own = { mean: axes.map((k) => mean[k]), covariance: select(covariance, axes) };
+      run.nees += nees(
+        own,
+        axes.map((k) => mean[k] - errors[k]),
+      );
+    }
+    run.updates++;
+    run.logLikelihood += logLikelihood;
+    run.warnings += Number(health.warning !== undefined);
   }
+  return run;
 }
 
-function summarize(
-  problem: Problem,
-  { scheme, updates, truths, rejected, milliseconds }: Tally,
-): Record<string, unknown> {
-  if (updates.length === 0)
-    throw new Error(`${scheme} applied no measurement. Make the simulation longer with --duration.`);
-  const mean = (values: number[]): number => sum(values) / updates.length;
+interface Figures {
+  readonly rmse: number[];
+  readonly nees: number;
+  readonly logLikelihood: number;
+}
+
+/** NaN where no truth is known. */
+function figuresOf(runs: readonly Run[]): Figures {
+  const total = (pick: (run: Run) => number): number => sum(runs.map(pick));
   return {
-    scheme,
-    rmse: rmse(updates, truths, problem),
-    nees: mean(updates.map((update, i) => nees(update, truths[i], problem))) / problem.prior.dimension,
-    logLikelihood: mean(updates.map((update) => update.logLikelihood ?? 0)),
-    rejected,
-    warnings: updates.filter(({ health }) => health.warning !== undefined).length,
-    msPerStep: milliseconds / (updates.length + rejected),
+    rmse: runs[0].squares.map((_, k) => Math.sqrt(total((run) => run.squares[k]) / total((run) => run.known[k]))),
+    nees: total((run) => run.nees) / total((run) => sum(run.known)),
+    logLikelihood: total((run) => run.logLikelihood) / total((run) => run.updates),
   };
 }
 
-function printTable(states: readonly string[], results: readonly Record<string, unknown>[]): void {
+interface Summary extends Figures {
+  readonly scheme: Scheme;
+  readonly rejected: number;
+  readonly warnings: number;
+  readonly msPerStep: number;
+  /** The standard deviation of each figure from run to run. */
+  readonly spread?: Figures;
+}
+
+function summarize(scheme: Scheme, runs: readonly Run[]): Summary {
+  const total = (pick: (run: Run) => number): number => sum(runs.map(pick));
+  if (total((run) => run.updates) === 0)
+    throw new Error(
+      `${scheme} applied no measurement. Check the input, or make the simulation longer with --duration.`,
+    );
+  const each = runs.filter((run) => run.updates > 0).map((run) => figuresOf([run]));
+  const spreadOf = (pick: (figures: Figures) => number): number => sampleStandardDeviation(each.map(pick));
+  return {
+    scheme,
+    ...figuresOf(runs),
+    rejected: total((run) => run.rejected),
+    warnings: total((run) => run.warnings),
+    msPerStep: total((run) => run.milliseconds) / total((run) => run.updates + run.rejected),
+    spread:
+      each.length < 2
+        ? undefined
+        : {
+            rmse: each[0].rmse.map((_, k) => spreadOf((own) => own.rmse[k])),
+            nees: spreadOf((own) => own.nees),
+            logLikelihood: spreadOf((own) => own.logLikelihood),
+          },
+  };
+}
+
+function printTable(states: readonly string[], results: readonly Summary[]): void {
+  const listed = ({ rmse, nees, logLikelihood }: Figures): number[] => [...rmse, nees, logLikelihood];
+  const isShown = listed(results[0]).map(Number.isFinite);
+  const shown = (cells: readonly string[]): string[] => cells.filter((_, k) => isShown[k]);
   const header = [
     'scheme',
-    ...states.map((name) => `RMSE ${name}`),
-    'NEES/n',
-    'log-lik',
+    ...shown([...states.map((name) => `RMSE ${name}`), 'NEES/n', 'log-lik']),
     'rejected',
     'warnings',
     'ms/step',
   ];
-  const rows = results.map((result) =>
-    Object.values(result)
-      .flat()
-      .map((value) => (typeof value === 'number' && !Number.isInteger(value) ? value.toPrecision(4) : String(value))),
-  );
-  const widths = header.map((name, k) => Math.max(name.length, ...rows.map((row) => row[k].length)));
+  const rows = results.flatMap(({ scheme, rejected, warnings, msPerStep, spread, ...figures }) => [
+    [
+      scheme,
+      ...shown(listed(figures).map((value) => value.toPrecision(4))),
+      String(rejected),
+      String(warnings),
+      msPerStep.toPrecision(3),
+    ],
+    ...(spread ? [['', ...shown(listed(spread).map((value) => `± ${Number(value.toPrecision(2))}`))]] : []),
+  ]);
+  const widths = header.map((name, k) => Math.max(name.length, ...rows.map((row) => row[k]?.length ?? 0)));
   for (const row of [header, ...rows])
     console.log(row.map((cell, k) => (k === 0 ? cell.padEnd(widths[k]) : cell.padStart(widths[k]))).join('  '));
-  console.log('\nNEES/n is near 1 when the covariance is honest. A higher log-likelihood per measurement is better.');
+  console.log(
+    '\nNEES/n is near 1 when the covariance is honest. A higher log-likelihood per\nmeasurement is better. ± is the standard deviation from run to run.',
+  );
 }
 
-/** Runs every scheme on the same seeded simulations. */
-export async function compare(name: string, flags: CompareFlags): Promise<void> {
-  const problem = await loadProblem(name, flags.param);
+/** Runs every scheme on the same seeded simulations, or with several seeds on one recording. */
+export async function compare(name: string, words: readonly string[], flags: CompareFlags): Promise<void> {
+  const [problem, status, isRecorded] = [await loadProblem(name, flags.param), new Status([]), words.length > 0];
+  if (words.some(isAddress) || flags.key !== undefined)
+    throw new UsageError('compare takes the recording of one track: a file, or - for standard input.');
+  if (flags.truth !== undefined && !isRecorded)
+    throw new UsageError('--truth goes with a recording. A simulation knows its own.');
   const {
-    runs = 20,
+    runs = isRecorded ? 3 : 20,
     seed = 0,
     duration,
     schemes = [...new Set<Scheme>([defaultScheme(problem, flags), 'particle'])],
   } = flags;
-  const tallies = schemes.map((scheme): Tally => ({ scheme, updates: [], truths: [], rejected: 0, milliseconds: 0 }));
-  const progress = new Progress();
+  const states = stateNames(problem.prior);
+  const recorded = isRecorded
+    ? await lastValueFrom((await openInputs(words, problem, flags, linkOf({}, [], status))).events.pipe(toArray()))
+    : undefined;
+  const path: Truth[] = [];
+  if (flags.truth !== undefined) for await (const entry of readTruth(flags.truth, states, flags)) path.push(entry);
+  const truthAt: TruthAt = recorded
+    ? ({ t }) => truthBetween(path, t, periodsOf(states, problem.periodic))
+    : ({ event }) => event.truth as Vector;
+  const all = schemes.map((): Run[] => []);
   try {
     for (let run = 0; run < runs; run++) {
-      const events = [...simulate(problem, { seed: seed + run, duration })];
-      for (const [i, tally] of tallies.entries()) {
-        progress.show((run + i / tallies.length) / runs, () => `run ${run + 1} of ${runs}: ${tally.scheme}`);
-        filterOnce(problem, events, { ...flags, scheme: tally.scheme, seed: seed + run }, tally);
+      const events = recorded ?? [...simulate(problem, { seed: seed + run, duration })];
+      for (const [i, scheme] of schemes.entries()) {
+        status.progress.show((run + i / schemes.length) / runs, () => `run ${run + 1} of ${runs}: ${scheme}`);
+        all[i].push(filterOnce(problem, events, { ...flags, scheme, seed: seed + run }, truthAt));
       }
     }
   } finally {
-    progress.clear();
+    status.progress.clear();
   }
-  const results = tallies.map((tally) => summarize(problem, tally));
+  const results = schemes.map((scheme, i) => summarize(scheme, all[i]));
+  if (flags.truth !== undefined && Number.isNaN(results[0].nees))
+    throw new Error(`${flags.truth} covers none of the measurements' times.`);
   if (flags.format === 'json') for (const result of results) console.log(JSON.stringify(result));
-  else printTable(stateNames(problem.prior), results);
+  else printTable(states, results);
 }

@@ -6,11 +6,11 @@ import { spreadPoints } from '../src/math/maximize.js';
 import type { Params, Problem } from '../src/models/problem.js';
 import type { Interval } from '../src/support/arguments.js';
 import { type InputFlags, openInputs } from './inputs.js';
-import { isAddress } from './links.js';
+import { isAddress, linkOf } from './links.js';
 import { loadSource, paramsOf } from './problem.js';
 import { buildFilter, type SchemeFlags } from './schemes.js';
 import { Status } from './status.js';
-import { UsageError } from './usage.js';
+import { quoted, UsageError } from './usage.js';
 
 export interface FitFlags extends SchemeFlags, InputFlags {
   readonly fit: Record<string, Interval>;
@@ -45,7 +45,7 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
     throw new UsageError('fit needs recorded measurements: name a file, or - for standard input.');
   const [source, params, status] = [await loadSource(name), paramsOf(flags.param), new Status([])];
   const problem = await anyProblem(source, params, flags.fit);
-  const { events } = await openInputs(words, problem, flags, {});
+  const { events } = await openInputs(words, problem, flags, linkOf({}, [], status));
   const { leftOut, warnings, ...found } = await fit(source, await lastValueFrom(events.pipe(toArray())), {
     ranges: flags.fit,
     params,
@@ -68,11 +68,7 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
     ...Object.entries(flags.param ?? {}).filter(([key]) => !(key in flags.fit)),
     ...shown.map(({ key, value }) => [key, value]),
   ]
-    .map(([key, value]) =>
-      /^[\w./+-]*$/.test(`${key}${value}`)
-        ? `--param ${key}=${value}`
-        : `--param '${`${key}=${value}`.replaceAll("'", `'\\''`)}'`,
-    )
+    .map(([key, value]) => `--param ${quoted(`${key}=${value}`)}`)
     .join(' ');
   if ((flags.format ?? (process.stdout.isTTY ? 'table' : 'json')) === 'json') {
     status.note(line);

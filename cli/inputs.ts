@@ -5,30 +5,41 @@ import type { LinkOptions } from '../io/link/connection.js';
 import { Notices } from '../io/link/notices.js';
 import type { SourceOptions } from '../io/link/receive.js';
 import { fingerprintOf, Repeats } from '../io/link/repeats.js';
-import { mergeRecordings, openRecording, type Recording } from '../io/recording.js';
-import { readTable } from '../io/table.js';
+import { mergeRecordings, openRecording, openRecordings, openStream } from '../io/recording.js';
 import type { SensorEvent } from '../src/events/event.js';
-import { declaredFields } from '../src/formats/record.js';
-import type { TimeUnit } from '../src/formats/time.js';
+import { declaredFields, type ReadOptions } from '../src/formats/reading.js';
 import type { Problem } from '../src/models/problem.js';
 import { simulate } from '../src/models/simulate.js';
+import { suggestion } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
 import { isAddress, sourceFor } from './links.js';
 import { UsageError } from './usage.js';
 
-export interface InputFlags {
+export interface InputFlags extends Pick<
+  ReadOptions,
+  'key' | 'timeUnit' | 'every' | 'dateOrder' | 'decimal' | 'missing' | 'header' | 'comment' | 'clockRestarts'
+> {
   readonly seed?: number;
   readonly duration?: number;
   readonly column?: Record<string, string>;
-  readonly key?: string;
-  readonly timeUnit?: TimeUnit;
 }
+
+export function readOptionsOf(flags: InputFlags): ReadOptions {
+  const { key, timeUnit, every, dateOrder, decimal, missing, header, comment, clockRestarts, column } = flags;
+  return { key, timeUnit, every, dateOrder, decimal, missing, header, comment, clockRestarts, columns: column };
+}
+
+/** The files that the words of a command line may name. */
+export const pathsIn = (words: readonly string[]): string[] =>
+  words.flatMap((word) => [word, word.slice(word.indexOf('=') + 1)]);
 
 export interface Input {
   readonly events: Observable<SensorEvent>;
   /** Whether any of it comes over a network. */
   readonly isLive: boolean;
   readonly count?: number;
+  /** Whether the times so far were written as dates. */
+  isDated(): boolean;
 }
 
 /** Splits SENSOR=FILE. A file whose own name holds "=" is left whole. */
@@ -38,14 +49,18 @@ function parseArgument(argument: string, problem: Problem): { sensor?: string; p
   const [sensor, fields] = [argument.slice(0, at), declaredFields(problem)];
   if (named(fields, sensor)) return { sensor, path: argument.slice(at + 1) };
   if (existsSync(argument)) return { path: argument };
-  throw new UsageError(`The problem has no sensor or input "${sensor}", only ${Object.keys(fields).join(', ')}.`);
+  throw new UsageError(
+    `The problem has no sensor or input "${sensor}"${suggestion(sensor, Object.keys(fields))}, only ${Object.keys(fields).join(', ')}.`,
+  );
 }
 
 function checkColumns(columns: Record<string, string>, problem: Problem): void {
   const known = new Set(['t', 'sensor', ...Object.values(declaredFields(problem)).flat()]);
   const stray = Object.keys(columns).find((field) => !known.has(field));
   if (stray !== undefined)
-    throw new UsageError(`--column: there is no field "${stray}", only ${[...known].join(', ')}.`);
+    throw new UsageError(
+      `--column: there is no field "${stray}"${suggestion(stray, [...known])}, only ${[...known].join(', ')}.`,
+    );
 }
 
 /** A test that passes each row unless it equals a recent one. */
@@ -73,6 +88,7 @@ export async function openInputs(
     return {
       events: pull(simulate(problem, { seed: flags.seed, duration: flags.duration }), { ready }),
       isLive: false,
+      isDated: () => false,
     };
   if (flags.duration !== undefined)
     throw new UsageError('--duration is the length of a simulation, so it cannot go with input.');
@@ -80,17 +96,18 @@ export async function openInputs(
   const sources = words.map((word) => parseArgument(word, problem));
   if (sources.filter(({ path }) => path === '-').length > 1)
     throw new UsageError('Standard input ("-") can be named only once.');
-  const [recordings, streams]: [Recording[], Observable<SensorEvent>[]] = [[], []];
-  for (const { sensor, path } of sources) {
-    const settings = { sensor, columns: flags.column, timeUnit: flags.timeUnit, key: flags.key };
-    if (isAddress(path)) streams.push(sourceFor(path, problem, { ...settings, ...link }));
-    else
-      recordings.push(
-        path === '-'
-          ? { batches: readTable(process.stdin, 'stdin', problem, settings, false) }
-          : await openRecording(path, problem, settings),
-      );
-  }
+  const streams: Observable<SensorEvent>[] = [];
+  const recordings = await openRecordings(
+    sources,
+    problem,
+    { ...readOptionsOf(flags), onStatus: link.onStatus },
+    (path, settings) => {
+      if (isAddress(path)) return void streams.push(sourceFor(path, problem, { ...settings, ...link }));
+      return path === '-'
+        ? openStream(process.stdin, 'stdin', problem, settings)
+        : openRecording(path, problem, settings);
+    },
+  );
   const count = recordings.reduce((total, recording) => total + (recording.count ?? NaN), streams.length > 0 ? NaN : 0);
   const recorded = pull(
     mergeRecordings(
@@ -103,5 +120,6 @@ export async function openInputs(
     events: merge(recorded.pipe(link.distinct ? filter(distinctRows(link)) : identity), ...streams),
     count: Number.isNaN(count) ? undefined : count,
     isLive: streams.length > 0,
+    isDated: () => recordings.some(({ findings }) => findings.isDated),
   };
 }

@@ -5,7 +5,7 @@ import type { SourceOptions } from '../io/link/receive.js';
 import { fromMqtt, toMqtt } from '../io/mqtt.js';
 import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import type { SensorEvent } from '../src/events/event.js';
-import type { ReadOptions } from '../src/formats/record.js';
+import type { ReadOptions } from '../src/formats/reading.js';
 import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { redact } from '../src/support/redact.js';

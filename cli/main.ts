@@ -3,20 +3,22 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { examples } from '../examples/index.js';
 import { SCHEMES } from '../pipelines/schemes.js';
-import { TIME_UNITS } from '../src/formats/time.js';
+import { DATE_ORDERS, TIME_UNITS } from '../src/formats/reading.js';
 import { messageOf } from '../src/support/messages.js';
 import { redact } from '../src/support/redact.js';
 import { compare } from './compare.js';
 import { fitCommand } from './fit.js';
-import { formats, printable } from './formats.js';
+import { formats } from './formats.js';
 import { OutputClosed } from './output.js';
 import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList } from './schemes.js';
+import { printable } from './table.js';
 import { count, integer, numberList, pairs, positiveInteger, positiveNumber, ranges, UsageError } from './usage.js';
 
 // Loaded on demand, which keeps the start of other commands short.
 type Nats = typeof import('./nats.js');
+type Init = typeof import('./init.js');
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
@@ -41,17 +43,33 @@ const withProblem = (name: string, summary: string): Command =>
     .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)
     .option('--duration <seconds>', 'the length of a simulation', positiveNumber);
 
-const withInputs = (command: Command): Command =>
+const withReading = (command: Command): Command =>
   command
-    .argument(
-      '[inputs...]',
-      'FILE, - for standard input, or a ws:// or mqtt:// address, each with or without SENSOR= before it',
-    )
     .option('--column <field=header>', 'the name that a field has in the input; repeatable', pairs)
     .addOption(
-      new Option('--time-unit <unit>', 'the unit of numeric times (default: s)').choices(Object.keys(TIME_UNITS)),
+      new Option(
+        '--time-unit <unit>',
+        'the unit of numeric times (default: by their header or size, or else s)',
+      ).choices([...Object.keys(TIME_UNITS), 'hhmm', 'hhmmss']),
     )
-    .option('--key <column>', 'run one track for each value of this column');
+    .option('--key <column>', 'run one track for each value of this column')
+    .option('--every <seconds>', 'the spacing of rows that have no time', positiveNumber)
+    .option(
+      '--missing <text>',
+      'a value that stands for none, such as -9999; repeatable',
+      (text, earlier: string[] = []) => [...earlier, text],
+    )
+    .option('--header <a,b>', 'the names of the columns, for a file that has none', (text) => text.split(','))
+    .addOption(new Option('--date-order <order>', 'for dates such as 01/02/2024').choices(DATE_ORDERS))
+    .addOption(new Option('--decimal <mark>', 'for numbers such as 1,002').choices(['.', ',']))
+    .option('--comment <mark>', 'skip the rows that begin with this')
+    .option('--clock-restarts', 'keep the order of the rows where the time goes back');
+
+const withInputs = (command: Command): Command =>
+  withReading(command).argument(
+    '[inputs...]',
+    'FILE, - for standard input, or a ws:// or mqtt:// address, each with or without SENSOR= before it',
+  );
 
 const schemeOption = (): Option => new Option('--scheme <name>', 'the method (default: auto)').choices(SCHEMES);
 
@@ -118,11 +136,18 @@ withNats(withFiltering(withProblem('work', "filter partitions of a fleet's strea
   .option('--own <list>', 'the partitions to take over, such as 0-7 (default: all)', numberList)
   .action(async (...given: Parameters<Nats['work']>) => (await import('./nats.js')).work(...given));
 
-withProblem('compare', 'run several schemes on the same simulations, and tabulate error, consistency and time')
+withInputs(withProblem('compare', 'run several schemes on the same data, and tabulate error, consistency and time'))
+  .option('--truth <file>', 'true states for a recording: a table of t and any of the states')
   .option('--schemes <a,b>', 'default: auto and particle', schemeList)
-  .option('--runs <n>', 'the number of simulations (default: 20)', positiveInteger)
+  .option('--runs <n>', 'the number of simulations (default: 20), or of seeds for a recording (3)', positiveInteger)
   .addOption(new Option('--format <name>', 'default: table').choices(['table', 'json']))
   .action(compare);
+
+withReading(program.command('init'))
+  .description('write a problem file that fits the columns of a data file')
+  .argument('<data>', 'a CSV or JSON file')
+  .argument('[problem]', "the file to write (default: the data's name, with .mjs)")
+  .action(async (...given: Parameters<Init['init']>) => (await import('./init.js')).init(...given));
 
 program
   .command('examples')
@@ -136,6 +161,9 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') console.error(`densityflow: cannot write the output: ${error.message}`);
   process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
+
+// Deep enough to reach the line of a problem file.
+Error.stackTraceLimit = 40;
 
 try {
   await program.parseAsync();

@@ -7,6 +7,7 @@ import { Turns } from '../io/nats/turns.js';
 import { serial } from '../operators/internal/serial.js';
 import { OVERLOADED } from '../src/events/delivery.js';
 import { jsonDecoder } from '../src/formats/json.js';
+import { faulty, Findings } from '../src/formats/reading.js';
 import { range } from '../src/math/matrix.js';
 import { maxIdleOf, trackFilter } from './fleet.js';
 import { type InputFlags, openInputs } from './inputs.js';
@@ -71,9 +72,17 @@ export async function work(name: string, flags: NatsFlags): Promise<void> {
     const owned = flags.own ?? range(cluster.partitions);
     if (owned.some((number) => number >= cluster.partitions))
       throw new UsageError(`--own: the fleet has only the partitions 0 to ${cluster.partitions - 1}.`);
+    const decode = jsonDecoder(
+      problem,
+      { key: 'key', timeUnit: 's', isVerbatim: true },
+      new Findings('', false, () => undefined),
+    );
     const settings: PartitionOptions = {
       create: (checkpoints) => trackFilter(problem, flags, { checkpoints }),
-      decode: jsonDecoder(problem, { key: 'key' }),
+      decode(text, source) {
+        const [event, other] = decode(text, source);
+        return other ? faulty(source, 'it has the fields of several sensors; send one message for each') : event;
+      },
       maxIdle: maxIdleOf(problem, flags),
       signal: stop.signal,
       turns: new Turns(),

@@ -1,19 +1,19 @@
 import { readFileSync } from 'node:fs';
-import type { About, News } from '../viewer/data.js';
+import type { Contents } from '../viewer/data.js';
 
 const bundled = (name: string): string => readFileSync(new URL(`../viewer/bundle/${name}`, import.meta.url), 'utf8');
 
-/** The page, with its script, style and data inside. Without `news` it asks its server for them. */
-export const pageFor = (about: About, news?: News): string => `<!doctype html>
+/** The page, with its script, style and data inside. */
+export const pageFor = (contents: Contents): string => `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:${news ? '' : "; connect-src 'self'"}">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:${contents.news ? '' : "; connect-src 'self'"}">
 <title>densityflow</title>
 <link rel="icon" href="data:,">
 <style>${bundled('style.css')}</style>
 <body>
-<script id="data" type="application/json">${JSON.stringify({ about, news }).replaceAll('<', '\\u003c')}</script>
+<script id="data" type="application/json">${JSON.stringify(contents).replaceAll('<', '\\u003c')}</script>
 <script>${bundled('main.js')}</script>
 </body>
 </html>

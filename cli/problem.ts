@@ -1,14 +1,32 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { examples } from '../examples/index.js';
 import { defineProblem, type Params, type Problem, type ProblemSource } from '../src/models/problem.js';
-import { messageOf } from '../src/support/messages.js';
+import { messageOf, suggestion } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
 import { importModule } from './import-module.js';
 import { UsageError } from './usage.js';
 
+/** The error with its place in a problem file before it, as far as its stack or its message tells that. */
+export function located(path: string, error: unknown, onlyWithLine = false): unknown {
+  if (error instanceof UsageError || messageOf(error).startsWith(`${path}:`) || !existsSync(path)) return error;
+  const names = [realpathSync(path), pathToFileURL(realpathSync(path)).pathname];
+  let line: string | undefined;
+  for (let cause = error; cause instanceof Error; cause = cause.cause) {
+    const text = `${cause.message}\n${cause.stack}`;
+    line =
+      names
+        .map((name) => /^:(\d+)/.exec(text.split(name).find((rest, i) => i > 0 && /^:\d/.test(rest)) ?? '')?.[1])
+        .find(Boolean) ?? line;
+  }
+  if (line === undefined && onlyWithLine) return error;
+  const message = messageOf(error).replace(/\s*\n\s*\S+:\d+:\d+\s*$/, '');
+  return new Error(`${path}${line === undefined ? '' : `:${line}`}: ${message}`, { cause: error });
+}
+
 async function importSource(path: string): Promise<ProblemSource> {
   const exported = await importModule(path).catch((error: unknown) => {
-    throw new Error(`${path}: ${messageOf(error)}`, { cause: error });
+    throw located(path, error);
   });
   const source =
     typeof exported === 'function' || 'prior' in exported ? exported : (exported.default ?? exported.problem);
@@ -22,7 +40,7 @@ async function findSource(name: string): Promise<ProblemSource> {
   if (example) return (await example()).default;
   if (!/\.[cm]?[jt]s$/.test(name)) {
     throw new UsageError(
-      `"${name}" is neither a .ts, .mjs or .js file nor an example (${Object.keys(examples).join(', ')}).`,
+      `"${name}" is neither a .ts, .mjs or .js file nor an example${suggestion(name, Object.keys(examples))}. The examples are ${Object.keys(examples).join(', ')}.`,
     );
   }
   if (!existsSync(name)) throw new UsageError(`There is no file ${name}.`);
@@ -47,11 +65,15 @@ export async function loadSource(name: string): Promise<(params: Params) => Prom
     const problem = typeof source === 'function' ? await source(params) : source;
     const unread = Object.keys(values).find((key) => !read.has(key));
     if (unread !== undefined) {
-      throw new UsageError(`${name} has no param "${unread}". It takes ${[...read].map(String).join(', ') || 'none'}.`);
+      throw new UsageError(
+        `${name} has no param "${unread}"${suggestion(unread, [...read].map(String))}. It takes ${[...read].map(String).join(', ') || 'none'}.`,
+      );
     }
     return defineProblem(problem);
   };
 }
 
 export const loadProblem = async (name: string, texts?: Readonly<Record<string, string>>): Promise<Problem> =>
-  (await loadSource(name))(paramsOf(texts));
+  (await loadSource(name))(paramsOf(texts)).catch((error: unknown) => {
+    throw located(name, error);
+  });

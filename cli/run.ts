@@ -22,11 +22,12 @@ import type { Problem } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
-import { type InputFlags, openInputs } from './inputs.js';
+import { type InputFlags, openInputs, pathsIn } from './inputs.js';
 import { interruption } from './interruption.js';
 import { type LinkFlags, linkOf, sinkFor } from './links.js';
 import { Output } from './output.js';
-import { loadProblem } from './problem.js';
+import { checkDistinct } from './overwriting.js';
+import { loadProblem, located } from './problem.js';
 import { buildTrack, type FleetFlags } from './schemes.js';
 import { Status } from './status.js';
 import { UsageError } from './usage.js';
@@ -95,6 +96,10 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const problem = await loadProblem(name, flags.param);
   const isFleet = words.length === 0 ? problem.simulation?.tracks !== undefined : flags.key !== undefined;
   checkFlags(flags, isFleet);
+  checkDistinct([name, ...pathsIn(words), flags.truth, flags.ca], {
+    '--checkpoint': flags.checkpoint,
+    '--report': flags.report,
+  });
   const states = stateNames(problem.prior);
   const status = new Status(states, periodsOf(states, problem.periodic));
   const link = linkOf(flags, [...words, flags.publish ?? ''], status);
@@ -106,20 +111,24 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
       : new CheckpointFile(flags.checkpoint, { seconds: 1, isLocked: true, beforeWrite: () => output.flush() });
   const isResumed = checkpoints?.saved !== undefined;
   const named = (error: unknown): never => {
-    throw error instanceof CheckpointError ? new Error(`${flags.checkpoint}: ${error.message}`) : error;
+    throw error instanceof CheckpointError
+      ? new Error(`${flags.checkpoint}: ${error.message}`)
+      : located(name, error, true);
   };
   const { filtered, recalled } = await Promise.resolve()
     .then(() => filterFor(name, problem, flags, { isFleet, checkpoints }))
     .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, link);
-  const { events, count, isLive } = await openInputs(words, problem, flags, {
+  const { events, count, isLive, isDated } = await openInputs(words, problem, flags, {
     ...link,
     checkpoints,
     ready: () => output.ready(),
   });
   output.isLive ||= isLive || flags.live === true;
-  const viewers = await openViewers(name, problem, flags);
-  const format = formats[flags.format ?? (process.stdout.isTTY ? 'table' : 'json')](states, isFleet);
+  const viewers = await openViewers(name, problem, flags, { words, isFleet, isDated });
+  const formatName = flags.format ?? (process.stdout.isTTY ? 'table' : 'json');
+  const format = formats[formatName](states, isFleet, isDated);
+  status.isTable = formatName === 'table';
   const stop = interruption();
   let [read, isFinished] = [0, false];
 

@@ -7,6 +7,7 @@ import { suitedScheme } from '../pipelines/internal/suited-scheme.js';
 import { filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
 import type { FilterEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { someResiduals } from '../src/filter/residuals.js';
 import type { Result } from '../src/inference/smoother.js';
 import { asUsage, UsageError } from './usage.js';
 
@@ -69,7 +70,11 @@ export function buildTrack(
   const { scheme = defaultScheme(problem, flags), lag, forecast: seconds, tick: every } = flags;
   if (flags.smooth && (scheme === 'klpf' || scheme === 'particle'))
     throw new UsageError(`Scheme ${scheme} holds samples, which cannot be smoothed. Use scheme auto.`);
-  const filter = buildFilter(problem, flags, flags.smooth ? { ...given, density: true } : given);
+  // The summary needs only a sample of the residuals, and a page more.
+  const residuals = given.density
+    ? someResiduals(problem.sensors, 4000, 50)
+    : someResiduals(problem.sensors, 400, 2000);
+  const filter = buildFilter(problem, flags, { ...given, residuals, ...(flags.smooth && { density: true }) });
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),
     (flags.smooth ? pipe(filter, smooth<AnyDensity>({ lag })) : filter) as OperatorFunction<FilterEvent, Result>,

@@ -1,8 +1,9 @@
 import { sourceOf } from '../src/formats/estimate.js';
 import type { Result } from '../src/inference/smoother.js';
 import type { Periods } from '../src/math/periodic.js';
+import { ResidualCheck } from '../src/metrics/residual-check.js';
 import { show } from '../src/support/messages.js';
-import { printable } from './formats.js';
+import { printable } from './table.js';
 import { Totals } from './totals.js';
 
 /** Each kind of warning is spelt out this often; the summary counts the rest. */
@@ -38,6 +39,9 @@ export class Status {
   private readonly reasons = new Map<string, number>();
   private readonly began = performance.now();
   private isRevised = false;
+  private readonly residuals = new ResidualCheck();
+  /** Whether the output itself shows a person each rejection. */
+  isTable = false;
 
   constructor(
     private readonly states: readonly string[],
@@ -65,6 +69,7 @@ export class Status {
       return warning === undefined ? undefined : this.warn(`t = ${estimate.t}: ${warning}`, warning);
     }
     const replaced = this.totals.add(estimate);
+    this.residuals.add(estimate);
     const place = (): string => sourceOf(estimate) ?? `t = ${estimate.t}`;
     if (estimate.kind !== 'rejected') this.forms.add(estimate.health.form ?? 'grid');
     if (replaced !== undefined && replaced !== estimate.kind) {
@@ -89,7 +94,7 @@ export class Status {
       const { reasons } = this;
       const reason = estimate.reason.replace(/^its predictive probability, \S+/, 'its predictive probability');
       if (reasons.has(reason) || reasons.size < 100) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
-      this.warn(`${place()}: rejected: ${estimate.reason}.`, 'rejected');
+      if (!this.isTable) this.warn(`${place()}: rejected: ${estimate.reason}.`, 'rejected');
     } else if (estimate.health.warning !== undefined) {
       this.warn(`t = ${estimate.t}: ${estimate.health.warning}`, estimate.health.warning);
     }
@@ -113,7 +118,8 @@ export class Status {
     const { update, predict, rejected } = counts;
     if (update + rejected === 0)
       this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
-    if (!always && !this.isRevised && rejected + warnings === 0) return;
+    const misfits = this.residuals.findings();
+    if (!always && !this.isRevised && rejected + warnings + misfits.length === 0) return;
     const seconds = ((performance.now() - this.began) / 1000).toFixed(1);
     const form = this.forms.size === 0 ? '' : ` Form: ${[...this.forms].join(', then ')}.`;
     const leftOut =
@@ -122,6 +128,7 @@ export class Status {
       `${update} updates, ${predict} predictions, ${rejected} rejected, ${warnings} with warnings, in ${seconds} s.${form} ` +
         `Log-likelihood ${logLikelihood.toFixed(2)}${leftOut}.`,
     );
+    for (const misfit of misfits) this.note(misfit);
     const errors = squaredErrors?.map((total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`);
     if (errors) console.error(`RMS error against the simulated truth: ${errors.join(', ')}.`);
   }

@@ -56,3 +56,7 @@ export function ranges(text: string, earlier: Record<string, Interval> = {}): Re
   if (low < high && Number.isFinite(high - low)) return { ...earlier, [key]: [low, high] };
   throw new InvalidArgumentError('It must have the form KEY=LOW..HIGH, with LOW below HIGH.');
 }
+
+/** A word as a shell must be given it. */
+export const quoted = (word: string): string =>
+  /^[\w./+=,:-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Recorder } from '../viewer/recorder.js';
+import { FleetRecorder } from '../viewer/fleet-recorder.js';
+import { Recorder } from '../viewer/recorder.js';
 
 /** Serves the live page on loopback. Host and Origin are checked, so that no other site can read it through the browser. */
 export async function serveView(
   page: string,
-  recorder: Recorder,
+  recorder: Recorder | FleetRecorder,
   port: number,
 ): Promise<{ server: Server; url: string }> {
   const server = createServer((request, response) => {
@@ -20,11 +21,15 @@ export async function serveView(
           'x-content-type-options': 'nosniff',
         })
         .end(body);
-    const since = /^\/news\?since=(\d+),(\d+),?(\d*)$/.exec(request.url ?? '');
+    const [path, query] = (request.url ?? '').split('?');
+    const asked = new URLSearchParams(query);
+    const track = recorder instanceof Recorder ? recorder : recorder.tracks.get(asked.get('key') ?? '');
+    const json = (value: unknown): void => answer(200, 'application/json', JSON.stringify(value));
     if (!hosts.includes(host) || origin !== `http://${host}`)
       answer(403, 'text/plain', 'This page is only for this machine.');
     else if (request.url === '/') answer(200, 'text/html', page);
-    else if (since) answer(200, 'application/json', JSON.stringify(recorder.news(since.slice(1).map(Number))));
+    else if (path === '/news' && track) json(track.news(asked.get('since')?.split(',').map(Number)));
+    else if (path === '/overview' && recorder instanceof FleetRecorder) json(recorder.overview());
     else answer(404, 'text/plain', 'Not found.');
   });
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: Error) => {

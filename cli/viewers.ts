@@ -1,20 +1,23 @@
 import { basename } from 'node:path';
-import type { Problem } from '../index.js';
-import { checkWritable, writeAtomically } from '../io/disk/write.js';
-import { openRecording } from '../io/recording.js';
-import type { ReadOptions } from '../src/formats/record.js';
+import { checkReplaceable, checkWritable, writeAtomically } from '../io/disk/write.js';
 import type { Result } from '../src/inference/smoother.js';
-import type { About } from '../viewer/data.js';
-import { describe, Recorder } from '../viewer/recorder.js';
+import type { Problem } from '../src/models/problem.js';
+import { redact } from '../src/support/redact.js';
+import type { Contents, Truth } from '../viewer/data.js';
+import { FleetRecorder } from '../viewer/fleet-recorder.js';
+import { describe } from '../viewer/frames.js';
+import { Recorder, RunState } from '../viewer/recorder.js';
 import { Thinned } from '../viewer/thinned.js';
+import type { InputFlags } from './inputs.js';
 import { pageFor } from './page.js';
+import { defaultScheme, type SchemeFlags } from './schemes.js';
+import { readTruth } from './truth.js';
 import { UsageError } from './usage.js';
 
-export interface ViewerFlags extends Pick<ReadOptions, 'timeUnit'> {
+export interface ViewerFlags extends InputFlags, SchemeFlags {
   readonly report?: string;
   readonly view?: number | true;
   readonly truth?: string;
-  readonly column?: Record<string, string>;
 }
 
 export interface Viewers {
@@ -24,47 +27,59 @@ export interface Viewers {
   close(): void;
 }
 
-/** Reads a table of t and any of the states, as if it came from a sensor. */
-async function readTruth(
-  path: string,
-  states: readonly string[],
-  { timeUnit, column: columns }: ViewerFlags,
-): Promise<About['truth']> {
-  const vocabulary = { sensors: {}, inputs: { truth: Object.fromEntries(states.map((name) => [name, 0])) } };
-  const { batches } = await openRecording(path, vocabulary, { sensor: 'truth', timeUnit, columns, isPartial: true });
-  const kept = new Thinned<NonNullable<About['truth']>[number]>(4000, 0.8e6);
-  let count = 0;
-  for await (const batch of batches)
-    for (const row of batch) kept.add([count++, { t: row.t, state: states.map((name) => row[name] as number | null) }]);
-  if (kept.items.some(([, { state }]) => state.some((value) => value !== null)))
-    return kept.items.map(([, entry]) => entry);
-  throw new Error(`${path} has no values for any of the states ${states.join(', ')}.`);
+const REPORT = { name: 'a report', start: /^<!doctype html>.*<title>densityflow<\/title>/s };
+
+async function thinnedTruth(path: string, states: readonly string[], flags: InputFlags): Promise<Truth[]> {
+  const [kept, counts] = [new Thinned<Truth>(4000, 0.8e6), new Map<string | undefined, number>()];
+  for await (const entry of readTruth(path, states, flags)) {
+    // By its place in its own track, or thinning could take all of one key's rows.
+    const place = counts.get(entry.key) ?? 0;
+    counts.set(entry.key, place + 1);
+    if (counts.size <= 200) kept.add([place, entry]);
+  }
+  return kept.items.map(([, entry]) => entry);
 }
 
 /** The report and the live page, if either is asked for. */
-export async function openViewers(name: string, problem: Problem, flags: ViewerFlags): Promise<Viewers | undefined> {
-  const { report, view, truth } = flags;
+export async function openViewers(
+  name: string,
+  problem: Problem,
+  flags: ViewerFlags,
+  { words, isFleet, isDated }: { readonly words: readonly string[]; readonly isFleet: boolean; isDated(): boolean },
+): Promise<Viewers | undefined> {
+  const { report, view, truth, scheme = defaultScheme(problem, flags) } = flags;
   if (report === undefined && view === undefined) {
     if (truth !== undefined) throw new UsageError('--truth is for the page. Add --report FILE or --view.');
     return undefined;
   }
-  if (report !== undefined) checkWritable(report);
-  const described = describe(basename(name), problem);
+  if (report !== undefined) {
+    checkWritable(report);
+    checkReplaceable(report, REPORT);
+  }
+  const inputs = words.map((word) =>
+    word === '-' ? 'standard input' : word.includes('://') ? redact(word, word) : basename(word),
+  );
+  const described = describe({ title: basename(name), inputs, scheme, isFleet }, problem);
   const about = {
     ...described,
-    truth: truth === undefined ? undefined : await readTruth(truth, described.states, flags),
+    truth: truth === undefined ? undefined : await thinnedTruth(truth, described.states, flags),
   };
-  const recorder = new Recorder(report === undefined);
+  const run = new RunState(report === undefined, isDated);
+  const recorder = isFleet ? new FleetRecorder(run) : new Recorder(run);
+  const contents = (): Contents =>
+    recorder instanceof Recorder
+      ? { about, news: [recorder.news()] }
+      : { about, overview: recorder.overview(), news: Array.from(recorder.tracks.values(), (own) => own.news()) };
   const live =
     view === undefined
       ? undefined
-      : await (await import('./view-server.js')).serveView(pageFor(about), recorder, view === true ? 0 : view);
+      : await (await import('./view-server.js')).serveView(pageFor({ about }), recorder, view === true ? 0 : view);
   if (live) console.error(`The live view is at ${live.url} until Ctrl-C.`);
   return {
     add: (estimate) => recorder.add(estimate),
     finish() {
-      recorder.isDone = true;
-      if (report !== undefined) writeAtomically(report, pageFor(about, recorder.news()));
+      run.isDone = true;
+      if (report !== undefined) writeAtomically(report, pageFor(contents()));
     },
     close: () => live?.server.close().closeAllConnections(),
   };

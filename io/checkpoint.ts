@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import type { Checkpoints } from '../src/formats/checkpoint.js';
 import { InboxFile } from './disk/inbox-file.js';
 import { FileLock } from './disk/lock.js';
-import { checkWritable, writeAtomically } from './disk/write.js';
+import { checkReplaceable, checkWritable, isDevice, writeAtomically } from './disk/write.js';
 import { inboxes } from './link/receive.js';
 
 /** A large state is written less often than asked, so that writing takes at most this share of the time. */
@@ -10,7 +10,8 @@ const WRITING_SHARE = 0.2;
 
 /** {@link checkpointFile}, with what the command needs besides. */
 export class CheckpointFile implements Checkpoints {
-  private readonly lock: FileLock;
+  /** A device, such as /dev/null, has no lock and no inbox beside it. */
+  private readonly lock?: FileLock;
   private readonly found?: Uint8Array;
   private newest?: () => Uint8Array;
   private isChanged = false;
@@ -24,9 +25,14 @@ export class CheckpointFile implements Checkpoints {
     private readonly settings: { readonly seconds: number; readonly isLocked?: boolean; beforeWrite?(): void },
   ) {
     checkWritable(path);
-    this.lock = new FileLock(path);
-    if (settings.isLocked) this.lock.take();
-    this.found = existsSync(path) ? readFileSync(path) : undefined;
+    if (!isDevice(path)) {
+      checkReplaceable(`${path}.lock`, { name: "a checkpoint's lock", start: /^\{"host":/ });
+      checkReplaceable(`${path}.inbox`, { name: "a checkpoint's inbox", start: /^(\n\{|\n$|\0)/ });
+      this.lock = new FileLock(path);
+      if (settings.isLocked) this.lock.take();
+      const found = existsSync(path) ? readFileSync(path) : undefined;
+      this.found = found?.length ? found : undefined;
+    }
     this.dueAt = performance.now() + 1000 * settings.seconds;
     inboxes.set(this, () => this.openInbox());
   }
@@ -38,7 +44,7 @@ export class CheckpointFile implements Checkpoints {
 
   offer(take: () => Uint8Array): void {
     if (this.failure) throw this.failure;
-    this.lock.take();
+    this.lock?.take();
     [this.newest, this.isChanged] = [take, true];
     const wait = this.dueAt - performance.now();
     if (wait <= 0) this.write();
@@ -48,12 +54,13 @@ export class CheckpointFile implements Checkpoints {
   flush(): void {
     this.inbox?.close();
     if (this.isChanged) this.write();
-    this.lock.release();
+    this.lock?.release();
   }
 
-  openInbox(): InboxFile {
+  openInbox(): InboxFile | undefined {
+    if (!this.lock) return undefined;
     return (this.inbox ??= new InboxFile(`${this.path}.inbox`, this.found, {
-      beforeWrite: () => this.lock.confirm(),
+      beforeWrite: () => this.lock?.confirm(),
       onFull: () => this.write(),
     }));
   }
@@ -72,7 +79,7 @@ export class CheckpointFile implements Checkpoints {
     const [began, { saved, inbox, settings }] = [performance.now(), this];
     if (!saved) return;
     settings.beforeWrite?.();
-    this.lock.confirm();
+    this.lock?.confirm();
     writeAtomically(this.path, inbox?.within(saved) ?? saved);
     inbox?.clear();
     const now = performance.now();

@@ -1,9 +1,10 @@
 import { createReadStream } from 'node:fs';
-import { numberCodec } from '../src/formats/number.js';
+import { numberReader, type NumberReader } from '../src/formats/number.js';
+import { Findings } from '../src/formats/reading.js';
 import { show } from '../src/support/messages.js';
-import { readLines } from './lines.js';
 import { checkReadable } from './recording.js';
-import { isBlank, isComment, splitRow } from './table.js';
+import { isBlank, isComment, splitRow } from './text/cells.js';
+import { readLines } from './text/lines.js';
 
 /** A row of a map is far longer than a row of events. */
 const LONGEST_ROW = 2 ** 22;
@@ -17,21 +18,23 @@ const LONGEST_ROW = 2 ** 22;
 export async function readMatrix(path: string): Promise<number[][]> {
   await checkReadable(path);
   const rows: number[][] = [];
-  let format: { delimiter: string; codec: ReturnType<typeof numberCodec> } | undefined;
-  for await (const lines of readLines(createReadStream(path), LONGEST_ROW)) {
+  let format: { delimiter: string; read: NumberReader } | undefined;
+  for await (const lines of readLines(createReadStream(path), path, LONGEST_ROW)) {
     for (const { text, number } of lines) {
       if (text.length > LONGEST_ROW)
         throw new Error(`${path}:${number}: it is longer than the limit of ${LONGEST_ROW} characters.`);
       if (isBlank(text) || isComment(text) || /^sep=.$/.test(text)) continue;
       const delimiter = format?.delimiter ?? [';', '\t', '|', ','].find((mark) => text.includes(mark)) ?? ' ';
-      const { codec } = (format ??= { delimiter, codec: numberCodec(delimiter === ',') });
+      // A map has no flag to settle a doubt by, so a comma that does not part the cells is a decimal one.
+      const { read } = (format ??= {
+        delimiter,
+        read: numberReader(delimiter === ',' ? ',' : ';', {}, new Findings(path, false)),
+      });
       const cells = splitRow(text, delimiter) ?? [text];
       const row = cells.slice(0, cells.findLastIndex((cell) => cell.trim() !== '') + 1).map((cell, column) => {
-        const decoded = codec.decode(cell);
-        if (decoded._tag === 'Right' && decoded.right !== null) return decoded.right;
-        const cause =
-          (decoded._tag === 'Left' && decoded.left[0].message) ||
-          'is not a number; the table must have no header and no gaps';
+        const value = read(cell);
+        if (typeof value === 'number') return value;
+        const cause = value || 'is not a number; the table must have no header and no gaps';
         throw new Error(`${path}:${number}: column ${column + 1} is ${show(cell)}, which ${cause}.`);
       });
       if (rows.length > 0 && row.length !== rows[0].length)

@@ -1,10 +1,9 @@
 import type { SensorEvent } from '../src/events/event.js';
-import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
-import { mergeRecordings, openRecording } from './recording.js';
-import { readTable } from './table.js';
+import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
+import { mergeRecordings, openRecordings, openStream } from './recording.js';
 
 /**
- * Events from CSV or JSON Lines. Files are checked whole first, and merged by time; a bad row is an error with its file and
+ * Events from CSV or JSON, plain or in gzip. Files are checked whole first, and merged by time; a bad row is an error with its file and
  * line. A stream of bytes, such as standard input, is passed on as it comes, and a bad row becomes a rejection.
  *
  * @example
@@ -16,11 +15,14 @@ export async function* readEvents(
   problem: Vocabulary,
   options: ReadOptions = {},
 ): AsyncGenerator<SensorEvent> {
-  if (typeof source !== 'string' && Symbol.asyncIterator in source) {
-    for await (const batch of readTable(source, 'stream', problem, options, false)) yield* batch;
-    return;
-  }
-  const recordings = await Promise.all([source].flat().map((path) => openRecording(path, problem, options)));
+  const recordings =
+    typeof source !== 'string' && Symbol.asyncIterator in source
+      ? [openStream(source, 'stream', problem, options)]
+      : await openRecordings(
+          [source].flat().map((path) => ({ path })),
+          problem,
+          options,
+        );
   yield* mergeRecordings(
     recordings.map(({ batches }) => batches),
     problem,

@@ -1,10 +1,19 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { basename, extname } from 'node:path';
+import { basename } from 'node:path';
 import type { SensorEvent } from '../src/events/event.js';
-import { declaredFields, type ReadOptions, type Vocabulary } from '../src/formats/record.js';
+import { markAfterPause } from '../src/events/timing-marks.js';
+import {
+  declaredFields,
+  Findings,
+  type ReadOptions,
+  tellerOf,
+  TIME_UNITS,
+  type Vocabulary,
+} from '../src/formats/reading.js';
+import { LatestTimes } from '../src/formats/steps-back.js';
 import { named } from '../src/support/named.js';
-import { readTable } from './table.js';
+import { readTable } from './text/table.js';
 
 /** Events in order of time, a batch at a time. */
 export type Batches = AsyncIterable<SensorEvent[]>;
@@ -13,6 +22,7 @@ export interface Recording {
   readonly batches: Batches;
   /** The number of events, if it is known beforehand. */
   readonly count?: number;
+  readonly findings: Findings;
 }
 
 /** The order of application: by time, and inputs before the measurements of the same moment. */
@@ -37,38 +47,124 @@ export async function checkReadable(path: string): Promise<Stats> {
   return status;
 }
 
+/** The most rows that are sorted in memory. */
+const MOST_SORTED = 1e7;
+/** A pause before a file's last row is believed up to this, in seconds: a year. */
+const LONGEST_PAUSE = 1 / TIME_UNITS.y;
+
+/** What a pass over a file shows of its order. */
+async function survey(
+  batches: Batches,
+  vocabulary: Vocabulary,
+): Promise<{ count: number; isInOrder: boolean; isNewestFirst: boolean; endsInPause: boolean; back?: string }> {
+  const [compare, latest] = [eventOrder(vocabulary), new LatestTimes()];
+  let [count, isInOrder, isNewestFirst, pause] = [0, true, true, Infinity];
+  let [previous, back]: [SensorEvent?, string?] = [];
+  for await (const batch of batches) {
+    for (const event of batch) {
+      if (previous && previous.t >= event.t && compare(previous, event) > 0) isInOrder = false;
+      if (previous && previous.t < event.t) [isNewestFirst, pause] = [false, event.t - previous.t];
+      const before: number = back === undefined ? latest.swap(event) : NaN;
+      if (event.t < before)
+        back = `the time goes back by ${Number((before - event.t).toPrecision(6))} s at ${event.source}`;
+      previous = event;
+      count++;
+    }
+  }
+  return {
+    count,
+    isInOrder,
+    isNewestFirst: isNewestFirst && back !== undefined,
+    endsInPause: isInOrder && pause <= LONGEST_PAUSE,
+    back,
+  };
+}
+
+const sensorNamedBy = (path: string, vocabulary: Vocabulary): string | undefined => {
+  const stem = basename(path).replace(/(\.[^.]*)?(\.gz)?$/i, '');
+  return named(declaredFields(vocabulary), stem) && stem;
+};
+
+export function openStream(
+  chunks: AsyncIterable<Uint8Array>,
+  name: string,
+  vocabulary: Vocabulary,
+  settings: ReadOptions,
+): Recording {
+  const findings = new Findings(name, false, settings.onStatus);
+  return { batches: readTable(chunks, name, vocabulary, settings, findings), findings };
+}
+
 /**
  * Opens a file of events. It is checked from end to end first, so that a bad row stops the run before any result is out.
  * A file in order is then streamed; any other is sorted in memory. A named pipe is passed on as it comes.
  */
 export async function openRecording(path: string, vocabulary: Vocabulary, given: ReadOptions): Promise<Recording> {
   const status = await checkReadable(path);
-  const stem = basename(path, extname(path));
-  const settings = { ...given, fallback: named(declaredFields(vocabulary), stem) && stem };
-  if (!status.isFile()) return { batches: readTable(createReadStream(path), path, vocabulary, settings, false) };
+  const settings = { ...given, fallback: sensorNamedBy(path, vocabulary) };
+  if (!status.isFile()) return openStream(createReadStream(path), path, vocabulary, settings);
   // Both passes stop at the same byte, even if the file is still being written.
-  const read = (): Batches =>
+  const read = (findings = new Findings(path, true, () => undefined)): Batches =>
     strictly(
-      readTable(createReadStream(path, { end: Math.max(0, status.size - 1) }), path, vocabulary, settings, true),
+      readTable(createReadStream(path, { end: Math.max(0, status.size - 1) }), path, vocabulary, settings, findings),
     );
 
-  const compare = eventOrder(vocabulary);
-  let [count, isInOrder, isNewestFirst] = [0, true, true];
-  let previous: SensorEvent | undefined;
-  for await (const batch of read()) {
-    for (const event of batch) {
-      if (previous && compare(previous, event) > 0) isInOrder = false;
-      if (previous && previous.t < event.t) isNewestFirst = false;
-      [previous, count] = [event, count + 1];
-    }
-  }
-  async function* sorted(): AsyncGenerator<SensorEvent[]> {
+  const said: [string, boolean][] = [];
+  const findings = new Findings(path, true, (...words) => said.push(words));
+  const found = await survey(read(findings), vocabulary);
+  for (const [question, complaint] of findings.doubts) if (!findings.settled[question]) throw new Error(complaint);
+  // Later rows have settled what the first were read on trial for.
+  if (findings.doubts.size > 0) return openRecording(path, vocabulary, { ...given, ...findings.settled });
+  if (!findings.hasFields && findings.fieldless !== undefined) throw new Error(findings.fieldless);
+  const { count, isInOrder, isNewestFirst, endsInPause, back } = found;
+  if (!isInOrder && count > MOST_SORTED)
+    throw new Error(`${path} is out of order, and has over ${MOST_SORTED} rows. Sort it by time.`);
+  if (isNewestFirst) findings.say('the newest row is first, so the rows are read in reverse order.');
+  else if (back !== undefined)
+    findings.say(
+      `${back}, so the rows are sorted. If the clock restarted or summer time ended, give --clock-restarts.`,
+      true,
+    );
+  for (const [message, isTrouble] of said) tellerOf(given)(message, isTrouble);
+
+  async function* ordered(): AsyncGenerator<SensorEvent[]> {
     const events: SensorEvent[] = [];
-    for await (const batch of read()) for (const event of batch) events.push(event);
-    const isReversed = isNewestFirst && events[0].t > events[events.length - 1].t;
-    yield (isReversed ? events.reverse() : events).sort(compare);
+    let left = count;
+    for await (const batch of read()) {
+      if (batch.length > 0 && (left -= batch.length) === 0 && endsInPause) markAfterPause(batch[batch.length - 1]);
+      if (isInOrder) yield batch;
+      else for (const event of batch) events.push(event);
+    }
+    yield (isNewestFirst ? events.reverse() : events).sort(eventOrder(vocabulary));
   }
-  return { batches: { [Symbol.asyncIterator]: () => (isInOrder ? read() : sorted())[Symbol.asyncIterator]() }, count };
+  return { batches: { [Symbol.asyncIterator]: ordered }, count, findings };
+}
+
+/** Opens the inputs of one run. `open` is for those that are no files. A name in `columns` must be in some file. */
+export async function openRecordings(
+  inputs: readonly { readonly path: string; readonly sensor?: string }[],
+  vocabulary: Vocabulary,
+  given: ReadOptions,
+  open: (path: string, settings: ReadOptions) => Recording | undefined | Promise<Recording> = (path, settings) =>
+    openRecording(path, vocabulary, settings),
+): Promise<Recording[]> {
+  const recordings: Recording[] = [];
+  for (const input of inputs) {
+    const rest = inputs.filter((other) => other !== input);
+    const others =
+      rest.length === 0
+        ? undefined
+        : rest.flatMap(({ path, sensor }) => sensor ?? sensorNamedBy(path, vocabulary) ?? []);
+    const recording = await open(input.path, { ...given, sensor: input.sensor ?? given.sensor, others });
+    if (recording) recordings.push(recording);
+  }
+  const isChecked = recordings.length === inputs.length && recordings.every(({ count }) => count);
+  for (const [field, name] of isChecked ? Object.entries(given.columns ?? {}) : [])
+    if (!recordings.some(({ findings }) => findings.renamed.has(field)) && (field !== 't' || given.every === undefined))
+      throw new Error(
+        `There is no column "${name}" in ${inputs.map(({ path }) => path).join(' or ')}, though --column names it for ${field}.`,
+      );
+  return recordings;
 }
 
 /** Merges recordings by time. It reads each only as far as it must. */

@@ -1,11 +1,12 @@
 /** The entry point `densityflow/websocket`, which runs in Node and in browsers. */
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type Client from 'ws';
+import { Queue } from '../operators/internal/queue.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
-import type { ReadOptions, Vocabulary } from '../src/formats/record.js';
+import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
 import type { Smoothed } from '../src/inference/smoother.js';
 import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
 import { publish } from './link/publish.js';

@@ -1,27 +1,32 @@
 import { defer, filter, map, type Observable, type OperatorFunction, pipe, tap } from 'rxjs';
 import { type Estimate, summarize } from '../src/filter/estimate.js';
 import type { AnyDensity, Density } from '../src/filter/forms.js';
-import type { Step } from '../src/filter/step.js';
+import type { Residual } from '../src/filter/residuals.js';
+import type { AnyStep, Step } from '../src/filter/step.js';
 import { TrailRecorder } from '../src/filter/trail.js';
 import { options } from '../src/support/arguments.js';
 
 export interface EstimateOptions {
   /** Also hand on the density itself, which `smooth` needs. */
   readonly density?: boolean;
+  /** @internal Adds `residuals` to the estimates for which it gives any. */
+  readonly residuals?: (step: AnyStep) => readonly Residual[] | undefined;
 }
 
 const isReported = <D extends AnyDensity>(step: Step<D>): boolean =>
   !step.setting.isInput || step.rejection !== undefined;
 
-const withDensities = <D extends AnyDensity>(steps: Observable<Step<D>>): Observable<Estimate<D>> =>
-  defer(() => {
-    const recorder = new TrailRecorder();
-    return steps.pipe(
-      tap((step: Step<D>) => recorder.add(step)),
-      filter(isReported),
-      map((step) => recorder.label(summarize(step, true))),
-    );
-  });
+const withDensities =
+  <D extends AnyDensity>(report: (step: Step<D>) => Estimate<D>) =>
+  (steps: Observable<Step<D>>): Observable<Estimate<D>> =>
+    defer(() => {
+      const recorder = new TrailRecorder();
+      return steps.pipe(
+        tap((step: Step<D>) => recorder.add(step)),
+        filter(isReported),
+        map((step) => recorder.label(report(step))),
+      );
+    });
 
 /**
  * Turns each step into plain data: mean, covariance, mode, log-likelihood and health, or the reason for a rejection.
@@ -33,11 +38,10 @@ const withDensities = <D extends AnyDensity>(steps: Observable<Step<D>>): Observ
 export function estimate<D extends AnyDensity = Density>(
   settings: EstimateOptions = {},
 ): OperatorFunction<Step<D>, Estimate<D>> {
-  options('estimate', settings, ['density']);
-  return settings.density
-    ? withDensities
-    : pipe(
-        filter(isReported<D>),
-        map((step) => summarize(step, false)),
-      );
+  options('estimate', settings, ['density', 'residuals']);
+  const report = (step: Step<D>): Estimate<D> => {
+    const [summary, residuals] = [summarize(step, Boolean(settings.density)), settings.residuals?.(step)];
+    return residuals ? Object.assign(summary, { residuals }) : summary;
+  };
+  return settings.density ? withDensities(report) : pipe(filter(isReported<D>), map(report));
 }

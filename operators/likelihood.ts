@@ -5,6 +5,7 @@ import { applyBayes } from '../src/filter/update.js';
 import { unlessNonlinear } from '../src/gaussian/not-linear.js';
 import type { Sensor } from '../src/models/sensors/declaration.js';
 import { checkSensors } from '../src/models/sensors/sensor.js';
+import { suggestion } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
 import { type Otherwise, stageOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
@@ -28,7 +29,7 @@ export function likelihood<D extends AnyDensity = Density>(
     if (isTick(event)) return step;
     const model =
       named(sensors, event.sensor)?.likelihood(event, density.states) ??
-      `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}`;
+      `there is no sensor "${event.sensor}"${suggestion(String(event.sensor), Object.keys(sensors))}, only ${Object.keys(sensors).join(', ')}`;
     return typeof model === 'string' ? { ...step, rejection: model } : unlessNonlinear(() => applyBayes(step, model));
   };
   return stageOr('likelihood', settings, update);

@@ -1,12 +1,27 @@
+import type { Residual } from '../src/filter/residuals.js';
+import type { Matrix } from '../src/math/matrix.js';
+
 /** What the page is given: plain data, small enough for a file. */
+
+/** A true state; null where it is not known. */
+export interface Truth {
+  readonly t: number;
+  readonly state: readonly (number | null)[];
+  readonly key?: string;
+}
 
 export interface About {
   readonly title: string;
+  readonly description?: string;
+  /** The names of the files and addresses; none for a simulation. */
+  readonly inputs: readonly string[];
+  readonly scheme: string;
+  readonly isFleet?: boolean;
   readonly states: readonly string[];
   readonly units: readonly (string | null)[];
   readonly periods: readonly (readonly [number, number] | null)[];
-  /** True states from a file, by time; null where a state is not known. */
-  readonly truth?: readonly { readonly t: number; readonly state: readonly (number | null)[] }[];
+  /** From a file, by time. */
+  readonly truth?: readonly Truth[];
 }
 
 /** One estimate, without its density. */
@@ -15,6 +30,8 @@ export interface Row {
   /** A sensor's name; null for a tick. */
   readonly sensor: string | null;
   readonly mean: readonly number[];
+  readonly deviation: readonly number[];
+  readonly residuals?: readonly Residual[];
   readonly logLikelihood?: number;
   /** Cells, or effective samples. */
   readonly size?: number;
@@ -24,10 +41,16 @@ export interface Row {
   readonly truth?: readonly number[];
 }
 
+/** A rejection; or, where there are very many, the first of a stretch of them. */
 export interface Refusal {
+  /** Where it belongs in the run, which is not its own time if that is wrong or too old. */
   readonly t: number;
+  readonly until: number;
+  readonly count: number;
+  readonly ownTime: number;
   readonly sensor: string;
   readonly reason: string;
+  readonly residuals?: readonly Residual[];
 }
 
 /** A marginal on one or two states, along their own axes. */
@@ -41,7 +64,8 @@ export interface Raster {
   readonly peak: number;
   /** See {@link packLevels}. */
   readonly levels: string;
-  readonly modes: readonly { readonly state: readonly number[]; readonly mass: number }[];
+  /** A ridge, such as a ring, has no one place. */
+  readonly modes: readonly { readonly state: readonly number[]; readonly mass: number; readonly isRidge?: boolean }[];
 }
 
 /** An interval for each state. */
@@ -53,7 +77,11 @@ export interface Frame extends Row {
   readonly bands: Bands;
   /** For a prediction, those that hold 80% and 50% too. */
   readonly fan?: readonly Bands[];
+  /** One for each state and each pair. There are none where the page is to draw the Gaussian of `covariance`. */
   readonly rasters: readonly Raster[];
+  readonly covariance?: Matrix;
+  /** Whether that Gaussian only stands in for the density. */
+  readonly isRough?: boolean;
 }
 
 /** An estimate in the light of later measurements. */
@@ -62,16 +90,52 @@ export type SmoothedRow = Pick<Frame, 't' | 'mean' | 'bands'>;
 /** An item and its place in the whole run. */
 export type Numbered<T> = readonly [number, T];
 
+/** What is said of a whole run, or of one track of a fleet. */
+export interface Outline {
+  readonly estimates: number;
+  readonly rejected: number;
+  readonly warned: number;
+  readonly forms: readonly string[];
+  /** What the residuals say against the model, and how many there were to go by. */
+  readonly misfits: readonly string[];
+  readonly scored: number;
+  readonly isDated: boolean;
+  readonly isDone: boolean;
+}
+
 /** All that there is to show, or all that is new. */
 export interface News {
+  readonly outline: Outline;
+  /** Whether it replaces all earlier news. */
+  readonly isWhole: boolean;
   readonly rows: readonly Numbered<Row>[];
-  readonly refusals: readonly Numbered<Refusal>[];
   readonly frames: readonly Numbered<Frame>[];
   readonly smoothed: readonly Numbered<SmoothedRow>[];
-  readonly latest?: Frame;
-  /** How many rows, refusals and smoothed rows the run has had. */
+  /** All of them, if any is new. */
+  readonly refusals?: readonly Refusal[];
+  readonly latest?: Numbered<Frame>;
+  /** How many rows, refusals, smoothed rows and corrections the run has had. */
   readonly counts: readonly number[];
-  readonly isDone: boolean;
+}
+
+/** All the tracks of a fleet. */
+export interface Overview {
+  readonly outline: Outline;
+  /** How many tracks there was no room for. */
+  readonly omitted: number;
+  readonly tracks: readonly {
+    readonly key: string;
+    readonly isTroubled: boolean;
+    /** Times, each with the mean. */
+    readonly path: readonly (readonly number[])[];
+  }[];
+}
+
+/** What a page holds. Without `news` it asks its server. A fleet has news for each of its tracks. */
+export interface Contents {
+  readonly about: About;
+  readonly overview?: Overview;
+  readonly news?: readonly News[];
 }
 
 /** Square roots of the share of the peak, a byte each, in base 64. A zero is followed by the length of its run. */

@@ -1,7 +1,8 @@
 import type { GridDensity } from '../index.js';
 import { type AnyDensity, asGrid } from '../src/filter/forms.js';
 import { findModes } from '../src/grid/statistics/modes.js';
-import { diagonal, product, sum } from '../src/math/matrix.js';
+import { column, diagonal, product, sum, type Vector } from '../src/math/matrix.js';
+import { normalQuantile } from '../src/math/normal-quantile.js';
 import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
 import { argmax } from '../src/transforms/masses.js';
 import { packLevels, type Raster } from './data.js';
@@ -13,6 +14,23 @@ export const rounded = (value: number, width = value): number =>
 export function marginalGrid(density: AnyDensity, axes: readonly number[]): GridDensity {
   const names = axes.map((k) => density.states[k]);
   return (density.kind === 'grid' ? density : asGrid(density.marginal(names)).density).marginal(names);
+}
+
+/** Whether the high ground around a cell bends so that its middle lies off it, as a ring's or an arc's does. */
+function isRidge(masses: Float64Array, shape: Vector, cyclic: readonly boolean[] | undefined, start: Vector): boolean {
+  const cellAt = (index: Vector): number => {
+    const [i, j] = index.map((value, k) => (cyclic?.[k] ? modulo(value, shape[k]) : value));
+    return i < 0 || j < 0 || i >= shape[0] || j >= shape[1] ? -1 : i * shape[1] + j;
+  };
+  const around = ([i, j]: Vector): Vector[] => [-1, 0, 1].flatMap((a) => [-1, 0, 1].map((b) => [i + a, j + b]));
+  const heightAt = (index: Vector): number => masses[cellAt(index)] ?? 0;
+  const level = 0.3 * Math.max(...around(start).map(heightAt));
+  const [found, seen] = [[start], new Set([cellAt(start)])];
+  for (const index of found)
+    for (const next of around(index))
+      if (heightAt(next) > level && seen.size < seen.add(cellAt(next)).size) found.push(next);
+  const middle = [0, 1].map((k) => Math.round(sum(column(found, k)) / found.length));
+  return around(middle).every((index) => heightAt(index) <= level);
 }
 
 /** Cells are merged until no side is longer than `side`. */
@@ -53,12 +71,28 @@ export function rasterOf(density: AnyDensity, axes: readonly number[], side: num
         axes.map((k) => density.periods[k]),
       ).map((value, k) => rounded(value, step[k])),
       mass: Number(mass.toFixed(3)),
+      isRidge:
+        (axes.length === 2 &&
+          isRidge(
+            merged,
+            shape,
+            lattice.cyclic,
+            state.map((value, k) => Math.round((value - origin[k]) / step[k])),
+          )) ||
+        undefined,
     })),
   };
 }
 
+export const normalBands = (mean: number, variance: number, shares: readonly number[]): [number, number][] =>
+  shares.map((share) => {
+    const half = normalQuantile((1 + share) / 2) * Math.sqrt(Math.max(variance, 0));
+    return [rounded(mean - half, half), rounded(mean + half, half)];
+  });
+
 /** The central intervals of one state that hold the given shares. On a circle they are measured from the point opposite the mean. */
 export function bandsOf(density: AnyDensity, axis: number, mean: number, shares = [0.95]): [number, number][] {
+  if (density.kind === 'gaussian') return normalBands(mean, density.covariance()[axis][axis], shares);
   const { lattice, masses } = marginalGrid(density, [axis]).grid;
   const [[[step]], limits] = [lattice.basis, density.periods[axis]];
   const period = limits && lengthOf(limits);

@@ -1,117 +1,151 @@
-import type { Prediction, Problem, Update, Vector } from '../index.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import type { Result, Smoothed } from '../src/inference/smoother.js';
-import { range } from '../src/math/matrix.js';
-import { stateNames } from '../src/models/distributions/distribution.js';
-import type { About, Frame, News, Row, SmoothedRow } from './data.js';
-import { bandsOf, rasterOf, rounded } from './raster.js';
-import { budgets } from './thinned.js';
-
-export function describe(title: string, { prior, units = {}, periodic = {} }: Problem): About {
-  const states = stateNames(prior);
-  return {
-    title,
-    states,
-    units: states.map((name) => units[name] ?? null),
-    periods: states.map((name) => periodic[name] ?? null),
-  };
-}
-
-function rowOf(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Row {
-  const { t, mean, covariance, health } = estimate;
-  const update = estimate.kind === 'update' ? estimate : undefined;
-  const brief = (value?: number): number | undefined => value && Number(value.toPrecision(4));
-  const fine = (state: Vector): number[] => state.map((value, k) => rounded(value, Math.sqrt(covariance[k][k])));
-  return {
-    t,
-    sensor: update?.sensor ?? null,
-    mean: fine(mean),
-    logLikelihood: brief(update?.logLikelihood),
-    size: brief(health.cells ?? health.effectiveSamples),
-    resolution: brief(health.resolution),
-    massLost: brief(health.massLost),
-    warning: health.warning,
-    truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : undefined,
-  };
-}
-
-function frameOf(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Frame | undefined {
-  const { density, mean } = estimate;
-  if (!density) return undefined;
-  const all = range(mean.length);
-  const pairs = all.length === 1 ? [all] : all.flatMap((i) => all.slice(i + 1).map((j) => [i, j]));
-  const intervals = all.map((k) => bandsOf(density, k, mean[k], [0.95, 0.8, 0.5]));
-  // Whatever the number of pairs, a frame stays under a megabyte.
-  const side = all.length === 1 ? 1024 : Math.min(320, Math.floor(Math.sqrt(3e5 / pairs.length)));
-  return {
-    ...rowOf(estimate),
-    bands: intervals.map(([widest]) => widest),
-    fan: estimate.kind === 'predict' ? [1, 2].map((level) => intervals.map((own) => own[level])) : undefined,
-    rasters: pairs.map((axes) => rasterOf(density, axes, side)),
-  };
-}
-
-const smoothedRowOf = ({ t, mean, covariance, density }: Smoothed): SmoothedRow => ({
-  t,
-  mean: mean.map((value, k) => rounded(value, Math.sqrt(covariance[k][k]))),
-  bands: mean.map((value, k) => bandsOf(density, k, value)[0]),
-});
+import type { SensorEvent } from '../src/events/event.js';
+import { sourceOf } from '../src/formats/estimate.js';
+import { looksDated } from '../src/formats/time.js';
+import type { Result } from '../src/inference/smoother.js';
+import { ResidualCheck } from '../src/metrics/residual-check.js';
+import { keepNewest } from '../src/support/keep-newest.js';
+import type { Frame, News, Outline } from './data.js';
+import { briefResiduals, type Drawable, frameOf, rowOf, smoothedRowOf } from './frames.js';
+import { Refusals } from './refusals.js';
+import { budgets, leastSizeOf } from './thinned.js';
 
 /** A live run gives drawing at most this share of the time, beyond a first second. */
 const LIVE_SHARE = 0.2;
 
-/** Collects what the page shows of a run, in bounded memory. */
-export class Recorder {
-  private readonly lists = budgets();
-  private readonly counts = [0, 0, 0];
-  private last?: { estimate: Update<AnyDensity> | Prediction<AnyDensity>; frame?: Frame };
+/** What the recorders of one run share. */
+export class RunState {
   private readonly began = performance.now();
   private spent = 0;
   isDone = false;
+  /** Each track's share of the page. */
+  room = 1;
 
-  constructor(private readonly isLive = false) {}
+  constructor(
+    private readonly isLive = false,
+    readonly isDated = (): boolean => false,
+  ) {}
+
+  draw(estimate: Drawable): Frame | undefined {
+    const now = performance.now();
+    if (this.isLive && !this.isDone && this.spent > 1000 + LIVE_SHARE * (now - this.began)) return undefined;
+    const frame = frameOf(estimate, this.room);
+    this.spent += performance.now() - now;
+    return frame;
+  }
+}
+
+/** Collects what the page shows of one track, in bounded memory. */
+export class Recorder {
+  private readonly lists = budgets();
+  private readonly refusals = new Refusals();
+  private readonly check = new ResidualCheck();
+  private readonly forms = new Set<string>();
+  private readonly counts = [0, 0, 0, 0];
+  /** What became of the latest measurements, for when they are corrected: a place among the rows, or a time among the refusals. */
+  private readonly outcomes = new Map<string, { place?: number; isWarned?: boolean; t: number }>();
+  private last?: { place: number; estimate: Drawable; frame?: Frame };
+  private estimates = 0;
+  private warned = 0;
+
+  constructor(private readonly run: RunState) {}
+
+  get outline(): Outline {
+    const { estimates, warned, check, run, last } = this;
+    return {
+      estimates,
+      warned,
+      rejected: this.refusals.total,
+      forms: [...this.forms],
+      misfits: check.findings(),
+      scored: check.count,
+      isDated: run.isDated() || looksDated(last?.estimate.t ?? 0),
+      isDone: run.isDone,
+    };
+  }
+
+  /** Times, each with the mean: at most so many, and the last. */
+  path(most: number): number[][] {
+    const rows = this.lists.rows.items.map(([, row]) => row).sort((a, b) => a.t - b.t);
+    const kept = rows.filter((_, i) => i % Math.ceil(rows.length / most) === 0);
+    return [...kept, ...(this.last ? [rowOf(this.last.estimate)] : [])].map(({ t, mean }) => [t, ...mean]);
+  }
 
   add(estimate: Result): void {
-    const { lists, counts } = this;
+    const { lists, counts, run } = this;
     if (estimate.kind === 'smoothed') {
       const place = counts[2]++;
       if (lists.smoothed.wants(place)) lists.smoothed.add([place, smoothedRowOf(estimate)]);
       return;
     }
-    if (estimate.kind === 'rejected') {
-      lists.refusals.add([
-        counts[1]++,
-        { t: estimate.t, sensor: (estimate.sensor ?? '').slice(0, 40), reason: estimate.reason.slice(0, 200) },
-      ]);
-      return;
-    }
-    const place = counts[0]++;
-    if (lists.rows.wants(place)) lists.rows.add([place, rowOf(estimate)]);
-    const frame = lists.frames.wants(place) ? this.draw(estimate) : undefined;
-    if (frame) lists.frames.add([place, frame]);
-    this.last = { estimate, frame };
+    this.check.add(estimate);
+    const name = estimate.kind === 'predict' ? undefined : `${estimate.t} ${estimate.sensor} ${sourceOf(estimate)}`;
+    const earlier = estimate.corrected && name !== undefined ? this.withdraw(name) : undefined;
+    const outcome =
+      estimate.kind === 'rejected'
+        ? this.refuse(estimate, earlier?.t)
+        : this.accept(estimate, earlier?.place ?? counts[0]++);
+    if (name !== undefined)
+      keepNewest(this.outcomes.set(name, outcome), Math.max(16, Math.min(256, 2 ** 16 * run.room)));
   }
 
-  /** What has come since the run had `counts` rows and refusals. */
-  news([rows = 0, refusals = 0, smoothed = 0]: readonly number[] = []): News {
-    const { lists, last, isDone } = this;
-    const latest = last && (isDone || rows < this.counts[0]) ? (last.frame ??= this.draw(last.estimate)) : undefined;
+  shrink(): void {
+    for (const list of Object.values(this.lists)) list.shrink(this.run.room);
+  }
+
+  /** What has come since the run had these `counts`. */
+  news(since: readonly number[] = []): News {
+    const { lists, last, run, counts } = this;
+    const isWhole = since[3] !== counts[3];
+    const [rows = 0, refusals = 0, smoothed = 0] = isWhole ? [] : since;
+    const latest = last && (run.isDone || rows < counts[0]) ? (last.frame ??= run.draw(last.estimate)) : undefined;
     return {
+      outline: this.outline,
+      isWhole,
       rows: lists.rows.since(rows),
-      refusals: lists.refusals.since(refusals),
       frames: lists.frames.since(rows),
       smoothed: lists.smoothed.since(smoothed),
-      latest,
-      counts: [...this.counts],
-      isDone,
+      refusals: refusals < counts[1] ? this.refusals.items : undefined,
+      latest: latest && last && [last.place, latest],
+      counts: [...counts],
     };
   }
 
-  private draw(estimate: Update<AnyDensity> | Prediction<AnyDensity>): Frame | undefined {
-    const now = performance.now();
-    if (this.isLive && !this.isDone && this.spent > 1000 + LIVE_SHARE * (now - this.began)) return undefined;
-    const frame = frameOf(estimate);
-    this.spent += performance.now() - now;
-    return frame;
+  private accept(estimate: Drawable, place: number): { place: number; isWarned: boolean; t: number } {
+    const [{ lists }, isWarned] = [this, estimate.health.warning !== undefined];
+    this.estimates++;
+    this.warned += Number(isWarned);
+    this.forms.add(estimate.health.form ?? 'grid');
+    if (lists.rows.wants(place)) lists.rows.add([place, rowOf(estimate)]);
+    const frame = lists.frames.wants(place) ? this.run.draw(estimate) : undefined;
+    if (frame) lists.frames.add([place, frame], leastSizeOf(frame));
+    this.last = { place, estimate, frame };
+    return { place, isWarned, t: estimate.t };
+  }
+
+  private refuse(estimate: Extract<Result, { kind: 'rejected' }>, earlier?: number): { t: number } {
+    const latest = this.last?.estimate.t ?? estimate.t;
+    const t =
+      earlier ?? ((estimate.event as SensorEvent | null)?.fault === undefined ? Math.max(estimate.t, latest) : latest);
+    const [sensor, reason] = [(estimate.sensor ?? '').slice(0, 40), estimate.reason.slice(0, 200)];
+    this.refusals.add(
+      { t, until: t, count: 1, ownTime: estimate.t, sensor, reason, residuals: briefResiduals(estimate) },
+      Math.max(2, 1500 * this.run.room),
+    );
+    this.counts[1]++;
+    return { t };
+  }
+
+  /** Takes back what was recorded of a measurement. */
+  private withdraw(name: string): { place?: number; t: number } | undefined {
+    const earlier = this.outcomes.get(name);
+    if (!earlier) return undefined;
+    this.counts[3]++;
+    if (earlier.place === undefined) this.refusals.remove(earlier.t);
+    else {
+      for (const list of [this.lists.rows, this.lists.frames]) list.keep((place) => place !== earlier.place);
+      this.estimates--;
+      this.warned -= Number(earlier.isWarned);
+    }
+    return earlier;
   }
 }

@@ -1,6 +1,6 @@
-import type { Frame, Numbered, Refusal, Row, SmoothedRow } from './data.js';
+import type { Frame, Numbered, Row, SmoothedRow } from './data.js';
 
-/** The first few always stay: a filter's start is where its density changes most. */
+/** The first few always stay, where there is room: a filter's start is where its density changes most. */
 const OPENING = 8;
 
 /** A list that stays within a count and a size as JSON, by keeping every second item, then every fourth, and so on. */
@@ -9,6 +9,7 @@ export class Thinned<T> {
   private readonly sizes = new WeakMap<Numbered<T>, number>();
   private stride = 1;
   private bytes = 0;
+  private share = 1;
 
   constructor(
     private readonly mostItems: number,
@@ -16,20 +17,39 @@ export class Thinned<T> {
   ) {}
 
   wants(place: number): boolean {
-    return place < OPENING / Math.max(1, this.stride / 2 ** 20) || place % this.stride === 0;
+    return (
+      place < Math.min(OPENING, (this.share * this.mostItems) / 64) / Math.max(1, this.stride / 2 ** 20) ||
+      place % this.stride === 0
+    );
   }
 
-  add(item: Numbered<T>): void {
+  /** `leastSize` is what the item counts for at least. */
+  add(item: Numbered<T>, leastSize = 0): void {
+    if (!this.wants(item[0])) return;
     // Three bytes are the most that a character takes in UTF-8, and six what an escaped one takes in a page.
-    const size = JSON.stringify(item).replace(/[^\x20-\x3b\x3d-\x7e]/g, '......').length + 1;
-    if (!this.wants(item[0]) || size > this.mostBytes) return;
+    const size = Math.max(leastSize, JSON.stringify(item).replace(/[^\x20-\x3b\x3d-\x7e]/g, '......').length + 1);
+    if (size > this.mostBytes) return;
     this.sizes.set(item, size);
     this.items.push(item);
-    for (this.bytes += size; this.items.length > this.mostItems || this.bytes > this.mostBytes;) {
+    this.bytes += size;
+    this.shrink(this.share);
+  }
+
+  /** Keeps to a share of the limits from now on. The first item stays in any case. */
+  shrink(share: number): void {
+    this.share = share;
+    while (
+      this.items.length > 1 &&
+      (this.items.length > share * this.mostItems || this.bytes > share * this.mostBytes)
+    ) {
       this.stride *= 2;
-      this.items = this.items.filter(([place]) => this.wants(place));
-      this.bytes = this.items.reduce((total, kept) => total + (this.sizes.get(kept) ?? 0), 0);
+      this.keep((place) => this.wants(place));
     }
+  }
+
+  keep(isKept: (place: number) => boolean): void {
+    this.items = this.items.filter(([place]) => isKept(place));
+    this.bytes = this.items.reduce((total, kept) => total + (this.sizes.get(kept) ?? 0), 0);
   }
 
   since(place: number): Numbered<T>[] {
@@ -37,15 +57,13 @@ export class Thinned<T> {
   }
 }
 
-/** The lists of a page. With the latest frame and a file of truth, they come to under 10 MB. */
-export const budgets = (): {
-  rows: Thinned<Row>;
-  refusals: Thinned<Refusal>;
-  frames: Thinned<Frame>;
-  smoothed: Thinned<SmoothedRow>;
-} => ({
-  rows: new Thinned(4000, 1.2e6),
-  refusals: new Thinned(1000, 0.3e6),
-  frames: new Thinned(400, 5.5e6),
+const FRAME_BYTES = 4.6e6;
+/** A frame with rasters takes long to make, so it counts for a four-hundredth of the budget at least. */
+export const leastSizeOf = ({ rasters }: Frame): number => (rasters.length > 0 ? FRAME_BYTES / 400 : 0);
+
+/** The lists of a page. With the rejections, the latest frame and a file of truth, they come to under 10 MB. */
+export const budgets = (): { rows: Thinned<Row>; frames: Thinned<Frame>; smoothed: Thinned<SmoothedRow> } => ({
+  rows: new Thinned(4000, 2e6),
+  frames: new Thinned(2000, FRAME_BYTES),
   smoothed: new Thinned(1000, 0.4e6),
 });

@@ -1,5 +1,16 @@
-import { accessSync, closeSync, constants, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fsyncSync,
+  openSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { messageOf } from '../../src/support/messages.js';
 import { unlessFailing } from '../../src/support/unless-failing.js';
 
@@ -11,9 +22,31 @@ export function syncFolderOf(path: string): void {
   closeSync(folder);
 }
 
+/** Refuses to write over a file unless it is empty, a device, or begins as files of its kind do. */
+export function checkReplaceable(path: string, kind: { readonly name: string; readonly start: RegExp }): void {
+  const status = statSync(path, { throwIfNoEntry: false });
+  if (status?.isDirectory()) throw new Error(`Cannot write ${path}: it is a folder.`);
+  if (!status?.isFile() || status.size === 0) return;
+  const [file, start] = [openSync(path, 'r'), Buffer.alloc(1024)];
+  const length = readSync(file, start);
+  closeSync(file);
+  if (!kind.start.test(start.toString('latin1', 0, length)))
+    throw new Error(`${path} exists and is not ${kind.name}, so it is left as it is. Name another file, or delete it.`);
+}
+
+export const isDevice = (path: string): boolean => {
+  const status = statSync(path, { throwIfNoEntry: false });
+  return status !== undefined && !status.isFile() && !status.isDirectory();
+};
+
+/** Where a link leads, so that the link is not replaced. */
+const targetOf = (path: string): string => unlessFailing(() => realpathSync(path)) ?? path;
+
 /** The new contents are on the disk before they take the old ones' name, so a crash leaves one or the other whole. */
-export function writeAtomically(path: string, contents: Uint8Array | string): void {
-  const temporary = `${path}.partial`;
+export function writeAtomically(given: string, contents: Uint8Array | string): void {
+  if (isDevice(given)) return writeFileSync(given, contents);
+  const path = targetOf(given);
+  const temporary = join(dirname(path), `.${basename(path)}.densityflow-partial`);
   const file = openSync(temporary, 'w');
   try {
     writeFileSync(file, contents);
@@ -27,7 +60,7 @@ export function writeAtomically(path: string, contents: Uint8Array | string): vo
 
 export function checkWritable(path: string): void {
   try {
-    accessSync(dirname(path), constants.W_OK);
+    accessSync(isDevice(path) ? path : dirname(targetOf(path)), constants.W_OK);
   } catch (error) {
     throw new Error(`Cannot write ${path}: ${messageOf(error)}`, { cause: error });
   }

@@ -1,5 +1,6 @@
 /** What WebSocket and MQTT share: a connection that comes back. This folder runs in browsers too. */
 import { asyncScheduler, Observable, type SchedulerLike, type Subscription } from 'rxjs';
+import { tellerOf } from '../../src/formats/reading.js';
 import { positive } from '../../src/support/arguments.js';
 import { messageOf } from '../../src/support/messages.js';
 import { redact } from '../../src/support/redact.js';
@@ -63,7 +64,7 @@ const TLS_FAILURE = /CERT|SELF_SIGNED|UNABLE_TO_(GET|VERIFY)|^ERR_(SSL|TLS)|^EPR
 export const reporter =
   (url: string, { onStatus }: LinkOptions): Report =>
   (message, isTrouble = true) =>
-    (onStatus ?? ((text) => isTrouble && console.warn(text)))(redact(`${url}: ${message}`, url), isTrouble);
+    tellerOf({ onStatus })(redact(`${url}: ${message}`, url), isTrouble);
 
 export function checkLink({ keepAlive, ca }: LinkOptions): void {
   if (keepAlive !== undefined) positive('keepAlive', keepAlive);

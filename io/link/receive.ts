@@ -2,7 +2,7 @@ import { Observable } from 'rxjs';
 import type { SensorEvent } from '../../src/events/event.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { jsonDecoder } from '../../src/formats/json.js';
-import { declaredFields, faulty, type ReadOptions, type Vocabulary } from '../../src/formats/record.js';
+import { declaredFields, faulty, Findings, type ReadOptions, type Vocabulary } from '../../src/formats/reading.js';
 import { named } from '../../src/support/named.js';
 import { redact } from '../../src/support/redact.js';
 import { checkLink, type Connect, type LinkOptions, type Message, persist, reporter } from './connection.js';
@@ -33,28 +33,29 @@ export interface Owner {
 }
 
 /** The inbox that goes with a `checkpointFile`. */
-export const inboxes = new WeakMap<Checkpoints, () => Inbox>();
+export const inboxes = new WeakMap<Checkpoints, () => Inbox | undefined>();
 
 /** For so many milliseconds after a reconnection, any message may be one that its publisher has sent again. */
 const UNSETTLED = 5000;
 
 function inboxOf(checkpoints?: Checkpoints): Inbox | undefined {
-  const inbox = checkpoints && inboxes.get(checkpoints)?.();
-  if (checkpoints && !inbox) throw new TypeError('The checkpoints of a source must be what checkpointFile returned.');
-  return inbox;
+  const open = checkpoints && inboxes.get(checkpoints);
+  if (checkpoints && !open) throw new TypeError('The checkpoints of a source must be what checkpointFile returned.');
+  return open?.();
 }
 
 /** Decodes the messages of any channel. Its last level names the sensor, if nothing else does. */
 function channelDecoder(
   vocabulary: Vocabulary,
   settings: ReadOptions,
-): (message: Message, source: string) => SensorEvent {
+  findings: Findings,
+): (message: Message, source: string) => SensorEvent[] {
   const fields = declaredFields(vocabulary);
   const decoders = new Map<string | undefined, ReturnType<typeof jsonDecoder>>();
   return ({ text, channel }, source) => {
     const last = channel?.split('/').at(-1);
     const fallback = named(fields, last) && last;
-    const decode = decoders.get(fallback) ?? jsonDecoder(vocabulary, { ...settings, fallback });
+    const decode = decoders.get(fallback) ?? jsonDecoder(vocabulary, { ...settings, fallback }, findings);
     decoders.set(fallback, decode);
     return decode(text, source);
   };
@@ -72,7 +73,12 @@ export const receive = (
 ): Observable<SensorEvent> =>
   new Observable((subscriber) => {
     checkLink(settings);
-    const [report, decode] = [reporter(url, settings), channelDecoder(vocabulary, settings)];
+    if (settings.every !== undefined || settings.clockRestarts)
+      throw new TypeError(
+        'every and clockRestarts are for files and standard input: a live message must carry its own time.',
+      );
+    const report = reporter(url, settings);
+    const decode = channelDecoder(vocabulary, settings, new Findings(redact(url, url), false, settings.onStatus));
     const [notices, inbox] = [new Notices(report), inboxOf(settings.checkpoints)];
     const [intake, repeats] = [new Intake(subscriber, settings, notices), inbox?.repeats ?? new Repeats()];
     let [count, unsettledUntil] = [0, -Infinity];
@@ -80,14 +86,20 @@ export const receive = (
     const fail = (error: unknown): void => intake.end(() => subscriber.error(error));
     const received = (message: Message): void => {
       if (subscriber.closed) return;
-      const [fingerprint, event] = [fingerprintOf(message), decode(message, source())];
-      if (mayBeOwn(message.text) && !hasValues(event)) return notices.count('own');
+      const [fingerprint, events] = [fingerprintOf(message), decode(message, source())];
+      if (mayBeOwn(message.text) && !events.some(hasValues)) return notices.count('own');
       const mayRepeat =
         settings.distinct || message.isRetained || message.isDuplicate || performance.now() < unsettledUntil;
       const isRepeat = mayRepeat && repeats.has(fingerprint);
       repeats.add(fingerprint);
-      if (isRepeat) notices.count('repeated');
-      else intake.push({ event, size: message.text.length, settle: inbox?.add(subscriber, event, fingerprint) });
+      if (isRepeat) return notices.count('repeated');
+      // All are logged before any is applied, since a checkpoint may come between them.
+      const arrivals = events.map((event) => ({
+        event,
+        size: message.text.length,
+        settle: inbox?.add(subscriber, event, fingerprint),
+      }));
+      for (const arrival of arrivals) intake.push(arrival);
     };
     subscriber.add(() => {
       notices.tell();

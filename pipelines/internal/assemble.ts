@@ -50,8 +50,8 @@ export function partsOf<D extends AnyDensity>(
   conclude: Stage<D>;
   report: OperatorFunction<Step<D>, Estimate<D>>;
 } {
-  options('A filter', settings, ['grid', 'density', 'gate', ...LIVE_OPTIONS]);
-  const { density, gate: probability = problem.gate, ...live } = settings;
+  options('A filter', settings, ['grid', 'density', 'residuals', 'gate', ...LIVE_OPTIONS]);
+  const { density, residuals, gate: probability = problem.gate, ...live } = settings;
   const { prior, start, inputs, periodic, grid } = defineProblem(problem);
   return {
     recursion: {
@@ -65,7 +65,7 @@ export function partsOf<D extends AnyDensity>(
     },
     isGated: probability !== undefined,
     conclude: probability === undefined ? normalize<D>() : pipe(gate<D>({ probability }), normalize<D>()),
-    report: estimate<D>({ density }),
+    report: estimate<D>({ density, residuals }),
   };
 }
 

@@ -1,5 +1,5 @@
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
-import { hasClockReset, isVetted, markClockReset } from './timing-marks.js';
+import { hasClockReset, isAfterPause, isVetted, markClockReset } from './timing-marks.js';
 
 /** The time of an event, or NaN if it is malformed. */
 export const timeOf = (event: FilterEvent): number =>
@@ -63,12 +63,12 @@ export class ClockWatch {
     return settled;
   }
 
-  /** At the end, nothing can bear a suspect out. It is believed only if no usual gap is known. */
+  /** At the end, nothing can bear a suspect out. It is believed only if no usual gap is known, or its file vouches for it. */
   end(): FilterEvent[] {
     const { suspect } = this;
     if (!suspect) return [];
     return [
-      this.maxGap === undefined && this.longestGap === 0 && suspect.t > this.latest
+      this.maxGap === undefined && (this.longestGap === 0 || isAfterPause(suspect)) && suspect.t > this.latest
         ? this.accept(suspect)
         : refuseTime(suspect, this.latest),
     ];

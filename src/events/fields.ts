@@ -2,7 +2,7 @@ import { finite } from '../support/arguments.js';
 import { show } from '../support/messages.js';
 import type { Inputs } from './event.js';
 
-const RESERVED = ['t', 'sensor', 'tick', 'source', 'fault', 'truth', 'key'];
+export const RESERVED = ['t', 'sensor', 'tick', 'source', 'fault', 'truth', 'key'];
 
 /** Checks the names of an event's fields. */
 export function fieldNames(name: string, names: unknown): readonly string[] {

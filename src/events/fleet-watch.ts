@@ -2,7 +2,7 @@ import { keepNewest } from '../support/keep-newest.js';
 import { believableGap, type Recall, refuseTime } from './clock.js';
 import type { FilterEvent, SensorEvent } from './event.js';
 import { FleetClock, type FleetClockState } from './fleet-clock.js';
-import { isOutOfStep, isVetted, markClockReset, markOutOfStep, markVetted } from './timing-marks.js';
+import { isAfterPause, isOutOfStep, isVetted, markClockReset, markOutOfStep, markVetted } from './timing-marks.js';
 
 export interface FleetWatchState {
   readonly clock: FleetClockState;
@@ -53,11 +53,13 @@ export class FleetWatch {
     return settled;
   }
 
-  /** At the end, nothing can bear a suspect out. It is believed only if no usual gap is known. */
+  /** At the end, nothing can bear a suspect out. It is believed only if no usual gap is known, or its file vouches for it. */
   end(): FilterEvent[] {
-    const isUnknown = this.maxGap === undefined && this.clock.longestGap === 0;
+    const { maxGap, clock } = this;
     return [...this.suspects].map(([key, suspect]) =>
-      isUnknown && suspect.t > this.clock.now ? this.accept(key, suspect) : this.refuse(key, suspect),
+      maxGap === undefined && (clock.longestGap === 0 || isAfterPause(suspect)) && suspect.t > clock.now
+        ? this.accept(key, suspect)
+        : this.refuse(key, suspect),
     );
   }
 

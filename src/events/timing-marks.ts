@@ -6,7 +6,7 @@ const marking = (): [<T extends FilterEvent>(event: T) => T, (event: FilterEvent
   const marked = new WeakSet<FilterEvent>();
   return [(event) => (marked.add(event), event), (event) => marked.has(event)];
 };
-const [vetted, reset, outOfStep, interpolated] = [marking(), marking(), marking(), marking()];
+const [vetted, reset, outOfStep, interpolated, afterPause] = [marking(), marking(), marking(), marking(), marking()];
 
 /** The time has been judged already, so later operators do not judge it again by their own default. */
 export const markVetted = vetted[0];
@@ -23,3 +23,7 @@ export const isOutOfStep = outOfStep[1];
 /** The tick was made from the time of the event after it, and so is no evidence that time has passed. */
 export const markInterpolated = interpolated[0];
 export const isInterpolated = interpolated[1];
+
+/** The event is the last of a file that is in order, so a pause before it needs no witness. */
+export const markAfterPause = afterPause[0];
+export const isAfterPause = afterPause[1];

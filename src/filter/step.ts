@@ -52,6 +52,8 @@ export interface Fit {
   readonly forgone?: number;
   /** How to do the step again, provided that it ends with this density. */
   readonly replay?: { readonly step: Replayable; readonly end: AnyDensity; readonly isRefined: boolean };
+  /** The measurement and the density that it was held against, whatever came of it. */
+  readonly trial?: { readonly likelihood: Likelihood; readonly prediction: AnyDensity };
   /** What a likelihood stage knew, kept for a gate after it. */
   readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
 }

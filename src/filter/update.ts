@@ -9,13 +9,14 @@ export const UNEXPLAINED = 'no part of the density can explain it';
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep {
   const { posterior, watched, forgone, replay } = watchedUpdate(step, likelihood);
   const surprise = posterior ? surpriseOf(posterior, likelihood) : Infinity;
+  const trial = { likelihood, prediction: step.density };
   if (!posterior || !(surprise <= step.setting.credence)) {
-    return missed({ ...step, fit: { ...step.fit, surprise, forgone } }, UNEXPLAINED);
+    return missed({ ...step, fit: { ...step.fit, surprise, forgone, trial } }, UNEXPLAINED);
   }
   const evidence = { likelihood, conflict: () => posterior.conflict(likelihood.peak) };
   return {
     ...withComputed(step, posterior),
-    fit: { logScale: step.fit.logScale + posterior.logEvidence, surprise, evidence, replay },
+    fit: { logScale: step.fit.logScale + posterior.logEvidence, surprise, evidence, replay, trial },
     watched,
   };
 }

@@ -1,7 +1,8 @@
 import type { SensorEvent } from '../events/event.js';
-import { memoize } from '../support/memoize.js';
+import { keepNewest } from '../support/keep-newest.js';
 import { show } from '../support/messages.js';
-import { faulty, type ReadOptions, RecordReader, type Vocabulary } from './record.js';
+import { faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
+import { RecordReader, type RowDecoder } from './record.js';
 
 /** The longest line or message, in characters. */
 export const LONGEST_MESSAGE = 65_536;
@@ -16,24 +17,54 @@ function parse(text: string): unknown {
   }
 }
 
+const DEEPEST = 8;
+
+interface Flat {
+  readonly keys: string[];
+  readonly values: unknown[];
+}
+
+/** Gathers the values of an object, and those within them under paths such as `tank.level` and `position.0`. */
+export function flatten(value: object, prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
+  for (const [key, inner] of Object.entries(value) as [string, unknown][]) {
+    const isObject = typeof inner === 'object' && inner !== null;
+    // An object's own name is no column, or it would hide a field of that name within it.
+    if (!isObject || Array.isArray(inner)) {
+      found.keys.push(prefix + key);
+      found.values.push(inner);
+    }
+    if (isObject && depth < DEEPEST && !(Array.isArray(inner) && inner.length > 16))
+      flatten(inner, `${prefix}${key}.`, found, depth + 1);
+  }
+  return found;
+}
+
+/** Messages of so many shapes keep their decoders. */
+const MOST_SHAPES = 64;
+
 /** Decodes messages that each hold one JSON object. It never throws: what it cannot read becomes a faulty event. */
 export function jsonDecoder(
   vocabulary: Vocabulary,
   settings: ReadOptions,
-): (text: string, source: string) => SensorEvent {
-  const reader = new RecordReader(vocabulary, settings);
-  const decoderFor = memoize((keys: string) => reader.decoderFor(JSON.parse(keys) as string[], false));
+  findings: Findings,
+): (text: string, source: string) => SensorEvent[] {
+  const reader = new RecordReader(vocabulary, settings, findings);
+  const decoders = new Map<string, RowDecoder>();
   return (text, source) => {
-    if (text.length > LONGEST_MESSAGE) return faulty(source, TOO_LONG);
+    if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
     let value: unknown;
     try {
       value = parse(text.trim());
     } catch {
-      return faulty(source, `${show(text)} is not JSON; write one whole object to a line`);
+      return [faulty(source, `${show(text)} is not JSON; write one whole object to a line`)];
     }
     if (typeof value !== 'object' || value === null || Array.isArray(value))
-      return faulty(source, `${show(text)} is not a JSON object`);
-    const decode = decoderFor(JSON.stringify(Object.keys(value)));
-    return typeof decode === 'string' ? faulty(source, decode) : decode(Object.values(value), source);
+      return [faulty(source, `${show(text)} is not a JSON object`)];
+    const { keys, values } = flatten(value);
+    const shape = keys.join('\n');
+    const decode = decoders.get(shape) ?? reader.decoderFor({ headers: keys, rows: [values] }, false);
+    if (typeof decode === 'string') return [faulty(source, decode)];
+    keepNewest(decoders.set(shape, decode), MOST_SHAPES);
+    return decode(values, source);
   };
 }

@@ -1,9 +1,9 @@
-import * as io from 'io-ts';
+import type { Findings, ReadOptions } from './reading.js';
 
 const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 /** Reads as a decimal fraction and as thousands alike. */
 const EITHER = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
-const MISSING = /^(|nan|na|n\/a|#n\/a|null|none)$/i;
+const MISSING = /^(|nan|na|n\/a|#n\/a|null|none|-nan)$/i;
 
 type Mark = '.' | ',';
 
@@ -17,39 +17,95 @@ function read(text: string, mark: Mark): number {
   return PLAIN.test(plain) ? Number(plain) : NaN;
 }
 
+const POWERS = Array.from({ length: 16 }, (_, k) => Number(`1e${k}`));
+
+/** A plain decimal of up to 15 digits, which one division rounds correctly; otherwise NaN. Far faster than a pattern and `Number`. */
+function quickly(text: string, allowsPoint: boolean): number {
+  const first = text.charCodeAt(0) === 45 ? 1 : 0;
+  let [digits, point] = [0, -1];
+  if (text.length === first || text.length - first > 15) return NaN;
+  for (let i = first; i < text.length; i++) {
+    const digit = text.charCodeAt(i) - 48;
+    if (digit >= 0 && digit <= 9) digits = 10 * digits + digit;
+    else if (digit === -2 && point < 0 && allowsPoint && i > first) point = i;
+    else return NaN;
+  }
+  return (first === 1 ? -digits : digits) / POWERS[point < 0 ? 0 : text.length - 1 - point];
+}
+
+/** A number; null if it is missing; or, if it is neither, what is wrong with it beyond that (perhaps ""). */
+export type NumberReader = (value: unknown, isTime?: boolean) => number | null | string;
+
+const AMBIGUOUS = 'could be a fraction or thousands; give the decimal mark with --decimal . or --decimal ,';
+
 /**
- * A codec for the numbers of one file, or null for a missing value. The first number with a point or a comma settles
- * which of the two is the file's decimal mark, and a number that contradicts it is refused.
+ * Reads the numbers of one file. The first that can be read only one way settles whether the point or the comma is the
+ * decimal mark, and one that contradicts it is refused.
  */
-export function numberCodec(hasCommaDelimiter: boolean): io.Type<number | null> {
-  let settled: { mark: Mark; by: string } | undefined;
-  const decode = (given: string): number | null | string => {
+export function numberReader(delimiter: string, settings: ReadOptions, findings: Findings): NumberReader {
+  const codes = new Set(settings.missing?.map((code) => code.trim()));
+  const numericCodes = new Set(
+    [...codes].map((code) => read(code, code.includes(',') ? ',' : '.')).filter(Number.isFinite),
+  );
+  let settled = settings.decimal && { mark: settings.decimal, by: 'the one that was given' };
+  // Beside 998, the likelier meaning of 1,002 is not the usual one between semicolons.
+  let [hasHundreds, assumed]: [boolean, { text: string; mark: Mark }?] = [false];
+  const doubtAssumed = (): void => {
+    if (hasHundreds && assumed && delimiter === ';') findings.doubt('decimal', assumed.text, AMBIGUOUS);
+  };
+
+  const readOpen = (text: string, marks: Mark[]): number | string => {
+    if (marks.length === 1 || !EITHER.test(text)) {
+      const mark = marks.length === 1 ? marks[0] : text.includes('.') ? '.' : ',';
+      const by = `the earlier "${assumed?.text}"`;
+      // A point that was taken for a decimal one stays so.
+      if (assumed?.mark === '.' && mark === ',')
+        return `has another decimal mark than ${by}; use one throughout, or give --decimal`;
+      if (assumed?.mark === ',' && mark === '.' && !findings.isFile)
+        return `has another decimal mark than ${by}; give --decimal`;
+      if (assumed && assumed.mark !== mark) findings.doubt('decimal', assumed.text, AMBIGUOUS);
+      settled = { mark: (findings.settled.decimal = mark), by: `the earlier "${text}"` };
+      return read(text, mark);
+    }
+    const mark = text.includes('.') ? '.' : ',';
+    if (mark === ',' && delimiter !== ';') {
+      if (!findings.isFile) return AMBIGUOUS;
+      findings.doubt('decimal', text, AMBIGUOUS);
+    }
+    assumed ??= { text, mark };
+    if (mark !== assumed.mark) findings.doubt('decimal', text, AMBIGUOUS);
+    doubtAssumed();
+    return read(text, mark);
+  };
+
+  const decode = (given: string, isTime: boolean): number | null | string => {
+    if (codes.size > 0 && codes.has(given.trim())) return null;
+    const quick = quickly(given, settled?.mark === '.');
+    if (!settled && !hasHundreds && !isTime && Math.abs(quick) >= 100 && Math.abs(quick) < 1000) {
+      hasHundreds = true;
+      doubtAssumed();
+    }
+    if (!Number.isNaN(quick)) return quick;
     if (settled?.mark === '.' && PLAIN.test(given)) return Number(given);
     const text = given
       .trim()
       .replace('\u2212', '-')
-      .replace(/(?<=\d)[\s'\u2019](?=\d{3}(\D|$))/g, '');
+      .replace(/(?<=\d)[\s'\u2019](?=\d{3}(\D|$))/g, '')
+      .replace(/(?<=\d)d(?=[+-]\d+$)/i, 'e');
     if (MISSING.test(text)) return null;
     if (!/[.,]/.test(text)) return read(text, '.');
     const marks = (['.', ','] as const).filter((mark) => !Number.isNaN(read(text, mark)));
     if (marks.length === 0) return NaN;
-    if (!settled) {
-      if (EITHER.test(text) && text.includes(',') && hasCommaDelimiter)
-        return 'could be a fraction or thousands; write it with a decimal point';
-      settled = { mark: marks.length === 1 ? marks[0] : text.includes('.') ? '.' : ',', by: text };
-    }
+    if (!settled) return readOpen(text, marks);
     return marks.includes(settled.mark)
       ? read(text, settled.mark)
-      : `has another decimal mark than the earlier "${settled.by}"; use one throughout`;
+      : `has another decimal mark than ${settled.by}; use one throughout`;
   };
-  return new io.Type<number | null>(
-    'a number',
-    (value): value is number | null => value === null || typeof value === 'number',
-    (value, context) => {
-      const decoded = typeof value === 'string' ? decode(value) : (value ?? null);
-      if (decoded === null || Number.isFinite(decoded)) return io.success(decoded as number | null);
-      return io.failure(value, context, typeof decoded === 'string' ? decoded : undefined);
-    },
-    io.identity,
-  );
+
+  return (value, isTime = false) => {
+    const decoded = typeof value === 'string' ? decode(value, isTime) : (value ?? null);
+    if (typeof decoded === 'number')
+      return !Number.isFinite(decoded) ? '' : numericCodes.size > 0 && numericCodes.has(decoded) ? null : decoded;
+    return decoded === null || typeof decoded === 'string' ? decoded : '';
+  };
 }

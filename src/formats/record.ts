@@ -1,142 +1,206 @@
-import * as io from 'io-ts';
 import type { SensorEvent } from '../events/event.js';
-import { describeErrors, fieldsCodec } from '../events/validation.js';
-import type { Problem } from '../models/problem.js';
-import { show } from '../support/messages.js';
+import { positive } from '../support/arguments.js';
+import { memoize } from '../support/memoize.js';
+import { show, suggestion } from '../support/messages.js';
 import { named } from '../support/named.js';
-import { numberCodec } from './number.js';
-import { timeCodec, type TimeUnit } from './time.js';
+import { findColumn, fold, normalKey } from './columns.js';
+import { dateReader } from './date.js';
+import { numberReader } from './number.js';
+import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
+import { findTime, type Sampled } from './time-columns.js';
+import { type Readers, textOf } from './time.js';
 
-/** How to read events from text. */
-export interface ReadOptions {
-  /** The sensor or input that every record is from. Without it, a `sensor` column says; failing that, the fields do. */
-  readonly sensor?: string;
-  /** For each field (or `t`, or `sensor`), the name that it has in the text. */
-  readonly columns?: Readonly<Record<string, string>>;
-  /** The column that says which track of a fleet a record belongs to. It becomes the event's `key`. */
-  readonly key?: string;
-  /** The unit of times that are numbers. Default: seconds. */
-  readonly timeUnit?: TimeUnit;
-  /** @internal A table may leave fields out. */
-  readonly isPartial?: boolean;
-  /** @internal The sensor that the name of the file or topic suggests. */
-  readonly fallback?: string;
+/** Turns the values under a list of headers into events: one, or one for each sensor that has values among them. */
+export type RowDecoder = (values: readonly unknown[], source: string) => SensorEvent[];
+
+/** What a list of headers says, short of the time. */
+interface Layout {
+  /** The column of each field, or -1. */
+  readonly columns: Readonly<Record<string, number>>;
+  readonly key?: number;
+  /** The sensors that each row is from, unless the rows say. */
+  readonly implied?: readonly string[];
+  lacking(sensor: string): string | undefined;
 }
 
-/** The part of a problem that says which events there are. */
-export type Vocabulary = Pick<Problem, 'sensors' | 'inputs'>;
+const complaint = (field: string, value: unknown, cause: string, wanted: string): string =>
+  cause === '' ? `"${field}" must be ${wanted}, not ${show(value)}` : `"${field}" is ${show(value)}, which ${cause}`;
 
-/** The fields of each sensor and input. */
-export const declaredFields = ({ sensors, inputs = {} }: Vocabulary): Record<string, readonly string[]> =>
-  Object.fromEntries([
-    ...Object.entries(inputs).map(([name, fields]): [string, string[]] => [name, Object.keys(fields)]),
-    ...Object.entries(sensors).map(([name, { fields, context }]): [string, string[]] => [
-      name,
-      [...fields, ...context],
-    ]),
-  ]);
-
-/** An event that stands for a message that could not be read. */
-export const faulty = (source: string, fault: string): SensorEvent => ({ t: NaN, sensor: '', source, fault });
-
-const fold = (name: string): string =>
-  name
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[\s_\-\u200b\ufeff]|^#/g, '');
-const TIME_NAMES = ['t', 'time', 'timestamp', 'datetime'];
-
-/** Where a field stands among the headers: -1 if nowhere, a string if in doubt. Case and spacing count only in a tie. */
-function findColumn(
-  headers: readonly string[],
-  field: string,
-  { columns = {} }: ReadOptions,
-  others: ReadonlySet<string>,
-): number | string {
-  const renamed = named(columns, field);
-  for (const name of renamed === undefined ? (field === 't' ? TIME_NAMES : [field]) : [renamed, field]) {
-    const exact = headers.flatMap((header, i) => (header.trim() === name ? [i] : []));
-    const loose = headers.flatMap((header, i) =>
-      fold(header) === fold(name) && !others.has(header.trim()) ? [i] : [],
-    );
-    const found = exact.length > 0 ? exact : loose;
-    if (found.length > 1) return `columns ${found.map((i) => i + 1).join(' and ')} are both named "${name}"`;
-    if (found.length === 1) return found[0];
-  }
-  return -1;
-}
-
-/** Turns the values under a list of headers into an event. */
-export type RowDecoder = (values: readonly unknown[], source: string) => SensorEvent;
-
-/** Reads the records of one file or stream, whose numbers share a format. */
+/** Reads the records of one file or stream, whose numbers and dates share a format. */
 export class RecordReader {
   private readonly fields: Record<string, readonly string[]>;
-  private readonly codecs: Record<string, io.Mixed>;
+  private readonly readers: Readers;
+  /** For records without a time, how many each track has had. */
+  private readonly counts = new Map<unknown, number>();
 
   constructor(
-    vocabulary: Vocabulary,
+    private readonly vocabulary: Vocabulary,
     private readonly settings: ReadOptions,
-    hasCommaDelimiter = true,
+    private readonly findings: Findings,
+    delimiter = ',',
   ) {
     this.fields = declaredFields(vocabulary);
-    const number = numberCodec(hasCommaDelimiter);
-    const t = timeCodec(number, settings.timeUnit ?? 's');
-    this.codecs = Object.fromEntries(
-      Object.entries(this.fields).map(([name, fields]) => [name, io.type({ t, ...fieldsCodec(fields, number).props })]),
-    );
+    if (settings.every !== undefined) positive('every', settings.every);
+    this.readers = {
+      settings,
+      findings,
+      number: numberReader(delimiter, settings, findings),
+      date: dateReader(settings, findings),
+    };
   }
 
-  /**
-   * The decoder for rows under these headers, or what is wrong with them. In a table every field must have a column; a
-   * message may leave fields out.
-   */
-  decoderFor(headers: readonly string[], isTable: boolean): RowDecoder | string {
-    const { fields, codecs, settings } = this;
-    const all = new Set(['t', 'sensor', ...Object.values(fields).flat()]);
-    const found = [...all].map((field): [string, number | string] => [
-      field,
-      findColumn(headers, field, settings, all),
-    ]);
-    const doubt = found.find(([, column]) => typeof column === 'string');
-    if (doubt) return String(doubt[1]);
-    const columns = Object.fromEntries(found) as Record<string, number>;
-    const keyColumn = settings.key === undefined ? undefined : findColumn(headers, settings.key, {}, all);
-    if (typeof keyColumn === 'string') return keyColumn;
-    if (keyColumn === -1) return `there is no column "${settings.key}" among ${show(headers)}`;
-    const lacking = (sensor: string): string | undefined => {
-      const field = ['t', ...(settings.isPartial ? [] : fields[sensor])].find((name) => columns[name] < 0);
-      return (
-        field &&
-        `there is no column "${named(settings.columns ?? {}, field) ?? field}" among ${show(headers)}; name it with --column ${field}=HEADER`
-      );
-    };
+  /** In a table every field must have a column; a message may leave fields out. A string says what is wrong. */
+  layoutOf(headers: readonly string[], isTable: boolean): Layout | string {
+    const { fields, settings, findings } = this;
+    const all = new Set(['sensor', ...Object.values(fields).flat()]);
+    const [taken, columns] = [new Set([...all, 't']), {} as Record<string, number>];
+    for (const field of all) {
+      const renamed = named(settings.columns ?? {}, field);
+      const found = renamed === undefined ? -1 : findColumn(headers, renamed, taken);
+      const column = found === -1 ? findColumn(headers, field, taken) : found;
+      if (typeof column === 'string') return column;
+      if (found !== -1) findings.renamed.add(field);
+      else if (renamed !== undefined && column >= 0 && !findings.isFile && !settings.others) {
+        if (isTable) return noColumn(field, renamed, headers);
+        findings.say(`a message has no "${renamed}", so its "${field}" is read.`, true);
+      }
+      columns[field] = column;
+    }
+    const key = settings.key === undefined ? undefined : findColumn(headers, settings.key, taken);
+    if (typeof key === 'string') return key;
+    if (key === -1)
+      return `there is no column "${settings.key}" among ${show(headers)}${suggestion(settings.key ?? '', headers)}`;
 
+    const lacking = (sensor: string): string | undefined => {
+      const field = settings.isPartial ? undefined : fields[sensor].find((name) => columns[name] < 0);
+      return field && noColumn(field, named(settings.columns ?? {}, field) ?? field, headers);
+    };
     const names = Object.keys(fields);
     const fitting = names.filter((name) => !lacking(name));
-    const only = [names, fitting].find((list) => list.length === 1)?.[0];
-    const implied = settings.sensor ?? (columns.sensor >= 0 ? undefined : (settings.fallback ?? only));
-    if (implied === undefined && columns.sensor < 0) {
-      return `nothing says which of ${names.join(', ')} this is from: add a "sensor" column, or write SENSOR=FILE`;
-    }
-    if (isTable && implied !== undefined && lacking(implied)) return String(lacking(implied));
-    if (isTable && fitting.length === 0) return String(lacking(names[0]));
+    const implied =
+      settings.sensor !== undefined ? [settings.sensor] : columns.sensor >= 0 ? undefined : this.impliedBy(fitting);
+    if (implied?.length === 0)
+      return `nothing says which of ${names.join(', ')} this is from: add a "sensor" column, or write SENSOR=FILE${fitting.length === 0 ? ` (${lacking(names[0])})` : ''}`;
+    const missing = isTable ? (implied ?? (fitting.length === 0 ? names : [])).map(lacking).find(Boolean) : undefined;
+    return missing ?? { columns, key, implied, lacking };
+  }
+
+  /** The decoder for rows like these, or what is wrong with them. */
+  decoderFor(sampled: Sampled, isTable: boolean): RowDecoder | string {
+    const [{ fields, settings, findings }, { headers }] = [this, sampled];
+    const layout = this.layoutOf(headers, isTable);
+    if (typeof layout === 'string') return layout;
+    const { columns, key: keyColumn, implied, lacking } = layout;
+    const taken = new Set([...Object.values(columns), keyColumn ?? -1]);
+    const time = settings.every === undefined ? findTime(sampled, taken, this.readers) : undefined;
+    if (typeof time === 'string') return time;
+    if (implied && implied.length > 1)
+      findings.say(`each row is read for ${implied.join(' and ')}. For only one, write SENSOR=FILE.`);
+
+    const names = Object.keys(fields);
+    const faults = new Map(names.map((name) => [name, isTable ? lacking(name) : this.fieldless(name, layout)]));
+    const sensorOf = memoize((stated: string) =>
+      named(fields, stated) ? stated : names.find((name) => fold(name) === fold(stated)),
+    );
+    const places = new Map(names.map((name) => [name, fields[name].map((field) => columns[field])]));
 
     return (values, source) => {
-      const stated = typeof values[columns.sensor] === 'string' ? (values[columns.sensor] as string).trim() : '';
-      const known = named(fields, stated) ? stated : names.find((name) => fold(name) === fold(stated));
-      const sensor = implied ?? known;
-      if (sensor === undefined)
-        return faulty(source, `there is no sensor ${show(values[columns.sensor])}, only ${names.join(', ')}`);
-      if (known !== undefined && known !== sensor)
-        return faulty(source, `it says that it is from "${known}", but is being read as "${sensor}"`);
-      if (isTable && !fitting.includes(sensor)) return faulty(source, String(lacking(sensor)));
-      const record: Record<string, unknown> = { t: values[columns.t], sensor, source };
-      for (const field of fields[sensor]) record[field] = values[columns[field]];
-      if (keyColumn !== undefined)
-        record.key = typeof values[keyColumn] === 'string' ? values[keyColumn].trim() : values[keyColumn];
-      const decoded = codecs[sensor].decode(record);
-      return decoded._tag === 'Right' ? (decoded.right as SensorEvent) : faulty(source, describeErrors(decoded.left));
+      findings.source = source;
+      const known = columns.sensor < 0 ? undefined : sensorOf(textOf(values[columns.sensor]));
+      const sensors = implied ?? (known === undefined ? undefined : [known]);
+      if (!sensors) {
+        const stated = values[columns.sensor];
+        return [
+          faulty(
+            source,
+            `there is no sensor ${show(stated)}${suggestion(textOf(stated), names)}, only ${names.join(', ')}`,
+          ),
+        ];
+      }
+      if (known !== undefined && known !== sensors[0])
+        return [faulty(source, `it says that it is from "${known}", but is being read as "${sensors[0]}"`)];
+      const fault = faults.get(sensors[0]);
+      if (fault === undefined) findings.hasFields = true;
+      else if (isTable || !findings.isFile) return [faulty(source, fault)];
+      else findings.fieldless ??= `${source}: ${fault}.`;
+
+      const given = keyColumn === undefined ? undefined : values[keyColumn];
+      const key = typeof given === 'string' && !settings.isVerbatim ? normalKey(given) : given;
+      const t = time ? time.read(values) : this.nextTime(key);
+      if (t === null) return [faulty(source, '"t" is missing')];
+      if (typeof t === 'string') {
+        const shown =
+          time?.columns.length === 1 ? values[time.columns[0]] : time?.columns.map((i) => textOf(values[i])).join(' ');
+        return [faulty(source, complaint('t', shown, t, 'a number or a date such as 2024-05-17T12:00:00Z'))];
+      }
+      const events: SensorEvent[] = [];
+      for (const sensor of sensors) {
+        const event: Record<string, unknown> = { t, sensor, source };
+        const wrong = this.fill(event, fields[sensor], places.get(sensor) ?? [], values);
+        if (wrong !== undefined) return [faulty(source, wrong)];
+        if (keyColumn !== undefined) event.key = key;
+        events.push(event as SensorEvent);
+      }
+      if (events.length === 1) return events;
+      // A row with no values at all is still answered, by a rejection.
+      const present = events.filter((event) => this.measured(event.sensor).some((field) => event[field] !== null));
+      return present.length > 0 ? present : events.slice(-1);
     };
   }
+
+  /** Returns what is wrong, if anything is. */
+  private fill(
+    event: Record<string, unknown>,
+    fields: readonly string[],
+    places: readonly number[],
+    values: readonly unknown[],
+  ): string | undefined {
+    for (let k = 0; k < fields.length; k++) {
+      const value = this.readers.number(places[k] < 0 ? null : values[places[k]]);
+      if (typeof value === 'string')
+        return (
+          complaint(fields[k], values[places[k]], value, 'a number') +
+          (value === '' ? '; if that stands for no value, give it to --missing' : '')
+        );
+      event[fields[k]] = value;
+    }
+    return undefined;
+  }
+
+  private nextTime(key: unknown): number {
+    const count = this.counts.get(key) ?? 0;
+    this.counts.set(key, count + 1);
+    return Number((count * (this.settings.every ?? 1)).toPrecision(15));
+  }
+
+  private measured(sensor: string): readonly string[] {
+    return named(this.vocabulary.sensors, sensor)?.fields ?? this.fields[sensor];
+  }
+
+  /** The complaint about a message that has none of a sensor's values. */
+  private fieldless(sensor: string, { columns, lacking }: Layout): string | undefined {
+    const own = this.measured(sensor);
+    return own.length > 0 && own.every((field) => columns[field] < 0) ? lacking(sensor) : undefined;
+  }
+
+  /** Sensors share a row if they share no measured field. Where they do, only the name of the file or topic can choose. */
+  private impliedBy(fitting: readonly string[]): readonly string[] {
+    const [{ fallback, others = [] }, names] = [this.settings, Object.keys(this.fields)];
+    if (names.length === 1) return names;
+    const overlap = (a: string, b: string): boolean =>
+      a !== b && this.measured(a).some((field) => this.fields[b].includes(field));
+    const clashes = (name: string, among: readonly string[]): boolean =>
+      among.some((other) => overlap(name, other) || overlap(other, name));
+    const isOwn = (name: string): boolean => !others.includes(name) && this.measured(name).length > 0;
+    if (fallback !== undefined)
+      return names.filter(
+        (name) =>
+          name === fallback || (fitting.includes(name) && isOwn(name) && !clashes(name, [fallback, ...fitting])),
+      );
+    const own = fitting.length > 1 ? fitting.filter(isOwn) : fitting;
+    return own.some((name) => clashes(name, own)) ? [] : own;
+  }
 }
+
+export const noColumn = (field: string, name: string, headers: readonly string[]): string =>
+  `there is no column "${name}" among ${show(headers)}${suggestion(name, headers)}; name it with --column ${field}=HEADER`;

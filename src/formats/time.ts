@@ -1,67 +1,167 @@
-import * as io from 'io-ts';
+import { show } from '../support/messages.js';
+import { fold } from './columns.js';
+import { DAY, readClock } from './date.js';
+import type { NumberReader } from './number.js';
+import { type Findings, type ReadOptions, TIME_UNITS, type TimeUnit } from './reading.js';
 
-/** How many of each unit make a second. */
-export const TIME_UNITS = { s: 1, ms: 1e3, us: 1e6, ns: 1e9, min: 1 / 60, h: 1 / 3600, d: 1 / 86400 } as const;
-export type TimeUnit = keyof typeof TIME_UNITS;
+/** Seconds; null if it is missing; or what is wrong with it beyond being no time (perhaps ""). */
+export type TimeReader = (value: unknown) => number | null | string;
 
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
-const CLOCK =
-  /(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$/i;
-const COMPACT = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/;
-
-/** Year, month and day; a string if they are ambiguous. */
-function calendar(text: string): number[] | string | undefined {
-  const words = text.replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+/i, '').split(/[-/.,\s]+/);
-  if (words.length !== 3) return undefined;
-  const spelt = words.findIndex((word) => /^[a-z]{3,}$/i.test(word));
-  const month = MONTHS.findIndex((name) => name.startsWith(words[spelt]?.toLowerCase())) + 1;
-  const [first, second, third] = words.map((word, i) =>
-    i === spelt ? month : /^\d+$/.test(word) ? Number(word) : NaN,
-  );
-  if (words[0].length === 4 && spelt !== 0) return [first, second, third];
-  if (words[2].length !== 4) return undefined;
-  if (spelt === 0 || (spelt < 0 && second > 12)) return [third, first, second];
-  if (spelt === 1 || first > 12 || first === second || text.includes('.')) return [third, second, first];
-  return 'could have the day or the month first; write it as YYYY-MM-DD';
+/** What it takes to read the values of one file. */
+export interface Readers {
+  readonly settings: ReadOptions;
+  readonly findings: Findings;
+  readonly number: NumberReader;
+  readonly date: (text: string) => number | string;
 }
 
-/** Seconds since 1970, in UTC unless the text gives an offset. */
-function readDate(given: string): number | string | undefined {
-  const text = given.trim().replace(COMPACT, '$1-$2-$3T$4:$5:$6');
-  const clock = CLOCK.exec(text);
-  const date = calendar(text.slice(0, clock?.index));
-  if (!Array.isArray(date)) return date;
-  const [
-    ,
-    hours = '0',
-    minutes = '0',
-    seconds = '0',
-    fraction = '0',
-    half,
-    sign,
-    offsetHours = '0',
-    offsetMinutes = '0',
-  ] = clock ?? [];
-  const midnight = new Date(Date.UTC(date[0], date[1] - 1, date[2]));
-  if (midnight.getUTCMonth() !== date[1] - 1 || +hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 60)
-    return undefined;
-  const hour = half ? (+hours % 12) + (/p/i.test(half) ? 12 : 0) : +hours;
-  const offset = (sign === '-' ? -60 : 60) * (60 * +offsetHours + +offsetMinutes);
-  return midnight.getTime() / 1000 + 3600 * hour + 60 * +minutes + +seconds - offset + Number(`0.${fraction}`);
+const UNIT_WORDS: Record<keyof typeof TIME_UNITS, string> = {
+  s: 'seconds',
+  ms: 'milliseconds',
+  us: 'microseconds',
+  ns: 'nanoseconds',
+  min: 'minutes',
+  h: 'hours',
+  d: 'days',
+  y: 'years',
+};
+const UNIT_NAMES: [RegExp, TimeUnit][] = [
+  [/^(s|secs?|seconds?)$/, 's'],
+  [/^(ms|msecs?|millis(ec(ond)?s?)?)$/, 'ms'],
+  [/^([uμ]s(ecs?)?|micros(ec(ond)?s?)?)$/, 'us'],
+  [/^(ns|nsecs?|nanos(ec(ond)?s?)?)$/, 'ns'],
+  [/^(mins?|minutes?)$/, 'min'],
+  [/^(h|hrs?|hours?)$/, 'h'],
+  [/^(d|days?)$/, 'd'],
+  [/^(yrs?|years?)$/, 'y'],
+  [/^hhmm$/, 'hhmm'],
+  [/^hhmmss$/, 'hhmmss'],
+];
+export const timeUnitOf = (text = ''): TimeUnit | undefined => UNIT_NAMES.find(([name]) => name.test(fold(text)))?.[1];
+
+/** Between 1979 and 2103, a count since 1970 shows its unit by its size. */
+const [EARLIEST, LATEST] = [3e8, 4.2e9];
+const epochUnitOf = (count: number): 'ms' | 'us' | 'ns' | undefined =>
+  (['ms', 'us', 'ns'] as const).find(
+    (unit) => count >= EARLIEST * TIME_UNITS[unit] && count < LATEST * TIME_UNITS[unit],
+  );
+export const looksDated = (t: number): boolean => t >= 2 * EARLIEST && t < LATEST;
+
+/** A spreadsheet counts days from 30 December 1899. */
+const SERIAL_OF_1970 = 25_569;
+
+export const textOf = (value: unknown): string =>
+  typeof value === 'string' || typeof value === 'number' ? String(value).trim() : '';
+
+/** The seconds in a time of day without colons; NaN if it is none. */
+export function packedClock(count: number, unit: 'hhmm' | 'hhmmss'): number {
+  const all = unit === 'hhmm' ? 100 * count : count;
+  const [h, m, s] = [Math.floor(all / 1e4), Math.floor(all / 100) % 100, all % 100];
+  return all >= 0 && (h < 24 || all === 24e4) && m < 60 && s < 60 ? 3600 * h + 60 * m + s : NaN;
 }
 
-/** A codec for a time in seconds, from a number in `unit` or from a date. */
-export function timeCodec(number: io.Type<number | null>, unit: TimeUnit): io.Type<number> {
-  return new io.Type<number>(
-    'a number or a date such as 2024-05-17T12:00:00Z',
-    io.number.is,
-    (value, context) => {
-      const count = number.validate(value, context);
-      if (count._tag === 'Right')
-        return count.right === null ? io.failure(undefined, context) : io.success(count.right / TIME_UNITS[unit]);
-      const date = typeof value === 'string' && value.length < 64 ? readDate(value) : undefined;
-      return typeof date === 'number' ? io.success(date) : io.failure(value, context, date ?? count.left[0].message);
-    },
-    io.identity,
-  );
+/** The kind of time of day that all of these could be, and whether a leading zero or the steps between them speak for it. */
+export function packedClockOf(texts: readonly string[]): { unit: 'hhmm' | 'hhmmss'; isLikely: boolean } | undefined {
+  const unit = texts.every((text) => /^\d{1,4}$/.test(text))
+    ? 'hhmm'
+    : texts.every((text) => /^\d{5,6}(\.\d+)?$/.test(text))
+      ? 'hhmmss'
+      : undefined;
+  const seconds = unit ? texts.map((text) => packedClock(+text, unit)) : [];
+  if (!unit || seconds.length === 0 || seconds.some(Number.isNaN)) return undefined;
+  const kindsOfStep = (values: number[]): number =>
+    new Set(
+      values
+        .slice(1)
+        .map((value, i) => value - values[i])
+        .filter((step) => step > 0),
+    ).size;
+  const isRegular =
+    kindsOfStep(seconds) === 1 &&
+    kindsOfStep(texts.map(Number)) > 1 &&
+    texts.length > 2 &&
+    texts.every((text) => text.length > 2);
+  return { unit, isLikely: isRegular || texts.some((text) => /^0\d{3}(\d\d)?(\.|$)/.test(text)) };
+}
+
+export const packedDoubt = (value: string, unit: string): string =>
+  `the time ${show(value)} could be a time of day or a count of seconds; give --time-unit ${unit} or --time-unit s`;
+
+/** Counts the days, or the hours, that pass as a clock without a date goes round. */
+function unwrapping(): (seconds: number, period: number) => number {
+  let [previous, direction, turns] = [NaN, 0, 0];
+  return (seconds, period) => {
+    const step = seconds - previous;
+    if (step < -period / 2 && previous <= period) turns++;
+    else if (step > period / 2 && direction < 0) turns--;
+    else if (step) direction = step;
+    previous = seconds;
+    return seconds + turns * period;
+  };
+}
+
+/**
+ * The reader for a column of times, or why there can be none. `stated` is the unit that the header gives, and `sample` the
+ * first values. `tell` is given the words for how they are read.
+ */
+export function timeReader(
+  { name, stated, sample }: { readonly name: string; readonly stated?: string; readonly sample: readonly unknown[] },
+  { settings, findings, number, date }: Readers,
+  tell: (how: string) => void,
+): TimeReader | string {
+  const [texts, unit] = [sample.map(textOf).filter((text) => text !== ''), settings.timeUnit ?? timeUnitOf(stated)];
+  const isCompact = (text: string): boolean =>
+    /^(18|19|20)\d{6}((\d\d){0,2}|\d{6}(\.\d+)?)$/.test(text) && Number.isFinite(date(text));
+  const all = (test: (text: string) => boolean): boolean => texts.length > 0 && texts.every(test);
+  const isCalendar = !unit && /date|month|period/.test(fold(name));
+  const isMonthly = isCalendar && all((text) => /^(18|19|20)\d\d(0[1-9]|1[0-2])$/.test(text));
+  const hasDates = !unit && all(isCompact);
+  const isSerial = isCalendar && all((text) => /^[1-6]\d{4}([.,]\d+)?$/.test(text));
+  const isYearly = (unit === 'y' || isCalendar) && all((text) => /^(1[5-9]|20)\d\d([.,]\d+)?$/.test(text));
+  const packed = unit || isSerial || isYearly ? undefined : packedClockOf(texts);
+  if (packed?.isLikely) return packedDoubt(texts[0], packed.unit);
+
+  const unwrap = unwrapping();
+  let told = '';
+  const found = (t: number, how: string, isDated: boolean): number | string => {
+    if (Number.isNaN(t)) return '';
+    if (how !== told) tell((told = how));
+    findings.isDated ||= isDated;
+    return t;
+  };
+  const fromText = (text: string): number | string => {
+    const clock = text.length < 24 && !/^\s*\d+[-/.]/.test(text) ? readClock(text) : undefined;
+    if (clock?.isShort && (clock.hasFraction || unit === 's' || /^mm?:ss/i.test(stated ?? '')))
+      return found(unwrap(clock.seconds / 60, 3600), 'as minutes and seconds', false);
+    if (clock)
+      return found(unwrap(clock.seconds, DAY), clock.isShort ? 'as hours and minutes' : 'as a time of day', false);
+    const t = date(text);
+    return typeof t === 'string' ? t : found(t, 'as a date, in UTC unless it has an offset', true);
+  };
+  const [plain, perSecond] =
+    unit === 'hhmm' || unit === 'hhmmss' ? ['', 1] : [`in ${UNIT_WORDS[unit ?? 's']}`, TIME_UNITS[unit ?? 's']];
+  const fromCount = (count: number): number | string => {
+    if (isMonthly) return fromText(String(count).replace(/\d\d$/, '-$&'));
+    if (isSerial) return found((count - SERIAL_OF_1970) * DAY, "as a spreadsheet's count of days", true);
+    if (isYearly) return found((count - 1970) / TIME_UNITS.y, 'in years of 365.25 days', true);
+    if (unit === 'hhmm' || unit === 'hhmmss') {
+      const seconds = packedClock(count, unit);
+      return Number.isNaN(seconds)
+        ? `is no time of day as ${unit}`
+        : found(unwrap(seconds, DAY), 'as a time of day', false);
+    }
+    if (hasDates)
+      return fromText(String(count)) || 'is no date, as the first times were; for a count, give --time-unit';
+    const epoch = unit || count < 1e11 ? undefined : epochUnitOf(count);
+    if (epoch) return found(count / TIME_UNITS[epoch], `in ${UNIT_WORDS[epoch]} since 1970`, true);
+    return found(count / perSecond, plain, false);
+  };
+  return (value) => {
+    if (typeof value === 'string' && value.includes(':')) return fromText(value);
+    const count = number(value, true);
+    if (typeof count === 'number') return fromCount(count);
+    if (count === null || typeof value !== 'string') return count;
+    const t = fromText(value);
+    return t === '' ? count : t;
+  };
 }

@@ -5,6 +5,7 @@ import type { SensorEvent } from '../events/event.js';
 import type { AnyEstimate, Update } from '../filter/estimate.js';
 import { type AnyDensity, formOf, type FormSettings } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
+import type { Residual } from '../filter/residuals.js';
 import type { Trail } from '../filter/trail.js';
 import { backwardOver } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
@@ -152,4 +153,7 @@ export class Smoother {
 }
 
 /** All that can come out of a run, with its key in a fleet. */
-export type Result = (AnyEstimate | Smoothed) & { readonly key?: string };
+export type Result = (AnyEstimate | Smoothed) & {
+  readonly key?: string;
+  /** @internal */ readonly residuals?: readonly Residual[];
+};

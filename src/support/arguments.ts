@@ -1,4 +1,4 @@
-import { show } from './messages.js';
+import { show, suggestion } from './messages.js';
 
 /** A lower and an upper limit. */
 export type Interval = readonly [number, number];
@@ -71,5 +71,6 @@ export function options(name: string, value: unknown, known: readonly string[]):
     throw new TypeError(`${name} takes an object with ${known.join(', ')}, not ${show(value)}.`);
   }
   const stray = Object.keys(value).find((key) => !known.includes(key));
-  if (stray !== undefined) throw new TypeError(`${name} has no option "${stray}". It takes ${known.join(', ')}.`);
+  if (stray !== undefined)
+    throw new TypeError(`${name} has no option "${stray}"${suggestion(stray, known)}. It takes ${known.join(', ')}.`);
 }

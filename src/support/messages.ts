@@ -1,3 +1,5 @@
+import { closest, distance } from 'fastest-levenshtein';
+
 /** A value as an error message quotes it. */
 export function show(value: unknown): string {
   if (typeof value === 'function') return 'a function';
@@ -16,3 +18,12 @@ export const overflow = (): RangeError =>
   new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
 
 export const outOfRange = (): RangeError => new RangeError('The numbers have left the range of floating point.');
+
+/** Words to add to a complaint about a name, if a known one is near it. */
+export function suggestion(name: string, known: readonly string[]): string {
+  if (known.length === 0 || name.length > 100) return '';
+  const [given, folded] = [name.toLowerCase(), known.map((own) => own.trim().toLowerCase())];
+  const nearest = closest(given, folded);
+  const isNear = distance(given, nearest) <= Math.min(3, Math.floor(Math.max(given.length, nearest.length) / 2.5));
+  return isNear ? ` (did you mean ${show(known[folded.indexOf(nearest)].trim())}?)` : '';
+}

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { readLines } from '../../io/lines.js';
+import { readLines } from '../../io/text/lines.js';
 
 it('splits lines alike wherever the chunks end', async () => {
   for (const encoding of ['utf8', 'utf16le']) {

@@ -1,8 +1,12 @@
 import type uPlot from 'uplot';
+import type { Vector } from '../../src/math/matrix.js';
+import type { Interval } from '../../src/support/arguments.js';
+import { memoize } from '../../src/support/memoize.js';
 import type { Frame, Raster } from '../data.js';
 import { element, short, themed } from './dom.js';
-import { COLOURS, curve, heatImage, occupied, type Range } from './paint.js';
-import { axis, inside, plotIn } from './plot.js';
+import { marginalOf } from './marginals.js';
+import { COLOURS, curve, heatImage, heightAt, occupied } from './paint.js';
+import { axis, inside, isometric, listen, padded, pathThrough, plotIn, type Point } from './plot.js';
 import type { Store } from './store.js';
 
 export interface Choice {
@@ -13,19 +17,17 @@ export interface Choice {
   readonly isRooted: boolean;
 }
 
-type Point = readonly (number | null)[];
-
 const [MEAN, TRUTH, MODE] = ['#ffffff', '#ff8a3d', '#ff5fd2'];
 const CURVE_POINTS = 400;
 
-export const rasterFor = ({ frame, axes }: Choice): Raster =>
-  frame.rasters.find((raster) => axes.every((state) => raster.axes.includes(state))) ?? frame.rasters[0];
+export const rasterFor = memoize(({ frame, axes }: Choice): Raster => marginalOf(frame, axes));
 
 /** The marginal of one frame: a heat map on two states, or a curve on one. */
 export class DensityPlot {
   private readonly plot: uPlot;
   private readonly scale = element('div', { class: 'scale' });
   private choice?: Choice;
+  private zoomed?: readonly Interval[];
 
   constructor(
     private readonly box: HTMLElement,
@@ -55,10 +57,17 @@ export class DensityPlot {
         hooks: { draw: [(plot) => this.choice && this.draw(plot, this.choice)] },
       },
     );
+    const zoom = (ranges?: readonly Interval[]): void => {
+      this.zoomed = ranges;
+      if (this.choice) this.show(this.choice);
+    };
+    listen(this.plot, { hover: (x, y) => this.describe([x, y]), zoom }, !isCurve);
     new ResizeObserver(() => requestAnimationFrame(() => this.choice && this.show(this.choice))).observe(box);
   }
 
   show(choice: Choice): void {
+    if (String(choice.axes) !== String(this.choice?.axes) || choice.isWhole !== this.choice?.isWhole)
+      this.zoomed = undefined;
     this.choice = choice;
     const [raster, [across], { store }] = [rasterFor(choice), this.ranges(), this];
     const places = Array.from(
@@ -81,11 +90,26 @@ export class DensityPlot {
     const names = choice.axes.map((state) => store.about.states[state]).join(' and ');
     this.box.firstElementChild?.setAttribute(
       'aria-label',
-      `The density of ${names} at t = ${choice.frame.t}, with ${raster.modes.length} modes`,
+      `The density of ${names} at ${store.time(choice.frame.t)}, with ${raster.modes.length} modes`,
     );
   }
 
-  private ranges(): Range[] {
+  private describe(place: Vector): string {
+    const { choice, store } = this;
+    if (!choice) return '';
+    const [raster, ranges] = [rasterFor(choice), this.ranges()];
+    const lines = choice.axes.map(
+      (state, k) => `${store.about.states[state]} = ${short(place[k], ranges[k][1] - ranges[k][0])}`,
+    );
+    const density = heightAt(
+      raster,
+      raster.axes.map((state) => place[choice.axes.indexOf(state)]),
+      raster.axes.map((state) => store.period(state)),
+    );
+    return [...lines, `density ${Number(density.toPrecision(2))}`].join('\n');
+  }
+
+  private ranges(): readonly Interval[] {
     const { choice, store } = this;
     if (!choice)
       return [
@@ -93,30 +117,19 @@ export class DensityPlot {
         [0, 1],
       ];
     const [raster, { periods, units }, truth] = [rasterFor(choice), store.about, this.truthUpTo(choice.frame).at(-1)];
-    const ranges = choice.axes.map((state): Range => {
-      const ends = [
-        ...occupied(raster, state),
-        truth?.[state] ?? choice.frame.mean[state],
-        ...(choice.isWhole ? store.frames.flatMap(({ bands }) => bands[state]) : []),
-      ];
-      const [low, high] = [Math.min(...ends), Math.max(...ends)];
-      const margin = Math.max(0.08 * (high - low), 1e-9 * Math.abs(high), 1e-12);
-      return periods[state] ?? [low - margin, high + margin];
+    const ranges = choice.axes.map((state, k): Interval => {
+      const whole = choice.isWhole ? store.frames.flatMap(({ bands }) => bands[state]) : [];
+      return (
+        this.zoomed?.[k] ??
+        periods[state] ??
+        padded([...occupied(raster, state), truth?.[state] ?? choice.frame.mean[state], ...whole], 0.08)
+      );
     });
     if (ranges.length === 1) return [ranges[0], [0, 1.08 * raster.peak]];
-    if (
-      !units[choice.axes[0]] ||
-      units[choice.axes[0]] !== units[choice.axes[1]] ||
-      choice.axes.some((state) => periods[state])
-    )
-      return ranges;
-    // The same unit gets the same scale, so that a ring is round.
-    const pixels = [this.plot.bbox.width, this.plot.bbox.height].map((length) => length || 1);
-    const perPixel = Math.max(...ranges.map(([low, high], k) => (high - low) / pixels[k]));
-    return ranges.map(([low, high], k) => [
-      (low + high - perPixel * pixels[k]) / 2,
-      (low + high + perPixel * pixels[k]) / 2,
-    ]);
+    const [across, up] = choice.axes;
+    return units[across] && units[across] === units[up] && !periods[across] && !periods[up]
+      ? isometric(this.plot, ranges)
+      : ranges;
   }
 
   private truthUpTo({ t }: Frame): Point[] {
@@ -126,7 +139,7 @@ export class DensityPlot {
   private draw(plot: uPlot, choice: Choice): void {
     const { axes, frame, isRooted } = choice;
     const [raster, { store }, { left, top, width, height }] = [rasterFor(choice), this, plot.bbox];
-    const ranges = ['x', 'y'].map((key): Range => [plot.scales[key].min ?? 0, plot.scales[key].max ?? 1]);
+    const ranges = ['x', 'y'].map((key): Interval => [plot.scales[key].min ?? 0, plot.scales[key].max ?? 1]);
     const periods = axes.map((state) => store.period(state));
     if (axes.length === 2 && width >= 1 && height >= 1)
       plot.ctx.putImageData(
@@ -154,16 +167,12 @@ export class DensityPlot {
         }).stroke(path);
         Object.assign(context, { strokeStyle: colour, lineWidth: thickness * pixel }).stroke(path);
       };
-      const trail = (points: readonly Point[]): Path2D => {
-        const path = new Path2D();
-        points.forEach((point, i) => {
-          const wraps = axes.some(
-            (state, k) => Math.abs((point[state] ?? 0) - (points[i - 1]?.[state] ?? 0)) > 0.4 * periods[k],
-          );
-          path[wraps ? 'moveTo' : 'lineTo'](...(place(point) as [number, number]));
-        });
-        return path;
-      };
+      const trail = (points: readonly Point[]): Path2D =>
+        pathThrough(
+          plot,
+          points.map((point) => axes.map((state) => point[state])),
+          axes.map((state) => store.about.periods[state] ?? undefined),
+        );
       const mark = (point: Point, colour: string, shape: string): void => {
         const [[x, y], path] = [place(point), new Path2D()];
         if (!Number.isFinite(x + y)) return;
@@ -175,7 +184,7 @@ export class DensityPlot {
         stroke(`${TRUTH}c0`, 1, trail(truth));
         stroke(`${MEAN}a0`, 1, trail(store.rows.filter(({ t }) => t <= frame.t).map(({ mean }) => mean)));
       }
-      for (const { state } of raster.modes)
+      for (const { state } of raster.modes.filter(({ isRidge }) => !isRidge))
         mark(
           frame.mean.map((_, k) => state[raster.axes.indexOf(k)]),
           MODE,

@@ -1,21 +1,41 @@
-import type { About, News } from '../data.js';
+import type { Contents, News, Overview } from '../data.js';
+import { FleetView } from './fleet-view.js';
 import { Viewer } from './viewer.js';
 
-const POLL_INTERVAL = 250;
-
-const { about, news } = JSON.parse(document.getElementById('data')?.textContent ?? '') as { about: About; news?: News };
-const viewer = new Viewer(document.body.appendChild(document.createElement('main')), about);
+const { about, overview, news } = JSON.parse(document.getElementById('data')?.textContent ?? '') as Contents;
+const root = document.body.appendChild(document.createElement('main'));
 document.title = `${about.title} · densityflow`;
 
+const STOPPED = 'The filter has stopped, or cannot be reached.';
+const pause = (milliseconds: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, milliseconds));
+const ask = async <T>(path: string): Promise<T> => (await (await fetch(path)).json()) as T;
+
 /** The page asks when it is ready for more, so a slow one costs the filter nothing. */
-async function poll(counts: readonly number[]): Promise<void> {
-  const fresh = (await (await fetch(`news?since=${String(counts)}`)).json()) as News;
-  if (String(fresh.counts) !== String(counts) || fresh.isDone) viewer.take(fresh, true);
-  if (!fresh.isDone) setTimeout(() => watch(fresh.counts), POLL_INTERVAL);
+async function follow(viewer: Viewer, box: HTMLElement, key = ''): Promise<void> {
+  for (let counts: readonly number[] = []; box.isConnected; await pause(250)) {
+    const fresh = await ask<News>(`news?since=${String(counts)}&key=${encodeURIComponent(key)}`);
+    if (String(fresh.counts) !== String(counts) || fresh.outline.isDone) viewer.take(fresh, true);
+    if (fresh.outline.isDone) return;
+    counts = fresh.counts;
+  }
 }
 
-const watch = (counts: readonly number[]): void =>
-  void poll(counts).catch(() => viewer.say('The filter has stopped, or cannot be reached.'));
+function showTrack(box: HTMLElement, key?: string): void {
+  const viewer = new Viewer(box, { ...about, truth: about.truth?.filter((entry) => entry.key === key) }, key);
+  if (news) viewer.take(news[overview?.tracks.findIndex((track) => track.key === key) ?? 0], false);
+  else follow(viewer, box, key).catch(() => viewer.say(STOPPED));
+}
 
-if (news) viewer.take(news, false);
-else watch([0, 0]);
+async function followFleet(fleet: FleetView): Promise<void> {
+  for (let isDone = false; !isDone; await pause(1000)) {
+    const fresh = await ask<Overview>('overview');
+    fleet.take(fresh);
+    ({ isDone } = fresh.outline);
+  }
+}
+
+if (about.isFleet) {
+  const fleet = new FleetView(root, about, showTrack);
+  if (overview) fleet.take(overview);
+  else followFleet(fleet).catch(() => fleet.heading.say(STOPPED));
+} else showTrack(root);

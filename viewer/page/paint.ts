@@ -1,15 +1,24 @@
 import { interpolateViridis } from 'd3-scale-chromatic';
-import { type Raster, unpackLevels } from '../data.js';
+import type { Vector } from '../../src/math/matrix.js';
+import { modulo } from '../../src/math/periodic.js';
+import type { Interval } from '../../src/support/arguments.js';
+import { memoize } from '../../src/support/memoize.js';
+import { type Frame, type Raster, unpackLevels } from '../data.js';
+import { marginalOf } from './marginals.js';
 
 /** Viridis, which is perceptually uniform, as bytes. */
 export const COLOURS = Array.from({ length: 256 }, (_, i) =>
   [1, 3, 5].map((at) => parseInt(interpolateViridis(i / 255).slice(at, at + 2), 16)),
 );
 
-export type Range = readonly [number, number];
-
 /** For each pixel along an axis, the cells that it takes from and their weights: Catmull-Rom, summed over the periods in view. */
-function taps(raster: Raster, axis: number, [low, high]: Range, pixels: number, period: number): [number, number][][] {
+function taps(
+  raster: Raster,
+  axis: number,
+  [low, high]: Interval,
+  pixels: number,
+  period: number,
+): [number, number][][] {
   const [origin, step, size] = [raster.origin[axis], raster.step[axis], raster.shape[axis]];
   const isCyclic = Math.abs(step * size - period) < 1e-6 * period && period < Infinity;
   // Where a pixel is wider than a cell, it is sampled several times, so that nothing thin falls between two.
@@ -32,7 +41,7 @@ function taps(raster: Raster, axis: number, [low, high]: Range, pixels: number, 
 }
 
 /** The density along a raster of one state, at `count` even places. */
-export function curve(raster: Raster, range: Range, count: number, period: number): number[] {
+export function curve(raster: Raster, range: Interval, count: number, period: number): number[] {
   const roots = unpackLevels(raster);
   return taps(raster, 0, range, count, period).map(
     (own) => raster.peak * own.reduce((total, [cell, weight]) => total + weight * roots[cell], 0) ** 2,
@@ -42,7 +51,7 @@ export function curve(raster: Raster, range: Range, count: number, period: numbe
 export interface View {
   /** The states across and up. */
   readonly axes: readonly number[];
-  readonly ranges: readonly Range[];
+  readonly ranges: readonly Interval[];
   readonly periods: readonly number[];
   /** Colour by the square root of the density, which brings out the faint parts. */
   readonly isRooted: boolean;
@@ -79,7 +88,7 @@ export function heatImage(
 }
 
 /** The range of one of a raster's states over which anything shows. */
-export function occupied(raster: Raster, state: number): Range {
+export function occupied(raster: Raster, state: number): Interval {
   const [axis, roots, inner] = [raster.axes.indexOf(state), unpackLevels(raster), raster.shape[1] ?? 1];
   let [first, last] = [Infinity, -Infinity];
   roots.forEach((root, cell) => {
@@ -87,4 +96,47 @@ export function occupied(raster: Raster, state: number): Range {
     if (root > 0.03) [first, last] = [Math.min(first, index), Math.max(last, index)];
   });
   return [raster.origin[axis] + (first - 1) * raster.step[axis], raster.origin[axis] + (last + 1) * raster.step[axis]];
+}
+
+/** The density in the cell of a place, which is given along the raster's own axes. */
+export function heightAt(raster: Raster, place: Vector, periods: Vector): number {
+  const index = place.map((value, k) => {
+    const away = value - raster.origin[k] + raster.step[k] / 2;
+    return Math.floor((periods[k] < Infinity ? modulo(away, periods[k]) : away) / raster.step[k]);
+  });
+  if (index.some((value, k) => value < 0 || value >= raster.shape[k])) return 0;
+  return raster.peak * unpackLevels(raster)[index[0] * (raster.shape[1] ?? 1) + (index[1] ?? 0)] ** 2;
+}
+
+/**
+ * One state's marginals side by side, as opacities: a column of pixels for each frame given, each scaled to its own peak.
+ * A density that is thinner than a pixel still shows in one.
+ */
+export function stripsImage(
+  frames: readonly (Frame | undefined)[],
+  state: number,
+  [low, high]: Interval,
+  period: number,
+  height: number,
+): ImageData {
+  const image = new ImageData(frames.length, height);
+  const columnOf = memoize((frame: Frame): Float32Array => {
+    const [raster, pixel, shares] = [marginalOf(frame, [state]), (high - low) / height, new Float32Array(height)];
+    const [roots, [origin], [step]] = [unpackLevels(raster), raster.origin, raster.step];
+    const parts = Math.min(height, Math.ceil(step / pixel) + 1);
+    for (let cell = 0; cell < roots.length; cell++) {
+      for (let part = 0; part < parts; part++) {
+        const root = roots[cell] + (part / parts) * ((roots[cell + 1] ?? roots[cell]) - roots[cell]);
+        const below = high - origin - (cell + part / parts) * step;
+        const row = Math.floor((period < Infinity ? modulo(below, period) : below) / pixel);
+        if (root > shares[row]) shares[row] = root;
+      }
+    }
+    return shares;
+  });
+  frames.forEach(
+    (frame, x) =>
+      frame && columnOf(frame).forEach((root, y) => (image.data[4 * (y * frames.length + x) + 3] = 235 * root ** 1.5)),
+  );
+  return image;
 }

@@ -1,5 +1,7 @@
 import uPlot from 'uplot';
-import { themed } from './dom.js';
+import { minus, plus, type Vector } from '../../src/math/matrix.js';
+import { difference, lengthOf, type Periods, wrapState } from '../../src/math/periodic.js';
+import { element, themed } from './dom.js';
 
 export const axis = (label?: string, more: uPlot.Axis = {}): uPlot.Axis => ({
   label,
@@ -24,7 +26,13 @@ export function plotIn(
     height: heightFor(box.clientWidth),
   });
   const plot = new uPlot(
-    { legend: { show: false }, cursor: { show: false }, ...settings, ...size() },
+    {
+      legend: { show: false },
+      cursor: { show: false },
+      tzDate: (t) => uPlot.tzDate(new Date(1000 * t), 'Etc/UTC'),
+      ...settings,
+      ...size(),
+    },
     [[], ...settings.series.slice(1).map(() => [])],
     box,
   );
@@ -43,4 +51,126 @@ export function inside({ ctx, bbox }: uPlot, draw: (context: CanvasRenderingCont
   ctx.clip();
   draw(ctx, devicePixelRatio);
   ctx.restore();
+}
+
+export type Point = readonly (number | null)[];
+
+/**
+ * A line through points, broken where a value is missing. `wraps` gives the range of each periodic coordinate: the line takes
+ * the shorter way round, out at one end and in at the other.
+ */
+export function pathThrough(plot: uPlot, points: readonly Point[], wraps: Periods = []): Path2D {
+  const path = new Path2D();
+  const pixels = ([x, y]: Vector): [number, number] => [plot.valToPos(x, 'x', true), plot.valToPos(y, 'y', true)];
+  let previous: Vector | undefined;
+  for (const given of points) {
+    const point = given.every((value) => typeof value === 'number') ? wrapState(given, wraps) : undefined;
+    const step = point && previous && difference(point, previous, wraps);
+    if (
+      point &&
+      previous &&
+      step?.some(
+        (value, k) => wraps[k] && Math.abs(point[k] - (previous?.[k] ?? 0) - value) > 1e-9 * lengthOf(wraps[k]),
+      )
+    ) {
+      path.lineTo(...pixels(plus(previous, step)));
+      path.moveTo(...pixels(minus(point, step)));
+    }
+    if (point) path[previous ? 'lineTo' : 'moveTo'](...pixels(point));
+    previous = point;
+  }
+  return path;
+}
+
+/** What a plot does under the pointer. */
+export interface Pointing {
+  /** The words for a place. */
+  hover(x: number, y: number): string;
+  click?(x: number, y: number): void;
+  /** The ranges that were dragged over; none on a double click. */
+  zoom(ranges?: readonly (readonly [number, number])[]): void;
+}
+
+/** Adds hover, click and zoom to a plot. The zoom is in both directions only if `isPlane`. */
+export function listen(plot: uPlot, pointing: Pointing, isPlane: boolean): void {
+  const [{ over }, tip, band] = [
+    plot,
+    element('div', { class: 'tip', hidden: '' }),
+    element('div', { class: 'band', hidden: '' }),
+  ];
+  over.append(band, tip);
+  let start: Vector | undefined;
+  const placeOf = ({ clientX, clientY }: MouseEvent): Vector => {
+    const { left, top, width, height } = over.getBoundingClientRect();
+    return [Math.max(0, Math.min(width, clientX - left)), Math.max(0, Math.min(height, clientY - top))];
+  };
+  const valuesAt = ([x, y]: Vector): [number, number] => [plot.posToVal(x, 'x'), plot.posToVal(y, 'y')];
+  const isDrag = (to: Vector): boolean =>
+    start !== undefined &&
+    minus(to, start)
+      .slice(0, isPlane ? 2 : 1)
+      .every((length) => Math.abs(length) > 5);
+  over.addEventListener('pointerdown', (event) => {
+    start = placeOf(event);
+    over.setPointerCapture(event.pointerId);
+  });
+  over.addEventListener('pointermove', (event) => {
+    const [x, y] = placeOf(event);
+    Object.assign(tip, { hidden: false, textContent: pointing.hover(...valuesAt([x, y])) });
+    tip.style.left = `${Math.max(0, x > over.clientWidth / 2 ? x - tip.offsetWidth - 10 : x + 10)}px`;
+    tip.style.top = `${Math.max(0, Math.min(y + 10, over.clientHeight - tip.offsetHeight))}px`;
+    band.hidden = !isDrag([x, y]);
+    if (!start) return;
+    const [top, height] = isPlane ? [Math.min(y, start[1]), Math.abs(y - start[1])] : [0, over.clientHeight];
+    band.style.cssText = `left:${Math.min(x, start[0])}px;width:${Math.abs(x - start[0])}px;top:${top}px;height:${height}px`;
+  });
+  over.addEventListener('pointerup', (event) => {
+    const [end, from] = [placeOf(event), start && valuesAt(start)];
+    if (from && isDrag(end))
+      pointing.zoom(valuesAt(end).map((value, k) => [Math.min(value, from[k]), Math.max(value, from[k])]));
+    else if (from) pointing.click?.(...from);
+    [start, band.hidden] = [undefined, true];
+  });
+  for (const name of ['pointerleave', 'pointercancel'])
+    over.addEventListener(name, () => ([start, tip.hidden, band.hidden] = [undefined, true, true]));
+  over.addEventListener('dblclick', () => pointing.zoom());
+}
+
+/** The scale and axis of time. Dates are in UTC, and each label has what the one before it does not. */
+export function timeAxis(
+  isDated: boolean,
+  range: () => readonly [number, number],
+): { scale: uPlot.Scale; axis: uPlot.Axis } {
+  const dates: uPlot.Axis['values'] = (_, splits, __, ___, step) =>
+    splits.map((t, i) => {
+      const [text, before] = [t, splits[i - 1] ?? NaN].map((own) =>
+        Math.abs(own) < 2e11 ? new Date(Math.round(1000 * own)).toISOString() : '',
+      );
+      if (step >= 86_400) return text.slice(0, step >= 365 * 86_400 ? 4 : step >= 28 * 86_400 ? 7 : 10);
+      const clock = text.slice(11, step >= 60 ? 16 : step >= 1 ? 19 : 23);
+      return text.slice(0, 10) === before.slice(0, 10) ? clock : `${clock}\n${text.slice(0, 10)}`;
+    });
+  return {
+    scale: { time: isDated, range: () => [...range()] },
+    axis: axis(undefined, { size: isDated ? 38 : 26, space: 80, ...(isDated && { values: dates }) }),
+  };
+}
+
+/** A range with a margin, which is never empty. */
+export function padded(values: Iterable<number>, margin = 0.06): [number, number] {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  if (low > high) return [0, 1];
+  const room = high > low ? Math.max(margin * (high - low), 1e-9 * Math.abs(high)) : 0.1 * Math.abs(high) || 1;
+  return [low - room, high + room];
+}
+
+/** Widens one of two ranges so that both have the same scale, and a ring is round. */
+export function isometric({ bbox }: uPlot, ranges: readonly (readonly [number, number])[]): [number, number][] {
+  const pixels = [bbox.width || 1, bbox.height || 1];
+  const perPixel = Math.max(...ranges.map(([low, high], k) => (high - low) / pixels[k]));
+  return ranges.map(([low, high], k) => [
+    (low + high - perPixel * pixels[k]) / 2,
+    (low + high + perPixel * pixels[k]) / 2,
+  ]);
 }

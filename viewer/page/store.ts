@@ -1,7 +1,19 @@
-import type { About, Frame, News, Refusal, Row, SmoothedRow } from '../data.js';
-import { budgets } from '../thinned.js';
+import { showTime } from '../../src/formats/show-time.js';
+import type { About, Frame, News, Numbered, Outline, Refusal, Row, SmoothedRow, Truth } from '../data.js';
+import { budgets, leastSizeOf } from '../thinned.js';
 
 const byTime = <T extends { t: number }>(items: T[]): T[] => items.sort((a, b) => a.t - b.t);
+
+/** The item whose time is nearest; of two, the later. They are in order of time. */
+export function nearest<T extends { t: number }>(items: readonly T[], t: number): T | undefined {
+  let [low, high] = [0, items.length - 1];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (items[middle].t <= t) low = middle;
+    else high = middle;
+  }
+  return high > 0 && t - items[low].t >= items[high].t - t ? items[high] : items.at(low);
+}
 
 /** What the page knows of a run, in order of time. */
 export class Store {
@@ -9,38 +21,46 @@ export class Store {
   refusals: Refusal[] = [];
   frames: Frame[] = [];
   smoothed: SmoothedRow[] = [];
-  counts: readonly number[] = [0, 0];
-  isDone = false;
-  private readonly lists = budgets();
-  private latest?: Frame;
+  outline?: Outline;
+  private lists = budgets();
+  private latest?: Numbered<Frame>;
 
   constructor(readonly about: About) {}
 
-  take({ rows, refusals, frames, smoothed, latest = this.latest, counts, isDone }: News): void {
+  take({ outline, isWhole, rows, refusals, frames, smoothed, latest }: News): void {
+    if (isWhole) [this.lists, this.refusals] = [budgets(), []];
     const { lists } = this;
     rows.forEach((row) => lists.rows.add(row));
-    refusals.forEach((refusal) => lists.refusals.add(refusal));
-    frames.forEach((frame) => lists.frames.add(frame));
+    frames.forEach((frame) => lists.frames.add(frame, leastSizeOf(frame[1])));
     smoothed.forEach((row) => lists.smoothed.add(row));
-    this.smoothed = byTime(lists.smoothed.items.map(([, row]) => row));
-    [this.latest, this.counts, this.isDone] = [latest, counts, isDone];
-    const withLatest = <T extends Row>(items: readonly (readonly [number, T])[]): (T | Frame)[] => {
-      const [place, last] = items.at(-1) ?? [];
-      const isNew = latest && place !== counts[0] - 1 && !(last && latest.t < last.t);
-      return byTime([...items.map(([, item]) => item), ...(isNew ? [latest] : [])]);
+    [this.outline, this.latest] = [outline, latest ?? this.latest];
+    const withLatest = <T extends Row>(items: readonly Numbered<T>[]): (T | Frame)[] => {
+      const isNew = this.latest && !items.some(([place]) => place === this.latest?.[0]);
+      const all = [...items, ...(isNew && this.latest ? [this.latest] : [])];
+      return byTime(all.sort(([a], [b]) => a - b).map(([, item]) => item));
     };
     [this.rows, this.frames] = [withLatest(lists.rows.items), withLatest(lists.frames.items)];
-    this.refusals = byTime(lists.refusals.items.map(([, refusal]) => refusal));
+    this.smoothed = byTime(lists.smoothed.items.map(([, row]) => row));
+    this.refusals = byTime([...(refusals ?? this.refusals)]);
+  }
+
+  /** A rejection belongs to the frame that is nearest in time. */
+  refusalsOf(frame: Frame): Refusal[] {
+    return this.refusals.filter(({ t }) => nearest(this.frames, t) === frame);
+  }
+
+  time(t: number): string {
+    return showTime(t, this.outline?.isDated ?? false);
   }
 
   /** The last measurement's frame and the predictions after it, once the run is over. */
   get forecast(): Frame[] {
     const last = this.frames.findLastIndex(({ sensor }) => sensor !== null);
-    return this.isDone && last >= 0 && last < this.frames.length - 1 ? this.frames.slice(last) : [];
+    return this.outline?.isDone && last >= 0 && last < this.frames.length - 1 ? this.frames.slice(last) : [];
   }
 
   /** The true states, from a file or from the simulation. */
-  get truth(): NonNullable<About['truth']> {
+  get truth(): readonly Truth[] {
     return this.about.truth ?? this.rows.flatMap(({ t, truth }) => (truth ? [{ t, state: truth }] : []));
   }
 

@@ -1,233 +1,162 @@
-import uPlot from 'uplot';
-import type { Bands, Row, SmoothedRow } from '../data.js';
+import type uPlot from 'uplot';
+import { range, sum } from '../../src/math/matrix.js';
+import { lengthOf } from '../../src/math/periodic.js';
+import type { Interval } from '../../src/support/arguments.js';
+import { memoize } from '../../src/support/memoize.js';
+import { type Chart, chartsOf, type Pen } from './charts.js';
 import { element, themed } from './dom.js';
-import { axis, inside, plotIn } from './plot.js';
+import { axis, inside, listen, pathThrough, plotIn, timeAxis } from './plot.js';
 import type { Store } from './store.js';
 
-type Column = (number | null)[];
 const GUTTER = 68;
-const line = (colour: string, more: uPlot.Series = {}): uPlot.Series => ({
-  stroke: themed(colour),
-  width: 1.5,
-  points: { show: false },
-  ...more,
-});
+const DECADES: uPlot.Axis = {
+  splits: (_, __, low, high) => [low, high],
+  filter: (_, splits) => splits,
+  values: (_, splits) => splits.map((value) => value.toExponential(0)),
+};
 
-/** Where a fan starts: a measurement's frame has only the 95% band, so the others are put where a Gaussian has them. */
-const narrowed = (bands: Bands, mean: readonly number[], level: number): Bands =>
-  bands.map(([low, high], k) => [
-    mean[k] + [0.65, 0.34][level] * (low - mean[k]),
-    mean[k] + [0.65, 0.34][level] * (high - mean[k]),
-  ]);
+function penFor(plot: uPlot, span: Interval): Pen {
+  const [{ ctx, bbox }, pixel, colourOf] = [plot, devicePixelRatio, memoize((name: string) => themed(name)())];
+  const [x, y] = ['x', 'y'].map((key) => (value: number) => plot.valToPos(value, key, true));
+  return {
+    plot,
+    span,
+    line(points, colour, { width = 1, dash = [], wrap } = {}) {
+      ctx.setLineDash(dash.map((length) => length * pixel));
+      Object.assign(ctx, { strokeStyle: colourOf(colour), lineWidth: width * pixel }).stroke(
+        pathThrough(plot, points, [undefined, wrap]),
+      );
+    },
+    // What is out of range sits on the edge.
+    dot(t, value, colour) {
+      ctx.beginPath();
+      ctx.arc(
+        x(t),
+        Math.max(bbox.top + 2, Math.min(bbox.top + bbox.height - 2, y(value))),
+        (colour === 'alarm' ? 2.5 : 1.5) * pixel,
+        0,
+        7,
+      );
+      Object.assign(ctx, { fillStyle: colourOf(colour) }).fill();
+    },
+    // On a circle, the part that passes one end comes in at the other.
+    area(entries, colour, wrap) {
+      const period = wrap ? lengthOf(wrap) : 0;
+      ctx.beginPath();
+      entries.slice(1).forEach((next, i) => {
+        const previous = entries[i];
+        const turn = wrap ? period * Math.round((sum(previous.interval) - sum(next.interval)) / 2 / period) : 0;
+        for (const shift of wrap ? [-period, 0, period] : [0]) {
+          ctx.moveTo(x(previous.t), y(previous.interval[0] + shift));
+          for (const end of next.interval) ctx.lineTo(x(next.t), y(end + turn + shift));
+          ctx.lineTo(x(previous.t), y(previous.interval[1] + shift));
+        }
+      });
+      Object.assign(ctx, { fillStyle: colourOf(colour) }).fill();
+    },
+  };
+}
 
-/** The plots against time: each state, the events, the log-likelihood and the health. A click goes to that time. */
+interface Shown {
+  chart: Chart;
+  readonly figure: HTMLElement;
+  readonly caption: HTMLElement;
+  readonly cursor: HTMLElement;
+  readonly plot: uPlot;
+}
+
+/** The charts against time, which share a zoom. A click goes to that time. */
 export class TimePlots {
-  private readonly refreshers: (() => void)[] = [];
-  private readonly cursors: HTMLElement[] = [];
-  private span: [number, number] = [0, 1];
+  private readonly shown = new Map<string, Shown>();
+  private whole: Interval = [0, 1];
+  private zoomed?: Interval;
+  private t = 0;
 
   constructor(
     private readonly box: HTMLElement,
     private readonly store: Store,
     private readonly seek: (t: number) => void,
-  ) {
-    store.about.states.forEach((_, k) => this.addState(k));
-    this.addEvents();
-    this.addRows('log-likelihood', 'Log-likelihood of each measurement', (row) => row.logLikelihood);
-    this.addRows('cells', 'Grid cells, or effective samples', (row) => row.size, true);
-    this.addRows('resolution', 'Cells to the narrowest feature (below 1 is poor)', (row) => row.resolution);
-    this.addRows('mass-lost', 'Mass lost from the grid', (row) => row.massLost && Math.max(row.massLost, 1e-10), true);
+  ) {}
+
+  private get span(): Interval {
+    return this.zoomed ?? this.whole;
   }
 
   refresh(): void {
-    const times = [this.store.rows, this.store.refusals].flatMap((items) =>
-      items.length > 0 ? [items[0].t, items[items.length - 1].t] : [],
+    const { rows, refusals } = this.store;
+    const times = [rows.at(0)?.t, rows.at(-1)?.t, refusals.at(0)?.t, refusals.at(-1)?.until].filter(
+      (t) => t !== undefined,
     );
-    if (times.length > 0) this.span = [Math.min(...times), Math.max(...times, Math.min(...times) + 1e-3)];
-    for (const refresh of this.refreshers) refresh();
+    if (times.length === 0) return;
+    this.whole = [Math.min(...times), Math.max(...times, Math.min(...times) + 1e-3)];
+    const charts = chartsOf(this.store);
+    for (const [id, { figure }] of this.shown) figure.hidden = !charts.some((chart) => chart.id === id);
+    charts.forEach((chart, order) => {
+      const own = Object.assign(this.shown.get(chart.id) ?? this.add(chart), { chart });
+      [own.caption.textContent, own.figure.style.order] = [chart.title, String(order)];
+    });
+    this.zoom(this.zoomed);
   }
 
   point(t: number): void {
-    for (const cursor of this.cursors)
-      cursor.style.left = `${(100 * (t - this.span[0])) / (this.span[1] - this.span[0])}%`;
+    const [from, to] = this.span;
+    this.t = t;
+    for (const { cursor } of this.shown.values())
+      [cursor.hidden, cursor.style.left] = [t < from || t > to, `${(100 * (t - from)) / (to - from)}%`];
   }
 
-  private add(
-    id: string,
-    title: string,
-    height: number,
-    settings: Partial<uPlot.Options>,
-    data: () => uPlot.AlignedData | undefined,
-  ): void {
-    const [holder, cursor] = [
+  /** Narrows the span by a factor, around the time that is shown. */
+  magnify(factor: number): void {
+    const [length, [first, last]] = [lengthOf(this.span) / factor, this.whole];
+    const from = Math.max(first, Math.min(last - length, this.t - length / 2));
+    this.zoom(length < last - first ? [from, from + length] : undefined);
+  }
+
+  private zoom(span?: Interval): void {
+    this.zoomed = span && lengthOf(span) > 1e-12 * Math.abs(span[1]) + 1e-9 ? span : undefined;
+    this.box.dataset.span = String(this.span);
+    for (const { plot, figure } of this.shown.values())
+      if (!figure.hidden) plot.setData([[...this.span], [null, null]]);
+    this.point(this.t);
+  }
+
+  private add(first: Chart): Shown {
+    const { id, title, isLogarithmic } = first;
+    const chart = (): Chart => this.shown.get(id)?.chart ?? first;
+    const [holder, caption] = [
       element('div', { role: 'img', 'aria-label': `${title}, against time` }),
-      element('div', { class: 'cursor' }),
+      element('figcaption'),
     ];
-    const figure = element('figure', { id }, element('figcaption', {}, title), holder);
-    this.box.append(figure);
-    const plot = plotIn(holder, () => height, {
-      series: [{}],
-      padding: [6, 14, 0, 0],
-      ...settings,
-      scales: { x: { time: false, range: () => this.span }, ...settings.scales },
-      axes: [
-        axis(id === 'events' ? 'time (s)' : undefined, { size: 26, space: 80 }),
-        { ...axis(undefined, { size: GUTTER, space: 22 }), ...settings.axes?.[0] },
-      ],
-    });
-    plot.over.append(cursor);
-    plot.over.addEventListener('click', ({ offsetX }) => this.seek(plot.posToVal(offsetX, 'x')));
-    this.cursors.push(cursor);
-    this.refreshers.push(() => {
-      const values = data();
-      figure.hidden = values === undefined;
-      if (values) plot.setData(values);
-    });
-  }
-
-  private addState(k: number): void {
-    const { store } = this;
-    const [limits, period] = [store.about.periods[k], store.period(k)];
-    // A line is broken where a periodic state wraps.
-    const table = (entries: readonly { t: number }[], values: Column): uPlot.AlignedData => [
-      entries.map(({ t }) => t),
-      values.map((value, i) => (Math.abs((value ?? 0) - (values[i - 1] ?? value ?? 0)) > 0.4 * period ? null : value)),
-    ];
-    // On a circle, the part of the band that passes one end comes in at the other.
-    const drawBand = (plot: uPlot, entries: readonly SmoothedRow[], colour: string): void =>
-      inside(plot, (context) => {
-        context.beginPath();
-        entries.slice(1).forEach((next, i) => {
-          const previous = entries[i];
-          const turn = limits ? period * Math.round((previous.mean[k] - next.mean[k]) / period) : 0;
-          const corners = [
-            [previous.t, previous.bands[k][0]],
-            [next.t, next.bands[k][0] + turn],
-            [next.t, next.bands[k][1] + turn],
-            [previous.t, previous.bands[k][1]],
-          ];
-          for (const shift of limits ? [-period, 0, period] : [0]) {
-            corners.forEach(([t, value], corner) =>
-              context[corner === 0 ? 'moveTo' : 'lineTo'](
-                plot.valToPos(t, 'x', true),
-                plot.valToPos(value + shift, 'y', true),
-              ),
-            );
-          }
-        });
-        Object.assign(context, { fillStyle: themed(colour)() }).fill();
-      });
-    const drawBands = (plot: uPlot): void => {
-      drawBand(plot, store.frames, 'band');
-      for (const level of [0, 1])
-        drawBand(
-          plot,
-          store.forecast.map(({ t, mean, bands, fan }) => ({
-            t,
-            mean,
-            bands: fan?.[level] ?? narrowed(bands, mean, level),
-          })),
-          'band',
-        );
-      drawBand(plot, store.smoothed, 'smoothed-band');
+    const figure = this.box.appendChild(element('figure', { id }, caption, holder));
+    const isDated = this.store.outline?.isDated ?? false;
+    const time = timeAxis(isDated, () => this.span);
+    const lanes: uPlot.Axis = {
+      splits: () => range(chart().lanes?.length ?? 0),
+      values: () => [...(chart().lanes ?? [])],
     };
-    const range = (_: uPlot, low: number, high: number): uPlot.Range.MinMax => {
-      const ends = store.frames.flatMap(({ bands }) => bands[k]);
-      if (ends.length === 0) return [0, 1];
-      return limits
-        ? [limits[0] - 0.03 * period, limits[1] + 0.03 * period]
-        : uPlot.rangeNum(Math.min(low ?? Infinity, ...ends), Math.max(high ?? -Infinity, ...ends), 0.05, true);
-    };
-    const settings = {
-      series: [{}, line('line'), line('truth', { width: 1, dash: [4, 3] }), line('smoothed')],
-      scales: { y: { range } },
-      hooks: { drawAxes: [drawBands] },
-    };
-    this.add(
-      `state-${k}`,
-      `${store.label(k)}: mean and 95% band; smoothed in green, truth dashed`,
-      118,
-      settings,
-      () => {
-        const { frames, truth, smoothed } = store;
-        return frames.length === 0
-          ? undefined
-          : uPlot.join([
-              table(
-                frames,
-                frames.map(({ mean }) => mean[k]),
-              ),
-              table(
-                truth,
-                truth.map(({ state }) => state[k]),
-              ),
-              table(
-                smoothed,
-                smoothed.map(({ mean }) => mean[k]),
-              ),
-            ]);
-      },
-    );
-  }
-
-  private addRows(id: string, title: string, pick: (row: Row) => number | undefined, isLogarithmic = false): void {
-    const decades: uPlot.Axis = {
-      splits: (_, __, low, high) => [low, high],
-      filter: (_, splits) => splits,
-      values: (_, splits) => splits.map((value) => value.toExponential(0)),
-    };
-    const range = (_: uPlot, low: number, high: number): [number, number] => [
-      10 ** Math.floor(Math.log10(low || 1)),
-      10 ** Math.floor(Math.log10(high || 1) + 1),
-    ];
-    this.add(
-      id,
-      title,
-      84,
-      {
-        series: [{}, line('line', { width: 1 })],
-        ...(isLogarithmic && { scales: { y: { distr: 3, range } }, axes: [decades] }),
-      },
-      () => {
-        const rows = this.store.rows.filter((row) => pick(row) !== undefined);
-        return rows.length === 0
-          ? undefined
-          : [rows.map(({ t }) => t), rows.map((row) => (isLogarithmic ? pick(row) || 1e-10 : (pick(row) ?? null)))];
-      },
-    );
-  }
-
-  private addEvents(): void {
-    const { store } = this;
-    let lanes: (string | null)[] = [];
-    const draw = (plot: uPlot): void =>
-      inside(plot, (context, pixel) => {
-        const dash = (t: number, sensor: string | null, colour: string, half: number): void =>
-          Object.assign(context, { fillStyle: colour }).fillRect(
-            plot.valToPos(t, 'x', true) - pixel,
-            plot.valToPos(lanes.indexOf(sensor), 'y', true) - half * pixel,
-            (half / 3) * pixel,
-            2 * half * pixel,
-          );
-        const [plain, warned, refused] = ['line', 'truth', 'alarm'].map((name) => themed(name)());
-        for (const { t, sensor, warning } of store.rows) dash(t, sensor, warning ? warned : plain, 4);
-        for (const { t, sensor } of store.refusals) dash(t, lanes.includes(sensor) ? sensor : '', refused, 8);
-      });
-    const settings: Partial<uPlot.Options> = {
+    const plot = plotIn(holder, () => chart().height + (isDated ? 12 : 0), {
       series: [{}, { show: false }],
-      scales: { y: { range: () => [-0.6, Math.max(lanes.length, 1) - 0.4] } },
+      padding: [6, 14, 0, 0],
+      scales: { x: time.scale, y: { range: () => [...chart().range(this.span)], ...(isLogarithmic && { distr: 3 }) } },
       axes: [
-        {
-          splits: () => lanes.map((_, i) => i),
-          values: () => lanes.map((name) => (name === null ? 'ticks' : name.slice(0, 9) || 'other')),
-        },
+        time.axis,
+        axis(undefined, { size: GUTTER, space: 22, ...(isLogarithmic && DECADES), ...(first.lanes && lanes) }),
       ],
-      hooks: { draw: [draw] },
-    };
-    this.add('events', 'Events by sensor: warnings in orange, rejections tall and red', 132, settings, () => {
-      const seen = [...new Set([...store.rows, ...store.refusals].map(({ sensor }) => sensor))];
-      lanes = seen.length > 8 ? [...seen.slice(0, 7), ''] : seen;
-      return [this.span, [null, null]];
+      hooks: { draw: [(own) => inside(own, () => chart().draw(penFor(own, this.span)))] },
     });
+    const hover = (t: number): string => {
+      const found = chart().hover(t);
+      return found ? `${this.store.time(found.t)}\n${found.text}` : '';
+    };
+    listen(plot, { hover, click: this.seek, zoom: (ranges) => this.zoom(ranges?.[0]) }, false);
+    const made = {
+      chart: first,
+      figure,
+      caption,
+      plot,
+      cursor: plot.over.appendChild(element('div', { class: 'cursor' })),
+    };
+    this.shown.set(id, made);
+    return made;
   }
 }

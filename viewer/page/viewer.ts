@@ -1,13 +1,17 @@
+import { sum } from '../../src/math/matrix.js';
 import type { About, Frame, News } from '../data.js';
 import { type Choice, DensityPlot, rasterFor } from './density-plot.js';
 import { element, labelled, selector, short } from './dom.js';
-import { Store } from './store.js';
+import { savePicture, saveTable } from './export.js';
+import { Heading } from './heading.js';
+import { nearest, Store } from './store.js';
 import { TimePlots } from './time-plots.js';
 
 const FRAMES_PER_SECOND = 8;
+const MOST_LISTED = 5;
 
 /** Two states of the same unit, such as x and y, make the most telling picture. */
-function firstPair({ states, units }: About): number[] {
+export function firstPair({ states, units }: About): number[] {
   const twin = units.findIndex((unit, k) => k > 0 && unit !== null && unit === units[0]);
   return [0, twin > 0 ? twin : Math.min(1, states.length - 1)];
 }
@@ -26,7 +30,7 @@ export class Viewer {
     'aria-label': 'Time',
   });
   private readonly play = element('button', { id: 'play' }, 'Play');
-  private readonly summary = element('p', { id: 'summary' });
+  private readonly heading: Heading;
   private readonly readout = element('div', { id: 'readout' });
   private readonly axes: HTMLSelectElement[];
   private readonly view = selector('view', ['follow the density', 'whole run']);
@@ -34,13 +38,13 @@ export class Viewer {
   private timer?: number;
   private shown?: Frame;
 
-  constructor(root: HTMLElement, about: About) {
+  constructor(root: HTMLElement, about: About, key?: string) {
     const { slider, play, view, colour } = this;
-    this.store = new Store(about);
+    [this.store, this.heading] = [new Store(about), new Heading(about, key)];
     this.axes = firstPair(about)
       .slice(0, about.states.length)
       .map((state, side) => selector(['across', 'up'][side], about.states, state));
-    const [picture, plots] = [element('div'), element('section', { 'aria-label': 'Over time' })];
+    const [picture, plots] = [element('div'), element('div', { id: 'plots' })];
     const choices =
       this.axes.length === 1
         ? [labelled('View', view)]
@@ -58,20 +62,24 @@ export class Viewer {
       element('div', { class: 'controls' }, ...choices),
       this.readout,
     );
-    root.replaceChildren(
-      element('header', {}, element('h1', {}, about.title), this.summary),
-      element('div', { class: 'columns' }, left, plots),
+    const button = (id: string, text: string, action: () => void): HTMLElement =>
+      Object.assign(element('button', { id }, text), { onclick: action });
+    const tools = element(
+      'div',
+      { class: 'controls' },
+      button('zoom-in', 'Zoom in', () => this.time.magnify(2)),
+      button('zoom-out', 'Zoom out', () => this.time.magnify(0.5)),
+      button('png', 'Save PNG', () => savePicture(root, about)),
+      button('csv', 'Save CSV', () => saveTable(this.store)),
+      element('span', { class: 'quiet' }, 'Drag on a plot to zoom; double-click to undo.'),
     );
+    const right = element('section', { 'aria-label': 'Over time' }, tools, plots);
+    root.replaceChildren(this.heading.element, element('div', { class: 'columns' }, left, right));
     this.density = new DensityPlot(picture, this.store);
-    this.time = new TimePlots(plots, this.store, (t) =>
-      this.go(
-        Math.max(
-          0,
-          this.store.frames.findLastIndex((frame) => frame.t <= t),
-        ),
-      ),
+    const { store } = this;
+    this.time = new TimePlots(plots, store, (t) =>
+      this.go(Math.max(0, store.frames.indexOf(nearest(store.frames, t) as Frame))),
     );
-
     for (const control of [slider, view, colour]) control.addEventListener('input', () => this.show());
     this.axes.forEach((select, side) =>
       select.addEventListener('input', () => {
@@ -89,10 +97,10 @@ export class Viewer {
     const follows = isLive && slider.value === slider.max;
     store.take(news);
     slider.max = String(Math.max(0, store.frames.length - 1));
-    const kept = store.frames.length < store.counts[0] ? ` (${store.frames.length} drawn)` : '';
-    const warned = store.rows.filter(({ warning }) => warning).length;
-    this.summary.textContent = `${store.counts[0]} estimates${kept}, ${store.counts[1]} rejected${warned > 0 ? ', some with warnings' : ''}${store.isDone ? '' : ' · running'}`;
-    this.summary.className = store.counts[1] + warned > 0 ? 'alarm' : '';
+    this.heading.show(
+      news.outline,
+      store.frames.length < news.outline.estimates ? ` (${store.frames.length} drawn)` : '',
+    );
     this.time.refresh();
     this.go(
       follows
@@ -103,7 +111,7 @@ export class Viewer {
 
   say(message: string): void {
     this.setPlaying(false);
-    Object.assign(this.summary, { textContent: message, className: 'alarm' });
+    this.heading.say(message);
   }
 
   private go(frame: number): void {
@@ -130,7 +138,7 @@ export class Viewer {
       isWhole: this.view.selectedIndex === 1,
       isRooted: this.colour.selectedIndex === 1,
     };
-    this.slider.setAttribute('aria-valuetext', `${frame.t} seconds`);
+    this.slider.setAttribute('aria-valuetext', this.store.time(frame.t));
     this.density.show(choice);
     this.time.point(frame.t);
     this.readout.replaceChildren(...this.describe(choice));
@@ -141,18 +149,29 @@ export class Viewer {
     const widthOf = (k: number): number => frame.bands[k][1] - frame.bands[k][0];
     const row = (tag: 'th' | 'td', ...cells: string[]): HTMLElement =>
       element('tr', {}, ...cells.map((cell) => element(tag, {}, cell)));
-    const modes = raster.modes.map(
-      ({ state, mass }) =>
-        `${Math.round(100 * mass)}% at (${choice.axes.map((k) => short(state[raster.axes.indexOf(k)], widthOf(k))).join(', ')})`,
-    );
-    const previous = store.frames[this.slider.valueAsNumber - 1]?.t ?? -Infinity;
-    const isLast = this.slider.value === this.slider.max;
-    const refusals = store.refusals.filter(({ t }) => t > previous && (isLast || t <= frame.t)).slice(0, 5);
+    const modes = raster.modes.map(({ state, mass, isRidge }) => {
+      const place = choice.axes.map((k) => short(state[raster.axes.indexOf(k)], widthOf(k))).join(', ');
+      return `${Math.round(100 * mass)}% ${isRidge ? 'along a ring or an arc' : `at (${place})`}`;
+    });
+    const refusals = store.refusalsOf(frame);
+    const rest = sum(refusals.slice(MOST_LISTED).map(({ count }) => count));
+    const at = (t: number): string => `${store.outline?.isDated ? '' : 't = '}${store.time(t)}`;
+    const notes = [
+      frame.warning ?? [],
+      frame.isRough ? 'Among so many tracks, this is drawn as the Gaussian of its mean and covariance.' : [],
+      refusals
+        .slice(0, MOST_LISTED)
+        .map(
+          ({ ownTime, until, count, sensor, reason }) =>
+            `Rejected at ${at(ownTime)}, ${sensor}: ${reason}${count > 1 ? `; and ${count - 1} more up to ${at(until)}` : ''}`,
+        ),
+      rest > 0 ? `And ${rest} more rejected.` : [],
+    ];
     return [
       element(
         'p',
         { id: 'moment' },
-        `t = ${Number(frame.t.toFixed(6))} s, ${frame.sensor === null ? 'a prediction' : `after ${frame.sensor}`}`,
+        `${at(frame.t)}, ${frame.sensor === null ? 'a prediction' : `after ${frame.sensor}`}`,
       ),
       element(
         'table',
@@ -168,9 +187,7 @@ export class Viewer {
         ),
       ),
       element('p', { id: 'modes' }, `Modes: ${modes.join('; ') || 'none holds 3%'}`),
-      ...[frame.warning ?? [], refusals.map(({ t, sensor, reason }) => `Rejected at t = ${t}, ${sensor}: ${reason}`)]
-        .flat()
-        .map((text) => element('p', { class: 'alarm' }, text)),
+      ...notes.flat().map((text) => element('p', { class: 'alarm' }, text)),
     ];
   }
 }

@@ -3,8 +3,10 @@ import { examples } from '../../examples/index.js';
 import { predictEvery, pull, replay, simulate } from '../../index.js';
 import { filterBy } from '../../pipelines/schemes.js';
 import { tickAt } from '../../src/events/event.js';
+import { someResiduals } from '../../src/filter/residuals.js';
 import { messageOf } from '../../src/support/messages.js';
-import { describe, Recorder } from '../recorder.js';
+import { describe } from '../frames.js';
+import { Recorder, RunState } from '../recorder.js';
 import type { Reply, Request } from './messages.js';
 import { vary } from './vary.js';
 
@@ -20,10 +22,14 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
   const source = (await examples[request.example]()).default;
   const problem = vary(typeof source === 'function' ? await source({}) : source, request);
   const scheme = request.scheme ?? 'auto';
-  reply({ about: describe(`${request.example} · ${scheme}`, problem), sensors: Object.keys(problem.sensors) });
+  reply({
+    about: describe({ title: request.example, inputs: [], scheme }, problem),
+    sensors: Object.keys(problem.sensors),
+  });
 
-  const [recorder, duration] = [new Recorder(true), problem.simulation?.duration ?? 100];
-  let [counts, sentAt]: [readonly number[], number] = [[0, 0], 0];
+  const state = new RunState(true);
+  const [recorder, duration] = [new Recorder(state), problem.simulation?.duration ?? 100];
+  let [counts, sentAt]: [readonly number[], number] = [[], 0];
   const send = (): void => {
     const news = recorder.news(counts);
     [counts, sentAt] = [news.counts, performance.now()];
@@ -34,7 +40,11 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
       predictEvery({ seconds: duration / TICKS }),
       replay({ speed: duration / PLAYING_TIME }),
       map((event) => (event.sensor !== undefined && silent.includes(event.sensor) ? tickAt(event.t) : event)),
-      filterBy(scheme, problem, { density: true, recover: true }),
+      filterBy(scheme, problem, {
+        density: true,
+        recover: true,
+        residuals: someResiduals(problem.sensors, Infinity, 1),
+      }),
     )
     .subscribe({
       next(estimate) {
@@ -42,7 +52,7 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
         if (performance.now() - sentAt > NEWS_INTERVAL) send();
       },
       error: fail,
-      complete: () => ((recorder.isDone = true), send()),
+      complete: () => ((state.isDone = true), send()),
     });
 }
 

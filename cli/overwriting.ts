@@ -1,0 +1,35 @@
+import { fstatSync, type Stats, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { isDevice } from '../io/disk/write.js';
+import { unlessFailing } from '../src/support/unless-failing.js';
+import { UsageError } from './usage.js';
+
+/** What is the same for every name and link of one file. */
+const identityOf = (look: () => Stats): string | undefined => {
+  const status = unlessFailing(look);
+  return status?.isFile() ? `${status.dev} ${status.ino}` : undefined;
+};
+
+/** Refuses outputs, by their flags, that are an input or each other. Redirected standard input and output count. */
+export function checkDistinct(
+  inputs: readonly (string | undefined)[],
+  outputs: Readonly<Record<string, string | undefined>>,
+): void {
+  const seen = new Map<string | undefined, string>();
+  for (const path of inputs)
+    if (path !== undefined)
+      seen.set(
+        identityOf(() => (path === '-' ? fstatSync(0) : statSync(path))),
+        `the input ${path}`,
+      );
+  const written = Object.entries(outputs).flatMap(([flag, path]): [string, string | undefined][] =>
+    path === undefined || isDevice(path)
+      ? []
+      : [[`${flag} ${path}`, identityOf(() => statSync(path)) ?? resolve(path)]],
+  );
+  for (const [name, identity] of [...written, ['Standard output', identityOf(() => fstatSync(1))] as const]) {
+    if (identity !== undefined && seen.has(identity))
+      throw new UsageError(`${name} would overwrite ${seen.get(identity)}. Name another file.`);
+    seen.set(identity, name);
+  }
+}

@@ -1,0 +1,99 @@
+import { sourceOf } from '../src/formats/estimate.js';
+import { showTime } from '../src/formats/show-time.js';
+import type { Result } from '../src/inference/smoother.js';
+
+/** A way to write estimates. */
+export interface Format {
+  readonly header?: string;
+  line(estimate: Result): string;
+}
+
+/** Text from a user's file must not steer the terminal. */
+export const printable = (text: string): string => text.replace(/\p{Cc}/gu, '\ufffd');
+
+export const marksOf = (estimate: Result): string =>
+  (['late', 'corrected', 'lost', 'recovered', 'restarted'] as const).filter((mark) => estimate[mark]).join(' ');
+
+const [CELL, NAME, NUMBER] = [14, 10, 8];
+
+/** A mean, to the digits that its deviation justifies, or to as many as there is room for. */
+function withDeviation(mean: number, variance: number, room: number): string {
+  const deviation = Math.sqrt(Math.max(variance, 0));
+  const digits = Math.max(0, 1 - Math.floor(Math.log10(deviation)));
+  const fixed = (count: number): string[] =>
+    count > 9 ? [] : [`${mean.toFixed(count)} ± ${deviation.toFixed(count)}`];
+  const brief = deviation === 0 ? '0' : deviation.toExponential(0).replace('+', '');
+  const choices = [
+    ...fixed(digits),
+    ...fixed(Math.max(0, digits - 1)),
+    ...[9, 8, 7, 6, 5, 4, 3, 2].map((count) => `${Number(mean.toPrecision(count))}±${brief}`),
+    ...[3, 2, 1].map((count) => `${mean.toExponential(count).replace('+', '')}±${brief}`),
+  ];
+  return choices.find((text) => text.length <= room) ?? choices[choices.length - 1];
+}
+
+const cut = (text: string, room: number): string => (text.length > room ? `${text.slice(0, room - 1)}…` : text);
+
+/** Fills lines with pieces. Those that go on are indented. */
+function filled(start: string, pieces: readonly string[], indent: number, width: number): string {
+  const lines = [start];
+  for (const piece of pieces) {
+    if (lines[lines.length - 1].length + 1 + piece.length > width) lines.push(' '.repeat(indent));
+    lines[lines.length - 1] += ` ${piece}`;
+  }
+  return lines.map((line) => printable(line).trimEnd()).join('\n');
+}
+
+/** A table as wide as the terminal. The log-likelihood goes first for want of room, and then the states take several lines. */
+export function table(states: readonly string[], isFleet: boolean, isDated: () => boolean): Format {
+  const width = (process.stdout.isTTY ? process.stdout.columns : Number(process.env.COLUMNS)) || 80;
+  const timeRoom = isDated() ? 19 : 9;
+  const indent = (isFleet ? NAME + 1 : 0) + timeRoom + 1 + NAME;
+  const hasLikelihood = indent + states.length * (CELL + 1) + NUMBER + 1 <= width;
+  const room = Math.min(
+    21,
+    Math.max(CELL, Math.floor((width - indent - (hasLikelihood ? NUMBER + 1 : 0)) / states.length) - 1),
+  );
+  const row = (key: string, time: string, event: string, pieces: readonly string[]): string =>
+    filled(
+      `${isFleet ? `${cut(key, NAME).padEnd(NAME)} ` : ''}${time.padStart(timeRoom)} ${cut(event, NAME).padEnd(NAME)}`,
+      pieces,
+      indent,
+      width,
+    );
+  const cells = (texts: readonly string[], last: string): string[] => [
+    ...texts.map((text) => text.padStart(room)),
+    ...(hasLikelihood ? [last.padStart(NUMBER)] : []),
+  ];
+  return {
+    header: row(
+      'key',
+      't',
+      'event',
+      cells(
+        states.map((name) => cut(name, room)),
+        'log-lik',
+      ),
+    ),
+    line(estimate) {
+      const { t, key = '' } = estimate;
+      const time =
+        timeRoom > 9 ? showTime(t, true) : t.toFixed(3).length > timeRoom ? String(Number(t.toFixed(3))) : t.toFixed(3);
+      const marks = marksOf(estimate).split(' ').filter(Boolean);
+      if (estimate.kind === 'rejected') {
+        const place = sourceOf(estimate);
+        return row(key, time, estimate.sensor || '?', [
+          ...`rejected: ${estimate.reason}${place ? ` (${place})` : ''}`.split(' '),
+          ...marks,
+        ]);
+      }
+      const event =
+        estimate.kind === 'update' ? estimate.sensor : estimate.kind === 'predict' ? '(tick)' : '(smoothed)';
+      const moments = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k], room));
+      return row(key, time, event, [
+        ...cells(moments, (estimate.kind === 'update' && estimate.logLikelihood?.toFixed(2)) || ''),
+        ...marks,
+      ]);
+    },
+  };
+}

@@ -1,0 +1,38 @@
+import { openRecording } from '../io/recording.js';
+import { keyOf } from '../src/events/event.js';
+import { difference, type Periods } from '../src/math/periodic.js';
+import type { Truth } from '../viewer/data.js';
+import { type InputFlags, readOptionsOf } from './inputs.js';
+
+/** Reads a table of t and any of the states, as if it came from a sensor. */
+export async function* readTruth(path: string, states: readonly string[], flags: InputFlags): AsyncGenerator<Truth> {
+  const vocabulary = { sensors: {}, inputs: { truth: Object.fromEntries(states.map((name) => [name, 0])) } };
+  const settings = { ...readOptionsOf(flags), header: undefined, sensor: 'truth', isPartial: true };
+  let hasValues = false;
+  for await (const batch of (await openRecording(path, vocabulary, settings)).batches) {
+    for (const row of batch) {
+      const state = states.map((name) => row[name] as number | null);
+      hasValues ||= state.some((value) => value !== null);
+      yield { t: row.t, state, key: keyOf(row) };
+    }
+  }
+  if (!hasValues) throw new Error(`${path} has no values for any of the states ${states.join(', ')}.`);
+}
+
+/** The true state at a time, on the straight line between the rows around it. Nothing outside them. */
+export function truthBetween(path: readonly Truth[], t: number, periods: Periods): readonly (number | null)[] {
+  let [low, high] = [0, path.length - 1];
+  if (!(t >= path[0]?.t && t <= path[high].t)) return [];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (path[middle].t <= t) low = middle;
+    else high = middle;
+  }
+  const [before, after] = [path[low], path[high]];
+  if (t === before.t || t === after.t) return (t === before.t ? before : after).state;
+  return before.state.map((value, k) => {
+    const next = after.state[k];
+    if (value === null || next === null) return null;
+    return value + (difference([next], [value], [periods[k]])[0] * (t - before.t)) / (after.t - before.t);
+  });
+}

@@ -1,0 +1,31 @@
+import { createReadStream } from 'node:fs';
+import { flatten } from '../src/formats/json.js';
+import { unlessFailing } from '../src/support/unless-failing.js';
+import { checkReadable } from './recording.js';
+import { DELIMITERS, isBlank, isValue, splitHeader, splitRow } from './text/cells.js';
+import { LONGEST_PREAMBLE } from './text/header.js';
+import { readLines } from './text/lines.js';
+
+/** The names that may be those of a file's columns, the likeliest list first, when nothing says what to look for. */
+export async function peekColumns(path: string): Promise<string[][]> {
+  await checkReadable(path);
+  const texts: string[] = [];
+  for await (const lines of readLines(createReadStream(path), path))
+    if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
+  if (/^\s*\{/.test(texts[0])) {
+    const keys = texts.flatMap((text) => unlessFailing(() => flatten(JSON.parse(text) as object).keys) ?? []);
+    return [[...new Set(keys)]];
+  }
+  const isRow = (cells: readonly string[]): boolean => cells.some(isValue);
+  const lists = DELIMITERS.flatMap((delimiter) => {
+    const rows = texts.map((text) => splitRow(text, delimiter) ?? []);
+    const width = rows.findLast(isRow)?.length ?? 0;
+    const headers = texts
+      .map((text) => splitHeader(text, delimiter))
+      .filter((names) => Math.abs(names.length - width) <= 1 && !isRow(names));
+    return headers
+      .slice(0, 8)
+      .map((names) => ({ names, score: (names.length === width ? width : 0) / (delimiter === ' ' ? 10 : 1) }));
+  });
+  return lists.sort((a, b) => b.score - a.score).map(({ names }) => names.map((name) => name.trim()).filter(Boolean));
+}

@@ -1,0 +1,40 @@
+import { parse } from 'csv-parse/sync';
+import { unlessFailing } from '../../src/support/unless-failing.js';
+
+export const DELIMITERS = [',', ';', '\t', '|', ' '];
+
+const unquoted = (cell: string): string => (/^".*"$/s.test(cell) ? cell.slice(1, -1).replace(/["\\]"/g, '"') : cell);
+
+/** The cells of a row; undefined if a quote is left open. Between spaces, a unit in brackets stays with the word before it. */
+export function splitRow(text: string, delimiter: string): string[] | undefined {
+  if (delimiter === ' ') {
+    if (!/["([]/.test(text)) return text.trim().split(/[ \t]+/);
+    const cells = text.match(/"(?:[^"\\]|""|\\.)*"(?=\s|$)|[^ \t]+(?:[ \t]+[([][^)\]]*[)\]](?=\s|$))?/g) ?? [];
+    return cells.some((cell) => cell.startsWith('"') && !/."$/s.test(cell)) ? undefined : cells.map(unquoted);
+  }
+  const plain = text.split(delimiter);
+  if (!text.includes('"')) return plain;
+  // The parser takes long to set up, so it is kept for quotes that hold something.
+  const bare = plain.map((cell) =>
+    cell.length > 1 && cell.startsWith('"') && cell.endsWith('"') ? cell.slice(1, -1) : cell,
+  );
+  if (!bare.some((cell) => cell.includes('"'))) return bare;
+  return unlessFailing(() => parse(text, { delimiter, trim: true, relax_quotes: true, record_delimiter: '\0' })[0]);
+}
+
+// eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z, and a logger that lost power with zeros
+export const isBlank = (text: string): boolean => !(text[0] >= '0' && text[0] <= '9') && /^[\s,;|"\x1a\0]*$/.test(text);
+
+/** A spreadsheet's errors, such as #DIV/0!, are not comments. */
+export const isComment = (text: string): boolean =>
+  !(text[0] >= '0' && text[0] <= '9') && /^\s*"?(#(?![A-Z/0]+[!?]|N\/A)|\/\/|%\s)/.test(text);
+
+/** Whether a cell begins as a number or a date does. */
+export const isValue = (cell = ''): boolean => /^\s*[+\-\u2212]?[.,]?\d/.test(cell);
+
+/** The names in a header, which may stand behind the mark of a comment. */
+export const splitHeader = (text: string, delimiter: string): string[] =>
+  splitRow(
+    text.replace(/^\s*(#+|\/\/|%)\s*(?=[^\s,;|])/, (mark) => (mark.includes('\t') ? mark : '')),
+    delimiter,
+  ) ?? [text];

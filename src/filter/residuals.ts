@@ -1,0 +1,100 @@
+import type { Fields, SensorEvent } from '../events/event.js';
+import { column, minus, plus, range, sum, transpose, type Vector } from '../math/matrix.js';
+import { normalQuantile } from '../math/normal-quantile.js';
+import { type Random, seededRandom } from '../math/random.js';
+import type { Problem } from '../models/problem.js';
+import { isMissing } from '../models/sensors/additive.js';
+import type { Sensor } from '../models/sensors/declaration.js';
+import { once } from '../support/memoize.js';
+import { named } from '../support/named.js';
+import { unlessFailing } from '../support/unless-failing.js';
+import type { AnyStep } from './step.js';
+
+/** One measured value, against what the filter expected of it. */
+export interface Residual {
+  readonly field: string;
+  readonly value: number;
+  /** The probability transform, as a standard normal number. Absent if the sensor cannot be simulated. */
+  readonly score?: number;
+  /** The predictive 95% interval. */
+  readonly interval?: readonly [number, number];
+  /** The state that the field reads directly, if it does. */
+  readonly state?: number;
+}
+
+const DRAWS = 64;
+
+/** The rank of the measurement among draws, given as measurement minus draw. Past them all, their spread tells how far. */
+function ranked(value: number, differences: Vector, random: Random): Pick<Residual, 'score' | 'interval'> {
+  const sorted = differences.filter(Number.isFinite).sort((a, b) => a - b);
+  const [count, below, ties] = [
+    sorted.length,
+    sorted.filter((own) => own > 0).length,
+    sorted.filter((own) => own === 0).length,
+  ];
+  if (count < DRAWS / 2) return {};
+  const rank = normalQuantile((below + random() * (ties + 1)) / (count + 1));
+  const mean = sum(sorted) / count;
+  const spread = Math.sqrt(sum(sorted.map((own) => (own - mean) ** 2)) / count);
+  const isBeyond = ties === 0 && (below === 0 || below === count) && spread > 0;
+  return {
+    score: isBeyond ? Math.sign(rank) * Math.max(Math.abs(rank), Math.abs(mean) / spread) : rank,
+    interval: [value - sorted[count - 2], value - sorted[1]],
+  };
+}
+
+/** Exact for a Gaussian prediction with Gaussian noise, and otherwise by simulating the measurement from the prediction. */
+export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefined {
+  const [{ trial }, event] = [step.fit, step.event as SensorEvent];
+  if (!trial) return undefined;
+  const [{ prediction, likelihood }, random] = [trial, once(() => seededRandom(step.to, step.stream.applied))];
+  const { additive } = likelihood;
+  const fields = sensor.fields.filter((field) => typeof event[field] === 'number' && !isMissing(event[field]));
+  const noise = prediction.kind === 'gaussian' ? additive?.noise.gaussian : undefined;
+  const points =
+    prediction.kind === 'gaussian' && noise
+      ? [prediction.centre, ...transpose(prediction.root).map((shift) => plus(prediction.centre, shift))]
+      : prediction.sample(DRAWS, random());
+  const values = fields.map((field) => event[field] as number);
+  const apart = new Float64Array(sensor.fields.length);
+  const residuals = points.map((point) => {
+    if (!additive)
+      return (
+        unlessFailing(() =>
+          minus(values, sensor.simulate(point, event as unknown as Fields, random(), prediction.states)),
+        ) ?? []
+      );
+    additive.residuals(Float64Array.from(point), 1, apart, true);
+    return Array.from(apart.subarray(0, fields.length));
+  });
+  const differences =
+    additive && !noise ? residuals.map((own) => minus(own, additive.noise.sample(random()))) : residuals;
+  return fields.map((field, k) => {
+    const [value, own] = [values[k], column(differences, k)];
+    const reads = (j: number): boolean =>
+      points.every(
+        (point, i) => Math.abs(value - residuals[i][k] - point[j]) <= 1e-9 * (Math.abs(value) + Math.abs(point[j])),
+      );
+    const state = range(prediction.states.length).find(reads);
+    if (!noise) return { field, value, state, ...ranked(value, own, random()) };
+    const innovation = own[0] - noise.mean[k];
+    const deviation = Math.sqrt(noise.covariance[k][k] + sum(own.map((other) => (other - own[0]) ** 2)));
+    const interval = [value - innovation - 1.96 * deviation, value - innovation + 1.96 * deviation] as const;
+    return { field, value, state, score: innovation / deviation, interval };
+  });
+}
+
+/** Finds the residuals of the first so many measurements, and then of a run of 20 in every so many. */
+export function someResiduals(
+  sensors: Problem['sensors'],
+  first: number,
+  every: number,
+): (step: AnyStep) => Residual[] | undefined {
+  let count = 0;
+  return (step) => {
+    const sensor = step.fit.trial && named(sensors, step.event.sensor);
+    return sensor && (++count <= first || count % every < 20)
+      ? unlessFailing(() => residualsOf(step, sensor))
+      : undefined;
+  };
+}

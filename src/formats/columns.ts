@@ -1,0 +1,67 @@
+import { unlessFailing } from '../support/unless-failing.js';
+
+/** Finding a column by its name, as people spell it. */
+
+export const fold = (name: string): string =>
+  name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/\[(\d+)\]/g, '.$1')
+    .replace(/^\s*(#|%|\/\/)|[\s_\-\u200b\ufeff]/g, '');
+
+const UNIT = /^(.+?)\s*(?:[([{](?!\d+\])(.*)[)\]}]|\s\/\s(.+)|\sin\s(\S+)|,\s*(\S+))\s*$/;
+
+/** A header such as "level (m)" without its unit, and the unit. */
+export function splitUnit(header: string): { name: string; unit?: string } {
+  const [, name = header, ...units] = UNIT.exec(header.trim()) ?? [];
+  return { name: name.trim(), unit: units.find((unit) => unit !== undefined)?.trim() };
+}
+
+/** From the strictest to the loosest: as written, in any case and spacing, without a unit, and as the last part of a path. */
+const SPELLINGS: readonly ((name: string) => string)[] = [
+  (name) => name.trim(),
+  fold,
+  (name) => splitUnit(name).name,
+  (name) => fold(splitUnit(name).name),
+  (name) => fold(name.replace(/^.*\./, '')),
+];
+
+/** Where a name stands among the headers: -1 if nowhere, a string if in doubt. A header that is exactly one of `taken` is left to that. */
+export function findColumn(
+  headers: readonly string[],
+  name: string,
+  taken: ReadonlySet<string> = new Set(),
+): number | string {
+  for (const [strictness, spell] of SPELLINGS.entries()) {
+    const wanted = strictness % 2 === 0 && strictness < 4 ? name.trim() : fold(name);
+    const isFree = (header: string): boolean =>
+      [header.trim(), splitUnit(header).name].every((own) => own === name || !taken.has(own));
+    const found = headers.flatMap((header, i) =>
+      spell(header) === wanted && (strictness === 0 || isFree(header)) ? [i] : [],
+    );
+    if (found.length > 1) return `columns ${found.map((i) => i + 1).join(' and ')} are both named "${name}"`;
+    if (found.length === 1) return found[0];
+  }
+  return -1;
+}
+
+const WINDOWS = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** Undoes UTF-8 that was read as Windows-1252 and saved again. */
+function repaired(text: string): string {
+  const bytes = Array.from(text, (letter) =>
+    WINDOWS.includes(letter) ? 0x80 + WINDOWS.indexOf(letter) : letter.charCodeAt(0),
+  );
+  if (bytes.some((byte) => byte > 0xff)) return text;
+  return unlessFailing(() => new TextDecoder('utf-8', { fatal: true }).decode(Uint8Array.from(bytes))) ?? text;
+}
+
+/** One spelling for keys that differ only in their kind of space or their encoding. */
+export const normalKey = (key: string): string =>
+  /^[ -~]*$/.test(key)
+    ? key.trim()
+    : repaired(key)
+        .normalize('NFC')
+        .replace(/[\u200b\ufeff\u2060]/g, '')
+        .replace(/\s/g, ' ')
+        .trim();

@@ -1,0 +1,123 @@
+import { memoize } from '../support/memoize.js';
+import type { Findings, ReadOptions } from './reading.js';
+
+/** Dates and times of day as people write them. The kept libraries either need the format, or guess the order of day and month. */
+
+const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+const CLOCK =
+  /(?:^|T|_|,?\s+(?:at\s+)?)(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d?):?(\d\d)?)?(?:\s*(?:UTC|\(.*\)|\[.*\]))?$/i;
+const COMPACT = /^(\d{4})(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(?=$|[.,Z+-]))?/;
+const ISO = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?$/;
+export const DAY = 86_400;
+
+export interface Clock {
+  readonly seconds: number;
+  /** Whether it has only two parts, which may be minutes and seconds. */
+  readonly isShort: boolean;
+  readonly hasFraction: boolean;
+}
+
+function clockOf(parts: RegExpExecArray): Clock | undefined {
+  const [, hours, minutes, seconds, fraction, half, sign, offsetHours = '0', offsetMinutes = '0'] = parts as (
+    string | undefined
+  )[];
+  const [h, m, s, part] = [Number(hours), Number(minutes), Number(seconds ?? 0), Number(`0.${fraction ?? 0}`)];
+  if ((half && h > 12) || m > 59 || s > 60) return undefined;
+  const hour = half ? (h % 12) + (/p/i.test(half) ? 12 : 0) : h;
+  const offset = (sign === '-' ? -60 : 60) * (60 * +offsetHours + +offsetMinutes);
+  return {
+    seconds: 3600 * hour + 60 * m + s - offset + (seconds === undefined ? 60 * part : part),
+    isShort: seconds === undefined && !half,
+    hasFraction: fraction !== undefined,
+  };
+}
+
+/** A time of day or a duration, with nothing before it. */
+export function readClock(text: string): Clock | undefined {
+  const parts = CLOCK.exec(text.trim());
+  return parts?.index === 0 ? clockOf(parts) : undefined;
+}
+
+/** Seconds since 1970 at the start of a day; NaN if there is no such day. */
+export function midnightOf(year: number, month: number, day: number): number {
+  const date = new Date(Date.UTC(year, month - 1, day));
+  return date.getUTCMonth() === month - 1 && date.getUTCFullYear() === year ? date.getTime() / 1000 : NaN;
+}
+
+export const monthOf = (word: string): number =>
+  /^[a-z]{3,}$/i.test(word) ? MONTHS.findIndex((name) => name.startsWith(word.toLowerCase())) + 1 || NaN : NaN;
+
+/** As C's library reads a year of two digits. */
+const fullYear = (word: string): number =>
+  word.length === 4 ? +word : word.length === 2 ? +word + (+word < 69 ? 2000 : 1900) : NaN;
+
+const OPEN = 'could have the day or the month first; give --date-order dmy or mdy';
+
+/** Reads the dates of one file, in UTC unless they give an offset. A string says what is wrong, and NaN that it is no date. */
+export function dateReader(settings: ReadOptions, findings: Findings): (text: string) => number | string {
+  const numeric = ([first, second, third]: string[], text: string): number | string => {
+    let order = settings.dateOrder ?? findings.settled.dateOrder;
+    if (!order && third.length !== 4 && !text.includes('.'))
+      return 'has a year of two digits; give --date-order dmy, mdy or ymd';
+    if (!order && (+first > 12 || +second > 12)) order = findings.settled.dateOrder = +first > 12 ? 'dmy' : 'mdy';
+    if (!order && +first !== +second && !text.includes('.')) {
+      if (!findings.isFile) return OPEN;
+      findings.doubt('dateOrder', text, OPEN);
+    }
+    const [year, month, day] =
+      order === 'ymd' ? [first, second, third] : order === 'mdy' ? [third, first, second] : [third, second, first];
+    const midnight = midnightOf(fullYear(year), +month, +day);
+    return Number.isNaN(midnight) && order && +month > 12
+      ? `is no date in the order ${order}, which the others have`
+      : midnight;
+  };
+
+  const calendar = (text: string): number | string => {
+    const words = text
+      .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+/i, '')
+      .replace(/(?<=\d)(st|nd|rd|th)\b/i, '')
+      .replace(/^(\d{4}) ?(?=[QM]\d)|^(\d\d?)([a-z]{3})(?=\d)/i, '$1$2 $3 ')
+      .split(/[-/.,\s年月日]+/)
+      .filter((word) => word !== '');
+    const spelt = words.findIndex((word) => monthOf(word) > 0);
+    const rest = words.filter((_, i) => i !== spelt);
+    if (words.length === 2) {
+      const [year, other] = words[0].length === 4 && spelt !== 0 ? words : [words[1], words[0]];
+      const month = /^Q[1-4]$/i.test(other)
+        ? 3 * +other[1] - 2
+        : spelt >= 0
+          ? monthOf(other)
+          : +other.replace(/^M/, '');
+      return /^\d{4}$/.test(year) && !/^\d+\.\d+$/.test(text) ? midnightOf(+year, month, 1) : NaN;
+    }
+    if (words.length !== 3 || rest.some((word) => !/^\d+$/.test(word))) return NaN;
+    if (spelt < 0) return words[0].length === 4 ? midnightOf(+words[0], +words[1], +words[2]) : numeric(words, text);
+    const [year, day] = rest[0].length === 4 || settings.dateOrder === 'ymd' ? rest : [rest[1], rest[0]];
+    return midnightOf(fullYear(year), monthOf(words[spelt]), +day);
+  };
+  // Most rows have the date of the row before.
+  const midnight = memoize(calendar);
+
+  return (given) => {
+    if (ISO.test(given)) {
+      const two = (at: number): number => 10 * given.charCodeAt(at) + given.charCodeAt(at + 1) - 528;
+      const [day, h, m, s] = [midnight(given.slice(0, 10)) as number, two(11), two(14), two(17)];
+      if (h < 24 && m < 60 && s <= 60)
+        return day + 3600 * h + 60 * m + s + (given[19] === '.' ? parseFloat(given.slice(19)) : 0);
+    }
+    if (given.length > 80) return NaN;
+    const text = given
+      .trim()
+      .replace(
+        COMPACT,
+        (_, y: string, m: string, d: string, h?: string, minutes = '00', s = '00') =>
+          `${y}-${m}-${d}${h ? `T${h}:${minutes}:${s}` : ''}`,
+      )
+      // As `date` and C's asctime write it.
+      .replace(/^(.* \d\d?) (\d\d:\d\d:\d\d(?: UTC| GMT)?) (\d{4})$/, '$1 $3 $2');
+    const parts = CLOCK.exec(text);
+    const [day, clock] = [midnight(text.slice(0, parts?.index)), parts && clockOf(parts)];
+    if (typeof day === 'string') return day;
+    return !parts ? day : clock && (+parts[1] < 24 || clock.seconds === DAY) ? day + clock.seconds : NaN;
+  };
+}

@@ -1,0 +1,42 @@
+import type { SensorEvent } from '../events/event.js';
+import { keepNewest } from '../support/keep-newest.js';
+import type { Findings } from './reading.js';
+
+/** The latest time of each sensor of each track. A step back among those is no mere interleaving. */
+export class LatestTimes {
+  private readonly tracks = new Map<unknown, Map<string, number>>();
+
+  /** Takes an event, and returns the time before it. */
+  swap({ key, sensor, t }: SensorEvent): number {
+    let sensors = this.tracks.get(key);
+    if (!sensors) keepNewest(this.tracks.set(key, (sensors = new Map<string, number>())), 2 ** 16);
+    const before = sensors.get(sensor) ?? NaN;
+    sensors.set(sensor, t);
+    return before;
+  }
+
+  forget({ key }: SensorEvent): void {
+    this.tracks.delete(key);
+  }
+}
+
+/** Shifts the times after a clock has gone back, so that they go on by the step before. */
+export function restartMender(findings: Findings): (event: SensorEvent) => SensorEvent {
+  const latest = new LatestTimes();
+  const clocks = new Map<unknown, { offset: number; step: number; t: number }>();
+  return (event) => {
+    if (event.fault !== undefined) return event;
+    const [before, clock] = [latest.swap(event), clocks.get(event.key) ?? { offset: 0, step: 0, t: -Infinity }];
+    if (event.t < before) {
+      clock.offset = clock.t + clock.step - event.t;
+      latest.forget(event);
+      latest.swap(event);
+      findings.say(
+        `the clock restarts at ${event.source}; the rows from there on are taken to follow after ${Number(clock.step.toPrecision(6))} s.`,
+      );
+    } else if (event.t > before) clock.step = event.t - before;
+    clock.t = Math.max(clock.t, event.t + clock.offset);
+    clocks.set(event.key, clock);
+    return clock.offset === 0 ? event : { ...event, t: event.t + clock.offset };
+  };
+}

@@ -1,0 +1,205 @@
+import { range } from '../math/matrix.js';
+import { show, suggestion } from '../support/messages.js';
+import { named } from '../support/named.js';
+import { findColumn, fold, splitUnit } from './columns.js';
+import { dateReader, midnightOf, monthOf, readClock } from './date.js';
+import { Findings, TIME_UNITS } from './reading.js';
+import {
+  packedClock,
+  packedClockOf,
+  packedDoubt,
+  type Readers,
+  textOf,
+  timeReader,
+  type TimeReader,
+  timeUnitOf,
+} from './time.js';
+
+/** Finds the time among a table's columns. */
+
+/** The first rows under some headers. */
+export interface Sampled {
+  readonly headers: readonly string[];
+  /** From a row of units, if there is one. */
+  readonly units?: readonly string[];
+  readonly rows: readonly (readonly unknown[])[];
+}
+
+/** The columns that make up the time, and how to read it from a row. */
+export interface TimeColumns {
+  readonly columns: readonly number[];
+  readonly read: (values: readonly unknown[]) => ReturnType<TimeReader>;
+}
+
+/** In order of preference. A capital T comes after them all, since it is as often a temperature. */
+const NAMES = [
+  /^t$/,
+  /^time$/,
+  /^timestamps?$/,
+  /^date(and|\/)?time$/,
+  /^((unix|epoch|posix|elapsed|utc|gps|local|system|sample|log)(time(stamp)?)?|(time(stamp)?|datetime|ts)(utc|local|unix|epoch|elapsed|iso(8601)?|ofday)?|stamp|zeit(stempel)?|uhrzeit)$/,
+  /^(date|datum|fecha)(utc|local)?$/,
+];
+const PARTS = [
+  /^(year|yr|yyyy)$/,
+  /^(month|mon?)$/,
+  /^(day|dd|dy)$/,
+  /^(hour|hr|hh)$/,
+  /^(minute|min|mn|mm)$/,
+  /^(second|sec|ss)$/,
+];
+
+/** A header's name and its unit, which may also be a suffix as in time_ms, or the whole name. */
+function parseHeader(header: string): { name: string; unit?: string } {
+  const { name, unit } = splitUnit(header.replace(/^.*\.(?=[a-z]\w*$)/i, ''));
+  const [, stem, suffix] = /^(.+)(?:[_ /-]|(?<=[a-z])(?=[A-Z]))(\S+)$/.exec(name) ?? [];
+  return unit === undefined && timeUnitOf(suffix) ? { name: stem, unit: suffix } : { name, unit };
+}
+
+/** Whether a header names the time, or a part of it. */
+export const isTimeName = (header: string): boolean =>
+  parseHeader(header).name !== 'T' &&
+  [...NAMES, ...PARTS.slice(0, 4)].some((name) => name.test(fold(parseHeader(header).name)));
+
+/** `taken` are the columns of other fields. A string says what is wrong. */
+export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: Readers): TimeColumns | string {
+  const [{ headers, units, rows }, { settings, findings, number }] = [sampled, readers];
+  const parsed = headers.map(parseHeader);
+  const free = range(headers.length).filter((i) => !taken.has(i));
+  const texts = (i: number): string[] => rows.map((row) => textOf(row[i])).filter((text) => text !== '');
+  const allAre = (i: number, test: (text: string) => boolean): boolean => texts(i).length > 0 && texts(i).every(test);
+  // On trial, so that another column settles nothing.
+  const tryDate = dateReader({}, new Findings('', false));
+  const isDate = (text: string): boolean =>
+    !/^[+-]?[\d.,]*(e[+-]?\d+)?$/i.test(text) || /\..*\./.test(text) ? !Number.isNaN(tryDate(text)) : false;
+  const isNamed = (i: number, name: RegExp): boolean => name.test(fold(parsed[i].name));
+  const holdsDays = (i: number): boolean =>
+    allAre(
+      i,
+      (text) =>
+        !/[1-9].*:|:.*[1-9]/.test(text.replace(/^.*[ T](?=\d+:)/, '')) &&
+        (isDate(text) || (isNamed(i, NAMES[5]) && /^\d{8}$/.test(text))),
+    );
+  const holdsClocks = (i: number): boolean => allAre(i, (text) => readClock(text) !== undefined);
+  const tell =
+    (columns: readonly number[]) =>
+    (how: string): void => {
+      const names = columns.map((i) => `"${headers[i].trim()}"`).join(' + ');
+      const isGiven = named(settings.columns ?? {}, 't') !== undefined || names === '"t"';
+      if (!isGiven || (how !== 'in seconds' && settings.timeUnit === undefined))
+        findings.say(`the time is read from ${names}, ${how}. To change that, give --column t=HEADER or --time-unit.`);
+    };
+
+  const single = (i: number, isUnitNamed = false): TimeColumns | string => {
+    const stated = isUnitNamed ? parsed[i].name : (parsed[i].unit ?? units?.[i]?.replace(/[()[\]]/g, ''));
+    const read = timeReader({ name: parsed[i].name, stated, sample: rows.map((row) => row[i]) }, readers, tell([i]));
+    return typeof read === 'string' ? read : { columns: [i], read: (values) => read(values[i]) };
+  };
+
+  const dateAndClock = (day: number, clock: number): TimeColumns | string => {
+    const packed = packedClockOf(texts(clock));
+    const stated = settings.timeUnit ?? timeUnitOf(parsed[clock].unit ?? parsed[clock].name);
+    const unit = stated ?? (packed?.isLikely ? packed.unit : undefined);
+    if (!unit && packed) return packedDoubt(texts(clock)[0], packed.unit);
+    let isTold = false;
+    const read: TimeColumns['read'] = (values) => {
+      const [date, text] = [textOf(values[day]), textOf(values[clock])];
+      if (date === '' || text === '') return null;
+      const [midnight, count] = [readers.date(date), text.includes(':') ? null : number(text, true)];
+      if (typeof midnight === 'string') return midnight;
+      const seconds =
+        typeof count !== 'number'
+          ? readClock(text)?.seconds
+          : unit === 'hhmm' || unit === 'hhmmss'
+            ? packedClock(count, unit)
+            : count / TIME_UNITS[unit ?? 's'];
+      if (!isTold) tell([day, clock])('as a date and a time of day, in UTC unless it has an offset');
+      isTold = findings.isDated = true;
+      return Number.isNaN(midnight + (seconds ?? NaN)) ? '' : midnight + (seconds ?? NaN);
+    };
+    return { columns: [day, clock], read };
+  };
+
+  const fromParts = (columns: readonly number[]): TimeColumns => ({
+    columns,
+    read(values) {
+      const parts = columns.map((i, k) => (k === 1 && monthOf(textOf(values[i]))) || number(values[i], true));
+      if (parts.some((part) => typeof part !== 'number')) return parts.includes(null) ? null : '';
+      const [year, month, day = 1, h = 0, m = 0, s = 0] = parts as number[];
+      if (!findings.isDated) tell(columns)('as a date in UTC');
+      findings.isDated = true;
+      const t = midnightOf(year, month, day) + 3600 * h + 60 * m + s;
+      return Number.isNaN(t) ? '' : t;
+    },
+  });
+
+  const asked = named(settings.columns ?? {}, 't');
+  if (asked !== undefined) {
+    const whole = findColumn(headers, asked);
+    const found = whole === -1 ? asked.split('+').map((name) => findColumn(headers, name)) : [whole];
+    const doubt = found.find((column) => typeof column === 'string');
+    if (doubt) return doubt;
+    const [first, second] = found as number[];
+    if (!found.includes(-1)) {
+      findings.renamed.add('t');
+      if (found.length === 1) return single(first);
+      return found.length === 2 && !allAre(first, (text) => /^\d{4}$/.test(text))
+        ? dateAndClock(first, second)
+        : fromParts(found as number[]);
+    }
+    const own = findColumn(headers, 't');
+    if (typeof own === 'number' && own >= 0) return single(own);
+    return `there is no column "${asked}" among ${show(headers)}${suggestion(asked, headers)}; name it with --column t=HEADER`;
+  }
+
+  const candidates = NAMES.flatMap((name) => {
+    const found = free.filter((i) => isNamed(i, name) && parsed[i].name !== 'T');
+    // The plainest spelling first.
+    return found.sort((a, b) => Number(name.test(headers[b].trim())) - Number(name.test(headers[a].trim())));
+  });
+  const [best, rival] = [...new Set(candidates)];
+  if (rival !== undefined && headers[best].trim() === headers[rival].trim())
+    return `columns ${best + 1} and ${rival + 1} are both named "${headers[best].trim()}"`;
+  const ordered = [...new Set([...candidates, ...free])];
+  const [day, clock] = [ordered.find(holdsDays), ordered.find(holdsClocks)];
+  const isPlain = best !== undefined && best !== day && best !== clock;
+  if (day !== undefined && !isPlain) {
+    const hour = clock ?? free.find((i) => isNamed(i, PARTS[3]) || isNamed(i, /^hhmm(ss)?$/));
+    if (hour !== undefined && hour !== day) return dateAndClock(day, hour);
+  }
+  if (day !== undefined && isPlain && isNamed(best, /^(time|zeit|uhrzeit)/)) {
+    const isPacked =
+      packedClockOf(texts(best)) && (texts(best).every((text) => text.length > 2) || new Set(texts(day)).size > 1);
+    if (isPacked || settings.timeUnit?.startsWith('hhmm')) return dateAndClock(day, best);
+  }
+  const isSteady = (i: number): boolean => {
+    const values = texts(i).map((text) => (isDate(text) ? Number(tryDate(text)) : Number(text.replace(',', '.'))));
+    return [1, -1].some((sign) => values.every((value, k) => k === 0 || !(sign * (value - values[k - 1]) < 0)));
+  };
+  if (
+    rival !== undefined &&
+    rival !== day &&
+    isNamed(best, NAMES[0]) &&
+    !isSteady(best) &&
+    isSteady(rival) &&
+    new Set(texts(rival)).size > 1
+  )
+    return `"t" goes up and down, and "${headers[rival].trim()}" does not; say which is the time with --column t=HEADER`;
+  const parts = PARTS.map((name) => free.find((i) => isNamed(i, name)) ?? -1);
+  const count = [...parts, -1].indexOf(-1);
+  if (count >= 2 && (best === undefined || (count >= 3 && best === clock)))
+    return best === undefined
+      ? fromParts(parts.slice(0, count))
+      : `the date is in parts beside "${headers[best].trim()}"; join them into one column`;
+  if (best !== undefined) return single(best);
+
+  const dated = free.filter((i) => allAre(i, isDate));
+  if (dated.length > 1)
+    return `${dated.map((i) => `"${headers[i].trim()}"`).join(' and ')} hold dates; say which is the time with --column t=HEADER`;
+  const byUnit = free.filter(
+    (i) => parsed[i].name.length > 2 && timeUnitOf(parsed[i].name) && fold(parsed[i].name) !== 'min',
+  );
+  const last = dated.at(0) ?? (byUnit.length === 1 ? byUnit[0] : free.find((i) => parsed[i].name === 'T'));
+  if (last !== undefined) return single(last, last === byUnit[0]);
+  return `there is no column "t" among ${show(headers)}; name it with --column t=HEADER, or give the spacing of the rows with --every SECONDS`;
+}

@@ -1,0 +1,92 @@
+import type { Residual } from '../src/filter/residuals.js';
+import type { Result, Smoothed } from '../src/inference/smoother.js';
+import { range, type Vector } from '../src/math/matrix.js';
+import { stateNames } from '../src/models/distributions/distribution.js';
+import type { Problem } from '../src/models/problem.js';
+import type { About, Frame, Row, SmoothedRow } from './data.js';
+import { bandsOf, normalBands, rasterOf, rounded } from './raster.js';
+
+export function describe(
+  run: Pick<About, 'title' | 'inputs' | 'scheme' | 'isFleet'>,
+  { prior, description, units = {}, periodic = {} }: Problem,
+): About {
+  const states = stateNames(prior);
+  return {
+    ...run,
+    description,
+    states,
+    units: states.map((name) => units[name] ?? null),
+    periods: states.map((name) => periodic[name] ?? null),
+  };
+}
+
+export type Drawable = Extract<Result, { kind: 'update' | 'predict' }>;
+
+const SHARES = [0.95, 0.8, 0.5];
+const brief = (value?: number): number | undefined => value && Number(value.toPrecision(4));
+
+export const briefResiduals = ({ residuals }: Result): Residual[] | undefined =>
+  residuals?.slice(0, 8).map(({ score, interval, ...rest }) => ({
+    ...rest,
+    score: score === undefined ? undefined : Number(score.toPrecision(3)),
+    interval: interval && [
+      rounded(interval[0], 1e3 * (interval[1] - interval[0])),
+      rounded(interval[1], 1e3 * (interval[1] - interval[0])),
+    ],
+  }));
+
+export function rowOf(estimate: Drawable): Row {
+  const { t, mean, covariance, health } = estimate;
+  const update = estimate.kind === 'update' ? estimate : undefined;
+  const fine = (state: Vector): number[] => state.map((value, k) => rounded(value, Math.sqrt(covariance[k][k])));
+  return {
+    t,
+    sensor: update?.sensor ?? null,
+    mean: fine(mean),
+    deviation: covariance.map((row, k) => brief(Math.sqrt(Math.max(row[k], 0))) ?? 0),
+    residuals: briefResiduals(estimate),
+    logLikelihood: brief(update?.logLikelihood),
+    size: brief(health.cells ?? health.effectiveSamples),
+    resolution: brief(health.resolution),
+    massLost: brief(health.massLost),
+    warning: health.warning,
+    truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : undefined,
+  };
+}
+
+/** A Gaussian is left to the page to draw, and so is any density where there is no `room`, which is 1 for a single track. */
+export function frameOf(estimate: Drawable, room: number): Frame | undefined {
+  const { density, mean, covariance } = estimate;
+  if (!density) return undefined;
+  const [all, isRough] = [range(mean.length), room < 1 / 256 && density.kind !== 'gaussian'];
+  const intervals = all.map((k) =>
+    isRough ? normalBands(mean[k], covariance[k][k], SHARES) : bandsOf(density, k, mean[k], SHARES),
+  );
+  const frame = {
+    ...rowOf(estimate),
+    residuals: undefined,
+    bands: intervals.map(([widest]) => widest),
+    fan: estimate.kind === 'predict' ? [1, 2].map((level) => intervals.map((own) => own[level])) : undefined,
+  };
+  if (isRough || density.kind === 'gaussian')
+    return {
+      ...frame,
+      rasters: [],
+      covariance: covariance.map((row) => row.map((value) => rounded(value))),
+      isRough: isRough || undefined,
+    };
+  const pairs = all.flatMap((i) => all.slice(i + 1).map((j) => [i, j]));
+  // Whatever the number of pairs, a frame stays under a megabyte.
+  const side = Math.min(320, Math.max(16, Math.floor(Math.sqrt((3e5 * Math.min(1, 8 * room)) / pairs.length))));
+  const length = all.length === 1 && room === 1 ? 1024 : 160;
+  return {
+    ...frame,
+    rasters: [...all.map((k) => rasterOf(density, [k], length)), ...pairs.map((axes) => rasterOf(density, axes, side))],
+  };
+}
+
+export const smoothedRowOf = ({ t, mean, covariance, density }: Smoothed): SmoothedRow => ({
+  t,
+  mean: mean.map((value, k) => rounded(value, Math.sqrt(covariance[k][k]))),
+  bands: mean.map((value, k) => bandsOf(density, k, value)[0]),
+});

@@ -1,0 +1,140 @@
+import type uPlot from 'uplot';
+import { column, type Vector } from '../../src/math/matrix.js';
+import { lengthOf } from '../../src/math/periodic.js';
+import type { Interval } from '../../src/support/arguments.js';
+import type { About, Overview } from '../data.js';
+import { element, labelled, themed } from './dom.js';
+import { Heading } from './heading.js';
+import { axis, inside, isometric, listen, padded, pathThrough, plotIn, timeAxis } from './plot.js';
+import { Store } from './store.js';
+import { firstPair } from './viewer.js';
+
+type Track = Overview['tracks'][number];
+
+/** The paths of all tracks: on two states, or against time if there is one. Below them is the one that is chosen. */
+export class FleetView {
+  readonly heading: Heading;
+  private readonly picker = element('select', { id: 'track' });
+  private readonly holder = element('div', { id: 'fleet', role: 'img', 'aria-label': 'The paths of all tracks' });
+  private detail = element('div');
+  /** The places in a path's entries of what is drawn across and up. */
+  private readonly axes: number[];
+  private plot?: uPlot;
+  private tracks: readonly Track[] = [];
+  private zoomed?: readonly Interval[];
+  private chosen?: string;
+
+  constructor(
+    root: HTMLElement,
+    private readonly about: About,
+    private readonly showTrack: (box: HTMLElement, key: string) => void,
+  ) {
+    this.heading = new Heading(about);
+    this.axes = about.states.length === 1 ? [0, 1] : firstPair(about).map((k) => k + 1);
+    const hint = element('span', { class: 'quiet' }, 'Or click a path. Those with rejections or warnings are orange.');
+    root.replaceChildren(
+      this.heading.element,
+      this.holder,
+      element('div', { class: 'controls' }, labelled('Track', this.picker), hint),
+      this.detail,
+    );
+    this.picker.addEventListener('input', () => this.choose(this.picker.value));
+  }
+
+  take({ outline, omitted, tracks }: Overview): void {
+    const isSame = tracks.length === this.tracks.length && tracks.at(-1)?.key === this.tracks.at(-1)?.key;
+    this.tracks = tracks;
+    this.heading.show(
+      outline,
+      ` of ${tracks.length} tracks${omitted > 0 ? ` (${omitted} earlier ones are left out)` : ''}`,
+    );
+    if (tracks.length === 0) return;
+    if (!isSame) {
+      const keys = tracks.map(({ key }) => key).sort(new Intl.Collator(undefined, { numeric: true }).compare);
+      this.picker.replaceChildren(...keys.map((key) => element('option', { value: key }, key)));
+    }
+    this.plot ??= this.makePlot(outline.isDated);
+    this.choose(this.chosen ?? this.picker.value);
+  }
+
+  private choose(key: string): void {
+    this.picker.value = key;
+    if (key !== this.chosen) {
+      const box = element('div', { id: 'detail' });
+      this.detail.replaceWith(box);
+      [this.chosen, this.detail] = [key, box];
+      this.showTrack(box, key);
+    }
+    this.plot?.setData([[...this.ranges()[0]], [null, null]]);
+  }
+
+  private pointsOf({ path }: Track): Vector[] {
+    return path.map((entry) => this.axes.map((k) => entry[k]));
+  }
+
+  private ranges(): readonly Interval[] {
+    const [{ periods, units }, [across, up]] = [this.about, this.axes.map((k) => k - 1)];
+    const ranges =
+      this.zoomed ?? this.axes.map((k) => periods[k - 1] ?? padded(this.tracks.flatMap(({ path }) => column(path, k))));
+    return this.plot && units[across] && units[across] === units[up] ? isometric(this.plot, ranges) : ranges;
+  }
+
+  private trackAt(x: number, y: number): Track | undefined {
+    const [width, height] = this.ranges().map(lengthOf);
+    const aspect = (this.plot?.bbox.width ?? 1) / (this.plot?.bbox.height ?? 1);
+    let best: { track?: Track; distance: number } = { distance: Infinity };
+    for (const track of this.tracks) {
+      for (const point of this.pointsOf(track)) {
+        const distance = Math.hypot((aspect * (point[0] - x)) / width, (point[1] - y) / height);
+        if (distance < best.distance) best = { track, distance };
+      }
+    }
+    return best.track;
+  }
+
+  private makePlot(isDated: boolean): uPlot {
+    const [{ axes, about }, store] = [this, new Store(this.about)];
+    const time = timeAxis(isDated && axes[0] === 0, () => this.ranges()[0]);
+    const draw = (plot: uPlot): void =>
+      inside(plot, (context, pixel) => {
+        const [plain, troubled, chosen] = ['heat', 'truth', 'text'].map((name) => themed(name)());
+        for (const track of this.tracks.toSorted(
+          (a, b) => Number(a.key === this.chosen) - Number(b.key === this.chosen),
+        )) {
+          const [points, isChosen] = [this.pointsOf(track), track.key === this.chosen];
+          const [colour, last] = [isChosen ? chosen : track.isTroubled ? troubled : plain, points.at(-1)];
+          Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: (isChosen ? 2.5 : 1) * pixel });
+          context.stroke(
+            pathThrough(
+              plot,
+              points,
+              axes.map((k) => about.periods[k - 1] ?? undefined),
+            ),
+          );
+          if (last)
+            context.fillRect(
+              plot.valToPos(last[0], 'x', true) - 2 * pixel,
+              plot.valToPos(last[1], 'y', true) - 2 * pixel,
+              4 * pixel,
+              4 * pixel,
+            );
+        }
+      });
+    const plot = plotIn(this.holder, (width) => Math.round(Math.min(420, 0.8 * width)), {
+      series: [{}, { show: false }],
+      scales: { x: time.scale, y: { range: () => [...this.ranges()[1]] } },
+      axes: [
+        { ...time.axis, label: axes[0] === 0 ? 'time' : store.label(axes[0] - 1) },
+        axis(store.label(axes[1] - 1), { size: 64 }),
+      ],
+      hooks: { draw: [draw] },
+    });
+    const zoom = (ranges?: readonly Interval[]): void => {
+      this.zoomed = ranges;
+      this.choose(this.picker.value);
+    };
+    const keyAt = (x: number, y: number): string => this.trackAt(x, y)?.key ?? this.picker.value;
+    listen(plot, { hover: keyAt, click: (x, y) => this.choose(keyAt(x, y)), zoom }, true);
+    return plot;
+  }
+}
