@@ -68,12 +68,11 @@ function seriesOf(header: string, events: readonly SensorEvent[]): Series | unde
     return undefined;
   // A glitch would swamp the moments.
   const most = (steps.length > 0 && (7 * median(steps.map(([step]) => Math.abs(step)))) ** 2) || Infinity;
-  const [squares, lagged] = [steps.map(([step]) => step ** 2), products].map((all) => all.filter((own) => Math.abs(own) <= most));
-  const variance = (squares.length > 0 && mean(squares)) || 1;
-  const noise = Math.min(
-    Math.max(lagged.length > 0 ? -mean(lagged) : variance / 3, 0.05 * variance),
-    0.49 * variance,
+  const [squares, lagged] = [steps.map(([step]) => step ** 2), products].map((all) =>
+    all.filter((own) => Math.abs(own) <= most),
   );
+  const variance = (squares.length > 0 && mean(squares)) || 1;
+  const noise = Math.min(Math.max(lagged.length > 0 ? -mean(lagged) : variance / 3, 0.05 * variance), 0.49 * variance);
   const gaps = steps.map(([, seconds]) => seconds).filter((seconds) => seconds > 0);
   return {
     header,
@@ -89,7 +88,7 @@ async function findSeries(path: string, settings: ReadOptions): Promise<Series[]
   let failure = new Error(
     `${path} has no header above a column of numbers. Name the columns in their order, as in --header t,level`,
   );
-  for (const headers of settings.header ? [settings.header] : await peekColumns(path)) {
+  for (const headers of settings.header ? [settings.header] : await peekColumns(path, settings.encoding)) {
     const found: Series[] = [];
     for (const header of headers) {
       const isTime = Object.values(settings.columns ?? {}).some((name) => name.split('+').includes(header));

@@ -17,7 +17,16 @@ import { UsageError } from './usage.js';
 
 export interface InputFlags extends Pick<
   ReadOptions,
-  'key' | 'timeUnit' | 'every' | 'dateOrder' | 'decimal' | 'missing' | 'header' | 'comment' | 'clockRestarts'
+  | 'key'
+  | 'timeUnit'
+  | 'every'
+  | 'dateOrder'
+  | 'decimal'
+  | 'encoding'
+  | 'missing'
+  | 'header'
+  | 'comment'
+  | 'clockRestarts'
 > {
   readonly seed?: number;
   readonly duration?: number;
@@ -25,8 +34,20 @@ export interface InputFlags extends Pick<
 }
 
 export function readOptionsOf(flags: InputFlags): ReadOptions {
-  const { key, timeUnit, every, dateOrder, decimal, missing, header, comment, clockRestarts, column } = flags;
-  return { key, timeUnit, every, dateOrder, decimal, missing, header, comment, clockRestarts, columns: column };
+  const { key, timeUnit, every, dateOrder, decimal, encoding, missing, header, comment, clockRestarts, column } = flags;
+  return {
+    key,
+    timeUnit,
+    every,
+    dateOrder,
+    decimal,
+    encoding,
+    missing,
+    header,
+    comment,
+    clockRestarts,
+    columns: column,
+  };
 }
 
 /** The files that the words of a command line may name. */
@@ -50,7 +71,7 @@ function parseArgument(argument: string, problem: Problem): { sensor?: string; p
   if (named(fields, sensor)) return { sensor, path: argument.slice(at + 1) };
   if (existsSync(argument)) return { path: argument };
   throw new UsageError(
-    `The problem has no sensor or input "${sensor}"${suggestion(sensor, Object.keys(fields))}, only ${Object.keys(fields).join(', ')}.`,
+    `The problem has no sensor or input "${sensor}", only ${Object.keys(fields).join(', ')}${suggestion(sensor, Object.keys(fields))}.`,
   );
 }
 
@@ -59,7 +80,7 @@ function checkColumns(columns: Record<string, string>, problem: Problem): void {
   const stray = Object.keys(columns).find((field) => !known.has(field));
   if (stray !== undefined)
     throw new UsageError(
-      `--column: there is no field "${stray}"${suggestion(stray, [...known])}, only ${[...known].join(', ')}.`,
+      `--column: there is no field "${stray}", only ${[...known].join(', ')}${suggestion(stray, [...known])}.`,
     );
 }
 

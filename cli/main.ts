@@ -62,6 +62,7 @@ const withReading = (command: Command): Command =>
     .option('--header <a,b>', 'the names of the columns, for a file that has none', (text) => text.split(','))
     .addOption(new Option('--date-order <order>', 'for dates such as 01/02/2024').choices(DATE_ORDERS))
     .addOption(new Option('--decimal <mark>', 'for numbers such as 1,002').choices(['.', ',']))
+    .option('--encoding <name>', 'a code page, such as windows-1251 or shift_jis')
     .option('--comment <mark>', 'skip the rows that begin with this')
     .option('--clock-restarts', 'keep the order of the rows where the time goes back');
 

@@ -25,7 +25,7 @@ import { formats } from './formats.js';
 import { type InputFlags, openInputs, pathsIn } from './inputs.js';
 import { interruption } from './interruption.js';
 import { type LinkFlags, linkOf, sinkFor } from './links.js';
-import { Output } from './output.js';
+import { Output, OutputClosed } from './output.js';
 import { checkDistinct } from './overwriting.js';
 import { loadProblem, located } from './problem.js';
 import { buildTrack, type FleetFlags } from './schemes.js';
@@ -160,6 +160,8 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     const failure = isFinished && words.length > 0 && !isLive && !flags.live ? status.failure() : undefined;
     if (failure !== undefined) throw new Error(failure);
   } catch (error) {
+    if (error instanceof OutputClosed && flags.report !== undefined)
+      status.warn(`the output was closed, so ${flags.report} has only the run up to there.`);
     viewers?.close();
     throw error;
   } finally {

@@ -71,9 +71,10 @@ export function buildTrack(
   if (flags.smooth && (scheme === 'klpf' || scheme === 'particle'))
     throw new UsageError(`Scheme ${scheme} holds samples, which cannot be smoothed. Use scheme auto.`);
   // The summary needs only a sample of the residuals, and a page more.
-  const residuals = given.density
-    ? someResiduals(problem.sensors, 4000, 50)
-    : someResiduals(problem.sensors, 400, 2000);
+  const residuals = someResiduals(
+    problem.sensors,
+    given.density ? { first: 4000, every: 50, withValues: true } : { first: 400, every: 2000 },
+  );
   const filter = buildFilter(problem, flags, { ...given, residuals, ...(flags.smooth && { density: true }) });
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),

@@ -21,7 +21,7 @@ function withDeviation(mean: number, variance: number, room: number): string {
   const deviation = Math.sqrt(Math.max(variance, 0));
   const digits = Math.max(0, 1 - Math.floor(Math.log10(deviation)));
   const fixed = (count: number): string[] =>
-    count > 9 ? [] : [`${mean.toFixed(count)} ± ${deviation.toFixed(count)}`];
+    count > 9 ? [] : [`${mean.toFixed(count).replace(/^-(?=[0.]+$)/, '')} ± ${deviation.toFixed(count)}`];
   const brief = deviation === 0 ? '0' : deviation.toExponential(0).replace('+', '');
   const choices = [
     ...fixed(digits),

@@ -19,7 +19,7 @@ export async function readMatrix(path: string): Promise<number[][]> {
   await checkReadable(path);
   const rows: number[][] = [];
   let format: { delimiter: string; read: NumberReader } | undefined;
-  for await (const lines of readLines(createReadStream(path), path, LONGEST_ROW)) {
+  for await (const lines of readLines(createReadStream(path), { name: path, limit: LONGEST_ROW })) {
     for (const { text, number } of lines) {
       if (text.length > LONGEST_ROW)
         throw new Error(`${path}:${number}: it is longer than the limit of ${LONGEST_ROW} characters.`);

@@ -7,10 +7,10 @@ import { LONGEST_PREAMBLE } from './text/header.js';
 import { readLines } from './text/lines.js';
 
 /** The names that may be those of a file's columns, the likeliest list first, when nothing says what to look for. */
-export async function peekColumns(path: string): Promise<string[][]> {
+export async function peekColumns(path: string, encoding?: string): Promise<string[][]> {
   await checkReadable(path);
   const texts: string[] = [];
-  for await (const lines of readLines(createReadStream(path), path))
+  for await (const lines of readLines(createReadStream(path), { name: path, encoding }))
     if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
   if (/^\s*\{/.test(texts[0])) {
     const keys = texts.flatMap((text) => unlessFailing(() => flatten(JSON.parse(text) as object).keys) ?? []);

@@ -29,7 +29,7 @@ export function likelihood<D extends AnyDensity = Density>(
     if (isTick(event)) return step;
     const model =
       named(sensors, event.sensor)?.likelihood(event, density.states) ??
-      `there is no sensor "${event.sensor}"${suggestion(String(event.sensor), Object.keys(sensors))}, only ${Object.keys(sensors).join(', ')}`;
+      `there is no sensor "${event.sensor}", only ${Object.keys(sensors).join(', ')}${suggestion(String(event.sensor), Object.keys(sensors))}`;
     return typeof model === 'string' ? { ...step, rejection: model } : unlessNonlinear(() => applyBayes(step, model));
   };
   return stageOr('likelihood', settings, update);

@@ -3,6 +3,10 @@ import { unlessFailing } from '../../src/support/unless-failing.js';
 
 export const DELIMITERS = [',', ';', '\t', '|', ' '];
 
+const beginsWithDigit = (text: string): boolean => text.charCodeAt(0) >= 48 && text.charCodeAt(0) <= 57;
+/** A quick test that spares most rows the patterns below. */
+const beginsPlainly = (text: string): boolean => beginsWithDigit(text) || text.startsWith('{');
+
 const unquoted = (cell: string): string => (/^".*"$/s.test(cell) ? cell.slice(1, -1).replace(/["\\]"/g, '"') : cell);
 
 /** The cells of a row; undefined if a quote is left open. Between spaces, a unit in brackets stays with the word before it. */
@@ -12,7 +16,12 @@ export function splitRow(text: string, delimiter: string): string[] | undefined 
     const cells = text.match(/"(?:[^"\\]|""|\\.)*"(?=\s|$)|[^ \t]+(?:[ \t]+[([][^)\]]*[)\]](?=\s|$))?/g) ?? [];
     return cells.some((cell) => cell.startsWith('"') && !/."$/s.test(cell)) ? undefined : cells.map(unquoted);
   }
-  const plain = text.split(delimiter);
+  // Twice as fast as `split`, on short rows.
+  const plain: string[] = [];
+  for (let from = 0, to = 0; to >= 0; from = to + 1) {
+    to = text.indexOf(delimiter, from);
+    plain.push(to < 0 ? text.slice(from) : text.slice(from, to));
+  }
   if (!text.includes('"')) return plain;
   // The parser takes long to set up, so it is kept for quotes that hold something.
   const bare = plain.map((cell) =>
@@ -23,14 +32,14 @@ export function splitRow(text: string, delimiter: string): string[] | undefined 
 }
 
 // eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z, and a logger that lost power with zeros
-export const isBlank = (text: string): boolean => !(text[0] >= '0' && text[0] <= '9') && /^[\s,;|"\x1a\0]*$/.test(text);
+export const isBlank = (text: string): boolean => !beginsPlainly(text) && /^[\s,;|"\x1a\0]*$/.test(text);
 
 /** A spreadsheet's errors, such as #DIV/0!, are not comments. */
 export const isComment = (text: string): boolean =>
-  !(text[0] >= '0' && text[0] <= '9') && /^\s*"?(#(?![A-Z/0]+[!?]|N\/A)|\/\/|%\s)/.test(text);
+  !beginsPlainly(text) && /^\s*"?(#(?![A-Z/0]+[!?]|N\/A)|\/\/|%\s)/.test(text);
 
 /** Whether a cell begins as a number or a date does. */
-export const isValue = (cell = ''): boolean => /^\s*[+\-\u2212]?[.,]?\d/.test(cell);
+export const isValue = (cell = ''): boolean => beginsWithDigit(cell) || /^\s*[+\-\u2212]?[.,]?\d/.test(cell);
 
 /** The names in a header, which may stand behind the mark of a comment. */
 export const splitHeader = (text: string, delimiter: string): string[] =>

@@ -1,4 +1,5 @@
 import { isAscii as hasOnlyAscii, isUtf8 } from 'node:buffer';
+import { WINDOWS_1252 } from '../../src/formats/columns.js';
 import { LONGEST_MESSAGE } from '../../src/formats/json.js';
 import { unpacked } from './bytes.js';
 
@@ -15,11 +16,17 @@ function detectEncoding([first, second]: Uint8Array): string {
   return 'utf-8';
 }
 
-/** Each line is UTF-8 if it can be, and otherwise Windows-1252. Until then its bytes are held as Latin-1. */
-function fromBytes(text: string): string {
+const SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+
+/** What can be UTF-8 is, and any other byte is Windows-1252. Until then bytes are held as Latin-1. */
+function fromBytes(text: string, onGuess?: () => void): string {
   if (!/[\x80-\xff]/.test(text)) return text;
   const bytes = Buffer.from(text, 'latin1');
-  return new TextDecoder(isUtf8(bytes) ? 'utf-8' : 'windows-1252').decode(bytes);
+  if (isUtf8(bytes)) return bytes.toString().replace(/^\ufeff/, '');
+  onGuess?.();
+  return text.replace(SEQUENCE, (own) =>
+    own.length > 1 ? Buffer.from(own, 'latin1').toString() : (WINDOWS_1252[own.charCodeAt(0) - 0x80] ?? own),
+  );
 }
 
 /** Cuts text into pieces as it comes. */
@@ -88,25 +95,30 @@ function objectSplitter(limit: number): Splitter {
   };
 }
 
+interface LineOptions {
+  readonly name?: string;
+  readonly limit?: number;
+  readonly encoding?: string;
+  /** Called when the encoding has to be guessed. */
+  readonly onGuess?: () => void;
+}
+
 /**
  * Splits bytes into records, a batch for each chunk, whatever the encoding and the line ends. A record is a line, or an
  * object if the text is JSON that is not laid out in lines.
  */
 export async function* readLines(
   chunks: AsyncIterable<Uint8Array>,
-  name = 'the input',
-  limit = LONGEST_MESSAGE,
+  { name = 'the input', limit = LONGEST_MESSAGE, encoding, onGuess }: LineOptions = {},
 ): AsyncGenerator<Line[]> {
-  let [wide, splitter, start, isAscii]: [TextDecoder | null | undefined, Splitter | undefined, string, boolean] = [
-    undefined,
-    undefined,
-    '',
-    true,
-  ];
+  // Null for UTF-8, which is decoded line by line.
+  let wide: TextDecoder | null | undefined = encoding === undefined ? undefined : new TextDecoder(encoding);
+  let splitter: Splitter | undefined;
+  let [start, isAscii] = ['', true];
   const decoded = (lines: Line[]): Line[] =>
     wide || isAscii
       ? lines
-      : lines.map((line) => (line.text.length > limit ? line : { ...line, text: fromBytes(line.text) }));
+      : lines.map((line) => (line.text.length > limit ? line : { ...line, text: fromBytes(line.text, onGuess) }));
   for await (const chunk of unpacked(chunks, name)) {
     const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     if (wide === undefined)

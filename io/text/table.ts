@@ -53,8 +53,10 @@ class TableReader {
     if (!this.header && !this.decodeJson && /^\s*\{/.test(text))
       this.decodeJson = jsonDecoder(this.vocabulary, settings, this.findings);
     if (this.decodeJson) {
-      if (!isComment(text))
-        events.push(...this.preamble.splice(0), ...this.decodeJson(text.replace(/,\s*$/, ''), source));
+      if (isComment(text)) return;
+      if (this.preamble.length > 0) events.push(...this.preamble.splice(0));
+      for (const event of this.decodeJson(text.endsWith('}') ? text : text.replace(/,\s*$/, ''), source))
+        events.push(event);
       return;
     }
     if (!isStarted && this.isAboveRows(line, source)) return;
@@ -191,12 +193,18 @@ export async function* readTable(
 ): AsyncGenerator<SensorEvent[]> {
   const reader = new TableReader(name, vocabulary, settings, findings);
   const mend = settings.clockRestarts ? restartMender(findings) : undefined;
+  // Numbers are the same in every code page, but keys are not.
+  const onGuess = (): void =>
+    findings.say(
+      'some text is not UTF-8, and is read as Windows-1252. For another code page, give --encoding.',
+      settings.key !== undefined,
+    );
   const batchOf = (fill: (events: SensorEvent[]) => void): SensorEvent[] => {
     const events: SensorEvent[] = [];
     fill(events);
     return mend ? events.map(mend) : events;
   };
-  for await (const lines of readLines(chunks, name))
+  for await (const lines of readLines(chunks, { name, encoding: settings.encoding, onGuess }))
     yield batchOf((events) => lines.forEach((line) => reader.read(line, events)));
   yield batchOf((events) => reader.end(events));
 }

@@ -22,7 +22,13 @@ export interface Residual {
   readonly state?: number;
 }
 
+export const fieldLabel = (field: string, sensor?: string | null): string =>
+  field === sensor ? field : `${field} (${sensor})`;
+
 const DRAWS = 64;
+
+const presentFields = ({ fields }: Sensor, event: SensorEvent): string[] =>
+  fields.filter((field) => typeof event[field] === 'number' && !isMissing(event[field]));
 
 /** The rank of the measurement among draws, given as measurement minus draw. Past them all, their spread tells how far. */
 function ranked(value: number, differences: Vector, random: Random): Pick<Residual, 'score' | 'interval'> {
@@ -49,7 +55,7 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   if (!trial) return undefined;
   const [{ prediction, likelihood }, random] = [trial, once(() => seededRandom(step.to, step.stream.applied))];
   const { additive } = likelihood;
-  const fields = sensor.fields.filter((field) => typeof event[field] === 'number' && !isMissing(event[field]));
+  const fields = presentFields(sensor, event);
   const noise = prediction.kind === 'gaussian' ? additive?.noise.gaussian : undefined;
   const points =
     prediction.kind === 'gaussian' && noise
@@ -84,17 +90,19 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   });
 }
 
-/** Finds the residuals of the first so many measurements, and then of a run of 20 in every so many. */
+/** Scores the first so many measurements, and then a run of 20 in every so many. The others have only their values, if those are wanted. */
 export function someResiduals(
   sensors: Problem['sensors'],
-  first: number,
-  every: number,
+  { first, every, withValues }: { readonly first: number; readonly every: number; readonly withValues?: boolean },
 ): (step: AnyStep) => Residual[] | undefined {
   let count = 0;
   return (step) => {
-    const sensor = step.fit.trial && named(sensors, step.event.sensor);
-    return sensor && (++count <= first || count % every < 20)
-      ? unlessFailing(() => residualsOf(step, sensor))
-      : undefined;
+    const [sensor, event] = [step.fit.trial && named(sensors, step.event.sensor), step.event as SensorEvent];
+    if (!sensor) return undefined;
+    const scored = ++count <= first || count % every < 20 ? unlessFailing(() => residualsOf(step, sensor)) : undefined;
+    return (
+      scored ??
+      (withValues ? presentFields(sensor, event).map((field) => ({ field, value: event[field] as number })) : undefined)
+    );
   };
 }

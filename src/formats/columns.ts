@@ -45,12 +45,13 @@ export function findColumn(
   return -1;
 }
 
-const WINDOWS = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+/** The letters of the bytes 0x80 to 0x9f. The others are as in Latin-1. */
+export const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 /** Undoes UTF-8 that was read as Windows-1252 and saved again. */
 function repaired(text: string): string {
   const bytes = Array.from(text, (letter) =>
-    WINDOWS.includes(letter) ? 0x80 + WINDOWS.indexOf(letter) : letter.charCodeAt(0),
+    WINDOWS_1252.includes(letter) ? 0x80 + WINDOWS_1252.indexOf(letter) : letter.charCodeAt(0),
   );
   if (bytes.some((byte) => byte > 0xff)) return text;
   return unlessFailing(() => new TextDecoder('utf-8', { fatal: true }).decode(Uint8Array.from(bytes))) ?? text;
@@ -62,6 +63,6 @@ export const normalKey = (key: string): string =>
     ? key.trim()
     : repaired(key)
         .normalize('NFC')
-        .replace(/[\u200b\ufeff\u2060]/g, '')
+        .replace(/[\0\u200b\ufeff\u2060]/g, '')
         .replace(/\s/g, ' ')
         .trim();

@@ -50,6 +50,7 @@ export function jsonDecoder(
 ): (text: string, source: string) => SensorEvent[] {
   const reader = new RecordReader(vocabulary, settings, findings);
   const decoders = new Map<string, RowDecoder>();
+  let latest: { keys: readonly string[]; decode: RowDecoder } | undefined;
   return (text, source) => {
     if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
     let value: unknown;
@@ -60,11 +61,18 @@ export function jsonDecoder(
     }
     if (typeof value !== 'object' || value === null || Array.isArray(value))
       return [faulty(source, `${show(text)} is not a JSON object`)];
-    const { keys, values } = flatten(value);
+    const plain = Object.values(value) as unknown[];
+    const { keys, values } = plain.some((own) => typeof own === 'object' && own !== null)
+      ? flatten(value)
+      : { keys: Object.keys(value), values: plain };
+    // Most messages have the keys of the one before.
+    if (keys.length === latest?.keys.length && keys.every((key, i) => key === latest?.keys[i]))
+      return latest.decode(values, source);
     const shape = keys.join('\n');
     const decode = decoders.get(shape) ?? reader.decoderFor({ headers: keys, rows: [values] }, false);
     if (typeof decode === 'string') return [faulty(source, decode)];
     keepNewest(decoders.set(shape, decode), MOST_SHAPES);
+    latest = { keys, decode };
     return decode(values, source);
   };
 }

@@ -34,6 +34,8 @@ export interface ReadOptions {
   readonly dateOrder?: DateOrder;
   /** The decimal mark, where the numbers leave it open. */
   readonly decimal?: '.' | ',';
+  /** A code page such as "windows-1251" or "shift_jis". Default: UTF-8 or UTF-16, and failing that Windows-1252. */
+  readonly encoding?: string;
   /** Values that stand for a missing one, such as "-9999". */
   readonly missing?: readonly string[];
   /** The names of the columns, for a table that has none. */

@@ -113,7 +113,7 @@ export class RecordReader {
         return [
           faulty(
             source,
-            `there is no sensor ${show(stated)}${suggestion(textOf(stated), names)}, only ${names.join(', ')}`,
+            `there is no sensor ${show(stated)}, only ${names.join(', ')}${suggestion(textOf(stated), names)}`,
           ),
         ];
       }

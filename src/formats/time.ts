@@ -1,3 +1,4 @@
+import { centred } from '../math/periodic.js';
 import { show } from '../support/messages.js';
 import { fold } from './columns.js';
 import { DAY, readClock } from './date.js';
@@ -116,7 +117,12 @@ export function timeReader(
   const isCalendar = !unit && /date|month|period/.test(fold(name));
   const isMonthly = isCalendar && all((text) => /^(18|19|20)\d\d(0[1-9]|1[0-2])$/.test(text));
   const hasDates = !unit && all(isCompact);
-  const isSerial = isCalendar && all((text) => /^[1-6]\d{4}([.,]\d+)?$/.test(text));
+  // Under any name, long fractions that come to whole seconds are those of days.
+  const isOfDays = (text: string): boolean => Math.abs(centred(+text.replace(',', '.') * DAY, 1)) < 2e-3;
+  const isSerial =
+    all((text) => /^[1-6]\d{4}([.,]\d+)?$/.test(text)) &&
+    (isCalendar ||
+      (!unit && texts.some((text) => /[.,]\d{7,}[1-9]/.test(text) && !/0{5}|9{5}/.test(text)) && all(isOfDays)));
   const isYearly = (unit === 'y' || isCalendar) && all((text) => /^(1[5-9]|20)\d\d([.,]\d+)?$/.test(text));
   const packed = unit || isSerial || isYearly ? undefined : packedClockOf(texts);
   if (packed?.isLikely) return packedDoubt(texts[0], packed.unit);
@@ -130,7 +136,7 @@ export function timeReader(
     return t;
   };
   const fromText = (text: string): number | string => {
-    const clock = text.length < 24 && !/^\s*\d+[-/.]/.test(text) ? readClock(text) : undefined;
+    const clock = text[4] !== '-' && text.length < 24 && !/^\s*\d+[-/.]/.test(text) ? readClock(text) : undefined;
     if (clock?.isShort && (clock.hasFraction || unit === 's' || /^mm?:ss/i.test(stated ?? '')))
       return found(unwrap(clock.seconds / 60, 3600), 'as minutes and seconds', false);
     if (clock)
@@ -150,8 +156,10 @@ export function timeReader(
         ? `is no time of day as ${unit}`
         : found(unwrap(seconds, DAY), 'as a time of day', false);
     }
-    if (hasDates)
-      return fromText(String(count)) || 'is no date, as the first times were; for a count, give --time-unit';
+    if (hasDates) {
+      const t = fromText(String(count));
+      return t === '' ? 'is no date, as the first times were; for a count, give --time-unit' : t;
+    }
     const epoch = unit || count < 1e11 ? undefined : epochUnitOf(count);
     if (epoch) return found(count / TIME_UNITS[epoch], `in ${UNIT_WORDS[epoch]} since 1970`, true);
     return found(count / perSecond, plain, false);

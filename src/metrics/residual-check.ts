@@ -1,3 +1,4 @@
+import { fieldLabel } from '../filter/residuals.js';
 import type { Result } from '../inference/smoother.js';
 import { keepNewest } from '../support/keep-newest.js';
 
@@ -58,7 +59,7 @@ export class ResidualCheck {
   add(estimate: Result): void {
     if (!estimate.residuals || estimate.corrected || estimate.kind === 'predict') return;
     for (const { field, score } of estimate.residuals) {
-      const name = `${field} (${estimate.sensor})`;
+      const name = fieldLabel(field, estimate.sensor);
       if (score === undefined || !Number.isFinite(score) || (this.series.size >= MOST_SERIES && !this.series.has(name)))
         continue;
       const series = this.series.get(name) ?? { count: 0, large: 0, small: 0, squares: 0, products: 0, logs: 0 };

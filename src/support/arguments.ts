@@ -72,5 +72,5 @@ export function options(name: string, value: unknown, known: readonly string[]):
   }
   const stray = Object.keys(value).find((key) => !known.includes(key));
   if (stray !== undefined)
-    throw new TypeError(`${name} has no option "${stray}"${suggestion(stray, known)}. It takes ${known.join(', ')}.`);
+    throw new TypeError(`${name} has no option "${stray}". It takes ${known.join(', ')}${suggestion(stray, known)}.`);
 }

@@ -17,7 +17,7 @@ it('a page stays within its budget for any length of run, and keeps the start an
   const { frames } = budgets();
   const frame = { levels: 'x'.repeat(100_000) };
   for (let place = 0; place < 1e6; place++) if (frames.wants(place)) frames.add([place, frame]);
-  expect(JSON.stringify(frames.items).length).toBeLessThan(5.5e6);
+  expect(JSON.stringify(frames.items).length).toBeLessThan(4.6e6);
   expect(frames.items.map(([place]) => place).slice(6, 10)).toEqual([6, 7, 32768, 65536]);
 });
 
@@ -62,6 +62,86 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
       return bright;
     });
 
+  /** The rows of a chart, at a share of its width, whose colour passes a test. */
+  const inkOf = async (page, id, share, isInk) => {
+    const colours = await page.$eval(
+      id,
+      (box, share) => {
+        const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = box.querySelector('.u-over');
+        return [
+          ...box
+            .querySelector('canvas')
+            .getContext('2d')
+            .getImageData(offsetLeft + Math.round(share * offsetWidth), offsetTop, 1, offsetHeight).data,
+        ];
+      },
+      share,
+    );
+    return colours.flatMap((_, at) => (at % 4 === 0 && isInk(colours.slice(at, at + 4)) ? at / 4 : []));
+  };
+
+  it('the report says that the model does not fit, with dates, hover, zoom and export', async () => {
+    const rows = Array.from(
+      { length: 40 },
+      (_, i) => `2024-05-17 10:00:${10 + i},${i === 20 ? 1e6 : 12 * Math.sin(i * i)}`,
+    );
+    const module = file('level.mjs', readFileSync(`${root}/test/fixtures/problem.js`, 'utf8').replace('start: 0,', ''));
+    const page = await open(report(module, file('<i>.csv', ['date,z', ...rows].join('\n'))).url);
+    expect(await page.textContent('header')).toMatch(
+      /level.mjs.*Input: <i>.csv. Scheme: auto. Form: Gaussian.*times too large.*densityflow fit/,
+    );
+    expect(await page.textContent('#moment')).toMatch(/^2024-05-17 10:00:10, after s/);
+    expect(await inkOf(page, '#residuals', 20 / 39, ([red, green]) => red > 150 && green < 80)).not.toEqual([]);
+    const { x, y, width } = await page.locator('#residuals .u-over').boundingBox();
+    await page.mouse.move(x + width / 39, y + 20);
+    expect(await page.textContent('#residuals .tip')).toMatch(/^2024-05-17 10:00:11\nz \(s\) = 10.09.*\nresidual \d/);
+    await page.mouse.down();
+    await page.mouse.move(x + (11 * width) / 39, y + 20);
+    await page.mouse.up();
+    const [from, to] = (await page.getAttribute('#plots', 'data-span')).split(',');
+    expectClose(to - from, 10, 0.3);
+    const saved = async (button) =>
+      readFileSync(await (await Promise.all([page.waitForEvent('download'), page.click(button)]))[0].path(), 'latin1');
+    expect((await saved('#csv')).trim().split('\n')).toHaveLength(40);
+    expect((await saved('#png')).slice(1, 4)).toBe('PNG');
+  });
+
+  it('a path does not cross a periodic axis', async () => {
+    const module = file(
+      'circle.mjs',
+      readFileSync(`${root}/test/fixtures/problem.js`, 'utf8').replace('start: 0,', 'periodic: { x: [-4, 4] },'),
+    );
+    const page = await open(
+      report(module, file('turns.csv', 't,z\n0,3\n1,3\n'), '--truth', file('round.csv', 't,x\n0,3\n1,5.2\n')).url,
+    );
+    const height = (await page.locator('#state-0 .u-over').boundingBox()).height;
+    const rows = await Promise.all(
+      [0.2, 0.21, 0.22, 0.8, 0.81, 0.82].map((share) =>
+        inkOf(page, '#state-0', share, ([red, , blue]) => red > blue + 40),
+      ),
+    );
+    expect(new Set(rows.flat().map((row) => Math.round((8 * row) / height / 2)))).toEqual(new Set([0, 4]));
+  });
+
+  it("a fleet's page shows all tracks and any one in detail, from a file and live", async () => {
+    const input = 't,id,z\n0,a,1\n0,<b>,-4\n1,a,1\n1,<b>,-4\n';
+    const words = [`${root}/test/fixtures/problem.js`, '--key', 'id'];
+    const { url, lines } = report(...words, file('two.csv', input), '--gate', '1e-9');
+    const running = startCommand(['run', ...words, '-', '--view']);
+    running.child.stdin.write(input);
+    for (const address of [url, (await until(() => /http:\S+/.exec(running.stderr)))[0]]) {
+      const page = await open(address);
+      await page.waitForSelector('#summary:has-text("4 estimates of 2 tracks")');
+      await page.selectOption('#track', 'a');
+      await page.waitForSelector('#detail h2:text("Track a")');
+      const { x, y, width, height } = await page.locator('#fleet .u-over').boundingBox();
+      await page.mouse.click(x + 0.9 * width, y + 0.9 * height);
+      await page.waitForSelector('#detail:has(h2:text("Track <b>")) #moment');
+      await page.press('#scrub', 'End');
+      expectClose(await meanOf(page), lines[3].mean, 1e-5);
+    }
+  });
+
   it('the report draws the smoothed estimates in green, and a forecast as a fan', async () => {
     const page = await open(report('benes', '--duration', '10', '--smooth', '--forecast', '10').url);
     const { green, shades } = await page.$eval('#state-0 canvas', (canvas) => {
@@ -85,6 +165,15 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     const radii = (await brightOf(page)).map(([x, y]) => Math.hypot(x, y));
     expect(radii.length).toBeGreaterThan(500);
     expectClose([Math.min(...radii), Math.max(...radii)], [0.41, 0.41], 0.06);
+    expect(await page.textContent('#modes')).toBe('Modes: 100% along a ring or an arc');
+    // Over time, the second frame's two modes show as two patches, far from their mean.
+    const patches = await inkOf(
+      page,
+      '#state-0',
+      1 / 7,
+      ([red, , blue, alpha]) => alpha > 100 && blue > 200 && red < 120,
+    );
+    expect(patches.filter((y, i) => y > (patches[i - 1] ?? -9) + 5)).toHaveLength(2);
     await page.focus('#scrub');
     await page.keyboard.press('ArrowRight');
     expect((await page.textContent('#modes')).match(/%/g)).toHaveLength(2);

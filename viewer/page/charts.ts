@@ -1,6 +1,6 @@
 /** What is drawn against time. */
 import type uPlot from 'uplot';
-import type { Residual } from '../../src/filter/residuals.js';
+import { fieldLabel, type Residual } from '../../src/filter/residuals.js';
 import { tabulate } from '../../src/math/matrix.js';
 import { wrapState } from '../../src/math/periodic.js';
 import type { Interval } from '../../src/support/arguments.js';
@@ -47,7 +47,7 @@ const readingsOf = ({ rows, refusals }: Store): Reading[] =>
         item.residuals?.map((own) => ({
           ...own,
           t: item.t,
-          name: `${own.field} (${item.sensor})`,
+          name: fieldLabel(own.field, item.sensor),
           isRejected: 'reason' in item,
         })) ?? [],
     )
@@ -84,7 +84,8 @@ function paintStrips({ plot, span }: Pen, store: Store, k: number): void {
 
 function stateChart(store: Store, k: number, readings: readonly Reading[]): Chart {
   const [{ frames, smoothed, truth, forecast }, wrap] = [store, store.about.periods[k] ?? undefined];
-  const own = readings.filter(({ state }) => state === k);
+  const names = new Set(readings.flatMap(({ name, state }) => (state === k ? name : [])));
+  const own = readings.filter(({ name }) => names.has(name));
   const keys = [
     'density',
     'mean',

@@ -35,7 +35,7 @@ export class Heading {
     const input = about.inputs.length === 0 ? 'Simulated.' : `Input: ${about.inputs.join(', ')}.`;
     this.run.textContent =
       this.key === undefined
-        ? `${about.description ? `${about.description}. ` : ''}${input} Scheme: ${about.scheme}. ${form}`
+        ? `${about.description ? `${about.description.replace(/[.…]*$/, (end) => end || '.')} ` : ''}${input} Scheme: ${about.scheme}. ${form}`
         : form;
     const calm =
       scored >= 20

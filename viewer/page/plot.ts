@@ -152,7 +152,7 @@ export function timeAxis(
     });
   return {
     scale: { time: isDated, range: () => [...range()] },
-    axis: axis(undefined, { size: isDated ? 38 : 26, space: 80, ...(isDated && { values: dates }) }),
+    axis: axis(undefined, { size: isDated ? 46 : 26, space: isDated ? 90 : 80, ...(isDated && { values: dates }) }),
   };
 }
 

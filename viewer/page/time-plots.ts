@@ -134,9 +134,9 @@ export class TimePlots {
       splits: () => range(chart().lanes?.length ?? 0),
       values: () => [...(chart().lanes ?? [])],
     };
-    const plot = plotIn(holder, () => chart().height + (isDated ? 12 : 0), {
+    const plot = plotIn(holder, () => chart().height + (isDated ? 20 : 0), {
       series: [{}, { show: false }],
-      padding: [6, 14, 0, 0],
+      padding: [6, isDated ? 36 : 14, 0, 0],
       scales: { x: time.scale, y: { range: () => [...chart().range(this.span)], ...(isLogarithmic && { distr: 3 }) } },
       axes: [
         time.axis,

@@ -163,7 +163,7 @@ export class Viewer {
         .slice(0, MOST_LISTED)
         .map(
           ({ ownTime, until, count, sensor, reason }) =>
-            `Rejected at ${at(ownTime)}, ${sensor}: ${reason}${count > 1 ? `; and ${count - 1} more up to ${at(until)}` : ''}`,
+            `Rejected at ${at(ownTime).replace(/ s$/, '')}, ${sensor}: ${reason}${count > 1 ? `; and ${count - 1} more up to ${at(until)}` : ''}`,
         ),
       rest > 0 ? `And ${rest} more rejected.` : [],
     ];

@@ -43,7 +43,7 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
       filterBy(scheme, problem, {
         density: true,
         recover: true,
-        residuals: someResiduals(problem.sensors, Infinity, 1),
+        residuals: someResiduals(problem.sensors, { first: Infinity, every: 1 }),
       }),
     )
     .subscribe({
