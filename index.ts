@@ -1,6 +1,7 @@
 export { advect } from './operators/advect.js';
 export { anyFormFilter } from './operators/anyFormFilter.js';
 export { bayesFilter } from './operators/bayesFilter.js';
+export { boundedPredict } from './operators/boundedPredict.js';
 export { byForm } from './operators/byForm.js';
 export { conditionalPredict } from './operators/conditionalPredict.js';
 export { diffuse } from './operators/diffuse.js';
@@ -30,6 +31,7 @@ export { smooth } from './operators/smooth.js';
 export { sparseKernelPredict } from './operators/sparseKernelPredict.js';
 export { strang } from './operators/strang.js';
 export { substeps } from './operators/substeps.js';
+export { switchingPredict } from './operators/switchingPredict.js';
 export { toCloud } from './operators/toCloud.js';
 export { toConditional } from './operators/toConditional.js';
 export { toGrid } from './operators/toGrid.js';
@@ -49,6 +51,7 @@ export { sparseKernelFilter } from './pipelines/sparseKernelFilter.js';
 export { waveFilter } from './pipelines/waveFilter.js';
 
 export type { Distribution } from './src/models/distributions/distribution.js';
+export { categorical } from './src/models/distributions/categorical.js';
 export { gaussian } from './src/models/distributions/gaussian.js';
 export { independent } from './src/models/distributions/independent.js';
 export { logDensity } from './src/grid/prior/log-density.js';
@@ -69,12 +72,17 @@ export {
   randomWalk,
   singer,
 } from './src/models/dynamics/motion.js';
+export { markovChain } from './src/models/dynamics/markov-chain.js';
+export { localTrend, seasonal } from './src/models/dynamics/series.js';
 export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
 export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
 export { transitionDensity } from './src/models/dynamics/transition-density.js';
 
 export { type Sensor } from './src/models/sensors/declaration.js';
 export { sensor } from './src/models/sensors/sensor.js';
+export { censoredSensor, quantizedSensor } from './src/models/sensors/coarse.js';
+export { binomialSensor, poissonSensor } from './src/models/sensors/counts.js';
+export { scanSensor } from './src/models/sensors/scan.js';
 export { linearSensor } from './src/models/sensors/linear.js';
 export { mapSensor } from './src/models/sensors/map.js';
 export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sensors/polar.js';
@@ -97,7 +105,9 @@ export type { FitResult } from './src/inference/fit.js';
 export type { Smoothed } from './src/inference/smoother.js';
 export type { Health } from './src/density/health.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/events/event.js';
-export type { AnyDensity, Density } from './src/filter/forms.js';
+export type { AnyDensity } from './src/filter/forms.js';
+export type { Density } from './src/continuous/forms.js';
+export type { SwitchingDensity } from './src/switching/density.js';
 export type { Step } from './src/filter/step.js';
 export type { Lattice } from './src/math/lattice.js';
 export type { Covariance } from './src/models/state/covariance.js';

@@ -8,6 +8,7 @@ import { sourceOf } from '../src/formats/estimate.js';
 import { range, select, sum, zeros } from '../src/math/matrix.js';
 import { difference } from '../src/math/periodic.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
+import { spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { messageOf } from '../src/support/messages.js';
 import type { Truth } from '../viewer/data.js';
@@ -180,7 +181,7 @@ export async function compare(name: string, words: readonly string[], flags: Com
     runs = isRecorded ? 3 : 20,
     seed = 0,
     duration,
-    schemes = [...new Set<Scheme>([defaultScheme(problem, flags), 'particle'])],
+    schemes = [...new Set<Scheme>([defaultScheme(problem, flags), spaceOf(problem).categories ? 'auto' : 'particle'])],
   } = flags;
   const states = stateNames(problem.prior);
   const recorded = isRecorded

@@ -1,10 +1,12 @@
 import { csvCell } from '../src/formats/csv-cell.js';
 import { toRecord } from '../src/formats/estimate.js';
+import type { Space } from '../src/models/state/space.js';
 import { type Format, marksOf, table } from './table.js';
 
 const json = (): Format => ({ line: (estimate) => JSON.stringify(toRecord(estimate)) });
 
-function csv(states: readonly string[], isFleet: boolean): Format {
+function csv({ states, categories }: Space, isFleet: boolean): Format {
+  const labels = categories?.labels ?? [];
   const pairs = states.flatMap((_, i) => states.slice(i).map((_, offset) => [i, i + offset]));
   const names = [
     't',
@@ -13,6 +15,7 @@ function csv(states: readonly string[], isFleet: boolean): Format {
     'sensor',
     ...states,
     ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`),
+    ...labels.map((label) => `P(${label})`),
     'logLikelihood',
     'reason',
     'source',
@@ -30,6 +33,7 @@ function csv(states: readonly string[], isFleet: boolean): Format {
         ...(isFleet ? [estimate.key] : []),
         sensor,
         ...numbers,
+        ...labels.map((label) => moments?.probabilities?.[label]),
         logLikelihood,
         reason,
         source,
@@ -43,5 +47,5 @@ function csv(states: readonly string[], isFleet: boolean): Format {
 
 export const formats = { json, csv, table } satisfies Record<
   string,
-  (states: readonly string[], isFleet: boolean, isDated: () => boolean) => Format
+  (space: Space, isFleet: boolean, isDated: () => boolean) => Format
 >;

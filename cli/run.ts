@@ -18,7 +18,7 @@ import { type Checkpoints, clockOf } from '../src/formats/checkpoint.js';
 import { SavedFleet } from '../src/formats/saved-fleet.js';
 import type { Result } from '../src/inference/smoother.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
-import type { Problem } from '../src/models/problem.js';
+import { type Problem, spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { fleetFilter } from './fleet.js';
 import { formats } from './formats.js';
@@ -127,7 +127,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   output.isLive ||= isLive || flags.live === true;
   const viewers = await openViewers(name, problem, flags, { words, isFleet, isDated });
   const formatName = flags.format ?? (process.stdout.isTTY ? 'table' : 'json');
-  const format = formats[formatName](states, isFleet, isDated);
+  const format = formats[formatName](spaceOf(problem), isFleet, isDated);
   status.isTable = formatName === 'table';
   const stop = interruption();
   let [read, isFinished] = [0, false];

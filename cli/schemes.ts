@@ -9,6 +9,7 @@ import type { FilterEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { someResiduals } from '../src/filter/residuals.js';
 import type { Result } from '../src/inference/smoother.js';
+import { spaceOf } from '../src/models/problem.js';
 import { asUsage, UsageError } from './usage.js';
 
 export interface SchemeFlags {
@@ -44,8 +45,10 @@ export function schemeList(text: string): Scheme[] {
 }
 
 /** A size that is given with no scheme asks for a grid or samples. */
-export const defaultScheme = (problem: Problem, { points, maxCells, tolerance }: SchemeFlags): Scheme =>
-  (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
+export function defaultScheme(problem: Problem, { points, maxCells, tolerance }: SchemeFlags): Scheme {
+  const { walls, categories } = spaceOf(problem);
+  return (walls ?? categories) || (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
+}
 
 export function buildFilter(
   problem: Problem,

@@ -1,6 +1,7 @@
 import { sourceOf } from '../src/formats/estimate.js';
 import { showTime } from '../src/formats/show-time.js';
 import type { Result } from '../src/inference/smoother.js';
+import type { Space } from '../src/models/state/space.js';
 
 /** A way to write estimates. */
 export interface Format {
@@ -45,7 +46,7 @@ function filled(start: string, pieces: readonly string[], indent: number, width:
 }
 
 /** A table as wide as the terminal. The log-likelihood goes first for want of room, and then the states take several lines. */
-export function table(states: readonly string[], isFleet: boolean, isDated: () => boolean): Format {
+export function table({ states }: Space, isFleet: boolean, isDated: () => boolean): Format {
   const width = (process.stdout.isTTY ? process.stdout.columns : Number(process.env.COLUMNS)) || 80;
   const timeRoom = isDated() ? 19 : 9;
   const indent = (isFleet ? NAME + 1 : 0) + timeRoom + 1 + NAME;
@@ -90,6 +91,8 @@ export function table(states: readonly string[], isFleet: boolean, isDated: () =
       const event =
         estimate.kind === 'update' ? estimate.sensor : estimate.kind === 'predict' ? '(tick)' : '(smoothed)';
       const moments = estimate.mean.map((mean, k) => withDeviation(mean, estimate.covariance[k][k], room));
+      const [likeliest] = Object.entries(estimate.probabilities ?? {}).sort(([, a], [, b]) => b - a);
+      if (likeliest) moments[moments.length - 1] = `${cut(likeliest[0], room - 5)} ${Math.round(100 * likeliest[1])}%`;
       return row(key, time, event, [
         ...cells(moments, (estimate.kind === 'update' && estimate.logLikelihood?.toFixed(2)) || ''),
         ...marks,

@@ -20,5 +20,8 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'plaza-odometry': () => import('./plaza-odometry.js'),
   'benes-continuous': () => import('./benes-continuous.js'),
   'mars-entry': () => import('./mars-entry.js'),
+  tank: () => import('./tank.js'),
+  regimes: () => import('./regimes.js'),
+  clutter: () => import('./clutter.js'),
   vessels: () => import('./vessels.js'),
 };

@@ -11,6 +11,7 @@ import {
   TIME_UNITS,
   type Vocabulary,
 } from '../src/formats/reading.js';
+import { gatherScans } from '../src/formats/scans.js';
 import { LatestTimes } from '../src/formats/steps-back.js';
 import { named } from '../src/support/named.js';
 import { readTable } from './text/table.js';
@@ -167,11 +168,14 @@ export async function openRecordings(
   return recordings;
 }
 
-/** Merges recordings by time. It reads each only as far as it must. */
-export async function* mergeRecordings(
-  recordings: readonly Batches[],
-  vocabulary: Vocabulary,
-): AsyncGenerator<SensorEvent> {
+/** Merges recordings by time, and joins the rows of each scan. */
+export function mergeRecordings(recordings: readonly Batches[], vocabulary: Vocabulary): AsyncGenerator<SensorEvent> {
+  const events = interleave(recordings, vocabulary);
+  return Object.values(vocabulary.sensors).some(({ scan }) => scan) ? gatherScans(events, vocabulary) : events;
+}
+
+/** It reads each only as far as it must. */
+async function* interleave(recordings: readonly Batches[], vocabulary: Vocabulary): AsyncGenerator<SensorEvent> {
   const compare = eventOrder(vocabulary);
   const all = recordings.map((batches) => ({
     iterator: batches[Symbol.asyncIterator](),

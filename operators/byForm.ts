@@ -21,5 +21,5 @@ export interface StagesByForm {
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
   options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
-  return computing((step) => through(step, (stages[step.density.kind] ?? identity) as AnyStage));
+  return computing((step) => through(step, (stages[step.density.kind as keyof StagesByForm] ?? identity) as AnyStage));
 }

@@ -1,6 +1,7 @@
 import { defer, filter, map, type Observable, type OperatorFunction, pipe, tap } from 'rxjs';
+import type { Density } from '../src/continuous/forms.js';
 import { type Estimate, summarize } from '../src/filter/estimate.js';
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import type { Residual } from '../src/filter/residuals.js';
 import type { AnyStep, Step } from '../src/filter/step.js';
 import { TrailRecorder } from '../src/filter/trail.js';

@@ -1,4 +1,5 @@
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { Density } from '../src/continuous/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { missed, type Step } from '../src/filter/step.js';
 import { chiSquaredTail } from '../src/math/chi-squared.js';
 import { options, within } from '../src/support/arguments.js';
@@ -22,6 +23,7 @@ export function gate<D extends AnyDensity = Density>(settings: { readonly probab
       return step.fit.forgone ? { ...step, fit: { ...step.fit, forgone: undefined } } : step;
     const { evidence } = step.fit;
     if (!evidence) throw new TypeError('gate must come after likelihood.');
+    if (evidence.likelihood.isScan) return step;
     if (evidence.likelihood.peak === Infinity)
       throw new TypeError(
         `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,

@@ -1,5 +1,6 @@
+import type { Density } from '../src/continuous/forms.js';
 import { isTick } from '../src/events/event.js';
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import type { AnyStep } from '../src/filter/step.js';
 import { applyBayes } from '../src/filter/update.js';
 import { unlessNonlinear } from '../src/gaussian/not-linear.js';

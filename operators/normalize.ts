@@ -1,4 +1,5 @@
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { Density } from '../src/continuous/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**

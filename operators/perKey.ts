@@ -1,7 +1,8 @@
 import type { OperatorFunction } from 'rxjs';
+import type { Density } from '../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { checkRoster } from '../src/filter/roster.js';
 import type { Result, Smoothed } from '../src/inference/smoother.js';
 import { callable, options } from '../src/support/arguments.js';

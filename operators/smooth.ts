@@ -1,6 +1,7 @@
 import { concat, defer, concatMap, type Observable, type OperatorFunction } from 'rxjs';
+import type { Density } from '../src/continuous/forms.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity, Density } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { trails } from '../src/filter/trail.js';
 import { type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
 import { options, within } from '../src/support/arguments.js';

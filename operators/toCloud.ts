@@ -1,6 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
 import { sampleCount } from '../src/cloud/settings.js';
-import { type AnyDensity, asCloud, type Density } from '../src/filter/forms.js';
+import type { Density } from '../src/continuous/forms.js';
+import { type AnyDensity, asCloud } from '../src/filter/forms.js';
 import type { AnyStep, Step } from '../src/filter/step.js';
 import { options } from '../src/support/arguments.js';
 import { randomStage } from './internal/cloud-stage.js';

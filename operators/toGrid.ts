@@ -1,5 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
-import { type AnyDensity, asGrid, type Density } from '../src/filter/forms.js';
+import type { Density } from '../src/continuous/forms.js';
+import { type AnyDensity, asGrid } from '../src/filter/forms.js';
 import { type AnyStep, type Step, withComputed } from '../src/filter/step.js';
 import { stage } from './internal/stage.js';
 

@@ -1,6 +1,7 @@
 import { identity, pipe } from 'rxjs';
 import { advect } from '../operators/advect.js';
 import { anyFormFilter } from '../operators/anyFormFilter.js';
+import { boundedPredict } from '../operators/boundedPredict.js';
 import { byForm } from '../operators/byForm.js';
 import { conditionalPredict } from '../operators/conditionalPredict.js';
 import { diffuse } from '../operators/diffuse.js';
@@ -14,15 +15,17 @@ import { resample } from '../operators/resample.js';
 import { sparseKernelPredict } from '../operators/sparseKernelPredict.js';
 import { strang } from '../operators/strang.js';
 import { substeps } from '../operators/substeps.js';
+import { switchingPredict } from '../operators/switchingPredict.js';
 import { toCloud } from '../operators/toCloud.js';
 import { toConditional } from '../operators/toConditional.js';
 import { toGrid } from '../operators/toGrid.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
-import { dynamicsOf, type Problem } from '../src/models/problem.js';
+import { dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
+import { continuousPart } from '../src/models/state/space.js';
 import { type Filter, type FilterOptions, partsOf } from './internal/assemble.js';
-import { suitedScheme } from './internal/suited-scheme.js';
+import { suitedScheme, suitsWalledGrid } from './internal/suited-scheme.js';
 import { KLPF_RESAMPLING } from './klpfFilter.js';
 
 export interface AutoFilterOptions extends FilterOptions<AnyDensity> {
@@ -39,7 +42,8 @@ function onGrid(dynamics: Dynamics): Stage {
 /**
  * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
  * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, it grids only the directions
- * that need it, up to three; failing that all the states, if they fit; and otherwise it takes KLPF samples.
+ * that need it, up to three; failing that all the states, if they fit; and otherwise it takes KLPF samples. It is the one for
+ * bounds and for discrete states.
  * Without a gate, it tells a glitch from news by the measurements after it.
  *
  * @example
@@ -47,14 +51,21 @@ function onGrid(dynamics: Dynamics): Stage {
  */
 export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoFilterOptions = {}): Filter<AnyDensity> {
   const { recursion, isGated, conclude, report } = partsOf(problem, options);
+  const space = spaceOf(problem);
+  const { walls, categories } = space;
   const isGridGiven = recursion.grid?.points !== undefined;
-  const isSampled = !isGridGiven && suitedScheme(problem) === 'klpf';
+  const isSampled = walls ? !suitsWalledGrid(problem) : !isGridGiven && suitedScheme(problem) === 'klpf';
+  if (walls && categories && isSampled)
+    throw new TypeError(
+      'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
+    );
   const { prior, sensors } = problem;
   // Each form hands on to the next what it cannot take. With one or two states, the next after a Gaussian is the full grid.
-  const toCells = prior.dimension > 2 ? toConditional() : identity;
+  const toCells = continuousPart(space).states.length > 2 ? toConditional() : identity;
   const convert: AnyStage = isSampled ? toCloud<AnyDensity>({ count: samples.count }) : toGrid<AnyDensity>();
   const toFull = byForm({ gaussian: convert, conditional: convert });
   const predictWith = (dynamics: Dynamics): AnyStage => {
+    if (walls) return boundedPredict(dynamics);
     const [grid, cloud] = [onGrid(dynamics), klpfPredict(dynamics)];
     const conditional = conditionalPredict(dynamics, { otherwise: pipe(toFull, byForm({ grid, cloud })) });
     return byForm({
@@ -73,7 +84,7 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
       samples: isSampled ? samples : undefined,
       reconsider: !isGated,
       predict: dynamicsOf(problem)
-        .map(predictWith)
+        .map((dynamics) => (categories ? switchingPredict(dynamics, predictWith) : predictWith(dynamics)))
         .reduce((first, second) => pipe(first, second), byForm({ cloud: resample(KLPF_RESAMPLING) })),
       update: pipe(weigh(pipe(toCells, weigh(pipe(toFull, weigh())))), conclude),
     }),

@@ -1,6 +1,7 @@
+import { boundedPredict } from '../operators/boundedPredict.js';
 import { particlePredict } from '../operators/particlePredict.js';
 import { resample } from '../operators/resample.js';
-import type { Problem } from '../src/models/problem.js';
+import { type Problem, spaceOf } from '../src/models/problem.js';
 import { assemble, type Filter, type SampledFilterOptions } from './internal/assemble.js';
 
 /**
@@ -11,4 +12,8 @@ import { assemble, type Filter, type SampledFilterOptions } from './internal/ass
  * events$.pipe(particleFilter(problem, { samples: { count: 50_000, seed: 1 } }));
  */
 export const particleFilter = (problem: Problem, { samples, ...options }: SampledFilterOptions = {}): Filter =>
-  assemble(problem, options, particlePredict, { samples: { spread: 'random', ...samples }, before: resample() });
+  assemble(problem, options, spaceOf(problem).walls ? boundedPredict : particlePredict, {
+    samples: { spread: 'random', ...samples },
+    before: resample(),
+    hasWalls: true,
+  });

@@ -32,6 +32,7 @@ export interface Row {
   readonly mean: readonly number[];
   readonly deviation: readonly number[];
   readonly residuals?: readonly Residual[];
+  readonly probabilities?: Readonly<Record<string, number>>;
   readonly logLikelihood?: number;
   /** Cells, or effective samples. */
   readonly size?: number;

@@ -45,6 +45,13 @@ export function rowOf(estimate: Drawable): Row {
     mean: fine(mean),
     deviation: covariance.map((row, k) => brief(Math.sqrt(Math.max(row[k], 0))) ?? 0),
     residuals: briefResiduals(estimate),
+    probabilities:
+      estimate.probabilities &&
+      Object.fromEntries(
+        Object.entries(estimate.probabilities).flatMap(([label, share]) =>
+          share > 5e-4 ? [[label, Number(share.toFixed(3))]] : [],
+        ),
+      ),
     logLikelihood: brief(update?.logLikelihood),
     size: brief(health.cells ?? health.effectiveSamples),
     resolution: brief(health.resolution),

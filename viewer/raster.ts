@@ -5,6 +5,7 @@ import { column, diagonal, product, sum, type Vector } from '../src/math/matrix.
 import { normalQuantile } from '../src/math/normal-quantile.js';
 import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
 import { argmax } from '../src/transforms/masses.js';
+import { WalledDensity } from '../src/walled/density.js';
 import { packLevels, type Raster } from './data.js';
 
 /** To the digits that a picture can use, of a thing whose own scale is `width`. */
@@ -13,7 +14,10 @@ export const rounded = (value: number, width = value): number =>
 
 export function marginalGrid(density: AnyDensity, axes: readonly number[]): GridDensity {
   const names = axes.map((k) => density.states[k]);
-  return (density.kind === 'grid' ? density : asGrid(density.marginal(names)).density).marginal(names);
+  const own = density.marginal(names);
+  return density.kind === 'grid' && !(own instanceof WalledDensity)
+    ? (own as GridDensity)
+    : asGrid(own).density.marginal(names);
 }
 
 /** Whether the high ground around a cell bends so that its middle lies off it, as a ring's or an arc's does. */

@@ -62,6 +62,7 @@ function channelDecoder(
 }
 
 const hasValues = (event: SensorEvent): boolean =>
+  Array.isArray(event.detections) ||
   Object.entries(event).some(([field, value]) => field !== 't' && field !== 'key' && typeof value === 'number');
 
 /** Events from messages that each hold a JSON object. It never completes, and a bad message becomes a faulty event. */

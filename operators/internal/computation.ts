@@ -29,3 +29,17 @@ export function through<T>(value: T, operator: MonoTypeOperatorFunction<T>): Eve
   const result = operator(new Computation(() => value));
   return result instanceof Computation ? (result as Computation<T>).compute() : result;
 }
+
+/** What an operator makes of one value, for one that is known to answer at once. */
+export function atOnce<T>(value: T, operator: MonoTypeOperatorFunction<T>): T {
+  const outcome: { values: T[]; error?: unknown } = { values: [] };
+  const result = through(value, operator);
+  if (!isObservable(result)) return result;
+  result
+    .subscribe({ next: (own) => outcome.values.push(own), error: (error: unknown) => (outcome.error = error) })
+    .unsubscribe();
+  if (outcome.values.length > 0) return outcome.values[0];
+  throw outcome.error instanceof Error
+    ? outcome.error
+    : new TypeError('A stage within this one must give its step at once.');
+}

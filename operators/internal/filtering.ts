@@ -1,8 +1,9 @@
 import { identity, Observable, type OperatorFunction, pipe } from 'rxjs';
 import type { SampleOptions } from '../../src/cloud/settings.js';
+import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
-import type { AnyDensity, Density } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
 import { Setup } from '../../src/filter/state.js';
 import type { AnyStep, Step } from '../../src/filter/step.js';
 import { Timeline } from '../../src/filter/timeline.js';
@@ -45,6 +46,8 @@ export const FILTER_OPTIONS = [
   'start',
   'inputs',
   'periodic',
+  'bounds',
+  'startFrom',
   'grid',
   'samples',
   'predict',
@@ -55,7 +58,7 @@ export const FILTER_OPTIONS = [
 
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
   /** The form to start in. Default `gaussian`. A prior that the form cannot hold goes on a grid, or on samples if `samples` is given. */
-  readonly form?: AnyDensity['kind'];
+  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud';
   /**
    * Keep a measurement that is rejected as a glitch in mind, and apply it after all if the next few bear it out. Where the
    * density cannot reach a measurement, let a Gaussian approximation stand in, with a warning. Default false.

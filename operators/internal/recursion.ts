@@ -105,7 +105,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
         defer(() => observe(this.work(event))),
       );
     }
-    if (isTick(event)) return saving?.tally.isRepeating ? EMPTY : this.place(event);
+    if (isTick(event)) return saving?.tally.isRepeating || this.timeline.state.isUnstarted ? EMPTY : this.place(event);
     this.isTaken = !saving || saving.tally.isNew(event);
     return this.isTaken ? this.place(event) : EMPTY;
   }
@@ -128,7 +128,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
   }
 
   private runStages(step: AnyStep): Eventual<AnyStep> {
-    if (step.rejection !== undefined) return step;
+    if (step.rejection !== undefined || step.setting.isStart) return step;
     const { predict, both } = this.stages;
     const result = through(step, isTick(step.event) || step.setting.isInput ? predict : both);
     if (!isObservable(result)) return result;

@@ -1,5 +1,6 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
-import type { AnyDensity, Density } from '../../src/filter/forms.js';
+import type { Density } from '../../src/continuous/forms.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
 import { type AnyStep, type Step, withComputed, withPrediction } from '../../src/filter/step.js';
 import { asDensity, densityOfLine } from '../../src/grid/as-density.js';
 import type { GridDensity } from '../../src/grid/density.js';
@@ -11,6 +12,7 @@ import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import type { Transition } from '../../src/models/dynamics/transition.js';
 import { checkDimension } from '../../src/models/state/space.js';
+import { WalledDensity } from '../../src/walled/density.js';
 import { computing } from './computation.js';
 import type { Eventual } from './serial.js';
 
@@ -25,6 +27,8 @@ export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) =>
 
 /** The density of a step, for a stage that needs a grid. */
 export function gridOf({ density }: AnyStep): GridDensity {
+  if (density instanceof WalledDensity)
+    throw new TypeError('This stage knows nothing of walls. With bounds, use boundedPredict or autoFilter.');
   if (density.kind === 'grid') return density;
   throw new TypeError(
     density.kind === 'cloud'

@@ -7,13 +7,14 @@ import type { Stage } from '../../operators/internal/stage.js';
 import { likelihood } from '../../operators/likelihood.js';
 import { normalize } from '../../operators/normalize.js';
 import type { SampleOptions } from '../../src/cloud/settings.js';
+import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent } from '../../src/events/event.js';
 import type { Estimate } from '../../src/filter/estimate.js';
-import type { AnyDensity, Density } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/filter/forms.js';
 import type { Step } from '../../src/filter/step.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
 import type { GridOptions } from '../../src/models/grid-options.js';
-import { defineProblem, dynamicsOf, type Problem } from '../../src/models/problem.js';
+import { defineProblem, dynamicsOf, type Problem, spaceOf } from '../../src/models/problem.js';
 import { checkHasDensity } from '../../src/models/sensors/likelihood.js';
 import { modelSignature } from '../../src/models/signature.js';
 import { options } from '../../src/support/arguments.js';
@@ -38,6 +39,7 @@ interface Sampling {
   readonly samples?: SampleOptions;
   /** A stage ahead of every prediction. */
   readonly before?: Stage;
+  readonly hasWalls?: boolean;
 }
 
 /** What a problem and a pipeline's options come to, but for the stages that predict and apply the likelihood. */
@@ -52,7 +54,7 @@ export function partsOf<D extends AnyDensity>(
 } {
   options('A filter', settings, ['grid', 'density', 'residuals', 'gate', ...LIVE_OPTIONS]);
   const { density, residuals, gate: probability = problem.gate, ...live } = settings;
-  const { prior, start, inputs, periodic, grid } = defineProblem(problem);
+  const { prior, start, inputs, periodic, bounds, startFrom, grid } = defineProblem(problem);
   return {
     recursion: {
       ...live,
@@ -61,6 +63,8 @@ export function partsOf<D extends AnyDensity>(
       start,
       inputs,
       periodic,
+      bounds,
+      startFrom,
       grid: { ...grid, ...settings.grid },
     },
     isGated: probability !== undefined,
@@ -74,9 +78,13 @@ export function assemble(
   problem: Problem,
   settings: FilterOptions,
   predictWith: (dynamics: Dynamics) => Stage,
-  { samples, before = identity }: Sampling = {},
+  { samples, before = identity, hasWalls }: Sampling = {},
 ): Filter {
   const { recursion, conclude, report } = partsOf(problem, settings);
+  const { walls, categories } = spaceOf(problem);
+  if (categories) throw new TypeError('This scheme cannot hold a discrete state. Use scheme auto (autoFilter).');
+  if (walls && !hasWalls)
+    throw new TypeError('This scheme knows nothing of bounds. Use scheme auto (autoFilter), or particle.');
   for (const [name, { noise }] of Object.entries(problem.sensors)) checkHasDensity(name, noise);
   const predict = dynamicsOf(problem)
     .map(predictWith)

@@ -6,7 +6,7 @@ import { GridDensity } from '../grid/density.js';
 import { gridSettings } from '../grid/lattice/settings.js';
 import { sum, tabulate } from '../math/matrix.js';
 import { type Periods, wrapState } from '../math/periodic.js';
-import { categorical, type Random } from '../math/random.js';
+import { indexSampler, type Random } from '../math/random.js';
 import { axesNamed, type Space, subspace } from '../models/state/space.js';
 import { whole } from '../support/arguments.js';
 import { type Cloud, dimensionOf, effectiveSize, pointsOf, positionOf } from './cloud.js';
@@ -112,7 +112,7 @@ export class CloudDensity implements Space, Cloud {
   }
 
   sample(count: number, random: Random = Math.random): number[][] {
-    const draw = categorical(this.masses);
+    const draw = indexSampler(this.masses);
     return tabulate(whole('count', count, 0), () => wrapState(positionOf(this, draw(random)), this.periods));
   }
 

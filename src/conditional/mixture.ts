@@ -2,14 +2,14 @@ import { thicken } from '../math/covariance.js';
 import { logAdd, type LogFunction } from '../math/log-function.js';
 import { range, zeros } from '../math/matrix.js';
 import { centred, type Periods } from '../math/periodic.js';
-import { categorical, type Random } from '../math/random.js';
+import { indexSampler, type Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { normal, normalLogDensity } from '../models/distributions/gaussian.js';
 import { periodLengths } from './cells.js';
 import type { WidenedCells } from './widened-cells.js';
 
 export function cellSampler(source: WidenedCells): (random: Random) => number[] {
-  const [pick, known] = [categorical(source.cells.masses), new Map<number, Distribution>()];
+  const [pick, known] = [indexSampler(source.cells.masses), new Map<number, Distribution>()];
   return (random) => {
     const cell = pick(random);
     let own = known.get(cell);

@@ -39,11 +39,11 @@ const [DEEPER, DEEPEST] = [4, 12];
 
 /** The directions that a measurement needs, and how it reads the rest, if it does. */
 function structureOf(density: ConditionalDensity, likelihood: Likelihood): { directions: Matrix; reading?: Reading } {
-  const { additive, size, lenientTerms } = likelihood;
+  const { additive, size, lenientTerms, reads } = likelihood;
   const noise = additive?.noise.gaussian;
   const probed = additive
     ? probedAround(density, (points, count, out) => additive.residuals(points, count, out, true), size, !noise)
-    : probedAround(density, logSum(lenientTerms), 1, true);
+    : probedAround(density, reads?.map ?? logSum(lenientTerms), reads?.outputs ?? 1, true);
   let [{ directions }, dependence] = [density, dependenceOff(density.directions, probed)];
   if (dependence === 'nonlinear' || (dependence === 'affine' && !noise)) {
     directions = directionsWith(density, probed);

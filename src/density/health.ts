@@ -12,7 +12,7 @@ export interface KernelReport {
 /** How far the numerics of one step can be trusted. */
 export interface Health {
   /** How the density is held. */
-  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud';
+  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'switching';
   /** For a grid. A Gaussian counts as one cell. */
   readonly cells?: number;
   /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. 1 for a Gaussian. */
@@ -39,6 +39,9 @@ export interface Losses {
   readonly resolution?: number;
   readonly kernel?: KernelReport;
 }
+
+export const CUT_SHORT =
+  'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels.';
 
 export const NO_LOSSES: Losses = { massLost: 0 };
 

@@ -65,3 +65,12 @@ export const keyOf = (event: SensorEvent | null): string | undefined =>
   (typeof event?.key === 'string' && event.key !== '') || typeof event?.key === 'number'
     ? String(event.key)
     : undefined;
+
+/** A span in equal parts. Only the last ends with the event, so that an input acts once. */
+export const partsOfSpan = <S extends Span>(span: S, count: number): S[] =>
+  Array.from({ length: count }, (_, i) => {
+    const [from, to] = [i, i + 1].map((part) =>
+      part === count ? span.to : span.from + (part * (span.to - span.from)) / count,
+    );
+    return { ...span, from, to, event: i === count - 1 ? span.event : tickAt(to) };
+  });

@@ -1,8 +1,4 @@
-/**
- * Adjoint refinement, for forms without deep tails. A Gaussian backward pass over the recent steps tells where each past state
- * must have been. Those steps are then done again for the density times e^(λ·x), where the costate λ puts that product, and so its
- * lattice, at the right place. Under Gaussian noise this is exact for any λ, and at the present λ is zero.
- */
+import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
@@ -24,10 +20,16 @@ import { SparseRows } from '../math/sparse-rows.js';
 import type { AdditiveMove } from '../models/dynamics/move.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import { planBack, type StepPlan } from './costates.js';
-import { type AnyDensity, formOf, type FormSettings } from './forms.js';
+import { type AnyDensity, formOf } from './forms.js';
 import { asWeight, linearIn, logProduct, Replay } from './replay.js';
 import type { Replayable } from './replayable.js';
 import type { AnyStep } from './step.js';
+
+/**
+ * Adjoint refinement, for forms without deep tails. A Gaussian backward pass over the recent steps tells where each past state
+ * must have been. Those steps are then done again for the density times e^(λ·x), where the costate λ puts that product, and so its
+ * lattice, at the right place. Under Gaussian noise this is exact for any λ, and at the present λ is zero.
+ */
 
 const isGaussianMove = (transition: Transition): transition is AdditiveMove =>
   transition.kind === 'additive' && transition.noise.gaussian !== undefined;

@@ -1,7 +1,8 @@
+import type { Density } from '../continuous/forms.js';
 import type { SensorEvent } from '../events/event.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { whole } from '../support/arguments.js';
-import type { AnyDensity, Density } from './forms.js';
+import type { AnyDensity } from './forms.js';
 
 /** How a filter copes with events that are late or do not fit. */
 export interface CopingOptions<D extends AnyDensity = Density> {

@@ -1,7 +1,8 @@
+import type { Density } from '../continuous/forms.js';
 import type { Health } from '../density/health.js';
 import { type FilterEvent, isTick, type SensorEvent } from '../events/event.js';
 import type { Matrix, Vector } from '../math/matrix.js';
-import { type AnyDensity, type Density, formOf } from './forms.js';
+import { type AnyDensity, formOf } from './forms.js';
 import type { AnyStep, Marks, Step } from './step.js';
 
 interface Summary<D> extends Marks {
@@ -9,6 +10,8 @@ interface Summary<D> extends Marks {
   readonly mean: Vector;
   readonly covariance: Matrix;
   readonly mode: Vector;
+  /** With a discrete state: the probability of each value, by its name. */
+  readonly probabilities?: Readonly<Record<string, number>>;
   readonly health: Health;
   /** Only with `estimate({ density: true })`. */
   readonly density?: D;
@@ -19,7 +22,7 @@ export interface Update<D extends AnyDensity = Density> extends Summary<D> {
   readonly kind: 'update';
   readonly sensor: string;
   readonly event: SensorEvent;
-  /** log p(this measurement | the earlier ones), constants included. Absent if no stage normalised. */
+  /** log p(this measurement | the earlier ones), constants included. Absent if no stage normalised, or the filter started from it. */
   readonly logLikelihood?: number;
 }
 
@@ -61,6 +64,9 @@ function healthOf(step: AnyStep): Health {
   return { ...health, warning: health.warning ?? WARNINGS[watch.unchecked?.cause ?? 'cut'] };
 }
 
+export const probabilitiesOf = (density: AnyDensity): Pick<Update, 'probabilities'> | undefined =>
+  density.kind === 'switching' ? { probabilities: density.probabilities() } : undefined;
+
 export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: boolean): Estimate<D> {
   const { to: t, event, density, rejection, logLikelihood } = step;
   if (rejection !== undefined) {
@@ -80,5 +86,5 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
     : logLikelihood === undefined
       ? { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, event }
       : { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, logLikelihood, event };
-  return Object.assign(estimate, step.marks, withDensity ? { density } : undefined);
+  return Object.assign(estimate, step.marks, probabilitiesOf(density), withDensity ? { density } : undefined);
 }

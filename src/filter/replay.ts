@@ -1,6 +1,6 @@
-/** One pass over past steps, for a density that is tilted by a costate. */
 import { tiltCells } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
+import type { FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
@@ -9,7 +9,9 @@ import { mapAll, type PointMap } from '../math/point-map.js';
 import { normal } from '../models/distributions/gaussian.js';
 import type { AdditiveMove, Move } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { type AnyDensity, formOf, type FormSettings } from './forms.js';
+import { type AnyDensity, formOf } from './forms.js';
+
+/** One pass over past steps, for a density that is tilted by a costate. */
 
 export const asWeight = (logs: LogFunction): Likelihood => ({
   terms: [logs],

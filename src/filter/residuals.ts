@@ -98,7 +98,7 @@ export function someResiduals(
   let count = 0;
   return (step) => {
     const [sensor, event] = [step.fit.trial && named(sensors, step.event.sensor), step.event as SensorEvent];
-    if (!sensor) return undefined;
+    if (!sensor || sensor.scan) return undefined;
     const scored = ++count <= first || count % every < 20 ? unlessFailing(() => residualsOf(step, sensor)) : undefined;
     return (
       scored ??

@@ -1,14 +1,16 @@
 import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
+import { type ContinuousDensity, type FormSettings, holdContinuous } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { type Losses, NO_LOSSES } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
-import { distribution, type Distribution, stateNames } from '../models/distributions/distribution.js';
-import type { Start } from '../models/problem.js';
-import { checkDimension, periodsOf, type Space } from '../models/state/space.js';
-import { finite } from '../support/arguments.js';
-import { type AnyDensity, formOf, type FormSettings, kindFor } from './forms.js';
+import { distribution, type Distribution } from '../models/distributions/distribution.js';
+import { spaceOf, type Start } from '../models/problem.js';
+import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
+import { callable, finite } from '../support/arguments.js';
+import { switchingForm } from '../switching/form.js';
+import type { AnyDensity } from './forms.js';
 import type { Watched } from './watch.js';
 
 /** All that a filter remembers between events. */
@@ -24,6 +26,8 @@ export interface FilterState {
   readonly forgone: number;
   /** How many standard deviations the filter has lately been off by. So much more surprise is no sign of a glitch. */
   readonly leeway: number;
+  /** Set while the filter waits for a measurement to start from. */
+  readonly isUnstarted?: boolean;
   /** Absent until the first event, unless the start was given. */
   readonly time?: { readonly start: number; readonly latest: number };
 }
@@ -36,11 +40,16 @@ export class Setup {
   private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
 
   /** `form` is that of a filter whose form may change. */
-  constructor(readonly given: Start & { readonly samples?: SampleOptions; readonly form?: AnyDensity['kind'] }) {
-    const states = stateNames(distribution('prior', given.prior));
-    this.space = { states, periods: periodsOf(states, given.periodic) };
+  constructor(readonly given: Start & { readonly samples?: SampleOptions; readonly form?: ContinuousDensity['kind'] }) {
+    this.space = spaceOf(given);
+    const { states, periods, walls } = continuousPart(this.space);
+    // Grids that are summed, or have walls, carry no deep tails beside them.
+    const grid = (this.space.categories ?? walls) ? { ...given.grid, deepTails: false } : given.grid;
+    if (walls && grid?.fixed)
+      throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
+    if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
     this.settings = {
-      grid: gridSettings(states, given.grid, this.space.periods),
+      grid: gridSettings(states, grid, periods),
       samples: sampleSettings(given.samples),
     };
     this.inputs = checkInputs(given.inputs ?? {});
@@ -50,8 +59,10 @@ export class Setup {
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
     const usual = this.given.samples ? 'cloud' : 'grid';
-    const kind = kindFor(prior, this.space, this.given.form ?? usual, usual);
-    const { density, losses } = formOf({ kind }).fromPrior(prior, this.space, this.settings);
+    const { space, settings, given } = this;
+    const { density, losses } = space.categories
+      ? switchingForm.fromPrior(prior, space, settings)
+      : holdContinuous(prior, space, settings, given.form ?? usual, usual);
     this.priors.set(density, { losses, gaussian: prior.gaussian });
     return density;
   }
@@ -76,6 +87,7 @@ export class Setup {
       misses: 0,
       forgone: 0,
       leeway: 0,
+      isUnstarted: this.given.startFrom && true,
       time: start === undefined ? undefined : { start, latest: start },
     };
   }

@@ -1,10 +1,12 @@
+import type { Density, FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import { addLosses, type Losses } from '../density/health.js';
 import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import type { AnyDensity, Density, FormSettings } from './forms.js';
+import type { Walls } from '../models/state/walls.js';
+import type { AnyDensity } from './forms.js';
 import type { Replayable } from './replayable.js';
 import { type Watch, type Watched, watchPrediction } from './watch.js';
 
@@ -26,6 +28,9 @@ export interface Marks {
 
 export interface Setting extends FormSettings {
   readonly isInput: boolean;
+  /** The density was made from this measurement, which the stages are not to apply again. */
+  readonly isStart?: boolean;
+  readonly walls?: Walls;
   /** How many events a late one can go back past. */
   readonly history: number;
   /** The density that the step began with; its moments, if it is a Gaussian prior; and the steps that led to it, oldest first. */
@@ -63,6 +68,8 @@ export interface Leg {
   readonly from: AnyDensity;
   readonly transitions: readonly Transition[];
   readonly to: AnyDensity;
+  /** The way back, where the transitions tell only roughly what was done. */
+  backward?(smoothed: AnyDensity): Computed<AnyDensity> | undefined;
 }
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
@@ -111,6 +118,7 @@ export function withPrediction<D extends AnyDensity>(
   step: AnyStep,
   { density, losses }: Computed<D>,
   transitions: readonly Transition[],
+  backward?: Leg['backward'],
 ): Step<D> {
   const [{ legs, watched }, last] = [step, step.legs.at(-1)];
   return {
@@ -119,9 +127,9 @@ export function withPrediction<D extends AnyDensity>(
     losses: addLosses(step.losses, losses),
     watched: watched && watching(watched, transitions),
     legs:
-      last?.to === step.density
+      last?.to === step.density && !backward && !last.backward
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
-        : [...legs, { from: step.density, transitions, to: density }],
+        : [...legs, { from: step.density, transitions, to: density, backward }],
   };
 }
 

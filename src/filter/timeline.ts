@@ -3,10 +3,13 @@ import { hasClockReset } from '../events/timing-marks.js';
 import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
-import { scale } from '../math/matrix.js';
+import { range, scale, select } from '../math/matrix.js';
+import { categorical } from '../models/distributions/categorical.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
+import { independent } from '../models/distributions/independent.js';
 import { checkDimension, type Space } from '../models/state/space.js';
+import { messageOf } from '../support/messages.js';
 import { named } from '../support/named.js';
 import { replayableOf } from './adjoint.js';
 import type { Coping } from './coping.js';
@@ -147,6 +150,7 @@ export class Timeline {
         arrears: state,
         samples: setup.settings.samples,
         isInput,
+        walls: setup.space.walls,
         history: this.coping.history,
         before: state.density,
         prior: setup.gaussianOf(state.density),
@@ -168,6 +172,7 @@ export class Timeline {
       logLikelihood: undefined,
       marks: undefined,
     };
+    if (state.isUnstarted && rejection === undefined && !isInput && !isTick(event)) return this.started(step, event);
     const { recover } = this.coping;
     if (!recover || state.misses < this.coping.lostAfter || rejection !== undefined || isInput || isTick(event))
       return step;
@@ -193,6 +198,27 @@ export class Timeline {
     };
   }
 
+  /** The step of a first measurement, whose density is made from it. */
+  private started(step: AnyStep, event: SensorEvent): AnyStep {
+    const { setup } = this;
+    try {
+      const belief = setup.given.startFrom?.(event);
+      if (belief === undefined)
+        return { ...step, rejection: 'the filter is still waiting for a measurement that it can start from' };
+      checkDimension('The result of startFrom', distribution('startFrom', belief).dimension, setup.space.states);
+      const density = setup.hold(belief);
+      return {
+        ...step,
+        density,
+        from: step.to,
+        losses: setup.lossesOf(density),
+        setting: { ...step.setting, isStart: true },
+      };
+    } catch (error) {
+      return { ...step, rejection: `the filter cannot start from it: ${messageOf(error).replace(/\.$/, '')}` };
+    }
+  }
+
   /** The latest steps, as far back as all can be done again. */
   private replayable(): Replayable[] {
     const first = this.entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
@@ -200,14 +226,20 @@ export class Timeline {
   }
 
   private widened(): Distribution {
-    const { density, misses } = this.state;
-    return normal(
-      density.mean(),
-      scale(
-        thicken(density.covariance(), density.mean()),
-        100 ** Math.min(misses - this.coping.lostAfter + 1, WIDENINGS),
-      ),
-    );
+    const [{ density, misses }, { states, categories }] = [this.state, this.setup.space];
+    const [axes, mean] = [range(states.length - Number(categories !== undefined)), density.mean()];
+    const factor = 100 ** Math.min(misses - this.coping.lostAfter + 1, WIDENINGS);
+    const wide = (): Distribution =>
+      normal(
+        mean.slice(0, axes.length),
+        scale(select(thicken(density.covariance(), mean), axes), factor),
+        states.slice(0, axes.length),
+      );
+    if (!categories) return wide();
+    const even = categorical({
+      [states[axes.length]]: Object.fromEntries(categories.labels.map((label) => [label, 1])),
+    });
+    return axes.length === 0 ? even : independent([wide(), even]);
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
@@ -233,6 +265,7 @@ export class Timeline {
           ? before.leeway
           : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.leeway / 2),
         applied: before.applied + 1,
+        isUnstarted: step.setting.isStart ? undefined : before.isUnstarted,
         misses: step.setting.isInput ? before.misses : 0,
         forgone: step.setting.isInput ? before.forgone : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),

@@ -1,6 +1,6 @@
+import type { FormSettings } from '../continuous/forms.js';
 import { isTick } from '../events/event.js';
 import { sum } from '../math/matrix.js';
-import type { FormSettings } from './forms.js';
 import { MOST_IN_MIND } from './glitches.js';
 import type { AnyStep, Leg } from './step.js';
 

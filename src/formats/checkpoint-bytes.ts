@@ -34,12 +34,13 @@ const headerCodec = io.intersection([
   }),
   io.partial({
     /** Without it, a grid if there is a lattice and otherwise a cloud. */
-    form: io.keyof({ gaussian: null, conditional: null, grid: null, cloud: null }),
+    form: io.keyof({ gaussian: null, conditional: null, grid: null, walled: null, cloud: null, switching: null }),
     layout: io.unknown,
     watch: io.UnknownRecord,
     forgone: io.number,
     skipped: io.number,
     leeway: io.number,
+    isUnstarted: io.boolean,
     longestGap: io.number,
     /** The places among the events of those that are applied however surprising. */
     believed: numbers,

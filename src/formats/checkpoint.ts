@@ -1,6 +1,6 @@
 import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
-import { formOf } from '../filter/forms.js';
+import { formOf, FORMS, nameOfForm } from '../filter/forms.js';
 import type { Entry } from '../filter/glitches.js';
 import type { FilterState, Setup } from '../filter/state.js';
 import { watchOf } from '../filter/step.js';
@@ -8,6 +8,7 @@ import type { Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
 import { outlineOf } from '../grid/prior/outline.js';
 import { range } from '../math/matrix.js';
+import { splitPrior } from '../models/distributions/categorical.js';
 import type { ModelSignature } from '../models/signature.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
 import { startsOver } from './tally.js';
@@ -29,15 +30,23 @@ const ANY_FORM = 'any form';
 
 export function signatureOf(setup: Setup, model: ModelSignature = { names: [], numbers: [] }): Header['signature'] {
   const { space, given, inputs } = setup;
-  const { mean, covariance } = outlineOf(given.prior, 64).footprint;
+  // A discrete state has no outline, so its probabilities stand beside that of the others.
+  const parts = splitPrior(given.prior)?.parts;
+  const others = parts ? parts[0].others : given.prior;
+  const { mean, covariance } = others ? outlineOf(others, 64).footprint : { mean: [], covariance: [] };
   return {
     names: [
       given.form ? ANY_FORM : given.samples ? 'samples' : 'grid',
       ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()),
+      ...(space.walls ?? []).flatMap((ends, k) => (ends ? `${space.states[k]} within ${String(ends)}` : [])),
+      ...(space.categories?.labels ?? []),
       ...Object.keys(inputs),
       ...model.names,
     ],
-    prior: mean.flatMap((value, k) => [value, Math.sqrt(covariance[k][k])]),
+    prior: [
+      ...mean.flatMap((value, k) => [value, Math.sqrt(covariance[k][k])]),
+      ...(parts ?? []).flatMap(({ index, weight }) => [index + weight, 0.1]),
+    ],
     model: [...model.numbers],
   };
 }
@@ -82,7 +91,7 @@ export function snapshot(
         events,
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
-        form: density.kind,
+        form: nameOfForm(density),
         ...stored,
       },
       arrays,
@@ -113,7 +122,8 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
   const { header, arrays } = decodeCheckpoint(saved);
   const { names } = header.signature;
   // A filter of one form can go on from a filter of any, if that was in the same form when it was saved.
-  if (names[0] === ANY_FORM) names[0] = header.form === 'cloud' ? 'samples' : String(header.form);
+  if (names[0] === ANY_FORM)
+    names[0] = header.form === 'cloud' ? 'samples' : header.form === 'walled' ? 'grid' : String(header.form);
   checkSignature(header.signature, signature, !continues);
   const {
     lattice,
@@ -132,7 +142,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
   } = header;
   const watch = header.watch as Watch | undefined;
   const kind = header.form ?? (lattice ? 'grid' : 'cloud');
-  const density = formOf({ kind }).load({ arrays, lattice, layout }, setup.space, setup.settings);
+  const density = FORMS[kind].load({ arrays, lattice, layout }, setup.space, setup.settings);
   return {
     state: {
       density,
@@ -142,6 +152,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       misses,
       forgone,
       leeway,
+      isUnstarted: header.isUnstarted,
       time,
     },
     entries: header.events.map((event, i) => ({

@@ -18,8 +18,8 @@ export function toRecord(estimate: Result): Record<string, unknown> {
       source: sourceOf(estimate),
       ...marks,
     };
-  const { mean, covariance: cov, mode, health } = estimate;
-  if (kind === 'predict') return { t, kind, key, mean, cov, mode, health, ...marks };
+  const { mean, covariance: cov, mode, probabilities, health } = estimate;
+  if (kind === 'predict') return { t, kind, key, mean, cov, mode, probabilities, health, ...marks };
   return {
     t,
     kind,
@@ -29,6 +29,7 @@ export function toRecord(estimate: Result): Record<string, unknown> {
     cov,
     logLikelihood: kind === 'update' ? estimate.logLikelihood : undefined,
     mode,
+    probabilities,
     health,
     truth: estimate.event.truth,
     late,

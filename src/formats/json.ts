@@ -1,6 +1,7 @@
 import type { SensorEvent } from '../events/event.js';
 import { keepNewest } from '../support/keep-newest.js';
 import { show } from '../support/messages.js';
+import { named } from '../support/named.js';
 import { faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
 import { RecordReader, type RowDecoder } from './record.js';
 
@@ -39,6 +40,25 @@ export function flatten(value: object, prefix = '', found: Flat = { keys: [], va
   return found;
 }
 
+/** Turns a scan's list of objects into a list for each of their keys. An empty one has the keys `fields`. */
+function withListsSpread(message: object, fields: readonly string[]): object {
+  const isObject = (value: unknown): value is Record<string, unknown> =>
+    typeof value === 'object' && value !== null && !Array.isArray(value);
+  const entries = Object.entries(message) as [string, unknown][];
+  const lists = entries.filter(
+    (entry): entry is [string, Record<string, unknown>[]] => Array.isArray(entry[1]) && entry[1].every(isObject),
+  );
+  const found =
+    lists.find(([name]) => name === 'detections') ?? lists.find(([, list]) => list.length > 0) ?? lists.at(0);
+  if (!found || entries.some(([name]) => fields.includes(name))) return message;
+  const [name, list] = found;
+  const keys = list.length > 0 ? Object.keys(list[0]).filter((key) => !Object.hasOwn(message, key)) : fields;
+  return Object.fromEntries([
+    ...entries.filter(([own]) => own !== name),
+    ...keys.map((key): [string, unknown] => [key, list.map((own) => own[key])]),
+  ]);
+}
+
 /** Messages of so many shapes keep their decoders. */
 const MOST_SHAPES = 64;
 
@@ -50,6 +70,9 @@ export function jsonDecoder(
 ): (text: string, source: string) => SensorEvent[] {
   const reader = new RecordReader(vocabulary, settings, findings);
   const decoders = new Map<string, RowDecoder>();
+  const scanFields = Object.values(vocabulary.sensors)
+    .flatMap(({ scan, fields }) => (scan ? fields : []))
+    .map((field) => named(settings.columns ?? {}, field) ?? field);
   let latest: { keys: readonly string[]; decode: RowDecoder } | undefined;
   return (text, source) => {
     if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
@@ -61,10 +84,11 @@ export function jsonDecoder(
     }
     if (typeof value !== 'object' || value === null || Array.isArray(value))
       return [faulty(source, `${show(text)} is not a JSON object`)];
-    const plain = Object.values(value) as unknown[];
+    if (scanFields.length > 0) value = withListsSpread(value, scanFields);
+    const plain = Object.values(value as object) as unknown[];
     const { keys, values } = plain.some((own) => typeof own === 'object' && own !== null)
-      ? flatten(value)
-      : { keys: Object.keys(value), values: plain };
+      ? flatten(value as object)
+      : { keys: Object.keys(value as object), values: plain };
     // Most messages have the keys of the one before.
     if (keys.length === latest?.keys.length && keys.every((key, i) => key === latest?.keys[i]))
       return latest.decode(values, source);

@@ -1,4 +1,5 @@
 import type { SensorEvent } from '../events/event.js';
+import { range } from '../math/matrix.js';
 import { positive } from '../support/arguments.js';
 import { memoize } from '../support/memoize.js';
 import { show, suggestion } from '../support/messages.js';
@@ -104,6 +105,8 @@ export class RecordReader {
     );
     const places = new Map(names.map((name) => [name, fields[name].map((field) => columns[field])]));
 
+    const scans = new Set(names.filter((name) => named(this.vocabulary.sensors, name)?.scan));
+
     return (values, source) => {
       findings.source = source;
       const known = columns.sensor < 0 ? undefined : sensorOf(textOf(values[columns.sensor]));
@@ -136,14 +139,21 @@ export class RecordReader {
       const events: SensorEvent[] = [];
       for (const sensor of sensors) {
         const event: Record<string, unknown> = { t, sensor, source };
-        const wrong = this.fill(event, fields[sensor], places.get(sensor) ?? [], values);
+        const own = places.get(sensor) ?? [];
+        const wrong = scans.has(sensor)
+          ? this.fillScan(event, own, values)
+          : this.fill(event, fields[sensor], own, values);
         if (wrong !== undefined) return [faulty(source, wrong)];
         if (keyColumn !== undefined) event.key = key;
         events.push(event as SensorEvent);
       }
       if (events.length === 1) return events;
       // A row with no values at all is still answered, by a rejection.
-      const present = events.filter((event) => this.measured(event.sensor).some((field) => event[field] !== null));
+      const present = events.filter((event) =>
+        scans.has(event.sensor)
+          ? (event.detections as unknown[]).length > 0
+          : this.measured(event.sensor).some((field) => event[field] !== null),
+      );
       return present.length > 0 ? present : events.slice(-1);
     };
   }
@@ -165,6 +175,34 @@ export class RecordReader {
       event[fields[k]] = value;
     }
     return undefined;
+  }
+
+  /** A record holds one detection, none if its fields are empty, or a list of values for each field. */
+  private fillScan(
+    event: Record<string, unknown>,
+    places: readonly number[],
+    values: readonly unknown[],
+  ): string | undefined {
+    const { fields, context } = this.vocabulary.sensors[event.sensor as string];
+    const lists = places
+      .slice(0, fields.length)
+      .map((place) => (Array.isArray(values[place]) ? (values[place] as unknown[]) : [values[place]]));
+    if (lists.some(({ length }) => length !== lists[0].length))
+      return `the lists of ${fields.join(' and ')} differ in length`;
+    const detections: Record<string, unknown>[] = [];
+    for (const i of lists[0].keys()) {
+      const own: Record<string, unknown> = {};
+      const wrong = this.fill(
+        own,
+        fields,
+        range(fields.length),
+        lists.map((list) => list[i]),
+      );
+      if (wrong !== undefined) return wrong;
+      if (fields.some((field) => own[field] !== null)) detections.push(own);
+    }
+    event.detections = detections;
+    return this.fill(event, context, places.slice(fields.length), values);
   }
 
   private nextTime(key: unknown): number {

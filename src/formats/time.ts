@@ -148,7 +148,8 @@ export function timeReader(
     unit === 'hhmm' || unit === 'hhmmss' ? ['', 1] : [`in ${UNIT_WORDS[unit ?? 's']}`, TIME_UNITS[unit ?? 's']];
   const fromCount = (count: number): number | string => {
     if (isMonthly) return fromText(String(count).replace(/\d\d$/, '-$&'));
-    if (isSerial) return found((count - SERIAL_OF_1970) * DAY, "as a spreadsheet's count of days", true);
+    if (isSerial)
+      return found(Math.round((count - SERIAL_OF_1970) * DAY * 1e3) / 1e3, "as a spreadsheet's count of days", true);
     if (isYearly) return found((count - 1970) / TIME_UNITS.y, 'in years of 365.25 days', true);
     if (unit === 'hhmm' || unit === 'hhmmss') {
       const seconds = packedClock(count, unit);

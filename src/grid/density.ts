@@ -14,7 +14,7 @@ import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
 import { type Grid, reframe } from './lattice/grid.js';
 import { boundsOf, images } from './lattice/periodic-images.js';
-import { type Survey, survey } from './lattice/survey.js';
+import { survey, type Survey } from './lattice/survey.js';
 import { circularMean } from './statistics/circular-mean.js';
 import { localMaximum } from './statistics/local-maximum.js';
 import { marginalize } from './statistics/marginal.js';
@@ -158,13 +158,13 @@ export class GridDensity implements Space {
 
   /** The probability that the state satisfies a condition. For a condition on a few states, their marginal is more exact. */
   probability(isInside: (state: Float64Array) => boolean): number {
-    return this.#refined().expectation((state) => (isInside(state) ? 1 : 0));
+    return this.refined(FINE_CELLS).expectation((state) => (isInside(state) ? 1 : 0));
   }
 
   /** The highest-density region that holds `probability`. With several modes it is in several pieces. */
   credibleRegion(probability: number): CredibleRegion {
     checkRegionProbability(probability);
-    const { lattice, masses } = this.#refined().grid;
+    const { lattice, masses } = this.refined(FINE_CELLS).grid;
     const [sorted, total, cellVolume] = [masses.toSorted(), sum(masses), Math.exp(logDeterminant(lattice.basis))];
     let first = sorted.length;
     for (let held = 0; held < probability * total && first > 0;) held += sorted[--first];
@@ -204,8 +204,9 @@ export class GridDensity implements Space {
     });
   }
 
-  #refined(): GridDensity {
-    const factor = Math.floor((FINE_CELLS / this.masses.size) ** (1 / this.states.length));
+  /** @internal The same density on up to so many cells. */
+  refined(cells: number): GridDensity {
+    const factor = Math.floor((cells / this.masses.size) ** (1 / this.states.length));
     return factor < 2 ? this : this.withGrid(reframe(this.grid, subdivide(wholeWindow(this.lattice), factor)));
   }
 }

@@ -1,7 +1,9 @@
+import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
+import { NO_LOSSES } from '../density/health.js';
 import { smoothMoments } from '../density/linearized.js';
-import { type AnyDensity, asGrid, formOf, type FormSettings } from '../filter/forms.js';
+import { type AnyDensity, asGrid, formOf } from '../filter/forms.js';
 import type { Leg } from '../filter/step.js';
 import { backwardKernel } from '../gaussian/backward.js';
 import type { GaussianDensity } from '../gaussian/density.js';
@@ -28,6 +30,7 @@ export const kernelOver = ({ from, transitions }: Leg): AffineTransition =>
 
 function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Computed<AnyDensity> | undefined {
   const [{ from, transitions, to }, form] = [leg, formOf(smoothed)];
+  if (leg.backward) return leg.backward(smoothed);
   if (from.kind === 'gaussian') return form.advance?.(smoothed, gaussianMove(kernelOver(leg)), settings);
   const [filtered, predicted] = [from, to].map((density) =>
     smoothed.kind === 'grid' && density.kind !== 'grid' ? asGrid(density, settings.grid).density : density,
@@ -41,6 +44,9 @@ function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Comput
 export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Smoothing {
   const found = unlessFailing(() => exactly(leg, smoothed, settings));
   if (found && found.losses.massLost < MOST_LOST) return found;
+  // No Gaussian can stand in for a discrete state.
+  if (smoothed.kind === 'switching')
+    return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
   const { mean, covariance } = smoothMoments(
     momentsOf(leg.from),
     leg.transitions,

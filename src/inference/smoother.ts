@@ -1,9 +1,10 @@
+import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import { NO_LOSSES } from '../density/health.js';
 import { Memory } from '../density/memory.js';
 import type { SensorEvent } from '../events/event.js';
-import type { AnyEstimate, Update } from '../filter/estimate.js';
-import { type AnyDensity, formOf, type FormSettings } from '../filter/forms.js';
+import { type AnyEstimate, probabilitiesOf, type Update } from '../filter/estimate.js';
+import { type AnyDensity, formOf } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import type { Trail } from '../filter/trail.js';
@@ -45,6 +46,7 @@ function smoothedAt(event: SensorEvent, density: AnyDensity, settings: FormSetti
     mean: density.mean(),
     covariance: density.covariance(),
     mode: density.mode(),
+    ...probabilitiesOf(density),
     health,
     event,
     density,

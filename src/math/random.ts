@@ -30,7 +30,7 @@ export function seededRandom(...keys: number[]): Random {
 export const standardNormal = (random: Random): number => normalQuantile(random());
 
 /** Draws indices with probabilities proportional to `weights`. */
-export function categorical(weights: ArrayLike<number>): (random: Random) => number {
+export function indexSampler(weights: ArrayLike<number>): (random: Random) => number {
   let total = 0;
   const cumulative = Float64Array.from(weights, (weight) => (total += weight));
   return (random) => {

@@ -1,8 +1,9 @@
 import { positionOf } from '../cloud/cloud.js';
 import type { CloudDensity } from '../cloud/density.js';
 import { ConditionalDensity } from '../conditional/density.js';
+import type { Density } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
-import type { AnyDensity, Density } from '../filter/forms.js';
+import type { AnyDensity } from '../filter/forms.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { reframe } from '../grid/lattice/grid.js';
 import { subdivide, wholeWindow } from '../math/lattice.js';
@@ -19,8 +20,10 @@ import {
 } from '../math/matrix.js';
 import { normalQuantile } from '../math/normal-quantile.js';
 import { difference } from '../math/periodic.js';
+import { seededRandom } from '../math/random.js';
 import { covarianceMatrix } from '../models/state/covariance.js';
 import { vector } from '../support/arguments.js';
+import { SwitchingDensity } from '../switching/density.js';
 import { transportCost } from './transport.js';
 
 /** A mean and a covariance, such as an estimate's, read as a Gaussian. */
@@ -34,6 +37,7 @@ type Comparable = Density | MeanAndCovariance;
 const isDensity = (value: Comparable): value is Density => typeof value.mean === 'function';
 
 function comparable(value: AnyDensity | MeanAndCovariance): Comparable {
+  if (value instanceof SwitchingDensity) return value.toSamples(2 ** 14, seededRandom(0));
   if (value instanceof ConditionalDensity) return value.marginal(value.states);
   return value instanceof GaussianDensity ? momentsOf(value) : value;
 }

@@ -3,15 +3,18 @@ import { checkInputs } from '../events/fields.js';
 import { logAt } from '../math/log-function.js';
 import { mapOne } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
-import { finite, type Interval, options } from '../support/arguments.js';
+import { callable, finite, type Interval, options } from '../support/arguments.js';
+import { splitPrior } from './distributions/categorical.js';
 import { distribution, type Distribution, stateNames } from './distributions/distribution.js';
 import { checkDynamics, driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';
+import { asChain, checkChainSize } from './dynamics/markov-chain.js';
 import { gridLimits, type GridOptions } from './grid-options.js';
 import type { Sensor } from './sensors/declaration.js';
 import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
-import { checkDimension, periodsOf } from './state/space.js';
+import { checkDimension, continuousPart, periodsOf, type Space } from './state/space.js';
+import { sampleWithin, wallsOf } from './state/walls.js';
 
 /** Where a filter starts from. */
 export interface Start {
@@ -23,7 +26,29 @@ export interface Start {
   readonly inputs?: Inputs;
   /** States that wrap around, each with the range to report it in, such as `{ heading: [-Math.PI, Math.PI] }`. */
   readonly periodic?: Readonly<Record<string, Interval>>;
+  /** States that cannot leave a range, such as `{ charge: [0, 1], stock: [0, Infinity] }`. Mass is reflected at each wall. */
+  readonly bounds?: Readonly<Record<string, Interval>>;
+  /**
+   * The belief after the first measurement, from that alone. It is then not applied, so that it counts once, and the prior
+   * only names the states. For a measurement that cannot start the filter, return undefined.
+   */
+  readonly startFrom?: (first: SensorEvent) => Distribution | undefined;
   readonly grid?: GridOptions;
+}
+
+/** The space of a start's states, checked. */
+export function spaceOf({ prior, periodic, bounds }: Start): Space {
+  const states = stateNames(distribution('prior', prior));
+  const [periods, walls, categories] = [
+    periodsOf(states, periodic),
+    wallsOf(states, bounds),
+    splitPrior(prior)?.categories,
+  ];
+  const both = states.find(
+    (_, k) => [periods[k], walls?.[k], k === states.length - 1 && categories].filter(Boolean).length > 1,
+  );
+  if (both !== undefined) throw new RangeError(`The state ${both} can be only one of periodic, bounded and discrete.`);
+  return { states, periods, walls, categories };
 }
 
 /** A model, written once. Every pipeline, the simulator and the command take it. */
@@ -60,15 +85,41 @@ export const dynamicsOf = (problem: Problem): readonly Dynamics[] =>
     .map((given) => checkDynamics('dynamics', given))
     .sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));
 
-function checkMotion(problem: Problem, states: readonly string[]): void {
-  const { prior, inputs = {}, start = 0 } = problem;
-  const models = dynamicsOf(problem);
-  if (models.filter((dynamics) => driverOf(dynamics) === undefined).length > 1) {
+/** The models that the continuous states follow, under any value of a discrete one. */
+export const motionsOf = (problem: Problem): readonly Dynamics[] =>
+  dynamicsOf(problem).flatMap((dynamics) => asChain(dynamics).followed);
+
+function checkChains(problem: Problem, { states, categories }: Space): void {
+  for (const chain of dynamicsOf(problem)) {
+    if (chain.kind !== 'markov-chain') continue;
+    if (!categories)
+      throw new RangeError('markovChain needs a discrete state. Put categorical({ … }) last in the prior.');
+    checkChainSize(chain.size ?? categories.labels.length, categories);
+    if (chain.followed.length > 1 && chain.followed.length !== categories.labels.length)
+      throw new RangeError(
+        `markovChain: dynamics lists ${chain.followed.length} models, for the values ${categories.labels.join(', ')}.`,
+      );
+  }
+  if (categories && (states.length === 1) !== (motionsOf(problem).length === 0))
+    throw new RangeError(
+      states.length === 1
+        ? 'The only state is discrete, so the dynamics must be a markovChain alone.'
+        : `Nothing says how ${states.slice(0, -1).join(', ')} move. Give markovChain its dynamics.`,
+    );
+}
+
+function checkMotion(problem: Problem, space: Space): void {
+  const [{ prior, inputs = {}, start = 0 }, { states }] = [problem, continuousPart(space)];
+  checkChains(problem, space);
+  const timed = dynamicsOf(problem).filter((dynamics) =>
+    asChain(dynamics).followed.some((own) => driverOf(own) === undefined),
+  );
+  if (timed.length > 1) {
     throw new RangeError(
       'dynamics may list only one model that time drives. Join them, for instance with independentDynamics.',
     );
   }
-  for (const dynamics of models) {
+  for (const dynamics of new Set([...dynamicsOf(problem), ...motionsOf(problem)])) {
     checkDimension('dynamics', dynamics.dimension ?? states.length, states);
     const driver = driverOf(dynamics);
     if (driver !== undefined && !Object.hasOwn(inputs, driver)) {
@@ -77,12 +128,15 @@ function checkMotion(problem: Problem, states: readonly string[]): void {
       );
     }
     if (isFlowing(dynamics))
-      mapOne(velocities(dynamics.flow(initialInputs(inputs), states), start), prior.sample(seededRandom(0)));
+      mapOne(
+        velocities(dynamics.flow(initialInputs(inputs), states), start),
+        prior.sample(seededRandom(0)).slice(0, states.length),
+      );
   }
 }
 
 /** Tries the sensors that need no context at a few states from the prior, so that a wrong index shows at once. */
-function probeSensors({ prior, sensors, start = 0 }: Problem): void {
+function probeSensors({ prior, sensors, start = 0 }: Problem, { walls = [] }: Space): void {
   const random = seededRandom(0);
   for (const [name, { fields, context, likelihood }] of Object.entries(sensors)) {
     if (context.length > 0) continue;
@@ -90,7 +144,7 @@ function probeSensors({ prior, sensors, start = 0 }: Problem): void {
     const found = likelihood({ ...values, t: start, sensor: name }, stateNames(prior));
     // A general log-likelihood may be undefined for made-up values; a measure function does not see them.
     if (typeof found === 'string' || found.peak === Infinity || !prior.logDensities) continue;
-    for (let i = 0; i < 4; i++) logAt(found.terms[0], prior.sample(random));
+    for (let i = 0; i < 4; i++) logAt(found.terms[0], sampleWithin(prior, walls, random));
   }
 }
 
@@ -109,21 +163,25 @@ export function defineProblem(problem: Problem): Problem {
     'sensors',
     'inputs',
     'periodic',
+    'bounds',
+    'startFrom',
     'grid',
     'gate',
     'units',
     'fleet',
     'simulation',
   ]);
-  const states = stateNames(distribution('prior', problem.prior));
+  const space = spaceOf(problem);
+  const { states } = space;
+  if (problem.startFrom !== undefined) callable('startFrom', problem.startFrom);
   if (problem.start !== undefined) finite('start', problem.start);
-  gridLimits(states, problem.grid, periodsOf(states, problem.periodic));
+  gridLimits(continuousPart(space).states, problem.grid, continuousPart(space).periods);
   options('units', problem.units ?? {}, states);
   options('fleet', problem.fleet ?? {}, ['priorFrom', 'maxIdle']);
   checkSensors('sensors', problem.sensors);
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);
-  checkMotion(problem, states);
-  probeSensors(problem);
+  checkMotion(problem, space);
+  probeSensors(problem, space);
   return problem;
 }

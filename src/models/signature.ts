@@ -2,11 +2,11 @@ import { initialInputs } from '../events/event.js';
 import { logAt, logSum } from '../math/log-function.js';
 import type { Vector } from '../math/matrix.js';
 import { mapOne } from '../math/point-map.js';
-import { stateNames } from './distributions/distribution.js';
 import { driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';
 import { whiteNoise } from './dynamics/noise.js';
-import { dynamicsOf, type Problem } from './problem.js';
+import { dynamicsOf, type Problem, spaceOf } from './problem.js';
+import { continuousPart } from './state/space.js';
 
 /** What the stages compute, as names and as numbers from fixed probes. */
 export interface ModelSignature {
@@ -28,10 +28,24 @@ function attempt(probe: () => Vector): Vector {
  * probes must never change.
  */
 export function modelSignature(problem: Problem): ModelSignature {
-  const states = stateNames(problem.prior);
+  const space = spaceOf(problem);
+  const [{ states }, { categories }] = [continuousPart(space), space];
   const places = [states.map((_, k) => 0.7 + 0.2 * k), states.map((_, k) => 6543 - 1000 * k)];
+  const wholeOf = (place: Vector): Vector =>
+    categories ? [...place, categories.values.at(place === places[0] ? 0 : -1) ?? 0] : place;
   const inputs = Object.fromEntries(Object.keys(initialInputs(problem.inputs ?? {})).map((field) => [field, 0.3]));
   const probe = (dynamics: Dynamics, place: Vector): Vector => {
+    if (dynamics.kind === 'markov-chain') {
+      const to = dynamics.every ?? 1;
+      const phases = [
+        ...dynamics.phases({ start: 0, from: 0, to, inputs, event: { t: to, sensor: dynamics.on ?? '' } }),
+      ];
+      return [
+        to,
+        ...(phases.find((phase) => 'jump' in phase)?.jump.flat() ?? []),
+        ...dynamics.followed.flatMap((own) => probe(own, place)),
+      ];
+    }
     if (isFlowing(dynamics))
       return [
         ...mapOne(velocities(dynamics.flow(inputs, states), 1), place),
@@ -54,13 +68,11 @@ export function modelSignature(problem: Problem): ModelSignature {
     names: sensors.map(([name, { fields, context }]) => `${name}(${[...fields, ...context].join(' ')})`),
     numbers: places.flatMap((place) => [
       ...dynamicsOf(problem).flatMap((dynamics) => attempt(() => probe(dynamics, place))),
-      ...sensors.flatMap(([sensor, { fields, context, likelihood }]) =>
+      ...sensors.flatMap(([sensor, { fields, context, likelihood, scan }]) =>
         attempt(() => {
-          const found = likelihood(
-            { ...Object.fromEntries([...fields, ...context].map((field) => [field, 1])), t: 1, sensor },
-            states,
-          );
-          return typeof found === 'string' ? [] : [logAt(logSum(found.terms), place)];
+          const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
+          const found = likelihood({ ...values, ...(scan && { detections: [values] }), t: 1, sensor }, space.states);
+          return typeof found === 'string' ? [] : [logAt(logSum(found.terms), wholeOf(place))];
         }),
       ),
     ]),

@@ -5,11 +5,11 @@ import { wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { finite, options, positive, vector, whole } from '../support/arguments.js';
 import { named } from '../support/named.js';
-import { stateNames } from './distributions/distribution.js';
-import { samplePath } from './dynamics/sample-path.js';
-import { defineProblem, dynamicsOf, type Problem } from './problem.js';
+import { samplePathIn } from './dynamics/sample-path.js';
+import { defineProblem, dynamicsOf, type Problem, spaceOf } from './problem.js';
+import { fieldsOf } from './sensors/declaration.js';
 import type { Schedule } from './simulation.js';
-import { periodsOf } from './state/space.js';
+import { sampleWithin } from './state/walls.js';
 
 export interface SimulatedEvent extends SensorEvent {
   /** The true state at the time of the event. */
@@ -46,12 +46,14 @@ export function simulate(
   options('simulation.schedule', simulation.schedule ?? {}, names);
   const schedules = names.map((name) => named(simulation.schedule ?? {}, name) ?? {});
   const timetables = names.map((name, i) => timetable(`simulation.schedule.${name}`, schedules[i]));
-  const states = stateNames(prior);
-  const periods = periodsOf(states, problem.periodic);
+  const space = spaceOf(problem);
+  const { states, periods, walls = [] } = space;
 
   function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
-    let truth = simulation.state ? vector('simulation.state', simulation.state, states.length) : prior.sample(random);
+    let truth = simulation.state
+      ? vector('simulation.state', simulation.state, states.length)
+      : sampleWithin(prior, walls, random);
     for (let from = start, held = initialInputs(inputs); ;) {
       const due = timetables.map((timeOf, i) => timeOf(counts[i]));
       const elapsed = Math.min(...due);
@@ -69,13 +71,15 @@ export function simulate(
         );
       const event = { ...given, sensor: name };
       for (const dynamics of dynamicsOf(problem))
-        truth = samplePath(dynamics, truth, { start, from, to, event, inputs: held }, random, states);
+        truth = samplePathIn(space, dynamics, truth, { start, from, to, event, inputs: held }, random);
       truth = wrapState(truth, periods);
       if (!truth.every(Number.isFinite))
         throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
       [from, held] = [to, holdInputs(held, inputs, event)];
-      const values = sensor?.simulate(truth, given, random, states) ?? [];
-      yield { ...event, ...Object.fromEntries(values.map((value, k) => [sensor?.fields[k], value])), truth };
+      const values = sensor?.scan
+        ? { detections: sensor.scan.simulate(truth, given, random, states) }
+        : sensor && fieldsOf(sensor, sensor.simulate(truth, given, random, states));
+      yield { ...event, ...values, truth };
     }
   }
   // All tracks keep the same timetable, so taking turns keeps the order of time.

@@ -1,7 +1,12 @@
 import type { About, Outline } from '../data.js';
 import { element } from './dom.js';
 
-const FORMS: Record<string, string> = { gaussian: 'Gaussian', conditional: 'conditional grid', cloud: 'samples' };
+const FORMS: Record<string, string> = {
+  gaussian: 'Gaussian',
+  conditional: 'conditional grid',
+  cloud: 'samples',
+  switching: 'a density for each discrete value',
+};
 
 /** What was run, how it went, and whether the model fits. With a `key`, that of one track under its fleet's. */
 export class Heading {

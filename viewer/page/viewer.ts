@@ -187,6 +187,17 @@ export class Viewer {
         ),
       ),
       element('p', { id: 'modes' }, `Modes: ${modes.join('; ') || 'none holds 3%'}`),
+      ...(frame.probabilities
+        ? [
+            element(
+              'p',
+              { id: 'probabilities' },
+              `${store.about.states.at(-1)}: ${Object.entries(frame.probabilities)
+                .map(([label, share]) => `${label} ${Number((100 * share).toFixed(1))}%`)
+                .join(', ')}`,
+            ),
+          ]
+        : []),
       ...notes.flat().map((text) => element('p', { class: 'alarm' }, text)),
     ];
   }

@@ -19,7 +19,7 @@ import {
   type Vector,
   zeros,
 } from '../../math/matrix.js';
-import { categorical, seededRandom } from '../../math/random.js';
+import { indexSampler, seededRandom } from '../../math/random.js';
 import type { GeneralMove, Move } from '../../models/dynamics/move.js';
 import { convolveFootprints, type Footprint, gaussianFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
@@ -64,7 +64,7 @@ function forecastBySampling(grid: Grid, move: GeneralMove): Forecast {
     .filter((score) => score.every(Number.isFinite));
 
   // Drawing from the square root of the density, and weighting back, reaches its tails.
-  const pick = categorical(masses.map(Math.sqrt));
+  const pick = indexSampler(masses.map(Math.sqrt));
   const cells = tabulate(DRAWS, () => pick(random));
   const points = Float64Array.from(
     cells.flatMap((cell) => move.sample(pointAt(lattice, indexOf(lattice.shape, cell)), random)),

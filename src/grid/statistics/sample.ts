@@ -1,13 +1,13 @@
 import { indexOf, neighbour, stridesOf } from '../../math/indexing.js';
 import { pointAt } from '../../math/lattice.js';
 import { tabulate } from '../../math/matrix.js';
-import { categorical, type Random } from '../../math/random.js';
+import { indexSampler, type Random } from '../../math/random.js';
 import type { Grid } from '../lattice/grid.js';
 
 /** A sampler of the density between the points as well as on them. */
 export function gridSampler({ lattice, masses }: Grid): (random: Random) => number[] {
   const { shape } = lattice;
-  const [pick, strides] = [categorical(masses), stridesOf(shape)];
+  const [pick, strides] = [indexSampler(masses), stridesOf(shape)];
   return (random) => {
     const cell = pick(random);
     const index = indexOf(shape, cell);

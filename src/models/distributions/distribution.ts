@@ -26,14 +26,22 @@ export interface Distribution {
   readonly gaussian?: { readonly mean: Vector; readonly covariance: Matrix };
   /** @internal Set on Student's t. */
   readonly studentT?: { readonly mean: Vector; readonly scale: Matrix; readonly degreesOfFreedom: number };
+  /** @internal Set on a discrete state. */
+  readonly categories?: Categories & { readonly probabilities: Vector };
   /** @internal Set on a uniform distribution. */
   readonly box?: readonly Interval[];
+}
+
+/** The values of a discrete state: their names, and the numbers that stand for them in a state. */
+export interface Categories {
+  readonly labels: readonly string[];
+  readonly values: Vector;
 }
 
 /** A value for each axis: a list, or an object that also names the axes. */
 export type PerAxis<T> = readonly T[] | Readonly<Record<string, T>>;
 
-function split<T>(name: string, value: PerAxis<T>): { names?: string[]; entries: T[] } {
+export function splitAxes<T>(name: string, value: PerAxis<T>): { names?: string[]; entries: T[] } {
   if (typeof value !== 'object' || value === null || Object.keys(value).length === 0) {
     throw new TypeError(`${name} must be a list, or an object with an entry for each state, not ${show(value)}.`);
   }
@@ -44,12 +52,12 @@ function split<T>(name: string, value: PerAxis<T>): { names?: string[]; entries:
 }
 
 export function namedVector(name: string, value: number | PerAxis<number>): { names?: string[]; values: Vector } {
-  const { names, entries } = split(name, typeof value === 'number' ? [value] : value);
+  const { names, entries } = splitAxes(name, typeof value === 'number' ? [value] : value);
   return { names, values: vector(name, entries) };
 }
 
 export function namedBox(name: string, value: PerAxis<Interval>): { names?: string[]; box: Interval[] } {
-  const { names, entries } = split(name, value);
+  const { names, entries } = splitAxes(name, value);
   return { names, box: entries.map((limits, k) => interval(names ? `${name}.${names[k]}` : `${name}[${k}]`, limits)) };
 }
 

@@ -1,6 +1,6 @@
 import { logAdd, logMixture } from '../../math/log-function.js';
 import { sum } from '../../math/matrix.js';
-import { categorical } from '../../math/random.js';
+import { indexSampler } from '../../math/random.js';
 import { positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import { distribution, type Distribution } from './distribution.js';
@@ -32,7 +32,7 @@ export function mixture(parts: readonly (readonly [weight: number, distribution:
     }
   });
   const weights = parts.map(([weight]) => weight / total);
-  const pick = categorical(weights);
+  const pick = indexSampler(weights);
   const densities = members.flatMap((member) => member.logDensities ?? []);
   return {
     dimension,

@@ -39,8 +39,20 @@ export type LinearMap = Stepping<'linear-map'>;
 export type NonlinearMap = Stepping<'nonlinear-map'>;
 export type TransitionDensity = Stepping<'transition-density'>;
 
+/** A stretch of a span over which the discrete state stays as it is; or its jump, with a row for each value that it leaves. */
+export type Phase = { readonly span: Span } | { readonly jump: Matrix };
+
+export interface MarkovChain extends Stepping<'markov-chain'> {
+  /** @internal The number of values, where the matrix is a constant. */
+  readonly size?: number;
+  /** @internal What the other states follow: one model for all values, or one for each. */
+  readonly followed: readonly Dynamics[];
+  /** @internal In continuous time, jumps are put between `fineness` times as many stretches as a filter needs. */
+  phases(span: Span, fineness?: number): Iterable<Phase>;
+}
+
 /** A model of how the state moves. */
-export type Dynamics = LinearDynamics | NonlinearDynamics | LinearMap | NonlinearMap | TransitionDensity;
+export type Dynamics = LinearDynamics | NonlinearDynamics | LinearMap | NonlinearMap | TransitionDensity | MarkovChain;
 
 /** The time `t`, and the latest value of each field of each input. */
 export type Context = Fields;
@@ -65,6 +77,7 @@ const KINDS: Record<Dynamics['kind'], { readonly made: string; readonly served: 
   nonlinear: { made: 'nonlinearDynamics', served: 'wave (waveFilter)' },
   'linear-map': { made: 'linearMap', served: 'pmp (pointMassFilter)' },
   'nonlinear-map': { made: 'nonlinearMap', served: 'wave (waveFilter)' },
+  'markov-chain': { made: 'markovChain', served: 'auto (autoFilter)' },
   'transition-density': { made: 'transitionDensity', served: 'sparse (sparseKernelFilter)' },
 };
 

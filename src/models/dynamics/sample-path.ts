@@ -1,23 +1,22 @@
-import type { Span } from '../../events/event.js';
+import { partsOfSpan, type Span } from '../../events/event.js';
 import { covarianceRoot } from '../../math/covariance.js';
 import { apply, plus, type Vector } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
-import { type Random, standardNormal } from '../../math/random.js';
-import type { Dynamics } from './dynamics.js';
+import { indexSampler, type Random, standardNormal } from '../../math/random.js';
+import { show } from '../../support/messages.js';
+import { continuousPart, type Space } from '../state/space.js';
+import { reflect } from '../state/walls.js';
+import { type Dynamics, isFlowing } from './dynamics.js';
+import { asChain } from './markov-chain.js';
 import { whiteNoise } from './noise.js';
+import { stepTimes } from './timing.js';
 import { Tracer } from './tracer.js';
 
 /** Strang substeps in each span of a simulated nonlinear path: far more than a filter takes, since there is one path. */
 const SUBSTEPS = 64;
 
 /** Draws the state at the end of a span. */
-export function samplePath(
-  dynamics: Dynamics,
-  start: Vector,
-  span: Span,
-  random: Random,
-  states: readonly string[],
-): Vector {
+function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Random, states: readonly string[]): Vector {
   let state = start;
   if (dynamics.kind !== 'nonlinear') {
     for (const move of dynamics.moves(span, states)) {
@@ -51,4 +50,39 @@ export function samplePath(
     state = [...tracer.state];
   }
   return state;
+}
+
+/** A path is mirrored at the walls so many times in each span. */
+const REFLECTIONS = 64;
+
+/** {@link samplePath}, for a state that may have walls and a discrete part. */
+export function samplePathIn(space: Space, dynamics: Dynamics, start: Vector, span: Span, random: Random): Vector {
+  const { walls, categories } = space;
+  if (categories) {
+    const [{ followed, phases }, inner] = [asChain(dynamics), continuousPart(space)];
+    let [state, index] = [start.slice(0, -1) as Vector, categories.values.indexOf(start[start.length - 1])];
+    if (index < 0)
+      throw new RangeError(`The discrete state must be one of ${show(categories.values)}, not ${start.at(-1)}.`);
+    for (const phase of phases(span, 8)) {
+      if ('jump' in phase) index = indexSampler(phase.jump[index])(random);
+      else if (followed.length > 0)
+        state = samplePathIn(inner, followed[index] ?? followed[0], state, phase.span, random);
+    }
+    return [...state, categories.values[index]];
+  }
+  if (!walls) return samplePath(dynamics, start, span, random, space.states);
+  return spansBetweenReflections(dynamics, span, REFLECTIONS).reduce(
+    (state, part) =>
+      samplePath(dynamics, state, part, random, space.states).map((value, k) => reflect(value, walls[k])),
+    start,
+  );
+}
+
+/** The parts of a span after each of which the state is to be mirrored: so many in continuous time, and otherwise one for each step. */
+export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span: S, count: number): S[] {
+  if (span.to === span.from) return [span];
+  if (isFlowing(dynamics)) return partsOfSpan(span, count);
+  const times = dynamics.every === undefined ? [] : stepTimes('dynamics', { every: dynamics.every })(span).slice(0, -1);
+  const ends = [span.from, ...times.map(({ t }) => t), span.to];
+  return ends.slice(1).map((to, i) => ({ ...span, from: ends[i], to }));
 }

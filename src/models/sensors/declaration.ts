@@ -18,6 +18,11 @@ export interface Sensor {
   readonly noise?: Distribution;
   /** @internal The same sensor with other noise, where the noise is additive. */
   withNoise?(change: (noise: Distribution) => Distribution): Sensor;
+  /** @internal Set if an event is a list of `detections`, each with the fields. */
+  readonly scan?: {
+    readonly limit: number;
+    simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Fields[];
+  };
   /** @internal Draws the measured values. */
   simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Vector;
 }
@@ -46,3 +51,6 @@ export interface GeneralSensor<Field extends string, Context extends string> ext
 
 /** @internal What a declaration comes down to. */
 export type Behaviour = Pick<Sensor, 'likelihood' | 'simulate' | 'noise'>;
+
+export const fieldsOf = ({ fields }: Pick<Sensor, 'fields'>, values: Vector): Fields =>
+  Object.fromEntries(values.map((value, k) => [fields[k], value]));

@@ -1,5 +1,6 @@
 import type { LogFunction } from '../../math/log-function.js';
 import type { Matrix } from '../../math/matrix.js';
+import type { PointMap } from '../../math/point-map.js';
 import type { Distribution } from '../distributions/distribution.js';
 
 /** z = h(x) + noise, for the fields that a measurement has. */
@@ -22,6 +23,10 @@ export interface Likelihood {
   readonly peak: number;
   /** Set where the measurement is a function of the state plus noise. */
   readonly additive?: AdditiveReading;
+  /** A smooth function of the state, through which alone a likelihood that is not additive depends on it. NaN where it has no value. */
+  readonly reads?: { readonly map: PointMap; readonly outputs: number };
+  /** It weighs outliers itself, so there is nothing for a gate to do. */
+  readonly isScan?: boolean;
   /** The number of measured values. */
   readonly size: number;
 }

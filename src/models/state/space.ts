@@ -2,6 +2,8 @@ import type { Matrix } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
 import { interval, type Interval, options } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
+import type { Categories } from '../distributions/distribution.js';
+import type { Walls } from './walls.js';
 
 /** What the axes of a density stand for. */
 export interface Space {
@@ -9,6 +11,10 @@ export interface Space {
   readonly states: readonly string[];
   /** For each state, the range over which it repeats, if it does. */
   readonly periods: Periods;
+  /** @internal */
+  readonly walls?: Walls;
+  /** @internal The values of the last state, if it is discrete. */
+  readonly categories?: Categories;
 }
 
 /** The places of the named states. */
@@ -51,3 +57,9 @@ export function checkPeriodsKept(matrix: Matrix, { states, periods }: Space): vo
     `Linear dynamics cannot depend on the periodic state ${states[turned]}. Use nonlinearDynamics and scheme wave.`,
   );
 }
+
+/** The space without its discrete state. */
+export const continuousPart = ({ states, periods, walls, categories }: Space): Space =>
+  categories
+    ? { states: states.slice(0, -1), periods: periods.slice(0, -1), walls: walls?.slice(0, -1) }
+    : { states, periods, walls };

@@ -1,0 +1,46 @@
+import { sampleGrid, smoothOntoGrid } from '../cloud/convert.js';
+import { CloudDensity } from '../cloud/density.js';
+import { evenDraws } from '../cloud/draws.js';
+import { samplePrior } from '../cloud/from-prior.js';
+import type { Computed } from '../density/form.js';
+import { NO_LOSSES } from '../density/health.js';
+import { asDensity } from '../grid/as-density.js';
+import type { GridDensity } from '../grid/density.js';
+import { gridForm } from '../grid/form.js';
+import { gridSettings } from '../grid/lattice/settings.js';
+import type { Random } from '../math/random.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
+import { WalledDensity } from '../walled/density.js';
+import type { ContinuousDensity, Density } from './forms.js';
+
+/** The density's own distribution, if it is a plain Gaussian. */
+function plainGaussian(density: ContinuousDensity): Distribution | undefined {
+  const isPlain = density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
+  return isPlain ? normal(density.mean(), density.covariance()) : undefined;
+}
+
+/** Any density as samples. */
+export function continuousAsCloud(density: ContinuousDensity, count: number, random: Random): CloudDensity {
+  if (density.kind === 'cloud') return density;
+  if (density.kind === 'conditional') return density.toSamples(count, random);
+  return new CloudDensity(
+    density,
+    density.kind === 'grid'
+      ? sampleGrid(density, count, random)
+      : samplePrior(density.distribution, count, evenDraws(count, random), random),
+  );
+}
+
+/** Any density on a grid. Samples are smoothed. */
+export function continuousAsGrid(
+  density: ContinuousDensity,
+  grid = gridSettings(density.states),
+): Computed<GridDensity> {
+  if (density instanceof WalledDensity) return { density: density.plain, losses: NO_LOSSES };
+  const prior = plainGaussian(density);
+  if (prior) return gridForm.fromPrior(prior, density, { grid });
+  const points = density.kind === 'conditional' ? density.marginal(density.states) : (density as Density);
+  if (points.kind === 'grid') return { density: points, losses: NO_LOSSES };
+  return asDensity(density, smoothOntoGrid(points, density.periods, grid), grid);
+}

@@ -1,0 +1,85 @@
+import { range, sum } from '../../math/matrix.js';
+import { indexSampler } from '../../math/random.js';
+import { within } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
+import { type Categories, type Distribution, type PerAxis, splitAxes } from './distribution.js';
+import { independent } from './independent.js';
+
+const MOST_VALUES = 1000;
+
+/**
+ * The prior of a discrete state: a weight for each value. Values with names count 0, 1, 2… in a state, as do those of a
+ * list, and names that are whole numbers stand for themselves. Beside other states it comes last, in `independent`.
+ *
+ * @example
+ * independent([gaussian({ mean: { x: 0 }, covariance: 1 }), categorical({ regime: { calm: 0.9, rough: 0.1 } })]);
+ */
+export function categorical(state: Readonly<Record<string, PerAxis<number>>>): Distribution {
+  const [[name, given] = [], ...more] = Object.entries(typeof state === 'object' && state !== null ? state : {});
+  if (name === undefined || more.length > 0 || Array.isArray(state))
+    throw new TypeError(
+      `categorical takes one state with its weights, as in { regime: { calm: 1, rough: 0 } }, not ${show(state)}.`,
+    );
+  const { names, entries } = splitAxes(`categorical: ${name}`, given as PerAxis<number>);
+  const weights = entries.map((weight, i) =>
+    within(`categorical: ${name}.${names?.[i] ?? i}`, weight, 0, Number.MAX_VALUE),
+  );
+  if (!(sum(weights) > 0) || weights.length > MOST_VALUES)
+    throw new RangeError(`categorical: ${name} needs a weight above zero, and at most ${MOST_VALUES} values.`);
+  const labels = names ?? weights.map((_, i) => String(i));
+  const isNumbered = labels.map((label) => /^-?\d+$/.test(label));
+  // JavaScript moves keys that are whole numbers to the front, so among others their order would be a surprise.
+  if (isNumbered.includes(true) && (isNumbered.includes(false) || labels.some((label, i) => +label < +labels[i - 1])))
+    throw new RangeError(
+      `categorical: the values of ${name} must be all names, or all whole numbers from zero upwards.`,
+    );
+  const [values, pick] = [isNumbered[0] ? labels.map(Number) : range(labels.length), indexSampler(weights)];
+  return {
+    dimension: 1,
+    names: [name],
+    sample: (random) => [values[pick(random)]],
+    peak: Infinity,
+    marginal: () => undefined,
+    categories: { labels, values, probabilities: weights.map((weight) => weight / sum(weights)) },
+  };
+}
+
+/** A value of a discrete state, by its place, with the distribution of the other states if there are any. */
+export interface PriorPart {
+  readonly index: number;
+  readonly weight: number;
+  readonly others?: Distribution;
+}
+
+const hasCategories = ({ categories, factors, components }: Distribution): boolean =>
+  categories !== undefined || (factors ?? components?.map((part) => part.distribution) ?? []).some(hasCategories);
+
+/** Takes a prior with a discrete state apart. Undefined if it has none. */
+export function splitPrior(prior: Distribution): { categories: Categories; parts: PriorPart[] } | undefined {
+  if (!hasCategories(prior)) return undefined;
+  if (prior.categories) {
+    const { probabilities, ...categories } = prior.categories;
+    return { categories, parts: probabilities.flatMap((weight, index) => (weight > 0 ? { index, weight } : [])) };
+  }
+  const [before, members] = [
+    prior.factors?.slice(0, -1) ?? [],
+    prior.components ?? [{ weight: 1, distribution: prior.factors?.at(-1) as Distribution }],
+  ];
+  const splits = members.map((member) => splitPrior(member.distribution));
+  const categories = splits[0]?.categories;
+  if (
+    !categories ||
+    before.some(hasCategories) ||
+    splits.some((split) => String(split?.categories.labels) !== String(categories.labels))
+  )
+    throw new RangeError(
+      'A prior can have one discrete state, and it must be the last. For several, make one of their combinations.',
+    );
+  const parts = splits.flatMap((split, i) =>
+    (split?.parts ?? []).map(({ index, weight, others }) => {
+      const all = [...before, ...(others ? [others] : [])];
+      return { index, weight: weight * members[i].weight, others: all.length > 1 ? independent(all) : all.at(0) };
+    }),
+  );
+  return { categories, parts };
+}

@@ -1,0 +1,129 @@
+import { partsOfSpan, tickAt } from '../../events/event.js';
+import { constantTransition } from '../../math/linear-transition.js';
+import { add, diagonal, type Matrix, multiply, square, sum, zeros } from '../../math/matrix.js';
+import { options, squareMatrix, within } from '../../support/arguments.js';
+import { memoize } from '../../support/memoize.js';
+import { show } from '../../support/messages.js';
+import type { Categories } from '../distributions/distribution.js';
+import { checkDynamics, type Dynamics, type MarkovChain, type Phase, varying, type Varying } from './dynamics.js';
+import { stepTimes, type Timing } from './timing.js';
+
+export type MarkovChainOptions = (
+  | (Timing & {
+      /** P(next value | this value), with a row for each value of now. */
+      readonly transition: Varying<Matrix>;
+      readonly rates?: undefined;
+    })
+  | {
+      /** In continuous time: how often, per second, each value (a row) turns into each other. The diagonal is not read. */
+      readonly rates: Matrix;
+      readonly transition?: undefined;
+    }
+) & {
+  /** How the other states move: one model, or a list with one for each value. */
+  readonly dynamics?: Dynamics | readonly Dynamics[];
+};
+
+/** A span is cut so that a jump has about this chance in each part, into at least and at most so many. */
+const [CHANCE, FEWEST_PARTS, MOST_PARTS] = [0.2, 4, 64];
+
+function checkTransition(name: string, given: Matrix): Matrix {
+  const rows = squareMatrix(name, given);
+  const bad = rows.findIndex((row) => row.some((value) => value < 0) || Math.abs(sum(row) - 1) > 1e-6);
+  if (bad < 0) return rows;
+  throw new RangeError(
+    `${name}: row ${bad} must be probabilities that add up to 1, not ${show(rows[bad])}. A row is for the value before the step.`,
+  );
+}
+
+/** Each step is a jump and then the motion over its seconds. */
+function stepped(
+  settings: Timing & { readonly transition: Varying<Matrix> },
+  followed: readonly Dynamics[],
+): MarkovChain['phases'] {
+  const [stepsIn, at] = [
+    stepTimes('markovChain', settings),
+    varying('markovChain: transition', settings.transition, checkTransition),
+  ];
+  return function* (span) {
+    const contexts = stepsIn(span);
+    if (followed.length < 2 && contexts.length > 0)
+      yield { jump: contexts.map(at).reduce((first, second) => multiply(first, second)) };
+    let { from } = span;
+    for (const context of followed.length < 2 ? [] : contexts) {
+      const to = Math.min(span.to, context.t - (settings.every ?? 0));
+      if (to > from + 1e-9 * (settings.every ?? 0))
+        yield { span: { ...span, from, to: (from = to), event: tickAt(to) } };
+      yield { jump: at(context) };
+    }
+    yield { span: { ...span, from } };
+  };
+}
+
+/** Jumps are put in the middle of equal parts of the span, which is second order. It is exact if all values move alike. */
+function continuous(given: Matrix, followed: readonly Dynamics[]): MarkovChain['phases'] {
+  const rates = squareMatrix('markovChain: rates', given).map((row, i) =>
+    row.map((rate, j) => (i === j ? 0 : within(`markovChain: rates[${i}][${j}]`, rate, 0, Number.MAX_VALUE))),
+  );
+  const generator = add(rates, diagonal(rates.map(sum)), -1);
+  const none = { l: zeros(rates.length), Q: square(rates.length, () => 0) };
+  const jumpOver = memoize((seconds: number): Phase => ({
+    jump: constantTransition({ F: generator, ...none }, seconds).matrix.map((row) =>
+      row.map((value) => Math.max(value, 0)),
+    ),
+  }));
+  return function* (span, fineness = 1) {
+    const seconds = span.to - span.from;
+    if (seconds === 0 || followed.length < 2) return yield* [...(seconds > 0 ? [jumpOver(seconds)] : []), { span }];
+    const count =
+      fineness *
+      Math.min(MOST_PARTS, Math.max(FEWEST_PARTS, Math.ceil((Math.max(...rates.map(sum)) * seconds) / CHANCE)));
+    const halves = partsOfSpan(span, 2 * count);
+    for (let i = 0; i <= count; i++) {
+      if (i > 0) yield jumpOver(seconds / count);
+      yield { span: { ...halves[Math.min(2 * i, 2 * count - 1)], from: halves[Math.max(2 * i - 1, 0)].from } };
+    }
+  };
+}
+
+/**
+ * How a discrete state jumps between its values, and how the other states move under each. The prior names the state, with
+ * `categorical`.
+ *
+ * @example
+ * markovChain({ every: 1, transition: [[0.95, 0.05], [0.15, 0.85]], dynamics: [cruising, manoeuvring] });
+ * markovChain({ rates: [[0, 1e-3], [0.1, 0]] }); // the only state, in continuous time
+ */
+export function markovChain(settings: MarkovChainOptions): MarkovChain {
+  options('markovChain', settings, ['transition', 'every', 'on', 'rates', 'dynamics']);
+  const { transition, rates, every, on } = settings as Partial<
+    Record<'transition' | 'rates', Varying<Matrix>> & Timing
+  >;
+  if ((transition === undefined) === (rates === undefined) || (rates && (every ?? on) !== undefined))
+    throw new TypeError('markovChain needs either a transition matrix with every (or on), or rates alone.');
+  const followed = [settings.dynamics ?? []].flat().map((given) => checkDynamics('markovChain: dynamics', given));
+  if (followed.some(({ kind }) => kind === 'markov-chain'))
+    throw new TypeError('markovChain: there can be only one discrete state, and so one chain.');
+  return {
+    kind: 'markov-chain',
+    on,
+    every,
+    followed,
+    phases: settings.rates ? continuous(settings.rates, followed) : stepped(settings, followed),
+    size: [rates, transition].find((matrix) => typeof matrix === 'object')?.length,
+    moves() {
+      throw new TypeError('This method cannot follow a markovChain. Use scheme auto (autoFilter).');
+    },
+  };
+}
+
+/** The models that the other states follow under a value, and the phases of a span, for any dynamics beside a discrete state. */
+export const asChain = (dynamics: Dynamics): Pick<MarkovChain, 'followed' | 'phases'> =>
+  dynamics.kind === 'markov-chain' ? dynamics : { followed: [dynamics], phases: (span) => [{ span }] };
+
+export function checkChainSize(size: number, { labels }: Categories): void {
+  if (size === labels.length) return;
+  throw new RangeError(
+    `markovChain has ${size} rows, but the discrete state has ${labels.length} values (${labels.join(', ')}).`,
+  );
+}

@@ -1,0 +1,67 @@
+import type { Fields } from '../../events/event.js';
+import type { Random } from '../../math/random.js';
+import { callable } from '../../support/arguments.js';
+import { showState } from '../../support/messages.js';
+import { leniently, perPoint, pointwise } from '../state/state-function.js';
+import type { Sensor } from './declaration.js';
+import { sensor } from './sensor.js';
+
+/** A function of the state that gives one number, and may read the event's time and context. */
+export type Predictor<Context extends string> = (
+  state: Float64Array,
+  context: Fields<NoInfer<Context> | 't'>,
+) => number;
+
+/** How a measured value depends on one number. */
+export interface Law {
+  /** What is wrong with a value, if anything is. */
+  fault(value: number, context: Fields): string | undefined;
+  /** The log-likelihood of a value as a function of that number (NaN where it is out of range), and its largest value. */
+  of(value: number, context: Fields): { readonly logAt: (predicted: number) => number; readonly peak: number };
+  draw(predicted: number, context: Fields, random: Random): number;
+}
+
+/** A sensor that depends on the state through one number. That number shows which directions it reads, even where its likelihood is flat. */
+export function indirectSensor(
+  name: string,
+  {
+    field,
+    context,
+    predict,
+  }: { readonly field: string; readonly context?: readonly string[]; readonly predict: Predictor<string> },
+  law: Law,
+): Sensor {
+  callable(name, predict);
+  const plain = sensor({
+    fields: [field],
+    context,
+    logLikelihood: () => 0,
+    sample: (state, values, random) => law.draw(predict(state, values), values, random),
+  });
+  return {
+    ...plain,
+    likelihood(event, states) {
+      const [checked, values] = [plain.likelihood(event, states), event as unknown as Fields];
+      const fault = typeof checked === 'string' ? checked : law.fault(values[field], values);
+      if (fault !== undefined)
+        return typeof checked === 'string' ? fault : `"${field}" is ${values[field]}, which ${fault}`;
+      const { logAt, peak } = law.of(values[field], values);
+      const logOf = (state: Float64Array): number => logAt(predict(state, values));
+      const each = perPoint(name, predict, states, 1);
+      return {
+        terms: [
+          pointwise(
+            states.length,
+            logOf,
+            (state) =>
+              `${name} of sensor "${event.sensor}" is out of range: at ${showState(states, state)} its log-likelihood`,
+          ),
+        ],
+        lenientTerms: [leniently(states.length, logOf)],
+        peak,
+        size: 1,
+        reads: { map: (points, count, out) => each(points, count, values, out, true), outputs: 1 },
+      };
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import { modulo } from '../../math/periodic.js';
+import type { Random } from '../../math/random.js';
+import { type Interval, options } from '../../support/arguments.js';
+import { show } from '../../support/messages.js';
+import { named } from '../../support/named.js';
+import type { Distribution } from '../distributions/distribution.js';
+
+/** For each state, the interval that it cannot leave, if it has one. An end may be infinite. */
+export type Walls = readonly (Interval | undefined)[];
+
+/** Undefined if no state is bounded. */
+export function wallsOf(states: readonly string[], bounds: Readonly<Record<string, Interval>> = {}): Walls | undefined {
+  options('bounds', bounds, states);
+  const walls = states.map((name) => {
+    const given: unknown = named(bounds, name);
+    if (given === undefined) return undefined;
+    const [low, high] = (Array.isArray(given) && given.length === 2 ? given : []) as unknown[];
+    if (typeof low === 'number' && typeof high === 'number' && low < high)
+      return Number.isFinite(low) || Number.isFinite(high) ? ([low, high] as const) : undefined;
+    throw new RangeError(
+      `bounds.${name} must be [low, high] with low below high, such as [0, Infinity], not ${show(given)}.`,
+    );
+  });
+  return walls.some(Boolean) ? walls : undefined;
+}
+
+/** A value mirrored at the walls until it lies between them. */
+export function reflect(value: number, [low, high]: Interval = [-Infinity, Infinity]): number {
+  if (value >= low && value <= high) return value;
+  if (high - low === Infinity) return value < low ? 2 * low - value : 2 * high - value;
+  return high - Math.abs(modulo(value - low, 2 * (high - low)) - (high - low));
+}
+
+export const isWithin = (state: ArrayLike<number>, walls: Walls): boolean =>
+  walls.every((ends, k) => !ends || (state[k] >= ends[0] && state[k] <= ends[1]));
+
+export const outsideWalls = (): RangeError =>
+  new RangeError('The prior has next to no mass within the bounds. Move it, or widen them.');
+
+/** Draws from the part of a distribution that lies within the walls. */
+export function sampleWithin(prior: Distribution, walls: Walls, random: Random): number[] {
+  for (let attempt = 0; attempt < 1e5; attempt++) {
+    const state = prior.sample(random);
+    if (isWithin(state, walls)) return state;
+  }
+  throw outsideWalls();
+}

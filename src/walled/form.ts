@@ -1,0 +1,43 @@
+import * as io from 'io-ts';
+import type { Form } from '../density/form.js';
+import { CUT_SHORT } from '../density/health.js';
+import { latticeHealth } from '../grid/health.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { boxLimits, widthsOf } from './box.js';
+import { WalledDensity } from './density.js';
+import { boxOfPrior, updateWalled } from './update.js';
+
+const layoutCodec = io.array(io.type({ step: io.number, first: io.number, count: io.number }));
+
+/** With so much of its mass from near a cut, a density may be off by a fifth of a standard deviation. */
+const DOUBTFUL = 0.03;
+
+export const walledForm: Form<WalledDensity, { readonly grid: GridSettings }> = {
+  fromPrior(prior, space, { grid }) {
+    const { box, losses } = boxOfPrior(prior, space.walls ?? [], boxLimits(prior.dimension, grid));
+    return { density: new WalledDensity(space, box), losses };
+  },
+  update: (prediction, likelihood, { grid }) =>
+    updateWalled(prediction, likelihood, boxLimits(prediction.states.length, grid)),
+  // It keeps its own account of what was cut, which knows of walls as the Gaussian watch does not.
+  reach: () => Infinity,
+  health({ density, losses }, { grid }) {
+    const { axes } = density.box;
+    const shown = Math.max(1, Math.min(...widthsOf(density.box).map((width, k) => width / axes[k].step)));
+    const health = latticeHealth('grid', density.masses.size, shown, losses, grid);
+    return density.doubt > DOUBTFUL ? { ...health, warning: CUT_SHORT } : health;
+  },
+  size: ({ masses }) => 2 * masses.size,
+  store: ({ box: { axes, masses, doubts } }) => ({
+    arrays: [masses, doubts],
+    layout: axes.map(({ step, first, count }) => ({ step, first, count })),
+  }),
+  load({ arrays: [masses, doubts], layout }, space) {
+    if (!layoutCodec.is(layout)) throw new TypeError('A stored grid with walls has no layout.');
+    return new WalledDensity(space, {
+      axes: layout.map((axis, k) => ({ ...axis, walls: space.walls?.[k] ?? [-Infinity, Infinity] })),
+      masses,
+      doubts,
+    });
+  },
+};
