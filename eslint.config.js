@@ -31,7 +31,7 @@ const LAYERS = [
   'src/conditional',
   'src/walled',
   'src/continuous',
-  'src/switching',
+  'src/mixture',
   'src/filter',
   'src/inference',
   'src/formats',

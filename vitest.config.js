@@ -1,15 +1,24 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const source = (path) => fileURLToPath(new URL(path, import.meta.url));
+const built = (path) => fileURLToPath(new URL(`dist/${path}`, import.meta.url));
 
+// The tests run on the build, which Node loads itself: through Vitest's own loader the numerics take twice as long.
 export default defineConfig({
   resolve: {
     alias: [
-      { find: /^densityflow$/, replacement: source('index.ts') },
-      { find: /^densityflow\/websocket$/, replacement: source('io/websocket.ts') },
-      { find: /^densityflow\/(io|testing)$/, replacement: source('$1/index.ts') },
+      { find: /^densityflow$/, replacement: built('index.js') },
+      { find: /^densityflow\/websocket$/, replacement: built('io/websocket.js') },
+      { find: /^densityflow\/(io|testing)$/, replacement: built('$1/index.js') },
+      { find: /^\.\.\/\.\.\/((?:src|operators|pipelines|io|examples|viewer)\/.*)$/, replacement: built('$1') },
     ],
   },
-  test: { include: ['test/**/*.test.js'], testTimeout: 90_000, hookTimeout: 60_000, isolate: false, maxWorkers: 2 },
+  test: {
+    include: ['test/**/*.test.js'],
+    server: { deps: { external: [/\/dist\//] } },
+    testTimeout: 90_000,
+    hookTimeout: 60_000,
+    isolate: false,
+    maxWorkers: 2,
+  },
 });

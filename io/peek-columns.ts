@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { flatten } from '../src/formats/json.js';
+import { leavesOf } from '../src/formats/json.js';
 import { unlessFailing } from '../src/support/unless-failing.js';
 import { checkReadable } from './recording.js';
 import { DELIMITERS, isBlank, isValue, splitHeader, splitRow } from './text/cells.js';
@@ -13,7 +13,7 @@ export async function peekColumns(path: string, encoding?: string): Promise<stri
   for await (const lines of readLines(createReadStream(path), { name: path, encoding }))
     if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
   if (/^\s*\{/.test(texts[0])) {
-    const keys = texts.flatMap((text) => unlessFailing(() => flatten(JSON.parse(text) as object).keys) ?? []);
+    const keys = texts.flatMap((text) => unlessFailing(() => leavesOf(JSON.parse(text) as object).keys) ?? []);
     return [[...new Set(keys)]];
   }
   const isRow = (cells: readonly string[]): boolean => cells.some(isValue);

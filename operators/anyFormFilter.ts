@@ -15,8 +15,14 @@ import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal
  * );
  */
 export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<FilterEvent, Step<AnyDensity>> {
-  options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider']);
-  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', ['gaussian', 'conditional', 'grid', 'cloud']);
+  options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider', 'isBoxed']);
+  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', [
+    'gaussian',
+    'conditional',
+    'grid',
+    'cloud',
+    'mixture',
+  ]);
   const checked: AnyFormFilterOptions = { ...settings, form };
   return filtering('anyFormFilter', checked);
 }

@@ -3,49 +3,52 @@ import type { Density } from '../src/continuous/forms.js';
 import type { Span } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { type AnyStep, type Leg, withPrediction } from '../src/filter/step.js';
+import { seededRandom } from '../src/math/random.js';
 import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
-import { spansBetweenReflections } from '../src/models/dynamics/sample-path.js';
+import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { checkDimension } from '../src/models/state/space.js';
-import { reflect } from '../src/models/state/walls.js';
+import type { Walls } from '../src/models/state/walls.js';
+import { memoize } from '../src/support/memoize.js';
 import { WalledDensity } from '../src/walled/density.js';
 import { predictWalled } from '../src/walled/predict.js';
 import { atOnce } from './internal/computation.js';
 import { type AnyStage, stage, type Stage } from './internal/stage.js';
 import { particlePredict } from './particlePredict.js';
 
-/** Samples are mirrored at the walls so many times in each step. */
-const REFLECTIONS = 16;
+/** Samples meet the walls so many times in each step. */
+const REFLECTIONS = 8;
 
 /**
  * The prediction of a state with `bounds`, reflected at each wall. A grid is moved one state at a time, so its noise must be
  * Gaussian and independent between states, and a map in several states linear and triangular. It is sixth order in the cell size, also at a
  * wall, while the noise of a step is wider than a cell, and otherwise second order there. Samples take any dynamics, and
- * are mirrored after each of 16 substeps.
+ * meet the walls after each of 8 substeps.
  *
  * @example
  * bayesFilter({ prior, bounds: { level: [0, 1] }, predict: boundedPredict(randomWalk({ diffusion: 0.01 })), update });
  */
 export function boundedPredict<D extends AnyDensity = Density>(given: Dynamics): Stage<D> {
   const dynamics = checkDynamics('boundedPredict: dynamics', given);
-  const moveSamples = particlePredict(dynamics) as AnyStage;
-  const mirror = (step: AnyStep): AnyStep => {
-    const [cloud, { walls = [] }] = [step.density as CloudDensity, step.setting];
-    const positions = cloud.positions.map((value, at) => reflect(value, walls[at % cloud.states.length]));
-    return { ...step, density: cloud.withCloud({ positions, masses: cloud.masses }) };
+  const samplerFor = memoize((walls: Walls) => particlePredict(confined(dynamics, walls)) as AnyStage);
+  const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
+    const { walls = [], samples } = step.setting;
+    const [before, moved] = [step.density as CloudDensity, atOnce({ ...step, from, to, event }, samplerFor(walls))];
+    const random = seededRandom(samples.seed, moved.stream.applied, moved.stream.draws, -1);
+    const { positions, masses } = moved.density as CloudDensity;
+    const inside = positions.map(reflector(dynamics, moved, walls, before.positions, random));
+    return { ...moved, density: before.withCloud({ positions: inside, masses }) };
   };
   return stage((step) => {
     const { density, setting, from, to, event } = step;
+    if (!setting.walls) throw new TypeError('boundedPredict needs a filter with bounds.');
     if (density.kind === 'cloud') {
-      const parts = spansBetweenReflections<Span>(dynamics, step, REFLECTIONS);
-      const moved = parts.reduce<AnyStep>(
-        (own, part) => mirror(atOnce({ ...own, from: part.from, to: part.to, event: part.event }, moveSamples)),
-        step,
-      );
+      const moved = spansBetweenReflections<Span>(dynamics, step, REFLECTIONS).reduce(moveSamples, step);
       return { ...moved, from, to, event };
     }
     checkDimension('The model of the dynamics', dynamics.dimension ?? density.states.length, density.states);
-    if (!(density instanceof WalledDensity)) throw new TypeError('boundedPredict needs a filter with bounds.');
+    if (!(density instanceof WalledDensity))
+      throw new TypeError('boundedPredict needs the grid with walls, which an earlier stage has replaced.');
     const found = predictWalled(density, dynamics, step, setting.grid);
     if (!found)
       throw new TypeError(

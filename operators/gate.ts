@@ -23,7 +23,8 @@ export function gate<D extends AnyDensity = Density>(settings: { readonly probab
       return step.fit.forgone ? { ...step, fit: { ...step.fit, forgone: undefined } } : step;
     const { evidence } = step.fit;
     if (!evidence) throw new TypeError('gate must come after likelihood.');
-    if (evidence.likelihood.isScan) return step;
+    // A scan weighs outliers itself.
+    if (evidence.likelihood.scan) return step;
     if (evidence.likelihood.peak === Infinity)
       throw new TypeError(
         `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,

@@ -10,12 +10,12 @@ import type { AnyStage, Stage } from '../operators/internal/stage.js';
 import { klpfPredict } from '../operators/klpfPredict.js';
 import { likelihood } from '../operators/likelihood.js';
 import { mapPredict } from '../operators/mapPredict.js';
+import { mixturePredict } from '../operators/mixturePredict.js';
 import { pmpConvolve } from '../operators/pmpConvolve.js';
 import { resample } from '../operators/resample.js';
 import { sparseKernelPredict } from '../operators/sparseKernelPredict.js';
 import { strang } from '../operators/strang.js';
 import { substeps } from '../operators/substeps.js';
-import { switchingPredict } from '../operators/switchingPredict.js';
 import { toCloud } from '../operators/toCloud.js';
 import { toConditional } from '../operators/toConditional.js';
 import { toGrid } from '../operators/toGrid.js';
@@ -25,7 +25,7 @@ import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
 import { continuousPart } from '../src/models/state/space.js';
 import { type Filter, type FilterOptions, partsOf } from './internal/assemble.js';
-import { suitedScheme, suitsWalledGrid } from './internal/suited-scheme.js';
+import { formForScans, suitedScheme, suitsWalledGrid } from './internal/suited-scheme.js';
 import { KLPF_RESAMPLING } from './klpfFilter.js';
 
 export interface AutoFilterOptions extends FilterOptions<AnyDensity> {
@@ -52,10 +52,11 @@ function onGrid(dynamics: Dynamics): Stage {
 export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoFilterOptions = {}): Filter<AnyDensity> {
   const { recursion, isGated, conclude, report } = partsOf(problem, options);
   const space = spaceOf(problem);
-  const { walls, categories } = space;
   const isGridGiven = recursion.grid?.points !== undefined;
-  const isSampled = walls ? !suitsWalledGrid(problem) : !isGridGiven && suitedScheme(problem) === 'klpf';
-  if (walls && categories && isSampled)
+  const forScans = isGridGiven ? undefined : formForScans(problem);
+  const [hasWalls, { categories }] = [space.walls !== undefined || forScans === 'boxed', space];
+  const isSampled = hasWalls ? !suitsWalledGrid(problem) : !isGridGiven && suitedScheme(problem) === 'klpf';
+  if (hasWalls && categories && isSampled)
     throw new TypeError(
       'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
     );
@@ -65,7 +66,7 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
   const convert: AnyStage = isSampled ? toCloud<AnyDensity>({ count: samples.count }) : toGrid<AnyDensity>();
   const toFull = byForm({ gaussian: convert, conditional: convert });
   const predictWith = (dynamics: Dynamics): AnyStage => {
-    if (walls) return boundedPredict(dynamics);
+    if (hasWalls) return boundedPredict(dynamics);
     const [grid, cloud] = [onGrid(dynamics), klpfPredict(dynamics)];
     const conditional = conditionalPredict(dynamics, { otherwise: pipe(toFull, byForm({ grid, cloud })) });
     return byForm({
@@ -80,11 +81,14 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
   return pipe(
     anyFormFilter({
       ...recursion,
-      form: isGridGiven ? 'grid' : isGaussian ? 'gaussian' : 'conditional',
+      isBoxed: forScans === 'boxed',
+      form: forScans === 'mixture' ? forScans : isGridGiven ? 'grid' : isGaussian ? 'gaussian' : 'conditional',
       samples: isSampled ? samples : undefined,
       reconsider: !isGated,
       predict: dynamicsOf(problem)
-        .map((dynamics) => (categories ? switchingPredict(dynamics, predictWith) : predictWith(dynamics)))
+        .map((dynamics) =>
+          categories || forScans === 'mixture' ? mixturePredict(dynamics, predictWith) : predictWith(dynamics),
+        )
         .reduce((first, second) => pipe(first, second), byForm({ cloud: resample(KLPF_RESAMPLING) })),
       update: pipe(weigh(pipe(toCells, weigh(pipe(toFull, weigh())))), conclude),
     }),

@@ -58,7 +58,9 @@ export const FILTER_OPTIONS = [
 
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
   /** The form to start in. Default `gaussian`. A prior that the form cannot hold goes on a grid, or on samples if `samples` is given. */
-  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud';
+  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'mixture';
+  /** @internal Hold the density as a grid with walls, even where it has none. */
+  readonly isBoxed?: boolean;
   /**
    * Keep a measurement that is rejected as a glitch in mind, and apply it after all if the next few bear it out. Where the
    * density cannot reach a measurement, let a Gaussian approximation stand in, with a warning. Default false.

@@ -1,9 +1,13 @@
 import { initialInputs } from '../../src/events/event.js';
+import { gaussianForm, isGaussianPrior } from '../../src/gaussian/form.js';
+import { updateGaussian } from '../../src/gaussian/update.js';
 import { identity } from '../../src/math/matrix.js';
 import { seededRandom } from '../../src/math/random.js';
 import { driverOf } from '../../src/models/dynamics/dynamics.js';
 import { motionsOf, type Problem, spaceOf } from '../../src/models/problem.js';
+import type { Sensor } from '../../src/models/sensors/declaration.js';
 import { continuousPart } from '../../src/models/state/space.js';
+import { unlessFailing } from '../../src/support/unless-failing.js';
 import { MOST_WALLED_STATES } from '../../src/walled/box.js';
 import { sweepsOver } from '../../src/walled/sweeps-of.js';
 
@@ -37,4 +41,28 @@ export function suitsWalledGrid(problem: Problem): boolean {
       moments,
     );
   });
+}
+
+/**
+ * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
+ * would lose. Where all is linear and Gaussian each is a Gaussian; failing that, the grid with walls sums only positive terms.
+ */
+export function formForScans(problem: Problem): 'mixture' | 'boxed' | undefined {
+  const [{ prior, sensors, start = 0 }, space] = [problem, spaceOf(problem)];
+  if (space.categories || space.walls || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
+  const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
+  const isLinear = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
+    const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
+    const found = likelihood({ ...values, detections: [values], t: start, sensor: name }, space.states);
+    const { density } = gaussianForm.fromPrior(parts[0], space, undefined);
+    return (
+      typeof found !== 'string' &&
+      unlessFailing(() => (updateGaussian(density, found.scan?.detections[0] ?? found), true)) === true
+    );
+  };
+  const isGaussian =
+    parts.every((part) => isGaussianPrior(part, space)) &&
+    motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+  if (isGaussian && Object.entries(sensors).every(isLinear)) return 'mixture';
+  return space.states.length <= 2 && suitsWalledGrid(problem) ? 'boxed' : undefined;
 }

@@ -12,7 +12,7 @@ export interface KernelReport {
 /** How far the numerics of one step can be trusted. */
 export interface Health {
   /** How the density is held. */
-  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'switching';
+  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'mixture';
   /** For a grid. A Gaussian counts as one cell. */
   readonly cells?: number;
   /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. 1 for a Gaussian. */

@@ -65,7 +65,7 @@ function healthOf(step: AnyStep): Health {
 }
 
 export const probabilitiesOf = (density: AnyDensity): Pick<Update, 'probabilities'> | undefined =>
-  density.kind === 'switching' ? { probabilities: density.probabilities() } : undefined;
+  density.kind === 'mixture' && density.categories ? { probabilities: density.probabilities() } : undefined;
 
 export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: boolean): Estimate<D> {
   const { to: t, event, density, rejection, logLikelihood } = step;

@@ -14,27 +14,27 @@ import type { GaussianDensity } from '../gaussian/density.js';
 import type { GridDensity } from '../grid/density.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import type { Random } from '../math/random.js';
-import type { SwitchingDensity } from '../switching/density.js';
-import { switchingForm } from '../switching/form.js';
+import type { MixtureDensity } from '../mixture/density.js';
+import { mixtureForm } from '../mixture/form.js';
 
 /** A density in any form, for a filter whose form may change. */
-export type AnyDensity = Density | GaussianDensity | ConditionalDensity | SwitchingDensity;
+export type AnyDensity = Density | GaussianDensity | ConditionalDensity | MixtureDensity;
 
-export const FORMS: Record<ContinuousForm | 'switching', Form<AnyDensity, FormSettings>> = {
+export const FORMS: Record<ContinuousForm | 'mixture', Form<AnyDensity, FormSettings>> = {
   ...CONTINUOUS_FORMS,
-  switching: switchingForm,
+  mixture: mixtureForm,
 };
 
 export const nameOfForm = (density: AnyDensity): keyof typeof FORMS =>
-  density.kind === 'switching' ? density.kind : formNameOf(density);
+  density.kind === 'mixture' ? density.kind : formNameOf(density);
 
 /** The one place where a filter tells the forms of density apart. */
 export const formOf = (density: AnyDensity): Form<AnyDensity, FormSettings> => FORMS[nameOfForm(density)];
 
 /** Any density as samples. */
 export const asCloud = (density: AnyDensity, count: number, random: Random): CloudDensity =>
-  density.kind === 'switching' ? density.toSamples(count, random) : continuousAsCloud(density, count, random);
+  density.kind === 'mixture' ? density.toSamples(count, random) : continuousAsCloud(density, count, random);
 
 /** Any density on a grid. Samples are smoothed, and each value of a discrete state is a narrow bar. */
 export const asGrid = (density: AnyDensity, grid?: GridSettings): Computed<GridDensity> =>
-  density.kind === 'switching' ? { density: density.toBars(), losses: NO_LOSSES } : continuousAsGrid(density, grid);
+  density.kind === 'mixture' ? { density: density.toGrid(), losses: NO_LOSSES } : continuousAsGrid(density, grid);

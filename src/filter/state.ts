@@ -1,15 +1,15 @@
 import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
-import { type ContinuousDensity, type FormSettings, holdContinuous } from '../continuous/forms.js';
+import { type FormSettings, holdContinuous } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { type Losses, NO_LOSSES } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
+import { mixtureForm } from '../mixture/form.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
 import { callable, finite } from '../support/arguments.js';
-import { switchingForm } from '../switching/form.js';
 import type { AnyDensity } from './forms.js';
 import type { Watched } from './watch.js';
 
@@ -40,11 +40,19 @@ export class Setup {
   private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
 
   /** `form` is that of a filter whose form may change. */
-  constructor(readonly given: Start & { readonly samples?: SampleOptions; readonly form?: ContinuousDensity['kind'] }) {
-    this.space = spaceOf(given);
+  constructor(
+    readonly given: Start & {
+      readonly samples?: SampleOptions;
+      readonly form?: AnyDensity['kind'];
+      readonly isBoxed?: boolean;
+    },
+  ) {
+    const space = spaceOf(given);
+    this.space = given.isBoxed ? { ...space, walls: space.walls ?? space.states.map(() => undefined) } : space;
     const { states, periods, walls } = continuousPart(this.space);
     // Grids that are summed, or have walls, carry no deep tails beside them.
-    const grid = (this.space.categories ?? walls) ? { ...given.grid, deepTails: false } : given.grid;
+    const grid =
+      (this.space.categories ?? walls) || given.form === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
     if (walls && grid?.fixed)
       throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
@@ -60,9 +68,10 @@ export class Setup {
   hold(prior: Distribution): AnyDensity {
     const usual = this.given.samples ? 'cloud' : 'grid';
     const { space, settings, given } = this;
-    const { density, losses } = space.categories
-      ? switchingForm.fromPrior(prior, space, settings)
-      : holdContinuous(prior, space, settings, given.form ?? usual, usual);
+    const { density, losses } =
+      space.categories || given.form === 'mixture'
+        ? mixtureForm.fromPrior(prior, space, settings)
+        : holdContinuous(prior, space, settings, given.form ?? usual, usual);
     this.priors.set(density, { losses, gaussian: prior.gaussian });
     return density;
   }

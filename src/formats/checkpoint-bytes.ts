@@ -34,7 +34,7 @@ const headerCodec = io.intersection([
   }),
   io.partial({
     /** Without it, a grid if there is a lattice and otherwise a cloud. */
-    form: io.keyof({ gaussian: null, conditional: null, grid: null, walled: null, cloud: null, switching: null }),
+    form: io.keyof({ gaussian: null, conditional: null, grid: null, walled: null, cloud: null, mixture: null }),
     layout: io.unknown,
     watch: io.UnknownRecord,
     forgone: io.number,

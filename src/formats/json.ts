@@ -26,7 +26,7 @@ interface Flat {
 }
 
 /** Gathers the values of an object, and those within them under paths such as `tank.level` and `position.0`. */
-export function flatten(value: object, prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
+export function leavesOf(value: object, prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
   for (const [key, inner] of Object.entries(value) as [string, unknown][]) {
     const isObject = typeof inner === 'object' && inner !== null;
     // An object's own name is no column, or it would hide a field of that name within it.
@@ -35,7 +35,7 @@ export function flatten(value: object, prefix = '', found: Flat = { keys: [], va
       found.values.push(inner);
     }
     if (isObject && depth < DEEPEST && !(Array.isArray(inner) && inner.length > 16))
-      flatten(inner, `${prefix}${key}.`, found, depth + 1);
+      leavesOf(inner, `${prefix}${key}.`, found, depth + 1);
   }
   return found;
 }
@@ -87,7 +87,7 @@ export function jsonDecoder(
     if (scanFields.length > 0) value = withListsSpread(value, scanFields);
     const plain = Object.values(value as object) as unknown[];
     const { keys, values } = plain.some((own) => typeof own === 'object' && own !== null)
-      ? flatten(value as object)
+      ? leavesOf(value as object)
       : { keys: Object.keys(value as object), values: plain };
     // Most messages have the keys of the one before.
     if (keys.length === latest?.keys.length && keys.every((key, i) => key === latest?.keys[i]))

@@ -44,9 +44,8 @@ function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Comput
 export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Smoothing {
   const found = unlessFailing(() => exactly(leg, smoothed, settings));
   if (found && found.losses.massLost < MOST_LOST) return found;
-  // No Gaussian can stand in for a discrete state.
-  if (smoothed.kind === 'switching')
-    return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
+  // No Gaussian can stand in for a mixture.
+  if (smoothed.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
   const { mean, covariance } = smoothMoments(
     momentsOf(leg.from),
     leg.transitions,

@@ -21,9 +21,9 @@ import {
 import { normalQuantile } from '../math/normal-quantile.js';
 import { difference } from '../math/periodic.js';
 import { seededRandom } from '../math/random.js';
+import { MixtureDensity } from '../mixture/density.js';
 import { covarianceMatrix } from '../models/state/covariance.js';
 import { vector } from '../support/arguments.js';
-import { SwitchingDensity } from '../switching/density.js';
 import { transportCost } from './transport.js';
 
 /** A mean and a covariance, such as an estimate's, read as a Gaussian. */
@@ -37,7 +37,7 @@ type Comparable = Density | MeanAndCovariance;
 const isDensity = (value: Comparable): value is Density => typeof value.mean === 'function';
 
 function comparable(value: AnyDensity | MeanAndCovariance): Comparable {
-  if (value instanceof SwitchingDensity) return value.toSamples(2 ** 14, seededRandom(0));
+  if (value instanceof MixtureDensity) return value.toSamples(2 ** 14, seededRandom(0));
   if (value instanceof ConditionalDensity) return value.marginal(value.states);
   return value instanceof GaussianDensity ? momentsOf(value) : value;
 }

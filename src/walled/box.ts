@@ -29,7 +29,7 @@ export const MOST_WALLED_STATES = 3;
 export function boxLimits(dimension: number, { maxCells, points }: GridSettings): BoxLimits {
   const [depth, resolution, most] = [
     [500, 6, 4096],
-    [70, 2.5, 400],
+    [45, 2, 512],
     [18, 1.6, 80],
   ][dimension - 1];
   return { depth, resolution, most: points ?? Math.min(most, Math.floor(maxCells ** (1 / dimension) + 1e-9)) };
@@ -114,19 +114,37 @@ export function widthsOf(box: Pick<Box, 'axes' | 'masses'>): number[] {
   );
 }
 
+/** Whether the density is piled against where it was cut, and so is still being misled by that. */
+export function restsOnCut(box: Box): boolean {
+  const [{ axes, masses, doubts }, least] = [box, 1e-3 * box.masses[argmax(box.masses)]];
+  return axes.some((axis, k) => {
+    const [low, high] = wallCells(axis);
+    let isFound = false;
+    forEachLine(box, k, 0, (start, _, stride) => {
+      for (let j = 0, cell = start; j < axis.count; j++, cell += stride) {
+        if (masses[cell] < least || doubts[cell] < 0.5) continue;
+        isFound ||=
+          (j > low && (j === 0 || masses[cell - stride] === 0)) ||
+          (j < high - 1 && (j === axis.count - 1 || masses[cell + stride] === 0));
+      }
+    });
+    return isFound;
+  });
+}
+
 /** Cells within this of the depth are near the cut. */
 const NEAR_CUT = 6;
 
-/** Scales the masses to a total of one and clears those below the depth, in place. */
-export function settled(box: Box, depth: number): Box {
-  const { masses, doubts } = box;
-  const total = totalOf(masses);
-  const [least, near] = [0, NEAR_CUT].map((above) => (masses[argmax(masses)] / total) * Math.exp(above - depth));
+/** The box with a total of one, and without the masses that are below the depth. Its doubts are changed in place. */
+export function settled({ axes, masses, doubts }: Box, depth: number): Box {
+  const [top, kept] = [masses[argmax(masses)], new Float64Array(masses.length)];
+  const [least, near] = [0, NEAR_CUT].map((above) => top * Math.exp(above - depth));
   if (!(least > 0)) throw outOfRange();
+  let total = 0;
+  for (let cell = 0; cell < masses.length; cell++) if (masses[cell] > least) total += masses[cell];
   for (let cell = 0; cell < masses.length; cell++) {
-    const mass = masses[cell] / total;
-    masses[cell] = mass > least ? mass : 0;
-    if (mass < near) doubts[cell] = 1;
+    if (masses[cell] > least) kept[cell] = masses[cell] / total;
+    if (masses[cell] < near) doubts[cell] = 1;
   }
-  return box;
+  return { axes, masses: kept, doubts };
 }

@@ -32,6 +32,11 @@ export class WalledDensity extends GridDensity {
     return this.box.masses.reduce((total, mass, cell) => total + mass * this.box.doubts[cell], 0);
   }
 
+  /** Its box is settled, so its total is one but for rounding. */
+  override normalized(): GridDensity {
+    return this;
+  }
+
   override mode(): number[] {
     return this.#atWalls(this.plain.mode());
   }

@@ -37,7 +37,7 @@ const HERMITE = [
 const scratch = new Float64Array(5);
 
 /** Shares with the Gaussian's first four moments; or positive ones with its mean, and its variance as far as that can be. */
-function narrow(mean: number, deviation: number, isSmooth: boolean): Shares {
+function narrow(mean: number, deviation: number, isSmooth: number): Shares {
   const nearest = Math.round(mean);
   const offset = mean - nearest;
   if (!isSmooth) {
@@ -68,6 +68,23 @@ function sampled(mean: number, deviation: number, reach: number): Shares {
   return { first: nearest - half, shares };
 }
 
+type Kernel = (mean: number, deviation: number, variant: number) => Shares;
+let latest: { kernel: Kernel; offset: number; deviation: number; variant: number; found: Shares } | undefined;
+
+/** Along a line, most cells have the shares of the one before, moved by whole cells. */
+function shifted(kernel: Kernel, mean: number, deviation: number, variant: number): Shares {
+  const nearest = Math.round(mean);
+  const offset = Math.round((mean - nearest) * 2 ** 30) / 2 ** 30;
+  if (
+    latest?.kernel !== kernel ||
+    latest.offset !== offset ||
+    latest.deviation !== deviation ||
+    latest.variant !== variant
+  )
+    latest = { kernel, offset, deviation, variant, found: kernel(offset, deviation, variant) };
+  return { first: nearest + latest.found.first, shares: latest.found.shares };
+}
+
 /** The method of images. */
 function folded(free: Shares, walls: readonly number[]): Shares {
   const last = free.first + free.shares.length - 1;
@@ -90,13 +107,18 @@ function pressed(
   walls: readonly number[],
   side: number,
   isThin: boolean,
+  cells: number,
 ): Shares {
   const [sign, wall] = [1 - 2 * side, walls[side] - 0.5];
   const [x, drift] = [sign * (start - wall), sign * (mean - start)];
-  const count = Math.min(walls[1] - walls[0], Math.ceil(Math.max(x + drift, 0) + reach * s) + 1);
-  const returned = (y: number): number => Math.exp((2 * drift * y) / s ** 2 + logNormalTail((y + x + drift) / s));
+  const count = Math.min(side === 0 ? cells - walls[0] : walls[1], Math.ceil(Math.max(x + drift, 0) + reach * s) + 1);
+  // What comes back from the wall is at most exp(-2xy / s²) of the rest, unless the drift has carried all into it.
+  const returned = (y: number): number =>
+    y + x + drift > s && 2 * x * y > 20 * s ** 2
+      ? 0
+      : Math.exp((2 * drift * y) / s ** 2 + logNormalTail((y + x + drift) / s));
   const beyond = (y: number): number => Math.exp(logNormalTail((y - x - drift) / s)) + returned(y);
-  const shares = new Float64Array(count);
+  const shares = new Float64Array(Math.max(count, 0));
   for (let j = 0, above = 1; j < count; j++) {
     const y = j + 0.5;
     shares[j] = Math.max(
@@ -119,12 +141,19 @@ export function sharesOf(stride: Stride, walls: readonly number[], quadrature: F
   const gap = side === 0 ? Math.min(start, mean) - low : high - Math.max(start, mean);
   if (deviation < NARROW)
     return folded(
-      narrow(isContinuous ? Math.max(low, Math.min(high, mean)) : mean, deviation, isSmooth && gap > 2),
+      shifted(
+        narrow,
+        isContinuous ? Math.max(low, Math.min(high, mean)) : mean,
+        deviation,
+        Number(isSmooth && gap > 2),
+      ),
       walls,
     );
-  const isPressed = isContinuous && Math.abs(drift) > 1e-4 * deviation && gap < Math.min(reach, 9) * deviation;
+  const isPressed = isContinuous && Math.abs(drift) > 1e-4 * deviation && gap < Math.min(reach, 6) * deviation;
   const isThin = isPressed && (side === 0 ? -drift : drift) * 2 * THIN > deviation ** 2;
-  const found = isPressed ? pressed(stride, walls, side, isThin) : folded(sampled(mean, deviation, reach), walls);
-  if (!isThin) for (let j = 0; j < found.shares.length; j++) found.shares[j] *= quadrature[found.first + j] ?? 1;
-  return found;
+  const { first, shares } = isPressed
+    ? pressed(stride, walls, side, isThin, quadrature.length)
+    : folded(shifted(sampled, mean, deviation, 2 * Math.ceil(reach / 2)), walls);
+  const isWeighed = !isThin && (first < walls[0] + 5 || first + shares.length > walls[1] - 5);
+  return { first, shares: isWeighed ? shares.map((share, j) => share * (quadrature[first + j] ?? 1)) : shares };
 }

@@ -7,8 +7,9 @@ import { totalOf } from '../transforms/masses.js';
 import { axisOver } from './axis.js';
 import { type Box, boxLimits, type BoxLimits, settled, supportOf, widthsOf } from './box.js';
 import { WalledDensity } from './density.js';
+import type { Sweep } from './plan.js';
 import { cropped, onAxes } from './rebox.js';
-import { applySweep, type Sweep, type Swept } from './sweep.js';
+import { applySweep, type Swept } from './sweep.js';
 import { sweepsOver } from './sweeps-of.js';
 
 /** A prediction, and the way back over it. */

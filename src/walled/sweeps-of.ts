@@ -8,9 +8,9 @@ import { type Dynamics, type Flowing, isFlowing } from '../models/dynamics/dynam
 import { type Flow, velocities } from '../models/dynamics/flow.js';
 import type { Move } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
-import { spansBetweenReflections } from '../models/dynamics/sample-path.js';
+import { spansBetweenReflections } from '../models/dynamics/reflection.js';
 import type { Space } from '../models/state/space.js';
-import type { Sweep } from './sweep.js';
+import type { Sweep } from './plan.js';
 
 /** Splits dynamics into sweeps, each of which moves one state. */
 

@@ -14,7 +14,17 @@ import { outsideWalls, type Walls } from '../models/state/walls.js';
 import type { Interval } from '../support/arguments.js';
 import { argmax, totalOf } from '../transforms/masses.js';
 import { type Axis, axisOver } from './axis.js';
-import { type Box, type BoxLimits, featureWidths, latticeOf, settled, shapeOf, supportOf, weighed } from './box.js';
+import {
+  type Box,
+  type BoxLimits,
+  featureWidths,
+  latticeOf,
+  restsOnCut,
+  settled,
+  shapeOf,
+  supportOf,
+  weighed,
+} from './box.js';
 import { WalledDensity } from './density.js';
 import { cropped, onAxes } from './rebox.js';
 
@@ -34,7 +44,7 @@ const MOST_ZOOMS = 24;
 
 function multiplied(prediction: Box, terms: readonly LogFunction[]): Product | undefined {
   const [lattice, logMasses] = [latticeOf(prediction), prediction.masses.map(Math.log)];
-  const top = logMasses[argmax(logMasses)];
+  const top = logMasses[argmax(prediction.masses)];
   const parts = terms.flatMap((term) => {
     const logs = evaluate(term, lattice);
     const products = logs.map((log, cell) => log + logMasses[cell]);
@@ -104,11 +114,11 @@ export function updateWalled(
   const found = zoomedProduct(box, (axes) => onAxes(box, axes), likelihood.lenientTerms, limits);
   if (!found) return undefined;
   const density = new WalledDensity(prediction, found.box);
-  // An earlier cut matters less by as much as this measurement makes the past matter less.
+  // An earlier cut matters less by as much as this measurement makes the past matter less, with a margin.
   const [before, after] = [prediction, density].map((own) => own.covariance());
   const kept = Math.min(1, Math.max(...after.map((row, k) => row[k] / before[k][k] || 0)));
-  if (density.doubt < 1.5 * prediction.doubt)
-    found.box.doubts.forEach((doubt, cell, all) => (all[cell] = doubt * kept));
+  if (density.doubt < 1.5 * prediction.doubt && !restsOnCut(found.box))
+    found.box.doubts.forEach((doubt, cell, all) => (all[cell] = doubt * Math.sqrt(kept)));
   const conflict = (peak: number): number => 2 * (peak - found.best);
   return {
     density,

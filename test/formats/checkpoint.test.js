@@ -86,3 +86,25 @@ describe('a checkpoint is refused', () => {
     expect(() => collect(readings([1, 5, 3]), open(saved)())).toThrow(/differs within its first 2 events/);
   });
 });
+
+const [{ prior }, hidden] = [problem, flow.categorical({ side: [1, 3] })];
+it.each([
+  ['walled-2', { ...problem, bounds: { x: [-20, 20] } }],
+  ['mixture-2', { ...problem, prior: flow.independent([prior, hidden]) }],
+  [
+    'conditional-2',
+    {
+      prior: flow.gaussian({ mean: { x: 0, y: 0, z: 0 }, covariance: 1 }),
+      start: 0,
+      dynamics: flow.randomWalk({ diffusion: [1, 1, 1] }),
+      sensors: { s: flow.sensor({ fields: ['z'], logLikelihood: (s, { z }) => -((z - s[0]) ** 2) / 2 }) },
+    },
+  ],
+])('the stored %s opens', (name, model) => {
+  const path = join(root, `test/fixtures/${name}.checkpoint`);
+  const [{ mean, covariance }] = collect(
+    readings([3], 2),
+    flow.autoFilter(model, { checkpoints: { saved: readFileSync(path) } }),
+  );
+  assertClose([mean[0], covariance[0][0]], [31 / 13, 8 / 13], { tolerance: 1e-3 });
+});

@@ -59,7 +59,7 @@ it('the public API is as recorded', async () => {
 });
 
 it('the flags of the command are as recorded', async () => {
-  const flags = ['run', 'compare', 'fit', 'feed', 'work'].map(
+  const flags = ['run', 'compare', 'fit', 'feed', 'work', 'init'].map(
     (name) =>
       `${name}: ${densityflow([name, '--help'])
         .stdout.match(/(?<=^ {2})--[\w-]+/gm)

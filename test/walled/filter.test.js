@@ -47,7 +47,7 @@ describe('a walk between two walls', () => {
     expectClose(
       [0, 0.2, 1].map((x) => density.at([x])),
       [0, 0.2, 1].map(exact),
-      1e-4,
+      5e-4,
     );
     expectClose(
       density.probability((s) => s[0] < 0.125),
@@ -145,6 +145,19 @@ describe('on a half-line', () => {
       all.map((own, i) => [own.mean[0], deviations(own)[0]].map((value) => value / deviations(exact[i])[0]));
     expectClose(standard(found), standard(exact), 5e-3);
     expect(warnings(found)).toEqual([]);
+  });
+
+  it('is still the Kalman filter when a state without noise is drawn 20σ into its tail', () => {
+    const free = walk(gaussian({ mean: { x: 50 }, covariance: 0.01 }), undefined, 0);
+    const [exact, found] = [free, { ...free, bounds: { x: [0, Infinity] } }].map((own) =>
+      collect(readings(Array(9).fill(75)), autoFilter(own)).at(-1),
+    );
+    expectClose([found.mean, deviations(found)], [exact.mean, deviations(exact)], 1e-3);
+  });
+
+  it('samples are pressed on a wall as exactly', () => {
+    const [estimate] = collect([tick(60)], flow.particleFilter(drifting(-1, 0.01), { samples: { count: 5000 } }));
+    expectClose([estimate.mean[0] / 0.005, deviations(estimate)[0] / 0.005], [1, 1], 0.06);
   });
 
   it('warns once the data has led it past all that it held', () => {

@@ -5,7 +5,6 @@ const FORMS: Record<string, string> = {
   gaussian: 'Gaussian',
   conditional: 'conditional grid',
   cloud: 'samples',
-  switching: 'a density for each discrete value',
 };
 
 /** What was run, how it went, and whether the model fits. With a `key`, that of one track under its fleet's. */

@@ -25,7 +25,7 @@ export type MarkovChainOptions = (
 };
 
 /** A span is cut so that a jump has about this chance in each part, into at least and at most so many. */
-const [CHANCE, FEWEST_PARTS, MOST_PARTS] = [0.2, 4, 64];
+const [CHANCE, FEWEST_PARTS, MOST_PARTS] = [0.1, 4, 64];
 
 function checkTransition(name: string, given: Matrix): Matrix {
   const rows = squareMatrix(name, given);
@@ -117,7 +117,7 @@ export function markovChain(settings: MarkovChainOptions): MarkovChain {
   };
 }
 
-/** The models that the other states follow under a value, and the phases of a span, for any dynamics beside a discrete state. */
+/** @internal The models that the other states follow under a value, and the phases of a span, for any dynamics beside a discrete state. */
 export const asChain = (dynamics: Dynamics): Pick<MarkovChain, 'followed' | 'phases'> =>
   dynamics.kind === 'markov-chain' ? dynamics : { followed: [dynamics], phases: (span) => [{ span }] };
 

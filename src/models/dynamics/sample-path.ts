@@ -1,15 +1,14 @@
-import { partsOfSpan, type Span } from '../../events/event.js';
+import type { Span } from '../../events/event.js';
 import { covarianceRoot } from '../../math/covariance.js';
 import { apply, plus, type Vector } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
 import { indexSampler, type Random, standardNormal } from '../../math/random.js';
 import { show } from '../../support/messages.js';
 import { continuousPart, type Space } from '../state/space.js';
-import { reflect } from '../state/walls.js';
-import { type Dynamics, isFlowing } from './dynamics.js';
+import type { Dynamics } from './dynamics.js';
 import { asChain } from './markov-chain.js';
 import { whiteNoise } from './noise.js';
-import { stepTimes } from './timing.js';
+import { confined, reflector, spansBetweenReflections } from './reflection.js';
 import { Tracer } from './tracer.js';
 
 /** Strang substeps in each span of a simulated nonlinear path: far more than a filter takes, since there is one path. */
@@ -52,8 +51,8 @@ function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Rando
   return state;
 }
 
-/** A path is mirrored at the walls so many times in each span. */
-const REFLECTIONS = 64;
+/** In continuous time, a path meets the walls after each of so many parts of a span. */
+const REFLECTIONS = 16;
 
 /** {@link samplePath}, for a state that may have walls and a discrete part. */
 export function samplePathIn(space: Space, dynamics: Dynamics, start: Vector, span: Span, random: Random): Vector {
@@ -71,18 +70,8 @@ export function samplePathIn(space: Space, dynamics: Dynamics, start: Vector, sp
     return [...state, categories.values[index]];
   }
   if (!walls) return samplePath(dynamics, start, span, random, space.states);
-  return spansBetweenReflections(dynamics, span, REFLECTIONS).reduce(
-    (state, part) =>
-      samplePath(dynamics, state, part, random, space.states).map((value, k) => reflect(value, walls[k])),
-    start,
-  );
-}
-
-/** The parts of a span after each of which the state is to be mirrored: so many in continuous time, and otherwise one for each step. */
-export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span: S, count: number): S[] {
-  if (span.to === span.from) return [span];
-  if (isFlowing(dynamics)) return partsOfSpan(span, count);
-  const times = dynamics.every === undefined ? [] : stepTimes('dynamics', { every: dynamics.every })(span).slice(0, -1);
-  const ends = [span.from, ...times.map(({ t }) => t), span.to];
-  return ends.slice(1).map((to, i) => ({ ...span, from: ends[i], to }));
+  return spansBetweenReflections(dynamics, span, REFLECTIONS).reduce((state, part) => {
+    const end = samplePath(confined(dynamics, walls), state, part, random, space.states);
+    return end.map(reflector(dynamics, part, walls, state, random));
+  }, start);
 }

@@ -25,8 +25,8 @@ export interface Likelihood {
   readonly additive?: AdditiveReading;
   /** A smooth function of the state, through which alone a likelihood that is not additive depends on it. NaN where it has no value. */
   readonly reads?: { readonly map: PointMap; readonly outputs: number };
-  /** It weighs outliers itself, so there is nothing for a gate to do. */
-  readonly isScan?: boolean;
+  /** For a scan: it is exp(logMiss), plus exp(logOdds) times that of each detection. */
+  readonly scan?: { readonly detections: readonly Likelihood[]; readonly logMiss: number; readonly logOdds: number };
   /** The number of measured values. */
   readonly size: number;
 }

@@ -75,7 +75,7 @@ export function scanSensor(settings: ScanOptions): Sensor {
         map: (points, count, out) => residuals(points, count, out, true),
         outputs: sensor.fields.length,
       },
-      isScan: true,
+      scan: { detections: each, logMiss: Math.log(1 - detection), logOdds: Math.log(detection / clutter) },
     };
   };
 

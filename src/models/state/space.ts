@@ -58,7 +58,7 @@ export function checkPeriodsKept(matrix: Matrix, { states, periods }: Space): vo
   );
 }
 
-/** The space without its discrete state. */
+/** @internal The space without its discrete state. */
 export const continuousPart = ({ states, periods, walls, categories }: Space): Space =>
   categories
     ? { states: states.slice(0, -1), periods: periods.slice(0, -1), walls: walls?.slice(0, -1) }

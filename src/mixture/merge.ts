@@ -25,8 +25,11 @@ import { WalledDensity } from '../walled/density.js';
 import { mixBoxes } from '../walled/rebox.js';
 import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
 
-/** The Gaussians that all values together may keep, and the fewest for each. */
-const [MOST_GAUSSIANS, FEWEST_EACH] = [32, 3];
+/** The Gaussians that each of so many values may keep. Without a discrete state they are a scan's hypotheses, which lie further apart. */
+export const mostGaussians = (values: number): number => (values === 1 ? 96 : Math.max(3, Math.floor(32 / values)));
+
+/** Before merging, which is quadratic, the lightest beyond so many times as many as may be kept are dropped. */
+const MOST_EXCESS = 12;
 
 /** Components that have become one. */
 export interface Merged {
@@ -52,7 +55,10 @@ function reduceGaussians(components: readonly Filled[], most: number): Merged[] 
     parts,
     precision: invert(thicken(moments.covariance, moments.mean)),
   });
-  const entries = components.map(({ density, weight }, i) => entryOf(momentsOf(density), weight, [i]));
+  const heaviest = range(components.length)
+    .sort((a, b) => components[b].weight - components[a].weight)
+    .slice(0, Math.max(MOST_EXCESS * most, 1000));
+  const entries = heaviest.map((i) => entryOf(momentsOf(components[i].density), components[i].weight, [i]));
   const costOf = (a: (typeof entries)[number], b: (typeof entries)[number]): number => {
     let divergence = -2 * a.mean.length;
     for (let i = 0; i < a.mean.length; i++) {
@@ -64,18 +70,35 @@ function reduceGaussians(components: readonly Filled[], most: number): Merged[] 
     }
     return Math.max(divergence, 0) / (1 / a.weight + 1 / b.weight);
   };
-  const costs = entries.map((a, i) => entries.slice(0, i).map((b) => costOf(a, b)));
-  for (const live = range(entries.length); live.length > 1;) {
-    let [i, j] = [live[1], live[0]];
-    for (const a of live) for (const b of live) if (b < a && costs[a][b] < costs[i][j]) [i, j] = [a, b];
+  const live = range(entries.length);
+  // Each one's closest among those before it.
+  const closestTo = (i: number): { other: number; cost: number } => {
+    let [other, cost] = [-1, Infinity];
+    for (const j of live) {
+      if (j >= i) break;
+      const own = costOf(entries[i], entries[j]);
+      if (!(own >= cost)) [other, cost] = [j, own];
+    }
+    return { other, cost };
+  };
+  const closest = live.map(closestTo);
+  while (live.length > 1) {
+    const i = live.slice(1).reduce((a, b) => (closest[b].cost < closest[a].cost ? b : a));
+    const j = closest[i].other;
     // Those that are the same but for rounding are merged in any case.
-    if (live.length <= most && costs[i][j] > 1e-9 / (1 / entries[i].weight + 1 / entries[j].weight)) break;
+    if (live.length <= most && closest[i].cost > 1e-9 / (1 / entries[i].weight + 1 / entries[j].weight)) break;
     const [a, b] = [entries[j], entries[i]];
     entries[j] = entryOf(mixedMoments([a, b], [a.weight, b.weight], []), a.weight + b.weight, [...a.parts, ...b.parts]);
     entries[i] = { ...b, parts: [] };
     live.splice(live.indexOf(i), 1);
-    for (const other of live)
-      if (other !== j) costs[Math.max(other, j)][Math.min(other, j)] = costOf(entries[other], entries[j]);
+    for (const own of live) {
+      if (own === j || closest[own].other === i) closest[own] = closestTo(own);
+      else if (own > j) {
+        // One that was closest to the heavier of the two stays with it, which has hardly moved.
+        const cost = costOf(entries[own], entries[j]);
+        if (closest[own].other === j || cost < closest[own].cost) closest[own] = { other: j, cost };
+      }
+    }
   }
   return entries
     .filter(({ parts }) => parts.length > 0)
@@ -155,5 +178,5 @@ export function mergeAll(components: readonly Component[], settings: FormSetting
 /** The components of one value, out of so many, as few as they are to be kept. */
 export const reduce = (components: readonly Component[], values: number, settings: FormSettings): Merged[] =>
   areFilled(components) && components.every(({ density }) => density.kind === 'gaussian')
-    ? reduceGaussians(components, Math.max(FEWEST_EACH, Math.floor(MOST_GAUSSIANS / values)))
+    ? reduceGaussians(components, mostGaussians(values))
     : [mergeAll(components, settings)];

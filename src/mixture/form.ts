@@ -14,8 +14,8 @@ import { splitPrior } from '../models/distributions/categorical.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { continuousPart, type Space } from '../models/state/space.js';
 import { memoize } from '../support/memoize.js';
-import { SwitchingDensity } from './density.js';
-import { updateSwitching } from './update.js';
+import { MixtureDensity } from './density.js';
+import { updateMixture } from './update.js';
 
 const layoutCodec = io.type({
   doubt: io.number,
@@ -28,9 +28,9 @@ const layoutCodec = io.type({
 });
 
 /** The mixture of the prior's parts. Those that are not Gaussian go on grids where there are few states. */
-function fromPrior(prior: Distribution, space: Space, settings: FormSettings): Computed<SwitchingDensity> {
+function fromPrior(prior: Distribution, space: Space, settings: FormSettings): Computed<MixtureDensity> {
   const [split, inner] = [splitPrior(prior), continuousPart(space)];
-  if (!split || String(split.categories.labels) !== String(space.categories?.labels))
+  if (String(split?.categories.labels) !== String(space.categories?.labels))
     throw new RangeError(
       `A new start must have the discrete state too, with the values ${space.categories?.labels.join(', ')}. Put categorical({ … }) last in it.`,
     );
@@ -43,18 +43,25 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
       inner.states.length > 4 ? 'cloud' : 'grid',
     ),
   );
-  const components = split.parts.map(({ index, weight, others }, i) => ({
+  const parts =
+    split?.parts ??
+    (prior.components ?? [{ weight: 1, distribution: prior }]).map(({ weight, distribution }) => ({
+      index: 0,
+      weight,
+      others: distribution,
+    }));
+  const components = parts.map(({ index, weight, others }, i) => ({
     index,
     weight,
     density: others && hold(others).density,
     origins: [i],
   }));
-  return { density: new SwitchingDensity(space, components), losses: NO_LOSSES };
+  return { density: new MixtureDensity(space, components), losses: NO_LOSSES };
 }
 
-export const switchingForm: Form<SwitchingDensity, FormSettings> = {
+export const mixtureForm: Form<MixtureDensity, FormSettings> = {
   fromPrior,
-  update: updateSwitching,
+  update: updateMixture,
   // The Gaussian watch knows nothing of discrete states, so the density carries its own doubt.
   reach: () => Infinity,
   health({ density: { components, doubt }, losses }, settings) {
@@ -64,7 +71,7 @@ export const switchingForm: Form<SwitchingDensity, FormSettings> = {
     const heavy = each.filter((_, i) => components[i].weight > 0.01);
     const resolution = Math.min(...heavy.map((own) => own?.resolution ?? 1), Number.MAX_VALUE);
     const health = latticeHealth(
-      'switching',
+      'mixture',
       sum(each.map((own) => own?.cells ?? own?.samples ?? 1)),
       resolution,
       losses,
@@ -97,6 +104,6 @@ export const switchingForm: Form<SwitchingDensity, FormSettings> = {
         CONTINUOUS_FORMS[form].load({ ...stored, arrays: left.splice(0, count) }, continuousPart(space), settings),
       origins: [i],
     }));
-    return new SwitchingDensity(space, components, layout.doubt);
+    return new MixtureDensity(space, components, layout.doubt);
   },
 };

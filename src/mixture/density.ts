@@ -5,13 +5,14 @@ import { checkRegionProbability, type CredibleRegion, type Mode, type StateMomen
 import { GridDensity } from '../grid/density.js';
 import { transfer } from '../grid/lattice/grid.js';
 import { gridSettings } from '../grid/lattice/settings.js';
-import { blockDiagonal, product, sum, tabulate } from '../math/matrix.js';
+import { thicken } from '../math/covariance.js';
+import { blockDiagonal, logDeterminant, type Matrix, product, sum, tabulate } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { indexSampler, type Random, seededRandom } from '../math/random.js';
 import type { Categories } from '../models/distributions/distribution.js';
-import { axesNamed, type Space, subspace } from '../models/state/space.js';
+import { axesNamed, continuousPart, type Space, subspace } from '../models/state/space.js';
 import type { Walls } from '../models/state/walls.js';
-import { vector, whole } from '../support/arguments.js';
+import { finite, vector, whole } from '../support/arguments.js';
 import { unlessFailing } from '../support/unless-failing.js';
 import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
 import { mixOnGrid } from './merge.js';
@@ -23,15 +24,18 @@ const BAR = 3;
 const mixed = (components: readonly Filled[]): GridDensity =>
   mixOnGrid(components, gridSettings(components[0].density.states, { deepTails: false })).density;
 
-/** The density of a state whose last part is discrete: for each value its probability, and a density of the other states. */
-export class SwitchingDensity implements Space {
-  readonly kind = 'switching';
+/**
+ * A weighted sum of densities: one or several for each value of a discrete state, which is then the last; or the hypotheses that
+ * scans have left open.
+ */
+export class MixtureDensity implements Space {
+  readonly kind = 'mixture';
   readonly states: readonly string[];
   readonly periods: Periods;
   /** @internal */
   readonly walls?: Walls;
   /** @internal */
-  readonly categories: Categories;
+  readonly categories?: Categories;
   /** @internal Their weights add up to one. */
   readonly components: readonly Component[];
   /** @internal In standard deviations: what cut tails may still be costing. */
@@ -40,18 +44,22 @@ export class SwitchingDensity implements Space {
 
   /** @internal */
   constructor({ states, periods, walls, categories }: Space, components: readonly Component[], doubt = 0) {
-    if (!categories) throw new TypeError('The space has no discrete state.');
     const total = weightOf(components);
     [this.states, this.periods, this.walls, this.categories, this.doubt] = [states, periods, walls, categories, doubt];
     this.components =
       Math.abs(total - 1) < 1e-12 ? components : components.map((own) => ({ ...own, weight: own.weight / total }));
   }
 
-  /** The probability of each value, by its name. */
+  /** The probability of each value of the discrete state, by its name. */
   probabilities(): Record<string, number> {
     return Object.fromEntries(
-      this.categories.labels.map((label, index) => [label, weightOf(this.componentsOf(index))]),
+      (this.categories?.labels ?? []).map((label, index) => [label, weightOf(this.componentsOf(index))]),
     );
+  }
+
+  /** @internal For each value, what it adds to the end of a state. Without a discrete state there is one, which adds nothing. */
+  get endings(): Matrix {
+    return this.categories?.values.map((value) => [value]) ?? [[]];
   }
 
   /** @internal */
@@ -60,7 +68,7 @@ export class SwitchingDensity implements Space {
   }
 
   /** @internal */
-  normalized(): SwitchingDensity {
+  normalized(): MixtureDensity {
     return this;
   }
 
@@ -76,33 +84,43 @@ export class SwitchingDensity implements Space {
     return this.#stateMoments().covariance.map((row) => [...row]);
   }
 
-  /** The likeliest value, with the mode of its heaviest component. */
+  /** The mode of the component that is highest, under the likeliest value. */
   mode(): number[] {
-    return this.modes(0)[0].state;
+    const groups = this.endings.map((_, index) => this.componentsOf(index));
+    const own = groups.reduce((a, b) => (weightOf(b) > weightOf(a) ? b : a));
+    const heights = own.map(
+      ({ weight, density }) =>
+        Math.log(weight) - (density ? logDeterminant(thicken(density.covariance(), density.mean())) / 2 : 0),
+    );
+    const { density, index } = own[heights.indexOf(Math.max(...heights))];
+    return [...(density?.mode() ?? []), ...this.endings[index]];
   }
 
-  /** One for each value that holds at least `leastMass`, heaviest first. */
+  /** The separate peaks, under each value, that hold at least `leastMass`, heaviest first. Past three other states, those of its components. */
   modes(leastMass = 1e-3): Mode[] {
-    const groups = this.categories.values.map((value, index) => ({ value, own: this.componentsOf(index) }));
-    return groups
-      .filter(({ own }) => own.length > 0 && weightOf(own) >= leastMass)
-      .map(({ value, own }) => ({
-        state: [...(own.reduce((a, b) => (b.weight > a.weight ? b : a)).density?.mode() ?? []), value],
-        mass: weightOf(own),
-      }))
-      .sort((a, b) => b.mass - a.mass);
+    const found = this.endings.flatMap((ending, index) => {
+      const own = this.componentsOf(index);
+      const peaks: Mode[] =
+        own.length > 0 && areFilled(own) && own[0].density.states.length <= 3
+          ? mixed(own)
+              .modes(0)
+              .map(({ state, mass }) => ({ state, mass: mass * weightOf(own) }))
+          : own.map(({ density, weight }) => ({ state: density?.mode() ?? [], mass: weight }));
+      return peaks.map(({ state, mass }) => ({ state: [...state, ...ending], mass }));
+    });
+    return found.filter(({ mass }) => mass >= finite('leastMass', leastMass)).sort((a, b) => b.mass - a.mass);
   }
 
-  /** The probability of the state's value, times the density of the others given it. */
+  /** With a discrete state: the probability of its value, times the density of the others given it. */
   at(state: ArrayLike<number>): number {
-    const place = vector('state', state, this.states.length);
-    const own = this.componentsOf(this.categories.values.indexOf(place[place.length - 1]));
-    return sum(own.map(({ weight, density }) => weight * (density?.at(place.slice(0, -1)) ?? 1)));
+    const [place, size] = [vector('state', state, this.states.length), continuousPart(this).states.length];
+    const own = this.componentsOf(this.categories?.values.indexOf(place[size]) ?? 0);
+    return sum(own.map(({ weight, density }) => weight * (density?.at(place.slice(0, size)) ?? 1)));
   }
 
-  /** Without the discrete state, a grid for up to three states and samples for more. With it, that must be named last. */
-  marginal(states: readonly string[]): SwitchingDensity | GridDensity | CloudDensity {
-    const [axes, last] = [axesNamed(this, states), this.states.length - 1];
+  /** A grid for up to three states, and samples for more. A discrete state must be named last, and keeps it a mixture. */
+  marginal(states: readonly string[]): MixtureDensity | GridDensity | CloudDensity {
+    const [axes, last] = [axesNamed(this, states), continuousPart(this).states.length];
     const others = states.filter((_, i) => axes[i] !== last);
     if (axes.slice(0, -1).includes(last)) throw new RangeError(`Name the discrete state, ${this.states[last]}, last.`);
     if (others.length === axes.length && axes.length > 3)
@@ -112,7 +130,7 @@ export class SwitchingDensity implements Space {
       density: others.length === 0 ? undefined : own.density?.marginal(others),
     }));
     if (others.length < axes.length)
-      return new SwitchingDensity({ ...subspace(this, axes), categories: this.categories }, kept);
+      return new MixtureDensity({ ...subspace(this, axes), categories: this.categories }, kept);
     return mixed(kept as Filled[]);
   }
 
@@ -144,11 +162,12 @@ export class SwitchingDensity implements Space {
   sample(count: number, random: Random = Math.random): number[][] {
     const pick = indexSampler(this.components.map(({ weight }) => weight));
     const picks = tabulate(whole('count', count, 0), () => pick(random));
+    const { endings } = this;
     const drawn = this.components.map(({ density }, i) => {
       const wanted = picks.filter((own) => own === i).length;
       return wanted > 0 ? density?.sample(wanted, random) : undefined;
     });
-    return picks.map((i) => [...(drawn[i]?.pop() ?? []), this.categories.values[this.components[i].index]]);
+    return picks.map((i) => [...(drawn[i]?.pop() ?? []), ...endings[this.components[i].index]]);
   }
 
   /** The product is held as samples. */
@@ -164,8 +183,9 @@ export class SwitchingDensity implements Space {
     });
   }
 
-  /** @internal A picture of the density, with a bar for each value. */
-  toBars(): GridDensity {
+  /** @internal On a grid, where each value of a discrete state is a bar. */
+  toGrid(): GridDensity {
+    if (!this.categories) return mixed(this.components as Filled[]);
     const { values } = this.categories;
     const [low, cells] = [values[0] - 2 / BAR, BAR * (values[values.length - 1] - values[0]) + 5];
     const frame = areFilled(this.components)
@@ -196,12 +216,12 @@ export class SwitchingDensity implements Space {
     value: (state: Float64Array) => number,
     over: (density: ContinuousDensity, own: (state: Float64Array) => number) => number,
   ): number {
-    const whole = new Float64Array(this.states.length);
+    const [whole, { endings }] = [new Float64Array(this.states.length), this];
     return sum(
       this.components.map(({ index, weight, density }) => {
         const own = (state: ArrayLike<number>): number => {
           whole.set(state);
-          whole[state.length] = this.categories.values[index];
+          whole.set(endings[index], state.length);
           return value(whole);
         };
         return weight * (density ? over(density, own) : own([]));
@@ -210,10 +230,11 @@ export class SwitchingDensity implements Space {
   }
 
   #stateMoments(): StateMoments {
+    const { endings } = this;
     return (this.#moments ??= mixedMoments(
       this.components.map(({ index, density }) => ({
-        mean: [...(density?.mean() ?? []), this.categories.values[index]],
-        covariance: blockDiagonal([density?.covariance() ?? [], [[0]]]),
+        mean: [...(density?.mean() ?? []), ...endings[index]],
+        covariance: blockDiagonal([density?.covariance() ?? [], endings[index].map(() => [0])]),
       })),
       this.components.map(({ weight }) => weight),
       this.periods,

@@ -24,7 +24,10 @@ export const weightOf = (components: readonly Component[]): number => sum(compon
 
 /** The moments of a mixture. On a circle they are taken around its heaviest part. */
 export function mixedMoments(parts: readonly StateMoments[], weights: Vector, periods: Periods): StateMoments {
-  const [total, centre] = [sum(weights), parts[weights.indexOf(Math.max(...weights))].mean];
+  const [total, centre] = [
+    sum(weights),
+    parts[weights.reduce((best, weight, i) => (weight > weights[best] ? i : best), 0)].mean,
+  ];
   const offsets = parts.map(({ mean }) => difference(mean, centre, periods));
   const shift = offsets.reduce((all, offset, i) => plus(all, offset, weights[i] / total), zeros(centre.length));
   return {

@@ -2,7 +2,7 @@ import type { ContinuousDensity } from '../src/continuous/forms.js';
 import { addLosses, NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { type AnyStep, withPrediction } from '../src/filter/step.js';
-import { backwardSwitching, type PhaseRecord } from '../src/inference/switching-backward.js';
+import { backwardMixture, type PhaseRecord } from '../src/inference/mixture-backward.js';
 import { type AffineTransition, chain } from '../src/math/linear-transition.js';
 import {
   blockDiagonal,
@@ -15,30 +15,29 @@ import {
   transpose,
   zeros,
 } from '../src/math/matrix.js';
+import { areFilled } from '../src/mixture/component.js';
+import { MixtureDensity } from '../src/mixture/density.js';
+import { jump } from '../src/mixture/jump.js';
+import { mostGaussians } from '../src/mixture/merge.js';
 import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { gaussianMove } from '../src/models/dynamics/linear.js';
 import { asChain, checkChainSize } from '../src/models/dynamics/markov-chain.js';
 import { affineOf, type Transition } from '../src/models/dynamics/transition.js';
+import { continuousPart } from '../src/models/state/space.js';
 import { callable } from '../src/support/arguments.js';
-import { areFilled } from '../src/switching/component.js';
-import { SwitchingDensity } from '../src/switching/density.js';
-import { jump } from '../src/switching/jump.js';
 import { atOnce } from './internal/computation.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /** A linear account of a prediction, by which the smoother tells how far back the future still matters. */
-function roughly(
-  phases: readonly PhaseRecord[],
-  { states, categories }: SwitchingDensity,
-  jumps: readonly Matrix[],
-): Transition[] {
+function roughly(phases: readonly PhaseRecord[], density: MixtureDensity, jumps: readonly Matrix[]): Transition[] {
   const moves = phases.flatMap((phase) =>
     'legs' in phase ? phase.legs[0].flatMap((leg) => leg.transitions.map(affineOf)) : [],
   );
   if (moves.some((move) => move === undefined)) return [];
-  const size = states.length - 1;
+  const [size, { categories }] = [continuousPart(density).states.length, density];
   const still = { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) };
   const { matrix, offset, covariance } = (moves as AffineTransition[]).reduce(chain, still);
+  if (!categories) return [gaussianMove({ matrix, offset, covariance })];
   // Dobrushin's coefficient: what a jump can keep of the difference between two values.
   const kept = product(jumps.map((rows) => 1 - sum(transpose(rows).map((own) => Math.min(...own)))));
   const span = categories.values[categories.values.length - 1] - categories.values[0];
@@ -52,28 +51,31 @@ function roughly(
 }
 
 /**
- * The prediction of a state with a discrete part. Its value jumps by the `markovChain`, and under each value the other states
- * go through the stage that `stageFor` makes of that value's dynamics. Grids of one value are summed, which is exact. Gaussians
- * are kept apart, 32 in all, and the closest are merged.
+ * The prediction of a mixture. A discrete state jumps by the `markovChain`, and each component goes through the stage that
+ * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact. Gaussians are kept apart, and the
+ * closest are merged: down to 32 in all with a discrete state, and 96 without.
  *
  * @example
- * anyFormFilter({ prior, predict: switchingPredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });
+ * anyFormFilter({ prior, predict: mixturePredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });
  */
-export function switchingPredict(
+export function mixturePredict(
   dynamics: Dynamics,
   stageFor: (dynamics: Dynamics) => Stage<AnyDensity>,
 ): Stage<AnyDensity> {
-  const { followed, phases } = asChain(checkDynamics('switchingPredict: dynamics', dynamics));
-  const stages = followed.map((own) => callable('switchingPredict: the second argument', stageFor)(own));
+  const { followed, phases } = asChain(checkDynamics('mixturePredict: dynamics', dynamics));
+  const stages = followed.map((own) => callable('mixturePredict: the second argument', stageFor)(own));
   return stage((step) => {
     const { density: filtered, setting } = step;
-    if (filtered.kind !== 'switching')
-      throw new TypeError('switchingPredict needs a discrete state. Put categorical({ … }) last in the prior.');
+    if (filtered.kind !== 'mixture')
+      throw new TypeError('mixturePredict needs a mixture: a prior with a discrete state, or the form mixture.');
     const [records, jumps]: [PhaseRecord[], Matrix[]] = [[], []];
     let [{ components }, losses] = [filtered, NO_LOSSES];
-    for (const phase of phases(step)) {
+    // What a scan has made of the components is merged first, by a jump that changes no value.
+    const { length } = filtered.endings;
+    const isCrowded = step.to > step.from && components.length > length * mostGaussians(length);
+    for (const phase of [...(isCrowded ? [{ jump: identity(length) }] : []), ...phases(step)]) {
       if ('jump' in phase) {
-        checkChainSize(phase.jump.length, filtered.categories);
+        if (filtered.categories) checkChainSize(phase.jump.length, filtered.categories);
         const jumped = jump(components, phase.jump, setting);
         [components, losses] = [jumped.components, addLosses(losses, jumped.losses)];
         records.push({ sources: jumped.sources });
@@ -99,16 +101,14 @@ export function switchingPredict(
       }
     }
     if (records.length === 0) return step;
-    const predicted = new SwitchingDensity(
+    const predicted = new MixtureDensity(
       filtered,
       components.map((own, place) => ({ ...own, origins: [place] })),
       filtered.doubt,
     );
     const settings = { grid: setting.grid, samples: setting.samples };
     return withPrediction(step, { density: predicted, losses }, roughly(records, filtered, jumps), (smoothed) =>
-      smoothed.kind === 'switching'
-        ? backwardSwitching({ filtered, predicted, smoothed }, records, settings)
-        : undefined,
+      smoothed.kind === 'mixture' ? backwardMixture({ filtered, predicted, smoothed }, records, settings) : undefined,
     );
   });
 }

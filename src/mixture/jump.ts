@@ -12,6 +12,7 @@ export interface Jumped {
   readonly losses: Losses;
 }
 
+/** The components of each value are then merged. */
 export function jump(before: readonly Component[], matrix: Matrix, settings: FormSettings): Jumped {
   const merged = range(matrix.length).flatMap((index) => {
     const arriving = before.flatMap((own, place) => {

@@ -4,10 +4,10 @@ import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import type { Leg } from '../filter/step.js';
-import type { Component } from '../switching/component.js';
-import { SwitchingDensity } from '../switching/density.js';
-import type { Jumped } from '../switching/jump.js';
-import { gathered, unmerge } from '../switching/unmerge.js';
+import type { Component } from '../mixture/component.js';
+import { MixtureDensity } from '../mixture/density.js';
+import type { Jumped } from '../mixture/jump.js';
+import { gathered, unmerge } from '../mixture/unmerge.js';
 import { backwardOver } from './backward.js';
 
 /** What a phase of a prediction did: the sources of each component after a jump, or the legs of each in a move. */
@@ -17,11 +17,11 @@ export type PhaseRecord = Pick<Jumped, 'sources'> | { readonly legs: readonly (r
  * Goes back through the phases of a prediction, along the lines of descent of its components. It is exact without other
  * states or on grids. Between Gaussians, what the future says of a merged one is taken to hold for each of its parts.
  */
-export function backwardSwitching(
-  { filtered, predicted, smoothed }: Record<'filtered' | 'predicted' | 'smoothed', SwitchingDensity>,
+export function backwardMixture(
+  { filtered, predicted, smoothed }: Record<'filtered' | 'predicted' | 'smoothed', MixtureDensity>,
   phases: readonly PhaseRecord[],
   settings: FormSettings,
-): Computed<SwitchingDensity> {
+): Computed<MixtureDensity> {
   let massLost = 0;
   const moveBack = (component: Component, legs: readonly Leg[]): Component => {
     let { density } = component;
@@ -49,7 +49,7 @@ export function backwardSwitching(
     gathered(shared, settings),
   );
   const components = [...earliest].map(([place, own]) => ({ ...own, origins: filtered.components[place].origins }));
-  return { density: new SwitchingDensity(filtered, components), losses: { massLost: Math.min(massLost, 1) } };
+  return { density: new MixtureDensity(filtered, components), losses: { massLost: Math.min(massLost, 1) } };
 }
 
 /** Merging leaves a Gaussian where the leg had a conditional grid, whose backward step takes its own form. */

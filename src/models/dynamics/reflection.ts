@@ -1,0 +1,64 @@
+import { partsOfSpan, type Span } from '../../events/event.js';
+import { lengthOf } from '../../math/periodic.js';
+import type { Random } from '../../math/random.js';
+import { reflect, type Walls } from '../state/walls.js';
+import { type Dynamics, isFlowing, type NonlinearDynamics } from './dynamics.js';
+import { whiteNoise } from './noise.js';
+import { stepTimes } from './timing.js';
+
+/** How a sampled path meets walls. */
+
+/** The parts of a span after each of which the state is to be mirrored: so many in continuous time, and otherwise one for each step. */
+export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span: S, count: number): S[] {
+  if (span.to === span.from) return [span];
+  if (isFlowing(dynamics)) return partsOfSpan(span, count);
+  const times = dynamics.every === undefined ? [] : stepTimes('dynamics', { every: dynamics.every })(span).slice(0, -1);
+  const ends = [span.from, ...times.map(({ t }) => t), span.to];
+  return ends.slice(1).map((to, i) => ({ ...span, from: ends[i], to }));
+}
+
+/** The same dynamics, with a drift that is never asked beyond a wall, where it need have no value. */
+export function confined(dynamics: Dynamics, walls: Walls): Dynamics {
+  if (dynamics.kind !== 'nonlinear') return dynamics;
+  const inside = new Float64Array(walls.length);
+  const flow: NonlinearDynamics['flow'] = (inputs, states) => {
+    const { velocity, isSteady } = dynamics.flow(inputs, states);
+    return {
+      states,
+      isSteady,
+      velocity(state, t, out) {
+        for (let k = 0; k < inside.length; k++)
+          inside[k] = Math.max(walls[k]?.[0] ?? -Infinity, Math.min(walls[k]?.[1] ?? Infinity, state[k]));
+        velocity(inside, t, out);
+      },
+    };
+  };
+  return { ...dynamics, flow };
+}
+
+/**
+ * Puts the free end of a path within the walls. `starts` are the values that it began with, laid out as the ends are. A jump is
+ * mirrored. In continuous time the path is pushed back by as far as it went past the nearer wall (Skorokhod), which is
+ * drawn from the Brownian bridge, and is exact for a constant drift.
+ */
+export function reflector(
+  dynamics: Dynamics,
+  span: Span,
+  walls: Walls,
+  starts: ArrayLike<number>,
+  random: Random,
+): (end: number, at: number) => number {
+  const noise = isFlowing(dynamics) ? whiteNoise('diffusion', dynamics.diffusion).over(span, walls.length) : undefined;
+  return (end, at) => {
+    const k = at % walls.length;
+    const ends = walls[k];
+    if (!ends || !noise || noise[k][k] > lengthOf(ends) ** 2 / 16) return reflect(end, ends);
+    const middle = (starts[at] + end) / 2;
+    const excursion = Math.sqrt((end - starts[at]) ** 2 - 2 * noise[k][k] * Math.log(1 - random())) / 2;
+    const isLow = middle - ends[0] < ends[1] - middle;
+    return reflect(
+      isLow ? end + Math.max(0, ends[0] - middle + excursion) : end - Math.max(0, middle + excursion - ends[1]),
+      ends,
+    );
+  };
+}
