@@ -16,6 +16,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
     server: { deps: { external: [/\/dist\//] } },
+    tags: [{ name: 'slow', description: 'Brokers, the browser, many runs of the command, and long numerical runs' }],
     testTimeout: 90_000,
     hookTimeout: 60_000,
     isolate: false,

@@ -29,6 +29,8 @@ export function covers(subscription: string, topic: string): boolean {
 }
 
 function listen(client: MqttClient, topic: string, handlers: Handlers): void {
+  // The session's messages can come ahead of the event `connect`.
+  client.on('packetreceive', (packet) => packet.cmd === 'connack' && packet.sessionPresent && handlers.resumed?.());
   client.on('connect', () =>
     client.subscribe(topic, { qos: 1 }, (error) => {
       if (!error) handlers.opened();

@@ -28,6 +28,8 @@ export interface Message {
 export interface Incoming {
   /** Called as each attempt begins, since messages can come before a connection counts as open. */
   connecting?(): void;
+  /** The broker has kept a session, and with it perhaps a message and its repeat. */
+  resumed?(): void;
   received?(message: Message): void;
   /** A message was refused unread. */
   refused?(fault: string): void;

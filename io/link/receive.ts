@@ -114,6 +114,7 @@ export const receive = (
     for (const arrival of left) intake.push(arrival);
     const link = persist(url, connect, settings, {
       connecting: () => (unsettledUntil = repeats.isEmpty ? -Infinity : Infinity),
+      resumed: () => (unsettledUntil = Infinity),
       received,
       refused: (fault) => intake.push({ event: faulty(source(), fault), size: 0 }),
       strayed: (channel) => notices.count('stray', channel),

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, it } from 'vitest';
 import { densityflow, scratchFolder } from '../support/command.js';
 import { settled } from '../support/dense.js';

@@ -76,7 +76,7 @@ describe('with ranges to beacons', () => {
     expect(40 * found.at(-1).health.cells).toBeLessThan(full.at(-1).health.cells);
   });
 
-  it.each([16, 97])('finds the target again after %d s without one', (gap) => {
+  it.each([16, 97])('finds the target again after %d s without one', { tags: 'slow' }, (gap) => {
     const all = [...flow.simulate(plaza, { duration: gap + 8, seed: 1 })];
     const estimates = collect(
       all.filter(({ t }) => t < 3 || t > 3 + gap),

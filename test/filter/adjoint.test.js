@@ -99,7 +99,7 @@ it.each([0.003, 0.03, 0.3])('on a long ramp with process noise %d, it is right o
   ).toEqual([]);
 });
 
-it('follows a turn that outlasts its history', () => {
+it('follows a turn that outlasts its history', { tags: 'slow' }, () => {
   const { problem, events, exact } = disguised(chain, [...mild(4), ...Array(70).fill(5), ...mild(4)]);
   expect(largestError(collect(events, pointMassFilter(problem)), exact)).toBeLessThan(0.1);
 });

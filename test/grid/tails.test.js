@@ -24,7 +24,7 @@ const SENSORS = [
   (x, z) => Math.log(0.9 * Math.exp(logNormal(z - x, 1)) + 0.1 * Math.exp(logNormal(z - x, 25))),
 ];
 
-it('one state equals a dense sum of logarithms, through steps of up to 25σ', () => {
+it('one state equals a dense sum of logarithms, through steps of up to 25σ', { tags: 'slow' }, () => {
   const draws = [
     fc.constantFrom(...SENSORS),
     fc.constantFrom(flow.autoFilter, pointMassFilter, flow.waveFilter),

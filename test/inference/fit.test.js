@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import * as flow from 'densityflow';
 import { expect, it } from 'vitest';
 import { standardNormal } from '../../src/math/random.js';

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { createServer } from 'node:net';
 import { connect } from 'nats';
 import { describe, expect, it, onTestFinished } from 'vitest';

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { fromWebSocket, toWebSocket } from 'densityflow/websocket';

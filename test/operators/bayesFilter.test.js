@@ -68,7 +68,7 @@ describe('bayesFilter', () => {
     expect(read).toBe(2);
   });
 
-  it('works off a million events queued behind an asynchronous one', () => {
+  it('works off a million events queued behind an asynchronous one', { tags: 'slow' }, () => {
     const gate = new Subject();
     const holdFirst = concatMap((step) => (step.to === 0 ? gate.pipe(map(() => step)) : of(step)));
     let [count, isComplete] = [0, false];

@@ -48,7 +48,7 @@ it('prediction conserves mass and leaves nothing negative', () => {
   );
 });
 
-it('results do not depend on the units or the origin of the states, nor on those of time', () => {
+it('results do not depend on the units or the origin of the states, nor on those of time', { tags: 'slow' }, () => {
   const run = ([a, b], shift, second, epoch) => {
     const noise = mixture([
       [1, gaussian({ mean: -a, covariance: 0.5 * a * a })],

@@ -49,7 +49,7 @@ describe('against the Kalman filter', () => {
     ],
   ])('survives %s', (_, changes) => expect(errorOf(constantVelocityCase(changes))).toBeLessThan(2e-3));
 
-  it('gains no variance in 2,000 steps of a noiseless rotation', () => {
+  it('gains no variance in 2,000 steps of a noiseless rotation', { tags: 'slow' }, () => {
     expect(
       errorOf(
         constantVelocityCase({
@@ -65,7 +65,7 @@ describe('against the Kalman filter', () => {
     ).toBeLessThan(2e-4);
   });
 
-  it('gains no variance in 2,000 steps of noise far narrower than a cell', () => {
+  it('gains no variance in 2,000 steps of noise far narrower than a cell', { tags: 'slow' }, () => {
     expect(errorOf(constantVelocityCase({ Q: [0, 1e-6], every: 0.01, steps: 2000 }))).toBeLessThan(2e-4);
   });
 

@@ -53,7 +53,7 @@ describe('the KLPF filter', () => {
     expectClose(covariance, 0.5, 1e-3);
   });
 
-  it('estimates an unknown constant as an extra state', () => {
+  it('estimates an unknown constant as an extra state', { tags: 'slow' }, () => {
     const drift = (s, _, out) => void ([out[0], out[1]] = [2 - s[1] * s[0], 0]);
     const problem = {
       ...walk(gaussian({ mean: { x: 0, rate: 1 }, covariance: [0.1, 0.04] }), gaussian({ covariance: 0.04 })),

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { readFileSync, statSync } from 'node:fs';
 import { get } from 'node:http';
 import { pathToFileURL } from 'node:url';

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import * as flow from 'densityflow';
 import { pipe } from 'rxjs';
 import { describe, expect, it } from 'vitest';

@@ -2,7 +2,8 @@ import { range, sum } from '../../math/matrix.js';
 import { indexSampler } from '../../math/random.js';
 import { within } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import { type Categories, type Distribution, type PerAxis, splitAxes } from './distribution.js';
+import type { Categories } from '../state/space.js';
+import { type Distribution, type PerAxis, splitAxes } from './distribution.js';
 import { independent } from './independent.js';
 
 const MOST_VALUES = 1000;

@@ -3,6 +3,7 @@ import type { Matrix, Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
 import { interval, type Interval, vector } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
+import type { Categories } from '../state/space.js';
 
 /** A prior, or the noise of a sensor or of the dynamics. */
 export interface Distribution {
@@ -30,12 +31,6 @@ export interface Distribution {
   readonly categories?: Categories & { readonly probabilities: Vector };
   /** @internal Set on a uniform distribution. */
   readonly box?: readonly Interval[];
-}
-
-/** The values of a discrete state: their names, and the numbers that stand for them in a state. */
-export interface Categories {
-  readonly labels: readonly string[];
-  readonly values: Vector;
 }
 
 /** A value for each axis: a list, or an object that also names the axes. */

@@ -4,7 +4,7 @@ import { add, diagonal, type Matrix, multiply, square, sum, zeros } from '../../
 import { options, squareMatrix, within } from '../../support/arguments.js';
 import { memoize } from '../../support/memoize.js';
 import { show } from '../../support/messages.js';
-import type { Categories } from '../distributions/distribution.js';
+import type { Categories } from '../state/space.js';
 import { checkDynamics, type Dynamics, type MarkovChain, type Phase, varying, type Varying } from './dynamics.js';
 import { stepTimes, type Timing } from './timing.js';
 

@@ -41,7 +41,7 @@ export function indirectSensor(
   return {
     ...plain,
     likelihood(event, states) {
-      const [checked, values] = [plain.likelihood(event, states), event as unknown as Fields];
+      const [checked, values] = [plain.likelihood(event, states), event];
       const fault = typeof checked === 'string' ? checked : law.fault(values[field], values);
       if (fault !== undefined)
         return typeof checked === 'string' ? fault : `"${field}" is ${values[field]}, which ${fault}`;

@@ -1,9 +1,14 @@
-import type { Matrix } from '../../math/matrix.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
 import { interval, type Interval, options } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import type { Categories } from '../distributions/distribution.js';
 import type { Walls } from './walls.js';
+
+/** The values of a discrete state: their names, and the numbers that stand for them in a state. */
+export interface Categories {
+  readonly labels: readonly string[];
+  readonly values: Vector;
+}
 
 /** What the axes of a density stand for. */
 export interface Space {

@@ -3,7 +3,6 @@ import type { Random } from '../../math/random.js';
 import { type Interval, options } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import { named } from '../../support/named.js';
-import type { Distribution } from '../distributions/distribution.js';
 
 /** For each state, the interval that it cannot leave, if it has one. An end may be infinite. */
 export type Walls = readonly (Interval | undefined)[];
@@ -38,7 +37,7 @@ export const outsideWalls = (): RangeError =>
   new RangeError('The prior has next to no mass within the bounds. Move it, or widen them.');
 
 /** Draws from the part of a distribution that lies within the walls. */
-export function sampleWithin(prior: Distribution, walls: Walls, random: Random): number[] {
+export function sampleWithin(prior: { sample(random: Random): number[] }, walls: Walls, random: Random): number[] {
   for (let attempt = 0; attempt < 1e5; attempt++) {
     const state = prior.sample(random);
     if (isWithin(state, walls)) return state;
