@@ -4,7 +4,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { xoroshiro128plus } from 'pure-rand/generator/xoroshiro128plus';
 import { expect, it } from 'vitest';
-import { densityflow, scratchFolder, startCommand, until } from '../support/command.js';
+import { cli, densityflow, scratchFolder, start, until } from '../support/command.js';
 import { connectClient, mosquitto, startBroker } from '../support/servers.js';
 import { fleetOfTags } from '../support/tags.js';
 
@@ -28,8 +28,10 @@ it.skipIf(!mosquitto)(
     let broker = await startBroker(file, { more });
     let client = await connectClient(broker.url);
     const words = ['run', module, `${broker.url}/tags?clientId=soak`, '--key', 'tag', '--checkpoint', file('fleet')];
+    // A heap that grew with the messages would end a long soak.
+    const startRun = () => start(process.execPath, ['--max-old-space-size=64', cli, ...words]);
     const lines = [];
-    let running = startCommand(words);
+    let running = startRun();
     await until(() => running.stderr.includes('connected'));
     const publish = (some) => Promise.all(some.map((text) => client.publishAsync('tags', text, { qos: 1 })));
     const end = async (signal) => {
@@ -37,7 +39,6 @@ it.skipIf(!mosquitto)(
       await running.exited;
       for (const line of running.lines) lines.push(line);
     };
-    const sizes = [];
 
     for (let round = 0; round < ROUNDS; round++) {
       const [own, cut] = [messages.slice(round * ROUND, (round + 1) * ROUND), Math.floor(50 + 300 * random())];
@@ -51,12 +52,11 @@ it.skipIf(!mosquitto)(
         client = await connectClient(broker.url);
       } else {
         await end('SIGKILL');
-        [running, before] = [startCommand(words), 0];
+        [running, before] = [startRun(), 0];
       }
       // A publisher sends again what it is not sure of.
       await publish(own.slice(cut - 10));
       await until(() => connections() > before);
-      sizes.push(statSync(file('fleet'), { throwIfNoEntry: false })?.size ?? 0);
     }
     const last = JSON.parse(messages.at(-1)).t;
     await until(() => running.lines.at(-1)?.t === last);
@@ -68,6 +68,6 @@ it.skipIf(!mosquitto)(
     expect(calm.filter(({ kind, restarted }) => kind === 'update' && !restarted)).toHaveLength(messages.length);
     expect(posteriors(lines)).toEqual(posteriors(calm));
     // All that is remembered is in the checkpoint, which stays within the bounds on digests and ended keys.
-    expect(Math.max(...sizes)).toBeLessThan(600_000);
+    expect(statSync(file('fleet')).size).toBeLessThan(600_000);
   },
 );

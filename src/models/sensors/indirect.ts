@@ -41,7 +41,8 @@ export function indirectSensor(
   return {
     ...plain,
     likelihood(event, states) {
-      const [checked, values] = [plain.likelihood(event, states), event];
+      const checked = plain.likelihood(event, states);
+      const values = event as Record<string, unknown> as Fields;
       const fault = typeof checked === 'string' ? checked : law.fault(values[field], values);
       if (fault !== undefined)
         return typeof checked === 'string' ? fault : `"${field}" is ${values[field]}, which ${fault}`;
