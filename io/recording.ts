@@ -65,6 +65,7 @@ async function survey(
     for (const event of batch) {
       if (previous && previous.t >= event.t && compare(previous, event) > 0) isInOrder = false;
       if (previous && previous.t < event.t) [isNewestFirst, pause] = [false, event.t - previous.t];
+      else if (previous && previous.t > event.t && isNewestFirst && pause === Infinity) pause = previous.t - event.t;
       const before: number = back === undefined ? latest.swap(event) : NaN;
       if (event.t < before)
         back = `the time goes back by ${Number((before - event.t).toPrecision(6))} s at ${event.source}`;
@@ -76,7 +77,7 @@ async function survey(
     count,
     isInOrder,
     isNewestFirst: isNewestFirst && back !== undefined,
-    endsInPause: isInOrder && pause <= LONGEST_PAUSE,
+    endsInPause: (isInOrder || isNewestFirst) && pause <= LONGEST_PAUSE,
     back,
   };
 }
@@ -132,10 +133,12 @@ export async function openRecording(path: string, vocabulary: Vocabulary, given:
     const events: SensorEvent[] = [];
     let left = count;
     for await (const batch of read()) {
-      if (batch.length > 0 && (left -= batch.length) === 0 && endsInPause) markAfterPause(batch[batch.length - 1]);
+      if (batch.length > 0 && (left -= batch.length) === 0 && endsInPause && isInOrder)
+        markAfterPause(batch[batch.length - 1]);
       if (isInOrder) yield batch;
       else for (const event of batch) events.push(event);
     }
+    if (endsInPause && !isInOrder) markAfterPause(events[0]);
     yield (isNewestFirst ? events.reverse() : events).sort(eventOrder(vocabulary));
   }
   return { batches: { [Symbol.asyncIterator]: ordered }, count, findings };

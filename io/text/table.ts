@@ -133,8 +133,9 @@ class TableReader {
       this.decode(header, decode, text, cells, `${this.name}:${number}`, events);
   }
 
-  /** Mends a row with one cell more than the header: R's quoted row name, or a date and a time with a space between. */
+  /** Mends a row that is a cell off: under a label in a commented header, or with R's quoted row name, or a space between date and time. */
   private aligned({ names, delimiter, text: header }: Header, text: string, cells: string[]): string[] {
+    if (cells.length === names.length - 1 && /^#$|:$/.test(names[0].trim()) && isComment(header)) return ['', ...cells];
     if (cells.length !== names.length + 1) return cells;
     if (
       header.startsWith('"') &&

@@ -9,7 +9,7 @@ export const fold = (name: string): string =>
     .replace(/\[(\d+)\]/g, '.$1')
     .replace(/^\s*(#|%|\/\/)|[\s_\-\u200b\ufeff]/g, '');
 
-const UNIT = /^(.+?)\s*(?:[([{](?!\d+\])(.*)[)\]}]|\s\/\s(.+)|\sin\s(\S+)|,\s*(\S+))\s*$/;
+const UNIT = /^(.+?)\s*(?:[([{](?!\d+\])(.*)[)\]}]|\s\/\s(.+)|\/(?!time$)([^\s/]{1,4})|\sin\s(\S+)|,\s*(\S+))\s*$/;
 
 /** A header such as "level (m)" without its unit, and the unit. */
 export function splitUnit(header: string): { name: string; unit?: string } {

@@ -113,6 +113,8 @@ export function dateReader(settings: ReadOptions, findings: Findings): (text: st
         (_, y: string, m: string, d: string, h?: string, minutes = '00', s = '00') =>
           `${y}-${m}-${d}${h ? `T${h}:${minutes}:${s}` : ''}`,
       )
+      // As web servers write it.
+      .replace(/(?<=\/\d{4}):/, ' ')
       // As `date` and C's asctime write it.
       .replace(/^(.* \d\d?) (\d\d:\d\d:\d\d(?: UTC| GMT)?) (\d{4})$/, '$1 $3 $2');
     const parts = CLOCK.exec(text);

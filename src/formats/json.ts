@@ -94,7 +94,15 @@ export function jsonDecoder(
       return latest.decode(values, source);
     const shape = keys.join('\n');
     const decode = decoders.get(shape) ?? reader.decoderFor({ headers: keys, rows: [values] }, false);
-    if (typeof decode === 'string') return [faulty(source, decode)];
+    if (typeof decode === 'string') {
+      const list = keys.find((_, i) => Array.isArray(values[i]) && typeof values[i][0] === 'object');
+      return [
+        faulty(
+          source,
+          list === undefined ? decode : `${decode}; if the records are in the array ${show(list)}, save that alone`,
+        ),
+      ];
+    }
     keepNewest(decoders.set(shape, decode), MOST_SHAPES);
     latest = { keys, decode };
     return decode(values, source);

@@ -1,4 +1,4 @@
-import { range } from '../math/matrix.js';
+import { range, sum, type Vector } from '../math/matrix.js';
 import { show, suggestion } from '../support/messages.js';
 import { named } from '../support/named.js';
 import { findColumn, fold, splitUnit } from './columns.js';
@@ -41,8 +41,8 @@ const NAMES = [
   /^(date|datum|fecha)(utc|local)?$/,
 ];
 const PARTS = [
-  /^(year|yr|yyyy)$/,
-  /^(month|mon?)$/,
+  /^(year|yr|yy(yy)?)$/,
+  /^(month|mon?|mm)$/,
   /^(day|dd|dy)$/,
   /^(hour|hr|hh)$/,
   /^(minute|min|mn|mm)$/,
@@ -96,10 +96,10 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
     return typeof read === 'string' ? read : { columns: [i], read: (values) => read(values[i]) };
   };
 
-  const dateAndClock = (day: number, clock: number): TimeColumns | string => {
+  const dateAndClock = (day: number, clock: number, ...finer: number[]): TimeColumns | string => {
     const packed = packedClockOf(texts(clock));
     const stated = settings.timeUnit ?? timeUnitOf(parsed[clock].unit ?? parsed[clock].name);
-    const unit = stated ?? (packed?.isLikely ? packed.unit : undefined);
+    const unit = finer.length > 0 ? 'h' : (stated ?? (packed?.isLikely ? packed.unit : undefined));
     if (!unit && packed) return packedDoubt(texts(clock)[0], packed.unit);
     let isTold = false;
     const read: TimeColumns['read'] = (values) => {
@@ -113,11 +113,16 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
           : unit === 'hhmm' || unit === 'hhmmss'
             ? packedClock(count, unit)
             : count / TIME_UNITS[unit ?? 's'];
-      if (!isTold) tell([day, clock])('as a date and a time of day, in UTC unless it has an offset');
+      if (!isTold) tell([day, clock, ...finer])('as a date and a time of day, in UTC unless it has an offset');
       isTold = findings.isDated = true;
-      return Number.isNaN(midnight + (seconds ?? NaN)) ? '' : midnight + (seconds ?? NaN);
+      const rest = finer.map(
+        (i, k) =>
+          60 ** (1 - k) * Number(number(values[i], true) || (textOf(values[i]) === '' ? NaN : textOf(values[i]))),
+      );
+      const t = midnight + (seconds ?? NaN) + sum(rest);
+      return Number.isNaN(t) ? '' : t;
     };
-    return { columns: [day, clock], read };
+    return { columns: [day, clock, ...finer], read };
   };
 
   const fromParts = (columns: readonly number[]): TimeColumns => ({
@@ -139,12 +144,12 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
     const found = whole === -1 ? asked.split('+').map((name) => findColumn(headers, name)) : [whole];
     const doubt = found.find((column) => typeof column === 'string');
     if (doubt) return doubt;
-    const [first, second] = found as number[];
+    const [first, second, ...finer] = found as number[];
     if (!found.includes(-1)) {
       findings.renamed.add('t');
       if (found.length === 1) return single(first);
-      return found.length === 2 && !allAre(first, (text) => /^\d{4}$/.test(text))
-        ? dateAndClock(first, second)
+      return !allAre(first, (text) => /^\d{4}$/.test(text))
+        ? dateAndClock(first, second, ...finer)
         : fromParts(found as number[]);
     }
     const own = findColumn(headers, 't');
@@ -152,8 +157,22 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
     return `there is no column "${asked}" among ${show(headers)}${suggestion(asked, headers)}; name it with --column t=HEADER`;
   }
 
+  const isTemperature = (i: number): boolean => /°|deg|^[CFK]$/.test(parsed[i].unit ?? units?.[i] ?? '');
+  // Each part takes the first column that is left, so that MM and mm are the month and the minute.
+  const partsFrom = (first: number): number[] => {
+    const found: number[] = [];
+    for (const name of PARTS.slice(first)) {
+      const column = free.find((i) => isNamed(i, name) && !found.includes(i));
+      if (column === undefined) break;
+      found.push(column);
+    }
+    return found;
+  };
+  const byUnit = free.filter(
+    (i) => parsed[i].name.length > 2 && timeUnitOf(parsed[i].name) && fold(parsed[i].name) !== 'min',
+  );
   const candidates = NAMES.flatMap((name) => {
-    const found = free.filter((i) => isNamed(i, name) && parsed[i].name !== 'T');
+    const found = free.filter((i) => isNamed(i, name) && parsed[i].name !== 'T' && !isTemperature(i));
     // The plainest spelling first.
     return found.sort((a, b) => Number(name.test(headers[b].trim())) - Number(name.test(headers[a].trim())));
   });
@@ -164,42 +183,42 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
   const [day, clock] = [ordered.find(holdsDays), ordered.find(holdsClocks)];
   const isPlain = best !== undefined && best !== day && best !== clock;
   if (day !== undefined && !isPlain) {
-    const hour = clock ?? free.find((i) => isNamed(i, PARTS[3]) || isNamed(i, /^hhmm(ss)?$/));
-    if (hour !== undefined && hour !== day) return dateAndClock(day, hour);
+    const [hour, ...finer] = clock === undefined ? partsFrom(3) : [clock];
+    const packed = hour ?? free.find((i) => isNamed(i, /^hhmm(ss)?$/));
+    if (packed !== undefined && packed !== day) return dateAndClock(day, packed, ...finer);
+    const count = byUnit.find((i) => !['d', 'y'].includes(timeUnitOf(parsed[i].name) ?? ''));
+    if (count !== undefined && new Set(texts(day)).size < texts(day).length) return single(count, true);
   }
   if (day !== undefined && isPlain && isNamed(best, /^(time|zeit|uhrzeit)/)) {
     const isPacked =
       packedClockOf(texts(best)) && (texts(best).every((text) => text.length > 2) || new Set(texts(day)).size > 1);
     if (isPacked || settings.timeUnit?.startsWith('hhmm')) return dateAndClock(day, best);
   }
-  const isSteady = (i: number): boolean => {
-    const values = texts(i).map((text) => (isDate(text) ? Number(tryDate(text)) : Number(text.replace(',', '.'))));
-    return [1, -1].some((sign) => values.every((value, k) => k === 0 || !(sign * (value - values[k - 1]) < 0)));
-  };
-  if (
-    rival !== undefined &&
-    rival !== day &&
-    isNamed(best, NAMES[0]) &&
-    !isSteady(best) &&
-    isSteady(rival) &&
-    new Set(texts(rival)).size > 1
-  )
-    return `"t" goes up and down, and "${headers[rival].trim()}" does not; say which is the time with --column t=HEADER`;
-  const parts = PARTS.map((name) => free.find((i) => isNamed(i, name)) ?? -1);
-  const count = [...parts, -1].indexOf(-1);
-  if (count >= 2 && (best === undefined || (count >= 3 && best === clock)))
-    return best === undefined
-      ? fromParts(parts.slice(0, count))
-      : `the date is in parts beside "${headers[best].trim()}"; join them into one column`;
+  const valuesOf = (i: number): number[] =>
+    texts(i).map((text) => (isDate(text) ? Number(tryDate(text)) : Number(text.replace(',', '.'))));
+  const isSteady = (values: Vector): boolean =>
+    [1, -1].some((sign) => values.every((value, k) => k === 0 || !(sign * (value - values[k - 1]) < 0)));
+  if (rival !== undefined && rival !== day && isNamed(best, NAMES[0])) {
+    const [own, other] = [best, rival].map(valuesOf);
+    const [span, otherSpan] = [own, other].map((values) => values[values.length - 1] - values[0]);
+    // A count from the start of a run may well go at another pace than the clock beside it.
+    const isAgreed =
+      Math.abs(own[0]) <= Math.abs(span) ||
+      [1, 1e3, 1e6, 1e9].some((unit) => Math.abs((unit * span) / otherSpan - 1) < 0.1);
+    if (isSteady(other) && otherSpan && !(isSteady(own) && isAgreed))
+      return `"t" ${isSteady(own) ? 'goes at another pace than' : 'goes up and down, and'} "${headers[rival].trim()}"${isSteady(own) ? '' : ' does not'}; say which is the time with --column t=HEADER`;
+  }
+  const parts = partsFrom(0);
+  if (parts.length >= 2 && best === undefined) return fromParts(parts);
+  if (parts.length >= 3 && best === clock)
+    return `the date is in parts beside "${headers[best].trim()}"; join them into one column`;
   if (best !== undefined) return single(best);
 
   const dated = free.filter((i) => allAre(i, isDate));
   if (dated.length > 1)
     return `${dated.map((i) => `"${headers[i].trim()}"`).join(' and ')} hold dates; say which is the time with --column t=HEADER`;
-  const byUnit = free.filter(
-    (i) => parsed[i].name.length > 2 && timeUnitOf(parsed[i].name) && fold(parsed[i].name) !== 'min',
-  );
-  const last = dated.at(0) ?? (byUnit.length === 1 ? byUnit[0] : free.find((i) => parsed[i].name === 'T'));
+  const last =
+    dated.at(0) ?? (byUnit.length === 1 ? byUnit[0] : free.find((i) => parsed[i].name === 'T' && !isTemperature(i)));
   if (last !== undefined) return single(last, last === byUnit[0]);
   return `there is no column "t" among ${show(headers)}; name it with --column t=HEADER, or give the spacing of the rows with --every SECONDS`;
 }

@@ -38,7 +38,8 @@ const UNIT_NAMES: [RegExp, TimeUnit][] = [
   [/^hhmm$/, 'hhmm'],
   [/^hhmmss$/, 'hhmmss'],
 ];
-export const timeUnitOf = (text = ''): TimeUnit | undefined => UNIT_NAMES.find(([name]) => name.test(fold(text)))?.[1];
+export const timeUnitOf = (text = ''): TimeUnit | undefined =>
+  UNIT_NAMES.find(([name]) => name.test(fold(text.replace(/^(?:in )?(\S+) (since|from|after) .*/i, '$1'))))?.[1];
 
 /** Between 1979 and 2103, a count since 1970 shows its unit by its size. */
 const [EARLIEST, LATEST] = [3e8, 4.2e9];
@@ -127,7 +128,7 @@ export function timeReader(
   const packed = unit || isSerial || isYearly ? undefined : packedClockOf(texts);
   if (packed?.isLikely) return packedDoubt(texts[0], packed.unit);
 
-  const unwrap = unwrapping();
+  const [unwrap, isUnknown] = [unwrapping(), !unit && Boolean(stated?.trim())];
   let told = '';
   const found = (t: number, how: string, isDated: boolean): number | string => {
     if (Number.isNaN(t)) return '';
@@ -163,6 +164,11 @@ export function timeReader(
     }
     const epoch = unit || count < 1e11 ? undefined : epochUnitOf(count);
     if (epoch) return found(count / TIME_UNITS[epoch], `in ${UNIT_WORDS[epoch]} since 1970`, true);
+    if (isUnknown && told === '')
+      findings.say(
+        `the time's unit, ${show(stated)}, is unknown and taken for seconds. For another, give --time-unit.`,
+        !looksDated(count),
+      );
     return found(count / perSecond, plain, false);
   };
   return (value) => {

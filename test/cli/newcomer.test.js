@@ -53,6 +53,14 @@ it.each([
   expect(densityflow(['run', file(name, text)]).stderr).toMatch(message),
 );
 
+it.each(['0,1,2,7202', '7202,2,1,0'])('the last row after a pause is applied, in the order %s', (times) => {
+  const data = file('pause.csv', `t,z\n${times.replaceAll(',', ',1\n')},1`);
+  expect(densityflow(['run', 'test/fixtures/problem.js', data]).lines.at(-1)).toMatchObject({
+    kind: 'update',
+    t: 7202,
+  });
+});
+
 it('a misspelt example gets a suggestion', () =>
   expect(densityflow(['run', 'plaza-wlak']).stderr).toMatch(/did you mean "plaza-walk"/));
 

@@ -92,6 +92,10 @@ describe('a file as people save it', () => {
   it.each([
     ['date,time', ['2024-02-01,23:59', '2024-02-02,00:01'], {}, [day + 86_340, day + 86_460]],
     ['date,time', ['20240201,0959', '20240201,1000'], {}, [day + 35_940, day + 36_000]],
+    ['date,hour,minute', ['2024-02-01,0,0', '2024-02-01,1,30'], {}, [day, day + 5400]],
+    ['YY,MM,DD,hh,mm', ['2024,02,01,00,00', '2024,02,01,01,30'], {}, [day, day + 5400]],
+    ['date,seconds', ['2024-02-01,0', '2024-02-01,5'], {}, [0, 5]],
+    ['t [°C],time (minutes since start)', ['21,1', '22,2'], {}, [60, 120]],
     ['year,month,day,hour', ['2024,2,1,0', '2024,2,1,6'], {}, [day, day + 21_600]],
     ['when', ['01/02/2024', '13/02/2024'], {}, [day, day + 12 * 86_400]],
     ['when', ['02/01/2024', '02/02/2024'], { dateOrder: 'mdy' }, [day, day + 86_400]],
@@ -189,6 +193,7 @@ describe('a file as people save it', () => {
     ['x,y\n1,2', /no column "t".*--every/],
     ['time,x,y\n0958,1,2\n0959,1,2', /time of day.*--time-unit hhmm/],
     ['t,timestamp,x,y\n21,1,0,0\n20,2,0,0\n22,3,0,0', /"t" goes up and down, and "timestamp" does not/],
+    ['t,timestamp,x,y\n21,0,0,0\n21.1,60,0,0', /"t" goes at another pace than "timestamp"/],
     ['t,x,y\n13/01/2024,1,2\n01/14/2024,1,2', /:3: .*no date in the order dmy/],
     ['t;x;y\n0;998;0\n1;1.002;0', /:3: "1.002" could be a fraction or thousands.*--decimal/],
     ['id,t,x,y\na,0,1,2\n#a,1,1,2', /:3: only some rows begin with #.*--comment/],
