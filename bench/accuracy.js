@@ -1,7 +1,7 @@
 // Error against time, for the schemes and their peers.
 import { filterBy } from '../dist/pipelines/schemes.js';
 import { portably } from '../dist/src/transforms/simd/runtime.js';
-import { collect, errorOf, peer, recorded, runPython, shared, table, timed, yardstick } from './support.js';
+import { collect, errorOf, peer, recorded, shared, table, timed, yardstick } from './support.js';
 
 async function measure(name, runs) {
   const { problem, events } = await recorded(name);
@@ -46,5 +46,3 @@ table(
   turn.map((run) => [...row(run), yardstick()?.ms / run.ms]),
 );
 table('mixture-2d', ['scheme', 'points', 'error', 'ms a step'], mixture.map(row));
-if (process.env.PLOT)
-  runPython('bench/peers/plot.py', [process.env.PLOT], JSON.stringify({ 'turn-4d': turn, 'mixture-2d': mixture }));

@@ -15,9 +15,10 @@ export const rounded = (value: number, width = value): number =>
 export function marginalGrid(density: AnyDensity, axes: readonly number[]): GridDensity {
   const names = axes.map((k) => density.states[k]);
   const own = density.marginal(names);
-  return density.kind === 'grid' && !(own instanceof WalledDensity)
-    ? (own as GridDensity)
-    : asGrid(own).density.marginal(names);
+  // These lie along the states' axes already, and resampling would blur their edges.
+  if (own instanceof WalledDensity) return asGrid(own.refined(2 ** (5 + 5 * axes.length))).density;
+  if (own.kind === 'mixture') return own.toGrid();
+  return density.kind === 'grid' ? (own as GridDensity) : asGrid(own).density.marginal(names);
 }
 
 /** Whether the high ground around a cell bends so that its middle lies off it, as a ring's or an arc's does. */
@@ -100,6 +101,8 @@ export function bandsOf(density: AnyDensity, axis: number, mean: number, shares 
   const { lattice, masses } = marginalGrid(density, [axis]).grid;
   const [[[step]], limits] = [lattice.basis, density.periods[axis]];
   const period = limits && lengthOf(limits);
+  const isDiscrete =
+    density.kind === 'mixture' && density.categories !== undefined && axis === density.states.length - 1;
   const cells = Array.from(masses, (mass, i) => {
     const place = lattice.origin[0] + i * step;
     return { mass, place: period ? mean - period / 2 + modulo(place - mean + period / 2, period) : place };
@@ -107,7 +110,7 @@ export function bandsOf(density: AnyDensity, axis: number, mean: number, shares 
   const quantile = (share: number): number => {
     let left = share * sum(masses);
     const { place, mass } = cells.find((cell) => (left -= cell.mass) <= 0) ?? cells[cells.length - 1];
-    return rounded(place + step * (0.5 + left / mass), step);
+    return isDiscrete ? Math.round(place) : rounded(place + step * (0.5 + left / mass), step);
   };
   return shares.map((share) => [quantile((1 - share) / 2), quantile((1 + share) / 2)]);
 }

@@ -41,6 +41,7 @@ describe.each([
 
   it('can be drawn', () => {
     const { bands, rasters, mean, deviation } = frameOf(plain[3], 1);
+    if (problem === regimes) expect(bands[2]).toEqual([0, 1]);
     expect(rasters).toHaveLength((mean.length * (mean.length + 1)) / 2);
     expect(bands[0][0] < mean[0] - deviation[0] / 10 && mean[0] + deviation[0] / 10 < bands[0][1]).toBe(true);
   });
