@@ -76,7 +76,7 @@ export function buildTrack(
   // The summary needs only a sample of the residuals, and a page more.
   const residuals = someResiduals(
     problem.sensors,
-    given.density ? { first: 4000, every: 50, withValues: true } : { first: 400, every: 2000 },
+    given.density ? { first: 1000, every: 50, withValues: true } : { first: 100, every: 2000 },
   );
   const filter = buildFilter(problem, flags, { ...given, residuals, ...(flags.smooth && { density: true }) });
   return pipe(

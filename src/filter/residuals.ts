@@ -65,11 +65,7 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   const apart = new Float64Array(sensor.fields.length);
   const residuals = points.map((point) => {
     if (!additive)
-      return (
-        unlessFailing(() =>
-          minus(values, sensor.simulate(point, event as unknown as Fields, random(), prediction.states)),
-        ) ?? []
-      );
+      return minus(values, sensor.simulate(point, event as unknown as Fields, random(), prediction.states));
     additive.residuals(Float64Array.from(point), 1, apart, true);
     return Array.from(apart.subarray(0, fields.length));
   });
@@ -90,16 +86,21 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   });
 }
 
-/** Scores the first so many measurements, and then a run of 20 in every so many. The others have only their values, if those are wanted. */
+/** Scores the first so many measurements (four times as many for a Gaussian, which costs less), and then a run of 20 in every so many. The others have only their values, if those are wanted. */
 export function someResiduals(
   sensors: Problem['sensors'],
   { first, every, withValues }: { readonly first: number; readonly every: number; readonly withValues?: boolean },
 ): (step: AnyStep) => Residual[] | undefined {
-  let count = 0;
+  let [count, spent] = [0, 0];
+  // Those without a `sample` function, which would fail every time.
+  const failed = new Set<Sensor>();
   return (step) => {
     const [sensor, event] = [step.fit.trial && named(sensors, step.event.sensor), step.event as SensorEvent];
     if (!sensor || sensor.scan) return undefined;
-    const scored = ++count <= first || count % every < 20 ? unlessFailing(() => residualsOf(step, sensor)) : undefined;
+    const isDue = (++count % every < 20 || spent < first) && !failed.has(sensor);
+    const scored = isDue ? unlessFailing(() => residualsOf(step, sensor)) : undefined;
+    if (isDue && !scored) failed.add(sensor);
+    spent += step.density.kind === 'gaussian' ? 1 / 4 : 1;
     return (
       scored ??
       (withValues ? presentFields(sensor, event).map((field) => ({ field, value: event[field] as number })) : undefined)
