@@ -48,6 +48,8 @@ export async function checkReadable(path: string): Promise<Stats> {
   return status;
 }
 
+/** In bytes: so little that a chunk's rows are gone before the collector would have to move them. */
+const CHUNK = 2 ** 14;
 /** The most rows that are sorted in memory. */
 const MOST_SORTED = 1e7;
 /** A pause before a file's last row is believed up to this, in seconds: a year. */
@@ -64,8 +66,10 @@ async function survey(
   for await (const batch of batches) {
     for (const event of batch) {
       if (previous && previous.t >= event.t && compare(previous, event) > 0) isInOrder = false;
-      if (previous && previous.t < event.t) [isNewestFirst, pause] = [false, event.t - previous.t];
-      else if (previous && previous.t > event.t && isNewestFirst && pause === Infinity) pause = previous.t - event.t;
+      if (previous && previous.t < event.t) {
+        isNewestFirst = false;
+        pause = event.t - previous.t;
+      } else if (previous && previous.t > event.t && isNewestFirst && pause === Infinity) pause = previous.t - event.t;
       const before: number = back === undefined ? latest.swap(event) : NaN;
       if (event.t < before)
         back = `the time goes back by ${Number((before - event.t).toPrecision(6))} s at ${event.source}`;
@@ -108,7 +112,13 @@ export async function openRecording(path: string, vocabulary: Vocabulary, given:
   // Both passes stop at the same byte, even if the file is still being written.
   const read = (findings = new Findings(path, true, () => undefined)): Batches =>
     strictly(
-      readTable(createReadStream(path, { end: Math.max(0, status.size - 1) }), path, vocabulary, settings, findings),
+      readTable(
+        createReadStream(path, { end: Math.max(0, status.size - 1), highWaterMark: CHUNK }),
+        path,
+        vocabulary,
+        settings,
+        findings,
+      ),
     );
 
   const said: [string, boolean][] = [];

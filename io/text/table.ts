@@ -43,7 +43,8 @@ class TableReader {
   read(next: Line, events: SensorEvent[]): void {
     const { open, settings } = this;
     const line = open ? { text: `${open.text}\n${next.text}`, number: open.number } : next;
-    const [{ text }, source] = [line, `${this.name}:${line.number}`];
+    const { text } = line;
+    const source = `${this.name}:${line.number}`;
     this.open = undefined;
     if (text.length > LONGEST_MESSAGE) return void events.push(faulty(source, TOO_LONG));
     // Without times, an empty row is a moment without a value.
@@ -159,7 +160,8 @@ class TableReader {
     source: string,
     events: SensorEvent[],
   ): void {
-    const [{ length }, hasMark] = [header.names, this.settings.comment === undefined && isComment(text)];
+    const { length } = header.names;
+    const hasMark = this.settings.comment === undefined && isComment(text);
     if (!isValue(text) && text.trim() === header.text.trim()) return;
     const cells = given && this.aligned(header, text, given);
     // Stray or absent delimiters shift the values into the wrong columns.

@@ -7,7 +7,8 @@ const MONTHS = 'january february march april may june july august september octo
 const CLOCK =
   /(?:^|T|_|,?\s+(?:at\s+)?)(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d?):?(\d\d)?)?(?:\s*(?:UTC|\(.*\)|\[.*\]))?$/i;
 const COMPACT = /^(\d{4})(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(?=$|[.,Z+-]))?/;
-const ISO = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?$/;
+const ISO = /^\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?Z?$/;
+const pairAt = (text: string, at: number): number => 10 * text.charCodeAt(at) + text.charCodeAt(at + 1) - 528;
 export const DAY = 86_400;
 
 export interface Clock {
@@ -97,13 +98,17 @@ export function dateReader(settings: ReadOptions, findings: Findings): (text: st
   };
   // Most rows have the date of the row before.
   const midnight = memoize(calendar);
+  let latest = { date: '?', midnight: NaN };
 
   return (given) => {
     if (ISO.test(given)) {
-      const two = (at: number): number => 10 * given.charCodeAt(at) + given.charCodeAt(at + 1) - 528;
-      const [day, h, m, s] = [midnight(given.slice(0, 10)) as number, two(11), two(14), two(17)];
-      if (h < 24 && m < 60 && s <= 60)
-        return day + 3600 * h + 60 * m + s + (given[19] === '.' ? parseFloat(given.slice(19)) : 0);
+      if (!given.startsWith(latest.date))
+        latest = { date: given.slice(0, 10), midnight: calendar(given.slice(0, 10)) as number };
+      const seconds = 3600 * pairAt(given, 11) + 60 * pairAt(given, 14) + pairAt(given, 17);
+      let fraction = 0;
+      for (let at = given.endsWith('Z') ? given.length - 2 : given.length - 1; at > 19; at--)
+        fraction = (fraction + given.charCodeAt(at) - 48) / 10;
+      return latest.midnight + seconds + fraction;
     }
     if (given.length > 80) return NaN;
     const text = given

@@ -22,7 +22,8 @@ const POWERS = Array.from({ length: 16 }, (_, k) => Number(`1e${k}`));
 /** A plain decimal of up to 15 digits, which one division rounds correctly; otherwise NaN. Far faster than a pattern and `Number`. */
 function quickly(text: string, allowsPoint: boolean): number {
   const first = text.charCodeAt(0) === 45 ? 1 : 0;
-  let [digits, point] = [0, -1];
+  let digits = 0;
+  let point = -1;
   if (text.length === first || text.length - first > 15) return NaN;
   for (let i = first; i < text.length; i++) {
     const digit = text.charCodeAt(i) - 48;

@@ -1,10 +1,12 @@
 /** @module-tag slow */
+import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { connect } from 'nats';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { partitionOf } from '../../src/filter/roster.js';
 import { listening, natsServer, selfSigned, startNats } from '../support/servers.js';
-import { scratchFolder, startCommand, until } from '../support/command.js';
+import { WebSocketServer } from 'ws';
+import { freePort, scratchFolder, startCommand, until } from '../support/command.js';
 import { fleetOfTags } from '../support/tags.js';
 
 const file = scratchFolder();
@@ -84,6 +86,25 @@ describe.skipIf(!natsServer)('NATS JetStream (needs nats-server)', () => {
       lines.push(message.json());
     expect(before).toBeLessThan(lines.filter(({ key }) => partitionOf(key, 4) < 2).length);
     expect(byKey(lines)).toEqual(expected());
+  });
+
+  it('a live feed holds a bounded number of messages while the server is away, and counts the rest', async () => {
+    const [server, port] = [await startNats(file), await freePort()];
+    const source = new WebSocketServer({ host: '127.0.0.1', port });
+    onTestFinished(() => source.close());
+    const feeding = startCommand([
+      'feed',
+      module,
+      `ws://127.0.0.1:${port}`,
+      '--key',
+      'tag',
+      '--nats',
+      `nats://127.0.0.1:${server.port}/tags`,
+    ]);
+    const [socket] = await once(source, 'connection');
+    await server.stop('SIGKILL');
+    for (let t = 0; t < 10_100; t++) socket.send(JSON.stringify({ t, tag: 'a', z: 1 }));
+    expect(await until(() => /dropped through overload/.exec(feeding.stderr))).toBeTruthy();
   });
 
   it('takes a certificate only from a named authority', async () => {
