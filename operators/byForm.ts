@@ -10,6 +10,7 @@ export interface StagesByForm {
   readonly conditional?: Stage<AnyDensity>;
   readonly grid?: Stage;
   readonly cloud?: Stage;
+  readonly mixture?: Stage<AnyDensity>;
 }
 
 /**
@@ -19,7 +20,7 @@ export interface StagesByForm {
  * byForm({ gaussian: gaussianPredict(dynamics), grid: pmpConvolve(dynamics), cloud: klpfPredict(dynamics) });
  */
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
-  options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud']);
+  options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud', 'mixture']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
-  return computing((step) => through(step, (stages[step.density.kind as keyof StagesByForm] ?? identity) as AnyStage));
+  return computing((step) => through(step, (stages[step.density.kind] ?? identity) as AnyStage));
 }

@@ -57,7 +57,10 @@ export const FILTER_OPTIONS = [
 ];
 
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
-  /** The form to start in. Default `gaussian`. A prior that the form cannot hold goes on a grid, or on samples if `samples` is given. */
+  /**
+   * The form to start in. Default `gaussian`; with a discrete state it is `mixture`, and with bounds a grid or samples.
+   * A prior that the form cannot hold goes on a grid, or on samples if `samples` is given.
+   */
   readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'mixture';
   /** @internal Hold the density as a grid with walls, even where it has none. */
   readonly isBoxed?: boolean;

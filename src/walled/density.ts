@@ -32,9 +32,13 @@ export class WalledDensity extends GridDensity {
     return this.box.masses.reduce((total, mass, cell) => total + mass * this.box.doubts[cell], 0);
   }
 
-  /** Its box is settled, so its total is one but for rounding. */
   override normalized(): GridDensity {
-    return this;
+    const total = this.total();
+    return Math.abs(total - 1) < 1e-9 ? this : this.#withMasses(this.box.masses.map((mass) => mass / total));
+  }
+
+  override weighted(weight: (state: Float64Array) => number): GridDensity {
+    return this.#withMasses(super.weighted(weight).masses.data);
   }
 
   override mode(): number[] {
@@ -75,6 +79,10 @@ export class WalledDensity extends GridDensity {
     const most = Math.floor(cells ** (1 / this.states.length));
     const axes = this.box.axes.map((axis) => axisOver(axis.walls, extentOf(axis), 0, Math.max(most, axis.count)));
     return new WalledDensity(this, onAxes(this.box, axes));
+  }
+
+  #withMasses(masses: Float64Array): WalledDensity {
+    return new WalledDensity(this, { ...this.box, masses });
   }
 
   /** A peak in the cell beside a wall is taken to be on it. */

@@ -1,6 +1,6 @@
 /** @module-tag slow */
 import * as flow from 'densityflow';
-import { pipe } from 'rxjs';
+import { map, pipe } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { range } from '../../src/math/matrix.js';
 import { reading, walk } from '../support/models.js';
@@ -76,6 +76,22 @@ describe('a walk between two walls', () => {
       2e-5,
     );
     expect(warnings(estimates)).toEqual([]);
+  });
+
+  it("keeps its walls through a user's stage", () => {
+    const tilt = map((step) => ({ ...step, density: step.density.weighted((s) => s[0]) }));
+    const predict = flow.boundedPredict(flow.randomWalk({ diffusion: 0 }));
+    const filter = flow.bayesFilter({
+      prior: uniform({ x: [0, 1] }),
+      bounds: { x: [0, 1] },
+      predict,
+      update: pipe(tilt, flow.normalize()),
+    });
+    expectClose(
+      collect(readings([0, 0]), filter).map(({ density }) => density.mean()),
+      [2 / 3, 3 / 4],
+      1e-4,
+    );
   });
 
   it('smooths by the same series, backwards', () => {
