@@ -18,7 +18,7 @@ import {
 import { areFilled } from '../src/mixture/component.js';
 import { MixtureDensity } from '../src/mixture/density.js';
 import { jump } from '../src/mixture/jump.js';
-import { mostGaussians } from '../src/mixture/merge.js';
+import { mostGaussians } from '../src/mixture/reduce-gaussians.js';
 import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { gaussianMove } from '../src/models/dynamics/linear.js';
 import { asChain, checkChainSize } from '../src/models/dynamics/markov-chain.js';

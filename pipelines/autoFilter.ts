@@ -76,6 +76,7 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
       cloud,
     });
   };
+  const resampled = byForm({ cloud: resample(KLPF_RESAMPLING) });
   const weigh = (otherwise?: AnyStage): AnyStage => likelihood<AnyDensity>(sensors, { otherwise });
   const isGaussian = prior.gaussian !== undefined && Object.keys(problem.periodic ?? {}).length === 0;
   return pipe(
@@ -87,9 +88,11 @@ export function autoFilter(problem: Problem, { samples = {}, ...options }: AutoF
       reconsider: !isGated,
       predict: dynamicsOf(problem)
         .map((dynamics) =>
-          categories || forScans === 'mixture' ? mixturePredict(dynamics, predictWith) : predictWith(dynamics),
+          categories || forScans === 'mixture'
+            ? mixturePredict(dynamics, (own) => pipe(resampled, predictWith(own)))
+            : predictWith(dynamics),
         )
-        .reduce((first, second) => pipe(first, second), byForm({ cloud: resample(KLPF_RESAMPLING) })),
+        .reduce((first, second) => pipe(first, second), resampled),
       update: pipe(weigh(pipe(toCells, weigh(pipe(toFull, weigh())))), conclude),
     }),
     report,

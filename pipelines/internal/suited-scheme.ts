@@ -3,6 +3,7 @@ import { gaussianForm, isGaussianPrior } from '../../src/gaussian/form.js';
 import { updateGaussian } from '../../src/gaussian/update.js';
 import { identity } from '../../src/math/matrix.js';
 import { seededRandom } from '../../src/math/random.js';
+import { MOST_GRIDDED } from '../../src/mixture/merge.js';
 import { driverOf } from '../../src/models/dynamics/dynamics.js';
 import { motionsOf, type Problem, spaceOf } from '../../src/models/problem.js';
 import type { Sensor } from '../../src/models/sensors/declaration.js';
@@ -45,11 +46,12 @@ export function suitsWalledGrid(problem: Problem): boolean {
 
 /**
  * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
- * would lose. Where all is linear and Gaussian each is a Gaussian; failing that, the grid with walls sums only positive terms.
+ * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with walls, which sums only positive terms.
  */
 export function formForScans(problem: Problem): 'mixture' | 'boxed' | undefined {
   const [{ prior, sensors, start = 0 }, space] = [problem, spaceOf(problem)];
   if (space.categories || space.walls || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
+  if (space.states.length > MOST_GRIDDED) return 'mixture';
   const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
   const isLinear = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
     const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
@@ -64,5 +66,5 @@ export function formForScans(problem: Problem): 'mixture' | 'boxed' | undefined 
     parts.every((part) => isGaussianPrior(part, space)) &&
     motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
   if (isGaussian && Object.entries(sensors).every(isLinear)) return 'mixture';
-  return space.states.length <= 2 && suitsWalledGrid(problem) ? 'boxed' : undefined;
+  return suitsWalledGrid(problem) ? 'boxed' : undefined;
 }

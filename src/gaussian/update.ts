@@ -12,7 +12,7 @@ import { NotLinearError } from './not-linear.js';
 import { deviationsOf } from './predict.js';
 
 /** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
-interface LinearReading extends AffineFit {
+export interface LinearReading extends AffineFit {
   readonly noise: NonNullable<Distribution['gaussian']>;
 }
 
@@ -33,7 +33,7 @@ function readingAround(density: GaussianDensity, { additive, size }: Likelihood)
  * The array form of the square-root Kalman update: [√R, HL; 0, L] is rotated into [√S, 0; K√S, L⁺]. A combination of the
  * fields that has no variance at all says nothing new if it agrees with the prediction, and is impossible if not.
  */
-function kalmanUpdate(
+export function kalmanUpdate(
   density: GaussianDensity,
   { value, matrix, noise }: LinearReading,
 ): Updated<GaussianDensity> | undefined {

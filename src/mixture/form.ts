@@ -14,6 +14,7 @@ import { splitPrior } from '../models/distributions/categorical.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { continuousPart, type Space } from '../models/state/space.js';
 import { memoize } from '../support/memoize.js';
+import { divergenceOf } from './component.js';
 import { MixtureDensity } from './density.js';
 import { updateMixture } from './update.js';
 
@@ -22,10 +23,15 @@ const layoutCodec = io.type({
   components: io.array(
     io.intersection([
       io.type({ index: io.number, weight: io.number, count: io.number }),
-      io.partial({ form: io.keyof(CONTINUOUS_FORMS), stored: io.UnknownRecord }),
+      io.partial({ divergence: io.number, form: io.keyof(CONTINUOUS_FORMS), stored: io.UnknownRecord }),
     ]),
   ),
 });
+
+/** That of a Gaussian whose mean is off by a fifth of a standard deviation. */
+const MOST_DIVERGENCE = 0.2 ** 2 / 2;
+const TOO_FEW =
+  'The estimate may be off: the density has more shape than its sum of Gaussians can hold. Narrow the prior, or add a sensor.';
 
 /** The mixture of the prior's parts. Those that are not Gaussian go on grids where there are few states. */
 function fromPrior(prior: Distribution, space: Space, settings: FormSettings): Computed<MixtureDensity> {
@@ -78,15 +84,21 @@ export const mixtureForm: Form<MixtureDensity, FormSettings> = {
       settings.grid,
     );
     const warning =
-      health.warning ?? heavy.find((own) => own?.warning)?.warning ?? (doubt > 0.1 ? CUT_SHORT : undefined);
+      health.warning ??
+      heavy.find((own) => own?.warning)?.warning ??
+      (doubt > 0.1 ? CUT_SHORT : undefined) ??
+      (divergenceOf(components) > MOST_DIVERGENCE ? TOO_FEW : undefined);
     return warning === undefined ? health : { ...health, warning };
   },
   size: ({ components }) =>
     sum(components.map(({ density }) => 50 + (density ? continuousFormOf(density).size(density) : 0))),
   store({ components, doubt }) {
-    const each = components.map(({ index, weight, density }) => {
+    const each = components.map(({ index, weight, divergence, density }) => {
       const { arrays = [], ...stored } = density ? continuousFormOf(density).store(density) : {};
-      return { arrays, layout: { index, weight, count: arrays.length, form: density && formNameOf(density), stored } };
+      return {
+        arrays,
+        layout: { index, weight, divergence, count: arrays.length, form: density && formNameOf(density), stored },
+      };
     });
     return {
       arrays: each.flatMap(({ arrays }) => arrays),
@@ -96,9 +108,10 @@ export const mixtureForm: Form<MixtureDensity, FormSettings> = {
   load({ arrays, layout }, space, settings) {
     if (!layoutCodec.is(layout)) throw new TypeError('A stored density with a discrete state has no layout.');
     const left = [...arrays];
-    const components = layout.components.map(({ index, weight, count, form, stored }, i) => ({
+    const components = layout.components.map(({ index, weight, divergence, count, form, stored }, i) => ({
       index,
       weight,
+      divergence,
       density:
         form &&
         CONTINUOUS_FORMS[form].load({ ...stored, arrays: left.splice(0, count) }, continuousPart(space), settings),

@@ -1,7 +1,9 @@
 import type { FormSettings } from '../continuous/forms.js';
 import type { Losses } from '../density/health.js';
 import { type Matrix, range, sum } from '../math/matrix.js';
+import { once } from '../support/memoize.js';
 import type { Component } from './component.js';
+import { inGaussians } from './gaussians.js';
 import { reduce } from './merge.js';
 
 /** The components after the discrete state has jumped, and what each was made of. */
@@ -14,11 +16,13 @@ export interface Jumped {
 
 /** The components of each value are then merged. */
 export function jump(before: readonly Component[], matrix: Matrix, settings: FormSettings): Jumped {
+  const placed = before.map((own, place) => ({ ...own, origins: [place] }));
+  const pieces = placed.map((own) => once(() => inGaussians(own, own.weight, settings)));
   const merged = range(matrix.length).flatMap((index) => {
-    const arriving = before.flatMap((own, place) => {
-      const weight = own.weight * matrix[own.index][index];
-      return weight > 0 ? { ...own, weight, origins: [place] } : [];
-    });
+    const coming = placed.filter((own) => own.weight * matrix[own.index][index] > 0);
+    const arriving = (coming.length > 1 ? coming.flatMap(({ origins }) => pieces[origins[0]]()) : coming)
+      .map((own) => ({ ...own, weight: own.weight * matrix[own.index][index] }))
+      .filter(({ weight }) => weight > 0);
     return arriving.length === 0
       ? []
       : reduce(arriving, matrix.length, settings).map((own) => ({
@@ -28,7 +32,13 @@ export function jump(before: readonly Component[], matrix: Matrix, settings: For
         }));
   });
   return {
-    components: merged.map(({ index, weight, density }) => ({ index, weight, density, origins: [] })),
+    components: merged.map(({ index, weight, density, divergence }) => ({
+      index,
+      weight,
+      density,
+      divergence,
+      origins: [],
+    })),
     sources: merged.map(({ sources }) => sources),
     losses: { massLost: sum(merged.map(({ weight, losses }) => weight * losses.massLost)) },
   };

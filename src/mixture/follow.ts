@@ -1,0 +1,36 @@
+import type { ContinuousDensity } from '../continuous/forms.js';
+import type { Updated } from '../density/form.js';
+import { NO_LOSSES } from '../density/health.js';
+import { logAdd } from '../math/log-function.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import type { Branch } from './branches.js';
+import type { Component } from './component.js';
+
+/** A component after a measurement, with the weight that it had before. */
+export type Weighed = Component & Omit<Updated<unknown>, 'density'>;
+
+export const logWeightOf = ({ weight, logEvidence }: Weighed): number => Math.log(weight) + logEvidence;
+
+/** The share of the posterior that each holds. */
+export function sharesOf(weighed: readonly (Weighed | undefined)[]): number[] {
+  const logs = weighed.map((own) => (own ? logWeightOf(own) : -Infinity));
+  const total = logs.reduce(logAdd, -Infinity);
+  return logs.map((log) => Math.exp(log - total) || 0);
+}
+
+/** Where a branch leads under some way of updating, with whatever else that tells. */
+export function follow<Found extends Updated<ContinuousDensity>>(
+  { component, likelihood, logOdds }: Branch,
+  update: (density: ContinuousDensity, likelihood: Likelihood) => Found | undefined,
+): (Weighed & Partial<Found>) | undefined {
+  const missed: Weighed = {
+    ...component,
+    losses: NO_LOSSES,
+    logEvidence: logOdds,
+    conflict: () => 0,
+    descent: () => 0,
+  };
+  if (!likelihood) return missed as Weighed & Partial<Found>;
+  const found = update(component.density, likelihood);
+  return found && { ...component, ...found, logEvidence: found.logEvidence + logOdds };
+}

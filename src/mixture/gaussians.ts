@@ -1,0 +1,59 @@
+import { asGaussians } from '../conditional/as-gaussians.js';
+import { singleCell } from '../conditional/cells.js';
+import { ConditionalDensity } from '../conditional/density.js';
+import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
+import type { StateMoments } from '../density/answers.js';
+import { GaussianDensity } from '../gaussian/density.js';
+import { covarianceRoot } from '../math/covariance.js';
+import { add, identity, outer, plus, type Vector } from '../math/matrix.js';
+import { wrapState } from '../math/periodic.js';
+import type { Space } from '../models/state/space.js';
+import type { Component, Filled } from './component.js';
+
+/** The density with these moments. Only a conditional grid, here of one cell, can wrap a Gaussian round a period. */
+export function gaussianOn(space: Space, { mean, covariance }: StateMoments): GaussianDensity | ConditionalDensity {
+  const periodic = identity(mean.length).filter((_, k) => space.periods[k]);
+  return periodic.length === 0
+    ? new GaussianDensity(space, mean, covarianceRoot(covariance))
+    : new ConditionalDensity(space, singleCell({ mean: wrapState(mean, space.periods), covariance }, periodic));
+}
+
+export const isOneGaussian = (density: ContinuousDensity): boolean =>
+  density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
+
+/** Gauss and Hermite's five points, with their weights. */
+const NODES = [
+  [0, 8 / 15],
+  ...[-1, 1].flatMap((outer) =>
+    [-1, 1].map((side) => [side * Math.sqrt(5 + outer * Math.sqrt(10)), (7 - 2 * outer * Math.sqrt(10)) / 60]),
+  ),
+];
+/** The share of its variance that a slice leaves to the spread of the slices. With more, their sum would ripple. */
+const SLICED = 0.64;
+
+/** A Gaussian as five that are narrower along `direction`, a standard deviation of it. Its first nine moments stay. */
+export function sliced(component: Filled, direction: Vector): Filled[] {
+  const { density, weight } = component;
+  const covariance = add(density.covariance(), outer(direction), -SLICED);
+  return NODES.map(([node, share]) => ({
+    ...component,
+    weight: weight * share,
+    density: gaussianOn(density, { mean: plus(density.mean(), direction, node * Math.sqrt(SLICED)), covariance }),
+  }));
+}
+
+/** The divergence of Gaussians from a conditional grid that is the whole density. One that is a share of it is allowed more. */
+const TOLERANCE = 5e-4;
+
+/** A conditional grid as Gaussians, which unlike it can be merged with others. Any other component stays as it is. */
+export function inGaussians<Own extends Component>(component: Own, share: number, { grid }: FormSettings): Own[] {
+  const { density, weight, divergence = 0 } = component;
+  if (density?.kind !== 'conditional') return [component];
+  const fit = asGaussians(density, TOLERANCE / Math.sqrt(share), grid);
+  return fit.gaussians.map((own) => ({
+    ...component,
+    weight: weight * own.weight,
+    density: gaussianOn(density, own),
+    divergence: divergence + fit.divergence,
+  }));
+}

@@ -1,0 +1,69 @@
+import { type ContinuousDensity, continuousFormOf, type FormSettings } from '../continuous/forms.js';
+import { NotLinearError, unlessNonlinear } from '../gaussian/not-linear.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { type Branch, branchesOf, FAINT } from './branches.js';
+import { divergenceOf, type Filled, weightOf } from './component.js';
+import { follow, logWeightOf, type Weighed } from './follow.js';
+import { inGaussians } from './gaussians.js';
+import { mixAsSamples, mixOnGrid, MOST_GRIDDED, reduce, suitGaussians } from './merge.js';
+import { mostGaussians, RESERVE } from './reduce-gaussians.js';
+import { updateNonlinear } from './update-nonlinear.js';
+
+const inOwnForms = (branches: readonly Branch[], settings: FormSettings): Weighed[] =>
+  branches.flatMap(
+    (branch) =>
+      follow(branch, (density, likelihood) => continuousFormOf(density).update(density, likelihood, settings)) ?? [],
+  );
+
+/** Each by itself. It throws a {@link NotLinearError} if they are to be taken together. */
+function updateApart(components: readonly Filled[], likelihood: Likelihood, settings: FormSettings): Weighed[] {
+  if (!suitGaussians(components))
+    return inOwnForms(
+      components.map((component) => ({ component, likelihood, logOdds: 0 })),
+      settings,
+    );
+  const branches = branchesOf(components, likelihood);
+  const exact = components.every(({ density }) => density.kind === 'gaussian')
+    ? unlessNonlinear(() => inOwnForms(branches, settings))
+    : undefined;
+  if (!exact && components[0].density.states.length <= MOST_GRIDDED) throw new NotLinearError();
+  const found = exact ?? updateNonlinear(branches, settings);
+  const best = found.reduce((most, own) => Math.max(most, logWeightOf(own)), -Infinity);
+  return likelihood.scan ? found.filter((own) => logWeightOf(own) > best - FAINT) : found;
+}
+
+const originsOf = (components: readonly Filled[]): number[] => [...new Set(components.flatMap((own) => own.origins))];
+
+/** A prediction has thinned them already, unless two measurements are of one moment. */
+const fewer = (components: readonly Filled[], values: number, settings: FormSettings): readonly Filled[] =>
+  components.length <= RESERVE * mostGaussians(values)
+    ? components
+    : reduce(components, values, settings).map(({ weight, density, divergence, parts }) => ({
+        index: components[0].index,
+        weight,
+        density: density as ContinuousDensity,
+        divergence,
+        origins: originsOf(parts.map((i) => components[i])),
+      }));
+
+/** The components of one value, out of so many, after a measurement. Those that cannot stay Gaussians are taken together, on a grid or as samples. */
+export function updateValue(
+  given: readonly Filled[],
+  values: number,
+  likelihood: Likelihood,
+  settings: FormSettings,
+): Weighed[] {
+  const pieces = given.length > 1 ? given.flatMap((own) => inGaussians(own, own.weight, settings)) : given;
+  const components = fewer(pieces, values, settings);
+  const apart = unlessNonlinear(() => updateApart(components, likelihood, settings));
+  if (apart) return apart;
+  const isGridded = components.some(({ density }) => density.kind === 'grid' || density.states.length <= MOST_GRIDDED);
+  const component = {
+    index: components[0].index,
+    weight: weightOf(components),
+    origins: originsOf(components),
+    divergence: divergenceOf(components),
+    density: isGridded ? mixOnGrid(components, settings.grid).density : mixAsSamples(components, settings),
+  };
+  return inOwnForms([{ component, likelihood, logOdds: 0 }], settings);
+}
