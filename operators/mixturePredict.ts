@@ -52,8 +52,8 @@ function roughly(phases: readonly PhaseRecord[], density: MixtureDensity, jumps:
 
 /**
  * The prediction of a mixture. A discrete state jumps by the `markovChain`, and each component goes through the stage that
- * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact. Gaussians are kept apart, and the
- * closest are merged: down to 32 in all with a discrete state, and 96 without.
+ * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact, and so are samples. Conditional grids
+ * are made Gaussians. Those are kept apart, and the closest are merged: down to 32 in all with a discrete state, and 96 without.
  *
  * @example
  * anyFormFilter({ prior, predict: mixturePredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });
@@ -89,7 +89,7 @@ export function mixturePredict(
           ),
         );
         const weights = components.map(({ weight }) => weight);
-        if (moved.every(({ legs }) => legs.length === 0)) continue;
+        if (moved.every(({ density }, i) => density === components[i].density)) continue;
         losses = addLosses(losses, {
           massLost: dot(
             weights,

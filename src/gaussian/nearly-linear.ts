@@ -58,16 +58,24 @@ function bentBy({ value, slopes, scatter, hessians }: Regression, noise: StateMo
   return lower ? within(posterior, { centre: shift, root: transpose(invert(lower)) }) : posterior;
 }
 
+/** The direction in which a narrower prediction would find the sensor much straighter. */
+export interface Bend {
+  /** One standard deviation of the prediction. */
+  readonly direction: Vector;
+  /** Of the posterior along it, in that unit, from the prediction's mean. */
+  readonly mean: number;
+}
+
 export interface NearlyLinearUpdate extends Updated<GaussianDensity> {
   /** An estimate of the Kullback-Leibler divergence from the true posterior. */
   readonly misfit: number;
-  /** One standard deviation of the prediction, the way in which a narrower one would gain most. Absent if there may be a second mode. */
-  readonly bentAlong?: () => Vector;
+  /** Absent if the posterior may have a second mode, or did not settle. */
+  readonly bend?: () => Bend;
 }
 
 /** A sensor that bends by more than this share of the innovation's variance may give the posterior a second mode. */
 const MOST_BENT = 0.1;
-const [NEGLIGIBLE, MOST_PASSES] = [1e-5, 4];
+const [NEGLIGIBLE, MOST_PASSES] = [1e-5, 8];
 
 /** The Kalman update with the sensor's regression line, which is fitted again around the posterior until that stays. */
 export function updateNearlyLinear(density: GaussianDensity, likelihood: Likelihood): NearlyLinearUpdate | undefined {
@@ -90,19 +98,21 @@ export function updateNearlyLinear(density: GaussianDensity, likelihood: Likelih
     const moved = apply(whitening, minus(found.density.centre, around.centre));
     // Away from where a line was fitted, its error grows as the square of the distance.
     const misfit = (trace(multiply(precision, line.scatter)) / 2) * (1 + dot(moved, moved) ** 2 / 2);
-    if (misfit < NEGLIGIBLE || (pass > 1 && dot(moved, moved) < 0.25) || pass === MOST_PASSES) {
+    const hasSettled = misfit < NEGLIGIBLE || (pass > 1 && dot(moved, moved) < 0.25);
+    if (hasSettled || pass === MOST_PASSES) {
       const posterior =
         pass === 1
           ? found.density
           : within(around, bentBy(line, noise, { centre: moved, root: multiply(whitening, found.density.root) }));
-      const [{ centre, root }, { hessians }, { root: spread }] = [within(density, posterior), line, around];
+      const [{ centre, root }, { hessians }] = [within(density, posterior), line];
       const updated = { ...found, density: new GaussianDensity(density, centre, root) };
-      if (bent > MOST_BENT) return { ...updated, misfit: Math.max(misfit, bent) };
-      const bentAlong = (): Vector => {
+      if (bent > MOST_BENT || !hasSettled) return { ...updated, misfit: Math.max(misfit, bent, hasSettled ? 0 : 1) };
+      const bend = (): Bend => {
         const bends = hessians.map((own, i) => scale(gram(own), precision[i][i])).reduce((a, b) => add(a, b));
-        return apply(density.root, column(eigen(sandwich(spread, bends)).vectors, size - 1));
+        const axis = column(eigen(sandwich(around.root, bends)).vectors, size - 1);
+        return { direction: apply(density.root, axis), mean: dot(axis, posterior.centre) };
       };
-      return { ...updated, misfit, bentAlong };
+      return { ...updated, misfit, bend };
     }
     [around, line] = [found.density, regressionOf(within(density, found.density), likelihood)];
   }

@@ -53,6 +53,11 @@ function smoothedAt(event: SensorEvent, density: AnyDensity, settings: FormSetti
   };
 }
 
+const holdsSamples = (density: AnyDensity): boolean =>
+  density.kind === 'mixture'
+    ? density.components.some((own) => own.density?.kind === 'cloud')
+    : density.kind === 'cloud';
+
 /** Collects a filter's updates, and passes backward over them. */
 export class Smoother {
   private held: Held[] = [];
@@ -75,7 +80,7 @@ export class Smoother {
     while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place) this.held.pop();
     if (estimate.kind === 'rejected') return;
     const { density } = estimate;
-    if (!density || density.kind === 'cloud')
+    if (!density || holdsSamples(density))
       throw new TypeError(
         'Samples cannot be smoothed. Use a Gaussian or a grid: scheme auto does for up to three directions that are not linear.',
       );

@@ -20,6 +20,8 @@ interface Account {
 
 export interface Branch extends Account {
   readonly component: Filled;
+  /** For a slice of a component: the χ² of its place in the whole. */
+  readonly depth?: number;
 }
 
 /** A hypothesis with less than e^(-this) of the weight of the best is dropped. */

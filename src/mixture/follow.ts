@@ -18,9 +18,13 @@ export function sharesOf(weighed: readonly (Weighed | undefined)[]): number[] {
   return logs.map((log) => Math.exp(log - total) || 0);
 }
 
+/** A skewness that Gaussians have left out moves the posterior by about the χ² of the measurement, so the divergence grows as its square. */
+const magnification = (chiSquared: number, fields: number): number =>
+  1 + Math.min(Math.max(chiSquared - 10 - 2 * fields, 0), 1e3) ** 2;
+
 /** Where a branch leads under some way of updating, with whatever else that tells. */
 export function follow<Found extends Updated<ContinuousDensity>>(
-  { component, likelihood, logOdds }: Branch,
+  { component, likelihood, logOdds, depth = 0 }: Branch,
   update: (density: ContinuousDensity, likelihood: Likelihood) => Found | undefined,
 ): (Weighed & Partial<Found>) | undefined {
   const missed: Weighed = {
@@ -32,5 +36,10 @@ export function follow<Found extends Updated<ContinuousDensity>>(
   };
   if (!likelihood) return missed as Weighed & Partial<Found>;
   const found = update(component.density, likelihood);
-  return found && { ...component, ...found, logEvidence: found.logEvidence + logOdds };
+  if (!found) return undefined;
+  const [conflict, descent] = [(peak: number) => found.conflict(peak) + depth, () => found.descent() + depth];
+  const divergence =
+    component.divergence &&
+    component.divergence * magnification(Math.min(descent(), conflict(likelihood.peak)), likelihood.size);
+  return { ...component, ...found, divergence, logEvidence: found.logEvidence + logOdds, conflict, descent };
 }

@@ -5,10 +5,10 @@ import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { covarianceRoot } from '../math/covariance.js';
-import { add, identity, outer, plus, type Vector } from '../math/matrix.js';
+import { identity } from '../math/matrix.js';
 import { wrapState } from '../math/periodic.js';
 import type { Space } from '../models/state/space.js';
-import type { Component, Filled } from './component.js';
+import type { Component } from './component.js';
 
 /** The density with these moments. Only a conditional grid, here of one cell, can wrap a Gaussian round a period. */
 export function gaussianOn(space: Space, { mean, covariance }: StateMoments): GaussianDensity | ConditionalDensity {
@@ -20,27 +20,6 @@ export function gaussianOn(space: Space, { mean, covariance }: StateMoments): Ga
 
 export const isOneGaussian = (density: ContinuousDensity): boolean =>
   density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
-
-/** Gauss and Hermite's five points, with their weights. */
-const NODES = [
-  [0, 8 / 15],
-  ...[-1, 1].flatMap((outer) =>
-    [-1, 1].map((side) => [side * Math.sqrt(5 + outer * Math.sqrt(10)), (7 - 2 * outer * Math.sqrt(10)) / 60]),
-  ),
-];
-/** The share of its variance that a slice leaves to the spread of the slices. With more, their sum would ripple. */
-const SLICED = 0.64;
-
-/** A Gaussian as five that are narrower along `direction`, a standard deviation of it. Its first nine moments stay. */
-export function sliced(component: Filled, direction: Vector): Filled[] {
-  const { density, weight } = component;
-  const covariance = add(density.covariance(), outer(direction), -SLICED);
-  return NODES.map(([node, share]) => ({
-    ...component,
-    weight: weight * share,
-    density: gaussianOn(density, { mean: plus(density.mean(), direction, node * Math.sqrt(SLICED)), covariance }),
-  }));
-}
 
 /** The divergence of Gaussians from a conditional grid that is the whole density. One that is a share of it is allowed more. */
 const TOLERANCE = 5e-4;

@@ -9,8 +9,9 @@ import { type NearlyLinearUpdate, updateNearlyLinear } from '../gaussian/nearly-
 import { covarianceRoot } from '../math/covariance.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Branch } from './branches.js';
+import { sliced } from './sliced.js';
 import { follow, sharesOf, type Weighed } from './follow.js';
-import { gaussianOn, inGaussians, isOneGaussian, sliced } from './gaussians.js';
+import { gaussianOn, inGaussians, isOneGaussian } from './gaussians.js';
 
 /** The divergence that taking a sensor for linear around one Gaussian may add to the whole. */
 const TOLERANCE = 3e-5;
@@ -44,8 +45,8 @@ export function updateNonlinear(branches: readonly Branch[], settings: FormSetti
   for (let round = 0; round < MOST_ROUNDS && tried.length < MOST_SLICES; round++) {
     tried = areTolerable().flatMap((isTolerable, i) => {
       const { branch, own } = tried[i];
-      if (isTolerable || !own?.bentAlong) return tried[i];
-      return sliced(branch.component, own.bentAlong()).map((component) => attempt({ ...branch, component }));
+      if (isTolerable || !own?.bend) return tried[i];
+      return sliced(branch, own.bend()).map(attempt);
     });
   }
   const onCells = (density: ContinuousDensity, likelihood: Likelihood): Updated<ConditionalDensity> | undefined =>
@@ -58,7 +59,7 @@ export function updateNonlinear(branches: readonly Branch[], settings: FormSetti
     const { branch, own } = tried[i];
     const rough = own && { ...own, divergence: (own.divergence ?? 0) + (own.misfit ?? 0) };
     // What lies beyond the reach of the cells is still reached by the line.
-    return rough && (isTolerable || own.bentAlong) ? rough : (follow(branch, onCells) ?? rough ?? []);
+    return rough && (isTolerable || own.bend) ? rough : (follow(branch, onCells) ?? rough ?? []);
   });
   return found.length === 1 ? found : sharesOf(found).flatMap((share, i) => inGaussians(found[i], share, settings));
 }

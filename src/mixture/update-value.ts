@@ -9,6 +9,9 @@ import { mixAsSamples, mixOnGrid, MOST_GRIDDED, reduce, suitGaussians } from './
 import { mostGaussians, RESERVE } from './reduce-gaussians.js';
 import { updateNonlinear } from './update-nonlinear.js';
 
+/** Beyond so many states, a full grid for each value costs too much. */
+const MOST_IN_FULL = 4;
+
 const inOwnForms = (branches: readonly Branch[], settings: FormSettings): Weighed[] =>
   branches.flatMap(
     (branch) =>
@@ -36,7 +39,7 @@ const originsOf = (components: readonly Filled[]): number[] => [...new Set(compo
 
 /** A prediction has thinned them already, unless two measurements are of one moment. */
 const fewer = (components: readonly Filled[], values: number, settings: FormSettings): readonly Filled[] =>
-  components.length <= RESERVE * mostGaussians(values)
+  components.length <= (suitGaussians(components) ? RESERVE * mostGaussians(values) : 1)
     ? components
     : reduce(components, values, settings).map(({ weight, density, divergence, parts }) => ({
         index: components[0].index,
@@ -57,7 +60,7 @@ export function updateValue(
   const components = fewer(pieces, values, settings);
   const apart = unlessNonlinear(() => updateApart(components, likelihood, settings));
   if (apart) return apart;
-  const isGridded = components.some(({ density }) => density.kind === 'grid' || density.states.length <= MOST_GRIDDED);
+  const isGridded = components.some(({ density }) => density.kind === 'grid' || density.states.length <= MOST_IN_FULL);
   const component = {
     index: components[0].index,
     weight: weightOf(components),

@@ -42,6 +42,9 @@ function likelihoodGiven(likelihood: Likelihood, size: number, value: number): L
 /** A part of a posterior that rests on the edge of its grid by this much is in doubt. */
 const ON_EDGE = 2e-3;
 
+/** Beyond this, a divergence tells no more, and would only prolong the warning. */
+const MOST_DIVERGENCE = 5;
+
 export function updateMixture(
   prediction: MixtureDensity,
   likelihood: Likelihood,
@@ -94,7 +97,9 @@ export function updateMixture(
   return {
     density: new MixtureDensity(
       prediction,
-      components.map((own) => (own.divergence ? { ...own, divergence: kept ** 2 * own.divergence } : own)),
+      components.map((own) =>
+        own.divergence ? { ...own, divergence: kept ** 2 * Math.min(own.divergence, MOST_DIVERGENCE) } : own,
+      ),
       Math.max(kept * prediction.doubt, isCut ? 1 + 10 * massLost : 0),
     ),
     losses: { massLost, resolution },
