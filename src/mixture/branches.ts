@@ -1,25 +1,35 @@
+import type { StateMoments } from '../density/answers.js';
 import { innovationCovariance, regressionOf } from '../gaussian/nearly-linear.js';
 import { covarianceRoot } from '../math/covariance.js';
 import type { LogFunction } from '../math/log-function.js';
-import { flatten, invert, logDeterminant, minus, multiply, plus, quadratic, trace } from '../math/matrix.js';
+import {
+  dot,
+  flatten,
+  invert,
+  logDeterminant,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  quadratic,
+  trace,
+} from '../math/matrix.js';
 import { mapAll } from '../math/point-map.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { asGaussianSums } from '../models/distributions/gaussian-sum.js';
 import { normal } from '../models/distributions/gaussian.js';
-import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { memoize } from '../support/memoize.js';
 import type { Filled } from './component.js';
 import { isOneGaussian } from './gaussians.js';
 import { MOST_GRIDDED } from './merge.js';
 
-/** One way in which a measurement may have come about. */
-interface Account {
+/** A component, and one way in which a measurement may have come about. */
+export interface Branch {
+  readonly component: Filled;
   /** Absent if the target was missed. */
   readonly likelihood?: Likelihood;
   readonly logOdds: number;
-}
-
-export interface Branch extends Account {
-  readonly component: Filled;
   /** For a slice of a component: the χ² of its place in the whole. */
   readonly depth?: number;
 }
@@ -49,8 +59,9 @@ function termsOf(noise: Distribution): readonly NoiseTerm[] | undefined {
 }
 
 /** The same measurement, had it other noise. */
-function withNoise(likelihood: Likelihood, additive: AdditiveReading, noise: Distribution): Likelihood {
-  if (noise === additive.noise) return likelihood;
+function withNoise(likelihood: Likelihood, noise: Distribution): Likelihood {
+  const { additive } = likelihood;
+  if (!additive || noise === additive.noise) return likelihood;
   const term =
     (isLenient: boolean): LogFunction =>
     (points, count, out) => {
@@ -68,42 +79,36 @@ function withNoise(likelihood: Likelihood, additive: AdditiveReading, noise: Dis
   };
 }
 
-/** For each component, detection and term of the noise, a generous estimate of the log-evidence. Undefined where there is none. */
+/** For a Gaussian, a generous estimate of the log-evidence of each detection under some noise. Undefined if there is none. */
 function likelyEvidence(
-  components: readonly Filled[],
+  { density }: Filled,
   detections: readonly Likelihood[],
-  terms: readonly NoiseTerm[],
-): (number[][] | undefined)[] {
-  const [means, size] = [flatten(components.map(({ density }) => density.mean())), components[0].density.states.length];
-  const [fields, noises] = [detections[0].size, terms.flatMap(({ noise }) => noise.gaussian ?? [])];
-  const atMeans = detections.map(({ additive }) =>
-    mapAll((points, count, out) => additive?.residuals(points, count, out, true), means, size, fields),
+  residuals: Matrix,
+): ((detection: number, noise: Distribution) => number) | undefined {
+  // The line is fitted to the nearest, whose periodic fields are furthest from wrapping.
+  const distances = residuals.map((own) => dot(own, own));
+  const nearest = Math.max(0, distances.indexOf(Math.min(...distances)));
+  const line = regressionOf(
+    { centre: density.mean(), root: covarianceRoot(density.covariance()) },
+    detections[nearest],
   );
-  const sharpness = invert(noises[0].covariance);
-  return components.map(({ density }, i) => {
-    if (!isOneGaussian(density)) return undefined;
-    const residuals = atMeans.map((all) => [...all.subarray(i * fields, (i + 1) * fields)]);
-    // The line is fitted to the nearest, whose periodic fields are furthest from wrapping.
-    const distances = residuals.map((own) => quadratic(sharpness, own));
-    const nearest = Math.max(0, distances.indexOf(Math.min(...distances)));
-    const line = regressionOf(
-      { centre: density.mean(), root: covarianceRoot(density.covariance()) },
-      detections[nearest],
-    );
-    if (!line) return undefined;
-    const byTerm = noises.map((noise) => {
-      const covariance = innovationCovariance(line, noise);
-      const [precision, bias] = [invert(covariance), minus(minus(line.value, residuals[nearest]), noise.mean)];
-      const logPeak = -(logDeterminant(covariance) + fields * Math.log(2 * Math.PI)) / 2;
-      // A bent sensor's residuals have exponential tails.
-      const bend = Math.sqrt(2 * Math.max(trace(multiply(precision, line.scatter)), 0));
-      return residuals.map((own) => {
-        const squared = quadratic(precision, plus(own, bias));
-        return logPeak - squared / (2 * (1 + bend * Math.sqrt(squared)));
-      });
-    });
-    return detections.map((_, d) => byTerm.map((logs) => logs[d]));
+  if (!line) return undefined;
+  const under = memoize(({ gaussian: noise }: Distribution) => {
+    const covariance = innovationCovariance(line, noise as StateMoments);
+    const precision = invert(covariance);
+    return {
+      precision,
+      bias: minus(minus(line.value, residuals[nearest]), (noise as StateMoments).mean),
+      logPeak: -(logDeterminant(covariance) + covariance.length * Math.log(2 * Math.PI)) / 2,
+      bend: Math.sqrt(2 * Math.max(trace(multiply(precision, line.scatter)), 0)),
+    };
   });
+  return (detection, noise) => {
+    const { precision, bias, logPeak, bend } = under(noise);
+    const squared = quadratic(precision, plus(residuals[detection], bias));
+    // A bent sensor's residuals have exponential tails.
+    return logPeak - squared / (2 * (1 + bend * Math.sqrt(squared)));
+  };
 }
 
 /**
@@ -112,30 +117,42 @@ function likelyEvidence(
  */
 export function branchesOf(components: readonly Filled[], likelihood: Likelihood): Branch[] {
   const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
-  const noise = detections[0]?.additive?.noise;
-  const terms =
-    noise && (noise.gaussian || components[0].density.states.length > MOST_GRIDDED) ? termsOf(noise) : undefined;
-  const isPlain = detections.length > 0 && (!terms || (!likelihood.scan && terms.length === 1));
-  if (isPlain) return components.map((component) => ({ component, likelihood, logOdds: 0 }));
-  const evidence = terms ? likelyEvidence(components, detections, terms) : [];
+  const { length: size } = components[0].density.states;
+  const terms = detections.map(({ additive }) =>
+    additive && (additive.noise.gaussian || size > MOST_GRIDDED) ? termsOf(additive.noise) : undefined,
+  );
+  if (!terms.every((own) => own !== undefined) || (!likelihood.scan && terms[0].length === 1))
+    return components.map((component) => ({ component, likelihood, logOdds: 0 }));
+  const readings = detections.map((own, d) => terms[d].map(({ noise }) => withNoise(own, noise)));
+  const means = flatten(components.map(({ density }) => density.mean()));
+  const atMeans = detections.map(({ additive, size: fields }) =>
+    mapAll((points, count, out) => additive?.residuals(points, count, out, true), means, size, fields),
+  );
+  // Each with the estimate of its weight's logarithm, or NaN.
   const found = components.flatMap((component, i) => {
     const logWeight = Math.log(component.weight);
-    const detected = detections.flatMap((own, d) => {
-      const logs = evidence[i]?.[d];
-      // Without an estimate, the update itself takes the noise whole.
-      if (!logs || !terms) return { component, log: NaN, account: (): Account => ({ likelihood: own, logOdds }) };
-      const least = Math.max(...terms.map((term, k) => term.logWeight + logs[k])) - FAINT_TERM;
-      return terms.map((term, k) => ({
-        component,
-        log: term.logWeight + logs[k] < least ? -Infinity : logWeight + logOdds + term.logWeight + logs[k],
-        account: (): Account => ({
-          likelihood: withNoise(own, own.additive as AdditiveReading, term.noise),
-          logOdds: logOdds + term.logWeight,
-        }),
-      }));
+    const residuals = detections.map(({ size: fields }, d) => [...atMeans[d].subarray(i * fields, (i + 1) * fields)]);
+    const evidence =
+      detections.length > 0 && isOneGaussian(component.density)
+        ? likelyEvidence(component, detections, residuals)
+        : undefined;
+    const detected = detections.flatMap((whole, d) => {
+      if (!evidence) return { component, likelihood: whole, logOdds, log: NaN };
+      const logs = terms[d].map((term) => term.logWeight + evidence(d, term.noise));
+      const least = Math.max(...logs) - FAINT_TERM;
+      return terms[d].flatMap((term, k) =>
+        logs[k] < least
+          ? []
+          : {
+              component,
+              likelihood: readings[d][k],
+              logOdds: logOdds + term.logWeight,
+              log: logWeight + logOdds + logs[k],
+            },
+      );
     });
-    return [{ component, log: logWeight + logMiss, account: (): Account => ({ logOdds: logMiss }) }, ...detected];
+    return [{ component, logOdds: logMiss, log: logWeight + logMiss }, ...detected];
   });
   const best = found.reduce((most, { log }) => (log > most ? log : most), -Infinity);
-  return found.flatMap(({ component, log, account }) => (log <= best - FAINT ? [] : { component, ...account() }));
+  return found.filter(({ log }) => !(log <= best - FAINT));
 }

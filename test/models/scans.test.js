@@ -72,6 +72,32 @@ describe('a scan', () => {
     ),
   );
 
+  it('gives each detection its own noise', () => {
+    const noisy = flow.sensor({
+      fields: ['z'],
+      context: ['variance'],
+      measure: (s) => s[0],
+      noise: ({ variance }) => gaussian({ covariance: variance }),
+    });
+    const detections = [
+      { z: -4, variance: 1 },
+      { z: 6, variance: 60 },
+    ];
+    const s = scanSensor({ sensor: noisy, detection: 1, clutter: CLUTTER });
+    const [{ mean }] = collect(
+      [{ t: 0, sensor: 's', variance: 1, detections }],
+      autoFilter({ ...problem, sensors: { s } }),
+    );
+    const weights = detections.map(
+      ({ z, variance }) => Math.exp(-(z * z) / (80 + 2 * variance)) / Math.sqrt(40 + variance),
+    );
+    expectClose(
+      mean,
+      sum(detections.map(({ z, variance }, i) => (weights[i] * 40 * z) / (40 + variance))) / sum(weights),
+      1e-9,
+    );
+  });
+
   it('is rejected if it is too long or malformed', () => {
     const reasons = collect(
       [Array(51).fill({ z: 1 }), [{ z: 1 }, { y: 2 }], 7].map((detections) => ({ t: 1, sensor: 's', detections })),
