@@ -31,7 +31,7 @@ const layoutCodec = io.type({
 /** That of a Gaussian whose mean is off by a fifth of a standard deviation. */
 const MOST_DIVERGENCE = 0.2 ** 2 / 2;
 const TOO_FEW =
-  'The estimate may be off: the density has more shape than its sum of Gaussians can hold. Narrow the prior, or add a sensor.';
+  'The estimate may be off: a sum of Gaussians cannot hold this shape of density, or tails this far out. Check the prior and the noise levels.';
 
 /** The mixture of the prior's parts. Those that are not Gaussian go on grids where there are few states. */
 function fromPrior(prior: Distribution, space: Space, settings: FormSettings): Computed<MixtureDensity> {
