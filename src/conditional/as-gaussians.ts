@@ -20,6 +20,7 @@ import {
   square,
   sum,
   tabulate,
+  trace,
   transpose,
 } from '../math/matrix.js';
 import { centred } from '../math/periodic.js';
@@ -92,8 +93,7 @@ function improve(target: Target, gaussians: readonly WeightedGaussian[]): Gaussi
     const widened = add(add(covariance, thickness), diagonal(covariance.map((row, k) => 1e-9 * row[k])));
     const precision = invert(widened);
     precisions.set(flatten(precision), g * size * size);
-    logScales[g] =
-      Math.log(weight) - (logDeterminant(widened) + sum(multiply(precision, thickness).map((row, k) => row[k]))) / 2;
+    logScales[g] = Math.log(weight) - (logDeterminant(widened) + trace(multiply(precision, thickness))) / 2;
   });
   const centres = flatten(gaussians.map(({ mean }) => mean));
   const [shares, weights, misfits] = tabulate(3, () => new Float64Array(count));

@@ -9,16 +9,12 @@ import type { GridDensity } from '../grid/density.js';
 import { gridForm } from '../grid/form.js';
 import { gridSettings } from '../grid/lattice/settings.js';
 import type { Random } from '../math/random.js';
-import type { Distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { WalledDensity } from '../walled/density.js';
 import type { ContinuousDensity, Density } from './forms.js';
 
-/** The density's own distribution, if it is a plain Gaussian. */
-function plainGaussian(density: ContinuousDensity): Distribution | undefined {
-  const isPlain = density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
-  return isPlain ? normal(density.mean(), density.covariance()) : undefined;
-}
+export const isOneGaussian = (density: ContinuousDensity): boolean =>
+  density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
 
 /** Any density as samples. */
 export function continuousAsCloud(density: ContinuousDensity, count: number, random: Random): CloudDensity {
@@ -38,8 +34,8 @@ export function continuousAsGrid(
   grid = gridSettings(density.states),
 ): Computed<GridDensity> {
   if (density instanceof WalledDensity) return { density: density.plain, losses: NO_LOSSES };
-  const prior = plainGaussian(density);
-  if (prior) return gridForm.fromPrior(prior, density, { grid });
+  if (isOneGaussian(density))
+    return gridForm.fromPrior(normal(density.mean(), density.covariance()), density, { grid });
   const points = density.kind === 'conditional' ? density.marginal(density.states) : (density as Density);
   if (points.kind === 'grid') return { density: points, losses: NO_LOSSES };
   return asDensity(density, smoothOntoGrid(points, density.periods, grid), grid);

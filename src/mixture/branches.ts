@@ -1,7 +1,7 @@
+import { isOneGaussian } from '../continuous/convert.js';
 import type { StateMoments } from '../density/answers.js';
 import { innovationCovariance, regressionOf } from '../gaussian/nearly-linear.js';
 import { covarianceRoot } from '../math/covariance.js';
-import type { LogFunction } from '../math/log-function.js';
 import {
   dot,
   flatten,
@@ -13,15 +13,15 @@ import {
   plus,
   quadratic,
   trace,
+  type Vector,
 } from '../math/matrix.js';
 import { mapAll } from '../math/point-map.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { asGaussianSums } from '../models/distributions/gaussian-sum.js';
 import { normal } from '../models/distributions/gaussian.js';
+import { withNoise } from '../models/sensors/additive.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { memoize } from '../support/memoize.js';
 import type { Filled } from './component.js';
-import { isOneGaussian } from './gaussians.js';
 import { MOST_GRIDDED } from './merge.js';
 
 /** A component, and one way in which a measurement may have come about. */
@@ -58,25 +58,11 @@ function termsOf(noise: Distribution): readonly NoiseTerm[] | undefined {
   return knownTerms.get(noise);
 }
 
-/** The same measurement, had it other noise. */
-function withNoise(likelihood: Likelihood, noise: Distribution): Likelihood {
-  const { additive } = likelihood;
-  if (!additive || noise === additive.noise) return likelihood;
-  const term =
-    (isLenient: boolean): LogFunction =>
-    (points, count, out) => {
-      const residuals = new Float64Array(count * likelihood.size);
-      additive.residuals(points, count, residuals, isLenient);
-      noise.logDensities?.(residuals, count, out);
-      if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
-    };
-  return {
-    ...likelihood,
-    terms: [term(false)],
-    lenientTerms: [term(true)],
-    peak: noise.peak,
-    additive: { ...additive, noise },
-  };
+interface Innovation {
+  readonly precision: Matrix;
+  readonly bias: Vector;
+  readonly logPeak: number;
+  readonly bend: number;
 }
 
 /** For a Gaussian, a generous estimate of the log-evidence of each detection under some noise. Undefined if there is none. */
@@ -93,18 +79,21 @@ function likelyEvidence(
     detections[nearest],
   );
   if (!line) return undefined;
-  const under = memoize(({ gaussian: noise }: Distribution) => {
-    const covariance = innovationCovariance(line, noise as StateMoments);
+  const innovationUnder = (noise: StateMoments): Innovation => {
+    const covariance = innovationCovariance(line, noise);
     const precision = invert(covariance);
     return {
       precision,
-      bias: minus(minus(line.value, residuals[nearest]), (noise as StateMoments).mean),
+      bias: minus(minus(line.value, residuals[nearest]), noise.mean),
       logPeak: -(logDeterminant(covariance) + covariance.length * Math.log(2 * Math.PI)) / 2,
       bend: Math.sqrt(2 * Math.max(trace(multiply(precision, line.scatter)), 0)),
     };
-  });
+  };
+  const known = new Map<Distribution, Innovation>();
   return (detection, noise) => {
-    const { precision, bias, logPeak, bend } = under(noise);
+    const innovation = known.get(noise) ?? innovationUnder(noise.gaussian as StateMoments);
+    known.set(noise, innovation);
+    const { precision, bias, logPeak, bend } = innovation;
     const squared = quadratic(precision, plus(residuals[detection], bias));
     // A bent sensor's residuals have exponential tails.
     return logPeak - squared / (2 * (1 + bend * Math.sqrt(squared)));

@@ -11,11 +11,11 @@ export type Weighed = Component & Omit<Updated<unknown>, 'density'>;
 
 export const logWeightOf = ({ weight, logEvidence }: Weighed): number => Math.log(weight) + logEvidence;
 
-/** The share of the posterior that each holds. */
-export function sharesOf(weighed: readonly (Weighed | undefined)[]): number[] {
+/** The share of the posterior that each holds, and the logarithm of their total. */
+export function sharesOf(weighed: readonly (Weighed | undefined)[]): { shares: number[]; logTotal: number } {
   const logs = weighed.map((own) => (own ? logWeightOf(own) : -Infinity));
-  const total = logs.reduce(logAdd, -Infinity);
-  return logs.map((log) => Math.exp(log - total) || 0);
+  const logTotal = logs.reduce(logAdd, -Infinity);
+  return { shares: logs.map((log) => Math.exp(log - logTotal) || 0), logTotal };
 }
 
 /** A skewness that Gaussians have left out moves the posterior by about the χ² of the measurement, so the divergence grows as its square. */
@@ -27,14 +27,16 @@ export function follow<Found extends Updated<ContinuousDensity>>(
   { component, likelihood, logOdds, depth = 0 }: Branch,
   update: (density: ContinuousDensity, likelihood: Likelihood) => Found | undefined,
 ): (Weighed & Partial<Found>) | undefined {
-  const missed: Weighed = {
-    ...component,
-    losses: NO_LOSSES,
-    logEvidence: logOdds,
-    conflict: () => 0,
-    descent: () => 0,
-  };
-  if (!likelihood) return missed as Weighed & Partial<Found>;
+  if (!likelihood) {
+    const missed: Weighed = {
+      ...component,
+      losses: NO_LOSSES,
+      logEvidence: logOdds,
+      conflict: () => 0,
+      descent: () => 0,
+    };
+    return missed as Weighed & Partial<Found>;
+  }
   const found = update(component.density, likelihood);
   if (!found) return undefined;
   const [conflict, descent] = [(peak: number) => found.conflict(peak) + depth, () => found.descent() + depth];

@@ -1,7 +1,7 @@
 import { asGaussians } from '../conditional/as-gaussians.js';
 import { singleCell } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
-import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
+import type { FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { covarianceRoot } from '../math/covariance.js';
@@ -17,9 +17,6 @@ export function gaussianOn(space: Space, { mean, covariance }: StateMoments): Ga
     ? new GaussianDensity(space, mean, covarianceRoot(covariance))
     : new ConditionalDensity(space, singleCell({ mean: wrapState(mean, space.periods), covariance }, periodic));
 }
-
-export const isOneGaussian = (density: ContinuousDensity): boolean =>
-  density.kind === 'gaussian' || (density.kind === 'conditional' && density.cells.masses.length === 1);
 
 /** The divergence of Gaussians from a conditional grid that is the whole density. One that is a share of it is allowed more. */
 const TOLERANCE = 5e-4;

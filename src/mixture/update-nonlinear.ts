@@ -1,6 +1,7 @@
 import { singleCell } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
 import { updateConditional } from '../conditional/update.js';
+import { isOneGaussian } from '../continuous/convert.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
@@ -11,7 +12,7 @@ import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Branch } from './branches.js';
 import { sliced } from './sliced.js';
 import { follow, sharesOf, type Weighed } from './follow.js';
-import { gaussianOn, inGaussians, isOneGaussian } from './gaussians.js';
+import { gaussianOn, inGaussians } from './gaussians.js';
 
 /** The divergence that taking a sensor for linear around one Gaussian may add to the whole. */
 const TOLERANCE = 3e-5;
@@ -40,7 +41,7 @@ export function updateNonlinear(branches: readonly Branch[], settings: FormSetti
     own: follow(branch, byRegression),
   });
   const areTolerable = (): boolean[] =>
-    sharesOf(tried.map(({ own }) => own)).map((share, i) => share * (tried[i].own?.misfit ?? 0) <= TOLERANCE);
+    sharesOf(tried.map(({ own }) => own)).shares.map((share, i) => share * (tried[i].own?.misfit ?? 0) <= TOLERANCE);
   let tried = branches.map(attempt);
   for (let round = 0; round < MOST_ROUNDS && tried.length < MOST_SLICES; round++) {
     tried = areTolerable().flatMap((isTolerable, i) => {
@@ -61,5 +62,7 @@ export function updateNonlinear(branches: readonly Branch[], settings: FormSetti
     // What lies beyond the reach of the cells is still reached by the line.
     return rough && (isTolerable || own.bend) ? rough : (follow(branch, onCells) ?? rough ?? []);
   });
-  return found.length === 1 ? found : sharesOf(found).flatMap((share, i) => inGaussians(found[i], share, settings));
+  return found.length === 1
+    ? found
+    : sharesOf(found).shares.flatMap((share, i) => inGaussians(found[i], share, settings));
 }

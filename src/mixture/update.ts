@@ -1,13 +1,13 @@
 import type { FormSettings } from '../continuous/forms.js';
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { logAdd, logAt, logSum } from '../math/log-function.js';
+import { logAt, logSum } from '../math/log-function.js';
 import { dot, range } from '../math/matrix.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { continuousPart } from '../models/state/space.js';
 import { areFilled, weightOf } from './component.js';
 import { MixtureDensity } from './density.js';
-import { logWeightOf, type Weighed } from './follow.js';
+import { sharesOf, type Weighed } from './follow.js';
 import { updateValue } from './update-value.js';
 
 /** A function of the whole state as one of the other states, given the discrete one's value. */
@@ -43,7 +43,7 @@ function likelihoodGiven(likelihood: Likelihood, size: number, value: number): L
 const ON_EDGE = 2e-3;
 
 /** Beyond this, a divergence tells no more, and would only prolong the warning. */
-const MOST_DIVERGENCE = 5;
+const SATURATED = 5;
 
 export function updateMixture(
   prediction: MixtureDensity,
@@ -74,10 +74,8 @@ export function updateMixture(
       descent: () => 0,
     }));
   });
-  const logs = weighed.map(logWeightOf);
-  const logEvidence = logs.reduce(logAdd, -Infinity);
+  const { shares, logTotal: logEvidence } = sharesOf(weighed);
   if (!(logEvidence > -Infinity)) return undefined;
-  const shares = logs.map((log) => Math.exp(log - logEvidence));
   const components = weighed.flatMap(({ index, density, origins, divergence }, i) =>
     shares[i] > 1e-300 ? { index, density, origins, divergence, weight: shares[i] } : [],
   );
@@ -98,7 +96,7 @@ export function updateMixture(
     density: new MixtureDensity(
       prediction,
       components.map((own) =>
-        own.divergence ? { ...own, divergence: kept ** 2 * Math.min(own.divergence, MOST_DIVERGENCE) } : own,
+        own.divergence ? { ...own, divergence: kept ** 2 * Math.min(own.divergence, SATURATED) } : own,
       ),
       Math.max(kept * prediction.doubt, isCut ? 1 + 10 * massLost : 0),
     ),

@@ -9,6 +9,7 @@ import { normalLogDensity } from '../distributions/gaussian.js';
 import { checkDimension, periodsOf } from '../state/space.js';
 import { perPoint } from '../state/state-function.js';
 import type { AdditiveSensor, Behaviour } from './declaration.js';
+import type { AdditiveReading, Likelihood } from './likelihood.js';
 
 export const isMissing = (value: unknown): boolean => value === undefined || value === null || Number.isNaN(value);
 
@@ -28,6 +29,32 @@ function subtractFrom(
 /** Singular noise has no density. A thin one stands in for it where the sensor is only probed. */
 const thickened = ({ gaussian: { mean, covariance } = { mean: [0], covariance: [[0]] } }: Distribution): LogFunction =>
   normalLogDensity(mean, thicken(covariance, mean)).logDensities;
+
+/** A term of the likelihood for each part of the noise. `room` gives an array for the residuals of so many points. */
+function termsUnder(
+  noise: Distribution,
+  residuals: AdditiveReading['residuals'],
+  room: (count: number) => Float64Array,
+): Pick<Likelihood, 'terms' | 'lenientTerms' | 'peak'> {
+  const parts = noise.components ?? [{ weight: 1, distribution: noise }];
+  const termsOf = (isLenient: boolean): LogFunction[] =>
+    parts.map(({ weight, distribution: part }) => (points, count, out) => {
+      const values = room(count);
+      residuals(points, count, values, isLenient);
+      (part.logDensities ?? thickened(part))(values, count, out);
+      if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
+      if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
+    });
+  return { terms: termsOf(false), lenientTerms: termsOf(true), peak: noise.peak };
+}
+
+/** @internal The same measurement, had it other noise. */
+export function withNoise(likelihood: Likelihood, noise: Distribution): Likelihood {
+  const { additive: reading, size } = likelihood;
+  if (!reading || noise === reading.noise) return likelihood;
+  const terms = termsUnder(noise, reading.residuals, (count) => new Float64Array(count * size));
+  return { ...likelihood, ...terms, additive: { ...reading, noise } };
+}
 
 /** @internal */
 export function additive(
@@ -67,25 +94,11 @@ export function additive(
         if (present.length < size)
           for (let i = 0, to = 0; i < count; i++) for (const k of present) results[to++] = all[i * size + k];
       };
-      const term =
-        (
-          { weight, distribution: part }: { weight: number; distribution: Distribution },
-          isLenient: boolean,
-        ): LogFunction =>
-        (points, count, out) => {
-          residuals(points, count, expected, isLenient);
-          (part.logDensities ?? thickened(part))(expected, count, out);
-          if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
-          if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
-        };
       const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
       if (!whole)
         return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
-      const parts = whole.components ?? [{ weight: 1, distribution: whole }];
       return {
-        terms: parts.map((part) => term(part, false)),
-        lenientTerms: parts.map((part) => term(part, true)),
-        peak: whole.peak,
+        ...termsUnder(whole, residuals, () => expected),
         size: present.length,
         additive: {
           residuals,
