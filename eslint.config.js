@@ -37,12 +37,13 @@ const LAYERS = [
   'src/formats',
   'src/metrics',
   ...inside('operators', 'internal'),
-  ...inside('pipelines', 'internal'),
+  'pipelines',
+  'inference',
   '.',
   'testing',
   ...inside('io', 'text', 'link', 'disk'),
   'io/nats',
-  ...inside('examples', 'parts'),
+  ...inside('examples', 'parts', 'stages'),
   'examples/live',
   'viewer',
   'viewer/page',
@@ -64,7 +65,7 @@ const restrict = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', '.scratch', 'src/transforms/simd/binary.ts'] },
+  { ignores: ['dist', 'api', '.scratch', 'src/transforms/simd/binary.ts'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   {
@@ -85,7 +86,8 @@ export default defineConfig(
     rules: { 'layers/order': ['error', ...LAYERS], 'layers/acyclic': 'error' },
   },
   restrict(['src/**'], [node, rxjs, self]),
-  restrict(['operators/**', 'pipelines/**', 'testing/**'], [node, self]),
+  restrict(['operators/**', 'pipelines/**', 'inference/**', 'testing/**'], [node, self]),
+  { files: ['pipelines/**'], rules: { 'layers/public': 'error' } },
   restrict(['io/**'], [self]),
   restrict(['viewer/**'], [node]),
   restrict(

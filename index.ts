@@ -1,47 +1,70 @@
-export { advect } from './operators/advect.js';
+export { adjointRefine } from './operators/adjointRefine.js';
+export { advect, type AdvectOptions } from './operators/advect.js';
 export { anyFormFilter } from './operators/anyFormFilter.js';
+export {
+  assembleFilter,
+  type Filter,
+  type FilterOptions,
+  type Pipeline,
+  type PipelineOptions,
+  type SampledFilterOptions,
+  type Scheme,
+  type StageOptions,
+} from './operators/assembleFilter.js';
 export { bayesFilter } from './operators/bayesFilter.js';
 export { boundedPredict } from './operators/boundedPredict.js';
 export { byForm } from './operators/byForm.js';
+export { climb } from './operators/climb.js';
 export { conditionalPredict } from './operators/conditionalPredict.js';
-export { diffuse } from './operators/diffuse.js';
+export { diffuse, type DiffuseOptions } from './operators/diffuse.js';
 export { directPredict } from './operators/directPredict.js';
-export { estimate } from './operators/estimate.js';
-export { forecast } from './operators/forecast.js';
+export { estimate, type EstimateOptions } from './operators/estimate.js';
+export { forecast, type ForecastOptions } from './operators/forecast.js';
 export { gate } from './operators/gate.js';
+export { gaussianFallback } from './operators/gaussianFallback.js';
 export { gaussianPredict } from './operators/gaussianPredict.js';
-export { implicitPredict } from './operators/implicitPredict.js';
+export { gridPredict } from './operators/gridPredict.js';
+export { implicitPredict, type ImplicitPredictOptions } from './operators/implicitPredict.js';
+export type { PerKeyOptions } from './operators/internal/dispatch.js';
+export type { AnyFormFilterOptions, BayesFilterOptions } from './operators/internal/filtering.js';
 export type { Stage } from './operators/internal/stage.js';
 export type { KeyedEstimate } from './operators/internal/tracks.js';
-export { klpfPredict } from './operators/klpfPredict.js';
-export { likelihood } from './operators/likelihood.js';
+export { klpfPredict, type KlpfPredictOptions } from './operators/klpfPredict.js';
+export { likelihood, type LikelihoodOptions } from './operators/likelihood.js';
 export { mapPredict } from './operators/mapPredict.js';
+export { mixturePredict } from './operators/mixturePredict.js';
 export { normalize } from './operators/normalize.js';
 export { particlePredict } from './operators/particlePredict.js';
 export { perKey } from './operators/perKey.js';
 export { pmpConvolve } from './operators/pmpConvolve.js';
 export { pmpSine } from './operators/pmpSine.js';
-export { predictEvery } from './operators/predictEvery.js';
+export { predictEvery, type PredictEveryOptions } from './operators/predictEvery.js';
 export { pull } from './operators/pull.js';
 export { regrid } from './operators/regrid.js';
-export { reorder } from './operators/reorder.js';
+export { rejectGlitches } from './operators/rejectGlitches.js';
+export { reorder, type ReorderOptions } from './operators/reorder.js';
 export { replay } from './operators/replay.js';
-export { resample } from './operators/resample.js';
-export { smooth } from './operators/smooth.js';
-export { sparseKernelPredict } from './operators/sparseKernelPredict.js';
+export { resample, type ResampleOptions } from './operators/resample.js';
+export { smooth, type SmoothOptions } from './operators/smooth.js';
+export { sparseKernelPredict, type SparseKernelOptions } from './operators/sparseKernelPredict.js';
+export { splitPredict, type SplittingOptions } from './operators/splitPredict.js';
 export { strang } from './operators/strang.js';
-export { substeps } from './operators/substeps.js';
-export { mixturePredict } from './operators/mixturePredict.js';
+export { substeps, type SubstepOptions } from './operators/substeps.js';
 export { toCloud } from './operators/toCloud.js';
 export { toConditional } from './operators/toConditional.js';
+export { toGaussian } from './operators/toGaussian.js';
 export { toGrid } from './operators/toGrid.js';
 export { watchClock } from './operators/watchClock.js';
 
-export { autoFilter } from './pipelines/autoFilter.js';
+export { chooseForms } from './src/filter/choose-forms.js';
+export { cloudDensity, gaussianDensity, gridDensity } from './src/filter/densities.js';
+export { stageMemory, type StageMemory } from './src/filter/stage-memory.js';
+export { withPrediction } from './src/filter/with-prediction.js';
+
+export { autoFilter, type AutoFilterOptions } from './pipelines/autoFilter.js';
 export { directFilter } from './pipelines/directFilter.js';
-export { fit } from './pipelines/fit.js';
+export { fit, type FitOptions } from './inference/fit.js';
 export { implicitFilter } from './pipelines/implicitFilter.js';
-export type { Filter, FilterOptions } from './pipelines/internal/assemble.js';
 export { klpfFilter } from './pipelines/klpfFilter.js';
 export { particleFilter } from './pipelines/particleFilter.js';
 export { pointMassFilter } from './pipelines/pointMassFilter.js';
@@ -88,7 +111,7 @@ export { mapSensor } from './src/models/sensors/map.js';
 export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sensors/polar.js';
 
 export { seededRandom } from './src/math/random.js';
-export { defineProblem, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
+export { defineProblem, type EventOf, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
 export { simulate, type SimulatedEvent } from './src/models/simulate.js';
 
 export { cramerRaoBound } from './src/metrics/cramer-rao.js';
@@ -100,15 +123,18 @@ export type { ConditionalDensity } from './src/conditional/density.js';
 export type { GaussianDensity } from './src/gaussian/density.js';
 export type { GridDensity } from './src/grid/density.js';
 export type { Checkpoints } from './src/formats/checkpoint.js';
-export type { Estimate, Prediction, Rejection, Update } from './src/filter/estimate.js';
+export type { Estimate, NamedEstimate, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FitResult } from './src/inference/fit.js';
 export type { Smoothed } from './src/inference/smoother.js';
 export type { Health } from './src/density/health.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/events/event.js';
-export type { AnyDensity } from './src/filter/forms.js';
+export type { AnyDensity, FormName } from './src/filter/forms.js';
 export type { Density } from './src/continuous/forms.js';
 export type { MixtureDensity } from './src/mixture/density.js';
 export type { Step } from './src/filter/step.js';
 export type { Lattice } from './src/math/lattice.js';
 export type { Covariance } from './src/models/state/covariance.js';
 export type { Matrix, Vector } from './src/math/matrix.js';
+export type { Innovation } from './src/filter/innovation.js';
+export type { GridOptions } from './src/models/grid-options.js';
+export type { SampleOptions } from './src/cloud/settings.js';

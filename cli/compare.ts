@@ -1,7 +1,7 @@
 import { from, lastValueFrom, toArray } from 'rxjs';
 import { sampleStandardDeviation } from 'simple-statistics';
 import { type Estimate, nees, type Problem, simulate, type Update, type Vector } from '../index.js';
-import type { Scheme } from '../pipelines/schemes.js';
+import type { SchemeName } from '../inference/schemes.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
@@ -21,7 +21,7 @@ import { readTruth, truthBetween } from './truth.js';
 import { UsageError } from './usage.js';
 
 export interface CompareFlags extends SchemeFlags, InputFlags {
-  readonly schemes?: Scheme[];
+  readonly schemes?: SchemeName[];
   readonly runs?: number;
   readonly truth?: string;
   readonly param?: Record<string, string>;
@@ -108,7 +108,7 @@ function figuresOf(runs: readonly Run[]): Figures {
 }
 
 interface Summary extends Figures {
-  readonly scheme: Scheme;
+  readonly scheme: SchemeName;
   readonly rejected: number;
   readonly warnings: number;
   readonly msPerStep: number;
@@ -116,7 +116,7 @@ interface Summary extends Figures {
   readonly spread?: Figures;
 }
 
-function summarize(scheme: Scheme, runs: readonly Run[]): Summary {
+function summarize(scheme: SchemeName, runs: readonly Run[]): Summary {
   const total = (pick: (run: Run) => number): number => sum(runs.map(pick));
   if (total((run) => run.updates) === 0)
     throw new Error(
@@ -181,7 +181,9 @@ export async function compare(name: string, words: readonly string[], flags: Com
     runs = isRecorded ? 3 : 20,
     seed = 0,
     duration,
-    schemes = [...new Set<Scheme>([defaultScheme(problem, flags), spaceOf(problem).categories ? 'auto' : 'particle'])],
+    schemes = [
+      ...new Set<SchemeName>([defaultScheme(problem, flags), spaceOf(problem).categories ? 'auto' : 'particle']),
+    ],
   } = flags;
   const states = stateNames(problem.prior);
   const recorded = isRecorded

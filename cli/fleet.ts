@@ -1,8 +1,8 @@
 import { type OperatorFunction, pipe, tap } from 'rxjs';
+import type { FilterOptions } from '../operators/assembleFilter.js';
+import { asTrack } from '../operators/internal/as-track.js';
 import { dispatch } from '../operators/internal/dispatch.js';
 import { type AnyTrackFactory, Tracks } from '../operators/internal/tracks.js';
-import type { FilterOptions } from '../pipelines/internal/assemble.js';
-import { asTrack } from '../pipelines/internal/track.js';
 import { type FilterEvent, keyOf } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { SavedFleet } from '../src/formats/saved-fleet.js';

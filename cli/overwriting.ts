@@ -1,12 +1,12 @@
 import { fstatSync, type Stats, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isDevice } from '../io/disk/write.js';
-import { unlessFailing } from '../src/support/unless-failing.js';
+import { isSystemError, unless } from '../src/support/failures.js';
 import { UsageError } from './usage.js';
 
 /** What is the same for every name and link of one file. */
 const identityOf = (look: () => Stats): string | undefined => {
-  const status = unlessFailing(look);
+  const status = unless(isSystemError, look);
   return status?.isFile() ? `${status.dev} ${status.ino}` : undefined;
 };
 

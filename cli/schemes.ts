@@ -1,11 +1,11 @@
 import { InvalidArgumentError } from 'commander';
 import { identity, type OperatorFunction, pipe } from 'rxjs';
 import type { Filter, FilterOptions, Problem } from '../index.js';
+import { filterBy, type SchemeName, SCHEMES } from '../inference/schemes.js';
 import { forecast } from '../operators/forecast.js';
 import { smooth } from '../operators/smooth.js';
-import { suitedScheme } from '../pipelines/internal/suited-scheme.js';
-import { filterBy, type Scheme, SCHEMES } from '../pipelines/schemes.js';
 import type { FilterEvent } from '../src/events/event.js';
+import { suitedScheme } from '../src/filter/choose-forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { someResiduals } from '../src/filter/residuals.js';
 import type { Result } from '../src/inference/smoother.js';
@@ -13,7 +13,7 @@ import { spaceOf } from '../src/models/problem.js';
 import { asUsage, UsageError } from './usage.js';
 
 export interface SchemeFlags {
-  readonly scheme?: Scheme;
+  readonly scheme?: SchemeName;
   readonly points?: number;
   readonly maxCells?: number;
   readonly tolerance?: number;
@@ -38,14 +38,14 @@ export interface FleetFlags extends TrackFlags {
   readonly param?: Record<string, string>;
 }
 
-export function schemeList(text: string): Scheme[] {
-  const names = text.split(',').map((name) => name.trim()) as Scheme[];
+export function schemeList(text: string): SchemeName[] {
+  const names = text.split(',').map((name) => name.trim()) as SchemeName[];
   if (names.every((name) => SCHEMES.includes(name))) return names;
   throw new InvalidArgumentError(`Allowed choices are ${SCHEMES.join(', ')}.`);
 }
 
 /** A size that is given with no scheme asks for a grid or samples. */
-export function defaultScheme(problem: Problem, { points, maxCells, tolerance }: SchemeFlags): Scheme {
+export function defaultScheme(problem: Problem, { points, maxCells, tolerance }: SchemeFlags): SchemeName {
   const { walls, categories } = spaceOf(problem);
   return (walls ?? categories) || (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { leavesOf } from '../src/formats/json.js';
-import { unlessFailing } from '../src/support/unless-failing.js';
+import { isSyntaxError, unless } from '../src/support/failures.js';
 import { checkReadable } from './recording.js';
 import { DELIMITERS, isBlank, isValue, splitHeader, splitRow } from './text/cells.js';
 import { LONGEST_PREAMBLE } from './text/header.js';
@@ -13,7 +13,10 @@ export async function peekColumns(path: string, encoding?: string): Promise<stri
   for await (const lines of readLines(createReadStream(path), { name: path, encoding }))
     if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
   if (/^\s*\{/.test(texts[0])) {
-    const keys = texts.flatMap((text) => unlessFailing(() => leavesOf(JSON.parse(text) as object).keys) ?? []);
+    const keys = texts.flatMap((text) => {
+      const value = unless(isSyntaxError, (): unknown => JSON.parse(text));
+      return typeof value === 'object' && value !== null ? leavesOf(value).keys : [];
+    });
     return [[...new Set(keys)]];
   }
   const isRow = (cells: readonly string[]): boolean => cells.some(isValue);

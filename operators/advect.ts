@@ -10,12 +10,7 @@ import { advectByVolumes } from '../src/grid/fokker-planck/finite-volume.js';
 import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { type Outcome, transfer } from '../src/grid/lattice/grid.js';
 import type { Lattice } from '../src/math/lattice.js';
-import {
-  type Context,
-  expectKind,
-  type LinearDynamics,
-  type NonlinearDynamics,
-} from '../src/models/dynamics/dynamics.js';
+import { type Context, continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Flow } from '../src/models/dynamics/flow.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { Drift } from '../src/models/dynamics/transition.js';
@@ -44,15 +39,13 @@ export interface AdvectOptions {
  * bayesFilter({ prior, predict: pipe(diffuse(0.1), advect((s) => s[0] - s[0] ** 3)), update });
  */
 export function advect(
-  drift: StateFunction<Context> | LinearDynamics | NonlinearDynamics,
+  drift: StateFunction<Context> | Dynamics | readonly Dynamics[],
   settings: AdvectOptions = {},
 ): Stage {
   options('advect', settings, ['method']);
   const method = choice('advect: method', settings.method ?? 'characteristics', METHODS);
   const dynamics =
-    typeof drift === 'function'
-      ? nonlinearDynamics({ drift, diffusion: 0 })
-      : expectKind('advect', drift, 'linear', 'nonlinear');
+    typeof drift === 'function' ? nonlinearDynamics({ drift, diffusion: 0 }) : continuousModel('advect', drift);
   let kept: { lattice: Lattice; key: string; feet: Feet } | undefined;
   const advected = (density: GridDensity, flow: Flow, step: AnyStep): Outcome => {
     const [{ from, to }, { fixed }] = [step, step.setting.grid];

@@ -1,6 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { IncomingEvent } from '../src/events/event.js';
+import { type AnyDensity, FORMS } from '../src/filter/forms.js';
 import type { Step } from '../src/filter/step.js';
 import { choice, options } from '../src/support/arguments.js';
 import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
@@ -14,15 +14,10 @@ import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal
  *   estimate(),
  * );
  */
-export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<FilterEvent, Step<AnyDensity>> {
-  options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider', 'isBoxed']);
-  const form = choice('anyFormFilter: form', settings.form ?? 'gaussian', [
-    'gaussian',
-    'conditional',
-    'grid',
-    'cloud',
-    'mixture',
-  ]);
+export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<IncomingEvent, Step<AnyDensity>> {
+  options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider']);
+  const { form = 'gaussian' } = settings;
+  for (const name of [form].flat()) choice('anyFormFilter: form', name, Object.keys(FORMS));
   const checked: AnyFormFilterOptions = { ...settings, form };
   return filtering('anyFormFilter', checked);
 }

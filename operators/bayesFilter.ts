@@ -1,5 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
+import type { IncomingEvent } from '../src/events/event.js';
 import type { Step } from '../src/filter/step.js';
 import { options } from '../src/support/arguments.js';
 import { type BayesFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
@@ -17,7 +17,7 @@ import { type BayesFilterOptions, FILTER_OPTIONS, filtering } from './internal/f
  *   estimate(),
  * );
  */
-export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<FilterEvent, Step> {
+export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<IncomingEvent, Step> {
   options('bayesFilter', settings, FILTER_OPTIONS);
   return filtering('bayesFilter', settings);
 }

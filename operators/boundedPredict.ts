@@ -2,9 +2,9 @@ import type { CloudDensity } from '../src/cloud/density.js';
 import type { Density } from '../src/continuous/forms.js';
 import type { Span } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, type Leg, withPrediction } from '../src/filter/step.js';
+import { type AnyStep, type Leg, withDensity, withTransitions } from '../src/filter/step.js';
 import { seededRandom } from '../src/math/random.js';
-import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { checkDimension } from '../src/models/state/space.js';
@@ -13,11 +13,47 @@ import { memoize } from '../src/support/memoize.js';
 import { WalledDensity } from '../src/walled/density.js';
 import { predictWalled } from '../src/walled/predict.js';
 import { atOnce } from './internal/computation.js';
-import { type AnyStage, stage, type Stage } from './internal/stage.js';
+import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 import { particlePredict } from './particlePredict.js';
 
 /** Samples meet the walls so many times in each step. */
 const REFLECTIONS = 8;
+
+function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
+  const samplerFor = memoize((walls: Walls) => particlePredict(confined(dynamics, walls)) as AnyStage);
+  const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
+    const { samples } = step.setting;
+    const { walls = [] } = step.setting.space;
+    const [before, moved] = [step.density as CloudDensity, atOnce({ ...step, from, to, event }, samplerFor(walls))];
+    const random = seededRandom(samples.seed, moved.stream.applied, moved.stream.draws, -1);
+    const { positions, masses } = moved.density as CloudDensity;
+    const inside = positions.map(reflector(dynamics, moved, walls, before.positions, random));
+    return withDensity(moved, before.withCloud({ positions: inside, masses }));
+  };
+  return stage((step) => {
+    const { density, setting, from, to, event } = step;
+    if (!setting.space.walls) throw new TypeError('boundedPredict needs a filter with bounds.');
+    if (density.kind === 'cloud') {
+      const moved = spansBetweenReflections<Span>(dynamics, step, REFLECTIONS).reduce(moveSamples, step);
+      return { ...moved, from, to, event };
+    }
+    checkDimension('The model of the dynamics', dynamics.dimension ?? density.states.length, density.states);
+    if (!(density instanceof WalledDensity))
+      throw new TypeError(
+        'boundedPredict needs the grid with walls, which an earlier stage has replaced. Put toCloud() before it.',
+      );
+    const found = predictWalled(density, dynamics, step, setting.grid);
+    if (!found)
+      throw new TypeError(
+        'A grid with walls cannot take these dynamics: their noise is not Gaussian and independent, or their map is not triangular. Use scheme particle.',
+      );
+    const backward: Leg['backward'] = (smoothed) =>
+      smoothed instanceof WalledDensity ? found.backward(smoothed) : undefined;
+    return found.density === density
+      ? step
+      : withTransitions(step, found, transitionsOver(dynamics, step, density.states), backward);
+  });
+}
 
 /**
  * The prediction of a state with `bounds`, reflected at each wall. A grid is moved one state at a time, so its noise must be
@@ -28,36 +64,6 @@ const REFLECTIONS = 8;
  * @example
  * bayesFilter({ prior, bounds: { level: [0, 1] }, predict: boundedPredict(randomWalk({ diffusion: 0.01 })), update });
  */
-export function boundedPredict<D extends AnyDensity = Density>(given: Dynamics): Stage<D> {
-  const dynamics = checkDynamics('boundedPredict: dynamics', given);
-  const samplerFor = memoize((walls: Walls) => particlePredict(confined(dynamics, walls)) as AnyStage);
-  const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
-    const { walls = [], samples } = step.setting;
-    const [before, moved] = [step.density as CloudDensity, atOnce({ ...step, from, to, event }, samplerFor(walls))];
-    const random = seededRandom(samples.seed, moved.stream.applied, moved.stream.draws, -1);
-    const { positions, masses } = moved.density as CloudDensity;
-    const inside = positions.map(reflector(dynamics, moved, walls, before.positions, random));
-    return { ...moved, density: before.withCloud({ positions: inside, masses }) };
-  };
-  return stage((step) => {
-    const { density, setting, from, to, event } = step;
-    if (!setting.walls) throw new TypeError('boundedPredict needs a filter with bounds.');
-    if (density.kind === 'cloud') {
-      const moved = spansBetweenReflections<Span>(dynamics, step, REFLECTIONS).reduce(moveSamples, step);
-      return { ...moved, from, to, event };
-    }
-    checkDimension('The model of the dynamics', dynamics.dimension ?? density.states.length, density.states);
-    if (!(density instanceof WalledDensity))
-      throw new TypeError('boundedPredict needs the grid with walls, which an earlier stage has replaced.');
-    const found = predictWalled(density, dynamics, step, setting.grid);
-    if (!found)
-      throw new TypeError(
-        'A grid with walls cannot take these dynamics: their noise is not Gaussian and independent, or their map is not triangular. Use scheme particle.',
-      );
-    const backward: Leg['backward'] = (smoothed) =>
-      smoothed instanceof WalledDensity ? found.backward(smoothed) : undefined;
-    return found.density === density
-      ? step
-      : withPrediction(step, found, transitionsOver(dynamics, step, density.states), backward);
-  });
+export function boundedPredict<D extends AnyDensity = Density>(dynamics: Dynamics | readonly Dynamics[]): Stage<D> {
+  return eachOf('boundedPredict', dynamics, stageFor<D>);
 }

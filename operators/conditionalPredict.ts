@@ -1,7 +1,7 @@
 import { predictConditional } from '../src/conditional/predict.js';
 import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { withPrediction } from '../src/filter/step.js';
+import { withDensity, withTransitions } from '../src/filter/step.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
@@ -14,14 +14,15 @@ import type { Stage } from './internal/stage.js';
  * @example
  * anyFormFilter({ prior, form: 'conditional', predict: conditionalPredict(dynamics), update: pipe(likelihood({ radar }), normalize()) });
  */
-export const conditionalPredict = (dynamics: Dynamics, settings: Otherwise = {}): Stage<AnyDensity> =>
-  predictOr('conditionalPredict', dynamics, settings, (step) => {
-    const { density, setting } = step;
-    const found =
-      density.kind === 'conditional' ? predictConditional(density, dynamics, step, setting.grid) : undefined;
+export const conditionalPredict = (
+  dynamics: Dynamics | readonly Dynamics[],
+  settings: Otherwise = {},
+): Stage<AnyDensity> =>
+  predictOr('conditional', dynamics, settings, (density, model, step) => {
+    const found = predictConditional(density, model, step, step.setting.grid);
     if (found?.transitions.length === 0) return step;
     return (
       found &&
-      withPrediction({ ...step, density: found.start }, { density: found.end, losses: NO_LOSSES }, found.transitions)
+      withTransitions(withDensity(step, found.start), { density: found.end, losses: NO_LOSSES }, found.transitions)
     );
   });

@@ -1,18 +1,16 @@
 import { spread } from '../src/grid/convolution/affine.js';
 import { spectralHeat } from '../src/grid/convolution/gaussian-noise.js';
 import { implicitHeat } from '../src/grid/fokker-planck/implicit.js';
-import {
-  expectKind,
-  type LinearDynamics,
-  type NonlinearDynamics,
-  type Varying,
-} from '../src/models/dynamics/dynamics.js';
+import { continuousModel, type Dynamics, type Varying } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import type { Covariance } from '../src/models/state/covariance.js';
 import { choice, options } from '../src/support/arguments.js';
 import { spanStage, type Stage } from './internal/stage.js';
 
 const SOLVERS = { spectral: spectralHeat, implicit: implicitHeat };
+
+const isModel = (given: unknown): given is Dynamics | readonly Dynamics[] =>
+  [given].flat().some((entry) => typeof entry === 'object' && entry !== null && 'kind' in entry);
 
 export interface DiffuseOptions {
   /**
@@ -31,15 +29,14 @@ export interface DiffuseOptions {
  * bayesFilter({ prior, predict: diffuse([4, 4]), update }); // a random walk in the plane
  */
 export function diffuse(
-  diffusion: Varying<Covariance> | LinearDynamics | NonlinearDynamics,
+  diffusion: Varying<Covariance> | Dynamics | readonly Dynamics[],
   settings: DiffuseOptions = {},
 ): Stage {
   options('diffuse', settings, ['method']);
   const solver = SOLVERS[choice('diffuse: method', settings.method ?? 'spectral', ['spectral', 'implicit'])];
-  const isModel = typeof diffusion === 'object' && diffusion !== null && 'kind' in diffusion;
   const noise = whiteNoise(
     'diffuse: diffusion',
-    isModel ? expectKind('diffuse', diffusion, 'linear', 'nonlinear').diffusion : diffusion,
+    isModel(diffusion) ? continuousModel('diffuse', diffusion).diffusion : diffusion,
   );
   return spanStage(({ grid, states }, step) => {
     const covariance = noise.over(step, states.length);

@@ -1,6 +1,6 @@
 import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { moveStage, type Stage } from './internal/stage.js';
+import { eachOf, moveStage, type Stage } from './internal/stage.js';
 
 const METHOD = { threshold: Infinity, cheapCells: 1024 };
 
@@ -11,8 +11,10 @@ const METHOD = { threshold: Infinity, cheapCells: 1024 };
  * @example
  * bayesFilter({ prior, predict: directPredict(dynamics), update, grid: { points: 32 } });
  */
-export const directPredict = (dynamics: Dynamics): Stage =>
-  moveStage(
-    expectKind('directPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
-    (density, move, step) => predictByKernel(density.grid, move, METHOD, step.setting.grid),
+export const directPredict = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+  eachOf('directPredict', dynamics, (model) =>
+    moveStage(
+      expectKind('directPredict', model, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
+      (density, move, step) => predictByKernel(density.grid, move, METHOD, step.setting.grid),
+    ),
   );

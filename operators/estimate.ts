@@ -1,6 +1,6 @@
 import { defer, filter, map, type Observable, type OperatorFunction, pipe, tap } from 'rxjs';
 import type { Density } from '../src/continuous/forms.js';
-import { type Estimate, summarize } from '../src/filter/estimate.js';
+import { type Estimate, type NamedEstimate, summarize } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { Residual } from '../src/filter/residuals.js';
 import type { AnyStep, Step } from '../src/filter/step.js';
@@ -37,8 +37,12 @@ const withDensities =
  * steps$.pipe(estimate({ density: true })).subscribe((e) => e.kind === 'update' && draw(e.density));
  */
 export function estimate<D extends AnyDensity = Density>(
-  settings: EstimateOptions = {},
-): OperatorFunction<Step<D>, Estimate<D>> {
+  settings: EstimateOptions & { readonly density: true },
+): OperatorFunction<Step<D>, NamedEstimate<D, string, true>>;
+export function estimate<D extends AnyDensity = Density>(
+  settings?: EstimateOptions,
+): OperatorFunction<Step<D>, NamedEstimate<D>>;
+export function estimate<D extends AnyDensity>(settings: EstimateOptions = {}): OperatorFunction<Step<D>, Estimate<D>> {
   options('estimate', settings, ['density', 'residuals']);
   const report = (step: Step<D>): Estimate<D> => {
     const [summary, residuals] = [summarize(step, Boolean(settings.density)), settings.residuals?.(step)];

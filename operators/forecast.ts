@@ -1,7 +1,7 @@
-import { concat, defer, type MonoTypeOperatorFunction, tap } from 'rxjs';
+import { concat, defer, type OperatorFunction, tap } from 'rxjs';
 import { median } from 'simple-statistics';
 import { timeOf } from '../src/events/clock.js';
-import { type FilterEvent, isTick, type Tick } from '../src/events/event.js';
+import { type FilterEvent, type IncomingEvent, isTick, type Tick } from '../src/events/event.js';
 import { hasClockReset } from '../src/events/timing-marks.js';
 import { options, positive } from '../src/support/arguments.js';
 import { ticksAfter } from './internal/ticks.js';
@@ -22,7 +22,7 @@ const GAPS_KEPT = 64;
  * @example
  * readings$.pipe(forecast({ seconds: 3600 }), autoFilter(problem));
  */
-export function forecast(settings: ForecastOptions): MonoTypeOperatorFunction<FilterEvent> {
+export function forecast(settings: ForecastOptions): OperatorFunction<IncomingEvent, FilterEvent> {
   options('forecast', settings, ['seconds', 'every']);
   const seconds = positive('forecast: seconds', settings.seconds);
   const every = settings.every === undefined ? undefined : positive('forecast: every', settings.every);

@@ -18,18 +18,23 @@ export function gate<D extends AnyDensity = Density>(settings: { readonly probab
   options('gate', settings, ['probability']);
   const least = within('gate: probability', settings.probability, 1e-14, 0.5);
   return computing((step: Step<D>) => {
+    const { update } = step.fit;
     // What the density could not reach, the gate would have refused, so it is no loss.
     if (step.rejection !== undefined)
-      return step.fit.forgone ? { ...step, fit: { ...step.fit, forgone: undefined } } : step;
-    const { evidence } = step.fit;
-    if (!evidence) throw new TypeError('gate must come after likelihood.');
+      return update?.missedShift
+        ? { ...step, fit: { ...step.fit, update: { ...update, missedShift: undefined } } }
+        : step;
+    // The measurement is another stage's.
+    if (!update && step.fit.otherSensors) return step;
+    if (!update?.posterior) throw new TypeError('gate must come after likelihood.');
+    const { peak, size, scan } = update.likelihood;
     // A scan weighs outliers itself.
-    if (evidence.likelihood.scan) return step;
-    if (evidence.likelihood.peak === Infinity)
+    if (scan) return step;
+    if (peak === Infinity)
       throw new TypeError(
         `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,
       );
-    const probability = chiSquaredTail(evidence.conflict(), evidence.likelihood.size);
+    const probability = chiSquaredTail(update.posterior.conflict(peak), size);
     return probability >= least
       ? step
       : missed(step, `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}`);

@@ -1,6 +1,6 @@
 import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { withPrediction } from '../src/filter/step.js';
+import { withTransitions } from '../src/filter/step.js';
 import { predictGaussian } from '../src/gaussian/predict.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
@@ -13,11 +13,12 @@ import type { Stage } from './internal/stage.js';
  * @example
  * anyFormFilter({ prior, predict: gaussianPredict(constantVelocity({ diffusion: [1, 1] })), update });
  */
-export const gaussianPredict = (dynamics: Dynamics, settings: Otherwise = {}): Stage<AnyDensity> =>
-  predictOr('gaussianPredict', dynamics, settings, (step) => {
-    const found = step.density.kind === 'gaussian' ? predictGaussian(step.density, dynamics, step) : undefined;
-    return (
-      found &&
-      (found.moves.length > 0 ? withPrediction(step, { density: found.density, losses: NO_LOSSES }, found.moves) : step)
-    );
+export const gaussianPredict = (
+  dynamics: Dynamics | readonly Dynamics[],
+  settings: Otherwise = {},
+): Stage<AnyDensity> =>
+  predictOr('gaussian', dynamics, settings, (density, model, step) => {
+    const found = predictGaussian(density, model, step);
+    if (found?.moves.length === 0) return step;
+    return found && withTransitions(step, { density: found.density, losses: NO_LOSSES }, found.moves);
   });

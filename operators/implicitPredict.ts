@@ -1,6 +1,6 @@
 import { predictImplicitly } from '../src/grid/fokker-planck/implicit.js';
 import { diagonal } from '../src/math/matrix.js';
-import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
+import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { choice, options } from '../src/support/arguments.js';
@@ -23,20 +23,15 @@ export interface ImplicitPredictOptions {
  * @example
  * bayesFilter({ prior, predict: substeps(implicitPredict(dynamics), { dynamics }), update });
  */
-export function implicitPredict(
-  dynamics: LinearDynamics | NonlinearDynamics,
-  settings: ImplicitPredictOptions = {},
-): Stage {
+export function implicitPredict(given: Dynamics | readonly Dynamics[], settings: ImplicitPredictOptions = {}): Stage {
   options('implicitPredict', settings, ['method']);
   const method = choice('implicitPredict: method', settings.method ?? 'crank-nicolson', [
     'crank-nicolson',
     'euler',
     'printed',
   ]);
-  const noise = whiteNoise(
-    'implicitPredict: diffusion',
-    expectKind('implicitPredict', dynamics, 'linear', 'nonlinear').diffusion,
-  );
+  const dynamics = continuousModel('implicitPredict', given);
+  const noise = whiteNoise('implicitPredict: diffusion', dynamics.diffusion);
   return spanStage(({ grid, states }, step) => {
     const full = noise.over(step, states.length);
     const kept = method === 'printed' ? diagonal(full.map((row, k) => row[k])) : full;

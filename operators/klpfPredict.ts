@@ -5,11 +5,11 @@ import { type Jumps, karhunenLoeve } from '../src/cloud/karhunen-loeve.js';
 import { advanceByExpansion, piecesFor } from '../src/cloud/predict-flow.js';
 import { applyMove } from '../src/cloud/predict-move.js';
 import { range, scale } from '../src/math/matrix.js';
-import { checkDynamics, type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
+import { type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { finite, options, positive, whole } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
-import { flowOf, movesOf, type Stage } from './internal/stage.js';
+import { eachOf, flowOf, movesOf, type Stage } from './internal/stage.js';
 
 export interface KlpfPredictOptions {
   /** The number of terms in the expansion of the noise. Default 4. */
@@ -25,22 +25,7 @@ function checkJumps(jumps: Jumps): void {
   finite('klpfPredict: jumps.mean', jumps.mean);
 }
 
-/**
- * The Karhunen-Loève Perron-Frobenius prediction. The noise becomes a short series with low-discrepancy coefficients, so
- * each sample follows an ordinary differential equation and carries its density value along. Under linear dynamics the whole series
- * sums to one Gaussian increment. That, and dynamics in discrete time, are drawn with the same even coefficients.
- *
- * @example
- * bayesFilter({ prior, samples: { count: 3000 }, predict: pipe(resample({ sorted: true }), klpfPredict(dynamics)), update });
- */
-export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}): Stage {
-  options('klpfPredict', settings, ['terms', 'jumps']);
-  const [dynamics, terms, { jumps }] = [
-    checkDynamics('klpfPredict: dynamics', given),
-    whole('klpfPredict: terms', settings.terms ?? 4, 1),
-    settings,
-  ];
-  if (jumps) checkJumps(jumps);
+function stageFor(dynamics: Dynamics, terms: number, jumps?: Jumps): Stage {
   if (!isFlowing(dynamics) || (dynamics.kind === 'linear' && !jumps)) {
     return cloudStage(
       'klpfPredict',
@@ -83,4 +68,19 @@ export function klpfPredict(given: Dynamics, settings: KlpfPredictOptions = {}):
     },
     dynamics,
   );
+}
+
+/**
+ * The Karhunen-Loève Perron-Frobenius prediction. The noise becomes a short series with low-discrepancy coefficients, so
+ * each sample follows an ordinary differential equation and carries its density value along. Under linear dynamics the whole series
+ * sums to one Gaussian increment. That, and dynamics in discrete time, are drawn with the same even coefficients.
+ *
+ * @example
+ * bayesFilter({ prior, samples: { count: 3000 }, predict: pipe(resample({ sorted: true }), klpfPredict(dynamics)), update });
+ */
+export function klpfPredict(dynamics: Dynamics | readonly Dynamics[], settings: KlpfPredictOptions = {}): Stage {
+  options('klpfPredict', settings, ['terms', 'jumps']);
+  const terms = whole('klpfPredict: terms', settings.terms ?? 4, 1);
+  if (settings.jumps) checkJumps(settings.jumps);
+  return eachOf('klpfPredict', dynamics, (model) => stageFor(model, terms, settings.jumps));
 }

@@ -1,7 +1,7 @@
 import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { predictByMap } from '../src/grid/convolution/nonlinear-map.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { moveStage, type Stage } from './internal/stage.js';
+import { eachOf, moveStage, type Stage } from './internal/stage.js';
 
 /**
  * The prediction for a map in discrete time, x' = g(x) + w: each cell's mass is carried to its image, and the noise is a
@@ -10,7 +10,9 @@ import { moveStage, type Stage } from './internal/stage.js';
  * @example
  * bayesFilter({ prior, inputs: { odometry: { distance: 0, turn: 0 } }, predict: mapPredict(odometry), update });
  */
-export const mapPredict = (dynamics: Dynamics): Stage =>
-  moveStage(expectKind('mapPredict', dynamics, 'nonlinear-map', 'linear-map'), (density, move, step) =>
-    withHeavyTails(move, step.setting.grid, (own) => predictByMap(density.grid, own, step.setting.grid)),
+export const mapPredict = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+  eachOf('mapPredict', dynamics, (model) =>
+    moveStage(expectKind('mapPredict', model, 'nonlinear-map', 'linear-map'), (density, move, step) =>
+      withHeavyTails(move, step.setting.grid, (own) => predictByMap(density.grid, own, step.setting.grid)),
+    ),
   );

@@ -1,7 +1,8 @@
 import type { ContinuousDensity } from '../src/continuous/forms.js';
 import { addLosses, NO_LOSSES } from '../src/density/health.js';
+import { asMixture } from '../src/filter/convert.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, withPrediction } from '../src/filter/step.js';
+import { type AnyStep, withDensity, withTransitions } from '../src/filter/step.js';
 import { backwardMixture, type PhaseRecord } from '../src/inference/mixture-backward.js';
 import { type AffineTransition, chain } from '../src/math/linear-transition.js';
 import {
@@ -19,14 +20,14 @@ import { areFilled } from '../src/mixture/component.js';
 import { MixtureDensity } from '../src/mixture/density.js';
 import { jump } from '../src/mixture/jump.js';
 import { mostGaussians } from '../src/mixture/reduce-gaussians.js';
-import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { gaussianMove } from '../src/models/dynamics/linear.js';
 import { asChain, checkChainSize } from '../src/models/dynamics/markov-chain.js';
 import { affineOf, type Transition } from '../src/models/dynamics/transition.js';
 import { continuousPart } from '../src/models/state/space.js';
 import { callable } from '../src/support/arguments.js';
 import { atOnce } from './internal/computation.js';
-import { stage, type Stage } from './internal/stage.js';
+import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 
 /** A linear account of a prediction, by which the smoother tells how far back the future still matters. */
 function roughly(phases: readonly PhaseRecord[], density: MixtureDensity, jumps: readonly Matrix[]): Transition[] {
@@ -50,26 +51,18 @@ function roughly(phases: readonly PhaseRecord[], density: MixtureDensity, jumps:
   ];
 }
 
-/**
- * The prediction of a mixture. A discrete state jumps by the `markovChain`, and each component goes through the stage that
- * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact, and so are samples. Conditional grids
- * are made Gaussians. Those are kept apart, and the closest are merged: down to 32 in all with a discrete state, and 96 without.
- *
- * @example
- * anyFormFilter({ prior, predict: mixturePredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });
- */
-export function mixturePredict(
-  dynamics: Dynamics,
-  stageFor: (dynamics: Dynamics) => Stage<AnyDensity>,
-): Stage<AnyDensity> {
-  const { followed, phases } = asChain(checkDynamics('mixturePredict: dynamics', dynamics));
-  const stages = followed.map((own) => callable('mixturePredict: the second argument', stageFor)(own));
-  return stage((step) => {
-    const { density: filtered, setting } = step;
-    if (filtered.kind !== 'mixture')
+function following(dynamics: Dynamics, stageFor: (dynamics: Dynamics) => AnyStage): AnyStage {
+  const { followed, phases } = asChain(dynamics);
+  const stages = followed.map((model) => stageFor(model));
+  return stage((given) => {
+    const { setting } = given;
+    if (given.density.kind !== 'mixture' && setting.forms[0] !== 'mixture')
       throw new TypeError('mixturePredict needs a mixture: a prior with a discrete state, or the form mixture.');
+    const filtered = asMixture(given.density, setting.space);
+    const step = filtered === given.density ? given : withDensity(given, filtered);
     const [records, jumps]: [PhaseRecord[], Matrix[]] = [[], []];
     let [{ components }, losses] = [filtered, NO_LOSSES];
+    let { hasUnknownMotion } = step;
     // What a scan has made of the components is merged first, by a jump that changes no value.
     const { length } = filtered.endings;
     const isCrowded = step.to > step.from && components.length > length * mostGaussians(length);
@@ -84,10 +77,11 @@ export function mixturePredict(
         const { from, to, event } = phase.span;
         const moved = components.map(({ index, density }) =>
           atOnce<AnyStep>(
-            { ...step, from, to, event, density, legs: [], losses: NO_LOSSES, watched: undefined },
+            { ...step, from, to, event, density, explained: density, legs: [], losses: NO_LOSSES, watched: undefined },
             stages[index] ?? stages[0],
           ),
         );
+        hasUnknownMotion ||= moved.some(({ density, explained }) => density !== explained);
         const weights = components.map(({ weight }) => weight);
         if (moved.every(({ density }, i) => density === components[i].density)) continue;
         losses = addLosses(losses, {
@@ -107,8 +101,28 @@ export function mixturePredict(
       filtered.doubt,
     );
     const settings = { grid: setting.grid, samples: setting.samples };
-    return withPrediction(step, { density: predicted, losses }, roughly(records, filtered, jumps), (smoothed) =>
-      smoothed.kind === 'mixture' ? backwardMixture({ filtered, predicted, smoothed }, records, settings) : undefined,
+    return withTransitions(
+      hasUnknownMotion ? { ...step, hasUnknownMotion } : step,
+      { density: predicted, losses },
+      roughly(records, filtered, jumps),
+      (smoothed) =>
+        smoothed.kind === 'mixture' ? backwardMixture({ filtered, predicted, smoothed }, records, settings) : undefined,
     );
   });
+}
+
+/**
+ * The prediction of a mixture. A discrete state jumps by the `markovChain`, and each component goes through the stage that
+ * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact, and so are samples. Conditional grids
+ * are made Gaussians. Those are kept apart, and the closest are merged: down to 32 in all with a discrete state, and 96 without.
+ *
+ * @example
+ * anyFormFilter({ prior, predict: mixturePredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });
+ */
+export function mixturePredict(
+  dynamics: Dynamics | readonly Dynamics[],
+  stageFor: (dynamics: Dynamics) => Stage<AnyDensity>,
+): Stage<AnyDensity> {
+  callable('mixturePredict: the second argument', stageFor);
+  return eachOf('mixturePredict', dynamics, (model) => following(model, stageFor));
 }

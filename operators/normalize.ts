@@ -1,5 +1,6 @@
 import type { Density } from '../src/continuous/forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { normalized } from '../src/filter/step.js';
 import { stage, type Stage } from './internal/stage.js';
 
 /**
@@ -10,10 +11,5 @@ import { stage, type Stage } from './internal/stage.js';
  * bayesFilter({ prior, predict, update: pipe(likelihood({ radar }), normalize()) });
  */
 export function normalize<D extends AnyDensity = Density>(): Stage<D> {
-  return stage((step) => {
-    const total = step.density.total();
-    if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };
-    const logLikelihood = (step.logLikelihood ?? 0) + step.fit.logScale + Math.log(total);
-    return { ...step, density: step.density.normalized(), fit: { ...step.fit, logScale: 0 }, logLikelihood };
-  });
+  return stage(normalized);
 }

@@ -2,20 +2,12 @@ import type { Cloud } from '../src/cloud/cloud.js';
 import { independentDraws } from '../src/cloud/draws.js';
 import { advanceBySplitting } from '../src/cloud/predict-flow.js';
 import { applyMove } from '../src/cloud/predict-move.js';
-import { checkDynamics, type Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { cloudStage } from './internal/cloud-stage.js';
-import { flowOf, movesOf, type Stage } from './internal/stage.js';
+import { eachOf, flowOf, movesOf, type Stage } from './internal/stage.js';
 
-/**
- * Moves each sample by a random draw from the dynamics, of any kind. Linear and discrete dynamics are drawn exactly, and
- * nonlinear ones by splitting, to weak order two.
- *
- * @example
- * bayesFilter({ prior, samples: { count: 5000 }, predict: pipe(resample(), particlePredict(dynamics)), update });
- */
-export function particlePredict(given: Dynamics): Stage {
-  const dynamics = checkDynamics('particlePredict: dynamics', given);
+function stageFor(dynamics: Dynamics): Stage {
   if (dynamics.kind !== 'nonlinear') {
     return cloudStage(
       'particlePredict',
@@ -43,4 +35,15 @@ export function particlePredict(given: Dynamics): Stage {
           ),
     dynamics,
   );
+}
+
+/**
+ * Moves each sample by a random draw from the dynamics, of any kind. Linear and discrete dynamics are drawn exactly, and
+ * nonlinear ones by splitting, to weak order two.
+ *
+ * @example
+ * bayesFilter({ prior, samples: { count: 5000 }, predict: pipe(resample(), particlePredict(dynamics)), update });
+ */
+export function particlePredict(dynamics: Dynamics | readonly Dynamics[]): Stage {
+  return eachOf('particlePredict', dynamics, stageFor);
 }

@@ -1,6 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
 import type { Density } from '../src/continuous/forms.js';
-import type { FilterEvent, SensorEvent } from '../src/events/event.js';
+import type { FilterEvent, IncomingEvent, SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { checkRoster } from '../src/filter/roster.js';
@@ -20,12 +20,12 @@ import { type AnyTrackFactory, type KeyedEstimate, type TrackFactory, Tracks } f
 export function perKey<D extends AnyDensity = Density>(
   create: TrackFactory<D>,
   settings?: PerKeyOptions,
-): OperatorFunction<FilterEvent, KeyedEstimate<D>>;
+): OperatorFunction<IncomingEvent, KeyedEstimate<D>>;
 export function perKey<D extends AnyDensity = Density>(
   create: (first: SensorEvent) => OperatorFunction<FilterEvent, Estimate<D> | Smoothed<D>>,
   settings?: PerKeyOptions,
-): OperatorFunction<FilterEvent, KeyedEstimate<D> | (Smoothed<D> & { readonly key?: string })>;
-export function perKey(create: AnyTrackFactory, settings: PerKeyOptions = {}): OperatorFunction<FilterEvent, Result> {
+): OperatorFunction<IncomingEvent, KeyedEstimate<D> | (Smoothed<D> & { readonly key?: string })>;
+export function perKey(create: AnyTrackFactory, settings: PerKeyOptions = {}): OperatorFunction<IncomingEvent, Result> {
   callable('perKey: the first argument', create);
   options('perKey', settings, ['maxIdle', 'maxTracks', 'onRetire']);
   checkRoster(settings);

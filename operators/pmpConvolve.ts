@@ -1,7 +1,7 @@
 import { predictAffine } from '../src/grid/convolution/affine.js';
 import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { moveStage, type Stage } from './internal/stage.js';
+import { eachOf, moveStage, type Stage } from './internal/stage.js';
 
 /**
  * The efficient point-mass prediction for linear dynamics: the lattice moves with the dynamics, and the noise is a
@@ -12,10 +12,12 @@ import { moveStage, type Stage } from './internal/stage.js';
  * @example
  * bayesFilter({ prior, predict: pmpConvolve(constantVelocity({ diffusion: [1, 1] })), update });
  */
-export const pmpConvolve = (dynamics: Dynamics): Stage =>
-  moveStage(
-    expectKind('pmpConvolve', dynamics, 'linear', 'linear-map'),
-    (density, move, step) =>
-      withHeavyTails(move, step.setting.grid, (own) => predictAffine(density.grid, density, own, step.setting.grid)),
-    { isOnLine: true },
+export const pmpConvolve = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+  eachOf('pmpConvolve', dynamics, (model) =>
+    moveStage(
+      expectKind('pmpConvolve', model, 'linear', 'linear-map'),
+      (density, move, step) =>
+        withHeavyTails(move, step.setting.grid, (own) => predictAffine(density.grid, density, own, step.setting.grid)),
+      { isOnLine: true },
+    ),
   );

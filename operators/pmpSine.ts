@@ -1,7 +1,7 @@
 import { predictAffine } from '../src/grid/convolution/affine.js';
 import { sineHeat } from '../src/grid/convolution/sine-heat.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { moveStage, type Stage } from './internal/stage.js';
+import { eachOf, moveStage, type Stage } from './internal/stage.js';
 
 /**
  * The point-mass prediction for linear dynamics in continuous time by the fast sine transform: the lattice moves with the
@@ -11,9 +11,11 @@ import { moveStage, type Stage } from './internal/stage.js';
  * @example
  * bayesFilter({ prior, predict: pmpSine(dynamics), update });
  */
-export const pmpSine = (dynamics: Dynamics): Stage =>
-  moveStage(
-    expectKind('pmpSine', dynamics, 'linear'),
-    (density, move, step) => predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
-    { isRough: true },
+export const pmpSine = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+  eachOf('pmpSine', dynamics, (model) =>
+    moveStage(
+      expectKind('pmpSine', model, 'linear'),
+      (density, move, step) => predictAffine(density.grid, density, move, step.setting.grid, sineHeat),
+      { isRough: true },
+    ),
   );

@@ -1,5 +1,5 @@
-import type { MonoTypeOperatorFunction, SchedulerLike } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
+import type { OperatorFunction, SchedulerLike } from 'rxjs';
+import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
 import { finite, options, positive } from '../src/support/arguments.js';
 import { liveTicks, recordedTicks } from './internal/ticks.js';
 import { watchClock } from './watchClock.js';
@@ -20,7 +20,7 @@ export interface PredictEveryOptions {
  * @example
  * merge(radar$, gps$).pipe(predictEvery({ seconds: 0.1, scheduler: asyncScheduler }), pointMassFilter(problem));
  */
-export function predictEvery(settings: PredictEveryOptions): MonoTypeOperatorFunction<FilterEvent> {
+export function predictEvery(settings: PredictEveryOptions): OperatorFunction<IncomingEvent, FilterEvent> {
   options('predictEvery', settings, ['seconds', 'scheduler', 'start']);
   const { scheduler, start } = settings;
   const seconds = positive('predictEvery: seconds', settings.seconds);

@@ -1,5 +1,5 @@
-import { asyncScheduler, type MonoTypeOperatorFunction, pipe, type SchedulerLike } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
+import { asyncScheduler, type OperatorFunction, pipe, type SchedulerLike } from 'rxjs';
+import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
 import { options, positive, whole } from '../src/support/arguments.js';
 import { holdAndSort } from './internal/holding.js';
 import { watchClock } from './watchClock.js';
@@ -19,7 +19,7 @@ export interface ReorderOptions {
  * @example
  * merge(radar$, camera$).pipe(reorder({ seconds: 0.2 }), pointMassFilter(problem));
  */
-export function reorder(settings: ReorderOptions): MonoTypeOperatorFunction<FilterEvent> {
+export function reorder(settings: ReorderOptions): OperatorFunction<IncomingEvent, FilterEvent> {
   options('reorder', settings, ['seconds', 'limit', 'scheduler']);
   const [seconds, limit] = [
     positive('reorder: seconds', settings.seconds),

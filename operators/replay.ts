@@ -1,6 +1,6 @@
-import { asyncScheduler, defer, map, type MonoTypeOperatorFunction, of, type SchedulerLike, timer } from 'rxjs';
+import { asyncScheduler, defer, map, of, type OperatorFunction, type SchedulerLike, timer } from 'rxjs';
 import { timeOf } from '../src/events/clock.js';
-import type { FilterEvent } from '../src/events/event.js';
+import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
 import { hasClockReset, isOutOfStep } from '../src/events/timing-marks.js';
 import { options, positive } from '../src/support/arguments.js';
 import { serial } from './internal/serial.js';
@@ -18,7 +18,7 @@ const LONGEST_DELAY = 2 ** 31 - 1;
  */
 export function replay(
   settings: { readonly speed?: number; readonly scheduler?: SchedulerLike } = {},
-): MonoTypeOperatorFunction<FilterEvent> {
+): OperatorFunction<IncomingEvent, FilterEvent> {
   options('replay', settings, ['speed', 'scheduler']);
   const [speed, clock] = [positive('replay: speed', settings.speed ?? 1), settings.scheduler ?? asyncScheduler];
   return (events) =>

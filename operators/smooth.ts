@@ -1,9 +1,9 @@
-import { concat, defer, concatMap, type Observable, type OperatorFunction } from 'rxjs';
+import { concat, concatMap, defer, type Observable, type OperatorFunction } from 'rxjs';
 import type { Density } from '../src/continuous/forms.js';
-import type { Estimate } from '../src/filter/estimate.js';
+import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { trails } from '../src/filter/trail.js';
-import { type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
+import { type NamedSmoothed, type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
 import { options, within } from '../src/support/arguments.js';
 
 export interface SmoothOptions {
@@ -19,7 +19,10 @@ export interface SmoothOptions {
  * @example
  * events$.pipe(autoFilter(problem, { density: true }), smooth({ lag: 10 }), filter(({ kind }) => kind === 'smoothed'));
  */
-export function smooth<D extends AnyDensity = Density>(
+export function smooth<D extends AnyDensity = Density, State extends string = string>(
+  settings?: SmoothOptions,
+): OperatorFunction<NamedEstimate<D, State, true>, NamedEstimate<D, State, true> | NamedSmoothed<D, State>>;
+export function smooth<D extends AnyDensity>(
   settings: SmoothOptions = {},
 ): OperatorFunction<Estimate<D>, Estimate<D> | Smoothed<D>> {
   options('smooth', settings, ['lag']);

@@ -2,7 +2,7 @@ import { KernelCache } from '../src/grid/kernel/cache.js';
 import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { options, positive, whole } from '../src/support/arguments.js';
-import { moveStage, type Stage } from './internal/stage.js';
+import { eachOf, moveStage, type Stage } from './internal/stage.js';
 
 export interface SparseKernelOptions {
   /** Entries whose logarithm is more than this below the kernel's peak are dropped. Default 16. */
@@ -19,13 +19,18 @@ export interface SparseKernelOptions {
  * @example
  * bayesFilter({ prior, predict: sparseKernelPredict(dynamics, { threshold: 10 }), update });
  */
-export function sparseKernelPredict(dynamics: Dynamics, settings: SparseKernelOptions = {}): Stage {
+export function sparseKernelPredict(
+  dynamics: Dynamics | readonly Dynamics[],
+  settings: SparseKernelOptions = {},
+): Stage {
   options('sparseKernelPredict', settings, ['threshold', 'cacheBytes']);
   const threshold = positive('sparseKernelPredict: threshold', settings.threshold ?? 16);
   const cache = new KernelCache(whole('sparseKernelPredict: cacheBytes', settings.cacheBytes ?? 2 ** 27, 0));
-  return moveStage(
-    expectKind('sparseKernelPredict', dynamics, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
-    (density, move, step) =>
-      predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.setting.grid),
+  return eachOf('sparseKernelPredict', dynamics, (model) =>
+    moveStage(
+      expectKind('sparseKernelPredict', model, 'linear', 'linear-map', 'nonlinear-map', 'transition-density'),
+      (density, move, step) =>
+        predictByKernel(density.grid, move, { threshold, cache, cheapCells: 2048 }, step.setting.grid),
+    ),
   );
 }

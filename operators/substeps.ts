@@ -1,13 +1,14 @@
-import type { Step } from '../src/filter/step.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { type Step, withDensity } from '../src/filter/step.js';
 import { splittingStep, thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
-import { expectKind, type LinearDynamics, type NonlinearDynamics } from '../src/models/dynamics/dynamics.js';
+import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { callable, options, positive, whole } from '../src/support/arguments.js';
 import { iterate } from './internal/iterate.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
-import { flowOf, gridOf, type Stage } from './internal/stage.js';
+import { type AnyStage, flowOf, gridOf, type Stage } from './internal/stage.js';
 
 /** One of `count`, `seconds` and `dynamics` says how to cut. */
 export interface SubstepOptions {
@@ -19,7 +20,7 @@ export interface SubstepOptions {
    * The dynamics that the stage solves. By themselves they give parts so short that Strang splitting errs by about
    * `tolerance` in each interval. They also let a density start from a point.
    */
-  readonly dynamics?: LinearDynamics | NonlinearDynamics;
+  readonly dynamics?: Dynamics | readonly Dynamics[];
   /** Relative to the density's narrowest feature. Default 1e-3. */
   readonly tolerance?: number;
 }
@@ -32,8 +33,8 @@ interface Rule {
   prepare?(step: Step): Step;
 }
 
-function ruleFromDynamics(given: unknown, tolerance: number): Rule {
-  const dynamics = expectKind('substeps', given, 'linear', 'nonlinear');
+function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance: number): Rule {
+  const dynamics = continuousModel('substeps', given);
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
   const meanNoise = (step: Step): Matrix =>
     scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
@@ -43,13 +44,13 @@ function ruleFromDynamics(given: unknown, tolerance: number): Rule {
     prepare(step) {
       const { density } = step;
       if (step.setting.grid.fixed || density.kind !== 'grid') return step;
-      return {
-        ...step,
-        density: density.withGrid(
+      return withDensity(
+        step,
+        density.withGrid(
           thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step)),
           density.tails,
         ),
-      };
+      );
     },
   };
 }
@@ -62,9 +63,9 @@ function ruleFor(settings: SubstepOptions): Rule {
   if (count !== undefined) whole('substeps: count', count, 1);
   if (seconds !== undefined) positive('substeps: seconds', seconds);
   const even = (count ?? seconds) === undefined ? undefined : { longest: () => seconds ?? Infinity };
-  return even && !dynamics
-    ? even
-    : { ...ruleFromDynamics(dynamics, positive('substeps: tolerance', tolerance ?? 1e-3)), ...even };
+  if (dynamics) return { ...ruleFromDynamics(dynamics, positive('substeps: tolerance', tolerance ?? 1e-3)), ...even };
+  if (even) return even;
+  throw new TypeError('substeps: dynamics must be given, or else count or seconds.');
 }
 
 /**
@@ -73,7 +74,10 @@ function ruleFor(settings: SubstepOptions): Rule {
  * @example
  * substeps(strang(diffuse(dynamics), advect(dynamics)), { dynamics }); // the wave filter's prediction
  */
-export function substeps(stage: Stage, settings: SubstepOptions): Stage {
+export function substeps(stage: Stage, settings: SubstepOptions): Stage;
+export function substeps(stage: Stage<AnyDensity>, settings: SubstepOptions): Stage<AnyDensity>;
+export function substeps(given: Stage | AnyStage, settings: SubstepOptions): Stage | AnyStage {
+  const stage = given as Stage;
   callable('substeps: the stage', stage);
   const { longest, prepare } = ruleFor(settings);
   return serial((first) => {

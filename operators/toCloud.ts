@@ -1,8 +1,9 @@
 import type { OperatorFunction } from 'rxjs';
 import { sampleCount } from '../src/cloud/settings.js';
 import type { Density } from '../src/continuous/forms.js';
-import { type AnyDensity, asCloud } from '../src/filter/forms.js';
-import type { AnyStep, Step } from '../src/filter/step.js';
+import { asCloud } from '../src/filter/convert.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { type AnyStep, type Step, withDensity } from '../src/filter/step.js';
 import { options } from '../src/support/arguments.js';
 import { randomStage } from './internal/cloud-stage.js';
 
@@ -17,8 +18,8 @@ export function toCloud<D extends AnyDensity = Density>(
 ): OperatorFunction<Step<D>, Step> {
   options('toCloud', settings, ['count']);
   const count = sampleCount('toCloud: count', settings.count);
-  return randomStage((step, random) => ({
-    ...step,
-    density: asCloud(step.density, count, random),
-  })) as OperatorFunction<AnyStep, Step>;
+  return randomStage((step, random) => withDensity(step, asCloud(step.density, count, random))) as OperatorFunction<
+    AnyStep,
+    Step
+  >;
 }

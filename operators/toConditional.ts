@@ -1,7 +1,6 @@
-import { singleCell } from '../src/conditional/cells.js';
-import { ConditionalDensity } from '../src/conditional/density.js';
-import { momentsOf } from '../src/density/answers.js';
+import { asConditional } from '../src/filter/convert.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { withDensity } from '../src/filter/step.js';
 import { type Stage, stage } from './internal/stage.js';
 
 /**
@@ -11,9 +10,4 @@ import { type Stage, stage } from './internal/stage.js';
  * @example
  * likelihood({ radar }, { otherwise: pipe(toConditional(), likelihood({ radar })) });
  */
-export const toConditional = (): Stage<AnyDensity> =>
-  stage((step) =>
-    step.density.kind === 'gaussian'
-      ? { ...step, density: new ConditionalDensity(step.density, singleCell(momentsOf(step.density))) }
-      : step,
-  );
+export const toConditional = (): Stage<AnyDensity> => stage((step) => withDensity(step, asConditional(step.density)));

@@ -1,6 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
 import type { Density } from '../src/continuous/forms.js';
-import { type AnyDensity, asGrid } from '../src/filter/forms.js';
+import { asGrid } from '../src/filter/convert.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import { type AnyStep, type Step, withComputed } from '../src/filter/step.js';
 import { stage } from './internal/stage.js';
 

@@ -1,5 +1,5 @@
-import type { MonoTypeOperatorFunction } from 'rxjs';
-import type { FilterEvent } from '../src/events/event.js';
+import type { OperatorFunction } from 'rxjs';
+import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
 import { options, positive } from '../src/support/arguments.js';
 import { guardClock } from './internal/guard-clock.js';
 
@@ -12,7 +12,7 @@ import { guardClock } from './internal/guard-clock.js';
  * @example
  * radar$.pipe(watchClock({ maxGap: 5 }), predictEvery({ seconds: 0.1 }), pointMassFilter(problem));
  */
-export function watchClock(settings: { readonly maxGap?: number } = {}): MonoTypeOperatorFunction<FilterEvent> {
+export function watchClock(settings: { readonly maxGap?: number } = {}): OperatorFunction<IncomingEvent, FilterEvent> {
   options('watchClock', settings, ['maxGap']);
   const { maxGap } = settings;
   if (maxGap !== undefined && maxGap !== Infinity) positive('watchClock: maxGap', maxGap);

@@ -1,13 +1,18 @@
+import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { directPredict } from '../operators/directPredict.js';
+import type { Density } from '../src/continuous/forms.js';
 import type { Problem } from '../src/models/problem.js';
-import { assemble, type Filter, type FilterOptions } from './internal/assemble.js';
 
 /**
  * The standard point-mass filter (scheme `direct`): a sum over every pair of cells. As exact as its grid, and quadratic in
  * cost. Use it to check another scheme, in one or two states.
  *
+ * Bucy and Senne, "Digital Synthesis of Non-linear Filters".
+ *
  * @example
  * events$.pipe(directFilter(problem, { grid: { points: 40 } }));
  */
-export const directFilter = (problem: Problem, options: FilterOptions = {}): Filter =>
-  assemble(problem, options, directPredict);
+export const directFilter = <State extends string = string, Dense extends boolean = false>(
+  problem: Problem<State>,
+  options: PipelineOptions<Density, Dense> = {},
+): Pipeline<Density, State, Dense> => assembleFilter(problem, { predict: directPredict }, options);

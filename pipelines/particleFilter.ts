@@ -1,19 +1,30 @@
+import { assembleFilter, type Pipeline, type SampledFilterOptions } from '../operators/assembleFilter.js';
 import { boundedPredict } from '../operators/boundedPredict.js';
 import { particlePredict } from '../operators/particlePredict.js';
 import { resample } from '../operators/resample.js';
-import { type Problem, spaceOf } from '../src/models/problem.js';
-import { assemble, type Filter, type SampledFilterOptions } from './internal/assemble.js';
+import type { Density } from '../src/continuous/forms.js';
+import type { Problem } from '../src/models/problem.js';
 
 /**
  * The bootstrap particle filter with systematic resampling (scheme `particle`), the baseline. Its error falls as one over
  * the root of the number of samples. Not for sharp sensors, nor for states without noise.
  *
+ * Gordon, Salmond and Smith, "Novel Approach to Nonlinear/Non-Gaussian Bayesian State Estimation".
+ *
  * @example
  * events$.pipe(particleFilter(problem, { samples: { count: 50_000, seed: 1 } }));
  */
-export const particleFilter = (problem: Problem, { samples, ...options }: SampledFilterOptions = {}): Filter =>
-  assemble(problem, options, spaceOf(problem).walls ? boundedPredict : particlePredict, {
-    samples: { spread: 'random', ...samples },
-    before: resample(),
-    hasWalls: true,
-  });
+export const particleFilter = <State extends string = string, Dense extends boolean = false>(
+  problem: Problem<State>,
+  { samples, ...options }: SampledFilterOptions<Dense> = {},
+): Pipeline<Density, State, Dense> =>
+  assembleFilter(
+    problem,
+    {
+      samples: { spread: 'random', ...samples },
+      beforePredict: resample(),
+      predict: Object.keys(problem.bounds ?? {}).length > 0 ? boundedPredict<Density> : particlePredict,
+      keepsBounds: true,
+    },
+    options,
+  );

@@ -1,27 +1,38 @@
 import { pipe } from 'rxjs';
 import { advect } from '../operators/advect.js';
+import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { diffuse } from '../operators/diffuse.js';
 import { implicitPredict } from '../operators/implicitPredict.js';
+import type { Stage } from '../operators/internal/stage.js';
+import { splitPredict, type SplittingOptions } from '../operators/splitPredict.js';
 import { strang } from '../operators/strang.js';
+import type { Density } from '../src/continuous/forms.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
-import { assemble, type Filter } from './internal/assemble.js';
-import { inSubsteps, type SplittingOptions } from './internal/splitting.js';
+
+const secondOrder = (dynamics: Dynamics): Stage =>
+  strang(diffuse(dynamics, { method: 'implicit' }), advect(dynamics, { method: 'flux-limited' }));
+const asPrinted = (dynamics: Dynamics): Stage =>
+  pipe(advect(dynamics, { method: 'printed' }), implicitPredict(dynamics, { method: 'printed' }));
 
 /**
  * The separation scheme (`separation`): drift by explicit finite volumes and noise by implicit differences. Second order in
  * the substep and the cell size, and conservative. `printed` is first order, not conservative, and drops the off-diagonal
  * entries of Q. It needs finer cells than `waveFilter`, so it is not for more than two states.
  *
+ * Šimandl and Švácha, "Separation Approach for Numerical Solution of the Fokker-Planck Equation in Estimation Problem".
+ *
  * @example
  * events$.pipe(separationFilter(problem));
  */
-export const separationFilter = (problem: Problem, { substeps, printed, ...options }: SplittingOptions = {}): Filter =>
-  assemble(
+export const separationFilter = <State extends string = string, Dense extends boolean = false>(
+  problem: Problem<State>,
+  { substeps, printed, ...options }: PipelineOptions<Density, Dense> & SplittingOptions = {},
+): Pipeline<Density, State, Dense> =>
+  assembleFilter(
     problem,
+    {
+      predict: (dynamics) => splitPredict(dynamics, printed ? asPrinted : secondOrder, substeps ?? { tolerance: 4e-3 }),
+    },
     options,
-    inSubsteps(substeps ?? { tolerance: 4e-3 }, (dynamics) =>
-      printed
-        ? pipe(advect(dynamics, { method: 'printed' }), implicitPredict(dynamics, { method: 'printed' }))
-        : strang(diffuse(dynamics, { method: 'implicit' }), advect(dynamics, { method: 'flux-limited' })),
-    ),
   );

@@ -1,24 +1,38 @@
 import { pipe } from 'rxjs';
 import { advect } from '../operators/advect.js';
+import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { diffuse } from '../operators/diffuse.js';
+import type { Stage } from '../operators/internal/stage.js';
+import { splitPredict, type SplittingOptions } from '../operators/splitPredict.js';
 import { strang } from '../operators/strang.js';
+import type { Density } from '../src/continuous/forms.js';
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
-import { assemble, type Filter } from './internal/assemble.js';
-import { inSubsteps, type SplittingOptions } from './internal/splitting.js';
+
+const secondOrder = (dynamics: Dynamics): Stage => strang(diffuse(dynamics), advect(dynamics));
+const asPrinted = (dynamics: Dynamics): Stage => pipe(diffuse(dynamics), advect(dynamics));
 
 /**
  * The split-step wave filter (scheme `wave`): the first choice for nonlinear dynamics. Noise by FFT and drift along the
  * characteristics; second order in the substep and sixth in the cell size. `printed` injects the noise once in each
  * interval. Not for more than about four states.
  *
+ * Lambert, Daum and Weatherwax, "A Split-Step Solution of the Fokker-Planck Equation for the Conditional Density".
+ *
  * @example
  * events$.pipe(waveFilter(problem));
  */
-export const waveFilter = (problem: Problem, { substeps, printed, ...options }: SplittingOptions = {}): Filter =>
-  assemble(
+export const waveFilter = <State extends string = string, Dense extends boolean = false>(
+  problem: Problem<State>,
+  { substeps, printed, ...options }: PipelineOptions<Density, Dense> & SplittingOptions = {},
+): Pipeline<Density, State, Dense> =>
+  assembleFilter(
     problem,
+    {
+      predict: (dynamics) =>
+        printed
+          ? splitPredict(dynamics, asPrinted, substeps ?? { count: 1 })
+          : splitPredict(dynamics, secondOrder, substeps),
+    },
     options,
-    printed
-      ? inSubsteps(substeps ?? { count: 1 }, (dynamics) => pipe(diffuse(dynamics), advect(dynamics)))
-      : inSubsteps(substeps, (dynamics) => strang(diffuse(dynamics), advect(dynamics))),
   );

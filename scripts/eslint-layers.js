@@ -12,9 +12,9 @@ const targetOf = (file, specifier) => join(dirname(file), specifier).replace(/\.
 const importRule = (judge) => ({
   meta: { type: 'problem', schema: false },
   create: (context) => ({
-    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression'({ source }) {
+    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression'({ source, specifiers }) {
       if (!source?.value?.startsWith('.')) return;
-      const message = judge(context.filename, targetOf(context.filename, source.value), context.options);
+      const message = judge(context.filename, targetOf(context.filename, source.value), context.options, specifiers);
       if (message) context.report({ node: source, message });
     },
   }),
@@ -58,4 +58,20 @@ const acyclic = importRule((file, target) => {
   return chain && `An import circle: ${[file, ...chain].map(nameOf).join(' → ')}.`;
 });
 
-export default { rules: { order, acyclic } };
+/** Each name that the package exports, after the file that it comes from. */
+function publicNames() {
+  const entry = join(root, 'index.ts');
+  const { statements } = ts.createSourceFile(entry, readFileSync(entry, 'utf8'), ts.ScriptTarget.Latest);
+  return statements.flatMap(({ moduleSpecifier, exportClause }) =>
+    exportClause.elements.map(({ name }) => `${targetOf(entry, moduleSpecifier.text)} ${name.text}`),
+  );
+}
+
+/** Only what a user can import, so that the file can be copied into any project. */
+const onlyPublic = importRule((_, target, __, specifiers = [{}]) => {
+  const exported = publicNames();
+  const hidden = specifiers.find(({ imported }) => !exported.includes(`${target} ${imported?.name}`));
+  return hidden && `index.ts does not export ${hidden.imported?.name ?? 'this'}, so a user could not write this file.`;
+});
+
+export default { rules: { order, acyclic, public: onlyPublic } };

@@ -10,8 +10,8 @@ import {
 } from 'node:fs';
 import type { SensorEvent } from '../../src/events/event.js';
 import { frame, unframe } from '../../src/formats/checkpoint-bytes.js';
+import { isSyntaxError, unless } from '../../src/support/failures.js';
 import { keepNewest } from '../../src/support/keep-newest.js';
-import { unlessFailing } from '../../src/support/unless-failing.js';
 import type { Arrival } from '../link/intake.js';
 import type { Inbox, Owner } from '../link/receive.js';
 import { type Fingerprint, Repeats, type RepeatsState } from '../link/repeats.js';
@@ -59,7 +59,7 @@ export class InboxFile implements Inbox {
     for (const entry of stored?.pending ?? []) this.pending.set(entry.number, { entry });
     for (const line of existsSync(path) ? readFileSync(path, 'utf8').split('\n') : []) {
       // A line that a crash cut short was never acknowledged.
-      const entry = unlessFailing(() => JSON.parse(line) as Entry);
+      const entry = unless(isSyntaxError, () => JSON.parse(line) as Entry);
       if (!entry || entry.number <= this.last) continue;
       this.pending.set((this.last = entry.number), { entry });
       this.repeats.add(entry.fingerprint);

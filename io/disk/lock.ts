@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { unlessFailing } from '../../src/support/unless-failing.js';
+import { isSyntaxError, isSystemError, unless } from '../../src/support/failures.js';
 
 interface Holder {
   readonly host: string;
@@ -12,7 +12,7 @@ interface Holder {
 
 /** Where Linux tells it: when a process began, which sets it apart from a later one of its number. Empty if it is a zombie. */
 function startOf(pid: number): string | undefined {
-  const fields = unlessFailing(() =>
+  const fields = unless(isSystemError, () =>
     readFileSync(`/proc/${pid}/stat`, 'utf8')
       .replace(/^.*\) /s, '')
       .split(' '),
@@ -47,11 +47,13 @@ export class FileLock {
     const own = JSON.stringify({ host: hostname(), pid: process.pid, start: startOf(process.pid), token });
     try {
       writeFileSync(this.path, own, { flag: 'wx' });
-    } catch {
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
       const holder = this.holder();
       if (holder && isAlive(holder))
         throw new Error(
           `${this.file} is in use by another run, process ${holder.pid}. Stop that, or name another file.`,
+          { cause: error },
         );
       writeFileSync(this.path, own);
     }
@@ -72,6 +74,7 @@ export class FileLock {
   }
 
   private holder(): Holder | undefined {
-    return unlessFailing(() => JSON.parse(readFileSync(this.path, 'utf8')) as Holder);
+    const text = unless(isSystemError, () => readFileSync(this.path, 'utf8'));
+    return text === undefined ? undefined : unless(isSyntaxError, () => JSON.parse(text) as Holder);
   }
 }

@@ -11,14 +11,14 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { isSystemError, unless } from '../../src/support/failures.js';
 import { messageOf } from '../../src/support/messages.js';
-import { unlessFailing } from '../../src/support/unless-failing.js';
 
 /** A new or renamed file outlasts a power cut only once its folder is synced. Some systems cannot do that, nor need to. */
 export function syncFolderOf(path: string): void {
-  const folder = unlessFailing(() => openSync(dirname(path), 'r'));
+  const folder = unless(isSystemError, () => openSync(dirname(path), 'r'));
   if (folder === undefined) return;
-  unlessFailing(() => fsyncSync(folder));
+  unless(isSystemError, () => fsyncSync(folder));
   closeSync(folder);
 }
 
@@ -40,7 +40,7 @@ export const isDevice = (path: string): boolean => {
 };
 
 /** Where a link leads, so that the link is not replaced. */
-const targetOf = (path: string): string => unlessFailing(() => realpathSync(path)) ?? path;
+const targetOf = (path: string): string => unless(isSystemError, () => realpathSync(path)) ?? path;
 
 /** The new contents are on the disk before they take the old ones' name, so a crash leaves one or the other whole. */
 export function writeAtomically(given: string, contents: Uint8Array | string): void {

@@ -1,5 +1,5 @@
-import { parse } from 'csv-parse/sync';
-import { unlessFailing } from '../../src/support/unless-failing.js';
+import { CsvError, parse } from 'csv-parse/sync';
+import { unless } from '../../src/support/failures.js';
 
 export const DELIMITERS = [',', ';', '\t', '|', ' '];
 
@@ -28,7 +28,10 @@ export function splitRow(text: string, delimiter: string): string[] | undefined 
     cell.length > 1 && cell.startsWith('"') && cell.endsWith('"') ? cell.slice(1, -1) : cell,
   );
   if (!bare.some((cell) => cell.includes('"'))) return bare;
-  return unlessFailing(() => parse(text, { delimiter, trim: true, relax_quotes: true, record_delimiter: '\0' })[0]);
+  return unless(
+    (error) => error instanceof CsvError,
+    () => parse(text, { delimiter, trim: true, relax_quotes: true, record_delimiter: '\0' })[0],
+  );
 }
 
 // eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z, and a logger that lost power with zeros

@@ -1,7 +1,7 @@
 import type { Cloud } from '../../src/cloud/cloud.js';
 import type { CloudDensity } from '../../src/cloud/density.js';
 import { NO_LOSSES } from '../../src/density/health.js';
-import { type AnyStep, withPrediction } from '../../src/filter/step.js';
+import { type AnyStep, withTransitions } from '../../src/filter/step.js';
 import { sum } from '../../src/math/matrix.js';
 import { type Random, seededRandom } from '../../src/math/random.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
@@ -36,7 +36,7 @@ export const cloudStage = (
     if (!Number.isFinite(sum(changed.positions))) throw overflow();
     const transitions = dynamics && step.watched ? transitionsOver(dynamics, step, density.states) : [];
     return {
-      ...withPrediction(step, { density: density.withCloud(changed), losses: NO_LOSSES }, transitions),
+      ...withTransitions(step, { density: density.withCloud(changed), losses: NO_LOSSES }, transitions),
       legs: [],
     };
   });

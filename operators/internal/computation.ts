@@ -1,4 +1,12 @@
-import { isObservable, type MonoTypeOperatorFunction, Observable, of, type OperatorFunction } from 'rxjs';
+import {
+  identity,
+  isObservable,
+  type MonoTypeOperatorFunction,
+  Observable,
+  of,
+  type OperatorFunction,
+  pipe,
+} from 'rxjs';
 import { type Eventual, serial } from './serial.js';
 
 export const observe = <T>(result: Eventual<T>): Observable<T> => (isObservable(result) ? result : of(result));
@@ -16,19 +24,37 @@ class Computation<T> extends Observable<T> {
 export const andThen = <In, Out>(result: Eventual<In>, work: (value: In) => Eventual<Out>): Eventual<Out> =>
   isObservable(result) ? result.pipe(serial(work)) : work(result);
 
+const WORK = Symbol('work');
+
+type Computing<In, Out> = OperatorFunction<In, Out> & { readonly [WORK]?: (value: In) => Eventual<Out> };
+
 /** The operator that does some work on each value in turn. */
-export const computing =
-  <In, Out>(work: (value: In) => Eventual<Out>): OperatorFunction<In, Out> =>
-  (source) =>
+export function computing<In, Out>(work: (value: In) => Eventual<Out>): OperatorFunction<In, Out> {
+  const operator: OperatorFunction<In, Out> = (source) =>
     source instanceof Computation
       ? new Computation(() => andThen((source as Computation<In>).compute(), work))
       : source.pipe(serial(work));
+  return Object.assign(operator, { [WORK]: work });
+}
 
 /** What an operator makes of one value. */
-export function through<T>(value: T, operator: MonoTypeOperatorFunction<T>): Eventual<T> {
+export function through<T>(value: T, operator: Computing<T, T>): Eventual<T> {
+  const work = operator[WORK];
+  if (work) return work(value);
   const result = operator(new Computation(() => value));
   return result instanceof Computation ? (result as Computation<T>).compute() : result;
 }
+
+/** RxJS's `pipe`, but built-in stages that follow each other become one, which is then a plain call. */
+export const inSequence = <T>(...operators: readonly Computing<T, T>[]): MonoTypeOperatorFunction<T> =>
+  operators
+    .filter((operator) => operator !== identity)
+    .reduce((first: Computing<T, T>, second) => {
+      if (first === identity) return second;
+      const before = first[WORK];
+      const after = second[WORK];
+      return before && after ? computing((value: T) => andThen(before(value), after)) : pipe(first, second);
+    }, identity);
 
 /** What an operator makes of one value, for one that is known to answer at once. */
 export function atOnce<T>(value: T, operator: MonoTypeOperatorFunction<T>): T {

@@ -1,11 +1,12 @@
-import { identity, Observable, type OperatorFunction, pipe } from 'rxjs';
+import { identity, Observable, type OperatorFunction } from 'rxjs';
 import type { SampleOptions } from '../../src/cloud/settings.js';
 import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
+import { asMixture } from '../../src/filter/convert.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity, FormName } from '../../src/filter/forms.js';
 import { Setup } from '../../src/filter/state.js';
-import type { AnyStep, Step } from '../../src/filter/step.js';
+import { type AnyStep, isUntaken, type Step, withNormalizedForm } from '../../src/filter/step.js';
 import { Timeline } from '../../src/filter/timeline.js';
 import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
 import { Saver } from '../../src/formats/saver.js';
@@ -13,10 +14,12 @@ import type { Distribution } from '../../src/models/distributions/distribution.j
 import type { Start } from '../../src/models/problem.js';
 import type { ModelSignature } from '../../src/models/signature.js';
 import { callable } from '../../src/support/arguments.js';
+import { suggestion } from '../../src/support/messages.js';
 import { checkQueue, type QueueOptions } from './backlog.js';
+import { inSequence } from './computation.js';
 import { Recursion } from './recursion.js';
 import { subscribeFor } from './serial.js';
-import type { Stage } from './stage.js';
+import { type AnyStage, type Stage, stage } from './stage.js';
 
 /** What a filter that is left running may need. */
 export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptions<D> {
@@ -59,17 +62,32 @@ export const FILTER_OPTIONS = [
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
   /**
    * The form to start in. Default `gaussian`; with a discrete state it is `mixture`, and with bounds a grid or samples.
-   * A prior that the form cannot hold goes on a grid, or on samples if `samples` is given.
+   * A prior that the form cannot hold goes on a grid, or on samples if `samples` is given. Or a list of forms, such as `chooseForms`
+   * gives: the prior goes into the first that can hold it, and `climb` leads to the later ones.
    */
-  readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'mixture';
-  /** @internal Hold the density as a grid with walls, even where it has none. */
-  readonly isBoxed?: boolean;
+  readonly form?: FormName | readonly FormName[];
   /**
-   * Keep a measurement that is rejected as a glitch in mind, and apply it after all if the next few bear it out. Where the
-   * density cannot reach a measurement, let a Gaussian approximation stand in, with a warning. Default false.
+   * Give `rejectGlitches` and `gaussianFallback` to every `likelihood` that names no guards of its own. Default false.
    */
   readonly reconsider?: boolean;
 }
+
+const endPrediction: AnyStage = stage((step) =>
+  step.explained === step.density ? step : { ...step, hasUnknownMotion: true },
+);
+
+const endUpdate: AnyStage = stage((step) => {
+  const { event, fit, setting } = step;
+  if (isUntaken(step)) {
+    const known = fit.otherSensors ?? [];
+    return {
+      ...step,
+      rejection: `there is no sensor "${event.sensor}", only ${known.join(', ')}${suggestion(String(event.sensor), known)}`,
+    };
+  }
+  // A stage that weights a mixture leaves samples.
+  return setting.space.categories ? withNormalizedForm(step, (density) => asMixture(density, setting.space)) : step;
+});
 
 /** The recursion behind both `bayesFilter` and `anyFormFilter`. */
 export function filtering<D extends AnyDensity>(
@@ -78,14 +96,14 @@ export function filtering<D extends AnyDensity>(
 ): OperatorFunction<FilterEvent, Step<D>> {
   // The stages get only what they themselves, or the prior's form, give.
   const settings = given as unknown as AnyFormFilterOptions;
-  const [predict, update] = [
-    callable(`${name}: predict`, settings.predict ?? identity),
-    callable(`${name}: update`, settings.update),
-  ];
-  const [setup, coping, { checkpoints }] = [new Setup(settings), checkCoping(settings), settings];
+  const predict = inSequence(callable(`${name}: predict`, settings.predict ?? identity), endPrediction);
+  const update = inSequence(callable(`${name}: update`, settings.update), endUpdate);
+  const setup = new Setup(settings);
+  const coping = checkCoping(settings);
+  const { checkpoints } = settings;
   const stages = {
     predict,
-    both: pipe(predict, update),
+    both: inSequence(predict, update),
     queue: checkQueue(settings.queue),
     canRecover: Boolean(settings.recover),
   };

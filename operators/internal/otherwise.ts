@@ -1,9 +1,10 @@
 import type { AnyDensity } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
-import { checkDynamics, type Dynamics } from '../../src/models/dynamics/dynamics.js';
+import { type Dynamics, inOrder } from '../../src/models/dynamics/dynamics.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { callable, options } from '../../src/support/arguments.js';
 import { through } from './computation.js';
+import type { Eventual } from './serial.js';
 import { type AnyStage, type Stage, stage } from './stage.js';
 
 export interface Otherwise {
@@ -15,30 +16,41 @@ export interface Otherwise {
 export function stageOr<D extends AnyDensity>(
   name: string,
   settings: Otherwise,
-  change: (step: AnyStep) => AnyStep | undefined,
+  change: (step: AnyStep) => Eventual<AnyStep> | undefined,
+  conversion?: { readonly to: AnyDensity['kind']; readonly by: string },
 ): Stage<D> {
   options(name, settings, ['otherwise']);
   const otherwise = settings.otherwise && callable(`${name}: otherwise`, settings.otherwise);
   return stage((step) => {
     const changed = change(step) ?? (otherwise && through(step, otherwise));
     if (changed) return changed;
+    const { kind } = step.density;
+    const cause =
+      conversion && conversion.to !== kind
+        ? `it takes the form ${conversion.to}. Put ${conversion.by} before it`
+        : 'the model is not linear and Gaussian enough. Put toGrid() or toCloud() before a stage for that form';
     throw new TypeError(
-      `${name} cannot go on from the form ${step.density.kind}: it takes another, or the model is not linear and Gaussian enough. Give the stage its otherwise option, or use autoFilter.`,
+      `${name} cannot go on from the form ${kind}: ${cause}, give it its otherwise option, or use autoFilter.`,
     );
   });
 }
 
-/** {@link stageOr}, for a prediction by some dynamics. */
-export function predictOr(
-  name: string,
-  given: Dynamics,
+const CONVERSIONS = { gaussian: 'toGaussian()', conditional: 'toGaussian() and toConditional()' };
+
+/** {@link stageOr}, for a prediction of one form by some dynamics. */
+export function predictOr<Kind extends keyof typeof CONVERSIONS>(
+  kind: Kind,
+  dynamics: Dynamics | readonly Dynamics[],
   settings: Otherwise,
-  change: (step: AnyStep) => AnyStep | undefined,
+  change: (density: Extract<AnyDensity, { kind: Kind }>, dynamics: Dynamics, step: AnyStep) => AnyStep | undefined,
 ): AnyStage {
-  const { dimension } = checkDynamics(`${name}: dynamics`, given);
-  return stageOr(name, settings, (step) => {
-    const { states } = step.density;
-    checkDimension('The model of the dynamics', dimension ?? states.length, states);
-    return change(step);
-  });
+  const name = `${kind}Predict`;
+  const models = inOrder(`${name}: dynamics`, dynamics);
+  const follow = (step: AnyStep | undefined, model: Dynamics): AnyStep | undefined => {
+    if (!step) return undefined;
+    const { density } = step;
+    checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
+    return density.kind === kind ? change(density as Extract<AnyDensity, { kind: Kind }>, model, step) : undefined;
+  };
+  return stageOr(name, settings, (step) => models.reduce(follow, step), { to: kind, by: CONVERSIONS[kind] });
 }

@@ -14,6 +14,7 @@ import {
   type Subscriber,
   take,
   tap,
+  throwError,
   toArray,
 } from 'rxjs';
 import { ClockWatch } from '../../src/events/clock.js';
@@ -24,6 +25,7 @@ import type { AnyStep, Marks } from '../../src/filter/step.js';
 import type { Timeline } from '../../src/filter/timeline.js';
 import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
+import { hasNoValue } from '../../src/support/failures.js';
 import { Backlog, type QueueOptions } from './backlog.js';
 import { andThen, observe, through } from './computation.js';
 import { type Eventual, serial, Serial } from './serial.js';
@@ -148,7 +150,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     return from(entries).pipe(
       serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? undefined : { corrected: true })),
       toArray(),
-      catchError(() => EMPTY),
+      catchError((error: unknown) => (hasNoValue(error) ? EMPTY : throwError(() => error))),
       filter(() => fork.entries.length === first + entries.length && isBetter(fork.entries.slice(first))),
       tap(() => this.timeline.adopt(fork)),
     );

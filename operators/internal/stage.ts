@@ -1,19 +1,19 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
 import type { Density } from '../../src/continuous/forms.js';
 import type { AnyDensity } from '../../src/filter/forms.js';
-import { type AnyStep, type Step, withComputed, withPrediction } from '../../src/filter/step.js';
+import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
 import { asDensity, densityOfLine } from '../../src/grid/as-density.js';
 import type { GridDensity } from '../../src/grid/density.js';
 import { tailsAfter } from '../../src/grid/form.js';
 import type { Outcome } from '../../src/grid/lattice/grid.js';
 import { predictOnLine } from '../../src/grid/tails/on-line.js';
-import type { Flowing, Stepping } from '../../src/models/dynamics/dynamics.js';
+import { type Dynamics, type Flowing, inOrder, type Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import type { Transition } from '../../src/models/dynamics/transition.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { WalledDensity } from '../../src/walled/density.js';
-import { computing } from './computation.js';
+import { computing, inSequence } from './computation.js';
 import type { Eventual } from './serial.js';
 
 /** A stage of a filter is an ordinary RxJS operator on steps. */
@@ -24,6 +24,13 @@ export type AnyStage = Stage<AnyDensity>;
 /** A stage that lets rejected steps pass. `change` is to give a density in the form that it got, or in one of `Density`'s. */
 export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) => Eventual<AnyStep>): Stage<D> =>
   computing((step: Step<D>) => (step.rejection === undefined ? (change(step) as Eventual<Step<D>>) : step));
+
+/** The stage that follows each of a problem's models of motion in turn, by the stage for one. */
+export const eachOf = <D extends AnyDensity>(
+  name: string,
+  dynamics: Dynamics | readonly Dynamics[],
+  stageFor: (dynamics: Dynamics) => Stage<D>,
+): Stage<D> => inSequence(...inOrder(`${name}: dynamics`, dynamics).map((model) => stageFor(model)));
 
 /** The density of a step, for a stage that needs a grid. */
 export function gridOf({ density }: AnyStep): GridDensity {
@@ -55,7 +62,7 @@ export function withGrid(
     isRough || step.density.kind !== 'grid'
       ? undefined
       : tailsAfter(step.density, transitions, outcome, settings, step.stream.applied);
-  return (transitions.length > 0 ? withPrediction : withComputed)(
+  return (transitions.length > 0 ? withTransitions : withComputed)(
     step,
     asDensity(step.density, outcome, settings, tails),
     transitions,
@@ -88,7 +95,7 @@ export const moveStage = (
       const line = isOnLine && density.tails ? predictOnLine(density.tails, move) : undefined;
       const held = densityOfLine(density, line, step.setting.grid);
       return held
-        ? withPrediction(step, held, [move])
+        ? withTransitions(step, held, [move])
         : withGrid(step, { outcome: change(density, move, step), transitions: [move], isRough });
     }, first),
   );

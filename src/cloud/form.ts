@@ -1,6 +1,8 @@
 import type { Form } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { seededRandom } from '../math/random.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import { sampleWithin, type Walls } from '../models/state/walls.js';
 import { effectiveSize } from './cloud.js';
 import { CloudDensity } from './density.js';
 import { evenDraws, independentDraws } from './draws.js';
@@ -8,10 +10,20 @@ import { samplePrior } from './from-prior.js';
 import type { SampleOptions } from './settings.js';
 import { cloudConflict, divergence, weighCloud } from './update.js';
 
+const TOO_FEW = 'The estimate may be off: the samples are too few. Raise samples.count (--points).';
 const COLLAPSED = 'The mass has collapsed onto a few samples. Raise samples.count (--points), or use a grid scheme.';
 
+const confinedTo = (walls: Walls, prior: Distribution): Distribution => ({
+  dimension: prior.dimension,
+  peak: Infinity,
+  marginal: () => undefined,
+  sample: (random) => sampleWithin(prior, walls, random),
+});
+
 export const cloudForm: Form<CloudDensity, { readonly samples: Required<SampleOptions> }> = {
-  fromPrior(prior, space, { samples: { count, seed, spread } }) {
+  canHold: () => true,
+  fromPrior(given, space, { samples: { count, seed, spread } }) {
+    const prior = space.walls ? confinedTo(space.walls, given) : given;
     // The last key sets this stream apart from those of the steps, and from a simulation with the same seed.
     const random = seededRandom(seed, -1);
     const draws = spread === 'even' ? evenDraws(count, random) : independentDraws(random);
@@ -31,10 +43,16 @@ export const cloudForm: Form<CloudDensity, { readonly samples: Required<SampleOp
   },
   // A Gaussian leaves a few samples beyond this, which are still enough to go on from.
   reach: ({ masses }) => Math.sqrt(2 * Math.log(Math.max(masses.length / 8, 8))),
-  health({ density }) {
-    const [samples, effectiveSamples] = [density.masses.length, density.effectiveSamples()];
-    const hasCollapsed = effectiveSamples < Math.min(50, samples / 10);
-    return { form: 'cloud', samples, effectiveSamples, ...(hasCollapsed && { warning: COLLAPSED }) };
+  assess({ density }) {
+    const samples = density.masses.length;
+    const effectiveSamples = density.effectiveSamples();
+    const hasCollapsed = effectiveSamples < samples / 10;
+    // A mean errs by one over the root of their number, and the worst of a few moments by somewhat more.
+    const size = Math.sqrt(2 / effectiveSamples);
+    return {
+      figures: { form: 'cloud', samples, effectiveSamples },
+      errors: [{ size, advice: hasCollapsed ? COLLAPSED : TOO_FEW }],
+    };
   },
   size: ({ positions }) => positions.length,
   store: ({ positions, masses, logDensities }) => ({

@@ -1,5 +1,4 @@
 import type { Computed } from '../density/form.js';
-import { NotLinearError } from '../gaussian/not-linear.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import {
@@ -29,12 +28,12 @@ import { argmax, rescale } from '../transforms/masses.js';
 import { blankSpreads, carrySpreads, type Cells, meanEntry, momentsAt, setCovariance } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { freeStates } from './directions.js';
-import { advanceConditional } from './predict.js';
+import { advanceThrough } from './predict.js';
 import { DEPTHS, freshCells, regridding } from './regrid.js';
 import type { Scattered } from './scatter.js';
 
 /** The same transition on the first half of a state that is twice as long. */
-function onFirstHalf(transition: Transition, size: number): Transition {
+function onFirstHalf(transition: Transition, size: number): Transition | undefined {
   const [still, none] = [identity(size), square(size, () => 0)];
   if (transition.kind === 'drift') {
     const { flow } = transition;
@@ -43,7 +42,7 @@ function onFirstHalf(transition: Transition, size: number): Transition {
     return { ...transition, flow: { states: [...flow.states, ...flow.states], velocity, isSteady: flow.isSteady } };
   }
   const move = asMove(transition);
-  if (move.kind !== 'additive' || !move.noise.gaussian) throw new NotLinearError();
+  if (move.kind !== 'additive' || !move.noise.gaussian) return undefined;
   const { mean, covariance } = move.noise.gaussian;
   const noise = normal(join(mean, zeros(size)), blockDiagonal([covariance, none]));
   if (move.affine)
@@ -61,7 +60,7 @@ function jointOf(
   filtered: ConditionalDensity,
   transitions: readonly Transition[],
   settings: GridSettings,
-): ConditionalDensity {
+): ConditionalDensity | undefined {
   const [{ states, periods, cells }, size] = [filtered, filtered.states.length];
   const means = new Float64Array(2 * cells.means.length).map(
     (_, at) => cells.means[size * Math.floor(at / (2 * size)) + (at % size)],
@@ -75,10 +74,10 @@ function jointOf(
       spreads: carrySpreads(cells.spreads, [...identity(size), ...identity(size)]),
     },
   );
-  return transitions.reduce(
-    (moved, transition) => advanceConditional(moved, onFirstHalf(transition, size), settings),
-    doubled,
-  );
+  const doubledTransitions = transitions.flatMap((transition) => onFirstHalf(transition, size) ?? []);
+  return doubledTransitions.length === transitions.length
+    ? advanceThrough(doubled, doubledTransitions, settings)
+    : undefined;
 }
 
 /** The prediction is summed so much deeper than the filter did. Down there it rests on the tails of the cells' own Gaussians. */
@@ -148,6 +147,7 @@ export function backwardConditional(
   if (later.lattice.cyclic?.includes(true)) return undefined;
   const target = later.onto(later.lattice, free);
   const joint = jointOf(filtered, transitions, settings);
+  if (!joint) return undefined;
   const earlier = range(size).map((k) => free.length + k);
   const [jointly, secondHalf] = [
     regridding(

@@ -12,6 +12,7 @@ import {
   zeros,
 } from '../math/matrix.js';
 import { mapAll, type PointMap } from '../math/point-map.js';
+import { hasNoValue, unless } from '../support/failures.js';
 
 /** More than so many gridded directions cost too much. */
 export const MOST_DIRECTIONS = 3;
@@ -95,14 +96,12 @@ const placeOf = ({ centre, scales }: Probed, turn: number): number[] =>
 
 /** NaN where the function has no value. */
 function imagesOf({ map, outputs, centre }: Probed, points: Matrix): Float64Array {
-  try {
-    return mapAll(map, flatten(points), centre.length, outputs);
-  } catch {
-    const images = new Float64Array(points.length * outputs).fill(NaN);
-    if (points.length > 1)
-      points.forEach((point, p) => images.set(imagesOf({ map, outputs, centre, scales: [] }, [point]), p * outputs));
-    return images;
-  }
+  const all = unless(hasNoValue, () => mapAll(map, flatten(points), centre.length, outputs));
+  if (all) return all;
+  const images = new Float64Array(points.length * outputs).fill(NaN);
+  if (points.length > 1)
+    points.forEach((point, p) => images.set(imagesOf({ map, outputs, centre, scales: [] }, [point]), p * outputs));
+  return images;
 }
 
 /** How a function depends on the state while the gridded directions stay as they are. */

@@ -1,12 +1,13 @@
 import * as io from 'io-ts';
 import type { Form } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { latticeHealth } from '../grid/health.js';
+import { assessLattice } from '../grid/health.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { survey } from '../grid/lattice/survey.js';
 import { backwardConditional } from './backward.js';
+import { tiltCells } from './cells.js';
 import { ConditionalDensity } from './density.js';
-import { cellsOfPrior } from './from-prior.js';
+import { cellsOfPrior, griddedStates } from './from-prior.js';
 import { advanceConditional } from './predict.js';
 import { DEPTHS } from './regrid.js';
 import { updateConditional } from './update.js';
@@ -20,21 +21,28 @@ const layoutCodec = io.type({
 });
 
 export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSettings }> = {
+  canHold: (prior, space) => !space.walls && Boolean(griddedStates(prior, space)),
   fromPrior(prior, space, { grid }) {
     const { cells, losses } = cellsOfPrior(prior, space, grid);
     return { density: new ConditionalDensity(space, cells), losses };
   },
   update: (prediction, likelihood, { grid }) => updateConditional(prediction, likelihood, grid),
-  advance: (density, transition, { grid }) => ({
-    density: advanceConditional(density, transition, grid),
-    losses: NO_LOSSES,
-  }),
+  advance(density, transition, { grid }) {
+    const moved = advanceConditional(density, transition, grid);
+    return moved && { density: moved, losses: NO_LOSSES };
+  },
   backward: ({ filtered, transitions, smoothed }, { grid }) =>
     backwardConditional(filtered, transitions, smoothed, grid),
+  directions: ({ directions }) => directions,
+  alignedWith: (density, { directions }) => density.along(directions),
+  tilted(density, costate, centre) {
+    const { cells, logTotal } = tiltCells(density.cells, costate, centre);
+    return { density: new ConditionalDensity(density, cells), logTotal };
+  },
   reach: ({ directions }) => Math.sqrt(2 * (DEPTHS[Math.max(directions.length - 1, 0)] - 1)),
-  health({ density: { cells }, losses }, { grid }) {
+  assess({ density: { cells }, losses }, { grid }) {
     const { masses, indexing } = cells;
-    return latticeHealth(
+    return assessLattice(
       'conditional',
       masses.length,
       masses.length > 1 ? survey(masses, indexing).resolution : 1,

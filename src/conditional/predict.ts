@@ -1,6 +1,5 @@
 import type { StateMoments } from '../density/answers.js';
 import type { Span } from '../events/event.js';
-import { NotLinearError, unlessNonlinear } from '../gaussian/not-linear.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import type { AffineTransition } from '../math/linear-transition.js';
 import {
@@ -84,9 +83,9 @@ export function pointCells(density: ConditionalDensity, directions: Matrix, sett
   return freshCells(scattered, directions, periods.length);
 }
 
-function throughMove(density: ConditionalDensity, move: Move, settings: GridSettings): Cells {
+function throughMove(density: ConditionalDensity, move: Move, settings: GridSettings): Cells | undefined {
   const noise = move.kind === 'additive' ? move.noise.gaussian : undefined;
-  if (move.kind === 'general' || !noise) throw new NotLinearError();
+  if (move.kind === 'general' || !noise) return undefined;
   const { cells, states } = density;
   if (move.affine) {
     checkPeriodsKept(move.affine.matrix, density);
@@ -97,13 +96,9 @@ function throughMove(density: ConditionalDensity, move: Move, settings: GridSett
     });
   }
   const probed = probedAround(density, move.map, states.length);
-  const isAffine = dependenceOff([], probed) !== 'nonlinear';
-  return throughMap(
-    isAffine ? cells : pointCells(density, directionsWith(density, probed), settings),
-    move.map,
-    probed.scales,
-    noise,
-  );
+  if (dependenceOff([], probed) !== 'nonlinear') return throughMap(cells, move.map, probed.scales, noise);
+  const directions = directionsWith(density, probed);
+  return directions && throughMap(pointCells(density, directions, settings), move.map, probed.scales, noise);
 }
 
 /** The cells are to be points in the directions that the drift is not linear in. */
@@ -128,15 +123,27 @@ export function advanceConditional(
   density: ConditionalDensity,
   transition: Transition,
   settings: GridSettings,
-): ConditionalDensity {
+): ConditionalDensity | undefined {
   const cells =
     transition.kind === 'drift'
       ? throughDrift(density, transition)
       : throughMove(density, asMove(transition), settings);
+  if (!cells) return undefined;
   const moved = new ConditionalDensity(density, cells);
   if (!isFiniteMatrix([moved.moments.mean, ...moved.moments.covariance])) throw overflow();
   return moved;
 }
+
+/** {@link advanceConditional}, through each of some transitions. */
+export const advanceThrough = (
+  density: ConditionalDensity,
+  transitions: readonly Transition[],
+  settings: GridSettings,
+): ConditionalDensity | undefined =>
+  transitions.reduce<ConditionalDensity | undefined>(
+    (moved, transition) => moved && advanceConditional(moved, transition, settings),
+    density,
+  );
 
 /** Grids what a drift needs. It is to be affine given those directions, and they are to move by themselves: a rate of turn, say. */
 function griddedFor(
@@ -144,7 +151,7 @@ function griddedFor(
   dynamics: NonlinearDynamics,
   { from, inputs }: Span,
   settings: GridSettings,
-): ConditionalDensity {
+): ConditionalDensity | undefined {
   const { states } = density;
   const probed = probedAround(density, velocities(dynamics.flow(inputs, states), from), states.length);
   if (dependenceOff([], probed) !== 'nonlinear') return density;
@@ -156,27 +163,24 @@ function griddedFor(
     );
   };
   if (!needed || dependenceOff(needed, { ...probed, map: rates, outputs: needed.length }) !== 'constant')
-    throw new NotLinearError();
-  return new ConditionalDensity(density, pointCells(density, directionsWith(density, probed), settings));
+    return undefined;
+  const directions = directionsWith(density, probed);
+  return directions && new ConditionalDensity(density, pointCells(density, directions, settings));
 }
 
 /** Strang substeps: the error of the noise that a drift passes on to other states falls as their square. */
 const SUBSTEPS = 8;
 
 /** A prediction, and the same density as it set out. Undefined if the dynamics need more directions than can be gridded, or their noise is not Gaussian. */
-export const predictConditional = (
+export function predictConditional(
   density: ConditionalDensity,
   dynamics: Dynamics,
   span: Span,
   settings: GridSettings,
-): { start: ConditionalDensity; transitions: Transition[]; end: ConditionalDensity } | undefined =>
-  unlessNonlinear(() => {
-    const transitions = transitionsOver(dynamics, span, density.states, SUBSTEPS);
-    const start =
-      dynamics.kind === 'nonlinear' && transitions.length > 0 ? griddedFor(density, dynamics, span, settings) : density;
-    return {
-      start,
-      transitions,
-      end: transitions.reduce((moved, transition) => advanceConditional(moved, transition, settings), start),
-    };
-  });
+): { start: ConditionalDensity; transitions: Transition[]; end: ConditionalDensity } | undefined {
+  const transitions = transitionsOver(dynamics, span, density.states, SUBSTEPS);
+  const start =
+    dynamics.kind === 'nonlinear' && transitions.length > 0 ? griddedFor(density, dynamics, span, settings) : density;
+  const end = start && advanceThrough(start, transitions, settings);
+  return start && end && { start, transitions, end };
+}

@@ -1,4 +1,3 @@
-import { NotLinearError } from '../gaussian/not-linear.js';
 import type { Matrix } from '../math/matrix.js';
 import type { PointMap } from '../math/point-map.js';
 import type { ConditionalDensity } from './density.js';
@@ -14,9 +13,6 @@ export function probedAround(
   return { map, outputs, isWeight, centre: mean, scales: covariance.map((row, k) => Math.sqrt(Math.max(row[k], 0))) };
 }
 
-/** The density's directions, and those that a function needs too. With as many as there are states, a plain grid is better. */
-export function directionsWith({ directions, states }: ConditionalDensity, probed: Probed): Matrix {
-  const found = directionsFor(directions, probed, Math.min(MOST_DIRECTIONS, states.length - 1));
-  if (!found) throw new NotLinearError();
-  return found;
-}
+/** The density's directions, and those that a function needs too. Undefined if they are too many: with as many as there are states, a plain grid is better. */
+export const directionsWith = ({ directions, states }: ConditionalDensity, probed: Probed): Matrix | undefined =>
+  directionsFor(directions, probed, Math.min(MOST_DIRECTIONS, states.length - 1));

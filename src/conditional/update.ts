@@ -1,5 +1,5 @@
 import { logsAt } from '../cloud/cloud.js';
-import type { Updated } from '../density/form.js';
+import { type Unsuited, UNSUITED, type Updated } from '../density/form.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { edgeShare } from '../grid/update/edge-mass.js';
 import {
@@ -37,16 +37,22 @@ const RESOLVED = 0.65;
 /** How much deeper than usual the prediction is summed on a finer lattice, and once the posterior leans on its edge. */
 const [DEEPER, DEEPEST] = [4, 12];
 
-/** The directions that a measurement needs, and how it reads the rest, if it does. */
-function structureOf(density: ConditionalDensity, likelihood: Likelihood): { directions: Matrix; reading?: Reading } {
+/** The directions that a measurement needs, and how it reads the rest, if it does. Undefined if it needs too many. */
+function structureOf(
+  density: ConditionalDensity,
+  likelihood: Likelihood,
+): { directions: Matrix; reading?: Reading } | undefined {
   const { additive, size, lenientTerms, reads } = likelihood;
   const noise = additive?.noise.gaussian;
   const probed = additive
     ? probedAround(density, (points, count, out) => additive.residuals(points, count, out, true), size, !noise)
     : probedAround(density, reads?.map ?? logSum(lenientTerms), reads?.outputs ?? 1, true);
-  let [{ directions }, dependence] = [density, dependenceOff(density.directions, probed)];
+  let { directions } = density;
+  let dependence = dependenceOff(directions, probed);
   if (dependence === 'nonlinear' || (dependence === 'affine' && !noise)) {
-    directions = directionsWith(density, probed);
+    const needed = directionsWith(density, probed);
+    if (!needed) return undefined;
+    directions = needed;
     dependence = dependenceOff(directions, probed);
   }
   // With nothing to grid yet, any one direction will do.
@@ -88,8 +94,11 @@ export function updateConditional(
   density: ConditionalDensity,
   likelihood: Likelihood,
   grid: GridSettings,
-): Updated<ConditionalDensity> | undefined {
-  const [{ cells, moments, periods }, { directions, reading }] = [density, structureOf(density, likelihood)];
+): Updated<ConditionalDensity> | Unsuited | undefined {
+  const structure = structureOf(density, likelihood);
+  if (!structure) return UNSUITED;
+  const { directions, reading } = structure;
+  const { cells, moments, periods } = density;
   const [size, logLikelihood] = [periods.length, logSum(likelihood.lenientTerms)];
   // A sensor that fails in the bulk of the density is an error, which this raises.
   logAt(logSum(likelihood.terms), cellAt(cells, argmax(cells.masses)).mean);

@@ -3,17 +3,14 @@ import { cloudForm } from '../cloud/form.js';
 import type { SampleOptions } from '../cloud/settings.js';
 import type { ConditionalDensity } from '../conditional/density.js';
 import { conditionalForm } from '../conditional/form.js';
-import { griddedStates } from '../conditional/from-prior.js';
 import type { Computed, Form } from '../density/form.js';
 import type { GaussianDensity } from '../gaussian/density.js';
-import { gaussianForm, isGaussianPrior } from '../gaussian/form.js';
+import { gaussianForm } from '../gaussian/form.js';
 import type { GridDensity } from '../grid/density.js';
 import { gridForm } from '../grid/form.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
-import type { Random } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Space } from '../models/state/space.js';
-import { sampleWithin } from '../models/state/walls.js';
 import { MOST_WALLED_STATES } from '../walled/box.js';
 import { WalledDensity } from '../walled/density.js';
 import { walledForm } from '../walled/form.js';
@@ -30,14 +27,15 @@ export interface FormSettings {
   readonly samples: Required<SampleOptions>;
 }
 
-export const CONTINUOUS_FORMS = {
+export type ContinuousForm = 'gaussian' | 'conditional' | 'grid' | 'walled' | 'cloud';
+
+export const CONTINUOUS_FORMS: Record<ContinuousForm, Form<ContinuousDensity, FormSettings>> = {
   gaussian: gaussianForm,
   conditional: conditionalForm,
   grid: gridForm,
   walled: walledForm,
   cloud: cloudForm,
 };
-export type ContinuousForm = keyof typeof CONTINUOUS_FORMS;
 
 /** A grid with walls is of the kind `grid` to users, but has a form of its own. */
 export const formNameOf = (density: ContinuousDensity): ContinuousForm =>
@@ -46,31 +44,18 @@ export const formNameOf = (density: ContinuousDensity): ContinuousForm =>
 export const continuousFormOf = (density: ContinuousDensity): Form<ContinuousDensity, FormSettings> =>
   CONTINUOUS_FORMS[formNameOf(density)];
 
-/** A prior in the wanted form, if that can hold it, and otherwise in the usual one. */
-export function holdContinuous(
+/** A prior in the first of some forms that can hold it. A grid holds any, but for walls. */
+export function holdIn<D>(
+  forms: readonly Form<D, FormSettings>[],
   prior: Distribution,
   space: Space,
   settings: FormSettings,
-  wanted: ContinuousDensity['kind'],
-  usual: Density['kind'],
-): Computed<ContinuousDensity> {
-  const { walls } = space;
-  if (walls && usual === 'cloud') {
-    const inside = {
-      dimension: prior.dimension,
-      peak: Infinity,
-      marginal: () => undefined,
-      sample: (random: Random) => sampleWithin(prior, walls, random),
-    };
-    return cloudForm.fromPrior(inside, space, settings);
-  }
-  if (walls && (prior.dimension > MOST_WALLED_STATES || space.periods.some(Boolean)))
-    throw new RangeError(
-      `A grid with walls has at most ${MOST_WALLED_STATES} states, and none periodic. Use samples: scheme auto or particle.`,
-    );
-  if (walls) return walledForm.fromPrior(prior, space, settings);
-  const isUnfit =
-    (wanted === 'gaussian' && !isGaussianPrior(prior, space)) ||
-    (wanted === 'conditional' && !griddedStates(prior, space));
-  return CONTINUOUS_FORMS[isUnfit ? usual : wanted].fromPrior(prior, space, settings);
+): Computed<D> {
+  const form = forms.find(({ canHold }) => canHold(prior, space));
+  if (form) return form.fromPrior(prior, space, settings);
+  throw new RangeError(
+    space.walls
+      ? `A grid with walls has at most ${MOST_WALLED_STATES} states, and none periodic. Use samples: scheme auto or particle.`
+      : 'None of the forms that the filter was given can hold this prior. Add grid or cloud to them.',
+  );
 }

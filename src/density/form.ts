@@ -1,9 +1,10 @@
 import type { Lattice } from '../math/lattice.js';
+import type { Matrix, Vector } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
-import type { Health, Losses } from './health.js';
+import type { Assessment, Losses } from './health.js';
 
 /** A density, and what was given up to make it. */
 export interface Computed<D> {
@@ -40,18 +41,29 @@ export interface Stored {
   readonly layout?: unknown;
 }
 
+/** A form's answer to a model that it cannot follow, such as a Gaussian's to a sensor that is not linear. */
+export const UNSUITED = 'unsuited';
+export type Unsuited = typeof UNSUITED;
+
 /** All that a filter needs of a way to hold densities. Predictions are stages of their own. */
 export interface Form<D, Settings> {
+  canHold(prior: Distribution, space: Space): boolean;
   fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
   /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
-  update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | undefined;
-  /** One transition, by the method that suits it, to repeat a prediction. Samples have none. */
-  advance?(density: D, transition: Transition, settings: Settings): Computed<D>;
+  update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | Unsuited | undefined;
+  /** One transition, by the method that suits it, to repeat a prediction. Undefined if the form cannot follow it. */
+  advance?(density: D, transition: Transition, settings: Settings): Computed<D> | undefined;
   /** The smoothed density before some transitions. Undefined if the filter's has nothing where that lies. */
   backward?(step: BackwardStep<D>, settings: Settings): Computed<D> | undefined;
+  /** For a form with cells that adjoint refinement can move: the directions that they lie along. */
+  directions?(density: D): Matrix;
+  /** The density with its cells along the directions of another, where the form has a choice of them. */
+  alignedWith?(density: D, other: D): D;
+  /** The density times e^(costate · (x - centre)), and the logarithm of its total, where that has a closed form. */
+  tilted?(density: D, costate: Vector, centre: Vector): { readonly density: D; readonly logTotal: number };
   /** To how many standard deviations the density's tails can be trusted, were it Gaussian. */
   reach(density: D, settings: Settings): number;
-  health(computed: Computed<D>, settings: Settings): Health;
+  assess(computed: Computed<D>, settings: Settings): Assessment;
   /** About how many numbers it takes. */
   size(density: D): number;
   store(density: D): Stored;

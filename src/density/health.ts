@@ -25,8 +25,41 @@ export interface Health {
   readonly effectiveSamples?: number;
   /** From `sparseKernelPredict`. */
   readonly kernel?: KernelReport;
-  /** Set for as long as the estimate may be off by more than about a fifth of a standard deviation. It names the mend. */
+  /**
+   * The filter's own estimate of how far it is from the exact posterior of its model, in posterior standard deviations: good to a
+   * factor of about three, and 0 where it is exact. Every filter of this library gives it.
+   */
+  readonly error?: number;
+  /** Set for as long as `error` is above a fifth. It names the mend. */
   readonly warning?: string;
+}
+
+/** One cause of error: its size in posterior standard deviations, and the warning that tells a user what to do about it. */
+export interface ErrorSource {
+  readonly size: number;
+  readonly advice: string;
+}
+
+/** What a form says of a density. The causes of error are in the order in which to mend them. */
+export interface Assessment {
+  readonly figures: Omit<Health, 'error' | 'warning'>;
+  readonly errors: readonly ErrorSource[];
+}
+
+/** An error of so many standard deviations turns a 95% interval into one of 94.5%, and begins to show in a plot. */
+export const NOTICEABLE = 0.2;
+
+/** The one account of error. Several causes often see the same fault, so the largest counts, and not their sum. */
+export function healthOf(
+  { figures, errors }: Assessment,
+  more: readonly ErrorSource[] = [],
+  limit = NOTICEABLE,
+): Health {
+  const all = more.length > 0 ? [...errors, ...more] : errors;
+  const error = all.reduce((largest, { size }) => Math.max(largest, size), 0);
+  const warning = error > limit ? all.find(({ size }) => size > limit)?.advice : undefined;
+  // A spread that adds a field takes several times as long, and this runs for every estimate.
+  return Object.assign({}, figures, warning === undefined ? { error } : { error, warning });
 }
 
 /** What was given up on the way to a density. */

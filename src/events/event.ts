@@ -24,6 +24,9 @@ export interface Tick {
 
 export type FilterEvent = SensorEvent | Tick;
 
+/** What a filter takes: also an event that is declared as an `interface`, which has no index signature. */
+export type IncomingEvent = FilterEvent | { readonly t: number; readonly sensor: string };
+
 /** Named numbers: the fields of an event, or the latest values of the inputs. */
 export type Fields<Name extends string = string> = Readonly<Record<Name, number>>;
 

@@ -38,13 +38,7 @@ const isGaussianMove = (transition: Transition): transition is AdditiveMove =>
 export function replayableOf(step: AnyStep): Replayable | undefined {
   const { density, legs, setting, watched } = step;
   const { before, prior, grid, history } = setting;
-  if (
-    history === 0 ||
-    (density.kind !== 'grid' && density.kind !== 'conditional') ||
-    grid.fixed ||
-    density.periods.some(Boolean)
-  )
-    return undefined;
+  if (history === 0 || !formOf(density).directions || grid.fixed || density.periods.some(Boolean)) return undefined;
   const [leg = { from: density, to: density, transitions: [] }, prediction] = [legs[0], momentsOf(density)];
   const [moves, error] = [leg.transitions.filter(isGaussianMove), watched?.watch.cut ? watched.watch.error : 0];
   return legs.length <= 1 && leg.from === before && leg.to === density && moves.length === leg.transitions.length
@@ -99,7 +93,7 @@ export function refine(
   const { prediction, update } = steps[steps.length - 1];
   if (!update) return undefined;
   const present = update.posterior;
-  const directions = like.kind === 'conditional' ? like.directions : identity(present.mean.length);
+  const directions = formOf(like).directions?.(like) ?? identity(present.mean.length);
   const plans = planBack(steps, present, directions, formOf(like).reach(like, settings));
   const windowed = plans?.filter((plan) => gainsFromWindow(plan, directions)) ?? [];
   if (
@@ -131,7 +125,7 @@ export function refine(
     replay.logTotal -= logEvidence;
   }
   const { density, losses } = replay;
-  if (losses.massLost > 0.02 || (density.kind === 'conditional' && density.directions.length > directions.length))
+  if (losses.massLost > 0.02 || (formOf(density).directions?.(density).length ?? 0) > directions.length)
     return undefined;
   for (const { step, costates } of plans) step.costate = costates[0];
   const isResolved = windowed.length > 0 && !((losses.resolution ?? 1) < 1);

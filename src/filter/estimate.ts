@@ -1,13 +1,16 @@
 import type { Density } from '../continuous/forms.js';
-import type { Health } from '../density/health.js';
+import { type ErrorSource, type Health, healthOf } from '../density/health.js';
 import { type FilterEvent, isTick, type SensorEvent } from '../events/event.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import { type AnyDensity, formOf } from './forms.js';
 import type { AnyStep, Marks, Step } from './step.js';
+import { MARGIN } from './watch.js';
 
 interface Summary<D> extends Marks {
   readonly t: number;
   readonly mean: Vector;
+  /** The mean, by the names of the states. Every filter of this library gives it. */
+  readonly state?: Readonly<Record<string, number>>;
   readonly covariance: Matrix;
   readonly mode: Vector;
   /** With a discrete state: the probability of each value, by its name. */
@@ -18,8 +21,8 @@ interface Summary<D> extends Marks {
 }
 
 /** The posterior after a measurement. */
-export interface Update<D extends AnyDensity = Density> extends Summary<D> {
-  readonly kind: 'update';
+export interface Update<D extends AnyDensity = Density, Possible = unknown> extends Summary<D> {
+  readonly kind: [Possible] extends [never] ? never : 'update';
   readonly sensor: string;
   readonly event: SensorEvent;
   /** log p(this measurement | the earlier ones), constants included. Absent if no stage normalised, or the filter started from it. */
@@ -27,8 +30,8 @@ export interface Update<D extends AnyDensity = Density> extends Summary<D> {
 }
 
 /** The prediction at a tick. */
-export interface Prediction<D extends AnyDensity = Density> extends Summary<D> {
-  readonly kind: 'predict';
+export interface Prediction<D extends AnyDensity = Density, Possible = unknown> extends Summary<D> {
+  readonly kind: [Possible] extends [never] ? never : 'predict';
 }
 
 /** An event that was not applied. The filter goes on as if it had not come. */
@@ -42,26 +45,51 @@ export interface Rejection extends Marks {
 
 export type Estimate<D extends AnyDensity = Density> = Update<D> | Prediction<D> | Rejection;
 
+/** What is sure to be in an estimate from a filter that knows its problem. */
+export type Known<D, State extends string, Dense extends boolean> = {
+  readonly state: Readonly<Record<State, number>>;
+} & ([Dense] extends [true] ? { readonly density: D } : unknown);
+
+/**
+ * An {@link Estimate} whose `state` has the problem's names, and whose `density` is there if it was asked for. The last two members
+ * have no values. They let a plain `Update` or `Prediction` stand for one of these, as in the guard `(e): e is Update => …`.
+ */
+export type NamedEstimate<
+  D extends AnyDensity = Density,
+  State extends string = string,
+  Dense extends boolean = false,
+> =
+  | (Omit<Update<D>, 'state'> & Known<D, State, Dense>)
+  | (Omit<Prediction<D>, 'state'> & Known<D, State, Dense>)
+  | Rejection
+  | Update<D, never>
+  | Prediction<D, never>;
+
 export type AnyEstimate = Estimate<AnyDensity>;
 
-/** The watch's figure is rough, so it warns at well under the fifth of a standard deviation that matters. */
-const DOUBTFUL = 0.07;
-
-const WARNINGS = {
-  cut: 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels, or use scheme auto.',
+const ADVICE = {
+  cut: 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels',
   rejected:
-    'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels, or use scheme auto.',
+    'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels',
   widened:
-    'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells).',
+    'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells)',
   approximated:
-    'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels.',
+    'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels',
 };
 
-function healthOf(step: AnyStep): Health {
-  const health = formOf(step.density).health(step, step.setting);
-  const watch = step.watched?.watch;
-  if (!watch || watch.error < DOUBTFUL) return health;
-  return { ...health, warning: health.warning ?? WARNINGS[watch.unchecked?.cause ?? 'cut'] };
+function errorsOfWatch({ watched, setting }: AnyStep): ErrorSource[] {
+  if (!watched || watched.watch.error === 0) return [];
+  const cause = watched.watch.unchecked?.cause ?? 'cut';
+  const mayGainByAuto = setting.forms.length === 1 && (cause === 'cut' || cause === 'rejected');
+  return [
+    { size: MARGIN * watched.watch.error, advice: `${ADVICE[cause]}${mayGainByAuto ? ', or use scheme auto' : ''}.` },
+  ];
+}
+
+export function byName(states: readonly string[], values: Vector): Record<string, number> {
+  const named: Record<string, number> = {};
+  for (let k = 0; k < states.length; k++) named[states[k]] = values[k];
+  return named;
 }
 
 export const probabilitiesOf = (density: AnyDensity): Pick<Update, 'probabilities'> | undefined =>
@@ -80,11 +108,15 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
       ...step.marks,
     };
   }
-  const [mean, covariance, mode, health] = [density.mean(), density.covariance(), density.mode(), healthOf(step)];
+  const mean = density.mean();
+  const state = byName(density.states, mean);
+  const covariance = density.covariance();
+  const mode = density.mode();
+  const health = healthOf(formOf(density).assess(step, step.setting), errorsOfWatch(step));
   const estimate: Estimate<D> = isTick(event)
-    ? { t, kind: 'predict', mean, covariance, mode, health }
+    ? { t, kind: 'predict', mean, state, covariance, mode, health }
     : logLikelihood === undefined
-      ? { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, event }
-      : { t, kind: 'update', sensor: event.sensor, mean, covariance, mode, health, logLikelihood, event };
+      ? { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, event }
+      : { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, logLikelihood, event };
   return Object.assign(estimate, step.marks, probabilitiesOf(density), withDensity ? { density } : undefined);
 }

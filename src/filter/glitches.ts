@@ -13,6 +13,8 @@ export interface Entry {
   /** For a measurement, how many standard deviations out it was. */
   readonly surprise?: number;
   readonly isMiss?: boolean;
+  /** Later measurements may overturn what was made of it. */
+  readonly isProvisional?: boolean;
   readonly isApplied?: boolean;
   readonly replay?: Replayable;
   /** Its update took the steps before it. */
@@ -27,11 +29,11 @@ export interface Revision {
   isBetter(tried: readonly Entry[]): boolean;
 }
 
-/** Bayes' rule is followed up to so many standard deviations. */
-export const CREDENCE = 30;
-/** A measurement within so many standard deviations is on the filter's track. */
+/** A measurement beyond so many standard deviations is taken for a glitch: steps and wrong first guesses seldom reach so far, and stuck values do. */
+export const GLITCH_LIMIT = 30;
+/** A measurement within so many standard deviations is on the filter's track: by chance, one in two million is not. */
 export const ON_TRACK = 5;
-/** Twice the logarithm of the likelihood ratio that counts as far likelier. */
+/** Twice the logarithm of the likelihood ratio that counts as far likelier: odds of about 10⁹, which a wrong noise level alone seldom gives. */
 const DECISIVE = 40;
 /** The most events for which a glitch is kept in mind. */
 export const MOST_IN_MIND = 64;
@@ -57,7 +59,7 @@ function openRun(entries: readonly Entry[], places: readonly number[]): number[]
 const lateBelief = (entries: readonly Entry[], places: readonly number[]): number | undefined =>
   places.slice(-SHORT_RUN).find((i) => entries[i].isBelieved);
 
-const isDoubtful = (entry: Entry): boolean | undefined => entry.isMiss ?? entry.isBelieved;
+const isDoubtful = (entry: Entry): boolean | undefined => entry.isProvisional && (entry.isMiss ?? entry.isBelieved);
 
 /** The first entry that a later measurement could still have revised. */
 export function firstInMind(entries: readonly Entry[]): number {
@@ -72,7 +74,8 @@ export function firstInMind(entries: readonly Entry[]): number {
 
 /** Believing a run's misses, if later values bear its first one out. The run ends with the latest measurement. */
 function belief(entries: readonly Entry[], run: readonly number[]): Revision | undefined {
-  const [first, values] = [run[0], run.map((i) => valuesOf(entries[i].event))];
+  const first = run[0];
+  const values = run.map((i) => valuesOf(entries[i].event));
   const witnesses = run.filter((_, k) => k > 0 && values.indexOf(values[k]) === k);
   if (witnesses.length < 2 || witnesses.at(-1) !== run.at(-1)) return undefined;
   // A wild value is not borne out by what merely lies on its side of the track.
@@ -92,7 +95,8 @@ function belief(entries: readonly Entry[], run: readonly number[]): Revision | u
 
 /** Taking back what was believed from `first` on, if the latest measurement is the first to be on the old track again. */
 function retraction(entries: readonly Entry[], places: readonly number[], first: number): Revision {
-  const [run, last] = [places.filter((i) => i >= first).slice(0, -1), entries.length - 1];
+  const run = places.filter((i) => i >= first).slice(0, -1);
+  const last = entries.length - 1;
   return {
     first,
     entries: entries.slice(first).map((entry) => ({ ...entry, isBelieved: undefined })),
@@ -110,7 +114,8 @@ export function revisionsOf(entries: readonly Entry[]): Revision[] {
   if (firstInMind(entries.slice(0, -1)) === last) return [];
   const places = measurementsOf(entries, entries[last].event.sensor);
   const earlier = places.slice(0, -1);
-  const [believed, run] = [lateBelief(entries, earlier), [...openRun(entries, earlier), last]];
+  const believed = lateBelief(entries, earlier);
+  const run = [...openRun(entries, earlier), last];
   // The news may have begun in the midst of a run of glitches.
   const jump = run.findLastIndex(
     (i, k) =>

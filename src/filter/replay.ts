@@ -1,7 +1,6 @@
-import { tiltCells } from '../conditional/cells.js';
-import { ConditionalDensity } from '../conditional/density.js';
 import type { FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
+import { UNSUITED } from '../density/form.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import { apply, dot, minus, plus, type Vector } from '../math/matrix.js';
@@ -9,6 +8,7 @@ import { mapAll, type PointMap } from '../math/point-map.js';
 import { normal } from '../models/distributions/gaussian.js';
 import type { AdditiveMove, Move } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
+import { gaussianLike } from './convert.js';
 import { type AnyDensity, formOf } from './forms.js';
 
 /** One pass over past steps, for a density that is tilted by a costate. */
@@ -56,21 +56,18 @@ export class Replay {
     private readonly centre: Vector,
     private readonly settings: FormSettings,
   ) {
-    [this.density, this.logTotal] = [start, 0];
+    const tilted = prior ? undefined : formOf(start).tilted?.(start, costate, centre);
+    this.density = tilted?.density ?? start;
+    this.logTotal = tilted?.logTotal ?? 0;
     if (prior) {
       const shift = apply(prior.covariance, costate);
-      this.density = formOf(start).fromPrior(
-        normal(plus(prior.mean, shift), prior.covariance),
+      this.density = gaussianLike(
         start,
+        { mean: plus(prior.mean, shift), covariance: prior.covariance },
         settings,
       ).density;
-      if (start.kind === 'conditional' && this.density.kind === 'conditional')
-        this.density = this.density.along(start.directions);
       this.logTotal = dot(costate, plus(minus(prior.mean, centre), shift, 0.5));
-    } else if (start.kind === 'conditional') {
-      const { cells, logTotal } = tiltCells(start.cells, costate, centre);
-      [this.density, this.logTotal] = [new ConditionalDensity(start, cells), logTotal];
-    } else {
+    } else if (!tilted) {
       this.weigh(asWeight(linearIn(costate, centre)));
       this.losses = NO_LOSSES;
     }
@@ -78,7 +75,7 @@ export class Replay {
 
   weigh(likelihood: Likelihood): void {
     const found = formOf(this.density).update(this.density, likelihood, this.settings);
-    if (!found) throw new RangeError('The replay has lost the density.');
+    if (!found || found === UNSUITED) throw new RangeError('The replay has lost the density.');
     [this.density, this.losses] = [found.density, addLosses(this.losses, found.losses)];
     this.logTotal += found.logEvidence;
   }
@@ -103,6 +100,8 @@ export class Replay {
       );
     this.logTotal += dot(after, plus(mean, shift, 0.5));
     const tilted: Move = { kind: 'additive', key: '', map, affine, noise: normal(plus(mean, shift), covariance) };
-    this.density = formOf(this.density).advance?.(this.density, tilted, this.settings).density ?? this.density;
+    const moved = formOf(this.density).advance?.(this.density, tilted, this.settings);
+    if (!moved) throw new RangeError('The replay cannot follow the dynamics.');
+    this.density = moved.density;
   }
 }

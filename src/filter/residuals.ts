@@ -5,9 +5,9 @@ import { type Random, seededRandom } from '../math/random.js';
 import type { Problem } from '../models/problem.js';
 import { isMissing } from '../models/sensors/additive.js';
 import type { Sensor } from '../models/sensors/declaration.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import { once } from '../support/memoize.js';
 import { named } from '../support/named.js';
-import { unlessFailing } from '../support/unless-failing.js';
 import type { AnyStep } from './step.js';
 
 /** One measured value, against what the filter expected of it. */
@@ -51,10 +51,12 @@ function ranked(value: number, differences: Vector, random: Random): Pick<Residu
 
 /** Exact for a Gaussian prediction with Gaussian noise, and otherwise by simulating the measurement from the prediction. */
 export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefined {
-  const [{ trial }, event] = [step.fit, step.event as SensorEvent];
-  if (!trial) return undefined;
-  const [{ prediction, likelihood }, random] = [trial, once(() => seededRandom(step.to, step.stream.applied))];
-  const { additive } = likelihood;
+  const { update } = step.fit;
+  if (!update) return undefined;
+  const event = step.event as SensorEvent;
+  const prediction = update.predicted.density;
+  const random = once(() => seededRandom(step.to, step.stream.applied));
+  const { additive } = update.likelihood;
   const fields = presentFields(sensor, event);
   const noise = prediction.kind === 'gaussian' ? additive?.noise.gaussian : undefined;
   const points =
@@ -95,10 +97,10 @@ export function someResiduals(
   // Those without a `sample` function, which would fail every time.
   const failed = new Set<Sensor>();
   return (step) => {
-    const [sensor, event] = [step.fit.trial && named(sensors, step.event.sensor), step.event as SensorEvent];
+    const [sensor, event] = [step.fit.update && named(sensors, step.event.sensor), step.event as SensorEvent];
     if (!sensor || sensor.scan) return undefined;
     const isDue = (++count % every < 20 || spent < first) && !failed.has(sensor);
-    const scored = isDue ? unlessFailing(() => residualsOf(step, sensor)) : undefined;
+    const scored = isDue ? unless(hasNoValue, () => residualsOf(step, sensor)) : undefined;
     if (isDue && !scored) failed.add(sensor);
     spent += step.density.kind === 'gaussian' ? 1 / 4 : 1;
     return (

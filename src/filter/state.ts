@@ -1,31 +1,33 @@
 import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
-import { type FormSettings, holdContinuous } from '../continuous/forms.js';
+import { type FormSettings, holdIn } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import { type Losses, NO_LOSSES } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
-import { mixtureForm } from '../mixture/form.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
 import { callable, finite } from '../support/arguments.js';
-import type { AnyDensity } from './forms.js';
+import { formsOfFilter } from './choose-forms.js';
+import { type AnyDensity, type FormName, FORMS } from './forms.js';
+import type { Memories } from './step.js';
 import type { Watched } from './watch.js';
 
 /** All that a filter remembers between events. */
 export interface FilterState {
   readonly density: AnyDensity;
   readonly watched?: Watched;
+  readonly memory: Memories;
   readonly inputs: Fields;
   /** The number of events that have been applied. */
   readonly applied: number;
   /** The number of measurements in a row that did not fit the density. */
   readonly misses: number;
-  /** The largest `Fit.forgone` among them. */
-  readonly forgone: number;
+  /** The largest `missedShift` among them. */
+  readonly missedShift: number;
   /** How many standard deviations the filter has lately been off by. So much more surprise is no sign of a glitch. */
-  readonly leeway: number;
+  readonly recentSurprise: number;
   /** Set while the filter waits for a measurement to start from. */
   readonly isUnstarted?: boolean;
   /** Absent until the first event, unless the start was given. */
@@ -37,22 +39,24 @@ export class Setup {
   readonly space: Space;
   readonly settings: FormSettings;
   readonly inputs: Inputs;
+  readonly forms: readonly FormName[];
   private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
 
-  /** `form` is that of a filter whose form may change. */
+  /** `form` is given to a filter whose form may change. */
   constructor(
     readonly given: Start & {
       readonly samples?: SampleOptions;
-      readonly form?: AnyDensity['kind'];
-      readonly isBoxed?: boolean;
+      readonly form?: FormName | readonly FormName[];
     },
   ) {
     const space = spaceOf(given);
-    this.space = given.isBoxed ? { ...space, walls: space.walls ?? space.states.map(() => undefined) } : space;
+    this.forms = formsOfFilter(space, given);
+    // A grid with walls can be asked for where there are none, since it sums only positive terms.
+    this.space =
+      this.forms[0] === 'walled' ? { ...space, walls: space.walls ?? space.states.map(() => undefined) } : space;
     const { states, periods, walls } = continuousPart(this.space);
     // Grids that are summed, or have walls, carry no deep tails beside them.
-    const grid =
-      (this.space.categories ?? walls) || given.form === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
+    const grid = walls || this.forms[0] === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
     if (walls && grid?.fixed)
       throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
@@ -66,12 +70,12 @@ export class Setup {
 
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
-    const usual = this.given.samples ? 'cloud' : 'grid';
-    const { space, settings, given } = this;
-    const { density, losses } =
-      space.categories || given.form === 'mixture'
-        ? mixtureForm.fromPrior(prior, space, settings)
-        : holdContinuous(prior, space, settings, given.form ?? usual, usual);
+    const { density, losses } = holdIn(
+      this.forms.map((name) => FORMS[name]),
+      prior,
+      this.space,
+      this.settings,
+    );
     this.priors.set(density, { losses, gaussian: prior.gaussian });
     return density;
   }
@@ -94,8 +98,9 @@ export class Setup {
       inputs: initialInputs(this.inputs),
       applied: 0,
       misses: 0,
-      forgone: 0,
-      leeway: 0,
+      missedShift: 0,
+      recentSurprise: 0,
+      memory: {},
       isUnstarted: this.given.startFrom && true,
       time: start === undefined ? undefined : { start, latest: start },
     };

@@ -1,14 +1,16 @@
 import type { Density, FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
-import type { Computed } from '../density/form.js';
+import type { Computed, Updated } from '../density/form.js';
 import { addLosses, type Losses } from '../density/health.js';
+import type { LaplacePosterior } from '../density/laplace.js';
 import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import type { Walls } from '../models/state/walls.js';
-import type { AnyDensity } from './forms.js';
+import type { Space } from '../models/state/space.js';
+import type { AnyDensity, FormName } from './forms.js';
+import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
-import { type Watch, type Watched, watchPrediction } from './watch.js';
+import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
 export interface Marks {
@@ -26,23 +28,59 @@ export interface Marks {
   readonly dropped?: { readonly ticks: number; readonly events: number };
 }
 
+/** What the stages of a filter remember, by name. */
+export type Memories = Readonly<Record<string, unknown>>;
+
+/** What the filter settles for a step before any stage runs. */
 export interface Setting extends FormSettings {
   readonly isInput: boolean;
   /** The density was made from this measurement, which the stages are not to apply again. */
   readonly isStart?: boolean;
-  readonly walls?: Walls;
+  readonly space: Space;
+  /** The forms that the filter may hold its density in, cheapest first. */
+  readonly forms: readonly FormName[];
   /** How many events a late one can go back past. */
   readonly history: number;
   /** The density that the step began with; its moments, if it is a Gaussian prior; and the steps that led to it, oldest first. */
   readonly before: AnyDensity;
   readonly prior?: StateMoments;
   past(): Replayable[];
-  /** A measurement further out than so many standard deviations is taken for a glitch. */
-  readonly credence: number;
-  /** Whether a Gaussian approximation may stand in for a posterior that the form cannot reach. */
+  /** A measurement further out than so many standard deviations is rejected. */
+  readonly surpriseLimit: number;
+  /** The same, where the rejection can be taken back. */
+  readonly glitchLimit: number;
+  /** The guards that a `likelihood` with none of its own runs, beside adjoint refinement. */
+  readonly rejectsGlitches: boolean;
   readonly mayApproximate: boolean;
-  /** The misses in a row before this step, and the largest of their `Fit.forgone`. */
-  readonly arrears: { readonly misses: number; readonly forgone: number };
+  /** How many measurements in a row before this step did not fit, and the largest of their `missedShift`. */
+  readonly misses: number;
+  readonly missedShift: number;
+}
+
+/** Bayes' rule on one measurement, as the stages after it find it. */
+export interface BayesUpdate {
+  /** The step as it came to `likelihood`. */
+  readonly predicted: AnyStep;
+  readonly likelihood: Likelihood;
+  /** Absent if no part of the prediction explains the measurement. */
+  readonly posterior?: Updated<AnyDensity>;
+  readonly surpriseLimit: number;
+  /** The watch over the posterior. */
+  readonly watched?: Watched;
+  /** For a miss that may well be real, how far it would have moved the mean, in standard deviations. */
+  readonly missedShift?: number;
+  /** Set where the update may have suffered from cut tails, and so a guard may have work to do. */
+  readonly check?: UpdateCheck;
+}
+
+/** The means to judge an update of a density whose tails are cut. */
+export interface UpdateCheck {
+  /** The watch straight after the update. */
+  readonly watch?: Watch;
+  /** The Gaussian filter's update, which has no cut. */
+  gaussian(): LaplacePosterior | undefined;
+  /** The same update with another posterior, which comes of doing the latest steps again. */
+  refined(posterior: Updated<AnyDensity>, replayed: Observed['replayed']): BayesUpdate;
 }
 
 /** How the measurement fits the density. */
@@ -51,16 +89,15 @@ export interface Fit {
   readonly logScale: number;
   /** The rejection is because the measurement does not fit. */
   readonly isMiss?: boolean;
+  /** Later measurements may overturn what was made of this one. */
+  readonly isProvisional?: boolean;
   /** How many standard deviations out the measurement is; only roughly, if it is no surprise. */
   readonly surprise?: number;
-  /** For a miss that is not past belief, how far it would have moved the mean, in standard deviations. */
-  readonly forgone?: number;
   /** How to do the step again, provided that it ends with this density. */
   readonly replay?: { readonly step: Replayable; readonly end: AnyDensity; readonly isRefined: boolean };
-  /** The measurement and the density that it was held against, whatever came of it. */
-  readonly trial?: { readonly likelihood: Likelihood; readonly prediction: AnyDensity };
-  /** What a likelihood stage knew, kept for a gate after it. */
-  readonly evidence?: { readonly likelihood: Likelihood; conflict(): number };
+  readonly update?: BayesUpdate;
+  /** The sensors of the `likelihood` stages that have passed the measurement by. */
+  readonly otherSensors?: readonly string[];
 }
 
 /** An unbroken stretch of a step's prediction. Whatever else changed the density between two legs left the state where it was. */
@@ -75,11 +112,19 @@ export interface Leg {
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */
 export interface Step<D extends AnyDensity = Density> extends Span {
   readonly density: D;
-  /** log p(this measurement | the earlier ones). Set by `normalize`. */
+  /** log p(this measurement | the earlier ones). Set by `normalize`, or by an update of your own. */
   readonly logLikelihood?: number;
   /** Why the event is not applied. Once it is set, the built-in stages pass the step by and the filter keeps its old state. */
   readonly rejection?: string;
   readonly marks?: Marks;
+  /** Set by `likelihood`, where the sensor's noise is added and has a variance. */
+  readonly innovation?: Innovation;
+  /** @internal What stages remember, by name. */
+  readonly memory: Memories;
+  /** @internal The latest density that is known to follow from `legs`. It lags once a stage has changed the density without saying how. */
+  readonly explained: AnyDensity;
+  /** @internal Set once that has happened in the prediction. */
+  readonly hasUnknownMotion?: boolean;
   /** @internal What the filter has settled for this step. */
   readonly setting: Setting;
   /** @internal What the stages have given up so far. */
@@ -96,10 +141,21 @@ export interface Step<D extends AnyDensity = Density> extends Span {
 
 export type AnyStep = Step<AnyDensity>;
 
+const explainedAfter = ({ explained, density }: AnyStep, next: AnyDensity): AnyDensity =>
+  explained === density ? next : explained;
+
+/** The step with the same state held in another way. */
+export const withDensity = <D extends AnyDensity>(step: AnyStep, density: D): Step<D> => ({
+  ...step,
+  density,
+  explained: explainedAfter(step, density),
+});
+
 /** The step with a new density, and with what it cost on record. */
 export const withComputed = <D extends AnyDensity>(step: AnyStep, { density, losses }: Computed<D>): Step<D> => ({
   ...step,
   density,
+  explained: explainedAfter(step, density),
   losses: addLosses(step.losses, losses),
 });
 
@@ -114,16 +170,18 @@ function watching({ watch, transitions: earlier, skipped }: Watched, latest: rea
 }
 
 /** The step with the density that some transitions have made of its own. */
-export function withPrediction<D extends AnyDensity>(
+export function withTransitions<D extends AnyDensity>(
   step: AnyStep,
   { density, losses }: Computed<D>,
   transitions: readonly Transition[],
   backward?: Leg['backward'],
 ): Step<D> {
-  const [{ legs, watched }, last] = [step, step.legs.at(-1)];
+  const { legs, watched } = step;
+  const last = legs.at(-1);
   return {
     ...step,
     density,
+    explained: explainedAfter(step, density),
     losses: addLosses(step.losses, losses),
     watched: watched && watching(watched, transitions),
     legs:
@@ -136,6 +194,36 @@ export function withPrediction<D extends AnyDensity>(
 /** The watch, brought up to date. */
 export const watchOf = ({ watched }: { readonly watched?: Watched }): Watch | undefined =>
   watched && watchPrediction(watched.watch, watched.transitions);
+
+/** Whether every `likelihood` so far has passed the measurement by, and no other stage has said how likely it was. */
+export const isUntaken = (step: AnyStep): boolean =>
+  step.fit.otherSensors !== undefined && !step.fit.update && step.logLikelihood === undefined;
+
+/** The step with a density whose total is one, and with what that was divided by in its log-likelihood. */
+export function normalized(step: AnyStep): AnyStep {
+  const total = step.density.total();
+  if (total === 0) return { ...step, rejection: 'it leaves no mass anywhere' };
+  if (isUntaken(step)) return step;
+  const density = step.density.normalized();
+  const logLikelihood = (step.logLikelihood ?? 0) + step.fit.logScale + Math.log(total);
+  return {
+    ...step,
+    density,
+    explained: explainedAfter(step, density),
+    fit: { ...step.fit, logScale: 0 },
+    logLikelihood,
+  };
+}
+
+/** The step with its density in a form that has no total of its own, which is kept for `normalize`. */
+export function withNormalizedForm(step: AnyStep, convert: (density: AnyDensity) => AnyDensity): AnyStep {
+  const total = step.density.total();
+  if (total === 0) return normalized(step);
+  const density = convert(step.density);
+  return density === step.density
+    ? step
+    : { ...withDensity(step, density), fit: { ...step.fit, logScale: step.fit.logScale + Math.log(total) } };
+}
 
 /** The step rejected, because its measurement does not fit the density. */
 export const missed = <D extends AnyDensity>(step: Step<D>, rejection: string): Step<D> => ({

@@ -5,7 +5,7 @@ import { logSum } from '../math/log-function.js';
 import { scale } from '../math/matrix.js';
 import { difference, type Periods } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { unlessFailing } from '../support/unless-failing.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import type { AnyDensity } from './forms.js';
 
 /** A log-evidence this far below the peak is a surprise of five standard deviations, and worth measuring exactly. */
@@ -15,7 +15,7 @@ export const NOTABLE = 12.5;
 function peakOf({ peak, lenientTerms }: Likelihood, { mean, covariance }: StateMoments, logEvidence: number): number {
   if (peak < Infinity) return peak;
   return (
-    unlessFailing(() => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
+    unless(hasNoValue, () => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
       ?.logLikelihood ?? logEvidence
   );
 }

@@ -14,21 +14,23 @@ import { named } from '../support/named.js';
 import { replayableOf } from './adjoint.js';
 import type { Coping } from './coping.js';
 import { formOf } from './forms.js';
-import { CREDENCE, type Entry, firstInMind, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
+import { type Entry, firstInMind, GLITCH_LIMIT, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState, Setup } from './state.js';
-import type { AnyStep } from './step.js';
+import { type AnyStep, withDensity } from './step.js';
 import { ASTRAY } from './watch.js';
 
 /** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
-const LAST_WORD = 50;
+const SURPRISE_LIMIT = 50;
 /** A lost density is widened until the measurement is on its track, but only so many times. */
 const WIDENINGS = 6;
+/** The history holds at most so many numbers, which is 64 MiB. */
 const MOST_NUMBERS = 2 ** 23;
 
 const sizeOf = ({ density }: FilterState): number => formOf(density).size(density);
 
-const isAstray = ({ watched, forgone }: FilterState): boolean => Math.max(watched?.watch.error ?? 0, forgone) > ASTRAY;
+const isAstray = ({ watched, missedShift }: FilterState): boolean =>
+  Math.max(watched?.watch.error ?? 0, missedShift) > ASTRAY;
 
 /** A density that has lost its target is all false edges, which would take every cell that they are allowed. */
 const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
@@ -102,7 +104,7 @@ export class Timeline {
 
   /** The revisions of the recent past that the latest event makes worth trying. */
   revisions(): Revision[] {
-    return this.coping.reconsider ? revisionsOf(this.entries) : [];
+    return revisionsOf(this.entries);
   }
 
   /** A copy, gone back to before an entry. */
@@ -120,7 +122,7 @@ export class Timeline {
   forget(): void {
     const { entries } = this;
     const excess = entries.length - Math.min(this.coping.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)));
-    const count = excess > 0 && this.coping.reconsider ? Math.min(excess, firstInMind(entries)) : excess;
+    const count = excess > 0 ? Math.min(excess, firstInMind(entries)) : excess;
     for (let i = 0; i < count; i++) entries.shift();
   }
 
@@ -137,6 +139,8 @@ export class Timeline {
         : undefined;
     const rejection = this.faultOf(event) ?? tooOld;
     const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
+    const limitOf = (usual: number): number =>
+      isBelieved ? Infinity : this.coping.believesAll ? Number.MAX_VALUE : usual + state.recentSurprise;
     const step: AnyStep = {
       start,
       from,
@@ -147,23 +151,25 @@ export class Timeline {
       inputs: state.inputs,
       setting: {
         grid: isAstray(state) ? economical(setup.settings.grid, setup.space) : setup.settings.grid,
-        arrears: state,
+        misses: state.misses,
+        missedShift: state.missedShift,
         samples: setup.settings.samples,
         isInput,
-        walls: setup.space.walls,
+        space: setup.space,
+        forms: setup.forms,
         history: this.coping.history,
         before: state.density,
         prior: setup.gaussianOf(state.density),
         past: () => this.replayable(),
-        credence: isBelieved
-          ? Infinity
-          : this.coping.believesAll
-            ? Number.MAX_VALUE
-            : (this.coping.reconsider ? CREDENCE : LAST_WORD) + state.leeway,
+        surpriseLimit: limitOf(SURPRISE_LIMIT),
+        glitchLimit: limitOf(GLITCH_LIMIT),
+        rejectsGlitches: this.coping.reconsider === true,
         // After a checkpoint, the steps that it once took may be gone.
         mayApproximate: this.coping.reconsider === true || isRefined === true,
       },
       watched: state.watched,
+      memory: state.memory,
+      explained: state.density,
       losses: setup.lossesOf(state.density),
       fit: { logScale: 0 },
       legs: [],
@@ -171,6 +177,7 @@ export class Timeline {
       // Copying an object is many times faster where that adds no field.
       logLikelihood: undefined,
       marks: undefined,
+      innovation: undefined,
     };
     if (state.isUnstarted && rejection === undefined && !isInput && !isTick(event)) return this.started(step, event);
     const { recover } = this.coping;
@@ -181,16 +188,18 @@ export class Timeline {
         ? this.widened()
         : distribution('recover', typeof recover === 'function' ? recover(state.density, event) : recover);
     checkDimension('recover', prior.dimension, setup.space.states);
+    const limit = recover === true && state.misses - this.coping.lostAfter < WIDENINGS ? ON_TRACK : SURPRISE_LIMIT;
     return {
-      ...step,
-      density: setup.hold(prior),
+      ...withDensity(step, setup.hold(prior)),
       from: recover === true ? from : to,
       // The new start is for this very measurement, which must not fail on it for want of a cell or a sample nearby.
       setting: {
         ...step.setting,
         ...setup.settings,
-        arrears: { misses: 0, forgone: 0 },
-        credence: recover === true && state.misses - this.coping.lostAfter < WIDENINGS ? ON_TRACK : LAST_WORD,
+        misses: 0,
+        missedShift: 0,
+        surpriseLimit: limit,
+        glitchLimit: limit,
         mayApproximate: true,
       },
       watched: undefined,
@@ -208,8 +217,7 @@ export class Timeline {
       checkDimension('The result of startFrom', distribution('startFrom', belief).dimension, setup.space.states);
       const density = setup.hold(belief);
       return {
-        ...step,
-        density,
+        ...withDensity(step, density),
         from: step.to,
         losses: setup.lossesOf(density),
         setting: { ...step.setting, isStart: true },
@@ -226,8 +234,10 @@ export class Timeline {
   }
 
   private widened(): Distribution {
-    const [{ density, misses }, { states, categories }] = [this.state, this.setup.space];
-    const [axes, mean] = [range(states.length - Number(categories !== undefined)), density.mean()];
+    const { density, misses } = this.state;
+    const { states, categories } = this.setup.space;
+    const axes = range(states.length - Number(categories !== undefined));
+    const mean = density.mean();
     const factor = 100 ** Math.min(misses - this.coping.lostAfter + 1, WIDENINGS);
     const wide = (): Distribution =>
       normal(
@@ -250,7 +260,7 @@ export class Timeline {
       event,
       density,
       rejection,
-      fit: { isMiss, surprise },
+      fit: { isMiss, isProvisional, surprise },
     } = step;
     if (rejection !== undefined && this.faultOf(event) !== undefined) return step;
     if (isTick(event)) return step;
@@ -261,20 +271,25 @@ export class Timeline {
       this.state = {
         density,
         watched: step.watched,
-        leeway: step.setting.isInput
-          ? before.leeway
-          : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.leeway / 2),
+        memory: step.memory,
+        recentSurprise: step.setting.isInput
+          ? before.recentSurprise
+          : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.recentSurprise / 2),
         applied: before.applied + 1,
         isUnstarted: step.setting.isStart ? undefined : before.isUnstarted,
         misses: step.setting.isInput ? before.misses : 0,
-        forgone: step.setting.isInput ? before.forgone : 0,
+        missedShift: step.setting.isInput ? before.missedShift : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
         time: { start, latest: to },
       };
     } else if (isMiss) {
-      this.state = { ...before, misses: before.misses + 1, forgone: Math.max(before.forgone, step.fit.forgone ?? 0) };
+      this.state = {
+        ...before,
+        misses: before.misses + 1,
+        missedShift: Math.max(before.missedShift, step.fit.update?.missedShift ?? 0),
+      };
     }
-    const isBelieved = step.setting.credence === Infinity ? true : undefined;
+    const isBelieved = step.setting.surpriseLimit === Infinity ? true : undefined;
     const isApplied = rejection === undefined;
     const done = step.fit.replay;
     const replay = !isApplied
@@ -285,7 +300,17 @@ export class Timeline {
           ? done.step
           : undefined;
     if (!isTooOld)
-      this.entries.push({ event, before, surprise, isMiss, isBelieved, isApplied, replay, isRefined: done?.isRefined });
+      this.entries.push({
+        event,
+        before,
+        surprise,
+        isMiss,
+        isProvisional,
+        isBelieved,
+        isApplied,
+        replay,
+        isRefined: done?.isRefined,
+      });
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
     if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;
     const marks = { ...step.marks, ...(isLost && { lost: true as const }) };

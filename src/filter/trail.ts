@@ -11,6 +11,8 @@ export interface Trail {
   /** The predictions since the last update, inputs included, and the time that they cover. */
   readonly legs: readonly Leg[];
   readonly seconds: number;
+  /** A stage changed the density in one of those predictions, and did not say how. */
+  readonly hasUnknownMotion: boolean;
   readonly settings: FormSettings;
   /** How many events a late one can go back past. */
   readonly history: number;
@@ -27,21 +29,26 @@ export class TrailRecorder {
 
   add(step: AnyStep): void {
     const { stream, legs, from, to, setting, event, rejection, marks } = step;
-    const [own, isApplied] = [
-      { place: stream.applied, legs, seconds: to - from, isInput: setting.isInput },
-      rejection === undefined && !isTick(event),
-    ];
-    if (isApplied || marks?.corrected) while ((this.steps.at(-1)?.place ?? -1) >= own.place) this.steps.pop();
-    const parts = [...this.steps.slice(this.steps.findLastIndex(({ isInput }) => !isInput) + 1), own];
+    const latest = {
+      place: stream.applied,
+      legs,
+      seconds: to - from,
+      isInput: setting.isInput,
+      hasUnknownMotion: step.hasUnknownMotion === true,
+    };
+    const isApplied = rejection === undefined && !isTick(event);
+    if (isApplied || marks?.corrected) while ((this.steps.at(-1)?.place ?? -1) >= latest.place) this.steps.pop();
+    const parts = [...this.steps.slice(this.steps.findLastIndex(({ isInput }) => !isInput) + 1), latest];
     this.trail = {
       place: parts[0].place,
       legs: parts.flatMap((part) => part.legs),
       seconds: sum(parts.map((part) => part.seconds)),
+      hasUnknownMotion: parts.some((part) => part.hasUnknownMotion),
       settings: { grid: setting.grid, samples: setting.samples },
       history: setting.history,
     };
     if (!isApplied) return;
-    this.steps.push(own.isInput ? own : { ...own, legs: [] });
+    this.steps.push(latest.isInput ? latest : { ...latest, legs: [] });
     if (this.steps.length <= 2 * setting.history + MOST_IN_MIND) return;
     const oldest = this.steps.findLastIndex(
       ({ isInput }, i) => !isInput && i < this.steps.length - setting.history - MOST_IN_MIND,

@@ -1,22 +1,53 @@
-import type { Likelihood } from '../models/sensors/likelihood.js';
-import { watchedUpdate } from './guarded-update.js';
-import { type AnyStep, missed, withComputed } from './step.js';
+import { UNSUITED } from '../density/form.js';
+import { addLosses } from '../density/health.js';
+import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
+import { formOf } from './forms.js';
+import { innovationOf } from './innovation.js';
+import type { AnyStep, BayesUpdate } from './step.js';
 import { surpriseOf } from './surprise.js';
+import { watchedUpdate } from './watched-update.js';
 
 export const UNEXPLAINED = 'no part of the density can explain it';
 
-/** The step with its density multiplied by a likelihood, or rejected if the measurement is past belief. */
-export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep {
-  const { posterior, watched, forgone, replay } = watchedUpdate(step, likelihood);
+/** The step with the outcome of Bayes' rule, in place of any that it had: the posterior, or a rejection if that is past belief. */
+export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
+  const { predicted, likelihood, posterior, surpriseLimit } = update;
   const surprise = posterior ? surpriseOf(posterior, likelihood) : Infinity;
-  const trial = { likelihood, prediction: step.density };
-  if (!posterior || !(surprise <= step.setting.credence)) {
-    return missed({ ...step, fit: { ...step.fit, surprise, forgone, trial } }, UNEXPLAINED);
-  }
-  const evidence = { likelihood, conflict: () => posterior.conflict(likelihood.peak) };
+  const isApplied = posterior !== undefined && surprise <= surpriseLimit;
   return {
-    ...withComputed(step, posterior),
-    fit: { logScale: step.fit.logScale + posterior.logEvidence, surprise, evidence, replay, trial },
-    watched,
+    ...step,
+    density: isApplied ? posterior.density : predicted.density,
+    losses: isApplied ? addLosses(predicted.losses, posterior.losses) : predicted.losses,
+    watched: isApplied ? update.watched : predicted.watched,
+    rejection: isApplied ? undefined : UNEXPLAINED,
+    innovation:
+      step.fit.update?.likelihood === likelihood ? step.innovation : innovationOf(predicted.density, likelihood),
+    fit: {
+      logScale: predicted.fit.logScale + (isApplied ? posterior.logEvidence : 0),
+      isMiss: isApplied ? undefined : true,
+      isProvisional: step.fit.isProvisional,
+      surprise,
+      update,
+    },
   };
+}
+
+/** The step with its density multiplied by a likelihood. Undefined if the density's form cannot take that. */
+export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | undefined {
+  const { density, setting } = step;
+  const form = formOf(density);
+  const reach = form.reach(density, setting);
+  if (reach < Infinity) checkHasDensity(step.event.sensor, likelihood.additive?.noise);
+  const posterior = form.update(density, likelihood, setting);
+  if (posterior === UNSUITED) return undefined;
+  const update = {
+    predicted: step,
+    likelihood,
+    posterior,
+    surpriseLimit: setting.surpriseLimit,
+    watched: undefined,
+    missedShift: undefined,
+    check: undefined,
+  };
+  return withUpdate(step, reach < Infinity ? watchedUpdate(update, reach) : update);
 }

@@ -6,6 +6,7 @@ import type { StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import type { LaplacePosterior } from '../density/laplace.js';
 import { linearizeAll, smootherGain } from '../density/linearized.js';
+import { MOST_LOST } from '../grid/health.js';
 import { thicken } from '../math/covariance.js';
 import {
   add,
@@ -22,13 +23,13 @@ import {
 } from '../math/matrix.js';
 import { difference, type Periods } from '../math/periodic.js';
 import type { Transition } from '../models/dynamics/transition.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import { overflow } from '../support/messages.js';
-import { unlessFailing } from '../support/unless-failing.js';
 import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor, withGain } from './anchors.js';
 import { shiftOf } from './surprise.js';
 
 /** An error of `size` standard deviations at a past step, which fades as that step is forgotten. */
-interface Debt {
+interface FadingError {
   readonly size: number;
   readonly gain: Matrix;
 }
@@ -42,9 +43,9 @@ export interface Watch {
   /** The Gaussian filter, while it runs. */
   readonly shadow?: StateMoments;
   /** What cuts may have cost. The shadow can show that it was less. */
-  readonly cut?: Debt;
+  readonly cut?: FadingError;
   /** What it may have cost to replace the density by a Gaussian, to widen a likelihood, or to reject measurements that were real. Nothing can check that. */
-  readonly unchecked?: Debt & { readonly cause: 'approximated' | 'rejected' | 'widened' };
+  readonly unchecked?: FadingError & { readonly cause: 'approximated' | 'rejected' | 'widened' };
   /** The estimate of the present error, in standard deviations. */
   readonly error: number;
 }
@@ -60,11 +61,14 @@ export const upToDate = (watch: Watch): Watched => ({ watch, transitions: [], sk
 
 /** A density that is in doubt by this many standard deviations has lost its target. */
 export const ASTRAY = 0.5;
-/** Errors below this are not followed. */
+/** Errors below this are not followed: it is the accuracy that a grid is planned for. */
 const NEGLIGIBLE = 0.01;
 /** From this exposure on, the density's own moments are too distorted to tell the error. */
 const SEVERE = 0.06;
+/** Anchors thin out by halves, so these cover millions of steps. */
 const MOST_ANCHORS = 24;
+/** The watch's figures are good to about this factor, so what must not be understated is multiplied by it. */
+export const MARGIN = 3;
 
 const rootOf = ({ mean, covariance }: StateMoments): Matrix => cholesky(thicken(covariance, mean));
 
@@ -81,10 +85,8 @@ export const startWatch = (moments: StateMoments, reach: number): Watch => ({
 function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
   if (transitions.length === 0) return watch;
   const predicted = linearizeAll(watch.moments, transitions);
-  const [moments, back] = [
-    { mean: predicted.mean, covariance: predicted.covariance },
-    smootherGain(watch.moments, predicted),
-  ];
+  const moments = { mean: predicted.mean, covariance: predicted.covariance };
+  const back = smootherGain(watch.moments, predicted);
   const shadow = watch.shadow && linearizeAll(watch.shadow, transitions);
   if (!isFiniteMatrix([...back, moments.mean, shadow?.mean ?? [], ...(shadow?.covariance ?? [])])) throw overflow();
   const { anchors, cut, unchecked } = watch;
@@ -100,7 +102,7 @@ function advanceWatch(watch: Watch, transitions: readonly Transition[]): Watch {
 
 /** The watch after a prediction. Where the dynamics fail at its probes, it takes the state to have stood still. */
 export const watchPrediction = (watch: Watch, transitions: readonly Transition[]): Watch =>
-  unlessFailing(() => advanceWatch(watch, transitions)) ?? watch;
+  unless(hasNoValue, () => advanceWatch(watch, transitions)) ?? watch;
 
 /** The largest difference of a mean or a standard deviation, in the Gaussian's, or of a log-likelihood. */
 function discrepancy(
@@ -142,11 +144,14 @@ function effectiveShift({ prediction, posterior, periods, descent }: Observed, w
 const shown = (cause: string | undefined, size: number): number =>
   cause === 'widened' ? Math.min(size, ASTRAY / 2) : size;
 
-const owed = (debt: Debt | undefined, root: Matrix): number => (debt ? debt.size * memoryOf(debt.gain, root) : 0);
+const remainderOf = (error: FadingError | undefined, root: Matrix): number =>
+  error ? error.size * memoryOf(error.gain, root) : 0;
 
 /** Mild updates draw a past step out to a cut this far away only if it is remembered for many, so several can count as one. */
 export const DEEP = 25;
-const [MILD, MOST_SKIPPED] = [2, 7];
+/** An update is mild if it moves the mean by fewer standard deviations than this, and so many in a row stay well within that depth. */
+const MILD = 2;
+const MOST_SKIPPED = 7;
 
 /** Whether an update can be left for the next one to account for. */
 export const canSkip = (
@@ -157,15 +162,17 @@ export const canSkip = (
   watch.error < NEGLIGIBLE &&
   !(watch.shadow ?? watch.unchecked) &&
   Math.min(reaches[0], reaches[1]) > DEEP &&
-  losses.massLost < 2e-3 &&
+  losses.massLost < MOST_LOST &&
   shiftOf(prediction, posterior, periods) < MILD;
 
 /** `shadowUpdate` is the Gaussian filter's, from the shadow if it runs and otherwise from the prediction. */
 export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () => LaplacePosterior | undefined): Watch {
   const { prediction, posterior, reaches, losses, replayed } = observed;
-  const [updates, root] = [watch.updates + 1, rootOf(posterior)];
+  const updates = watch.updates + 1;
+  const root = rootOf(posterior);
   const fresh = anchorAt(updates, reaches[0], rootOf(prediction));
-  const [shift, change] = [effectiveShift(observed, fresh.gain), add(posterior.covariance, prediction.covariance, -1)];
+  const shift = effectiveShift(observed, fresh.gain);
+  const change = add(posterior.covariance, prediction.covariance, -1);
   // What the prediction has spread beyond its linearisation says nothing about the past.
   const linearized = thicken(watch.moments.covariance, watch.moments.mean);
   const dilution = multiply(linearized, invert(envelope(linearized, prediction.covariance)));
@@ -176,7 +183,7 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
       replayed && anchor.serial > updates - replayed.updates ? { ...anchor, offset: zeros(shift.length) } : anchor,
     );
   const exposures = smoothed.map((anchor) => exposureAt(anchor, root));
-  const exposure = Math.max(...exposures, 3 * (losses.massLost > 2e-3 ? losses.massLost : 0));
+  const exposure = Math.max(...exposures, MARGIN * (losses.massLost > MOST_LOST ? losses.massLost : 0));
   const anchors = smoothed.filter(
     (anchor, i) =>
       exposures[i] > NEGLIGIBLE / 10 ||
@@ -185,13 +192,14 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
   );
 
   const unchecked = replayed?.isResolved && watch.unchecked?.cause === 'widened' ? undefined : watch.unchecked;
-  const [inherited, approximated] = [replayed ? 0 : owed(watch.cut, root), owed(unchecked, root)];
+  const inherited = replayed ? 0 : remainderOf(watch.cut, root);
+  const approximated = remainderOf(unchecked, root);
   const isExposed = Math.max(exposure, inherited) > NEGLIGIBLE;
   const shadow = isExposed ? shadowUpdate() : undefined;
   const apart = shadow ? discrepancy(shadow, posterior, observed.logEvidence, observed.periods) : exposure;
   const incurred = exposure > SEVERE ? apart : Math.min(apart, exposure * (1 + (2 * exposure) / SEVERE));
   // A distorted density also forgets faster than the true one, so a severe error is given a margin.
-  const size = exposure > SEVERE ? 3 * incurred : incurred;
+  const size = exposure > SEVERE ? MARGIN * incurred : incurred;
   const cut = size >= inherited ? { size, gain: invert(root) } : watch.cut;
   return {
     moments: posterior,
@@ -205,8 +213,8 @@ export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () =
 }
 
 /** The watch with an error of `size` standard deviations in the present state on record. */
-export function indebted(watch: Watch, cause: NonNullable<Watch['unchecked']>['cause'], size: number): Watch {
+export function withError(watch: Watch, cause: NonNullable<Watch['unchecked']>['cause'], size: number): Watch {
   const root = rootOf(watch.moments);
-  if (owed(watch.unchecked, root) >= size) return watch;
+  if (remainderOf(watch.unchecked, root) >= size) return watch;
   return { ...watch, unchecked: { cause, size, gain: invert(root) }, error: Math.max(watch.error, shown(cause, size)) };
 }

@@ -12,8 +12,8 @@ import * as io from 'io-ts';
 import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
-/** Version 1 is version 2 without the fields that are optional there. */
-const VERSION = 2;
+/** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`. */
+const VERSION = 3;
 const numbers = io.array(io.number);
 
 export const takenCodec = io.type({ count: io.number, first: io.number, all: io.number, latest: io.number });
@@ -37,8 +37,12 @@ const headerCodec = io.intersection([
     form: io.keyof({ gaussian: null, conditional: null, grid: null, walled: null, cloud: null, mixture: null }),
     layout: io.unknown,
     watch: io.UnknownRecord,
+    /** What stages remember, by `encodeData`. */
+    memory: io.UnknownRecord,
+    /** `FilterState.missedShift`. */
     forgone: io.number,
     skipped: io.number,
+    /** `FilterState.recentSurprise`. */
     leeway: io.number,
     isUnstarted: io.boolean,
     longestGap: io.number,

@@ -2,8 +2,9 @@ import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
 import { formOf, FORMS, nameOfForm } from '../filter/forms.js';
 import type { Entry } from '../filter/glitches.js';
+import { frozenMemories } from '../filter/stage-memory.js';
 import type { FilterState, Setup } from '../filter/state.js';
-import { watchOf } from '../filter/step.js';
+import { type Memories, watchOf } from '../filter/step.js';
 import type { Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
 import { outlineOf } from '../grid/prior/outline.js';
@@ -11,6 +12,7 @@ import { range } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
 import type { ModelSignature } from '../models/signature.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
+import { decodeData, encodeData } from './plain-data.js';
 import { startsOver } from './tally.js';
 
 /** How a filter's state is restored and saved. `checkpointFile` in `densityflow/io` makes one. */
@@ -76,7 +78,7 @@ export function snapshot(
   { entries, state, behind }: Timeline,
   more: Pick<Header, 'signature' | 'taken' | 'longestGap'>,
 ): () => Uint8Array {
-  const { density, watched, ...rest } = entries[0]?.before ?? state;
+  const { density, watched, memory, missedShift, recentSurprise, ...rest } = entries[0]?.before ?? state;
   const past = entries.slice();
   return () => {
     const { arrays, ...stored } = formOf(density).store(density);
@@ -85,6 +87,9 @@ export function snapshot(
       {
         ...more,
         ...rest,
+        forgone: missedShift,
+        leeway: recentSurprise,
+        memory: Object.keys(memory).length > 0 ? encodeData(memory) : undefined,
         watch: watchOf({ watched }),
         skipped: watched?.skipped,
         behind,
@@ -131,8 +136,6 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     inputs,
     applied,
     misses,
-    forgone = 0,
-    leeway = 0,
     time,
     behind,
     taken,
@@ -150,8 +153,9 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       inputs,
       applied,
       misses,
-      forgone,
-      leeway,
+      missedShift: header.forgone ?? 0,
+      recentSurprise: header.leeway ?? 0,
+      memory: frozenMemories(decodeData(header.memory ?? {}) as Memories),
       isUnstarted: header.isUnstarted,
       time,
     },

@@ -1,4 +1,4 @@
-import { unlessFailing } from '../support/unless-failing.js';
+import { unless } from '../support/failures.js';
 
 /** Finding a column by its name, as people spell it. */
 
@@ -54,7 +54,13 @@ function repaired(text: string): string {
     WINDOWS_1252.includes(letter) ? 0x80 + WINDOWS_1252.indexOf(letter) : letter.charCodeAt(0),
   );
   if (bytes.some((byte) => byte > 0xff)) return text;
-  return unlessFailing(() => new TextDecoder('utf-8', { fatal: true }).decode(Uint8Array.from(bytes))) ?? text;
+  // A fatal decoder refuses bytes that are not UTF-8 by a TypeError.
+  return (
+    unless(
+      (error) => error instanceof TypeError,
+      () => new TextDecoder('utf-8', { fatal: true }).decode(Uint8Array.from(bytes)),
+    ) ?? text
+  );
 }
 
 /** One spelling for keys that differ only in their kind of space or their encoding. */

@@ -1,4 +1,5 @@
 import type { SensorEvent } from '../events/event.js';
+import { isSyntaxError, unless } from '../support/failures.js';
 import { keepNewest } from '../support/keep-newest.js';
 import { show } from '../support/messages.js';
 import { named } from '../support/named.js';
@@ -9,13 +10,11 @@ import { RecordReader, type RowDecoder } from './record.js';
 export const LONGEST_MESSAGE = 65_536;
 export const TOO_LONG = `it is longer than the limit of ${LONGEST_MESSAGE} characters`;
 
+/** Undefined if the text is not JSON. */
 function parse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    // Python writes NaN for a missing number.
-    return JSON.parse(text.replace(/(?<=[:,[]\s*)NaN(?=\s*[,}\]])/g, 'null'));
-  }
+  const attempt = (json: string): unknown => unless(isSyntaxError, (): unknown => JSON.parse(json));
+  // Python writes NaN for a missing number.
+  return attempt(text) ?? attempt(text.replace(/(?<=[:,[]\s*)NaN(?=\s*[,}\]])/g, 'null'));
 }
 
 const DEEPEST = 8;
@@ -76,12 +75,8 @@ export function jsonDecoder(
   let latest: { keys: readonly string[]; decode: RowDecoder } | undefined;
   return (text, source) => {
     if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
-    let value: unknown;
-    try {
-      value = parse(text.trim());
-    } catch {
-      return [faulty(source, `${show(text)} is not JSON; write one whole object to a line`)];
-    }
+    let value = parse(text.trim());
+    if (value === undefined) return [faulty(source, `${show(text)} is not JSON; write one whole object to a line`)];
     if (typeof value !== 'object' || value === null || Array.isArray(value))
       return [faulty(source, `${show(text)} is not a JSON object`)];
     if (scanFields.length > 0) value = withListsSpread(value, scanFields);

@@ -12,7 +12,6 @@ import { affineMove, type Move } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import { overflow } from '../support/messages.js';
 import { GaussianDensity } from './density.js';
-import { NotLinearError, unlessNonlinear } from './not-linear.js';
 
 export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
 
@@ -65,34 +64,38 @@ function throughDrift(
   // A state that is known exactly now may not stay so, and needs its slope too.
   const scalesOf = (around: GaussianDensity): Vector =>
     deviationsOf(around).map((deviation, k) => deviation + 1e-4 * Math.abs(around.centre[k]) || 1);
-  const fitAt = (t: number, around = density): AffineFit => {
-    const fit = affineFit(velocities(flow, t), states.length, around.centre, scalesOf(around));
-    if (!fit) throw new NotLinearError();
-    return fit;
-  };
-  // For the deviation from the present mean.
+  const fitAt = (t: number, around = density): AffineFit | undefined =>
+    affineFit(velocities(flow, t), states.length, around.centre, scalesOf(around));
+  const first = fitAt(from);
+  if (!first) return undefined;
+  let isAffine = true;
+  // For the deviation from the present mean. Once the drift has turned out not to be affine, the result is not used.
   const at = (t: number): Coefficients => {
-    const { matrix, value } = fitAt(t);
+    const fit = t === from || !isAffine ? first : fitAt(t);
+    isAffine &&= fit !== undefined;
+    const { matrix, value } = fit ?? first;
     return { F: matrix, l: value, Q: noise.at(t, inputs, states.length) };
   };
-  return unlessNonlinear(() => {
-    const isSteady = flow.isSteady && typeof dynamics.diffusion !== 'function';
-    const { matrix, offset, covariance } = isSteady
-      ? constantTransition(at(from), to - from)
-      : varyingTransition(at, from, to);
-    const moved = advanceGaussian(density, plus(centre, offset), matrix, covariance);
-    const [before, after, scales] = [fitAt(to), fitAt(to, moved), scalesOf(moved)];
-    const expected = plus(before.value, apply(before.matrix, offset));
-    const isSame = after.matrix.every((row, i) => {
-      const size = dot(row.map(Math.abs), plus(scales, offset.map(Math.abs)));
-      return (
-        Math.abs(after.value[i] - expected[i]) + dot(minus(row, before.matrix[i]).map(Math.abs), scales) <=
-        1e-7 * size + 1e-12 * Math.abs(expected[i])
-      );
-    });
-    const move = moveThrough(centre, moved.centre, matrix, normal(zeros(centre.length), covariance));
-    return isSame ? { density: moved, moves: [move] } : undefined;
+  const isSteady = flow.isSteady && typeof dynamics.diffusion !== 'function';
+  const { matrix, offset, covariance } = isSteady
+    ? constantTransition(at(from), to - from)
+    : varyingTransition(at, from, to);
+  if (!isAffine) return undefined;
+  const moved = advanceGaussian(density, plus(centre, offset), matrix, covariance);
+  const before = fitAt(to);
+  const after = fitAt(to, moved);
+  if (!before || !after) return undefined;
+  const scales = scalesOf(moved);
+  const expected = plus(before.value, apply(before.matrix, offset));
+  const isSame = after.matrix.every((row, i) => {
+    const size = dot(row.map(Math.abs), plus(scales, offset.map(Math.abs)));
+    return (
+      Math.abs(after.value[i] - expected[i]) + dot(minus(row, before.matrix[i]).map(Math.abs), scales) <=
+      1e-7 * size + 1e-12 * Math.abs(expected[i])
+    );
   });
+  const move = moveThrough(centre, moved.centre, matrix, normal(zeros(centre.length), covariance));
+  return isSame ? { density: moved, moves: [move] } : undefined;
 }
 
 /** The exact prediction over a span. Undefined if the dynamics turn out not to be linear and Gaussian. */

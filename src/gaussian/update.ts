@@ -1,4 +1,4 @@
-import type { Updated } from '../density/form.js';
+import { type Unsuited, UNSUITED, type Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { type AffineFit, affineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
@@ -8,7 +8,6 @@ import { gatherRow, triangularize } from '../math/triangularize.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { GaussianDensity } from './density.js';
-import { NotLinearError } from './not-linear.js';
 import { deviationsOf } from './predict.js';
 
 /** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
@@ -79,15 +78,17 @@ export function kalmanUpdate(
 const FAR = 100;
 
 /** Bayes' rule, exactly. Undefined if the measurement is impossible. */
-export function updateGaussian(density: GaussianDensity, likelihood: Likelihood): Updated<GaussianDensity> | undefined {
+export function updateGaussian(
+  density: GaussianDensity,
+  likelihood: Likelihood,
+): Updated<GaussianDensity> | Unsuited | undefined {
   const reading = readingAround(density, likelihood);
-  if (!reading) throw new NotLinearError();
+  if (!reading) return UNSUITED;
   const posterior = kalmanUpdate(density, reading);
   if (!posterior || posterior.descent() < FAR || likelihood.additive?.matrix) return posterior;
   const there = readingAround(posterior.density, likelihood);
   const change = apply(reading.matrix, minus(posterior.density.centre, density.centre));
   const isOnLine = (value: number, i: number): boolean =>
     Math.abs(value - reading.value[i] - change[i]) <= 1e-6 * (Math.abs(change[i]) + Math.abs(value));
-  if (there?.value.every(isOnLine)) return posterior;
-  throw new NotLinearError();
+  return there?.value.every(isOnLine) ? posterior : UNSUITED;
 }

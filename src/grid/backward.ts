@@ -4,7 +4,7 @@ import { addLosses, NO_LOSSES } from '../density/health.js';
 import { smoothMoments } from '../density/linearized.js';
 import { thicken } from '../math/covariance.js';
 import { affineOf, asMove, reversed } from '../models/dynamics/transition.js';
-import { unlessFailing } from '../support/unless-failing.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import { asDensity, densityOfLine } from './as-density.js';
 import { backwardOnLine } from './backward/on-line.js';
 import { backwardOnMasses } from './backward/on-masses.js';
@@ -55,7 +55,7 @@ function throughOne(step: BackwardStep<GridDensity>, settings: GridSettings): Co
     smoothed,
     transitions: [transition],
   } = step;
-  const deep = onLines(step, settings) ?? unlessFailing(() => onTables(step, settings));
+  const deep = onLines(step, settings) ?? unless(hasNoValue, () => onTables(step, settings));
   if (deep) return deep;
   if (transition.kind === 'drift') return advanceGrid(smoothed.withGrid(smoothed.grid), reversed(transition), settings);
   const found = backwardOnMasses(filtered, predicted.grid, smoothed.grid, asMove(transition), settings);

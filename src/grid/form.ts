@@ -1,12 +1,13 @@
 import type { Form, Updated } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { logAt, logSum } from '../math/log-function.js';
+import { identity } from '../math/matrix.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { asDensity, densityOfLine } from './as-density.js';
 import { backwardGrid } from './backward.js';
 import { GridDensity } from './density.js';
-import { latticeHealth } from './health.js';
+import { assessLattice } from './health.js';
 import type { GridSettings } from './lattice/settings.js';
 import { advanceGrid } from './predict.js';
 import { discretize, pointsForEdges } from './prior/from-prior.js';
@@ -84,6 +85,7 @@ function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity 
 }
 
 export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
+  canHold: (_, { walls }) => !walls,
   fromPrior(prior, space, { grid }) {
     const { lattice, masses, ...losses } = discretize(prior, grid, space.periods);
     const tables = (): LogTable[] | undefined =>
@@ -96,10 +98,11 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   update: (prediction, likelihood, { grid }) => update(prediction, likelihood, grid),
   advance: (density, transition, { grid }) => advanceGrid(density, transition, grid),
   backward: (step, { grid }) => backwardGrid(step, grid),
+  directions: ({ states }) => identity(states.length),
   reach: (density, { grid }) => reachOf(density, grid),
-  health({ density, losses }, { grid }) {
+  assess({ density, losses }, { grid }) {
     const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));
-    return latticeHealth(
+    return assessLattice(
       'grid',
       density.masses.size,
       density.resolution,

@@ -1,29 +1,40 @@
-import type { Health, Losses } from '../density/health.js';
+import { type Assessment, type Health, type Losses, NOTICEABLE } from '../density/health.js';
 import type { GridSettings } from './lattice/settings.js';
 
-const LEAST_RESOLUTION = 0.8;
-const MOST_LOST = 2e-3;
+/** A feature that is this many cells wide is the narrowest that splines still move with no noticeable error. */
+export const LEAST_RESOLUTION = 0.8;
+/** This share of the mass, ten standard deviations out, changes the variance noticeably. */
+export const MOST_LOST = 2e-3;
 
-function warningFor(grid: GridSettings, resolution: number, massLost: number): string | undefined {
-  if (resolution < LEAST_RESOLUTION) {
-    const mend = grid.points === undefined ? 'Raise grid.maxCells (--max-cells)' : 'Raise grid.points (--points)';
-    return `The grid is too coarse for the density's narrowest feature. ${mend}, or smooth a hard edge in the model.`;
-  }
-  if (massLost <= Math.max(MOST_LOST, 20 * grid.tolerance)) return undefined;
-  return grid.fixed
-    ? 'Mass is leaving the fixed grid. Widen grid.fixed.'
-    : 'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
-}
+const tooCoarse = (option: string): string =>
+  `The grid is too coarse for the density's narrowest feature. Raise ${option}, or smooth a hard edge in the model.`;
+const TOO_FEW_CELLS = tooCoarse('grid.maxCells (--max-cells)');
+const TOO_FEW_POINTS = tooCoarse('grid.points (--points)');
+const LEAVING = 'Mass is leaving the fixed grid. Widen grid.fixed.';
+const AT_EDGE =
+  'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
 
-/** The health of a form that has cells. `shown` is the resolution that they show themselves. */
-export function latticeHealth(
+/** A Gaussian feature of r cells is aliased by e^(-2π²r²). Beyond a whole deviation the figure would tell no more. */
+const aliasing = (resolution: number): number =>
+  Math.min(1, NOTICEABLE * Math.exp(2 * Math.PI ** 2 * (LEAST_RESOLUTION ** 2 - resolution ** 2)));
+
+/** `Form.assess` for a form that has cells. `shown` is the resolution that they show themselves. */
+export function assessLattice(
   form: Health['form'],
   cells: number,
   shown: number,
   losses: Losses,
   grid: GridSettings,
-): Health {
-  const [{ massLost, kernel }, resolution] = [losses, Math.min(losses.resolution ?? Infinity, shown)];
-  const warning = warningFor(grid, resolution, massLost);
-  return { form, cells, resolution, massLost, ...(kernel && { kernel }), ...(warning && { warning }) };
+): Assessment {
+  const { massLost, kernel } = losses;
+  const resolution = Math.min(losses.resolution ?? Infinity, shown);
+  // A grid is planned to lose its tolerance at each of its edges, in each of a step's operations.
+  const noticeableLoss = Math.max(MOST_LOST, 20 * grid.tolerance);
+  return {
+    figures: { form, cells, resolution, massLost, ...(kernel && { kernel }) },
+    errors: [
+      { size: aliasing(resolution), advice: grid.points === undefined ? TOO_FEW_CELLS : TOO_FEW_POINTS },
+      { size: (NOTICEABLE * massLost) / noticeableLoss, advice: grid.fixed ? LEAVING : AT_EDGE },
+    ],
+  };
 }

@@ -1,24 +1,28 @@
 import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
-import { NO_LOSSES } from '../density/health.js';
+import { type ErrorSource, healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
 import { Memory } from '../density/memory.js';
 import type { SensorEvent } from '../events/event.js';
-import { type AnyEstimate, probabilitiesOf, type Update } from '../filter/estimate.js';
+import { type AnyEstimate, byName, type Known, probabilitiesOf, type Update } from '../filter/estimate.js';
 import { type AnyDensity, formOf } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import type { Trail } from '../filter/trail.js';
-import { backwardOver } from './backward.js';
+import { backwardOver, isKalmanLeg } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
 
 /** The estimate at a measurement's time, given later measurements too. */
-export interface Smoothed<D extends AnyDensity = AnyDensity> extends Omit<
+export interface Smoothed<D extends AnyDensity = AnyDensity, Possible = unknown> extends Omit<
   Update<D>,
   'kind' | 'logLikelihood' | 'density'
 > {
-  readonly kind: 'smoothed';
+  readonly kind: [Possible] extends [never] ? never : 'smoothed';
   readonly density: D;
 }
+
+/** As {@link NamedEstimate} is to an estimate. */
+export type NamedSmoothed<D extends AnyDensity, State extends string> =
+  (Omit<Smoothed<D>, 'state'> & Known<D, State, true>) | Smoothed<D, never>;
 
 interface Held {
   readonly update: Update<AnyDensity>;
@@ -28,34 +32,57 @@ interface Held {
   readonly age: number;
 }
 
-/** With so many numbers held, or so many updates, those that the future can no longer change are let go. */
-const [MOST_NUMBERS, MOST_UPDATES] = [2 ** 22, 4096];
-/** That is so once the state has this little left to do with them, and they are past any history. */
+/** With so many numbers held (32 MiB), or so many updates, those that the future can no longer change are let go. */
+const MOST_NUMBERS = 2 ** 22;
+const MOST_UPDATES = 4096;
+/** That is so once the state has no more than rounding left to do with them, and they are past any history. */
 const FORGOTTEN = 1e-10;
 
-const DOUBT =
-  'The smoothed estimate may be off: it rests on an estimate with a warning, or lies beyond what the filter held. Use scheme auto, or lower grid.tolerance.';
+/** Nothing can check either, so each counts as a whole standard deviation. */
+const APPROXIMATED: ErrorSource = {
+  size: 1,
+  advice:
+    'The smoothed estimate may be off: it lies beyond what the filter held. Check the prior and the noise levels, or lower grid.tolerance.',
+};
+const UNKNOWN_MOTION: ErrorSource = {
+  size: 1,
+  advice:
+    'The smoothed estimate may be off: a stage changed the density in the prediction, and smooth took the state to have stood still. Let that stage say what it did, by withPrediction.',
+};
+const INHERITED =
+  'The smoothed estimate may be off: it rests on a filtered estimate that may be. See the warning there.';
 
-function smoothedAt(event: SensorEvent, density: AnyDensity, settings: FormSettings, isDoubtful: boolean): Smoothed {
-  const own = formOf(density).health({ density, losses: NO_LOSSES }, settings);
-  const [{ t, sensor }, health] = [event, isDoubtful ? { ...own, warning: DOUBT } : own];
+function smoothedAt(
+  event: SensorEvent,
+  density: AnyDensity,
+  settings: FormSettings,
+  errors: readonly ErrorSource[],
+): Smoothed {
+  const mean = density.mean();
   return {
-    t,
+    t: event.t,
     kind: 'smoothed',
-    sensor,
-    mean: density.mean(),
+    sensor: event.sensor,
+    mean,
+    state: byName(density.states, mean),
     covariance: density.covariance(),
     mode: density.mode(),
     ...probabilitiesOf(density),
-    health,
+    health: healthOf(formOf(density).assess({ density, losses: NO_LOSSES }, settings), errors),
     event,
     density,
   };
 }
 
+/** An error at a later step, and how much of it the state has had to do with since. */
+interface LaterError {
+  readonly source: ErrorSource;
+  readonly memory: Memory;
+}
+
 const holdsSamples = (density: AnyDensity): boolean =>
   density.kind === 'mixture'
-    ? density.components.some((own) => own.density?.kind === 'cloud')
+    ? density.components.some((component) => component.density?.kind === 'cloud')
     : density.kind === 'cloud';
 
 /** Collects a filter's updates, and passes backward over them. */
@@ -112,12 +139,15 @@ export class Smoother {
   }
 
   private *makeRoom(): Generator<Smoothed, void> {
-    const [{ held }, most] = [this, this.held.length - this.kept()];
+    const { held } = this;
+    const most = held.length - this.kept();
     const memory = new Memory(held[held.length - 1].update);
     let count = held.length - 1;
     while (count > 0 && !(memory.before(held[count].trail.legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
-    if (count === 0 && held[most].density.kind === 'gaussian') {
+    const isExact = ({ density, trail }: Held): boolean =>
+      density.kind === 'gaussian' && !trail.hasUnknownMotion && trail.legs.every(isKalmanLeg);
+    if (count === 0 && held.slice(0, most + 1).every(isExact)) {
       this.packed ??= new GaussianRun(held[0].density);
       for (let i = 0; i < most; i++) this.packed.push(held[i].update.event, held[i + 1].trail.legs);
       return this.drop(most);
@@ -136,25 +166,39 @@ export class Smoother {
     const { held, packed, released } = this;
     if (count === 0) return;
     const results: Smoothed[] = [];
-    let [density, doubt]: [AnyDensity, Memory?] = [held[held.length - 1].density];
+    let { density } = held[held.length - 1];
+    let later: LaterError | undefined;
+    let errors: ErrorSource[] = [];
+    let hasUnknownMotion = false;
     for (let i = held.length - 1; i >= 0; i--) {
-      const [{ update, trail }, legs] = [held[i], held[i + 1]?.trail.legs ?? []];
-      let isDoubtful = update.health.warning !== undefined;
+      const { update, trail } = held[i];
+      const legs = held[i + 1]?.trail.legs ?? [];
+      let source: ErrorSource = { size: update.health.error ?? 0, advice: INHERITED };
       for (const leg of legs.toReversed()) {
         const smoothing = backwardOver(leg, density, trail.settings);
-        [density, isDoubtful] = [smoothing.density, isDoubtful || smoothing.isDoubtful === true];
+        density = smoothing.density;
+        if (smoothing.isDoubtful && source.size < APPROXIMATED.size) source = APPROXIMATED;
       }
-      if (isDoubtful) doubt = new Memory(momentsOf(density));
-      else if (doubt && doubt.before(legs, momentsOf(density)) < 0.1) doubt = undefined;
+      const remainder = later ? later.source.size * Math.min(1, later.memory.before(legs, momentsOf(density))) : 0;
+      if (later && remainder > source.size) source = { ...later.source, size: remainder };
+      else later = undefined;
+      // Following an error back costs a linearisation of each leg, so only one that may come to be warned of is followed.
+      if (source.size < NOTICEABLE / 2) later = undefined;
+      else later ??= { source, memory: new Memory(momentsOf(density)) };
+      // How far back a motion that is not known matters cannot be told either.
+      hasUnknownMotion ||= held[i + 1]?.trail.hasUnknownMotion ?? false;
+      errors = hasUnknownMotion ? [UNKNOWN_MOTION, source] : [source];
       if (i >= count) continue;
-      const smoothed = smoothedAt(update.event, density, trail.settings, doubt !== undefined);
+      const smoothed = smoothedAt(update.event, density, trail.settings, errors);
       results.push(update.corrected && update.t <= released ? { ...smoothed, corrected: true } : smoothed);
     }
-    [this.released, this.packed] = [held[count - 1].update.t, undefined];
+    const { settings } = held[0].trail;
+    this.released = held[count - 1].update.t;
+    this.packed = undefined;
     this.drop(count);
     if (packed)
       for (const [event, earlier] of packed.smoothed(momentsOf(density)))
-        yield smoothedAt(event, earlier, held[0].trail.settings, doubt !== undefined);
+        yield smoothedAt(event, earlier, settings, errors);
     yield* results.reverse();
   }
 }

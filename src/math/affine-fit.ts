@@ -1,3 +1,4 @@
+import { hasNoValue, unless } from '../support/failures.js';
 import { flatten, identity, type Matrix, plus, tabulate, type Vector, zeros } from './matrix.js';
 import { mapAll, type PointMap } from './point-map.js';
 
@@ -30,12 +31,8 @@ export function affineFit(map: PointMap, outputs: number, centre: Vector, scales
   const points = (offsets[size] ??= offsetsIn(size)).map(
     (offset, at) => centre[at % size] + offset * scales[at % size],
   );
-  let images: Float64Array;
-  try {
-    images = mapAll(map, points, size, outputs);
-  } catch {
-    return undefined;
-  }
+  const images = unless(hasNoValue, () => mapAll(map, points, size, outputs));
+  if (!images) return undefined;
   const [value, matrix] = [zeros(outputs), tabulate(outputs, () => zeros(size))];
   for (let i = 0; i < outputs; i++) {
     const row = matrix[i];

@@ -1,4 +1,5 @@
-import { type AnyDensity, asGrid } from '../filter/forms.js';
+import { asGrid } from '../filter/convert.js';
+import type { AnyDensity } from '../filter/forms.js';
 import { thicken } from '../math/covariance.js';
 import { forEachBatch } from '../math/lattice-points.js';
 import { invert, logDeterminant, quadratic, sum, type Vector } from '../math/matrix.js';

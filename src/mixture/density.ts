@@ -12,7 +12,7 @@ import { indexSampler, type Random, seededRandom } from '../math/random.js';
 import { axesNamed, type Categories, continuousPart, type Space, subspace } from '../models/state/space.js';
 import type { Walls } from '../models/state/walls.js';
 import { finite, vector, whole } from '../support/arguments.js';
-import { unlessFailing } from '../support/unless-failing.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
 import { mixOnGrid } from './merge.js';
 
@@ -195,7 +195,8 @@ export class MixtureDensity implements Space {
       const own = this.componentsOf(index);
       if (own.length === 0) return;
       const shares = areFilled(own)
-        ? unlessFailing(
+        ? unless(
+            hasNoValue,
             () => transfer(continuousAsGrid(mixed(own)).density.grid, frame, this.periods.slice(0, -1)).masses,
           )
         : [1];

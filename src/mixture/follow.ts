@@ -1,5 +1,5 @@
 import type { ContinuousDensity } from '../continuous/forms.js';
-import type { Updated } from '../density/form.js';
+import type { Unsuited, Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { logAdd } from '../math/log-function.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -23,10 +23,10 @@ const magnification = (chiSquared: number, fields: number): number =>
   1 + Math.min(Math.max(chiSquared - 10 - 2 * fields, 0), 1e3) ** 2;
 
 /** Where a branch leads under some way of updating, with whatever else that tells. */
-export function follow<Found extends Updated<ContinuousDensity>>(
+export function follow<Found extends Updated<ContinuousDensity>, Refusal extends Unsuited = never>(
   { component, likelihood, logOdds, depth = 0 }: Branch,
-  update: (density: ContinuousDensity, likelihood: Likelihood) => Found | undefined,
-): (Weighed & Partial<Found>) | undefined {
+  update: (density: ContinuousDensity, likelihood: Likelihood) => Found | Refusal | undefined,
+): (Weighed & Partial<Found>) | NoInfer<Refusal> | undefined {
   if (!likelihood) {
     const missed: Weighed = {
       ...component,
@@ -38,7 +38,7 @@ export function follow<Found extends Updated<ContinuousDensity>>(
     return missed as Weighed & Partial<Found>;
   }
   const found = update(component.density, likelihood);
-  if (!found) return undefined;
+  if (typeof found !== 'object') return found;
   const [conflict, descent] = [(peak: number) => found.conflict(peak) + depth, () => found.descent() + depth];
   const divergence =
     component.divergence &&

@@ -1,14 +1,15 @@
 import * as io from 'io-ts';
 import {
   CONTINUOUS_FORMS,
+  type ContinuousForm,
   continuousFormOf,
   formNameOf,
   type FormSettings,
-  holdContinuous,
+  holdIn,
 } from '../continuous/forms.js';
 import type { Computed, Form } from '../density/form.js';
 import { CUT_SHORT, NO_LOSSES } from '../density/health.js';
-import { latticeHealth } from '../grid/health.js';
+import { assessLattice } from '../grid/health.js';
 import { sum } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
 import type { Distribution } from '../models/distributions/distribution.js';
@@ -28,8 +29,6 @@ const layoutCodec = io.type({
   ),
 });
 
-/** That of a Gaussian whose mean is off by a fifth of a standard deviation. */
-const MOST_DIVERGENCE = 0.2 ** 2 / 2;
 const TOO_FEW =
   'The estimate may be off: a sum of Gaussians cannot hold this shape of density, or tails this far out. Check the prior and the noise levels.';
 
@@ -40,13 +39,14 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
     throw new RangeError(
       `A new start must have the discrete state too, with the values ${space.categories?.labels.join(', ')}. Put categorical({ … }) last in it.`,
     );
+  // Each value has a density of its own, so a full grid costs too much beyond four states.
+  const forms: ContinuousForm[] = ['gaussian', 'conditional', 'walled', inner.states.length > 4 ? 'cloud' : 'grid'];
   const hold = memoize((others: Distribution) =>
-    holdContinuous(
+    holdIn(
+      forms.map((name) => CONTINUOUS_FORMS[name]),
       others,
       inner,
       settings,
-      others.gaussian && !inner.periods.some(Boolean) ? 'gaussian' : 'conditional',
-      inner.states.length > 4 ? 'cloud' : 'grid',
     ),
   );
   const parts =
@@ -66,29 +66,34 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
 }
 
 export const mixtureForm: Form<MixtureDensity, FormSettings> = {
+  canHold: () => true,
   fromPrior,
   update: updateMixture,
   // The Gaussian watch knows nothing of discrete states, so the density carries its own doubt.
   reach: () => Infinity,
-  health({ density: { components, doubt }, losses }, settings) {
+  assess({ density: { components, doubt }, losses }, settings) {
     const each = components.map(
-      ({ density }) => density && continuousFormOf(density).health({ density, losses: NO_LOSSES }, settings),
+      ({ density }) => density && continuousFormOf(density).assess({ density, losses: NO_LOSSES }, settings),
     );
-    const heavy = each.filter((_, i) => components[i].weight > 0.01);
-    const resolution = Math.min(...heavy.map((own) => own?.resolution ?? 1), Number.MAX_VALUE);
-    const health = latticeHealth(
-      'mixture',
-      sum(each.map((own) => own?.cells ?? own?.samples ?? 1)),
-      resolution,
-      losses,
-      settings.grid,
+    const heavy = each.flatMap((assessment, i) => (assessment && components[i].weight > 0.01 ? assessment : []));
+    const resolution = Math.min(
+      ...heavy.map(({ figures }) => figures.resolution ?? 1),
+      heavy.length > 0 ? Infinity : 1,
     );
-    const warning =
-      health.warning ??
-      heavy.find((own) => own?.warning)?.warning ??
-      (doubt > 0.1 ? CUT_SHORT : undefined) ??
-      (divergenceOf(components) > MOST_DIVERGENCE ? TOO_FEW : undefined);
-    return warning === undefined ? health : { ...health, warning };
+    const cells = sum(each.map((assessment) => assessment?.figures.cells ?? assessment?.figures.samples ?? 1));
+    const { figures, errors } = assessLattice('mixture', cells, resolution, losses, settings.grid);
+    return {
+      figures,
+      errors: [
+        // A sum of Gaussians has no cells to be too coarse.
+        ...(cells > components.length || losses.massLost > 0 || (losses.resolution ?? 1) < 1 ? errors : []),
+        ...heavy.flatMap((assessment) => assessment.errors),
+        // A cut distorts the very moments that its cost is judged by, so the figure is given a margin.
+        { size: 2 * doubt, advice: CUT_SHORT },
+        // A Gaussian whose mean is off by e standard deviations has a divergence of e²/2.
+        { size: Math.sqrt(2 * divergenceOf(components)), advice: TOO_FEW },
+      ],
+    };
   },
   size: ({ components }) =>
     sum(components.map(({ density }) => 50 + (density ? continuousFormOf(density).size(density) : 0))),

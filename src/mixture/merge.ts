@@ -18,7 +18,7 @@ import { compose, windowOn } from '../math/lattice.js';
 import { range, sum } from '../math/matrix.js';
 import { seededRandom, systematic } from '../math/random.js';
 import { mixture } from '../models/distributions/mixture.js';
-import { unlessFailing } from '../support/unless-failing.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import { rescale, totalOf } from '../transforms/masses.js';
 import { boxLimits } from '../walled/box.js';
 import { WalledDensity } from '../walled/density.js';
@@ -61,7 +61,7 @@ export function mixOnGrid(components: readonly Filled[], grid: GridSettings): Co
   const masses = new Float64Array(cellCount(lattice));
   let massLost = 0;
   grids.forEach((own, i) => {
-    const moved = unlessFailing(() => transfer(own.grid, lattice, space.periods));
+    const moved = unless(hasNoValue, () => transfer(own.grid, lattice, space.periods));
     const factor = weights[i] / own.total();
     moved?.masses.forEach((mass, cell) => (masses[cell] += factor * mass));
     massLost += weights[i] * (moved?.massLost ?? 1);

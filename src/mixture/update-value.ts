@@ -1,5 +1,5 @@
 import { type ContinuousDensity, continuousFormOf, type FormSettings } from '../continuous/forms.js';
-import { NotLinearError, unlessNonlinear } from '../gaussian/not-linear.js';
+import { UNSUITED } from '../density/form.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { type Branch, branchesOf, FAINT } from './branches.js';
 import { divergenceOf, type Filled, weightOf } from './component.js';
@@ -12,27 +12,39 @@ import { updateNonlinear } from './update-nonlinear.js';
 /** Beyond so many states, a full grid for each value costs too much. */
 const MOST_IN_FULL = 4;
 
-const inOwnForms = (branches: readonly Branch[], settings: FormSettings): Weighed[] =>
-  branches.flatMap(
-    (branch) =>
-      follow(branch, (density, likelihood) => continuousFormOf(density).update(density, likelihood, settings)) ?? [],
-  );
+/** Each branch by its form's own update. Undefined if a form cannot take the sensor. */
+function inTheirForms(branches: readonly Branch[], settings: FormSettings): Weighed[] | undefined {
+  const found: Weighed[] = [];
+  for (const branch of branches) {
+    const weighed = follow(branch, (density, likelihood) =>
+      continuousFormOf(density).update(density, likelihood, settings),
+    );
+    if (weighed === UNSUITED) return undefined;
+    if (weighed) found.push(weighed);
+  }
+  return found;
+}
 
-/** Each by itself. It throws a {@link NotLinearError} if they are to be taken together. */
-function updateApart(components: readonly Filled[], likelihood: Likelihood, settings: FormSettings): Weighed[] {
+/** Each by itself. Undefined if they are to be taken together. */
+function updateApart(
+  components: readonly Filled[],
+  likelihood: Likelihood,
+  settings: FormSettings,
+): Weighed[] | undefined {
   if (!suitGaussians(components))
-    return inOwnForms(
+    return inTheirForms(
       components.map((component) => ({ component, likelihood, logOdds: 0 })),
       settings,
     );
   const branches = branchesOf(components, likelihood);
   const exact = components.every(({ density }) => density.kind === 'gaussian')
-    ? unlessNonlinear(() => inOwnForms(branches, settings))
+    ? inTheirForms(branches, settings)
     : undefined;
-  if (!exact && components[0].density.states.length <= MOST_GRIDDED) throw new NotLinearError();
-  const found = exact ?? updateNonlinear(branches, settings);
-  const best = found.reduce((most, own) => Math.max(most, logWeightOf(own)), -Infinity);
-  return likelihood.scan ? found.filter((own) => logWeightOf(own) > best - FAINT) : found;
+  const found =
+    exact ?? (components[0].density.states.length > MOST_GRIDDED ? updateNonlinear(branches, settings) : undefined);
+  if (!found || !likelihood.scan) return found;
+  const best = found.reduce((most, weighed) => Math.max(most, logWeightOf(weighed)), -Infinity);
+  return found.filter((weighed) => logWeightOf(weighed) > best - FAINT);
 }
 
 const originsOf = (components: readonly Filled[]): number[] => [...new Set(components.flatMap((own) => own.origins))];
@@ -58,7 +70,7 @@ export function updateValue(
 ): Weighed[] {
   const pieces = given.length > 1 ? given.flatMap((own) => inGaussians(own, own.weight, settings)) : given;
   const components = fewer(pieces, values, settings);
-  const apart = unlessNonlinear(() => updateApart(components, likelihood, settings));
+  const apart = updateApart(components, likelihood, settings);
   if (apart) return apart;
   const isGridded = components.some(({ density }) => density.kind === 'grid' || density.states.length <= MOST_IN_FULL);
   const component = {
@@ -68,5 +80,5 @@ export function updateValue(
     divergence: divergenceOf(components),
     density: isGridded ? mixOnGrid(components, settings.grid).density : mixAsSamples(components, settings),
   };
-  return inOwnForms([{ component, likelihood, logOdds: 0 }], settings);
+  return inTheirForms([{ component, likelihood, logOdds: 0 }], settings) ?? [];
 }

@@ -4,9 +4,10 @@ import { logAt } from '../math/log-function.js';
 import { mapOne } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
 import { callable, finite, type Interval, options } from '../support/arguments.js';
+import type { Settled } from '../support/settled.js';
 import { splitPrior } from './distributions/categorical.js';
 import { distribution, type Distribution, stateNames } from './distributions/distribution.js';
-import { checkDynamics, driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
+import { driverOf, type Dynamics, inOrder, isFlowing } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';
 import { asChain, checkChainSize } from './dynamics/markov-chain.js';
 import { gridLimits, type GridOptions } from './grid-options.js';
@@ -15,6 +16,7 @@ import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
 import { checkDimension, continuousPart, periodsOf, type Space } from './state/space.js';
 import { sampleWithin, wallsOf } from './state/walls.js';
+import type { EventsOf } from './typed-events.js';
 
 /** Where a filter starts from. */
 export interface Start {
@@ -52,7 +54,10 @@ export function spaceOf({ prior, periodic, bounds }: Start): Space {
 }
 
 /** A model, written once. Every pipeline, the simulator and the command take it. */
-export interface Problem extends Start {
+export interface Problem<State extends string = string, Events = SensorEvent> extends Start {
+  readonly prior: Distribution<State>;
+  /** @internal Never set. The declarations leave it out, so that the events are known to types and yet never stand in the way of an assignment. */
+  readonly typedEvents?: Events extends unknown ? never : never;
   /** One line for listings. */
   readonly description?: string;
   /** How the state moves. A list holds at most one model that time drives, and any that inputs drive. */
@@ -72,18 +77,34 @@ export interface Problem extends Start {
   readonly simulation?: Simulation;
 }
 
+/** The options that name states. */
+interface ByState<State extends string> {
+  readonly periodic?: Partial<Record<State, Interval>>;
+  readonly bounds?: Partial<Record<State, Interval>>;
+  readonly units?: Partial<Record<State, string>>;
+}
+
+/**
+ * The events of a problem, by sensor and input, each with its own fields.
+ *
+ * @example
+ * const event: EventOf<typeof problem> = { t: 0, sensor: 'radio', range: 10 };
+ */
+export type EventOf<Given extends Problem> = string extends keyof Given['sensors']
+  ? Given extends Problem<string, infer Events>
+    ? unknown extends Events
+      ? SensorEvent
+      : Events
+    : never
+  : EventsOf<Given['sensors'], Given extends { readonly inputs: infer Declared } ? Declared : unknown>;
+
 /** The values of `--param KEY=VALUE`. What reads as a number is one. */
 export type Params = Readonly<Record<string, string | number | undefined>>;
 
 /** What a module exports for the command: a problem, or a function of the params. */
 export type ProblemSource = Problem | ((params: Params) => Problem | Promise<Problem>);
 
-/** In the order of application: the state first moves with the time up to an input, then jumps. */
-export const dynamicsOf = (problem: Problem): readonly Dynamics[] =>
-  [problem.dynamics]
-    .flat()
-    .map((given) => checkDynamics('dynamics', given))
-    .sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));
+export const dynamicsOf = (problem: Problem): readonly Dynamics[] => inOrder('dynamics', problem.dynamics);
 
 /** The models that the continuous states follow, under any value of a discrete one. */
 export const motionsOf = (problem: Problem): readonly Dynamics[] =>
@@ -154,7 +175,18 @@ function probeSensors({ prior, sensors, start = 0 }: Problem, { walls = [] }: Sp
  * @example
  * export default defineProblem({ prior, dynamics, sensors: { radar } });
  */
-export function defineProblem(problem: Problem): Problem {
+export function defineProblem<
+  State extends string = string,
+  Sensors extends Problem['sensors'] = Problem['sensors'],
+  Given extends Inputs = Record<never, never>,
+>(
+  problem: Omit<Problem<State>, keyof ByState<State>> & {
+    readonly sensors: Sensors;
+    readonly inputs?: Given;
+  } & ByState<NoInfer<State>>,
+): Problem<NoInfer<State>, Settled<EventsOf<Sensors, Given>>>;
+export function defineProblem(given: object): Problem {
+  const problem = given as Problem;
   options('A problem', problem, [
     'description',
     'prior',

@@ -1,18 +1,20 @@
 import * as io from 'io-ts';
 import type { Form } from '../density/form.js';
-import { CUT_SHORT } from '../density/health.js';
-import { latticeHealth } from '../grid/health.js';
+import { CUT_SHORT, NOTICEABLE } from '../density/health.js';
+import { assessLattice } from '../grid/health.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
-import { boxLimits, widthsOf } from './box.js';
+import { boxLimits, MOST_WALLED_STATES, widthsOf } from './box.js';
 import { WalledDensity } from './density.js';
 import { boxOfPrior, updateWalled } from './update.js';
 
 const layoutCodec = io.array(io.type({ step: io.number, first: io.number, count: io.number }));
 
-/** With so much of its mass from near a cut, a density may be off by a fifth of a standard deviation. */
-const DOUBTFUL = 0.03;
+/** The error, in standard deviations, for each share of the mass that comes from near a cut: 3% of it may cost a fifth. */
+const ERROR_PER_SHARE = NOTICEABLE / 0.03;
 
 export const walledForm: Form<WalledDensity, { readonly grid: GridSettings }> = {
+  canHold: ({ dimension }, { walls, periods }) =>
+    walls !== undefined && dimension <= MOST_WALLED_STATES && !periods.some(Boolean),
   fromPrior(prior, space, { grid }) {
     const { box, losses } = boxOfPrior(prior, space.walls ?? [], boxLimits(prior.dimension, grid));
     return { density: new WalledDensity(space, box), losses };
@@ -21,11 +23,11 @@ export const walledForm: Form<WalledDensity, { readonly grid: GridSettings }> = 
     updateWalled(prediction, likelihood, boxLimits(prediction.states.length, grid)),
   // It keeps its own account of what was cut, which knows of walls as the Gaussian watch does not.
   reach: () => Infinity,
-  health({ density, losses }, { grid }) {
+  assess({ density, losses }, { grid }) {
     const { axes } = density.box;
     const shown = Math.max(1, Math.min(...widthsOf(density.box).map((width, k) => width / axes[k].step)));
-    const health = latticeHealth('grid', density.masses.size, shown, losses, grid);
-    return density.doubt > DOUBTFUL ? { ...health, warning: CUT_SHORT } : health;
+    const { figures, errors } = assessLattice('grid', density.masses.size, shown, losses, grid);
+    return { figures, errors: [...errors, { size: ERROR_PER_SHARE * density.doubt, advice: CUT_SHORT }] };
   },
   size: ({ masses }) => 2 * masses.size,
   store: ({ box: { axes, masses, doubts } }) => ({

@@ -22,6 +22,19 @@ const programs = pages.flatMap((page) => {
   return blocks.length === 0 ? [] : [{ page, path: file(`${page.replace(/\W/g, '-')}.mts`, blocks.join('\n')) }];
 });
 programs.push({ page: 'the first release', path: file('released.mts', textOf('test/fixtures/released-program.txt')) });
+programs.push({
+  page: 'the second release',
+  path: file('released-2.mts', textOf('test/fixtures/released-program-2.txt')),
+});
+programs.push({ page: 'the types', path: file('typed.mts', textOf('test/fixtures/typed-program.txt')) });
+
+// Each pipeline as a user would copy it, with its imports from the package, whose declarations lack all that is internal.
+const copies = readdirSync(join(root, 'pipelines')).map((name) =>
+  file(
+    `copied-${name.replace(/ts$/, 'mts')}`,
+    textOf(`pipelines/${name}`).replace(/from '\.\.\/.*'/g, "from 'densityflow'"),
+  ),
+);
 
 let diagnostics;
 beforeAll(() => {
@@ -39,13 +52,17 @@ beforeAll(() => {
     types: ['node'],
     skipLibCheck: true,
   };
-  const program = ts.createProgram(
-    programs.map(({ path }) => path),
-    settings,
-  );
-  diagnostics = ts
-    .getPreEmitDiagnostics(program)
-    .map((found) => `${found.file?.fileName}: ${ts.flattenDiagnosticMessageText(found.messageText, '\n')}`);
+  const program = ts.createProgram([...programs.map(({ path }) => path), ...copies], settings);
+  const strictest = ts.createProgram([file('README-md.mts'), file('typed.mts')], {
+    ...settings,
+    noUncheckedIndexedAccess: true,
+  });
+  diagnostics = [program, strictest]
+    .flatMap((compiled) => ts.getPreEmitDiagnostics(compiled))
+    .map(
+      (found) =>
+        `${found.file?.fileName}:${found.file?.getLineAndCharacterOfPosition(found.start).line + 1}: ${ts.flattenDiagnosticMessageText(found.messageText, '\n')}`,
+    );
   program.emit();
 });
 

@@ -1,5 +1,5 @@
 import { examples } from '../../examples/index.js';
-import { SCHEMES } from '../../pipelines/schemes.js';
+import { SCHEMES } from '../../inference/schemes.js';
 import { element, labelled, selector } from '../page/dom.js';
 import { Viewer } from '../page/viewer.js';
 import type { Reply, Request } from './messages.js';
@@ -17,7 +17,7 @@ const [processNoise, sensorNoise, again] = [
 const [sensorBar, root] = [element('div', { class: 'controls' }), element('main')];
 const settings = [
   labelled('Example', example),
-  labelled('Scheme', scheme),
+  labelled('SchemeName', scheme),
   labelled('Process noise ×', processNoise),
   labelled('Sensor noise ×', sensorNoise),
   again,

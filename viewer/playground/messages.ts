@@ -1,10 +1,10 @@
-import type { Scheme } from '../../pipelines/schemes.js';
+import type { SchemeName } from '../../inference/schemes.js';
 import type { About, News } from '../data.js';
 import type { Variation } from './vary.js';
 
 /** From the page to its worker. A worker runs once; the page makes a new one for each run. */
 export type Request =
-  ({ readonly example: string; readonly scheme?: Scheme } & Variation) | { readonly silent: readonly string[] };
+  ({ readonly example: string; readonly scheme?: SchemeName } & Variation) | { readonly silent: readonly string[] };
 
 /** From the worker to the page. */
 export type Reply =

@@ -1,7 +1,7 @@
 import { map } from 'rxjs';
 import { examples } from '../../examples/index.js';
 import { predictEvery, pull, replay, simulate } from '../../index.js';
-import { filterBy } from '../../pipelines/schemes.js';
+import { filterBy } from '../../inference/schemes.js';
 import { tickAt } from '../../src/events/event.js';
 import { someResiduals } from '../../src/filter/residuals.js';
 import { messageOf } from '../../src/support/messages.js';

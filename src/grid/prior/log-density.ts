@@ -1,6 +1,6 @@
 import { logScaled } from '../../math/log-function.js';
 import { logDeterminant } from '../../math/matrix.js';
-import { type Distribution, namedBox, type PerAxis } from '../../models/distributions/distribution.js';
+import { type Distribution, namedBox, type NamesIn, type PerAxis } from '../../models/distributions/distribution.js';
 import { pointwise } from '../../models/state/state-function.js';
 import { callable, type Interval, options } from '../../support/arguments.js';
 import { showState } from '../../support/messages.js';
@@ -16,10 +16,10 @@ import { locatedFootprints } from './outline.js';
  * @example
  * logDensity((s) => -((Math.hypot(s[0], s[1]) - 10) ** 2) / 2, { within: { x: [-20, 20], y: [-20, 20] } }); // a ring
  */
-export function logDensity(
+export function logDensity<Limits extends PerAxis<Interval>>(
   logValue: (state: Float64Array) => number,
-  settings: { readonly within: PerAxis<Interval> },
-): Distribution {
+  settings: { readonly within: Limits },
+): Distribution<NamesIn<Limits>> {
   callable('logDensity: the first argument', logValue);
   options('logDensity', settings, ['within']);
   const { names, box } = namedBox('logDensity: within', settings.within);

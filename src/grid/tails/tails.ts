@@ -1,6 +1,6 @@
 import type { Transition } from '../../models/dynamics/transition.js';
+import { hasNoValue, unless } from '../../support/failures.js';
 import { once } from '../../support/memoize.js';
-import { unlessFailing } from '../../support/unless-failing.js';
 import { tableOfLine } from './line-table.js';
 import type { Line } from './line.js';
 import { predictTables } from './predict.js';
@@ -25,7 +25,7 @@ export class Tails {
     /** The same logarithms, where one state is held at even steps. */
     readonly line?: Line,
   ) {
-    this.tables = once(() => unlessFailing(compute));
+    this.tables = once(() => unless(hasNoValue, compute));
   }
 
   static of(tables: readonly LogTable[]): Tails {

@@ -3,6 +3,7 @@ import { compose, contains } from '../../math/lattice.js';
 import { logAdd, type LogFunction, logSum } from '../../math/log-function.js';
 import { logDeterminant } from '../../math/matrix.js';
 import { type Likelihood, PLAUSIBLE } from '../../models/sensors/likelihood.js';
+import { hasNoValue } from '../../support/failures.js';
 import { argmax, clean, rescale } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
@@ -133,7 +134,8 @@ const FAR_OUT = 1e-4;
 export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
   try {
     return multiplyBy(prior, likelihood, settings);
-  } catch {
+  } catch (error) {
+    if (!hasNoValue(error)) throw error;
     // If the sensor fails in the bulk, so does this, with the state to blame.
     const least = FAR_OUT * prior.masses[argmax(prior.masses)];
     evaluate(

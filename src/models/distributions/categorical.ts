@@ -3,7 +3,7 @@ import { indexSampler } from '../../math/random.js';
 import { within } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import type { Categories } from '../state/space.js';
-import { type Distribution, type PerAxis, splitAxes } from './distribution.js';
+import { type Distribution, type NamesIn, type PerAxis, splitAxes } from './distribution.js';
 import { independent } from './independent.js';
 
 const MOST_VALUES = 1000;
@@ -15,7 +15,9 @@ const MOST_VALUES = 1000;
  * @example
  * independent([gaussian({ mean: { x: 0 }, covariance: 1 }), categorical({ regime: { calm: 0.9, rough: 0.1 } })]);
  */
-export function categorical(state: Readonly<Record<string, PerAxis<number>>>): Distribution {
+export function categorical<State extends Readonly<Record<string, PerAxis<number>>>>(
+  state: State,
+): Distribution<NamesIn<State>> {
   const [[name, given] = [], ...more] = Object.entries(typeof state === 'object' && state !== null ? state : {});
   if (name === undefined || more.length > 0 || Array.isArray(state))
     throw new TypeError(

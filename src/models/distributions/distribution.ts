@@ -6,11 +6,13 @@ import { show } from '../../support/messages.js';
 import type { Categories } from '../state/space.js';
 
 /** A prior, or the noise of a sensor or of the dynamics. */
-export interface Distribution {
+export interface Distribution<State extends string = string> {
   readonly dimension: number;
   /** The names of the axes, if it was written with names. A prior's names are the names of the states. */
   readonly names?: readonly string[];
   sample(random: Random): number[];
+  /** @internal Never set. The declarations leave it out, so that the names are known to types and yet never stand in the way of an assignment. */
+  readonly typedNames?: State extends string ? never : never;
   /** @internal Absent if the distribution has no density: a point, or a singular Gaussian. */
   readonly logDensities?: LogFunction;
   /** @internal The largest log-density, or a bound on it. */
@@ -35,6 +37,14 @@ export interface Distribution {
 
 /** A value for each axis: a list, or an object that also names the axes. */
 export type PerAxis<T> = readonly T[] | Readonly<Record<string, T>>;
+
+/** The names that a value for each axis gives them: any, for a number or a list. */
+export type NamesIn<Axes> = Axes extends number | ArrayLike<unknown> | undefined
+  ? string
+  : `${keyof Axes & (string | number)}`;
+
+/** The names of a distribution's axes. */
+export type NamesOf<Given> = Given extends Distribution<infer State> ? State : never;
 
 export function splitAxes<T>(name: string, value: PerAxis<T>): { names?: string[]; entries: T[] } {
   if (typeof value !== 'object' || value === null || Object.keys(value).length === 0) {

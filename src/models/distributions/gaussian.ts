@@ -4,7 +4,7 @@ import { apply, type Matrix, plus, select, type Vector, zeros } from '../../math
 import { standardNormal } from '../../math/random.js';
 import { options } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /** For a covariance that is not singular. */
@@ -48,10 +48,10 @@ export function normal(mean: Vector, covariance: Matrix, names?: readonly string
  * gaussian({ mean: { x: 0, v: 10 }, covariance: [25, 4] }); // a prior, which names the states
  * gaussian({ covariance: [[9, 1], [1, 4]] }); // the noise of a sensor with two fields
  */
-export function gaussian(settings: {
-  readonly mean?: number | PerAxis<number>;
+export function gaussian<Mean extends number | PerAxis<number> = PerAxis<number>>(settings: {
+  readonly mean?: Mean;
   readonly covariance: Covariance;
-}): Distribution {
+}): Distribution<NamesIn<Mean>> {
   options('gaussian', settings, ['mean', 'covariance']);
   const mean = settings.mean === undefined ? undefined : namedVector('gaussian: mean', settings.mean);
   const covariance = covarianceMatrix('gaussian: covariance', settings.covariance, mean?.values.length);

@@ -1,7 +1,7 @@
 import { BATCH, type LogFunction } from '../../math/log-function.js';
 import { blockDiagonal, sum } from '../../math/matrix.js';
 import { show } from '../../support/messages.js';
-import { distribution, type Distribution } from './distribution.js';
+import { distribution, type Distribution, type NamesOf } from './distribution.js';
 import { normal } from './gaussian.js';
 import { mixture } from './mixture.js';
 
@@ -30,7 +30,9 @@ export function sideBySide(parts: readonly Distribution[], factors: readonly Log
  * @example
  * independent([uniform({ x: [0, 100] }), gaussian({ mean: { v: 0 }, covariance: 4 })]);
  */
-export function independent(distributions: readonly Distribution[]): Distribution {
+export function independent<const Parts extends readonly Distribution[]>(
+  distributions: Parts,
+): Distribution<NamesOf<Parts[number]>> {
   if (!Array.isArray(distributions) || distributions.length === 0) {
     throw new TypeError(`independent takes a list of distributions, not ${show(distributions)}.`);
   }

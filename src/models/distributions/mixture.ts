@@ -3,7 +3,7 @@ import { sum } from '../../math/matrix.js';
 import { indexSampler } from '../../math/random.js';
 import { positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import { distribution, type Distribution } from './distribution.js';
+import { distribution, type Distribution, type NamesOf } from './distribution.js';
 
 /**
  * A weighted mixture of distributions. The weights need not add up to one.
@@ -11,7 +11,10 @@ import { distribution, type Distribution } from './distribution.js';
  * @example
  * mixture([[0.9, gaussian({ covariance: 1 })], [0.1, gaussian({ covariance: 100 })]]); // one reading in ten is poor
  */
-export function mixture(parts: readonly (readonly [weight: number, distribution: Distribution])[]): Distribution {
+export function mixture<const Parts extends readonly (readonly [weight: number, distribution: Distribution])[]>(
+  given: Parts,
+): Distribution<NamesOf<Parts[number][1]>> {
+  const parts: readonly (readonly [number, Distribution])[] = given;
   if (!Array.isArray(parts) || parts.length === 0 || !parts.every((part) => Array.isArray(part))) {
     throw new TypeError(`mixture takes a list of [weight, distribution] pairs, not ${show(parts)}.`);
   }

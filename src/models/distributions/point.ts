@@ -1,5 +1,5 @@
 import { square } from '../../math/matrix.js';
-import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis } from './distribution.js';
 import { normal } from './gaussian.js';
 
 /**
@@ -8,7 +8,7 @@ import { normal } from './gaussian.js';
  * @example
  * point({ x: 0, v: 1 });
  */
-export function point(state: number | PerAxis<number>): Distribution {
+export function point<State extends number | PerAxis<number>>(state: State): Distribution<NamesIn<State>> {
   const { names, values } = namedVector('point: state', state);
   return normal(
     values,

@@ -6,7 +6,7 @@ import { apply, cholesky, plus, select, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options, positive } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type PerAxis } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /**
@@ -16,11 +16,11 @@ import { ellipsoid } from './ellipsoid.js';
  * @example
  * studentT({ degreesOfFreedom: 4, scale: 0.5 ** 2 });
  */
-export function studentT(settings: {
+export function studentT<Mean extends number | PerAxis<number> = PerAxis<number>>(settings: {
   readonly degreesOfFreedom: number;
   readonly scale: Covariance;
-  readonly mean?: number | PerAxis<number>;
-}): Distribution {
+  readonly mean?: Mean;
+}): Distribution<NamesIn<Mean>> {
   options('studentT', settings, ['degreesOfFreedom', 'scale', 'mean']);
   const freedom = positive('studentT: degreesOfFreedom', settings.degreesOfFreedom);
   const given = settings.mean === undefined ? undefined : namedVector('studentT: mean', settings.mean);

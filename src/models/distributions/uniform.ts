@@ -1,6 +1,6 @@
 import { sum } from '../../math/matrix.js';
 import type { Interval } from '../../support/arguments.js';
-import { type Distribution, namedBox, type PerAxis } from './distribution.js';
+import { type Distribution, namedBox, type NamesIn, type PerAxis } from './distribution.js';
 
 /**
  * The uniform distribution on a box. As a prior it is a starting belief, not a wall: the density may leave the box, and
@@ -9,7 +9,7 @@ import { type Distribution, namedBox, type PerAxis } from './distribution.js';
  * @example
  * uniform({ x: [-100, 100], y: [-100, 100] });
  */
-export function uniform(limits: PerAxis<Interval>): Distribution {
+export function uniform<Limits extends PerAxis<Interval>>(limits: Limits): Distribution<NamesIn<Limits>> {
   const { names, box } = namedBox('uniform: box', limits);
   const peak = -sum(box.map(([low, high]) => Math.log(high - low)));
   return {

@@ -104,5 +104,25 @@ export function expectKind<Kind extends Dynamics['kind']>(
   );
 }
 
+/** The one model in continuous time that a method takes, given by itself or as a list of one. */
+export function continuousModel(
+  method: string,
+  given: Dynamics | readonly Dynamics[],
+): LinearDynamics | NonlinearDynamics {
+  const models = [given].flat();
+  if (models.length !== 1)
+    throw new TypeError(
+      `${method} takes one model of the dynamics, and this list has ${models.length}. Give each its own stage.`,
+    );
+  return expectKind(method, models[0], 'linear', 'nonlinear');
+}
+
 export const isFlowing = (dynamics: Dynamics): dynamics is LinearDynamics | NonlinearDynamics => 'flow' in dynamics;
 export const driverOf = (dynamics: Dynamics): string | undefined => ('on' in dynamics ? dynamics.on : undefined);
+
+/** One model or a list, checked and in the order of application: the state first moves with the time up to an input, then jumps. */
+export const inOrder = (name: string, dynamics: Dynamics | readonly Dynamics[]): Dynamics[] =>
+  [dynamics]
+    .flat()
+    .map((given) => checkDynamics(name, given))
+    .sort((a, b) => Number(driverOf(a) !== undefined) - Number(driverOf(b) !== undefined));

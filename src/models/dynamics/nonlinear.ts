@@ -1,6 +1,7 @@
 import { callable, options } from '../../support/arguments.js';
+import { fromModel } from '../../support/failures.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import type { StateFunction } from '../state/state-function.js';
+import { modelFunction, type StateFunction, type StateVector } from '../state/state-function.js';
 import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
 
 export interface NonlinearDynamicsOptions {
@@ -41,10 +42,14 @@ export function nonlinearDynamics(settings: NonlinearDynamicsOptions): Nonlinear
         isSteady: timeInvariant,
         velocity(state, t, out) {
           context.t = t;
-          const returned = drift(state, context, out);
-          if (out.length === 1 && typeof returned === 'number') out[0] = returned;
+          try {
+            const returned = drift(state as StateVector, context, out);
+            if (out.length === 1 && typeof returned === 'number') out[0] = returned;
+          } catch (error) {
+            throw fromModel(error);
+          }
         },
-        divergence: divergence && ((state, t) => ((context.t = t), divergence(state, context))),
+        divergence: divergence && modelFunction((state, t) => ((context.t = t), divergence(state, context))),
       };
     },
   };

@@ -2,7 +2,7 @@ import type { Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
 import { callable, options, vector } from '../../support/arguments.js';
 import { showState } from '../../support/messages.js';
-import { pointwise } from '../state/state-function.js';
+import { modelFunction, pointwise } from '../state/state-function.js';
 import type { Context, TransitionDensity } from './dynamics.js';
 import type { Move } from './move.js';
 import { contextKey, stepTimes, type Timing } from './timing.js';
@@ -30,7 +30,7 @@ export type TransitionDensityOptions = Timing & {
 export function transitionDensity(settings: TransitionDensityOptions): TransitionDensity {
   options('transitionDensity', settings, ['logDensity', 'sample', 'timeInvariant', 'every', 'on']);
   const logDensity = callable('transitionDensity: logDensity', settings.logDensity);
-  const sample = callable('transitionDensity: sample', settings.sample);
+  const sample = modelFunction(callable('transitionDensity: sample', settings.sample));
   const stepsIn = stepTimes('transitionDensity', settings);
   return {
     kind: 'transition-density',

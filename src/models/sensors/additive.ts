@@ -7,7 +7,7 @@ import { callable } from '../../support/arguments.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
 import { normalLogDensity } from '../distributions/gaussian.js';
 import { checkDimension, periodsOf } from '../state/space.js';
-import { perPoint } from '../state/state-function.js';
+import { type BatchFunction, perPoint } from '../state/state-function.js';
 import type { AdditiveSensor, Behaviour } from './declaration.js';
 import type { AdditiveReading, Likelihood } from './likelihood.js';
 
@@ -79,14 +79,24 @@ export function additive(
   const noiseFor = (context: Fields): Distribution =>
     constant ?? checked((noise as (context: Fields) => Distribution)(context));
   const expected = new Float64Array(BATCH * size);
+  const every = range(size);
+  let bound: { name: string; states: readonly string[]; predict: BatchFunction<Fields> } | undefined;
 
   return {
     noise: constant,
     likelihood(event, states) {
       if (matrix) checkDimension(`The matrix of sensor "${event.sensor}"`, matrix[0].length, states);
       const values = event as unknown as Fields;
-      const present = range(size).filter((k) => !isMissing(event[fields[k]]));
-      const predict = perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size);
+      const present = fields.some((field) => isMissing(event[field]))
+        ? every.filter((k) => !isMissing(event[fields[k]]))
+        : every;
+      if (bound?.name !== event.sensor || bound.states !== states)
+        bound = {
+          name: event.sensor,
+          states,
+          predict: perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size),
+        };
+      const { predict } = bound;
       const residuals = (points: Float64Array, count: number, results: Float64Array, isLenient = false): void => {
         const all = present.length < size ? expected : results;
         predict(points, count, values, all, isLenient);
@@ -97,14 +107,17 @@ export function additive(
       const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
       if (!whole)
         return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
+      const { terms, lenientTerms, peak } = termsUnder(whole, residuals, () => expected);
       return {
-        ...termsUnder(whole, residuals, () => expected),
+        terms,
+        lenientTerms,
+        peak,
         size: present.length,
         additive: {
           residuals,
           noise: whole,
           isPeriodic: present.some((k) => wraps[k] > 0),
-          matrix: matrix && present.map((k) => matrix[k]),
+          matrix: present === every ? matrix : matrix && present.map((k) => matrix[k]),
         },
       };
     },

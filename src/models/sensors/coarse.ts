@@ -3,7 +3,7 @@ import { standardNormal } from '../../math/random.js';
 import { type Interval, options, positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
-import type { Sensor } from './declaration.js';
+import type { Sensor, Values } from './declaration.js';
 import { indirectSensor, type Predictor } from './indirect.js';
 
 interface Coarse<Context extends string> {
@@ -58,9 +58,9 @@ function coarseSensor(name: string, settings: Coarse<string>, step: number): Sen
  * @example
  * censoredSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.1 }), limits: [0.5, Infinity] });
  */
-export function censoredSensor<Context extends string = never>(
-  settings: Coarse<Context> & { readonly limits: Interval },
-): Sensor {
+export function censoredSensor<Context extends string = never, Field extends string = string>(
+  settings: Coarse<Context> & { readonly field: Field; readonly limits: Interval },
+): Sensor<Values<Field, Context>> {
   options('censoredSensor', settings, ['field', 'context', 'measure', 'noise', 'limits']);
   if (!Array.isArray(settings.limits)) throw new TypeError('censoredSensor needs limits, such as [0, Infinity].');
   return coarseSensor('censoredSensor', settings, 0);
@@ -72,9 +72,9 @@ export function censoredSensor<Context extends string = never>(
  * @example
  * quantizedSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.01 }), step: 1 });
  */
-export function quantizedSensor<Context extends string = never>(
-  settings: Coarse<Context> & { readonly step: number },
-): Sensor {
+export function quantizedSensor<Context extends string = never, Field extends string = string>(
+  settings: Coarse<Context> & { readonly field: Field; readonly step: number },
+): Sensor<Values<Field, Context>> {
   options('quantizedSensor', settings, ['field', 'context', 'measure', 'noise', 'limits', 'step']);
   return coarseSensor('quantizedSensor', settings, positive('quantizedSensor: step', settings.step));
 }

@@ -2,7 +2,7 @@ import { randomBinomial, randomPoisson } from 'd3-random';
 import { gammaln } from 'simple-statistics';
 import type { Fields } from '../../events/event.js';
 import { options, whole } from '../../support/arguments.js';
-import type { Sensor } from './declaration.js';
+import type { Sensor, Values } from './declaration.js';
 import { indirectSensor, type Predictor } from './indirect.js';
 
 interface Counted<Context extends string> {
@@ -22,9 +22,9 @@ const logFactorial = (count: number): number => (count < 2 ? 0 : gammaln(count +
  * @example
  * poissonSensor({ field: 'cases', rate: (s) => Math.exp(s[0]) });
  */
-export function poissonSensor<Context extends string = never>(
-  settings: Counted<Context> & { readonly rate: Predictor<Context> },
-): Sensor {
+export function poissonSensor<Context extends string = never, Field extends string = string>(
+  settings: Counted<Context> & { readonly field: Field; readonly rate: Predictor<Context> },
+): Sensor<Values<Field, Context>> {
   options('poissonSensor', settings, ['field', 'context', 'rate']);
   return indirectSensor(
     'poissonSensor: rate',
@@ -48,9 +48,17 @@ export function poissonSensor<Context extends string = never>(
  * @example
  * binomialSensor({ field: 'positive', trials: 'tested', probability: (s) => 1 / (1 + Math.exp(-s[0])) });
  */
-export function binomialSensor<Context extends string = never>(
-  settings: Counted<Context> & { readonly trials: number | string; readonly probability: Predictor<Context> },
-): Sensor {
+export function binomialSensor<
+  Context extends string = never,
+  Field extends string = string,
+  Trials extends string = never,
+>(
+  settings: Counted<Context> & {
+    readonly field: Field;
+    readonly trials: number | Trials;
+    readonly probability: Predictor<Context>;
+  },
+): Sensor<Values<Field, Context | Trials>> {
   options('binomialSensor', settings, ['field', 'context', 'trials', 'probability']);
   const { field, trials, probability } = settings;
   const context = [...new Set([...(settings.context ?? []), ...(typeof trials === 'string' ? [trials] : [])])];

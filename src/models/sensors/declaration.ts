@@ -2,12 +2,24 @@ import type { Fields, SensorEvent } from '../../events/event.js';
 import type { Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
 import type { Interval } from '../../support/arguments.js';
+import type { Settled } from '../../support/settled.js';
 import type { Distribution } from '../distributions/distribution.js';
-import type { StateFunction } from '../state/state-function.js';
+import type { StateFunction, StateVector } from '../state/state-function.js';
 import type { Likelihood } from './likelihood.js';
 
-/** How the fields of an event depend on the state. */
-export interface Sensor {
+type OneOf<Field extends string, All extends string = Field> = Field extends unknown
+  ? Fields<Field> & { readonly [Other in Exclude<All, Field>]?: number | null }
+  : never;
+
+/** The values in a sensor's events: all of its context, and at least one of its fields. */
+export type Values<Field extends string, Context extends string = never> = Settled<
+  string extends Field | Context ? Readonly<Record<string, unknown>> : OneOf<Field> & Fields<Context>
+>;
+
+/** How the fields of an event depend on the state. `Measured` is the type of the values in its events. */
+export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
+  /** @internal Never set. The declarations leave it out, so that the values are known to types and yet never stand in the way of an assignment. */
+  readonly typedValues?: Measured extends unknown ? never : never;
   /** The measured values. */
   readonly fields: readonly string[];
   /** Values that come with a measurement and are taken as exact, such as where a beacon stands. */
@@ -44,9 +56,9 @@ export interface AdditiveSensor<Field extends string, Context extends string> ex
 
 export interface GeneralSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
   /** log p(z | x), constants included; -Infinity for "impossible". */
-  readonly logLikelihood: (state: Float64Array, event: Fields<NoInfer<Field | Context> | 't'>) => number;
+  readonly logLikelihood: (state: StateVector, event: Fields<NoInfer<Field | Context> | 't'>) => number;
   /** Draws the fields for a state. Only simulation needs it. */
-  readonly sample?: (state: Float64Array, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
+  readonly sample?: (state: StateVector, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
 }
 
 /** @internal What a declaration comes down to. */

@@ -2,15 +2,12 @@ import type { Fields } from '../../events/event.js';
 import type { Random } from '../../math/random.js';
 import { callable } from '../../support/arguments.js';
 import { showState } from '../../support/messages.js';
-import { leniently, perPoint, pointwise } from '../state/state-function.js';
+import { leniently, perPoint, pointwise, type StateVector } from '../state/state-function.js';
 import type { Sensor } from './declaration.js';
 import { sensor } from './sensor.js';
 
 /** A function of the state that gives one number, and may read the event's time and context. */
-export type Predictor<Context extends string> = (
-  state: Float64Array,
-  context: Fields<NoInfer<Context> | 't'>,
-) => number;
+export type Predictor<Context extends string> = (state: StateVector, context: Fields<NoInfer<Context> | 't'>) => number;
 
 /** How a measured value depends on one number. */
 export interface Law {
@@ -36,7 +33,7 @@ export function indirectSensor(
     fields: [field],
     context,
     logLikelihood: () => 0,
-    sample: (state, values, random) => law.draw(predict(state, values), values, random),
+    sample: (state, values, random) => law.draw(predict(state as StateVector, values), values, random),
   });
   return {
     ...plain,
@@ -47,7 +44,7 @@ export function indirectSensor(
       if (fault !== undefined)
         return typeof checked === 'string' ? fault : `"${field}" is ${values[field]}, which ${fault}`;
       const { logAt, peak } = law.of(values[field], values);
-      const logOf = (state: Float64Array): number => logAt(predict(state, values));
+      const logOf = (state: Float64Array): number => logAt(predict(state as StateVector, values));
       const each = perPoint(name, predict, states, 1);
       return {
         terms: [

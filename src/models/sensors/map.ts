@@ -1,13 +1,17 @@
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { matrix, options, positive, vector } from '../../support/arguments.js';
-import type { Sensor } from './declaration.js';
+import type { Sensor, Values } from './declaration.js';
 import type { Noisy } from './linear.js';
 import { positioned } from './positioned.js';
 import { sensor } from './sensor.js';
 
-export interface MapSensorOptions extends Noisy<string> {
+export interface MapSensorOptions<
+  Field extends string = string,
+  Context extends string = string,
+> extends Noisy<string> {
   /** The name of the measured field. */
-  readonly field: string;
+  readonly field: Field;
+  readonly context?: readonly Context[];
   /** `map[row][column]` is the value at x = origin[0] + column · cellSize, y = origin[1] + row · cellSize. */
   readonly map: Matrix;
   readonly cellSize: number;
@@ -24,7 +28,9 @@ export interface MapSensorOptions extends Noisy<string> {
  * @example
  * mapSensor({ field: 'height', map: heights, cellSize: 90, noise: gaussian({ covariance: 15 ** 2 }) });
  */
-export function mapSensor(settings: MapSensorOptions): Sensor {
+export function mapSensor<Field extends string, Context extends string = never>(
+  settings: MapSensorOptions<Field, Context>,
+): Sensor<Values<Field, Context>> {
   options('mapSensor', settings, ['field', 'map', 'cellSize', 'origin', 'position', 'noise', 'context']);
   const { field, position = ['x', 'y'], noise, context } = settings;
   const map = matrix('mapSensor: map', settings.map);

@@ -2,16 +2,20 @@ import type { Fields } from '../../events/event.js';
 import { fieldNames } from '../../events/fields.js';
 import { type Vector, zeros } from '../../math/matrix.js';
 import { options, vector } from '../../support/arguments.js';
-import type { Sensor } from './declaration.js';
+import type { Sensor, Values } from './declaration.js';
 import type { Noisy } from './linear.js';
 import { positioned } from './positioned.js';
 import { sensor } from './sensor.js';
 
-export interface PolarSensorOptions extends Noisy<string> {
+export interface PolarSensorOptions<
+  Context extends string = string,
+  From extends string = string,
+> extends Noisy<string> {
   /** The states that are the target's position. Default: x and y. */
   readonly position?: readonly string[];
   /** Where the sensor stands: its coordinates, or the names of the fields that bring them. Default: the origin. */
-  readonly from?: Vector | readonly string[];
+  readonly from?: Vector | readonly From[];
+  readonly context?: readonly Context[];
 }
 
 function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], settings: PolarSensorOptions): Sensor {
@@ -49,7 +53,9 @@ function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], set
  * @example
  * rangeSensor({ from: ['beaconX', 'beaconY'], noise: gaussian({ covariance: 0.25 }) });
  */
-export const rangeSensor = (settings: PolarSensorOptions): Sensor => polarSensor('rangeSensor', ['range'], settings);
+export const rangeSensor = <Context extends string = never, From extends string = never>(
+  settings: PolarSensorOptions<Context, From>,
+): Sensor<Values<'range', Context | From>> => polarSensor('rangeSensor', ['range'], settings);
 
 /**
  * The direction of the target, in the field `bearing`: radians from the first axis towards the second. The residual is wrapped.
@@ -57,8 +63,9 @@ export const rangeSensor = (settings: PolarSensorOptions): Sensor => polarSensor
  * @example
  * bearingSensor({ from: [0, 50], noise: gaussian({ covariance: 0.01 }) });
  */
-export const bearingSensor = (settings: PolarSensorOptions): Sensor =>
-  polarSensor('bearingSensor', ['bearing'], settings);
+export const bearingSensor = <Context extends string = never, From extends string = never>(
+  settings: PolarSensorOptions<Context, From>,
+): Sensor<Values<'bearing', Context | From>> => polarSensor('bearingSensor', ['bearing'], settings);
 
 /**
  * Both at once, in the fields `range` and `bearing`.
@@ -66,5 +73,7 @@ export const bearingSensor = (settings: PolarSensorOptions): Sensor =>
  * @example
  * rangeBearingSensor({ noise: gaussian({ covariance: [25, 1e-4] }) });
  */
-export const rangeBearingSensor = (settings: PolarSensorOptions): Sensor =>
+export const rangeBearingSensor = <Context extends string = never, From extends string = never>(
+  settings: PolarSensorOptions<Context, From>,
+): Sensor<Values<'range' | 'bearing', Context | From>> =>
   polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);

@@ -7,12 +7,13 @@ import { lengthOf } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
 import { interval, type Interval, options, positive, whole, within } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
+import type { Settled } from '../../support/settled.js';
 import { fieldsOf, type Sensor } from './declaration.js';
 import type { Likelihood } from './likelihood.js';
 
-export interface ScanOptions {
+export interface ScanOptions<Measured> {
   /** How the target is measured when it is detected. It must have a `measure` function and `noise`. */
-  readonly sensor: Sensor;
+  readonly sensor: Sensor<Measured>;
   /** The probability that the target is among the detections. */
   readonly detection: number;
   /** The false detections to be expected in a scan, per unit volume of the fields. */
@@ -30,7 +31,9 @@ export interface ScanOptions {
  * @example
  * scanSensor({ sensor: position, detection: 0.8, clutter: 0.001 }); // { t, sensor, detections: [{ x: 1, y: 2 }, { x: 9, y: 4 }] }
  */
-export function scanSensor(settings: ScanOptions): Sensor {
+export function scanSensor<Measured = Readonly<Record<string, unknown>>>(
+  settings: ScanOptions<Measured>,
+): Sensor<Settled<{ readonly detections: readonly Partial<Measured>[] } & Partial<Measured>>> {
   options('scanSensor', settings, ['sensor', 'detection', 'clutter', 'maxDetections', 'region']);
   const { sensor, region } = settings;
   if (!(sensor as Sensor | undefined)?.withNoise || sensor.scan)

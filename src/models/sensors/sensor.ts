@@ -5,9 +5,9 @@ import type { Matrix } from '../../math/matrix.js';
 import { callable, options, vector } from '../../support/arguments.js';
 import { show, showState } from '../../support/messages.js';
 import type { Distribution } from '../distributions/distribution.js';
-import { leniently, pointwise } from '../state/state-function.js';
+import { leniently, modelFunction, pointwise, type StateVector } from '../state/state-function.js';
 import { additive, isMissing } from './additive.js';
-import type { AdditiveSensor, Behaviour, GeneralSensor, Sensor } from './declaration.js';
+import type { AdditiveSensor, Behaviour, GeneralSensor, Sensor, Values } from './declaration.js';
 
 function general({ fields, logLikelihood, sample }: GeneralSensor<string, string>): Behaviour {
   callable('sensor: logLikelihood', logLikelihood);
@@ -16,21 +16,27 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
       terms: [
         pointwise(
           states.length,
-          (state) => logLikelihood(state, event as unknown as Fields),
+          (state) => logLikelihood(state as StateVector, event as unknown as Fields),
           (state) => `The logLikelihood of sensor "${event.sensor}": at ${showState(states, state)}`,
         ),
       ],
-      lenientTerms: [leniently(states.length, (state) => logLikelihood(state, event as unknown as Fields))],
+      lenientTerms: [
+        leniently(states.length, (state) => logLikelihood(state as StateVector, event as unknown as Fields)),
+      ],
       peak: Infinity,
       size: fields.length,
     }),
-    simulate(state, context, random) {
+    simulate: modelFunction((state, context, random) => {
       if (!sample)
         throw new TypeError(
           `To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`,
         );
-      return vector('the result of sample', [sample(Float64Array.from(state), context, random)].flat(), fields.length);
-    },
+      return vector(
+        'the result of sample',
+        [sample(Float64Array.from(state) as StateVector, context, random)].flat(),
+        fields.length,
+      );
+    }),
   };
 }
 
@@ -48,7 +54,7 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
  */
 export function sensor<Field extends string, Context extends string = never>(
   declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
-): Sensor {
+): Sensor<Values<Field, Context>> {
   return declareSensor(declaration);
 }
 

@@ -1,12 +1,29 @@
 import { viewsOf } from '../../math/batch.js';
 import type { LogFunction } from '../../math/log-function.js';
+import { fromModel } from '../../support/failures.js';
 import { showState } from '../../support/messages.js';
+
+type Digit = '0' | '1' | '2' | '3' | '4' | '5' | '6' | '7' | '8' | '9';
+
+/** A state as a model's functions get it. Its first entries are typed as numbers even under `noUncheckedIndexedAccess`. */
+export type StateVector = Float64Array & Record<`${'' | '1' | '2' | '3'}${Digit}`, number>;
 
 /**
  * A function of the state that allocates nothing: it writes its results to `out`, or returns a single one.
  * Both arrays are reused from call to call, and `state` is not to be changed.
  */
-export type StateFunction<Context> = (state: Float64Array, context: Context, out: Float64Array) => number | void;
+export type StateFunction<Context> = (state: StateVector, context: Context, out: Float64Array) => number | void;
+
+/** A user's function that is called seldom, with its errors noted as the model's. */
+export const modelFunction =
+  <Given extends unknown[], Result>(run: (...given: Given) => Result) =>
+  (...given: Given): Result => {
+    try {
+      return run(...given);
+    } catch (error) {
+      throw fromModel(error);
+    }
+  };
 
 /** Evaluates a function at `count` points, and writes the results one after another. If lenient, it writes NaN where there is none. */
 export type BatchFunction<Context> = (
@@ -30,7 +47,7 @@ function runOnEach<Context>(
   if (size === 1) {
     for (let i = 0; i < count; i++) {
       out[0] = NaN;
-      const returned = run(views[i], context, out);
+      const returned = run(views[i] as StateVector, context, out);
       const value = typeof returned === 'number' ? returned : out[0];
       results[i] = value;
       if (value - value !== 0) return i;
@@ -39,7 +56,7 @@ function runOnEach<Context>(
   }
   out.fill(NaN);
   for (let i = 0, at = 0; i < count; i++) {
-    run(views[i], context, out);
+    run(views[i] as StateVector, context, out);
     for (let k = 0; k < size; k++, at++) {
       const value = (results[at] = out[k]);
       if (value - value !== 0) return at;
@@ -61,9 +78,10 @@ function runLeniently<Context>(
   for (let i = 0; i < count; i++) {
     for (let k = 0; k < size; k++) out[k] = NaN;
     try {
-      const returned = run(views[i], context, out);
+      const returned = run(views[i] as StateVector, context, out);
       if (size === 1 && typeof returned === 'number') out[0] = returned;
     } catch {
+      // Only the user's function runs here, and any error of its own means that it has no value.
       out[0] = NaN;
     }
     for (let k = 0; k < size; k++) results[i * size + k] = out[k];
@@ -81,10 +99,15 @@ export function perPoint<Context>(
   return (points, count, context, results, isLenient) => {
     const views = viewsOf(points, count, states.length);
     if (isLenient) return runLeniently(run, views, count, context, out, results);
-    const failed = runOnEach(run, views, count, context, out, results);
+    let failed: number;
+    try {
+      failed = runOnEach(run, views, count, context, out, results);
+    } catch (error) {
+      throw fromModel(error);
+    }
     if (failed < 0) return;
     const state = views[Math.floor(failed / size)];
-    const returned: unknown = run(state, context, out);
+    const returned: unknown = run(state as StateVector, context, out);
     const mend =
       typeof returned === 'object' || (size > 1 && Number.isFinite(returned))
         ? `It must write all ${size} results to its third argument, out.`
@@ -105,7 +128,12 @@ export const pointwise =
   (points, count, out) => {
     const views = viewsOf(points, count, dimension);
     for (let i = 0; i < count; i++) {
-      const value = logValue(views[i]);
+      let value: number;
+      try {
+        value = logValue(views[i]);
+      } catch (error) {
+        throw fromModel(error);
+      }
       if (!(value < Infinity) || typeof value !== 'number') {
         throw new RangeError(
           `${describe(views[i])} it returned ${value}. Return a logarithm, or -Infinity for "impossible".`,

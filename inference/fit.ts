@@ -1,7 +1,10 @@
 import { from, lastValueFrom, tap } from 'rxjs';
+import type { Filter, FilterOptions } from '../operators/assembleFilter.js';
+import { asTrack } from '../operators/internal/as-track.js';
 import { perKey } from '../operators/perKey.js';
 import { watchClock } from '../operators/watchClock.js';
-import { type FilterEvent, isTick, keyOf, type SensorEvent } from '../src/events/event.js';
+import { autoFilter } from '../pipelines/autoFilter.js';
+import { type FilterEvent, type IncomingEvent, isTick, keyOf, type SensorEvent } from '../src/events/event.js';
 import { markVetted } from '../src/events/timing-marks.js';
 import type { AnyEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
@@ -9,9 +12,6 @@ import { Box } from '../src/inference/box.js';
 import { type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
 import type { Params, Problem } from '../src/models/problem.js';
 import { callable, type Interval, options } from '../src/support/arguments.js';
-import { autoFilter } from './autoFilter.js';
-import type { Filter, FilterOptions } from './internal/assemble.js';
-import { asTrack } from './internal/track.js';
 
 export interface FitOptions {
   /** The params to vary, each with its lowest and its highest value. */
@@ -45,7 +45,7 @@ async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEven
  */
 export async function fit(
   source: (params: Params) => Problem | Promise<Problem>,
-  events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>,
+  events: Iterable<IncomingEvent> | AsyncIterable<IncomingEvent>,
   settings: FitOptions,
 ): Promise<FitResult> {
   options('fit', settings, ['ranges', 'params', 'pipeline', 'onProgress']);

@@ -1,9 +1,9 @@
 import type { AnyDensity } from '../../src/filter/forms.js';
 import type { Problem } from '../../src/models/problem.js';
-import type { FilterOptions } from './assemble.js';
+import type { LiveOptions } from './filtering.js';
 
 /** A problem and the options for one pipeline that serves every track of a fleet. */
-export function asTrack(problem: Problem): { problem: Problem; options: FilterOptions<AnyDensity> } {
+export function asTrack(problem: Problem): { problem: Problem; options: LiveOptions<AnyDensity> } {
   const priorFrom = problem.fleet?.priorFrom;
   return priorFrom
     ? { problem: { ...problem, start: undefined }, options: { priorFrom, recover: (_, event) => priorFrom(event) } }

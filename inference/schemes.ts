@@ -1,0 +1,40 @@
+import type { Filter, StageOptions } from '../operators/assembleFilter.js';
+import { autoFilter, type AutoFilterOptions } from '../pipelines/autoFilter.js';
+import { directFilter } from '../pipelines/directFilter.js';
+import { implicitFilter } from '../pipelines/implicitFilter.js';
+import { klpfFilter } from '../pipelines/klpfFilter.js';
+import { particleFilter } from '../pipelines/particleFilter.js';
+import { pointMassFilter } from '../pipelines/pointMassFilter.js';
+import { separationFilter } from '../pipelines/separationFilter.js';
+import { sineTransformFilter } from '../pipelines/sineTransformFilter.js';
+import { sparseKernelFilter } from '../pipelines/sparseKernelFilter.js';
+import { waveFilter } from '../pipelines/waveFilter.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import type { Problem } from '../src/models/problem.js';
+
+const onGrids = {
+  pmp: pointMassFilter,
+  'pmp-sine': sineTransformFilter,
+  direct: directFilter,
+  sparse: sparseKernelFilter,
+  wave: waveFilter,
+  separation: separationFilter,
+  implicit: implicitFilter,
+};
+const onSamples = { klpf: klpfFilter, particle: particleFilter };
+
+export type SchemeName = 'auto' | keyof typeof onGrids | keyof typeof onSamples;
+export const SCHEMES = ['auto', ...Object.keys({ ...onGrids, ...onSamples })] as SchemeName[];
+
+/** A pipeline by the name of its scheme. It is given the options for a grid or those for samples, whichever it has. */
+export function filterBy(
+  scheme: SchemeName,
+  problem: Problem,
+  settings: Omit<AutoFilterOptions, keyof StageOptions>,
+): Filter<AnyDensity> {
+  if (scheme === 'auto') return autoFilter(problem, settings);
+  const { grid, samples, ...shared } = settings;
+  return scheme === 'klpf' || scheme === 'particle'
+    ? onSamples[scheme](problem, { ...shared, samples })
+    : onGrids[scheme](problem, { ...shared, grid });
+}

@@ -1,0 +1,15 @@
+import type { Density } from '../src/continuous/forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import { withRefinement } from '../src/filter/refined-update.js';
+import { guard } from './internal/guard.js';
+import type { Stage } from './internal/stage.js';
+
+/**
+ * A guard of `likelihood`. When a measurement leads to where a grid was cut short, or is too sharp for its cells, it does the latest
+ * steps again on lattices that lie where the state turns out to have been. It is exact under Gaussian noise, and needs a `history`. It
+ * does nothing for a Gaussian, for samples, with periodic states, or where deep tails reach far enough.
+ *
+ * @example
+ * likelihood(sensors, { guards: pipe(rejectGlitches(), adjointRefine(), gaussianFallback()) });
+ */
+export const adjointRefine = <D extends AnyDensity = Density>(): Stage<D> => guard('adjointRefine', withRefinement);

@@ -1,0 +1,23 @@
+import type { Dynamics } from '../src/models/dynamics/dynamics.js';
+import { advect } from './advect.js';
+import { diffuse } from './diffuse.js';
+import { eachOf, type Stage } from './internal/stage.js';
+import { mapPredict } from './mapPredict.js';
+import { pmpConvolve } from './pmpConvolve.js';
+import { sparseKernelPredict } from './sparseKernelPredict.js';
+import { strang } from './strang.js';
+import { substeps } from './substeps.js';
+
+/**
+ * The prediction of a grid under any dynamics, by the method that suits them: `pmpConvolve` for linear ones, Strang substeps of `diffuse`
+ * and `advect` for a drift, `mapPredict` for a map, and `sparseKernelPredict` for a transition density.
+ *
+ * @example
+ * bayesFilter({ prior, predict: gridPredict(problem.dynamics), update });
+ */
+export const gridPredict = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+  eachOf('gridPredict', dynamics, (model) => {
+    if (model.kind === 'nonlinear') return substeps(strang(diffuse(model), advect(model)), { dynamics: model });
+    if (model.kind === 'nonlinear-map') return mapPredict(model);
+    return model.kind === 'transition-density' ? sparseKernelPredict(model) : pmpConvolve(model);
+  });

@@ -1,0 +1,117 @@
+import type { SampleOptions } from '../cloud/settings.js';
+import { UNSUITED } from '../density/form.js';
+import { initialInputs } from '../events/event.js';
+import { gaussianForm } from '../gaussian/form.js';
+import { updateGaussian } from '../gaussian/update.js';
+import { identity } from '../math/matrix.js';
+import { seededRandom } from '../math/random.js';
+import { MOST_GRIDDED } from '../mixture/merge.js';
+import { driverOf } from '../models/dynamics/dynamics.js';
+import type { GridOptions } from '../models/grid-options.js';
+import { defineProblem, motionsOf, type Problem, spaceOf } from '../models/problem.js';
+import type { Sensor } from '../models/sensors/declaration.js';
+import { continuousPart, type Space } from '../models/state/space.js';
+import { hasNoValue, unless } from '../support/failures.js';
+import { MOST_WALLED_STATES } from '../walled/box.js';
+import { sweepsOver } from '../walled/sweeps-of.js';
+import { type AnyDensity, type FormName, nameOfForm } from './forms.js';
+
+/** The scheme for a problem that is not linear and Gaussian, or for which a grid or samples are asked. */
+export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klpf' {
+  const kinds = motionsOf(problem).map(({ kind }) => kind);
+  const dimension = continuousPart(spaceOf(problem)).states.length;
+  // The most states at which each grid still fits the default budget of cells and takes under a second a step.
+  if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
+  if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
+  return dimension <= 6 ? 'pmp' : 'klpf';
+}
+
+/** Whether a grid with walls can follow a problem, as far as one step of each of its dynamics shows. */
+function suitsWalledGrid(problem: Problem): boolean {
+  const space = continuousPart(spaceOf(problem));
+  const start = problem.start ?? 0;
+  const inputs = initialInputs(problem.inputs ?? {});
+  const size = space.states.length;
+  if (size > MOST_WALLED_STATES || space.periods.some(Boolean)) return false;
+  const moments = { mean: problem.prior.sample(seededRandom(0)).slice(0, size), covariance: identity(size) };
+  return motionsOf(problem).every((dynamics) => {
+    const to = start + (('every' in dynamics && dynamics.every) || 1);
+    return sweepsOver(
+      dynamics,
+      { start, from: start, to, inputs, event: { t: to, sensor: driverOf(dynamics) ?? '' } },
+      space,
+      moments,
+    );
+  });
+}
+
+/**
+ * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
+ * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with walls, which sums only positive terms.
+ */
+function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
+  const { prior, sensors, start = 0 } = problem;
+  const space = spaceOf(problem);
+  if (space.categories || space.walls || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
+  if (space.states.length > MOST_GRIDDED) return 'mixture';
+  const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
+  const isLinear = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
+    const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
+    const found = likelihood({ ...values, detections: [values], t: start, sensor: name }, space.states);
+    const { density } = gaussianForm.fromPrior(parts[0], space, undefined);
+    return (
+      typeof found !== 'string' &&
+      unless(hasNoValue, () => updateGaussian(density, found.scan?.detections[0] ?? found) !== UNSUITED) === true
+    );
+  };
+  const isGaussian =
+    parts.every((part) => gaussianForm.canHold(part, space)) &&
+    motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+  if (isGaussian && Object.entries(sensors).every(isLinear)) return 'mixture';
+  return suitsWalledGrid(problem) ? 'walled' : undefined;
+}
+
+/**
+ * The forms in which `autoFilter` holds a problem's density, cheapest first. The prior goes into the first that can hold it, and
+ * `climb` takes the density to the next when the model needs that. A mixture comes first, and the others are then for its components.
+ *
+ * @example
+ * chooseForms(problem); // such as ['gaussian', 'conditional', 'grid']
+ */
+export function chooseForms(problem: Problem, { grid }: { readonly grid?: GridOptions } = {}): FormName[] {
+  const { walls, categories } = spaceOf(defineProblem(problem));
+  const isGridGiven = { ...problem.grid, ...grid }.points !== undefined;
+  const forScans = isGridGiven ? undefined : formForScans(problem);
+  const around: FormName[] = categories || forScans === 'mixture' ? ['mixture'] : [];
+  if (walls || forScans === 'walled') {
+    if (suitsWalledGrid(problem)) return [...around, 'walled'];
+    if (!categories) return ['cloud'];
+    throw new TypeError(
+      'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
+    );
+  }
+  if (isGridGiven && !categories) return ['grid'];
+  return [...around, 'gaussian', 'conditional', !isGridGiven && suitedScheme(problem) === 'klpf' ? 'cloud' : 'grid'];
+}
+
+/** The forms of a filter that was given a list of them, or only the one to start in, or none. */
+export function formsOfFilter(
+  space: Space,
+  { form, samples }: { readonly form?: FormName | readonly FormName[]; readonly samples?: SampleOptions },
+): FormName[] {
+  const { walls, categories } = space;
+  const general = samples ? 'cloud' : walls ? 'walled' : 'grid';
+  const listed: readonly FormName[] = typeof form === 'object' ? form : form && !walls ? [form, general] : [general];
+  return [...new Set<FormName>([...(categories || form === 'mixture' ? (['mixture'] as const) : []), ...listed])];
+}
+
+/** The form that a density goes on in when its own cannot follow the model. Undefined if there is none. */
+export function nextForm(density: AnyDensity, forms: readonly FormName[]): FormName | undefined {
+  // With one or two states, a conditional grid would save little over a full one, and has no deep tails.
+  return forms
+    .slice(forms.indexOf(nameOfForm(density)) + 1)
+    .find(
+      (name) =>
+        name !== 'mixture' && (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
+    );
+}

@@ -1,0 +1,64 @@
+import { momentsOf, type StateMoments } from '../density/answers.js';
+import { affineFit } from '../math/affine-fit.js';
+import { add, type Matrix, minus, sandwich, square, tabulate, type Vector } from '../math/matrix.js';
+import { mapOne, type PointMap } from '../math/point-map.js';
+import { exactMoments } from '../models/distributions/moments.js';
+import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
+import type { AnyDensity } from './forms.js';
+
+/** What a measurement brings that the filter did not expect. It has an entry for each field that the event has, in the sensor's order. */
+export interface Innovation {
+  /** The measurement minus its predicted mean, by the shorter way round on a periodic field. */
+  readonly value: Vector;
+  /** Its covariance before the measurement was seen, the sensor's noise included. */
+  readonly covariance: Matrix;
+}
+
+/** The mean and covariance of z - h(x) under a density: from its moments where h is linear, and otherwise over all of it. */
+function residualMoments(density: AnyDensity, { residuals }: AdditiveReading, size: number): StateMoments {
+  const { mean, covariance } = momentsOf(density);
+  const fit = affineFit(
+    residuals,
+    size,
+    mean,
+    covariance.map((row, k) => Math.sqrt(Math.max(row[k], 0))),
+  );
+  if (fit) return { mean: fit.value, covariance: sandwich(fit.matrix, covariance) };
+  const lenient: PointMap = (points, count, out) => residuals(points, count, out, true);
+  // Where the sensor has no value, far out in a tail, there is no mass to speak of.
+  const expected = (value: (residual: Vector) => number): number =>
+    density.expectation((state) => value(mapOne(lenient, [...state], size)) || 0);
+  const centre = tabulate(size, (i) => expected((residual) => residual[i]));
+  return {
+    mean: centre,
+    covariance: square(size, (i, j) => expected((residual) => (residual[i] - centre[i]) * (residual[j] - centre[j]))),
+  };
+}
+
+/** Worked out when it is first read, since few filters read it. */
+class LazyInnovation implements Innovation {
+  private residual?: StateMoments;
+
+  constructor(
+    private readonly compute: () => StateMoments,
+    private readonly noise: StateMoments,
+  ) {}
+
+  get value(): Vector {
+    return minus((this.residual ??= this.compute()).mean, this.noise.mean);
+  }
+
+  get covariance(): Matrix {
+    return add((this.residual ??= this.compute()).covariance, this.noise.covariance);
+  }
+
+  toJSON(): Innovation {
+    return { value: this.value, covariance: this.covariance };
+  }
+}
+
+/** Undefined unless the sensor's noise is added, and has a variance. */
+export function innovationOf(prediction: AnyDensity, { additive, size, scan }: Likelihood): Innovation | undefined {
+  const noise = additive && !scan ? exactMoments(additive.noise) : undefined;
+  return additive && noise && new LazyInnovation(() => residualMoments(prediction, additive, size), noise);
+}

@@ -1,0 +1,74 @@
+import { momentsOf } from '../density/answers.js';
+import type { Computed, Updated } from '../density/form.js';
+import { addLosses, NO_LOSSES } from '../density/health.js';
+import { laplaceUpdate } from '../density/laplace.js';
+import { LEAST_RESOLUTION } from '../grid/health.js';
+import { logSum } from '../math/log-function.js';
+import { once } from '../support/memoize.js';
+import { type AnyDensity, formOf } from './forms.js';
+import { ON_TRACK } from './glitches.js';
+import { type BayesUpdate, type UpdateCheck, watchOf } from './step.js';
+import { approximateSurprise, shiftOf, surpriseOf } from './surprise.js';
+import { canSkip, MARGIN, type Observed, startWatch, upToDate, type Watch, watchUpdate, withError } from './watch.js';
+
+/** Below this resolution a likelihood has been widened to fit the cells, as a grid itself warns. */
+export const isCoarse = ({ losses }: Computed<AnyDensity>): boolean => (losses.resolution ?? 1) < LEAST_RESOLUTION;
+
+/** What a widened likelihood may cost, in standard deviations: later measurements can narrow the density tenfold before it is forgotten. */
+const WIDENED = 10;
+
+/** The watch after an update, with what earlier misses and a widened likelihood may cost on record. */
+function withKnownErrors(watch: Watch, posterior: Updated<AnyDensity>, { predicted, likelihood }: BayesUpdate): Watch {
+  const { density, setting } = predicted;
+  // A surprise straight after a miss suggests that the miss was no glitch.
+  const isBorneOut = setting.misses > 0 && surpriseOf(posterior, likelihood) > ON_TRACK;
+  const shift = isBorneOut ? shiftOf(momentsOf(density), momentsOf(posterior.density), density.periods) : 0;
+  const missedShift = Math.max(setting.missedShift, shift);
+  const blurred = isCoarse(posterior) ? withError(watch, 'widened', WIDENED) : watch;
+  return missedShift > 0 ? withError(blurred, 'rejected', MARGIN * missedShift) : blurred;
+}
+
+/** An update of a density whose tails end at `reach` standard deviations, with the watch told of it. */
+export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
+  const { predicted, likelihood, posterior } = update;
+  const { setting, watched } = predicted;
+  const prediction = momentsOf(predicted.density);
+  const observe = ({ density, losses, logEvidence, descent }: Updated<AnyDensity>): Observed => ({
+    logEvidence,
+    descent,
+    losses: addLosses(predicted.losses, losses),
+    prediction,
+    posterior: momentsOf(density),
+    reaches: [reach, formOf(density).reach(density, setting)],
+    periods: density.periods,
+  });
+  const first = posterior && observe(posterior);
+  if (watched && first && setting.misses === 0 && canSkip(watched, first))
+    return { ...update, watched: { ...watched, skipped: watched.skipped + 1 } };
+
+  const before = once(() => watchOf(predicted) ?? startWatch(prediction, reach));
+  const gaussian = once(() => laplaceUpdate(before().shadow ?? prediction, logSum(likelihood.lenientTerms)));
+  const judged = (found: Updated<AnyDensity>, observed: Observed): BayesUpdate => {
+    const watch = watchUpdate(
+      before(),
+      watched?.skipped ? { ...observed, prediction: before().moments } : observed,
+      gaussian,
+    );
+    return {
+      ...update,
+      posterior: found,
+      watched: upToDate(withKnownErrors(watch, found, update)),
+      check: { watch, gaussian, refined },
+    };
+  };
+  const refined: UpdateCheck['refined'] = (found, replayed) =>
+    judged(found, { ...observe(found), losses: NO_LOSSES, replayed });
+  if (posterior && first) return judged(posterior, first);
+  const found = gaussian();
+  const isPlausible = found && approximateSurprise(found, likelihood) <= update.surpriseLimit;
+  return {
+    ...update,
+    missedShift: isPlausible ? shiftOf(prediction, found, predicted.density.periods) : undefined,
+    check: { gaussian, refined },
+  };
+}

@@ -1,0 +1,34 @@
+import { NO_LOSSES } from '../density/health.js';
+import { type Dynamics, inOrder } from '../models/dynamics/dynamics.js';
+import { transitionsOver } from '../models/dynamics/transition.js';
+import { checkDimension } from '../models/state/space.js';
+import { show } from '../support/messages.js';
+import type { AnyDensity } from './forms.js';
+import { type Step, withDensity, withTransitions } from './step.js';
+
+/** Nonlinear dynamics in continuous time are gone back through in so many Strang substeps, as a conditional grid takes them. */
+const SUBSTEPS = 8;
+
+/**
+ * The step with a density that a stage of your own has predicted. `dynamics` says what motion that stands for over the step's interval,
+ * so that `smooth` can go back through it. An empty list says that the state has not moved, as under a constraint.
+ *
+ * @example
+ * const predict: Stage = map((step) => withPrediction(step, convolved(step), randomWalk({ diffusion: 0.1 })));
+ */
+export function withPrediction<D extends AnyDensity>(
+  step: Step<AnyDensity>,
+  density: D,
+  dynamics: Dynamics | readonly Dynamics[],
+): Step<D> {
+  const { states } = step.density;
+  if (String((density as Partial<AnyDensity> | undefined)?.states) !== String(states))
+    throw new TypeError(`withPrediction takes a density over the states ${states.join(', ')}, not ${show(density)}.`);
+  const transitions = inOrder('withPrediction: dynamics', dynamics).flatMap((model) => {
+    checkDimension('withPrediction: dynamics', model.dimension ?? states.length, states);
+    return transitionsOver(model, step, states, SUBSTEPS);
+  });
+  return transitions.length > 0
+    ? withTransitions(step, { density, losses: NO_LOSSES }, transitions)
+    : withDensity(step, density);
+}

@@ -1,0 +1,26 @@
+/** Plain data as JSON, with what JSON lacks: infinities, NaN, negative zero and undefined. Each of those is an object with only this key. */
+const TAG = '$';
+
+const isTagged = (value: object): boolean => !Array.isArray(value) && Object.hasOwn(value, TAG);
+
+const mapValues = (value: object, change: (entry: unknown) => unknown): object =>
+  Array.isArray(value)
+    ? value.map(change)
+    : Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, change(entry)]));
+
+export function encodeData(value: unknown): unknown {
+  if (Object.is(value, -0)) return { [TAG]: '-0' };
+  if (value === undefined || (typeof value === 'number' && !Number.isFinite(value))) return { [TAG]: String(value) };
+  if (typeof value !== 'object' || value === null) return value;
+  const encoded = mapValues(value, encodeData);
+  // An object that has the key itself is wrapped.
+  return isTagged(value) ? { [TAG]: encoded } : encoded;
+}
+
+export function decodeData(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (!isTagged(value)) return mapValues(value, decodeData);
+  const inner: unknown = Reflect.get(value, TAG);
+  if (typeof inner === 'object' && inner !== null) return mapValues(inner, decodeData);
+  return inner === 'undefined' ? undefined : Number(inner);
+}
