@@ -37,6 +37,7 @@ const withProblem = (name: string, summary: string): Command =>
     .description(summary)
     .argument('<problem>', "an example's name, or a .ts, .mjs or .js module that exports a problem")
     .option('--param <key=value>', "a value for the problem's function; repeatable", pairs)
+    .option('--accuracy <error>', 'the error to stay within, in posterior standard deviations', positiveNumber)
     .option('--points <n>', 'fix the points per axis, or the number of samples', positiveInteger)
     .option('--max-cells <n>', 'the budget of grid cells', positiveInteger)
     .option('--tolerance <mass>', 'the mass that may be left off each side of the grid', positiveNumber)

@@ -14,6 +14,7 @@ import { asUsage, UsageError } from './usage.js';
 
 export interface SchemeFlags {
   readonly scheme?: SchemeName;
+  readonly accuracy?: number;
   readonly points?: number;
   readonly maxCells?: number;
   readonly tolerance?: number;
@@ -55,12 +56,22 @@ export function buildFilter(
   flags: SchemeFlags,
   given: FilterOptions<AnyDensity> = {},
 ): Filter<AnyDensity> {
-  const { scheme = defaultScheme(problem, flags), points, maxCells, tolerance, seed, gate, history, recover } = flags;
+  const {
+    scheme = defaultScheme(problem, flags),
+    accuracy,
+    points,
+    maxCells,
+    tolerance,
+    seed,
+    gate,
+    history,
+    recover,
+  } = flags;
   const grid = Object.fromEntries(
     Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined),
   );
   return asUsage(() =>
-    filterBy(scheme, problem, { gate, history, recover, ...given, grid, samples: { count: points, seed } }),
+    filterBy(scheme, problem, { accuracy, gate, history, recover, ...given, grid, samples: { count: points, seed } }),
   );
 }
 

@@ -6,7 +6,7 @@ import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity, FormName } from '../src/filter/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { GridOptions } from '../src/models/grid-options.js';
-import { defineProblem, type Problem, spaceOf } from '../src/models/problem.js';
+import { defineProblem, dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
 import { checkHasDensity } from '../src/models/sensors/likelihood.js';
 import { modelSignature } from '../src/models/signature.js';
 import { callable, options } from '../src/support/arguments.js';
@@ -125,6 +125,7 @@ export function assembleFilter<
   const recursion = {
     ...live,
     model: live.checkpoints && modelSignature(problem),
+    parts: { dynamics: dynamicsOf(problem), sensors },
     prior,
     start,
     inputs,

@@ -1,5 +1,6 @@
 import { identity } from 'rxjs';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { LinearizedDensity } from '../src/linearized/density.js';
 import { callable, options } from '../src/support/arguments.js';
 import { computing, through } from './internal/computation.js';
 import type { AnyStage, Stage } from './internal/stage.js';
@@ -7,6 +8,8 @@ import type { AnyStage, Stage } from './internal/stage.js';
 /** A stage for each form of density. A form that is left out passes as it is. */
 export interface StagesByForm {
   readonly gaussian?: Stage<AnyDensity>;
+  /** Default: the stage for `gaussian`. */
+  readonly linearized?: Stage<AnyDensity>;
   readonly conditional?: Stage<AnyDensity>;
   readonly grid?: Stage;
   readonly cloud?: Stage;
@@ -20,7 +23,10 @@ export interface StagesByForm {
  * byForm({ gaussian: gaussianPredict(dynamics), grid: pmpConvolve(dynamics), cloud: klpfPredict(dynamics) });
  */
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
-  options('byForm', stages, ['gaussian', 'conditional', 'grid', 'cloud', 'mixture']);
+  options('byForm', stages, ['gaussian', 'linearized', 'conditional', 'grid', 'cloud', 'mixture']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
-  return computing((step) => through(step, (stages[step.density.kind] ?? identity) as AnyStage));
+  return computing((step) => {
+    const own = step.density instanceof LinearizedDensity ? stages.linearized : undefined;
+    return through(step, (own ?? stages[step.density.kind] ?? identity) as AnyStage);
+  });
 }

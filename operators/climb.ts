@@ -1,4 +1,5 @@
 import { nextForm } from '../src/filter/choose-forms.js';
+import { withErrorOf } from '../src/filter/climbing.js';
 import type { AnyDensity, FormName } from '../src/filter/forms.js';
 import type { AnyStep } from '../src/filter/step.js';
 import { callable } from '../src/support/arguments.js';
@@ -8,9 +9,11 @@ import { toCloud } from './toCloud.js';
 import { toConditional } from './toConditional.js';
 import { toGaussian } from './toGaussian.js';
 import { toGrid } from './toGrid.js';
+import { toLinearized } from './toLinearized.js';
 
 const CONVERSIONS: Partial<Record<FormName, (step: AnyStep) => AnyStage>> = {
   gaussian: toGaussian,
+  linearized: () => toLinearized(),
   conditional: toConditional,
   grid: toGrid<AnyDensity>,
   cloud: ({ setting }) => toCloud<AnyDensity>({ count: setting.samples.count }),
@@ -26,13 +29,13 @@ const CONVERSIONS: Partial<Record<FormName, (step: AnyStep) => AnyStage>> = {
 export function climb(stageWith: (otherwise: Stage<AnyDensity>) => Stage<AnyDensity>): Stage<AnyDensity> {
   const otherwise = stage<AnyDensity>((step) => {
     const { density, setting } = step;
-    const next = nextForm(density, setting.forms);
+    const next = nextForm(density, setting);
     const convert = next && CONVERSIONS[next];
     if (!convert)
       throw new TypeError(
         `The form ${density.kind} cannot follow the model, and the filter has none after it among ${setting.forms.join(', ')}. Add grid or cloud.`,
       );
-    return andThen(through(step, convert(step)), (converted) => through(converted, attempt));
+    return andThen(through(step, convert(step)), (converted) => through(withErrorOf(density, converted), attempt));
   });
   const attempt: AnyStage = callable(
     'climb: what its function gives',

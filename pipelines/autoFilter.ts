@@ -5,14 +5,17 @@ import { boundedPredict } from '../operators/boundedPredict.js';
 import { byForm } from '../operators/byForm.js';
 import { climb } from '../operators/climb.js';
 import { conditionalPredict } from '../operators/conditionalPredict.js';
+import { descend } from '../operators/descend.js';
 import { gaussianFallback } from '../operators/gaussianFallback.js';
 import { gaussianPredict } from '../operators/gaussianPredict.js';
 import { gridPredict } from '../operators/gridPredict.js';
 import type { Stage } from '../operators/internal/stage.js';
 import { klpfPredict } from '../operators/klpfPredict.js';
 import { likelihood } from '../operators/likelihood.js';
+import { linearizedPredict } from '../operators/linearizedPredict.js';
 import { mixturePredict } from '../operators/mixturePredict.js';
 import { rejectGlitches } from '../operators/rejectGlitches.js';
+import { relinearize } from '../operators/relinearize.js';
 import { resample } from '../operators/resample.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import { chooseForms } from '../src/filter/choose-forms.js';
@@ -29,6 +32,7 @@ const inAnyForm = (dynamics: Dynamics): Stage<AnyDensity> =>
   climb((otherwise) =>
     byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
+      linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
       grid: gridPredict(dynamics),
       cloud: klpfPredict(dynamics),
@@ -37,9 +41,9 @@ const inAnyForm = (dynamics: Dynamics): Stage<AnyDensity> =>
 
 /**
  * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
- * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, it grids only the directions
- * that need it, up to three; failing that all the states, if they fit; and otherwise it takes KLPF samples. It is the one for
- * bounds and for discrete states.
+ * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, it takes the cheapest form that reaches
+ * `accuracy`: a Gaussian on lines that are fitted again as data comes; cells over the directions that need them, up to three; a full grid,
+ * if it fits; or KLPF samples. It comes down again when it can, and is the one for bounds and for discrete states.
  * Without a gate, it tells a glitch from news by the measurements after it.
  *
  * @example
@@ -55,6 +59,8 @@ export function autoFilter<State extends string = string, Dense extends boolean 
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated ? undefined : pipe(rejectGlitches<AnyDensity>(), adjointRefine(), gaussianFallback());
+  const bayes = (otherwise: Stage<AnyDensity>): Stage<AnyDensity> =>
+    likelihood<AnyDensity>(problem.sensors, { otherwise, guards });
   return assembleFilter(
     problem,
     {
@@ -65,7 +71,12 @@ export function autoFilter<State extends string = string, Dense extends boolean 
       predict: forms.includes('mixture')
         ? (dynamics) => mixturePredict(dynamics, (model) => pipe(resampled, predict(model)))
         : predict,
-      update: climb((otherwise) => likelihood<AnyDensity>(problem.sensors, { otherwise, guards })),
+      update: forms.includes('linearized')
+        ? pipe(
+            climb((otherwise) => pipe(bayes(otherwise), relinearize({ otherwise }))),
+            descend(),
+          )
+        : climb(bayes),
     },
     options,
   );

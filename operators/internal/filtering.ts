@@ -10,6 +10,7 @@ import { type AnyStep, isUntaken, type Step, withNormalizedForm } from '../../sr
 import { Timeline } from '../../src/filter/timeline.js';
 import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
 import { Saver } from '../../src/formats/saver.js';
+import type { Model } from '../../src/linearized/stored.js';
 import type { Distribution } from '../../src/models/distributions/distribution.js';
 import type { Start } from '../../src/models/problem.js';
 import type { ModelSignature } from '../../src/models/signature.js';
@@ -23,6 +24,11 @@ import { type AnyStage, type Stage, stage } from './stage.js';
 
 /** What a filter that is left running may need. */
 export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptions<D> {
+  /**
+   * The error to stay within, in posterior standard deviations. `autoFilter` takes the cheapest form that reaches it, and every filter warns
+   * beyond it. Default: 0.01 where cells in one or two directions reach that, and otherwise 0.1, with a warning beyond 0.2.
+   */
+  readonly accuracy?: number;
   readonly queue?: QueueOptions;
   readonly checkpoints?: Checkpoints;
   /** @internal Each subscription makes its own prior from its first event, so that the tracks of a fleet can share one pipeline. */
@@ -31,7 +37,16 @@ export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptio
   readonly believesAll?: boolean;
 }
 
-export const LIVE_OPTIONS = ['history', 'lostAfter', 'recover', 'queue', 'checkpoints', 'priorFrom', 'believesAll'];
+export const LIVE_OPTIONS = [
+  'accuracy',
+  'history',
+  'lostAfter',
+  'recover',
+  'queue',
+  'checkpoints',
+  'priorFrom',
+  'believesAll',
+];
 
 export interface BayesFilterOptions<D extends AnyDensity = Density> extends Start, LiveOptions<D> {
   /** Hold the density as samples in place of a grid. */
@@ -42,6 +57,8 @@ export interface BayesFilterOptions<D extends AnyDensity = Density> extends Star
   readonly update: Stage<D>;
   /** @internal */
   readonly model?: ModelSignature;
+  /** @internal */
+  readonly parts?: Model;
 }
 
 export const FILTER_OPTIONS = [
@@ -57,6 +74,7 @@ export const FILTER_OPTIONS = [
   'update',
   ...LIVE_OPTIONS,
   'model',
+  'parts',
 ];
 
 export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {

@@ -1,5 +1,8 @@
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { ConditionalDensity } from '../../src/conditional/density.js';
+import { type AnyDensity, type FormName, nameOfForm } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
+import type { GaussianDensity } from '../../src/gaussian/density.js';
+import type { LinearizedDensity } from '../../src/linearized/density.js';
 import { type Dynamics, inOrder } from '../../src/models/dynamics/dynamics.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { callable, options } from '../../src/support/arguments.js';
@@ -17,14 +20,14 @@ export function stageOr<D extends AnyDensity>(
   name: string,
   settings: Otherwise,
   change: (step: AnyStep) => Eventual<AnyStep> | undefined,
-  conversion?: { readonly to: AnyDensity['kind']; readonly by: string },
+  conversion?: { readonly to: FormName; readonly by: string },
 ): Stage<D> {
   options(name, settings, ['otherwise']);
   const otherwise = settings.otherwise && callable(`${name}: otherwise`, settings.otherwise);
   return stage((step) => {
     const changed = change(step) ?? (otherwise && through(step, otherwise));
     if (changed) return changed;
-    const { kind } = step.density;
+    const kind = nameOfForm(step.density);
     const cause =
       conversion && conversion.to !== kind
         ? `it takes the form ${conversion.to}. Put ${conversion.by} before it`
@@ -35,14 +38,24 @@ export function stageOr<D extends AnyDensity>(
   });
 }
 
-const CONVERSIONS = { gaussian: 'toGaussian()', conditional: 'toGaussian() and toConditional()' };
+const CONVERSIONS = {
+  gaussian: 'toGaussian()',
+  linearized: 'toLinearized()',
+  conditional: 'toGaussian() and toConditional()',
+};
+
+interface Predictable {
+  readonly gaussian: GaussianDensity;
+  readonly linearized: LinearizedDensity;
+  readonly conditional: ConditionalDensity;
+}
 
 /** {@link stageOr}, for a prediction of one form by some dynamics. */
 export function predictOr<Kind extends keyof typeof CONVERSIONS>(
   kind: Kind,
   dynamics: Dynamics | readonly Dynamics[],
   settings: Otherwise,
-  change: (density: Extract<AnyDensity, { kind: Kind }>, dynamics: Dynamics, step: AnyStep) => AnyStep | undefined,
+  change: (density: Predictable[Kind], dynamics: Dynamics, step: AnyStep) => AnyStep | undefined,
 ): AnyStage {
   const name = `${kind}Predict`;
   const models = inOrder(`${name}: dynamics`, dynamics);
@@ -50,7 +63,7 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
     if (!step) return undefined;
     const { density } = step;
     checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
-    return density.kind === kind ? change(density as Extract<AnyDensity, { kind: Kind }>, model, step) : undefined;
+    return nameOfForm(density) === kind ? change(density as Predictable[Kind], model, step) : undefined;
   };
   return stageOr(name, settings, (step) => models.reduce(follow, step), { to: kind, by: CONVERSIONS[kind] });
 }

@@ -47,7 +47,7 @@ export interface Saving {
   offer(longestGap: number): void;
 }
 
-type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved' | 'isRefined'>;
+type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved' | 'isRefined' | 'isClimbed'>;
 
 /** One subscription to a filter: takes events, drives its timeline through the stages, and emits the steps. */
 export class Recursion extends Serial<FilterEvent, AnyStep> {

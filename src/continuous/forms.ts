@@ -9,6 +9,9 @@ import { gaussianForm } from '../gaussian/form.js';
 import type { GridDensity } from '../grid/density.js';
 import { gridForm } from '../grid/form.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
+import { LinearizedDensity } from '../linearized/density.js';
+import { linearizedForm } from '../linearized/form.js';
+import type { Model } from '../linearized/stored.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Space } from '../models/state/space.js';
 import { MOST_WALLED_STATES } from '../walled/box.js';
@@ -25,21 +28,26 @@ export type ContinuousDensity = Density | GaussianDensity | ConditionalDensity;
 export interface FormSettings {
   readonly grid: GridSettings;
   readonly samples: Required<SampleOptions>;
+  /** The error to stay within, if one was asked for. */
+  readonly accuracy?: number;
+  /** For a checkpoint to find its functions in. */
+  readonly model?: Model;
 }
 
-export type ContinuousForm = 'gaussian' | 'conditional' | 'grid' | 'walled' | 'cloud';
+export type ContinuousForm = 'gaussian' | 'linearized' | 'conditional' | 'grid' | 'walled' | 'cloud';
 
 export const CONTINUOUS_FORMS: Record<ContinuousForm, Form<ContinuousDensity, FormSettings>> = {
   gaussian: gaussianForm,
+  linearized: linearizedForm,
   conditional: conditionalForm,
   grid: gridForm,
   walled: walledForm,
   cloud: cloudForm,
 };
 
-/** A grid with walls is of the kind `grid` to users, but has a form of its own. */
+/** To users, a grid with walls is of the kind `grid` and a linearized density of the kind `gaussian`, but each has a form of its own. */
 export const formNameOf = (density: ContinuousDensity): ContinuousForm =>
-  density instanceof WalledDensity ? 'walled' : density.kind;
+  density instanceof WalledDensity ? 'walled' : density instanceof LinearizedDensity ? 'linearized' : density.kind;
 
 export const continuousFormOf = (density: ContinuousDensity): Form<ContinuousDensity, FormSettings> =>
   CONTINUOUS_FORMS[formNameOf(density)];

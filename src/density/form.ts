@@ -1,3 +1,4 @@
+import type { SensorEvent } from '../events/event.js';
 import type { Lattice } from '../math/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
@@ -50,7 +51,12 @@ export interface Form<D, Settings> {
   canHold(prior: Distribution, space: Space): boolean;
   fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
   /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
-  update(prediction: D, likelihood: Likelihood, settings: Settings): Updated<D> | Unsuited | undefined;
+  update(
+    prediction: D,
+    likelihood: Likelihood,
+    settings: Settings,
+    event?: SensorEvent,
+  ): Updated<D> | Unsuited | undefined;
   /** One transition, by the method that suits it, to repeat a prediction. Undefined if the form cannot follow it. */
   advance?(density: D, transition: Transition, settings: Settings): Computed<D> | undefined;
   /** The smoothed density before some transitions. Undefined if the filter's has nothing where that lies. */

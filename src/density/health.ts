@@ -30,7 +30,7 @@ export interface Health {
    * factor of about three, and 0 where it is exact. Every filter of this library gives it.
    */
   readonly error?: number;
-  /** Set for as long as `error` is above a fifth. It names the mend. */
+  /** Set for as long as `error` is above the `accuracy` that was asked for, or else above a fifth. It names the mend. */
   readonly warning?: string;
 }
 

@@ -43,6 +43,8 @@ export interface Span {
   readonly event: FilterEvent;
   /** The values of the inputs from `from` to `to`. */
   readonly inputs: Fields;
+  /** If the event is an input: the time of that input's last event. Default: `start`. */
+  readonly since?: number;
 }
 
 export const tickAt = (t: number): Tick => ({ t, tick: true });
@@ -57,10 +59,9 @@ export const initialInputs = (inputs: Inputs): Fields =>
 export const holdInputs = (held: Fields, inputs: Inputs, event: FilterEvent): Fields => {
   const fields = named(inputs, event.sensor);
   if (!fields) return held;
-  return {
-    ...held,
-    ...Object.fromEntries(Object.keys(fields).map((field) => [field, (event as SensorEvent)[field] as number])),
-  };
+  const latest: Record<string, number> = { ...held };
+  for (const field in fields) latest[field] = (event as SensorEvent)[field] as number;
+  return latest;
 };
 
 /** The key of an event as text, if it has one. */

@@ -3,6 +3,7 @@ import { UNSUITED } from '../density/form.js';
 import { initialInputs } from '../events/event.js';
 import { gaussianForm } from '../gaussian/form.js';
 import { updateGaussian } from '../gaussian/update.js';
+import { MOST_STATES } from '../linearized/form.js';
 import { identity } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { MOST_GRIDDED } from '../mixture/merge.js';
@@ -14,7 +15,9 @@ import { continuousPart, type Space } from '../models/state/space.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { MOST_WALLED_STATES } from '../walled/box.js';
 import { sweepsOver } from '../walled/sweeps-of.js';
+import { bentDirections } from './bent-directions.js';
 import { type AnyDensity, type FormName, nameOfForm } from './forms.js';
+import type { Setting } from './step.js';
 
 /** The scheme for a problem that is not linear and Gaussian, or for which a grid or samples are asked. */
 export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klpf' {
@@ -71,14 +74,20 @@ function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
   return suitsWalledGrid(problem) ? 'walled' : undefined;
 }
 
+/** From this accuracy down, cells in one or two directions are quicker than the paths that it would take. */
+const CELLS_ACCURACY = 0.03;
+
 /**
  * The forms in which `autoFilter` holds a problem's density, cheapest first. The prior goes into the first that can hold it, and
  * `climb` takes the density to the next when the model needs that. A mixture comes first, and the others are then for its components.
  *
  * @example
- * chooseForms(problem); // such as ['gaussian', 'conditional', 'grid']
+ * chooseForms(problem); // such as ['gaussian', 'linearized', 'conditional', 'grid']
  */
-export function chooseForms(problem: Problem, { grid }: { readonly grid?: GridOptions } = {}): FormName[] {
+export function chooseForms(
+  problem: Problem,
+  { grid, accuracy }: { readonly grid?: GridOptions; readonly accuracy?: number } = {},
+): FormName[] {
   const { walls, categories } = spaceOf(defineProblem(problem));
   const isGridGiven = { ...problem.grid, ...grid }.points !== undefined;
   const forScans = isGridGiven ? undefined : formForScans(problem);
@@ -91,7 +100,16 @@ export function chooseForms(problem: Problem, { grid }: { readonly grid?: GridOp
     );
   }
   if (isGridGiven && !categories) return ['grid'];
-  return [...around, 'gaussian', 'conditional', !isGridGiven && suitedScheme(problem) === 'klpf' ? 'cloud' : 'grid'];
+  const last = !isGridGiven && suitedScheme(problem) === 'klpf' ? 'cloud' : 'grid';
+  const size = problem.prior.dimension;
+  const isFine = (accuracy ?? 0) <= CELLS_ACCURACY;
+  if (around.length > 0 || size > MOST_STATES || (isFine && size <= 2))
+    return [...around, 'gaussian', 'conditional', last];
+  const directions = bentDirections(problem);
+  // Under dynamics that are not linear, each cell needs a line of its own, which takes a hundred times as long.
+  const areCellsCheap = (directions ?? 3) <= 2 && motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+  if (isFine && areCellsCheap) return ['gaussian', 'conditional', last];
+  return ['gaussian', 'linearized', ...(directions === Infinity ? [] : (['conditional'] as const)), last];
 }
 
 /** The forms of a filter that was given a list of them, or only the one to start in, or none. */
@@ -106,12 +124,17 @@ export function formsOfFilter(
 }
 
 /** The form that a density goes on in when its own cannot follow the model. Undefined if there is none. */
-export function nextForm(density: AnyDensity, forms: readonly FormName[]): FormName | undefined {
+export function nextForm(
+  density: AnyDensity,
+  { forms, isClimbed }: Pick<Setting, 'forms' | 'isClimbed'>,
+): FormName | undefined {
   // With one or two states, a conditional grid would save little over a full one, and has no deep tails.
   return forms
     .slice(forms.indexOf(nameOfForm(density)) + 1)
     .find(
       (name) =>
-        name !== 'mixture' && (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
+        name !== 'mixture' &&
+        !(name === 'linearized' && isClimbed) &&
+        (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
     );
 }

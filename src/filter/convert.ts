@@ -16,7 +16,7 @@ import { MixtureDensity } from '../mixture/density.js';
 import { gaussianOn } from '../mixture/gaussians.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { continuousPart, type Space } from '../models/state/space.js';
-import { type AnyDensity, formOf } from './forms.js';
+import { type AnyDensity, formOf, nameOfForm } from './forms.js';
 
 /** Any density as samples. */
 export const asCloud = (density: AnyDensity, count: number, random: Random): CloudDensity =>
@@ -62,7 +62,7 @@ export function asMixture(density: AnyDensity, space: Space): MixtureDensity {
 
 /** The Gaussian with a density's mean and covariance; with a discrete state, one for each of its values. */
 export function asGaussian(density: AnyDensity, space: Space): AnyDensity {
-  if (density.kind === 'gaussian') return density;
+  if (nameOfForm(density) === 'gaussian') return density;
   // Within a mixture's prediction, the density is that of one value.
   if (!space.categories || density.states.length < space.states.length) return gaussianOn(density, momentsOf(density));
   const mixture = asMixture(density, space);

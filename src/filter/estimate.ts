@@ -74,7 +74,7 @@ const ADVICE = {
   widened:
     'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells)',
   approximated:
-    'The estimate rests on a Gaussian approximation, made when a measurement fell beyond the density. Check the prior and the noise levels',
+    'The estimate may be off: it rests on an earlier Gaussian approximation, where the model bent too much or a measurement fell beyond the density. Check the prior',
 };
 
 function errorsOfWatch({ watched, setting }: AnyStep): ErrorSource[] {
@@ -85,6 +85,9 @@ function errorsOfWatch({ watched, setting }: AnyStep): ErrorSource[] {
     { size: MARGIN * watched.watch.error, advice: `${ADVICE[cause]}${mayGainByAuto ? ', or use scheme auto' : ''}.` },
   ];
 }
+
+export const healthOfStep = (step: AnyStep): Health =>
+  healthOf(formOf(step.density).assess(step, step.setting), errorsOfWatch(step), step.setting.accuracy);
 
 export function byName(states: readonly string[], values: Vector): Record<string, number> {
   const named: Record<string, number> = {};
@@ -112,7 +115,7 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
   const state = byName(density.states, mean);
   const covariance = density.covariance();
   const mode = density.mode();
-  const health = healthOf(formOf(density).assess(step, step.setting), errorsOfWatch(step));
+  const health = healthOfStep(step);
   const estimate: Estimate<D> = isTick(event)
     ? { t, kind: 'predict', mean, state, covariance, mode, health }
     : logLikelihood === undefined

@@ -8,8 +8,9 @@ import { mixtureForm } from '../mixture/form.js';
 /** A density in any form, for a filter whose form may change. */
 export type AnyDensity = Density | GaussianDensity | ConditionalDensity | MixtureDensity;
 
-/** A way to hold a density. `walled` is the grid for states with bounds, whose densities are of the kind `grid`. */
-export type FormName = 'gaussian' | 'conditional' | 'grid' | 'walled' | 'cloud' | 'mixture';
+/** A way to hold a density. `walled` is the grid for states with bounds, whose densities are of the kind `grid`. `linearized` is a Gaussian
+ * for a model that is not linear, of the kind `gaussian`. */
+export type FormName = 'gaussian' | 'linearized' | 'conditional' | 'grid' | 'walled' | 'cloud' | 'mixture';
 
 export const FORMS: Record<FormName, Form<AnyDensity, FormSettings>> = { ...CONTINUOUS_FORMS, mixture: mixtureForm };
 

@@ -19,6 +19,10 @@ export interface Entry {
   readonly replay?: Replayable;
   /** Its update took the steps before it. */
   readonly isRefined?: boolean;
+  /** It is applied in a form beyond the linearized one. */
+  readonly isClimbed?: boolean;
+  /** It left the linearized form when that was already off. */
+  readonly hasClimbedLate?: boolean;
 }
 
 /** Another account of the entries from `first` on, which is to be tried. */

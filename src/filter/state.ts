@@ -5,10 +5,11 @@ import { type Losses, NO_LOSSES } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
+import type { Model } from '../linearized/stored.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
-import { callable, finite } from '../support/arguments.js';
+import { callable, finite, within } from '../support/arguments.js';
 import { formsOfFilter } from './choose-forms.js';
 import { type AnyDensity, type FormName, FORMS } from './forms.js';
 import type { Memories } from './step.js';
@@ -20,6 +21,8 @@ export interface FilterState {
   readonly watched?: Watched;
   readonly memory: Memories;
   readonly inputs: Fields;
+  /** The time of each input's latest event. */
+  readonly inputTimes: Fields;
   /** The number of events that have been applied. */
   readonly applied: number;
   /** The number of measurements in a row that did not fit the density. */
@@ -46,6 +49,8 @@ export class Setup {
   constructor(
     readonly given: Start & {
       readonly samples?: SampleOptions;
+      readonly accuracy?: number;
+      readonly parts?: Model;
       readonly form?: FormName | readonly FormName[];
     },
   ) {
@@ -63,6 +68,8 @@ export class Setup {
     this.settings = {
       grid: gridSettings(states, grid, periods),
       samples: sampleSettings(given.samples),
+      accuracy: given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10),
+      model: given.parts,
     };
     this.inputs = checkInputs(given.inputs ?? {});
     if (given.start !== undefined) finite('start', given.start);
@@ -96,6 +103,7 @@ export class Setup {
     return {
       density: this.hold(prior),
       inputs: initialInputs(this.inputs),
+      inputTimes: {},
       applied: 0,
       misses: 0,
       missedShift: 0,

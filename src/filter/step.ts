@@ -9,6 +9,7 @@ import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { AnyDensity, FormName } from './forms.js';
 import type { Innovation } from './innovation.js';
+import { LinearizedLeg } from './linearized-leg.js';
 import type { Replayable } from './replayable.js';
 import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
@@ -52,6 +53,8 @@ export interface Setting extends FormSettings {
   /** The guards that a `likelihood` with none of its own runs, beside adjoint refinement. */
   readonly rejectsGlitches: boolean;
   readonly mayApproximate: boolean;
+  /** The linearized form has turned out not to be enough here. */
+  readonly isClimbed: boolean;
   /** How many measurements in a row before this step did not fit, and the largest of their `missedShift`. */
   readonly misses: number;
   readonly missedShift: number;
@@ -96,6 +99,8 @@ export interface Fit {
   /** How to do the step again, provided that it ends with this density. */
   readonly replay?: { readonly step: Replayable; readonly end: AnyDensity; readonly isRefined: boolean };
   readonly update?: BayesUpdate;
+  /** The density has left the linearized form when that was already off, so the latest steps are worth doing again. */
+  readonly hasClimbedLate?: boolean;
   /** The sensors of the `likelihood` stages that have passed the measurement by. */
   readonly otherSensors?: readonly string[];
 }
@@ -185,11 +190,19 @@ export function withTransitions<D extends AnyDensity>(
     losses: addLosses(step.losses, losses),
     watched: watched && watching(watched, transitions),
     legs:
-      last?.to === step.density && !backward && !last.backward
+      last?.to === step.density && !backward && !last.backward && !(last instanceof LinearizedLeg)
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
         : [...legs, { from: step.density, transitions, to: density, backward }],
   };
 }
+
+/** The step after a prediction that gave up nothing, and needs no watch. */
+export const withLeg = (step: AnyStep, leg: Leg): AnyStep => ({
+  ...step,
+  density: leg.to,
+  explained: explainedAfter(step, leg.to),
+  legs: [...step.legs, leg],
+});
 
 /** The watch, brought up to date. */
 export const watchOf = ({ watched }: { readonly watched?: Watched }): Watch | undefined =>

@@ -12,6 +12,7 @@ import { checkDimension, type Space } from '../models/state/space.js';
 import { messageOf } from '../support/messages.js';
 import { named } from '../support/named.js';
 import { replayableOf } from './adjoint.js';
+import { climbRevisions } from './climbing.js';
 import type { Coping } from './coping.js';
 import { formOf } from './forms.js';
 import { type Entry, firstInMind, GLITCH_LIMIT, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
@@ -82,10 +83,12 @@ export class Timeline {
       (hasClockReset(event) || (isTooOld && this.coping.recover && this.behind >= this.coping.lostAfter))
     ) {
       // A clock that was set back: the posterior carries over to the new time, as if none had passed.
-      [this.entries, this.state] = [
-        [],
-        { ...this.state, time: { start: time.start + event.t - time.latest, latest: event.t } },
-      ];
+      const shift = event.t - time.latest;
+      const inputTimes = Object.fromEntries(
+        Object.entries(this.state.inputTimes).map(([name, t]) => [name, t + shift]),
+      );
+      this.entries = [];
+      this.state = { ...this.state, inputTimes, time: { start: time.start + shift, latest: event.t } };
       return [];
     }
     if (isTooOld) return [];
@@ -104,7 +107,7 @@ export class Timeline {
 
   /** The revisions of the recent past that the latest event makes worth trying. */
   revisions(): Revision[] {
-    return revisionsOf(this.entries);
+    return this.entries.at(-1)?.hasClimbedLate ? climbRevisions(this.entries) : revisionsOf(this.entries);
   }
 
   /** A copy, gone back to before an entry. */
@@ -127,7 +130,10 @@ export class Timeline {
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(event: FilterEvent, { isBelieved, isRefined }: Pick<Entry, 'isBelieved' | 'isRefined'> = {}): AnyStep {
+  begin(
+    event: FilterEvent,
+    { isBelieved, isRefined, isClimbed }: Pick<Entry, 'isBelieved' | 'isRefined' | 'isClimbed'> = {},
+  ): AnyStep {
     if (this.priorFrom && !isTick(event))
       [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
@@ -149,11 +155,14 @@ export class Timeline {
       rejection,
       density: state.density,
       inputs: state.inputs,
+      since: isInput ? (state.inputTimes[String(event.sensor)] ?? start) : undefined,
       setting: {
         grid: isAstray(state) ? economical(setup.settings.grid, setup.space) : setup.settings.grid,
         misses: state.misses,
         missedShift: state.missedShift,
         samples: setup.settings.samples,
+        accuracy: setup.settings.accuracy,
+        isClimbed: isClimbed === true,
         isInput,
         space: setup.space,
         forms: setup.forms,
@@ -280,6 +289,7 @@ export class Timeline {
         misses: step.setting.isInput ? before.misses : 0,
         missedShift: step.setting.isInput ? before.missedShift : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
+        inputTimes: step.setting.isInput ? { ...before.inputTimes, [event.sensor]: to } : before.inputTimes,
         time: { start, latest: to },
       };
     } else if (isMiss) {
@@ -310,6 +320,8 @@ export class Timeline {
         isApplied,
         replay,
         isRefined: done?.isRefined,
+        isClimbed: step.setting.isClimbed,
+        hasClimbedLate: step.fit.hasClimbedLate,
       });
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
     if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;

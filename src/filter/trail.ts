@@ -44,7 +44,7 @@ export class TrailRecorder {
       legs: parts.flatMap((part) => part.legs),
       seconds: sum(parts.map((part) => part.seconds)),
       hasUnknownMotion: parts.some((part) => part.hasUnknownMotion),
-      settings: { grid: setting.grid, samples: setting.samples },
+      settings: { grid: setting.grid, samples: setting.samples, accuracy: setting.accuracy },
       history: setting.history,
     };
     if (!isApplied) return;

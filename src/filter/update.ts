@@ -1,5 +1,6 @@
 import { UNSUITED } from '../density/form.js';
 import { addLosses } from '../density/health.js';
+import type { SensorEvent } from '../events/event.js';
 import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
 import { formOf } from './forms.js';
 import { innovationOf } from './innovation.js';
@@ -26,6 +27,7 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
       logScale: predicted.fit.logScale + (isApplied ? posterior.logEvidence : 0),
       isMiss: isApplied ? undefined : true,
       isProvisional: step.fit.isProvisional,
+      hasClimbedLate: predicted.fit.hasClimbedLate,
       surprise,
       update,
     },
@@ -38,7 +40,7 @@ export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | und
   const form = formOf(density);
   const reach = form.reach(density, setting);
   if (reach < Infinity) checkHasDensity(step.event.sensor, likelihood.additive?.noise);
-  const posterior = form.update(density, likelihood, setting);
+  const posterior = form.update(density, likelihood, setting, step.event as SensorEvent);
   if (posterior === UNSUITED) return undefined;
   const update = {
     predicted: step,

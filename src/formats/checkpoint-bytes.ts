@@ -12,7 +12,8 @@ import * as io from 'io-ts';
 import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
-/** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`. */
+/** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`,
+ * `climbed`, `inputTimes` and the form `linearized`. */
 const VERSION = 3;
 const numbers = io.array(io.number);
 
@@ -34,7 +35,15 @@ const headerCodec = io.intersection([
   }),
   io.partial({
     /** Without it, a grid if there is a lattice and otherwise a cloud. */
-    form: io.keyof({ gaussian: null, conditional: null, grid: null, walled: null, cloud: null, mixture: null }),
+    form: io.keyof({
+      gaussian: null,
+      linearized: null,
+      conditional: null,
+      grid: null,
+      walled: null,
+      cloud: null,
+      mixture: null,
+    }),
     layout: io.unknown,
     watch: io.UnknownRecord,
     /** What stages remember, by `encodeData`. */
@@ -50,6 +59,9 @@ const headerCodec = io.intersection([
     believed: numbers,
     /** And of those whose updates took the steps before them. */
     refined: numbers,
+    /** And of those that are kept from the linearized form. */
+    climbed: numbers,
+    inputTimes: io.record(io.string, io.number),
     time: io.type({ start: io.number, latest: io.number }),
     lattice: io.intersection([
       io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),

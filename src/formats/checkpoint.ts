@@ -96,6 +96,7 @@ export function snapshot(
         events,
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
+        climbed: range(past.length).filter((i) => past[i].isClimbed),
         form: nameOfForm(density),
         ...stored,
       },
@@ -107,7 +108,7 @@ export function snapshot(
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly state: FilterState;
   readonly clock?: Recall<ClockState>;
-  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved' | 'isRefined'>[];
+  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved' | 'isRefined' | 'isClimbed'>[];
 }
 
 /** What a checkpoint knew of the clock. */
@@ -141,6 +142,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     taken,
     believed = [],
     refined = [],
+    climbed = [],
     skipped = 0,
   } = header;
   const watch = header.watch as Watch | undefined;
@@ -151,6 +153,10 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       density,
       watched: watch && { watch, transitions: [], skipped },
       inputs,
+      // Before they were stored, no model could read them, so any time will do.
+      inputTimes:
+        header.inputTimes ??
+        Object.fromEntries(time ? Object.keys(setup.inputs).map((name) => [name, time.latest]) : []),
       applied,
       misses,
       missedShift: header.forgone ?? 0,
@@ -163,6 +169,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       event: event as SensorEvent,
       isBelieved: believed.includes(i),
       isRefined: refined.includes(i),
+      isClimbed: climbed.includes(i),
     })),
     behind,
     taken,

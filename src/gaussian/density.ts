@@ -29,8 +29,7 @@ export class GaussianDensity implements Space {
   readonly periods: Periods;
   /** @internal */
   readonly centre: Vector;
-  /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
-  readonly root: Matrix;
+  readonly #root: Matrix;
   #points?: GridDensity | CloudDensity;
 
   /** @internal */
@@ -38,7 +37,12 @@ export class GaussianDensity implements Space {
     this.states = states;
     this.periods = periods;
     this.centre = centre;
-    this.root = root;
+    this.#root = root;
+  }
+
+  /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
+  get root(): Matrix {
+    return this.#root;
   }
 
   /** @internal */

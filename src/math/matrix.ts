@@ -17,7 +17,7 @@ const blanks: number[][] = [];
 
 export function zeros(length: number): number[] {
   const make = (): number[] => new Array<number>(length).fill(0.5).fill(0);
-  return length > 64 ? make() : (blanks[length] ??= make()).slice();
+  return length > 1024 ? make() : (blanks[length] ??= make()).slice();
 }
 
 function blank(rows: number, columns: number): number[][] {

@@ -12,7 +12,8 @@ export type Timing =
       readonly on?: undefined;
     }
   | {
-      /** With each event of the named input, whose fields are then in the context. */
+      /** With each event of the named input, whose fields are then in the context. So is `dt`, the seconds since its last event
+       * or the start, unless an input has a field of that name. */
       readonly on: string;
       readonly every?: undefined;
     };
@@ -27,13 +28,11 @@ export function stepTimes(name: string, { every, on }: Timing): (span: Span) => 
     );
   }
   if (every === undefined) {
-    return ({ event, inputs, to }) => {
+    return ({ event, inputs, to, start, since = start }) => {
       if (event.sensor !== on) return [];
-      const fields = Object.keys(inputs).map((field): [string, number] => [
-        field,
-        inputFrom(event, field) ?? inputs[field],
-      ]);
-      return [{ ...Object.fromEntries(fields), t: to }];
+      const context: Record<string, number> = { t: to, dt: to - since };
+      for (const field in inputs) context[field] = inputFrom(event, field) ?? inputs[field];
+      return [context];
     };
   }
   positive(`${name}: every`, every);
@@ -52,4 +51,4 @@ const inputFrom = (event: SensorEvent, field: string): number | undefined =>
 
 /** A key that two steps share only if a function cannot tell them apart. */
 export const contextKey = (context: Context, timeInvariant = false): string =>
-  JSON.stringify(timeInvariant ? { ...context, t: 0 } : context);
+  JSON.stringify(timeInvariant ? { ...context, t: 0, dt: Number(context.dt?.toPrecision(9)) } : context);

@@ -33,7 +33,7 @@ export function indirectSensor(
     fields: [field],
     context,
     logLikelihood: () => 0,
-    sample: (state, values, random) => law.draw(predict(state as StateVector, values), values, random),
+    sample: (state, values, random) => law.draw(predict(state, values), values, random),
   });
   return {
     ...plain,

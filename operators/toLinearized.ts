@@ -1,0 +1,33 @@
+import { asLinearized } from '../src/filter/descending.js';
+import type { AnyDensity } from '../src/filter/forms.js';
+import type { LineRule } from '../src/linearized/chain.js';
+import { LinearizedDensity } from '../src/linearized/density.js';
+import { MOST_STATES } from '../src/linearized/form.js';
+import { options } from '../src/support/arguments.js';
+import { show } from '../src/support/messages.js';
+import { type Stage, stage } from './internal/stage.js';
+
+const RULES: readonly LineRule[] = ['regression', 'unscented', 'tangent'];
+
+/**
+ * Turns any density into a Gaussian that can follow a model that is not linear, by lines, and that knows how far off it is. `lines` says how
+ * they are fitted: by `regression` over the density (the default), which `relinearize` can do again later; by the `unscented` transform; or as
+ * the `tangent` at the mean. What a density with another shape gives up counts as error.
+ *
+ * @example
+ * anyFormFilter({ prior, predict: pipe(toLinearized(), linearizedPredict(dynamics)), update: pipe(likelihood({ radar }), relinearize(), normalize()) });
+ */
+export function toLinearized(settings: { readonly lines?: LineRule } = {}): Stage<AnyDensity> {
+  options('toLinearized', settings, ['lines']);
+  const { lines = 'regression' } = settings;
+  if (!RULES.includes(lines))
+    throw new RangeError(`toLinearized: lines must be one of ${RULES.join(', ')}, not ${show(lines)}.`);
+  return stage((step) => {
+    const { density, setting } = step;
+    if (density instanceof LinearizedDensity && density.window.rule === lines) return step;
+    if (setting.space.categories ?? setting.space.walls)
+      throw new TypeError('toLinearized knows nothing of bounds or of a discrete state. Use scheme auto (autoFilter).');
+    if (density.states.length > MOST_STATES) throw new RangeError(`toLinearized takes at most ${MOST_STATES} states.`);
+    return asLinearized(step, lines);
+  });
+}

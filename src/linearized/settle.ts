@@ -1,0 +1,156 @@
+/** What to do about lines that are not good enough: fit them again, and then correct them by paths, within a budget of work. */
+import { hasNoValue, unless } from '../support/failures.js';
+import { type Chain, endOf, type Fitting, type Link } from './chain.js';
+import { type Corrected, pathMoments } from './path-moments.js';
+import { drawPaths, extendPaths, MOST_PATHS, type Paths } from './paths.js';
+import { remainderIn } from './probes.js';
+import { refit, type Refitted } from './refit.js';
+import { folded, type Window } from './window.js';
+
+/** The error of the Gaussian that the lines give, in its standard deviations. */
+export function errorOfLines(chain: Chain): number {
+  const end = endOf(chain);
+  const last = chain.links.at(-1);
+  const ofEvidence = last?.isMeasurement ? last.surprise.error / Math.max(1, -last.surprise.logLikelihood / 10) : 0;
+  return Math.max(remainderIn(end.probes, end), ofEvidence / 2);
+}
+
+/** The worst of a dozen estimates is off by about this many standard errors. */
+export const STANDARD_ERRORS = 2.2;
+
+const MOST_PASSES = 8;
+
+/** Passes until the end stays where it is. */
+export function refitFully(chain: Chain, fitting: Fitting): { chain: Refitted; passes: number } | undefined {
+  let latest = refit(chain, fitting);
+  let passes = 1;
+  // What the next pass would change is about this one's change times the lines' own error, or a fifth of it while they are far from settled.
+  const isSettled = (found: Refitted): boolean =>
+    found.change * Math.max(0.2, Math.min(errorOfLines(found), 1)) < fitting.accuracy / 3;
+  for (; latest && !isSettled(latest) && passes < MOST_PASSES; passes++) latest = refit(latest, fitting);
+  return latest && { chain: latest, passes };
+}
+
+/** Work is counted in links of one path. Fitting a line takes as long as this many. */
+const costOfFit = (size: number): number => 4 * size + 24;
+
+/** The work that each link adds to the budget. A path's error falls as the root of their number. */
+const incomeAt = (accuracy: number): number => 1200 * Math.min(Math.max((0.1 / accuracy) ** 2, 0.25), 100);
+/** The budget starts with the income of so many links, since the start is where a density is widest, and never holds more. */
+const SAVINGS = 80;
+/** No step takes more than so many multiplications, which is a few tenths of a second. */
+const MOST_OPERATIONS = 3e8;
+export const FEWEST_PATHS = 64;
+
+/** The most paths that one draw along some links may have. */
+export function mostPaths(links: readonly Link[], size: number): number {
+  const operations = links.reduce(
+    (total, link) => total + 8 * size * size + (link.isMeasurement ? 100 : 200 * link.line.steps),
+    0,
+  );
+  return Math.min(MOST_PATHS, Math.floor(MOST_OPERATIONS / operations), Math.floor(2 ** 19 / size));
+}
+
+export interface Settled {
+  readonly window: Window;
+  readonly corrected?: Corrected;
+  readonly error: number;
+}
+
+interface Drawn {
+  readonly paths: Paths;
+  readonly corrected: Corrected;
+}
+
+function measured(make: () => Paths): Drawn | undefined {
+  const paths = unless(hasNoValue, make);
+  const corrected = paths && pathMoments(paths);
+  return paths && corrected && { paths, corrected };
+}
+
+/** Fresh paths aim this far below the accuracy, so that they last for some steps. */
+const HEADROOM = 0.65;
+
+/** How many paths would reach the accuracy, going by some that were drawn. */
+export const countFor = (count: number, noise: number, accuracy: number): number =>
+  Math.ceil(count * Math.min(Math.max(((STANDARD_ERRORS * noise) / (HEADROOM * accuracy)) ** 2, 0.5), 8));
+
+/** The window with its lines fitted again, and without the links that no longer matter. */
+function refitted(window: Window, fitting: Fitting): { window: Window; unsettled: number } {
+  const found = refitFully(window, fitting);
+  const cost = (found?.passes ?? 1) * window.links.length * costOfFit(window.start.mean.length);
+  if (!found) return { window: { ...window, overspent: window.overspent + cost }, unsettled: 0 };
+  const { links, inherited, older, fromOlder, change } = found.chain;
+  const isForgotten = fromOlder < Math.max(fitting.accuracy / 4, 1.1 * inherited);
+  const whole = {
+    ...window,
+    links,
+    inherited: isForgotten ? fromOlder : inherited,
+    settled: errorOfLines(found.chain),
+    overspent: window.overspent + cost,
+  };
+  return { window: folded(whole, isForgotten ? older : 0), unsettled: found.passes === MOST_PASSES ? change : 0 };
+}
+
+/** The window with new paths, as many as the accuracy needs and the budget allows. */
+function redrawn(window: Window, accuracy: number): { window: Window; drawn?: Drawn } {
+  const { start, links } = window;
+  const most = mostPaths(links, start.mean.length);
+  let { overspent, count } = window;
+  let drawn: Drawn | undefined;
+  for (let attempt = 0; attempt < 3; attempt++) {
+    const wanted = Math.min(Math.max(count, FEWEST_PATHS), most);
+    const affordable = Math.min(wanted, Math.floor(-overspent / links.length));
+    // A draw that is too small would use up what is being saved for one that is not.
+    if (affordable < Math.max(FEWEST_PATHS, wanted / 2, 1.5 * (drawn?.paths.truths.logs.length ?? 0))) break;
+    overspent += affordable * links.length;
+    drawn = measured(() => drawPaths(start, links, affordable));
+    if (!drawn) break;
+    count = Math.min(
+      countFor(affordable, drawn.corrected.noise, accuracy),
+      (SAVINGS * incomeAt(accuracy)) / links.length,
+    );
+    count = Math.ceil(count);
+    if (STANDARD_ERRORS * drawn.corrected.noise < 0.9 * accuracy) break;
+  }
+  return { window: { ...window, overspent, count }, drawn };
+}
+
+/** Lines are fitted again once their error has grown by this factor, since less would gain too little. */
+const GROWTH = 1.3;
+
+/** Brings a window within the accuracy, or as near as the budget allows. */
+export function settle(given: Window, fitting: Fitting): Settled {
+  const { accuracy } = fitting;
+  const { paths, pending, links } = given;
+  const income = incomeAt(accuracy);
+  const upkeep = paths ? paths.truths.logs.length * pending : 0;
+  const overspent = Math.max(given.overspent - pending * income, -SAVINGS * income) + upkeep;
+  let window: Window = { ...given, overspent, pending: 0, paths: undefined };
+  let error = errorOfLines(window);
+  // Paths are kept until the lines are well within the accuracy, since drawing them anew costs far more.
+  if (error <= (paths ? 0.7 : 1) * accuracy) return { window, error };
+
+  let drawn = paths && measured(() => extendPaths(paths, links.slice(links.length - pending)));
+  const errorOf = (found?: Drawn): number => (found ? STANDARD_ERRORS * found.corrected.noise : Infinity);
+  if (errorOf(drawn) > accuracy && overspent < 0) {
+    let unsettled = 0;
+    if (drawn !== undefined || error > GROWTH * window.settled) ({ window, unsettled } = refitted(window, fitting));
+    error = Math.max(errorOfLines(window), unsettled);
+    if (error <= accuracy) return { window, error };
+    if (
+      error > GROWTH * window.inherited &&
+      links.every(({ factor }) => factor.kind !== 'reading' || factor.logLikelihood)
+    ) {
+      const fresh = redrawn(window, accuracy);
+      window = fresh.window;
+      if (errorOf(fresh.drawn) < errorOf(drawn)) drawn = fresh.drawn;
+    }
+  }
+  if (!drawn || errorOf(drawn) > error) return { window, error };
+  return {
+    window: { ...window, paths: drawn.paths },
+    corrected: drawn.corrected,
+    error: Math.max(errorOf(drawn), Math.min(window.inherited, error)),
+  };
+}

@@ -1,0 +1,60 @@
+import type { Chain, Filtered, LineRule, Link } from './chain.js';
+import type { Paths } from './paths.js';
+
+/** The latest links, which can still be fitted again, and what has been done about them. */
+export interface Window extends Chain {
+  readonly rule: LineRule;
+  /** The error that the start leaves, and the whole error of the lines, as of when they were last fitted again. */
+  readonly inherited: number;
+  readonly settled: number;
+  /** Guided paths, while the lines are not enough. They have yet to go through the last `pending` links. */
+  readonly paths?: Paths;
+  readonly pending: number;
+  /** How many to draw next time. */
+  readonly count: number;
+  /** The work done beyond the budget so far, in links of one path. Below zero, it is savings. */
+  readonly overspent: number;
+  /** The log-evidence that was reported at the latest measurement. */
+  readonly reported: number;
+  /** For a drift: the seconds to try for one link, and for one Runge-Kutta step. */
+  readonly linkSeconds: number;
+  readonly stepSeconds: number;
+}
+
+export const openWindow = (start: Filtered, rule: LineRule, error: number): Window => ({
+  start,
+  links: [],
+  rule,
+  inherited: error,
+  settled: 0,
+  paths: undefined,
+  pending: 0,
+  count: 0,
+  overspent: -Infinity,
+  reported: 0,
+  linkSeconds: Infinity,
+  stepSeconds: Infinity,
+});
+
+/** A window holds at most so many links, and about so many numbers (4 MiB). */
+const MOST_LINKS = 256;
+const MOST_NUMBERS = 2 ** 19;
+
+export const numbersInLink = (size: number): number => 4 * size * size + 16 * size;
+
+export const mostLinks = (size: number): number => Math.min(MOST_LINKS, Math.ceil(MOST_NUMBERS / numbersInLink(size)));
+
+/** The window without its oldest links, whose lines are then final. */
+export function folded(window: Window, count: number): Window {
+  if (count <= 0) return window;
+  const links = window.links.slice(count);
+  const paths = window.pending > links.length ? undefined : window.paths;
+  return { ...window, start: window.links[count - 1].after, links, paths };
+}
+
+/** The window with more links. The textbook rules never look back. */
+export function withLinks(window: Window, added: readonly Link[]): Window {
+  const links = window.links.concat(added);
+  const most = window.rule === 'regression' ? mostLinks(window.start.mean.length) : 1;
+  return folded({ ...window, links, pending: window.pending + added.length }, links.length - most);
+}

@@ -1,0 +1,165 @@
+/** Small matrices as one array each, row by row, for the loops that run at every step. A root is square and lower triangular. */
+import { type Matrix, type Vector, zeros } from './matrix.js';
+
+export type Flat = readonly number[];
+
+export function flatOf(rows: Matrix): number[] {
+  const columns = rows[0]?.length ?? 0;
+  const flat = zeros(rows.length * columns);
+  for (let i = 0; i < rows.length; i++) for (let j = 0; j < columns; j++) flat[i * columns + j] = rows[i][j];
+  return flat;
+}
+
+export function rowsOf(flat: Flat, count: number): number[][] {
+  const columns = flat.length / count;
+  const rows: number[][] = [];
+  for (let i = 0; i < count; i++) rows.push(flat.slice(i * columns, (i + 1) * columns));
+  return rows;
+}
+
+export function transposeFlat(a: Flat, rows: number): number[] {
+  const columns = a.length / rows;
+  const result = zeros(a.length);
+  for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) result[j * rows + i] = a[i * columns + j];
+  return result;
+}
+
+/** A Bᵀ, where both have `inner` columns. With vectors as the rows of A, it applies B to each. */
+export function timesTransposed(a: Flat, b: Flat, inner: number): number[] {
+  const result = zeros((a.length / inner) * (b.length / inner));
+  for (let row = 0, at = 0; row < a.length; row += inner) {
+    for (let other = 0; other < b.length; other += inner) {
+      let total = 0;
+      for (let k = 0; k < inner; k++) total += a[row + k] * b[other + k];
+      result[at++] = total;
+    }
+  }
+  return result;
+}
+
+/** A L, for a root L. */
+export function timesRoot(a: Flat, root: Flat, size: number): number[] {
+  const result = zeros(a.length);
+  for (let row = 0; row < a.length; row += size) {
+    for (let j = 0; j < size; j++) {
+      let total = 0;
+      for (let k = j; k < size; k++) total += a[row + k] * root[k * size + j];
+      result[row + j] = total;
+    }
+  }
+  return result;
+}
+
+/** A L⁻¹, for a root L. */
+export function overRoot(a: Flat, root: Flat, size: number): number[] {
+  const result = zeros(a.length);
+  for (let j = size - 1; j >= 0; j--) {
+    const inverse = 1 / root[j * size + j];
+    for (let row = 0; row < a.length; row += size) {
+      let rest = a[row + j];
+      for (let k = j + 1; k < size; k++) rest -= result[row + k] * root[k * size + j];
+      result[row + j] = rest * inverse;
+    }
+  }
+  return result;
+}
+
+/** L⁻¹ v for each row v of `vectors`. */
+export function whiten(vectors: Flat, root: Flat, size: number): number[] {
+  const result = zeros(vectors.length);
+  for (let i = 0; i < size; i++) {
+    const inverse = 1 / root[i * size + i];
+    for (let row = 0; row < vectors.length; row += size) {
+      let rest = vectors[row + i];
+      for (let k = 0; k < i; k++) rest -= root[i * size + k] * result[row + k];
+      result[row + i] = rest * inverse;
+    }
+  }
+  return result;
+}
+
+/** Adds `factor` · A Aᵀ to a symmetric matrix of so many rows, in place. */
+export function addGram(total: number[], a: Flat, rows: number, factor = 1): number[] {
+  const columns = a.length / rows;
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j <= i; j++) {
+      let sum = 0;
+      for (let k = 0, first = i * columns, second = j * columns; k < columns; k++) sum += a[first + k] * a[second + k];
+      total[j * rows + i] = total[i * rows + j] += factor * sum;
+    }
+  }
+  return total;
+}
+
+export const gramFlat = (a: Flat, rows: number): number[] => addGram(zeros(rows * rows), a, rows);
+
+/** The diagonal of A Aᵀ. */
+export function squaredLengths(a: Flat, rows: number): number[] {
+  const columns = a.length / rows;
+  const lengths = zeros(rows);
+  for (let i = 0, at = 0; i < rows; i++) for (let k = 0; k < columns; k++, at++) lengths[i] += a[at] * a[at];
+  return lengths;
+}
+
+/** Below this share of a variance, what is left of it given the earlier states is rounding. */
+const ROUNDING = 1e-14;
+
+/** The Cholesky root. A direction without variance gets the least that floating point can carry near `mean`, so that the root has an inverse. */
+export function rootOfFlat(covariance: Flat, size: number, mean?: Vector): number[] {
+  const root = zeros(size * size);
+  for (let j = 0; j < size; j++) {
+    const row = j * size;
+    let pivot = covariance[row + j];
+    const least = ROUNDING * Math.abs(pivot) + (mean ? 1e-26 * mean[j] * mean[j] : 0) + 1e-120;
+    for (let k = 0; k < j; k++) pivot -= root[row + k] * root[row + k];
+    const inverse = pivot > least ? 1 / Math.sqrt(pivot) : 0;
+    root[row + j] = Math.sqrt(Math.max(pivot, least));
+    for (let i = j + 1; i < size; i++) {
+      let rest = covariance[i * size + j];
+      for (let k = 0; k < j; k++) rest -= root[i * size + k] * root[row + k];
+      root[i * size + j] = rest * inverse;
+    }
+  }
+  return root;
+}
+
+/** A root of a covariance, without the columns that carry nothing. */
+export function narrowRoot(covariance: Flat, size: number): number[] {
+  const root = rootOfFlat(covariance, size);
+  const used: number[] = [];
+  for (let j = 0; j < size; j++)
+    if (root[j * size + j] ** 2 > 2 * ROUNDING * covariance[j * size + j] + 1e-119) used.push(j);
+  if (used.length === size) return root;
+  const narrow = zeros(size * used.length);
+  for (let i = 0, at = 0; i < size; i++) for (const j of used) narrow[at++] = root[i * size + j];
+  return narrow;
+}
+
+/** The root of I + A. */
+export function rootBeyondIdentity(a: number[], size: number): number[] {
+  for (let k = 0; k < size; k++) a[k * size + k] = 1 + Math.max(a[k * size + k], 0);
+  return rootOfFlat(a, size);
+}
+
+export function logDeterminantOfRoot(root: Flat, size: number): number {
+  let total = 0;
+  for (let k = 0; k < size; k++) total += Math.log(root[k * size + k]);
+  return total;
+}
+
+/** value + matrix · (point - centre) */
+export function along(value: Vector, matrix: Flat, point: Vector, centre: Vector): number[] {
+  const result = zeros(value.length);
+  for (let i = 0, at = 0; i < value.length; i++) {
+    let total = 0;
+    for (let k = 0; k < point.length; k++) total += matrix[at++] * (point[k] - centre[k]);
+    result[i] = value[i] + total;
+  }
+  return result;
+}
+
+export function isFiniteFlat(values: Flat): boolean {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total - total === 0;
+}
