@@ -10,7 +10,7 @@ import type { AnyDensity } from '../src/filter/forms.js';
 import { someResiduals } from '../src/filter/residuals.js';
 import type { Result } from '../src/inference/smoother.js';
 import { spaceOf } from '../src/models/problem.js';
-import { asUsage, UsageError } from './usage.js';
+import { asUsage } from './usage.js';
 
 export interface SchemeFlags {
   readonly scheme?: SchemeName;
@@ -81,9 +81,7 @@ export function buildTrack(
   flags: TrackFlags,
   given: FilterOptions<AnyDensity> = {},
 ): OperatorFunction<FilterEvent, Result> {
-  const { scheme = defaultScheme(problem, flags), lag, forecast: seconds, tick: every } = flags;
-  if (flags.smooth && (scheme === 'klpf' || scheme === 'particle'))
-    throw new UsageError(`Scheme ${scheme} holds samples, which cannot be smoothed. Use scheme auto.`);
+  const { lag, forecast: seconds, tick: every } = flags;
   // The summary needs only a sample of the residuals, and a page more.
   const residuals = someResiduals(
     problem.sensors,

@@ -28,5 +28,5 @@ export const descend = (): Stage<AnyDensity> =>
     const accuracy = setting.accuracy ?? (density.kind === 'cloud' ? USUAL_ACCURACY : 0.01);
     if (step.watched?.watch.unchecked) return looked;
     const shape = shapeError(density);
-    return shape <= accuracy ? asLinearized(looked, 'regression', shape) : looked;
+    return shape <= accuracy / 2 ? asLinearized(looked, 'regression', shape) : looked;
   });

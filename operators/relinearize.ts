@@ -1,7 +1,7 @@
-import { isBeyondLines, limitsOfLines } from '../src/filter/climbing.js';
+import { isBeyondLines, isFarOff, limitsOfLines } from '../src/filter/climbing.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { AnyStep } from '../src/filter/step.js';
-import { LinearizedDensity, logLikelihoodOf, settled } from '../src/linearized/density.js';
+import { LinearizedDensity, settled } from '../src/linearized/density.js';
 import { USUAL_ACCURACY } from '../src/linearized/form.js';
 import { callable, options } from '../src/support/arguments.js';
 import { computing, through } from './internal/computation.js';
@@ -24,13 +24,14 @@ export function relinearize(settings: Otherwise = {}): Stage<AnyDensity> {
     const { update } = step.fit;
     const posterior = update?.posterior?.density;
     if (!update || !(posterior instanceof LinearizedDensity)) return step;
-    const limits = otherwise && limitsOfLines(step.setting);
+    const limits = otherwise && limitsOfLines(posterior, step.setting);
     if (otherwise && limits && isBeyondLines(posterior, update.likelihood, limits))
       return through(update.predicted, otherwise);
     if (step.density !== posterior || step.rejection !== undefined) return step;
     const density = settled(posterior, step.setting.accuracy ?? USUAL_ACCURACY);
-    if (otherwise && limits && density.error > limits.error) return through(update.predicted, otherwise);
-    const logScale = update.predicted.fit.logScale + logLikelihoodOf(density, posterior);
+    if (otherwise && limits && isFarOff(density, limits)) return through(update.predicted, otherwise);
+    // The evidence of each run of measurements is best known from the lines that were fitted for that run.
+    const logScale = update.predicted.fit.logScale + density.window.reported - posterior.window.reported;
     return { ...step, density, fit: { ...step.fit, logScale } };
   });
 }

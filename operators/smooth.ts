@@ -14,7 +14,7 @@ export interface SmoothOptions {
 /**
  * Passes a filter's estimates on, and adds for each applied measurement one of kind `smoothed`, which rests on later measurements
  * too. Without a lag they come when the input ends; in a long run, as soon as nothing later can change them. With a lag,
- * each measurement costs a pass over all within it. It goes straight after a filter that has the option `density`. Samples cannot be smoothed.
+ * each measurement costs a pass over all within it. It goes straight after a filter that has the option `density`.
  *
  * @example
  * events$.pipe(autoFilter(problem, { density: true }), smooth({ lag: 10 }), filter(({ kind }) => kind === 'smoothed'));

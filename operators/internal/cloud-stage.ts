@@ -1,3 +1,4 @@
+import { backwardCloud } from '../../src/cloud/backward.js';
 import type { Cloud } from '../../src/cloud/cloud.js';
 import type { CloudDensity } from '../../src/cloud/density.js';
 import { NO_LOSSES } from '../../src/density/health.js';
@@ -34,9 +35,11 @@ export const cloudStage = (
     const changed = change(density, step, random);
     if (changed === density) return step;
     if (!Number.isFinite(sum(changed.positions))) throw overflow();
-    const transitions = dynamics && step.watched ? transitionsOver(dynamics, step, density.states) : [];
-    return {
-      ...withTransitions(step, { density: density.withCloud(changed), losses: NO_LOSSES }, transitions),
-      legs: [],
-    };
+    const transitions = dynamics ? transitionsOver(dynamics, step, density.states) : [];
+    const to = density.withCloud(changed);
+    const descent = { from: density, to, parents: changed.parents, hasMoved: dynamics !== undefined };
+    return withTransitions(step, { density: to, losses: NO_LOSSES }, transitions, (smoothed) => {
+      const found = smoothed.kind === 'cloud' ? backwardCloud(descent, smoothed) : undefined;
+      return found && { ...found, losses: NO_LOSSES };
+    });
   });

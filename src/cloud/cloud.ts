@@ -14,6 +14,8 @@ export interface Cloud {
    * density twice, as the samples were drawn from it. Absent where the method does not carry it.
    */
   readonly logDensities?: Float64Array;
+  /** Within a stage: the sample of the stage's input that each comes from. Absent while they are in the same order. */
+  readonly parents?: Int32Array;
 }
 
 export const dimensionOf = ({ positions, masses }: Cloud): number => (positions.length / masses.length) | 0;
@@ -69,4 +71,5 @@ export const pick = (cloud: Cloud, chosen: Int32Array, masses = gather(cloud.mas
   positions: gather(cloud.positions, chosen, dimensionOf(cloud)),
   masses,
   logDensities: cloud.logDensities && gather(cloud.logDensities, chosen),
+  parents: chosen.map((i) => cloud.parents?.[i] ?? i),
 });

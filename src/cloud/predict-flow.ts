@@ -60,7 +60,7 @@ export function advanceBySplitting(
     flowMap(tracer, timeAt(piece - 0.5), timeAt(piece + 0.5))(positions, cloud.masses.length, positions);
     if (piece < pieces) addNoise(positions, noiseOver(timeAt(piece), timeAt(piece + 1)), draws);
   }
-  return { positions, masses: cloud.masses };
+  return { positions, masses: cloud.masses, parents: cloud.parents };
 }
 
 /** The drift plus the white noise that an expansion stands for. `coefficients` holds, for each state, one for each term. */
@@ -154,5 +154,5 @@ export function advanceByExpansion(
     if (logDensities) logDensities[sample] -= tracer.expansion;
     for (let k = 0; k < size; k++) positions[sample * size + k] += tracer.state[k];
   }
-  return { positions, masses: cloud.masses, logDensities };
+  return { positions, masses: cloud.masses, logDensities, parents: cloud.parents };
 }

@@ -26,7 +26,7 @@ export function applyMove(cloud: Cloud, move: Move, draws: Draws): Cloud {
   if (move.kind === 'general') {
     const positions = new Float64Array(cloud.positions.length);
     each((i) => positions.set(move.sample(positionOf(cloud, i), draws.random), i * size));
-    return { positions, masses: cloud.masses };
+    return { positions, masses: cloud.masses, parents: cloud.parents };
   }
   const positions = mapAll(move.map, cloud.positions, size, size);
   const { gaussian } = move.noise;
@@ -42,6 +42,7 @@ export function applyMove(cloud: Cloud, move: Move, draws: Draws): Cloud {
   return {
     positions,
     masses: cloud.masses,
+    parents: cloud.parents,
     logDensities: Number.isFinite(logVolume) ? cloud.logDensities?.map((log) => log - logVolume) : undefined,
   };
 }

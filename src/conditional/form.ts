@@ -20,6 +20,13 @@ const layoutCodec = io.type({
   isFresh: io.boolean,
 });
 
+/** The Gaussians that meet in a cell are merged at every step, which costs about this much however fine the cells are. */
+const MERGED = {
+  size: 0.01,
+  advice:
+    'The estimate may be off by more than was asked: cells that each hold a Gaussian reach about 0.01. Raise accuracy (--accuracy), or use a grid scheme.',
+};
+
 export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSettings }> = {
   canHold: (prior, space) => !space.walls && Boolean(griddedStates(prior, space)),
   fromPrior(prior, space, { grid }) {
@@ -42,13 +49,14 @@ export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSett
   reach: ({ directions }) => Math.sqrt(2 * (DEPTHS[Math.max(directions.length - 1, 0)] - 1)),
   assess({ density: { cells }, losses }, { grid }) {
     const { masses, indexing } = cells;
-    return assessLattice(
+    const { figures, errors } = assessLattice(
       'conditional',
       masses.length,
       masses.length > 1 ? survey(masses, indexing).resolution : 1,
       losses,
       grid,
     );
+    return { figures, errors: masses.length > 1 ? [...errors, MERGED] : errors };
   },
   size: ({ cells }) => cells.means.length + cells.spreads.moments.length,
   store({

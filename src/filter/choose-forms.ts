@@ -1,4 +1,5 @@
 import type { SampleOptions } from '../cloud/settings.js';
+import { MOST_DIRECTIONS } from '../conditional/directions.js';
 import { UNSUITED } from '../density/form.js';
 import { initialInputs } from '../events/event.js';
 import { gaussianForm } from '../gaussian/form.js';
@@ -75,7 +76,7 @@ function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
 }
 
 /** From this accuracy down, cells in one or two directions are quicker than the paths that it would take. */
-const CELLS_ACCURACY = 0.03;
+const CELLS_ACCURACY = 0.02;
 
 /**
  * The forms in which `autoFilter` holds a problem's density, cheapest first. The prior goes into the first that can hold it, and
@@ -109,7 +110,9 @@ export function chooseForms(
   // Under dynamics that are not linear, each cell needs a line of its own, which takes a hundred times as long.
   const areCellsCheap = (directions ?? 3) <= 2 && motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
   if (isFine && areCellsCheap) return ['gaussian', 'conditional', last];
-  return ['gaussian', 'linearized', ...(directions === Infinity ? [] : (['conditional'] as const)), last];
+  // A full grid over four states takes seconds a step, and far more under a drift.
+  const top = size > MOST_DIRECTIONS && !isGridGiven && !{ ...problem.grid, ...grid }.maxCells ? 'cloud' : last;
+  return ['gaussian', 'linearized', ...(directions === Infinity ? [] : (['conditional'] as const)), top];
 }
 
 /** The forms of a filter that was given a list of them, or only the one to start in, or none. */

@@ -1,9 +1,9 @@
 /** When the linearized form gives way to the next, and what is done about the error that it has made by then. */
 import { momentsOf } from '../density/answers.js';
-import { MOST_BENT } from '../gaussian/nearly-linear.js';
 import { LinearizedDensity } from '../linearized/density.js';
 import { USUAL_ACCURACY } from '../linearized/form.js';
-import { errorOfLines } from '../linearized/settle.js';
+import { secondMode } from '../linearized/second-mode.js';
+import { errorOfLines, remainderOf } from '../linearized/settle.js';
 import { squaredLengths } from '../math/flat.js';
 import { lengthOf } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -45,20 +45,33 @@ export function climbRevisions(entries: readonly Entry[]): Revision[] {
 /** Up to so many states, samples show a second mode better than lines do. Beyond, they are too thin. */
 const MOST_SAMPLED = 6;
 
+/** A parabola that leaves this share of the predicted variance unexplained turns back within about three deviations. */
+const MOST_BENT = 0.2;
+
+/** Beyond this figure from the probes, the posterior is an arc or worse, whose far ends lines and paths both miss. */
+const MOST_REMAINDER = 0.9;
+
 /** How far lines may go before the filter's next form is the better one. */
 export interface LineLimits {
   readonly bend: number;
   readonly error: number;
+  readonly remainder: number;
 }
 
-export function limitsOfLines({ forms, space, accuracy = USUAL_ACCURACY }: Setting): LineLimits {
+export function limitsOfLines(
+  { window }: LinearizedDensity,
+  { forms, space, accuracy = USUAL_ACCURACY }: Setting,
+): LineLimits {
+  const size = space.states.length;
   const hasCells = forms.includes('conditional') || forms.includes('grid');
-  if (!hasCells && space.states.length > MOST_SAMPLED) return { bend: Infinity, error: Infinity };
-  // The error is known to a factor of three, so cells are not paid for on less.
-  return {
-    bend: MOST_BENT * Math.max(1, accuracy / USUAL_ACCURACY),
-    error: hasCells ? 3 * accuracy : Math.max(3 * accuracy, 1),
-  };
+  if (!hasCells && size > MOST_SAMPLED) return { bend: Infinity, error: Infinity, remainder: Infinity };
+  const slack = Math.max(1, accuracy / USUAL_ACCURACY);
+  const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
+  const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));
+  // The error is known to a factor of three, so cells are not paid for on less; and dear ones not before paths have failed outright.
+  return isCheap
+    ? { bend: slack * MOST_BENT, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
+    : { bend: 2 * slack * MOST_BENT, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
 }
 
 /** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */
@@ -69,8 +82,13 @@ export function isBeyondLines(posterior: LinearizedDensity, { additive }: Likeli
   const { before, links } = posterior.latest;
   // Heavy tails leave one mode at the prediction and another at the measurement.
   if (additive && !additive.noise.gaussian) return true;
-  if (links.some((link) => link.isMeasurement && link.bend > limits.bend)) return true;
+  if (links.some((link) => link.isMeasurement && (link.bend > limits.bend || secondMode(before, link) > limits.error)))
+    return true;
   if (!posterior.periods.some(Boolean)) return false;
   const variances = squaredLengths(before.root, before.mean.length);
   return posterior.periods.some((period, k) => period && variances[k] > (MOST_OF_A_TURN * lengthOf(period)) ** 2);
 }
+
+/** Whether a density is still too far off, once all has been done that lines and paths can do. */
+export const isFarOff = ({ error, window }: LinearizedDensity, limits: LineLimits): boolean =>
+  error > limits.error || (window.fresh === 0 && remainderOf(window) > limits.remainder);

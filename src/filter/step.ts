@@ -1,7 +1,7 @@
 import type { Density, FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import type { Computed, Updated } from '../density/form.js';
-import { addLosses, type Losses } from '../density/health.js';
+import { addLosses, type ErrorSource, type Losses } from '../density/health.js';
 import type { LaplacePosterior } from '../density/laplace.js';
 import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
@@ -111,7 +111,7 @@ export interface Leg {
   readonly transitions: readonly Transition[];
   readonly to: AnyDensity;
   /** The way back, where the transitions tell only roughly what was done. */
-  backward?(smoothed: AnyDensity): Computed<AnyDensity> | undefined;
+  backward?(smoothed: AnyDensity): (Computed<AnyDensity> & { readonly error?: ErrorSource }) | undefined;
 }
 
 /** One turn of the recursion, as it passes from stage to stage. A stage returns a changed copy. */

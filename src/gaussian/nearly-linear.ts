@@ -74,7 +74,7 @@ export interface NearlyLinearUpdate extends Updated<GaussianDensity> {
 }
 
 /** A sensor that bends by more than this share of the innovation's variance may give the posterior a second mode. */
-export const MOST_BENT = 0.1;
+const MOST_BENT = 0.1;
 const [NEGLIGIBLE, MOST_PASSES] = [1e-5, 8];
 
 /** The Kalman update with the sensor's regression line, which is fitted again around the posterior until that stays. */

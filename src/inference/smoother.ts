@@ -4,12 +4,14 @@ import { type ErrorSource, healthOf, NO_LOSSES, NOTICEABLE } from '../density/he
 import { Memory } from '../density/memory.js';
 import type { SensorEvent } from '../events/event.js';
 import { type AnyEstimate, byName, type Known, probabilitiesOf, type Update } from '../filter/estimate.js';
-import { type AnyDensity, formOf } from '../filter/forms.js';
+import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import type { Trail } from '../filter/trail.js';
+import { USUAL_ACCURACY } from '../linearized/form.js';
 import { backwardOver, isKalmanLeg } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
+import { isRefittable, slimmed, type SmoothedRun, smoothRun, type Stop } from './linearized-run.js';
 
 /** The estimate at a measurement's time, given later measurements too. */
 export interface Smoothed<D extends AnyDensity = AnyDensity, Possible = unknown> extends Omit<
@@ -24,10 +26,9 @@ export interface Smoothed<D extends AnyDensity = AnyDensity, Possible = unknown>
 export type NamedSmoothed<D extends AnyDensity, State extends string> =
   (Omit<Smoothed<D>, 'state'> & Known<D, State, true>) | Smoothed<D, never>;
 
-interface Held {
-  readonly update: Update<AnyDensity>;
-  readonly density: AnyDensity;
-  readonly trail: Trail;
+interface Held extends Stop {
+  readonly update: Omit<Update<AnyDensity>, 'density'>;
+  readonly trail: Omit<Trail, 'legs'>;
   /** The seconds that have been predicted over up to it, which unlike its time never go back. */
   readonly age: number;
 }
@@ -68,7 +69,7 @@ function smoothedAt(
     covariance: density.covariance(),
     mode: density.mode(),
     ...probabilitiesOf(density),
-    health: healthOf(formOf(density).assess({ density, losses: NO_LOSSES }, settings), errors),
+    health: healthOf(formOf(density).assess({ density, losses: NO_LOSSES }, settings), errors, settings.accuracy),
     event,
     density,
   };
@@ -80,10 +81,8 @@ interface LaterError {
   readonly memory: Memory;
 }
 
-const holdsSamples = (density: AnyDensity): boolean =>
-  density.kind === 'mixture'
-    ? density.components.some((component) => component.density?.kind === 'cloud')
-    : density.kind === 'cloud';
+const mixesSamples = (density: AnyDensity): boolean =>
+  density.kind === 'mixture' && density.components.some((component) => component.density?.kind === 'cloud');
 
 /** Collects a filter's updates, and passes backward over them. */
 export class Smoother {
@@ -106,15 +105,16 @@ export class Smoother {
     // What is applied again takes the place of what was there.
     while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place) this.held.pop();
     if (estimate.kind === 'rejected') return;
-    const { density } = estimate;
-    if (!density || holdsSamples(density))
+    const { density, ...update } = estimate;
+    if (!density || mixesSamples(density))
       throw new TypeError(
-        'Samples cannot be smoothed. Use a Gaussian or a grid: scheme auto does for up to three directions that are not linear.',
+        'Samples beside a discrete state cannot be smoothed. Keep the model linear in all but three directions.',
       );
     // A filter that has started again says nothing about what came before.
     if (estimate.recovered) yield* this.end();
     this.age = (this.held.at(-1)?.age ?? 0) + trail.seconds;
-    this.held.push({ update: estimate, density, trail, age: this.age });
+    const { legs, ...rest } = trail;
+    this.held.push({ ...slimmed({ density, legs }), update, trail: rest, age: this.age });
     this.numbers += (1 + 2 * trail.legs.length) * formOf(density).size(density);
     if (this.lag < Infinity) yield* this.releaseAged(this.age);
     else if (this.isFull()) yield* this.makeRoom();
@@ -143,13 +143,13 @@ export class Smoother {
     const most = held.length - this.kept();
     const memory = new Memory(held[held.length - 1].update);
     let count = held.length - 1;
-    while (count > 0 && !(memory.before(held[count].trail.legs, held[count - 1].update) < FORGOTTEN && count <= most))
+    while (count > 0 && !(memory.before(held[count].legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
-    const isExact = ({ density, trail }: Held): boolean =>
-      density.kind === 'gaussian' && !trail.hasUnknownMotion && trail.legs.every(isKalmanLeg);
+    const isExact = ({ density, legs, trail }: Held): boolean =>
+      nameOfForm(density) === 'gaussian' && !trail.hasUnknownMotion && legs.every(isKalmanLeg);
     if (count === 0 && held.slice(0, most + 1).every(isExact)) {
       this.packed ??= new GaussianRun(held[0].density);
-      for (let i = 0; i < most; i++) this.packed.push(held[i].update.event, held[i + 1].trail.legs);
+      for (let i = 0; i < most; i++) this.packed.push(held[i].update.event, held[i + 1].legs);
       return this.drop(most);
     }
     if (2 * count < held.length) this.room *= 2;
@@ -170,16 +170,26 @@ export class Smoother {
     let later: LaterError | undefined;
     let errors: ErrorSource[] = [];
     let hasUnknownMotion = false;
+    let run: SmoothedRun | undefined;
     for (let i = held.length - 1; i >= 0; i--) {
       const { update, trail } = held[i];
-      const legs = held[i + 1]?.trail.legs ?? [];
-      let source: ErrorSource = { size: update.health.error ?? 0, advice: INHERITED };
+      const whole = held[i + 1]?.legs ?? [];
+      let legs = whole;
+      if (run && i >= run.first) legs = [];
+      else if (run) [legs, density, run] = [run.legs, run.start, undefined];
+      const filtered = held[i].density;
+      // Lines that are fitted again have an error of their own, whatever the filter's was.
+      let source: ErrorSource = { size: isRefittable(filtered) ? 0 : (update.health.error ?? 0), advice: INHERITED };
       for (const leg of legs.toReversed()) {
         const smoothing = backwardOver(leg, density, trail.settings);
         density = smoothing.density;
-        if (smoothing.isDoubtful && source.size < APPROXIMATED.size) source = APPROXIMATED;
+        const found = smoothing.isDoubtful ? APPROXIMATED : smoothing.error;
+        if (found && found.size > source.size) source = found;
       }
-      const remainder = later ? later.source.size * Math.min(1, later.memory.before(legs, momentsOf(density))) : 0;
+      if (isRefittable(filtered))
+        run ??= smoothRun(held, i, filtered, density, trail.settings.accuracy ?? USUAL_ACCURACY);
+      if (run) density = run.densities[i - run.first];
+      const remainder = later ? later.source.size * Math.min(1, later.memory.before(whole, momentsOf(density))) : 0;
       if (later && remainder > source.size) source = { ...later.source, size: remainder };
       else later = undefined;
       // Following an error back costs a linearisation of each leg, so only one that may come to be warned of is followed.

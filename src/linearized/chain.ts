@@ -68,6 +68,8 @@ export interface Line {
   readonly centre: Vector;
   readonly value: Vector;
   readonly slopes: Flat;
+  /** Set where the factor's skew has been worked out: the density before it is then multiplied by exp(force · (x - centre)). */
+  readonly force?: Vector;
 }
 
 /** The next state is the line plus noise. */
@@ -110,6 +112,8 @@ export interface Surprise {
   /** The squared length of the whitened innovation, and the part of that by which the state moved. */
   readonly chiSquared: number;
   readonly moved: number;
+  /** What `moved` is on average: the shares of their variances that the measured directions lose. */
+  readonly narrowed: number;
 }
 
 export interface MeasurementLink {

@@ -51,7 +51,7 @@ export const normalOf = ({ mean, covariance }: StateMoments): Normal => ({
 /** A density with no lines yet, which is already off by `error` standard deviations. */
 export function linearizedAt(space: Space, normal: Normal, rule: LineRule, error = 0): LinearizedDensity {
   const start = startAt(normal, error);
-  return new LinearizedDensity(space, openWindow(start, rule, error), { before: start, links: [] });
+  return new LinearizedDensity(space, openWindow(start, rule, error), { before: start, links: [] }, start, error);
 }
 
 /** The density within an accuracy, or as near as its budget allows. */
@@ -60,17 +60,14 @@ export function settled(density: LinearizedDensity, accuracy: number): Linearize
   if (rule !== 'regression') return density;
   const { window, corrected, error } = settle(density.window, { rule, accuracy });
   const { logEvidence } = corrected ?? endOf(window);
-  return new LinearizedDensity(density, { ...window, reported: logEvidence }, density.latest, corrected, error);
+  // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is mended.
+  const inherited = window.fresh === 0 ? window.reportedError / 2 : 0;
+  const latest = { ...window, reported: logEvidence, reportedError: error };
+  return new LinearizedDensity(density, latest, density.latest, corrected, Math.max(error, inherited));
 }
 
-/** The log-likelihood of the latest measurement, from the density that it gave and that density once settled. */
-export function logLikelihoodOf({ window }: LinearizedDensity, first: LinearizedDensity): number {
-  const last = window.links[window.links.length - 1];
-  if (process.env.LL === 'a' && last.isMeasurement)
-    return (
-      last.surprise.logLikelihood +
-      (window.reported - last.after.logEvidence) -
-      (first.window.reported - first.latest.before.logEvidence)
-    );
-  return window.reported - first.window.reported;
+/** The density without its window and paths, which the smoother has no use for and would keep alive. */
+export function withoutWindow(density: LinearizedDensity): LinearizedDensity {
+  const { window, latest, normal, error } = density;
+  return new LinearizedDensity(density, openWindow(endOf(window), window.rule, error), latest, normal, error);
 }

@@ -1,6 +1,8 @@
 import { type Form, UNSUITED } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import { logAt } from '../math/log-function.js';
+import { add, apply, plus, sandwich } from '../math/matrix.js';
+import { affineOf } from '../models/dynamics/transition.js';
 import { endOf } from './chain.js';
 import { linearizedAt, LinearizedDensity, normalOf } from './density.js';
 import { measurementFactor } from './factors.js';
@@ -40,6 +42,16 @@ export const linearizedForm: Form<LinearizedDensity, { readonly accuracy?: numbe
       conflict: (peak) =>
         factor.kind === 'reading' ? chiSquared : moved + 2 * (peak - logAt(factor.logLikelihood, link.after.mean)),
       descent: () => moved,
+    };
+  },
+  advance(density, transition) {
+    const affine = affineOf(transition);
+    if (!affine) return undefined;
+    const mean = plus(apply(affine.matrix, density.normal.mean), affine.offset);
+    const covariance = add(sandwich(affine.matrix, density.covariance()), affine.covariance);
+    return {
+      density: linearizedAt(density, normalOf({ mean, covariance }), density.window.rule, density.error),
+      losses: NO_LOSSES,
     };
   },
   reach: () => Infinity,

@@ -3,12 +3,14 @@ import { addGram, along, type Flat, rootOfFlat, timesRoot, timesTransposed } fro
 import { zeros } from '../math/matrix.js';
 import type { Filtered, MeasurementLine, Surprise, TransitionLine } from './chain.js';
 import { probeDraws, PROBES } from './probes.js';
+import { pushed } from './skew.js';
 
 /**
  * m⁻ = a + A (m - c) and P⁻ = A P Aᵀ + Q + Ω. `departures` are the model's from the line, at each probe, and `spread` is A √P, if
  * that is at hand.
  */
-export function predictOn(before: Filtered, line: TransitionLine, departures?: Flat, spread?: Flat): Filtered {
+export function predictOn(given: Filtered, line: TransitionLine, departures?: Flat, spread?: Flat): Filtered {
+  const before = pushed(given, line);
   const size = before.mean.length;
   const mean = along(line.value, line.slopes, before.mean, line.centre);
   const covariance = addGram(line.covariance.slice(), spread ?? timesRoot(line.slopes, before.root, size), size);
@@ -54,11 +56,12 @@ function narrow(root: number[], slopes: Flat, first: number, gain: number[]): nu
 
 /** Bayes' rule, a row of the line at a time. `isNew` is for a line that was fitted with no knowledge of this measurement. */
 export function updateOn(
-  before: Filtered,
+  given: Filtered,
   line: MeasurementLine,
-  departures?: Flat,
+  departures: Flat = [],
   isNew = false,
 ): { after: Filtered; surprise: Surprise } {
+  const before = pushed(given, line);
   const { slopes, value, centre } = line;
   const size = centre.length;
   const fields = value.length;
@@ -68,9 +71,10 @@ export function updateOn(
   const gain = zeros(size);
   const noise = probeDraws(before.serial, fields);
   const slips = zeros(PROBES);
+  const departed = PROBES + departures.length / fields;
   let chiSquared = 0;
   let moved = 0;
-  let expected = 0;
+  let narrowed = 0;
   let logVariances = 0;
   for (let i = 0, first = 0; i < fields; i++, first += size) {
     const variance = narrow(root, slopes, first, gain);
@@ -80,8 +84,7 @@ export function updateOn(
     for (let k = 0; k < size; k++) mean[k] -= gain[k] * pull;
     for (let p = 0, row = 0; row < probes.length; p++, row += size) {
       const isRemainder = p >= PROBES && p < 2 * PROBES;
-      let seen =
-        p < PROBES ? noise[p * fields + i] : isRemainder && departures ? departures[(p - PROBES) * fields + i] : 0;
+      let seen = p < PROBES ? noise[p * fields + i] : p < departed ? departures[(p - PROBES) * fields + i] : 0;
       for (let k = 0; k < size; k++) seen += slopes[first + k] * probes[row + k];
       if (isRemainder) slips[p - PROBES] += seen * pull;
       seen /= variance;
@@ -89,17 +92,17 @@ export function updateOn(
     }
     chiSquared += residual * pull;
     moved += residual * pull * (1 - 1 / variance);
-    expected += 1 - 1 / variance;
+    narrowed += 1 - 1 / variance;
     logVariances += Math.log(variance);
   }
   // The probes stand where the state was expected. Beyond there, a line's error grows as the square of the distance.
-  const excess = isNew ? Math.max(1, moved / (2 + 2 * expected)) : 1;
+  const excess = isNew ? Math.max(1, moved / (2 + 2 * narrowed)) : 1;
   if (excess > 1) for (let at = PROBES * size; at < probes.length; at++) probes[at] *= excess;
   let slip = 0;
   for (let p = 0; p < PROBES; p++) slip += (slips[p] * slips[p]) / PROBES;
   const logLikelihood = line.logScale - (chiSquared + logVariances) / 2;
   return {
     after: { mean, root, logEvidence: before.logEvidence + logLikelihood, serial: before.serial + 1, probes },
-    surprise: { logLikelihood, error: excess * Math.sqrt(slip), chiSquared, moved },
+    surprise: { logLikelihood, error: excess * Math.sqrt(slip), chiSquared, moved, narrowed },
   };
 }

@@ -3,20 +3,26 @@ import {
   type Flat,
   isFiniteFlat,
   logDeterminantOfRoot,
+  overRoot,
   rootOfFlat,
   squaredLengths,
   timesRoot,
   transposeFlat,
-  whiten,
+  whitenRows,
 } from '../math/flat.js';
 import { mapOne } from '../math/point-map.js';
 import type { Filtered, Fitting, MeasurementFactor, MeasurementLink, Normal, ReadingFactor } from './chain.js';
 import { updateOn } from './kalman.js';
-import { deviationsAround, PROBES } from './probes.js';
+import { deviationsAround, PROBES, probesFor } from './probes.js';
 import { fitLine } from './regression.js';
+import { skewOf, withPulls } from './skew.js';
 import { linkWeight } from './weights.js';
 
 const LOG_TWO_PI = Math.log(2 * Math.PI);
+
+/** (L Lᵀ)⁻¹ A */
+const weightedBy = (root: Flat, a: Flat, rows: number): number[] =>
+  transposeFlat(overRoot(whitenRows(transposeFlat(a, rows), root, rows), root, rows), a.length / rows);
 
 function linkReading(before: Filtered, factor: ReadingFactor, { rule }: Fitting, given?: Normal): MeasurementLink {
   const { residuals, noise, matrix } = factor;
@@ -25,7 +31,7 @@ function linkReading(before: Filtered, factor: ReadingFactor, { rule }: Fitting,
   const fields = noise.mean.length;
   const fit = matrix
     ? undefined
-    : fitLine(residuals, around, deviationsAround(before, around), noise.covariance, fields, rule);
+    : fitLine(residuals, around, probesFor(before, deviationsAround(before, around)), noise.covariance, fields, rule);
   const slopes: Flat = fit?.slopes ?? matrix ?? [];
   const value = fit ? fit.value.slice() : mapOne(residuals, around.mean, fields);
   const covariance = fit?.covariance ?? noise.covariance.slice();
@@ -35,24 +41,39 @@ function linkReading(before: Filtered, factor: ReadingFactor, { rule }: Fitting,
     value[i] -= noise.mean[i];
     let departed = 0;
     if (fit) for (let p = 0; p < PROBES; p++) departed += fit.departures[p * fields + i] ** 2 / PROBES;
-    // The probes see products of states, which points along the axes miss; but they are few, so they count for half.
-    const scatter = Math.max(covariance[at] - noise.covariance[at], departed / 2);
+    // The probes see products of states, which points along the axes miss; but they are few, so they count for a quarter.
+    const scatter = Math.max(covariance[at] - noise.covariance[at], departed / 4);
     bend = Math.max(bend, scatter / (explained[i] + noise.covariance[at] + scatter) || 0);
     // A field without noise gets what rounding would give it.
     if (!factor.logLikelihood) covariance[at] += 1e-12 * explained[i];
   }
   const root = rootOfFlat(covariance, fields);
+  const skew =
+    fit &&
+    given &&
+    skewOf(
+      residuals,
+      fit,
+      weightedBy(root, fit.spread, fields),
+      weightedBy(root, value, fields).map((pull) => -pull),
+    );
   const line = {
     centre: around.mean,
-    value: whiten(value, root, fields),
-    slopes: transposeFlat(whiten(transposeFlat(slopes, fields), root, fields), size),
+    value: whitenRows(value, root, fields),
+    slopes: transposeFlat(whitenRows(transposeFlat(slopes, fields), root, fields), size),
+    force: skew?.force,
     logScale: -logDeterminantOfRoot(root, fields) - (fields * LOG_TWO_PI) / 2,
   };
-  const { after, surprise } = updateOn(before, line, fit && whiten(fit.departures, root, fields), !given);
+  const { after, surprise } = updateOn(
+    withPulls(before, skew),
+    line,
+    fit && whitenRows(fit.departures, root, fields),
+    !given,
+  );
   return { isMeasurement: true, factor, line, after, surprise, bend };
 }
 
-/** A link for a measurement, with its line fitted around a Gaussian; by default, around the prediction. Undefined if the posterior is not finite. */
+/** A link for a measurement, with its line fitted around a Gaussian; by default around the prediction, and then without its skew. Undefined if the posterior is not finite. */
 export function linkMeasurement(
   before: Filtered,
   factor: MeasurementFactor,

@@ -9,9 +9,9 @@ import {
   rootOfFlat,
   timesTransposed,
   transposeFlat,
-  whiten,
+  whitenRows,
 } from '../math/flat.js';
-import { dot, type Vector, zeros } from '../math/matrix.js';
+import { type Vector, zeros } from '../math/matrix.js';
 import type { Link, MeasurementLine, Normal, TransitionLine } from './chain.js';
 
 /** What later measurements say of a state x: their log-likelihood is gᵀ(x - c) - (x - c)ᵀ J (x - c) / 2, plus a constant. */
@@ -19,6 +19,8 @@ export interface Message {
   readonly centre: Vector;
   readonly gradient: Vector;
   readonly information: Flat;
+  /** Before a transition: the message to its result, ahead of its noise. */
+  readonly onResult?: Message;
 }
 
 export const gradientAt = ({ centre, gradient, information }: Message, point: Vector): number[] =>
@@ -31,18 +33,23 @@ export function tiltOf({ information, centre }: Message, root: Flat): { precisio
   const columns = transposeFlat(root, size);
   const seen = timesTransposed(columns, information, size);
   const precision = rootBeyondIdentity(timesTransposed(seen, columns, size), rank);
-  return { precision, seen: whiten(transposeFlat(seen, rank), precision, rank), spread: whiten(root, precision, rank) };
+  return {
+    precision,
+    seen: whitenRows(transposeFlat(seen, rank), precision, rank),
+    spread: whitenRows(root, precision, rank),
+  };
 }
 
 function beforeMeasurement(line: MeasurementLine, later?: Message): Message {
   const size = line.centre.length;
   const fields = line.value.length;
   const gradient = later ? gradientAt(later, line.centre) : zeros(size);
+  line.force?.forEach((force, k) => (gradient[k] += force));
   const information = later ? later.information.slice() : zeros(size * size);
   for (let i = 0; i < fields; i++)
     for (let k = 0; k < size; k++) gradient[k] -= line.slopes[i * size + k] * line.value[i];
   if (fields > 0) addGram(information, transposeFlat(line.slopes, fields), size);
-  return { centre: line.centre, gradient, information };
+  return { centre: line.centre, gradient, information, onResult: undefined };
 }
 
 /** J ← Aᵀ (J⁻¹ + Q)⁻¹ A, by Woodbury's identity. */
@@ -59,10 +66,13 @@ function beforeTransition(line: TransitionLine, later: Message): Message {
     information = addGram(information.slice(), seen, size, -1);
   }
   const columns = transposeFlat(line.slopes, size);
+  const pulled = timesTransposed(gradient, columns, size);
+  line.force?.forEach((force, k) => (pulled[k] += force));
   return {
     centre: line.centre,
-    gradient: timesTransposed(gradient, columns, size),
+    gradient: pulled,
     information: timesTransposed(timesTransposed(columns, information, size), columns, size),
+    onResult: { centre: line.value, gradient, information, onResult: undefined },
   };
 }
 
@@ -88,9 +98,4 @@ export function smoothedBy(filtered: Normal, message?: Message): Normal {
   const mean = timesTransposed(pull, spread, size);
   for (let k = 0; k < size; k++) mean[k] += filtered.mean[k];
   return { mean, root: rootOfFlat(gramFlat(spread, size), size, mean) };
-}
-
-export function logMessageAt(message: Message, point: Vector): number {
-  const offset = point.map((value, k) => value - message.centre[k]);
-  return (dot(message.gradient, offset) + dot(gradientAt(message, point), offset)) / 2;
 }

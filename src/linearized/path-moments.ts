@@ -27,6 +27,10 @@ function weighted({ states, logs }: Ensemble, size: number): Weighted {
   let total = 0;
   for (let p = 0; p < count; p++) if (logs[p] > highest) highest = logs[p];
   for (let p = 0; p < count; p++) total += weights[p] = Math.exp(logs[p] - highest);
+  // Truncated importance sampling (Ionides, 2008): one rare path may not outweigh what the count can tell.
+  const most = total / Math.sqrt(count);
+  total = 0;
+  for (let p = 0; p < count; p++) total += weights[p] = Math.min(weights[p], most);
   for (let p = 0, at = 0; p < count; p++) {
     weights[p] /= total;
     for (let k = 0; k < size; k++) mean[k] += weights[p] * (states[at++] - states[k]);

@@ -37,13 +37,16 @@ export interface Paths {
   readonly control: Filtered;
 }
 
-/** A link as the twins follow it: with the model's own noise, and no scatter. */
-export const withoutScatter = (link: Link): Link =>
+/** A link as the twins follow it: with the model's own noise, and no scatter or skew. */
+const withoutScatter = (link: Link): Link =>
   link.isMeasurement
-    ? link
-    : { ...link, line: { ...link.line, covariance: gramFlat(link.line.noise, link.line.value.length) } };
+    ? { ...link, line: { ...link.line, force: undefined } }
+    : {
+        ...link,
+        line: { ...link.line, force: undefined, covariance: gramFlat(link.line.noise, link.line.value.length) },
+      };
 
-export const followLine = (before: Filtered, link: Link): Filtered =>
+const followLine = (before: Filtered, link: Link): Filtered =>
   link.isMeasurement ? updateOn(before, link.line).after : predictOn(before, link.line);
 
 /**
@@ -179,21 +182,11 @@ function weigh({ truths, twins }: Paths, { factor, line }: MeasurementLink): voi
   });
 }
 
-/** Told of the paths after each link. Their arrays are then used again. */
-export type Visitor = (paths: Paths, place: number) => void;
-
-function walk(
-  paths: Paths,
-  links: readonly Link[],
-  messages: readonly (Message | undefined)[],
-  visit?: Visitor,
-): Paths {
+function walk(paths: Paths, links: readonly Link[], messages: readonly (Message | undefined)[]): Paths {
   return links.reduce((before, link, i) => {
     if (link.isMeasurement) weigh(before, link);
     else move(before, link, messages[i + 1]);
-    const after = { ...before, control: followLine(before.control, withoutScatter(link)) };
-    visit?.(after, i);
-    return after;
+    return { ...before, control: followLine(before.control, withoutScatter(link)) };
   }, paths);
 }
 
@@ -219,7 +212,7 @@ export function extendPaths(paths: Paths, links: readonly Link[]): Paths {
 }
 
 /** Paths from the start of a chain. */
-export function drawPaths(start: Filtered, links: readonly Link[], count: number, visit?: Visitor): Paths {
+export function drawPaths(start: Filtered, links: readonly Link[], count: number): Paths {
   const size = start.mean.length;
   const messages = messagesOf(links);
   const paths = blankPaths(count, { ...start, probes: [] });
@@ -228,8 +221,12 @@ export function drawPaths(start: Filtered, links: readonly Link[], count: number
     for (let at = 0; at < states.length; at++) states[at] = start.mean[at % size];
     logs.fill(start.logEvidence);
   }
-  // A skewed posterior has one tail that is longer than the lines'. This widening costs a fifth of the paths, in any number of states.
-  const widening = 1 + 0.4 / Math.sqrt(size);
+  // A skewed posterior has one tail that is longer than the lines'. This widening costs a third of the paths, in any number of states.
+  const widening = 1 + 0.7 / Math.sqrt(size);
   addNoise(ensembles, start.root, size, messages[0], evenNormals(size, count, MOST_PATHS), -1, widening);
-  return walk(paths, links, messages, visit);
+  return walk(paths, links, messages);
 }
+
+/** A measurement without noise leaves no path any weight. */
+export const canWeigh = (links: readonly Link[]): boolean =>
+  links.every((link) => !link.isMeasurement || link.factor.logLikelihood);

@@ -1,9 +1,10 @@
 /** Iterated posterior linearisation (García-Fernández, Svensson and Särkkä, 2017): each line is fitted again around the smoothed state. */
 import { squaredLengths } from '../math/flat.js';
+import { zeros } from '../math/matrix.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { type Chain, endOf, type Filtered, type Fitting, type Link, type Normal } from './chain.js';
 import { linkMeasurement } from './measurements.js';
-import { messagesOf, smoothedBy } from './messages.js';
+import { type Message, messagesOf, smoothedBy } from './messages.js';
 import { PROBES, remainderIn } from './probes.js';
 import { linkDrift, linkMap } from './transitions.js';
 
@@ -21,13 +22,13 @@ export function distanceBetween(first: Normal, second: Normal): number {
   return largest;
 }
 
-function relink(before: Filtered, link: Link, fitting: Fitting, around: () => Normal): Link | undefined {
+function relink(before: Filtered, link: Link, fitting: Fitting, message?: Message): Link | undefined {
   const { factor } = link;
-  const where = 'matrix' in factor && factor.matrix ? before : around();
+  const where = 'matrix' in factor && factor.matrix ? before : smoothedBy(before, message);
   if (link.isMeasurement) return linkMeasurement(before, link.factor, fitting, where);
   return link.factor.kind === 'map'
-    ? linkMap(before, link.factor, fitting, where)
-    : linkDrift(before, link.factor, fitting, Math.max(1, link.line.steps - 1), where).link;
+    ? linkMap(before, link.factor, fitting, where, message?.onResult)
+    : linkDrift(before, link.factor, fitting, Math.max(1, link.line.steps - 1), where, message?.onResult).link;
 }
 
 export interface Refitted extends Chain {
@@ -35,6 +36,8 @@ export interface Refitted extends Chain {
   readonly inherited: number;
   readonly older: number;
   readonly fromOlder: number;
+  /** The share of the probes' figure that is not skew. */
+  readonly oddShare: number;
   /** How far the last pass moved the end. */
   readonly change: number;
 }
@@ -51,19 +54,28 @@ export function refit(chain: Chain, fitting: Fitting): Refitted | undefined {
   const messages = messagesOf(chain.links);
   const older = Math.floor(chain.links.length / 3);
   const links: Link[] = [];
-  let filtered = withCopy(start);
+  let filtered = withCopy({ ...start, probes: start.probes.concat(zeros(PROBES * start.mean.length)) });
   for (const [i, link] of chain.links.entries()) {
     const before = i === older ? withCopy(filtered) : filtered;
-    const next = unless(hasNoValue, () => relink(before, link, fitting, () => smoothedBy(before, messages[i])));
+    const next = unless(hasNoValue, () => relink(before, link, fitting, messages[i]));
     if (!next) return undefined;
     links.push(next);
     filtered = next.after;
   }
   const change = distanceBetween(endOf(chain), filtered);
   if (!(change < Infinity)) return undefined;
-  const inherited = remainderIn(filtered.probes, filtered, 2);
-  const fromOlder = remainderIn(filtered.probes, filtered, 3);
+  const inherited = remainderIn(filtered.probes, filtered, 3);
+  const odd = remainderIn(filtered.probes, filtered, 2);
+  const fromOlder = remainderIn(filtered.probes, filtered, 4);
   // Nothing else has seen these yet.
   for (const { after } of links) (after.probes as number[]).length = start.probes.length;
-  return { start, links, inherited, older, fromOlder, change };
+  return {
+    start,
+    links,
+    inherited,
+    older,
+    fromOlder,
+    oddShare: Math.min(odd / remainderIn(filtered.probes, filtered), 10) || 0,
+    change,
+  };
 }

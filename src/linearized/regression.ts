@@ -7,17 +7,25 @@ import { PROBES } from './probes.js';
 
 /** A line, and how the function departs from it. */
 export interface FittedLine extends Line {
-  /** slopes · root, where the line was fitted at the scale of that root. */
-  readonly spread?: Flat;
+  /** The root that the points stood along; slopes · root; the second differences along it; and the value at the centre. */
+  readonly root: Flat;
+  readonly spread: Flat;
+  readonly bends: Flat;
+  readonly middle: Flat;
+  /** The probes', as given. */
+  readonly deviations: Flat;
   /** The given covariance plus that of the departures. */
   readonly covariance: number[];
-  /** For each probe. */
+  /** For each probe; and then their odd parts, if the opposite deviations were given too. */
   readonly departures: number[];
 }
 
-/** How far out the points stand, in standard deviations. At √3, differences give a parabola's variance exactly (Nørgaard, Poulsen and Ravn, 2000). */
+/** At so many standard deviations, differences give a parabola's variance exactly (Nørgaard, Poulsen and Ravn, 2000). */
+export const REACH = Math.sqrt(3);
+
+/** How far out the points stand. */
 const reachOf = (rule: LineRule, size: number): number =>
-  rule === 'regression' ? Math.sqrt(3) : rule === 'unscented' ? Math.sqrt(size) : 1e-3;
+  rule === 'regression' ? REACH : rule === 'unscented' ? Math.sqrt(size) : 1e-3;
 
 /** The root to take differences along: thick enough in every direction for them to stand clear of rounding. */
 function thickRoot({ mean, root }: Normal, reach: number): Flat {
@@ -49,7 +57,9 @@ export function fitLine(
   const spread = zeros(outputs * size);
   const bends = zeros(outputs * size);
   const shift = zeros(outputs);
-  const departures = zeros(PROBES * outputs);
+  const middle = zeros(outputs);
+  const count = deviations.length / size;
+  const departures = zeros(count * outputs);
   withBatch(size, ({ points }) => {
     let at = 0;
     for (let k = 0; k < size; k++) points[at++] = mean[k];
@@ -62,7 +72,7 @@ export function fitLine(
     }
     for (let i = 0; i < deviations.length;) for (let k = 0; k < size; k++) points[at++] = mean[k] + deviations[i++];
     withBatch(outputs, ({ points: images }) => {
-      map(points, 1 + 2 * size + PROBES, images);
+      map(points, 1 + 2 * size + count, images);
       for (let i = 0; i < outputs; i++) {
         let total = 0;
         for (let j = 0, from = outputs + i; j < size; j++, from += 2 * outputs) {
@@ -70,8 +80,8 @@ export function fitLine(
           total += bends[i * size + j] = images[from] + images[from + outputs] - 2 * images[i];
         }
         shift[i] = rule === 'tangent' ? 0 : total / (2 * reach * reach);
-        value[i] = images[i] + shift[i];
-        for (let p = 0; p < PROBES; p++)
+        value[i] = (middle[i] = images[i]) + shift[i];
+        for (let p = 0; p < count; p++)
           departures[p * outputs + i] = images[(1 + 2 * size + p) * outputs + i] - value[i];
       }
     });
@@ -79,6 +89,8 @@ export function fitLine(
   const slopes = overRoot(spread, root, size);
   const onLine = timesTransposed(deviations, slopes, size);
   for (let i = 0; i < departures.length; i++) departures[i] -= onLine[i];
+  for (let own = 0, i = PROBES * outputs; i < departures.length; i++)
+    departures[i] = (departures[own++] - departures[i]) / 2;
   const total = covariance.slice();
   if (rule === 'regression') addGram(total, bends, outputs, 1 / 18);
   if (rule === 'unscented') addGram(addGram(total, bends, outputs, 1 / (4 * size)), shift, outputs, -1);
@@ -86,7 +98,11 @@ export function fitLine(
     centre: mean,
     value,
     slopes,
-    spread: root === around.root ? spread : undefined,
+    root,
+    spread,
+    bends,
+    middle,
+    deviations,
     covariance: total,
     departures,
   };

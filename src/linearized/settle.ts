@@ -2,37 +2,56 @@
 import { hasNoValue, unless } from '../support/failures.js';
 import { type Chain, endOf, type Fitting, type Link } from './chain.js';
 import { type Corrected, pathMoments } from './path-moments.js';
-import { drawPaths, extendPaths, MOST_PATHS, type Paths } from './paths.js';
+import { canWeigh, drawPaths, extendPaths, MOST_PATHS, type Paths } from './paths.js';
 import { remainderIn } from './probes.js';
 import { refit, type Refitted } from './refit.js';
 import { folded, type Window } from './window.js';
 
-/** The error of the Gaussian that the lines give, in its standard deviations. */
-export function errorOfLines(chain: Chain): number {
+/** What is left of the probes' figure once skew has been worked out: the second order. */
+const SECOND_ORDER = 0.3;
+
+/** The error of lines that have just been fitted again, from the probes' figure. */
+export const afterRefit = (remainder: number, oddShare: number): number =>
+  remainder * Math.hypot(Math.min(Math.max(SECOND_ORDER, remainder / 2), 1), oddShare);
+
+export function remainderOf(chain: Chain): number {
   const end = endOf(chain);
-  const last = chain.links.at(-1);
-  const ofEvidence = last?.isMeasurement ? last.surprise.error / Math.max(1, -last.surprise.logLikelihood / 10) : 0;
-  return Math.max(remainderIn(end.probes, end), ofEvidence / 2);
+  return remainderIn(end.probes, end);
+}
+
+/** The error of the Gaussian that the lines give, in its standard deviations. The skew that was worked out goes stale as the state moves. */
+export function errorOfLines(window: Window): number {
+  const remainder = remainderOf(window);
+  const whole = remainder * Math.max(1, window.oddShare);
+  const stale = Math.min(
+    whole,
+    Math.hypot(afterRefit(remainder, window.oddShare), remainder * Math.sqrt(window.moved / 2) || 0),
+  );
+  // An error that the chain began with is not one of skew.
+  if (window.start.serial === 0 && window.inherited > stale) return Math.min(window.inherited, remainder);
+  const last = window.links.at(-1);
+  if (!last?.isMeasurement || window.fresh === 0) return stale;
+  return Math.max(stale, last.surprise.error / Math.max(1, -last.surprise.logLikelihood / 10));
 }
 
 /** The worst of a dozen estimates is off by about this many standard errors. */
-export const STANDARD_ERRORS = 2.2;
+const STANDARD_ERRORS = 2.2;
 
 const MOST_PASSES = 8;
 
 /** Passes until the end stays where it is. */
-export function refitFully(chain: Chain, fitting: Fitting): { chain: Refitted; passes: number } | undefined {
+function refitFully(chain: Chain, fitting: Fitting): { chain: Refitted; passes: number } | undefined {
   let latest = refit(chain, fitting);
   let passes = 1;
   // What the next pass would change is about this one's change times the lines' own error, or a fifth of it while they are far from settled.
   const isSettled = (found: Refitted): boolean =>
-    found.change * Math.max(0.2, Math.min(errorOfLines(found), 1)) < fitting.accuracy / 3;
+    found.change * Math.max(0.2, Math.min(remainderOf(found), 1)) < fitting.accuracy / 3;
   for (; latest && !isSettled(latest) && passes < MOST_PASSES; passes++) latest = refit(latest, fitting);
   return latest && { chain: latest, passes };
 }
 
 /** Work is counted in links of one path. Fitting a line takes as long as this many. */
-const costOfFit = (size: number): number => 4 * size + 24;
+const costOfFit = (size: number): number => 4 * size + 40;
 
 /** The work that each link adds to the budget. A path's error falls as the root of their number. */
 const incomeAt = (accuracy: number): number => 1200 * Math.min(Math.max((0.1 / accuracy) ** 2, 0.25), 100);
@@ -40,10 +59,10 @@ const incomeAt = (accuracy: number): number => 1200 * Math.min(Math.max((0.1 / a
 const SAVINGS = 80;
 /** No step takes more than so many multiplications, which is a few tenths of a second. */
 const MOST_OPERATIONS = 3e8;
-export const FEWEST_PATHS = 64;
+const FEWEST_PATHS = 64;
 
 /** The most paths that one draw along some links may have. */
-export function mostPaths(links: readonly Link[], size: number): number {
+function mostPaths(links: readonly Link[], size: number): number {
   const operations = links.reduce(
     (total, link) => total + 8 * size * size + (link.isMeasurement ? 100 : 200 * link.line.steps),
     0,
@@ -72,7 +91,7 @@ function measured(make: () => Paths): Drawn | undefined {
 const HEADROOM = 0.65;
 
 /** How many paths would reach the accuracy, going by some that were drawn. */
-export const countFor = (count: number, noise: number, accuracy: number): number =>
+const countFor = (count: number, noise: number, accuracy: number): number =>
   Math.ceil(count * Math.min(Math.max(((STANDARD_ERRORS * noise) / (HEADROOM * accuracy)) ** 2, 0.5), 8));
 
 /** The window with its lines fitted again, and without the links that no longer matter. */
@@ -80,13 +99,15 @@ function refitted(window: Window, fitting: Fitting): { window: Window; unsettled
   const found = refitFully(window, fitting);
   const cost = (found?.passes ?? 1) * window.links.length * costOfFit(window.start.mean.length);
   if (!found) return { window: { ...window, overspent: window.overspent + cost }, unsettled: 0 };
-  const { links, inherited, older, fromOlder, change } = found.chain;
-  const isForgotten = fromOlder < Math.max(fitting.accuracy / 4, 1.1 * inherited);
+  const { links, inherited, older, fromOlder, oddShare, change } = found.chain;
+  const isForgotten = fromOlder < Math.max(fitting.accuracy / 3, 1.1 * inherited);
   const whole = {
     ...window,
     links,
     inherited: isForgotten ? fromOlder : inherited,
-    settled: errorOfLines(found.chain),
+    oddShare,
+    fresh: 0,
+    moved: 0,
     overspent: window.overspent + cost,
   };
   return { window: folded(whole, isForgotten ? older : 0), unsettled: found.passes === MOST_PASSES ? change : 0 };
@@ -116,8 +137,11 @@ function redrawn(window: Window, accuracy: number): { window: Window; drawn?: Dr
   return { window: { ...window, overspent, count }, drawn };
 }
 
-/** Lines are fitted again once their error has grown by this factor, since less would gain too little. */
-const GROWTH = 1.3;
+/** The probes are few, and may miss. So lines with a good part of the allowed error are fitted again whenever the window has doubled. */
+const isOverdue = ({ fresh, links }: Window, error: number, accuracy: number): boolean =>
+  error > accuracy / 2.5 && fresh >= Math.max(4, links.length / 2);
+
+const errorOf = (drawn?: Drawn): number => (drawn ? STANDARD_ERRORS * drawn.corrected.noise : Infinity);
 
 /** Brings a window within the accuracy, or as near as the budget allows. */
 export function settle(given: Window, fitting: Fitting): Settled {
@@ -128,20 +152,16 @@ export function settle(given: Window, fitting: Fitting): Settled {
   const overspent = Math.max(given.overspent - pending * income, -SAVINGS * income) + upkeep;
   let window: Window = { ...given, overspent, pending: 0, paths: undefined };
   let error = errorOfLines(window);
-  // Paths are kept until the lines are well within the accuracy, since drawing them anew costs far more.
-  if (error <= (paths ? 0.7 : 1) * accuracy) return { window, error };
+  if (error <= accuracy && !paths && !isOverdue(window, error, accuracy)) return { window, error };
 
   let drawn = paths && measured(() => extendPaths(paths, links.slice(links.length - pending)));
-  const errorOf = (found?: Drawn): number => (found ? STANDARD_ERRORS * found.corrected.noise : Infinity);
-  if (errorOf(drawn) > accuracy && overspent < 0) {
-    let unsettled = 0;
-    if (drawn !== undefined || error > GROWTH * window.settled) ({ window, unsettled } = refitted(window, fitting));
-    error = Math.max(errorOfLines(window), unsettled);
-    if (error <= accuracy) return { window, error };
-    if (
-      error > GROWTH * window.inherited &&
-      links.every(({ factor }) => factor.kind !== 'reading' || factor.logLikelihood)
-    ) {
+  // Paths that keep their accuracy are still checked now and then against lines, which cost far less.
+  if (errorOf(drawn) > accuracy ? overspent < SAVINGS * income : isOverdue(window, Infinity, accuracy)) {
+    const again = refitted(window, fitting);
+    window = again.window;
+    error = Math.max(errorOfLines(window), again.unsettled);
+    if (error <= (paths ? 0.7 : 1) * accuracy) return { window, error };
+    if (errorOf(drawn) > accuracy && error > accuracy && canWeigh(window.links)) {
       const fresh = redrawn(window, accuracy);
       window = fresh.window;
       if (errorOf(fresh.drawn) < errorOf(drawn)) drawn = fresh.drawn;

@@ -5,30 +5,42 @@ import { zeros } from '../math/matrix.js';
 import { mapOne, type PointMap } from '../math/point-map.js';
 import type { DriftFactor, Filtered, Fitting, MapFactor, Normal, TransitionLink } from './chain.js';
 import { predictOn } from './kalman.js';
-import { deviationsAround, probeDraws, PROBES } from './probes.js';
+import type { Message } from './messages.js';
+import { deviationsAround, probeDraws, PROBES, probesFor } from './probes.js';
 import { fitLine } from './regression.js';
+import { skewUnder, withPulls } from './skew.js';
 
-/** A link for a map, with its line fitted around a Gaussian. */
+/** A link for a map, with its line fitted around a Gaussian. With a message from `later` measurements to its result, it has its skew too. */
 export function linkMap(
   before: Filtered,
   factor: MapFactor,
   { rule }: Fitting,
   around: Normal = before,
+  later?: Message,
 ): TransitionLink {
   const { map, noise, matrix } = factor;
   const size = before.mean.length;
-  const fit = matrix ? undefined : fitLine(map, around, deviationsAround(before, around), noise.covariance, size, rule);
+  const fit = matrix
+    ? undefined
+    : fitLine(map, around, probesFor(before, deviationsAround(before, around)), noise.covariance, size, rule);
   const value = fit ? fit.value.slice() : mapOne(map, around.mean);
   for (let k = 0; k < size; k++) value[k] += noise.mean[k];
+  const skew = fit && later && skewUnder(map, fit, later, value);
   const line = {
     centre: around.mean,
     value,
     slopes: fit?.slopes ?? matrix ?? [],
+    force: skew?.force,
     covariance: (fit ?? noise).covariance,
     noise: noise.root,
     steps: 1,
   };
-  const after = predictOn(before, line, fit?.departures, around === before ? fit?.spread : undefined);
+  const after = predictOn(
+    withPulls(before, skew),
+    line,
+    fit?.departures,
+    fit?.root === before.root ? fit.spread : undefined,
+  );
   return { isMeasurement: false, factor, line, after };
 }
 
@@ -110,8 +122,8 @@ export interface DriftLink {
 }
 
 /**
- * A link for a drift. The noise is ∫ Φ Q Φᵀ dt, with Φ going evenly from the line's slopes A to the identity:
- * h (Ā Q Āᵀ + D Q Dᵀ / 12), where D = A - I and Ā = I + D / 2. That is exact for a velocity that wanders.
+ * A link for a drift. The noise is ∫ Φ Q Φᵀ dt, with Φ going from the line's slopes A = I + D to the identity:
+ * h (Ā Q Āᵀ + D Q Dᵀ / 12), where Ā = I + D / 2 - D² / 12 is the mean of Φ. That is exact for a velocity that wanders.
  */
 export function linkDrift(
   before: Filtered,
@@ -119,6 +131,7 @@ export function linkDrift(
   fitting: Fitting,
   guess: number,
   around: Normal = before,
+  later?: Message,
 ): DriftLink {
   const size = before.mean.length;
   const accuracy = Math.min(fitting.accuracy, COARSEST);
@@ -139,37 +152,41 @@ export function linkDrift(
     point[k] = around.mean[k] + deviations[k];
   }
   const { steps, next, errors } = stepsFor(factor, point, variances, accuracy, guess);
-  const fit = fitLine(rungeKutta(factor, steps), around, deviations, zeros(size * size), size, fitting.rule);
+  const map = rungeKutta(factor, steps);
+  const fit = fitLine(map, around, probesFor(before, deviations), zeros(size * size), size, fitting.rule);
   const { slopes, departures, covariance } = fit;
   if (!isFiniteFlat(departures))
     throw new RangeError(`From t = ${span.from}, the drift blows up or has no value at a state near the estimate.`);
 
   const noise = zeros(2 * root.length);
-  // One combination of the noise's columns, to see what the next order would add.
-  const change = zeros(size);
-  const middle = zeros(size);
-  const carried = rank > 0 ? timesTransposed(slopes, transposeFlat(root, size), size) : [];
+  const nextOrder = zeros(size);
+  const once = rank > 0 ? timesTransposed(slopes, transposeFlat(root, size), size) : [];
+  const twice = rank > 0 ? timesTransposed(slopes, transposeFlat(once, size), size) : [];
+  const scale = Math.sqrt(seconds);
   for (let k = 0, at = 0; k < size; k++) {
     for (let j = 0; j < rank; j++, at++) {
-      const sign = j % 3 === 1 ? -1 : 1;
-      middle[k] += sign * (noise[2 * k * rank + j] = (Math.sqrt(seconds) * (carried[at] + root[at])) / 2);
-      change[k] += sign * Math.sqrt(seconds) * (carried[at] - root[at]);
-      noise[(2 * k + 1) * rank + j] = Math.sqrt(seconds / 12) * (carried[at] - root[at]);
+      const first = scale * (once[at] - root[at]);
+      const second = scale * (twice[at] - 2 * once[at] + root[at]);
+      const mean = (noise[2 * k * rank + j] = scale * root[at] + first / 2 - second / 12);
+      noise[(2 * k + 1) * rank + j] = first / Math.sqrt(12);
+      nextOrder[k] += Math.abs(second * mean) / 24 + (second * second) / 60;
     }
   }
   addGram(covariance, noise, size);
-  const line = { centre: fit.centre, value: fit.value, slopes, covariance, noise, steps };
-  const bends = squaredLengths(transposeFlat(departures, PROBES), size);
+  const skew = later && skewUnder(map, fit, later, fit.value);
+  const line = { centre: fit.centre, value: fit.value, slopes, force: skew?.force, covariance, noise, steps };
+  const bends = squaredLengths(transposeFlat(departures.slice(0, PROBES * size), PROBES), size);
   for (let i = 0; i < departures.length; i++) departures[i] += errors[i % size];
-  const after = predictOn(before, line, departures, around === before ? fit.spread : undefined);
+  const after = predictOn(withPulls(before, skew), line, departures, fit.root === before.root ? fit.spread : undefined);
 
   const predicted = squaredLengths(after.root, size);
-  const further = timesTransposed(change, slopes, size);
   let error = 0;
   for (let k = 0; k < size; k++) {
-    const second = further[k] - change[k];
-    const quadrature = (Math.abs(second * middle[k]) / 6 + (second * second) / 20) / predicted[k];
-    error = Math.max(error, quadrature, (noiseShare * Math.sqrt(bends[k] / PROBES / predicted[k])) / 2);
+    error = Math.max(
+      error,
+      nextOrder[k] / predicted[k],
+      (noiseShare * Math.sqrt(bends[k] / PROBES / predicted[k])) / 2,
+    );
   }
   return { link: { isMeasurement: false, factor, line, after }, excess: error / (NOISE_SHARE * accuracy), steps: next };
 }

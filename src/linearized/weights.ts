@@ -9,14 +9,15 @@ import {
   rowsOf,
   timesRoot,
   timesTransposed,
-  whiten,
+  whitenRows,
 } from '../math/flat.js';
 import type { LogFunction } from '../math/log-function.js';
 import { dot, eigen, identity, type Matrix, minus, plus, square, type Vector, zeros } from '../math/matrix.js';
 import type { Filtered, MeasurementLine, MeasurementLink, Normal, WeightFactor } from './chain.js';
 import { updateOn } from './kalman.js';
 import { normals } from './normals.js';
-import { deviationsAround, PROBES } from './probes.js';
+import { deviationsAround, hasOddSet, PROBES } from './probes.js';
+import { REACH } from './regression.js';
 
 /** The log-likelihood at the mean plus each row of `offsets`. */
 function logsAround(logLikelihood: LogFunction, mean: Vector, offsets: Flat): number[] {
@@ -64,8 +65,6 @@ function directionsOf(logLikelihood: LogFunction, { mean, root }: Normal): Matri
   return basis;
 }
 
-/** The three-point Gauss-Hermite rule stands here. */
-const REACH = Math.sqrt(3);
 /** A slope needs some curvature to be written as a square. This much, per variance, changes nothing. */
 const LEAST_CURVATURE = 1e-4;
 
@@ -111,7 +110,7 @@ function fitParabola(logLikelihood: LogFunction, around: Normal): Parabola | und
     logScale += (value[i] * value[i] + width * width - own) / 2;
   }
   return {
-    line: { centre: mean, value, slopes: overRoot(spread, root, size), logScale },
+    line: { centre: mean, value, slopes: overRoot(spread, root, size), force: undefined, logScale },
     most: Math.max(values[rank - 1] ?? 0, LEAST_CURVATURE),
     least: values[0] ?? 0,
   };
@@ -123,7 +122,7 @@ function logOnLine(line: MeasurementLine, point: Vector): number {
 }
 
 const squaredDistance = ({ mean, root }: Normal, point: Vector): number =>
-  squaredLength(whiten(minus(point, mean), root, mean.length));
+  squaredLength(whitenRows(minus(point, mean), root, mean.length));
 
 const squaredLength = (vector: Vector): number => dot(vector, vector);
 
@@ -194,7 +193,7 @@ export function linkWeight(before: Filtered, factor: WeightFactor, around?: Norm
       departures[p * rank] = Math.max(error, -FAR_OFF) / Math.sqrt(most);
     });
   }
-  const { after, surprise } = updateOn(before, line, departures);
+  const { after, surprise } = updateOn(before, line, hasOddSet(before) ? departures.concat(departures) : departures);
   const isBent = least < CONVEX || (!around && isMisleading(before, after, line, logLikelihood));
   const error = most > 100 * LEAST_CURVATURE ? surprise.error : 0;
   const moved = squaredDistance(before, after.mean);

@@ -4,9 +4,13 @@ import type { Paths } from './paths.js';
 /** The latest links, which can still be fitted again, and what has been done about them. */
 export interface Window extends Chain {
   readonly rule: LineRule;
-  /** The error that the start leaves, and the whole error of the lines, as of when they were last fitted again. */
+  /** The error that the start leaves, as of when the lines were last fitted again. */
   readonly inherited: number;
-  readonly settled: number;
+  /** And the share of the probes' figure that was not skew. */
+  readonly oddShare: number;
+  /** The links since then, and the square of how far their measurements have moved and narrowed the state, in standard deviations. */
+  readonly fresh: number;
+  readonly moved: number;
   /** Guided paths, while the lines are not enough. They have yet to go through the last `pending` links. */
   readonly paths?: Paths;
   readonly pending: number;
@@ -14,8 +18,9 @@ export interface Window extends Chain {
   readonly count: number;
   /** The work done beyond the budget so far, in links of one path. Below zero, it is savings. */
   readonly overspent: number;
-  /** The log-evidence that was reported at the latest measurement. */
+  /** The log-evidence and the error that were reported at the latest measurement. */
   readonly reported: number;
+  readonly reportedError: number;
   /** For a drift: the seconds to try for one link, and for one Runge-Kutta step. */
   readonly linkSeconds: number;
   readonly stepSeconds: number;
@@ -26,12 +31,15 @@ export const openWindow = (start: Filtered, rule: LineRule, error: number): Wind
   links: [],
   rule,
   inherited: error,
-  settled: 0,
+  oddShare: 1,
+  fresh: 0,
+  moved: Infinity,
   paths: undefined,
   pending: 0,
   count: 0,
   overspent: -Infinity,
   reported: 0,
+  reportedError: 0,
   linkSeconds: Infinity,
   stepSeconds: Infinity,
 });
@@ -56,5 +64,14 @@ export function folded(window: Window, count: number): Window {
 export function withLinks(window: Window, added: readonly Link[]): Window {
   const links = window.links.concat(added);
   const most = window.rule === 'regression' ? mostLinks(window.start.mean.length) : 1;
-  return folded({ ...window, links, pending: window.pending + added.length }, links.length - most);
+  let { moved } = window;
+  for (const link of added) if (link.isMeasurement) moved += link.surprise.moved + link.surprise.narrowed;
+  const longer = {
+    ...window,
+    links,
+    moved,
+    pending: window.pending + added.length,
+    fresh: window.fresh + added.length,
+  };
+  return folded(longer, links.length - most);
 }

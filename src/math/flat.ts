@@ -65,7 +65,7 @@ export function overRoot(a: Flat, root: Flat, size: number): number[] {
 }
 
 /** L⁻¹ v for each row v of `vectors`. */
-export function whiten(vectors: Flat, root: Flat, size: number): number[] {
+export function whitenRows(vectors: Flat, root: Flat, size: number): number[] {
   const result = zeros(vectors.length);
   for (let i = 0; i < size; i++) {
     const inverse = 1 / root[i * size + i];

@@ -1,0 +1,90 @@
+/** A stretch of updates on lines is smoothed as one, since each of its lines is fitted again around the result. */
+import { momentsOf, type StateMoments } from '../density/answers.js';
+import type { AnyDensity } from '../filter/forms.js';
+import { LinearizedLeg } from '../filter/linearized-leg.js';
+import type { Leg } from '../filter/step.js';
+import { endOf, type Link, type Normal } from '../linearized/chain.js';
+import { linearizedAt, LinearizedDensity, normalOf, withoutWindow } from '../linearized/density.js';
+import { smoothChain } from '../linearized/smooth.js';
+import { linkWeight } from '../linearized/weights.js';
+import { squaredLengths, whitenRows } from '../math/flat.js';
+import type { LogFunction } from '../math/log-function.js';
+import { minus, plus, type Vector } from '../math/matrix.js';
+import { difference } from '../math/periodic.js';
+
+/** An update's density, and the predictions that led to it from the one before. */
+export interface Stop {
+  readonly density: AnyDensity;
+  readonly legs: readonly Leg[];
+}
+
+export interface SmoothedRun {
+  /** The place of its first update, and a density for each from there. */
+  readonly first: number;
+  readonly densities: readonly LinearizedDensity[];
+  /** The legs before the first update that are not part of it, and the smoothed density at their end. */
+  readonly legs: readonly Leg[];
+  readonly start: LinearizedDensity;
+}
+
+export const isRefittable = (density: AnyDensity): density is LinearizedDensity =>
+  density instanceof LinearizedDensity && density.window.rule === 'regression';
+
+/** What is to be kept of a stop until it is smoothed. */
+export const slimmed = ({ density, legs }: Stop): Stop => ({
+  density: density instanceof LinearizedDensity ? withoutWindow(density) : density,
+  legs: legs.map((leg) =>
+    leg instanceof LinearizedLeg ? new LinearizedLeg(withoutWindow(leg.from), withoutWindow(leg.to)) : leg,
+  ),
+});
+
+/** What later measurements said of a state, as one more: the ratio of its smoothed density to the filter's. */
+function laterLink(filtered: LinearizedDensity, smoothed: StateMoments): Link | undefined {
+  const { normal, periods } = filtered;
+  const size = normal.mean.length;
+  const later = normalOf({ ...smoothed, mean: plus(normal.mean, difference(smoothed.mean, normal.mean, periods)) });
+  const squaredDistance = ({ mean, root }: Normal, point: Vector): number =>
+    squaredLengths(whitenRows(minus(point, mean), root, size), 1)[0];
+  const logLikelihood: LogFunction = (points, count, out) => {
+    for (let p = 0; p < count; p++) {
+      const point = Array.from(points.subarray(p * size, (p + 1) * size));
+      out[p] = (squaredDistance(normal, point) - squaredDistance(later, point)) / 2;
+    }
+  };
+  return linkWeight(endOf(filtered.window), { kind: 'weight', logLikelihood }, later);
+}
+
+/** Smooths the longest unbroken run that ends with the stop at `last`, whose own smoothed density is known. */
+export function smoothRun(
+  stops: readonly Stop[],
+  last: number,
+  end: LinearizedDensity,
+  smoothed: AnyDensity,
+  accuracy: number,
+): SmoothedRun {
+  // Both are gathered backward. `counts` has the number of links after each update.
+  const links: Link[] = [];
+  const counts: number[] = [];
+  let start = endOf(end.window);
+  /** Takes in what was last done to a density, if that led to the start so far. */
+  const joins = (density: AnyDensity): boolean => {
+    if (!isRefittable(density) || endOf(density.window) !== start) return false;
+    for (const link of density.latest.links.toReversed()) links.push(link);
+    start = density.latest.before;
+    return true;
+  };
+  let first = last + 1;
+  let legs: Leg[] = [];
+  for (let count = 0; legs.length === 0 && first > 0 && joins(stops[first - 1].density); count = links.length) {
+    counts.push(count);
+    legs = [...stops[--first].legs];
+    while (legs.at(-1) instanceof LinearizedLeg && joins(legs[legs.length - 1].to)) legs.pop();
+  }
+  const places = [0, ...counts.reverse().map((count) => links.length - count)];
+  const later = smoothed === end ? undefined : laterLink(end, momentsOf(smoothed));
+  const chain = { start, links: later ? [...links.reverse(), later] : links.reverse() };
+  const [atStart, ...densities] = smoothChain(chain, places, { rule: 'regression', accuracy }).map((normal) =>
+    linearizedAt(end, normal, 'regression', normal.error),
+  );
+  return { first, densities, legs, start: atStart };
+}
