@@ -28,6 +28,7 @@ const LAYERS = [
   ),
   'src/cloud',
   'src/gaussian',
+  'src/linearized',
   'src/conditional',
   'src/walled',
   'src/continuous',

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { cpus, totalmem } from 'node:os';
 
 const SECTIONS = [
+  'ladder',
   'specialists',
   'kalman',
   'command',

@@ -128,6 +128,11 @@ export class Status {
       `${update} updates, ${predict} predictions, ${rejected} rejected, ${warnings} with warnings, in ${seconds} s.${form} ` +
         `Log-likelihood ${logLikelihood.toFixed(2)}${leftOut}.`,
     );
+    const claimed = this.totals.claimedErrors();
+    if (claimed && claimed.worst > 0)
+      console.error(
+        `The filter's own error, in standard deviations: usually ${claimed.usual}, at worst ${claimed.worst}.`,
+      );
     for (const misfit of misfits) this.note(misfit);
     const errors = squaredErrors?.map((total, k) => `${this.states[k]} ${Math.sqrt(total / update).toPrecision(3)}`);
     if (errors) console.error(`RMS error against the simulated truth: ${errors.join(', ')}.`);

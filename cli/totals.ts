@@ -10,6 +10,8 @@ interface Share {
   readonly kind: Estimate['kind'];
   readonly logLikelihood: number;
   readonly hasWarning: boolean;
+  /** `health.error`, to two digits. */
+  readonly error?: number;
   readonly squaredErrors?: Vector;
 }
 
@@ -22,6 +24,8 @@ export class Totals {
   logLikelihood = 0;
   warnings = 0;
   squaredErrors?: Vector;
+  /** How many updates claim each error. */
+  private readonly errors = new Map<number, number>();
   /** The latest estimates, in a ring. */
   private readonly recent: (Pick<Rejection, 't' | 'sensor'> & { key?: string; source?: string; share: Share })[] = [];
   private next = 0;
@@ -46,6 +50,14 @@ export class Totals {
     return undefined;
   }
 
+  /** The median and the largest of the errors that the filter claims for its updates. */
+  claimedErrors(): { usual: number; worst: number } | undefined {
+    const sorted = [...this.errors].filter(([, count]) => count > 0).sort(([a], [b]) => a - b);
+    let passed = 0;
+    const usual = sorted.find(([, count]) => (passed += count) >= this.counts.update / 2);
+    return usual && { usual: usual[0], worst: sorted[sorted.length - 1][0] };
+  }
+
   private shareOf(estimate: KeyedEstimate<AnyDensity>): Share {
     const { kind } = estimate;
     if (kind !== 'update')
@@ -55,14 +67,16 @@ export class Totals {
       kind,
       logLikelihood: estimate.logLikelihood ?? 0,
       hasWarning: estimate.health.warning !== undefined,
+      error: Number((estimate.health.error ?? 0).toPrecision(2)),
       squaredErrors: truth && difference(truth, estimate.mean, this.periods).map((error) => error * error),
     };
   }
 
-  private count({ kind, logLikelihood, hasWarning, squaredErrors }: Share, sign: number): void {
+  private count({ kind, logLikelihood, hasWarning, error, squaredErrors }: Share, sign: number): void {
     this.counts[kind] += sign;
     this.logLikelihood += sign * logLikelihood;
     this.warnings += sign * Number(hasWarning);
+    if (error !== undefined) this.errors.set(error, (this.errors.get(error) ?? 0) + sign);
     if (squaredErrors)
       this.squaredErrors = plus(this.squaredErrors ?? zeros(squaredErrors.length), squaredErrors, sign);
   }

@@ -38,6 +38,8 @@ export interface Row {
   readonly size?: number;
   readonly resolution?: number;
   readonly massLost?: number;
+  /** The filter's own, unless it is exact. */
+  readonly error?: number;
   readonly warning?: string;
   readonly truth?: readonly number[];
 }

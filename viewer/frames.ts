@@ -56,6 +56,7 @@ export function rowOf(estimate: Drawable): Row {
     size: brief(health.cells ?? health.effectiveSamples),
     resolution: brief(health.resolution),
     massLost: brief(health.massLost),
+    error: brief(health.error || undefined),
     warning: health.warning,
     truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : undefined,
   };

@@ -108,10 +108,12 @@ export function chooseForms(
     return [...around, 'gaussian', 'conditional', last];
   const directions = bentDirections(problem);
   // Under dynamics that are not linear, each cell needs a line of its own, which takes a hundred times as long.
-  const areCellsCheap = (directions ?? 3) <= 2 && motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+  const isLinear = motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+  const areCellsCheap = (directions ?? 3) <= 2 && isLinear;
   if (isFine && areCellsCheap) return ['gaussian', 'conditional', last];
-  // A full grid over four states takes seconds a step, and far more under a drift.
-  const top = size > MOST_DIRECTIONS && !isGridGiven && !{ ...problem.grid, ...grid }.maxCells ? 'cloud' : last;
+  // Under nonlinear dynamics, a full grid over four states can take minutes a step.
+  const top =
+    size > MOST_DIRECTIONS && !isLinear && !isGridGiven && !{ ...problem.grid, ...grid }.maxCells ? 'cloud' : last;
   return ['gaussian', 'linearized', ...(directions === Infinity ? [] : (['conditional'] as const)), top];
 }
 
@@ -131,13 +133,16 @@ export function nextForm(
   density: AnyDensity,
   { forms, isClimbed }: Pick<Setting, 'forms' | 'isClimbed'>,
 ): FormName | undefined {
+  const own = nameOfForm(density);
+  // A checkpoint or a user's stage may bring a form that is not on the list.
+  const later = forms.includes(own)
+    ? forms.slice(forms.indexOf(own) + 1)
+    : forms.filter((name) => name === 'grid' || name === 'cloud');
   // With one or two states, a conditional grid would save little over a full one, and has no deep tails.
-  return forms
-    .slice(forms.indexOf(nameOfForm(density)) + 1)
-    .find(
-      (name) =>
-        name !== 'mixture' &&
-        !(name === 'linearized' && isClimbed) &&
-        (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
-    );
+  return later.find(
+    (name) =>
+      name !== 'mixture' &&
+      !(name === 'linearized' && isClimbed) &&
+      (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
+  );
 }

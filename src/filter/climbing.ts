@@ -42,7 +42,7 @@ export function climbRevisions(entries: readonly Entry[]): Revision[] {
   ];
 }
 
-/** Up to so many states, samples show a second mode better than lines do. Beyond, they are too thin. */
+/** Up to so many states, samples show a second mode better than lines do. Beyond, they are too thin, unless lines explain next to nothing. */
 const MOST_SAMPLED = 6;
 
 /** A parabola that leaves this share of the predicted variance unexplained turns back within about three deviations. */
@@ -64,7 +64,7 @@ export function limitsOfLines(
 ): LineLimits {
   const size = space.states.length;
   const hasCells = forms.includes('conditional') || forms.includes('grid');
-  if (!hasCells && size > MOST_SAMPLED) return { bend: Infinity, error: Infinity, remainder: Infinity };
+  if (!hasCells && size > MOST_SAMPLED) return { bend: 3 * MOST_BENT, error: Infinity, remainder: Infinity };
   const slack = Math.max(1, accuracy / USUAL_ACCURACY);
   const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
   const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));

@@ -68,7 +68,7 @@ export type NamedEstimate<
 export type AnyEstimate = Estimate<AnyDensity>;
 
 const ADVICE = {
-  cut: 'The estimate may be off: the measurements have led to where the density was cut short. Check the prior and the noise levels',
+  cut: 'The estimate may be off: the measurements have led to where the density was cut short. If the model fits the data, lower grid.tolerance (--tolerance) or raise history (--history)',
   rejected:
     'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels',
   widened:

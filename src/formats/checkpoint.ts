@@ -11,8 +11,8 @@ import { outlineOf } from '../grid/prior/outline.js';
 import { range } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
 import type { ModelSignature } from '../models/signature.js';
+import { decodeData, encodeData } from '../support/plain-data.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
-import { decodeData, encodeData } from './plain-data.js';
 import { startsOver } from './tally.js';
 
 /** How a filter's state is restored and saved. `checkpointFile` in `densityflow/io` makes one. */

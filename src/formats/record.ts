@@ -225,8 +225,12 @@ export class RecordReader {
   private impliedBy(fitting: readonly string[]): readonly string[] {
     const [{ fallback, others = [] }, names] = [this.settings, Object.keys(this.fields)];
     if (names.length === 1) return names;
+    const { sensors } = this.vocabulary;
+    // A column may be both an input and the context of a sensor, as the current is for a battery's voltage.
+    const claimed = (name: string, by: string): readonly string[] =>
+      named(sensors, by) ? this.fields[name] : this.measured(name);
     const overlap = (a: string, b: string): boolean =>
-      a !== b && this.measured(a).some((field) => this.fields[b].includes(field));
+      a !== b && this.measured(a).some((field) => claimed(b, a).includes(field));
     const clashes = (name: string, among: readonly string[]): boolean =>
       among.some((other) => overlap(name, other) || overlap(other, name));
     const isOwn = (name: string): boolean => !others.includes(name) && this.measured(name).length > 0;

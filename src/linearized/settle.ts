@@ -8,10 +8,10 @@ import { refit, type Refitted } from './refit.js';
 import { folded, type Window } from './window.js';
 
 /** What is left of the probes' figure once skew has been worked out: the second order. */
-const SECOND_ORDER = 0.3;
+export const SECOND_ORDER = 0.3;
 
 /** The error of lines that have just been fitted again, from the probes' figure. */
-export const afterRefit = (remainder: number, oddShare: number): number =>
+const afterRefit = (remainder: number, oddShare: number): number =>
   remainder * Math.hypot(Math.min(Math.max(SECOND_ORDER, remainder / 2), 1), oddShare);
 
 export function remainderOf(chain: Chain): number {

@@ -4,7 +4,7 @@ import type { Chain, Fitting, Normal } from './chain.js';
 import { type Message, messagesOf, smoothedBy } from './messages.js';
 import { remainderIn } from './probes.js';
 import { distanceBetween, refit } from './refit.js';
-import { afterRefit } from './settle.js';
+import { SECOND_ORDER } from './settle.js';
 
 export interface SmoothedNormal extends Normal {
   readonly error: number;
@@ -60,7 +60,9 @@ export function smoothChain(given: Chain, places: readonly number[], fitting: Fi
       mean,
       root,
       error:
-        oddShare === undefined ? remainder : Math.max(afterRefit(remainder, Math.min(oddShare, 0.5)), changes[i] / 2),
+        oddShare === undefined
+          ? remainder
+          : Math.max(remainder * Math.max(SECOND_ORDER, Math.min(oddShare, 0.5)), changes[i] / 2),
     }))
     .reverse()
     .map((normal) => ({ ...normal, error: (later = Math.max(normal.error, FADING * later)) }))

@@ -1,7 +1,6 @@
 /** A window in a checkpoint. Its functions cannot be stored, so each is found again in the problem, by what it gave at its line's centre. */
 import type { Stored } from '../density/form.js';
 import type { SensorEvent, Span } from '../events/event.js';
-import { decodeData, encodeData } from '../formats/plain-data.js';
 import { logAt } from '../math/log-function.js';
 import type { Vector } from '../math/matrix.js';
 import { mapOne } from '../math/point-map.js';
@@ -11,6 +10,7 @@ import type { Sensor } from '../models/sensors/declaration.js';
 import type { Space } from '../models/state/space.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { named } from '../support/named.js';
+import { decodeData, encodeData } from '../support/plain-data.js';
 import { endOf, type Link, type Normal } from './chain.js';
 import { LinearizedDensity } from './density.js';
 import { driftFactor, mapFactor, measurementFactor } from './factors.js';

@@ -51,6 +51,7 @@ export function simulate(
 
   function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
+    const times = names.map(() => start);
     let truth = simulation.state
       ? vector('simulation.state', simulation.state, states.length)
       : sampleWithin(prior, walls, random);
@@ -70,8 +71,9 @@ export function simulate(
           `To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`,
         );
       const event = { ...given, sensor: name };
-      for (const dynamics of dynamicsOf(problem))
-        truth = samplePathIn(space, dynamics, truth, { start, from, to, event, inputs: held }, random);
+      const span = { start, from, to, event, inputs: held, since: times[next] };
+      times[next] = to;
+      for (const dynamics of dynamicsOf(problem)) truth = samplePathIn(space, dynamics, truth, span, random);
       truth = wrapState(truth, periods);
       if (!truth.every(Number.isFinite))
         throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);

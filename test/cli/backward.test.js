@@ -47,7 +47,6 @@ it.each([
   [['fit', level, data, '--fit', 'x=1..2'], /no param "x"/],
   [['fit', level, data, '--fit', 'q=2..1'], /KEY=LOW\.\.HIGH/],
   [['run', level, data, '--lag', '2'], /Add --smooth/],
-  [['run', level, data, '--smooth', '--scheme', 'klpf'], /cannot be smoothed/],
 ])('refuses %j', (words, message) =>
   expect(densityflow(words)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) }),
 );

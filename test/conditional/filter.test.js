@@ -126,17 +126,18 @@ it('takes a heading round its circle', () => {
 it('grids an unknown rate in the drift, and agrees with a bank of Kalman filters', () => {
   const sensors = { s: sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: 0.04 }) }) };
   const events = mild(8).map((push, i) => ({ t: i + 1, sensor: 's', z: Math.cos(1.1 * (i + 1)) + 0.1 * push }));
+  const problem = {
+    prior: gaussian({ mean: [1, 0, 1], covariance: [0.1, 0.1, 0.04] }),
+    start: 0,
+    dynamics: flow.nonlinearDynamics({
+      drift: (s, _, out) => out.set([-s[2] * s[1], s[2] * s[0], 0]),
+      diffusion: [0.01, 0.01, 0],
+    }),
+    sensors,
+  };
   const found = collect(
     events,
-    autoFilter({
-      prior: gaussian({ mean: [1, 0, 1], covariance: [0.1, 0.1, 0.04] }),
-      start: 0,
-      dynamics: flow.nonlinearDynamics({
-        drift: (s, _, out) => out.set([-s[2] * s[1], s[2] * s[0], 0]),
-        diffusion: [0.01, 0.01, 0],
-      }),
-      sensors,
-    }),
+    flow.assembleFilter(problem, { forms: ['conditional'], predict: flow.conditionalPredict }),
   ).at(-1);
   const bank = Array.from({ length: 161 }, (_, i) => {
     const rate = 0.2 + i / 100;

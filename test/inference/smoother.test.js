@@ -150,7 +150,6 @@ it('leaves out a glitch, and smooths each track of a fleet', () => {
   expect(ofKind(all).map(({ key, t }) => key + t)).toEqual(['a0', 'a1', 'a3', 'b0', 'b1', 'b3']);
 });
 
-it('refuses samples, and a filter that keeps its densities', () => {
-  expect(() => smoothed(readings([1]), walk(), flow.klpfFilter)).toThrow(/Samples cannot be smoothed/);
+it('refuses a filter that keeps its densities', () => {
   expect(() => collect(readings([1]), autoFilter(walk()), smooth())).toThrow(/density: true/);
 });

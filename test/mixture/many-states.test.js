@@ -114,14 +114,14 @@ describe('two regimes that are the same', () => {
     ['a grid', ring(3), 0.01],
     ['samples', ring(5), 0.06],
   ])('are one, under dynamics that need %s', (_, problem, tolerance) => {
-    const [single, found] = both(problem, readings([1.9, 1.2, 1.3, 0.7], 1));
+    const [single, found] = both(problem, readings([1.9, 1.2, 1.3, 0.7], 1), { accuracy: 0.01 });
     expectClose(Math.max(...errors(found, single, problem.prior.dimension)), 0, tolerance);
   });
 
   it('are not smoothed as samples', () =>
     expect(() =>
       collect(readings([1], 1), pipe(autoFilter(withRegimes(ring(5)), { density: true }), flow.smooth())),
-    ).toThrow(/Samples cannot be smoothed/));
+    ).toThrow(/Samples beside a discrete state/));
 
   it('follow a radar from a prior that is 15 deviations off', () => {
     const radar = sensor({
