@@ -14,6 +14,7 @@ export {
 export { bayesFilter } from './operators/bayesFilter.js';
 export { boundedPredict } from './operators/boundedPredict.js';
 export { byForm } from './operators/byForm.js';
+export { clearOfBounds } from './operators/clearOfBounds.js';
 export { climb } from './operators/climb.js';
 export { conditionalPredict } from './operators/conditionalPredict.js';
 export { descend } from './operators/descend.js';
@@ -102,6 +103,7 @@ export {
   singer,
 } from './src/models/dynamics/motion.js';
 export { markovChain } from './src/models/dynamics/markov-chain.js';
+export { arima, type ArimaOptions } from './src/models/dynamics/arima.js';
 export { localTrend, seasonal } from './src/models/dynamics/series.js';
 export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
 export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';

@@ -81,6 +81,7 @@ const withFiltering = (command: Command): Command =>
     .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
     .option('--recover', 'once the target is lost, start again from a wider prior')
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
+    .option('--history-seconds <seconds>', 'the same by time (default: 5, unless --history is given)', positiveNumber)
     .option('--max-idle <seconds>', 'end a track of a fleet after so long a silence (default: 3600)', positiveNumber);
 
 const caOption = (): Option =>

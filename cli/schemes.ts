@@ -21,6 +21,7 @@ export interface SchemeFlags {
   readonly seed?: number;
   readonly gate?: number;
   readonly history?: number;
+  readonly historySeconds?: number;
   readonly recover?: boolean;
 }
 
@@ -65,13 +66,23 @@ export function buildFilter(
     seed,
     gate,
     history,
+    historySeconds,
     recover,
   } = flags;
   const grid = Object.fromEntries(
     Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined),
   );
   return asUsage(() =>
-    filterBy(scheme, problem, { accuracy, gate, history, recover, ...given, grid, samples: { count: points, seed } }),
+    filterBy(scheme, problem, {
+      accuracy,
+      gate,
+      history,
+      historySeconds,
+      recover,
+      ...given,
+      grid,
+      samples: { count: points, seed },
+    }),
   );
 }
 

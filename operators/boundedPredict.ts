@@ -2,7 +2,7 @@ import type { CloudDensity } from '../src/cloud/density.js';
 import type { Density } from '../src/continuous/forms.js';
 import type { Span } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, type Leg, withDensity, withTransitions } from '../src/filter/step.js';
+import { type AnyStep, type Leg, withTransitions } from '../src/filter/step.js';
 import { seededRandom } from '../src/math/random.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
@@ -12,6 +12,7 @@ import type { Walls } from '../src/models/state/walls.js';
 import { memoize } from '../src/support/memoize.js';
 import { WalledDensity } from '../src/walled/density.js';
 import { predictWalled } from '../src/walled/predict.js';
+import { withSamples } from './internal/cloud-stage.js';
 import { atOnce } from './internal/computation.js';
 import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 import { particlePredict } from './particlePredict.js';
@@ -28,7 +29,7 @@ function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
     const random = seededRandom(samples.seed, moved.stream.applied, moved.stream.draws, -1);
     const { positions, masses } = moved.density as CloudDensity;
     const inside = positions.map(reflector(dynamics, moved, walls, before.positions, random));
-    return withDensity(moved, before.withCloud({ positions: inside, masses }));
+    return withSamples(moved, moved.density as CloudDensity, { positions: inside, masses }, []);
   };
   return stage((step) => {
     const { density, setting, from, to, event } = step;

@@ -1,6 +1,7 @@
 import { nextForm } from '../src/filter/choose-forms.js';
 import { withErrorOf } from '../src/filter/climbing.js';
 import type { AnyDensity, FormName } from '../src/filter/forms.js';
+import { withinWalls } from '../src/filter/free-of-walls.js';
 import type { AnyStep } from '../src/filter/step.js';
 import { callable } from '../src/support/arguments.js';
 import { andThen, through } from './internal/computation.js';
@@ -16,7 +17,11 @@ const CONVERSIONS: Partial<Record<FormName, (step: AnyStep) => AnyStage>> = {
   linearized: () => toLinearized(),
   conditional: toConditional,
   grid: toGrid<AnyDensity>,
-  cloud: ({ setting }) => toCloud<AnyDensity>({ count: setting.samples.count }),
+  walled: () => stage((step) => withinWalls(step, 'walled')),
+  cloud: ({ setting }) =>
+    setting.space.walls
+      ? stage((step) => withinWalls(step, 'cloud'))
+      : toCloud<AnyDensity>({ count: setting.samples.count }),
 };
 
 /**

@@ -4,7 +4,7 @@ import { timeOf } from '../src/events/clock.js';
 import { type FilterEvent, type IncomingEvent, isTick, type Tick } from '../src/events/event.js';
 import { hasClockReset } from '../src/events/timing-marks.js';
 import { options, positive } from '../src/support/arguments.js';
-import { ticksAfter } from './internal/ticks.js';
+import { atPace, ticksAfter } from './internal/ticks.js';
 import { watchClock } from './watchClock.js';
 
 export interface ForecastOptions {
@@ -38,6 +38,9 @@ export function forecast(settings: ForecastOptions): OperatorFunction<IncomingEv
         Number.isNaN(latest)
           ? []
           : ticksAfter(latest, seconds, every ?? (gaps.length > 0 ? median(gaps) : seconds / 10));
-      return concat(events.pipe(watchClock(), tap(note)), defer(ticks));
+      return concat(
+        events.pipe(watchClock(), tap(note)),
+        defer(() => atPace(ticks())),
+      );
     });
 }

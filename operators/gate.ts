@@ -24,8 +24,8 @@ export function gate<D extends AnyDensity = Density>(settings: { readonly probab
       return update?.missedShift
         ? { ...step, fit: { ...step.fit, update: { ...update, missedShift: undefined } } }
         : step;
-    // The measurement is another stage's.
-    if (!update && step.fit.otherSensors) return step;
+    // The measurement is another stage's, or a gap.
+    if (!update && (step.fit.otherSensors ?? step.fit.isGap)) return step;
     if (!update?.posterior) throw new TypeError('gate must come after likelihood.');
     const { peak, size, scan } = update.likelihood;
     // A scan weighs outliers itself.

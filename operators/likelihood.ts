@@ -36,7 +36,7 @@ const usualGuards = (): AnyStage =>
  * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. A grid is refined where the
  * posterior will be, and a Gaussian gets the square-root Kalman update. `otherwise` is for a sensor that a Gaussian or a conditional grid
  * cannot take. A measurement that is over about 50 standard deviations out, or beyond all that the density holds, is rejected. One from
- * another sensor passes by, and the filter rejects it if no stage takes it.
+ * another sensor passes by, and the filter rejects it if no stage takes it. One whose values are all null or NaN is a gap, which gives the prediction.
  *
  * @example
  * bayesFilter({ prior, predict, update: pipe(likelihood({ radar, gps }), normalize()) });
@@ -51,7 +51,9 @@ export function likelihood<D extends AnyDensity = Density>(
   return stageOr('likelihood', { otherwise: settings.otherwise }, (step) => {
     const { event, density, fit } = step;
     if (isTick(event)) return step;
-    const model = named(sensors, event.sensor)?.likelihood(event, density.states);
+    const sensor = named(sensors, event.sensor);
+    if (sensor?.isGap?.(event)) return { ...step, fit: { ...fit, isGap: true } };
+    const model = sensor?.likelihood(event, density.states);
     if (model === undefined)
       return { ...step, fit: { ...fit, otherSensors: [...(fit.otherSensors ?? []), ...Object.keys(sensors)] } };
     if (typeof model === 'string') return { ...step, rejection: model };

@@ -16,7 +16,7 @@ export function pull<T>(
   settings: { readonly ready?: () => Promise<unknown> | undefined } = {},
 ): Observable<T> {
   return new Observable((subscriber) => {
-    const pace = new Pace();
+    const pace = new Pace(settings.ready);
     const run = async (): Promise<void> => {
       let rested = performance.now();
       for await (const item of items) {
@@ -28,7 +28,7 @@ export function pull<T>(
         await new Promise((resolve) => setTimeout(resolve));
         rested = performance.now();
       }
-      subscriber.complete();
+      pace.during(() => subscriber.complete());
     };
     run().catch((error: unknown) => subscriber.error(error));
   });

@@ -25,7 +25,7 @@ export function toLinearized(settings: { readonly lines?: LineRule } = {}): Stag
   return stage((step) => {
     const { density, setting } = step;
     if (density instanceof LinearizedDensity && density.window.rule === lines) return step;
-    if (setting.space.categories ?? setting.space.walls)
+    if (setting.space.categories ?? (setting.space.walls && !setting.forms.includes('linearized')))
       throw new TypeError('toLinearized knows nothing of bounds or of a discrete state. Use scheme auto (autoFilter).');
     if (density.states.length > MOST_STATES) throw new RangeError(`toLinearized takes at most ${MOST_STATES} states.`);
     return asLinearized(step, lines);

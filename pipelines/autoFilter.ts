@@ -3,6 +3,7 @@ import { adjointRefine } from '../operators/adjointRefine.js';
 import { assembleFilter, type FilterOptions, type Pipeline, type StageOptions } from '../operators/assembleFilter.js';
 import { boundedPredict } from '../operators/boundedPredict.js';
 import { byForm } from '../operators/byForm.js';
+import { clearOfBounds } from '../operators/clearOfBounds.js';
 import { climb } from '../operators/climb.js';
 import { conditionalPredict } from '../operators/conditionalPredict.js';
 import { descend } from '../operators/descend.js';
@@ -28,16 +29,17 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
   readonly samples?: SampleOptions;
 }
 
-const inAnyForm = (dynamics: Dynamics): Stage<AnyDensity> =>
-  climb((otherwise) =>
-    byForm({
+const inAnyForm = (dynamics: Dynamics, hasWalls: boolean): Stage<AnyDensity> =>
+  climb((otherwise) => {
+    const predict = byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
       linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
-      grid: gridPredict(dynamics),
-      cloud: klpfPredict(dynamics),
-    }),
-  );
+      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics),
+      cloud: hasWalls ? boundedPredict(dynamics) : klpfPredict(dynamics),
+    });
+    return hasWalls ? clearOfBounds(predict, { otherwise }) : predict;
+  });
 
 /**
  * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
@@ -55,12 +57,16 @@ export function autoFilter<State extends string = string, Dense extends boolean 
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
   const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
-  const predict = hasWalls ? boundedPredict<AnyDensity> : inAnyForm;
+  const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated ? undefined : pipe(rejectGlitches<AnyDensity>(), adjointRefine(), gaussianFallback());
-  const bayes = (otherwise: Stage<AnyDensity>): Stage<AnyDensity> =>
-    likelihood<AnyDensity>(problem.sensors, { otherwise, guards });
+  const hasLines = forms.includes('linearized');
+  const update = climb((otherwise) => {
+    const bayes = likelihood<AnyDensity>(problem.sensors, { otherwise, guards });
+    const settled = hasLines ? pipe(bayes, relinearize({ otherwise })) : bayes;
+    return hasWalls ? clearOfBounds(settled, { otherwise }) : settled;
+  });
   return assembleFilter(
     problem,
     {
@@ -71,12 +77,7 @@ export function autoFilter<State extends string = string, Dense extends boolean 
       predict: forms.includes('mixture')
         ? (dynamics) => mixturePredict(dynamics, (model) => pipe(resampled, predict(model)))
         : predict,
-      update: forms.includes('linearized')
-        ? pipe(
-            climb((otherwise) => pipe(bayes(otherwise), relinearize({ otherwise }))),
-            descend(),
-          )
-        : climb(bayes),
+      update: hasLines || hasWalls ? pipe(update, descend()) : update,
     },
     options,
   );

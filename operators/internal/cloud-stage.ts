@@ -6,7 +6,7 @@ import { type AnyStep, withTransitions } from '../../src/filter/step.js';
 import { sum } from '../../src/math/matrix.js';
 import { type Random, seededRandom } from '../../src/math/random.js';
 import type { Dynamics } from '../../src/models/dynamics/dynamics.js';
-import { transitionsOver } from '../../src/models/dynamics/transition.js';
+import { type Transition, transitionsOver } from '../../src/models/dynamics/transition.js';
 import { overflow } from '../../src/support/messages.js';
 import { type Stage, stage } from './stage.js';
 
@@ -35,11 +35,20 @@ export const cloudStage = (
     const changed = change(density, step, random);
     if (changed === density) return step;
     if (!Number.isFinite(sum(changed.positions))) throw overflow();
-    const transitions = dynamics ? transitionsOver(dynamics, step, density.states) : [];
-    const to = density.withCloud(changed);
-    const descent = { from: density, to, parents: changed.parents, hasMoved: dynamics !== undefined };
-    return withTransitions(step, { density: to, losses: NO_LOSSES }, transitions, (smoothed) => {
-      const found = smoothed.kind === 'cloud' ? backwardCloud(descent, smoothed) : undefined;
-      return found && { ...found, losses: NO_LOSSES };
-    });
+    return withSamples(step, density, changed, dynamics && transitionsOver(dynamics, step, density.states));
   });
+
+/** The step with new samples, each of which descends from one of its own. Without `transitions`, the state has not moved. */
+export function withSamples(
+  step: AnyStep,
+  from: CloudDensity,
+  cloud: Cloud,
+  transitions?: readonly Transition[],
+): AnyStep {
+  const to = from.withCloud(cloud);
+  const descent = { from, to, parents: cloud.parents, hasMoved: transitions !== undefined };
+  return withTransitions(step, { density: to, losses: NO_LOSSES }, transitions ?? [], (smoothed) => {
+    const found = smoothed.kind === 'cloud' ? backwardCloud(descent, smoothed) : undefined;
+    return found && { ...found, losses: NO_LOSSES };
+  });
+}

@@ -40,6 +40,7 @@ export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptio
 export const LIVE_OPTIONS = [
   'accuracy',
   'history',
+  'historySeconds',
   'lostAfter',
   'recover',
   'queue',

@@ -6,6 +6,9 @@ export class Pace {
   private holds = 0;
   private wake?: () => void;
 
+  /** `ready` gives what to wait for before the next emission, if anything. */
+  constructor(readonly ready?: () => Promise<unknown> | undefined) {}
+
   /** Runs an emission with this pace in force. */
   during(emit: () => void): void {
     const outer = current.pace;
@@ -32,3 +35,6 @@ const current: { pace?: Pace } = {};
 
 /** Holds the source that is emitting now, if it can wait. Returns the function that lets it go. */
 export const holdSource = (): (() => void) | undefined => current.pace?.hold();
+
+/** The pace of the source that is emitting now, if it can wait. */
+export const currentPace = (): Pace | undefined => current.pace;

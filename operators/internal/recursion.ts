@@ -20,9 +20,9 @@ import {
 import { ClockWatch } from '../../src/events/clock.js';
 import { type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
-import type { Entry, Revision } from '../../src/filter/glitches.js';
+import { type Entry, ON_TRACK, type Revision } from '../../src/filter/glitches.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
-import type { Timeline } from '../../src/filter/timeline.js';
+import type { Applicable, Timeline } from '../../src/filter/timeline.js';
 import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
 import { hasNoValue } from '../../src/support/failures.js';
@@ -47,7 +47,8 @@ export interface Saving {
   offer(longestGap: number): void;
 }
 
-type Applicable = { readonly event: FilterEvent } & Pick<Entry, 'isBelieved' | 'isRefined' | 'isClimbed'>;
+/** A rejected event is judged again after each earlier one, but only so often: its time may be wrong, and far ahead. */
+const MOST_RETRIES = 32;
 
 /** One subscription to a filter: takes events, drives its timeline through the stages, and emits the steps. */
 export class Recursion extends Serial<FilterEvent, AnyStep> {
@@ -140,41 +141,59 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
 
   private apply(line: Timeline, entry: Applicable, marks?: Marks): Eventual<AnyStep> {
     return andThen(this.runStages(line.begin(entry.event, entry)), (step) =>
-      line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step),
+      line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step, entry),
     );
   }
 
   /** The steps of a revision, if it turns out better and so is adopted. A model may well fail on a glitch. */
-  private attempt({ first, entries, isBetter }: Revision): Observable<AnyStep[]> {
+  private attempt({ first, entries, isBetter }: Revision, marks?: Marks): Observable<AnyStep[]> {
     const fork = this.timeline.fork(first);
     return from(entries).pipe(
-      serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? undefined : { corrected: true })),
+      serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? marks : { corrected: true })),
       toArray(),
       catchError((error: unknown) => (hasNoValue(error) ? EMPTY : throwError(() => error))),
       filter(() => fork.entries.length === first + entries.length && isBetter(fork.entries.slice(first))),
-      tap(() => this.timeline.adopt(fork)),
+      tap(() => this.timeline.adopt(fork, first)),
     );
   }
 
-  private reconsider(step: AnyStep): Eventual<AnyStep> {
+  /** Applies an event as if it were the latest, with the revisions that it brings about. */
+  private judge(entry: Applicable, marks?: Marks): Eventual<AnyStep> {
     const { timeline } = this;
-    const revisions = timeline.entries.at(-1)?.event === step.event ? timeline.revisions() : [];
-    if (revisions.length === 0) return step;
-    const attempts = revisions.map((revision) => defer(() => this.attempt(revision)));
-    return concat(...attempts, of([step])).pipe(take(1), mergeAll());
+    return andThen(this.apply(timeline, entry, marks), (step) => {
+      const revisions = timeline.entries.at(-1)?.event === step.event ? timeline.revisions() : [];
+      if (revisions.length === 0) return step;
+      const attempts = revisions.map((revision) => defer(() => this.attempt(revision, marks)));
+      return concat(...attempts, of([step])).pipe(take(1), mergeAll());
+    });
+  }
+
+  /** An event after a late one. A rejection that stands is not said again. */
+  private judgeAgain({ event, isApplied, retries = 0 }: Entry, isStillOut: boolean): Eventual<AnyStep> {
+    if (retries === MOST_RETRIES) return EMPTY;
+    const steps = this.judge({ event, retries: isApplied ? 0 : retries + 1 }, { corrected: true });
+    if (isApplied || !isStillOut) return steps;
+    return observe(steps).pipe(filter((step) => step.event !== event || step.rejection === undefined));
   }
 
   private place(event: FilterEvent): Eventual<AnyStep> {
     const { timeline } = this;
     const latest = timeline.state;
-    const undone = timeline.rewindFor(event);
-    if (undone.length === 0) return andThen(this.apply(timeline, { event }), (step) => this.reconsider(step));
+    const rewound = timeline.rewindFor(event);
+    if (!rewound) return this.judge({ event });
+    const { earlier, later, isLate } = rewound;
+    const isCalm = ({ surprise = 0, overturned }: Entry): boolean => surprise <= ON_TRACK && !overturned;
     const redo = defer(() => {
-      if (this.stages.canRecover || timeline.state.applied > undone[0].before.applied)
-        return from(undone).pipe(serial((entry) => this.apply(timeline, entry, { corrected: true })));
-      timeline.restore(undone, latest);
+      const { applied } = later[0].before;
+      if (this.stages.canRecover || earlier.length > 0 || timeline.state.applied !== applied || !later.every(isCalm))
+        return from(later).pipe(serial((entry) => this.judgeAgain(entry, !isLate)));
+      timeline.restore(later, latest);
       return EMPTY;
     });
-    return concat(observe(this.apply(timeline, { event }, { late: true })), redo);
+    return concat(
+      from(earlier).pipe(serial((entry) => this.apply(timeline, entry, { corrected: true }))),
+      defer(() => observe(this.judge({ event }, isLate ? { late: true } : undefined))),
+      redo,
+    );
   }
 }

@@ -10,13 +10,16 @@ import {
   type SchedulerLike,
   takeUntil,
   tap,
-  concatMap,
+  from,
   filter,
 } from 'rxjs';
 import { timeOf } from '../../src/events/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/events/event.js';
 import { hasClockReset, isOutOfStep, markInterpolated, markVetted } from '../../src/events/timing-marks.js';
 import { tabulate } from '../../src/math/matrix.js';
+import { pull } from '../pull.js';
+import { currentPace } from './pace.js';
+import { serial } from './serial.js';
 
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
 const MOST_TICKS = 100_000;
@@ -39,6 +42,15 @@ export function ticksAfter(from: number, seconds: number, every: number): Tick[]
   );
 }
 
+/** Fewer ticks than this take no time to speak of. */
+const MANY = 64;
+
+/** Many ticks from a source that can wait go at its pace too, so that signals and a slow reader are heard meanwhile. */
+export function atPace(events: readonly FilterEvent[]): Observable<FilterEvent> {
+  const pace = currentPace();
+  return pace && events.length > MANY ? pull(events, { ready: pace.ready }) : from(events);
+}
+
 /** Ticks by event time: each event is preceded by those since the latest event. */
 export const recordedTicks = (
   events: Observable<FilterEvent>,
@@ -53,7 +65,7 @@ export const recordedTicks = (
       if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds);
       yield event;
     }
-    return events.pipe(concatMap(withTicks));
+    return events.pipe(serial((event) => atPace([...withTicks(event)])));
   });
 
 /** Ticks by a clock. Their time is that of the latest event plus what the clock has run since, so the two need not agree. */

@@ -28,6 +28,8 @@ export type ContinuousDensity = Density | GaussianDensity | ConditionalDensity;
 export interface FormSettings {
   readonly grid: GridSettings;
   readonly samples: Required<SampleOptions>;
+  /** The forms that the filter may hold its density in, cheapest first. */
+  readonly forms?: readonly string[];
   /** The error to stay within, if one was asked for. */
   readonly accuracy?: number;
   /** For a checkpoint to find its functions in. */

@@ -1,4 +1,5 @@
 import type { SensorEvent } from '../events/event.js';
+import type { AffineFit } from '../math/affine-fit.js';
 import type { Lattice } from '../math/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
@@ -13,6 +14,11 @@ export interface Computed<D> {
   readonly losses: Losses;
 }
 
+/** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
+export interface LinearReading extends AffineFit {
+  readonly noise: NonNullable<Distribution['gaussian']>;
+}
+
 export interface Updated<D> extends Computed<D> {
   /** The logarithm of what the product of the prediction and the likelihood was divided by. */
   readonly logEvidence: number;
@@ -23,6 +29,8 @@ export interface Updated<D> extends Computed<D> {
   conflict(peak: number): number;
   /** The prediction's share of that: how far down it the posterior lies. */
   descent(): number;
+  /** For a Kalman update: the measurement, as the filter took it. */
+  readonly reading?: LinearReading;
 }
 
 export interface BackwardStep<D> {

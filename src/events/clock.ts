@@ -1,5 +1,5 @@
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
-import { hasClockReset, isAfterPause, isVetted, markClockReset } from './timing-marks.js';
+import { hasClockReset, isAfterPause, isVetted, markClockReset, markJump } from './timing-marks.js';
 
 /** The time of an event, or NaN if it is malformed. */
 export const timeOf = (event: FilterEvent): number =>
@@ -80,9 +80,10 @@ export class ClockWatch {
   }
 
   private accept(event: FilterEvent): FilterEvent {
+    const isFar = !isTick(event) && Math.abs(event.t - this.latest) > believableGap(this.longestGap);
     this.advance(event.t);
     // A copy, since another subscriber may yet have to judge the same object.
-    return { ...event };
+    return isFar ? markJump({ ...event }) : { ...event };
   }
 
   private believe(suspect: SensorEvent): FilterEvent {

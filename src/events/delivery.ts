@@ -1,3 +1,4 @@
+import { keepNewest } from '../support/keep-newest.js';
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
 
 /** What a live source wants to know of an event, and has to tell. */
@@ -10,6 +11,9 @@ export interface Delivery {
 
 /** A symbol, so that it survives a copy of the event and stays out of JSON. */
 const DELIVERY = Symbol('delivery');
+/** A clone, or an event that has been to a worker, is known again by its `source`. No queue before a filter holds so many. */
+const bySource = new Map<unknown, Delivery>();
+const MOST_KEPT = 30_000;
 const current: { delivery?: Delivery } = {};
 
 /** How the reason begins for which an event is shed. */
@@ -19,6 +23,7 @@ export const OVERLOADED = 'the filter is overloaded';
 export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: SensorEvent) => void): void {
   const outer = current.delivery;
   current.delivery = delivery;
+  keepNewest(bySource.set(event.source, delivery), MOST_KEPT);
   try {
     emit({ ...event, [DELIVERY]: delivery });
   } finally {
@@ -27,4 +32,5 @@ export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: Se
 }
 
 export const deliveryOf = (event: FilterEvent): Delivery | undefined =>
-  (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ?? (isTick(event) ? undefined : current.delivery);
+  (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ??
+  (isTick(event) ? undefined : (bySource.get((event as SensorEvent | null)?.source ?? null) ?? current.delivery));

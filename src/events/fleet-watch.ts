@@ -2,7 +2,15 @@ import { keepNewest } from '../support/keep-newest.js';
 import { believableGap, type Recall, refuseTime } from './clock.js';
 import type { FilterEvent, SensorEvent } from './event.js';
 import { FleetClock, type FleetClockState } from './fleet-clock.js';
-import { isAfterPause, isOutOfStep, isVetted, markClockReset, markOutOfStep, markVetted } from './timing-marks.js';
+import {
+  isAfterPause,
+  isOutOfStep,
+  isVetted,
+  markClockReset,
+  markJump,
+  markOutOfStep,
+  markVetted,
+} from './timing-marks.js';
 
 export interface FleetWatchState {
   readonly clock: FleetClockState;
@@ -79,6 +87,7 @@ export class FleetWatch {
   private accept(key: string, given: SensorEvent): FilterEvent {
     const [event, { own, clock }] = [{ ...given }, this];
     const before = clock.now;
+    if (Math.abs(event.t - before) > believableGap(clock.longestGap)) markJump(event);
     const setBack = Math.max((own.get(key) ?? before) - event.t, before - clock.hear(key, event.t));
     if (setBack > this.gap) markClockReset(event);
     // Of two keys, the one that is behind sets the fleet's clock, and so puts the other out of step.

@@ -3,7 +3,7 @@ import { initialInputs } from '../events/event.js';
 import { outlineOf } from '../grid/prior/outline.js';
 import { logSum } from '../math/log-function.js';
 import type { Matrix } from '../math/matrix.js';
-import { driverOf } from '../models/dynamics/dynamics.js';
+import { firstSpan } from '../models/dynamics/first-span.js';
 import { velocities } from '../models/dynamics/flow.js';
 import { motionsOf, type Problem, spaceOf } from '../models/problem.js';
 import { hasNoValue, unless } from '../support/failures.js';
@@ -19,9 +19,7 @@ function* partsOf(problem: Problem): Generator<Part> {
     if (dynamics.kind === 'nonlinear')
       yield { map: velocities(dynamics.flow(inputs, states), start), outputs: states.length };
     if (dynamics.kind !== 'nonlinear-map') continue;
-    const to = start + (dynamics.every ?? 1);
-    const event = { t: to, sensor: driverOf(dynamics) ?? '' };
-    for (const move of dynamics.moves({ start, from: start, to, inputs, event }, states))
+    for (const move of dynamics.moves({ ...firstSpan(problem, dynamics), inputs }, states))
       if (move.kind === 'additive') yield { map: move.map, outputs: states.length };
   }
   for (const [sensor, { fields, context, likelihood }] of Object.entries(problem.sensors)) {

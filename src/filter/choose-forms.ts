@@ -1,14 +1,14 @@
 import type { SampleOptions } from '../cloud/settings.js';
 import { MOST_DIRECTIONS } from '../conditional/directions.js';
 import { UNSUITED } from '../density/form.js';
-import { initialInputs } from '../events/event.js';
 import { gaussianForm } from '../gaussian/form.js';
 import { updateGaussian } from '../gaussian/update.js';
 import { MOST_STATES } from '../linearized/form.js';
-import { identity } from '../math/matrix.js';
+import { identity, type Matrix, range } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { MOST_GRIDDED } from '../mixture/merge.js';
-import { driverOf } from '../models/dynamics/dynamics.js';
+import { firstSpan } from '../models/dynamics/first-span.js';
+import { type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import type { GridOptions } from '../models/grid-options.js';
 import { defineProblem, motionsOf, type Problem, spaceOf } from '../models/problem.js';
 import type { Sensor } from '../models/sensors/declaration.js';
@@ -33,20 +33,10 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
 /** Whether a grid with walls can follow a problem, as far as one step of each of its dynamics shows. */
 function suitsWalledGrid(problem: Problem): boolean {
   const space = continuousPart(spaceOf(problem));
-  const start = problem.start ?? 0;
-  const inputs = initialInputs(problem.inputs ?? {});
   const size = space.states.length;
   if (size > MOST_WALLED_STATES || space.periods.some(Boolean)) return false;
   const moments = { mean: problem.prior.sample(seededRandom(0)).slice(0, size), covariance: identity(size) };
-  return motionsOf(problem).every((dynamics) => {
-    const to = start + (('every' in dynamics && dynamics.every) || 1);
-    return sweepsOver(
-      dynamics,
-      { start, from: start, to, inputs, event: { t: to, sensor: driverOf(dynamics) ?? '' } },
-      space,
-      moments,
-    );
-  });
+  return motionsOf(problem).every((dynamics) => sweepsOver(dynamics, firstSpan(problem, dynamics), space, moments));
 }
 
 /**
@@ -59,7 +49,7 @@ function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
   if (space.categories || space.walls || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
   if (space.states.length > MOST_GRIDDED) return 'mixture';
   const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
-  const isLinear = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
+  const readsLinearly = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
     const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
     const found = likelihood({ ...values, detections: [values], t: start, sensor: name }, space.states);
     const { density } = gaussianForm.fromPrior(parts[0], space, undefined);
@@ -68,15 +58,64 @@ function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
       unless(hasNoValue, () => updateGaussian(density, found.scan?.detections[0] ?? found) !== UNSUITED) === true
     );
   };
-  const isGaussian =
-    parts.every((part) => gaussianForm.canHold(part, space)) &&
-    motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
-  if (isGaussian && Object.entries(sensors).every(isLinear)) return 'mixture';
+  const isGaussian = parts.every((part) => gaussianForm.canHold(part, space)) && isLinear(problem);
+  if (isGaussian && Object.entries(sensors).every(readsLinearly)) return 'mixture';
   return suitsWalledGrid(problem) ? 'walled' : undefined;
 }
 
 /** From this accuracy down, cells in one or two directions are quicker than the paths that it would take. */
 const CELLS_ACCURACY = 0.02;
+
+const sizeOf = (problem: Problem): number => continuousPart(spaceOf(problem)).states.length;
+const isLinear = (problem: Problem): boolean => motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+
+/** The noise of each of a problem's models over its first step. Undefined for one that is not Gaussian, or has no value for made-up inputs. */
+function noisesOf(problem: Problem): (Matrix | undefined)[] {
+  const { states } = continuousPart(spaceOf(problem));
+  const covarianceOf = (transition: Transition): Matrix | undefined =>
+    transition.kind === 'diffusion'
+      ? transition.covariance
+      : transition.kind === 'additive'
+        ? transition.noise.gaussian?.covariance
+        : undefined;
+  return motionsOf(problem).flatMap(
+    (dynamics) =>
+      unless(hasNoValue, () =>
+        transitionsOver(dynamics, firstSpan(problem, dynamics), states)
+          .filter(({ kind }) => kind !== 'drift')
+          .map(covarianceOf),
+      ) ?? [undefined],
+  );
+}
+
+function hasStillState(problem: Problem): boolean {
+  const noises = noisesOf(problem);
+  return sizeOf(problem) > 1 && range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0));
+}
+
+/** Whether a full grid takes well under a second a step. Heavy tails, a drift and a discrete state each multiply its cost. */
+function isGridQuick(problem: Problem): boolean {
+  const size = sizeOf(problem);
+  if (suitedScheme(problem) === 'klpf' || size > 4) return false;
+  const isPlain = spaceOf(problem).categories === undefined;
+  if (size <= 2) return true;
+  const hasDrift = motionsOf(problem).some(({ kind }) => kind === 'nonlinear');
+  const isGaussian = noisesOf(problem).every(Boolean);
+  return size === 3
+    ? isGaussian && (isLinear(problem) || (isPlain && !hasDrift))
+    : isGaussian && isPlain && isLinear(problem);
+}
+
+/** The forms that come before a full grid or samples. */
+function lowerForms(problem: Problem, accuracy = 0): FormName[] {
+  const size = sizeOf(problem);
+  const isFine = accuracy <= CELLS_ACCURACY;
+  if (size > MOST_STATES || (isFine && size <= 2)) return ['gaussian', 'conditional'];
+  const directions = bentDirections(problem) ?? MOST_DIRECTIONS;
+  // Under dynamics that are not linear, each cell needs a line of its own, which takes a hundred times as long.
+  if (isFine && directions <= 2 && isLinear(problem)) return ['gaussian', 'conditional'];
+  return directions > MOST_DIRECTIONS ? ['gaussian', 'linearized'] : ['gaussian', 'linearized', 'conditional'];
+}
 
 /**
  * The forms in which `autoFilter` holds a problem's density, cheapest first. The prior goes into the first that can hold it, and
@@ -90,31 +129,30 @@ export function chooseForms(
   { grid, accuracy }: { readonly grid?: GridOptions; readonly accuracy?: number } = {},
 ): FormName[] {
   const { walls, categories } = spaceOf(defineProblem(problem));
-  const isGridGiven = { ...problem.grid, ...grid }.points !== undefined;
-  const forScans = isGridGiven ? undefined : formForScans(problem);
+  const { points, maxCells } = { ...problem.grid, ...grid };
+  const forScans = points === undefined ? formForScans(problem) : undefined;
   const around: FormName[] = categories || forScans === 'mixture' ? ['mixture'] : [];
+  const isGridAsked = (points ?? maxCells) !== undefined;
   if (walls || forScans === 'walled') {
-    if (suitsWalledGrid(problem)) return [...around, 'walled'];
-    if (!categories) return ['cloud'];
-    throw new TypeError(
-      'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
-    );
+    const isWalled =
+      suitsWalledGrid(problem) &&
+      (isGridAsked || categories !== undefined || sizeOf(problem) < MOST_WALLED_STATES || isLinear(problem));
+    if (categories && !isWalled)
+      throw new TypeError(
+        'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
+      );
+    const last = isWalled ? 'walled' : 'cloud';
+    // Samples are far worse than a Kalman filter. So are cells along the states' own axes, for a thin density that no noise widens.
+    const isFreeFirst =
+      walls && !categories && !isGridAsked && problem.prior.gaussian && (!isWalled || hasStillState(problem));
+    return isFreeFirst ? [...lowerForms(problem, accuracy), last] : [...around, last];
   }
-  if (isGridGiven && !categories) return ['grid'];
-  const last = !isGridGiven && suitedScheme(problem) === 'klpf' ? 'cloud' : 'grid';
-  const size = problem.prior.dimension;
-  const isFine = (accuracy ?? 0) <= CELLS_ACCURACY;
-  if (around.length > 0 || size > MOST_STATES || (isFine && size <= 2))
-    return [...around, 'gaussian', 'conditional', last];
-  const directions = bentDirections(problem);
-  // Under dynamics that are not linear, each cell needs a line of its own, which takes a hundred times as long.
-  const isLinear = motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
-  const areCellsCheap = (directions ?? 3) <= 2 && isLinear;
-  if (isFine && areCellsCheap) return ['gaussian', 'conditional', last];
-  // Under nonlinear dynamics, a full grid over four states can take minutes a step.
-  const top =
-    size > MOST_DIRECTIONS && !isLinear && !isGridGiven && !{ ...problem.grid, ...grid }.maxCells ? 'cloud' : last;
-  return ['gaussian', 'linearized', ...(directions === Infinity ? [] : (['conditional'] as const)), top];
+  if (points !== undefined && !categories) return ['grid'];
+  const isGridded = points !== undefined || (isGridAsked ? suitedScheme(problem) !== 'klpf' : isGridQuick(problem));
+  return [
+    ...(around.length > 0 ? ([...around, 'gaussian', 'conditional'] as const) : lowerForms(problem, accuracy)),
+    isGridded ? 'grid' : 'cloud',
+  ];
 }
 
 /** The forms of a filter that was given a list of them, or only the one to start in, or none. */
@@ -137,7 +175,7 @@ export function nextForm(
   // A checkpoint or a user's stage may bring a form that is not on the list.
   const later = forms.includes(own)
     ? forms.slice(forms.indexOf(own) + 1)
-    : forms.filter((name) => name === 'grid' || name === 'cloud');
+    : forms.filter((name) => ['grid', 'walled', 'cloud'].includes(name));
   // With one or two states, a conditional grid would save little over a full one, and has no deep tails.
   return later.find(
     (name) =>

@@ -7,7 +7,8 @@ import { errorOfLines, remainderOf } from '../linearized/settle.js';
 import { squaredLengths } from '../math/flat.js';
 import { lengthOf } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { type AnyDensity, formOf } from './forms.js';
+import { type AnyDensity, formOf, nameOfForm } from './forms.js';
+import { isFree } from './free-of-walls.js';
 import type { Entry, Revision } from './glitches.js';
 import type { AnyStep, Setting } from './step.js';
 import { MARGIN, startWatch, upToDate, withError } from './watch.js';
@@ -16,7 +17,8 @@ import { MARGIN, startWatch, upToDate, withError } from './watch.js';
 export function withErrorOf(earlier: AnyDensity, step: AnyStep): AnyStep {
   const { density, setting, fit } = step;
   const error = earlier instanceof LinearizedDensity ? errorOfLines(earlier.window) : 0;
-  if (error < (setting.accuracy ?? USUAL_ACCURACY) / 10) return step;
+  // The grid with walls has no watch to keep the record.
+  if (nameOfForm(density) === 'walled' || error < (setting.accuracy ?? USUAL_ACCURACY) / 10) return step;
   const watch = startWatch(momentsOf(density), formOf(density).reach(density, setting));
   return {
     ...step,
@@ -29,8 +31,13 @@ export function withErrorOf(earlier: AnyDensity, step: AnyStep): AnyStep {
 const MOST_REPLAYED = 16;
 
 /** The latest events again in the higher form, from before the lines. */
-export function climbRevisions(entries: readonly Entry[]): Revision[] {
-  const exact = entries.findLastIndex(({ before }) => !(before.density instanceof LinearizedDensity));
+export function climbRevisions(entries: readonly Entry[], hasWalls: boolean): Revision[] {
+  const exact = entries.findLastIndex(
+    ({ before }) =>
+      nameOfForm(before.density) === 'gaussian' ||
+      !isFree(before.density) ||
+      (before.density.kind === 'conditional' && !hasWalls),
+  );
   const first = Math.max(exact, entries.length - MOST_REPLAYED, 0);
   const again = entries.slice(first);
   return [

@@ -29,7 +29,7 @@ export interface Update<D extends AnyDensity = Density, Possible = unknown> exte
   readonly logLikelihood?: number;
 }
 
-/** The prediction at a tick. */
+/** The prediction at a tick, or at a measurement that has no values. */
 export interface Prediction<D extends AnyDensity = Density, Possible = unknown> extends Summary<D> {
   readonly kind: [Possible] extends [never] ? never : 'predict';
 }
@@ -116,10 +116,11 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
   const covariance = density.covariance();
   const mode = density.mode();
   const health = healthOfStep(step);
-  const estimate: Estimate<D> = isTick(event)
-    ? { t, kind: 'predict', mean, state, covariance, mode, health }
-    : logLikelihood === undefined
-      ? { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, event }
-      : { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, logLikelihood, event };
+  const estimate: Estimate<D> =
+    isTick(event) || step.fit.isGap
+      ? { t, kind: 'predict', mean, state, covariance, mode, health }
+      : logLikelihood === undefined
+        ? { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, event }
+        : { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, logLikelihood, event };
   return Object.assign(estimate, step.marks, probabilitiesOf(density), withDensity ? { density } : undefined);
 }

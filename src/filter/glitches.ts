@@ -3,13 +3,32 @@ import type { SensorEvent } from '../events/event.js';
 import { range, sum } from '../math/matrix.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState } from './state.js';
+import type { AnyStep } from './step.js';
 
-/** An event in a filter's recent past. */
-export interface Entry {
-  readonly event: SensorEvent;
-  readonly before: FilterState;
+/** What revisions have settled about an event. It is plain data. */
+export interface Verdict {
   /** It is applied however surprising it is. */
   readonly isBelieved?: boolean;
+  /** It is applied in a form beyond the linearized one. */
+  readonly isClimbed?: boolean;
+  /** If it brought a revision about: the verdicts that this overturned, on the events just before it. A late event may undo that. */
+  readonly overturned?: readonly Verdict[];
+}
+
+export const verdictOn = ({ isBelieved, isClimbed, overturned }: Verdict): Verdict => ({
+  isBelieved,
+  isClimbed,
+  overturned,
+});
+
+/** An event in a filter's recent past. */
+export interface Entry extends Verdict {
+  readonly event: SensorEvent;
+  readonly before: FilterState;
+  /** For a miss, the fields that did not fit. */
+  readonly wild?: readonly string[];
+  /** How often it has been rejected again after a late event. */
+  readonly retries?: number;
   /** For a measurement, how many standard deviations out it was. */
   readonly surprise?: number;
   readonly isMiss?: boolean;
@@ -19,8 +38,6 @@ export interface Entry {
   readonly replay?: Replayable;
   /** Its update took the steps before it. */
   readonly isRefined?: boolean;
-  /** It is applied in a form beyond the linearized one. */
-  readonly isClimbed?: boolean;
   /** It left the linearized form when that was already off. */
   readonly hasClimbedLate?: boolean;
 }
@@ -44,8 +61,14 @@ export const MOST_IN_MIND = 64;
 /** A run of up to so many measurements can be taken back. */
 const SHORT_RUN = 12;
 
-const valuesOf = (event: SensorEvent): string =>
-  JSON.stringify(Object.entries(event).filter(([field, value]) => typeof value === 'number' && field !== 't'));
+/** The fields of a miss that are at least a third as far out as the worst. Without an innovation to tell by, all of them. */
+export function wildFields({ fit, innovation }: AnyStep): readonly string[] | undefined {
+  const fields = fit.update?.likelihood.fields;
+  if (!fields || fields.length === 1 || !innovation) return fields;
+  const { value, covariance } = innovation;
+  const scores = value.map((apart, i) => Math.abs(apart) / Math.sqrt(covariance[i][i]));
+  return fields.filter((_, i) => !(3 * scores[i] < Math.max(...scores)));
+}
 
 /** The places of one sensor's measurements. */
 const measurementsOf = (entries: readonly Entry[], sensor: string): number[] =>
@@ -63,7 +86,8 @@ function openRun(entries: readonly Entry[], places: readonly number[]): number[]
 const lateBelief = (entries: readonly Entry[], places: readonly number[]): number | undefined =>
   places.slice(-SHORT_RUN).find((i) => entries[i].isBelieved);
 
-const isDoubtful = (entry: Entry): boolean | undefined => entry.isProvisional && (entry.isMiss ?? entry.isBelieved);
+export const isDoubtful = (entry: Entry): boolean | undefined =>
+  entry.isProvisional && (entry.isMiss ?? entry.isBelieved);
 
 /** The first entry that a later measurement could still have revised. */
 export function firstInMind(entries: readonly Entry[]): number {
@@ -79,8 +103,11 @@ export function firstInMind(entries: readonly Entry[]): number {
 /** Believing a run's misses, if later values bear its first one out. The run ends with the latest measurement. */
 function belief(entries: readonly Entry[], run: readonly number[]): Revision | undefined {
   const first = run[0];
-  const values = run.map((i) => valuesOf(entries[i].event));
-  const witnesses = run.filter((_, k) => k > 0 && values.indexOf(values[k]) === k);
+  // A field that repeats its value is stuck, whatever else in the event changes.
+  const { wild = [] } = entries[first];
+  const repeats = (i: number, j: number): boolean =>
+    wild.some((field) => entries[i].event[field] === entries[j].event[field]);
+  const witnesses = run.filter((i, k) => k > 0 && !run.slice(0, k).some((j) => repeats(i, j)));
   if (witnesses.length < 2 || witnesses.at(-1) !== run.at(-1)) return undefined;
   // A wild value is not borne out by what merely lies on its side of the track.
   if (entries[witnesses[0]].isMiss && 3 * surpriseAt(entries, witnesses[0]) < surpriseAt(entries, first))

@@ -9,6 +9,7 @@ import type { Model } from '../linearized/stored.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
+import { clearance } from '../models/state/walls.js';
 import { callable, finite, within } from '../support/arguments.js';
 import { formsOfFilter } from './choose-forms.js';
 import { type AnyDensity, type FormName, FORMS } from './forms.js';
@@ -69,6 +70,7 @@ export class Setup {
       grid: gridSettings(states, grid, periods),
       samples: sampleSettings(given.samples),
       accuracy: given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10),
+      forms: this.forms,
       model: given.parts,
     };
     this.inputs = checkInputs(given.inputs ?? {});
@@ -77,10 +79,17 @@ export class Setup {
 
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
+    const { walls } = this.space;
+    const isFree =
+      walls &&
+      this.forms[0] === 'gaussian' &&
+      prior.gaussian &&
+      !this.space.periods.some(Boolean) &&
+      clearance(prior.gaussian, walls) > 1;
     const { density, losses } = holdIn(
       this.forms.map((name) => FORMS[name]),
       prior,
-      this.space,
+      isFree ? { ...this.space, walls: undefined } : this.space,
       this.settings,
     );
     this.priors.set(density, { losses, gaussian: prior.gaussian });

@@ -92,6 +92,8 @@ export interface Fit {
   readonly logScale: number;
   /** The rejection is because the measurement does not fit. */
   readonly isMiss?: boolean;
+  /** The measurement has no values. */
+  readonly isGap?: boolean;
   /** Later measurements may overturn what was made of this one. */
   readonly isProvisional?: boolean;
   /** How many standard deviations out the measurement is; only roughly, if it is no surprise. */
@@ -210,7 +212,7 @@ export const watchOf = ({ watched }: { readonly watched?: Watched }): Watch | un
 
 /** Whether every `likelihood` so far has passed the measurement by, and no other stage has said how likely it was. */
 export const isUntaken = (step: AnyStep): boolean =>
-  step.fit.otherSensors !== undefined && !step.fit.update && step.logLikelihood === undefined;
+  step.fit.otherSensors !== undefined && !step.fit.update && !step.fit.isGap && step.logLikelihood === undefined;
 
 /** The step with a density whose total is one, and with what that was divided by in its log-likelihood. */
 export function normalized(step: AnyStep): AnyStep {

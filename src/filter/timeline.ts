@@ -14,22 +14,27 @@ import { named } from '../support/named.js';
 import { replayableOf } from './adjoint.js';
 import { climbRevisions } from './climbing.js';
 import type { Coping } from './coping.js';
-import { formOf } from './forms.js';
-import { type Entry, firstInMind, GLITCH_LIMIT, ON_TRACK, type Revision, revisionsOf } from './glitches.js';
+import {
+  type Entry,
+  GLITCH_LIMIT,
+  ON_TRACK,
+  type Revision,
+  revisionsOf,
+  type Verdict,
+  verdictOn,
+  wildFields,
+} from './glitches.js';
+import { forgettable, inDoubt, verdictsBefore } from './history.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState, Setup } from './state.js';
 import { type AnyStep, withDensity } from './step.js';
+import { TickBase } from './tick-base.js';
 import { ASTRAY } from './watch.js';
 
 /** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
 const SURPRISE_LIMIT = 50;
 /** A lost density is widened until the measurement is on its track, but only so many times. */
 const WIDENINGS = 6;
-/** The history holds at most so many numbers, which is 64 MiB. */
-const MOST_NUMBERS = 2 ** 23;
-
-const sizeOf = ({ density }: FilterState): number => formOf(density).size(density);
-
 const isAstray = ({ watched, missedShift }: FilterState): boolean =>
   Math.max(watched?.watch.error ?? 0, missedShift) > ASTRAY;
 
@@ -39,12 +44,25 @@ const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
   maxCells: Math.min(grid.maxCells, Math.max(2 ** 16, 2 * 14 ** states.length)),
 });
 
+/** An event, with what is known of it from an earlier time round. */
+export type Applicable = { readonly event: FilterEvent } & Verdict & Pick<Entry, 'isRefined' | 'retries'>;
+
+/** What is to be applied again around a late event. */
+export interface Rewound {
+  /** Events before it, which a later one had had revised. */
+  readonly earlier: readonly Applicable[];
+  readonly later: readonly Entry[];
+  /** False if all the later ones were rejected. */
+  readonly isLate: boolean;
+}
+
 /** One subscriber's state and its recent past: the rules of the recursion, apart from any stream. */
 export class Timeline {
   /** In order of time. Rejected events are among them, since a late one may make them fit. */
   entries: Entry[] = [];
   /** The number of events in a row that were too old. */
   behind = 0;
+  private ticks?: TickBase;
 
   constructor(
     private readonly setup: Setup,
@@ -69,11 +87,12 @@ export class Timeline {
     );
   }
 
-  /** Goes back to where an event belongs. Returns the entries that are to be applied again after it: none if it is on time or too old. */
-  rewindFor(event: FilterEvent): Entry[] {
-    if (this.faultOf(event) !== undefined || isTick(event)) return [];
+  /** Goes back to where an event belongs. Undefined if it is on time, or too old. */
+  rewindFor(event: FilterEvent): Rewound | undefined {
+    if (this.faultOf(event) !== undefined || isTick(event)) return undefined;
     const { time } = this.state;
-    if (event.t > (this.entries.at(-1)?.event.t ?? Infinity) && event.t >= (time?.latest ?? -Infinity)) return [];
+    if (event.t > (this.entries.at(-1)?.event.t ?? Infinity) && event.t >= (time?.latest ?? -Infinity))
+      return undefined;
     const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
     const before = this.entries[place]?.before ?? this.state;
     const isTooOld = event.t < (before.time?.latest ?? -Infinity);
@@ -89,14 +108,22 @@ export class Timeline {
       );
       this.entries = [];
       this.state = { ...this.state, inputTimes, time: { start: time.start + shift, latest: event.t } };
-      return [];
+      return undefined;
     }
-    if (isTooOld) return [];
-    const undone = this.entries.splice(place);
-    // Rejected events from the future make nothing late.
-    if (before.applied === this.state.applied) return [];
-    this.state = before;
-    return undone;
+    if (isTooOld || place === this.entries.length) return undefined;
+    const verdicts = verdictsBefore(this.entries, place);
+    const changed = verdicts.findIndex((verdict, i) => verdict !== this.entries[i]);
+    const first = changed < 0 ? place : changed;
+    const isLate = before.applied < this.state.applied;
+    const undone = this.entries.splice(first);
+    this.state = undone[0].before;
+    return {
+      earlier: undone
+        .slice(0, place - first)
+        .map(({ event: own }, i) => ({ event: own, ...verdictOn(verdicts[first + i]) })),
+      later: undone.slice(place - first),
+      isLate,
+    };
   }
 
   /** Puts back what {@link rewindFor} took, where the late event was rejected and so changes nothing. */
@@ -107,7 +134,13 @@ export class Timeline {
 
   /** The revisions of the recent past that the latest event makes worth trying. */
   revisions(): Revision[] {
-    return this.entries.at(-1)?.hasClimbedLate ? climbRevisions(this.entries) : revisionsOf(this.entries);
+    const { entries } = this;
+    if (entries.at(-1)?.hasClimbedLate) return climbRevisions(entries, this.setup.space.walls !== undefined);
+    const recent = inDoubt(entries);
+    return revisionsOf(recent).map((revision) => ({
+      ...revision,
+      first: revision.first + entries.length - recent.length,
+    }));
   }
 
   /** A copy, gone back to before an entry. */
@@ -117,23 +150,22 @@ export class Timeline {
     return fork;
   }
 
-  adopt({ entries, state }: Timeline): void {
-    [this.entries, this.state] = [entries, state];
+  /** Takes the place of its entries from `first` on. */
+  adopt({ entries, state }: Timeline, first: number): void {
+    const overturned = this.entries.slice(first, -1).map(verdictOn);
+    this.entries = entries.with(-1, { ...entries[entries.length - 1], overturned });
+    this.state = state;
   }
 
-  /** Lets go of the entries that are past the history, unless a glitch among them is still in mind. */
+  /** Lets go of the entries that are past the history. */
   forget(): void {
     const { entries } = this;
-    const excess = entries.length - Math.min(this.coping.history, Math.ceil(MOST_NUMBERS / sizeOf(this.state)));
-    const count = excess > 0 ? Math.min(excess, firstInMind(entries)) : excess;
+    const count = forgettable(entries, this.state, this.coping);
     for (let i = 0; i < count; i++) entries.shift();
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(
-    event: FilterEvent,
-    { isBelieved, isRefined, isClimbed }: Pick<Entry, 'isBelieved' | 'isRefined' | 'isClimbed'> = {},
-  ): AnyStep {
+  begin(event: FilterEvent, { isBelieved, isRefined, isClimbed }: Omit<Applicable, 'event'> = {}): AnyStep {
     if (this.priorFrom && !isTick(event))
       [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
@@ -141,7 +173,7 @@ export class Timeline {
     const { start, latest: from } = state.time ?? { start: to, latest: to };
     const tooOld =
       to < from
-        ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}`
+        ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}${state.applied === 0 ? '' : `. To take events so late, set historySeconds (--history-seconds) to ${Math.ceil(from - to)} or more`}`
         : undefined;
     const rejection = this.faultOf(event) ?? tooOld;
     const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
@@ -166,7 +198,7 @@ export class Timeline {
         isInput,
         space: setup.space,
         forms: setup.forms,
-        history: this.coping.history,
+        history: Math.max(this.coping.history, this.coping.historySeconds > 0 ? this.entries.length : 0),
         before: state.density,
         prior: setup.gaussianOf(state.density),
         past: () => this.replayable(),
@@ -188,6 +220,7 @@ export class Timeline {
       marks: undefined,
       innovation: undefined,
     };
+    if (this.ticks && isTick(event)) return this.ticks.advanced(step, state);
     if (state.isUnstarted && rejection === undefined && !isInput && !isTick(event)) return this.started(step, event);
     const { recover } = this.coping;
     if (!recover || state.misses < this.coping.lostAfter || rejection !== undefined || isInput || isTick(event))
@@ -204,7 +237,7 @@ export class Timeline {
       // The new start is for this very measurement, which must not fail on it for want of a cell or a sample nearby.
       setting: {
         ...step.setting,
-        ...setup.settings,
+        grid: setup.settings.grid,
         misses: 0,
         missedShift: 0,
         surpriseLimit: limit,
@@ -238,8 +271,9 @@ export class Timeline {
 
   /** The latest steps, as far back as all can be done again. */
   private replayable(): Replayable[] {
-    const first = this.entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
-    return this.entries.slice(first).flatMap(({ replay }) => replay ?? []);
+    const entries = this.entries.slice(-this.coping.history);
+    const first = entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
+    return entries.slice(first).flatMap(({ replay }) => replay ?? []);
   }
 
   private widened(): Distribution {
@@ -262,7 +296,7 @@ export class Timeline {
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
-  end(step: AnyStep): AnyStep {
+  end(step: AnyStep, { overturned, retries }: Omit<Applicable, 'event'> = {}): AnyStep {
     const {
       start,
       to,
@@ -272,8 +306,13 @@ export class Timeline {
       fit: { isMiss, isProvisional, surprise },
     } = step;
     if (rejection !== undefined && this.faultOf(event) !== undefined) return step;
-    if (isTick(event)) return step;
     const before = this.state;
+    if (isTick(event)) {
+      (this.ticks ??= new TickBase()).note(step, before);
+      return before.time && step.from > before.time.latest ? { ...step, from: before.time.latest } : step;
+    }
+    this.ticks = undefined;
+    const isSilent = step.setting.isInput || step.fit.isGap;
     const isTooOld = to < step.from;
     this.behind = isTooOld ? this.behind + 1 : 0;
     if (rejection === undefined) {
@@ -281,13 +320,13 @@ export class Timeline {
         density,
         watched: step.watched,
         memory: step.memory,
-        recentSurprise: step.setting.isInput
+        recentSurprise: isSilent
           ? before.recentSurprise
           : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.recentSurprise / 2),
         applied: before.applied + 1,
         isUnstarted: step.setting.isStart ? undefined : before.isUnstarted,
-        misses: step.setting.isInput ? before.misses : 0,
-        missedShift: step.setting.isInput ? before.missedShift : 0,
+        misses: isSilent ? before.misses : 0,
+        missedShift: isSilent ? before.missedShift : 0,
         inputs: holdInputs(before.inputs, this.setup.inputs, event),
         inputTimes: step.setting.isInput ? { ...before.inputTimes, [event.sensor]: to } : before.inputTimes,
         time: { start, latest: to },
@@ -304,7 +343,7 @@ export class Timeline {
     const done = step.fit.replay;
     const replay = !isApplied
       ? undefined
-      : step.setting.isInput
+      : isSilent
         ? replayableOf(step)
         : done?.end === density
           ? done.step
@@ -319,6 +358,9 @@ export class Timeline {
         isBelieved,
         isApplied,
         replay,
+        wild: isMiss && isProvisional ? wildFields(step) : undefined,
+        overturned,
+        retries,
         isRefined: done?.isRefined,
         isClimbed: step.setting.isClimbed,
         hasClimbedLate: step.fit.hasClimbedLate,

@@ -1,6 +1,8 @@
 import type { FormSettings } from '../continuous/forms.js';
-import { isTick } from '../events/event.js';
+import type { LinearReading } from '../density/form.js';
+import { isTick, type SensorEvent } from '../events/event.js';
 import { sum } from '../math/matrix.js';
+import type { AnyDensity } from './forms.js';
 import { MOST_IN_MIND } from './glitches.js';
 import type { AnyStep, Leg } from './step.js';
 
@@ -13,6 +15,10 @@ export interface Trail {
   readonly seconds: number;
   /** A stage changed the density in one of those predictions, and did not say how. */
   readonly hasUnknownMotion: boolean;
+  /** For an update that was Kalman's and nothing else: its prediction, and its measurement. */
+  readonly kalman?: { readonly predicted: AnyDensity; readonly reading: LinearReading };
+  /** For a measurement with no values: the event. */
+  readonly gap?: SensorEvent;
   readonly settings: FormSettings;
   /** How many events a late one can go back past. */
   readonly history: number;
@@ -20,6 +26,12 @@ export interface Trail {
 
 /** Kept for the estimates that come with their densities. */
 export const trails = new WeakMap<object, Trail>();
+
+function kalmanOf({ fit: { update, isGap }, density }: AnyStep): Trail['kalman'] {
+  if (isGap) return { predicted: density, reading: { value: [], matrix: [], noise: { mean: [], covariance: [] } } };
+  const reading = update?.posterior?.density === density ? update.posterior.reading : undefined;
+  return update && reading && { predicted: update.predicted.density, reading };
+}
 
 /** Puts together the trail of each estimate. Inputs give none, so their predictions go with the next update's. */
 export class TrailRecorder {
@@ -46,6 +58,8 @@ export class TrailRecorder {
       hasUnknownMotion: parts.some((part) => part.hasUnknownMotion),
       settings: { grid: setting.grid, samples: setting.samples, accuracy: setting.accuracy },
       history: setting.history,
+      kalman: kalmanOf(step),
+      gap: isApplied && step.fit.isGap ? (event as SensorEvent) : undefined,
     };
     if (!isApplied) return;
     this.steps.push(latest.isInput ? latest : { ...latest, legs: [] });

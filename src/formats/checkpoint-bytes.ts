@@ -13,7 +13,7 @@ import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
 /** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`,
- * `climbed`, `inputTimes` and the form `linearized`. */
+ * `climbed`, `overturned`, `inputTimes` and the form `linearized`. */
 const VERSION = 3;
 const numbers = io.array(io.number);
 
@@ -61,6 +61,8 @@ const headerCodec = io.intersection([
     refined: numbers,
     /** And of those that are kept from the linearized form. */
     climbed: numbers,
+    /** For each event that brought a revision about, by its place: `Verdict.overturned`. */
+    overturned: io.record(io.string, io.array(io.UnknownRecord)),
     inputTimes: io.record(io.string, io.number),
     time: io.type({ start: io.number, latest: io.number }),
     lattice: io.intersection([

@@ -1,11 +1,10 @@
 import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
 import { formOf, FORMS, nameOfForm } from '../filter/forms.js';
-import type { Entry } from '../filter/glitches.js';
 import { frozenMemories } from '../filter/stage-memory.js';
 import type { FilterState, Setup } from '../filter/state.js';
 import { type Memories, watchOf } from '../filter/step.js';
-import type { Timeline } from '../filter/timeline.js';
+import type { Applicable, Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
 import { outlineOf } from '../grid/prior/outline.js';
 import { range } from '../math/matrix.js';
@@ -97,6 +96,7 @@ export function snapshot(
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
         climbed: range(past.length).filter((i) => past[i].isClimbed),
+        overturned: Object.fromEntries(past.flatMap(({ overturned }, i) => (overturned ? [[i, overturned]] : []))),
         form: nameOfForm(density),
         ...stored,
       },
@@ -108,7 +108,7 @@ export function snapshot(
 export interface Restored extends Pick<Header, 'behind' | 'taken'> {
   readonly state: FilterState;
   readonly clock?: Recall<ClockState>;
-  readonly entries: readonly Pick<Entry, 'event' | 'isBelieved' | 'isRefined' | 'isClimbed'>[];
+  readonly entries: readonly Applicable[];
 }
 
 /** What a checkpoint knew of the clock. */
@@ -170,6 +170,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       isBelieved: believed.includes(i),
       isRefined: refined.includes(i),
       isClimbed: climbed.includes(i),
+      overturned: header.overturned?.[i],
     })),
     behind,
     taken,

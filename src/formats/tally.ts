@@ -1,8 +1,9 @@
 import { timeOf } from '../events/clock.js';
 import type { FilterEvent } from '../events/event.js';
+import { FINDING } from '../events/timing-marks.js';
 import { CheckpointError, checksum, type Header } from './checkpoint-bytes.js';
 
-const textOf = (event: FilterEvent): string => JSON.stringify({ ...event, source: undefined });
+const textOf = (event: FilterEvent): string => JSON.stringify({ ...event, source: undefined, [FINDING]: undefined });
 
 /** Whether an input that begins with this event is the one that was taken before, from its beginning. */
 export const startsOver = (taken: Header['taken'], first: FilterEvent): boolean =>

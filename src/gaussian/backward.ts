@@ -9,7 +9,7 @@ import type { GaussianDensity } from './density.js';
  * combination of the later states that has no variance says nothing.
  */
 export function backwardKernel(
-  { centre, root }: GaussianDensity,
+  { centre, root }: Pick<GaussianDensity, 'centre' | 'root'>,
   { matrix, offset, covariance }: AffineTransition,
 ): AffineTransition {
   const [size, columns] = [centre.length, noiseRoot(covariance)];

@@ -1,19 +1,13 @@
-import { type Unsuited, UNSUITED, type Updated } from '../density/form.js';
+import { type LinearReading, type Unsuited, UNSUITED, type Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { type AffineFit, affineFit } from '../math/affine-fit.js';
+import { affineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
 import { apply, dot, join, minus, multiply, plus, scale, zeros } from '../math/matrix.js';
 import { mapOne } from '../math/point-map.js';
 import { gatherRow, triangularize } from '../math/triangularize.js';
-import type { Distribution } from '../models/distributions/distribution.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { GaussianDensity } from './density.js';
 import { deviationsOf } from './predict.js';
-
-/** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
-export interface LinearReading extends AffineFit {
-  readonly noise: NonNullable<Distribution['gaussian']>;
-}
 
 function readingAround(density: GaussianDensity, { additive, size }: Likelihood): LinearReading | undefined {
   const noise = additive?.noise.gaussian;
@@ -32,10 +26,8 @@ function readingAround(density: GaussianDensity, { additive, size }: Likelihood)
  * The array form of the square-root Kalman update: [√R, HL; 0, L] is rotated into [√S, 0; K√S, L⁺]. A combination of the
  * fields that has no variance at all says nothing new if it agrees with the prediction, and is impossible if not.
  */
-export function kalmanUpdate(
-  density: GaussianDensity,
-  { value, matrix, noise }: LinearReading,
-): Updated<GaussianDensity> | undefined {
+export function kalmanUpdate(density: GaussianDensity, reading: LinearReading): Updated<GaussianDensity> | undefined {
+  const { value, matrix, noise } = reading;
   const { centre, root } = density;
   const [fields, size, columns] = [value.length, centre.length, noiseRoot(noise.covariance)];
   const rank = columns[0].length;
@@ -71,6 +63,7 @@ export function kalmanUpdate(
     logEvidence: -(chiSquared + used * Math.log(2 * Math.PI)) / 2 - logScale,
     conflict: () => chiSquared,
     descent: () => chiSquared,
+    reading,
   };
 }
 

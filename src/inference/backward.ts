@@ -6,11 +6,14 @@ import type { Computed } from '../density/form.js';
 import { type ErrorSource, NO_LOSSES } from '../density/health.js';
 import { smoothMoments } from '../density/linearized.js';
 import { asGrid, gaussianLike } from '../filter/convert.js';
-import { type AnyDensity, formOf } from '../filter/forms.js';
+import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
 import type { Leg } from '../filter/step.js';
+import type { Trail } from '../filter/trail.js';
 import { backwardKernel } from '../gaussian/backward.js';
 import type { GaussianDensity } from '../gaussian/density.js';
+import { type Standard, standardAfter } from '../gaussian/standard-backward.js';
 import { type AffineTransition, chain } from '../math/linear-transition.js';
+import { dot, identity, square, zeros } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { gaussianMove } from '../models/dynamics/linear.js';
 import { affineOf } from '../models/dynamics/transition.js';
@@ -30,7 +33,7 @@ export const isKalmanLeg = ({ from, transitions, backward }: Leg): boolean =>
   from.kind === 'gaussian' && !backward && transitions.every(affineOf);
 
 /** For such a leg: the earlier state given the later, which is a linear Gaussian move that any form can take. */
-export const kernelOver = ({ from, transitions }: Leg): AffineTransition =>
+const kernelOver = ({ from, transitions }: Leg): AffineTransition =>
   backwardKernel(
     from as GaussianDensity,
     transitions.flatMap((transition) => affineOf(transition) ?? []).reduce(chain),
@@ -67,4 +70,31 @@ export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSetti
   if (smoothed.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
   const moments = smoothMoments(momentsOf(leg.from), leg.transitions, momentsOf(smoothed), smoothed.periods);
   return { ...gaussianLike(smoothed, moments, settings), isDoubtful: true };
+}
+
+/** Standard coordinates for an exact Gaussian posterior. They follow on from those before it, if nothing but the Kalman filter came between. */
+export function standardFor(
+  density: AnyDensity,
+  { legs, kalman }: Pick<Trail, 'legs' | 'kalman'>,
+  before?: { readonly density: AnyDensity; readonly standard?: Standard },
+): Standard | undefined {
+  if (density.kind !== 'gaussian' || nameOfForm(density) !== 'gaussian') return undefined;
+  const ends = [before?.density, ...legs.map(({ to }) => to)];
+  const isKalman =
+    kalman?.predicted === ends.at(-1) && legs.every((leg, i) => leg.from === ends[i] && isKalmanLeg(leg));
+  if (!before?.standard || !kalman || !isKalman) return { root: density.root };
+  const moves = legs.flatMap(({ transitions }) => transitions.flatMap((transition) => affineOf(transition) ?? []));
+  const size = density.states.length;
+  const whole =
+    moves.length > 0
+      ? moves.reduce(chain)
+      : { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) };
+  const standard = standardAfter(before.standard, whole, kalman.reading);
+  // A user's stage may have told only roughly what it did.
+  const isSame = standard.root.every(
+    (row, k) =>
+      Math.abs(dot(row, row) - dot(density.root[k], density.root[k])) <=
+      1e-6 * (dot(row, row) + whole.covariance[k][k]) + 1e-18,
+  );
+  return isSame ? standard : { root: density.root };
 }

@@ -1,12 +1,10 @@
 import type { StateMoments } from '../density/answers.js';
 import type { SensorEvent } from '../events/event.js';
-import type { Leg } from '../filter/step.js';
-import { GaussianDensity } from '../gaussian/density.js';
-import { covarianceRoot } from '../math/covariance.js';
-import { type AffineTransition, chain } from '../math/linear-transition.js';
-import { add, apply, identity, type Matrix, plus, sandwich, square, tabulate, zeros } from '../math/matrix.js';
+import type { GaussianDensity } from '../gaussian/density.js';
+import { backThrough, fromStandard } from '../gaussian/standard-backward.js';
+import type { AffineTransition } from '../math/linear-transition.js';
+import { type Matrix, tabulate, type Vector } from '../math/matrix.js';
 import type { Space } from '../models/state/space.js';
-import { kernelOver } from './backward.js';
 
 const BLOCK = 1024;
 
@@ -25,49 +23,44 @@ export class GaussianRun {
   /** The events, a block at a time. */
   private readonly events: (SensorEvent[] | Uint8Array)[] = [];
   private open: SensorEvent[] = [];
-  /** For each update, the rows of the matrix, the covariance and the offset of its state given the next one's. */
+  /** For each update, the rows of its kernel's matrix and covariance, the kernel's offset, its mean, and the rows of its root. */
   private readonly blocks: Float64Array[] = [];
 
   constructor(private readonly space: Space) {}
 
-  /** `legs` lead from its density to that of the next update. */
-  push(event: SensorEvent, legs: readonly Leg[]): void {
-    const size = this.space.states.length;
-    const still = { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) };
-    const { matrix, covariance, offset } = legs.reduceRight<AffineTransition>(
-      (later, leg) => chain(later, kernelOver(leg)),
-      still,
-    );
-    this.write(this.count++, [...matrix, ...covariance, offset]);
+  /** `kernel` gives its standard coordinates from those of the next update. */
+  push(event: SensorEvent, centre: Vector, root: Matrix, { matrix, covariance, offset }: AffineTransition): void {
+    this.write(this.count++, [...matrix, ...covariance, offset, centre, ...root]);
     if (this.open.push(event) === BLOCK) this.events.push(packed(this.open.splice(0)));
   }
 
-  /** The smoothed densities in order, from the moments of the update after the last. It uses the run up. */
+  /** The smoothed densities in order, from the standard moments of the update after the last. It uses the run up. */
   *smoothed(later: StateMoments): Generator<[SensorEvent, GaussianDensity]> {
     const size = this.space.states.length;
-    for (let i = this.count - 1, { mean, covariance } = later; i >= 0; i--) {
+    for (let i = this.count - 1, moments = later; i >= 0; i--) {
       const rows = this.read(i);
-      const matrix = rows.slice(0, size);
-      [mean, covariance] = [
-        plus(apply(matrix, mean), rows[2 * size]),
-        add(sandwich(matrix, covariance), rows.slice(size)),
-      ];
-      this.write(i, [mean, ...covariance]);
+      moments = backThrough(moments, {
+        matrix: rows.slice(0, size),
+        covariance: rows.slice(size, 2 * size),
+        offset: rows[2 * size],
+      });
+      this.write(i, [moments.mean, ...moments.covariance]);
     }
     let place = 0;
     for (const block of [...this.events, this.open]) {
       for (const event of Array.isArray(block)
         ? block
         : (JSON.parse(new TextDecoder().decode(block)) as SensorEvent[])) {
-        const [mean, ...rest] = this.read(place++);
-        yield [event, new GaussianDensity(this.space, mean, covarianceRoot(rest.slice(0, size)))];
+        const rows = this.read(place++);
+        const moments = { mean: rows[0], covariance: rows.slice(1, size + 1) };
+        yield [event, fromStandard(this.space, rows[2 * size + 1], rows.slice(2 * size + 2), moments)];
       }
     }
   }
 
   private locate(i: number): [block: Float64Array, first: number, size: number] {
     const size = this.space.states.length;
-    const width = size * (2 * size + 1);
+    const width = size * (3 * size + 2);
     return [(this.blocks[Math.floor(i / BLOCK)] ??= new Float64Array(BLOCK * width)), (i % BLOCK) * width, size];
   }
 
@@ -78,6 +71,6 @@ export class GaussianRun {
 
   private read(i: number): number[][] {
     const [block, first, size] = this.locate(i);
-    return tabulate(2 * size + 1, (r) => tabulate(size, (k) => block[first + r * size + k]));
+    return tabulate(3 * size + 2, (r) => tabulate(size, (k) => block[first + r * size + k]));
   }
 }

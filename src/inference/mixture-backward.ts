@@ -3,6 +3,7 @@ import { ConditionalDensity } from '../conditional/density.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
+import type { ErrorSource } from '../density/health.js';
 import type { Leg } from '../filter/step.js';
 import type { Component } from '../mixture/component.js';
 import { MixtureDensity } from '../mixture/density.js';
@@ -21,14 +22,17 @@ export function backwardMixture(
   { filtered, predicted, smoothed }: Record<'filtered' | 'predicted' | 'smoothed', MixtureDensity>,
   phases: readonly PhaseRecord[],
   settings: FormSettings,
-): Computed<MixtureDensity> {
+): Computed<MixtureDensity> & { readonly error?: ErrorSource } {
   let massLost = 0;
+  let error: ErrorSource | undefined;
   const moveBack = (component: Component, legs: readonly Leg[]): Component => {
     let { density } = component;
     for (const leg of legs.toReversed()) {
       const earlier = backwardOver(leg, inFormOf(leg, density as ContinuousDensity), settings);
       density = earlier.density as ContinuousDensity;
       if (earlier.isDoubtful) massLost += component.weight;
+      const size = (earlier.error?.size ?? 0) * Math.sqrt(component.weight);
+      if (earlier.error && size > (error?.size ?? 0)) error = { ...earlier.error, size };
     }
     return { ...component, density };
   };
@@ -49,7 +53,7 @@ export function backwardMixture(
     gathered(shared, settings),
   );
   const components = [...earliest].map(([place, own]) => ({ ...own, origins: filtered.components[place].origins }));
-  return { density: new MixtureDensity(filtered, components), losses: { massLost: Math.min(massLost, 1) } };
+  return { density: new MixtureDensity(filtered, components), losses: { massLost: Math.min(massLost, 1) }, error };
 }
 
 /** Merging leaves a Gaussian where the leg had a conditional grid, whose backward step takes its own form. */

@@ -1,15 +1,23 @@
 import type { FormSettings } from '../continuous/forms.js';
-import { momentsOf } from '../density/answers.js';
+import { momentsOf, type StateMoments } from '../density/answers.js';
 import { type ErrorSource, healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
 import { Memory } from '../density/memory.js';
 import type { SensorEvent } from '../events/event.js';
-import { type AnyEstimate, byName, type Known, probabilitiesOf, type Update } from '../filter/estimate.js';
+import {
+  type AnyEstimate,
+  byName,
+  type Known,
+  type Prediction,
+  probabilitiesOf,
+  type Update,
+} from '../filter/estimate.js';
 import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import type { Trail } from '../filter/trail.js';
+import { backThrough, fromStandard, type Standard, toStandard } from '../gaussian/standard-backward.js';
 import { USUAL_ACCURACY } from '../linearized/form.js';
-import { backwardOver, isKalmanLeg } from './backward.js';
+import { backwardOver, standardFor } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
 import { isRefittable, slimmed, type SmoothedRun, smoothRun, type Stop } from './linearized-run.js';
 
@@ -27,8 +35,10 @@ export type NamedSmoothed<D extends AnyDensity, State extends string> =
   (Omit<Smoothed<D>, 'state'> & Known<D, State, true>) | Smoothed<D, never>;
 
 interface Held extends Stop {
-  readonly update: Omit<Update<AnyDensity>, 'density'>;
-  readonly trail: Omit<Trail, 'legs'>;
+  readonly event: SensorEvent;
+  readonly update: Omit<Prediction<AnyDensity>, 'density' | 'kind'>;
+  readonly standard?: Standard;
+  readonly trail: Omit<Trail, 'legs' | 'kalman'>;
   /** The seconds that have been predicted over up to it, which unlike its time never go back. */
   readonly age: number;
 }
@@ -81,9 +91,6 @@ interface LaterError {
   readonly memory: Memory;
 }
 
-const mixesSamples = (density: AnyDensity): boolean =>
-  density.kind === 'mixture' && density.components.some((component) => component.density?.kind === 'cloud');
-
 /** Collects a filter's updates, and passes backward over them. */
 export class Smoother {
   private held: Held[] = [];
@@ -100,21 +107,20 @@ export class Smoother {
 
   /** Takes an estimate, and gives the smoothed ones that are then due. */
   *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed, void> {
-    if (estimate.kind === 'predict') return yield* this.releaseAged(this.age + trail.seconds);
+    const event = estimate.kind === 'predict' ? trail.gap : (estimate.event as SensorEvent);
+    if (!event) return yield* this.releaseAged(this.age + trail.seconds);
     if (estimate.kind === 'rejected' && !estimate.corrected) return;
     // What is applied again takes the place of what was there.
     while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place) this.held.pop();
     if (estimate.kind === 'rejected') return;
     const { density, ...update } = estimate;
-    if (!density || mixesSamples(density))
-      throw new TypeError(
-        'Samples beside a discrete state cannot be smoothed. Keep the model linear in all but three directions.',
-      );
+    if (!density) throw new TypeError('smooth needs the option density: true.');
     // A filter that has started again says nothing about what came before.
     if (estimate.recovered) yield* this.end();
     this.age = (this.held.at(-1)?.age ?? 0) + trail.seconds;
-    const { legs, ...rest } = trail;
-    this.held.push({ ...slimmed({ density, legs }), update, trail: rest, age: this.age });
+    const { legs, kalman, ...rest } = trail;
+    const standard = standardFor(density, { legs, kalman }, this.held.at(-1));
+    this.held.push({ ...slimmed({ density, legs }), event, update, standard, trail: rest, age: this.age });
     this.numbers += (1 + 2 * trail.legs.length) * formOf(density).size(density);
     if (this.lag < Infinity) yield* this.releaseAged(this.age);
     else if (this.isFull()) yield* this.makeRoom();
@@ -130,7 +136,7 @@ export class Smoother {
   }
 
   private kept(): number {
-    return this.held[0].trail.history + MOST_IN_MIND;
+    return this.held[this.held.length - 1].trail.history + MOST_IN_MIND;
   }
 
   private isFull(): boolean {
@@ -145,11 +151,12 @@ export class Smoother {
     let count = held.length - 1;
     while (count > 0 && !(memory.before(held[count].legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
-    const isExact = ({ density, legs, trail }: Held): boolean =>
-      nameOfForm(density) === 'gaussian' && !trail.hasUnknownMotion && legs.every(isKalmanLeg);
-    if (count === 0 && held.slice(0, most + 1).every(isExact)) {
+    if (count === 0 && held.slice(1, most + 1).every(({ standard }) => standard?.kernel)) {
       this.packed ??= new GaussianRun(held[0].density);
-      for (let i = 0; i < most; i++) this.packed.push(held[i].update.event, held[i + 1].legs);
+      held.slice(0, most).forEach(({ event, update, standard }, i) => {
+        const kernel = held[i + 1].standard?.kernel;
+        if (standard && kernel) this.packed?.push(event, update.mean, standard.root, kernel);
+      });
       return this.drop(most);
     }
     if (2 * count < held.length) this.room *= 2;
@@ -171,13 +178,19 @@ export class Smoother {
     let errors: ErrorSource[] = [];
     let hasUnknownMotion = false;
     let run: SmoothedRun | undefined;
+    // The smoothed moments in the standard coordinates of the update in hand, for as long as the Kalman filter has those.
+    let inStandard: StateMoments | undefined;
     for (let i = held.length - 1; i >= 0; i--) {
       const { update, trail } = held[i];
       const whole = held[i + 1]?.legs ?? [];
       let legs = whole;
       if (run && i >= run.first) legs = [];
       else if (run) [legs, density, run] = [run.legs, run.start, undefined];
-      const filtered = held[i].density;
+      const { density: filtered, standard } = held[i];
+      const kernel = held[i + 1]?.standard?.kernel;
+      inStandard = kernel && inStandard && backThrough(inStandard, kernel);
+      if (inStandard && standard)
+        [legs, density] = [[], fromStandard(filtered, update.mean, standard.root, inStandard)];
       // Lines that are fitted again have an error of their own, whatever the filter's was.
       let source: ErrorSource = { size: isRefittable(filtered) ? 0 : (update.health.error ?? 0), advice: INHERITED };
       for (const leg of legs.toReversed()) {
@@ -189,6 +202,8 @@ export class Smoother {
       if (isRefittable(filtered))
         run ??= smoothRun(held, i, filtered, density, trail.settings.accuracy ?? USUAL_ACCURACY);
       if (run) density = run.densities[i - run.first];
+      if (standard && filtered.kind === 'gaussian' && nameOfForm(density) === 'gaussian')
+        inStandard ??= toStandard(filtered, standard, density === filtered ? undefined : momentsOf(density));
       const remainder = later ? later.source.size * Math.min(1, later.memory.before(whole, momentsOf(density))) : 0;
       if (later && remainder > source.size) source = { ...later.source, size: remainder };
       else later = undefined;
@@ -199,15 +214,16 @@ export class Smoother {
       hasUnknownMotion ||= held[i + 1]?.trail.hasUnknownMotion ?? false;
       errors = hasUnknownMotion ? [UNKNOWN_MOTION, source] : [source];
       if (i >= count) continue;
-      const smoothed = smoothedAt(update.event, density, trail.settings, errors);
+      const smoothed = smoothedAt(held[i].event, density, trail.settings, errors);
       results.push(update.corrected && update.t <= released ? { ...smoothed, corrected: true } : smoothed);
     }
     const { settings } = held[0].trail;
     this.released = held[count - 1].update.t;
     this.packed = undefined;
     this.drop(count);
-    if (packed)
-      for (const [event, earlier] of packed.smoothed(momentsOf(density)))
+    const [{ density: first, standard }] = held;
+    if (packed && standard && first.kind === 'gaussian')
+      for (const [event, earlier] of packed.smoothed(inStandard ?? toStandard(first, standard, momentsOf(density))))
         yield smoothedAt(event, earlier, settings, errors);
     yield* results.reverse();
   }

@@ -34,6 +34,13 @@ export const chain = (first: AffineTransition, second: AffineTransition): Affine
   covariance: add(sandwich(second.matrix, first.covariance), second.covariance),
 });
 
+/** A transition so many times in a row, by squaring. */
+export function repeated(transition: AffineTransition, count: number): AffineTransition {
+  if (count === 1) return transition;
+  const half = repeated(chain(transition, transition), Math.floor(count / 2));
+  return count % 2 === 0 ? half : chain(half, transition);
+}
+
 /**
  * The exact transition for constant coefficients: a Taylor series over a short piece, doubled up to
  * the interval. Van Loan's block exponential would overflow on a long step of a stable system; doubling does not.

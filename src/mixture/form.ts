@@ -17,6 +17,7 @@ import { continuousPart, type Space } from '../models/state/space.js';
 import { memoize } from '../support/memoize.js';
 import { divergenceOf } from './component.js';
 import { MixtureDensity } from './density.js';
+import { hasFullGrids } from './merge.js';
 import { updateMixture } from './update.js';
 
 const layoutCodec = io.type({
@@ -39,8 +40,12 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
     throw new RangeError(
       `A new start must have the discrete state too, with the values ${space.categories?.labels.join(', ')}. Put categorical({ … }) last in it.`,
     );
-  // Each value has a density of its own, so a full grid costs too much beyond four states.
-  const forms: ContinuousForm[] = ['gaussian', 'conditional', 'walled', inner.states.length > 4 ? 'cloud' : 'grid'];
+  const forms: ContinuousForm[] = [
+    'gaussian',
+    'conditional',
+    'walled',
+    hasFullGrids(inner, settings) ? 'grid' : 'cloud',
+  ];
   const hold = memoize((others: Distribution) =>
     holdIn(
       forms.map((name) => CONTINUOUS_FORMS[name]),

@@ -1,8 +1,9 @@
+import { poolings } from '../cloud/backward.js';
 import { pick } from '../cloud/cloud.js';
 import { CloudDensity } from '../cloud/density.js';
 import { alongHilbertCurve } from '../cloud/hilbert.js';
 import { continuousAsCloud, continuousAsGrid } from '../continuous/convert.js';
-import type { FormSettings } from '../continuous/forms.js';
+import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
@@ -18,6 +19,7 @@ import { compose, windowOn } from '../math/lattice.js';
 import { range, sum } from '../math/matrix.js';
 import { seededRandom, systematic } from '../math/random.js';
 import { mixture } from '../models/distributions/mixture.js';
+import type { Space } from '../models/state/space.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { rescale, totalOf } from '../transforms/masses.js';
 import { boxLimits } from '../walled/box.js';
@@ -70,6 +72,10 @@ export function mixOnGrid(components: readonly Filled[], grid: GridSettings): Co
   return asDensity(space, { lattice, masses, massLost }, grid);
 }
 
+/** What a density is known by in a `Pooling`. */
+export const sourceOf = (density: ContinuousDensity): object =>
+  density.kind === 'cloud' ? density.positions : density;
+
 /** Samples of them all, as many as one has. */
 export function mixAsSamples(components: readonly Filled[], { samples }: FormSettings): CloudDensity {
   const [space, total] = [components[0].density, weightOf(components)];
@@ -87,7 +93,15 @@ export function mixAsSamples(components: readonly Filled[], { samples }: FormSet
     return first + masses.length;
   }, 0);
   const even = new Float64Array(samples.count).fill(1 / samples.count);
-  return new CloudDensity(space, pick(all, systematic(all.masses, samples.count, random()), even));
+  const chosen = systematic(all.masses, samples.count, random());
+  const pool = new CloudDensity(space, pick(all, chosen, even));
+  poolings.set(pool.positions, {
+    sources: components.map(({ density }) => sourceOf(density)),
+    firsts: clouds.reduce((firsts, { masses }, i) => [...firsts, firsts[i] + masses.length], [0]),
+    orders: clouds.map(({ parents }) => parents),
+    chosen,
+  });
+  return pool;
 }
 
 /** With up to so many states, what is not Gaussian goes on a grid. */
@@ -120,3 +134,7 @@ export const reduce = (components: readonly Component[], values: number, setting
   components.length > 1 && areFilled(components) && suitGaussians(components)
     ? reduceGaussians(components, mostGaussians(values))
     : [mergeAll(components, settings)];
+
+/** Whether what is not Gaussian goes on a full grid, or else on samples. With a grid for each value, that costs too much beyond four states. */
+export const hasFullGrids = ({ states }: Space, { forms }: FormSettings): boolean =>
+  states.length <= 4 && !forms?.includes('cloud');

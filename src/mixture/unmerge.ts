@@ -1,3 +1,5 @@
+import { joined, unpooled } from '../cloud/backward.js';
+import type { CloudDensity } from '../cloud/density.js';
 import { continuousAsGrid } from '../continuous/convert.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf, type StateMoments } from '../density/answers.js';
@@ -26,8 +28,8 @@ import { addUp, rescale, totalOf } from '../transforms/masses.js';
 import { resample } from '../transforms/resample.js';
 import { WalledDensity } from '../walled/density.js';
 import { onAxes } from '../walled/rebox.js';
-import { areFilled, type Component, type Filled, mixedMoments } from './component.js';
-import { mergeAll } from './merge.js';
+import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
+import { mergeAll, sourceOf } from './merge.js';
 
 /** The way back through a sum of components, for the smoother. */
 
@@ -108,18 +110,30 @@ function massesOnLattice(density: GridDensity, lattice: Lattice): Float64Array {
   );
 }
 
+/** Each sample goes to the part that its ancestor was drawn from. */
+function splitSamples(
+  smoothed: CloudDensity,
+  parts: readonly Filled[],
+): { logWeight: number; density: ContinuousDensity }[] | undefined {
+  const sources = parts.map(({ density }) => sourceOf(density));
+  return unpooled(smoothed, sources)?.map((own) => ({
+    logWeight: Math.log(own?.total() ?? 0),
+    density: own ?? smoothed,
+  }));
+}
+
 /** Shares a smoothed component out among those that it was the sum of. */
 export function unmerge(smoothed: Component, parts: readonly Component[]): Component[] {
   const { density } = smoothed;
   const isGaussian = density?.kind !== 'grid' && !density?.periods.some(Boolean);
+  const ofSamples = (filled: readonly Filled[]): ReturnType<typeof splitSamples> =>
+    density?.kind === 'cloud' ? splitSamples(density, filled) : undefined;
   const split =
     !density || parts.length === 1 || !areFilled(parts)
       ? undefined
       : density.kind === 'grid'
         ? splitGrid(density, parts)
-        : isGaussian
-          ? splitGaussian(density, parts)
-          : undefined;
+        : (ofSamples(parts) ?? (isGaussian ? splitGaussian(density, parts) : undefined));
   const logs = split?.map(({ logWeight }) => logWeight) ?? parts.map(({ weight }) => Math.log(weight));
   const total = logs.reduce(logAdd, -Infinity);
   return parts
@@ -137,6 +151,19 @@ export function gathered(components: readonly Component[], settings: FormSetting
   return new Map(
     places.map((place) => {
       const own = components.filter(({ origins }) => origins[0] === place);
+      const clouds = own.flatMap(({ density }) => (density?.kind === 'cloud' ? density : []));
+      if (clouds.length > 1 && clouds.length === own.length)
+        return [
+          place,
+          {
+            ...own[0],
+            weight: weightOf(own),
+            density: joined(
+              clouds,
+              own.map(({ weight }) => weight),
+            ),
+          },
+        ];
       const { weight, density } = mergeAll(own, settings);
       return [place, { ...own[0], weight, density }];
     }),

@@ -5,12 +5,9 @@ import { type Branch, branchesOf, FAINT } from './branches.js';
 import { divergenceOf, type Filled, weightOf } from './component.js';
 import { follow, logWeightOf, type Weighed } from './follow.js';
 import { inGaussians } from './gaussians.js';
-import { mixAsSamples, mixOnGrid, MOST_GRIDDED, reduce, suitGaussians } from './merge.js';
+import { hasFullGrids, mixAsSamples, mixOnGrid, MOST_GRIDDED, reduce, suitGaussians } from './merge.js';
 import { mostGaussians, RESERVE } from './reduce-gaussians.js';
 import { updateNonlinear } from './update-nonlinear.js';
-
-/** Beyond so many states, a full grid for each value costs too much. */
-const MOST_IN_FULL = 4;
 
 /** Each branch by its form's own update. Undefined if a form cannot take the sensor. */
 function inTheirForms(branches: readonly Branch[], settings: FormSettings): Weighed[] | undefined {
@@ -72,7 +69,9 @@ export function updateValue(
   const components = fewer(pieces, values, settings);
   const apart = updateApart(components, likelihood, settings);
   if (apart) return apart;
-  const isGridded = components.some(({ density }) => density.kind === 'grid' || density.states.length <= MOST_IN_FULL);
+  const isGridded = components.some(
+    ({ density }) => density.kind === 'grid' || (density.kind !== 'cloud' && hasFullGrids(density, settings)),
+  );
   const component = {
     index: components[0].index,
     weight: weightOf(components),

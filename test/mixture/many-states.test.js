@@ -118,10 +118,12 @@ describe('two regimes that are the same', () => {
     expectClose(Math.max(...errors(found, single, problem.prior.dimension)), 0, tolerance);
   });
 
-  it('are not smoothed as samples', () =>
-    expect(() =>
-      collect(readings([1], 1), pipe(autoFilter(withRegimes(ring(5)), { density: true }), flow.smooth())),
-    ).toThrow(/Samples beside a discrete state/));
+  it('are smoothed as samples too', () => {
+    const [single, found] = [ring(5), withRegimes(ring(5))].map((problem) =>
+      collect(readings([1.9, 1.2, 1.3, 0.7], 1), pipe(autoFilter(problem, { density: true }), flow.smooth())).slice(4),
+    );
+    expectClose(Math.max(...errors(found, single, 5)), 0, 0.1);
+  });
 
   it('follow a radar from a prior that is 15 deviations off', () => {
     const radar = sensor({

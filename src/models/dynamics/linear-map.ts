@@ -1,13 +1,15 @@
-import { type AffineTransition, chain } from '../../math/linear-transition.js';
+import type { Span } from '../../events/event.js';
+import { type AffineTransition, chain, repeated } from '../../math/linear-transition.js';
 import { identity, type Matrix, plus, tabulate, type Vector, zeros } from '../../math/matrix.js';
 import { options, squareMatrix, vector } from '../../support/arguments.js';
-import { memoize } from '../../support/memoize.js';
+import { memoize, once } from '../../support/memoize.js';
 import type { Distribution } from '../distributions/distribution.js';
 import { type Context, type LinearMap, type Varying, varying } from './dynamics.js';
 import { gaussianMove } from './linear.js';
 import { affineMove, type Move } from './move.js';
 import { stepNoise } from './noise.js';
-import { stepTimes, type Timing } from './timing.js';
+import { stepsUpTo, stepTimes, type Timing } from './timing.js';
+import { affineOf } from './transition.js';
 
 export type LinearMapOptions = Timing & {
   /** F. It may be singular. Default: the identity. */
@@ -50,17 +52,21 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
     return steps.map((step) => affineMove(step.matrix, step.offset, step.noise));
   };
   const isConstant = [matrix, offset, noise].every((value) => typeof value !== 'function');
-  const constantMoves = memoize((count: number) =>
-    movesAt(
-      tabulate(count, () => ({})),
-      dimension ?? 0,
-    ),
-  );
+  const one = once(() => movesAt([{}], dimension ?? 0)[0]);
+  const constantMoves = memoize((count: number): Move[] => {
+    const affine = count > 1 ? affineOf(one()) : undefined;
+    return affine ? [gaussianMove(repeated(affine, count))] : tabulate(count, one);
+  });
+  const { every } = settings;
+  const countIn = (span: Span): number =>
+    every !== undefined && typeof noise !== 'function' && noise.gaussian
+      ? stepsUpTo(span.to, span.start, every) - stepsUpTo(span.from, span.start, every)
+      : stepsIn(span).length;
   return {
     kind: 'linear-map',
     dimension,
     on: settings.on,
     every: settings.every,
-    moves: (span, { length }) => (isConstant ? constantMoves(stepsIn(span).length) : movesAt(stepsIn(span), length)),
+    moves: (span, { length }) => (isConstant ? constantMoves(countIn(span)) : movesAt(stepsIn(span), length)),
   };
 }

@@ -20,6 +20,8 @@ export type Timing =
 
 const MOST_STEPS = 1e6;
 
+export const stepsUpTo = (t: number, start: number, every: number): number => Math.round((t - start) / every);
+
 /** The context of each step that a span holds. */
 export function stepTimes(name: string, { every, on }: Timing): (span: Span) => Context[] {
   if ((every === undefined) === (on === undefined) || !['string', 'undefined'].includes(typeof on)) {
@@ -37,10 +39,11 @@ export function stepTimes(name: string, { every, on }: Timing): (span: Span) => 
   }
   positive(`${name}: every`, every);
   return ({ start, from, to, inputs }) => {
-    const [done, due] = [Math.round((from - start) / every), Math.round((to - start) / every)];
+    const done = stepsUpTo(from, start, every);
+    const due = stepsUpTo(to, start, every);
     if (due - done > MOST_STEPS)
       throw new RangeError(
-        `${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time.`,
+        `${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time. Only a constant linear map with Gaussian noise can take over a million at once.`,
       );
     return tabulate(due - done, (i) => ({ t: start + (done + i + 1) * every, ...inputs }));
   };

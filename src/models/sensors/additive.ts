@@ -113,6 +113,7 @@ export function additive(
         lenientTerms,
         peak,
         size: present.length,
+        fields: present === every ? fields : present.map((k) => fields[k]),
         additive: {
           residuals,
           noise: whole,

@@ -26,6 +26,8 @@ export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
   readonly context: readonly string[];
   /** @internal A string is the reason why the event cannot be used. */
   likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
+  /** @internal Whether the event has an empty value for every field. */
+  readonly isGap?: (event: SensorEvent) => boolean;
   /** @internal The additive noise, where it is the same for every measurement. */
   readonly noise?: Distribution;
   /** @internal The same sensor with other noise, where the noise is additive. */

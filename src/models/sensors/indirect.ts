@@ -58,6 +58,7 @@ export function indirectSensor(
         lenientTerms: [leniently(states.length, logOf)],
         peak,
         size: 1,
+        fields: plain.fields,
         reads: { map: (points, count, out) => each(points, count, values, out, true), outputs: 1 },
       };
     },

@@ -29,6 +29,8 @@ export interface Likelihood {
   readonly scan?: { readonly detections: readonly Likelihood[]; readonly logMiss: number; readonly logOdds: number };
   /** The number of measured values. */
   readonly size: number;
+  /** Their names. */
+  readonly fields?: readonly string[];
 }
 
 /** A state explains a measurement if its log-likelihood is within this of the peak: five standard deviations. */

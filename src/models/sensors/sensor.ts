@@ -25,6 +25,7 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
       ],
       peak: Infinity,
       size: fields.length,
+      fields,
     }),
     simulate: modelFunction((state, context, random) => {
       if (!sample)
@@ -84,6 +85,8 @@ export function declareSensor<Field extends string, Context extends string>(
       event,
     );
   };
+  const isGap = (event: SensorEvent): boolean =>
+    fields.every((field) => event[field] === null || Number.isNaN(event[field]));
   const withNoise = (change: (noise: Distribution) => Distribution): Sensor => {
     const { noise } = declaration as AdditiveSensor<Field, Context>;
     return declareSensor(
@@ -98,6 +101,7 @@ export function declareSensor<Field extends string, Context extends string>(
     fields,
     context,
     ...behaviour,
+    isGap,
     likelihood: (event, states) => faultOf(event) ?? likelihood(event, states),
     ...(!isGeneral && { withNoise }),
   };

@@ -1,3 +1,4 @@
+import type { Matrix, Vector } from '../../math/matrix.js';
 import { modulo } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
 import { type Interval, options } from '../../support/arguments.js';
@@ -44,3 +45,14 @@ export function sampleWithin(prior: { sample(random: Random): number[] }, walls:
   }
   throw outsideWalls();
 }
+
+/** For each wall, how many standard deviations the mean is inside it. */
+export const clearances = (
+  { mean, covariance }: { readonly mean: Vector; readonly covariance: Matrix },
+  walls: Walls,
+): number[] =>
+  walls.flatMap((ends, k) =>
+    ends ? [mean[k] - ends[0], ends[1] - mean[k]].map((room) => room / Math.sqrt(covariance[k][k]) || 0) : [],
+  );
+
+export const clearance = (...given: Parameters<typeof clearances>): number => Math.min(...clearances(...given));

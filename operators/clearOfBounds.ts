@@ -1,0 +1,28 @@
+import type { AnyDensity } from '../src/filter/forms.js';
+import { isFree, logShareWithin, staysClear } from '../src/filter/free-of-walls.js';
+import { callable, options } from '../src/support/arguments.js';
+import { andThen, through } from './internal/computation.js';
+import type { Otherwise } from './internal/otherwise.js';
+import { type Stage, stage } from './internal/stage.js';
+
+/**
+ * Runs a stage that knows nothing of `bounds` for as long as a Gaussian or a conditional grid stays clear of them. Once it does not, the step
+ * goes to `otherwise` instead.
+ *
+ * @example
+ * climb((otherwise) => byForm({ gaussian: clearOfBounds(gaussianPredict(dynamics), { otherwise }), grid: boundedPredict(dynamics) }));
+ */
+export function clearOfBounds(free: Stage<AnyDensity>, settings: Required<Otherwise>): Stage<AnyDensity> {
+  callable('clearOfBounds: the stage', free);
+  options('clearOfBounds', settings, ['otherwise']);
+  const otherwise = callable('clearOfBounds: otherwise', settings.otherwise);
+  return stage((step) => {
+    if (!step.setting.space.walls || !isFree(step.density)) return through(step, free);
+    if (step.setting.isClimbed) return through(step, otherwise);
+    return andThen(through(step, free), (done) => {
+      if (!staysClear(step, done)) return through(step, otherwise);
+      if (!done.fit.update || !isFree(done.density)) return done;
+      return { ...done, fit: { ...done.fit, logScale: done.fit.logScale - logShareWithin(step) } };
+    });
+  });
+}

@@ -1,0 +1,49 @@
+/** Which events a filter keeps, and how it goes back among them. */
+import type { Coping } from './coping.js';
+import { formOf } from './forms.js';
+import { type Entry, firstInMind, isDoubtful, MOST_IN_MIND, type Verdict } from './glitches.js';
+import type { FilterState } from './state.js';
+
+/** The history holds at most so many numbers, which is 64 MiB. An entry takes as much as so many, beside its density. */
+const MOST_NUMBERS = 2 ** 23;
+const OVERHEAD = 200;
+
+/** The entries that revisions look at, if any of them is in doubt. They are the same however much more is kept. */
+export function inDoubt(entries: readonly Entry[]): readonly Entry[] {
+  const first = Math.max(entries.length - MOST_IN_MIND - 1, 0);
+  for (let i = first; i < entries.length; i++)
+    if (isDoubtful(entries[i]) || entries[i].overturned) return entries.slice(first);
+  return [];
+}
+
+/** How many of the oldest entries are past the history, and have no part in a revision that may yet be made or undone. */
+export function forgettable(
+  entries: readonly Entry[],
+  { density, time }: FilterState,
+  { history, historySeconds }: Coping,
+): number {
+  const least = entries.length - Math.ceil(MOST_NUMBERS / (formOf(density).size(density) + OVERHEAD));
+  const since = (time?.latest ?? Infinity) - historySeconds;
+  let count = Math.max(least, 0);
+  while (count < entries.length - history && !(historySeconds > 0 && entries[count].event.t > since)) count++;
+  const recent = count > 0 ? inDoubt(entries) : [];
+  if (recent.length === 0) return count;
+  const offset = entries.length - recent.length;
+  const revised = recent.map(({ overturned }, i) =>
+    overturned && offset + i >= count ? i - overturned.length : Infinity,
+  );
+  return Math.min(count, offset + Math.max(Math.min(firstInMind(recent), ...revised), 0));
+}
+
+/** The verdicts on the entries before a place, as they stood before any of the later ones had come. */
+export function verdictsBefore(entries: readonly Entry[], place: number): Verdict[] {
+  const verdicts: Verdict[] = [...entries];
+  for (let last = verdicts.length - 1; last >= place; last--) {
+    const { overturned = [] } = verdicts[last];
+    overturned.forEach((verdict, k) => {
+      const at = last - overturned.length + k;
+      if (at >= 0) verdicts[at] = verdict;
+    });
+  }
+  return verdicts.slice(0, place);
+}
