@@ -2,6 +2,7 @@ import { identity, type OperatorFunction, pipe } from 'rxjs';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import type { Density } from '../src/continuous/forms.js';
 import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
+import { samplesFor } from '../src/filter/choose-forms.js';
 import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity, FormName } from '../src/filter/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
@@ -132,7 +133,8 @@ export function assembleFilter<
     periodic,
     bounds,
     startFrom,
-    samples,
+    samples:
+      samples && forms ? { ...samples, count: samples.count ?? samplesFor(problem, settings.accuracy) } : samples,
     form: forms,
     grid: { ...grid, ...settings.grid },
     predict: inSequence(

@@ -15,13 +15,13 @@ import { predictWalled } from '../src/walled/predict.js';
 import { withSamples } from './internal/cloud-stage.js';
 import { atOnce } from './internal/computation.js';
 import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
-import { particlePredict } from './particlePredict.js';
+import { drawnPrediction } from './particlePredict.js';
 
 /** Samples meet the walls so many times in each step. */
-const REFLECTIONS = 8;
+const REFLECTIONS = 4;
 
 function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
-  const samplerFor = memoize((walls: Walls) => particlePredict(confined(dynamics, walls)) as AnyStage);
+  const samplerFor = memoize((walls: Walls) => drawnPrediction(confined(dynamics, walls), 1) as AnyStage);
   const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
     const { samples } = step.setting;
     const { walls = [] } = step.setting.space;
@@ -60,7 +60,7 @@ function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
  * The prediction of a state with `bounds`, reflected at each wall. A grid is moved one state at a time, so its noise must be
  * Gaussian and independent between states, and a map in several states linear and triangular. It is sixth order in the cell size, also at a
  * wall, while the noise of a step is wider than a cell, and otherwise second order there. Samples take any dynamics, and
- * meet the walls after each of 8 substeps.
+ * meet the walls after each of 4 substeps.
  *
  * @example
  * bayesFilter({ prior, bounds: { level: [0, 1] }, predict: boundedPredict(randomWalk({ diffusion: 0.01 })), update });

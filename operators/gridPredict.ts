@@ -6,18 +6,19 @@ import { mapPredict } from './mapPredict.js';
 import { pmpConvolve } from './pmpConvolve.js';
 import { sparseKernelPredict } from './sparseKernelPredict.js';
 import { strang } from './strang.js';
-import { substeps } from './substeps.js';
+import { type SubstepOptions, substeps } from './substeps.js';
 
 /**
  * The prediction of a grid under any dynamics, by the method that suits them: `pmpConvolve` for linear ones, Strang substeps of `diffuse`
- * and `advect` for a drift, `mapPredict` for a map, and `sparseKernelPredict` for a transition density.
+ * and `advect` for a drift, `mapPredict` for a map, and `sparseKernelPredict` for a transition density. `rule` is that of `substeps`.
  *
  * @example
  * bayesFilter({ prior, predict: gridPredict(problem.dynamics), update });
  */
-export const gridPredict = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
+export const gridPredict = (dynamics: Dynamics | readonly Dynamics[], rule?: Omit<SubstepOptions, 'dynamics'>): Stage =>
   eachOf('gridPredict', dynamics, (model) => {
-    if (model.kind === 'nonlinear') return substeps(strang(diffuse(model), advect(model)), { dynamics: model });
+    if (model.kind === 'nonlinear')
+      return substeps(strang(diffuse(model), advect(model)), { ...rule, dynamics: model });
     if (model.kind === 'nonlinear-map') return mapPredict(model);
     return model.kind === 'transition-density' ? sparseKernelPredict(model) : pmpConvolve(model);
   });

@@ -16,6 +16,8 @@ export interface KlpfPredictOptions {
   readonly terms?: number;
   /** Expand compound Poisson noise in place of each Wiener process that the diffusion scales. Only its second moments are matched. */
   readonly jumps?: Jumps;
+  /** Carry each sample's density value along a drift. That takes its divergence, and so a call for each state. Default true. */
+  readonly densities?: boolean;
 }
 
 function checkJumps(jumps: Jumps): void {
@@ -25,7 +27,7 @@ function checkJumps(jumps: Jumps): void {
   finite('klpfPredict: jumps.mean', jumps.mean);
 }
 
-function stageFor(dynamics: Dynamics, terms: number, jumps?: Jumps): Stage {
+function stageFor(dynamics: Dynamics, terms: number, { jumps, densities = true }: KlpfPredictOptions): Stage {
   if (!isFlowing(dynamics) || (dynamics.kind === 'linear' && !jumps)) {
     return cloudStage(
       'klpfPredict',
@@ -52,19 +54,22 @@ function stageFor(dynamics: Dynamics, terms: number, jumps?: Jumps): Stage {
             typeof dynamics.diffusion === 'function' ? 4 : 1,
           );
       const seconds = (step.to - step.from) / pieces;
-      return range(pieces).reduce<Cloud>((moved, piece) => {
-        const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
-        const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
-        return advanceByExpansion(
-          alongHilbertCurve(moved, cloud.periods),
-          flow,
-          Q,
-          karhunenLoeve(to - from, terms, jumps),
-          from,
-          to,
-          evenDraws(cloud.masses.length, random),
-        );
-      }, cloud);
+      return range(pieces).reduce<Cloud>(
+        (moved, piece) => {
+          const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
+          const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
+          return advanceByExpansion(
+            alongHilbertCurve(moved, cloud.periods),
+            flow,
+            Q,
+            karhunenLoeve(to - from, terms, jumps),
+            from,
+            to,
+            evenDraws(cloud.masses.length, random),
+          );
+        },
+        densities ? cloud : { positions: cloud.positions, masses: cloud.masses },
+      );
     },
     dynamics,
   );
@@ -79,8 +84,8 @@ function stageFor(dynamics: Dynamics, terms: number, jumps?: Jumps): Stage {
  * bayesFilter({ prior, samples: { count: 3000 }, predict: pipe(resample({ sorted: true }), klpfPredict(dynamics)), update });
  */
 export function klpfPredict(dynamics: Dynamics | readonly Dynamics[], settings: KlpfPredictOptions = {}): Stage {
-  options('klpfPredict', settings, ['terms', 'jumps']);
+  options('klpfPredict', settings, ['terms', 'jumps', 'densities']);
   const terms = whole('klpfPredict: terms', settings.terms ?? 4, 1);
   if (settings.jumps) checkJumps(settings.jumps);
-  return eachOf('klpfPredict', dynamics, (model) => stageFor(model, terms, settings.jumps));
+  return eachOf('klpfPredict', dynamics, (model) => stageFor(model, terms, settings));
 }

@@ -7,7 +7,8 @@ import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { cloudStage } from './internal/cloud-stage.js';
 import { eachOf, flowOf, movesOf, type Stage } from './internal/stage.js';
 
-function stageFor(dynamics: Dynamics): Stage {
+/** @internal A drift's interval is cut into at least `fewestPieces`. */
+export function drawnPrediction(dynamics: Dynamics, fewestPieces = 4): Stage {
   if (dynamics.kind !== 'nonlinear') {
     return cloudStage(
       'particlePredict',
@@ -32,6 +33,7 @@ function stageFor(dynamics: Dynamics): Stage {
             step.from,
             step.to,
             independentDraws(random),
+            fewestPieces,
           ),
     dynamics,
   );
@@ -45,5 +47,5 @@ function stageFor(dynamics: Dynamics): Stage {
  * bayesFilter({ prior, samples: { count: 5000 }, predict: pipe(resample(), particlePredict(dynamics)), update });
  */
 export function particlePredict(dynamics: Dynamics | readonly Dynamics[]): Stage {
-  return eachOf('particlePredict', dynamics, stageFor);
+  return eachOf('particlePredict', dynamics, (model) => drawnPrediction(model));
 }

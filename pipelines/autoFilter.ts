@@ -29,14 +29,17 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
   readonly samples?: SampleOptions;
 }
 
+/** The error that splitting a drift may add in each interval: well within the 0.01 that cells are to reach. */
+const SPLITTING = 4e-3;
+
 const inAnyForm = (dynamics: Dynamics, hasWalls: boolean): Stage<AnyDensity> =>
   climb((otherwise) => {
     const predict = byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
       linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
-      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics),
-      cloud: hasWalls ? boundedPredict(dynamics) : klpfPredict(dynamics),
+      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance: SPLITTING }),
+      cloud: hasWalls ? boundedPredict(dynamics) : klpfPredict(dynamics, { terms: 2, densities: false }),
     });
     return hasWalls ? clearOfBounds(predict, { otherwise }) : predict;
   });

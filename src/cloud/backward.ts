@@ -2,10 +2,11 @@
 import type { ErrorSource } from '../density/health.js';
 import { thicken } from '../math/covariance.js';
 import { rowsOf } from '../math/flat.js';
-import { apply, invert, type Matrix, multiply, plus, range, sum, type Vector, zeros } from '../math/matrix.js';
-import { difference } from '../math/periodic.js';
+import { invert, type Matrix, multiply, range, sum, type Vector, zeros } from '../math/matrix.js';
+import { centred, lengthOf } from '../math/periodic.js';
+import type { Interval } from '../support/arguments.js';
 import { once } from '../support/memoize.js';
-import { effectiveSize, pick, positionOf } from './cloud.js';
+import { effectiveSize, pick } from './cloud.js';
 import type { CloudDensity } from './density.js';
 
 /** For each smoothed sample, its ancestor among some samples of the filter. */
@@ -86,19 +87,27 @@ export interface Descent {
   readonly hasMoved: boolean;
 }
 
+/** a - b on one state, by the shorter way round. */
+const apart = (a: number, b: number, period?: Interval): number => (period ? centred(a - b, lengthOf(period)) : a - b);
+
 /** The regression of the samples' earlier states on their later ones. */
 function gainOf({ from, to, parents }: Descent): Matrix {
-  const size = from.states.length;
+  const { periods, masses, positions } = to;
+  const size = periods.length;
   const earlier = from.mean();
   const later = to.mean();
   const cross = zeros(size * size);
+  const after = zeros(size);
   const total = to.total();
-  to.masses.forEach((mass, p) => {
-    const before = difference(positionOf(from, parents?.[p] ?? p), earlier, from.periods);
-    const after = difference(positionOf(to, p), later, to.periods);
-    for (let i = 0, at = 0; i < size; i++)
-      for (let j = 0; j < size; j++) cross[at++] += (mass / total) * before[i] * after[j];
-  });
+  for (let p = 0; p < masses.length; p++) {
+    const origin = (parents ? parents[p] : p) * size;
+    for (let j = 0; j < size; j++)
+      after[j] = (masses[p] / total) * apart(positions[p * size + j], later[j], periods[j]);
+    for (let i = 0, at = 0; i < size; i++) {
+      const before = apart(from.positions[origin + i], earlier[i], periods[i]);
+      for (let j = 0; j < size; j++) cross[at++] += before * after[j];
+    }
+  }
   return multiply(rowsOf(cross, size), invert(thicken(to.covariance(), later)));
 }
 
@@ -118,16 +127,17 @@ export function backwardCloud(
   const positions = hasMoved ? new Float64Array(smoothed.positions.length) : smoothed.positions;
   const gain = once(() => gainOf(descent));
   const shares = new Float64Array(from.masses.length);
-  ancestors.forEach((ancestor, p) => {
-    shares[ancestor] += masses[p];
-    if (!hasMoved) return;
-    const offset = difference(positionOf(smoothed, p), positionOf(to, own.ancestors[p]), periods);
-    const origin = positionOf(from, ancestor);
-    positions.set(
-      offset.some((value) => value !== 0) ? plus(origin, apply(gain(), offset)) : origin,
-      p * periods.length,
-    );
-  });
+  const size = periods.length;
+  for (let p = 0; p < ancestors.length; p++) shares[ancestors[p]] += masses[p];
+  for (let p = 0, at = 0; hasMoved && p < ancestors.length; p++, at += size) {
+    for (let k = 0; k < size; k++) positions[at + k] = from.positions[ancestors[p] * size + k];
+    for (let j = 0; j < size; j++) {
+      const offset = apart(smoothed.positions[at + j], to.positions[own.ancestors[p] * size + j], periods[j]);
+      if (offset === 0) continue;
+      const rows = gain();
+      for (let k = 0; k < size; k++) positions[at + k] += rows[k][j] * offset;
+    }
+  }
   const density = smoothed.withCloud({ positions, masses });
   lineages.set(density, { among: from.positions, ancestors });
   return { density, error: { size: Math.sqrt(2 / effectiveSize(shares)), advice: FEW_ANCESTORS } };

@@ -1,7 +1,7 @@
 import type { WeightedPoints } from '../density/weighted-points.js';
 import { withBatch } from '../math/batch.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
-import { sum } from '../math/matrix.js';
+import { sum, zeros } from '../math/matrix.js';
 
 /** Samples in flat arrays. */
 export interface Cloud {
@@ -20,9 +20,11 @@ export interface Cloud {
 
 export const dimensionOf = ({ positions, masses }: Cloud): number => (positions.length / masses.length) | 0;
 
-export const positionOf = (cloud: Cloud, i: number): number[] => [
-  ...cloud.positions.subarray(i * dimensionOf(cloud), (i + 1) * dimensionOf(cloud)),
-];
+export function positionOf(cloud: Cloud, i: number): number[] {
+  const position = zeros(dimensionOf(cloud));
+  for (let k = 0; k < position.length; k++) position[k] = cloud.positions[i * position.length + k];
+  return position;
+}
 
 export const pointsOf = (cloud: Cloud): WeightedPoints => ({
   masses: cloud.masses,

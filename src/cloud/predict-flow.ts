@@ -46,9 +46,10 @@ export function advanceBySplitting(
   from: number,
   to: number,
   draws: Draws,
+  fewestPieces: number,
 ): Cloud {
   const whole = noiseOver(from, to);
-  const pieces = Math.max(4, piecesFor(cloud, flow, whole, from, to, 0.2));
+  const pieces = Math.max(fewestPieces, piecesFor(cloud, flow, whole, from, to, 0.2));
   const tracer = new Tracer(
     flow,
     widthsOf(cloud, whole).map((width) => LENIENCE * width),

@@ -3,7 +3,7 @@ import { MOST_DIRECTIONS } from '../conditional/directions.js';
 import { UNSUITED } from '../density/form.js';
 import { gaussianForm } from '../gaussian/form.js';
 import { updateGaussian } from '../gaussian/update.js';
-import { MOST_STATES } from '../linearized/form.js';
+import { MOST_STATES, USUAL_ACCURACY } from '../linearized/form.js';
 import { identity, type Matrix, range } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { MOST_GRIDDED } from '../mixture/merge.js';
@@ -183,4 +183,11 @@ export function nextForm(
       !(name === 'linearized' && isClimbed) &&
       (name !== 'conditional' || (density.kind === 'gaussian' && density.states.length > 2)),
   );
+}
+
+/** How many samples a filter that chooses its form takes. Each costs tens of calls under a drift, so there it takes only what the accuracy needs. */
+export function samplesFor(problem: Problem, accuracy = USUAL_ACCURACY): number {
+  // The error is √(2 / effective samples), and a sharp measurement or the smoother may leave a twentieth of them effective.
+  const needed = Math.min(Math.ceil(40 / accuracy ** 2), 200_000);
+  return Math.max(needed, motionsOf(problem).some(({ kind }) => kind === 'nonlinear') ? 4000 : 20_000);
 }

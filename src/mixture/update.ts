@@ -81,7 +81,8 @@ export function updateMixture(
   );
   const massLost = dot(
     shares,
-    weighed.map(({ losses }) => losses.massLost),
+    // Samples have no edge, and give their own error.
+    weighed.map(({ density, losses }) => (density?.kind === 'cloud' && losses.massLost < 0.02 ? 0 : losses.massLost)),
   );
   const resolution = Math.min(
     ...weighed.map(({ losses }, i) => (shares[i] > 0.01 ? (losses.resolution ?? Infinity) : Infinity)),

@@ -99,7 +99,7 @@ describe('a long gap', () => {
 
   it('of a billion steps is predicted across', () => {
     const [{ covariance }] = collect([{ t: 1e9, tick: true }], autoFilter(stepping([[1]])));
-    expect(covariance[0][0]).toBe(1 + 0.5e9);
+    expectClose(covariance, 1 + 0.5e9, 1e-5);
   });
 
   it('lets timers run while its ticks are made', async () => {

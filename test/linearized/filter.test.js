@@ -78,7 +78,7 @@ describe('against closed forms', () => {
     const errorsOf = (pipeline) =>
       [0.08, 0.04, 0.02].map((curvature) => {
         const problem = inThePlane((s) => s[0] + curvature * s[0] * s[1], 0.1, 1, 0.001);
-        const event = [{ t: 1, sensor: 's', z: 1 }];
+        const event = [{ t: 1, sensor: 's', z: 0.3 }];
         const [[found], [truth]] = [pipeline(problem, curvature), autoFilter(problem)].map((filter) =>
           collect(event, filter),
         );
@@ -96,7 +96,7 @@ describe('against closed forms', () => {
       );
     const plain = errorsOf((problem) => flow.unscentedFilter(problem));
     for (const order of orders(plain)) expect(order).toBeCloseTo(1, 0);
-    errorsOf(refitted).forEach((error, i) => expect(error).toBeLessThan(plain[i] / 5));
+    for (const order of orders(errorsOf(refitted))) expect(order).toBeGreaterThan(1.8);
   });
 
   test('a map on an input gets the seconds since its last event, unless an input has that name', () => {

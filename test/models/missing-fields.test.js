@@ -40,7 +40,7 @@ describe('a missing field', () => {
   });
 
   it('is rejected where nothing is left, or the noise has no marginal', () => {
-    expect(update(correlated, { a: null, b: null }).reason).toBe('"a" is missing');
+    expect(update(correlated, { a: null }).reason).toBe('"a" is missing');
     const general = flow.logDensity((v) => -(v[0] ** 2) - v[1] ** 2, {
       within: [
         [-9, 9],
