@@ -52,6 +52,7 @@ export { resample, type ResampleOptions } from './operators/resample.js';
 export { smooth, type SmoothOptions } from './operators/smooth.js';
 export { sparseKernelPredict, type SparseKernelOptions } from './operators/sparseKernelPredict.js';
 export { splitPredict, type SplittingOptions } from './operators/splitPredict.js';
+export { stamp } from './operators/stamp.js';
 export { strang } from './operators/strang.js';
 export { substeps, type SubstepOptions } from './operators/substeps.js';
 export { toCloud } from './operators/toCloud.js';

@@ -20,6 +20,7 @@ const SECTIONS = [
   'stream',
   'fleet',
   'workers',
+  'nats',
 ];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
 const unknown = chosen.find((name) => !SECTIONS.includes(name));

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type { LinkOptions } from '../io/link/connection.js';
+import type { SinkOptions } from '../io/link/publish.js';
 import type { SourceOptions } from '../io/link/receive.js';
 import { fromMqtt, toMqtt } from '../io/mqtt.js';
 import { fromWebSocket, toWebSocket } from '../io/websocket.js';
@@ -27,7 +28,7 @@ function protocolOf(url: string): 'ws' | 'mqtt' {
   throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
 }
 
-export const sinkFor = <T extends Result>(url: string, link: LinkOptions): MonoTypeOperatorFunction<T> =>
+export const sinkFor = <T extends Result>(url: string, link: LinkOptions & SinkOptions): MonoTypeOperatorFunction<T> =>
   (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 export const sourceFor = (

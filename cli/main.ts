@@ -137,6 +137,8 @@ withNats(withSources(withProblem('feed', "send measurements to a fleet's stream 
 withNats(withFiltering(withProblem('work', "filter partitions of a fleet's stream in NATS JetStream")))
   .addOption(caOption())
   .option('--own <list>', 'the partitions to take over, such as 0-7 (default: all)', numberList)
+  .option('--share', "divide the partitions with the other workers, and take over a dead one's")
+  .option('--max-tracks <n>', 'the most tracks that stay in memory (default: 10000)', positiveInteger)
   .action(async (...given: Parameters<Nats['work']>) => (await import('./nats.js')).work(...given));
 
 withInputs(withProblem('compare', 'run several schemes on the same data, and tabulate error, consistency and time'))

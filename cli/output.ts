@@ -16,6 +16,8 @@ export class Output {
   isLive = process.stdout.isTTY;
   private held = '';
   private readonly waiting: Buffer[] = [];
+  /** How much of the first of them is out. */
+  private offset = 0;
   private bytes = 0;
   private failure?: Error;
   private draining?: Promise<void>;
@@ -24,7 +26,7 @@ export class Output {
     if (this.held === '' && !this.isLive) setImmediate(() => this.flush());
     this.held += `${line}\n`;
     if (this.isLive || this.held.length > BURST) this.flush();
-    while (this.bytes > MOST_WAITING) {
+    while (this.bytes > MOST_WAITING && !this.failure) {
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
       this.send();
     }
@@ -34,12 +36,18 @@ export class Output {
   /** Writes what it can at once, and the rest when the reader is ready. Returns whether all is out. */
   flush(): boolean {
     if (this.held !== '' && process.stdout.isTTY) process.stdout.write(this.held);
-    else if (this.held !== '' && !this.failure)
-      this.bytes += this.waiting[this.waiting.push(Buffer.from(this.held)) - 1].length;
+    else if (this.held !== '') this.bytes += this.waiting[this.waiting.push(Buffer.from(this.held)) - 1].length;
     this.held = '';
     this.send();
-    if (this.bytes > 0) this.draining ??= this.drain();
+    if (this.bytes > 0 && !this.failure) this.draining ??= this.drain();
     return this.bytes === 0 && !this.failure;
+  }
+
+  /** The lines that are not wholly out, once what can be is written. */
+  unsent(): string[] {
+    this.flush();
+    const start = this.offset === 0 ? 0 : this.waiting[0].lastIndexOf('\n', this.offset - 1) + 1;
+    return Buffer.concat(this.waiting).toString('utf8', start).split('\n').slice(0, -1);
   }
 
   /** Nothing, if the reader keeps up. */
@@ -54,7 +62,7 @@ export class Output {
   }
 
   private async drain(): Promise<void> {
-    for (let wait = 1; this.bytes > 0;) {
+    for (let wait = 1; this.bytes > 0 && !this.failure;) {
       await pause(wait);
       wait = this.send() ? 1 : Math.min(2 * wait, 50);
     }
@@ -65,11 +73,13 @@ export class Output {
   private send(): boolean {
     const before = this.bytes;
     try {
-      while (this.waiting.length > 0) {
-        const written = writeSync(process.stdout.fd, this.waiting[0]);
+      while (this.waiting.length > 0 && !this.failure) {
+        const written = writeSync(process.stdout.fd, this.waiting[0], this.offset);
         this.bytes -= written;
-        if (written === this.waiting[0].length) this.waiting.shift();
-        else this.waiting[0] = this.waiting[0].subarray(written);
+        this.offset += written;
+        if (this.offset < this.waiting[0].length) continue;
+        this.waiting.shift();
+        this.offset = 0;
       }
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
@@ -78,7 +88,6 @@ export class Output {
         code === 'EPIPE' || code === 'ECONNRESET'
           ? new OutputClosed()
           : new Error(`cannot write the output: ${message}`);
-      this.bytes = this.waiting.length = 0;
     }
     return this.bytes < before;
   }

@@ -11,7 +11,7 @@ import {
 import { type FilterEvent, predictEvery, reorder, replay } from '../index.js';
 import { CheckpointFile } from '../io/checkpoint.js';
 import { guardClock, type Recalled } from '../operators/internal/guard-clock.js';
-import { OVERLOADED } from '../src/events/delivery.js';
+import { blamedOn, OVERLOADED } from '../src/events/delivery.js';
 import { isTick } from '../src/events/event.js';
 import { CheckpointError, decodeCheckpoint } from '../src/formats/checkpoint-bytes.js';
 import { type Checkpoints, clockOf } from '../src/formats/checkpoint.js';
@@ -55,7 +55,7 @@ const timing =
     guardClock(events, maxGap, recalled).pipe(
       tap((event) => {
         if (strict && 'fault' in event && event.fault?.startsWith(OVERLOADED) === false)
-          throw new Error(`${event.source}: ${event.fault}.`);
+          throw blamedOn(event, new Error(`${event.source}: ${event.fault}.`));
       }),
       seconds === undefined ? identity : reorder({ seconds }),
       tick === undefined ? identity : predictEvery({ seconds: tick, scheduler: isLive ? asyncScheduler : undefined }),
@@ -104,11 +104,8 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const status = new Status(states, periodsOf(states, problem.periodic));
   const link = linkOf(flags, [...words, flags.publish ?? ''], status);
   const output = new Output();
-  // No state is saved before its estimates are out.
   const checkpoints =
-    flags.checkpoint === undefined
-      ? undefined
-      : new CheckpointFile(flags.checkpoint, { seconds: 1, isLocked: true, beforeWrite: () => output.flush() });
+    flags.checkpoint === undefined ? undefined : new CheckpointFile(flags.checkpoint, { seconds: 1, isLocked: true });
   const isResumed = checkpoints?.saved !== undefined;
   const named = (error: unknown): never => {
     throw error instanceof CheckpointError
@@ -118,7 +115,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const { filtered, recalled } = await Promise.resolve()
     .then(() => filterFor(name, problem, flags, { isFleet, checkpoints }))
     .catch(named);
-  const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, link);
+  const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, { ...link, checkpoints });
   const { events, count, isLive, isDated } = await openInputs(words, problem, flags, {
     ...link,
     checkpoints,
@@ -133,6 +130,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   let [read, isFinished] = [0, false];
 
   if (format.header !== undefined) output.write(format.header);
+  for (const line of checkpoints?.outbox.attach('output', () => output.unsent()) ?? []) output.write(line);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
   const [stopSource, stopOutput] =
     isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<Result>(stop)];

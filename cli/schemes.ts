@@ -93,12 +93,21 @@ export function buildTrack(
   given: FilterOptions<AnyDensity> = {},
 ): OperatorFunction<FilterEvent, Result> {
   const { lag, forecast: seconds, tick: every } = flags;
+  // A checkpoint must hold the events whose smoothed estimates are still to come.
+  const historySeconds =
+    given.checkpoints && lag !== undefined
+      ? Math.max(flags.historySeconds ?? (flags.history === undefined ? 5 : 0), lag)
+      : flags.historySeconds;
   // The summary needs only a sample of the residuals, and a page more.
   const residuals = someResiduals(
     problem.sensors,
     given.density ? { first: 1000, every: 50, withValues: true } : { first: 100, every: 2000 },
   );
-  const filter = buildFilter(problem, flags, { ...given, residuals, ...(flags.smooth && { density: true }) });
+  const filter = buildFilter(
+    problem,
+    { ...flags, historySeconds },
+    { ...given, residuals, ...(flags.smooth && { density: true }) },
+  );
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),
     (flags.smooth ? pipe(filter, smooth<AnyDensity>({ lag })) : filter) as OperatorFunction<FilterEvent, Result>,

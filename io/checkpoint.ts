@@ -1,8 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { CheckpointError, unframe, withHeader } from '../src/formats/checkpoint-bytes.js';
 import type { Checkpoints } from '../src/formats/checkpoint.js';
+import { unless } from '../src/support/failures.js';
 import { InboxFile } from './disk/inbox-file.js';
 import { FileLock } from './disk/lock.js';
 import { checkReplaceable, checkWritable, isDevice, writeAtomically } from './disk/write.js';
+import { Outbox, outboxes, type Unsent } from './link/outbox.js';
 import { inboxes } from './link/receive.js';
 
 /** A large state is written less often than asked, so that writing takes at most this share of the time. */
@@ -15,6 +18,9 @@ export class CheckpointFile implements Checkpoints {
   private readonly found?: Uint8Array;
   private newest?: () => Uint8Array;
   private isChanged = false;
+  readonly outbox: Outbox;
+  /** Whether the file holds estimates that were not out. */
+  private hasUnsent: boolean;
   private inbox?: InboxFile;
   private timer?: NodeJS.Timeout;
   private failure?: Error;
@@ -22,11 +28,11 @@ export class CheckpointFile implements Checkpoints {
 
   constructor(
     private readonly path: string,
-    private readonly settings: { readonly seconds: number; readonly isLocked?: boolean; beforeWrite?(): void },
+    private readonly settings: { readonly seconds: number; readonly isLocked?: boolean },
   ) {
     checkWritable(path);
     if (!isDevice(path)) {
-      checkReplaceable(`${path}.lock`, { name: "a checkpoint's lock", start: /^\{"host":/ });
+      checkReplaceable(`${path}.lock`, { name: "a checkpoint's lock", start: /^(\{"host":|\0)/ });
       checkReplaceable(`${path}.inbox`, { name: "a checkpoint's inbox", start: /^(\n\{|\n$|\0)/ });
       this.lock = new FileLock(path);
       if (settings.isLocked) this.lock.take();
@@ -34,6 +40,17 @@ export class CheckpointFile implements Checkpoints {
       this.found = found?.length ? found : undefined;
     }
     this.dueAt = performance.now() + 1000 * settings.seconds;
+    // A damaged file is refused by the filter, which says how.
+    const { found } = this;
+    const left =
+      found &&
+      (unless(
+        (error) => error instanceof CheckpointError,
+        () => unframe(found),
+      )?.header.outbox as Unsent | undefined);
+    this.outbox = new Outbox(left);
+    this.hasUnsent = left !== undefined;
+    outboxes.set(this, this.outbox);
     inboxes.set(this, () => this.openInbox());
   }
 
@@ -53,13 +70,14 @@ export class CheckpointFile implements Checkpoints {
 
   flush(): void {
     this.inbox?.close();
-    if (this.isChanged) this.write();
+    if (this.isChanged || this.hasUnsent) this.write();
     this.lock?.release();
   }
 
   openInbox(): InboxFile | undefined {
     if (!this.lock) return undefined;
     return (this.inbox ??= new InboxFile(`${this.path}.inbox`, this.found, {
+      asidePath: `${this.path}.rejected`,
       beforeWrite: () => this.lock?.confirm(),
       onFull: () => this.write(),
     }));
@@ -78,9 +96,11 @@ export class CheckpointFile implements Checkpoints {
     this.timer = undefined;
     const [began, { saved, inbox, settings }] = [performance.now(), this];
     if (!saved) return;
-    settings.beforeWrite?.();
     this.lock?.confirm();
-    writeAtomically(this.path, inbox?.within(saved) ?? saved);
+    const outbox = this.outbox.unsent;
+    const beside = { outbox, ...(inbox && { inbox: inbox.stored }) };
+    writeAtomically(this.path, (inbox ?? outbox) || this.hasUnsent ? withHeader(saved, beside) : saved);
+    this.hasUnsent = outbox !== undefined;
     inbox?.clear();
     const now = performance.now();
     const rest = settings.seconds === 0 ? 0 : (now - began) * (1 / WRITING_SHARE - 1);
@@ -89,7 +109,7 @@ export class CheckpointFile implements Checkpoints {
 }
 
 /**
- * Keeps a filter's state in a file, for the `checkpoints` option of any filter and of its live source: read now if it exists,
+ * Keeps a filter's state in a file, for the `checkpoints` option of any filter and of its live source and sink: read now if it exists,
  * and written `seconds` after a change (default 1). Call `flush` before the program ends.
  *
  * @example
@@ -110,5 +130,6 @@ export function checkpointFile(
     flush: () => file.flush(),
   };
   inboxes.set(checkpoints, () => file.openInbox());
+  outboxes.set(checkpoints, file.outbox);
   return checkpoints;
 }

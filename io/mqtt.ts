@@ -8,7 +8,7 @@ import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
 import type { Smoothed } from '../src/inference/smoother.js';
 import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
-import { publish } from './link/publish.js';
+import { publish, type SinkOptions } from './link/publish.js';
 import { receive, type SourceOptions } from './link/receive.js';
 
 /** The client would make a plain connection of any other scheme. */
@@ -32,7 +32,9 @@ function listen(client: MqttClient, topic: string, handlers: Handlers): void {
   // The session's messages can come ahead of the event `connect`.
   client.on('packetreceive', (packet) => packet.cmd === 'connack' && packet.sessionPresent && handlers.resumed?.());
   client.on('connect', () =>
-    client.subscribe(topic, { qos: 1 }, (error) => {
+    client.subscribe(topic, { qos: 1 }, (error, granted) => {
+      if (granted?.[0]?.qos === 0)
+        handlers.warn('the broker grants only QoS 0, so messages may be lost, and none is kept while the run is away');
       if (!error) handlers.opened();
       else if (client.connected) handlers.failed(`cannot subscribe: ${error.message}.`);
     }),
@@ -42,7 +44,8 @@ function listen(client: MqttClient, topic: string, handlers: Handlers): void {
   client.handleMessage = ({ topic: channel, payload, qos, retain, dup, messageId = 0 }, done) => {
     if (!covers(topic, channel)) handlers.strayed?.(channel);
     else if (payload.length > 4 * LONGEST_MESSAGE) handlers.refused?.(TOO_LONG);
-    else handlers.received?.({ text: payload.toString(), channel, isRetained: retain, isDuplicate: dup });
+    else
+      handlers.received?.({ text: payload.toString(), channel, isRetained: retain, isDuplicate: dup, id: messageId });
     if (qos !== 1 || !handlers.whenDurable) return done();
     const packet = Buffer.from([PUBACK, 2, messageId >> 8, messageId & 0xff]);
     handlers.whenDurable(() => client.connected && client.stream.write(packet));
@@ -87,8 +90,8 @@ const connectTo =
   };
 
 /**
- * Events from an MQTT topic, one JSON object to a message, without the broker's repeats. The topic may hold wildcards; its last level names
- * the sensor if nothing else does. With `?clientId=NAME` the broker keeps messages while the filter is away.
+ * Events from an MQTT topic, one JSON object or bare number to a message, without the broker's repeats. The topic may hold wildcards; its last level names
+ * the sensor if nothing else does. A message without a time gets that of its arrival, and `key: 'topic'` makes a track of each topic. With `?clientId=NAME` the broker keeps messages while the filter is away.
  *
  * @example
  * fromMqtt('mqtt://localhost/robot/+', problem).pipe(pointMassFilter(problem));
@@ -107,5 +110,5 @@ export const fromMqtt = (
  */
 export const toMqtt = <T extends Estimate<AnyDensity> | Smoothed>(
   url: string,
-  options: LinkOptions = {},
+  options: LinkOptions & SinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, false, options), options);

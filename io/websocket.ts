@@ -9,7 +9,7 @@ import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
 import type { Smoothed } from '../src/inference/smoother.js';
 import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
-import { publish } from './link/publish.js';
+import { publish, type SinkOptions } from './link/publish.js';
 import { receive, type SourceOptions } from './link/receive.js';
 
 /** A bundle for a browser may have a stand-in for `process`, but that names no version of Node. */
@@ -104,5 +104,5 @@ export const fromWebSocket = (
  */
 export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed>(
   url: string,
-  options: LinkOptions = {},
+  options: LinkOptions & SinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, options), options);

@@ -28,7 +28,7 @@ const library = {
 const { metafile } = buildSync({
   entryPoints: { main: 'cli/main.ts', 'worker-thread': 'cli/worker-thread.ts', ...library },
   alias: { ...library, rxjs: './node_modules/rxjs/dist/esm/index.js' },
-  external: ['jiti', 'mqtt', 'nats', 'ws'],
+  external: ['jiti', 'mqtt', '@nats-io/*', 'ws'],
   bundle: true,
   splitting: true,
   minify: true,

@@ -9,13 +9,13 @@ import {
   rmSync,
 } from 'node:fs';
 import type { SensorEvent } from '../../src/events/event.js';
-import { frame, unframe } from '../../src/formats/checkpoint-bytes.js';
+import { unframe } from '../../src/formats/checkpoint-bytes.js';
 import { isSyntaxError, unless } from '../../src/support/failures.js';
 import { keepNewest } from '../../src/support/keep-newest.js';
 import type { Arrival } from '../link/intake.js';
 import type { Inbox, Owner } from '../link/receive.js';
 import { type Fingerprint, Repeats, type RepeatsState } from '../link/repeats.js';
-import { syncFolderOf } from './write.js';
+import { syncFolderOf, writing } from './write.js';
 
 interface Entry {
   readonly number: number;
@@ -52,14 +52,18 @@ export class InboxFile implements Inbox {
   constructor(
     private readonly path: string,
     checkpoint: Uint8Array | undefined,
-    private readonly hooks: { beforeWrite(): void; onFull(): void },
+    private readonly hooks: { readonly asidePath: string; beforeWrite(): void; onFull(): void },
   ) {
     const stored = checkpoint && (unframe(checkpoint).header.inbox as Stored | undefined);
     [this.repeats, this.last] = [new Repeats(stored?.repeats), stored?.last ?? 0];
     for (const entry of stored?.pending ?? []) this.pending.set(entry.number, { entry });
     for (const line of existsSync(path) ? readFileSync(path, 'utf8').split('\n') : []) {
       // A line that a crash cut short was never acknowledged.
-      const entry = unless(isSyntaxError, () => JSON.parse(line) as Entry);
+      const entry = unless(isSyntaxError, () => JSON.parse(line) as Entry | { readonly setAside: number });
+      if (entry && 'setAside' in entry) {
+        this.pending.delete(entry.setAside);
+        continue;
+      }
       if (!entry || entry.number <= this.last) continue;
       this.pending.set((this.last = entry.number), { entry });
       this.repeats.add(entry.fingerprint);
@@ -71,17 +75,17 @@ export class InboxFile implements Inbox {
       .filter((held) => held.owner?.closed ?? true)
       .map((held) => {
         held.owner = owner;
-        return { event: held.entry.event, size: 0, settle: () => this.pending.delete(held.entry.number) };
+        return { event: held.entry.event, size: 0, ...this.handlersOf(held.entry) };
       });
   }
 
-  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): () => void {
+  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): Pick<Arrival, 'settle' | 'setAside'> {
     const entry = { number: ++this.last, event, fingerprint };
     keepNewest(this.pending.set(entry.number, { entry, owner }), MOST_PENDING);
     this.unwritten += `\n${JSON.stringify(entry)}`;
     // Whoever waits to acknowledge is told of a failure, and so is the next checkpoint.
     this.durable().catch(() => undefined);
-    return () => this.pending.delete(entry.number);
+    return this.handlersOf(entry);
   }
 
   /** All messages of one turn of the event loop share a sync. */
@@ -93,12 +97,13 @@ export class InboxFile implements Inbox {
     }));
   }
 
-  /** A checkpoint with the inbox in it. Call `clear` once that is on the disk. */
-  within(checkpoint: Uint8Array): Uint8Array {
-    const { header, body } = unframe(checkpoint);
-    const pending = Array.from(this.pending.values(), ({ entry }) => entry);
-    const inbox: Stored = { last: this.last, pending, repeats: this.repeats.state };
-    return frame({ ...header, inbox }, body.length, (own) => own.set(body));
+  /** What a checkpoint is to take over. Call `clear` once that is on the disk. */
+  get stored(): Stored {
+    return {
+      last: this.last,
+      pending: Array.from(this.pending.values(), ({ entry }) => entry),
+      repeats: this.repeats.state,
+    };
   }
 
   clear(): void {
@@ -113,15 +118,31 @@ export class InboxFile implements Inbox {
     this.file = undefined;
   }
 
+  private handlersOf({ number, event }: Entry): Pick<Arrival, 'settle' | 'setAside'> {
+    const settle = (): void => void this.pending.delete(number);
+    const setAside = (): string => {
+      const { asidePath } = this.hooks;
+      writing(asidePath, () => appendFileSync(asidePath, `${JSON.stringify(event)}\n`));
+      settle();
+      // There may be no checkpoint yet to say so.
+      this.unwritten += `\n${JSON.stringify({ setAside: number })}`;
+      this.write();
+      return asidePath;
+    };
+    return { settle, setAside };
+  }
+
   private write(): void {
     if (this.unwritten === '') return;
-    if (this.file === undefined) {
-      this.hooks.beforeWrite();
-      this.file = openSync(this.path, 'a');
-      syncFolderOf(this.path);
-    }
-    appendFileSync(this.file, this.unwritten);
-    fdatasyncSync(this.file);
+    writing(this.path, () => {
+      if (this.file === undefined) {
+        this.hooks.beforeWrite();
+        this.file = openSync(this.path, 'a');
+        syncFolderOf(this.path);
+      }
+      appendFileSync(this.file, this.unwritten);
+      fdatasyncSync(this.file);
+    });
     [this.unwritten, this.size] = ['', this.size + this.unwritten.length];
   }
 }

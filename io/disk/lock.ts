@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { isSyntaxError, isSystemError, unless } from '../../src/support/failures.js';
+import { writing } from './write.js';
 
 interface Holder {
   readonly host: string;
@@ -43,7 +44,10 @@ export class FileLock {
   }
 
   take(): void {
-    if (held.has(this)) return;
+    if (!held.has(this)) writing(this.path, () => this.create());
+  }
+
+  private create(): void {
     const own = JSON.stringify({ host: hostname(), pid: process.pid, start: startOf(process.pid), token });
     try {
       writeFileSync(this.path, own, { flag: 'wx' });

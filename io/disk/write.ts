@@ -42,8 +42,20 @@ export const isDevice = (path: string): boolean => {
 /** Where a link leads, so that the link is not replaced. */
 const targetOf = (path: string): string => unless(isSystemError, () => realpathSync(path)) ?? path;
 
+/** Runs a write, and names the file if the system refuses it. */
+export function writing(path: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    throw isSystemError(error) ? new Error(`Cannot write ${path}: ${messageOf(error)}`, { cause: error }) : error;
+  }
+}
+
+export const writeAtomically = (path: string, contents: Uint8Array | string): void =>
+  writing(path, () => replace(path, contents));
+
 /** The new contents are on the disk before they take the old ones' name, so a crash leaves one or the other whole. */
-export function writeAtomically(given: string, contents: Uint8Array | string): void {
+function replace(given: string, contents: Uint8Array | string): void {
   if (isDevice(given)) return writeFileSync(given, contents);
   const path = targetOf(given);
   const temporary = join(dirname(path), `.${basename(path)}.densityflow-partial`);
@@ -58,10 +70,5 @@ export function writeAtomically(given: string, contents: Uint8Array | string): v
   syncFolderOf(path);
 }
 
-export function checkWritable(path: string): void {
-  try {
-    accessSync(isDevice(path) ? path : dirname(targetOf(path)), constants.W_OK);
-  } catch (error) {
-    throw new Error(`Cannot write ${path}: ${messageOf(error)}`, { cause: error });
-  }
-}
+export const checkWritable = (path: string): void =>
+  writing(path, () => accessSync(isDevice(path) ? path : dirname(targetOf(path)), constants.W_OK));

@@ -23,6 +23,8 @@ export interface Message {
   readonly channel?: string;
   readonly isRetained?: boolean;
   readonly isDuplicate?: boolean;
+  /** The broker's number for it, which a repeat shares. */
+  readonly id?: number;
 }
 
 export interface Incoming {
@@ -45,6 +47,7 @@ export interface Handlers extends Incoming {
   closed(cause: string, code?: unknown): void;
   /** Trying again would not help. */
   failed(cause: string): void;
+  warn(message: string): void;
 }
 
 export interface Connection {
@@ -99,6 +102,7 @@ export function persist(
       const own = connect({
         ...incoming,
         failed,
+        warn: report,
         opened() {
           [openedAt, hasOpened] = [scheduler.now(), true];
           report('connected', false);

@@ -17,6 +17,7 @@ export interface Arrival {
   /** The length of its text. */
   readonly size: number;
   readonly settle?: () => void;
+  readonly setAside?: () => string;
 }
 
 /** The most messages that wait, and the most characters. */
@@ -108,9 +109,9 @@ export class Intake {
     return arrival;
   }
 
-  private emit({ event, settle }: Arrival): void {
+  private emit({ event, settle, setAside }: Arrival): void {
     if (!settle && this.dropped.events === 0) return this.subscriber.next(event);
-    deliver(event, { settle, dropped: this.dropped }, (own) => this.subscriber.next(own));
+    deliver(event, { settle, setAside, dropped: this.dropped }, (own) => this.subscriber.next(own));
   }
 
   /** While the consumer is stalled, a rejection would only wait there in its place. */

@@ -2,10 +2,17 @@ import { asyncScheduler, type MonoTypeOperatorFunction, Observable } from 'rxjs'
 import { subscribeFor } from '../../operators/internal/serial.js';
 import type { Estimate } from '../../src/filter/estimate.js';
 import type { AnyDensity } from '../../src/filter/forms.js';
+import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
 import type { Smoothed } from '../../src/inference/smoother.js';
 import { redact } from '../../src/support/redact.js';
 import { checkLink, type Connect, type Connection, type LinkOptions, persist, reporter } from './connection.js';
+import { outboxes } from './outbox.js';
+
+export interface SinkOptions {
+  /** The filter's `checkpointFile`. Estimates that are not confirmed are then saved with it, and sent by the next run. */
+  readonly checkpoints?: Checkpoints;
+}
 
 /** The most estimates that wait for a connection. Beyond it the oldest go, and are counted. */
 const MOST_WAITING = 10_000;
@@ -19,7 +26,7 @@ export const publish =
   <T extends Estimate<AnyDensity> | Smoothed>(
     url: string,
     connect: Connect,
-    settings: LinkOptions,
+    settings: LinkOptions & SinkOptions,
   ): MonoTypeOperatorFunction<T> =>
   (estimates) =>
     new Observable((subscriber) => {
@@ -35,6 +42,11 @@ export const publish =
         dropped = 0;
       };
       checkLink(settings);
+      const outbox = settings.checkpoints && outboxes.get(settings.checkpoints);
+      // A port may differ from one run to the next, but the topic is what the estimates are for.
+      const name = `sink ${URL.canParse(url) ? new URL(url).pathname : ''}`;
+      for (const text of outbox?.attach(name, () => Array.from(waiting, (own) => own.text)) ?? [])
+        waiting.add({ text });
       sinks.open++;
       subscriber.add(() => (sinks.open--, reportDropped()));
       subscribeFor(subscriber, persist(url, connect, settings), {
@@ -59,7 +71,14 @@ export const publish =
           isEnding = true;
           if (waiting.size === 0) return subscriber.complete();
           const giveUp = (): void =>
-            subscriber.error(new Error(redact(`${url}: ${waiting.size} estimates could not be published.`, url)));
+            subscriber.error(
+              new Error(
+                redact(
+                  `${url}: ${waiting.size} estimates could not be published${outbox ? ', and are kept for the next run' : ''}.`,
+                  url,
+                ),
+              ),
+            );
           subscriber.add((settings.scheduler ?? asyncScheduler).schedule(giveUp, LAST_CALL));
         },
       });

@@ -3,9 +3,18 @@ import type { SensorEvent } from '../../src/events/event.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { jsonDecoder } from '../../src/formats/json.js';
 import { declaredFields, faulty, Findings, type ReadOptions, type Vocabulary } from '../../src/formats/reading.js';
+import { show } from '../../src/support/messages.js';
 import { named } from '../../src/support/named.js';
 import { redact } from '../../src/support/redact.js';
-import { checkLink, type Connect, type LinkOptions, type Message, persist, reporter } from './connection.js';
+import {
+  checkLink,
+  type Connect,
+  type LinkOptions,
+  type Message,
+  persist,
+  type Report,
+  reporter,
+} from './connection.js';
 import { type Arrival, Intake, type IntakeOptions } from './intake.js';
 import { Notices } from './notices.js';
 import { mayBeOwn } from './publish.js';
@@ -23,8 +32,7 @@ export interface Inbox {
   readonly repeats: Repeats;
   /** The messages that an earlier run or subscription left, which are now the owner's. */
   claim(owner: Owner): Arrival[];
-  /** Returns the function that settles it. */
-  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): () => void;
+  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): Pick<Arrival, 'settle' | 'setAside'>;
   durable(): Promise<void>;
 }
 
@@ -49,15 +57,29 @@ function channelDecoder(
   vocabulary: Vocabulary,
   settings: ReadOptions,
   findings: Findings,
-): (message: Message, source: string) => SensorEvent[] {
+): (message: Message, source: string, arrival: number) => SensorEvent[] {
   const fields = declaredFields(vocabulary);
   const decoders = new Map<string | undefined, ReturnType<typeof jsonDecoder>>();
-  return ({ text, channel }, source) => {
+  return ({ text, channel }, source, arrival) => {
     const last = channel?.split('/').at(-1);
     const fallback = named(fields, last) && last;
     const decode = decoders.get(fallback) ?? jsonDecoder(vocabulary, { ...settings, fallback }, findings);
     decoders.set(fallback, decode);
-    return decode(text, source);
+    return decode(text, source, { arrival, topic: channel });
+  };
+}
+
+/** Warns, once for each sensor, if its readings come from several topics. */
+function blendCheck(report: Report): (event: SensorEvent, message: Message) => void {
+  const topics = new Map<string, string | undefined | null>();
+  return ({ sensor, fault }, { channel }) => {
+    const first = topics.get(sensor);
+    if (fault !== undefined || first === null || first === channel) return;
+    topics.set(sensor, first === undefined ? channel : null);
+    if (first !== undefined)
+      report(
+        `${show(first)} and ${show(channel)} are both read as "${sensor}", and blended into one track. For a track each, give --key topic`,
+      );
   };
 }
 
@@ -76,31 +98,41 @@ export const receive = (
     checkLink(settings);
     if (settings.every !== undefined || settings.clockRestarts)
       throw new TypeError(
-        'every and clockRestarts are for files and standard input: a live message must carry its own time.',
+        'every and clockRestarts are for files and standard input: a live message has its own time, or gets that of its arrival.',
       );
     const report = reporter(url, settings);
     const decode = channelDecoder(vocabulary, settings, new Findings(redact(url, url), false, settings.onStatus));
     const [notices, inbox] = [new Notices(report), inboxOf(settings.checkpoints)];
     const [intake, repeats] = [new Intake(subscriber, settings, notices), inbox?.repeats ?? new Repeats()];
     let [count, unsettledUntil] = [0, -Infinity];
+    let arrival = -Infinity;
+    const checkBlend = blendCheck(report);
     const source = (): string => `${redact(url, url)} message ${++count}`;
     const fail = (error: unknown): void => intake.end(() => subscriber.error(error));
     const received = (message: Message): void => {
       if (subscriber.closed) return;
-      const [fingerprint, events] = [fingerprintOf(message), decode(message, source())];
+      arrival = Math.max(arrival, (settings.scheduler ?? Date).now() / 1000);
+      const events = decode(message, source(), arrival);
+      // A sender's own time may equal it by chance, but is then in the text.
+      const isTimeless = events[0].t === arrival && !message.text.includes(String(arrival));
+      const fingerprint = fingerprintOf(message, isTimeless);
       if (mayBeOwn(message.text) && !events.some(hasValues)) return notices.count('own');
       const mayRepeat =
         settings.distinct || message.isRetained || message.isDuplicate || performance.now() < unsettledUntil;
-      const isRepeat = mayRepeat && repeats.has(fingerprint);
+      const isRepeat =
+        isTimeless && !settings.distinct
+          ? (message.isRetained || message.isDuplicate) && repeats.hasTimeless(fingerprint)
+          : mayRepeat && repeats.has(fingerprint);
       repeats.add(fingerprint);
       if (isRepeat) return notices.count('repeated');
+      if (settings.key === undefined) events.forEach((event) => checkBlend(event, message));
       // All are logged before any is applied, since a checkpoint may come between them.
       const arrivals = events.map((event) => ({
         event,
         size: message.text.length,
-        settle: inbox?.add(subscriber, event, fingerprint),
+        ...inbox?.add(subscriber, event, fingerprint),
       }));
-      for (const arrival of arrivals) intake.push(arrival);
+      for (const own of arrivals) intake.push(own);
     };
     subscriber.add(() => {
       notices.tell();
@@ -111,7 +143,7 @@ export const receive = (
     });
     const left = inbox?.claim(subscriber) ?? [];
     if (left.length > 0) report(`going on with ${left.length} messages from before the checkpoint`, false);
-    for (const arrival of left) intake.push(arrival);
+    for (const own of left) intake.push(own);
     const link = persist(url, connect, settings, {
       connecting: () => (unsettledUntil = repeats.isEmpty ? -Infinity : Infinity),
       resumed: () => (unsettledUntil = Infinity),

@@ -18,12 +18,15 @@ export interface Fingerprint {
   /** The digest of its channel. */
   readonly channel: number;
   readonly isRetained?: boolean;
+  /** For a message without a time, which may well equal an earlier one: the digest of it and of the broker's number for it. */
+  readonly numbered?: number;
 }
 
-export const fingerprintOf = ({ text, channel = '', isRetained }: Message): Fingerprint => ({
+export const fingerprintOf = ({ text, channel = '', isRetained, id }: Message, isTimeless = false): Fingerprint => ({
   digest: digestOf(`${channel}\n${text}`),
   channel: digestOf(channel),
   ...(isRetained && { isRetained }),
+  ...(isTimeless && { numbered: digestOf(`${id}\n${channel}\n${text}`) }),
 });
 
 export interface RepeatsState {
@@ -53,7 +56,15 @@ export class Repeats {
     return this.recent.has(digest) || this.channels.get(channel) === digest || this.channels.get(-channel) === digest;
   }
 
-  add({ digest, channel, isRetained }: Fingerprint): void {
+  /** The same for a message without a time. */
+  hasTimeless({ digest, channel, isRetained, numbered = 0 }: Fingerprint): boolean {
+    return isRetained
+      ? [channel, -channel].some((slot) => this.channels.get(slot) === digest)
+      : this.recent.has(numbered);
+  }
+
+  add({ digest, channel, isRetained, numbered }: Fingerprint): void {
+    if (numbered !== undefined) this.recent.add(numbered);
     const slot = isRetained ? -channel : channel;
     this.recent.delete(digest);
     this.channels.delete(slot);

@@ -1,79 +1,43 @@
 import { randomUUID } from 'node:crypto';
-import type { JsMsg } from 'nats';
-import { type AnyTrackFactory, refusalOf, Tracks } from '../../operators/internal/tracks.js';
+import type { JsMsg, StreamState } from '@nats-io/jetstream';
+import { refusalOf } from '../../operators/internal/tracks.js';
 import { keyOf, type SensorEvent } from '../../src/events/event.js';
-import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
-import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
-import type { Result } from '../../src/inference/smoother.js';
 import { messageOf } from '../../src/support/messages.js';
-import { type Cluster, pause } from './cluster.js';
-import { FatalError, loadTrack, saveTrack, type StoredTrack } from './track-store.js';
+import { type Cluster, FatalError, pause, readEntry } from './cluster.js';
+import { HeldTracks, type SharedFilter } from './held-tracks.js';
+import { isMadeAnew } from './stream-checks.js';
 import type { Turns } from './turns.js';
 
 export interface PartitionOptions {
-  /** The pipeline of a track, which is to be synchronous. */
-  create(checkpoints: Checkpoints): ReturnType<AnyTrackFactory>;
+  /** It is to be synchronous. */
+  readonly shared: SharedFilter;
   decode(text: string, source: string): SensorEvent;
   readonly maxIdle: number;
+  /** How many tracks stay in memory between batches. */
+  readonly mostHeld: number;
   readonly signal: AbortSignal;
   readonly turns: Turns;
   onTrouble(message: string): void;
 }
 
-interface Numbered {
-  readonly sequence: number;
-  readonly event: SensorEvent;
+export class TakenOver extends FatalError {}
+
+/** Everything up to the `cursor`, a number in the stream, is stored. */
+interface Owner {
+  readonly id?: string;
+  readonly cursor: number;
+  readonly revision: number;
+  readonly written: number;
 }
 
-const BATCH = 32;
-
-/** Takes a track through its new events. The estimates of each are filed under its number in the stream. */
-function* advance(
-  key: string,
-  stored: StoredTrack,
-  deliveries: readonly Numbered[],
-  settings: PartitionOptions,
-  results: Map<number, Result[]>,
-): Generator<void> {
-  const found: { take?: () => Uint8Array; refusal?: Error } = {};
-  let estimates: Result[] = [];
-  const forget = (): void => void (stored.life = stored.checkpoint = found.take = undefined);
-  const create = (event: SensorEvent): ReturnType<AnyTrackFactory> => {
-    try {
-      stored.life ??= { latest: event.t };
-      return settings.create({
-        saved: stored.checkpoint,
-        continues: true,
-        offer: (latest) => (found.take = latest),
-      });
-    } catch (error) {
-      if (error instanceof CheckpointError) found.refusal = error;
-      throw error;
-    }
-  };
-  const tracks = new Tracks(create, (estimate) => estimates.push(estimate));
-  for (const { sequence, event } of deliveries) {
-    results.set(sequence, (estimates = []));
-    const isRestart = stored.life !== undefined && Math.abs(event.t - stored.life.latest) > settings.maxIdle;
-    if (isRestart) {
-      tracks.retire(key);
-      forget();
-    }
-    tracks.send(key, event, isRestart);
-    if (found.refusal) throw new FatalError(`Track "${key}": ${found.refusal.message}`);
-    if (tracks.has(key) && stored.life) stored.life.latest = Math.max(stored.life.latest, event.t);
-    else forget();
-    stored.sequence = sequence;
-    yield;
-  }
-  stored.checkpoint = found.take?.() ?? stored.checkpoint;
-}
+/** Large enough that a batch's few requests cost nothing beside its events, and small enough to be answered within a request's time. */
+const BATCH = 512;
 
 /**
- * One partition, as its owner works on it. The bucket's entry `owner.N` holds the owner's id and the cursor up to which
- * everything is stored. For each batch: read the tracks, make sure of still being the owner, filter, publish the estimates,
- * write the tracks and then the cursor, each guarded by its revision, and only then acknowledge.
+ * One partition, as its owner works on it. The bucket's entry `owner.N` holds the owner's id and the cursor. For each batch: read the
+ * tracks that are not held, make sure of still being the owner, filter, publish the estimates, write the tracks and then the cursor, each guarded
+ * by its revision, and only then acknowledge.
  */
 export class Partition {
   private readonly id = randomUUID();
@@ -85,7 +49,8 @@ export class Partition {
     private readonly number: number,
     private readonly settings: PartitionOptions,
   ) {
-    [this.ownerKey, this.stream] = [`owner.${number}`, `${cluster.name}-events`];
+    this.ownerKey = `owner.${number}`;
+    this.stream = `${cluster.name}-events`;
   }
 
   /** Takes the partition over, and works until the signal or until another process takes it. After any trouble it starts again from the cursor. */
@@ -93,50 +58,64 @@ export class Partition {
     for (let isClaimed = false, wait = 100; !this.settings.signal.aborted; wait = Math.min(2 * wait, 5000)) {
       try {
         if (!isClaimed) {
-          const { cursor, revision } = await this.readOwner();
-          await this.writeOwner(cursor, revision);
+          const owner = await this.readOwner();
+          await this.stateFor(owner);
+          await this.writeOwner(owner.cursor, owner.revision);
           isClaimed = true;
         }
         await this.consume(() => (wait = 100));
       } catch (error) {
         if (error instanceof FatalError) throw error;
-        // The first failure after a long step is that step's doing.
-        if (wait > 200 || !this.settings.turns.hasStalled)
-          this.settings.onTrouble(`partition ${this.number}: ${messageOf(error)}; starting again from its checkpoints`);
+        this.cluster.checkOpen();
+        // The first failure after a long step is that step's doing, and one after a takeover the new owner's.
         await pause(wait);
+        if (isClaimed)
+          await this.readOwner().then(
+            (owner) => this.confirm(owner),
+            () => undefined,
+          );
+        if (!this.settings.signal.aborted && (wait > 200 || (isClaimed && !this.settings.turns.hasStalled)))
+          this.settings.onTrouble(`partition ${this.number}: ${messageOf(error)}; starting again from its checkpoints`);
       }
     }
   }
 
-  private async readOwner(): Promise<{ id?: string; cursor: number; revision: number }> {
-    const entry = await this.cluster.store.get(this.ownerKey);
-    return {
-      cursor: 0,
-      ...(entry?.operation === 'PUT' && entry.json<{ id: string; cursor: number }>()),
-      revision: entry?.revision ?? 0,
-    };
+  private async readOwner(): Promise<Owner> {
+    const { value, revision, written } = await readEntry<Pick<Owner, 'id' | 'cursor'>>(this.cluster, this.ownerKey);
+    return { cursor: 0, ...value, revision, written };
   }
 
   private writeOwner(cursor: number, revision: number): Promise<number> {
     return this.cluster.store.put(this.ownerKey, JSON.stringify({ id: this.id, cursor }), { previousSeq: revision });
   }
 
-  private async confirmOwner(): Promise<{ cursor: number; revision: number }> {
-    const owner = await this.readOwner();
+  private confirm(owner: Owner): Owner {
     if (owner.id === this.id) return owner;
-    throw new FatalError(`Partition ${this.number} has been taken over by another worker.`);
+    throw new TakenOver(`Partition ${this.number} has been taken over by another worker.`);
+  }
+
+  /** The stream's state, if it is the stream that a cursor is of. */
+  private async stateFor({ cursor, written }: Owner): Promise<StreamState> {
+    const { state } = await this.cluster.manager.streams.info(this.stream);
+    if (!isMadeAnew(state, cursor, written)) return state;
+    const { name } = this.cluster;
+    throw new FatalError(
+      `The stream ${this.stream} was made anew, so its numbers are not those that the fleet has stored. Delete the bucket ${name} and the stream ${name}-estimates too, or use another name.`,
+    );
   }
 
   /** Each owner has a durable consumer of its own: two processes on one would each get only some of the messages. */
   private async consume(onProgress: () => void): Promise<void> {
     const { client, manager, addConsumer } = this.cluster;
-    const { cursor } = await this.confirmOwner();
+    const first = this.confirm(await this.readOwner());
+    let state = await this.stateFor(first);
     const prefix = `partition-${this.number}-`;
     for await (const old of manager.consumers.list(this.stream))
       if (old.name.startsWith(prefix)) await manager.consumers.delete(this.stream, old.name);
     const durable = prefix + randomUUID();
-    await addConsumer(durable, this.number, cursor);
+    await addConsumer(durable, this.number, first.cursor);
     const consumer = await client.consumers.get(this.stream, durable);
+    const tracks = new HeldTracks(this.cluster, this.settings);
     for (let delivered = 0; !this.settings.signal.aborted; onProgress()) {
       const messages: JsMsg[] = [];
       const { num_pending: pending, delivered: sent } = await consumer.info();
@@ -150,48 +129,58 @@ export class Partition {
           throw new Error('a delivery was lost or repeated');
         messages.push(message);
       }
-      if (messages.length > 0) await this.process(messages);
+      const events = messages.map(({ seq, data }) =>
+        this.settings.decode(Buffer.from(data).toString(), `${this.stream} message ${seq}`),
+      );
+      await tracks.load([...new Set(events.flatMap((event) => (event.fault === undefined && keyOf(event)) || []))]);
+      // Confirmed after the reads, so any write by a successor makes their revisions stale.
+      const owner = this.confirm(await this.readOwner());
+      // With nothing pending, the partition has had all of its own up to the stream's end. So a quiet one is not taken to have lost any.
+      const passed = Math.max(owner.cursor, pending === 0 ? state.last_seq : 0);
+      const earlier = state;
+      state = await this.stateFor(owner);
+      const lost = Math.min(messages.at(0)?.seq ?? Infinity, pending === 0 ? earlier.first_seq : state.first_seq) - 1;
+      if (lost > owner.cursor)
+        this.settings.onTrouble(
+          `partition ${this.number}: the stream dropped its messages ${owner.cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
+        );
+      if (!(await this.process(tracks, messages, events))) return;
+      const cursor = Math.max(passed, messages.at(-1)?.seq ?? 0, lost);
+      if (cursor > owner.cursor) await this.writeOwner(cursor, owner.revision);
+      messages.at(-1)?.ack();
     }
   }
 
-  private async process(messages: readonly JsMsg[]): Promise<void> {
+  /** Returns whether all is stored. */
+  private async process(
+    tracks: HeldTracks,
+    messages: readonly JsMsg[],
+    events: readonly SensorEvent[],
+  ): Promise<boolean> {
     const { cluster, settings } = this;
-    const results = new Map<number, Result[]>();
-    const byKey = new Map<string, Numbered[]>();
-    for (const { seq: sequence, data } of messages) {
-      const event = settings.decode(Buffer.from(data).toString(), `${this.stream} message ${sequence}`);
-      const key = keyOf(event);
-      if (key === undefined || event.fault !== undefined)
-        results.set(sequence, [refusalOf(event, key, event.fault ?? '"key" is missing')]);
-      else byKey.set(key, [...(byKey.get(key) ?? []), { sequence, event }]);
+    const changed = new Set<string>();
+    const lines: { readonly text: string; readonly msgID: string }[] = [];
+    function* filtering(): Generator<void> {
+      for (const [i, event] of events.entries()) {
+        const key = keyOf(event);
+        const { seq } = messages[i];
+        const isUsable = key !== undefined && event.fault === undefined;
+        const estimates = isUsable
+          ? tracks.advance(key, event, seq)
+          : [refusalOf(event, key, event.fault ?? '"key" is missing')];
+        if (isUsable && estimates) changed.add(key);
+        estimates?.forEach((estimate, k) =>
+          lines.push({ text: JSON.stringify(toRecord(estimate)), msgID: `${seq}.${k}` }),
+        );
+        if (settings.signal.aborted) return;
+        yield;
+      }
     }
-    const tracks = await Promise.all(
-      [...byKey].map(async ([key, deliveries]) => ({ key, deliveries, stored: await loadTrack(cluster, key) })),
-    );
-    // Confirmed after the reads, so any write by a successor makes their revisions stale.
-    const { revision } = await this.confirmOwner();
-    const changed = tracks.filter(({ deliveries, stored }) =>
-      deliveries.some(({ sequence }) => sequence > stored.sequence),
-    );
-    for (const { key, deliveries, stored } of changed) {
-      const fresh = deliveries.filter(({ sequence }) => sequence > stored.sequence);
-      await settings.turns.run(advance(key, stored, fresh, settings, results));
-      if (settings.signal.aborted) return;
-    }
+    if (events.length > 0) await settings.turns.run(filtering());
+    if (settings.signal.aborted) return false;
     const subject = `${cluster.name}.estimates.${this.number}`;
-    await Promise.all(
-      messages.flatMap(
-        ({ seq }) =>
-          results
-            .get(seq)
-            ?.map((estimate, i) =>
-              cluster.client.publish(subject, JSON.stringify(toRecord(estimate)), { msgID: `${seq}.${i}` }),
-            ) ?? [],
-      ),
-    );
-    await Promise.all(changed.map(({ key, stored }) => saveTrack(cluster, key, stored)));
-    const last = messages[messages.length - 1];
-    await this.writeOwner(last.seq, revision);
-    last.ack();
+    await Promise.all(lines.map(({ text, msgID }) => cluster.client.publish(subject, text, { msgID })));
+    await tracks.save(changed);
+    return true;
   }
 }

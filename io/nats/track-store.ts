@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Cluster } from './cluster.js';
+import { type Cluster, FatalError } from './cluster.js';
 
 /** What the bucket holds for a track: a line of JSON, then the filter's checkpoint. */
 export interface StoredTrack {
@@ -19,9 +19,6 @@ const VERSION = 2;
 /** Room for the line of JSON and the message's headers. */
 const MARGIN = 1024;
 const nameOf = (key: string): string => `track.${Buffer.from(key).toString('base64url')}`;
-
-/** Retrying will not help. */
-export class FatalError extends Error {}
 
 export async function loadTrack({ store }: Cluster, key: string): Promise<StoredTrack> {
   const entry = await store.get(nameOf(key));
@@ -44,18 +41,21 @@ export async function loadTrack({ store }: Cluster, key: string): Promise<Stored
   return { ...track, checkpoint: checkpoint.length > 0 ? checkpoint : undefined, revision: entry.revision };
 }
 
-/** Fails if anyone has written the track since it was read. Parts go first, under a new name, so the change is one write. */
+/** Returns the track as it is then stored. It fails if anyone has written the track since it was read. Parts go first, under a new name, so the change is one write. */
 export async function saveTrack(
   { name, store, manager, maxPayload }: Cluster,
   key: string,
   { sequence, life, checkpoint = new Uint8Array(), revision, parts: old }: StoredTrack,
-): Promise<void> {
+): Promise<StoredTrack> {
   const room = Math.max(maxPayload - MARGIN, maxPayload >> 1);
   const parts = checkpoint.length > room ? { id: randomUUID(), count: Math.ceil(checkpoint.length / room) } : undefined;
   for (let i = 0; parts && i < parts.count; i++)
     await store.put(`part.${parts.id}.${i}`, checkpoint.subarray(i * room, (i + 1) * room));
   const head = Buffer.from(`${JSON.stringify({ version: parts ? 2 : 1, sequence, life, parts })}\n`);
-  await store.put(nameOf(key), parts ? head : Buffer.concat([head, checkpoint]), { previousSeq: revision });
+  const written = await store.put(nameOf(key), parts ? head : Buffer.concat([head, checkpoint]), {
+    previousSeq: revision,
+  });
   // The bucket's own purge would leave a marker for each.
   if (old) await manager.streams.purge(`KV_${name}`, { filter: `$KV.${name}.part.${old.id}.*` });
+  return { sequence, life, revision: written, parts };
 }

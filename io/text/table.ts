@@ -46,7 +46,10 @@ class TableReader {
     const { text } = line;
     const source = `${this.name}:${line.number}`;
     this.open = undefined;
-    if (text.length > LONGEST_MESSAGE) return void events.push(faulty(source, TOO_LONG));
+    if (text.length > LONGEST_MESSAGE)
+      return void events.push(faulty(source, open ? 'a quote is not closed' : TOO_LONG));
+    // Only an odd number of quotes can close one, and parsing the row again at every line would take the square of its length.
+    if (open && next.text.split('"').length % 2 === 1) return void (this.open = line);
     // Without times, an empty row is a moment without a value.
     if (isBlank(text) && !this.isGap(text)) return;
     const isStarted = this.decodeRow ?? this.decodeJson ?? this.first.length > 0;

@@ -18,11 +18,12 @@ import {
   toArray,
 } from 'rxjs';
 import { ClockWatch } from '../../src/events/clock.js';
-import { type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
+import { blamedOn, type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
 import { type Entry, ON_TRACK, type Revision } from '../../src/filter/glitches.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
 import type { Applicable, Timeline } from '../../src/filter/timeline.js';
+import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
 import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
 import { hasNoValue } from '../../src/support/failures.js';
@@ -58,6 +59,8 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
   private shed?: Set<Delivery['dropped']>;
   /** Whether the event in hand may have changed the state. */
   private isTaken = false;
+  /** The steps that a checkpoint's history was rebuilt by. They go with the next one. */
+  private readonly rebuilt: AnyStep[] = [];
 
   constructor(
     subscriber: Subscriber<AnyStep>,
@@ -89,9 +92,10 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     }));
   }
 
-  protected override emit(step: AnyStep): void {
+  protected override emit(given: AnyStep): void {
     // A tick from before the latest measurement has been overtaken by a better estimate.
-    if (step.to < step.from && isTick(step.event)) return;
+    if (given.to < given.from && isTick(given.event)) return;
+    const step = this.rebuilt.length > 0 ? { ...given, rebuilt: this.rebuilt.splice(0) } : given;
     if (!this.backlog && !this.shed) return super.emit(step);
     const dropped = { ticks: 0, events: 0, ...this.backlog?.dropped };
     this.shed?.forEach(({ events }) => (dropped.events += events));
@@ -113,6 +117,10 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     return this.isTaken ? this.place(event) : EMPTY;
   }
 
+  protected override blame(event: FilterEvent, error: unknown): unknown {
+    return error instanceof CheckpointError ? error : blamedOn(event, error);
+  }
+
   protected override conclude(event: FilterEvent): void {
     if (this.saving) deliveryOf(event)?.settle?.();
     if (!this.isTaken) return;
@@ -125,6 +133,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
   private rebuild({ entries, behind }: Restored): Observable<never> {
     return from(entries).pipe(
       serial((entry) => this.apply(this.timeline, entry)),
+      tap((step) => this.rebuilt.push(step)),
       ignoreElements(),
       tap({ complete: () => (this.timeline.behind = behind) }),
     );

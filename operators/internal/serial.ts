@@ -49,6 +49,9 @@ export abstract class Serial<In, Out> implements Observer<In> {
     this.subscriber.next(value);
   }
 
+  /** The error to end with, when the work on an item fails. */
+  protected blame?(item: In, error: unknown): unknown;
+
   /** Called when all the results of an item are out. */
   protected conclude?(item: In): void;
 
@@ -98,7 +101,12 @@ export abstract class Serial<In, Out> implements Observer<In> {
 
   private begin(item: In): void {
     this.isBusy = true;
-    const result = this.work(item);
+    let result: Eventual<Out>;
+    try {
+      result = this.work(item);
+    } catch (error) {
+      throw this.blame?.(item, error) ?? error;
+    }
     if (!isObservable(result)) {
       this.emit(result);
       return this.finish(item);
@@ -106,7 +114,7 @@ export abstract class Serial<In, Out> implements Observer<In> {
     this.subscriber.add(
       result.subscribe({
         next: (value) => this.emit(value),
-        error: (error: unknown) => this.subscriber.error(error),
+        error: (error: unknown) => this.subscriber.error(this.blame?.(item, error) ?? error),
         complete: () => (this.finish(item), this.drain()),
       }),
     );

@@ -1,10 +1,13 @@
 import { keepNewest } from '../support/keep-newest.js';
+import { messageOf } from '../support/messages.js';
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
 
 /** What a live source wants to know of an event, and has to tell. */
 export interface Delivery {
   /** Called when the next checkpoint is sure to account for the event. */
   readonly settle?: () => void;
+  /** Called when the event has ended the run, so that it does not end the next. Gives the name of the file that now holds it. */
+  readonly setAside?: () => string;
   /** What overload has cost the source so far. It is one object for all of its events. */
   readonly dropped: { readonly events: number };
 }
@@ -34,3 +37,12 @@ export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: Se
 export const deliveryOf = (event: FilterEvent): Delivery | undefined =>
   (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ??
   (isTick(event) ? undefined : (bySource.get((event as SensorEvent | null)?.source ?? null) ?? current.delivery));
+
+/** The error by which an event has ended a run. If the event was to be replayed at the next start, it is set aside, and the error says where. */
+export function blamedOn(event: FilterEvent, error: unknown): unknown {
+  const place = deliveryOf(event)?.setAside?.();
+  if (place === undefined) return error;
+  return new Error(`${messageOf(error)} The message is set aside in ${place}, and the next run goes on without it.`, {
+    cause: error,
+  });
+}

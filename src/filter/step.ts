@@ -126,6 +126,8 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly marks?: Marks;
   /** Set by `likelihood`, where the sensor's noise is added and has a variance. */
   readonly innovation?: Innovation;
+  /** @internal On the first step after a checkpoint: those of its history, which are not reported again. */
+  readonly rebuilt?: readonly AnyStep[];
   /** @internal What stages remember, by name. */
   readonly memory: Memories;
   /** @internal The latest density that is known to follow from `legs`. It lags once a stage has changed the density without saying how. */

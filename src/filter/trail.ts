@@ -2,6 +2,7 @@ import type { FormSettings } from '../continuous/forms.js';
 import type { LinearReading } from '../density/form.js';
 import { isTick, type SensorEvent } from '../events/event.js';
 import { sum } from '../math/matrix.js';
+import { type AnyEstimate, summarize } from './estimate.js';
 import type { AnyDensity } from './forms.js';
 import { MOST_IN_MIND } from './glitches.js';
 import type { AnyStep, Leg } from './step.js';
@@ -19,6 +20,8 @@ export interface Trail {
   readonly kalman?: { readonly predicted: AnyDensity; readonly reading: LinearReading };
   /** For a measurement with no values: the event. */
   readonly gap?: SensorEvent;
+  /** After a checkpoint: the estimates of its history, whose smoothed ones may not have been given yet. */
+  readonly rebuilt?: readonly AnyEstimate[];
   readonly settings: FormSettings;
   /** How many events a late one can go back past. */
   readonly history: number;
@@ -38,8 +41,14 @@ export class TrailRecorder {
   /** The applied steps that a late event could still come between, and the inputs before them. */
   private steps: (Omit<Trail, 'settings' | 'history'> & { readonly isInput: boolean })[] = [];
   private trail?: Trail;
+  private readonly rebuilt: AnyEstimate[] = [];
 
   add(step: AnyStep): void {
+    for (const earlier of step.rebuilt ?? []) {
+      this.add(earlier);
+      if (!earlier.setting.isInput && earlier.rejection === undefined)
+        this.rebuilt.push(this.file(summarize(earlier, true), this.trail));
+    }
     const { stream, legs, from, to, setting, event, rejection, marks } = step;
     const latest = {
       place: stream.applied,
@@ -72,7 +81,12 @@ export class TrailRecorder {
 
   /** Files the latest step's trail under its estimate. */
   label<T extends object>(estimate: T): T {
-    if (this.trail) trails.set(estimate, this.trail);
+    const { trail, rebuilt } = this;
+    return this.file(estimate, trail && rebuilt.length > 0 ? { ...trail, rebuilt: rebuilt.splice(0) } : trail);
+  }
+
+  private file<T extends object>(estimate: T, trail?: Trail): T {
+    if (trail) trails.set(estimate, trail);
     return estimate;
   }
 }

@@ -13,7 +13,7 @@ import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
 /** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`,
- * `climbed`, `overturned`, `inputTimes` and the form `linearized`. */
+ * `climbed`, `overturned`, `inputTimes`, `outbox` and the form `linearized`. */
 const VERSION = 3;
 const numbers = io.array(io.number);
 
@@ -137,4 +137,10 @@ export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: F
     header,
     arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))),
   };
+}
+
+/** A checkpoint with more in its header. */
+export function withHeader(checkpoint: Uint8Array, more: object): Uint8Array {
+  const { header, body } = unframe(checkpoint);
+  return frame({ ...header, ...more }, body.length, (own) => own.set(body));
 }

@@ -11,9 +11,12 @@ export const fold = (name: string): string =>
 
 const UNIT = /^(.+?)\s*(?:[([{](?!\d+\])(.*)[)\]}]|\s\/\s(.+)|\/(?!time$)([^\s/]{1,4})|\sin\s(\S+)|,\s*(\S+))\s*$/;
 
+/** The pattern takes the cube of the length on a run of spaces. */
+const LONGEST_WITH_UNIT = 200;
+
 /** A header such as "level (m)" without its unit, and the unit. */
 export function splitUnit(header: string): { name: string; unit?: string } {
-  const [, name = header, ...units] = UNIT.exec(header.trim()) ?? [];
+  const [, name = header, ...units] = (header.length <= LONGEST_WITH_UNIT && UNIT.exec(header.trim())) || [];
   return { name: name.trim(), unit: units.find((unit) => unit !== undefined)?.trim() };
 }
 

@@ -3,7 +3,7 @@ import { isSyntaxError, unless } from '../support/failures.js';
 import { keepNewest } from '../support/keep-newest.js';
 import { show } from '../support/messages.js';
 import { named } from '../support/named.js';
-import { faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
+import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
 import { RecordReader, type RowDecoder } from './record.js';
 
 /** The longest line or message, in characters. */
@@ -14,9 +14,46 @@ export const TOO_LONG = `it is longer than the limit of ${LONGEST_MESSAGE} chara
 function parse(text: string): unknown {
   const attempt = (json: string): unknown => unless(isSyntaxError, (): unknown => JSON.parse(json));
   // Python writes NaN for a missing number.
-  return attempt(text) ?? attempt(text.replace(/(?<=[:,[]\s*)NaN(?=\s*[,}\]])/g, 'null'));
+  return (
+    attempt(text) ?? (text.includes('NaN') ? attempt(text.replace(/([:,[]\s*)NaN(?=\s*[,}\]])/g, '$1null')) : undefined)
+  );
 }
 
+/** The most levels of lists and objects in a message. */
+const MOST_NESTED = 64;
+
+function isTooDeep(value: unknown, depth = 0): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return depth === MOST_NESTED || Object.values(value).some((inner) => isTooDeep(inner, depth + 1));
+}
+
+/** What devices publish in place of a number. */
+const NO_VALUE = /^(nan|null|none|unavailable|unknown)$/i;
+
+/** What a live source knows of a message beside its text. */
+export interface Envelope {
+  /** In seconds since 1970. It stands in for a time that the message lacks. */
+  readonly arrival: number;
+  readonly topic?: string;
+}
+
+/** A message that is a bare value, as the object that it stands for. A string says why it cannot be that. */
+function withField(
+  value: unknown,
+  { sensors, inputs }: Vocabulary,
+  { sensor, fallback, columns = {} }: ReadOptions,
+): object | string {
+  const fields = declaredFields({ sensors, inputs });
+  const names = Object.keys(fields);
+  const name = sensor ?? fallback ?? (names.length === 1 ? names[0] : undefined);
+  if (name === undefined)
+    return `it is a bare value, and nothing says which of ${names.join(', ')} it is from; write SENSOR=ADDRESS`;
+  if (fields[name].length !== 1)
+    return `it is a bare value, but "${name}" has the fields ${fields[name].join(', ')}; send a JSON object`;
+  return { [named(columns, fields[name][0]) ?? fields[name][0]]: value, ...(names.length > 1 && { sensor: name }) };
+}
+
+/** Fields are looked for so many levels down. */
 const DEEPEST = 8;
 
 interface Flat {
@@ -66,29 +103,41 @@ export function jsonDecoder(
   vocabulary: Vocabulary,
   settings: ReadOptions,
   findings: Findings,
-): (text: string, source: string) => SensorEvent[] {
+): (text: string, source: string, envelope?: Envelope) => SensorEvent[] {
   const reader = new RecordReader(vocabulary, settings, findings);
   const decoders = new Map<string, RowDecoder>();
   const scanFields = Object.values(vocabulary.sensors)
     .flatMap(({ scan, fields }) => (scan ? fields : []))
     .map((field) => named(settings.columns ?? {}, field) ?? field);
   let latest: { keys: readonly string[]; decode: RowDecoder } | undefined;
-  return (text, source) => {
+  return (text, source, envelope) => {
     if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
     let value = parse(text.trim());
+    if (envelope && (typeof value === 'number' || typeof value === 'string' || NO_VALUE.test(text.trim()))) {
+      value = withField(
+        typeof value === 'string' && NO_VALUE.test(value) ? null : (value ?? null),
+        vocabulary,
+        settings,
+      );
+      if (typeof value === 'string') return [faulty(source, value)];
+    }
+    if (text.length > 2 * MOST_NESTED && isTooDeep(value))
+      return [faulty(source, `it is nested deeper than the limit of ${MOST_NESTED} levels`)];
     if (value === undefined) return [faulty(source, `${show(text)} is not JSON; write one whole object to a line`)];
     if (typeof value !== 'object' || value === null || Array.isArray(value))
       return [faulty(source, `${show(text)} is not a JSON object`)];
-    if (scanFields.length > 0) value = withListsSpread(value, scanFields);
+    if (settings.key === 'topic' && envelope?.topic !== undefined) value = { topic: envelope.topic, ...value };
+    if (scanFields.length > 0) value = withListsSpread(value as object, scanFields);
     const plain = Object.values(value as object) as unknown[];
     const { keys, values } = plain.some((own) => typeof own === 'object' && own !== null)
       ? leavesOf(value as object)
       : { keys: Object.keys(value as object), values: plain };
     // Most messages have the keys of the one before.
     if (keys.length === latest?.keys.length && keys.every((key, i) => key === latest?.keys[i]))
-      return latest.decode(values, source);
+      return latest.decode(values, source, envelope?.arrival);
     const shape = keys.join('\n');
-    const decode = decoders.get(shape) ?? reader.decoderFor({ headers: keys, rows: [values] }, false);
+    const decode =
+      decoders.get(shape) ?? reader.decoderFor({ headers: keys, rows: [values] }, false, envelope !== undefined);
     if (typeof decode === 'string') {
       const list = keys.find((_, i) => Array.isArray(values[i]) && typeof values[i][0] === 'object');
       return [
@@ -100,6 +149,6 @@ export function jsonDecoder(
     }
     keepNewest(decoders.set(shape, decode), MOST_SHAPES);
     latest = { keys, decode };
-    return decode(values, source);
+    return decode(values, source, envelope?.arrival);
   };
 }

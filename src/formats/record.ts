@@ -8,11 +8,14 @@ import { findColumn, fold, normalKey } from './columns.js';
 import { dateReader } from './date.js';
 import { numberReader } from './number.js';
 import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
-import { findTime, type Sampled } from './time-columns.js';
+import { findTime, noTime, type Sampled } from './time-columns.js';
 import { type Readers, textOf } from './time.js';
 
 /** Turns the values under a list of headers into events: one, or one for each sensor that has values among them. */
-export type RowDecoder = (values: readonly unknown[], source: string) => SensorEvent[];
+export type RowDecoder = (values: readonly unknown[], source: string, arrival?: number) => SensorEvent[];
+
+/** In characters. A key becomes part of a subject in NATS, whose length is limited. */
+const LONGEST_KEY = 512;
 
 /** What a list of headers says, short of the time. */
 interface Layout {
@@ -87,14 +90,17 @@ export class RecordReader {
   }
 
   /** The decoder for rows like these, or what is wrong with them. */
-  decoderFor(sampled: Sampled, isTable: boolean): RowDecoder | string {
+  decoderFor(sampled: Sampled, isTable: boolean, canStamp = false): RowDecoder | string {
     const [{ fields, settings, findings }, { headers }] = [this, sampled];
     const layout = this.layoutOf(headers, isTable);
     if (typeof layout === 'string') return layout;
     const { columns, key: keyColumn, implied, lacking } = layout;
     const taken = new Set([...Object.values(columns), keyColumn ?? -1]);
-    const time = settings.every === undefined ? findTime(sampled, taken, this.readers) : undefined;
+    const found = settings.every === undefined ? findTime(sampled, taken, this.readers) : undefined;
+    const isStamped = canStamp && found === noTime(headers);
+    const time = isStamped ? undefined : found;
     if (typeof time === 'string') return time;
+    if (isStamped) findings.say('messages without a time get that of their arrival.');
     if (implied && implied.length > 1)
       findings.say(`each row is read for ${implied.join(' and ')}. For only one, write SENSOR=FILE.`);
 
@@ -107,7 +113,7 @@ export class RecordReader {
 
     const scans = new Set(names.filter((name) => named(this.vocabulary.sensors, name)?.scan));
 
-    return (values, source) => {
+    return (values, source, arrival) => {
       findings.source = source;
       const known = columns.sensor < 0 ? undefined : sensorOf(textOf(values[columns.sensor]));
       const sensors = implied ?? (known === undefined ? undefined : [known]);
@@ -129,7 +135,9 @@ export class RecordReader {
 
       const given = keyColumn === undefined ? undefined : values[keyColumn];
       const key = typeof given === 'string' && !settings.isVerbatim ? normalKey(given) : given;
-      const t = time ? time.read(values) : this.nextTime(key);
+      if (typeof key === 'string' && key.length > LONGEST_KEY)
+        return [faulty(source, `its key is longer than the limit of ${LONGEST_KEY} characters`)];
+      const t = time ? time.read(values) : (arrival ?? this.nextTime(key));
       if (t === null) return [faulty(source, '"t" is missing')];
       if (typeof t === 'string') {
         const shown =

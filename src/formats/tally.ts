@@ -3,11 +3,13 @@ import type { FilterEvent } from '../events/event.js';
 import { FINDING } from '../events/timing-marks.js';
 import { CheckpointError, checksum, type Header } from './checkpoint-bytes.js';
 
-const textOf = (event: FilterEvent): string => JSON.stringify({ ...event, source: undefined, [FINDING]: undefined });
+/** An event as text, without where it was read and what was found about its time. */
+export const textOfEvent = (event: FilterEvent): string =>
+  JSON.stringify({ ...event, source: undefined, [FINDING]: undefined });
 
 /** Whether an input that begins with this event is the one that was taken before, from its beginning. */
 export const startsOver = (taken: Header['taken'], first: FilterEvent): boolean =>
-  checksum(textOf(first)) === taken.first;
+  checksum(textOfEvent(first)) === taken.first;
 
 /** Counts the events that a filter has taken, and knows them again when the same input starts over. */
 export class Tally {
@@ -22,7 +24,7 @@ export class Tally {
 
   /** Counts an event. False if it was taken before the checkpoint. */
   isNew(event: FilterEvent): boolean {
-    const text = textOf(event);
+    const text = textOfEvent(event);
     if (
       this.earlier &&
       (this.taken.count === 0 ? !startsOver(this.earlier, event) : timeOf(event) > this.earlier.latest)

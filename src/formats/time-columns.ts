@@ -37,7 +37,7 @@ const NAMES = [
   /^time$/,
   /^timestamps?$/,
   /^date(and|\/)?time$/,
-  /^((unix|epoch|posix|elapsed|utc|gps|local|system|sample|log)(time(stamp)?)?|(time(stamp)?|datetime|ts)(utc|local|unix|epoch|elapsed|iso(8601)?|ofday)?|stamp|zeit(stempel)?|uhrzeit)$/,
+  /^((unix|epoch|posix|elapsed|utc|gps|local|system|sample|log)(time(stamp)?)?|(time(stamp)?|datetime|ts)(utc|local|unix|epoch|elapsed|iso(8601)?|ofday)?|stamp|tst|zeit(stempel)?|uhrzeit)$/,
   /^(date|datum|fecha)(utc|local)?$/,
 ];
 const PARTS = [
@@ -65,7 +65,9 @@ export const isTimeName = (header: string): boolean =>
 export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: Readers): TimeColumns | string {
   const [{ headers, units, rows }, { settings, findings, number }] = [sampled, readers];
   const parsed = headers.map(parseHeader);
-  const free = range(headers.length).filter((i) => !taken.has(i));
+  // A word beside a real time is no rival to it, such as the trigger `t` of OwnTracks.
+  const isWord = (i: number): boolean => rows.length > 0 && rows.every((row) => /^[a-z]$/i.test(textOf(row[i])));
+  const free = range(headers.length).filter((i) => !taken.has(i) && !isWord(i));
   const texts = (i: number): string[] => rows.map((row) => textOf(row[i])).filter((text) => text !== '');
   const allAre = (i: number, test: (text: string) => boolean): boolean => texts(i).length > 0 && texts(i).every(test);
   // On trial, so that another column settles nothing.
@@ -220,5 +222,8 @@ export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: 
   const last =
     dated.at(0) ?? (byUnit.length === 1 ? byUnit[0] : free.find((i) => parsed[i].name === 'T' && !isTemperature(i)));
   if (last !== undefined) return single(last, last === byUnit[0]);
-  return `there is no column "t" among ${show(headers)}; name it with --column t=HEADER, or give the spacing of the rows with --every SECONDS`;
+  return noTime(headers);
 }
+
+export const noTime = (headers: readonly string[]): string =>
+  `there is no column "t" among ${show(headers)}; name it with --column t=HEADER, or give the spacing of the rows with --every SECONDS`;

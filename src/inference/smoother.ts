@@ -14,7 +14,7 @@ import {
 import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
-import type { Trail } from '../filter/trail.js';
+import { type Trail, trails } from '../filter/trail.js';
 import { backThrough, fromStandard, type Standard, toStandard } from '../gaussian/standard-backward.js';
 import { USUAL_ACCURACY } from '../linearized/form.js';
 import { backwardOver, standardFor } from './backward.js';
@@ -107,6 +107,10 @@ export class Smoother {
 
   /** Takes an estimate, and gives the smoothed ones that are then due. */
   *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed, void> {
+    for (const earlier of (this.lag < Infinity && trail.rebuilt) || []) {
+      const own = trails.get(earlier);
+      if (own) yield* this.add(earlier, own);
+    }
     const event = estimate.kind === 'predict' ? trail.gap : (estimate.event as SensorEvent);
     if (!event) return yield* this.releaseAged(this.age + trail.seconds);
     if (estimate.kind === 'rejected' && !estimate.corrected) return;

@@ -2,9 +2,18 @@ import { closest, distance } from 'fastest-levenshtein';
 
 /** A value as an error message quotes it. */
 export function show(value: unknown): string {
+  return showWithin(value, 4);
+}
+
+function showWithin(value: unknown, depth: number): string {
   if (typeof value === 'function') return 'a function';
   if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
-  if (Array.isArray(value)) return `[${value.slice(0, 12).map(show).join(', ')}${value.length > 12 ? ', …' : ''}]`;
+  if (Array.isArray(value) && depth === 0) return '[…]';
+  if (Array.isArray(value))
+    return `[${value
+      .slice(0, 12)
+      .map((entry) => showWithin(entry, depth - 1))
+      .join(', ')}${value.length > 12 ? ', …' : ''}]`;
   if (typeof value === 'object' && value !== null) return `{ ${Object.keys(value).slice(0, 12).join(', ')} }`;
   return String(value);
 }

@@ -1,7 +1,8 @@
 /** @module-tag slow */
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connect } from 'nats';
+import { jetstream, jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { partitionOf } from '../../src/filter/roster.js';
 import { listening, natsServer, selfSigned, startNats } from '../support/servers.js';
@@ -20,7 +21,7 @@ const finished = async (...words) => {
 async function managerAt(port) {
   const connection = await connect({ servers: `127.0.0.1:${port}` });
   onTestFinished(() => connection.close());
-  return connection.jetstreamManager();
+  return jetstreamManager(connection);
 }
 
 it('tls:// sends nothing to a server that does not offer TLS', async () => {
@@ -49,7 +50,7 @@ describe.skipIf(!natsServer)('NATS JetStream (needs nats-server)', () => {
     expect(await feed()).toMatch(/600 events sent/);
     const connection = await connect({ servers: `127.0.0.1:${port}`, maxReconnectAttempts: -1, reconnectTimeWait: 50 });
     onTestFinished(() => connection.close());
-    const manager = await connection.jetstreamManager({ timeout: 500 });
+    const manager = await jetstreamManager(connection, { timeout: 500 });
     const published = async (subjects) =>
       Object.entries(
         (await manager.streams.info('tags-estimates', { subjects_filter: '>' }).catch(() => undefined))?.state
@@ -81,7 +82,7 @@ describe.skipIf(!natsServer)('NATS JetStream (needs nats-server)', () => {
     );
 
     const lines = [];
-    const consumer = await connection.jetstream().consumers.get('tags-estimates');
+    const consumer = await jetstream(connection).consumers.get('tags-estimates');
     for await (const message of await consumer.fetch({ max_messages: await published('0123') }))
       lines.push(message.json());
     expect(before).toBeLessThan(lines.filter(({ key }) => partitionOf(key, 4) < 2).length);
@@ -103,7 +104,7 @@ describe.skipIf(!natsServer)('NATS JetStream (needs nats-server)', () => {
     ]);
     const [socket] = await once(source, 'connection');
     await server.stop('SIGKILL');
-    for (let t = 0; t < 10_100; t++) socket.send(JSON.stringify({ t, tag: 'a', z: 1 }));
+    for (let t = 0; t < 10_400; t++) socket.send(JSON.stringify({ t, tag: 'a', z: 1 }));
     expect(await until(() => /dropped through overload/.exec(feeding.stderr))).toBeTruthy();
   });
 
@@ -139,7 +140,7 @@ describe.skipIf(!natsServer)('NATS JetStream (needs nats-server)', () => {
       0,
       expect.stringMatching(/320 events sent.* 280 there already/),
     ]);
-    expect(await finished('feed', module, data, ...words)).toEqual([0, expect.stringMatching(/^0 events sent/)]);
+    expect(await finished('feed', module, data, ...words)).toEqual([0, expect.stringMatching(/^0 events sent/m)]);
     expect(await stored()).toBe(600);
   });
 

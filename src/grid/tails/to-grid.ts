@@ -28,8 +28,8 @@ function quadratureOf(table: LogTable, axis: number): { places: Float64Array; wi
   };
 }
 
-/** Roughly, in the table's own coordinates. */
-function footprintOf(table: LogTable): Footprint {
+/** Roughly, in the table's own coordinates. Undefined if its peak is too narrow for its nodes to show. */
+function footprintOf(table: LogTable): Footprint | undefined {
   const size = table.origin.length;
   const [rows, columns] = [0, 1].map((axis) => quadratureOf(table, axis));
   const at = interpolant(table);
@@ -53,6 +53,7 @@ function footprintOf(table: LogTable): Footprint {
       ];
     }
   }
+  if (!(total > 0 && Number.isFinite(total + uu + vv))) return undefined;
   const points = pointsAt({ origin: zeros(size), basis: identity(size) }, [rows.places, columns.places]);
   const { covariance } = scatterFootprint({ points, masses }, scale(table.grain, 1e-12));
   const information = scale(
@@ -71,7 +72,9 @@ function footprintOf(table: LogTable): Footprint {
 /** What a table shows above a grid's depth, normalised, on the lattice that suits it; and the logarithm of its integral. */
 export function gridOfTable(table: LogTable, settings: GridSettings): Posterior | undefined {
   const [size, at] = [table.origin.length, interpolant(table)];
-  const { window: lattice } = plan(footprintOf(table), settings);
+  const footprint = footprintOf(table);
+  if (!footprint) return undefined;
+  const { window: lattice } = plan(footprint, settings);
   // As if the table were the likelihood of a flat prior, so that it is resolved just as a posterior is.
   const massesOn = (window = wholeWindow(lattice)): Float64Array =>
     new Float64Array(cellCount(window)).fill(Math.exp(logDeterminant(window.basis)));

@@ -1,0 +1,32 @@
+/** What can make a stream lose a fleet's messages. */
+import type { StreamConfig, StreamState } from '@nats-io/jetstream';
+
+/** In nanoseconds: less than this may pass between a worker's death and the next one's repeat of its last batch. */
+const SHORTEST_WINDOW = 60e9;
+
+/** Refuses settings under which a loss could not even be noticed, and warns of those that allow one. */
+export function checkStream(kind: 'events' | 'estimates', config: StreamConfig, warn: (message: string) => void): void {
+  const { name, retention, discard, duplicate_window: window } = config;
+  if (window < SHORTEST_WINDOW)
+    warn(
+      `the stream ${name} remembers ids for only ${window / 1e9} s, so what is sent again may be stored twice. Raise its duplicate_window.`,
+    );
+  if (kind === 'estimates') return;
+  if (retention !== 'limits')
+    throw new Error(
+      `The stream ${name} has the retention "${retention}", which drops events while no worker has asked for them. Create it with "limits".`,
+    );
+  if (config.max_msgs_per_subject > 0 && !config.discard_new_per_subject)
+    throw new Error(
+      `The stream ${name} has a max_msgs_per_subject, which drops events unnoticed. Limit it by max_age or max_msgs.`,
+    );
+  if (discard === 'old' && (config.max_msgs > 0 || config.max_bytes > 0))
+    warn(
+      `the stream ${name} drops its oldest events when it is full, filtered or not. With "discard: new" it would refuse the feed instead.`,
+    );
+}
+
+/** Whether a stream is another than the one in which a message of some number was noted at some time, by the server's clock. */
+export const isMadeAnew = (state: StreamState, sequence: number, noted: number): boolean =>
+  state.last_seq < sequence ||
+  (state.messages > 0 && state.first_seq <= sequence && Date.parse(state.first_ts) > noted + 1);
