@@ -35,6 +35,7 @@ const LAYERS = [
   'src/mixture',
   'src/filter',
   'src/inference',
+  'src/series',
   'src/formats',
   'src/metrics',
   ...inside('operators', 'internal'),
@@ -49,7 +50,7 @@ const LAYERS = [
   'viewer',
   'viewer/page',
   'viewer/playground',
-  'cli',
+  ...inside('cli', 'smooth').reverse(),
 ];
 
 const node = { regex: '^node:', message: 'Only io/ and cli/ may touch Node: the main entry point runs in browsers.' };

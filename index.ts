@@ -105,7 +105,7 @@ export {
 } from './src/models/dynamics/motion.js';
 export { markovChain } from './src/models/dynamics/markov-chain.js';
 export { arima, type ArimaOptions } from './src/models/dynamics/arima.js';
-export { localTrend, seasonal } from './src/models/dynamics/series.js';
+export { localTrend, seasonal, structural } from './src/models/dynamics/series.js';
 export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
 export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
 export { transitionDensity } from './src/models/dynamics/transition-density.js';
@@ -121,6 +121,8 @@ export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sen
 
 export { seededRandom } from './src/math/random.js';
 export { defineProblem, type EventOf, type Params, type Problem, type ProblemSource } from './src/models/problem.js';
+export { geoTrack, type GeoTrackOptions } from './src/models/geo-track.js';
+export type { Position } from './src/models/position.js';
 export { simulate, type SimulatedEvent } from './src/models/simulate.js';
 
 export { cramerRaoBound } from './src/metrics/cramer-rao.js';

@@ -3,7 +3,7 @@ import * as flow from 'densityflow';
 import { Subject } from 'rxjs';
 import { example, table, timed } from './support.js';
 
-const [tags, vessels] = [await example('plaza-walk'), (await example('vessels'))({})];
+const [tags, vessels] = [await example('plaza-walk'), (await example('vessels-flat'))({})];
 const used = async () => {
   // Array buffers are freed a moment after the collection.
   for (let i = 0; i < 2; i++) await new Promise((resolve) => setTimeout(resolve, 100, globalThis.gc()));

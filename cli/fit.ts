@@ -7,13 +7,13 @@ import type { Params, Problem } from '../src/models/problem.js';
 import type { Interval } from '../src/support/arguments.js';
 import { type InputFlags, openInputs } from './inputs.js';
 import { isAddress, linkOf } from './links.js';
-import { loadSource, paramsOf } from './problem.js';
+import { loadSource, paramsOf, rangesOf } from './problem.js';
 import { buildFilter, type SchemeFlags } from './schemes.js';
 import { Status } from './status.js';
 import { quoted, UsageError } from './usage.js';
 
 export interface FitFlags extends SchemeFlags, InputFlags {
-  readonly fit: Record<string, Interval>;
+  readonly fit?: Record<string, Interval>;
   readonly param?: Record<string, string>;
   readonly format?: 'table' | 'json';
 }
@@ -22,7 +22,7 @@ export interface FitFlags extends SchemeFlags, InputFlags {
 async function anyProblem(
   source: (params: Params) => Promise<Problem>,
   fixed: Params,
-  ranges: FitFlags['fit'],
+  ranges: Record<string, Interval>,
 ): Promise<Problem> {
   let failure: unknown;
   for (const point of spreadPoints(Object.keys(ranges).length, 32)) {
@@ -44,10 +44,14 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
   if (words.length === 0 || words.some(isAddress))
     throw new UsageError('fit needs recorded measurements: name a file, or - for standard input.');
   const [source, params, status] = [await loadSource(name), paramsOf(flags.param), new Status([])];
-  const problem = await anyProblem(source, params, flags.fit);
+  const declared = Object.entries((await rangesOf(name)) ?? {}).filter(([key]) => !(key in params));
+  const ranges = flags.fit ?? Object.fromEntries(declared);
+  if (Object.keys(ranges).length === 0)
+    throw new UsageError(`fit needs --fit KEY=LOW..HIGH, or in ${name}: export const ranges = { KEY: [LOW, HIGH] }`);
+  const problem = await anyProblem(source, params, ranges);
   const { events } = await openInputs(words, problem, flags, linkOf({}, [], status));
   const { leftOut, warnings, ...found } = await fit(source, await lastValueFrom(events.pipe(toArray())), {
-    ranges: flags.fit,
+    ranges,
     params,
     pipeline: (own, options) => buildFilter(own, flags, options),
     onProgress: ({ trials, logLikelihood }) =>
@@ -65,7 +69,7 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
     value: rounded(value, found.standardErrors[key]),
   }));
   const line = [
-    ...Object.entries(flags.param ?? {}).filter(([key]) => !(key in flags.fit)),
+    ...Object.entries(flags.param ?? {}).filter(([key]) => !(key in ranges)),
     ...shown.map(({ key, value }) => [key, value]),
   ]
     .map(([key, value]) => `--param ${quoted(`${key}=${value}`)}`)

@@ -21,8 +21,9 @@ export function trackFilter(
   return buildTrack(track.problem, { history: 0, ...flags }, { ...options, ...track.options });
 }
 
-export const maxIdleOf = (problem: Problem, flags: FleetFlags): number =>
-  flags.maxIdle ?? problem.fleet?.maxIdle ?? 3600;
+/** In a recording, a track may miss a hundred rows and still go on. */
+export const maxIdleOf = (problem: Problem, flags: FleetFlags, spacing = 0): number =>
+  flags.maxIdle ?? problem.fleet?.maxIdle ?? Math.max(3600, 100 * spacing);
 
 /** One filter for each key, in this thread or spread over workers. */
 export function fleetFilter(

@@ -59,6 +59,8 @@ export interface Input {
   /** Whether any of it comes over a network. */
   readonly isLive: boolean;
   readonly count?: number;
+  /** The longest of the files' usual times between the rows of a track. */
+  readonly spacing?: number;
   /** Whether the times so far were written as dates. */
   isDated(): boolean;
 }
@@ -140,6 +142,7 @@ export async function openInputs(
   return {
     events: merge(recorded.pipe(link.distinct ? filter(distinctRows(link)) : identity), ...streams),
     count: Number.isNaN(count) ? undefined : count,
+    spacing: Math.max(0, ...recordings.map(({ spacing = 0 }) => spacing)),
     isLive: streams.length > 0,
     isDated: () => recordings.some(({ findings }) => findings.isDated),
   };

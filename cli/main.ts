@@ -14,11 +14,21 @@ import { loadProblem } from './problem.js';
 import { run } from './run.js';
 import { schemeList } from './schemes.js';
 import { printable } from './table.js';
-import { count, integer, numberList, pairs, positiveInteger, positiveNumber, ranges, UsageError } from './usage.js';
+import {
+  count,
+  duration,
+  integer,
+  numberList,
+  pairs,
+  positiveInteger,
+  positiveNumber,
+  ranges,
+  UsageError,
+} from './usage.js';
 
 // Loaded on demand, which keeps the start of other commands short.
 type Nats = typeof import('./nats.js');
-type Init = typeof import('./init.js');
+type Smooth = typeof import('./smooth/commands.js');
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
@@ -42,7 +52,7 @@ const withProblem = (name: string, summary: string): Command =>
     .option('--max-cells <n>', 'the budget of grid cells', positiveInteger)
     .option('--tolerance <mass>', 'the mass that may be left off each side of the grid', positiveNumber)
     .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)
-    .option('--duration <seconds>', 'the length of a simulation', positiveNumber);
+    .option('--duration <seconds>', 'the length of a simulation', duration);
 
 const withReading = (command: Command): Command =>
   command
@@ -54,7 +64,7 @@ const withReading = (command: Command): Command =>
       ).choices([...Object.keys(TIME_UNITS), 'hhmm', 'hhmmss']),
     )
     .option('--key <column>', 'run one track for each value of this column')
-    .option('--every <seconds>', 'the spacing of rows that have no time', positiveNumber)
+    .option('--every <seconds>', 'the spacing of rows that have no time', duration)
     .option(
       '--missing <text>',
       'a value that stands for none, such as -9999; repeatable',
@@ -81,8 +91,12 @@ const withFiltering = (command: Command): Command =>
     .option('--gate <probability>', 'reject measurements whose predictive probability is below this', positiveNumber)
     .option('--recover', 'once the target is lost, start again from a wider prior')
     .option('--history <events>', 'how far back a late event can be applied (default: 32; 0 in a fleet)', count)
-    .option('--history-seconds <seconds>', 'the same by time (default: 5, unless --history is given)', positiveNumber)
-    .option('--max-idle <seconds>', 'end a track of a fleet after so long a silence (default: 3600)', positiveNumber);
+    .option('--history-seconds <seconds>', 'the same by time (default: 5, unless --history is given)', duration)
+    .option(
+      '--max-idle <seconds>',
+      'end a track of a fleet after so long a silence (default: 3600, or 100 spacings of a file)',
+      duration,
+    );
 
 const caOption = (): Option =>
   new Option('--ca <file>', 'the certificate authority to trust on secure addresses, in PEM');
@@ -90,7 +104,7 @@ const caOption = (): Option =>
 const withSources = (command: Command): Command =>
   withInputs(command)
     .addOption(caOption())
-    .option('--max-lag <seconds>', 'drop live messages that have waited so long (default: 30)', positiveNumber)
+    .option('--max-lag <seconds>', 'drop live messages that have waited so long (default: 30)', duration)
     .option('--distinct', 'pass over every record that equals a recent one');
 
 const withNats = (command: Command): Command =>
@@ -98,18 +112,35 @@ const withNats = (command: Command): Command =>
     .requiredOption('--nats <url>', 'nats://HOST:PORT/FLEET, or tls://… for TLS')
     .option('--partitions <n>', 'the number of partitions of a new fleet (default: 16)', positiveInteger);
 
+const withColumns = (command: Command): Command =>
+  withReading(command)
+    .argument('<data>', 'a CSV, JSON, GPX or NMEA file, or - for standard input')
+    .option('--columns <a,b>', 'the columns to model (default: all that look like readings)', (text) =>
+      text.split(','),
+    );
+
+withColumns(program.command('smooth'))
+  .description('smooth the series in a file, by models that it finds itself')
+  .option('--forecast <seconds>', 'go on so far past the last row, such as 3d or 2y', duration)
+  .addOption(new Option('--format <name>', 'default: csv').choices(['csv', 'json', 'gpx', 'geojson']))
+  .option('--report <file>', 'write a self-contained HTML page')
+  .option('--problem <file>', 'write the model as a problem file, to edit and run')
+  .action(async (...given: Parameters<Smooth['smoothCommand']>) =>
+    (await import('./smooth/commands.js')).smoothCommand(...given),
+  );
+
 withFiltering(withSources(withProblem('run', 'filter measurements, or a simulation if there are none')))
-  .option('--tick <seconds>', 'also predict at this interval', positiveNumber)
+  .option('--tick <seconds>', 'also predict at this interval', duration)
   .option('--smooth', 'also give each estimate in the light of later measurements')
-  .option('--lag <seconds>', 'smooth by so much of the future, and without waiting for the end', positiveNumber)
-  .option('--forecast <seconds>', 'predict so far past the last measurement', positiveNumber)
+  .option('--lag <seconds>', 'smooth by so much of the future, and without waiting for the end', duration)
+  .option('--forecast <seconds>', 'predict so far past the last measurement', duration)
   .option('--live', 'tick by the clock on standard input, as on an address')
   .option('--speed <factor>', 'play a recording at this multiple of real time', positiveNumber)
-  .option('--reorder <seconds>', 'hold events this long, to put them in order', positiveNumber)
+  .option('--reorder <seconds>', 'hold events this long, to put them in order', duration)
   .option(
     '--max-gap <seconds>',
     'doubt a timestamp this far from the others (default: 3600, or more if gaps are long)',
-    positiveNumber,
+    duration,
   )
   .option('--strict', 'end a live run at the first malformed message')
   .option('--checkpoint <file>', 'keep the state in this file, and go on from it')
@@ -125,7 +156,11 @@ withFiltering(withSources(withProblem('run', 'filter measurements, or a simulati
   .action(run);
 
 withInputs(withProblem('fit', 'find the params under which the measurements are likeliest'))
-  .requiredOption('--fit <key=low..high>', 'a param to vary, and its range; repeatable', ranges)
+  .option(
+    '--fit <key=low..high>',
+    "a param to vary, and its range; repeatable (default: the problem file's ranges)",
+    ranges,
+  )
   .addOption(schemeOption())
   .addOption(new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(['table', 'json']))
   .action(fitCommand);
@@ -148,11 +183,10 @@ withInputs(withProblem('compare', 'run several schemes on the same data, and tab
   .addOption(new Option('--format <name>', 'default: table').choices(['table', 'json']))
   .action(compare);
 
-withReading(program.command('init'))
+withColumns(program.command('init'))
   .description('write a problem file that fits the columns of a data file')
-  .argument('<data>', 'a CSV or JSON file')
   .argument('[problem]', "the file to write (default: the data's name, with .mjs)")
-  .action(async (...given: Parameters<Init['init']>) => (await import('./init.js')).init(...given));
+  .action(async (...given: Parameters<Smooth['init']>) => (await import('./smooth/commands.js')).init(...given));
 
 program
   .command('examples')

@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { examples } from '../examples/index.js';
 import { defineProblem, type Params, type Problem, type ProblemSource } from '../src/models/problem.js';
+import type { Interval } from '../src/support/arguments.js';
 import { messageOf, suggestion } from '../src/support/messages.js';
 import { named } from '../src/support/named.js';
 import { importModule } from './import-module.js';
@@ -45,6 +46,12 @@ async function findSource(name: string): Promise<ProblemSource> {
   }
   if (!existsSync(name)) throw new UsageError(`There is no file ${name}.`);
   return importSource(name);
+}
+
+/** What the module of a problem, once it has loaded, exports as `ranges`. */
+export async function rangesOf(name: string): Promise<Record<string, Interval> | undefined> {
+  const exported = await (named(examples, name)?.() ?? importModule(name));
+  return (exported as { ranges?: Record<string, Interval> }).ranges;
 }
 
 /** What reads as a number is one. */

@@ -20,7 +20,7 @@ import type { Result } from '../src/inference/smoother.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { type Problem, spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
-import { fleetFilter } from './fleet.js';
+import { fleetFilter, maxIdleOf } from './fleet.js';
 import { formats } from './formats.js';
 import { type InputFlags, openInputs, pathsIn } from './inputs.js';
 import { interruption } from './interruption.js';
@@ -112,15 +112,17 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
       ? new Error(`${flags.checkpoint}: ${error.message}`)
       : located(name, error, true);
   };
-  const { filtered, recalled } = await Promise.resolve()
-    .then(() => filterFor(name, problem, flags, { isFleet, checkpoints }))
-    .catch(named);
   const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, { ...link, checkpoints });
-  const { events, count, isLive, isDated } = await openInputs(words, problem, flags, {
+  const { events, count, spacing, isLive, isDated } = await openInputs(words, problem, flags, {
     ...link,
     checkpoints,
     ready: () => output.ready(),
   });
+  const { filtered, recalled } = await Promise.resolve()
+    .then(() =>
+      filterFor(name, problem, { ...flags, maxIdle: maxIdleOf(problem, flags, spacing) }, { isFleet, checkpoints }),
+    )
+    .catch(named);
   output.isLive ||= isLive || flags.live === true;
   const viewers = await openViewers(name, problem, flags, { words, isFleet, isDated });
   const formatName = flags.format ?? (process.stdout.isTTY ? 'table' : 'json');

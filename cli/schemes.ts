@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { identity, type OperatorFunction, pipe } from 'rxjs';
+import { identity, map, type OperatorFunction, pipe } from 'rxjs';
 import type { Filter, FilterOptions, Problem } from '../index.js';
 import { filterBy, type SchemeName, SCHEMES } from '../inference/schemes.js';
 import { forecast } from '../operators/forecast.js';
@@ -93,6 +93,7 @@ export function buildTrack(
   given: FilterOptions<AnyDensity> = {},
 ): OperatorFunction<FilterEvent, Result> {
   const { lag, forecast: seconds, tick: every } = flags;
+  const { positionOf } = problem;
   // A checkpoint must hold the events whose smoothed estimates are still to come.
   const historySeconds =
     given.checkpoints && lag !== undefined
@@ -111,5 +112,6 @@ export function buildTrack(
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),
     (flags.smooth ? pipe(filter, smooth<AnyDensity>({ lag })) : filter) as OperatorFunction<FilterEvent, Result>,
+    positionOf ? map((estimate: Result) => Object.assign(estimate, { position: positionOf(estimate) })) : identity,
   );
 }

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { CheckpointError } from '../src/formats/checkpoint-bytes.js';
+import { readDuration } from '../src/formats/duration.js';
 import type { Interval } from '../src/support/arguments.js';
 import { messageOf } from '../src/support/messages.js';
 
@@ -23,6 +24,14 @@ const numberWhere =
   };
 
 export const positiveNumber = numberWhere((value) => value > 0 && value < Infinity, 'a number above zero');
+export function duration(text: string): number {
+  const seconds = readDuration(text);
+  if (seconds > 0 && seconds < Infinity) return seconds;
+  throw new InvalidArgumentError(
+    'It must be a number above zero, of seconds or with a unit: 90s, 5min, 3h, 2d, 1w, 6mo or 2y.',
+  );
+}
+
 export const positiveInteger = numberWhere(
   (value) => value > 0 && Number.isSafeInteger(value),
   'a whole number above zero',

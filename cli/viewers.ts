@@ -3,7 +3,7 @@ import { checkReplaceable, checkWritable, writeAtomically } from '../io/disk/wri
 import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { redact } from '../src/support/redact.js';
-import type { Contents, Truth } from '../viewer/data.js';
+import type { About, Contents, Truth } from '../viewer/data.js';
 import { FleetRecorder } from '../viewer/fleet-recorder.js';
 import { describe } from '../viewer/frames.js';
 import { Recorder, RunState } from '../viewer/recorder.js';
@@ -29,6 +29,11 @@ export interface Viewers {
 
 const REPORT = { name: 'a report', start: /^<!doctype html>.*<title>densityflow<\/title>/s };
 
+export function checkReport(path: string): void {
+  checkWritable(path);
+  checkReplaceable(path, REPORT);
+}
+
 async function thinnedTruth(path: string, states: readonly string[], flags: InputFlags): Promise<Truth[]> {
   const [kept, counts] = [new Thinned<Truth>(4000, 0.8e6), new Map<string | undefined, number>()];
   for await (const entry of readTruth(path, states, flags)) {
@@ -52,10 +57,7 @@ export async function openViewers(
     if (truth !== undefined) throw new UsageError('--truth is for the page. Add --report FILE or --view.');
     return undefined;
   }
-  if (report !== undefined) {
-    checkWritable(report);
-    checkReplaceable(report, REPORT);
-  }
+  if (report !== undefined) checkReport(report);
   const inputs = words.map((word) =>
     word === '-' ? 'standard input' : word.includes('://') ? redact(word, word) : basename(word),
   );
@@ -64,8 +66,12 @@ export async function openViewers(
     ...described,
     truth: truth === undefined ? undefined : await thinnedTruth(truth, described.states, flags),
   };
+  return showRun(about, flags, isDated);
+}
+
+export async function showRun(about: About, { report, view }: ViewerFlags, isDated: () => boolean): Promise<Viewers> {
   const run = new RunState(report === undefined, isDated);
-  const recorder = isFleet ? new FleetRecorder(run) : new Recorder(run);
+  const recorder = about.isFleet ? new FleetRecorder(run) : new Recorder(run);
   const contents = (): Contents =>
     recorder instanceof Recorder
       ? { about, news: [recorder.news()] }

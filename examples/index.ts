@@ -1,7 +1,7 @@
 import type { ProblemSource } from 'densityflow';
 
 /** The bundled examples, by name. Each is loaded only when it is asked for. */
-export const examples: Readonly<Record<string, () => Promise<{ default: ProblemSource }>>> = {
+export const examples: Readonly<Record<string, () => Promise<{ default: ProblemSource; ranges?: unknown }>>> = {
   'turn-4d': () => import('./turn-4d.js'),
   'rank-one': () => import('./rank-one.js'),
   'sharp-gap': () => import('./sharp-gap.js'),
@@ -26,4 +26,5 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   regimes: () => import('./regimes.js'),
   clutter: () => import('./clutter.js'),
   vessels: () => import('./vessels.js'),
+  'vessels-flat': () => import('./vessels-flat.js'),
 };

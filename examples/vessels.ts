@@ -1,39 +1,32 @@
-import { constantVelocity, defineProblem, gaussian, linearSensor, type Params, type Problem } from 'densityflow';
+import { defineProblem, gaussian, geoTrack, type Params, type Problem } from 'densityflow';
 
-const METRES_PER_DEGREE = 111_195;
-
-/** The state is in metres east and north of `latitude`, `longitude`, which default to the Solent. The flat frame holds for some 100 km. */
-export default function vessels({ latitude = 50.77, longitude = -1.1 }: Params): Problem {
-  const [north, east] = [METRES_PER_DEGREE, METRES_PER_DEGREE * Math.cos((Number(latitude) * Math.PI) / 180)];
-  const around = (x: number, y: number, metres: number): Problem['prior'] =>
-    gaussian({ mean: { x, vx: 0, y, vy: 0 }, covariance: [metres ** 2, 8 ** 2, metres ** 2, 8 ** 2] });
+/** The states are metres east, north and up from `latitude`, `longitude`, which default to the Solent. The noise levels are fitted to its AIS reports. */
+export default function vessels({
+  latitude = 50.77,
+  longitude = -1.1,
+  accuracy = 10,
+  wander = 1,
+  steering = 0.05,
+}: Params): Problem {
+  const { sensors, ...track } = geoTrack({
+    fields: ['Latitude_degrees', 'Longitude_degrees'],
+    origin: { latitude: Number(latitude), longitude: Number(longitude) },
+    accuracy: Number(accuracy),
+    // A report is stamped when it is heard, which may be seconds after its fix, so the position seems to wander too.
+    diffusion: [Number(wander), Number(steering)],
+  });
   return defineProblem({
-    description: 'A fleet of ships from their AIS reports; --key MMSI, --param latitude=… longitude=…',
-    prior: around(0, 0, 3000),
-    dynamics: constantVelocity({ diffusion: [0.5, 0.5] }),
-    sensors: {
-      report: linearSensor({
-        fields: ['Latitude_degrees', 'Longitude_degrees'],
-        matrix: [
-          [0, 0, 1 / north, 0],
-          [1 / east, 0, 0, 0],
-        ],
-        offset: [Number(latitude), Number(longitude)],
-        // GPS errs by a few metres, but a report is stamped when it is heard, which may be seconds after its fix.
-        noise: gaussian({ covariance: [(20 / north) ** 2, (20 / east) ** 2] }),
-      }),
-    },
-    gate: 1e-4,
-    fleet: {
-      priorFrom: (first) =>
-        around(
-          (Number(first.Longitude_degrees) - Number(longitude)) * east,
-          (Number(first.Latitude_degrees) - Number(latitude)) * north,
-          200,
-        ),
-      maxIdle: 1800,
-    },
-    units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s' },
+    ...track,
+    description: 'A fleet of ships from their AIS reports; --key MMSI',
+    // Only simulated ships start from this. A real one's track starts from anywhere on Earth.
+    prior: gaussian({
+      mean: { x: 0, vx: 0, y: 0, vy: 0, z: 0, vz: 0 },
+      covariance: [3000 ** 2, 64, 3000 ** 2, 64, 1, 0.01],
+    }),
+    sensors: { report: sensors.fix },
+    fleet: { ...track.fleet, maxIdle: 1800 },
     simulation: { duration: 200, tracks: 5, schedule: { report: { every: 10 } } },
   });
 }
+
+export const ranges = { accuracy: [0.3, 100], wander: [0.01, 100], steering: [1e-4, 10] };

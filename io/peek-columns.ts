@@ -1,16 +1,17 @@
 import { createReadStream } from 'node:fs';
+import { mode } from 'simple-statistics';
 import { leavesOf } from '../src/formats/json.js';
 import { isSyntaxError, unless } from '../src/support/failures.js';
 import { checkReadable } from './recording.js';
-import { DELIMITERS, isBlank, isValue, splitHeader, splitRow } from './text/cells.js';
+import { DELIMITERS, isBlank, isComment, isValue, splitHeader, splitRow } from './text/cells.js';
 import { LONGEST_PREAMBLE } from './text/header.js';
 import { readLines } from './text/lines.js';
 
 /** The names that may be those of a file's columns, the likeliest list first, when nothing says what to look for. */
-export async function peekColumns(path: string, encoding?: string): Promise<string[][]> {
+export async function peekColumns(path: string, encoding?: string, name = path): Promise<string[][]> {
   await checkReadable(path);
   const texts: string[] = [];
-  for await (const lines of readLines(createReadStream(path), { name: path, encoding }))
+  for await (const lines of readLines(createReadStream(path), { name, encoding }))
     if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
   if (/^\s*\{/.test(texts[0])) {
     const keys = texts.flatMap((text) => {
@@ -19,16 +20,20 @@ export async function peekColumns(path: string, encoding?: string): Promise<stri
     });
     return [[...new Set(keys)]];
   }
-  const isRow = (cells: readonly string[]): boolean => cells.some(isValue);
+  const isRow = (cells: readonly string[]): boolean =>
+    cells.some((cell) => isValue(cell) && !/\p{L}{2}/u.test(cell.replace(/[ap]m|utc|gmt|\b[a-z]{3}\b/gi, '')));
   const lists = DELIMITERS.flatMap((delimiter) => {
     const rows = texts.map((text) => splitRow(text, delimiter) ?? []);
-    const width = rows.findLast(isRow)?.length ?? 0;
-    const headers = texts
+    // The last line may be a total, or cut short.
+    const widths = rows.filter((cells, i) => isRow(cells) && !isComment(texts[i])).map(({ length }) => length);
+    const width = widths.length > 0 ? mode(widths.slice(-50)) : 0;
+    // A header may stand behind the mark of a comment, but so do annotations.
+    const headers = [...texts.filter((text) => !isComment(text)), ...texts.filter(isComment).reverse()]
       .map((text) => splitHeader(text, delimiter))
       .filter((names) => Math.abs(names.length - width) <= 1 && !isRow(names));
     return headers
       .slice(0, 8)
       .map((names) => ({ names, score: (names.length === width ? width : 0) / (delimiter === ' ' ? 10 : 1) }));
   });
-  return lists.sort((a, b) => b.score - a.score).map(({ names }) => names.map((name) => name.trim()).filter(Boolean));
+  return lists.sort((a, b) => b.score - a.score).map(({ names }) => names.map((own) => own.trim()).filter(Boolean));
 }

@@ -1,6 +1,7 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { median } from 'simple-statistics';
 import type { SensorEvent } from '../src/events/event.js';
 import { markAfterPause } from '../src/events/timing-marks.js';
 import {
@@ -23,6 +24,8 @@ export interface Recording {
   readonly batches: Batches;
   /** The number of events, if it is known beforehand. */
   readonly count?: number;
+  /** The usual time between the rows of a track, if it is known beforehand. */
+  readonly spacing?: number;
   readonly findings: Findings;
 }
 
@@ -55,13 +58,24 @@ const MOST_SORTED = 1e7;
 /** A pause before a file's last row is believed up to this, in seconds: a year. */
 const LONGEST_PAUSE = 1 / TIME_UNITS.y;
 
+/** The spacing is judged by so many gaps. */
+const MOST_GAPS = 1000;
+
 /** What a pass over a file shows of its order. */
 async function survey(
   batches: Batches,
   vocabulary: Vocabulary,
-): Promise<{ count: number; isInOrder: boolean; isNewestFirst: boolean; endsInPause: boolean; back?: string }> {
+): Promise<{
+  count: number;
+  isInOrder: boolean;
+  isNewestFirst: boolean;
+  endsInPause: boolean;
+  spacing?: number;
+  back?: string;
+}> {
   const [compare, latest] = [eventOrder(vocabulary), new LatestTimes()];
   let [count, isInOrder, isNewestFirst, pause] = [0, true, true, Infinity];
+  const gaps: number[] = [];
   let [previous, back]: [SensorEvent?, string?] = [];
   for await (const batch of batches) {
     for (const event of batch) {
@@ -70,8 +84,9 @@ async function survey(
         isNewestFirst = false;
         pause = event.t - previous.t;
       } else if (previous && previous.t > event.t && isNewestFirst && pause === Infinity) pause = previous.t - event.t;
-      const before: number = back === undefined ? latest.swap(event) : NaN;
-      if (event.t < before)
+      const before: number = back === undefined || gaps.length < MOST_GAPS ? latest.swap(event) : NaN;
+      if (gaps.length < MOST_GAPS && Math.abs(event.t - before) > 0) gaps.push(Math.abs(event.t - before));
+      if (event.t < before && back === undefined)
         back = `the time goes back by ${Number((before - event.t).toPrecision(6))} s at ${event.source}`;
       previous = event;
       count++;
@@ -82,6 +97,7 @@ async function survey(
     isInOrder,
     isNewestFirst: isNewestFirst && back !== undefined,
     endsInPause: (isInOrder || isNewestFirst) && pause <= LONGEST_PAUSE,
+    spacing: gaps.length > 0 ? median(gaps) : undefined,
     back,
   };
 }
@@ -151,7 +167,7 @@ export async function openRecording(path: string, vocabulary: Vocabulary, given:
     if (endsInPause && !isInOrder) markAfterPause(events[0]);
     yield (isNewestFirst ? events.reverse() : events).sort(eventOrder(vocabulary));
   }
-  return { batches: { [Symbol.asyncIterator]: ordered }, count, findings };
+  return { batches: { [Symbol.asyncIterator]: ordered }, count, spacing: found.spacing, findings };
 }
 
 /** Opens the inputs of one run. `open` is for those that are no files. A name in `columns` must be in some file. */

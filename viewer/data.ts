@@ -20,6 +20,12 @@ export interface About {
   readonly states: readonly string[];
   readonly units: readonly (string | null)[];
   readonly periods: readonly (readonly [number, number] | null)[];
+  /** The names of the last state's values, if it is discrete. */
+  readonly labels?: readonly string[];
+  /** The states that are east and north, if there are such. */
+  readonly map?: { readonly axes: readonly number[]; readonly isDegrees?: boolean };
+  /** Whether the states are separate series, which no plot of one against another would explain. */
+  readonly isSeries?: boolean;
   /** From a file, by time. */
   readonly truth?: readonly Truth[];
 }

@@ -24,6 +24,7 @@ export class HeldTracks {
   /** The least recently used first. */
   private readonly held = new Map<string, Held>();
   private readonly tracks: Tracks;
+  private readonly changed = new Set<string>();
   private estimates: Result[] = [];
   private refusal?: Error;
 
@@ -68,12 +69,18 @@ export class HeldTracks {
     if (this.tracks.has(key)) stored.life = { latest: Math.max(stored.life?.latest ?? event.t, event.t) };
     else forget();
     stored.sequence = sequence;
+    this.changed.add(key);
     return this.estimates;
   }
 
-  async save(keys: ReadonlySet<string>): Promise<void> {
+  get isOverfull(): boolean {
+    return this.held.size > this.settings.mostHeld;
+  }
+
+  /** Writes the tracks that have changed, and lets go of those that there is no room for. */
+  async save(): Promise<void> {
     await Promise.all(
-      [...keys].map(async (key) => {
+      [...this.changed].map(async (key) => {
         const own = this.held.get(key);
         if (!own) return;
         this.held.delete(key);
@@ -84,8 +91,9 @@ export class HeldTracks {
         own.stored = take ? saved : { ...saved, checkpoint: stored.checkpoint };
       }),
     );
+    this.changed.clear();
     for (const key of this.held.keys()) {
-      if (this.held.size <= this.settings.mostHeld) return;
+      if (!this.isOverfull) return;
       this.held.delete(key);
       this.tracks.retire(key);
     }

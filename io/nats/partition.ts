@@ -5,6 +5,7 @@ import { keyOf, type SensorEvent } from '../../src/events/event.js';
 import { toRecord } from '../../src/formats/estimate.js';
 import { messageOf } from '../../src/support/messages.js';
 import { type Cluster, FatalError, pause, readEntry } from './cluster.js';
+import { Deliveries } from './deliveries.js';
 import { HeldTracks, type SharedFilter } from './held-tracks.js';
 import { isMadeAnew } from './stream-checks.js';
 import type { Turns } from './turns.js';
@@ -31,8 +32,8 @@ interface Owner {
   readonly written: number;
 }
 
-/** Large enough that a batch's few requests cost nothing beside its events, and small enough to be answered within a request's time. */
-const BATCH = 512;
+/** In milliseconds. Within a backlog the tracks are written only so often, since a write costs more than a step. What a successor does again has the same ids. */
+const SAVE_EVERY = 10_000;
 
 /**
  * One partition, as its owner works on it. The bucket's entry `owner.N` holds the owner's id and the cursor. For each batch: read the
@@ -116,19 +117,11 @@ export class Partition {
     await addConsumer(durable, this.number, first.cursor);
     const consumer = await client.consumers.get(this.stream, durable);
     const tracks = new HeldTracks(this.cluster, this.settings);
-    for (let delivered = 0; !this.settings.signal.aborted; onProgress()) {
-      const messages: JsMsg[] = [];
-      const { num_pending: pending, delivered: sent } = await consumer.info();
-      if (sent.consumer_seq !== delivered) throw new Error('a delivery was lost');
-      // Asking for no more than is there returns at once; when idle, the first message ends the wait.
-      for await (const message of await consumer.fetch({
-        max_messages: Math.min(BATCH, Math.max(pending, 1)),
-        expires: 1000,
-      })) {
-        if (message.info.deliverySequence !== ++delivered || message.redelivered)
-          throw new Error('a delivery was lost or repeated');
-        messages.push(message);
-      }
+    const deliveries = new Deliveries(consumer);
+    let { cursor } = first;
+    let savedAt = performance.now();
+    for (; !this.settings.signal.aborted; onProgress()) {
+      const { messages, wasCaughtUp } = await deliveries.next();
       const events = messages.map(({ seq, data }) =>
         this.settings.decode(Buffer.from(data).toString(), `${this.stream} message ${seq}`),
       );
@@ -136,29 +129,32 @@ export class Partition {
       // Confirmed after the reads, so any write by a successor makes their revisions stale.
       const owner = this.confirm(await this.readOwner());
       // With nothing pending, the partition has had all of its own up to the stream's end. So a quiet one is not taken to have lost any.
-      const passed = Math.max(owner.cursor, pending === 0 ? state.last_seq : 0);
+      const passed = Math.max(cursor, wasCaughtUp ? state.last_seq : 0);
       const earlier = state;
       state = await this.stateFor(owner);
-      const lost = Math.min(messages.at(0)?.seq ?? Infinity, pending === 0 ? earlier.first_seq : state.first_seq) - 1;
-      if (lost > owner.cursor)
+      const lost = Math.min(messages.at(0)?.seq ?? Infinity, wasCaughtUp ? earlier.first_seq : state.first_seq) - 1;
+      if (lost > cursor)
         this.settings.onTrouble(
-          `partition ${this.number}: the stream dropped its messages ${owner.cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
+          `partition ${this.number}: the stream dropped its messages ${cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
         );
       if (!(await this.process(tracks, messages, events))) return;
-      const cursor = Math.max(passed, messages.at(-1)?.seq ?? 0, lost);
+      cursor = Math.max(passed, messages.at(-1)?.seq ?? 0, lost);
+      const isBehind = (messages.at(-1)?.info.pending ?? 0) > 0;
+      if (isBehind && !tracks.isOverfull && performance.now() - savedAt < SAVE_EVERY) continue;
+      await tracks.save();
+      savedAt = performance.now();
       if (cursor > owner.cursor) await this.writeOwner(cursor, owner.revision);
       messages.at(-1)?.ack();
     }
   }
 
-  /** Returns whether all is stored. */
+  /** Filters and publishes. Returns whether it came to the end. */
   private async process(
     tracks: HeldTracks,
     messages: readonly JsMsg[],
     events: readonly SensorEvent[],
   ): Promise<boolean> {
     const { cluster, settings } = this;
-    const changed = new Set<string>();
     const lines: { readonly text: string; readonly msgID: string }[] = [];
     function* filtering(): Generator<void> {
       for (const [i, event] of events.entries()) {
@@ -168,7 +164,6 @@ export class Partition {
         const estimates = isUsable
           ? tracks.advance(key, event, seq)
           : [refusalOf(event, key, event.fault ?? '"key" is missing')];
-        if (isUsable && estimates) changed.add(key);
         estimates?.forEach((estimate, k) =>
           lines.push({ text: JSON.stringify(toRecord(estimate)), msgID: `${seq}.${k}` }),
         );
@@ -180,7 +175,6 @@ export class Partition {
     if (settings.signal.aborted) return false;
     const subject = `${cluster.name}.estimates.${this.number}`;
     await Promise.all(lines.map(({ text, msgID }) => cluster.client.publish(subject, text, { msgID })));
-    await tracks.save(changed);
     return true;
   }
 }

@@ -1,5 +1,6 @@
 import { declaredFields, Findings, type ReadOptions, type Vocabulary } from '../../src/formats/reading.js';
 import { RecordReader } from '../../src/formats/record.js';
+import { show } from '../../src/support/messages.js';
 import { DELIMITERS, isComment, isValue, splitHeader, splitRow } from './cells.js';
 
 /** How many lines of titles and comments may stand above the header. */
@@ -65,6 +66,9 @@ export class HeaderSearch {
   }
 
   private check(header: Omit<Header, 'used'>): Header | string {
+    const { wholeRows } = this.settings;
+    if (wholeRows && String(wholeRows) !== String(header.names.map((name) => name.trim()).filter(Boolean)))
+      return `it is not the header ${show(wholeRows)}`;
     const reader = new RecordReader(this.vocabulary, this.settings, new Findings('', this.isFile, () => undefined));
     const layout = reader.layoutOf(header.names, true);
     if (typeof layout === 'string') return layout;

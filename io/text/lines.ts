@@ -2,12 +2,7 @@ import { isAscii as hasOnlyAscii, isUtf8 } from 'node:buffer';
 import { WINDOWS_1252 } from '../../src/formats/columns.js';
 import { LONGEST_MESSAGE } from '../../src/formats/json.js';
 import { unpacked } from './bytes.js';
-
-export interface Line {
-  /** Cut to one character past the limit, if it is longer. */
-  readonly text: string;
-  readonly number: number;
-}
+import type { Line, Splitter } from './splitter.js';
 
 /** By the byte-order mark, or by the zeros that UTF-16 puts into plain characters. */
 function detectEncoding([first, second]: Uint8Array): string {
@@ -27,12 +22,6 @@ function fromBytes(text: string, onGuess?: () => void): string {
   return text.replace(SEQUENCE, (own) =>
     own.length > 1 ? Buffer.from(own, 'latin1').toString() : (WINDOWS_1252[own.charCodeAt(0) - 0x80] ?? own),
   );
-}
-
-/** Cuts text into pieces as it comes. */
-interface Splitter {
-  push(text: string): Line[];
-  end(): Line[];
 }
 
 /** An overlong line is reported as soon as it passes the limit, and the rest of it is not kept. */
@@ -95,21 +84,36 @@ function objectSplitter(limit: number): Splitter {
   };
 }
 
+/** The readers of tracks are loaded only for those, which keeps the start short. */
+async function splitterFor(
+  start: string,
+  limit: number,
+  name: string,
+  onSkip?: (what: string) => void,
+): Promise<Splitter> {
+  if (/^\s*<(\?xml|gpx|!)/.test(start)) return (await import('./gpx.js')).gpxSplitter(name, onSkip);
+  if (/^(.*[\r\n]+)?\$[A-Z]{5},.*\*[\dA-F]{2}\s*$/m.test(start.slice(0, 400)))
+    return (await import('./nmea.js')).nmeaSplitter(lineSplitter(limit), onSkip);
+  return /^\s*(\[\s*[{\]]|\{[ \t]*[\r\n])/.test(start) ? objectSplitter(limit) : lineSplitter(limit);
+}
+
 interface LineOptions {
   readonly name?: string;
   readonly limit?: number;
   readonly encoding?: string;
   /** Called when the encoding has to be guessed. */
   readonly onGuess?: () => void;
+  /** Told of the parts of a track that are left out. */
+  readonly onSkip?: (what: string) => void;
 }
 
 /**
  * Splits bytes into records, a batch for each chunk, whatever the encoding and the line ends. A record is a line, or an
- * object if the text is JSON that is not laid out in lines.
+ * object if the text is JSON that is not laid out in lines. A fix in GPX or NMEA becomes a JSON object.
  */
 export async function* readLines(
   chunks: AsyncIterable<Uint8Array>,
-  { name = 'the input', limit = LONGEST_MESSAGE, encoding, onGuess }: LineOptions = {},
+  { name = 'the input', limit = LONGEST_MESSAGE, encoding, onGuess, onSkip }: LineOptions = {},
 ): AsyncGenerator<Line[]> {
   // Null for UTF-8, which is decoded line by line.
   let wide: TextDecoder | null | undefined = encoding === undefined ? undefined : new TextDecoder(encoding);
@@ -128,7 +132,7 @@ export async function* readLines(
     if (!splitter) {
       text = start = (start + text).replace(/^\xef\xbb\xbf/, '');
       if (/^\s*([[{]\s*)?$/.test(start) && start.length < limit) continue;
-      splitter = /^\s*(\[\s*[{\]]|\{[ \t]*[\r\n])/.test(start) ? objectSplitter(limit) : lineSplitter(limit);
+      splitter = await splitterFor(start, limit, name, onSkip);
     }
     yield decoded(splitter.push(text));
   }

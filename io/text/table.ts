@@ -7,7 +7,8 @@ import { range } from '../../src/math/matrix.js';
 import { show } from '../../src/support/messages.js';
 import { isBlank, isComment, isValue, splitRow } from './cells.js';
 import { type Header, HeaderSearch, LONGEST_PREAMBLE } from './header.js';
-import { type Line, readLines } from './lines.js';
+import { readLines } from './lines.js';
+import type { Line } from './splitter.js';
 
 /** A file's times are judged by so many rows, and a stream's by its first. */
 const SAMPLE = 256;
@@ -210,7 +211,12 @@ export async function* readTable(
     fill(events);
     return mend ? events.map(mend) : events;
   };
-  for await (const lines of readLines(chunks, { name, encoding: settings.encoding, onGuess }))
+  for await (const lines of readLines(chunks, {
+    name,
+    encoding: settings.encoding,
+    onGuess,
+    onSkip: (what) => findings.say(what, true),
+  }))
     yield batchOf((events) => lines.forEach((line) => reader.read(line, events)));
   yield batchOf((events) => reader.end(events));
 }

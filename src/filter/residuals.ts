@@ -64,7 +64,7 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
       ? [prediction.centre, ...transpose(prediction.root).map((shift) => plus(prediction.centre, shift))]
       : prediction.sample(DRAWS, random());
   const values = fields.map((field) => event[field] as number);
-  const apart = new Float64Array(sensor.fields.length);
+  const apart = new Float64Array(Math.max(sensor.fields.length, update.likelihood.size));
   const residuals = points.map((point) => {
     if (!additive)
       return minus(values, sensor.simulate(point, event as unknown as Fields, random(), prediction.states));
@@ -88,6 +88,16 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   });
 }
 
+/** A scan's detections have no scores, since most are clutter. A field that has a state's name is taken to read it. */
+const detectedValues = ({ fields }: Sensor, { detections }: SensorEvent, states: readonly string[]): Residual[] =>
+  (Array.isArray(detections) ? (detections as Fields[]) : []).flatMap((detection) =>
+    fields.map((field) => ({
+      field,
+      value: detection[field],
+      state: states.includes(field) ? states.indexOf(field) : undefined,
+    })),
+  );
+
 /** Scores the first so many measurements (four times as many for a Gaussian, which costs less), and then a run of 20 in every so many. The others have only their values, if those are wanted. */
 export function someResiduals(
   sensors: Problem['sensors'],
@@ -98,7 +108,8 @@ export function someResiduals(
   const failed = new Set<Sensor>();
   return (step) => {
     const [sensor, event] = [step.fit.update && named(sensors, step.event.sensor), step.event as SensorEvent];
-    if (!sensor || sensor.scan) return undefined;
+    if (!sensor) return undefined;
+    if (sensor.scan) return withValues ? detectedValues(sensor, event, step.density.states) : undefined;
     const isDue = (++count % every < 20 || spent < first) && !failed.has(sensor);
     const scored = isDue ? unless(hasNoValue, () => residualsOf(step, sensor)) : undefined;
     if (isDue && !scored) failed.add(sensor);

@@ -1,4 +1,5 @@
 import { unless } from '../support/failures.js';
+import { show, suggestion } from '../support/messages.js';
 
 /** Finding a column by its name, as people spell it. */
 
@@ -46,6 +47,14 @@ export function findColumn(
     if (found.length === 1) return found[0];
   }
   return -1;
+}
+
+/** The columns of a name, or of several as in `host+field`. A string says what is wrong. */
+export function findColumns(headers: readonly string[], name: string, taken?: ReadonlySet<string>): number[] | string {
+  const whole = findColumn(headers, name, taken);
+  const found = whole === -1 ? name.split('+').map((part) => findColumn(headers, part, taken)) : [whole];
+  if (found.includes(-1)) return `there is no column "${name}" among ${show(headers)}${suggestion(name, headers)}`;
+  return found.find((column) => typeof column === 'string') ?? (found as number[]);
 }
 
 /** The letters of the bytes 0x80 to 0x9f. The others are as in Latin-1. */

@@ -19,7 +19,8 @@ export function toRecord(estimate: Result): Record<string, unknown> {
       ...marks,
     };
   const { mean, covariance: cov, mode, probabilities, health } = estimate;
-  if (kind === 'predict') return { t, kind, key, mean, cov, mode, probabilities, health, ...marks };
+  const { position } = estimate as { position?: unknown };
+  if (kind === 'predict') return { t, kind, key, mean, cov, position, mode, probabilities, health, ...marks };
   return {
     t,
     kind,
@@ -27,6 +28,7 @@ export function toRecord(estimate: Result): Record<string, unknown> {
     sensor: estimate.sensor,
     mean,
     cov,
+    position,
     logLikelihood: kind === 'update' ? estimate.logLikelihood : undefined,
     mode,
     probabilities,

@@ -20,7 +20,7 @@ function parse(text: string): unknown {
 }
 
 /** The most levels of lists and objects in a message. */
-const MOST_NESTED = 64;
+export const MOST_NESTED = 64;
 
 function isTooDeep(value: unknown, depth = 0): boolean {
   if (typeof value !== 'object' || value === null) return false;

@@ -3,7 +3,7 @@ import type { Findings, ReadOptions } from './reading.js';
 const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 /** Reads as a decimal fraction and as thousands alike. */
 const EITHER = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
-const MISSING = /^(|nan|na|n\/a|#n\/a|null|none|-nan)$/i;
+const MISSING = /^(|nan|na|n\/a|#n\/a|null|none|-nan|unavailable|unknown)$/i;
 
 type Mark = '.' | ',';
 

@@ -46,6 +46,8 @@ export interface ReadOptions {
   readonly clockRestarts?: boolean;
   /** Told what was inferred, and of trouble. Default: `console.warn` for trouble. */
   readonly onStatus?: (message: string, isTrouble: boolean) => void;
+  /** @internal The header of a table whose rows are wanted whole: each event then has a `row`. */
+  readonly wholeRows?: readonly string[];
   /** @internal A table may leave fields out. */
   readonly isPartial?: boolean;
   /** @internal The sensor that the name of the file or topic suggests. */

@@ -4,7 +4,7 @@ import { positive } from '../support/arguments.js';
 import { memoize } from '../support/memoize.js';
 import { show, suggestion } from '../support/messages.js';
 import { named } from '../support/named.js';
-import { findColumn, fold, normalKey } from './columns.js';
+import { findColumn, findColumns, fold, normalKey } from './columns.js';
 import { dateReader } from './date.js';
 import { numberReader } from './number.js';
 import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
@@ -17,11 +17,19 @@ export type RowDecoder = (values: readonly unknown[], source: string, arrival?: 
 /** In characters. A key becomes part of a subject in NATS, whose length is limited. */
 const LONGEST_KEY = 512;
 
+/** A record as it was written. */
+export interface WholeRow {
+  readonly headers: readonly string[];
+  readonly timeColumns: readonly number[];
+  readonly delimiter: string;
+  readonly values: readonly unknown[];
+}
+
 /** What a list of headers says, short of the time. */
 interface Layout {
   /** The column of each field, or -1. */
   readonly columns: Readonly<Record<string, number>>;
-  readonly key?: number;
+  readonly key?: readonly number[];
   /** The sensors that each row is from, unless the rows say. */
   readonly implied?: readonly string[];
   lacking(sensor: string): string | undefined;
@@ -41,7 +49,7 @@ export class RecordReader {
     private readonly vocabulary: Vocabulary,
     private readonly settings: ReadOptions,
     private readonly findings: Findings,
-    delimiter = ',',
+    private readonly delimiter = ',',
   ) {
     this.fields = declaredFields(vocabulary);
     if (settings.every !== undefined) positive('every', settings.every);
@@ -70,10 +78,10 @@ export class RecordReader {
       }
       columns[field] = column;
     }
-    const key = settings.key === undefined ? undefined : findColumn(headers, settings.key, taken);
+    const key = settings.key === undefined ? undefined : findColumns(headers, settings.key, taken);
     if (typeof key === 'string') return key;
-    if (key === -1)
-      return `there is no column "${settings.key}" among ${show(headers)}${suggestion(settings.key ?? '', headers)}`;
+    // A column named "sensor" may hold the names of tracks.
+    if (settings.wholeRows || key?.includes(columns.sensor)) columns.sensor = -1;
 
     const lacking = (sensor: string): string | undefined => {
       const field = settings.isPartial ? undefined : fields[sensor].find((name) => columns[name] < 0);
@@ -94,8 +102,8 @@ export class RecordReader {
     const [{ fields, settings, findings }, { headers }] = [this, sampled];
     const layout = this.layoutOf(headers, isTable);
     if (typeof layout === 'string') return layout;
-    const { columns, key: keyColumn, implied, lacking } = layout;
-    const taken = new Set([...Object.values(columns), keyColumn ?? -1]);
+    const { columns, key: keyColumns, implied, lacking } = layout;
+    const taken = new Set([...Object.values(columns), ...(keyColumns ?? [])]);
     const found = settings.every === undefined ? findTime(sampled, taken, this.readers) : undefined;
     const isStamped = canStamp && found === noTime(headers);
     const time = isStamped ? undefined : found;
@@ -133,7 +141,8 @@ export class RecordReader {
       else if (isTable || !findings.isFile) return [faulty(source, fault)];
       else findings.fieldless ??= `${source}: ${fault}.`;
 
-      const given = keyColumn === undefined ? undefined : values[keyColumn];
+      const given =
+        keyColumns?.length === 1 ? values[keyColumns[0]] : keyColumns?.map((i) => textOf(values[i])).join(' ');
       const key = typeof given === 'string' && !settings.isVerbatim ? normalKey(given) : given;
       if (typeof key === 'string' && key.length > LONGEST_KEY)
         return [faulty(source, `its key is longer than the limit of ${LONGEST_KEY} characters`)];
@@ -152,7 +161,14 @@ export class RecordReader {
           ? this.fillScan(event, own, values)
           : this.fill(event, fields[sensor], own, values);
         if (wrong !== undefined) return [faulty(source, wrong)];
-        if (keyColumn !== undefined) event.key = key;
+        if (keyColumns) event.key = key;
+        if (settings.wholeRows)
+          event.row = {
+            headers,
+            timeColumns: time?.columns ?? [],
+            delimiter: this.delimiter,
+            values,
+          } satisfies WholeRow;
         events.push(event as SensorEvent);
       }
       if (events.length === 1) return events;

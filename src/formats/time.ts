@@ -129,6 +129,17 @@ export function timeReader(
   if (packed?.isLikely) return packedDoubt(texts[0], packed.unit);
 
   const [unwrap, isUnknown] = [unwrapping(), !unit && Boolean(stated?.trim())];
+  const counts = !unit && !hasDates && !isMonthly && all((text) => /^\d+$/.test(text)) ? texts.map(Number) : [];
+  const gaps = counts
+    .slice(1)
+    .map((count, i) => count - counts[i])
+    .filter((gap) => gap > 0);
+  // Loggers that count seconds and write so rarely do it on the minute, or count from 1970.
+  if (gaps.length > 2 && gaps.every((gap) => gap >= 500) && gaps.some((gap) => gap % 60 !== 0) && counts[0] < EARLIEST)
+    findings.say(
+      `the times have no unit and are taken for seconds, so the rows are ${gaps[0]} s apart. If they count milliseconds or microseconds since a start, give --time-unit ms or us.`,
+      true,
+    );
   let told = '';
   const found = (t: number, how: string, isDated: boolean): number | string => {
     if (Number.isNaN(t)) return '';

@@ -11,6 +11,7 @@ import { driverOf, type Dynamics, inOrder, isFlowing } from './dynamics/dynamics
 import { velocities } from './dynamics/flow.js';
 import { asChain, checkChainSize } from './dynamics/markov-chain.js';
 import { gridLimits, type GridOptions } from './grid-options.js';
+import type { Moments, Position } from './position.js';
 import type { Sensor } from './sensors/declaration.js';
 import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
@@ -75,6 +76,8 @@ export interface Problem<State extends string = string, Events = SensorEvent> ex
     readonly maxIdle?: number;
   };
   readonly simulation?: Simulation;
+  /** For a problem about a place on Earth: an estimate in degrees, which the command adds to each line. Undefined for a rejection. */
+  readonly positionOf?: (estimate: Moments) => Position | undefined;
 }
 
 /** The options that name states. */
@@ -202,10 +205,12 @@ export function defineProblem(given: object): Problem {
     'units',
     'fleet',
     'simulation',
+    'positionOf',
   ]);
   const space = spaceOf(problem);
   const { states } = space;
   if (problem.startFrom !== undefined) callable('startFrom', problem.startFrom);
+  if (problem.positionOf !== undefined) callable('positionOf', problem.positionOf);
   if (problem.start !== undefined) finite('start', problem.start);
   gridLimits(continuousPart(space).states, problem.grid, continuousPart(space).periods);
   options('units', problem.units ?? {}, states);

@@ -1,8 +1,9 @@
-import { blockDiagonal, gram, invert, multiply, scale, square, tabulate } from '../../math/matrix.js';
+import { blockDiagonal, gram, invert, multiply, sandwich, scale, square, tabulate } from '../../math/matrix.js';
 import { options, positive, whole, within } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import type { LinearDynamics } from './dynamics.js';
-import { linearDynamics } from './linear.js';
+import { coefficientsOf, linearDynamics } from './linear.js';
+import { independentDynamics } from './motion.js';
 
 /** Ready models for time series, to be joined by `independentDynamics`. */
 
@@ -55,4 +56,34 @@ export function seasonal(settings: SeasonalOptions): LinearDynamics {
     drift: multiply(multiply(summing, rotations), invert(summing)),
     diffusion: scale(gram(summing), diffusion),
   });
+}
+
+export interface StructuralOptions {
+  /** The variance that the level gains in a second. */
+  readonly level: number;
+  /** The same for its slope. Without it there is no slope. */
+  readonly slope?: number;
+  readonly season?: SeasonalOptions;
+}
+
+/**
+ * A structural time series: a level, and perhaps a slope and a season. Its first state is the series itself, level and season together, which is all
+ * that a sensor needs. Then come the slope, and two states for each of the season's harmonics.
+ *
+ * @example
+ * structural({ level: 0.1, slope: 1e-4, season: { period: 12, harmonics: 2, diffusion: 0 } }); // six states, and z = s[0]
+ */
+export function structural(settings: StructuralOptions): LinearDynamics {
+  options('structural', settings, ['level', 'slope', 'season']);
+  const level = within('structural: level', settings.level, 0, Number.MAX_VALUE);
+  const trend =
+    settings.slope === undefined
+      ? linearDynamics({ drift: [[0]], diffusion: [level] })
+      : localTrend({ diffusion: [level, within('structural: slope', settings.slope, 0, Number.MAX_VALUE)] });
+  if (!settings.season) return trend;
+  const parts = independentDynamics([trend, seasonal(settings.season)]);
+  const size = parts.dimension ?? 0;
+  const { F, Q } = coefficientsOf(parts, size)({});
+  const summing = square(size, (i, j) => Number(i === j || (i === 0 && j === trend.dimension)));
+  return linearDynamics({ drift: multiply(multiply(summing, F), invert(summing)), diffusion: sandwich(summing, Q) });
 }

@@ -48,12 +48,21 @@ function termsUnder(
   return { terms: termsOf(false), lenientTerms: termsOf(true), peak: noise.peak };
 }
 
+/** @internal */
+export function additiveLikelihood(reading: AdditiveReading): Likelihood {
+  const size = reading.noise.dimension;
+  return {
+    ...termsUnder(reading.noise, reading.residuals, (count) => new Float64Array(count * size)),
+    size,
+    additive: reading,
+  };
+}
+
 /** @internal The same measurement, had it other noise. */
 export function withNoise(likelihood: Likelihood, noise: Distribution): Likelihood {
-  const { additive: reading, size } = likelihood;
+  const reading = likelihood.additive;
   if (!reading || noise === reading.noise) return likelihood;
-  const terms = termsUnder(noise, reading.residuals, (count) => new Float64Array(count * size));
-  return { ...likelihood, ...terms, additive: { ...reading, noise } };
+  return { ...likelihood, ...additiveLikelihood({ ...reading, noise }) };
 }
 
 /** @internal */

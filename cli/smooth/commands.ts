@@ -1,0 +1,104 @@
+import { createReadStream, createWriteStream, existsSync, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { checkWritable, writeAtomically } from '../../io/disk/write.js';
+import { checkReadable } from '../../io/recording.js';
+import { fold } from '../../src/formats/columns.js';
+import { readOptionsOf } from '../inputs.js';
+import { Output } from '../output.js';
+import { checkDistinct } from '../overwriting.js';
+import { Status } from '../status.js';
+import { printable } from '../table.js';
+import { quoted, UsageError } from '../usage.js';
+import { checkReport, showRun } from '../viewers.js';
+import { analyse, type Analysis, type AnalysisFlags } from './analysis.js';
+import { formats } from './formats.js';
+import { problemText } from './problem-text.js';
+import { aboutAnalysis, drawAnalysis } from './report.js';
+
+interface SmoothFlags extends AnalysisFlags {
+  readonly format?: keyof typeof formats;
+  readonly report?: string;
+  readonly problem?: string;
+}
+
+/** The data is read more than once, so a pipe is first copied to a file. */
+async function analyseAny(path: string, flags: AnalysisFlags, status: Status): Promise<Analysis> {
+  const stray = Object.keys(flags.column ?? {}).find((field) => field !== 't');
+  if (stray !== undefined)
+    throw new UsageError(`--column can name only the time here, as t=HEADER. To choose "${stray}", give --columns.`);
+  if (path !== '-' && (await checkReadable(path)).isFile()) return analyse(path, path, flags, status);
+  const folder = mkdtempSync(join(tmpdir(), 'densityflow-'));
+  try {
+    await pipeline(path === '-' ? process.stdin : createReadStream(path), createWriteStream(join(folder, 'data')));
+    return await analyse(join(folder, 'data'), path === '-' ? 'stdin' : path, flags, status);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+function checkNewProblem(file: string): void {
+  if (!/\.(mjs|ts)$/.test(file)) throw new UsageError(`${file}: the name of the problem file must end in .mjs or .ts.`);
+  if (existsSync(file) && statSync(file).size > 0)
+    throw new UsageError(`${file} exists, so it is left as it is. Name another file.`);
+  checkWritable(file);
+}
+
+const stemOf = (path: string): string => (path === '-' ? 'stdin' : basename(path).replace(/(\.[^.]*)?(\.gz)?$/i, ''));
+
+/** The flags that `run` needs to read the file as it was read here. */
+function readingWords({ sheet, roles, missing }: Analysis, flags: AnalysisFlags, renamed: readonly string[]): string[] {
+  // Unless it is the key, run would take a column of this name to say which sensor a row is from.
+  const keys = sheet.headers.filter(
+    (header, column) => roles.keys.includes(column) || (fold(header) === 'sensor' && !roles.values.includes(column)),
+  );
+  const { columns = {}, ...given } = readOptionsOf(flags);
+  const all = {
+    ...given,
+    key: keys.join('+') || undefined,
+    every: flags.every ?? (sheet.timeColumns.length === 0 ? 1 : undefined),
+    header: flags.header?.join(),
+    missing: [...(flags.missing ?? []), ...missing.slice(0, 20)],
+    column: [...Object.entries(columns).map((pair) => pair.join('=')), ...renamed],
+  };
+  return Object.entries(all).flatMap(([name, value]) => {
+    const flag = `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+    return value === true ? [flag] : [value ?? []].flat().flatMap((own) => [flag, String(own)]);
+  });
+}
+
+/** Returns the command that runs it. */
+function writeProblem(file: string, path: string, analysis: Analysis, flags: AnalysisFlags, status: Status): string {
+  const { text, renamed } = problemText(analysis, (message) => status.note(message));
+  writeAtomically(file, text);
+  const words = [file, path, ...readingWords(analysis, flags, renamed), '--report', `${stemOf(path)}.html`];
+  status.note(`Wrote ${file}. Next:`);
+  return `npx densityflow run ${words.map(quoted).join(' ')}`;
+}
+
+/** Writes a problem file for a data file, and says how to run it. */
+export async function init(path: string, target: string | undefined, flags: AnalysisFlags): Promise<void> {
+  const file = target ?? `${stemOf(path)}.mjs`;
+  checkNewProblem(file);
+  const status = new Status([]);
+  console.log(writeProblem(file, path, await analyseAny(path, flags, status), flags, status));
+}
+
+export async function smoothCommand(path: string, flags: SmoothFlags): Promise<void> {
+  const { report, problem, format = 'csv' } = flags;
+  checkDistinct([path], { '--report': report, '--problem': problem });
+  if (problem !== undefined) checkNewProblem(problem);
+  if (report !== undefined) checkReport(report);
+  const status = new Status([]);
+  const analysis = await analyseAny(path, flags, status);
+  if (problem !== undefined) status.note(writeProblem(problem, path, analysis, flags, status));
+  if (report !== undefined) {
+    const about = aboutAnalysis(analysis);
+    drawAnalysis(analysis, about, await showRun(about, { report }, () => analysis.sheet.isDated));
+  }
+  const output = new Output();
+  for (const line of formats[format](analysis))
+    output.write(process.stdout.isTTY ? line.split('\n').map(printable).join('\n') : line);
+  await output.end();
+}

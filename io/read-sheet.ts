@@ -1,0 +1,90 @@
+import { createReadStream } from 'node:fs';
+import { Findings, type ReadOptions, tellerOf } from '../src/formats/reading.js';
+import type { WholeRow } from '../src/formats/record.js';
+import type { Sheet } from '../src/formats/sheet.js';
+import { memoize } from '../src/support/memoize.js';
+import { messageOf } from '../src/support/messages.js';
+import { peekColumns } from './peek-columns.js';
+import { readTable } from './text/table.js';
+
+/** A sheet is held in memory, at some 100 bytes a cell. */
+const MOST_CELLS = 1e7;
+
+async function readUnder(
+  path: string,
+  name: string,
+  wholeRows: readonly string[],
+  settings: ReadOptions,
+): Promise<Sheet> {
+  const said: [string, boolean][] = [];
+  const findings = new Findings(name, true, (...words) => said.push(words));
+  const headers: string[] = [];
+  const cells: unknown[][] = [];
+  const timeColumns = new Set<number>();
+  const times: number[] = [];
+  const sources: string[] = [];
+  let delimiter = ',';
+  // JSON objects need not all have the same keys. A table may have a name twice.
+  const placesOf = memoize((own: readonly string[]) => {
+    const places: number[] = [];
+    for (const header of own.map((text) => text.trim())) {
+      const known = headers.findIndex((other, i) => other === header && !places.includes(i));
+      places.push(known >= 0 ? known : headers.push(header) - 1);
+      if (known < 0) cells.push([]);
+    }
+    return places;
+  });
+  const vocabulary = { sensors: {}, inputs: { row: {} } };
+  const reading = { ...settings, wholeRows, key: undefined, clockRestarts: false };
+  for await (const batch of readTable(createReadStream(path), name, vocabulary, reading, findings)) {
+    for (const { t, source = '', fault, row } of batch) {
+      if (fault !== undefined) throw new Error(`${source}: ${fault}.`);
+      const whole = row as WholeRow;
+      const places = placesOf(whole.headers);
+      places.forEach((place, i) => (cells[place][times.length] = whole.values[i]));
+      for (const column of whole.timeColumns) timeColumns.add(places[column]);
+      ({ delimiter } = whole);
+      times.push(t);
+      sources.push(source);
+    }
+    if (times.length * headers.length > MOST_CELLS)
+      throw new RangeError(
+        `${name} has over ${MOST_CELLS} cells, which is the most that is held in memory. Split it, or write a problem and use run.`,
+      );
+  }
+  for (const [question, complaint] of findings.doubts) if (!findings.settled[question]) throw new Error(complaint);
+  if (findings.doubts.size > 0) return readUnder(path, name, wholeRows, { ...settings, ...findings.settled });
+  if (times.length === 0) throw new Error(`${name} has no rows.`);
+  for (const [message, isTrouble] of said) tellerOf(settings)(message, isTrouble);
+  const filled = cells.map((own) => times.map((_, row) => own[row]));
+  return {
+    name,
+    headers,
+    timeColumns: [...timeColumns],
+    delimiter,
+    isDated: findings.isDated,
+    cells: filled,
+    times,
+    sources,
+  };
+}
+
+/** Reads a whole table, whatever its columns. Without a time, its rows are a second apart. */
+export async function readSheet(path: string, settings: ReadOptions, name = path): Promise<Sheet> {
+  const [header] = settings.header ? [settings.header] : await peekColumns(path, settings.encoding, name);
+  if (!header)
+    throw new Error(
+      `${name} has no header above a column of numbers. Name the columns in their order, as in --header t,level`,
+    );
+  try {
+    return await readUnder(path, name, header, settings);
+  } catch (error) {
+    if (!messageOf(error).includes('--every SECONDS') || settings.every !== undefined) throw error;
+    const sheet = await readUnder(path, name, header, { ...settings, every: 1 });
+    tellerOf(settings)(
+      `${name} has no time, so the rows are taken to be a second apart. To change that, give --column t=HEADER or --every.`,
+      true,
+    );
+    return sheet;
+  }
+}

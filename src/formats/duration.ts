@@ -1,0 +1,25 @@
+import { TIME_UNITS } from './reading.js';
+import { timeUnitOf } from './time.js';
+
+const WEEK = 7 / TIME_UNITS.d;
+const MONTH = 1 / TIME_UNITS.y / 12;
+
+/** The seconds in a text such as 90, 90s, 5min or 2y; NaN if it is none. A bare m could be minutes or months. */
+export function readDuration(text: string): number {
+  const [, count = '', word = ''] = /^(.*?)\s*([a-zμ]*)$/i.exec(text.trim()) ?? [];
+  const unit = word === '' ? 's' : word === 'y' ? 'y' : timeUnitOf(word);
+  const seconds =
+    unit && unit !== 'hhmm' && unit !== 'hhmmss'
+      ? 1 / TIME_UNITS[unit]
+      : /^w(eeks?)?$/.test(word)
+        ? WEEK
+        : /^mo(nths?)?$/.test(word)
+          ? MONTH
+          : NaN;
+  return count === '' ? NaN : unit === 's' ? Number(count) : Number((Number(count) * seconds).toPrecision(15));
+}
+
+export function showDuration(seconds: number): string {
+  const unit = (['y', 'd', 'h', 'min'] as const).find((own) => seconds * TIME_UNITS[own] > 0.999) ?? 's';
+  return `${Number((seconds * TIME_UNITS[unit]).toPrecision(3))} ${unit}`;
+}

@@ -1,0 +1,56 @@
+import { show } from '../support/messages.js';
+import { numberReader } from './number.js';
+import { Findings, type ReadOptions } from './reading.js';
+
+/** A whole table in memory, in the order of its file. */
+export interface Sheet {
+  readonly name: string;
+  readonly headers: readonly string[];
+  /** The columns that make up the time. None if the rows have no time. */
+  readonly timeColumns: readonly number[];
+  readonly delimiter: string;
+  readonly isDated: boolean;
+  /** For each column, its cells. */
+  readonly cells: readonly (readonly unknown[])[];
+  readonly times: readonly number[];
+  readonly sources: readonly string[];
+}
+
+/** A column as numbers, with NaN for the other cells. */
+export interface Numbers {
+  readonly values: number[];
+  /** The rows whose cells are neither numbers nor a known way to write none. */
+  readonly unread: number[];
+}
+
+/** Reads a column on trial, to see what it holds. */
+export function peekNumbers({ cells, delimiter }: Sheet, column: number, settings: ReadOptions): Numbers {
+  const read = numberReader(delimiter, settings, new Findings('', true, () => undefined));
+  const found = cells[column].map((cell) => read(cell));
+  return {
+    values: found.map((value) => (typeof value === 'number' ? value : NaN)),
+    unread: found.flatMap((value, row) => (typeof value === 'string' ? row : [])),
+  };
+}
+
+/** Reads columns that share a decimal mark. A number that could be read in two ways is an error. */
+export function readNumbers(sheet: Sheet, columns: readonly number[], settings: ReadOptions): Numbers[] {
+  const findings = new Findings(sheet.name, true, () => undefined);
+  const read = numberReader(sheet.delimiter, settings, findings);
+  const found = columns.map((): Numbers => ({ values: [], unread: [] }));
+  sheet.sources.forEach((source, row) => {
+    findings.source = source;
+    columns.forEach((column, k) => {
+      const cell = sheet.cells[column][row];
+      const value = read(cell);
+      if (typeof value === 'string' && value !== '')
+        throw new Error(`${source}: "${sheet.headers[column]}" is ${show(cell)}, which ${value}.`);
+      if (value === '') found[k].unread.push(row);
+      found[k].values.push(typeof value === 'number' ? value : NaN);
+    });
+  });
+  const doubt = findings.doubts.get('decimal');
+  if (doubt === undefined) return found;
+  if (!findings.settled.decimal) throw new Error(doubt);
+  return readNumbers(sheet, columns, { ...settings, ...findings.settled });
+}

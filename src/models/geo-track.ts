@@ -1,0 +1,182 @@
+import type { SensorEvent } from '../events/event.js';
+import { axesAt, metresPerDegree, type Place, placeBelow, pointAt } from '../math/geodesy.js';
+import {
+  apply,
+  diagonal,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  sandwich,
+  select,
+  transpose,
+  type Vector,
+} from '../math/matrix.js';
+import { modulo } from '../math/periodic.js';
+import { standardNormal } from '../math/random.js';
+import { options, positive, vector, within } from '../support/arguments.js';
+import { show } from '../support/messages.js';
+import { gaussian, normal } from './distributions/gaussian.js';
+import { independentDynamics } from './dynamics/motion.js';
+import { localTrend } from './dynamics/series.js';
+import { type Moments, type Position, RADIUS_95 } from './position.js';
+import { defineProblem, type Problem } from './problem.js';
+import { additiveLikelihood, isMissing } from './sensors/additive.js';
+import type { Sensor } from './sensors/declaration.js';
+import type { Likelihood } from './sensors/likelihood.js';
+
+export interface GeoTrackOptions {
+  /**
+   * The variance that each component of the velocity gains in a second, in m²/s³: about 0.1 on foot, and 1 (the default) in a car. A pair gives first
+   * what the position gains besides, in m²/s, as for an animal that is seen once an hour.
+   */
+  readonly diffusion?: number | readonly [number, number];
+  /** For a fix that does not give its own: the radius in metres that holds 95%, as browsers state it. Default 15. */
+  readonly accuracy?: number;
+  /** What a fix's own accuracy is multiplied by to give that radius. Default 1. */
+  readonly accuracyScale?: number;
+  /** The names of the latitude, the longitude and, if the fixes have one, the accuracy. Default: `latitude`, `longitude` and `accuracy`. */
+  readonly fields?: readonly [string, string, string?];
+  /** Where the states are measured from: x east, y north and z up there. It has no bearing on the positions. Default: 0°, 0°. */
+  readonly origin?: { readonly latitude: number; readonly longitude: number };
+}
+
+/** In metres. A fix also says that the target is near the surface, but so loosely that only its latitude and longitude count in a fit. */
+const HEIGHT_DEVIATION = 10_000;
+/** Before the first fix the target may be anywhere on Earth, and as fast as an aircraft. */
+const ANYWHERE = 1e7;
+const ANY_SPEED = 200;
+const POSITIONS = [0, 2, 4];
+
+/** The states' straight axes. */
+interface Frame {
+  readonly centre: Vector;
+  readonly axes: Matrix;
+}
+
+/** East, north and up at a place, in the frame. */
+const localAxes = ({ axes }: Frame, place: Place): Matrix => multiply(axesAt(place), transpose(axes));
+
+const placeOf = ({ centre, axes }: Frame, state: Vector): Place =>
+  placeBelow(
+    plus(
+      centre,
+      apply(
+        transpose(axes),
+        POSITIONS.map((k) => state[k]),
+      ),
+    ),
+  );
+
+/**
+ * The fix less the state, northward, eastward and upward at the fix. That is linear in the state, at the poles and the date line too. It is scaled
+ * to degrees, so that the residuals are in the fields' units.
+ */
+function fixLikelihood(frame: Frame, place: Place, deviation: number): Likelihood {
+  const [east, north, up] = localAxes(frame, place);
+  const [perEast, perNorth] = metresPerDegree(place.latitude);
+  const scales = [perNorth, perEast, perNorth];
+  const rows = [north, east, up].map((row, i) => row.map((value) => value / scales[i]));
+  const point = apply(frame.axes, minus(pointAt(place), frame.centre));
+  const residuals = (states: Float64Array, count: number, results: Float64Array): void => {
+    for (let n = 0; n < count; n++)
+      for (let i = 0; i < 3; i++) {
+        let total = 0;
+        for (let k = 0; k < 3; k++) total += rows[i][k] * (point[k] - states[6 * n + 2 * k]);
+        results[3 * n + i] = total;
+      }
+  };
+  const variances = [deviation, deviation, HEIGHT_DEVIATION].map((metres, i) => (metres / scales[i]) ** 2);
+  const matrix = rows.map(([x, y, z]) => [x, 0, y, 0, z, 0]);
+  return additiveLikelihood({ residuals, noise: normal([0, 0, 0], diagonal(variances)), isPeriodic: false, matrix });
+}
+
+function fixSensor(frame: Frame, settings: GeoTrackOptions): Sensor {
+  const [latitudeField, longitudeField, accuracyField] = settings.fields ?? ['latitude', 'longitude', 'accuracy'];
+  const usual = positive('geoTrack: accuracy', settings.accuracy ?? 15);
+  const scale = positive('geoTrack: accuracyScale', settings.accuracyScale ?? 1);
+  const complaint = (event: SensorEvent, field: string, low: number, high: number): string | undefined => {
+    const value = event[field];
+    return typeof value === 'number' && value >= low && value <= high
+      ? undefined
+      : `"${field}" must be a number from ${low} to ${high}, not ${show(value)}`;
+  };
+  // Receivers write 0 or -1 for an accuracy that they do not know.
+  const deviationOf = (own: unknown): number => (typeof own === 'number' && own > 0 ? scale * own : usual) / RADIUS_95;
+  return {
+    fields: [latitudeField, longitudeField],
+    context: accuracyField === undefined ? [] : [accuracyField],
+    isGap: (event) =>
+      [latitudeField, longitudeField].every((field) => event[field] !== undefined && isMissing(event[field])),
+    likelihood(event) {
+      const own = accuracyField === undefined ? undefined : event[accuracyField];
+      return (
+        complaint(event, latitudeField, -90, 90) ??
+        complaint(event, longitudeField, -180, 360) ??
+        (isMissing(own) ? undefined : complaint(event, accuracyField ?? '', -1, ANYWHERE)) ??
+        fixLikelihood(
+          frame,
+          { latitude: event[latitudeField] as number, longitude: event[longitudeField] as number },
+          deviationOf(own),
+        )
+      );
+    },
+    simulate(state, context, random) {
+      const place = placeOf(frame, state);
+      const [east, north] = axesAt(place);
+      const draw = (): number => deviationOf(context[accuracyField ?? '']) * standardNormal(random);
+      const { latitude, longitude } = placeBelow(plus(plus(pointAt(place), east, draw()), north, draw()));
+      return [latitude, longitude];
+    },
+  };
+}
+
+function positionIn(frame: Frame, mean: Vector, covariance: Matrix): Position {
+  const place = placeOf(frame, mean);
+  const level = localAxes(frame, place).slice(0, 2);
+  const [east, north] = apply(
+    level,
+    POSITIONS.map((k) => mean[k + 1]),
+  );
+  return {
+    ...place,
+    covariance: sandwich(level, select(covariance, POSITIONS)),
+    speed: Math.hypot(east, north),
+    heading: modulo((Math.atan2(east, north) * 180) / Math.PI, 360),
+  };
+}
+
+/**
+ * A ready problem for something that moves on Earth, with the sensor `fix` for its latitude and longitude. The states are metres along straight axes, so
+ * the filter is an exact Kalman filter anywhere and over any distance. Its `positionOf` gives an estimate in degrees.
+ *
+ * @example
+ * const walk = geoTrack({ diffusion: 0.1 });
+ * fixes$.pipe(autoFilter(walk), map(walk.positionOf)); // { t, sensor: 'fix', latitude, longitude, accuracy }
+ */
+export function geoTrack(
+  settings: GeoTrackOptions = {},
+): Problem<'x' | 'vx' | 'y' | 'vy' | 'z' | 'vz'> & Required<Pick<Problem, 'positionOf'>> {
+  options('geoTrack', settings, ['diffusion', 'accuracy', 'accuracyScale', 'fields', 'origin']);
+  const { diffusion = 1, origin = { latitude: 0, longitude: 0 } } = settings;
+  within('geoTrack: origin.latitude', origin.latitude, -90, 90);
+  within('geoTrack: origin.longitude', origin.longitude, -180, 360);
+  const frame = { centre: pointAt(origin), axes: axesAt(origin) };
+  const axis = localTrend({
+    diffusion: vector('geoTrack: diffusion', typeof diffusion === 'number' ? [0, diffusion] : diffusion, 2),
+  });
+  const prior = gaussian({
+    mean: { x: 0, vx: 0, y: 0, vy: 0, z: 0, vz: 0 },
+    covariance: POSITIONS.flatMap(() => [ANYWHERE ** 2, ANY_SPEED ** 2]),
+  });
+  const problem = {
+    prior,
+    dynamics: independentDynamics([axis, axis, axis]),
+    sensors: { fix: fixSensor(frame, settings) },
+    units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s', z: 'm', vz: 'm/s' },
+    fleet: { priorFrom: () => prior },
+    positionOf: ({ mean, covariance }: Moments) => mean && covariance && positionIn(frame, mean, covariance),
+  };
+  defineProblem(problem);
+  return problem;
+}
