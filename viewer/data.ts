@@ -96,8 +96,8 @@ export interface Frame extends Row {
 /** An estimate in the light of later measurements. */
 export type SmoothedRow = Pick<Frame, 't' | 'mean' | 'bands'>;
 
-/** An item and its place in the whole run. */
-export type Numbered<T> = readonly [number, T];
+/** An item with its place in the whole run, and perhaps its rank among those of its sensor, by which it is then thinned. */
+export type Numbered<T> = readonly [number, T, number?];
 
 /** What is said of a whole run, or of one track of a fleet. */
 export interface Outline {

@@ -1,32 +1,42 @@
 import type { Residual } from '../src/filter/residuals.js';
 import type { Result, Smoothed } from '../src/inference/smoother.js';
 import { range, type Vector } from '../src/math/matrix.js';
-import { stateNames } from '../src/models/distributions/distribution.js';
-import type { Problem } from '../src/models/problem.js';
+import { type Problem, spaceOf } from '../src/models/problem.js';
 import type { About, Frame, Row, SmoothedRow } from './data.js';
 import { bandsOf, normalBands, rasterOf, rounded } from './raster.js';
 
-export function describe(
-  run: Pick<About, 'title' | 'inputs' | 'scheme' | 'isFleet'>,
-  { prior, description, units = {}, periodic = {} }: Problem,
-): About {
-  const states = stateNames(prior);
+function mapOf(states: readonly string[], units: Readonly<Record<string, string>>): About['map'] {
+  const find = (...names: RegExp[]): number[] => names.map((name) => states.findIndex((state) => name.test(state)));
+  const degrees = find(/^(lon(gitude)?|lng)$/i, /^lat(itude)?$/i);
+  if (!degrees.includes(-1)) return { axes: degrees, isDegrees: true };
+  const axes = find(/^(x|east(ing)?)$/i, /^(y|north(ing)?)$/i);
+  const [across, up] = axes.map((k) => units[states[k]]);
+  return !axes.includes(-1) && across !== undefined && across === up ? { axes } : undefined;
+}
+
+export function describe(run: Pick<About, 'title' | 'inputs' | 'scheme' | 'isFleet'>, problem: Problem): About {
+  const { description, units = {}, periodic = {} } = problem;
+  const { states, categories } = spaceOf(problem);
   return {
     ...run,
     description,
     states,
     units: states.map((name) => units[name] ?? null),
     periods: states.map((name) => periodic[name] ?? null),
+    labels: categories?.labels,
+    map: mapOf(states, units),
   };
 }
 
 export type Drawable = Extract<Result, { kind: 'update' | 'predict' }>;
 
+/** Enough for the detections of a scan. */
+const MOST_RESIDUALS = 48;
 const SHARES = [0.95, 0.8, 0.5];
 const brief = (value?: number): number | undefined => value && Number(value.toPrecision(4));
 
 export const briefResiduals = ({ residuals }: Result): Residual[] | undefined =>
-  residuals?.slice(0, 8).map(({ score, interval, ...rest }) => ({
+  residuals?.slice(0, MOST_RESIDUALS).map(({ score, interval, ...rest }) => ({
     ...rest,
     score: score === undefined ? undefined : Number(score.toPrecision(3)),
     interval: interval && [

@@ -43,6 +43,8 @@ export class Recorder {
   private readonly counts = [0, 0, 0, 0];
   /** What became of the latest measurements, for when they are corrected: a place among the rows, or a time among the refusals. */
   private readonly outcomes = new Map<string, { place?: number; isWarned?: boolean; t: number }>();
+  /** Each sensor is thinned by its own count, or one that takes turns with another would lose all its rows. */
+  private readonly ranks = new Map<string | undefined, number>();
   private last?: { place: number; estimate: Drawable; frame?: Frame };
   private estimates = 0;
   private warned = 0;
@@ -115,9 +117,12 @@ export class Recorder {
     this.estimates++;
     this.warned += Number(isWarned);
     this.forms.add(estimate.health.form ?? 'grid');
-    if (lists.rows.wants(place)) lists.rows.add([place, rowOf(estimate)]);
-    const frame = lists.frames.wants(place) ? this.run.draw(estimate) : undefined;
-    if (frame) lists.frames.add([place, frame], leastSizeOf(frame));
+    const sensor = estimate.kind === 'update' ? estimate.sensor : undefined;
+    const rank = this.ranks.get(sensor) ?? 0;
+    this.ranks.set(sensor, rank + 1);
+    if (lists.rows.wants(rank)) lists.rows.add([place, rowOf(estimate), rank]);
+    const frame = lists.frames.wants(rank) ? this.run.draw(estimate) : undefined;
+    if (frame) lists.frames.add([place, frame, rank], leastSizeOf(frame));
     this.last = { place, estimate, frame };
     return { place, isWarned, t: estimate.t };
   }
@@ -142,7 +147,7 @@ export class Recorder {
     this.counts[3]++;
     if (earlier.place === undefined) this.refusals.remove(earlier.t);
     else {
-      for (const list of [this.lists.rows, this.lists.frames]) list.keep((place) => place !== earlier.place);
+      for (const list of [this.lists.rows, this.lists.frames]) list.keep(([place]) => place !== earlier.place);
       this.estimates--;
       this.warned -= Number(earlier.isWarned);
     }

@@ -16,16 +16,16 @@ export class Thinned<T> {
     private readonly mostBytes: number,
   ) {}
 
-  wants(place: number): boolean {
+  wants(rank: number): boolean {
     return (
-      place < Math.min(OPENING, (this.share * this.mostItems) / 64) / Math.max(1, this.stride / 2 ** 20) ||
-      place % this.stride === 0
+      rank < Math.min(OPENING, (this.share * this.mostItems) / 64) / Math.max(1, this.stride / 2 ** 20) ||
+      rank % this.stride === 0
     );
   }
 
   /** `leastSize` is what the item counts for at least. */
   add(item: Numbered<T>, leastSize = 0): void {
-    if (!this.wants(item[0])) return;
+    if (!this.wants(item[2] ?? item[0])) return;
     // Three bytes are the most that a character takes in UTF-8, and six what an escaped one takes in a page.
     const size = Math.max(leastSize, JSON.stringify(item).replace(/[^\x20-\x3b\x3d-\x7e]/g, '......').length + 1);
     if (size > this.mostBytes) return;
@@ -40,15 +40,16 @@ export class Thinned<T> {
     this.share = share;
     while (
       this.items.length > 1 &&
+      this.stride < 2 ** 52 &&
       (this.items.length > share * this.mostItems || this.bytes > share * this.mostBytes)
     ) {
       this.stride *= 2;
-      this.keep((place) => this.wants(place));
+      this.keep(([place, , rank = place]) => this.wants(rank));
     }
   }
 
-  keep(isKept: (place: number) => boolean): void {
-    this.items = this.items.filter(([place]) => isKept(place));
+  keep(isKept: (item: Numbered<T>) => boolean): void {
+    this.items = this.items.filter(isKept);
     this.bytes = this.items.reduce((total, kept) => total + (this.sizes.get(kept) ?? 0), 0);
   }
 

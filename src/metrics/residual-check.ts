@@ -24,28 +24,61 @@ const MOST_SERIES = 64;
 
 const excess = (hits: number, count: number, share: number): number =>
   (hits - count * share) / Math.sqrt(count * share * (1 - share));
-const times = (factor: number): string => `about ${Number(factor.toPrecision(2))} times`;
 
 const VARIANCE = 'A covariance is a variance: was a standard deviation given for one?';
 const TIME = 'check the unit of time too: noise is given per second';
 
-function verdictOn({ count, large, small, squares, products, logs }: Series): string | undefined {
+/** What is wrong with some scores, with their size and correlation. Fields whose `wording` is the same share a sentence. */
+interface Verdict {
+  readonly wording: keyof typeof WORDINGS;
+  readonly factor: number;
+  readonly correlation: number;
+}
+
+const STIFF = `There is likely too little process noise, or the dynamics miss a trend; ${TIME}.`;
+const VAGUE = `so the estimates are vaguer than they need be. Some noise is set too high. ${VARIANCE} And ${TIME}.`;
+
+const WORDINGS = {
+  large: (times: string) =>
+    `${times} too large, so the estimates are too sure. The sensor's noise is likely set too low, or else the process noise. ${VARIANCE}`,
+  largeAndLagging: (times: string, alike: string) => `${times} too large, and ${alike}. ${STIFF} ${VARIANCE}`,
+  small: (times: string) => `${times} too small, ${VAGUE}`,
+  smallAndCorrelated: (times: string, alike: string) => `${times} too small, and ${alike}, ${VAGUE}`,
+  lagging: (_: string, alike: string) => `${alike}, so the filter lags. ${STIFF}`,
+  chasing: (_: string, alike: string) =>
+    `${alike}, so the filter chases noise. There is likely too much process noise, or too little in the sensor; ${TIME}.`,
+};
+
+function verdictOn({ count, large, small, squares, products, logs }: Series): Verdict | undefined {
   if (count < FEWEST) return undefined;
-  const [scale, correlation] = [Math.exp(logs / count - MEAN_LOG), products / squares];
+  const scale = Math.exp(logs / count - MEAN_LOG);
+  const correlation = products / squares;
   const isCorrelated = Math.abs(correlation) > 0.25 && Math.abs(correlation) * Math.sqrt(count) > SURE - 0.5;
   const lags = isCorrelated && correlation > 0;
-  const alike = `correlated (${correlation.toFixed(2)} from each to the next)`;
-  const stiff = `There is likely too little process noise, or the dynamics miss a trend; ${TIME}.`;
   if (large >= 5 && excess(large, count, LARGE.share) > SURE + 0.5 && scale > 1.3)
-    return lags
-      ? `${times(scale)} too large, and ${alike}. ${stiff} ${VARIANCE}`
-      : `${times(scale)} too large, so the estimates are too sure. The sensor's noise is likely set too low, or else the process noise. ${VARIANCE}`;
+    return { wording: lags ? 'largeAndLagging' : 'large', factor: scale, correlation };
   if (excess(small, count, SMALL.share) > SURE && scale < 0.65)
-    return `${times(1 / scale)} too small${isCorrelated ? `, and ${alike}` : ''}, so the estimates are vaguer than they need be. Some noise is set too high. ${VARIANCE} And ${TIME}.`;
-  if (!isCorrelated) return undefined;
-  return lags
-    ? `${alike}, so the filter lags. ${stiff}`
-    : `${alike}, so the filter chases noise. There is likely too much process noise, or too little in the sensor; ${TIME}.`;
+    return { wording: isCorrelated ? 'smallAndCorrelated' : 'small', factor: 1 / scale, correlation };
+  return isCorrelated ? { wording: lags ? 'lagging' : 'chasing', factor: scale, correlation } : undefined;
+}
+
+/** The least and the greatest, or the one. */
+const spanOf = (values: readonly number[], show: (value: number) => string): string =>
+  [...new Set([Math.min(...values), Math.max(...values)].map(show))].join(' to ');
+
+function sentenceOn(group: readonly (Verdict & { readonly name: string })[]): string {
+  const names = group.map(({ name }) => name);
+  const listed = names.length > 6 ? [...names.slice(0, 5), `${names.length - 5} more`] : names;
+  const times = `about ${spanOf(
+    group.map(({ factor }) => factor),
+    (value) => String(Number(value.toPrecision(2))),
+  )} times`;
+  const alike = `correlated (${spanOf(
+    group.map(({ correlation }) => correlation),
+    (value) => value.toFixed(2),
+  )} from each to the next)`;
+  const subject = [listed.slice(0, -1).join(', '), listed[listed.length - 1]].filter(Boolean).join(' and ');
+  return `The residuals of ${subject} are ${WORDINGS[group[0].wording](times, alike)}`;
 }
 
 /** Says in words whether the predictive residuals are what the model expects: independent, and standard normal. */
@@ -80,14 +113,15 @@ export class ResidualCheck {
     }
   }
 
-  /** A sentence or two for each field that does not fit, and then the way to fit the noise. */
+  /** A sentence or two for each way in which fields do not fit, and then the way to fit the noise. */
   findings(): string[] {
-    const found = [...this.series].flatMap(([name, series]) => {
+    const verdicts = [...this.series].flatMap(([name, series]) => {
       const verdict = verdictOn(series);
-      return verdict === undefined ? [] : `The residuals of ${name} are ${verdict}`;
+      return verdict ? { ...verdict, name } : [];
     });
-    return found.length === 0
-      ? []
-      : [...found.slice(0, 4), 'To find the noise levels from the data, use densityflow fit.'];
+    const found = [...new Set(verdicts.map(({ wording }) => wording))].map((wording) =>
+      sentenceOn(verdicts.filter((own) => own.wording === wording)),
+    );
+    return found.length === 0 ? [] : [...found, 'To find the noise levels from the data, use densityflow fit.'];
   }
 }

@@ -42,7 +42,11 @@ export function suspectsIn(series: Series): number[] {
   // Farther and farther limits, so that the gross glitches of a spiky series are still found.
   for (const factor of [1, 10, 100]) {
     const found = range(values.length).filter((i) => Math.abs(apart[i]) > factor * limit);
-    if (found.length <= Math.max(2, MOST_SHARE * values.length)) return found;
+    if (found.length > Math.max(2, MOST_SHARE * values.length)) continue;
+    // The reading at the edge of a jump stands out too, but it agrees with its neighbour on one side.
+    const agrees = (i: number, j: number): boolean =>
+      Math.abs(apart[j]) <= factor * limit && Math.abs(values[i] - values[j]) < limit;
+    return found.filter((i) => !agrees(i, i - 1) && !agrees(i, i + 1));
   }
   return [];
 }

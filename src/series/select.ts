@@ -125,7 +125,7 @@ function periodsIn(spectrum: Spectrum, { times }: Series, spacing: number, isDat
   const isNear = (period: number, frequency: number): boolean => Math.abs(1 / period - frequency) < 0.3 / span;
   const found = [1, 2, 3].flatMap((j) => {
     const frequency = peak / j;
-    if (!(spectrum.at(peak) > NOTABLE_POWER + Math.log(times.length) / 2) || frequency < 3 / span) return [];
+    if (!(spectrum.at(peak) > NOTABLE_POWER + Math.log(times.length) - 2) || frequency < 3 / span) return [];
     if (spectrum.at(frequency) < NOTABLE_POWER / 2 || calendar.some((period) => isNear(period, frequency))) return [];
     const whole = spacing * Math.round(1 / frequency / spacing);
     return isNear(whole, frequency) ? whole : 1 / frequency;
@@ -169,7 +169,9 @@ export async function selectModel(given: readonly Series[], isDated: boolean): P
         seasonal,
         await fitStructure(all, scales, { ...seasonal, season: { period, harmonics: more } }, seasonal),
       );
-    best = better(best, seasonal);
+    // A period that was searched for has had about as many chances as there are readings.
+    const search = CALENDAR.includes(period) ? 0 : Math.log(all[0].times.length);
+    best = better(best, { ...seasonal, logLikelihood: seasonal.logLikelihood - search });
   }
   return best.model;
 }

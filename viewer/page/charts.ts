@@ -86,21 +86,32 @@ function stateChart(store: Store, k: number, readings: readonly Reading[]): Char
   const [{ frames, smoothed, truth, forecast }, wrap] = [store, store.about.periods[k] ?? undefined];
   const names = new Set(readings.flatMap(({ name, state }) => (state === k ? name : [])));
   const own = readings.filter(({ name }) => names.has(name));
+  const lanes = k === store.about.states.length - 1 ? store.about.labels : undefined;
+  const informed = store.informed(k);
   const keys = [
     'density',
     'mean',
     own.length > 0 && 'measurements as dots',
     smoothed.length > 0 && 'smoothed in green',
-    truth.length > 0 && 'truth dashed',
+    forecast.length > 0 && 'forecast as a fan',
+    truth.some(({ state }) => state[k] !== null) && 'truth dashed',
   ];
   return {
     id: `state-${k}`,
     title: `${store.label(k)}: ${keys.filter(Boolean).join(', ')}`,
-    height: store.about.states.length > 2 ? 130 : 190,
+    height: lanes
+      ? Math.min(260, 60 + 24 * lanes.length)
+      : store.about.states.length > 2
+        ? 130
+        : store.about.states.length === 1
+          ? 300
+          : 190,
+    lanes,
     range: (span) =>
+      (lanes && [-0.5, lanes.length - 0.5]) ??
       wrap ??
       padded([
-        ...within(frames, span).flatMap(({ bands }) => bands[k]),
+        ...within(informed, span).flatMap(({ bands }) => bands[k]),
         ...truth.flatMap(({ t, state }) => (t >= span[0] && t <= span[1] ? (state[k] ?? []) : [])),
         ...within(own, span).flatMap(({ value, isRejected }) => (isRejected ? [] : value)),
       ]),
@@ -119,7 +130,7 @@ function stateChart(store: Store, k: number, readings: readonly Reading[]): Char
       );
       for (const reading of own) pen.dot(reading.t, wrapState([reading.value], [wrap])[0], colourOf(reading));
       pen.line(
-        frames.map(({ t, mean }) => [t, mean[k]]),
+        (store.isPlain ? informed : frames).map(({ t, mean }) => [t, mean[k]]),
         'line',
         { wrap },
       );
@@ -161,7 +172,7 @@ const hoverOver =
 
 const measurementChart = (own: readonly Reading[], i: number): Chart => ({
   id: `measured-${i}`,
-  title: `${own[0].name}: measurements, and the 95% range that was predicted`,
+  title: `${own[0].name}: measurements${own.some(({ interval }) => interval) ? ', and the 95% range that was predicted' : ''}`,
   height: 110,
   range: (span) =>
     padded(
@@ -201,12 +212,16 @@ const residualChart = (scored: readonly Reading[]): Chart => ({
 
 function eventChart({ rows, refusals }: Store): Chart {
   const seen = [...new Set([...rows, ...refusals].map(({ sensor }) => sensor))];
+  const marks = [
+    rows.some(({ warning }) => warning) && 'warnings in orange',
+    refusals.length > 0 && 'rejections tall and red',
+  ].filter(Boolean);
   const lanes = seen.length > 8 ? [...seen.slice(0, 7), ''] : seen;
   return {
     id: 'events',
-    title: 'Events by sensor: warnings in orange, rejections tall and red',
+    title: `Events by sensor${marks.length > 0 ? `: ${marks.join(', ')}` : ''}`,
     height: 52 + 18 * lanes.length,
-    lanes: lanes.map((name) => (name === null ? 'ticks' : name.slice(0, 9) || 'other')),
+    lanes: lanes.map((name) => (name === null ? 'ticks' : name || 'other')),
     range: () => [-0.6, Math.max(lanes.length, 1) - 0.4],
     draw({ plot }) {
       const [plain, warned, refused] = ['line', 'truth', 'alarm'].map((name) => themed(name)());

@@ -6,7 +6,7 @@ import type { Frame, Raster } from '../data.js';
 import { element, short, themed } from './dom.js';
 import { marginalOf } from './marginals.js';
 import { COLOURS, curve, heatImage, heightAt, occupied } from './paint.js';
-import { axis, inside, isometric, listen, padded, pathThrough, plotIn, type Point } from './plot.js';
+import { axis, inside, isometric, listen, padded, pathThrough, plotIn, type Point, roomFor } from './plot.js';
 import type { Store } from './store.js';
 
 export interface Choice {
@@ -18,6 +18,7 @@ export interface Choice {
 }
 
 const [MEAN, TRUTH, MODE] = ['#ffffff', '#ff8a3d', '#ff5fd2'];
+const READING = '#8fd3ff';
 const CURVE_POINTS = 400;
 
 export const rasterFor = memoize(({ frame, axes }: Choice): Raster => marginalOf(frame, axes));
@@ -26,6 +27,7 @@ export const rasterFor = memoize(({ frame, axes }: Choice): Raster => marginalOf
 export class DensityPlot {
   private readonly plot: uPlot;
   private readonly scale = element('div', { class: 'scale' });
+  private readonly legend = element('p', { class: 'key' });
   private choice?: Choice;
   private zoomed?: readonly Interval[];
 
@@ -35,13 +37,7 @@ export class DensityPlot {
   ) {
     const isCurve = store.about.states.length === 1;
     const canvasBox = element('div', { id: 'density', role: 'img' });
-    const key = (colour: string, mark: string, text: string): HTMLElement =>
-      element('span', {}, element('b', { style: `color:${colour}` }, mark), text);
-    box.append(
-      canvasBox,
-      ...(isCurve ? [] : [this.scale]),
-      element('p', { class: 'key' }, key(MEAN, '+', 'mean'), key(MODE, '○', 'modes'), key(TRUTH, '×', 'truth')),
-    );
+    box.append(canvasBox, ...(isCurve ? [] : [this.scale]), this.legend);
     const label = (side: number) => (): string =>
       isCurve && side === 1 ? 'probability density' : store.label(this.choice?.axes[side] ?? 0);
     this.plot = plotIn(
@@ -50,8 +46,8 @@ export class DensityPlot {
       {
         scales: { x: { time: false, range: () => [...this.ranges()[0]] }, y: { range: () => [...this.ranges()[1]] } },
         axes: [
-          { ...axis(), label: label(0) },
-          { ...axis(undefined, { size: 64 }), label: label(1) },
+          { ...axis(undefined, { space: 70 }), label: label(0) },
+          { ...axis(undefined, { size: roomFor(64) }), label: label(1) },
         ],
         series: [{}, { stroke: themed('line'), fill: themed('band'), width: 2, points: { show: false } }],
         hooks: { draw: [(plot) => this.choice && this.draw(plot, this.choice)] },
@@ -87,6 +83,17 @@ export class DensityPlot {
       element('div', {}, ...marks),
       'probability density',
     );
+    const keys = [
+      [MEAN, '+', 'mean'],
+      ...(this.modesOf(choice).length > 0 ? [[MODE, '○', 'modes']] : []),
+      ...(this.readingsOf(choice).length > 0 ? [[READING, '•', 'measurements']] : []),
+      ...(store.truth.length > 0 ? [[TRUTH, '×', 'truth']] : []),
+    ];
+    this.legend.replaceChildren(
+      ...keys.map(([colour, mark, text]) =>
+        element('span', {}, element('b', { style: `color:${colour}` }, mark), text),
+      ),
+    );
     const names = choice.axes.map((state) => store.about.states[state]).join(' and ');
     this.box.firstElementChild?.setAttribute(
       'aria-label',
@@ -118,7 +125,7 @@ export class DensityPlot {
       ];
     const [raster, { periods, units }, truth] = [rasterFor(choice), store.about, this.truthUpTo(choice.frame).at(-1)];
     const ranges = choice.axes.map((state, k): Interval => {
-      const whole = choice.isWhole ? store.frames.flatMap(({ bands }) => bands[state]) : [];
+      const whole = choice.isWhole ? store.informed(state).flatMap(({ bands }) => bands[state]) : [];
       return (
         this.zoomed?.[k] ??
         periods[state] ??
@@ -127,9 +134,29 @@ export class DensityPlot {
     });
     if (ranges.length === 1) return [ranges[0], [0, 1.08 * raster.peak]];
     const [across, up] = choice.axes;
+    if (String(store.about.map?.axes) === String(choice.axes))
+      return isometric(this.plot, ranges, store.about.map?.isDegrees);
     return units[across] && units[across] === units[up] && !periods[across] && !periods[up]
       ? isometric(this.plot, ranges)
       : ranges;
+  }
+
+  /** A Gaussian's one mode is its mean. */
+  private modesOf(choice: Choice): Raster['modes'] {
+    return choice.frame.covariance ? [] : rasterFor(choice).modes.filter(({ isRidge }) => !isRidge);
+  }
+
+  /** The measurements that read both states directly: those of the frame, or of the whole run. */
+  private readingsOf({ axes, frame, isWhole }: Choice): Point[] {
+    const rows = [...this.store.rows, ...this.store.refusals].filter(
+      ({ t }) => axes.length === 2 && (isWhole || t === frame.t),
+    );
+    return rows.flatMap(({ residuals = [] }) => {
+      const [across, up] = axes.map((k) => residuals.filter(({ state }) => state === k));
+      return up
+        .slice(0, across.length)
+        .map(({ value }, i) => frame.mean.with(axes[0], across[i].value).with(axes[1], value));
+    });
   }
 
   private truthUpTo({ t }: Frame): Point[] {
@@ -180,11 +207,15 @@ export class DensityPlot {
         stroke(colour, 1.8, path);
       };
       const truth = this.truthUpTo(frame);
+      context.fillStyle = READING;
+      const side = (choice.isWhole ? 2 : 5) * pixel;
+      for (const [x, y] of this.readingsOf(choice).map(place)) context.fillRect(x - side / 2, y - side / 2, side, side);
       if (axes.length === 2) {
         stroke(`${TRUTH}c0`, 1, trail(truth));
-        stroke(`${MEAN}a0`, 1, trail(store.rows.filter(({ t }) => t <= frame.t).map(({ mean }) => mean)));
+        const rows = store.rows.filter(({ t }) => choice.isWhole || t <= frame.t);
+        stroke(choice.isWhole ? MEAN : `${MEAN}a0`, choice.isWhole ? 1.5 : 1, trail(rows.map(({ mean }) => mean)));
       }
-      for (const { state } of raster.modes.filter(({ isRidge }) => !isRidge))
+      for (const { state } of this.modesOf(choice))
         mark(
           frame.mean.map((_, k) => state[raster.axes.indexOf(k)]),
           MODE,

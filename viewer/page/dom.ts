@@ -26,7 +26,9 @@ export const themed = (name: string) => (): string =>
 /** A number with the digits that its `width` justifies. */
 export function short(value: number, width = Math.abs(value)): string {
   const digits = 2 - Math.floor(Math.log10(width || 1));
-  if (digits > 6 || Math.abs(value) >= 1e10) return value.toExponential(2);
+  const size = Math.floor(Math.log10(Math.abs(value) || 1));
+  if ((digits > 6 && size < -3) || digits > 12 || size >= 10)
+    return value.toExponential(Math.max(2, Math.min(15, digits + size)));
   const text = value.toFixed(Math.max(0, digits));
   return Number(text) === 0 ? text.replace('-', '') : text;
 }

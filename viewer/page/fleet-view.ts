@@ -5,7 +5,7 @@ import type { Interval } from '../../src/support/arguments.js';
 import type { About, Overview } from '../data.js';
 import { element, labelled, themed } from './dom.js';
 import { Heading } from './heading.js';
-import { axis, inside, isometric, listen, padded, pathThrough, plotIn, timeAxis } from './plot.js';
+import { axis, inside, isometric, listen, padded, pathThrough, plotIn, roomFor, timeAxis } from './plot.js';
 import { Store } from './store.js';
 import { firstPair } from './viewer.js';
 
@@ -30,12 +30,23 @@ export class FleetView {
     private readonly showTrack: (box: HTMLElement, key: string) => void,
   ) {
     this.heading = new Heading(about);
-    this.axes = about.states.length === 1 ? [0, 1] : firstPair(about).map((k) => k + 1);
-    const hint = element('span', { class: 'quiet' }, 'Or click a path. Those with rejections or warnings are orange.');
+    this.axes = about.states.length === 1 || about.isSeries ? [0, 1] : firstPair(about).map((k) => k + 1);
+    const hint = element(
+      'span',
+      { class: 'quiet' },
+      'Click a path to choose it, and drag to zoom. Those with rejections or warnings are orange.',
+    );
+    const button = (id: string, text: string, action: () => void): HTMLElement =>
+      Object.assign(element('button', { id }, text), { onclick: action });
+    const buttons = [
+      button('fleet-in', 'Zoom in', () => this.magnify(2)),
+      button('fleet-out', 'Zoom out', () => this.magnify(0.5)),
+      button('fleet-all', 'All', () => this.zoom()),
+    ];
     root.replaceChildren(
       this.heading.element,
       this.holder,
-      element('div', { class: 'controls' }, labelled('Track', this.picker), hint),
+      element('div', { class: 'controls' }, labelled('Track', this.picker), ...buttons, hint),
       this.detail,
     );
     this.picker.addEventListener('input', () => this.choose(this.picker.value));
@@ -65,7 +76,23 @@ export class FleetView {
       [this.chosen, this.detail] = [key, box];
       this.showTrack(box, key);
     }
+    this.holder.dataset.span = String(this.ranges()[0]);
     this.plot?.setData([[...this.ranges()[0]], [null, null]]);
+  }
+
+  private zoom(ranges?: readonly Interval[]): void {
+    this.zoomed = ranges;
+    this.choose(this.picker.value);
+  }
+
+  /** Around the end of the chosen track. */
+  private magnify(factor: number): void {
+    const chosen = this.tracks.find(({ key }) => key === this.chosen);
+    const end = chosen && this.pointsOf(chosen).at(-1);
+    if (end)
+      this.zoom(
+        this.ranges().map(([low, high], k) => [end[k] - (high - low) / factor / 2, end[k] + (high - low) / factor / 2]),
+      );
   }
 
   private pointsOf({ path }: Track): Vector[] {
@@ -76,7 +103,8 @@ export class FleetView {
     const [{ periods, units }, [across, up]] = [this.about, this.axes.map((k) => k - 1)];
     const ranges =
       this.zoomed ?? this.axes.map((k) => periods[k - 1] ?? padded(this.tracks.flatMap(({ path }) => column(path, k))));
-    return this.plot && units[across] && units[across] === units[up] ? isometric(this.plot, ranges) : ranges;
+    const isMap = this.about.map ?? (units[across] && units[across] === units[up]);
+    return this.plot && isMap ? isometric(this.plot, ranges, this.about.map?.isDegrees) : ranges;
   }
 
   private trackAt(x: number, y: number): Track | undefined {
@@ -120,21 +148,27 @@ export class FleetView {
             );
         }
       });
-    const plot = plotIn(this.holder, (width) => Math.round(Math.min(420, 0.8 * width)), {
-      series: [{}, { show: false }],
-      scales: { x: time.scale, y: { range: () => [...this.ranges()[1]] } },
-      axes: [
-        { ...time.axis, label: axes[0] === 0 ? 'time' : store.label(axes[0] - 1) },
-        axis(store.label(axes[1] - 1), { size: 64 }),
-      ],
-      hooks: { draw: [draw] },
-    });
-    const zoom = (ranges?: readonly Interval[]): void => {
-      this.zoomed = ranges;
-      this.choose(this.picker.value);
-    };
+    const plot = plotIn(
+      this.holder,
+      (width) => Math.round(Math.min(axes[0] === 0 ? 360 : Math.max(420, innerHeight - 190), width)),
+      {
+        series: [{}, { show: false }],
+        scales: { x: time.scale, y: { range: () => [...this.ranges()[1]] } },
+        axes: [
+          { ...time.axis, label: axes[0] === 0 ? 'time' : store.label(axes[0] - 1) },
+          axis(store.label(axes[1] - 1), { size: roomFor(64) }),
+        ],
+        hooks: { draw: [draw] },
+      },
+    );
     const keyAt = (x: number, y: number): string => this.trackAt(x, y)?.key ?? this.picker.value;
-    listen(plot, { hover: keyAt, click: (x, y) => this.choose(keyAt(x, y)), zoom }, true);
+    // The scale of a map depends on the plot's size, which is known only once it is laid out.
+    new ResizeObserver(() => requestAnimationFrame(() => this.choose(this.picker.value))).observe(this.holder);
+    listen(
+      plot,
+      { hover: keyAt, click: (x, y) => this.choose(keyAt(x, y)), zoom: (ranges) => this.zoom(ranges) },
+      true,
+    );
     return plot;
   }
 }

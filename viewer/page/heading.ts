@@ -3,6 +3,7 @@ import { element } from './dom.js';
 
 const FORMS: Record<string, string> = {
   gaussian: 'Gaussian',
+  linearized: 'nearly Gaussian',
   conditional: 'conditional grid',
   cloud: 'samples',
 };

@@ -15,6 +15,12 @@ export const axis = (label?: string, more: uPlot.Axis = {}): uPlot.Axis => ({
   ...more,
 });
 
+/** The width of an upright axis: at least `least`, and enough for its labels. */
+export const roomFor =
+  (least: number): uPlot.Axis.Size =>
+  (_, labels: readonly string[] | null) =>
+    Math.max(least, ...(labels ?? []).map((label) => 16 + 7 * String(label).length));
+
 /** A plot that keeps to the width of its box, and follows the theme. */
 export function plotIn(
   box: HTMLElement,
@@ -165,9 +171,14 @@ export function padded(values: Iterable<number>, margin = 0.06): [number, number
   return [low - room, high + room];
 }
 
-/** Widens one of two ranges so that both have the same scale, and a ring is round. */
-export function isometric({ bbox }: uPlot, ranges: readonly (readonly [number, number])[]): [number, number][] {
-  const pixels = [bbox.width || 1, bbox.height || 1];
+/** Widens one of two ranges so that both have the same scale on the ground, and a ring is round. A degree east is shorter than one north. */
+export function isometric(
+  { bbox }: uPlot,
+  ranges: readonly (readonly [number, number])[],
+  isDegrees = false,
+): [number, number][] {
+  const shortening = isDegrees ? Math.max(0.01, Math.cos(((ranges[1][0] + ranges[1][1]) * Math.PI) / 360)) : 1;
+  const pixels = [(bbox.width || 1) / shortening, bbox.height || 1];
   const perPixel = Math.max(...ranges.map(([low, high], k) => (high - low) / pixels[k]));
   return ranges.map(([low, high], k) => [
     (low + high - perPixel * pixels[k]) / 2,

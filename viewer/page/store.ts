@@ -44,6 +44,23 @@ export class Store {
     this.refusals = byTime([...(refusals ?? this.refusals)]);
   }
 
+  /** Whether every density is one Gaussian blob, so that the course of the run says more than the shape of any. */
+  get isPlain(): boolean {
+    return this.outline?.forms.every((form) => form === 'gaussian' || form === 'linearized') ?? false;
+  }
+
+  /** The frames that tell the scale of a state: not those from before it was measured, which are as wide as its prior. */
+  informed(k: number): Frame[] {
+    const widthOf = ({ bands }: Frame): number => bands[k][1] - bands[k][0];
+    const usual = this.frames.map(widthOf).sort((a, b) => a - b)[this.frames.length >> 1];
+    return this.frames.slice(
+      Math.max(
+        0,
+        this.frames.findIndex((frame) => widthOf(frame) <= 5 * usual),
+      ),
+    );
+  }
+
   /** A rejection belongs to the frame that is nearest in time. */
   refusalsOf(frame: Frame): Refusal[] {
     return this.refusals.filter(({ t }) => nearest(this.frames, t) === frame);

@@ -5,10 +5,10 @@ import type { Interval } from '../../src/support/arguments.js';
 import { memoize } from '../../src/support/memoize.js';
 import { type Chart, chartsOf, type Pen } from './charts.js';
 import { element, themed } from './dom.js';
-import { axis, inside, listen, pathThrough, plotIn, timeAxis } from './plot.js';
+import { axis, inside, listen, pathThrough, plotIn, roomFor, timeAxis } from './plot.js';
 import type { Store } from './store.js';
 
-const GUTTER = 68;
+const LEAST_GUTTER = 68;
 const DECADES: uPlot.Axis = {
   splits: (_, __, low, high) => [low, high],
   filter: (_, splits) => splits,
@@ -56,6 +56,27 @@ function penFor(plot: uPlot, span: Interval): Pen {
     },
   };
 }
+
+const isRoomy = (name: string): boolean => name.length <= 7;
+
+/** Names that are too long for the axis stand in their lanes. */
+const nameLanes = (plot: uPlot, lanes: readonly string[]): void =>
+  inside(plot, (context, pixel) => {
+    const style = {
+      font: `${12 * pixel}px system-ui, sans-serif`,
+      textAlign: 'left',
+      textBaseline: 'middle',
+      lineWidth: 5 * pixel,
+      lineJoin: 'round',
+    };
+    Object.assign(context, style, { fillStyle: themed('text')(), strokeStyle: themed('page')() }).setLineDash([]);
+    lanes.forEach((name, lane) => {
+      if (isRoomy(name)) return;
+      const place = [plot.bbox.left + 4 * pixel, plot.valToPos(lane, 'y', true)] as const;
+      context.strokeText(name, ...place);
+      context.fillText(name, ...place);
+    });
+  });
 
 interface Shown {
   chart: Chart;
@@ -132,7 +153,7 @@ export class TimePlots {
     const time = timeAxis(isDated, () => this.span);
     const lanes: uPlot.Axis = {
       splits: () => range(chart().lanes?.length ?? 0),
-      values: () => [...(chart().lanes ?? [])],
+      values: () => (chart().lanes ?? []).map((name) => (isRoomy(name) ? name : '')),
     };
     const plot = plotIn(holder, () => chart().height + (isDated ? 20 : 0), {
       series: [{}, { show: false }],
@@ -140,9 +161,19 @@ export class TimePlots {
       scales: { x: time.scale, y: { range: () => [...chart().range(this.span)], ...(isLogarithmic && { distr: 3 }) } },
       axes: [
         time.axis,
-        axis(undefined, { size: GUTTER, space: 22, ...(isLogarithmic && DECADES), ...(first.lanes && lanes) }),
+        axis(undefined, {
+          size: roomFor(LEAST_GUTTER),
+          space: 22,
+          ...(isLogarithmic && DECADES),
+          ...(first.lanes && lanes),
+        }),
       ],
-      hooks: { draw: [(own) => inside(own, () => chart().draw(penFor(own, this.span)))] },
+      hooks: {
+        draw: [
+          (own) => inside(own, () => chart().draw(penFor(own, this.span))),
+          (own) => nameLanes(own, chart().lanes ?? []),
+        ],
+      },
     });
     const hover = (t: number): string => {
       const found = chart().hover(t);

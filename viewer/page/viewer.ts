@@ -11,7 +11,8 @@ const FRAMES_PER_SECOND = 8;
 const MOST_LISTED = 5;
 
 /** Two states of the same unit, such as x and y, make the most telling picture. */
-export function firstPair({ states, units }: About): number[] {
+export function firstPair({ states, units, map }: About): readonly number[] {
+  if (map) return map.axes;
   const twin = units.findIndex((unit, k) => k > 0 && unit !== null && unit === units[0]);
   return [0, twin > 0 ? twin : Math.min(1, states.length - 1)];
 }
@@ -32,6 +33,7 @@ export class Viewer {
   private readonly play = element('button', { id: 'play' }, 'Play');
   private readonly heading: Heading;
   private readonly readout = element('div', { id: 'readout' });
+  private readonly columns = element('div', { class: 'columns' });
   private readonly axes: HTMLSelectElement[];
   private readonly view = selector('view', ['follow the density', 'whole run']);
   private readonly colour = selector('colour', ['linear', 'square root']);
@@ -74,7 +76,8 @@ export class Viewer {
       element('span', { class: 'quiet' }, 'Drag on a plot to zoom; double-click to undo.'),
     );
     const right = element('section', { 'aria-label': 'Over time' }, tools, plots);
-    root.replaceChildren(this.heading.element, element('div', { class: 'columns' }, left, right));
+    this.columns.append(left, right);
+    root.replaceChildren(this.heading.element, this.columns);
     this.density = new DensityPlot(picture, this.store);
     const { store } = this;
     this.time = new TimePlots(plots, store, (t) =>
@@ -96,6 +99,7 @@ export class Viewer {
     const { store, slider, shown } = this;
     const follows = isLive && slider.value === slider.max;
     store.take(news);
+    if (!shown) this.lead();
     slider.max = String(Math.max(0, store.frames.length - 1));
     this.heading.show(
       news.outline,
@@ -105,13 +109,25 @@ export class Viewer {
     this.go(
       follows
         ? store.frames.length - 1
-        : Math.max(0, shown ? store.frames.findLastIndex((frame) => frame === shown || frame.t < shown.t) : 0),
+        : Math.max(
+            0,
+            store.frames.findLastIndex((frame) =>
+              shown ? frame === shown || frame.t < shown.t : frame.t === store.frames[0].t,
+            ),
+          ),
     );
   }
 
   say(message: string): void {
     this.setPlaying(false);
     this.heading.say(message);
+  }
+
+  /** Where the density is always one blob, the page leads with the whole map of a track, or else with the series. */
+  private lead(): void {
+    const { about, isPlain } = this.store;
+    if (isPlain && about.map) this.view.selectedIndex = 1;
+    this.columns.classList.toggle('series', isPlain && !about.map);
   }
 
   private go(frame: number): void {
@@ -177,14 +193,16 @@ export class Viewer {
         'table',
         { 'data-mean': JSON.stringify(frame.mean) },
         row('th', 'state', 'mean', '95% interval'),
-        ...frame.mean.map((mean, k) =>
-          row(
-            'td',
-            store.label(k),
-            short(mean, widthOf(k)),
-            frame.bands[k].map((end) => short(end, widthOf(k))).join(' to '),
+        ...frame.mean
+          .slice(0, store.about.labels && -1)
+          .map((mean, k) =>
+            row(
+              'td',
+              store.label(k),
+              short(mean, widthOf(k)),
+              frame.bands[k].map((end) => short(end, widthOf(k))).join(' to '),
+            ),
           ),
-        ),
       ),
       element('p', { id: 'modes' }, `Modes: ${modes.join('; ') || 'none holds 3%'}`),
       ...(frame.probabilities
