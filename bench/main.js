@@ -7,6 +7,7 @@ const SECTIONS = [
   'ladder',
   'specialists',
   'kalman',
+  'fit',
   'command',
   'states',
   'adjoint',

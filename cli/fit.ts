@@ -50,10 +50,14 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
     throw new UsageError(`fit needs --fit KEY=LOW..HIGH, or in ${name}: export const ranges = { KEY: [LOW, HIGH] }`);
   const problem = await anyProblem(source, params, ranges);
   const { events } = await openInputs(words, problem, flags, linkOf({}, [], status));
+  const { scheme, accuracy, points, maxCells, tolerance, seed } = flags;
   const { leftOut, warnings, ...found } = await fit(source, await lastValueFrom(events.pipe(toArray())), {
     ranges,
     params,
-    pipeline: (own, options) => buildFilter(own, flags, options),
+    pipeline:
+      (scheme ?? accuracy ?? points ?? maxCells ?? tolerance ?? seed) === undefined
+        ? undefined
+        : (own, options) => buildFilter(own, flags, options),
     onProgress: ({ trials, logLikelihood }) =>
       status.progress.show(undefined, () => `${trials} trials, log-likelihood ${logLikelihood.toFixed(3)}`),
   }).finally(() => status.progress.clear());

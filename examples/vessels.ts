@@ -4,8 +4,8 @@ import { defineProblem, gaussian, geoTrack, type Params, type Problem } from 'de
 export default function vessels({
   latitude = 50.77,
   longitude = -1.1,
-  accuracy = 10,
-  wander = 1,
+  accuracy = 6.3,
+  wander = 0.07,
   steering = 0.05,
 }: Params): Problem {
   const { sensors, ...track } = geoTrack({

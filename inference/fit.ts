@@ -9,7 +9,8 @@ import { markVetted } from '../src/events/timing-marks.js';
 import type { AnyEstimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { Box } from '../src/inference/box.js';
-import { type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
+import { confirmed, type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
+import { linearTrial } from '../src/inference/linear-trial.js';
 import type { Params, Problem } from '../src/models/problem.js';
 import { callable, type Interval, options } from '../src/support/arguments.js';
 
@@ -80,5 +81,15 @@ export async function fit(
     return { outcomes, warnings: warned.size };
   };
   let trials = 0;
-  return maximizeLikelihood(box, run, (logLikelihood) => onProgress?.({ trials: ++trials, logLikelihood }));
+  const onTrial = (logLikelihood: number): void => onProgress?.({ trials: ++trials, logLikelihood });
+  const runQuickly: RunTrial = async (varied, leftOut, isStrict) =>
+    linearTrial(await source({ ...params, ...varied }), all, leftOut, isStrict) ?? { outcomes: [], warnings: 0 };
+  // Whatever fails here fails again under the filter, which then reports it.
+  const quick =
+    isFleet || settings.pipeline
+      ? undefined
+      : await maximizeLikelihood(box, runQuickly, onTrial).catch(() => undefined);
+  return (
+    (quick && confirmed(quick, await run(quick.params, new Set(), false))) ?? maximizeLikelihood(box, run, onTrial)
+  );
 }

@@ -1,11 +1,16 @@
 import { createReadStream } from 'node:fs';
 import { mode } from 'simple-statistics';
 import { leavesOf } from '../src/formats/json.js';
+import { isTimeName } from '../src/formats/time-columns.js';
 import { isSyntaxError, unless } from '../src/support/failures.js';
 import { checkReadable } from './recording.js';
 import { DELIMITERS, isBlank, isComment, isValue, splitHeader, splitRow } from './text/cells.js';
 import { LONGEST_PREAMBLE } from './text/header.js';
 import { readLines } from './text/lines.js';
+
+/** A title or a row of groups leaves cells empty or repeats them, and does not name the time. */
+const scoreOf = (names: readonly string[]): number =>
+  new Set(names.map((name) => name.trim()).filter(Boolean)).size + Number(names.some(isTimeName));
 
 /** The names that may be those of a file's columns, the likeliest list first, when nothing says what to look for. */
 export async function peekColumns(path: string, encoding?: string, name = path): Promise<string[][]> {
@@ -13,7 +18,8 @@ export async function peekColumns(path: string, encoding?: string, name = path):
   const texts: string[] = [];
   for await (const lines of readLines(createReadStream(path), { name, encoding }))
     if (texts.push(...lines.slice(0, 200).flatMap(({ text }) => (isBlank(text) ? [] : text))) > LONGEST_PREAMBLE) break;
-  if (/^\s*\{/.test(texts[0])) {
+  if (texts.length === 0) throw new Error(`${name} is empty.`);
+  if (/^\s*\{/.test(texts.find((text) => !isComment(text) && !text.startsWith('```')) ?? '')) {
     const keys = texts.flatMap((text) => {
       const value = unless(isSyntaxError, (): unknown => JSON.parse(text));
       return typeof value === 'object' && value !== null ? leavesOf(value).keys : [];
@@ -33,7 +39,7 @@ export async function peekColumns(path: string, encoding?: string, name = path):
       .filter((names) => Math.abs(names.length - width) <= 1 && !isRow(names));
     return headers
       .slice(0, 8)
-      .map((names) => ({ names, score: (names.length === width ? width : 0) / (delimiter === ' ' ? 10 : 1) }));
+      .map((names) => ({ names, score: (names.length === width ? scoreOf(names) : 0) / (delimiter === ' ' ? 10 : 1) }));
   });
   return lists.sort((a, b) => b.score - a.score).map(({ names }) => names.map((own) => own.trim()).filter(Boolean));
 }

@@ -9,7 +9,7 @@ import type { Likelihood } from '../models/sensors/likelihood.js';
 import { GaussianDensity } from './density.js';
 import { deviationsOf } from './predict.js';
 
-function readingAround(density: GaussianDensity, { additive, size }: Likelihood): LinearReading | undefined {
+export function readingAround(density: GaussianDensity, { additive, size }: Likelihood): LinearReading | undefined {
   const noise = additive?.noise.gaussian;
   if (!noise || additive.isPeriodic) return undefined;
   const { centre } = density;

@@ -31,17 +31,39 @@ export interface FitResult {
   readonly warnings: string[];
 }
 
-const logsOf = ({ outcomes }: Trial): number[] => outcomes.filter((outcome) => typeof outcome === 'number');
+// These run at every trial, on every event, so they are plain loops.
+function logsOf({ outcomes }: Trial): Float64Array {
+  const logs = new Float64Array(outcomes.length);
+  let count = 0;
+  for (const outcome of outcomes) if (typeof outcome === 'number') logs[count++] = outcome;
+  return logs.subarray(0, count);
+}
 
-const rejectionsOf = ({ outcomes }: Trial): [number, Rejection][] =>
-  outcomes.flatMap((outcome, place): [number, Rejection][] => (typeof outcome === 'object' ? [[place, outcome]] : []));
+function rejectionsOf({ outcomes }: Trial): [number, Rejection][] {
+  const found: [number, Rejection][] = [];
+  for (let place = 0; place < outcomes.length; place++) {
+    const outcome = outcomes[place];
+    if (typeof outcome === 'object') found.push([place, outcome]);
+  }
+  return found;
+}
+
+/** A result from a stand-in for the filter, if the filter's own trial at its params rejects the same events and has the same likelihood. */
+export function confirmed(found: FitResult, trial: Trial): FitResult | undefined {
+  const leftOut = rejectionsOf(trial).map(([, rejection]) => rejection);
+  const isSame = String(leftOut.map(({ t }) => t)) === String(found.leftOut.map(({ t }) => t));
+  // A thousandth is a twentieth of a standard error away from the top.
+  return isSame && trial.warnings === 0 && Math.abs(sum(logsOf(trial)) - found.logLikelihood) < 1e-3
+    ? { ...found, leftOut }
+    : undefined;
+}
 
 /** While glitches are looked for, a measurement costs at most this much more than a usual one: seven standard deviations. */
 const MOST_COST = 25;
 
 /** A score under which neither rejecting a measurement nor widening the noise for a glitch pays. */
 function robustScore(trial: Trial): number {
-  const logs = logsOf(trial).sort((a, b) => a - b);
+  const logs = logsOf(trial).sort();
   const floor = logs[logs.length >> 1] - MOST_COST;
   const rejections = rejectionsOf(trial);
   if (logs.length <= rejections.filter(([, { reason }]) => reason === UNEXPLAINED).length) return -Infinity;

@@ -47,6 +47,67 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     expect([status, statSync(path).size < 1e7]).toEqual([0, true]);
     return { lines, url: pathToFileURL(path).href };
   };
+  const smoothed = (name, text, ...words) => {
+    expect(densityflow(['smooth', file(name, text), '--report', file(`${name}.html`), ...words]).status).toBe(0);
+    return pathToFileURL(file(`${name}.html`)).href;
+  };
+  const topOf = async (page, selector) => (await page.locator(selector).boundingBox()).y;
+  const linesOf = (length, line) => Array.from({ length }, (_, i) => line(i)).join('\n');
+
+  it('leads with a series and its forecast, and lists only what is there', async () => {
+    const page = await open(
+      smoothed('s.csv', `t,z\n${linesOf(60, (i) => `${i},${i + Math.sin(i * i)}`)}`, '--forecast', '10s'),
+    );
+    expect(await topOf(page, '#state-0')).toBeLessThan(await topOf(page, '#density'));
+    expect(await page.textContent('#state-0 figcaption')).toMatch(/forecast/);
+    expect(await page.textContent('.key')).toBe('+mean');
+  });
+
+  it('leads with the whole map of a track, whose numbers differ, and keeps its name as text', async () => {
+    const track = (name) =>
+      `<trk><name>${name}</name><trkseg>${linesOf(40, (i) => `<trkpt lat="${65 + 1e-5 * (i + Math.sin(i * i))}" lon="${10 + 1e-5 * Math.cos(i * i)}"><time>2024-01-01T00:${10 + i}:00Z</time></trkpt>`)}</trkseg></trk>`;
+    const page = await open(smoothed('t.gpx', `<gpx>${track('&lt;img src=x&gt;')}${track('b')}</gpx>`));
+    expect(await Promise.all(['#across', '#up', '#view'].map((id) => page.inputValue(id)))).toEqual([
+      'lon',
+      'lat',
+      'whole run',
+    ]);
+    expect(await page.textContent('#readout table')).toMatch(/6[45]\.\d{6,} to 65\.0000\d+/);
+    expect([await page.textContent('h2'), await page.locator('img').count()]).toEqual(['Track <img src=x>', 0]);
+    const width = async () =>
+      (await page.getAttribute('#fleet', 'data-span')).split(',').reduce((low, high) => high - low);
+    await page.click('#fleet-all');
+    const whole = await width();
+    await page.click('#fleet-in');
+    expect((await width()) / whole).toBeCloseTo(0.5, 1);
+  });
+
+  it('shows both of two columns in a long log, each on its own scale, and opens after the first row', async () => {
+    const data = file(
+      'two.csv',
+      `t,a,co2\n${linesOf(3000, (i) => `${i},${Math.sin(i * i)},${600 + 10 * Math.cos(i * i)}`)}`,
+    );
+    const problem = file(
+      'two.mjs',
+      `import { gaussian, randomWalk, sensor } from 'densityflow';
+      const reading = (field, k, variance) => sensor({ fields: [field], measure: (s) => s[k], noise: gaussian({ covariance: variance }) });
+      export default { prior: gaussian({ mean: { a: 0, co2: 0 }, covariance: [1, 1e8] }), dynamics: randomWalk({ diffusion: [1e-4, 1e-4] }), sensors: { a: reading('a', 0, 0.5), co2: reading('co2', 1, 50) } };`,
+    );
+    const page = await open(report(problem, data).url);
+    expect(await page.textContent('#moment')).toBe('t = 0 s, after co2');
+    for (const id of ['#state-0', '#state-1']) {
+      const rows = await inkOf(page, id, 0.8, ([red, , , alpha]) => red < 100 && alpha > 60);
+      expect(Math.max(...rows) - Math.min(...rows)).toBeGreaterThan(20);
+    }
+  });
+
+  it("draws a scan's detections, and names a regime", async () => {
+    expect(await (await open(report('clutter').url)).textContent('.key')).toMatch(/measurements/);
+    const page = await open(report('regimes').url);
+    expect(await page.textContent('#readout')).toMatch(/regime: cruising/);
+    expect(await page.textContent('#readout table')).not.toMatch(/regime/);
+  });
+
   const meanOf = async (page) => JSON.parse(await page.getAttribute('#readout table', 'data-mean'));
 
   /** The bright pixels of the heat map, as shares of its width and height from its middle. */

@@ -49,14 +49,14 @@ export class Store {
     return this.outline?.forms.every((form) => form === 'gaussian' || form === 'linearized') ?? false;
   }
 
-  /** The frames that tell the scale of a state: not those from before it was measured, which are as wide as its prior. */
+  /** The frames that tell the scale of a state: not those from before it was measured, which are as wide as its prior. A wide start of any other shape is worth seeing. */
   informed(k: number): Frame[] {
     const widthOf = ({ bands }: Frame): number => bands[k][1] - bands[k][0];
     const usual = this.frames.map(widthOf).sort((a, b) => a - b)[this.frames.length >> 1];
     return this.frames.slice(
       Math.max(
         0,
-        this.frames.findIndex((frame) => widthOf(frame) <= 5 * usual),
+        this.frames.findIndex((frame, i) => widthOf(frame) <= 5 * usual || (!this.isPlain && this.frames[i + 1]?.t !== frame.t)),
       ),
     );
   }

@@ -57,7 +57,7 @@ function penFor(plot: uPlot, span: Interval): Pen {
   };
 }
 
-const isRoomy = (name: string): boolean => name.length <= 7;
+const isRoomy = (name: string): boolean => name.length <= 8;
 
 /** Names that are too long for the axis stand in their lanes. */
 const nameLanes = (plot: uPlot, lanes: readonly string[]): void =>

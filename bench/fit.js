@@ -1,0 +1,24 @@
+// The whole command `fit`, on a trend with a season, beside statsmodels' warm fit of the same model.
+import { writeFileSync } from 'node:fs';
+import { cli, command, runPython, scratch, shared, table, timed } from './support.js';
+
+const PROBLEM = `import { gaussian, linearSensor, structural } from 'densityflow';
+export default ({ noise, level, slope }) => ({
+  prior: gaussian({ covariance: Array(6).fill(1e4) }),
+  dynamics: structural({ level, slope, season: { period: 12, harmonics: 2, diffusion: 0 } }),
+  sensors: { s: linearSensor({ fields: ['z'], matrix: [[1, 0, 0, 0, 0, 0]], noise: gaussian({ covariance: noise }) }) },
+});
+export const ranges = { noise: [1e-3, 10], level: [1e-4, 1], slope: [1e-8, 1e-2] };`;
+
+const peer = runPython(`${shared}/peers/structural.py`, [scratch('series.csv')]);
+if (peer) {
+  writeFileSync(scratch('series.mjs'), PROBLEM);
+  const theirs = JSON.parse(peer.stdout);
+  const { result, ms } = timed(() => command([cli, 'fit', scratch('series.mjs'), scratch('series.csv')]), 5);
+  const { params } = JSON.parse(result.stdout);
+  table(
+    'fit: three params on 2,000 rows',
+    ['seconds', "peer's", 'times faster', 'noise', "peer's"],
+    [[ms / 1000, theirs.seconds, (1000 * theirs.seconds) / ms, params.noise, theirs.noise]],
+  );
+}
