@@ -104,8 +104,8 @@ export function runPython(script, words, input) {
       env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },
     });
     if (run.status === 0) return run;
-    if (run.status !== 3) throw new Error(run.stderr);
-    lack = run.stderr.trim();
+    if (run.status !== 3 && !run.stderr.includes('ModuleNotFoundError')) throw new Error(run.stderr);
+    lack = run.stderr.trim().split('\n').at(-1);
   }
   console.log(`(${lack})`);
 }

@@ -2,6 +2,7 @@ import {
   add,
   apply,
   identity,
+  isZero,
   type Matrix,
   multiply,
   plus,
@@ -47,7 +48,8 @@ export function repeated(transition: AffineTransition, count: number): AffineTra
  */
 export function constantTransition({ F, l, Q }: Coefficients, seconds: number): AffineTransition {
   const norm = Math.max(...F.map((row) => sum(row.map(Math.abs))));
-  const doublings = Math.max(0, Math.ceil(Math.log2(4 * norm * seconds)));
+  // Where F² = 0, as for a constant velocity, the series ends by itself at any length.
+  const doublings = isZero(multiply(F, F)) ? 0 : Math.max(0, Math.ceil(Math.log2(4 * norm * seconds)));
   const h = seconds / 2 ** doublings;
   let term: AffineTransition = { matrix: scale(F, h), offset: l.map((value) => value * h), covariance: scale(Q, h) };
   // The matrix is kept as its difference from the identity, which doubling would otherwise round away.
