@@ -37,6 +37,9 @@ const measure = (pipeline, options, seconds = 0.6) =>
     };
   });
 
+// The compiler takes seconds to settle on code that all the models share, so a first round is not counted.
+measure(flow.autoFilter, { accuracy: 1 });
+measure(flow.autoFilter, { accuracy: 0.1 });
 const [rough, usual, byDefault] = [1, 0.1, undefined].map((accuracy) => measure(flow.autoFilter, { accuracy }));
 const plain = measure(flow.unscentedFilter, {}, 0.2);
 const rows = trials.map(({ name, problem }, i) => [
@@ -77,9 +80,9 @@ if (process.env.PICTURE) {
     densityflow: [
       point('accuracy 1', rough),
       point('0.1', usual),
-      point('0.03', measure(flow.autoFilter, { accuracy: 0.03 })),
+      point('0.03', measure(flow.autoFilter, { accuracy: 0.03 }, 0)),
     ],
-    particles: [1e3, 1e4, 1e5].map((count) =>
+    particles: [300, 3000, 10_000].map((count) =>
       point(count.toLocaleString('en'), measure(flow.particleFilter, { samples: { count } }, 0)),
     ),
     Kalman: [point('extended', measure(flow.extendedFilter, {}, 0.2)), point('unscented, by hand', plain, 'peer')],

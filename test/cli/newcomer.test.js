@@ -72,3 +72,18 @@ it('the table fits 80 columns, and shows a rejection once', () => {
   expect(Math.max(...stdout.split('\n').map(({ length }) => length))).toBeLessThanOrEqual(80);
   expect((stdout + stderr).match(/rejected:/g)).toHaveLength(1);
 });
+
+it("one file holds an input's column and a sensor's context", () => {
+  const problem = file(
+    'battery.mjs',
+    `import { gaussian, linearDynamics, sensor } from 'densityflow';
+    export default {
+      prior: gaussian({ mean: { charge: 10 }, covariance: 1 }),
+      inputs: { load: { amps: 0 } },
+      dynamics: linearDynamics({ drift: [[0]], offset: ({ amps }) => [-amps], diffusion: [0] }),
+      sensors: { meter: sensor({ fields: ['volts'], context: ['amps'], measure: (s, { amps }) => s[0] - amps / 2, noise: gaussian({ covariance: 1 }) }) },
+    };`,
+  );
+  const { lines } = densityflow(['run', problem, file('cell.csv', 't,amps,volts\n0,2,9\n1,1,7.5\n2,0,7\n')]);
+  expect(lines.filter(({ kind }) => kind === 'update').map(({ mean }) => Number(mean[0].toFixed(9)))).toEqual([10, 8, 7]);
+});

@@ -53,6 +53,8 @@ it.each([
   ['cloud-1', flow.autoFilter, {}, 0.1],
   ['grid-2', pointMassFilter, {}, 1e-5],
   ['gaussian-2', flow.autoFilter, {}, 1e-12],
+  ['gaussian-3', flow.autoFilter, {}, 1e-12],
+  ['grid-3', pointMassFilter, {}, 1e-5],
 ])('the stored %s opens in %o', (name, pipeline, options, tolerance) => {
   // It was saved after the readings 1 and 2, at t = 0 and 1.
   const saved = readFileSync(join(root, `test/fixtures/${name}.checkpoint`));

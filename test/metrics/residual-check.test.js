@@ -44,3 +44,10 @@ it('the ranks of a sensor with only a log-likelihood are standard normal, also w
   expectClose(estimates.reduce((total, { residuals }) => total + residuals[0].score ** 2, 0) / 400, 1, 0.25);
   expect(findings(estimates)).toBe('');
 });
+
+it('says in one sentence what is wrong with four fields alike', () => {
+  const check = new ResidualCheck();
+  for (let i = 0; i < 200; i++)
+    check.add({ kind: 'update', sensor: 's', residuals: [...'abcd'].map((field, k) => ({ field, score: 10 * Math.sin(i * i * (k + 1)) })) });
+  expect(check.findings()).toEqual([expect.stringMatching(/^The residuals of a \(s\), b \(s\), c \(s\) and d \(s\) are .* too large/), expect.any(String)]);
+});
