@@ -1,8 +1,10 @@
 import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
+import { LineInterpolation } from '../../math/along-lines.js';
 import { cellCount } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
 import type { Lattice } from '../../math/lattice.js';
+import { BATCH } from '../../math/log-function.js';
 import { invert, logDeterminant, sandwich, transpose, type Vector } from '../../math/matrix.js';
 import { type Flow, velocities } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
@@ -27,6 +29,9 @@ export interface Feet {
   readonly points: Float64Array;
   readonly gains: Float64Array;
 }
+
+/** As a share of the narrowest feature: the error that a cubic through the traced points may have. It is what the tracer allows its own lower order, and the quintic that is used errs far less. */
+const ROUGHNESS = 1e-3;
 
 /** `passed` is the box that forward paths were seen in. */
 function traceBack(
@@ -56,16 +61,26 @@ function traceBack(
     new Float64Array(cellCount(target)),
     back,
   ];
+  // For each point: its foot, and then the expansion.
+  const found = new Float64Array(BATCH * (size + 1));
+  const lines = new LineInterpolation(
+    target.shape[size - 1],
+    [...widths, 1].map((width) => ROUGHNESS * width),
+  );
   forEachBatch(target, undefined, (points, count, cells) => {
     // Without a forward pass, nothing has checked the drift yet.
     if (!passed) velocities(flow, to)(points, count, new Float64Array(count * size));
-    for (let i = 0; i < count; i++) {
-      for (let k = 0; k < state.length; k++) state[k] = points[i * state.length + k];
-      if (!back.trace(to, -seconds, fence)) continue;
-      if (Number.isNaN(back.expansion))
+    lines.fill(cells, count, found, (i) => {
+      for (let k = 0; k < size; k++) state[k] = points[i * size + k];
+      const hasArrived = back.trace(to, -seconds, fence);
+      if (hasArrived && Number.isNaN(back.expansion))
         throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
-      for (let k = 0; k < state.length; k++) feet[cells[i] * state.length + k] = state[k];
-      gains[cells[i]] = Math.exp(Math.min(back.expansion, 700));
+      for (let k = 0; k < size; k++) found[i * (size + 1) + k] = hasArrived ? state[k] : NaN;
+      found[i * (size + 1) + size] = hasArrived ? back.expansion : -Infinity;
+    });
+    for (let i = 0; i < count; i++) {
+      for (let k = 0; k < size; k++) feet[cells[i] * size + k] = found[i * (size + 1) + k];
+      gains[cells[i]] = Math.exp(Math.min(found[i * (size + 1) + size], 700));
     }
   });
   return { points: feet, gains };
@@ -107,7 +122,12 @@ export function advectAlongCharacteristics(
 ): Outcome {
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
-  const { footprint } = pushforward(grid, flowMap(ahead, from, to));
+  const { footprint } = pushforward(
+    grid,
+    flowMap(ahead, from, to),
+    undefined,
+    widths.map((width) => 10 * ROUGHNESS * width),
+  );
   return computeAndReplan(grid.lattice, footprint, settings, (target) =>
     pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)),
   );

@@ -1,4 +1,5 @@
 import { pointMoments } from '../../density/weighted-points.js';
+import { LineInterpolation } from '../../math/along-lines.js';
 import { thicken } from '../../math/covariance.js';
 import { indexOf } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
@@ -36,13 +37,16 @@ function gatherFrom(values: Float64Array, cells: Int32Array, count: number, targ
   for (let i = 0; i < count; i++) target[start + i] = values[cells[i]];
 }
 
-/** The images of the cells that have mass. */
-export function pushCells({ lattice, masses }: Grid, map: PointMap): Scatter {
+/** The images of the cells that have mass. With `tolerances`, most are interpolated, to within those. */
+export function pushCells({ lattice, masses }: Grid, map: PointMap, tolerances?: Vector): Scatter {
   const size = lattice.origin.length;
   const pushed = { points: new Float64Array(masses.length * size), masses: new Float64Array(masses.length) };
+  const lines = tolerances && new LineInterpolation(lattice.shape[size - 1], tolerances);
   let done = 0;
   forEachBatch(lattice, masses, (points, count, cells) => {
-    map(points, count, pushed.points.subarray(done * size));
+    const images = pushed.points.subarray(done * size);
+    if (lines) lines.fill(cells, count, images, (i) => map(points.subarray(i * size), 1, images.subarray(i * size)));
+    else map(points, count, images);
     gatherFrom(masses, cells, count, pushed.masses, done);
     done += count;
   });
@@ -108,7 +112,7 @@ const PROBES = 8;
 const STRAIGHT = 0.15;
 
 /** `noise` is the footprint of what is added after the map. */
-export function pushforward(grid: Grid, map: PointMap, noise?: Footprint): Pushed {
+export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, tolerances?: Vector): Pushed {
   const { lattice } = grid;
   const present = survey(grid.masses, lattice);
   const [peak, ...flanks] = probes(grid, PROBES + 2 * lattice.shape.length, 1e-4);
@@ -132,7 +136,7 @@ export function pushforward(grid: Grid, map: PointMap, noise?: Footprint): Pushe
   if (!flanks.some(strays))
     return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
 
-  const cells = pushCells(grid, map);
+  const cells = pushCells(grid, map, tolerances);
   const jacobians = probes(grid, PROBES).map((place) => derivative(map, place, lattice.basis));
   const grain = invert(average(jacobians.map((jacobian) => invert(grainUnder(jacobian)))));
   const bare = scatterFootprint(
