@@ -50,7 +50,8 @@ const LAYERS = [
   'viewer',
   'viewer/page',
   'viewer/playground',
-  ...inside('cli', 'smooth').reverse(),
+  'cli',
+  'cli/smooth',
 ];
 
 const node = { regex: '^node:', message: 'Only io/ and cli/ may touch Node: the main entry point runs in browsers.' };
@@ -87,6 +88,8 @@ export default defineConfig(
     plugins: { layers },
     rules: { 'layers/order': ['error', ...LAYERS], 'layers/acyclic': 'error' },
   },
+  // The entry point lies above all the commands.
+  { files: ['cli/main.ts'], rules: { 'layers/order': 'off' } },
   restrict(['src/**'], [node, rxjs, self]),
   restrict(['operators/**', 'pipelines/**', 'inference/**', 'testing/**'], [node, self]),
   { files: ['pipelines/**'], rules: { 'layers/public': 'error' } },

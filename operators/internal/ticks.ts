@@ -17,8 +17,8 @@ import { timeOf } from '../../src/events/clock.js';
 import { type FilterEvent, type Tick, tickAt } from '../../src/events/event.js';
 import { hasClockReset, isOutOfStep, markInterpolated, markVetted } from '../../src/events/timing-marks.js';
 import { tabulate } from '../../src/math/matrix.js';
-import { pull } from '../pull.js';
 import { currentPace } from './pace.js';
+import { pulled } from './pulled.js';
 import { serial } from './serial.js';
 
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
@@ -48,7 +48,7 @@ const MANY = 64;
 /** Many ticks from a source that can wait go at its pace too, so that signals and a slow reader are heard meanwhile. */
 export function atPace(events: readonly FilterEvent[]): Observable<FilterEvent> {
   const pace = currentPace();
-  return pace && events.length > MANY ? pull(events, { ready: pace.ready }) : from(events);
+  return pace && events.length > MANY ? pulled(events, pace.ready) : from(events);
 }
 
 /** Ticks by event time: each event is preceded by those since the latest event. */

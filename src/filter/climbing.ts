@@ -52,6 +52,9 @@ export function climbRevisions(entries: readonly Entry[], hasWalls: boolean): Re
 /** Up to so many states, samples show a second mode better than lines do. Beyond, they are too thin, unless lines explain next to nothing. */
 const MOST_SAMPLED = 6;
 
+/** Up to so many, some thousands of samples are within the usual accuracy. */
+const FEW_STATES = 4;
+
 /** A parabola that leaves this share of the predicted variance unexplained turns back within about three deviations. */
 const MOST_BENT = 0.2;
 
@@ -76,9 +79,11 @@ export function limitsOfLines(
   const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
   const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));
   // The error is known to a factor of three, so cells are not paid for on less; and dear ones not before paths have failed outright.
+  // Paths that stay noisy in few states are the one sign of a second mode that the dynamics made, and there the next form is still good.
+  const failure = Math.max(3 * accuracy, size <= FEW_STATES ? 0 : 0.6);
   return isCheap
     ? { bend: slack * MOST_BENT, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
-    : { bend: 2 * slack * MOST_BENT, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
+    : { bend: 2 * slack * MOST_BENT, error: failure, remainder: Infinity };
 }
 
 /** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */

@@ -7,6 +7,8 @@ import type { Leg } from './step.js';
 
 /** A prediction on lines. Only some backward passes need those as transitions, so they are made when asked for. */
 export class LinearizedLeg implements Leg {
+  readonly isOnLines = true;
+
   constructor(
     readonly from: LinearizedDensity,
     readonly to: LinearizedDensity,

@@ -9,7 +9,6 @@ import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { AnyDensity, FormName } from './forms.js';
 import type { Innovation } from './innovation.js';
-import { LinearizedLeg } from './linearized-leg.js';
 import type { Replayable } from './replayable.js';
 import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
@@ -109,6 +108,8 @@ export interface Fit {
 
 /** An unbroken stretch of a step's prediction. Whatever else changed the density between two legs left the state where it was. */
 export interface Leg {
+  /** Such a leg is smoothed by its own lines, so no other is joined to it. */
+  readonly isOnLines?: true;
   readonly from: AnyDensity;
   readonly transitions: readonly Transition[];
   readonly to: AnyDensity;
@@ -194,7 +195,7 @@ export function withTransitions<D extends AnyDensity>(
     losses: addLosses(step.losses, losses),
     watched: watched && watching(watched, transitions),
     legs:
-      last?.to === step.density && !backward && !last.backward && !(last instanceof LinearizedLeg)
+      last?.to === step.density && !backward && !last.backward && !last.isOnLines
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
         : [...legs, { from: step.density, transitions, to: density, backward }],
   };

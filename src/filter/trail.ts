@@ -68,7 +68,7 @@ export class TrailRecorder {
       settings: { grid: setting.grid, samples: setting.samples, accuracy: setting.accuracy },
       history: setting.history,
       kalman: kalmanOf(step),
-      gap: isApplied && step.fit.isGap ? (event as SensorEvent) : undefined,
+      gap: isApplied && step.fit.isGap ? event : undefined,
     };
     if (!isApplied) return;
     this.steps.push(latest.isInput ? latest : { ...latest, legs: [] });

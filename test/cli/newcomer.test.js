@@ -85,5 +85,7 @@ it("one file holds an input's column and a sensor's context", () => {
     };`,
   );
   const { lines } = densityflow(['run', problem, file('cell.csv', 't,amps,volts\n0,2,9\n1,1,7.5\n2,0,7\n')]);
-  expect(lines.filter(({ kind }) => kind === 'update').map(({ mean }) => Number(mean[0].toFixed(9)))).toEqual([10, 8, 7]);
+  expect(lines.filter(({ kind }) => kind === 'update').map(({ mean }) => Number(mean[0].toFixed(9)))).toEqual([
+    10, 8, 7,
+  ]);
 });

@@ -82,11 +82,19 @@ it.each([
   const source = ({ q = 0.3, r = 2 }) => ({
     prior: flow.gaussian({ mean: [1, 0], covariance: [4, 1] }),
     dynamics: flow.localTrend({ diffusion: [q, 0.01] }),
-    sensors: { s: flow.sensor({ fields: ['z'], measure: (s, { t }) => 3 + gain(t) * s[0], noise: flow.gaussian({ covariance: r }) }) },
+    sensors: {
+      s: flow.sensor({
+        fields: ['z'],
+        measure: (s, { t }) => 3 + gain(t) * s[0],
+        noise: flow.gaussian({ covariance: r }),
+      }),
+    },
   });
   const events = [...flow.simulate(source({}), { duration: 100 })];
   const ranges = { q: [0.01, 10], r: [0.01, 10] };
-  const [quick, whole] = await Promise.all([undefined, flow.autoFilter].map((pipeline) => flow.fit(source, events, { ranges, pipeline })));
+  const [quick, whole] = await Promise.all(
+    [undefined, flow.autoFilter].map((pipeline) => flow.fit(source, events, { ranges, pipeline })),
+  );
   expect(quick.logLikelihood).toBeCloseTo(whole.logLikelihood, 3);
   expect(quick.params.r / whole.params.r).toBeCloseTo(1, 2);
 });

@@ -147,7 +147,9 @@ describe('refusals', () => {
   it('limits nesting and the length of a key', () => {
     const deep = `{"t":1,"z":${'['.repeat(25_000)}${']'.repeat(25_000)}}`;
     expect(refusal('deep.jsonl', good + deep)).toMatch(/nested deeper than .* 64/);
-    expect(refusal('key.jsonl', `${good}{"t":1,"z":1,"id":"${'k'.repeat(3200)}"}`, '--key', 'id')).toMatch(/key is longer than .* 512/);
+    expect(refusal('key.jsonl', `${good}{"t":1,"z":1,"id":"${'k'.repeat(3200)}"}`, '--key', 'id')).toMatch(
+      /key is longer than .* 512/,
+    );
   });
 
   it('names an unclosed quote, and rejects a message of spaces', () => {

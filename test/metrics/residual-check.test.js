@@ -48,6 +48,13 @@ it('the ranks of a sensor with only a log-likelihood are standard normal, also w
 it('says in one sentence what is wrong with four fields alike', () => {
   const check = new ResidualCheck();
   for (let i = 0; i < 200; i++)
-    check.add({ kind: 'update', sensor: 's', residuals: [...'abcd'].map((field, k) => ({ field, score: 10 * Math.sin(i * i * (k + 1)) })) });
-  expect(check.findings()).toEqual([expect.stringMatching(/^The residuals of a \(s\), b \(s\), c \(s\) and d \(s\) are .* too large/), expect.any(String)]);
+    check.add({
+      kind: 'update',
+      sensor: 's',
+      residuals: [...'abcd'].map((field, k) => ({ field, score: 10 * Math.sin(i * i * (k + 1)) })),
+    });
+  expect(check.findings()).toEqual([
+    expect.stringMatching(/^The residuals of a \(s\), b \(s\), c \(s\) and d \(s\) are .* too large/),
+    expect.any(String),
+  ]);
 });

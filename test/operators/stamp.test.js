@@ -9,10 +9,9 @@ const marbles = (test) => {
 
 it("gives each reading its scheduler's time, in seconds", () =>
   marbles(({ cold, expectObservable }, scheduler) =>
-    expectObservable(cold('1s a 499ms b|', { a: 4, b: { z: 5 } }).pipe(stamp({ sensor: 's', field: 'z', scheduler }))).toBe(
-      '1s a 499ms b|',
-      { a: { t: 1, sensor: 's', z: 4 }, b: { t: 1.5, sensor: 's', z: 5 } },
-    ),
+    expectObservable(
+      cold('1s a 499ms b|', { a: 4, b: { z: 5 } }).pipe(stamp({ sensor: 's', field: 'z', scheduler })),
+    ).toBe('1s a 499ms b|', { a: { t: 1, sensor: 's', z: 4 }, b: { t: 1.5, sensor: 's', z: 5 } }),
   ));
 
 it('marks a bare value as faulty if it has no field for it', () =>

@@ -56,7 +56,9 @@ export class Store {
     return this.frames.slice(
       Math.max(
         0,
-        this.frames.findIndex((frame, i) => widthOf(frame) <= 5 * usual || (!this.isPlain && this.frames[i + 1]?.t !== frame.t)),
+        this.frames.findIndex(
+          (frame, i) => widthOf(frame) <= 5 * usual || (!this.isPlain && this.frames[i + 1]?.t !== frame.t),
+        ),
       ),
     );
   }
