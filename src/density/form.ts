@@ -16,7 +16,7 @@ export interface Computed<D> {
 
 /** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
 export interface LinearReading extends AffineFit {
-  readonly noise: NonNullable<Distribution['gaussian']>;
+  readonly noise: { readonly mean: Vector; readonly covariance: Matrix };
 }
 
 export interface Updated<D> extends Computed<D> {

@@ -62,7 +62,8 @@ export const MOST_IN_MIND = 64;
 const SHORT_RUN = 12;
 
 /** The fields of a miss that are at least a third as far out as the worst. Without an innovation to tell by, all of them. */
-export function wildFields({ fit, innovation }: AnyStep): readonly string[] | undefined {
+export function wildFields(step: AnyStep): readonly string[] | undefined {
+  const { fit, innovation } = step;
   const fields = fit.update?.likelihood.fields;
   if (!fields || fields.length === 1 || !innovation) return fields;
   const { value, covariance } = innovation;

@@ -60,7 +60,7 @@ it('the public API is as recorded', async () => {
 });
 
 it('the flags of the command are as recorded', async () => {
-  const flags = ['run', 'compare', 'fit', 'feed', 'work', 'init'].map(
+  const flags = ['run', 'compare', 'fit', 'feed', 'work', 'init', 'smooth'].map(
     (name) =>
       `${name}: ${densityflow([name, '--help'])
         .stdout.match(/(?<=^ {2})--[\w-]+/gm)
