@@ -29,8 +29,7 @@ export function relinearize(settings: Otherwise = {}): Stage<AnyDensity> {
       return through(update.predicted, otherwise);
     if (step.density !== posterior || step.rejection !== undefined) return step;
     const density = settled(posterior, step.setting.accuracy ?? USUAL_ACCURACY);
-    if (otherwise && limits && isFarOff(density, posterior.window.reportedError, limits))
-      return through(update.predicted, otherwise);
+    if (otherwise && limits && isFarOff(density, limits)) return through(update.predicted, otherwise);
     // The evidence of each run of measurements is best known from the lines that were fitted for that run.
     const logScale = update.predicted.fit.logScale + density.window.reported - posterior.window.reported;
     return { ...step, density, fit: { ...step.fit, logScale } };

@@ -52,9 +52,6 @@ export function climbRevisions(entries: readonly Entry[], hasWalls: boolean): Re
 /** Up to so many states, samples show a second mode better than lines do. Beyond, they are too thin, unless lines explain next to nothing. */
 const MOST_SAMPLED = 6;
 
-/** Up to so many, some thousands of samples are within the usual accuracy. */
-const FEW_STATES = 4;
-
 /** A parabola that leaves this share of the predicted variance unexplained turns back within about three deviations. */
 const MOST_BENT = 0.2;
 
@@ -65,8 +62,6 @@ const MOST_REMAINDER = 0.9;
 export interface LineLimits {
   readonly bend: number;
   readonly error: number;
-  /** The error that may not last for two measurements. */
-  readonly lasting: number;
   readonly remainder: number;
 }
 
@@ -76,17 +71,14 @@ export function limitsOfLines(
 ): LineLimits {
   const size = space.states.length;
   const hasCells = forms.includes('conditional') || forms.includes('grid');
-  if (!hasCells && size > MOST_SAMPLED)
-    return { bend: 3 * MOST_BENT, error: Infinity, lasting: Infinity, remainder: Infinity };
+  if (!hasCells && size > MOST_SAMPLED) return { bend: 3 * MOST_BENT, error: Infinity, remainder: Infinity };
   const slack = Math.max(1, accuracy / USUAL_ACCURACY);
   const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
   const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));
   // The error is known to a factor of three, so cells are not paid for on less; and dear ones not before paths have failed outright.
-  // Paths that stay noisy in few states are the one sign of a second mode that the dynamics made, and there the next form is still good.
-  const lasting = size <= FEW_STATES ? 2 * accuracy : Infinity;
   return isCheap
-    ? { bend: slack * MOST_BENT, error: 3 * accuracy, lasting, remainder: slack * MOST_REMAINDER }
-    : { bend: 2 * slack * MOST_BENT, error: Math.max(3 * accuracy, 0.6), lasting, remainder: Infinity };
+    ? { bend: slack * MOST_BENT, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
+    : { bend: 2 * slack * MOST_BENT, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
 }
 
 /** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */
@@ -105,7 +97,5 @@ export function isBeyondLines(posterior: LinearizedDensity, { additive }: Likeli
 }
 
 /** Whether a density is still too far off, once all has been done that lines and paths can do. */
-export const isFarOff = ({ error, window }: LinearizedDensity, earlierError: number, limits: LineLimits): boolean =>
-  error > limits.error ||
-  Math.min(error, earlierError) > limits.lasting ||
-  (window.fresh === 0 && remainderOf(window) > limits.remainder);
+export const isFarOff = ({ error, window }: LinearizedDensity, limits: LineLimits): boolean =>
+  error > limits.error || (window.fresh === 0 && remainderOf(window) > limits.remainder);

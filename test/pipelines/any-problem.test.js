@@ -95,3 +95,10 @@ it("the truth's rank in the posterior is uniform", settings, () => {
   expect(distance).toBeLessThan(1.95 / Math.sqrt(sorted.length));
   expect(sorted.filter((rank) => rank < 1e-3 || rank > 1 - 1e-3).length).toBeLessThan(2 + 0.008 * sorted.length);
 });
+
+it('a stuck value is rejected where its posterior would be too narrow for the tails to show', settings, () => {
+  const recipe = { size: 2, prior: 'twoPeaks', motion: 'sway', sensor: 'linear', extra: 'gate', seed: 430171 };
+  const problem = problemOf(recipe, STEPS);
+  const kinds = run(problem, eventsOf(problem, recipe, { kind: 'stuck', at: 4 })).map(({ kind }) => kind);
+  expect(kinds.slice(4)).toEqual(['rejected', 'rejected', 'rejected']);
+});
