@@ -24,6 +24,7 @@ export { estimate, type EstimateOptions } from './operators/estimate.js';
 export { forecast, type ForecastOptions } from './operators/forecast.js';
 export { gate } from './operators/gate.js';
 export { gaussianFallback } from './operators/gaussianFallback.js';
+export { gaussianFilter, type GaussianFilterOptions } from './operators/gaussianFilter.js';
 export { gaussianPredict } from './operators/gaussianPredict.js';
 export { gridPredict } from './operators/gridPredict.js';
 export { implicitPredict, type ImplicitPredictOptions } from './operators/implicitPredict.js';

@@ -30,8 +30,9 @@ const PLACE = Symbol('place');
 /** The events with their places, and with their times judged once for all trials. */
 async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>): Promise<SensorEvent[]> {
   const all: SensorEvent[] = [];
+  // A spread that adds a field gives each event a hidden class of its own, which makes every trial slow.
   const keep = (event: FilterEvent): unknown =>
-    isTick(event) || all.push(markVetted({ ...event, [PLACE]: all.length }));
+    isTick(event) || all.push(markVetted(Object.assign({}, event, { [PLACE]: all.length })));
   await lastValueFrom(from(events).pipe(watchClock(), tap(keep)), { defaultValue: undefined });
   return all;
 }

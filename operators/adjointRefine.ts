@@ -10,6 +10,6 @@ import type { Stage } from './internal/stage.js';
  * does nothing for a Gaussian, for samples, with periodic states, or where deep tails reach far enough.
  *
  * @example
- * likelihood(sensors, { guards: pipe(rejectGlitches(), adjointRefine(), gaussianFallback()) });
+ * likelihood(sensors, { guards: [rejectGlitches(), adjointRefine(), gaussianFallback()] });
  */
 export const adjointRefine = <D extends AnyDensity = Density>(): Stage<D> => guard('adjointRefine', withRefinement);

@@ -16,7 +16,8 @@ import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { Drift } from '../src/models/dynamics/transition.js';
 import type { StateFunction } from '../src/models/state/state-function.js';
 import { choice, options } from '../src/support/arguments.js';
-import { flowOf, spanStage, type Stage } from './internal/stage.js';
+import { spanStage } from './internal/grid-stage.js';
+import { flowOf, type Stage } from './internal/stage.js';
 
 const METHODS = ['characteristics', 'flux-limited', 'upwind', 'printed'] as const;
 

@@ -1,9 +1,11 @@
 import type { OperatorFunction } from 'rxjs';
 import type { IncomingEvent } from '../src/events/event.js';
-import { type AnyDensity, FORMS } from '../src/filter/forms.js';
+import { FORMS } from '../src/filter/all-forms.js';
+import type { AnyDensity } from '../src/filter/forms.js';
 import type { Step } from '../src/filter/step.js';
 import { choice, options } from '../src/support/arguments.js';
-import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
+import { type AnyFormFilterOptions, FILTER_OPTIONS } from './internal/filtering.js';
+import { filteringInAnyForm } from './internal/in-any-form.js';
 
 /**
  * `bayesFilter` for a density that may be Gaussian, and may change its form on the way.
@@ -19,5 +21,5 @@ export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<
   const { form = 'gaussian' } = settings;
   for (const name of [form].flat()) choice('anyFormFilter: form', name, Object.keys(FORMS));
   const checked: AnyFormFilterOptions = { ...settings, form };
-  return filtering('anyFormFilter', checked);
+  return filteringInAnyForm('anyFormFilter', checked);
 }

@@ -14,7 +14,8 @@ import { callable, options } from '../src/support/arguments.js';
 import { estimate, type EstimateOptions } from './estimate.js';
 import { gate } from './gate.js';
 import { inSequence } from './internal/computation.js';
-import { filtering, LIVE_OPTIONS, type LiveOptions } from './internal/filtering.js';
+import { LIVE_OPTIONS, type LiveOptions } from './internal/filtering.js';
+import { filteringInAnyForm } from './internal/in-any-form.js';
 import { eachOf, type Stage } from './internal/stage.js';
 import { likelihood } from './likelihood.js';
 import { normalize } from './normalize.js';
@@ -149,5 +150,5 @@ export function assembleFilter<
       afterUpdate === undefined ? identity : pipe(callable('afterUpdate', afterUpdate), normalize<D>()),
     ),
   };
-  return pipe(filtering<D>('assembleFilter', recursion), estimate<D>({ density, residuals }));
+  return pipe(filteringInAnyForm<D>('assembleFilter', recursion), estimate<D>({ density, residuals }));
 }

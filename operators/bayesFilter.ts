@@ -2,7 +2,8 @@ import type { OperatorFunction } from 'rxjs';
 import type { IncomingEvent } from '../src/events/event.js';
 import type { Step } from '../src/filter/step.js';
 import { options } from '../src/support/arguments.js';
-import { type BayesFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
+import { type BayesFilterOptions, FILTER_OPTIONS } from './internal/filtering.js';
+import { filteringInAnyForm } from './internal/in-any-form.js';
 
 /**
  * The Bayesian recursion: one step for each event, in order, with state of its own for each subscriber.
@@ -19,5 +20,5 @@ import { type BayesFilterOptions, FILTER_OPTIONS, filtering } from './internal/f
  */
 export function bayesFilter(settings: BayesFilterOptions): OperatorFunction<IncomingEvent, Step> {
   options('bayesFilter', settings, FILTER_OPTIONS);
-  return filtering('bayesFilter', settings);
+  return filteringInAnyForm('bayesFilter', settings);
 }

@@ -1,6 +1,5 @@
 import { identity } from 'rxjs';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { LinearizedDensity } from '../src/linearized/density.js';
 import { callable, options } from '../src/support/arguments.js';
 import { computing, through } from './internal/computation.js';
 import type { AnyStage, Stage } from './internal/stage.js';
@@ -25,8 +24,11 @@ export interface StagesByForm {
 export function byForm(stages: StagesByForm): Stage<AnyDensity> {
   options('byForm', stages, ['gaussian', 'linearized', 'conditional', 'grid', 'cloud', 'mixture']);
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
+  const { gaussian, linearized } = stages;
   return computing((step) => {
-    const own = step.density instanceof LinearizedDensity ? stages.linearized : undefined;
-    return through(step, (own ?? stages[step.density.kind] ?? identity) as AnyStage);
+    const { density } = step;
+    const own =
+      density.form === 'gaussian' ? gaussian : (density.form === 'linearized' && linearized) || stages[density.kind];
+    return own ? through(step, own as AnyStage) : step;
   });
 }

@@ -5,7 +5,8 @@ import { continuousModel, type Dynamics, type Varying } from '../src/models/dyna
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import type { Covariance } from '../src/models/state/covariance.js';
 import { choice, options } from '../src/support/arguments.js';
-import { spanStage, type Stage } from './internal/stage.js';
+import { spanStage } from './internal/grid-stage.js';
+import type { Stage } from './internal/stage.js';
 
 const SOLVERS = { spectral: spectralHeat, implicit: implicitHeat };
 

@@ -1,6 +1,7 @@
 import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { eachOf, moveStage, type Stage } from './internal/stage.js';
+import { moveStage } from './internal/grid-stage.js';
+import { eachOf, type Stage } from './internal/stage.js';
 
 const METHOD = { threshold: Infinity, cheapCells: 1024 };
 

@@ -9,7 +9,7 @@ import type { Stage } from './internal/stage.js';
  * in, with a warning until that is forgotten. Without it, such a measurement is rejected. It goes last among the guards.
  *
  * @example
- * likelihood(sensors, { guards: pipe(rejectGlitches(), adjointRefine(), gaussianFallback()) });
+ * likelihood(sensors, { guards: [rejectGlitches(), adjointRefine(), gaussianFallback()] });
  */
 export const gaussianFallback = <D extends AnyDensity = Density>(): Stage<D> =>
   guard('gaussianFallback', withGaussianFallback);

@@ -4,7 +4,8 @@ import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { choice, options } from '../src/support/arguments.js';
-import { flowOf, spanStage, type Stage } from './internal/stage.js';
+import { spanStage } from './internal/grid-stage.js';
+import { flowOf, type Stage } from './internal/stage.js';
 
 export interface ImplicitPredictOptions {
   /**

@@ -1,14 +1,11 @@
 import type { Density } from '../src/continuous/forms.js';
 import { isTick } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import type { Setting } from '../src/filter/step.js';
 import { applyBayes } from '../src/filter/update.js';
 import type { Sensor } from '../src/models/sensors/declaration.js';
 import { checkSensors } from '../src/models/sensors/sensor.js';
 import { callable, options } from '../src/support/arguments.js';
 import { named } from '../src/support/named.js';
-import { adjointRefine } from './adjointRefine.js';
-import { gaussianFallback } from './gaussianFallback.js';
 import { computing, inSequence, through } from './internal/computation.js';
 import { type Otherwise, stageOr } from './internal/otherwise.js';
 import type { AnyStage, Stage } from './internal/stage.js';
@@ -16,21 +13,19 @@ import { rejectGlitches } from './rejectGlitches.js';
 
 export interface LikelihoodOptions<D extends AnyDensity = Density> extends Otherwise {
   /**
-   * The stages that may revise the update: any of `rejectGlitches`, `adjointRefine` and `gaussianFallback`, or `identity` for none.
+   * The stages that may revise the update, in order: any of `rejectGlitches`, `adjointRefine` and `gaussianFallback`, or none.
    * Default: `adjointRefine`; and all three under the option `reconsider` of `anyFormFilter`.
    */
-  readonly guards?: Stage<D>;
+  readonly guards?: readonly Stage<D>[];
 }
 
-const when = (isWanted: (setting: Setting) => boolean, wanted: AnyStage): AnyStage =>
-  computing((step) => (isWanted(step.setting) ? through(step, wanted) : step));
-
-const usualGuards = (): AnyStage =>
-  inSequence(
-    when(({ rejectsGlitches }) => rejectsGlitches, rejectGlitches()),
-    adjointRefine(),
-    when(({ mayApproximate }) => mayApproximate, gaussianFallback()),
-  );
+function usualGuards(): AnyStage[] {
+  const glitches = rejectGlitches<AnyDensity>();
+  return [
+    computing((step) => (step.setting.rejectsGlitches ? through(step, glitches) : step)),
+    computing((step) => step.setting.toolkit.guardTails?.(step) ?? step),
+  ];
+}
 
 /**
  * Multiplies the density by the likelihood of the step's measurement, under the sensor that the event names. A grid is refined where the
@@ -47,7 +42,9 @@ export function likelihood<D extends AnyDensity = Density>(
 ): Stage<D> {
   checkSensors('likelihood: sensors', sensors);
   options('likelihood', settings, ['otherwise', 'guards']);
-  const guards = callable('likelihood: guards', (settings.guards as AnyStage | undefined) ?? usualGuards());
+  const listed = (settings.guards as readonly AnyStage[] | undefined) ?? usualGuards();
+  if (typeof listed !== 'object') throw new TypeError('likelihood: guards must be a list of stages.');
+  const guards = inSequence(...listed.map((guard) => callable('likelihood: each of its guards', guard)));
   return stageOr('likelihood', { otherwise: settings.otherwise }, (step) => {
     const { event, density, fit } = step;
     if (isTick(event)) return step;

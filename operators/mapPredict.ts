@@ -1,7 +1,8 @@
 import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { predictByMap } from '../src/grid/convolution/nonlinear-map.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { eachOf, moveStage, type Stage } from './internal/stage.js';
+import { moveStage } from './internal/grid-stage.js';
+import { eachOf, type Stage } from './internal/stage.js';
 
 /**
  * The prediction for a map in discrete time, x' = g(x) + w: each cell's mass is carried to its image, and the noise is a

@@ -1,7 +1,8 @@
 import { predictAffine } from '../src/grid/convolution/affine.js';
 import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { eachOf, moveStage, type Stage } from './internal/stage.js';
+import { moveStage } from './internal/grid-stage.js';
+import { eachOf, type Stage } from './internal/stage.js';
 
 /**
  * The efficient point-mass prediction for linear dynamics: the lattice moves with the dynamics, and the noise is a

@@ -1,7 +1,8 @@
 import { predictAffine } from '../src/grid/convolution/affine.js';
 import { sineHeat } from '../src/grid/convolution/sine-heat.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
-import { eachOf, moveStage, type Stage } from './internal/stage.js';
+import { moveStage } from './internal/grid-stage.js';
+import { eachOf, type Stage } from './internal/stage.js';
 
 /**
  * The point-mass prediction for linear dynamics in continuous time by the fast sine transform: the lattice moves with the

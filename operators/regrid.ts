@@ -1,7 +1,8 @@
 import { refit } from '../src/grid/lattice/grid.js';
 import { gridSettings } from '../src/grid/lattice/settings.js';
 import type { GridOptions } from '../src/models/grid-options.js';
-import { gridOf, stage, type Stage, withGrid } from './internal/stage.js';
+import { gridOf, withGrid } from './internal/grid-stage.js';
+import { stage, type Stage } from './internal/stage.js';
 
 /**
  * Puts the density on a new lattice by spline interpolation: the one that suits it now, or the one that `grid` asks for.

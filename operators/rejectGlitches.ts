@@ -9,12 +9,15 @@ import type { Stage } from './internal/stage.js';
  * and apply it after all if the next few bear it out. The estimates since are then emitted again, marked `corrected`.
  *
  * @example
- * likelihood(sensors, { guards: pipe(rejectGlitches(), adjointRefine(), gaussianFallback()) });
+ * likelihood(sensors, { guards: [rejectGlitches(), adjointRefine(), gaussianFallback()] });
  */
 export const rejectGlitches = <D extends AnyDensity = Density>(): Stage<D> =>
   guard('rejectGlitches', (step, update) => {
     const { surprise = Infinity } = step.fit;
     const surpriseLimit = step.setting.glitchLimit;
+    const isCalm = surprise <= surpriseLimit;
+    // Nothing will revise an exact update that is no surprise, unless it was believed against the limit.
+    if (isCalm && !update.check && surpriseLimit < Infinity) return step;
     const provisional = { ...step, fit: { ...step.fit, isProvisional: true, update: { ...update, surpriseLimit } } };
-    return surprise <= surpriseLimit ? provisional : withUpdate(provisional, provisional.fit.update);
+    return isCalm ? provisional : withUpdate(provisional, provisional.fit.update);
   });

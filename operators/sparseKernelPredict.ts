@@ -2,7 +2,8 @@ import { KernelCache } from '../src/grid/kernel/cache.js';
 import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { options, positive, whole } from '../src/support/arguments.js';
-import { eachOf, moveStage, type Stage } from './internal/stage.js';
+import { moveStage } from './internal/grid-stage.js';
+import { eachOf, type Stage } from './internal/stage.js';
 
 export interface SparseKernelOptions {
   /** Entries whose logarithm is more than this below the kernel's peak are dropped. Default 16. */

@@ -8,7 +8,8 @@ import { callable, options, positive, whole } from '../src/support/arguments.js'
 import { iterate } from './internal/iterate.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
-import { type AnyStage, flowOf, gridOf, type Stage } from './internal/stage.js';
+import { gridOf } from './internal/grid-stage.js';
+import { type AnyStage, flowOf, type Stage } from './internal/stage.js';
 
 /** One of `count`, `seconds` and `dynamics` says how to cut. */
 export interface SubstepOptions {

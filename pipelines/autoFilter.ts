@@ -63,7 +63,9 @@ export function autoFilter<State extends string = string, Dense extends boolean 
   const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
-  const guards = isGated ? undefined : pipe(rejectGlitches<AnyDensity>(), adjointRefine(), gaussianFallback());
+  const guards = isGated
+    ? undefined
+    : [rejectGlitches<AnyDensity>(), adjointRefine<AnyDensity>(), gaussianFallback<AnyDensity>()];
   const hasLines = forms.includes('linearized');
   const update = climb((otherwise) => {
     const bayes = likelihood<AnyDensity>(problem.sensors, { otherwise, guards });

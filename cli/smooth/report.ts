@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Health } from '../../src/density/health.js';
 import { splitUnit } from '../../src/formats/columns.js';
-import { GaussianDensity } from '../../src/gaussian/density.js';
+import { gaussianAt } from '../../src/gaussian/points.js';
 import type { Result } from '../../src/inference/smoother.js';
 import { diagonal } from '../../src/math/matrix.js';
 import { centred } from '../../src/math/periodic.js';
@@ -41,7 +41,7 @@ function* estimatesOf(analysis: Analysis, about: About, track: Track): Generator
       about.map && k === 1 ? longitude + centred(value - longitude, 360) : value;
     const mean = columns.map((own, k) => unbroken(own?.means[place] ?? 0, k));
     longitude = mean[1];
-    const density = new GaussianDensity(space, mean, diagonal(columns.map((own) => own?.deviations[place] ?? 0)));
+    const density = gaussianAt(space, mean, diagonal(columns.map((own) => own?.deviations[place] ?? 0)));
     const moments = {
       t,
       key,

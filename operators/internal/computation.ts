@@ -1,28 +1,41 @@
 import {
   identity,
-  isObservable,
   type MonoTypeOperatorFunction,
   Observable,
   of,
   type OperatorFunction,
   pipe,
+  type Subscriber,
+  type Subscription,
 } from 'rxjs';
-import { type Eventual, serial } from './serial.js';
+import { type Eventual, isPending, serial } from './serial.js';
 
-export const observe = <T>(result: Eventual<T>): Observable<T> => (isObservable(result) ? result : of(result));
+export const observe = <T>(result: Eventual<T>): Observable<T> => (isPending(result) ? result : of(result));
 
 /**
  * An observable that can also be asked for its result. The built-in stages chain these, so a pipeline of them costs calls
  * in place of subscriptions. To any other operator it is an ordinary observable.
  */
-class Computation<T> extends Observable<T> {
-  constructor(readonly compute: () => Eventual<T>) {
-    super((subscriber) => observe(compute()).subscribe(subscriber));
+class Computation<In, Out> extends Observable<Out> {
+  constructor(
+    private readonly input: In | Computation<unknown, In>,
+    private readonly work: (value: In) => Eventual<Out>,
+  ) {
+    super(subscribeToComputation);
+  }
+
+  compute(): Eventual<Out> {
+    const { input, work } = this;
+    return input instanceof Computation ? andThen(input.compute(), work) : work(input);
   }
 }
 
+function subscribeToComputation<T>(this: Observable<T>, subscriber: Subscriber<T>): Subscription {
+  return observe((this as Computation<unknown, T>).compute()).subscribe(subscriber);
+}
+
 export const andThen = <In, Out>(result: Eventual<In>, work: (value: In) => Eventual<Out>): Eventual<Out> =>
-  isObservable(result) ? result.pipe(serial(work)) : work(result);
+  isPending(result) ? result.pipe(serial(work)) : work(result);
 
 const WORK = Symbol('work');
 
@@ -32,7 +45,7 @@ type Computing<In, Out> = OperatorFunction<In, Out> & { readonly [WORK]?: (value
 export function computing<In, Out>(work: (value: In) => Eventual<Out>): OperatorFunction<In, Out> {
   const operator: OperatorFunction<In, Out> = (source) =>
     source instanceof Computation
-      ? new Computation(() => andThen((source as Computation<In>).compute(), work))
+      ? new Computation(source as Computation<unknown, In>, work)
       : source.pipe(serial(work));
   return Object.assign(operator, { [WORK]: work });
 }
@@ -41,26 +54,40 @@ export function computing<In, Out>(work: (value: In) => Eventual<Out>): Operator
 export function through<T>(value: T, operator: Computing<T, T>): Eventual<T> {
   const work = operator[WORK];
   if (work) return work(value);
-  const result = operator(new Computation(() => value));
-  return result instanceof Computation ? (result as Computation<T>).compute() : result;
+  const result = operator(new Computation(value, identity));
+  return result instanceof Computation ? (result as Computation<unknown, T>).compute() : result;
 }
 
-/** RxJS's `pipe`, but built-in stages that follow each other become one, which is then a plain call. */
-export const inSequence = <T>(...operators: readonly Computing<T, T>[]): MonoTypeOperatorFunction<T> =>
-  operators
-    .filter((operator) => operator !== identity)
-    .reduce((first: Computing<T, T>, second) => {
-      if (first === identity) return second;
-      const before = first[WORK];
-      const after = second[WORK];
-      return before && after ? computing((value: T) => andThen(before(value), after)) : pipe(first, second);
-    }, identity);
+function throughEach<T>(value: T, works: readonly ((value: T) => Eventual<T>)[], first = 0): Eventual<T> {
+  let result: Eventual<T> = value;
+  for (let i = first; i < works.length; i++) {
+    if (isPending(result)) return later(result, works, i);
+    result = works[i](result);
+  }
+  return result;
+}
+
+const later = <T>(
+  pending: Observable<T>,
+  works: readonly ((value: T) => Eventual<T>)[],
+  first: number,
+): Observable<T> => pending.pipe(serial((value) => throughEach(value, works, first)));
+
+/** RxJS's `pipe`, but built-in stages become one, which is then a plain call. */
+export function inSequence<T>(...operators: readonly Computing<T, T>[]): MonoTypeOperatorFunction<T> {
+  const used = operators.filter((operator) => operator !== identity);
+  if (used.length === 1) return used[0];
+  const works = used.flatMap((operator) => operator[WORK] ?? []);
+  return works.length === used.length
+    ? computing((value: T) => throughEach(value, works))
+    : used.reduce((first, second) => pipe(first, second));
+}
 
 /** What an operator makes of one value, for one that is known to answer at once. */
 export function atOnce<T>(value: T, operator: MonoTypeOperatorFunction<T>): T {
   const outcome: { values: T[]; error?: unknown } = { values: [] };
   const result = through(value, operator);
-  if (!isObservable(result)) return result;
+  if (!isPending(result)) return result;
   result
     .subscribe({ next: (own) => outcome.values.push(own), error: (error: unknown) => (outcome.error = error) })
     .unsubscribe();

@@ -2,12 +2,12 @@ import { identity, Observable, type OperatorFunction } from 'rxjs';
 import type { SampleOptions } from '../../src/cloud/settings.js';
 import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
-import { asMixture } from '../../src/filter/convert.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
 import type { AnyDensity, FormName } from '../../src/filter/forms.js';
 import { Setup } from '../../src/filter/state.js';
-import { type AnyStep, isUntaken, type Step, withNormalizedForm } from '../../src/filter/step.js';
+import { type AnyStep, isUntaken, type Step } from '../../src/filter/step.js';
 import { Timeline } from '../../src/filter/timeline.js';
+import type { Toolkit } from '../../src/filter/toolkit.js';
 import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
 import { Saver } from '../../src/formats/saver.js';
 import type { Model } from '../../src/linearized/stored.js';
@@ -96,28 +96,26 @@ const endPrediction: AnyStage = stage((step) =>
 );
 
 const endUpdate: AnyStage = stage((step) => {
-  const { event, fit, setting } = step;
-  if (isUntaken(step)) {
-    const known = fit.otherSensors ?? [];
-    return {
-      ...step,
-      rejection: `there is no sensor "${event.sensor}", only ${known.join(', ')}${suggestion(String(event.sensor), known)}`,
-    };
-  }
-  // A stage that weights a mixture leaves samples.
-  return setting.space.categories ? withNormalizedForm(step, (density) => asMixture(density, setting.space)) : step;
+  if (!isUntaken(step)) return step;
+  const { event, fit } = step;
+  const known = fit.otherSensors ?? [];
+  return {
+    ...step,
+    rejection: `there is no sensor "${event.sensor}", only ${known.join(', ')}${suggestion(String(event.sensor), known)}`,
+  };
 });
 
-/** The recursion behind both `bayesFilter` and `anyFormFilter`. */
+/** The recursion behind every filter. */
 export function filtering<D extends AnyDensity>(
   name: string,
   given: BayesFilterOptions<D>,
+  toolkit: Toolkit,
 ): OperatorFunction<FilterEvent, Step<D>> {
   // The stages get only what they themselves, or the prior's form, give.
   const settings = given as unknown as AnyFormFilterOptions;
   const predict = inSequence(callable(`${name}: predict`, settings.predict ?? identity), endPrediction);
   const update = inSequence(callable(`${name}: update`, settings.update), endUpdate);
-  const setup = new Setup(settings);
+  const setup = new Setup(settings, toolkit);
   const coping = checkCoping(settings);
   const { checkpoints } = settings;
   const stages = {

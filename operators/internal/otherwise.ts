@@ -1,5 +1,5 @@
 import type { ConditionalDensity } from '../../src/conditional/density.js';
-import { type AnyDensity, type FormName, nameOfForm } from '../../src/filter/forms.js';
+import { type AnyDensity, type FormName } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
 import type { GaussianDensity } from '../../src/gaussian/density.js';
 import type { LinearizedDensity } from '../../src/linearized/density.js';
@@ -27,7 +27,7 @@ export function stageOr<D extends AnyDensity>(
   return stage((step) => {
     const changed = change(step) ?? (otherwise && through(step, otherwise));
     if (changed) return changed;
-    const kind = nameOfForm(step.density);
+    const kind = step.density.form;
     const cause =
       conversion && conversion.to !== kind
         ? `it takes the form ${conversion.to}. Put ${conversion.by} before it`
@@ -63,7 +63,7 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
     if (!step) return undefined;
     const { density } = step;
     checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
-    return nameOfForm(density) === kind ? change(density as Predictable[Kind], model, step) : undefined;
+    return density.form === kind ? change(density as Predictable[Kind], model, step) : undefined;
   };
   return stageOr(name, settings, (step) => models.reduce(follow, step), { to: kind, by: CONVERSIONS[kind] });
 }

@@ -7,7 +7,6 @@ import {
   filter,
   from,
   ignoreElements,
-  isObservable,
   mergeAll,
   type Observable,
   of,
@@ -29,7 +28,7 @@ import type { Tally } from '../../src/formats/tally.js';
 import { hasNoValue } from '../../src/support/failures.js';
 import { Backlog, type QueueOptions } from './backlog.js';
 import { andThen, observe, through } from './computation.js';
-import { type Eventual, serial, Serial } from './serial.js';
+import { type Eventual, isPending, serial, Serial } from './serial.js';
 import type { AnyStage } from './stage.js';
 
 /** What all subscriptions to one filter share. */
@@ -87,7 +86,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     const { queue } = this.stages;
     const rejection = `${OVERLOADED}, and its queue of ${queue.limit} is full`;
     return (this.backlog = new Backlog(queue, (event) => {
-      this.emit({ ...this.timeline.begin(event), rejection });
+      this.emit({ ...this.timeline.begin({ event }), rejection });
       deliveryOf(event)?.settle?.();
     }));
   }
@@ -143,13 +142,13 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     if (step.rejection !== undefined || step.setting.isStart) return step;
     const { predict, both } = this.stages;
     const result = through(step, isTick(step.event) || step.setting.isInput ? predict : both);
-    if (!isObservable(result)) return result;
+    if (!isPending(result)) return result;
     const first = result.pipe(take(1));
     return isTick(step.event) ? first : first.pipe(defaultIfEmpty({ ...step, rejection: 'a stage skipped it' }));
   }
 
   private apply(line: Timeline, entry: Applicable, marks?: Marks): Eventual<AnyStep> {
-    return andThen(this.runStages(line.begin(entry.event, entry)), (step) =>
+    return andThen(this.runStages(line.begin(entry)), (step) =>
       line.end(marks ? { ...step, marks: { ...step.marks, ...marks } } : step, entry),
     );
   }

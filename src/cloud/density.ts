@@ -16,6 +16,8 @@ import { cloudMode } from './mode.js';
 /** A probability density, held as weighted samples. It has the methods of a grid density, and never changes. */
 export class CloudDensity implements Space, Cloud {
   readonly kind = 'cloud';
+  /** @internal */
+  readonly form = 'cloud';
   readonly states: readonly string[];
   readonly periods: Periods;
   /** The states of the samples, one after another. Periodic states are not wrapped. */

@@ -31,6 +31,8 @@ const REGION_SAMPLES = 2000;
  */
 export class ConditionalDensity implements Space {
   readonly kind = 'conditional';
+  /** @internal */
+  readonly form = 'conditional';
   readonly states: readonly string[];
   readonly periods: Periods;
   /** The gridded directions, each as the weights of the states in it. */

@@ -3,19 +3,14 @@ import { cloudForm } from '../cloud/form.js';
 import type { SampleOptions } from '../cloud/settings.js';
 import type { ConditionalDensity } from '../conditional/density.js';
 import { conditionalForm } from '../conditional/form.js';
-import type { Computed, Form } from '../density/form.js';
+import type { Form } from '../density/form.js';
 import type { GaussianDensity } from '../gaussian/density.js';
-import { gaussianForm } from '../gaussian/form.js';
+import { gaussianForm } from '../gaussian/points.js';
 import type { GridDensity } from '../grid/density.js';
 import { gridForm } from '../grid/form.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
-import { LinearizedDensity } from '../linearized/density.js';
 import { linearizedForm } from '../linearized/form.js';
 import type { Model } from '../linearized/stored.js';
-import type { Distribution } from '../models/distributions/distribution.js';
-import type { Space } from '../models/state/space.js';
-import { MOST_WALLED_STATES } from '../walled/box.js';
-import { WalledDensity } from '../walled/density.js';
 import { walledForm } from '../walled/form.js';
 
 /** What a filter believes about the state. */
@@ -47,25 +42,5 @@ export const CONTINUOUS_FORMS: Record<ContinuousForm, Form<ContinuousDensity, Fo
   cloud: cloudForm,
 };
 
-/** To users, a grid with walls is of the kind `grid` and a linearized density of the kind `gaussian`, but each has a form of its own. */
-export const formNameOf = (density: ContinuousDensity): ContinuousForm =>
-  density instanceof WalledDensity ? 'walled' : density instanceof LinearizedDensity ? 'linearized' : density.kind;
-
 export const continuousFormOf = (density: ContinuousDensity): Form<ContinuousDensity, FormSettings> =>
-  CONTINUOUS_FORMS[formNameOf(density)];
-
-/** A prior in the first of some forms that can hold it. A grid holds any, but for walls. */
-export function holdIn<D>(
-  forms: readonly Form<D, FormSettings>[],
-  prior: Distribution,
-  space: Space,
-  settings: FormSettings,
-): Computed<D> {
-  const form = forms.find(({ canHold }) => canHold(prior, space));
-  if (form) return form.fromPrior(prior, space, settings);
-  throw new RangeError(
-    space.walls
-      ? `A grid with walls has at most ${MOST_WALLED_STATES} states, and none periodic. Use samples: scheme auto or particle.`
-      : 'None of the forms that the filter was given can hold this prior. Add grid or cloud to them.',
-  );
-}
+  CONTINUOUS_FORMS[density.form];

@@ -3,9 +3,11 @@ import type { AffineFit } from '../math/affine-fit.js';
 import type { Lattice } from '../math/lattice.js';
 import type { Matrix, Vector } from '../math/matrix.js';
 import type { Distribution } from '../models/distributions/distribution.js';
+import { normal } from '../models/distributions/gaussian.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
+import type { StateMoments } from './answers.js';
 import type { Assessment, Losses } from './health.js';
 
 /** A density, and what was given up to make it. */
@@ -82,4 +84,31 @@ export interface Form<D, Settings> {
   size(density: D): number;
   store(density: D): Stored;
   load(stored: Stored, space: Space, settings: Settings): D;
+}
+
+/** A prior in the first of some forms that can hold it. A grid holds any, but for walls. */
+export function holdIn<D, Settings>(
+  forms: readonly Form<D, Settings>[],
+  prior: Distribution,
+  space: Space,
+  settings: Settings,
+): Computed<D> {
+  const form = forms.find(({ canHold }) => canHold(prior, space));
+  if (form) return form.fromPrior(prior, space, settings);
+  throw new RangeError(
+    space.walls
+      ? 'A grid with walls has at most three states, and none periodic. Use samples: scheme auto or particle.'
+      : 'None of the forms that the filter was given can hold this prior. Add grid or cloud to them.',
+  );
+}
+
+/** A Gaussian in the form of another density, and with cells along the same directions. */
+export function gaussianLike<D extends Space, Settings>(
+  form: Form<D, Settings>,
+  other: D,
+  { mean, covariance }: StateMoments,
+  settings: Settings,
+): Computed<D> {
+  const { density, losses } = form.fromPrior(normal(mean, covariance), other, settings);
+  return { density: form.alignedWith?.(density, other) ?? density, losses };
 }

@@ -56,10 +56,16 @@ export function healthOf(
   limit = NOTICEABLE,
 ): Health {
   const all = more.length > 0 ? [...errors, ...more] : errors;
-  const error = all.reduce((largest, { size }) => Math.max(largest, size), 0);
+  let error = 0;
+  for (const { size } of all) error = Math.max(error, size);
   const warning = error > limit ? all.find(({ size }) => size > limit)?.advice : undefined;
-  // A spread that adds a field takes several times as long, and this runs for every estimate.
-  return Object.assign({}, figures, warning === undefined ? { error } : { error, warning });
+  // Copying field by field is several times quicker than a spread that adds one, and this runs for every estimate.
+  const { form, cells, resolution, massLost, samples, kernel } = figures;
+  const health: Health =
+    cells !== undefined && resolution !== undefined && (samples ?? kernel) === undefined
+      ? { form, cells, resolution, massLost, error }
+      : { ...figures, error };
+  return warning === undefined ? health : { ...health, warning };
 }
 
 /** What was given up on the way to a density. */

@@ -34,9 +34,13 @@ export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: Se
   }
 }
 
-export const deliveryOf = (event: FilterEvent): Delivery | undefined =>
-  (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ??
-  (isTick(event) ? undefined : (bySource.get((event as SensorEvent | null)?.source ?? null) ?? current.delivery));
+export function deliveryOf(event: FilterEvent): Delivery | undefined {
+  if (bySource.size === 0) return undefined;
+  return (
+    (event as { [DELIVERY]?: Delivery } | null)?.[DELIVERY] ??
+    (isTick(event) ? undefined : (bySource.get((event as SensorEvent | null)?.source ?? null) ?? current.delivery))
+  );
+}
 
 /** The error by which an event has ended a run. If the event was to be replayed at the next start, it is set aside, and the error says where. */
 export function blamedOn(event: FilterEvent, error: unknown): unknown {

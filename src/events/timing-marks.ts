@@ -18,8 +18,10 @@ const interpolated = new WeakSet<FilterEvent>();
 
 /** The time has been judged already, so later operators do not judge it again by their own default. */
 export const markVetted = <T extends FilterEvent>(event: T): T => (vetted.add(event), event);
-export const isVetted = (event: FilterEvent): boolean =>
-  findingOn(event) === 'jumped' || findingOn(event) === 'reset' || vetted.has(event);
+export function isVetted(event: FilterEvent): boolean {
+  const finding = findingOn(event);
+  return finding === 'jumped' || finding === 'reset' || vetted.has(event);
+}
 
 /** The time is further from the last than is believed by default, and is believed. */
 export const markJump = <T extends FilterEvent>(event: T): T => withFinding(event, 'jumped');

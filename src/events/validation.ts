@@ -45,3 +45,10 @@ export function headerFault(value: unknown): string | undefined {
   const { t, sensor } = (value ?? {}) as { t?: unknown; sensor?: unknown };
   return isFiniteNumber(t) && typeof sensor === 'string' ? undefined : faultIn(headerCodec, value);
 }
+
+/** Why an event lacks a finite number for one of some fields. Here too the codec only gives the wording. */
+export function fieldsFault(fields: readonly string[], event: Readonly<Record<string, unknown>>): string | undefined {
+  for (let k = 0; k < fields.length; k++)
+    if (!isFiniteNumber(event[fields[k]])) return faultIn(fieldsCodec(fields), event);
+  return undefined;
+}

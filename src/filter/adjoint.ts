@@ -1,4 +1,3 @@
-import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
@@ -20,7 +19,7 @@ import { SparseRows } from '../math/sparse-rows.js';
 import type { AdditiveMove } from '../models/dynamics/move.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import { planBack, type StepPlan } from './costates.js';
-import { type AnyDensity, formOf } from './forms.js';
+import { type AnyDensity, type FilterSettings, formOf } from './forms.js';
 import { asWeight, linearIn, logProduct, Replay } from './replay.js';
 import type { Replayable } from './replayable.js';
 import type { AnyStep } from './step.js';
@@ -38,7 +37,8 @@ const isGaussianMove = (transition: Transition): transition is AdditiveMove =>
 export function replayableOf(step: AnyStep): Replayable | undefined {
   const { density, legs, setting, watched } = step;
   const { before, prior, grid, history } = setting;
-  if (history === 0 || !formOf(density).directions || grid.fixed || density.periods.some(Boolean)) return undefined;
+  if (history === 0 || !formOf(density, setting).directions || grid.fixed || density.periods.some(Boolean))
+    return undefined;
   const [leg = { from: density, to: density, transitions: [] }, prediction] = [legs[0], momentsOf(density)];
   const [moves, error] = [leg.transitions.filter(isGaussianMove), watched?.watch.cut ? watched.watch.error : 0];
   return legs.length <= 1 && leg.from === before && leg.to === density && moves.length === leg.transitions.length
@@ -88,13 +88,13 @@ export function refine(
   steps: readonly Replayable[],
   like: AnyDensity,
   isCut: boolean,
-  settings: FormSettings,
+  settings: FilterSettings,
 ): Refined | undefined {
   const { prediction, update } = steps[steps.length - 1];
   if (!update) return undefined;
   const present = update.posterior;
-  const directions = formOf(like).directions?.(like) ?? identity(present.mean.length);
-  const plans = planBack(steps, present, directions, formOf(like).reach(like, settings));
+  const directions = formOf(like, settings).directions?.(like) ?? identity(present.mean.length);
+  const plans = planBack(steps, present, directions, formOf(like, settings).reach(like, settings));
   const windowed = plans?.filter((plan) => gainsFromWindow(plan, directions)) ?? [];
   if (
     !plans ||
@@ -125,7 +125,7 @@ export function refine(
     replay.logTotal -= logEvidence;
   }
   const { density, losses } = replay;
-  if (losses.massLost > 0.02 || (formOf(density).directions?.(density).length ?? 0) > directions.length)
+  if (losses.massLost > 0.02 || (formOf(density, settings).directions?.(density).length ?? 0) > directions.length)
     return undefined;
   for (const { step, costates } of plans) step.costate = costates[0];
   const isResolved = windowed.length > 0 && !((losses.resolution ?? 1) < 1);

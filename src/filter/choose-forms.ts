@@ -1,7 +1,7 @@
 import type { SampleOptions } from '../cloud/settings.js';
 import { MOST_DIRECTIONS } from '../conditional/directions.js';
 import { UNSUITED } from '../density/form.js';
-import { gaussianForm } from '../gaussian/form.js';
+import { gaussianForm } from '../gaussian/points.js';
 import { updateGaussian } from '../gaussian/update.js';
 import { MOST_STATES, USUAL_ACCURACY } from '../linearized/form.js';
 import { identity, type Matrix, range } from '../math/matrix.js';
@@ -17,7 +17,7 @@ import { hasNoValue, unless } from '../support/failures.js';
 import { MOST_WALLED_STATES } from '../walled/box.js';
 import { sweepsOver } from '../walled/sweeps-of.js';
 import { bentDirections } from './bent-directions.js';
-import { type AnyDensity, type FormName, nameOfForm } from './forms.js';
+import { type AnyDensity, type FormName } from './forms.js';
 import type { Setting } from './step.js';
 
 /** The scheme for a problem that is not linear and Gaussian, or for which a grid or samples are asked. */
@@ -171,7 +171,7 @@ export function nextForm(
   density: AnyDensity,
   { forms, isClimbed }: Pick<Setting, 'forms' | 'isClimbed'>,
 ): FormName | undefined {
-  const own = nameOfForm(density);
+  const own = density.form;
   // A checkpoint or a user's stage may bring a form that is not on the list.
   const later = forms.includes(own)
     ? forms.slice(forms.indexOf(own) + 1)

@@ -7,7 +7,7 @@ import { errorOfLines, remainderOf } from '../linearized/settle.js';
 import { squaredLengths } from '../math/flat.js';
 import { lengthOf } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { type AnyDensity, formOf, nameOfForm } from './forms.js';
+import { type AnyDensity, formOf } from './forms.js';
 import { isFree } from './free-of-walls.js';
 import type { Entry, Revision } from './glitches.js';
 import type { AnyStep, Setting } from './step.js';
@@ -18,8 +18,8 @@ export function withErrorOf(earlier: AnyDensity, step: AnyStep): AnyStep {
   const { density, setting, fit } = step;
   const error = earlier instanceof LinearizedDensity ? errorOfLines(earlier.window) : 0;
   // The grid with walls has no watch to keep the record.
-  if (nameOfForm(density) === 'walled' || error < (setting.accuracy ?? USUAL_ACCURACY) / 10) return step;
-  const watch = startWatch(momentsOf(density), formOf(density).reach(density, setting));
+  if (density.form === 'walled' || error < (setting.accuracy ?? USUAL_ACCURACY) / 10) return step;
+  const watch = startWatch(momentsOf(density), formOf(density, setting).reach(density, setting));
   return {
     ...step,
     watched: upToDate(withError(watch, 'approximated', error / MARGIN)),
@@ -34,7 +34,7 @@ const MOST_REPLAYED = 16;
 export function climbRevisions(entries: readonly Entry[], hasWalls: boolean): Revision[] {
   const exact = entries.findLastIndex(
     ({ before }) =>
-      nameOfForm(before.density) === 'gaussian' ||
+      before.density.form === 'gaussian' ||
       !isFree(before.density) ||
       (before.density.kind === 'conditional' && !hasWalls),
   );

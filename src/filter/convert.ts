@@ -3,8 +3,7 @@ import type { CloudDensity } from '../cloud/density.js';
 import { singleCell } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
 import { continuousAsCloud, continuousAsGrid } from '../continuous/convert.js';
-import type { FormSettings } from '../continuous/forms.js';
-import { momentsOf, type StateMoments } from '../density/answers.js';
+import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
 import type { GridDensity } from '../grid/density.js';
@@ -14,9 +13,8 @@ import type { Random } from '../math/random.js';
 import { areFilled, type Component, mixedMoments, weightOf } from '../mixture/component.js';
 import { MixtureDensity } from '../mixture/density.js';
 import { gaussianOn } from '../mixture/gaussians.js';
-import { normal } from '../models/distributions/gaussian.js';
 import { continuousPart, type Space } from '../models/state/space.js';
-import { type AnyDensity, formOf, nameOfForm } from './forms.js';
+import type { AnyDensity } from './forms.js';
 
 /** Any density as samples. */
 export const asCloud = (density: AnyDensity, count: number, random: Random): CloudDensity =>
@@ -62,7 +60,7 @@ export function asMixture(density: AnyDensity, space: Space): MixtureDensity {
 
 /** The Gaussian with a density's mean and covariance; with a discrete state, one for each of its values. */
 export function asGaussian(density: AnyDensity, space: Space): AnyDensity {
-  if (nameOfForm(density) === 'gaussian') return density;
+  if (density.form === 'gaussian') return density;
   // Within a mixture's prediction, the density is that of one value.
   if (!space.categories || density.states.length < space.states.length) return gaussianOn(density, momentsOf(density));
   const mixture = asMixture(density, space);
@@ -85,15 +83,4 @@ export function asGaussian(density: AnyDensity, space: Space): AnyDensity {
     ];
   });
   return new MixtureDensity(space, components, mixture.doubt);
-}
-
-/** A Gaussian in the form of another density, and with cells along the same directions. */
-export function gaussianLike(
-  other: AnyDensity,
-  { mean, covariance }: StateMoments,
-  settings: FormSettings,
-): Computed<AnyDensity> {
-  const form = formOf(other);
-  const { density, losses } = form.fromPrior(normal(mean, covariance), other, settings);
-  return { density: form.alignedWith?.(density, other) ?? density, losses };
 }

@@ -1,6 +1,7 @@
 /** Densities from plain numbers, for stages that compute their own. */
 import { CloudDensity } from '../cloud/density.js';
-import { GaussianDensity } from '../gaussian/density.js';
+import type { GaussianDensity } from '../gaussian/density.js';
+import { gaussianAt } from '../gaussian/points.js';
 import { GridDensity } from '../grid/density.js';
 import { covarianceRoot } from '../math/covariance.js';
 import type { Lattice } from '../math/lattice.js';
@@ -42,7 +43,7 @@ export function gaussianDensity(
   options('gaussianDensity', moments, ['mean', 'covariance']);
   const mean = vector('gaussianDensity: mean', moments.mean, space.states.length);
   const covariance = covarianceMatrix('gaussianDensity: covariance', moments.covariance, mean.length);
-  return new GaussianDensity(space, mean, covarianceRoot(covariance));
+  return gaussianAt(space, mean, covarianceRoot(covariance));
 }
 
 /**

@@ -87,7 +87,7 @@ function errorsOfWatch({ watched, setting }: AnyStep): ErrorSource[] {
 }
 
 export const healthOfStep = (step: AnyStep): Health =>
-  healthOf(formOf(step.density).assess(step, step.setting), errorsOfWatch(step), step.setting.accuracy);
+  healthOf(formOf(step.density, step.setting).assess(step, step.setting), errorsOfWatch(step), step.setting.accuracy);
 
 export function byName(states: readonly string[], values: Vector): Record<string, number> {
   const named: Record<string, number> = {};
@@ -122,5 +122,7 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
       : logLikelihood === undefined
         ? { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, event }
         : { t, kind: 'update', sensor: event.sensor, mean, state, covariance, mode, health, logLikelihood, event };
-  return Object.assign(estimate, step.marks, probabilitiesOf(density), withDensity ? { density } : undefined);
+  const probabilities = probabilitiesOf(density);
+  if (!(step.marks ?? probabilities ?? withDensity)) return estimate;
+  return Object.assign(estimate, step.marks, probabilities, withDensity ? { density } : undefined);
 }

@@ -1,9 +1,8 @@
 import type { ConditionalDensity } from '../conditional/density.js';
-import { CONTINUOUS_FORMS, type Density, formNameOf, type FormSettings } from '../continuous/forms.js';
+import type { Density, FormSettings } from '../continuous/forms.js';
 import type { Form } from '../density/form.js';
 import type { GaussianDensity } from '../gaussian/density.js';
 import type { MixtureDensity } from '../mixture/density.js';
-import { mixtureForm } from '../mixture/form.js';
 
 /** A density in any form, for a filter whose form may change. */
 export type AnyDensity = Density | GaussianDensity | ConditionalDensity | MixtureDensity;
@@ -12,9 +11,19 @@ export type AnyDensity = Density | GaussianDensity | ConditionalDensity | Mixtur
  * for a model that is not linear, of the kind `gaussian`. */
 export type FormName = 'gaussian' | 'linearized' | 'conditional' | 'grid' | 'walled' | 'cloud' | 'mixture';
 
-export const FORMS: Record<FormName, Form<AnyDensity, FormSettings>> = { ...CONTINUOUS_FORMS, mixture: mixtureForm };
+export type AnyForm = Form<AnyDensity, FormSettings>;
 
-export const nameOfForm = (density: AnyDensity): FormName =>
-  density.kind === 'mixture' ? density.kind : formNameOf(density);
+/** The forms that a filter has the code for. */
+export type FormTable = Readonly<Partial<Record<FormName, AnyForm>>>;
 
-export const formOf = (density: AnyDensity): Form<AnyDensity, FormSettings> => FORMS[nameOfForm(density)];
+export interface FilterSettings extends FormSettings {
+  readonly table: FormTable;
+}
+
+export function formNamed(name: FormName, { table }: Pick<FilterSettings, 'table'>): AnyForm {
+  const form = table[name];
+  if (form) return form;
+  throw new TypeError(`gaussianFilter holds only Gaussians, and not the form ${name}. Use anyFormFilter.`);
+}
+
+export const formOf = (density: AnyDensity, settings: FilterSettings): AnyForm => formNamed(density.form, settings);

@@ -5,7 +5,7 @@ import { sum } from '../math/matrix.js';
 import { logNormalTail } from '../math/normal-tail.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { clearance, clearances } from '../models/state/walls.js';
-import { type AnyDensity, FORMS, nameOfForm } from './forms.js';
+import { type AnyDensity, formNamed } from './forms.js';
 import { type AnyStep, withComputed } from './step.js';
 
 /** A Gaussian has a ten-thousandth of its mass beyond so many deviations. Mirroring that would move nothing by 0.001 of one. */
@@ -37,7 +37,7 @@ export function logShareWithin({ density, setting }: AnyStep): number {
 /** The step with its density cut off at the walls, in a form that knows them. Any shape but a Gaussian's is lost. */
 export function withinWalls(step: AnyStep, name: 'walled' | 'cloud'): AnyStep {
   const { density, setting } = step;
-  const held = FORMS[name].fromPrior(normal(density.mean(), density.covariance()), setting.space, setting);
-  const fit = { ...step.fit, hasClimbedLate: nameOfForm(step.setting.before) !== 'gaussian' && !setting.isClimbed };
+  const held = formNamed(name, setting).fromPrior(normal(density.mean(), density.covariance()), setting.space, setting);
+  const fit = { ...step.fit, hasClimbedLate: step.setting.before.form !== 'gaussian' && !setting.isClimbed };
   return { ...withComputed(step, held), watched: undefined, fit };
 }

@@ -18,7 +18,7 @@ export function withGaussianFallback(step: AnyStep, update: BayesUpdate): AnySte
   const hasFailed = !posterior || !check.watch || (check.watch.error > ASTRAY && posterior.losses.massLost > ON_EDGE);
   const found = hasFailed ? check.gaussian() : undefined;
   if (!found || found.logEvidence < (posterior?.logEvidence ?? -Infinity) - NOTABLE) return step;
-  const form = formOf(density);
+  const form = formOf(density, setting);
   const held = form.fromPrior(normal(found.mean, found.covariance), density, setting);
   const watch = startWatch(momentsOf(held.density), form.reach(held.density, setting));
   return withUpdate(step, {

@@ -1,6 +1,6 @@
 /** Which events a filter keeps, and how it goes back among them. */
 import type { Coping } from './coping.js';
-import { formOf } from './forms.js';
+import { type FilterSettings, formOf } from './forms.js';
 import { type Entry, firstInMind, isDoubtful, MOST_IN_MIND, type Verdict } from './glitches.js';
 import type { FilterState } from './state.js';
 
@@ -8,31 +8,38 @@ import type { FilterState } from './state.js';
 const MOST_NUMBERS = 2 ** 23;
 const OVERHEAD = 200;
 
+/** Whether a revision of an entry may yet be made, or one that it brought about undone. */
+export const isUnsettled = (entry?: Entry): boolean =>
+  entry !== undefined && (isDoubtful(entry) === true || entry.overturned !== undefined);
+
 /** The entries that revisions look at, if any of them is in doubt. They are the same however much more is kept. */
 export function inDoubt(entries: readonly Entry[]): readonly Entry[] {
-  const first = Math.max(entries.length - MOST_IN_MIND - 1, 0);
-  for (let i = first; i < entries.length; i++)
-    if (isDoubtful(entries[i]) || entries[i].overturned) return entries.slice(first);
-  return [];
+  const recent = entries.slice(-MOST_IN_MIND - 1);
+  return recent.some(isUnsettled) ? recent : [];
 }
 
-/** How many of the oldest entries are past the history, and have no part in a revision that may yet be made or undone. */
-export function forgettable(
+/** How many of the oldest entries are past the history. */
+export function pastHistory(
   entries: readonly Entry[],
   { density, time }: FilterState,
   { history, historySeconds }: Coping,
+  settings: FilterSettings,
 ): number {
-  const least = entries.length - Math.ceil(MOST_NUMBERS / (formOf(density).size(density) + OVERHEAD));
+  const least = entries.length - Math.ceil(MOST_NUMBERS / (formOf(density, settings).size(density) + OVERHEAD));
   const since = (time?.latest ?? Infinity) - historySeconds;
   let count = Math.max(least, 0);
   while (count < entries.length - history && !(historySeconds > 0 && entries[count].event.t > since)) count++;
-  const recent = count > 0 ? inDoubt(entries) : [];
-  if (recent.length === 0) return count;
+  return count;
+}
+
+/** The first entry that has a part in a revision that may yet be made, or be undone by an event that comes after the first `past`. */
+export function firstNeeded(entries: readonly Entry[], past: number): number {
+  const recent = inDoubt(entries);
   const offset = entries.length - recent.length;
   const revised = recent.map(({ overturned }, i) =>
-    overturned && offset + i >= count ? i - overturned.length : Infinity,
+    overturned && offset + i >= past ? i - overturned.length : Infinity,
   );
-  return Math.min(count, offset + Math.max(Math.min(firstInMind(recent), ...revised), 0));
+  return offset + Math.max(Math.min(firstInMind(recent), ...revised), 0);
 }
 
 /** The verdicts on the entries before a place, as they stood before any of the later ones had come. */

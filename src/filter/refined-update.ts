@@ -49,7 +49,7 @@ function refineIfNeeded(
 export function withRefinement(step: AnyStep, update: BayesUpdate): AnyStep {
   const { predicted, likelihood, check } = update;
   if (!check) return step;
-  const reach = formOf(predicted.density).reach(predicted.density, predicted.setting);
+  const reach = formOf(predicted.density, predicted.setting).reach(predicted.density, predicted.setting);
   const latest = reach < DEEP ? replayableOf(predicted) : undefined;
   if (!latest) return step;
   const refined = unless(hasNoValue, () => refineIfNeeded(latest, update, check, reach));

@@ -1,6 +1,5 @@
-import type { FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
-import { UNSUITED } from '../density/form.js';
+import { gaussianLike, UNSUITED } from '../density/form.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { BATCH, type LogFunction } from '../math/log-function.js';
 import { apply, dot, minus, plus, type Vector } from '../math/matrix.js';
@@ -8,8 +7,7 @@ import { mapAll, type PointMap } from '../math/point-map.js';
 import { normal } from '../models/distributions/gaussian.js';
 import type { AdditiveMove, Move } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { gaussianLike } from './convert.js';
-import { type AnyDensity, formOf } from './forms.js';
+import { type AnyDensity, type FilterSettings, formOf } from './forms.js';
 
 /** One pass over past steps, for a density that is tilted by a costate. */
 
@@ -54,14 +52,15 @@ export class Replay {
     prior: StateMoments | undefined,
     costate: Vector,
     private readonly centre: Vector,
-    private readonly settings: FormSettings,
+    private readonly settings: FilterSettings,
   ) {
-    const tilted = prior ? undefined : formOf(start).tilted?.(start, costate, centre);
+    const tilted = prior ? undefined : formOf(start, settings).tilted?.(start, costate, centre);
     this.density = tilted?.density ?? start;
     this.logTotal = tilted?.logTotal ?? 0;
     if (prior) {
       const shift = apply(prior.covariance, costate);
       this.density = gaussianLike(
+        formOf(start, settings),
         start,
         { mean: plus(prior.mean, shift), covariance: prior.covariance },
         settings,
@@ -74,7 +73,7 @@ export class Replay {
   }
 
   weigh(likelihood: Likelihood): void {
-    const found = formOf(this.density).update(this.density, likelihood, this.settings);
+    const found = formOf(this.density, this.settings).update(this.density, likelihood, this.settings);
     if (!found || found === UNSUITED) throw new RangeError('The replay has lost the density.');
     [this.density, this.losses] = [found.density, addLosses(this.losses, found.losses)];
     this.logTotal += found.logEvidence;
@@ -100,7 +99,7 @@ export class Replay {
       );
     this.logTotal += dot(after, plus(mean, shift, 0.5));
     const tilted: Move = { kind: 'additive', key: '', map, affine, noise: normal(plus(mean, shift), covariance) };
-    const moved = formOf(this.density).advance?.(this.density, tilted, this.settings);
+    const moved = formOf(this.density, this.settings).advance?.(this.density, tilted, this.settings);
     if (!moved) throw new RangeError('The replay cannot follow the dynamics.');
     this.density = moved.density;
   }

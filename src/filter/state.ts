@@ -1,7 +1,7 @@
 import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
-import { type FormSettings, holdIn } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
-import { type Losses, NO_LOSSES } from '../density/health.js';
+import { holdIn } from '../density/form.js';
+import type { Losses } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { gridSettings } from '../grid/lattice/settings.js';
@@ -11,9 +11,11 @@ import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
 import { clearance } from '../models/state/walls.js';
 import { callable, finite, within } from '../support/arguments.js';
+import { named } from '../support/named.js';
 import { formsOfFilter } from './choose-forms.js';
-import { type AnyDensity, type FormName, FORMS } from './forms.js';
+import { type AnyDensity, type FilterSettings, type FormName, formNamed } from './forms.js';
 import type { Memories } from './step.js';
+import type { Toolkit } from './toolkit.js';
 import type { Watched } from './watch.js';
 
 /** All that a filter remembers between events. */
@@ -41,9 +43,10 @@ export interface FilterState {
 /** A filter's start, checked. */
 export class Setup {
   readonly space: Space;
-  readonly settings: FormSettings;
+  readonly settings: FilterSettings;
   readonly inputs: Inputs;
   readonly forms: readonly FormName[];
+  private readonly hasInputs: boolean;
   private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
 
   /** `form` is given to a filter whose form may change. */
@@ -54,6 +57,7 @@ export class Setup {
       readonly parts?: Model;
       readonly form?: FormName | readonly FormName[];
     },
+    readonly toolkit: Toolkit,
   ) {
     const space = spaceOf(given);
     this.forms = formsOfFilter(space, given);
@@ -71,9 +75,11 @@ export class Setup {
       samples: sampleSettings(given.samples),
       accuracy: given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10),
       forms: this.forms,
+      table: toolkit.table,
       model: given.parts,
     };
     this.inputs = checkInputs(given.inputs ?? {});
+    this.hasInputs = Object.keys(this.inputs).length > 0;
     if (given.start !== undefined) finite('start', given.start);
   }
 
@@ -87,7 +93,7 @@ export class Setup {
       !this.space.periods.some(Boolean) &&
       clearance(prior.gaussian, walls) > 1;
     const { density, losses } = holdIn(
-      this.forms.map((name) => FORMS[name]),
+      this.forms.map((name) => formNamed(name, this.settings)),
       prior,
       isFree ? { ...this.space, walls: undefined } : this.space,
       this.settings,
@@ -96,14 +102,13 @@ export class Setup {
     return density;
   }
 
-  /** What it cost to hold a prior, so that the first step from it can say so. */
-  lossesOf(density: AnyDensity): Losses {
-    return this.priors.get(density)?.losses ?? NO_LOSSES;
+  /** If a density holds a prior: what that cost, so that the first step from it can say so, and the prior's moments if it is Gaussian. */
+  originOf(density: AnyDensity): { readonly losses: Losses; readonly gaussian?: StateMoments } | undefined {
+    return this.priors.get(density);
   }
 
-  /** The Gaussian prior that a density holds, if it does. */
-  gaussianOf(density: AnyDensity): StateMoments | undefined {
-    return this.priors.get(density)?.gaussian;
+  inputNamed(name: string | undefined): Fields | undefined {
+    return this.hasInputs ? named(this.inputs, name) : undefined;
   }
 
   initialState(prior = this.given.prior): FilterState {

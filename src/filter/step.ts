@@ -1,4 +1,4 @@
-import type { Density, FormSettings } from '../continuous/forms.js';
+import type { Density } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
 import type { Computed, Updated } from '../density/form.js';
 import { addLosses, type ErrorSource, type Losses } from '../density/health.js';
@@ -7,9 +7,10 @@ import type { Span } from '../events/event.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
-import type { AnyDensity, FormName } from './forms.js';
+import type { AnyDensity, FilterSettings, FormName } from './forms.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
+import type { Toolkit } from './toolkit.js';
 import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
@@ -32,7 +33,8 @@ export interface Marks {
 export type Memories = Readonly<Record<string, unknown>>;
 
 /** What the filter settles for a step before any stage runs. */
-export interface Setting extends FormSettings {
+export interface Setting extends FilterSettings {
+  readonly toolkit: Toolkit;
   readonly isInput: boolean;
   /** The density was made from this measurement, which the stages are not to apply again. */
   readonly isStart?: boolean;
@@ -179,6 +181,8 @@ function watching({ watch, transitions: earlier, skipped }: Watched, latest: rea
     : { watch: watchPrediction(watch, transitions), transitions: [], skipped };
 }
 
+const followedBy = (legs: readonly Leg[], leg: Leg): Leg[] => (legs.length > 0 ? [...legs, leg] : [leg]);
+
 /** The step with the density that some transitions have made of its own. */
 export function withTransitions<D extends AnyDensity>(
   step: AnyStep,
@@ -197,7 +201,7 @@ export function withTransitions<D extends AnyDensity>(
     legs:
       last?.to === step.density && !backward && !last.backward && !last.isOnLines
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
-        : [...legs, { from: step.density, transitions, to: density, backward }],
+        : followedBy(legs, { from: step.density, transitions, to: density, backward }),
   };
 }
 
@@ -206,7 +210,7 @@ export const withLeg = (step: AnyStep, leg: Leg): AnyStep => ({
   ...step,
   density: leg.to,
   explained: explainedAfter(step, leg.to),
-  legs: [...step.legs, leg],
+  legs: followedBy(step.legs, leg),
 });
 
 /** The watch, brought up to date. */

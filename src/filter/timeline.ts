@@ -1,6 +1,7 @@
+import { NO_LOSSES } from '../density/health.js';
 import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
 import { hasClockReset } from '../events/timing-marks.js';
-import { faultIn, fieldsCodec, headerFault } from '../events/validation.js';
+import { fieldsFault, headerFault } from '../events/validation.js';
 import type { GridSettings } from '../grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { range, scale, select } from '../math/matrix.js';
@@ -10,7 +11,6 @@ import { normal } from '../models/distributions/gaussian.js';
 import { independent } from '../models/distributions/independent.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { messageOf } from '../support/messages.js';
-import { named } from '../support/named.js';
 import { replayableOf } from './adjoint.js';
 import { climbRevisions } from './climbing.js';
 import type { Coping } from './coping.js';
@@ -24,10 +24,10 @@ import {
   verdictOn,
   wildFields,
 } from './glitches.js';
-import { forgettable, inDoubt, verdictsBefore } from './history.js';
+import { firstNeeded, inDoubt, isUnsettled, pastHistory, verdictsBefore } from './history.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState, Setup } from './state.js';
-import { type AnyStep, withDensity } from './step.js';
+import { type AnyStep, type Leg, withDensity } from './step.js';
 import { TickBase } from './tick-base.js';
 import { ASTRAY } from './watch.js';
 
@@ -35,6 +35,8 @@ import { ASTRAY } from './watch.js';
 const SURPRISE_LIMIT = 50;
 /** A lost density is widened until the measurement is on its track, but only so many times. */
 const WIDENINGS = 6;
+const NO_LEGS: readonly Leg[] = [];
+
 const isAstray = ({ watched, missedShift }: FilterState): boolean =>
   Math.max(watched?.watch.error ?? 0, missedShift) > ASTRAY;
 
@@ -63,9 +65,11 @@ export class Timeline {
   /** The number of events in a row that were too old. */
   behind = 0;
   private ticks?: TickBase;
+  /** False only if no entry is in doubt, which spares looking through them at each event. */
+  private mayDoubt = false;
 
   constructor(
-    private readonly setup: Setup,
+    readonly setup: Setup,
     private readonly coping: Coping,
     public state: FilterState,
     /** Replaces the state at the first event. */
@@ -75,8 +79,8 @@ export class Timeline {
   /** Why an event cannot be used at any time. */
   private faultOf(event: FilterEvent): string | undefined {
     const fault = (event as SensorEvent | null)?.fault ?? headerFault(event);
-    const input = fault === undefined ? named(this.setup.inputs, event.sensor) : undefined;
-    return fault ?? (input && faultIn(fieldsCodec(Object.keys(input)), event));
+    const input = fault === undefined ? this.setup.inputNamed(event.sensor) : undefined;
+    return fault ?? (input && fieldsFault(Object.keys(input), event as SensorEvent));
   }
 
   /** Whether `a` is applied after `b`: by time, inputs first, and otherwise in order of arrival. */
@@ -89,10 +93,11 @@ export class Timeline {
 
   /** Goes back to where an event belongs. Undefined if it is on time, or too old. */
   rewindFor(event: FilterEvent): Rewound | undefined {
-    if (this.faultOf(event) !== undefined || isTick(event)) return undefined;
     const { time } = this.state;
-    if (event.t > (this.entries.at(-1)?.event.t ?? Infinity) && event.t >= (time?.latest ?? -Infinity))
+    const t = (event as FilterEvent | null)?.t;
+    if (typeof t === 'number' && t > (this.entries.at(-1)?.event.t ?? Infinity) && t >= (time?.latest ?? -Infinity))
       return undefined;
+    if (this.faultOf(event) !== undefined || isTick(event)) return undefined;
     const place = this.entries.findLastIndex((entry) => !this.follows(entry.event, event)) + 1;
     const before = this.entries[place]?.before ?? this.state;
     const isTooOld = event.t < (before.time?.latest ?? -Infinity);
@@ -129,13 +134,16 @@ export class Timeline {
   /** Puts back what {@link rewindFor} took, where the late event was rejected and so changes nothing. */
   restore(undone: readonly Entry[], state: FilterState): void {
     this.entries.push(...undone);
+    this.mayDoubt ||= undone.some(isUnsettled);
     this.state = state;
   }
 
   /** The revisions of the recent past that the latest event makes worth trying. */
   revisions(): Revision[] {
     const { entries } = this;
-    if (entries.at(-1)?.hasClimbedLate) return climbRevisions(entries, this.setup.space.walls !== undefined);
+    if (entries[entries.length - 1].hasClimbedLate)
+      return climbRevisions(entries, this.setup.space.walls !== undefined);
+    if (!this.mayDoubt) return [];
     const recent = inDoubt(entries);
     return revisionsOf(recent).map((revision) => ({
       ...revision,
@@ -147,6 +155,7 @@ export class Timeline {
   fork(first: number): Timeline {
     const fork = new Timeline(this.setup, this.coping, this.entries[first].before);
     fork.entries = this.entries.slice(0, first);
+    fork.mayDoubt = this.mayDoubt;
     return fork;
   }
 
@@ -154,18 +163,20 @@ export class Timeline {
   adopt({ entries, state }: Timeline, first: number): void {
     const overturned = this.entries.slice(first, -1).map(verdictOn);
     this.entries = entries.with(-1, { ...entries[entries.length - 1], overturned });
+    this.mayDoubt = true;
     this.state = state;
   }
 
   /** Lets go of the entries that are past the history. */
   forget(): void {
     const { entries } = this;
-    const count = forgettable(entries, this.state, this.coping);
-    for (let i = 0; i < count; i++) entries.shift();
+    const past = pastHistory(entries, this.state, this.coping, this.setup.settings);
+    const count = this.mayDoubt && past > 0 ? Math.min(past, firstNeeded(entries, past)) : past;
+    for (let i = 0; i < count; i++) if (isUnsettled(entries.shift())) this.mayDoubt = entries.some(isUnsettled);
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin(event: FilterEvent, { isBelieved, isRefined, isClimbed }: Omit<Applicable, 'event'> = {}): AnyStep {
+  begin({ event, isBelieved, isRefined, isClimbed }: Applicable): AnyStep {
     if (this.priorFrom && !isTick(event))
       [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
@@ -176,9 +187,9 @@ export class Timeline {
         ? `it is from t = ${to}, before ${state.applied === 0 ? 'the start' : 'the history that is kept'}; the filter is at t = ${from}${state.applied === 0 ? '' : `. To take events so late, set historySeconds (--history-seconds) to ${Math.ceil(from - to)} or more`}`
         : undefined;
     const rejection = this.faultOf(event) ?? tooOld;
-    const isInput = rejection === undefined && named(setup.inputs, event.sensor) !== undefined;
-    const limitOf = (usual: number): number =>
-      isBelieved ? Infinity : this.coping.believesAll ? Number.MAX_VALUE : usual + state.recentSurprise;
+    const isInput = rejection === undefined && setup.inputNamed(event.sensor) !== undefined;
+    const allowance = isBelieved ? Infinity : this.coping.believesAll ? Number.MAX_VALUE : state.recentSurprise;
+    const origin = setup.originOf(state.density);
     const step: AnyStep = {
       start,
       from,
@@ -198,12 +209,14 @@ export class Timeline {
         isInput,
         space: setup.space,
         forms: setup.forms,
+        table: setup.toolkit.table,
+        toolkit: setup.toolkit,
         history: Math.max(this.coping.history, this.coping.historySeconds > 0 ? this.entries.length : 0),
         before: state.density,
-        prior: setup.gaussianOf(state.density),
-        past: () => this.replayable(),
-        surpriseLimit: limitOf(SURPRISE_LIMIT),
-        glitchLimit: limitOf(GLITCH_LIMIT),
+        prior: origin?.gaussian,
+        past: this.replayable,
+        surpriseLimit: SURPRISE_LIMIT + allowance,
+        glitchLimit: GLITCH_LIMIT + allowance,
         rejectsGlitches: this.coping.reconsider === true,
         // After a checkpoint, the steps that it once took may be gone.
         mayApproximate: this.coping.reconsider === true || isRefined === true,
@@ -211,9 +224,9 @@ export class Timeline {
       watched: state.watched,
       memory: state.memory,
       explained: state.density,
-      losses: setup.lossesOf(state.density),
+      losses: origin?.losses ?? NO_LOSSES,
       fit: { logScale: 0 },
-      legs: [],
+      legs: NO_LEGS,
       stream: { applied: state.applied, draws: 0 },
       // Copying an object is many times faster where that adds no field.
       logLikelihood: undefined,
@@ -261,7 +274,7 @@ export class Timeline {
       return {
         ...withDensity(step, density),
         from: step.to,
-        losses: setup.lossesOf(density),
+        losses: setup.originOf(density)?.losses ?? NO_LOSSES,
         setting: { ...step.setting, isStart: true },
       };
     } catch (error) {
@@ -270,11 +283,11 @@ export class Timeline {
   }
 
   /** The latest steps, as far back as all can be done again. */
-  private replayable(): Replayable[] {
+  private readonly replayable = (): Replayable[] => {
     const entries = this.entries.slice(-this.coping.history);
     const first = entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
     return entries.slice(first).flatMap(({ replay }) => replay ?? []);
-  }
+  };
 
   private widened(): Distribution {
     const { density, misses } = this.state;
@@ -327,7 +340,7 @@ export class Timeline {
         isUnstarted: step.setting.isStart ? undefined : before.isUnstarted,
         misses: isSilent ? before.misses : 0,
         missedShift: isSilent ? before.missedShift : 0,
-        inputs: holdInputs(before.inputs, this.setup.inputs, event),
+        inputs: step.setting.isInput ? holdInputs(before.inputs, this.setup.inputs, event) : before.inputs,
         inputTimes: step.setting.isInput ? { ...before.inputTimes, [event.sensor]: to } : before.inputTimes,
         time: { start, latest: to },
       };
@@ -365,6 +378,7 @@ export class Timeline {
         isClimbed: step.setting.isClimbed,
         hasClimbedLate: step.fit.hasClimbedLate,
       });
+    this.mayDoubt ||= isUnsettled(this.entries.at(-1));
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
     if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;
     const marks = { ...step.marks, ...(isLost && { lost: true as const }) };

@@ -6,7 +6,6 @@ import { formOf } from './forms.js';
 import { innovationOf } from './innovation.js';
 import type { AnyStep, BayesUpdate } from './step.js';
 import { surpriseOf } from './surprise.js';
-import { watchedUpdate } from './watched-update.js';
 
 export const UNEXPLAINED = 'no part of the density can explain it';
 
@@ -37,7 +36,7 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
 /** The step with its density multiplied by a likelihood. Undefined if the density's form cannot take that. */
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | undefined {
   const { density, setting } = step;
-  const form = formOf(density);
+  const form = formOf(density, setting);
   const reach = form.reach(density, setting);
   if (reach < Infinity) checkHasDensity(step.event.sensor, likelihood.additive?.noise);
   const posterior = form.update(density, likelihood, setting, step.event as SensorEvent);
@@ -51,5 +50,5 @@ export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | und
     missedShift: undefined,
     check: undefined,
   };
-  return withUpdate(step, reach < Infinity ? watchedUpdate(update, reach) : update);
+  return withUpdate(step, (reach < Infinity && setting.toolkit.watch?.(update, reach)) || update);
 }

@@ -39,7 +39,7 @@ export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
     losses: addLosses(predicted.losses, losses),
     prediction,
     posterior: momentsOf(density),
-    reaches: [reach, formOf(density).reach(density, setting)],
+    reaches: [reach, formOf(density, setting).reach(density, setting)],
     periods: density.periods,
   });
   const first = posterior && observe(posterior);

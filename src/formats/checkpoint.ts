@@ -1,12 +1,11 @@
 import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
-import { formOf, FORMS, nameOfForm } from '../filter/forms.js';
+import { formNamed, formOf } from '../filter/forms.js';
 import { frozenMemories } from '../filter/stage-memory.js';
 import type { FilterState, Setup } from '../filter/state.js';
 import { type Memories, watchOf } from '../filter/step.js';
 import type { Applicable, Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
-import { outlineOf } from '../grid/prior/outline.js';
 import { range } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
 import type { ModelSignature } from '../models/signature.js';
@@ -29,12 +28,16 @@ export interface Checkpoints {
 /** The first name of a signature, for a filter that can go on from any form. */
 const ANY_FORM = 'any form';
 
-export function signatureOf(setup: Setup, model: ModelSignature = { names: [], numbers: [] }): Header['signature'] {
+export function signatureOf(
+  setup: Setup,
+
+  model: ModelSignature = { names: [], numbers: [] },
+): Header['signature'] {
   const { space, given, inputs } = setup;
   // A discrete state has no outline, so its probabilities stand beside that of the others.
   const parts = splitPrior(given.prior)?.parts;
   const others = parts ? parts[0].others : given.prior;
-  const { mean, covariance } = others ? outlineOf(others, 64).footprint : { mean: [], covariance: [] };
+  const { mean, covariance } = others ? setup.toolkit.locate(others) : { mean: [], covariance: [] };
   return {
     names: [
       given.form ? ANY_FORM : given.samples ? 'samples' : 'grid',
@@ -74,13 +77,13 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
 
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
 export function snapshot(
-  { entries, state, behind }: Timeline,
+  { entries, state, behind, setup }: Timeline,
   more: Pick<Header, 'signature' | 'taken' | 'longestGap'>,
 ): () => Uint8Array {
   const { density, watched, memory, missedShift, recentSurprise, ...rest } = entries[0]?.before ?? state;
   const past = entries.slice();
   return () => {
-    const { arrays, ...stored } = formOf(density).store(density);
+    const { arrays, ...stored } = formOf(density, setup.settings).store(density);
     const [events, believed] = [past.map(({ event }) => event), range(past.length).filter((i) => past[i].isBelieved)];
     return encodeCheckpoint(
       {
@@ -97,7 +100,7 @@ export function snapshot(
         refined: range(past.length).filter((i) => past[i].isRefined),
         climbed: range(past.length).filter((i) => past[i].isClimbed),
         overturned: Object.fromEntries(past.flatMap(({ overturned }, i) => (overturned ? [[i, overturned]] : []))),
-        form: nameOfForm(density),
+        form: density.form,
         ...stored,
       },
       arrays,
@@ -147,7 +150,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
   } = header;
   const watch = header.watch as Watch | undefined;
   const kind = header.form ?? (lattice ? 'grid' : 'cloud');
-  const density = FORMS[kind].load({ arrays, lattice, layout }, setup.space, setup.settings);
+  const density = formNamed(kind, setup.settings).load({ arrays, lattice, layout }, setup.space, setup.settings);
   return {
     state: {
       density,

@@ -1,43 +1,47 @@
 import { gammaln } from 'simple-statistics';
 import type { CloudDensity } from '../cloud/density.js';
-import { cloudForm } from '../cloud/form.js';
-import { sampleSettings } from '../cloud/settings.js';
 import { checkRegionProbability, type CredibleRegion, type Mode } from '../density/answers.js';
 import type { GridDensity } from '../grid/density.js';
-import { gridForm } from '../grid/form.js';
-import { gridSettings } from '../grid/lattice/settings.js';
-import { outlineOf } from '../grid/prior/outline.js';
 import { chiSquaredQuantile } from '../math/chi-squared.js';
+import { thicken } from '../math/covariance.js';
 import { logAt } from '../math/log-function.js';
-import { gram, type Matrix, tabulate, type Vector } from '../math/matrix.js';
+import { copyOf, gram, type Matrix, tabulate, type Vector } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import type { Random } from '../math/random.js';
 import { triangularize } from '../math/triangularize.js';
 import type { Distribution } from '../models/distributions/distribution.js';
-import { normal } from '../models/distributions/gaussian.js';
+import { normal, normalLogDensity } from '../models/distributions/gaussian.js';
 import { axesNamed, type Space, subspace } from '../models/state/space.js';
 import { finite, vector, whole } from '../support/arguments.js';
 
-/** Beyond this many states, functions of the state are averaged over samples. */
-const MOST_GRIDDED = 3;
-const SAMPLES = 2 ** 16;
+/** @internal Puts a Gaussian on a grid or on samples. It is handed in, so that a filter can do without the code for those. */
+export type ToPoints = (density: GaussianDensity) => GridDensity | CloudDensity;
 
 /** A Gaussian density, held as its mean and a root of its covariance. It has the methods of a grid density, and never changes. */
 export class GaussianDensity implements Space {
   readonly kind = 'gaussian';
+  /** @internal */
+  readonly form: 'gaussian' | 'linearized' = 'gaussian';
   readonly states: readonly string[];
   readonly periods: Periods;
   /** @internal */
   readonly centre: Vector;
   readonly #root: Matrix;
+  readonly #toPoints: ToPoints;
   #points?: GridDensity | CloudDensity;
 
   /** @internal */
-  constructor({ states, periods }: Space, centre: Vector, root: Matrix) {
+  constructor({ states, periods }: Space, centre: Vector, root: Matrix, toPoints: ToPoints) {
+    this.#toPoints = toPoints;
     this.states = states;
     this.periods = periods;
     this.centre = centre;
     this.#root = root;
+  }
+
+  /** @internal Another Gaussian over the same states. */
+  with(centre: Vector, root: Matrix): GaussianDensity {
+    return new GaussianDensity(this, centre, root, this.#toPoints);
   }
 
   /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
@@ -61,7 +65,7 @@ export class GaussianDensity implements Space {
   }
 
   mean(): number[] {
-    return this.centre.slice();
+    return copyOf(this.centre);
   }
 
   covariance(): number[][] {
@@ -78,7 +82,10 @@ export class GaussianDensity implements Space {
 
   /** The probability density at a state. A singular Gaussian is given a thickness near rounding. */
   at(state: ArrayLike<number>): number {
-    return Math.exp(logAt(outlineOf(this.distribution, 0).logDensities, vector('state', state, this.states.length)));
+    const { centre } = this;
+    const logDensities =
+      this.distribution.logDensities ?? normalLogDensity(centre, thicken(this.covariance(), centre)).logDensities;
+    return Math.exp(logAt(logDensities, vector('state', state, this.states.length)));
   }
 
   marginal(states: readonly string[]): GaussianDensity {
@@ -87,6 +94,7 @@ export class GaussianDensity implements Space {
       subspace(this, axes),
       axes.map((k) => this.centre[k]),
       triangularize(axes.map((k) => [...this.root[k]])),
+      this.#toPoints,
     );
   }
 
@@ -121,9 +129,6 @@ export class GaussianDensity implements Space {
   }
 
   #asPoints(): GridDensity | CloudDensity {
-    return (this.#points ??=
-      this.states.length <= MOST_GRIDDED
-        ? gridForm.fromPrior(this.distribution, this, { grid: gridSettings(this.states, { tolerance: 1e-10 }) }).density
-        : cloudForm.fromPrior(this.distribution, this, { samples: sampleSettings({ count: SAMPLES }) }).density);
+    return (this.#points ??= this.#toPoints(this));
   }
 }

@@ -3,19 +3,19 @@ import { type Assessment, NO_LOSSES } from '../density/health.js';
 import { covarianceRoot } from '../math/covariance.js';
 import { apply, flatten, plus, tabulate } from '../math/matrix.js';
 import { affineOf } from '../models/dynamics/transition.js';
-import { GaussianDensity } from './density.js';
+import { GaussianDensity, type ToPoints } from './density.js';
 import { advanceGaussian } from './predict.js';
 import { updateGaussian } from './update.js';
 
 const EXACT: Assessment = { figures: { form: 'gaussian', cells: 1, resolution: 1, massLost: 0 }, errors: [] };
 
-export const gaussianForm: Form<GaussianDensity, unknown> = {
+export const gaussianFormWith = (toPoints: ToPoints): Form<GaussianDensity, unknown> => ({
   // A Gaussian cannot go round a circle.
   canHold: (prior, { periods, walls }) => prior.gaussian !== undefined && !periods.some(Boolean) && !walls,
   fromPrior({ gaussian }, space) {
     if (!gaussian) throw new TypeError('The Gaussian form needs a Gaussian prior.');
     return {
-      density: new GaussianDensity(space, gaussian.mean, covarianceRoot(gaussian.covariance)),
+      density: new GaussianDensity(space, gaussian.mean, covarianceRoot(gaussian.covariance), toPoints),
       losses: NO_LOSSES,
     };
   },
@@ -31,11 +31,11 @@ export const gaussianForm: Form<GaussianDensity, unknown> = {
   },
   reach: () => Infinity,
   assess: () => EXACT,
-  size: ({ root }) => root.length ** 2,
+  size: ({ root }) => root.length * root.length,
   store: ({ centre, root }) => ({ arrays: [flatten([centre, ...root])] }),
   load({ arrays: [numbers] }, space) {
     const size = space.states.length;
     const [centre, ...root] = tabulate(size + 1, (i) => [...numbers.subarray(i * size, (i + 1) * size)]);
-    return new GaussianDensity(space, centre, root);
+    return new GaussianDensity(space, centre, root, toPoints);
   },
-};
+});

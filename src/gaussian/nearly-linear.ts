@@ -23,7 +23,7 @@ import {
 } from '../math/matrix.js';
 import { regress, type Regression } from '../math/regression.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { GaussianDensity } from './density.js';
+import type { GaussianDensity } from './density.js';
 import { kalmanUpdate } from './update.js';
 
 type Rooted = Pick<GaussianDensity, 'centre' | 'root'>;
@@ -85,7 +85,7 @@ export function updateNearlyLinear(density: GaussianDensity, likelihood: Likelih
   const [size, precision] = [density.centre.length, invert(noise.covariance)];
   const bent = trace(multiply(invert(innovationCovariance(first, noise)), first.scatter));
   // All is done in the prediction's standard coordinates, where even a singular one has volume.
-  const standard = new GaussianDensity(density, zeros(size), identity(size));
+  const standard = density.with(zeros(size), identity(size));
   for (let [around, line, pass] = [standard, first as Regression | undefined, 1]; line; pass++) {
     const whitening = invert(around.root);
     const matrix = multiply(line.slopes, whitening);
@@ -105,7 +105,7 @@ export function updateNearlyLinear(density: GaussianDensity, likelihood: Likelih
           ? found.density
           : within(around, bentBy(line, noise, { centre: moved, root: multiply(whitening, found.density.root) }));
       const [{ centre, root }, { hessians }] = [within(density, posterior), line];
-      const updated = { ...found, density: new GaussianDensity(density, centre, root) };
+      const updated = { ...found, density: density.with(centre, root) };
       if (bent > MOST_BENT || !hasSettled) return { ...updated, misfit: Math.max(misfit, bent, hasSettled ? 0 : 1) };
       const bend = (): Bend => {
         const bends = hessians.map((own, i) => scale(gram(own), precision[i][i])).reduce((a, b) => add(a, b));

@@ -1,6 +1,7 @@
 import type { Span } from '../events/event.js';
 import { affineFit, type AffineFit } from '../math/affine-fit.js';
 import { noiseRoot } from '../math/covariance.js';
+import { isFiniteFlat } from '../math/flat.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../math/linear-transition.js';
 import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector, zeros } from '../math/matrix.js';
 import { triangularize } from '../math/triangularize.js';
@@ -11,9 +12,18 @@ import { velocities } from '../models/dynamics/flow.js';
 import { affineMove, type Move } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import { overflow } from '../support/messages.js';
-import { GaussianDensity } from './density.js';
+import type { GaussianDensity } from './density.js';
+import { settling } from './settling.js';
 
 export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
+
+/** [FL, √Q] is rotated into the root of F P Fᵀ + Q. */
+const advanceRoot = settling((root, matrix, noise) => {
+  const columns = noiseRoot(noise);
+  const moved = triangularize(multiply(matrix, root).map((row, i) => join(row, columns[i])));
+  if (!moved.every((row) => dot(row, row) < Infinity)) throw overflow();
+  return moved;
+});
 
 /** The square-root Kalman prediction, with the mean already moved. */
 export function advanceGaussian(
@@ -22,10 +32,8 @@ export function advanceGaussian(
   matrix: Matrix,
   noise: Matrix,
 ): GaussianDensity {
-  const columns = noiseRoot(noise);
-  const root = triangularize(multiply(matrix, density.root).map((row, i) => join(row, columns[i])));
-  if (!root.every((row, i) => dot(row, row) + Math.abs(mean[i]) < Infinity)) throw overflow();
-  return new GaussianDensity(density, mean, root);
+  if (!isFiniteFlat(mean)) throw overflow();
+  return density.with(mean, advanceRoot(density.root, matrix, noise));
 }
 
 /** A predicted density, and what was done to it as declared affine moves. */
@@ -39,16 +47,21 @@ const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distr
   affineMove(matrix, minus(value, apply(matrix, centre)), noise);
 
 /** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
-function throughMove({ density, moves }: GaussianPrediction, move: Move): GaussianPrediction | undefined {
+function throughMove(density: GaussianDensity, move: Move): GaussianPrediction | undefined {
   if (move.kind === 'general' || !move.noise.gaussian) return undefined;
-  const [{ affine }, { centre }, { mean, covariance }] = [move, density, move.noise.gaussian];
-  const fit = affine
-    ? { matrix: affine.matrix, value: plus(apply(affine.matrix, centre), affine.offset) }
-    : affineFit(move.map, centre.length, centre, deviationsOf(density));
+  const { centre } = density;
+  const { affine } = move;
+  const { mean, covariance } = move.noise.gaussian;
+  if (affine) {
+    const moved = apply(affine.matrix, centre);
+    for (let k = 0; k < moved.length; k++) moved[k] = moved[k] + affine.offset[k] + mean[k];
+    return { density: advanceGaussian(density, moved, affine.matrix, covariance), moves: [move] };
+  }
+  const fit = affineFit(move.map, centre.length, centre, deviationsOf(density));
   return (
     fit && {
       density: advanceGaussian(density, plus(fit.value, mean), fit.matrix, covariance),
-      moves: [...moves, affine ? move : moveThrough(centre, fit.value, fit.matrix, move.noise)],
+      moves: [moveThrough(centre, fit.value, fit.matrix, move.noise)],
     }
   );
 }
@@ -104,8 +117,13 @@ export function predictGaussian(
   dynamics: Dynamics,
   span: Span,
 ): GaussianPrediction | undefined {
-  let moved: GaussianPrediction | undefined = { density, moves: [] };
-  if (dynamics.kind === 'nonlinear') return span.to === span.from ? moved : throughDrift(density, dynamics, span);
-  for (const move of dynamics.moves(span, density.states)) moved &&= throughMove(moved, move);
-  return moved;
+  if (dynamics.kind === 'nonlinear')
+    return span.to === span.from ? { density, moves: [] } : throughDrift(density, dynamics, span);
+  let moved: GaussianPrediction | undefined;
+  for (const move of dynamics.moves(span, density.states)) {
+    const next = throughMove(moved?.density ?? density, move);
+    if (!next) return undefined;
+    moved = moved ? { density: next.density, moves: [...moved.moves, ...next.moves] } : next;
+  }
+  return moved ?? { density, moves: [] };
 }

@@ -25,7 +25,8 @@ import {
 import { gatherRow } from '../math/triangularize.js';
 import type { Space } from '../models/state/space.js';
 import { backwardKernel } from './backward.js';
-import { GaussianDensity } from './density.js';
+import type { GaussianDensity } from './density.js';
+import { gaussianAt } from './points.js';
 
 /** Standard coordinates for a posterior. */
 export interface Standard {
@@ -93,5 +94,4 @@ export const fromStandard = (
   centre: Vector,
   root: Matrix,
   { mean, covariance }: StateMoments,
-): GaussianDensity =>
-  new GaussianDensity(space, plus(centre, apply(root, mean)), multiply(root, covarianceRoot(covariance)));
+): GaussianDensity => gaussianAt(space, plus(centre, apply(root, mean)), multiply(root, covarianceRoot(covariance)));

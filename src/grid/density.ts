@@ -29,6 +29,8 @@ const FINE_CELLS = 2 ** 18;
 /** A probability density, held as the mass of each cell of a lattice. It never changes; do not write to `masses`. */
 export class GridDensity implements Space {
   readonly kind = 'grid';
+  /** @internal */
+  readonly form: 'grid' | 'walled' = 'grid';
   readonly states: readonly string[];
   readonly periods: Periods;
   readonly lattice: Lattice;

@@ -2,11 +2,12 @@ import { evenDraws } from '../cloud/draws.js';
 import { applyMove } from '../cloud/predict-move.js';
 import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
-import type { Computed } from '../density/form.js';
+import { type Computed, gaussianLike } from '../density/form.js';
 import { type ErrorSource, NO_LOSSES } from '../density/health.js';
 import { smoothMoments } from '../density/linearized.js';
-import { asGrid, gaussianLike } from '../filter/convert.js';
-import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
+import { asGrid } from '../filter/convert.js';
+import { FORMS } from '../filter/all-forms.js';
+import type { AnyDensity } from '../filter/forms.js';
 import type { Leg } from '../filter/step.js';
 import type { Trail } from '../filter/trail.js';
 import { backwardKernel } from '../gaussian/backward.js';
@@ -49,16 +50,20 @@ function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Comput
       losses: NO_LOSSES,
     };
   }
-  if (isKalmanLeg(leg)) return formOf(smoothed).advance?.(smoothed, gaussianMove(kernelOver(leg)), settings);
+  if (isKalmanLeg(leg)) return FORMS[smoothed.form].advance?.(smoothed, gaussianMove(kernelOver(leg)), settings);
   // Where the form changed along the way, all three go onto a grid, if one of them is there already.
   const descended = smoothed.kind === 'gaussian' && to.kind === 'conditional';
-  const densities = [from, to, descended ? gaussianLike(to, momentsOf(smoothed), settings).density : smoothed];
+  const densities = [
+    from,
+    to,
+    descended ? gaussianLike(FORMS[to.form], to, momentsOf(smoothed), settings).density : smoothed,
+  ];
   const isGridded = densities.some(({ kind }) => kind === 'grid');
   const [filtered, predicted, later] = densities.map((density) =>
     isGridded && density.kind !== 'grid' ? asGrid(density, settings.grid).density : density,
   );
   return filtered.kind === later.kind
-    ? formOf(later).backward?.({ filtered, transitions, predicted, smoothed: later }, settings)
+    ? FORMS[later.form].backward?.({ filtered, transitions, predicted, smoothed: later }, settings)
     : undefined;
 }
 
@@ -69,7 +74,7 @@ export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSetti
   // No Gaussian can stand in for a mixture.
   if (smoothed.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
   const moments = smoothMoments(momentsOf(leg.from), leg.transitions, momentsOf(smoothed), smoothed.periods);
-  return { ...gaussianLike(smoothed, moments, settings), isDoubtful: true };
+  return { ...gaussianLike(FORMS[smoothed.form], smoothed, moments, settings), isDoubtful: true };
 }
 
 /** Standard coordinates for an exact Gaussian posterior. They follow on from those before it, if nothing but the Kalman filter came between. */
@@ -78,7 +83,7 @@ export function standardFor(
   { legs, kalman }: Pick<Trail, 'legs' | 'kalman'>,
   before?: { readonly density: AnyDensity; readonly standard?: Standard },
 ): Standard | undefined {
-  if (density.kind !== 'gaussian' || nameOfForm(density) !== 'gaussian') return undefined;
+  if (density.kind !== 'gaussian' || density.form !== 'gaussian') return undefined;
   const ends = [before?.density, ...legs.map(({ to }) => to)];
   const isKalman =
     kalman?.predicted === ends.at(-1) && legs.every((leg, i) => leg.from === ends[i] && isKalmanLeg(leg));

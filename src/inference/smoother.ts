@@ -11,7 +11,8 @@ import {
   probabilitiesOf,
   type Update,
 } from '../filter/estimate.js';
-import { type AnyDensity, formOf, nameOfForm } from '../filter/forms.js';
+import { FORMS } from '../filter/all-forms.js';
+import type { AnyDensity } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import { type Trail, trails } from '../filter/trail.js';
@@ -79,7 +80,7 @@ function smoothedAt(
     covariance: density.covariance(),
     mode: density.mode(),
     ...probabilitiesOf(density),
-    health: healthOf(formOf(density).assess({ density, losses: NO_LOSSES }, settings), errors, settings.accuracy),
+    health: healthOf(FORMS[density.form].assess({ density, losses: NO_LOSSES }, settings), errors, settings.accuracy),
     event,
     density,
   };
@@ -125,7 +126,7 @@ export class Smoother {
     const { legs, kalman, ...rest } = trail;
     const standard = standardFor(density, { legs, kalman }, this.held.at(-1));
     this.held.push({ ...slimmed({ density, legs }), event, update, standard, trail: rest, age: this.age });
-    this.numbers += (1 + 2 * trail.legs.length) * formOf(density).size(density);
+    this.numbers += (1 + 2 * trail.legs.length) * FORMS[density.form].size(density);
     if (this.lag < Infinity) yield* this.releaseAged(this.age);
     else if (this.isFull()) yield* this.makeRoom();
   }
@@ -206,7 +207,7 @@ export class Smoother {
       if (isRefittable(filtered))
         run ??= smoothRun(held, i, filtered, density, trail.settings.accuracy ?? USUAL_ACCURACY);
       if (run) density = run.densities[i - run.first];
-      if (standard && filtered.kind === 'gaussian' && nameOfForm(density) === 'gaussian')
+      if (standard && filtered.kind === 'gaussian' && density.form === 'gaussian')
         inStandard ??= toStandard(filtered, standard, density === filtered ? undefined : momentsOf(density));
       const remainder = later ? later.source.size * Math.min(1, later.memory.before(whole, momentsOf(density))) : 0;
       if (later && remainder > source.size) source = { ...later.source, size: remainder };

@@ -1,5 +1,6 @@
 import type { StateMoments } from '../density/answers.js';
 import { GaussianDensity } from '../gaussian/density.js';
+import { toPoints } from '../gaussian/points.js';
 import { flatOf, gramFlat, rootOfFlat, rowsOf } from '../math/flat.js';
 import type { Matrix } from '../math/matrix.js';
 import { wrapState } from '../math/periodic.js';
@@ -17,6 +18,7 @@ export interface Latest {
 
 /** A Gaussian that stands for the posterior of a model that is not linear. It keeps the lines that it rests on, and knows its error. */
 export class LinearizedDensity extends GaussianDensity {
+  override readonly form = 'linearized';
   #rows?: Matrix;
 
   constructor(
@@ -27,7 +29,7 @@ export class LinearizedDensity extends GaussianDensity {
     readonly normal: Normal = endOf(window),
     private readonly knownError?: number,
   ) {
-    super(space, space.periods.some(Boolean) ? wrapState(normal.mean, space.periods) : normal.mean, []);
+    super(space, space.periods.some(Boolean) ? wrapState(normal.mean, space.periods) : normal.mean, [], toPoints);
   }
 
   get error(): number {

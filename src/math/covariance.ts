@@ -1,3 +1,4 @@
+import { memoizeWeakly } from '../support/memoize.js';
 import { add, diagonal, eigen, type Matrix, range, safeCholesky, square, type Vector } from './matrix.js';
 
 /** Eigenvalues of a correlation matrix below this are rounding. */
@@ -38,11 +39,5 @@ export function noiseColumns(covariance: Matrix): Matrix {
   return root.map((row) => used.map((j) => row[j]));
 }
 
-const noiseRoots = new WeakMap<Matrix, Matrix>();
-
 /** {@link noiseColumns}, kept for a covariance that comes again. */
-export function noiseRoot(covariance: Matrix): Matrix {
-  let root = noiseRoots.get(covariance);
-  if (!root) noiseRoots.set(covariance, (root = noiseColumns(covariance)));
-  return root;
-}
+export const noiseRoot = memoizeWeakly(noiseColumns);

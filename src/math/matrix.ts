@@ -1,5 +1,4 @@
 /** Small dense matrices. A step plans its lattices with a few hundred calls of these, so they are plain loops. */
-import { EigenvalueDecomposition, Matrix as Dense } from 'ml-matrix';
 import { outOfRange } from '../support/messages.js';
 
 export type Vector = readonly number[];
@@ -12,17 +11,29 @@ export function tabulate<T>(length: number, entry: (i: number) => T): T[] {
   return list;
 }
 
-/** Rows are copies of these, which hold doubles from the start: one kind of array keeps every loop below monomorphic. */
+function newZeros(length: number): number[] {
+  const row = new Array<number>(length);
+  // It holds doubles from the start: one kind of array keeps every loop below monomorphic.
+  if (length > 0) row[0] = 0.5;
+  for (let i = 0; i < length; i++) row[i] = 0;
+  return row;
+}
+
+/** Rows of a middling length are quicker to copy than to fill. */
 const blanks: number[][] = [];
 
-export function zeros(length: number): number[] {
-  const make = (): number[] => new Array<number>(length).fill(0.5).fill(0);
-  return length > 1024 ? make() : (blanks[length] ??= make()).slice();
+export const zeros = (length: number): number[] =>
+  length <= 16 || length > 1024 ? newZeros(length) : (blanks[length] ??= newZeros(length)).slice();
+
+export function copyOf(values: Vector): number[] {
+  const copy = zeros(values.length);
+  for (let i = 0; i < values.length; i++) copy[i] = values[i];
+  return copy;
 }
 
 function blank(rows: number, columns: number): number[][] {
-  const result: number[][] = [];
-  for (let i = 0; i < rows; i++) result.push(zeros(columns));
+  const result = new Array<number[]>(rows);
+  for (let i = 0; i < rows; i++) result[i] = zeros(columns);
   return result;
 }
 
@@ -194,12 +205,53 @@ export function safeCholesky(a: Matrix, margin: number): number[][] | undefined 
   return lower.every((row, k) => row[k] > 0 && row[k] * row[k] > margin * a[k][k]) ? lower : undefined;
 }
 
-/** Eigenvalues of a symmetric matrix in rising order, and the eigenvectors as columns. */
-export function eigen(a: Matrix): { values: number[]; vectors: number[][] } {
-  // The iteration does not end on NaN.
-  if (!isFiniteMatrix(a)) throw outOfRange();
-  const parts = new EigenvalueDecomposition(new Dense(a), { assumeSymmetric: true });
-  return { values: parts.realEigenvalues, vectors: parts.eigenvectorMatrix.to2DArray() };
+/** Turns entries `p` and `q` of each row. */
+function turnColumns(rows: readonly number[][], p: number, q: number, cosine: number, sine: number): void {
+  for (const row of rows) {
+    const first = row[p];
+    row[p] = cosine * first - sine * row[q];
+    row[q] = sine * first + cosine * row[q];
+  }
+}
+
+/** The method converges quadratically, in under ten sweeps. */
+const MOST_SWEEPS = 50;
+
+/**
+ * Eigenvalues of a symmetric matrix in rising order, and the eigenvectors as columns. Jacobi's rotations (Golub and Van Loan, Matrix
+ * Computations, 8.5) are a few lines, where a library would be a third of the bundle of a Kalman filter.
+ */
+export function eigen(symmetric: Matrix): { values: number[]; vectors: number[][] } {
+  if (!isFiniteMatrix(symmetric)) throw outOfRange();
+  const size = symmetric.length;
+  const a = square(size, (i, j) => symmetric[Math.max(i, j)][Math.min(i, j)]);
+  const vectors = identity(size);
+  for (let sweep = 0, isDiagonal = false; !isDiagonal && sweep < MOST_SWEEPS; sweep++) {
+    isDiagonal = true;
+    for (let p = 0; p < size; p++) {
+      for (let q = p + 1; q < size; q++) {
+        const off = a[p][q];
+        if (Math.abs(off) <= 1e-16 * Math.sqrt(Math.abs(a[p][p])) * Math.sqrt(Math.abs(a[q][q]))) continue;
+        isDiagonal = false;
+        const ratio = (a[q][q] - a[p][p]) / (2 * off);
+        const tangent = (ratio < 0 ? -1 : 1) / (Math.abs(ratio) + Math.sqrt(1 + ratio * ratio));
+        const cosine = 1 / Math.sqrt(1 + tangent * tangent);
+        const first = a[p][p] - tangent * off;
+        const second = a[q][q] + tangent * off;
+        turnColumns(a, p, q, cosine, tangent * cosine);
+        turnColumns(vectors, p, q, cosine, tangent * cosine);
+        for (let k = 0; k < size; k++) {
+          a[p][k] = a[k][p];
+          a[q][k] = a[k][q];
+        }
+        a[p][p] = first;
+        a[q][q] = second;
+        a[p][q] = a[q][p] = 0;
+      }
+    }
+  }
+  const order = range(size).sort((i, j) => a[i][i] - a[j][j]);
+  return { values: order.map((k) => a[k][k]), vectors: square(size, (i, j) => vectors[i][order[j]]) };
 }
 
 /** A function of a symmetric matrix, applied to its eigenvalues. */

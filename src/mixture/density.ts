@@ -29,6 +29,8 @@ const mixed = (components: readonly Filled[]): GridDensity =>
  */
 export class MixtureDensity implements Space {
   readonly kind = 'mixture';
+  /** @internal */
+  readonly form = 'mixture';
   readonly states: readonly string[];
   readonly periods: Periods;
   /** @internal */

@@ -1,13 +1,6 @@
 import * as io from 'io-ts';
-import {
-  CONTINUOUS_FORMS,
-  type ContinuousForm,
-  continuousFormOf,
-  formNameOf,
-  type FormSettings,
-  holdIn,
-} from '../continuous/forms.js';
-import type { Computed, Form } from '../density/form.js';
+import { CONTINUOUS_FORMS, type ContinuousForm, continuousFormOf, type FormSettings } from '../continuous/forms.js';
+import { type Computed, type Form, holdIn } from '../density/form.js';
 import { CUT_SHORT, NO_LOSSES } from '../density/health.js';
 import { assessLattice } from '../grid/health.js';
 import { sum } from '../math/matrix.js';
@@ -107,7 +100,7 @@ export const mixtureForm: Form<MixtureDensity, FormSettings> = {
       const { arrays = [], ...stored } = density ? continuousFormOf(density).store(density) : {};
       return {
         arrays,
-        layout: { index, weight, divergence, count: arrays.length, form: density && formNameOf(density), stored },
+        layout: { index, weight, divergence, count: arrays.length, form: density && density.form, stored },
       };
     });
     return {

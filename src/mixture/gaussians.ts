@@ -3,7 +3,8 @@ import { singleCell } from '../conditional/cells.js';
 import { ConditionalDensity } from '../conditional/density.js';
 import type { FormSettings } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
-import { GaussianDensity } from '../gaussian/density.js';
+import type { GaussianDensity } from '../gaussian/density.js';
+import { gaussianAt } from '../gaussian/points.js';
 import { covarianceRoot } from '../math/covariance.js';
 import { identity } from '../math/matrix.js';
 import { wrapState } from '../math/periodic.js';
@@ -14,7 +15,7 @@ import type { Component } from './component.js';
 export function gaussianOn(space: Space, { mean, covariance }: StateMoments): GaussianDensity | ConditionalDensity {
   const periodic = identity(mean.length).filter((_, k) => space.periods[k]);
   return periodic.length === 0
-    ? new GaussianDensity(space, mean, covarianceRoot(covariance))
+    ? gaussianAt(space, mean, covarianceRoot(covariance))
     : new ConditionalDensity(space, singleCell({ mean: wrapState(mean, space.periods), covariance }, periodic));
 }
 

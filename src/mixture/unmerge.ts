@@ -3,7 +3,7 @@ import type { CloudDensity } from '../cloud/density.js';
 import { continuousAsGrid } from '../continuous/convert.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf, type StateMoments } from '../density/answers.js';
-import { GaussianDensity } from '../gaussian/density.js';
+import { gaussianAt } from '../gaussian/points.js';
 import type { GridDensity } from '../grid/density.js';
 import { images } from '../grid/lattice/periodic-images.js';
 import { covarianceRoot, thicken } from '../math/covariance.js';
@@ -63,7 +63,7 @@ function splitGaussian(
     return {
       logWeight:
         Math.log(parts[i].weight) + part.logScale + (quadratic(covariance, shift) - logDeterminant(precision)) / 2,
-      density: new GaussianDensity(smoothed, plus(centre, apply(covariance, shift)), covarianceRoot(covariance)),
+      density: gaussianAt(smoothed, plus(centre, apply(covariance, shift)), covarianceRoot(covariance)),
     };
   });
   return found.every((part) => part !== undefined) ? found : undefined;

@@ -5,7 +5,7 @@ import { isOneGaussian } from '../continuous/convert.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import { type Unsuited, UNSUITED, type Updated } from '../density/form.js';
-import { GaussianDensity } from '../gaussian/density.js';
+import { gaussianAt } from '../gaussian/points.js';
 import { type NearlyLinearUpdate, updateNearlyLinear } from '../gaussian/nearly-linear.js';
 import { covarianceRoot } from '../math/covariance.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
@@ -24,7 +24,7 @@ function byRegression(
 ): (Omit<NearlyLinearUpdate, 'density'> & Updated<ContinuousDensity>) | undefined {
   if (density.kind === 'gaussian') return updateNearlyLinear(density, likelihood);
   if (!isOneGaussian(density)) return undefined;
-  const unwrapped = new GaussianDensity(density, density.mean(), covarianceRoot(density.covariance()));
+  const unwrapped = gaussianAt(density, density.mean(), covarianceRoot(density.covariance()));
   const found = updateNearlyLinear(unwrapped, likelihood);
   return found && { ...found, density: gaussianOn(density, momentsOf(found.density)) };
 }

@@ -41,7 +41,11 @@ export function vector(name: string, value: unknown, size?: number): readonly nu
   if (size !== undefined && list.length !== size) {
     throw new RangeError(`${name} must have ${size} entries, not ${list.length}.`);
   }
-  return Array.from(list, (entry, i) => finite(`${name}[${i}]`, entry));
+  const numbers: number[] = [];
+  // A model's function may give a vector at every step, so an entry's name is made only for an error.
+  for (const entry of list as unknown[])
+    numbers.push(Number.isFinite(entry) ? (entry as number) : finite(`${name}[${numbers.length}]`, entry));
+  return numbers;
 }
 
 export function matrix(name: string, value: unknown, columns?: number): (readonly number[])[] {

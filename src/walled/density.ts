@@ -12,6 +12,7 @@ import { onAxes } from './rebox.js';
 
 /** A grid along the states' own axes, whose edge lies on each wall that the density reaches. To a user it is a grid like any other. */
 export class WalledDensity extends GridDensity {
+  override readonly form = 'walled';
   readonly walls: Walls;
   readonly box: Box;
   #plain?: GridDensity;

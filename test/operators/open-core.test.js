@@ -288,8 +288,8 @@ describe('the guards', () => {
     );
 
   it('can be listed or left out', () => {
-    expect(run(flow.rejectGlitches()).at(-1).mean[0]).toBeGreaterThan(850);
-    expect(run(identity).at(-1).kind).toBe('rejected');
+    expect(run([flow.rejectGlitches()]).at(-1).mean[0]).toBeGreaterThan(850);
+    expect(run([]).at(-1).kind).toBe('rejected');
   });
 
   it('let a Gaussian stand in for samples only when asked', () => {
@@ -299,8 +299,8 @@ describe('the guards', () => {
         flow.bayesFilter({ prior, samples: { count: 500 }, update: pipe(likelihood({ s }, { guards }), normalize()) }),
         flow.estimate(),
       ).at(-1);
-    assertClose(last(flow.gaussianFallback()).mean, [20 / 3], { relative: 0.02 });
-    expect(last(identity).kind).toBe('rejected');
+    assertClose(last([flow.gaussianFallback()]).mean, [20 / 3], { relative: 0.02 });
+    expect(last([]).kind).toBe('rejected');
   });
 
   it('refuse to come after the posterior has been changed', () =>

@@ -30,29 +30,43 @@ function subtractFrom(
 const thickened = ({ gaussian: { mean, covariance } = { mean: [0], covariance: [[0]] } }: Distribution): LogFunction =>
   normalLogDensity(mean, thicken(covariance, mean)).logDensities;
 
-/** A term of the likelihood for each part of the noise. `room` gives an array for the residuals of so many points. */
-function termsUnder(
-  noise: Distribution,
-  residuals: AdditiveReading['residuals'],
-  room: (count: number) => Float64Array,
-): Pick<Likelihood, 'terms' | 'lenientTerms' | 'peak'> {
-  const parts = noise.components ?? [{ weight: 1, distribution: noise }];
-  const termsOf = (isLenient: boolean): LogFunction[] =>
-    parts.map(({ weight, distribution: part }) => (points, count, out) => {
-      const values = room(count);
-      residuals(points, count, values, isLenient);
-      (part.logDensities ?? thickened(part))(values, count, out);
-      if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
-      if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
-    });
-  return { terms: termsOf(false), lenientTerms: termsOf(true), peak: noise.peak };
-}
+type Residuals = AdditiveReading['residuals'];
+
+/** Gives an array for the residuals of so many points. */
+type Room = (count: number) => Float64Array;
+
+const termUnder =
+  (noise: Distribution, weight: number, residuals: Residuals, room: Room, isLenient: boolean): LogFunction =>
+  (points, count, out) => {
+    const values = room(count);
+    residuals(points, count, values, isLenient);
+    (noise.logDensities ?? thickened(noise))(values, count, out);
+    if (weight !== 1) for (let i = 0; i < count; i++) out[i] += Math.log(weight);
+    if (isLenient) for (let i = 0; i < count; i++) if (!(out[i] < Infinity)) out[i] = -Infinity;
+  };
+
+/** A term of the likelihood for each part of the noise. */
+const termsUnder = (noise: Distribution, residuals: Residuals, room: Room, isLenient: boolean): LogFunction[] =>
+  noise.components
+    ? termsOfParts(noise.components, residuals, room, isLenient)
+    : [termUnder(noise, 1, residuals, room, isLenient)];
+
+const termsOfParts = (
+  parts: NonNullable<Distribution['components']>,
+  residuals: Residuals,
+  room: Room,
+  isLenient: boolean,
+): LogFunction[] => parts.map(({ weight, distribution: part }) => termUnder(part, weight, residuals, room, isLenient));
 
 /** @internal */
 export function additiveLikelihood(reading: AdditiveReading): Likelihood {
-  const size = reading.noise.dimension;
+  const { noise, residuals } = reading;
+  const size = noise.dimension;
+  const room: Room = (count) => new Float64Array(count * size);
   return {
-    ...termsUnder(reading.noise, reading.residuals, (count) => new Float64Array(count * size)),
+    terms: termsUnder(noise, residuals, room, false),
+    lenientTerms: termsUnder(noise, residuals, room, true),
+    peak: noise.peak,
     size,
     additive: reading,
   };
@@ -88,48 +102,55 @@ export function additive(
   const noiseFor = (context: Fields): Distribution =>
     constant ?? checked((noise as (context: Fields) => Distribution)(context));
   const expected = new Float64Array(BATCH * size);
-  const every = range(size);
+  const room: Room = () => expected;
+  const isPeriodic = wraps.some((period) => period > 0);
   let bound: { name: string; states: readonly string[]; predict: BatchFunction<Fields> } | undefined;
+  const predictorFor = (name: string, states: readonly string[]): BatchFunction<Fields> => {
+    if (bound?.name === name && bound.states === states) return bound.predict;
+    if (matrix) checkDimension(`The matrix of sensor "${name}"`, matrix[0].length, states);
+    bound = { name, states, predict: perPoint(`the measure function of sensor "${name}"`, measure, states, size) };
+    return bound.predict;
+  };
+  const likelihoodOf = (names: readonly string[], reading: AdditiveReading): Likelihood => ({
+    terms: termsUnder(reading.noise, reading.residuals, room, false),
+    lenientTerms: termsUnder(reading.noise, reading.residuals, room, true),
+    peak: reading.noise.peak,
+    size: names.length,
+    fields: names,
+    additive: reading,
+  });
+
+  /** The likelihood of those fields that an event has. */
+  const partly = (values: Fields, ofAll: Residuals): Likelihood | string => {
+    const present = range(size).filter((k) => !isMissing(values[fields[k]]));
+    const marginal = noiseFor(values).marginal(present);
+    if (!marginal)
+      return `"${fields.find((field) => isMissing(values[field]))}" is missing, and this noise has no marginal for the other fields`;
+    return likelihoodOf(
+      present.map((k) => fields[k]),
+      {
+        residuals(points, count, results, isLenient) {
+          ofAll(points, count, expected, isLenient);
+          for (let i = 0, to = 0; i < count; i++) for (const k of present) results[to++] = expected[i * size + k];
+        },
+        noise: marginal,
+        isPeriodic: present.some((k) => wraps[k] > 0),
+        matrix: matrix && present.map((k) => matrix[k]),
+      },
+    );
+  };
 
   return {
     noise: constant,
     likelihood(event, states) {
-      if (matrix) checkDimension(`The matrix of sensor "${event.sensor}"`, matrix[0].length, states);
       const values = event as unknown as Fields;
-      const present = fields.some((field) => isMissing(event[field]))
-        ? every.filter((k) => !isMissing(event[fields[k]]))
-        : every;
-      if (bound?.name !== event.sensor || bound.states !== states)
-        bound = {
-          name: event.sensor,
-          states,
-          predict: perPoint(`the measure function of sensor "${event.sensor}"`, measure, states, size),
-        };
-      const { predict } = bound;
-      const residuals = (points: Float64Array, count: number, results: Float64Array, isLenient = false): void => {
-        const all = present.length < size ? expected : results;
-        predict(points, count, values, all, isLenient);
-        for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], all, k, count * size, size);
-        if (present.length < size)
-          for (let i = 0, to = 0; i < count; i++) for (const k of present) results[to++] = all[i * size + k];
+      const predict = predictorFor(event.sensor, states);
+      const residuals: Residuals = (points, count, results, isLenient) => {
+        predict(points, count, values, results, isLenient);
+        for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], results, k, count * size, size);
       };
-      const whole = present.length === size ? noiseFor(values) : noiseFor(values).marginal(present);
-      if (!whole)
-        return `"${fields.find((field) => isMissing(event[field]))}" is missing, and this noise has no marginal for the other fields`;
-      const { terms, lenientTerms, peak } = termsUnder(whole, residuals, () => expected);
-      return {
-        terms,
-        lenientTerms,
-        peak,
-        size: present.length,
-        fields: present === every ? fields : present.map((k) => fields[k]),
-        additive: {
-          residuals,
-          noise: whole,
-          isPeriodic: present.some((k) => wraps[k] > 0),
-          matrix: present === every ? matrix : matrix && present.map((k) => matrix[k]),
-        },
-      };
+      for (let k = 0; k < size; k++) if (isMissing(event[fields[k]])) return partly(values, residuals);
+      return likelihoodOf(fields, { residuals, noise: noiseFor(values), isPeriodic, matrix });
     },
     simulate(state, context, random, states) {
       perPoint("a sensor's measure function", measure, states, size)(Float64Array.from(state), 1, context, expected);

@@ -1,6 +1,6 @@
 import type { Fields, SensorEvent } from '../../events/event.js';
 import { fieldNames } from '../../events/fields.js';
-import { faultIn, fieldsCodec } from '../../events/validation.js';
+import { fieldsFault } from '../../events/validation.js';
 import type { Matrix } from '../../math/matrix.js';
 import { callable, options, vector } from '../../support/arguments.js';
 import { show, showState } from '../../support/messages.js';
@@ -73,17 +73,14 @@ export function declareSensor<Field extends string, Context extends string>(
   const fields = fieldNames('sensor: fields', declaration.fields);
   if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
   const context = fieldNames('sensor: context', declaration.context ?? []);
-  const codec = fieldsCodec(fieldNames('sensor: fields and context', [...fields, ...context]));
+  const names = fieldNames('sensor: fields and context', [...fields, ...context]);
   const { likelihood, ...behaviour } = isGeneral ? general(declaration) : additive(declaration, matrix);
   // Additive noise lets a measurement do without some of its fields, but not without all.
   const faultOf = (event: SensorEvent): string | undefined => {
+    const fault = fieldsFault(names, event);
+    if (fault === undefined || isGeneral) return fault;
     const present = fields.filter((field) => !isMissing(event[field]));
-    return faultIn(
-      isGeneral || present.length === 0 || present.length === fields.length
-        ? codec
-        : fieldsCodec([...present, ...context]),
-      event,
-    );
+    return present.length === 0 ? fault : fieldsFault([...present, ...context], event);
   };
   const isGap = (event: SensorEvent): boolean =>
     fields.every((field) => event[field] === null || Number.isNaN(event[field]));
