@@ -1,6 +1,6 @@
 import type { Rejection } from '../filter/estimate.js';
 import { UNEXPLAINED } from '../filter/update.js';
-import { diagonal, mapEigenvalues, range, sandwich, select, sum, type Vector } from '../math/matrix.js';
+import { diagonal, mapEigenvalues, minus, quadratic, range, safeCholesky, sandwich, select, sum, type Vector } from '../math/matrix.js';
 import { maximize, type Maximum, type Objective, spreadPoints } from '../math/maximize.js';
 import { messageOf } from '../support/messages.js';
 import type { Box } from './box.js';
@@ -114,6 +114,14 @@ function uncertaintyOf(
   return { standardErrors: Object.fromEntries(keys.map((key, k) => [key, errors[k]])), warnings };
 }
 
+/** Whether a point is within a standard error or two of a maximum that is settled in every direction, so that a climb from there would end on it. */
+const isOnTopOf =
+  ({ point: top, curvature }: Maximum) =>
+  (point: Vector): boolean => {
+    const apart = minus(point, top);
+    return Math.max(...apart.map(Math.abs)) < 0.1 && quadratic(curvature, apart) < 4 && safeCholesky(curvature, 1e-2) !== undefined;
+  };
+
 /** The search sets out from the best few of so many points for each param. */
 const [POINTS_EACH, STARTS] = [8, 2];
 
@@ -133,8 +141,9 @@ export async function maximizeLikelihood(
       return undefined;
     }
   };
+  const strictScores = new Map<string, number>();
   const objective = (isStrict: boolean): Objective => {
-    const known = new Map<string, number>();
+    const known = isStrict ? strictScores : new Map<string, number>();
     let best = -Infinity;
     return async (point) => {
       let score = known.get(String(point));
@@ -144,6 +153,8 @@ export async function maximizeLikelihood(
       if (refusal) failure ??= new Error(refusal[1].reason);
       score = !trial || (isStrict && refusal) ? -Infinity : isStrict ? sum(logsOf(trial)) : robustScore(trial);
       known.set(String(point), (score = score < Infinity ? score : -Infinity));
+      // Where nothing was rejected, a strict trial would be the same one.
+      if (trial && !refusal && score > -Infinity) strictScores.set(String(point), sum(logsOf(trial)));
       onTrial((best = Math.max(best, score)));
       return score;
     };
@@ -164,11 +175,12 @@ export async function maximizeLikelihood(
   const first = await maximize(robust, ranked[0], 0.1);
   for (const [place, rejection] of rejectionsOf((await attempt(first.point, false)) ?? { outcomes: [], warnings: 0 }))
     leftOut.set(place, rejection);
+  if (leftOut.size > 0) strictScores.clear();
 
   // A second climb only has to show whether it leads somewhere better.
   let found: Maximum | undefined;
   for (const start of (await bestOf(strict, [first.point, ...ranked.slice(1, STARTS + 1)])).slice(0, STARTS)) {
-    const rough = found && (await maximize(strict, start, 0.1));
+    const rough = found && (await maximize(strict, start, 0.1, isOnTopOf(found)));
     if (!found || (rough && rough.value > found.value)) found = await maximize(strict, rough?.point ?? start);
   }
   const { point, value } = found ?? first;

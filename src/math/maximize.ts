@@ -12,7 +12,6 @@ import {
   type Vector,
   zeros,
 } from './matrix.js';
-import { quadraticFit, quadraticStencil } from './quadratic-fit.js';
 
 /** -Infinity at a bad point. */
 export type Objective = (point: Vector) => Promise<number>;
@@ -47,15 +46,23 @@ async function fitAround(
   steps: Vector,
 ): Promise<{ slope: Vector; curvature: Matrix } | undefined> {
   const centre = point.map((value, k) => clamp(value, steps[k]));
-  const values: number[] = [];
-  for (const offset of quadraticStencil(point.length, 1)) {
-    if (
-      values.push(await objective(centre.map((value, k) => clamp(value + offset[k] * steps[k])))) &&
-      values.at(-1) === -Infinity
-    )
-      return undefined;
+  const size = point.length;
+  const valueAt = (side: number, ...axes: number[]): Promise<number> =>
+    objective(centre.map((value, k) => (axes.includes(k) ? clamp(value + side * steps[k]) : value)));
+  const middle = await objective(centre);
+  const slope = zeros(size);
+  const curvature = square(size, () => 0);
+  // Second differences along each axis and along one diagonal of each pair: n² + n values, and of second order.
+  for (let i = 0; i < size; i++) {
+    for (let j = i; j >= 0; j--) {
+      const ahead = await valueAt(1, i, j);
+      const behind = await valueAt(-1, i, j);
+      const bend = 2 * middle - ahead - behind;
+      if (!Number.isFinite(bend)) return undefined;
+      if (j === i) slope[i] = (ahead - behind) / 2;
+      curvature[i][j] = curvature[j][i] = j === i ? bend : (bend - curvature[i][i] - curvature[j][j]) / 2;
+    }
   }
-  const { slope, curvature } = quadraticFit(Float64Array.from(values), point.length, 1);
   return {
     slope: minus(
       slope,
@@ -68,12 +75,17 @@ async function fitAround(
   };
 }
 
-/** Climbs from a point that has a value. */
-export async function maximize(objective: Objective, start: Vector, leastGain = LEAST_GAIN): Promise<Maximum> {
+/** Climbs from a point that has a value. It gives up at a point for which `isKnown` holds. */
+export async function maximize(
+  objective: Objective,
+  start: Vector,
+  leastGain = LEAST_GAIN,
+  isKnown?: (point: Vector) => boolean,
+): Promise<Maximum> {
   const size = start.length;
   let [point, value, steps] = [start, await objective(start), zeros(size).fill(0.01)];
   let curvature: Matrix = square(size, () => 0);
-  for (let round = 0; round < MOST_ROUNDS && Math.max(...steps) > SHORTEST; round++) {
+  for (let round = 0; round < MOST_ROUNDS && Math.max(...steps) > SHORTEST && !isKnown?.(point); round++) {
     const [local, used] = [await fitAround(objective, point, steps), steps];
     if (!local) {
       steps = steps.map((step) => step / 4);
