@@ -50,6 +50,7 @@ export { relinearize } from './operators/relinearize.js';
 export { reorder, type ReorderOptions } from './operators/reorder.js';
 export { replay } from './operators/replay.js';
 export { resample, type ResampleOptions } from './operators/resample.js';
+export { simpson } from './operators/simpson.js';
 export { smooth, type SmoothOptions } from './operators/smooth.js';
 export { sparseKernelPredict, type SparseKernelOptions } from './operators/sparseKernelPredict.js';
 export { splitPredict, type SplittingOptions } from './operators/splitPredict.js';

@@ -4,12 +4,13 @@ import { diffuse } from './diffuse.js';
 import { eachOf, type Stage } from './internal/stage.js';
 import { mapPredict } from './mapPredict.js';
 import { pmpConvolve } from './pmpConvolve.js';
+import { simpson } from './simpson.js';
 import { sparseKernelPredict } from './sparseKernelPredict.js';
 import { strang } from './strang.js';
 import { type SubstepOptions, substeps } from './substeps.js';
 
 /**
- * The prediction of a grid under any dynamics, by the method that suits them: `pmpConvolve` for linear ones, Strang substeps of `diffuse`
+ * The prediction of a grid under any dynamics, by the method that suits them: `pmpConvolve` for linear ones, split substeps of `diffuse`
  * and `advect` for a drift, `mapPredict` for a map, and `sparseKernelPredict` for a transition density. `rule` is that of `substeps`.
  *
  * @example
@@ -17,8 +18,11 @@ import { type SubstepOptions, substeps } from './substeps.js';
  */
 export const gridPredict = (dynamics: Dynamics | readonly Dynamics[], rule?: Omit<SubstepOptions, 'dynamics'>): Stage =>
   eachOf('gridPredict', dynamics, (model) => {
-    if (model.kind === 'nonlinear')
-      return substeps(strang(diffuse(model), advect(model)), { ...rule, dynamics: model });
+    if (model.kind === 'nonlinear') {
+      const noise = diffuse(model);
+      const drift = advect(model);
+      return substeps(strang(noise, drift), { fourthOrder: simpson(noise, drift), ...rule, dynamics: model });
+    }
     if (model.kind === 'nonlinear-map') return mapPredict(model);
     return model.kind === 'transition-density' ? sparseKernelPredict(model) : pmpConvolve(model);
   });

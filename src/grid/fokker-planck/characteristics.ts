@@ -1,11 +1,9 @@
-import ndarray from 'ndarray';
-import ops from 'ndarray-ops';
-import { LineInterpolation } from '../../math/along-lines.js';
 import { cellCount } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
-import type { Lattice } from '../../math/lattice.js';
-import { BATCH } from '../../math/log-function.js';
-import { invert, logDeterminant, sandwich, transpose, type Vector } from '../../math/matrix.js';
+import { type Lattice, wholeWindow } from '../../math/lattice.js';
+import { invert, logDeterminant, sandwich, transpose, type Vector, zeros } from '../../math/matrix.js';
+import { modulo } from '../../math/periodic.js';
+import { smoothOnLattice } from '../../math/smooth-on-lattice.js';
 import { type Flow, velocities } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
 import { showState } from '../../support/messages.js';
@@ -24,14 +22,11 @@ export function featureWidths({ lattice, masses }: Grid): number[] {
   return sharpness.map((row, k) => row[k] ** -0.5);
 }
 
-/** Where the points of a lattice came from, and by how much the flow has thickened the density on the way. */
-export interface Feet {
-  readonly points: Float64Array;
-  readonly gains: Float64Array;
-}
+/** For each point of a lattice: where it came from, as an index of the source, and the logarithm of how the flow has thickened the density on the way. */
+export type Feet = Float64Array;
 
-/** As a share of the narrowest feature: the error that a cubic through the traced points may have. It is what the tracer allows its own lower order, and the quintic that is used errs far less. */
-const ROUGHNESS = 1e-3;
+/** The error of an interpolated foot, in cells, and of that logarithm: below what the splines add, and above the tracer's own roughness. */
+const ROUGHNESS = 3e-4;
 
 /** `passed` is the box that forward paths were seen in. */
 function traceBack(
@@ -55,35 +50,29 @@ function traceBack(
       (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2),
     ),
   );
-  const [fence, back] = [{ low, high }, new Tracer(flow, widths, true)];
-  const [feet, gains, { state }] = [
-    new Float64Array(cellCount(target) * size).fill(NaN),
-    new Float64Array(cellCount(target)),
-    back,
-  ];
-  // For each point: its foot, and then the expansion.
-  const found = new Float64Array(BATCH * (size + 1));
-  const lines = new LineInterpolation(
-    target.shape[size - 1],
-    [...widths, 1].map((width) => ROUGHNESS * width),
-  );
-  forEachBatch(target, undefined, (points, count, cells) => {
-    // Without a forward pass, nothing has checked the drift yet.
-    if (!passed) velocities(flow, to)(points, count, new Float64Array(count * size));
-    lines.fill(cells, count, found, (i) => {
-      for (let k = 0; k < size; k++) state[k] = points[i * size + k];
-      const hasArrived = back.trace(to, -seconds, fence);
-      if (hasArrived && Number.isNaN(back.expansion))
-        throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
-      for (let k = 0; k < size; k++) found[i * (size + 1) + k] = hasArrived ? state[k] : NaN;
-      found[i * (size + 1) + size] = hasArrived ? back.expansion : -Infinity;
-    });
-    for (let i = 0; i < count; i++) {
-      for (let k = 0; k < size; k++) feet[cells[i] * size + k] = found[i * (size + 1) + k];
-      gains[cells[i]] = Math.exp(Math.min(found[i * (size + 1) + size], 700));
+  const fence = { low, high };
+  const back = new Tracer(flow, widths, true);
+  const { state } = back;
+  const dual = invert(source.basis);
+  // Without a forward pass, nothing has checked the drift yet.
+  if (!passed)
+    forEachBatch(target, undefined, (points, count) =>
+      velocities(flow, to)(points, count, new Float64Array(count * size)),
+    );
+  return smoothOnLattice(target.shape, zeros(size + 1).fill(ROUGHNESS), (index, foot) => {
+    for (let k = 0; k < size; k++) {
+      state[k] = target.origin[k];
+      for (let j = 0; j < size; j++) state[k] += target.basis[k][j] * index[j];
     }
+    if (!back.trace(to, -seconds, fence)) return void foot.fill(NaN);
+    if (Number.isNaN(back.expansion))
+      throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
+    for (let k = 0; k < size; k++) {
+      foot[k] = 0;
+      for (let j = 0; j < size; j++) foot[k] += dual[k][j] * (state[j] - source.origin[j]);
+    }
+    foot[size] = back.expansion;
   });
-  return { points: feet, gains };
 }
 
 /** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
@@ -97,10 +86,37 @@ export const feetInPlace = (lattice: Lattice, flow: Flow, to: number, seconds: n
     lattice.basis.map((row) => Math.hypot(...row)),
   );
 
+/** From so many axes on, half of a lattice is empty corners, and a point of the spline takes hundreds of terms. */
+const MANY_AXES = 3;
+
+/** The points whose feet are worth reading the spline at, and those feet. */
+function landed({ lattice: { shape, cyclic }, masses }: Grid, feet: Feet): { cells: Int32Array; points: Float64Array } {
+  const size = shape.length;
+  const cells = new Int32Array(feet.length / (size + 1));
+  const points = new Float64Array(cells.length * size);
+  let count = 0;
+  for (let cell = 0, at = 0; cell < cells.length; cell++, at += size + 1) {
+    if (Number.isNaN(feet[at])) continue;
+    let nearest = 0;
+    for (let k = 0; k < size; k++) {
+      const index = Math.floor((points[count * size + k] = feet[at + k]) + 0.5);
+      nearest =
+        nearest * shape[k] + (cyclic?.[k] ? modulo(index, shape[k]) : Math.min(Math.max(index, 0), shape[k] - 1));
+    }
+    if (size < MANY_AXES || masses[nearest] > 0) cells[count++] = cell;
+  }
+  return { cells: cells.subarray(0, count), points: points.subarray(0, count * size) };
+}
+
 /** The density at the feet, on the lattice that they belong to. */
-export function pullBack({ lattice, masses }: Grid, target: Lattice, { points, gains }: Feet): Outcome {
-  const moved = interpolate(masses, lattice, points);
-  ops.muleq(ndarray(moved), ndarray(gains));
+export function pullBack(source: Grid, target: Lattice, feet: Feet): Outcome {
+  const { lattice, masses } = source;
+  const size = lattice.shape.length;
+  const { cells, points } = landed(source, feet);
+  const values = interpolate(masses, wholeWindow(lattice), points);
+  const moved = new Float64Array(cellCount(target));
+  for (let i = 0; i < cells.length; i++)
+    moved[cells[i]] = values[i] * Math.exp(Math.min(feet[cells[i] * (size + 1) + size], 700));
   return conserve(
     target,
     moved,
@@ -122,12 +138,7 @@ export function advectAlongCharacteristics(
 ): Outcome {
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
-  const { footprint } = pushforward(
-    grid,
-    flowMap(ahead, from, to),
-    undefined,
-    widths.map((width) => 10 * ROUGHNESS * width),
-  );
+  const { footprint } = pushforward(grid, flowMap(ahead, from, to), undefined, true);
   return computeAndReplan(grid.lattice, footprint, settings, (target) =>
     pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)),
   );

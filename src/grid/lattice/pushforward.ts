@@ -1,7 +1,8 @@
+import ndarray from 'ndarray';
+import ops from 'ndarray-ops';
 import { pointMoments } from '../../density/weighted-points.js';
-import { LineInterpolation } from '../../math/along-lines.js';
 import { thicken } from '../../math/covariance.js';
-import { indexOf } from '../../math/indexing.js';
+import { indexOf, stridesOf } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
 import { pointAt } from '../../math/lattice.js';
 import { BATCH } from '../../math/log-function.js';
@@ -14,6 +15,7 @@ import {
   invert,
   type Matrix,
   minus,
+  product,
   quadratic,
   sandwich,
   scale,
@@ -37,16 +39,13 @@ function gatherFrom(values: Float64Array, cells: Int32Array, count: number, targ
   for (let i = 0; i < count; i++) target[start + i] = values[cells[i]];
 }
 
-/** The images of the cells that have mass. With `tolerances`, most are interpolated, to within those. */
-export function pushCells({ lattice, masses }: Grid, map: PointMap, tolerances?: Vector): Scatter {
+/** The images of the cells that have mass. */
+export function pushCells({ lattice, masses }: Grid, map: PointMap): Scatter {
   const size = lattice.origin.length;
   const pushed = { points: new Float64Array(masses.length * size), masses: new Float64Array(masses.length) };
-  const lines = tolerances && new LineInterpolation(lattice.shape[size - 1], tolerances);
   let done = 0;
   forEachBatch(lattice, masses, (points, count, cells) => {
-    const images = pushed.points.subarray(done * size);
-    if (lines) lines.fill(cells, count, images, (i) => map(points.subarray(i * size), 1, images.subarray(i * size)));
-    else map(points, count, images);
+    map(points, count, pushed.points.subarray(done * size));
     gatherFrom(masses, cells, count, pushed.masses, done);
     done += count;
   });
@@ -111,8 +110,20 @@ const PROBES = 8;
 /** A map counts as affine, for planning only, if on the flanks of the density it strays by less than this share of the grain. */
 const STRAIGHT = 0.15;
 
-/** `noise` is the footprint of what is added after the map. */
-export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, tolerances?: Vector): Pushed {
+/** At this resolution, every second cell still gives a density's moments, and its tails well enough to plan by. */
+const AMPLE = 1.5;
+
+/** Every second cell along each axis. */
+function thinned({ lattice, masses }: Grid): Grid {
+  const shape = lattice.shape.map((size) => Math.ceil(size / 2));
+  const steps = stridesOf(lattice.shape).map((stride) => 2 * stride);
+  const kept = ndarray(new Float64Array(product(shape)), shape);
+  ops.assign(kept, ndarray(masses, shape, steps, 0));
+  return { lattice: { ...lattice, shape, basis: scale(lattice.basis, 2) }, masses: kept.data };
+}
+
+/** `noise` is the footprint of what is added after the map. If `isCostly`, the map sees only some of the cells, and their images are not given. */
+export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, isCostly = false): Pushed {
   const { lattice } = grid;
   const present = survey(grid.masses, lattice);
   const [peak, ...flanks] = probes(grid, PROBES + 2 * lattice.shape.length, 1e-4);
@@ -136,7 +147,10 @@ export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, tolera
   if (!flanks.some(strays))
     return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
 
-  const cells = pushCells(grid, map, tolerances);
+  const cells = pushCells(
+    isCostly && present.resolution > AMPLE && lattice.shape.length > 1 ? thinned(grid) : grid,
+    map,
+  );
   const jacobians = probes(grid, PROBES).map((place) => derivative(map, place, lattice.basis));
   const grain = invert(average(jacobians.map((jacobian) => invert(grainUnder(jacobian)))));
   const bare = scatterFootprint(
@@ -144,5 +158,9 @@ export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, tolera
     thicken(average(jacobians.map((jacobian) => scale(sandwich(jacobian, present.grain), 0.25))), centre),
   );
   const footprint = finish(bare, grain);
-  return { cells, jacobians, footprint: { ...footprint, covariance: envelope(grain, footprint.covariance) } };
+  return {
+    cells: isCostly ? undefined : cells,
+    jacobians,
+    footprint: { ...footprint, covariance: envelope(grain, footprint.covariance) },
+  };
 }

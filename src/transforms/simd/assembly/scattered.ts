@@ -40,17 +40,35 @@ function gatherLine(at: usize, a: v128, b: v128, c: v128): v128 {
   return add(add(mul(a, v128.load(at)), mul(b, v128.load(at, 16))), mul(c, v128.load(at, 32)));
 }
 
+/** Unrolled, and in two halves that do not wait for each other. `weights` has those of the lines, and `a`, `b` and `c` those within a line. */
+function gatherPlane(at: usize, stride: usize, weights: usize, a: v128, b: v128, c: v128): v128 {
+  const later = at + 3 * stride;
+  let first = mul(v128.load_splat<f64>(weights), inline.always(gatherLine(at, a, b, c)));
+  let second = mul(v128.load_splat<f64>(weights, 24), inline.always(gatherLine(later, a, b, c)));
+  first = add(first, mul(v128.load_splat<f64>(weights, 8), inline.always(gatherLine(at + stride, a, b, c))));
+  second = add(second, mul(v128.load_splat<f64>(weights, 32), inline.always(gatherLine(later + stride, a, b, c))));
+  first = add(first, mul(v128.load_splat<f64>(weights, 16), inline.always(gatherLine(at + 2 * stride, a, b, c))));
+  second = add(second, mul(v128.load_splat<f64>(weights, 40), inline.always(gatherLine(later + 2 * stride, a, b, c))));
+  return add(first, second);
+}
+
 /** The sum over the taps of the `left` axes that remain, whose weights and strides start at the given addresses. */
 function gather(at: usize, left: i32, weights: usize, strides: usize): v128 {
-  if (left == 1) return gatherLine(at, v128.load(weights), v128.load(weights, 16), v128.load(weights, 32));
+  const last = weights + bytes(6 * (left - 1));
+  const a = v128.load(last);
+  const b = v128.load(last, 16);
+  const c = v128.load(last, 32);
+  if (left == 1) return gatherLine(at, a, b, c);
   const stride = bytes(load<i32>(strides));
+  if (left == 2) return inline.always(gatherPlane(at, stride, weights, a, b, c));
   let sum = both(0);
-  if (left == 2) {
-    const a = v128.load(weights, 48),
-      b = v128.load(weights, 64),
-      c = v128.load(weights, 80);
+  if (left == 3) {
+    const next = bytes(load<i32>(strides, 4));
     for (let tap: usize = 0; tap < 48; tap += 8, at += stride)
-      sum = add(sum, mul(v128.load_splat<f64>(weights + tap), inline.always(gatherLine(at, a, b, c))));
+      sum = add(
+        sum,
+        mul(v128.load_splat<f64>(weights + tap), inline.always(gatherPlane(at, next, weights + 48, a, b, c))),
+      );
   } else {
     for (let tap: usize = 0; tap < 48; tap += 8, at += stride)
       sum = add(sum, mul(v128.load_splat<f64>(weights + tap), gather(at, left - 1, weights + 48, strides + 4)));
