@@ -45,7 +45,8 @@ export class ConditionalDensity implements Space {
   #logDensities?: LogFunction;
 
   /** @internal */
-  constructor({ states, periods }: Space, cells: Cells) {
+  constructor({ states, periods }: Space, cells: Cells, moments?: CellMoments) {
+    this.#moments = moments;
     this.states = states;
     this.periods = periods;
     this.directions = cells.directions;

@@ -23,7 +23,7 @@ import type { Dynamics, NonlinearDynamics } from '../models/dynamics/dynamics.js
 import { velocities } from '../models/dynamics/flow.js';
 import type { Move } from '../models/dynamics/move.js';
 import { flowMap, Tracer } from '../models/dynamics/tracer.js';
-import { asMove, type Drift, type Transition, transitionsOver } from '../models/dynamics/transition.js';
+import { affineOf, asMove, type Drift, type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import { checkPeriodsKept } from '../models/state/space.js';
 import { overflow } from '../support/messages.js';
 import { rescale } from '../transforms/masses.js';
@@ -33,7 +33,11 @@ import { dependenceOff, directionsFor, freeStates, MOST_DIRECTIONS } from './dir
 import { freshCells, regridding } from './regrid.js';
 import { directionsWith, probedAround } from './structure.js';
 
-function throughAffine(cells: Cells, { matrix, offset, covariance }: AffineTransition): Cells {
+function throughAffine(
+  density: ConditionalDensity,
+  { matrix, offset, covariance }: AffineTransition,
+): ConditionalDensity {
+  const { cells, moments, periods } = density;
   const [{ masses }, size, rows, means] = [
     cells,
     offset.length,
@@ -43,7 +47,17 @@ function throughAffine(cells: Cells, { matrix, offset, covariance }: AffineTrans
   for (let cell = 0, own = 0; cell < masses.length; cell++, own += size) {
     if (masses[cell] > 0) for (let i = 0; i < size; i++) means[own + i] = offset[i] + rows.dot(i, cells.means, own);
   }
-  return { ...cells, means, spreads: carrySpreads(cells.spreads, matrix, covariance), isFresh: false };
+  const moved = { ...cells, means, spreads: carrySpreads(cells.spreads, matrix, covariance), isFresh: false };
+  const carried = (spread: Matrix): Matrix => add(sandwich(matrix, spread), covariance);
+  // Only a circular mean takes another pass over the cells.
+  const known = periods.some(Boolean)
+    ? undefined
+    : {
+        mean: plus(apply(matrix, moments.mean), offset),
+        covariance: carried(moments.covariance),
+        within: carried(moments.within),
+      };
+  return new ConditionalDensity(density, moved, known);
 }
 
 /** Each cell goes by the map's tangent at its own mean, which is exact off the gridded directions. */
@@ -87,14 +101,6 @@ function throughMove(density: ConditionalDensity, move: Move, settings: GridSett
   const noise = move.kind === 'additive' ? move.noise.gaussian : undefined;
   if (move.kind === 'general' || !noise) return undefined;
   const { cells, states } = density;
-  if (move.affine) {
-    checkPeriodsKept(move.affine.matrix, density);
-    return throughAffine(cells, {
-      matrix: move.affine.matrix,
-      offset: plus(move.affine.offset, noise.mean),
-      covariance: noise.covariance,
-    });
-  }
   const probed = probedAround(density, move.map, states.length);
   if (dependenceOff([], probed) !== 'nonlinear') return throughMap(cells, move.map, probed.scales, noise);
   const directions = directionsWith(density, probed);
@@ -118,8 +124,7 @@ function throughDrift({ cells, moments, states }: ConditionalDensity, { flow, fr
   );
 }
 
-/** See `Form.advance`. */
-export function advanceConditional(
+function throughBent(
   density: ConditionalDensity,
   transition: Transition,
   settings: GridSettings,
@@ -128,8 +133,19 @@ export function advanceConditional(
     transition.kind === 'drift'
       ? throughDrift(density, transition)
       : throughMove(density, asMove(transition), settings);
-  if (!cells) return undefined;
-  const moved = new ConditionalDensity(density, cells);
+  return cells && new ConditionalDensity(density, cells);
+}
+
+/** See `Form.advance`. */
+export function advanceConditional(
+  density: ConditionalDensity,
+  transition: Transition,
+  settings: GridSettings,
+): ConditionalDensity | undefined {
+  const affine = affineOf(transition);
+  if (affine) checkPeriodsKept(affine.matrix, density);
+  const moved = affine ? throughAffine(density, affine) : throughBent(density, transition, settings);
+  if (!moved) return undefined;
   if (!isFiniteMatrix([moved.moments.mean, ...moved.moments.covariance])) throw overflow();
   return moved;
 }

@@ -1,19 +1,10 @@
 import type { StateMoments } from '../density/answers.js';
 import { covarianceRoot } from '../math/covariance.js';
 import { stridesOf } from '../math/indexing.js';
-import {
-  flatten,
-  identity,
-  isZero,
-  type Matrix,
-  product,
-  square,
-  transpose,
-  type Vector,
-  zeros,
-} from '../math/matrix.js';
+import { identity, isZero, type Matrix, product, square, transpose, type Vector, zeros } from '../math/matrix.js';
 import type { Periods } from '../math/periodic.js';
 import { SparseRows } from '../math/sparse-rows.js';
+import { SparseSums, type Term } from '../math/sparse-sums.js';
 import { rowStart } from '../transforms/gaussian-sums.js';
 import { carrySpreads, type Cells, meanEntry } from './cells.js';
 import { Differences } from './differences.js';
@@ -35,16 +26,27 @@ function blocksOf(shape: Vector, block: Vector, masses: Float64Array): Iterable<
   return blocks.values();
 }
 
+/** u · S · v, as terms in a cell's moments. */
+function productTerms(u: Vector, v: Vector): Term[] {
+  const terms: Term[] = [];
+  for (let a = 0; a < u.length; a++) {
+    for (let b = 0; b <= a; b++) {
+      const factor = a === b ? u[a] * v[a] : u[a] * v[b] + u[b] * v[a];
+      if (factor !== 0) terms.push([meanEntry(a) + 1 + b, factor]);
+    }
+  }
+  return terms;
+}
+
 /** Gives the cells' Gaussians, widened, one at a time, in the coordinates `rows · state`. */
 export class WidenedCells {
   /** Of the cell that was loaded last: the mean, and the lower triangle of the covariance. */
   readonly mean: Float64Array;
   readonly covariance: Float64Array;
   private readonly rows: SparseRows;
-  private readonly lift: SparseRows;
+  /** From a cell's moments to lift · S · liftᵀ. */
+  private readonly lifted: SparseSums;
   private readonly noise: Float64Array;
-  /** Where a cell's moments have each entry of its S. */
-  private readonly entries: Int32Array;
   private readonly differences?: Differences;
   private readonly root: Matrix;
   private readonly work: Float64Array;
@@ -57,12 +59,11 @@ export class WidenedCells {
     rows: Matrix = identity(periods.length),
   ) {
     const [isWidened, { lift, noise }] = [!isZero(widening.spread), carrySpreads(cells.spreads, rows)];
-    const free = lift[0].length;
-    [this.rows, this.lift] = [new SparseRows(rows), new SparseRows(lift)];
-    this.noise = Float64Array.from(noise.flatMap((row, i) => row.slice(0, i + 1)));
-    this.entries = new Int32Array(
-      flatten(square(Math.max(free, 1), (a, b) => meanEntry(Math.max(a, b)) + 1 + Math.min(a, b))),
+    this.rows = new SparseRows(rows);
+    this.lifted = new SparseSums(
+      lift.flatMap((row, i) => lift.slice(0, i + 1).map((other) => productTerms(row, other))),
     );
+    this.noise = Float64Array.from(noise.flatMap((row, i) => row.slice(0, i + 1)));
     this.mean = new Float64Array(rows.length);
     this.covariance = new Float64Array(this.noise.length);
     this.work = new Float64Array(periods.length);
@@ -72,19 +73,10 @@ export class WidenedCells {
   }
 
   load(cell: number): void {
-    const { mean, covariance, work, lift, noise, entries } = this;
+    const { mean, covariance, work, noise } = this;
     const { means, spreads } = this.cells;
-    const { moments, width } = spreads;
-    const { starts, columns, values, width: free } = lift;
-    for (let i = 0, m = 0, own = cell * width; i < mean.length; i++) {
-      for (let b = 0; b < free; b++) {
-        let total = 0;
-        for (let at = starts[i]; at < starts[i + 1]; at++)
-          total += values[at] * moments[own + entries[columns[at] * free + b]];
-        work[b] = total;
-      }
-      for (let j = 0; j <= i; j++, m++) covariance[m] = noise[m] + lift.dot(j, work);
-    }
+    if (spreads.width > 0) this.lifted.apply(spreads.moments, covariance, cell * spreads.width);
+    for (let m = 0; m < noise.length; m++) covariance[m] = spreads.width > 0 ? covariance[m] + noise[m] : noise[m];
     for (let k = 0; k < work.length; k++) work[k] = means[cell * work.length + k];
     const differences = this.differences?.at(cell);
     if (differences) this.pull(differences);

@@ -114,13 +114,13 @@ export function refine(
     const { likelihood, logEvidence } = step.update;
     const tilt = linearIn(minus(last, costates[costates.length - 1]), present.mean);
     const tilted = likelihood.lenientTerms.map((term) => logProduct(term, tilt));
-    // A grid takes Gaussian noise only as a hint that the likelihood is smooth; a conditional grid would read it.
+    // A grid takes Gaussian noise only as a hint that the likelihood is smooth; a conditional grid would read it, and either would read a matrix.
     replay.weigh({
       terms: tilted,
       lenientTerms: tilted,
       peak: Infinity,
       size: likelihood.size,
-      additive: like.kind === 'grid' ? likelihood.additive : undefined,
+      additive: like.kind === 'grid' && likelihood.additive ? { ...likelihood.additive, matrix: undefined } : undefined,
     });
     replay.logTotal -= logEvidence;
   }

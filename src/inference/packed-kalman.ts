@@ -1,56 +1,14 @@
-/**
- * The covariance form of the Kalman filter, in place, for when only the likelihood is wanted. In a few states, nested loops cost more than the
- * arithmetic in them, so each product is compiled once into a flat list of terms.
- */
+/** The covariance form of the Kalman filter, in place, for when only the likelihood is wanted. */
 import { type Matrix, range, type Vector } from '../math/matrix.js';
+import { SparseSums, type Term, termsOf } from '../math/sparse-sums.js';
 
 /** One array holds the moments: the mean, then the lower triangle of the covariance by rows, then a one for constants to multiply. */
 const entryOf = (size: number, i: number, j: number): number =>
   size + (Math.max(i, j) * (Math.max(i, j) + 1)) / 2 + Math.min(i, j);
 const placeOfOne = (size: number): number => entryOf(size, size, 0);
 
-/** A place in an array, and the factor on what is there. */
-type Term = readonly [place: number, factor: number];
-
-/** A sparse linear map, whose sums are taken two terms at a time. */
-class Sums {
-  /** For each pair of terms: their two places, and that of their sum; or its complement, if the sum goes on with the next pair. */
-  private readonly places: Int32Array;
-  private readonly factors: Float64Array;
-
-  constructor(sums: readonly (readonly Term[])[]) {
-    const places: number[] = [];
-    const factors: number[] = [];
-    sums.forEach((all, to) => {
-      const terms = all.filter((term) => term[1] !== 0);
-      for (let k = 0; k === 0 || k < terms.length; k += 2) {
-        places.push(terms[k]?.[0] ?? 0, terms[k + 1]?.[0] ?? 0, k + 2 < terms.length ? ~to : to);
-        factors.push(terms[k]?.[1] ?? 0, terms[k + 1]?.[1] ?? 0);
-      }
-    });
-    this.places = Int32Array.from(places);
-    this.factors = Float64Array.from(factors);
-  }
-
-  apply(from: Float64Array, to: Float64Array): void {
-    const { places, factors } = this;
-    let total = 0;
-    for (let at = 0, k = 0; at < places.length; at += 3, k += 2) {
-      total += factors[k] * from[places[at]] + factors[k + 1] * from[places[at + 1]];
-      if (places[at + 2] < 0) continue;
-      to[places[at + 2]] = total;
-      total = 0;
-    }
-  }
-}
-
-const termsOf = (row: Vector, placeOf: (k: number) => number): Term[] =>
-  range(row.length)
-    .filter((k) => row[k] !== 0)
-    .map((k) => [placeOf(k), row[k]]);
-
 /** x ← Fx + l and P ← FPFᵀ + Q, in two passes: the first gives the mean and those entries of FP that the second needs. */
-export type Prediction = readonly [Sums, Sums];
+export type Prediction = readonly [SparseSums, SparseSums];
 
 export function predictionBy(F: Matrix, l: Vector, Q: Matrix): Prediction {
   const size = F.length;
@@ -64,18 +22,18 @@ export function predictionBy(F: Matrix, l: Vector, Q: Matrix): Prediction {
       (places[k] ??= first.push(termsOf(F[i], (m) => entryOf(size, m, k))) - 1);
     for (let j = 0; j <= i; j++) second.push([...termsOf(F[j], placeOfProduct), [size, Q[i][j]]]);
   }
-  return [new Sums(first), new Sums(second)];
+  return [new SparseSums(first), new SparseSums(second)];
 }
 
 /** For z = hx + standard noise: it gives Ph, and then hx. */
 export interface Reading {
   readonly row: Float64Array;
-  readonly sums: Sums;
+  readonly sums: SparseSums;
 }
 
 export const readingBy = (h: Vector): Reading => ({
   row: Float64Array.from(h),
-  sums: new Sums([...h.map((_, i) => termsOf(h, (k) => entryOf(h.length, i, k))), termsOf(h, (k) => k)]),
+  sums: new SparseSums([...h.map((_, i) => termsOf(h, (k) => entryOf(h.length, i, k))), termsOf(h, (k) => k)]),
 });
 
 export class PackedKalman {

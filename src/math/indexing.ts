@@ -20,9 +20,12 @@ export function neighbour(
   axis: number,
   side: number,
 ): number {
-  const index = (Math.floor(cell / strides[axis]) % shape[axis]) + side;
-  if (index >= 0 && index < shape[axis]) return cell + side * strides[axis];
-  return cyclic?.[axis] ? cell - side * (shape[axis] - 1) * strides[axis] : -1;
+  // Whole numbers, since the remainder of doubles is many times slower.
+  const stride = strides[axis] | 0;
+  const length = shape[axis] | 0;
+  const index = ((((cell | 0) / stride) | 0) % length) + side;
+  if (index >= 0 && index < length) return cell + side * stride;
+  return cyclic?.[axis] ? cell - side * (length - 1) * stride : -1;
 }
 
 /** Row-major strides. */

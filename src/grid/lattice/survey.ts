@@ -1,5 +1,5 @@
 import type { Indexing } from '../../math/indexing.js';
-import { add, diagonal, envelope, identity, invert, type Matrix, sandwich, square } from '../../math/matrix.js';
+import { add, diagonal, envelope, identity, invert, type Matrix, range, sandwich, square } from '../../math/matrix.js';
 import { amplitude, type Shift, shiftedOverlaps } from '../../transforms/reductions.js';
 import type { Footprint } from './footprint.js';
 import { indexMoments, type Moments } from './moments.js';
@@ -15,36 +15,47 @@ export interface Survey extends Footprint {
 /** A feature narrower than this many cells cannot be told from a single point. */
 const NARROWEST = 0.25;
 
+/** A density whose information exceeds a Gaussian's by less than this share, along every axis, is one mild blob. */
+const MILD = 0.01;
+
+const along = (axis: number): [Shift, Shift] => [
+  [axis, 0],
+  [axis, 1],
+];
+
+const across = (i: number, j: number): [Shift, Shift][] =>
+  [-1, 1].map((side) => [
+    [j, side],
+    [i, 1],
+  ]);
+
 /**
  * The Fisher information J of the density under shifts, from Σ √(p(x) p(x + d)) = exp(-dᵀJd/8). That is exact for a
- * Gaussian, where J is the inverse covariance; for a ring or far modes J sees the local width, which the covariance
+ * Gaussian, where J is the inverse covariance, `least`; for a ring or far modes J sees the local width, which the covariance
  * does not. Zeros and jumps do it no harm.
  */
-function information(masses: Float64Array, indexing: Indexing, total: number): Matrix {
-  const size = indexing.shape.length;
-  const pairs: [Shift, Shift][] = [];
-  for (let i = 0; i < size; i++) {
-    pairs.push([
-      [i, 0],
-      [i, 1],
-    ]);
-    for (let j = 0; j < i; j++)
-      pairs.push(
-        [
-          [j, -1],
-          [i, 1],
-        ],
-        [
-          [j, 1],
-          [i, 1],
-        ],
-      );
-  }
-  const found = shiftedOverlaps(masses, indexing, pairs);
-  const along = (at: number, most: number): number => Math.min(-8 * Math.log(found[at] / total), most / NARROWEST ** 2);
-  return square(size, (row, column) => {
-    const [i, j] = [Math.max(row, column), Math.min(row, column)];
-    return i === j ? along(i * i, 1) : (along(i * i + 1 + 2 * j, 4) - along(i * i + 2 + 2 * j, 4)) / 4;
+function information(masses: Float64Array, indexing: Indexing, total: number, least: Matrix): Matrix {
+  const axes = range(indexing.shape.length);
+  const squaresOf = (pairs: readonly [Shift, Shift][], most: number): number[] =>
+    shiftedOverlaps(masses, indexing, pairs).map((overlap) =>
+      Math.min(-8 * Math.log(overlap / total), most / NARROWEST ** 2),
+    );
+  const own = squaresOf(axes.map(along), 1);
+  const excess = own.map((value, k) => value - least[k][k]);
+  // By the Cramér-Rao inequality, J − least is positive semidefinite, so a small diagonal bounds the rest of it.
+  if (axes.length > 2 && !indexing.cyclic && excess.every((value, k) => value < MILD * least[k][k]))
+    return add(least, diagonal(excess.map((value) => Math.max(value, 0))));
+  const mixed =
+    axes.length > 1
+      ? squaresOf(
+          axes.flatMap((i) => range(i).flatMap((j) => across(i, j))),
+          4,
+        )
+      : [];
+  return square(axes.length, (row, column) => {
+    const i = Math.max(row, column);
+    const at = i * (i - 1) + 2 * Math.min(row, column);
+    return row === column ? own[i] : (mixed[at] - mixed[at + 1]) / 4;
   });
 }
 
@@ -89,7 +100,8 @@ function measure(masses: Float64Array, indexing: Indexing): Survey {
   // A density on a single cell may lie anywhere in it.
   const covariance = envelope(diagonal(shape.map(() => NARROWEST ** 2)), moments.covariance);
   // The Cramér-Rao inequality: no feature is wider than the whole.
-  const smooth = envelope(invert(covariance), information(masses, indexing, total));
+  const least = invert(covariance);
+  const smooth = envelope(least, information(masses, indexing, total, least));
   const factors = shape.map((_, k) => roughness(masses, indexing, k, smooth[k][k] ** -0.5, total));
   const sharpness = sandwich(diagonal(factors), smooth);
   const resolution = Math.min(...sharpness.map((row, k) => row[k] ** -0.5));

@@ -57,10 +57,12 @@ export function slackOf({ logs, top }: Line, sharpness = 0): number {
     if (depth < DEEPEST_CHECKED) {
       const bend = Math.abs(here);
       // In the bulk, splines are to have two cells to a standard deviation.
-      const worst = Math.max((bend + sharpness) / (1.5 + depth / 60), bend / (0.25 + depth / 20));
-      if (!(worst <= second)) second = worst;
-      const rough = Math.abs(before - 2 * here + after) / (0.01 + depth / 100);
-      if (rough > fourth) fourth = rough;
+      const sums = 1.5 + depth * (1 / 60);
+      const splines = 0.25 + depth * 0.05;
+      if (!(bend + sharpness <= second * sums && bend <= second * splines))
+        second = Math.max(second, (bend + sharpness) / sums, bend / splines);
+      const rough = Math.abs(before - 2 * here + after);
+      if (rough > fourth * (0.01 + depth * 0.01)) fourth = rough / (0.01 + depth * 0.01);
     }
     before = here;
     here = after;

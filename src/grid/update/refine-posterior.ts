@@ -13,8 +13,8 @@ export interface WindowedPrior {
   readonly lattice: Lattice;
   /** Without a window, the masses on the lattice itself. */
   massesOn(window?: Window): Float64Array;
-  /** The log-likelihood of those cells, where it takes more than their places to know it. */
-  logsOn?(window?: Window): Float64Array;
+  /** The log-likelihood of those cells, where it takes more than their places to know it, or less than a call for each. */
+  logsOn?(window: Window | undefined, masses: Float64Array): Float64Array;
   /** For deep masses: a log-likelihood so far from the best still counts. */
   readonly leastExponent?: number;
 }
@@ -39,7 +39,7 @@ export function posteriorOn(
   const prior = prediction.massesOn(chosen);
   const widened = applyResolvable(
     prior,
-    prediction.logsOn?.(chosen) ?? evaluate(logLikelihood, compose(prediction.lattice, window), prior),
+    prediction.logsOn?.(chosen, prior) ?? evaluate(logLikelihood, compose(prediction.lattice, window), prior),
     window,
     prediction.leastExponent,
   );

@@ -13,6 +13,7 @@ import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { edgeShare } from './edge-mass.js';
 import { laplaceFootprint } from './laplace-approximation.js';
+import { linearLogs } from './linear-logs.js';
 import {
   posteriorNear,
   posteriorOn,
@@ -74,7 +75,11 @@ function unite(
 
 function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
   const { terms, peak } = likelihood;
-  const prediction = predictionOf(prior);
+  const linear = linearLogs(likelihood);
+  const prediction: WindowedPrior = {
+    ...predictionOf(prior),
+    logsOn: linear && ((window, masses) => linear(window ? compose(prior.lattice, window) : prior.lattice, masses)),
+  };
   const canOpen = (found: WindowedPosterior): boolean =>
     found.power < 1 &&
     terms.length === 1 &&

@@ -1,0 +1,43 @@
+import { range, type Vector } from './matrix.js';
+
+/** A place in an array, and the factor on what is there. */
+export type Term = readonly [place: number, factor: number];
+
+/** A sparse linear map as one flat list of terms, taken two at a time. In a few states, nested loops cost more than the arithmetic in them. */
+export class SparseSums {
+  /** For each pair of terms: their two places, and that of their sum; or its complement, if the sum goes on with the next pair. */
+  private readonly places: Int32Array;
+  private readonly factors: Float64Array;
+
+  constructor(sums: readonly (readonly Term[])[]) {
+    const places: number[] = [];
+    const factors: number[] = [];
+    sums.forEach((all, to) => {
+      const terms = all.filter((term) => term[1] !== 0);
+      for (let k = 0; k === 0 || k < terms.length; k += 2) {
+        places.push(terms[k]?.[0] ?? 0, terms[k + 1]?.[0] ?? 0, k + 2 < terms.length ? ~to : to);
+        factors.push(terms[k]?.[1] ?? 0, terms[k + 1]?.[1] ?? 0);
+      }
+    });
+    this.places = Int32Array.from(places);
+    this.factors = Float64Array.from(factors);
+  }
+
+  /** The places in `from` count from `first`. */
+  apply(from: Float64Array, to: Float64Array, first = 0): void {
+    const { places, factors } = this;
+    let total = 0;
+    for (let at = 0, k = 0; at < places.length; at += 3, k += 2) {
+      total += factors[k] * from[first + places[at]] + factors[k + 1] * from[first + places[at + 1]];
+      if (places[at + 2] < 0) continue;
+      to[places[at + 2]] = total;
+      total = 0;
+    }
+  }
+}
+
+/** The terms of a row that are not zero. */
+export const termsOf = (row: Vector, placeOf: (k: number) => number): Term[] =>
+  range(row.length)
+    .filter((k) => row[k] !== 0)
+    .map((k) => [placeOf(k), row[k]]);
