@@ -1,4 +1,4 @@
-// Whole runs of the command. With BEFORE set to the command of another build, that runs too.
+// Whole runs of the command.
 import { caseArguments, cli, command, shared, table, timed } from './support.js';
 
 const secondsOf = (words, repeats) => timed(() => command(words), repeats).ms / 1000;
@@ -17,11 +17,5 @@ const rows = [
   ['vessels on the Solent', ['run', 'vessels', `${shared}/cases/solent-ais/reports.csv`, '--key', 'MMSI']],
   ['klpf, 5,000 samples on turn-4d', [...caseArguments('turn-4d'), '--scheme', 'klpf', '--points', '5000']],
   ['separation on van-der-pol', [...caseArguments('van-der-pol'), '--scheme', 'separation']],
-].map(([name, words]) => {
-  const [seconds, before] = [
-    secondsOf([cli, ...words], 3),
-    process.env.BEFORE && secondsOf([process.env.BEFORE, ...words]),
-  ];
-  return [name, seconds, before, before / seconds];
-});
-table('Whole runs', ['run', 'seconds', 'BEFORE', 'times faster'], rows);
+].map(([name, words]) => [name, secondsOf([cli, ...words], 3)]);
+table('Whole runs', ['run', 'seconds'], rows);

@@ -2,6 +2,7 @@
 import * as flow from 'densityflow';
 import kalman from 'kalman-filter';
 import { from } from 'rxjs';
+import { kalmanPage } from '../test/support/bundle.js';
 import { table, timed } from './support.js';
 
 const STEPS = 50_000;
@@ -56,4 +57,9 @@ table(
   'Linear and Gaussian',
   ['states', 'autoFilter, µs a step', 'kalman-filter', 'times faster', 'relative difference'],
   rows,
+);
+table(
+  'A page with a Kalman filter',
+  ['recursion', 'kB gzipped'],
+  ['gaussianFilter', 'anyFormFilter'].map((name) => [name, kalmanPage(name).gzipped / 1000]),
 );

@@ -6,6 +6,8 @@ import { cpus, totalmem } from 'node:os';
 const SECTIONS = [
   'ladder',
   'specialists',
+  'particles',
+  'release',
   'kalman',
   'fit',
   'command',

@@ -6,9 +6,8 @@ import {
   collect,
   command,
   errorOf,
-  parseLines,
+  estimatesFrom,
   recorded,
-  runPython,
   scratch,
   shared,
   table,
@@ -17,10 +16,7 @@ import {
   worstOf,
 } from './support.js';
 
-function specialist(...words) {
-  const run = runPython(`${shared}/peers/specialists.py`, words);
-  return run && { lines: parseLines(run.stdout), ms: JSON.parse(run.stderr.trim().split('\n').at(-1)).msPerStep };
-}
+const specialist = (...words) => estimatesFrom(`${shared}/peers/specialists.py`, ...words);
 
 /** The best that a Gaussian filter can do at each step: the exact update, and then the Gaussian with its moments. */
 function assumedDensity(problem, events) {

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, execSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -20,7 +20,7 @@ export const example = async (name) => (await import(`../dist/examples/${name}.j
 async function withEvents(problem, words) {
   const events = [];
   for await (const event of readEvents(
-    words.map((word) => word.split('=')[1]),
+    words.map((word) => word.split('=').at(-1)),
     problem,
   ))
     events.push(event);
@@ -36,6 +36,7 @@ const alias = Object.fromEntries(
 
 export async function trial(name) {
   const [path, ...words] = trials.trialArguments(name);
+  if (path === name) return withEvents(await example(name), words);
   const source = (await createJiti(import.meta.url, { alias, interopDefault: false }).import(path)).default;
   return withEvents(typeof source === 'function' ? source({}) : source, words);
 }
@@ -61,10 +62,22 @@ export function scratch(name) {
 
 /** Runs Node. Extra certificates would double the time that it takes to start. */
 export function command(words) {
-  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, DENSITYFLOW_SHARED: shared };
   const run = spawnSync(process.execPath, words, { encoding: 'utf8', maxBuffer: 1 << 28, env });
   if (run.status !== 0) throw new Error(run.stderr);
   return run;
+}
+
+const RELEASE = '45d0038';
+
+/** The folder of a build of the last release: `BEFORE`, or one that is made from the repository's history. Undefined if there is neither. */
+export function lastRelease() {
+  if (process.env.BEFORE) return resolve(process.env.BEFORE);
+  const archive = spawnSync('git', ['archive', '--prefix=release/', RELEASE], { maxBuffer: 1 << 28 });
+  if (archive.status !== 0) return console.log(`(The commit ${RELEASE} is not here, so it is left out. Set BEFORE.)`);
+  execFileSync('tar', ['-x', '-C', scratch('')], { input: archive.stdout });
+  execSync('npm ci --ignore-scripts && npm run build', { cwd: scratch('release'), stdio: 'pipe' });
+  return scratch('release');
 }
 
 /** The result, and the median of the milliseconds that `repeats` calls take. */
@@ -110,15 +123,16 @@ export function runPython(script, words, input) {
   console.log(`(${lack})`);
 }
 
+/** A peer's estimates, and its milliseconds a step. */
+export function estimatesFrom(script, ...words) {
+  const run = runPython(script, words);
+  return run && { lines: parseLines(run.stdout), ms: JSON.parse(run.stderr.trim().split('\n').at(-1)).msPerStep };
+}
+
 /** A peer's error and milliseconds a step on turn-4d. */
 export function peer(script, ...words) {
-  const run = runPython(script, [`${shared}/cases/turn-4d`, ...words]);
-  return (
-    run && {
-      error: errorOf('turn-4d', parseLines(run.stdout)),
-      ms: JSON.parse(run.stderr.trim().split('\n').at(-1)).msPerStep,
-    }
-  );
+  const run = estimatesFrom(script, `${shared}/cases/turn-4d`, ...words);
+  return run && { error: errorOf('turn-4d', run.lines), ms: run.ms };
 }
 
 let particles;

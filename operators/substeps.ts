@@ -1,6 +1,7 @@
 import type { AnyDensity } from '../src/filter/forms.js';
 import { type Step, withDensity } from '../src/filter/step.js';
-import { type SplittingSteps, splittingSteps, thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
+import { type SplittingSteps, splittingSteps } from '../src/grid/fokker-planck/splitting-steps.js';
+import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
 import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
@@ -47,9 +48,7 @@ function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: num
         gridOf(step).grid,
         flowOf(dynamics, step),
         meanNoise(step),
-        from,
-        step.to - step.from,
-        tolerance ?? (step.density.states.length < 4 ? 1e-3 : 4e-3),
+        from, step, tolerance ?? (step.density.states.length < 4 ? 1e-3 : 4e-3),
       ),
     prepare(step) {
       const { density } = step;
