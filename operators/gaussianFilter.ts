@@ -9,9 +9,9 @@ import { distribution, type Distribution } from '../src/models/distributions/dis
 import { options } from '../src/support/arguments.js';
 import { type AnyFormFilterOptions, FILTER_OPTIONS, filtering } from './internal/filtering.js';
 
-const FOR_OTHER_FORMS = ['periodic', 'bounds', 'grid', 'samples'] as const;
+const FOR_OTHER_FORMS = ['periodic', 'bounds', 'grid', 'samples'];
 
-export type GaussianFilterOptions = Omit<AnyFormFilterOptions, 'form' | (typeof FOR_OTHER_FORMS)[number]>;
+export type GaussianFilterOptions = Omit<AnyFormFilterOptions, 'form' | 'periodic' | 'bounds' | 'grid' | 'samples'>;
 
 function momentsOf({ gaussian, logDensities }: Distribution): StateMoments {
   if (!gaussian) throw new TypeError('gaussianFilter needs a Gaussian prior. Use anyFormFilter for any other.');
@@ -35,7 +35,7 @@ function withoutPoints(): never {
  * );
  */
 export function gaussianFilter(settings: GaussianFilterOptions): OperatorFunction<IncomingEvent, Step<AnyDensity>> {
-  const known = FILTER_OPTIONS.filter((name) => !FOR_OTHER_FORMS.some((other) => other === name));
+  const known = FILTER_OPTIONS.filter((name) => !FOR_OTHER_FORMS.includes(name));
   options('gaussianFilter', settings, [...known, 'reconsider']);
   momentsOf(distribution('prior', settings.prior));
   const checked: AnyFormFilterOptions = { ...settings, form: ['gaussian'] };

@@ -234,7 +234,7 @@ export function eigen(symmetric: Matrix): { values: number[]; vectors: number[][
         if (Math.abs(off) <= 1e-16 * Math.sqrt(Math.abs(a[p][p])) * Math.sqrt(Math.abs(a[q][q]))) continue;
         isDiagonal = false;
         const ratio = (a[q][q] - a[p][p]) / (2 * off);
-        const tangent = (ratio < 0 ? -1 : 1) / (Math.abs(ratio) + Math.sqrt(1 + ratio * ratio));
+        const tangent = (ratio < 0 ? -1 : 1) / (Math.abs(ratio) + Math.hypot(1, ratio));
         const cosine = 1 / Math.sqrt(1 + tangent * tangent);
         const first = a[p][p] - tangent * off;
         const second = a[q][q] + tangent * off;

@@ -1,7 +1,7 @@
 import type { StateMoments } from '../density/answers.js';
 import { partsOfSpan, type Span } from '../events/event.js';
 import { BATCH } from '../math/log-function.js';
-import { isZero, type Matrix, minus, range, type Vector } from '../math/matrix.js';
+import { type Matrix, range, type Vector } from '../math/matrix.js';
 import { lengthOf } from '../math/periodic.js';
 import { mapOne } from '../math/point-map.js';
 import { type Dynamics, type Flowing, isFlowing } from '../models/dynamics/dynamics.js';
@@ -11,6 +11,7 @@ import { whiteNoise } from '../models/dynamics/noise.js';
 import { spansBetweenReflections } from '../models/dynamics/reflection.js';
 import type { Space } from '../models/state/space.js';
 import type { Sweep } from './plan.js';
+import { surveyDrift } from './survey-drift.js';
 
 /** Splits dynamics into sweeps, each of which moves one state. */
 
@@ -45,7 +46,10 @@ function sweepsOfMove(move: Move): Sweep[] | undefined {
   }));
 }
 
-/** One state's drift, linearised at each point, which is exact if it is linear. */
+/** The most, in deviations of the step's noise, that the bend of the drift may move a mean: at a kink it has no value. */
+const MOST_BENT = 0.25;
+
+/** One state's drift, linearised at each point, with what noise makes of its bend (Shoji and Ozaki, 1998). It is exact if the drift is linear, and otherwise second order. */
 function sweepOfFlow(
   flow: Flow,
   axis: number,
@@ -56,7 +60,7 @@ function sweepOfFlow(
   middle: number,
 ): Sweep {
   const [size, rates] = [flow.states.length, velocities(flow, t)];
-  const [here, beside] = [0, 1].map(() => new Float64Array(BATCH * size));
+  const [here, beside, beyond] = [0, 1, 2].map(() => new Float64Array(BATCH * size));
   const grown = (rate: number): number =>
     Math.abs(rate * seconds) < 1e-7 ? seconds : Math.expm1(rate * seconds) / rate;
   return {
@@ -64,14 +68,20 @@ function sweepOfFlow(
     isContinuous: true,
     ends(points, count, means, deviations) {
       const nudged = points.slice(0, count * size);
-      // Inwards, since the drift need have no value beyond a wall.
-      for (let at = axis; at < nudged.length; at += size) nudged[at] += points[at] < middle ? nudge : -nudge;
       rates(points, count, here);
-      rates(nudged, count, beside);
+      for (const results of [beside, beyond]) {
+        // Inwards, since the drift need have no value beyond a wall.
+        for (let at = axis; at < nudged.length; at += size) nudged[at] += points[at] < middle ? nudge : -nudge;
+        rates(nudged, count, results);
+      }
       for (let i = 0, at = axis; i < count; i++, at += size) {
-        const slope = (beside[at] - here[at]) / (nudged[at] - points[at]) || 0;
-        means[i] = points[at] + here[at] * grown(slope);
+        const slope = (beyond[at] - here[at]) / (nudged[at] - points[at]) || 0;
+        const second = beyond[at] - 2 * beside[at] + here[at];
+        const rounding = 1e-14 * (Math.abs(here[at]) + Math.abs(slope * points[at]));
+        const bent = Math.abs(second) > rounding ? (diffusion * second * (seconds / nudge) ** 2) / 4 : 0;
         deviations[i] = Math.sqrt(diffusion * grown(2 * slope));
+        const most = MOST_BENT * deviations[i];
+        means[i] = points[at] + here[at] * grown(slope) + Math.max(-most, Math.min(bent, most));
       }
     },
   };
@@ -102,18 +112,12 @@ function sweepsOfFlow(
       lengthOf(walls[k] ?? [0, Infinity]) / 4,
     ),
   );
-  const rateAt = (state: Vector): Vector =>
+  const rateAt = (state: Vector, t: number): Vector =>
     mapOne(
-      velocities(flow, (from + to) / 2),
+      velocities(flow, t),
       state.map((value, k) => Math.max(walls[k]?.[0] ?? -Infinity, Math.min(walls[k]?.[1] ?? Infinity, value))),
     );
-  // Row j holds how the drift changes over a deviation of state j, in deviations per second.
-  const slopes = all.map((j) =>
-    minus(rateAt(mean.with(j, mean[j] + scales[j])), rateAt(mean.with(j, mean[j] - scales[j]))).map(
-      (change, k) => Math.abs(change) / 2 / scales[k],
-    ),
-  );
-  const isStill = isZero(slopes) && rateAt(mean).every((rate) => rate === 0);
+  const { slopes, unsteadiness, isStill } = surveyDrift(rateAt, mean, scales, span);
   const isCoupled = !isDiagonal(slopes);
   const turning = Math.max(...all.flatMap((j) => all.map((k) => Math.sqrt(slopes[j][k] * slopes[k][j]))));
   const shearing = Math.max(...slopes.flat());
@@ -123,6 +127,7 @@ function sweepsOfFlow(
   const needed = Math.max(
     (turning * seconds) / SHARE,
     shearing * seconds,
+    unsteadiness,
     isCoupled ? 4 : isVarying ? 2 : 1,
     ...crossings,
   );

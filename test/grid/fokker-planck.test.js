@@ -25,8 +25,8 @@ function expectOrder(errors, low, high) {
 
 describe('the order of convergence', () => {
   const relax = (s) => -s[0];
-  const splittingErrors = (stage) =>
-    [4, 8, 16].map((count) =>
+  const splittingErrors = (stage, counts = [4, 8, 16]) =>
+    counts.map((count) =>
       Math.abs(
         predicted(standard, substeps(stage, { count }), 1).density.covariance()[0][0] - (1.5 - 0.5 * Math.exp(-2)),
       ),
@@ -34,6 +34,11 @@ describe('the order of convergence', () => {
 
   it('is one for Lie splitting', () => expectOrder(splittingErrors(pipe(diffuse(3), advect(relax))), 0.9, 1.1));
   it('is two for Strang splitting', () => expectOrder(splittingErrors(strang(diffuse(3), advect(relax))), 1.9, 2.1));
+
+  it("is four for Simpson's splitting", () => {
+    const errors = splittingErrors(flow.simpson(diffuse(3), advect(relax)), [1, 2, 4]);
+    expectOrder(errors, 3.7, 4.2);
+  });
 
   const cellErrors = (stage, exact) =>
     [200, 400, 800].map((points) =>

@@ -20,6 +20,14 @@ describe('the combinators', () => {
     expect(logOf(substeps(strang(note('a'), note('b')), { count: 2 }))).toEqual([
       '0-1s: a0-0.25 b0-0.5 a0.25-0.5 a0.5-0.75 b0.5-1s a0.75-1 ',
     ]);
+    expect(
+      logOf((steps) =>
+        steps.pipe(
+          map((given) => ({ ...given, to: 6 })),
+          flow.simpson(note('a'), note('b')),
+        ),
+      ),
+    ).toEqual(['0-6s: a0-1 b0-3 a1-5 b3-6s a5-6 ']);
   });
 
   it('take 100,000 substeps without a stack overflow', () => {
