@@ -3,15 +3,14 @@ import type { FilterEvent } from '../../src/events/event.js';
 import { FORMS } from '../../src/filter/all-forms.js';
 import { asMixture } from '../../src/filter/convert.js';
 import type { AnyDensity } from '../../src/filter/forms.js';
-import { type Step, withNormalizedForm } from '../../src/filter/step.js';
-import type { Toolkit } from '../../src/filter/toolkit.js';
+import { withGaussianFallback } from '../../src/filter/gaussian-fallback.js';
+import { withRefinement } from '../../src/filter/refined-update.js';
+import { type Step, type Toolkit, withNormalizedForm } from '../../src/filter/step.js';
 import { watchedUpdate } from '../../src/filter/watched-update.js';
 import { outlineOf } from '../../src/grid/prior/outline.js';
 import { spaceOf } from '../../src/models/problem.js';
 import { callable } from '../../src/support/arguments.js';
-import { adjointRefine } from '../adjointRefine.js';
-import { gaussianFallback } from '../gaussianFallback.js';
-import { atOnce, inSequence } from './computation.js';
+import { inSequence } from './computation.js';
 import { type BayesFilterOptions, filtering } from './filtering.js';
 import { type Stage, stage } from './stage.js';
 
@@ -24,9 +23,9 @@ const TOOLKIT: Toolkit = {
   locate: (prior) => outlineOf(prior, 64).footprint,
   watch: watchedUpdate,
   guardTails(step) {
-    if (!step.fit.update?.check) return step;
-    const refined = atOnce(step, adjointRefine<AnyDensity>());
-    return step.setting.mayApproximate ? atOnce(refined, gaussianFallback<AnyDensity>()) : refined;
+    const refined = step.fit.update ? withRefinement(step, step.fit.update) : step;
+    const { update } = refined.fit;
+    return update && step.setting.mayApproximate ? withGaussianFallback(refined, update) : refined;
   },
 };
 

@@ -14,8 +14,7 @@ import { callable, finite, within } from '../support/arguments.js';
 import { named } from '../support/named.js';
 import { formsOfFilter } from './choose-forms.js';
 import { type AnyDensity, type FilterSettings, type FormName, formNamed } from './forms.js';
-import type { Memories } from './step.js';
-import type { Toolkit } from './toolkit.js';
+import type { Memories, Toolkit } from './step.js';
 import type { Watched } from './watch.js';
 
 /** All that a filter remembers between events. */

@@ -4,13 +4,13 @@ import type { Computed, Updated } from '../density/form.js';
 import { addLosses, type ErrorSource, type Losses } from '../density/health.js';
 import type { LaplacePosterior } from '../density/laplace.js';
 import type { Span } from '../events/event.js';
+import type { Distribution } from '../models/distributions/distribution.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
-import type { AnyDensity, FilterSettings, FormName } from './forms.js';
+import type { AnyDensity, FilterSettings, FormName, FormTable } from './forms.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
-import type { Toolkit } from './toolkit.js';
 import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
@@ -31,6 +31,17 @@ export interface Marks {
 
 /** What the stages of a filter remember, by name. */
 export type Memories = Readonly<Record<string, unknown>>;
+
+/** The code that only some filters need. The recursion is handed it and imports none of it, so that a bundler can drop what a page does not use. */
+export interface Toolkit {
+  readonly table: FormTable;
+  /** Where a prior has its mass, for the signature of a checkpoint. */
+  locate(prior: Distribution): StateMoments;
+  /** The update of a density whose tails end at `reach` standard deviations, with the watch told of it. */
+  watch?(update: BayesUpdate, reach: number): BayesUpdate;
+  /** The guards against cut tails, for a `likelihood` that names none. */
+  guardTails?(step: AnyStep): AnyStep;
+}
 
 /** What the filter settles for a step before any stage runs. */
 export interface Setting extends FilterSettings {

@@ -31,7 +31,7 @@ describe.each([
     expectClose(
       momentsAt(5, pipeline, (s) => -2 * Math.tanh(5 * s[0]), more),
       [0, variance],
-      2e-3,
+      steepLimit,
     );
   });
 
