@@ -97,5 +97,5 @@ export function isBeyondLines(posterior: LinearizedDensity, { additive }: Likeli
 }
 
 /** Whether a density is still too far off, once all has been done that lines and paths can do. */
-export const isFarOff = ({ error, window }: LinearizedDensity, limits: LineLimits): boolean =>
-  error > limits.error || (window.fresh === 0 && remainderOf(window) > limits.remainder);
+export const isFarOff = ({ error, window, isSplit }: LinearizedDensity, limits: LineLimits): boolean =>
+  isSplit || error > limits.error || (window.fresh === 0 && remainderOf(window) > limits.remainder);

@@ -7,7 +7,7 @@ import { wrapState } from '../math/periodic.js';
 import type { Space } from '../models/state/space.js';
 import { endOf, type Filtered, type LineRule, type Link, type Normal } from './chain.js';
 import { startAt } from './probes.js';
-import { errorOfLines, settle } from './settle.js';
+import { errorOfLines, hasSplit, settle } from './settle.js';
 import { openWindow, type Window } from './window.js';
 
 /** What was last done to a density. The smoother joins these up. */
@@ -28,6 +28,8 @@ export class LinearizedDensity extends GaussianDensity {
     /** What the lines give, unless paths have corrected that. */
     readonly normal: Normal = endOf(window),
     private readonly knownError?: number,
+    /** Paths have found a second mode. */
+    readonly isSplit = false,
   ) {
     super(space, space.periods.some(Boolean) ? wrapState(normal.mean, space.periods) : normal.mean, [], toPoints);
   }
@@ -65,7 +67,7 @@ export function settled(density: LinearizedDensity, accuracy: number): Linearize
   // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is mended.
   const inherited = window.fresh === 0 ? window.reportedError / 2 : 0;
   const latest = { ...window, reported: logEvidence, reportedError: error };
-  return new LinearizedDensity(density, latest, density.latest, corrected, Math.max(error, inherited));
+  return new LinearizedDensity(density, latest, density.latest, corrected, Math.max(error, inherited), hasSplit(corrected));
 }
 
 /** The density without its window and paths, which the smoother has no use for and would keep alive. */

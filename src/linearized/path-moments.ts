@@ -1,4 +1,4 @@
-import { gramFlat, isFiniteFlat, rootOfFlat } from '../math/flat.js';
+import { gramFlat, isFiniteFlat, rootOfFlat, squaredLengths } from '../math/flat.js';
 import { zeros } from '../math/matrix.js';
 import type { Normal } from './chain.js';
 import type { Ensemble, Paths } from './paths.js';
@@ -8,6 +8,8 @@ export interface Corrected extends Normal {
   readonly logEvidence: number;
   /** The largest standard error of a mean, a standard deviation or the log-evidence. */
   readonly noise: number;
+  /** What paths far from the lines' Gaussian add to a variance, as a multiple of it. */
+  readonly strays: number;
 }
 
 interface Weighted {
@@ -77,11 +79,33 @@ function addProducts(sums: number[], a: number, b: number): void {
   sums[2] += b * b;
 }
 
+/** No tail of one mode has much beyond so many of the lines' deviations. */
+const FAR = 5;
+
+/** What paths that have ended far from a Gaussian add to the variance of a state, as a multiple of it. One such path alone may be chance. */
+function strayVariance({ states }: Ensemble, { weights }: Weighted, { mean, root }: Normal): number {
+  const size = mean.length;
+  const variances = squaredLengths(root, size);
+  let largest = 0;
+  for (let k = 0; k < size; k++) {
+    let total = 0;
+    let most = 0;
+    for (let p = 0; p < weights.length; p++) {
+      const squared = (states[p * size + k] - mean[k]) ** 2 / (variances[k] + 1e-20 * mean[k] ** 2);
+      if (!(squared > FAR * FAR)) continue;
+      total += weights[p] * squared;
+      most = Math.max(most, weights[p] * squared);
+    }
+    largest = Math.max(largest, total - most);
+  }
+  return largest;
+}
+
 /** With fewer effective paths than this, their own spread says nothing of their error. */
 const FEWEST = 12;
 
-/** The paths' moments, less the share of the twins' sampling error that does most good. Undefined if no path has any weight. */
-export function pathMoments(paths: Paths): Corrected | undefined {
+/** The paths' moments, less the share of the twins' sampling error that does most good. `lines` is what the lines give. Undefined if no path has any weight. */
+export function pathMoments(paths: Paths, lines: Normal): Corrected | undefined {
   const { control } = paths;
   const size = control.mean.length;
   const own = weighted(paths.truths, size);
@@ -98,5 +122,6 @@ export function pathMoments(paths: Paths): Corrected | undefined {
   const concentration = own.weights.reduce((total, weight) => total + weight * weight, 0);
   const noise = Math.sqrt(variance) * (1 + (FEWEST * concentration) ** 2) + Math.max(0, FEWEST * concentration - 1);
   const logEvidence = own.logEvidence + share * (control.logEvidence - twin.logEvidence);
-  return isFiniteFlat(root) && noise < Infinity ? { mean, root, logEvidence, noise } : undefined;
+  const strays = strayVariance(paths.truths, own, lines);
+  return isFiniteFlat(root) && noise < Infinity ? { mean, root, logEvidence, noise, strays } : undefined;
 }

@@ -81,9 +81,9 @@ interface Drawn {
   readonly corrected: Corrected;
 }
 
-function measured(make: () => Paths): Drawn | undefined {
+function measured(chain: Chain, make: () => Paths): Drawn | undefined {
   const paths = unless(hasNoValue, make);
-  const corrected = paths && pathMoments(paths);
+  const corrected = paths && pathMoments(paths, endOf(chain));
   return paths && corrected && { paths, corrected };
 }
 
@@ -125,7 +125,7 @@ function redrawn(window: Window, accuracy: number): { window: Window; drawn?: Dr
     // A draw that is too small would use up what is being saved for one that is not.
     if (affordable < Math.max(FEWEST_PATHS, wanted / 2, 1.5 * (drawn?.paths.truths.logs.length ?? 0))) break;
     overspent += affordable * links.length;
-    drawn = measured(() => drawPaths(start, links, affordable));
+    drawn = measured(window, () => drawPaths(start, links, affordable));
     if (!drawn) break;
     count = Math.min(
       countFor(affordable, drawn.corrected.noise, accuracy),
@@ -143,6 +143,19 @@ const isOverdue = ({ fresh, links }: Window, error: number, accuracy: number): b
 
 const errorOf = (drawn?: Drawn): number => (drawn ? STANDARD_ERRORS * drawn.corrected.noise : Infinity);
 
+/** Skew alone puts under a tenth of this so far out, and a mode that has parted soon puts many times as much. */
+const MOST_STRAYS = 0.3;
+
+/** Whether paths have found mass that the lines have lost, as when the dynamics have two wells. The lines' own error knows nothing of that. */
+export const hasSplit = (corrected?: Corrected): boolean => (corrected?.strays ?? 0) > MOST_STRAYS;
+
+/** The result by paths. The error of their weights is hard to tell once they have split. */
+function byPaths(window: Window, drawn: Drawn, error: number): Settled {
+  const { paths, corrected } = drawn;
+  const least = hasSplit(corrected) ? MOST_STRAYS : Math.min(window.inherited, error);
+  return { window: { ...window, paths }, corrected, error: Math.max(errorOf(drawn), least) };
+}
+
 /** Brings a window within the accuracy, or as near as the budget allows. */
 export function settle(given: Window, fitting: Fitting): Settled {
   const { accuracy } = fitting;
@@ -154,7 +167,8 @@ export function settle(given: Window, fitting: Fitting): Settled {
   let error = errorOfLines(window);
   if (error <= accuracy && !paths && !isOverdue(window, error, accuracy)) return { window, error };
 
-  let drawn = paths && measured(() => extendPaths(paths, links.slice(links.length - pending)));
+  let drawn = paths && measured(window, () => extendPaths(paths, links.slice(links.length - pending)));
+  if (drawn && hasSplit(drawn.corrected)) return byPaths(window, drawn, error);
   // Paths that keep their accuracy are still checked now and then against lines, which cost far less.
   if (errorOf(drawn) > accuracy ? overspent < SAVINGS * income : isOverdue(window, Infinity, accuracy)) {
     const again = refitted(window, fitting);
@@ -164,13 +178,8 @@ export function settle(given: Window, fitting: Fitting): Settled {
     if (errorOf(drawn) > accuracy && error > accuracy && canWeigh(window.links)) {
       const fresh = redrawn(window, accuracy);
       window = fresh.window;
-      if (errorOf(fresh.drawn) < errorOf(drawn)) drawn = fresh.drawn;
+      if (errorOf(fresh.drawn) < errorOf(drawn) || hasSplit(fresh.drawn?.corrected)) drawn = fresh.drawn;
     }
   }
-  if (!drawn || errorOf(drawn) > error) return { window, error };
-  return {
-    window: { ...window, paths: drawn.paths },
-    corrected: drawn.corrected,
-    error: Math.max(errorOf(drawn), Math.min(window.inherited, error)),
-  };
+  return drawn && (errorOf(drawn) <= error || hasSplit(drawn.corrected)) ? byPaths(window, drawn, error) : { window, error };
 }
