@@ -16,6 +16,9 @@ export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
 /** A block is to be worth this many samples for each state, or its covariance would mean little. */
 const BLOCK_WORTH = 30;
 
+/** A sample so many of its block's deviations out may be all that is left of a faint mode, which drawing it in would wear away. */
+const STRAY = 4;
+
 /**
  * Parts the copies that resampling makes, by `share` of Silverman's width, and draws them towards their mean so that the
  * covariance stays (Liu and West). It works on consecutive blocks of the list, which are neighbourhoods if the list is
@@ -36,8 +39,8 @@ export function jitter(cloud: Cloud, worth: number, periods: Periods, share: num
     (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1],
   );
   for (const { own, points, root } of parts) {
-    // A block far wider than most spans a gap, which must not be filled.
-    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k])) continue;
+    // A block far wider than most spans a gap, which must not be filled. So does one with a stray.
+    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k]) || points.some((z) => Math.abs(z) > STRAY)) continue;
     for (let at = 0; at < own.length; at += size) {
       for (let k = 0; k < size; k++) {
         move[k] = pull * points[at + k] + width * standardNormal(random);

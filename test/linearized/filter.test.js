@@ -1,6 +1,6 @@
 import * as flow from 'densityflow';
 import { describe, expect, test } from 'vitest';
-import { collect, expectClose, orders } from '../support/run.js';
+import { collect, expectClose, orders, readings } from '../support/run.js';
 
 const { autoFilter, gaussian, nonlinearDynamics, nonlinearMap, sensor } = flow;
 const noise = (covariance) => gaussian({ covariance });
@@ -254,4 +254,20 @@ describe('with the rest of the library', () => {
     expect(() => autoFilter(swinging, { accuracy: 0 })).toThrow(/accuracy/);
     expect(() => flow.toLinearized({ lines: 'secant' })).toThrow(/regression, unscented, tangent/);
   });
+});
+
+test.each([3, 9])('leaves lines when a hidden state falls into two wells, in %i states', (size) => {
+  const hidden = (x) => x + 0.4 * Math.sin(x);
+  const map = (s, _, out) => s.forEach((x, k) => (out[k] = k === 0 ? hidden(x) : 0.8 * x + 0.1 * Math.cos(s[k - 1])));
+  const problemOf = (states) => ({
+    prior: flow.gaussian({ mean: Array(states).fill(1.6), covariance: 0.7 }),
+    start: 0,
+    dynamics: flow.nonlinearMap({ every: 1, map, noise: flow.gaussian({ covariance: Array(states).fill(0.03) }) }),
+    // It tells nothing, so the first state's own grid is the truth.
+    sensors: { s: flow.sensor({ fields: ['z'], measure: () => 0, noise: flow.gaussian({ covariance: 1 }) }) },
+  });
+  const [found, truth] = [size, 1].map((states) =>
+    collect(readings(Array(20).fill(0), 1), flow.autoFilter(problemOf(states))).at(-1),
+  );
+  expect(Math.sqrt(found.covariance[0][0] / truth.covariance[0][0])).toBeCloseTo(1, 0.7);
 });
