@@ -61,6 +61,8 @@ const MOST_REMAINDER = 0.9;
 /** How far lines may go before the filter's next form is the better one. */
 export interface LineLimits {
   readonly bend: number;
+  /** What a second mode may add to the spread. It counts for more once the first has narrowed, so this is tighter than `error`. */
+  readonly secondMode: number;
   readonly error: number;
   readonly remainder: number;
 }
@@ -71,14 +73,16 @@ export function limitsOfLines(
 ): LineLimits {
   const size = space.states.length;
   const hasCells = forms.includes('conditional') || forms.includes('grid');
-  if (!hasCells && size > MOST_SAMPLED) return { bend: 3 * MOST_BENT, error: Infinity, remainder: Infinity };
+  if (!hasCells && size > MOST_SAMPLED)
+    return { bend: 3 * MOST_BENT, secondMode: Infinity, error: Infinity, remainder: Infinity };
   const slack = Math.max(1, accuracy / USUAL_ACCURACY);
   const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
   const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));
+  const anywhere = { bend: slack * MOST_BENT, secondMode: 1.5 * accuracy };
   // The error is known to a factor of three, so cells are not paid for on less; and dear ones not before paths have failed outright.
   return isCheap
-    ? { bend: slack * MOST_BENT, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
-    : { bend: 2 * slack * MOST_BENT, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
+    ? { ...anywhere, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
+    : { ...anywhere, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
 }
 
 /** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */
@@ -89,7 +93,11 @@ export function isBeyondLines(posterior: LinearizedDensity, { additive }: Likeli
   const { before, links } = posterior.latest;
   // Heavy tails leave one mode at the prediction and another at the measurement.
   if (additive && !additive.noise.gaussian) return true;
-  if (links.some((link) => link.isMeasurement && (link.bend > limits.bend || secondMode(before, link) > limits.error)))
+  if (
+    links.some(
+      (link) => link.isMeasurement && (link.bend > limits.bend || secondMode(before, link) > limits.secondMode),
+    )
+  )
     return true;
   if (!posterior.periods.some(Boolean)) return false;
   const variances = squaredLengths(before.root, before.mean.length);
