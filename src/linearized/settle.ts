@@ -1,4 +1,5 @@
 /** What to do about lines that are not good enough: fit them again, and then correct them by paths, within a budget of work. */
+import { squaredLengths } from '../math/flat.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { type Chain, endOf, type Fitting, type Link } from './chain.js';
 import { type Corrected, pathMoments } from './path-moments.js';
@@ -149,6 +150,21 @@ const MOST_STRAYS = 0.3;
 /** Whether paths have found mass that the lines have lost, as when the dynamics have two wells. The lines' own error knows nothing of that. */
 export const hasSplit = (corrected?: Corrected): boolean => (corrected?.strays ?? 0) > MOST_STRAYS;
 
+/** Skew alone leaves the paths' deviations within about a third of the lines'. */
+const MOST_WIDER = 1.5;
+
+/** Paths, judged against lines that have just been fitted again. Where a posterior has forked, those settle on one branch, and are far narrower. */
+function against(window: Window, { paths, corrected }: Drawn): Drawn {
+  const size = corrected.mean.length;
+  const ofLines = squaredLengths(endOf(window).root, size);
+  const ratios = squaredLengths(corrected.root, size).map(
+    (variance, k) => variance / (ofLines[k] + 1e-20 * corrected.mean[k] ** 2),
+  );
+  const widest = Math.max(...ratios);
+  const isWider = Math.sqrt(widest) * (1 - STANDARD_ERRORS * corrected.noise) > MOST_WIDER;
+  return { paths, corrected: isWider ? { ...corrected, strays: widest - 1 } : corrected };
+}
+
 /** The result by paths. The error of their weights is hard to tell once they have split. */
 function byPaths(window: Window, drawn: Drawn, error: number): Settled {
   const { paths, corrected } = drawn;
@@ -174,12 +190,17 @@ export function settle(given: Window, fitting: Fitting): Settled {
     const again = refitted(window, fitting);
     window = again.window;
     error = Math.max(errorOfLines(window), again.unsettled);
+    drawn &&= against(window, drawn);
+    if (drawn && hasSplit(drawn.corrected)) return byPaths(window, drawn, error);
     if (error <= (paths ? 0.7 : 1) * accuracy) return { window, error };
     if (errorOf(drawn) > accuracy && error > accuracy && canWeigh(window.links)) {
       const fresh = redrawn(window, accuracy);
       window = fresh.window;
-      if (errorOf(fresh.drawn) < errorOf(drawn) || hasSplit(fresh.drawn?.corrected)) drawn = fresh.drawn;
+      const found = fresh.drawn && against(window, fresh.drawn);
+      if (errorOf(found) < errorOf(drawn) || hasSplit(found?.corrected)) drawn = found;
     }
   }
-  return drawn && (errorOf(drawn) <= error || hasSplit(drawn.corrected)) ? byPaths(window, drawn, error) : { window, error };
+  return drawn && (errorOf(drawn) <= error || hasSplit(drawn.corrected))
+    ? byPaths(window, drawn, error)
+    : { window, error };
 }

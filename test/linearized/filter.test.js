@@ -271,3 +271,31 @@ test.each([3, 9])('leaves lines when a hidden state falls into two wells, in %i 
   );
   expect(Math.sqrt(found.covariance[0][0] / truth.covariance[0][0])).toBeCloseTo(1, 0.7);
 });
+
+test.each([
+  [
+    'a heading that only its cosine tells of',
+    { mean: [0.7, 0.4, 0.1], covariance: 1 },
+    (s, _, out) => out.set([s[0] + 0.5 * Math.cos(s[2]), s[1] + 0.5 * Math.sin(s[2]), s[2]]),
+    (s) => s[0],
+    [-0.3, 0.2, 1.1, 1.25, 1.8, 2.1, 1.45, 2.1, 2.2],
+  ],
+  [
+    'a square whose other root is faint',
+    { mean: [1.6, 1.3, 1], covariance: 1 },
+    (s, _, out) => out.set([0.7 * s[0] + 0.2 * s[1] ** 2, 0.98 * s[1], 0.98 * s[2]]),
+    (s) => s[0] ** 2 / 2 + 0.3 * s[1],
+    [0.4, 0.9, 1.9, 1.4, 1.5, 1.4, 1.3],
+  ],
+])('keeps both modes of %s', (_, prior, map, measure, zs) => {
+  const problem = {
+    prior: gaussian(prior),
+    start: 0,
+    dynamics: nonlinearMap({ every: 1, map, noise: noise([0.03, 0.03, 0.03]) }),
+    sensors: { s: sensor({ fields: ['z'], measure, noise: noise(0.05) }) },
+  };
+  const [found, truth] = [autoFilter(problem), flow.particleFilter(problem, { samples: { count: 200_000 } })].map(
+    (filter) => collect(readings(zs, 1), filter).at(-1),
+  );
+  expect(errorOf(found, truth)).toBeLessThan(0.2);
+});
