@@ -1,6 +1,6 @@
 // The whole command `fit`, on a trend with a season, beside statsmodels' warm fit of the same model.
 import { writeFileSync } from 'node:fs';
-import { cli, command, runPython, scratch, shared, table, timed } from './support.js';
+import { cli, command, inTurns, runPython, scratch, shared, table, timed } from './support.js';
 
 const PROBLEM = `import { gaussian, linearSensor, structural } from 'densityflow';
 export default ({ noise, level, slope }) => ({
@@ -10,11 +10,16 @@ export default ({ noise, level, slope }) => ({
 });
 export const ranges = { noise: [1e-3, 10], level: [1e-4, 1], slope: [1e-8, 1e-2] };`;
 
-const peer = runPython(`${shared}/peers/structural.py`, [scratch('series.csv')]);
-if (peer) {
+function runPeer() {
+  const run = runPython(`${shared}/peers/structural.py`, [scratch('series.csv')]);
+  const found = run && JSON.parse(run.stdout);
+  return found && { ...found, ms: 1000 * found.seconds };
+}
+
+if (runPeer()) {
   writeFileSync(scratch('series.mjs'), PROBLEM);
-  const theirs = JSON.parse(peer.stdout);
-  const { result, ms } = timed(() => command([cli, 'fit', scratch('series.mjs'), scratch('series.csv')]), 5);
+  const runOurs = () => timed(() => command([cli, 'fit', scratch('series.mjs'), scratch('series.csv')]));
+  const [{ result, ms }, theirs] = inTurns(5, runOurs, runPeer);
   const { params } = JSON.parse(result.stdout);
   table(
     'fit: three params on 2,000 rows',

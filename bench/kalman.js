@@ -3,7 +3,7 @@ import * as flow from 'densityflow';
 import kalman from 'kalman-filter';
 import { from } from 'rxjs';
 import { kalmanPage } from '../test/support/bundle.js';
-import { table, timed } from './support.js';
+import { inTurns, table, timed } from './support.js';
 
 const STEPS = 50_000;
 const diagonal = (size, value) =>
@@ -33,14 +33,14 @@ const rows = [
   };
   const events = [...flow.simulate(problem, { duration: STEPS })];
   const observations = events.map((event) => fields.map((field) => event[field]));
-  const ours = timed(() => {
+  const runOurs = () => {
     let last;
     from(events)
       .pipe(flow.autoFilter(problem))
       .subscribe((estimate) => (last = estimate));
     return last.mean[0];
-  }, 5);
-  const theirs = timed(() => {
+  };
+  const runTheirs = () => {
     const filter = new kalman.KalmanFilter({
       dynamic: { dimension: F.length, transition: F, covariance: Q, init: { mean: F.map(() => [0]), covariance: P } },
       observation: { dimension: H.length, stateProjection: H, covariance: R },
@@ -49,7 +49,12 @@ const rows = [
       (previousCorrected, observation) => filter.filter({ previousCorrected, observation }),
       null,
     ).mean[0][0];
-  }, 5);
+  };
+  const [ours, theirs] = inTurns(
+    9,
+    () => timed(runOurs),
+    () => timed(runTheirs),
+  );
   const difference = Math.abs(ours.result / theirs.result - 1);
   return [F.length, (1000 * ours.ms) / STEPS, (1000 * theirs.ms) / STEPS, theirs.ms / ours.ms, difference];
 });

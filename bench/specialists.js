@@ -7,6 +7,7 @@ import {
   command,
   errorOf,
   estimatesFrom,
+  inTurns,
   recorded,
   scratch,
   shared,
@@ -64,9 +65,18 @@ const ROWS = 30_000;
 const [header, ...returns] = readFileSync(`${shared}/trials/pound/data.csv`, 'utf8').trim().split('\n');
 const repeated = Array.from({ length: ROWS }, (_, i) => `${i + 1},${returns[i % returns.length].split(',')[1]}`);
 writeFileSync(scratch('pound.csv'), [header, ...repeated].join('\n'));
-const grids = Array.from({ length: 5 }, () => specialist('pound', 100)).sort((a, b) => a.ms - b.ms);
-const { ms } = timed(() => command([cli, 'run', `${shared}/trials/pound/problem.mjs`, scratch('pound.csv')]), 3);
-compare('pound, through the command', await trial('pound'), (lines) => worstOf('pound', lines), grids[2], ms / ROWS);
+const [{ ms }, grid] = inTurns(
+  5,
+  () => timed(() => command([cli, 'run', `${shared}/trials/pound/problem.mjs`, scratch('pound.csv')])),
+  () => specialist('pound', 100) ?? {},
+);
+compare(
+  'pound, through the command',
+  await trial('pound'),
+  (lines) => worstOf('pound', lines),
+  grid.lines && grid,
+  ms / ROWS,
+);
 
 table(
   'Beside specialists',

@@ -91,6 +91,12 @@ export function timed(run, repeats = 1) {
   return { result, ms: times.sort((a, b) => a - b)[repeats >> 1] };
 }
 
+/** Takes two measurements in turns, since the machine's speed drifts, and gives the pair whose ratio of `ms` is the median. */
+export const inTurns = (turns, ours, theirs) =>
+  Array.from({ length: turns }, () => [ours(), theirs()]).sort((a, b) => a[1].ms / a[0].ms - b[1].ms / b[0].ms)[
+    turns >> 1
+  ];
+
 /** The largest of the three errors that check.mjs reports, over the updates that there are. */
 export const errorOf = (name, lines) =>
   Math.max(

@@ -10,6 +10,7 @@ import { difference } from '../src/math/periodic.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
+import { extended } from '../src/support/extended.js';
 import { messageOf } from '../src/support/messages.js';
 import type { Truth } from '../viewer/data.js';
 import { type InputFlags, openInputs } from './inputs.js';
@@ -47,7 +48,7 @@ function filterOnce(problem: Problem, events: readonly SensorEvent[], flags: Sch
   const latest = new Map<string | undefined, Estimate<AnyDensity>>();
   const [filter, began] = [buildFilter(problem, flags), performance.now()];
   let failure: Error | undefined;
-  from(events.map((event, i) => ({ ...event, source: String(i) })))
+  from(events.map((event, i) => extended(event, { source: String(i) })))
     .pipe(filter)
     .subscribe({
       next: (estimate) => latest.set(sourceOf(estimate), estimate),

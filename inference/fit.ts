@@ -13,6 +13,7 @@ import { confirmed, type FitResult, maximizeLikelihood, type RunTrial, type Tria
 import { linearTrial } from '../src/inference/linear-trial.js';
 import type { Params, Problem } from '../src/models/problem.js';
 import { callable, type Interval, options } from '../src/support/arguments.js';
+import { extended } from '../src/support/extended.js';
 
 export interface FitOptions {
   /** The params to vary, each with its lowest and its highest value. */
@@ -30,9 +31,8 @@ const PLACE = Symbol('place');
 /** The events with their places, and with their times judged once for all trials. */
 async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>): Promise<SensorEvent[]> {
   const all: SensorEvent[] = [];
-  // A spread that adds a field gives each event a hidden class of its own, which makes every trial slow.
   const keep = (event: FilterEvent): unknown =>
-    isTick(event) || all.push(markVetted(Object.assign({}, event, { [PLACE]: all.length })));
+    isTick(event) || all.push(markVetted(extended(event, { [PLACE]: all.length })));
   await lastValueFrom(from(events).pipe(watchClock(), tap(keep)), { defaultValue: undefined });
   return all;
 }

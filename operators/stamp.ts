@@ -1,6 +1,7 @@
 import { asyncScheduler, defer, map, type OperatorFunction, type SchedulerLike } from 'rxjs';
 import type { SensorEvent } from '../src/events/event.js';
 import { options } from '../src/support/arguments.js';
+import { extended } from '../src/support/extended.js';
 import { show } from '../src/support/messages.js';
 
 /**
@@ -24,7 +25,7 @@ export function stamp(settings: {
       return readings.pipe(
         map((reading): SensorEvent => {
           t = Math.max(t, scheduler.now() / 1000);
-          if (typeof reading === 'object' && reading !== null) return { ...reading, t, sensor };
+          if (typeof reading === 'object' && reading !== null) return extended(reading, { t, sensor });
           return field === undefined
             ? { t, sensor, fault: `it is the bare value ${show(reading)}, and stamp was given no field for it` }
             : { t, sensor, [field]: reading };

@@ -6,6 +6,7 @@ import type { AnyDensity } from '../../src/filter/forms.js';
 import { type Residual, someResiduals } from '../../src/filter/residuals.js';
 import type { Result, Smoothed } from '../../src/inference/smoother.js';
 import type { Problem } from '../../src/models/problem.js';
+import { extended } from '../../src/support/extended.js';
 
 /** One column of a track, with an entry for each row and then for each time of the forecast. */
 export interface SmoothedColumn {
@@ -36,7 +37,7 @@ export function smoothPass(
     else if (estimate.kind === 'smoothed') onSmoothed(place, estimate);
     else if (estimate.residuals) onResiduals(place, estimate.residuals);
   };
-  from(events.map((event, place) => ({ ...event, place })))
+  from(events.map((event, place) => extended(event, { place })))
     .pipe(autoFilter(problem, { density: true, believesAll: true, history: 0, residuals }), smooth<AnyDensity>())
     .subscribe({ next: take, error: (error: Error) => (failure ??= error) });
   if (failure) throw failure;

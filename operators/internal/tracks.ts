@@ -5,6 +5,7 @@ import { markVetted } from '../../src/events/timing-marks.js';
 import type { Estimate, Rejection } from '../../src/filter/estimate.js';
 import type { AnyDensity } from '../../src/filter/forms.js';
 import type { Result } from '../../src/inference/smoother.js';
+import { extended } from '../../src/support/extended.js';
 import { messageOf } from '../../src/support/messages.js';
 
 /** An estimate of one track among many. The key is absent only from the rejection of an event that has none. */
@@ -47,7 +48,7 @@ class Track implements Observer<Result> {
   next(estimate: Result): void {
     const marks = this.isRestart ? { key: this.key, restarted: true as const } : { key: this.key };
     this.isRestart = false;
-    this.fleet.emit(Object.assign({}, estimate, marks));
+    this.fleet.emit(extended(estimate, marks));
   }
 
   error(error: unknown): void {

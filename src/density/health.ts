@@ -1,3 +1,5 @@
+import { extended } from '../support/extended.js';
+
 /** What a sparse prediction did. */
 export interface KernelReport {
   /** The share of the entries, in the columns that were visited, that were dropped. */
@@ -59,13 +61,13 @@ export function healthOf(
   let error = 0;
   for (const { size } of all) error = Math.max(error, size);
   const warning = error > limit ? all.find(({ size }) => size > limit)?.advice : undefined;
-  // Copying field by field is several times quicker than a spread that adds one, and this runs for every estimate.
+  // Copying field by field is several times quicker than a general copy, and this runs for every estimate.
   const { form, cells, resolution, massLost, samples, kernel } = figures;
   const health: Health =
     cells !== undefined && resolution !== undefined && (samples ?? kernel) === undefined
       ? { form, cells, resolution, massLost, error }
-      : { ...figures, error };
-  return warning === undefined ? health : { ...health, warning };
+      : extended(figures, { error });
+  return warning === undefined ? health : extended(health, { warning });
 }
 
 /** What was given up on the way to a density. */

@@ -1,3 +1,4 @@
+import { extended } from '../support/extended.js';
 import { keepNewest } from '../support/keep-newest.js';
 import { messageOf } from '../support/messages.js';
 import { type FilterEvent, isTick, type SensorEvent } from './event.js';
@@ -28,7 +29,7 @@ export function deliver(event: SensorEvent, delivery: Delivery, emit: (event: Se
   current.delivery = delivery;
   keepNewest(bySource.set(event.source, delivery), MOST_KEPT);
   try {
-    emit({ ...event, [DELIVERY]: delivery });
+    emit(extended(event, { [DELIVERY]: delivery }));
   } finally {
     current.delivery = outer;
   }

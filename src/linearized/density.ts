@@ -8,7 +8,7 @@ import type { Space } from '../models/state/space.js';
 import { endOf, type Filtered, type LineRule, type Link, type Normal } from './chain.js';
 import { startAt } from './probes.js';
 import { errorOfLines, hasSplit, settle } from './settle.js';
-import { openWindow, type Window } from './window.js';
+import { copyOfWindow, openWindow, type Window } from './window.js';
 
 /** What was last done to a density. The smoother joins these up. */
 export interface Latest {
@@ -66,8 +66,17 @@ export function settled(density: LinearizedDensity, accuracy: number): Linearize
   const { logEvidence } = corrected ?? endOf(window);
   // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is mended.
   const inherited = window.fresh === 0 ? window.reportedError / 2 : 0;
-  const latest = { ...window, reported: logEvidence, reportedError: error };
-  return new LinearizedDensity(density, latest, density.latest, corrected, Math.max(error, inherited), hasSplit(corrected));
+  const latest = copyOfWindow(window);
+  latest.reported = logEvidence;
+  latest.reportedError = error;
+  return new LinearizedDensity(
+    density,
+    latest,
+    density.latest,
+    corrected,
+    Math.max(error, inherited),
+    hasSplit(corrected),
+  );
 }
 
 /** The density without its window and paths, which the smoother has no use for and would keep alive. */

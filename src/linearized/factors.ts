@@ -9,25 +9,16 @@ import type { NonlinearDynamics } from '../models/dynamics/dynamics.js';
 import type { Move } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
+import { memoizeWeakly } from '../support/memoize.js';
 import type { DriftFactor, MapFactor, MeasurementFactor, Noise } from './chain.js';
 
-/** Remembers what was made of an object for as long as that lives. */
-function weakly<Given extends object, Made>(make: (given: Given) => Made): (given: Given) => Made {
-  const known = new WeakMap<Given, Made>();
-  return (given) => {
-    let made = known.get(given);
-    if (made === undefined) known.set(given, (made = make(given)));
-    return made;
-  };
-}
-
-const noiseOf = weakly(({ mean, covariance }: NonNullable<Distribution['gaussian']>): Noise => ({
+const noiseOf = memoizeWeakly(({ mean, covariance }: NonNullable<Distribution['gaussian']>): Noise => ({
   mean,
   covariance: flatOf(covariance),
   root: flatOf(noiseRoot(covariance)),
 }));
-const flatMatrix = weakly(flatOf);
-const negated = weakly((matrix: Matrix) => flatOf(scale(matrix, -1)));
+const flatMatrix = memoizeWeakly(flatOf);
+const negated = memoizeWeakly((matrix: Matrix) => flatOf(scale(matrix, -1)));
 
 /** Without the rest of a step, which a window is not to keep alive. */
 export const bareSpan = ({ start, from, to, event, inputs, since }: Span): Span => ({
@@ -46,7 +37,7 @@ export function mapFactor(move: Move, span: Span, place: number): MapFactor | un
   return { kind: 'map', map: move.map, noise: noiseOf(move.noise.gaussian), matrix, span, place };
 }
 
-const diffusionOf = weakly(({ diffusion }: NonlinearDynamics): ((span: Span, size: number) => Flat) => {
+const diffusionOf = memoizeWeakly(({ diffusion }: NonlinearDynamics): ((span: Span, size: number) => Flat) => {
   const noise = whiteNoise('nonlinearDynamics: diffusion', diffusion);
   const roots: Flat[] = [];
   return typeof diffusion === 'function'

@@ -9,7 +9,7 @@ import { LinearizedDensity } from './density.js';
 import { bareSpan, driftFactor, mapFactor } from './factors.js';
 import { PROBES } from './probes.js';
 import { linkDrift, linkMap } from './transitions.js';
-import { type Window, withLinks } from './window.js';
+import { copyOfWindow, type Window, withLinks } from './window.js';
 
 /** A span is cut into at most so many links. What more would mend goes on record. */
 const MOST_PARTS = 128;
@@ -58,7 +58,10 @@ function throughDrift(
     filtered = links[links.length - 1].after;
     from = to;
   }
-  return { window: { ...window, linkSeconds, stepSeconds }, links };
+  const timed = copyOfWindow(window);
+  timed.linkSeconds = linkSeconds;
+  timed.stepSeconds = stepSeconds;
+  return { window: timed, links };
 }
 
 function throughMoves(

@@ -5,8 +5,8 @@ import type { Filtered, MeasurementLink } from './chain.js';
 
 /** The sensor is looked at out to so many of the prediction's deviations, in steps of a half. */
 const FARTHEST = 6;
-/** A line that leaves less than this share unexplained has no turn within that reach. */
-const STRAIGHT = 1e-4;
+/** A line that leaves less than this share unexplained has no turn within that reach, or none that stands out of the noise. */
+const STRAIGHT = 0.01;
 
 /**
  * By how many of its deviations a second mode would widen the posterior. Each field is followed along the way in which the prediction changes

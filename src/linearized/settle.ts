@@ -6,7 +6,7 @@ import { type Corrected, pathMoments } from './path-moments.js';
 import { canWeigh, drawPaths, extendPaths, MOST_PATHS, type Paths } from './paths.js';
 import { remainderIn } from './probes.js';
 import { refit, type Refitted } from './refit.js';
-import { folded, type Window } from './window.js';
+import { copyOfWindow, folded, type Window } from './window.js';
 
 /** What is left of the probes' figure once skew has been worked out: the second order. */
 export const SECOND_ORDER = 0.3;
@@ -179,7 +179,11 @@ export function settle(given: Window, fitting: Fitting): Settled {
   const income = incomeAt(accuracy);
   const upkeep = paths ? paths.truths.logs.length * pending : 0;
   const overspent = Math.max(given.overspent - pending * income, -SAVINGS * income) + upkeep;
-  let window: Window = { ...given, overspent, pending: 0, paths: undefined };
+  const paid = copyOfWindow(given);
+  paid.overspent = overspent;
+  paid.pending = 0;
+  paid.paths = undefined;
+  let window: Window = paid;
   let error = errorOfLines(window);
   if (error <= accuracy && !paths && !isOverdue(window, error, accuracy)) return { window, error };
 

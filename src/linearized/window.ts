@@ -44,6 +44,25 @@ export const openWindow = (start: Filtered, rule: LineRule, error: number): Wind
   stepSeconds: Infinity,
 });
 
+/** A copy to be changed. A window is copied several times a step, and a spread of one takes several times as long. */
+export const copyOfWindow = (window: Window): { -readonly [Field in keyof Window]: Window[Field] } => ({
+  start: window.start,
+  links: window.links,
+  rule: window.rule,
+  inherited: window.inherited,
+  oddShare: window.oddShare,
+  fresh: window.fresh,
+  moved: window.moved,
+  paths: window.paths,
+  pending: window.pending,
+  count: window.count,
+  overspent: window.overspent,
+  reported: window.reported,
+  reportedError: window.reportedError,
+  linkSeconds: window.linkSeconds,
+  stepSeconds: window.stepSeconds,
+});
+
 /** A window holds at most so many links, and about so many numbers (4 MiB). */
 const MOST_LINKS = 256;
 const MOST_NUMBERS = 2 ** 19;
@@ -55,23 +74,20 @@ export const mostLinks = (size: number): number => Math.min(MOST_LINKS, Math.cei
 /** The window without its oldest links, whose lines are then final. */
 export function folded(window: Window, count: number): Window {
   if (count <= 0) return window;
-  const links = window.links.slice(count);
-  const paths = window.pending > links.length ? undefined : window.paths;
-  return { ...window, start: window.links[count - 1].after, links, paths };
+  const shorter = copyOfWindow(window);
+  shorter.start = window.links[count - 1].after;
+  shorter.links = window.links.slice(count);
+  if (window.pending > shorter.links.length) shorter.paths = undefined;
+  return shorter;
 }
 
 /** The window with more links. The textbook rules never look back. */
 export function withLinks(window: Window, added: readonly Link[]): Window {
-  const links = window.links.concat(added);
+  const longer = copyOfWindow(window);
   const most = window.rule === 'regression' ? mostLinks(window.start.mean.length) : 1;
-  let { moved } = window;
-  for (const link of added) if (link.isMeasurement) moved += link.surprise.moved + link.surprise.narrowed;
-  const longer = {
-    ...window,
-    links,
-    moved,
-    pending: window.pending + added.length,
-    fresh: window.fresh + added.length,
-  };
-  return folded(longer, links.length - most);
+  longer.links = window.links.concat(added);
+  longer.pending += added.length;
+  longer.fresh += added.length;
+  for (const link of added) if (link.isMeasurement) longer.moved += link.surprise.moved + link.surprise.narrowed;
+  return folded(longer, longer.links.length - most);
 }

@@ -4,6 +4,7 @@ import { range, type Vector } from '../math/matrix.js';
 import { wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { finite, options, positive, vector, whole } from '../support/arguments.js';
+import { extended } from '../support/extended.js';
 import { named } from '../support/named.js';
 import { samplePathIn } from './dynamics/sample-path.js';
 import { defineProblem, dynamicsOf, type Problem, spaceOf } from './problem.js';
@@ -81,14 +82,14 @@ export function simulate(
       const values = sensor?.scan
         ? { detections: sensor.scan.simulate(truth, given, random, states) }
         : sensor && fieldsOf(sensor, sensor.simulate(truth, given, random, states));
-      yield { ...event, ...values, truth };
+      yield extended(event, { ...values, truth });
     }
   }
   // All tracks keep the same timetable, so taking turns keeps the order of time.
   function* fleet(count: number): Generator<SimulatedEvent> {
     const tracks = range(count).map((track) => events(seededRandom(seed, -2, track)));
     for (let track = 0, event; (event = tracks[track].next().value); track = (track + 1) % count)
-      yield { ...event, key: String(track + 1) };
+      yield extended(event, { key: String(track + 1) });
   }
   const count = simulation.tracks === undefined ? undefined : whole('simulation.tracks', simulation.tracks, 1);
   return { [Symbol.iterator]: () => (count === undefined ? events(seededRandom(seed)) : fleet(count)) };
