@@ -15,7 +15,7 @@ if (release) {
     const runIn = (folder, own = {}) =>
       JSON.parse(command(['bench/warm-run.js', folder, name, scheme, repeats, JSON.stringify(own)]).stdout);
     const [ours, theirs] = inTurns(
-      3,
+      7,
       () => runIn('.', options),
       () => runIn(release),
     );

@@ -34,48 +34,42 @@ function assumedDensity(problem, events) {
 }
 
 const rows = [];
-function compare(name, { problem, events }, errorIn, peer, ms) {
-  const ours = timed(() => collect(events, flow.autoFilter(problem)), 3);
-  ms ??= ours.ms / ours.result.length;
-  rows.push([
-    name,
-    errorIn(ours.result),
-    errorIn(assumedDensity(problem, events)),
-    peer && errorIn(peer.lines),
-    ms,
-    peer?.ms,
-    peer?.ms / ms,
-  ]);
+
+/** `timeOurs` gives our milliseconds a step, if they are not those of the library. */
+function compare(name, { problem, events }, errorIn, words, timeOurs) {
+  const run = () => collect(events, flow.autoFilter(problem));
+  const estimates = run();
+  const [{ ms }, peer] = inTurns(
+    5,
+    () => ({ ms: timeOurs?.() ?? timed(run, 3).ms / estimates.length }),
+    () => specialist(...words) ?? {},
+  );
+  const errors = [estimates, assumedDensity(problem, events), peer.lines].map((lines) => lines && errorIn(lines));
+  rows.push([name, ...errors, ms, peer.ms, peer.ms / ms]);
 }
 
-compare(
+compare('plaza-velocity', await recorded('plaza-velocity'), (lines) => errorOf('plaza-velocity', lines), [
   'plaza-velocity',
-  await recorded('plaza-velocity'),
-  (lines) => errorOf('plaza-velocity', lines),
-  specialist('plaza-velocity', 1e6, 200),
-);
-compare(
+  1e6,
+  200,
+]);
+compare('terrain-drift', await trial('terrain-drift'), (lines) => worstOf('terrain-drift', lines), [
   'terrain-drift',
-  await trial('terrain-drift'),
-  (lines) => worstOf('terrain-drift', lines),
-  specialist('terrain-drift', 3e5),
-);
+  3e5,
+]);
 
 const ROWS = 30_000;
 const [header, ...returns] = readFileSync(`${shared}/trials/pound/data.csv`, 'utf8').trim().split('\n');
 const repeated = Array.from({ length: ROWS }, (_, i) => `${i + 1},${returns[i % returns.length].split(',')[1]}`);
 writeFileSync(scratch('pound.csv'), [header, ...repeated].join('\n'));
-const [{ ms }, grid] = inTurns(
-  5,
-  () => timed(() => command([cli, 'run', `${shared}/trials/pound/problem.mjs`, scratch('pound.csv')])),
-  () => specialist('pound', 100) ?? {},
-);
+const throughCommand = () =>
+  timed(() => command([cli, 'run', `${shared}/trials/pound/problem.mjs`, scratch('pound.csv')])).ms / ROWS;
 compare(
   'pound, through the command',
   await trial('pound'),
   (lines) => worstOf('pound', lines),
-  grid.lines && grid,
-  ms / ROWS,
+  ['pound', 100],
+  throughCommand,
 );
 
 table(
