@@ -48,7 +48,9 @@ function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: num
         gridOf(step).grid,
         flowOf(dynamics, step),
         meanNoise(step),
-        from, step, tolerance ?? (step.density.states.length < 4 ? 1e-3 : 4e-3),
+        from,
+        step,
+        tolerance ?? (step.density.states.length < 4 ? 1e-3 : 4e-3),
       ),
     prepare(step) {
       const { density } = step;

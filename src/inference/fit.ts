@@ -1,6 +1,17 @@
 import type { Rejection } from '../filter/estimate.js';
 import { UNEXPLAINED } from '../filter/update.js';
-import { diagonal, mapEigenvalues, minus, quadratic, range, safeCholesky, sandwich, select, sum, type Vector } from '../math/matrix.js';
+import {
+  diagonal,
+  mapEigenvalues,
+  minus,
+  quadratic,
+  range,
+  safeCholesky,
+  sandwich,
+  select,
+  sum,
+  type Vector,
+} from '../math/matrix.js';
 import { maximize, type Maximum, type Objective, spreadPoints } from '../math/maximize.js';
 import { messageOf } from '../support/messages.js';
 import type { Box } from './box.js';
@@ -119,7 +130,11 @@ const isOnTopOf =
   ({ point: top, curvature }: Maximum) =>
   (point: Vector): boolean => {
     const apart = minus(point, top);
-    return Math.max(...apart.map(Math.abs)) < 0.1 && quadratic(curvature, apart) < 4 && safeCholesky(curvature, 1e-2) !== undefined;
+    return (
+      Math.max(...apart.map(Math.abs)) < 0.1 &&
+      quadratic(curvature, apart) < 4 &&
+      safeCholesky(curvature, 1e-2) !== undefined
+    );
   };
 
 /** The search sets out from the best few of so many points for each param. */

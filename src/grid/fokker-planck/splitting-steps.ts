@@ -1,7 +1,24 @@
 /** How long the substeps of a splitting may be, judged from the drift's Jacobian where the density is and where it is going. */
 import { covarianceRoot, thicken } from '../../math/covariance.js';
 import { constantTransition, rateOf } from '../../math/linear-transition.js';
-import { add, apply, cholesky, dot, invert, isFiniteMatrix, type Matrix, multiply, plus, sandwich, scale, sum, tabulate, transpose, type Vector, zeros } from '../../math/matrix.js';
+import {
+  add,
+  apply,
+  cholesky,
+  dot,
+  invert,
+  isFiniteMatrix,
+  type Matrix,
+  multiply,
+  plus,
+  sandwich,
+  scale,
+  sum,
+  tabulate,
+  transpose,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
 import { derivative, mapOne } from '../../math/point-map.js';
 import { type Flow, velocities } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
@@ -39,7 +56,12 @@ const sizeOf = (a: Matrix): number => (isFiniteMatrix(a) ? Math.sqrt(sum(a.map((
 const spread = (i: number, k: number): number => (0.5 + i * Math.sqrt(2 + 5 * k)) % 1;
 
 /** How fast the Jacobian at one place changes with the time, as a rate. */
-function rateOfChange(flow: Flow, probeAt: (place: Vector, t: number) => Probe, { place, t }: Probe, seconds: number): number {
+function rateOfChange(
+  flow: Flow,
+  probeAt: (place: Vector, t: number) => Probe,
+  { place, t }: Probe,
+  seconds: number,
+): number {
   if (flow.isSteady) return 0;
   const times = tabulate(TIMES + 1, (j) => t + (j * seconds) / TIMES);
   const drifts = times.map((time) => mapOne(velocities(flow, time), place));
@@ -68,7 +90,15 @@ export function splittingSteps(
   const seconds = span.to - span.from;
   const grain = sandwich(grid.lattice.basis, survey(grid.masses, grid.lattice).grain);
   const root = covarianceRoot(scale(Q, seconds));
-  const places = probes(grid, PROBES).map((place, i) => plus(place, apply(root, tabulate(size, (k) => spread(i, k) - 0.5))));
+  const places = probes(grid, PROBES).map((place, i) =>
+    plus(
+      place,
+      apply(
+        root,
+        tabulate(size, (k) => spread(i, k) - 0.5),
+      ),
+    ),
+  );
   const steps = cholesky(thicken(add(grain, Q, seconds), places[0]));
   const dual = invert(steps);
   const noise = sandwich(dual, Q);
@@ -79,7 +109,11 @@ export function splittingSteps(
 
   const present = places.map((place) => probeAt(place, t));
   const ahead = Math.min(span.to - t, (2 * MOST_TURN * PROBES) / sum(present.map(({ rate }) => rate)));
-  const tracer = new Tracer(flow, steps.map((row) => 100 * Math.sqrt(dot(row, row))), false);
+  const tracer = new Tracer(
+    flow,
+    steps.map((row) => 100 * Math.sqrt(dot(row, row))),
+    false,
+  );
   const later = present.map((probe, i) => {
     const time = t + ((i + 1) * ahead) / PROBES;
     // A path that cannot be followed is for the advection to report.
@@ -98,7 +132,10 @@ export function splittingSteps(
       const L = (X: Matrix): Matrix => add(multiply(A, X), transpose(multiply(A, X)));
       const left = (X: Matrix): number => sizeOf(sandwich(whitening, add(sandwich(matrix, X), X, -1)));
       // A kick r of all the noise over the span, with other signs at each place.
-      const kick = apply(root, tabulate(size, (k) => ((i >> (k % 3)) & 1 ? -1 : 1)));
+      const kick = apply(
+        root,
+        tabulate(size, (k) => ((i >> (k % 3)) & 1 ? -1 : 1)),
+      );
       const driftAt = (side: number): Vector => mapOne(velocities(flow, time), plus(place, kick, side * BEND_PROBE));
       const lengthOf = (v: Vector): number => Math.hypot(...apply(whitening, apply(dual, v)));
       const bend = lengthOf(plus(plus(driftAt(1), driftAt(-1)), driftAt(0), -2)) / (seconds * BEND_PROBE ** 2);
@@ -106,7 +143,8 @@ export function splittingSteps(
       const skew = (bend * Math.min((horizon * lengthOf(kick) ** 2) / seconds, 2 / 3)) / 36;
       return { second: left(L(noise)) / 12, fourth: left(L(L(L(noise)))) / 2880, skew };
     });
-  const mean = (figure: keyof (typeof errors)[number]): number => sum(errors.map((found) => found[figure])) / errors.length;
+  const mean = (figure: keyof (typeof errors)[number]): number =>
+    sum(errors.map((found) => found[figure])) / errors.length;
   const rate = sum(all.map((probe) => probe.rate)) / all.length;
   const longest = MOST_TURN / Math.max(rate, rateOfChange(flow, probeAt, present[1], ahead));
   return {
