@@ -16,7 +16,10 @@ export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
 /** A block is to be worth this many samples for each state, or its covariance would mean little. */
 const BLOCK_WORTH = 30;
 
-/** A sample so many of its block's deviations out may be all that is left of a faint mode, which drawing it in would wear away. */
+/**
+ * A sample so many of its block's deviations out stays where it is. It may be all that is left of a faint mode, which drawing
+ * it in would wear away. The rest of its block still moves: most blocks have such a sample, even those of a Gaussian.
+ */
 const STRAY = 4;
 
 /**
@@ -39,9 +42,12 @@ export function jitter(cloud: Cloud, worth: number, periods: Periods, share: num
     (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1],
   );
   for (const { own, points, root } of parts) {
-    // A block far wider than most spans a gap, which must not be filled. So does one with a stray.
-    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k]) || points.some((z) => Math.abs(z) > STRAY)) continue;
+    // A block far wider than most spans a gap, which must not be filled.
+    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k])) continue;
     for (let at = 0; at < own.length; at += size) {
+      let isStray = false;
+      for (let k = 0; k < size; k++) isStray ||= Math.abs(points[at + k]) > STRAY;
+      if (isStray) continue;
       for (let k = 0; k < size; k++) {
         move[k] = pull * points[at + k] + width * standardNormal(random);
         for (let j = 0; j <= k; j++) own[at + k] += root[k][j] * move[j];

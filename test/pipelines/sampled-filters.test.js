@@ -154,3 +154,28 @@ it('the bootstrap filter splits a nonlinear model finely enough', () => {
     0.04,
   );
 });
+
+it('klpf keeps its samples apart while a wide prior narrows under little process noise', () => {
+  const problem = {
+    prior: gaussian({ mean: [0, 0, 0, 0], covariance: 100 }),
+    start: 0,
+    dynamics: flow.constantVelocity({ diffusion: [0.05, 0.05] }),
+    sensors: {
+      fix: flow.linearSensor({
+        fields: ['x', 'y'],
+        matrix: [
+          [1, 0, 0, 0],
+          [0, 0, 1, 0],
+        ],
+        noise: gaussian({ covariance: [6, 6] }),
+      }),
+    },
+  };
+  const fixes = [1, 2, 3, 4, 5, 6, 7].map((t) => ({ t, sensor: 'fix', x: 12 * t + (-1) ** t, y: -5 * t }));
+  const [found, exact] = [klpfFilter, flow.autoFilter].map((filter) => collect(fixes, filter(problem)));
+  const errors = exact.flatMap(({ mean, covariance }, i) =>
+    mean.map((value, k) => Math.abs(found[i].mean[k] - value) / Math.sqrt(covariance[k][k])),
+  );
+  // The first fix leaves samples worth about a thousand, so this is five standard errors.
+  expect(Math.max(...errors)).toBeLessThan(0.15);
+});
