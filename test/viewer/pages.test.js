@@ -327,6 +327,8 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     );
     const before = await width();
     await page.press('#scrub', 'End');
+    // The last update may be that wide already, before any prediction has come.
+    await page.waitForSelector('#moment:has-text("a prediction")');
     await until(async () => (await width()) > 1.5 * before);
     expect(await page.textContent('#moment')).toMatch(/a prediction/);
   });
