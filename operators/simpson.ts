@@ -1,5 +1,6 @@
+import type { AnyDensity } from '../src/filter/forms.js';
 import { splitting } from './internal/splitting.js';
-import type { Stage } from './internal/stage.js';
+import type { AnyStage, Stage } from './internal/stage.js';
 
 /**
  * Splitting by Simpson's rule: `outer` over a sixth, two thirds and a sixth of the interval, with `inner` over each half in between. For noise
@@ -9,5 +10,8 @@ import type { Stage } from './internal/stage.js';
  * @example
  * substeps(simpson(diffuse(dynamics), advect(dynamics)), { count: 2 });
  */
-export const simpson = (outer: Stage, inner: Stage): Stage =>
-  splitting('simpson', outer, inner, [1 / 6, 1 / 2, 5 / 6, 1, 1]) as Stage;
+export function simpson(outer: Stage, inner: Stage): Stage;
+export function simpson(outer: Stage<AnyDensity>, inner: Stage<AnyDensity>): Stage<AnyDensity>;
+export function simpson(outer: Stage | AnyStage, inner: Stage | AnyStage): Stage | AnyStage {
+  return splitting('simpson', outer, inner, [1 / 6, 1 / 2, 5 / 6, 1, 1]);
+}
