@@ -13,7 +13,7 @@ const FOR_OTHER_FORMS = ['periodic', 'bounds', 'grid', 'samples'];
 
 export type GaussianFilterOptions = Omit<AnyFormFilterOptions, 'form' | 'periodic' | 'bounds' | 'grid' | 'samples'>;
 
-function momentsOf({ gaussian, logDensities }: Distribution): StateMoments {
+function momentsOfPrior({ gaussian, logDensities }: Distribution): StateMoments {
   if (!gaussian) throw new TypeError('gaussianFilter needs a Gaussian prior. Use anyFormFilter for any other.');
   return logDensities ? gaussian : { ...gaussian, covariance: thicken(gaussian.covariance, gaussian.mean) };
 }
@@ -37,10 +37,10 @@ function withoutPoints(): never {
 export function gaussianFilter(settings: GaussianFilterOptions): OperatorFunction<IncomingEvent, Step<AnyDensity>> {
   const known = FILTER_OPTIONS.filter((name) => !FOR_OTHER_FORMS.includes(name));
   options('gaussianFilter', settings, [...known, 'reconsider']);
-  momentsOf(distribution('prior', settings.prior));
+  momentsOfPrior(distribution('prior', settings.prior));
   const checked: AnyFormFilterOptions = { ...settings, form: ['gaussian'] };
   return filtering('gaussianFilter', checked, {
     table: { gaussian: gaussianFormWith(withoutPoints) },
-    locate: momentsOf,
+    locate: momentsOfPrior,
   });
 }

@@ -43,7 +43,7 @@ export function likelihood<D extends AnyDensity = Density>(
   checkSensors('likelihood: sensors', sensors);
   options('likelihood', settings, ['otherwise', 'guards']);
   const listed = (settings.guards as readonly AnyStage[] | undefined) ?? usualGuards();
-  if (typeof listed !== 'object') throw new TypeError('likelihood: guards must be a list of stages.');
+  if (!(listed instanceof Array)) throw new TypeError('likelihood: guards must be a list of stages.');
   const guards = inSequence(...listed.map((guard) => callable('likelihood: each of its guards', guard)));
   return stageOr('likelihood', { otherwise: settings.otherwise }, (step) => {
     const { event, density, fit } = step;

@@ -78,12 +78,11 @@ export function limitsOfLines(
   const slack = Math.max(1, accuracy / USUAL_ACCURACY);
   const last = window.links.findLast((link) => !link.isMeasurement)?.factor;
   const isCheap = hasCells && (size <= 2 || !last || (last.kind === 'map' && last.matrix !== undefined));
-  const bend = slack * MOST_BENT;
-  const mode = 1.5 * accuracy;
+  const shape = { bend: slack * MOST_BENT, secondMode: 1.5 * accuracy };
   // The error is known to a factor of three, so cells are not paid for on less; and dear ones not before paths have failed outright.
   return isCheap
-    ? { bend, secondMode: mode, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
-    : { bend, secondMode: mode, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
+    ? { ...shape, error: 3 * accuracy, remainder: slack * MOST_REMAINDER }
+    : { ...shape, error: Math.max(3 * accuracy, 0.6), remainder: Infinity };
 }
 
 /** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */

@@ -28,11 +28,7 @@ export interface Checkpoints {
 /** The first name of a signature, for a filter that can go on from any form. */
 const ANY_FORM = 'any form';
 
-export function signatureOf(
-  setup: Setup,
-
-  model: ModelSignature = { names: [], numbers: [] },
-): Header['signature'] {
+export function signatureOf(setup: Setup, model: ModelSignature = { names: [], numbers: [] }): Header['signature'] {
   const { space, given, inputs } = setup;
   // A discrete state has no outline, so its probabilities stand beside that of the others.
   const parts = splitPrior(given.prior)?.parts;

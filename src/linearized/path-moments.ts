@@ -82,16 +82,21 @@ function addProducts(sums: number[], a: number, b: number): void {
 /** No tail of one mode has much beyond so many of the lines' deviations. */
 const FAR = 5;
 
+/** The variance of each state, kept above the rounding of its mean so that it can be divided by. */
+export const variancesOf = ({ mean, root }: Normal): number[] =>
+  squaredLengths(root, mean.length).map((variance, k) => variance + 1e-20 * mean[k] ** 2);
+
 /** What paths that have ended far from a Gaussian add to the variance of a state, as a multiple of it. One such path alone may be chance. */
-function strayVariance({ states }: Ensemble, { weights }: Weighted, { mean, root }: Normal): number {
+function strayVariance({ states }: Ensemble, { weights }: Weighted, lines: Normal): number {
+  const { mean } = lines;
   const size = mean.length;
-  const variances = squaredLengths(root, size);
+  const variances = variancesOf(lines);
   let largest = 0;
   for (let k = 0; k < size; k++) {
     let total = 0;
     let most = 0;
     for (let p = 0; p < weights.length; p++) {
-      const squared = (states[p * size + k] - mean[k]) ** 2 / (variances[k] + 1e-20 * mean[k] ** 2);
+      const squared = (states[p * size + k] - mean[k]) ** 2 / variances[k];
       if (!(squared > FAR * FAR)) continue;
       total += weights[p] * squared;
       most = Math.max(most, weights[p] * squared);

@@ -2,7 +2,7 @@
 import { squaredLengths } from '../math/flat.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { type Chain, endOf, type Fitting, type Link } from './chain.js';
-import { type Corrected, pathMoments } from './path-moments.js';
+import { type Corrected, pathMoments, variancesOf } from './path-moments.js';
 import { canWeigh, drawPaths, extendPaths, MOST_PATHS, type Paths } from './paths.js';
 import { remainderIn } from './probes.js';
 import { refit, type Refitted } from './refit.js';
@@ -156,10 +156,8 @@ const MOST_WIDER = 1.5;
 /** Paths, judged against lines that have just been fitted again. Where a posterior has forked, those settle on one branch, and are far narrower. */
 function against(window: Window, { paths, corrected }: Drawn): Drawn {
   const size = corrected.mean.length;
-  const ofLines = squaredLengths(endOf(window).root, size);
-  const ratios = squaredLengths(corrected.root, size).map(
-    (variance, k) => variance / (ofLines[k] + 1e-20 * corrected.mean[k] ** 2),
-  );
+  const ofLines = variancesOf(endOf(window));
+  const ratios = squaredLengths(corrected.root, size).map((variance, k) => variance / ofLines[k]);
   const widest = Math.max(...ratios);
   const isWider = Math.sqrt(widest) * (1 - STANDARD_ERRORS * corrected.noise) > MOST_WIDER;
   return { paths, corrected: isWider ? { ...corrected, strays: widest - 1 } : corrected };

@@ -100,7 +100,7 @@ export const mixtureForm: Form<MixtureDensity, FormSettings> = {
       const { arrays = [], ...stored } = density ? continuousFormOf(density).store(density) : {};
       return {
         arrays,
-        layout: { index, weight, divergence, count: arrays.length, form: density && density.form, stored },
+        layout: { index, weight, divergence, count: arrays.length, form: density?.form, stored },
       };
     });
     return {

@@ -58,19 +58,18 @@ const termsOfParts = (
   isLenient: boolean,
 ): LogFunction[] => parts.map(({ weight, distribution: part }) => termUnder(part, weight, residuals, room, isLenient));
 
+const likelihoodOf = (reading: AdditiveReading, room: Room, fields?: readonly string[]): Likelihood => ({
+  terms: termsUnder(reading.noise, reading.residuals, room, false),
+  lenientTerms: termsUnder(reading.noise, reading.residuals, room, true),
+  peak: reading.noise.peak,
+  size: reading.noise.dimension,
+  fields,
+  additive: reading,
+});
+
 /** @internal */
-export function additiveLikelihood(reading: AdditiveReading): Likelihood {
-  const { noise, residuals } = reading;
-  const size = noise.dimension;
-  const room: Room = (count) => new Float64Array(count * size);
-  return {
-    terms: termsUnder(noise, residuals, room, false),
-    lenientTerms: termsUnder(noise, residuals, room, true),
-    peak: noise.peak,
-    size,
-    additive: reading,
-  };
-}
+export const additiveLikelihood = (reading: AdditiveReading): Likelihood =>
+  likelihoodOf(reading, (count) => new Float64Array(count * reading.noise.dimension));
 
 /** @internal The same measurement, had it other noise. */
 export function withNoise(likelihood: Likelihood, noise: Distribution): Likelihood {
@@ -111,14 +110,6 @@ export function additive(
     bound = { name, states, predict: perPoint(`the measure function of sensor "${name}"`, measure, states, size) };
     return bound.predict;
   };
-  const likelihoodOf = (names: readonly string[], reading: AdditiveReading): Likelihood => ({
-    terms: termsUnder(reading.noise, reading.residuals, room, false),
-    lenientTerms: termsUnder(reading.noise, reading.residuals, room, true),
-    peak: reading.noise.peak,
-    size: names.length,
-    fields: names,
-    additive: reading,
-  });
 
   /** The likelihood of those fields that an event has. */
   const partly = (values: Fields, ofAll: Residuals): Likelihood | string => {
@@ -127,7 +118,6 @@ export function additive(
     if (!marginal)
       return `"${fields.find((field) => isMissing(values[field]))}" is missing, and this noise has no marginal for the other fields`;
     return likelihoodOf(
-      present.map((k) => fields[k]),
       {
         residuals(points, count, results, isLenient) {
           ofAll(points, count, expected, isLenient);
@@ -137,6 +127,8 @@ export function additive(
         isPeriodic: present.some((k) => wraps[k] > 0),
         matrix: matrix && present.map((k) => matrix[k]),
       },
+      room,
+      present.map((k) => fields[k]),
     );
   };
 
@@ -150,7 +142,7 @@ export function additive(
         for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], results, k, count * size, size);
       };
       for (let k = 0; k < size; k++) if (isMissing(event[fields[k]])) return partly(values, residuals);
-      return likelihoodOf(fields, { residuals, noise: noiseFor(values), isPeriodic, matrix });
+      return likelihoodOf({ residuals, noise: noiseFor(values), isPeriodic, matrix }, room, fields);
     },
     simulate(state, context, random, states) {
       perPoint("a sensor's measure function", measure, states, size)(Float64Array.from(state), 1, context, expected);
