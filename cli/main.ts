@@ -50,6 +50,7 @@ const withProblem = (name: string, summary: string): Command =>
     .option('--accuracy <error>', 'the error to stay within, in posterior standard deviations', positiveNumber)
     .option('--points <n>', 'fix the points per axis, or the number of samples', positiveInteger)
     .option('--max-cells <n>', 'the budget of grid cells', positiveInteger)
+    .option('--deep-tails', 'with one or two states, carry faint modes and far tails at every step, not only on demand')
     .option('--tolerance <mass>', 'the mass that may be left off each side of the grid', positiveNumber)
     .option('--seed <n>', 'the seed of all randomness (default: 0)', integer)
     .option('--duration <seconds>', 'the length of a simulation', duration);

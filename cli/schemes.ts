@@ -18,6 +18,7 @@ export interface SchemeFlags {
   readonly points?: number;
   readonly maxCells?: number;
   readonly tolerance?: number;
+  readonly deepTails?: boolean;
   readonly seed?: number;
   readonly gate?: number;
   readonly history?: number;
@@ -63,6 +64,7 @@ export function buildFilter(
     points,
     maxCells,
     tolerance,
+    deepTails,
     seed,
     gate,
     history,
@@ -70,7 +72,7 @@ export function buildFilter(
     recover,
   } = flags;
   const grid = Object.fromEntries(
-    Object.entries({ points, maxCells, tolerance }).filter(([, value]) => value !== undefined),
+    Object.entries({ points, maxCells, tolerance, deepTails }).filter(([, value]) => value !== undefined),
   );
   return asUsage(() =>
     filterBy(scheme, problem, {

@@ -14,7 +14,9 @@ import { stage, type Stage } from './internal/stage.js';
 export function regrid(grid?: GridOptions): Stage {
   return stage((step) => {
     const density = gridOf(step);
-    const settings = grid ? gridSettings(density.states, grid, density.periods) : step.setting.grid;
+    const settings = grid
+      ? gridSettings(density.states, grid, density.periods, step.setting.grid.accuracy)
+      : step.setting.grid;
     return withGrid(step, { outcome: refit(density.grid, settings, density.periods), transitions: [] }, settings);
   });
 }

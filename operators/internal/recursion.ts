@@ -19,9 +19,10 @@ import {
 import { ClockWatch } from '../../src/events/clock.js';
 import { blamedOn, type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
-import { type Entry, ON_TRACK, type Revision } from '../../src/filter/glitches.js';
+import { type Applicable, type Entry, ON_TRACK, type Revision } from '../../src/filter/glitches.js';
+import { Prelude } from '../../src/filter/prelude.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
-import type { Applicable, Timeline } from '../../src/filter/timeline.js';
+import type { Timeline } from '../../src/filter/timeline.js';
 import { CheckpointError } from '../../src/formats/checkpoint-bytes.js';
 import type { Restored } from '../../src/formats/checkpoint.js';
 import type { Tally } from '../../src/formats/tally.js';
@@ -68,6 +69,7 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     private readonly saving?: Saving,
   ) {
     super(subscriber);
+    if (saving) timeline.prelude = new Prelude();
     this.clock = new ClockWatch(undefined, saving?.restored?.clock);
   }
 
@@ -134,7 +136,12 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
       serial((entry) => this.apply(this.timeline, entry)),
       tap((step) => this.rebuilt.push(step)),
       ignoreElements(),
-      tap({ complete: () => (this.timeline.behind = behind) }),
+      tap({
+        complete: () => {
+          this.timeline.behind = behind;
+          this.timeline.forget();
+        },
+      }),
     );
   }
 

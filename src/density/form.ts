@@ -31,6 +31,11 @@ export interface Updated<D> extends Computed<D> {
   conflict(peak: number): number;
   /** The prediction's share of that: how far down it the posterior lies. */
   descent(): number;
+  /**
+   * For a grid with deep tails: whether they have been `applied` to this measurement and to all before it that were waiting, or are
+   * `deferred` until one needs them.
+   */
+  readonly tails?: 'applied' | 'deferred';
   /** For a Kalman update: the measurement, as the filter took it. */
   readonly reading?: LinearReading;
 }
@@ -79,6 +84,8 @@ export interface Form<D, Settings> {
   tilted?(density: D, costate: Vector, centre: Vector): { readonly density: D; readonly logTotal: number };
   /** To how many standard deviations the density's tails can be trusted, were it Gaussian. */
   reach(density: D, settings: Settings): number;
+  /** For a density that has put off part of its work: a token for each past density that this would start from, oldest first. */
+  starts?(density: D): readonly object[];
   assess(computed: Computed<D>, settings: Settings): Assessment;
   /** About how many numbers it takes. */
   size(density: D): number;

@@ -1,5 +1,5 @@
 import { thicken } from '../math/covariance.js';
-import { logAt, type LogFunction } from '../math/log-function.js';
+import { logAt, type LogFunction, logSum } from '../math/log-function.js';
 import {
   add,
   apply,
@@ -15,12 +15,15 @@ import {
   minus,
   multiply,
   plus,
+  scale,
   transpose,
   type Vector,
   zeros,
 } from '../math/matrix.js';
 import { mapAll } from '../math/point-map.js';
 import { quadraticFit, quadraticStencil } from '../math/quadratic-fit.js';
+import type { Likelihood } from '../models/sensors/likelihood.js';
+import { hasNoValue, unless } from '../support/failures.js';
 import type { StateMoments } from './answers.js';
 
 /** The Gaussian that fits a posterior at its mode. */
@@ -78,4 +81,17 @@ export function laplaceUpdate(
     distance,
   };
   return isFiniteMatrix([found.mean, ...found.covariance, [found.logEvidence]]) ? found : undefined;
+}
+
+/** A bare log-likelihood does not state its peak, so that is searched for from the posterior. */
+export function peakOf(
+  { peak, lenientTerms }: Likelihood,
+  { mean, covariance }: StateMoments,
+  logEvidence: number,
+): number {
+  if (peak < Infinity) return peak;
+  return (
+    unless(hasNoValue, () => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
+      ?.logLikelihood ?? logEvidence
+  );
 }

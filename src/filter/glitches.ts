@@ -1,5 +1,5 @@
 /** Glitch or news: when to believe rejected measurements after all, and when to take that back. */
-import type { SensorEvent } from '../events/event.js';
+import type { FilterEvent, SensorEvent } from '../events/event.js';
 import { range, sum } from '../math/matrix.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState } from './state.js';
@@ -41,6 +41,9 @@ export interface Entry extends Verdict {
   /** It left the linearized form when that was already off. */
   readonly hasClimbedLate?: boolean;
 }
+
+/** An event, with what is known of it from an earlier time round. */
+export type Applicable = { readonly event: FilterEvent } & Verdict & Pick<Entry, 'isRefined' | 'retries'>;
 
 /** Another account of the entries from `first` on, which is to be tried. */
 export interface Revision {

@@ -4,6 +4,7 @@ import { holdIn } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
+import { GRID_ACCURACY } from '../grid/lattice/fineness.js';
 import { gridSettings } from '../grid/lattice/settings.js';
 import type { Model } from '../linearized/stored.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
@@ -69,10 +70,11 @@ export class Setup {
     if (walls && grid?.fixed)
       throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
+    const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
     this.settings = {
-      grid: gridSettings(states, grid, periods),
+      grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),
-      accuracy: given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10),
+      accuracy,
       forms: this.forms,
       table: toolkit.table,
       model: given.parts,

@@ -1,24 +1,12 @@
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
-import { type LaplacePosterior, laplaceUpdate } from '../density/laplace.js';
-import { logSum } from '../math/log-function.js';
-import { scale } from '../math/matrix.js';
+import { type LaplacePosterior, peakOf } from '../density/laplace.js';
 import { difference, type Periods } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
-import { hasNoValue, unless } from '../support/failures.js';
 import type { AnyDensity } from './forms.js';
 
 /** A log-evidence this far below the peak is a surprise of five standard deviations, and worth measuring exactly. */
 export const NOTABLE = 12.5;
-
-/** A bare log-likelihood does not state its peak, so that is searched for from the posterior. */
-function peakOf({ peak, lenientTerms }: Likelihood, { mean, covariance }: StateMoments, logEvidence: number): number {
-  if (peak < Infinity) return peak;
-  return (
-    unless(hasNoValue, () => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
-      ?.logLikelihood ?? logEvidence
-  );
-}
 
 /** In standard deviations. */
 export function surpriseOf(posterior: Updated<AnyDensity>, likelihood: Likelihood): number {

@@ -14,17 +14,19 @@ import { messageOf } from '../support/messages.js';
 import { replayableOf } from './adjoint.js';
 import { climbRevisions } from './climbing.js';
 import type { Coping } from './coping.js';
+import { formOf } from './forms.js';
 import {
+  type Applicable,
   type Entry,
   GLITCH_LIMIT,
   ON_TRACK,
   type Revision,
   revisionsOf,
-  type Verdict,
   verdictOn,
   wildFields,
 } from './glitches.js';
 import { firstNeeded, inDoubt, isUnsettled, pastHistory, verdictsBefore } from './history.js';
+import { Prelude } from './prelude.js';
 import type { Replayable } from './replayable.js';
 import type { FilterState, Setup } from './state.js';
 import { type AnyStep, type Leg, withDensity } from './step.js';
@@ -46,9 +48,6 @@ const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
   maxCells: Math.min(grid.maxCells, Math.max(2 ** 16, 2 * 14 ** states.length)),
 });
 
-/** An event, with what is known of it from an earlier time round. */
-export type Applicable = { readonly event: FilterEvent } & Verdict & Pick<Entry, 'isRefined' | 'retries'>;
-
 /** What is to be applied again around a late event. */
 export interface Rewound {
   /** Events before it, which a later one had had revised. */
@@ -64,6 +63,8 @@ export class Timeline {
   entries: Entry[] = [];
   /** The number of events in a row that were too old. */
   behind = 0;
+  /** Only for a filter that is saved. */
+  prelude?: Prelude;
   private ticks?: TickBase;
   /** False only if no entry is in doubt, which spares looking through them at each event. */
   private mayDoubt = false;
@@ -112,6 +113,7 @@ export class Timeline {
         Object.entries(this.state.inputTimes).map(([name, t]) => [name, t + shift]),
       );
       this.entries = [];
+      this.prelude &&= new Prelude();
       this.state = { ...this.state, inputTimes, time: { start: time.start + shift, latest: event.t } };
       return undefined;
     }
@@ -172,7 +174,14 @@ export class Timeline {
     const { entries } = this;
     const past = pastHistory(entries, this.state, this.coping, this.setup.settings);
     const count = this.mayDoubt && past > 0 ? Math.min(past, firstNeeded(entries, past)) : past;
-    for (let i = 0; i < count; i++) if (isUnsettled(entries.shift())) this.mayDoubt = entries.some(isUnsettled);
+    for (let i = 0; i < count; i++) {
+      const entry = entries[0];
+      entries.shift();
+      if (isUnsettled(entry)) this.mayDoubt = entries.some(isUnsettled);
+      if (!this.prelude) continue;
+      const { density } = entries[0]?.before ?? this.state;
+      this.prelude.add(entry, formOf(density, this.setup.settings).starts?.(density) ?? []);
+    }
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */

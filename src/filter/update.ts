@@ -4,7 +4,7 @@ import type { SensorEvent } from '../events/event.js';
 import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
 import { formOf } from './forms.js';
 import { innovationOf } from './innovation.js';
-import type { AnyStep, BayesUpdate } from './step.js';
+import type { AnyStep, BayesUpdate, Setting } from './step.js';
 import { surpriseOf } from './surprise.js';
 
 export const UNEXPLAINED = 'no part of the density can explain it';
@@ -33,22 +33,32 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
   };
 }
 
+/** Measurements that are each too mild to call for deep tails can still draw the state out to where it was cut. The watch sees that. */
+const needsTails = ({ posterior, watched, predicted }: BayesUpdate): boolean =>
+  posterior?.tails === 'deferred' && (watched?.watch.error ?? 0) > (predicted.setting.grid.accuracy ?? 0) / 2;
+
 /** The step with its density multiplied by a likelihood. Undefined if the density's form cannot take that. */
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | undefined {
   const { density, setting } = step;
   const form = formOf(density, setting);
   const reach = form.reach(density, setting);
   if (reach < Infinity) checkHasDensity(step.event.sensor, likelihood.additive?.noise);
-  const posterior = form.update(density, likelihood, setting, step.event as SensorEvent);
-  if (posterior === UNSUITED) return undefined;
-  const update = {
-    predicted: step,
-    likelihood,
-    posterior,
-    surpriseLimit: setting.surpriseLimit,
-    watched: undefined,
-    missedShift: undefined,
-    check: undefined,
+  const updateUnder = (settings: Setting): BayesUpdate | undefined => {
+    const posterior = form.update(density, likelihood, settings, step.event as SensorEvent);
+    if (posterior === UNSUITED) return undefined;
+    const update = {
+      predicted: step,
+      likelihood,
+      posterior,
+      surpriseLimit: setting.surpriseLimit,
+      watched: undefined,
+      missedShift: undefined,
+      check: undefined,
+    };
+    return (reach < Infinity && setting.toolkit.watch?.(update, reach)) || update;
   };
-  return withUpdate(step, (reach < Infinity && setting.toolkit.watch?.(update, reach)) || update);
+  const first = updateUnder(setting);
+  const update =
+    first && needsTails(first) ? updateUnder({ ...setting, grid: { ...setting.grid, defersTails: false } }) : first;
+  return update && withUpdate(step, update);
 }

@@ -153,17 +153,20 @@ export const DEEP = 25;
 const MILD = 2;
 const MOST_SKIPPED = 7;
 
-/** Whether an update can be left for the next one to account for. */
-export const canSkip = (
-  { watch, skipped }: Watched,
-  { prediction, posterior, reaches, losses, periods }: Observed,
-): boolean =>
-  skipped < MOST_SKIPPED &&
-  watch.error < NEGLIGIBLE &&
-  !(watch.shadow ?? watch.unchecked) &&
+/** Whether a watch can leave a mild update for the next one to account for. */
+export const canSkip = ({ watch, skipped }: Watched): boolean =>
+  skipped < MOST_SKIPPED && watch.error < NEGLIGIBLE && !(watch.shadow ?? watch.unchecked);
+
+export const isMild = ({ prediction, posterior, reaches, losses, periods }: Observed): boolean =>
   Math.min(reaches[0], reaches[1]) > DEEP &&
   losses.massLost < MOST_LOST &&
   shiftOf(prediction, posterior, periods) < MILD;
+
+/** The watch with every past cut at least so far out. */
+export const withReach = (watch: Watch, reach: number): Watch =>
+  watch.anchors.every((anchor) => anchor.reach >= reach)
+    ? watch
+    : { ...watch, anchors: watch.anchors.map((anchor) => ({ ...anchor, reach: Math.max(anchor.reach, reach) })) };
 
 /** `shadowUpdate` is the Gaussian filter's, from the shadow if it runs and otherwise from the prediction. */
 export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () => LaplacePosterior | undefined): Watch {

@@ -2,14 +2,26 @@ import { momentsOf } from '../density/answers.js';
 import type { Computed, Updated } from '../density/form.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { laplaceUpdate } from '../density/laplace.js';
-import { LEAST_RESOLUTION } from '../grid/health.js';
+import { LEAST_RESOLUTION, MOST_LOST } from '../grid/health.js';
 import { logSum } from '../math/log-function.js';
 import { once } from '../support/memoize.js';
 import { type AnyDensity, formOf } from './forms.js';
 import { ON_TRACK } from './glitches.js';
 import { type BayesUpdate, type UpdateCheck, watchOf } from './step.js';
 import { approximateSurprise, shiftOf, surpriseOf } from './surprise.js';
-import { canSkip, MARGIN, type Observed, startWatch, upToDate, type Watch, watchUpdate, withError } from './watch.js';
+import {
+  canSkip,
+  DEEP,
+  isMild,
+  MARGIN,
+  type Observed,
+  startWatch,
+  upToDate,
+  type Watch,
+  watchUpdate,
+  withError,
+  withReach,
+} from './watch.js';
 
 /** Below this resolution a likelihood has been widened to fit the cells, as a grid itself warns. */
 export const isCoarse = ({ losses }: Computed<AnyDensity>): boolean => (losses.resolution ?? 1) < LEAST_RESOLUTION;
@@ -32,21 +44,29 @@ function withKnownErrors(watch: Watch, posterior: Updated<AnyDensity>, { predict
 export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
   const { predicted, likelihood, posterior } = update;
   const { setting, watched } = predicted;
+  const skipping = (): BayesUpdate => ({ ...update, watched: watched && { ...watched, skipped: watched.skipped + 1 } });
+  const isSkippable = watched !== undefined && posterior !== undefined && setting.misses === 0 && canSkip(watched);
+  // Deferred tails have a test of their own for what is not mild.
+  if (isSkippable && posterior.tails === 'deferred' && predicted.losses.massLost < MOST_LOST) return skipping();
+
   const prediction = momentsOf(predicted.density);
+  const reachOf = (density: AnyDensity): number => formOf(density, setting).reach(density, setting);
+  // Tails that have caught up make good the cuts of the steps that they have taken again, and have a ceiling for those before.
+  const deepened = posterior?.tails === 'applied' && reach < DEEP ? reachOf(posterior.density) : undefined;
   const observe = ({ density, losses, logEvidence, descent }: Updated<AnyDensity>): Observed => ({
     logEvidence,
     descent,
     losses: addLosses(predicted.losses, losses),
     prediction,
     posterior: momentsOf(density),
-    reaches: [reach, formOf(density, setting).reach(density, setting)],
+    reaches: [deepened ?? reach, reachOf(density)],
     periods: density.periods,
   });
   const first = posterior && observe(posterior);
-  if (watched && first && setting.misses === 0 && canSkip(watched, first))
-    return { ...update, watched: { ...watched, skipped: watched.skipped + 1 } };
+  const before = once(() => withReach(watchOf(predicted) ?? startWatch(prediction, reach), deepened ?? 0));
+  if (isSkippable && first && isMild(first) && watched.watch.anchors.every((anchor) => anchor.reach > DEEP))
+    return skipping();
 
-  const before = once(() => watchOf(predicted) ?? startWatch(prediction, reach));
   const gaussian = once(() => laplaceUpdate(before().shadow ?? prediction, logSum(likelihood.lenientTerms)));
   const judged = (found: Updated<AnyDensity>, observed: Observed): BayesUpdate => {
     const watch = watchUpdate(

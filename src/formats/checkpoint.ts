@@ -1,10 +1,11 @@
 import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
 import { formNamed, formOf } from '../filter/forms.js';
+import type { Applicable } from '../filter/glitches.js';
 import { frozenMemories } from '../filter/stage-memory.js';
 import type { FilterState, Setup } from '../filter/state.js';
 import { type Memories, watchOf } from '../filter/step.js';
-import type { Applicable, Timeline } from '../filter/timeline.js';
+import type { Timeline } from '../filter/timeline.js';
 import type { Watch } from '../filter/watch.js';
 import { range } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
@@ -73,11 +74,12 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
 
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
 export function snapshot(
-  { entries, state, behind, setup }: Timeline,
+  { entries, prelude, state, behind, setup }: Timeline,
   more: Pick<Header, 'signature' | 'taken' | 'longestGap'>,
 ): () => Uint8Array {
-  const { density, watched, memory, missedShift, recentSurprise, ...rest } = entries[0]?.before ?? state;
-  const past = entries.slice();
+  const { density, watched, memory, missedShift, recentSurprise, ...rest } =
+    prelude?.before ?? entries[0]?.before ?? state;
+  const past: Applicable[] = [...(prelude?.entries ?? []), ...entries];
   return () => {
     const { arrays, ...stored } = formOf(density, setup.settings).store(density);
     const [events, believed] = [past.map(({ event }) => event), range(past.length).filter((i) => past[i].isBelieved)];

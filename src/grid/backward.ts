@@ -12,11 +12,11 @@ import { backwardOnTables } from './backward/on-tables.js';
 import type { GridDensity } from './density.js';
 import type { GridSettings } from './lattice/settings.js';
 import { advanceGrid } from './predict.js';
-import { continueGrid } from './tails/from-prior.js';
+import { continueGrid, spreadOfGrid } from './tails/from-grid.js';
+import { isClearOfEdge } from './tails/on-demand.js';
 import { frameAround, scaleTable } from './tails/table.js';
 import { Tails } from './tails/tails.js';
 import { gridOfTable } from './tails/to-grid.js';
-import { spreadOfGrid } from './tails/update.js';
 
 /** The backward kernel keeps mass, so a total that is off by more than this shows that the tables have failed. */
 const MOST_DRIFT = 0.05;
@@ -45,21 +45,30 @@ function onTables(
   const found = table && gridOfTable(table, settings);
   if (!found || !(Math.abs(found.logEvidence) < MOST_DRIFT)) return undefined;
   const placed = { ...scaleTable(table, -found.logEvidence), ...frameAround(spreadOfGrid(found), table) };
-  return asDensity(filtered, found, settings, Tails.of([placed]));
+  return asDensity(
+    filtered,
+    found,
+    settings,
+    Tails.ofTables(() => [placed]),
+  );
 }
 
-function throughOne(step: BackwardStep<GridDensity>, settings: GridSettings): Computed<GridDensity> | undefined {
-  const {
-    filtered,
-    predicted,
-    smoothed,
-    transitions: [transition],
-  } = step;
-  const deep = onLines(step, settings) ?? unless(hasNoValue, () => onTables(step, settings));
-  if (deep) return deep;
+function onMasses(
+  { filtered, predicted, smoothed, transitions: [transition] }: BackwardStep<GridDensity>,
+  settings: GridSettings,
+): Computed<GridDensity> | undefined {
   if (transition.kind === 'drift') return advanceGrid(smoothed.withGrid(smoothed.grid), reversed(transition), settings);
   const found = backwardOnMasses(filtered, predicted.grid, smoothed.grid, asMove(transition), settings);
   return found && asDensity(filtered, found, settings);
+}
+
+/** Tails that the filter had no need of are worked out only if the smoothed density has come to the edge of the grid. */
+function throughOne(step: BackwardStep<GridDensity>, settings: GridSettings): Computed<GridDensity> | undefined {
+  const deeply = (): Computed<GridDensity> | undefined =>
+    onLines(step, settings) ?? unless(hasNoValue, () => onTables(step, settings));
+  if (step.filtered.tails?.isAtHand) return deeply() ?? onMasses(step, settings);
+  const found = onMasses(step, settings);
+  return found && isClearOfEdge(found.losses, settings) ? found : (deeply() ?? found);
 }
 
 /** See `Form.backward`. The densities between the transitions were not kept, and are predicted again. */

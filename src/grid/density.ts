@@ -9,14 +9,14 @@ import { difference, lengthOf, type Periods, wrapState } from '../math/periodic.
 import type { Random } from '../math/random.js';
 import { axesNamed, type Space, subspace } from '../models/state/space.js';
 import { finite, vector, whole } from '../support/arguments.js';
-import { argmax, totalOf } from '../transforms/masses.js';
+import { totalOf } from '../transforms/masses.js';
 import { splineCoefficients } from '../transforms/spline.js';
 import { Stencil } from '../transforms/stencil.js';
 import { type Grid, reframe } from './lattice/grid.js';
 import { boundsOf, images } from './lattice/periodic-images.js';
 import { survey, type Survey } from './lattice/survey.js';
 import { circularMean } from './statistics/circular-mean.js';
-import { localMaximum } from './statistics/local-maximum.js';
+import { logHeightOf, peakOfGrid } from './statistics/local-maximum.js';
 import { marginalize } from './statistics/marginal.js';
 import { findModes } from './statistics/modes.js';
 import { gridSampler } from './statistics/sample.js';
@@ -37,6 +37,7 @@ export class GridDensity implements Space {
   readonly masses: NdArray<Float64Array>;
   /** @internal */
   readonly tails?: Tails;
+  readonly #noise?: number;
   #coefficients?: Float64Array;
   #moments?: StateMoments;
   readonly #resolution?: number;
@@ -44,11 +45,12 @@ export class GridDensity implements Space {
   /** @internal */
   constructor(
     { states, periods }: Space,
-    { lattice, masses }: Grid,
+    { lattice, masses, noise }: Grid,
     tails?: Tails,
     known?: Pick<LineBulk, 'moments' | 'resolution'>,
   ) {
     this.tails = tails;
+    this.#noise = noise;
     this.#moments = known?.moments;
     this.#resolution = known?.resolution;
     this.states = states;
@@ -59,7 +61,7 @@ export class GridDensity implements Space {
 
   /** @internal */
   get grid(): Grid {
-    return { lattice: this.lattice, masses: this.masses.data };
+    return { lattice: this.lattice, masses: this.masses.data, noise: this.#noise };
   }
 
   /** @internal */
@@ -111,14 +113,12 @@ export class GridDensity implements Space {
 
   /** The most probable state, located to a fraction of a cell. */
   mode(): number[] {
-    const { data } = this.masses;
-    return wrapState(pointAt(this.lattice, localMaximum(data, this.lattice, argmax(data)).index), this.periods);
+    return wrapState(pointAt(this.lattice, peakOfGrid(this.grid).index), this.periods);
   }
 
   /** @internal The logarithm of the density at the mode, without division by the total. */
   logHeight(): number {
-    const { data } = this.masses;
-    return localMaximum(data, this.lattice, argmax(data)).logMass - logDeterminant(this.lattice.basis);
+    return logHeightOf(this.grid);
   }
 
   /** The separate peaks that hold at least `leastMass`, heaviest first. */

@@ -1,3 +1,4 @@
+import * as io from 'io-ts';
 import type { Form, Updated } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { logAt, logSum } from '../math/log-function.js';
@@ -8,49 +9,57 @@ import { asDensity, densityOfLine } from './as-density.js';
 import { backwardGrid } from './backward.js';
 import { GridDensity } from './density.js';
 import { assessLattice } from './health.js';
+import type { Grid } from './lattice/grid.js';
 import type { GridSettings } from './lattice/settings.js';
 import { advanceGrid } from './predict.js';
 import { discretize, pointsForEdges } from './prior/from-prior.js';
 import { outlineOf } from './prior/outline.js';
-import { continueGrid, tablesOfPrior } from './tails/from-prior.js';
+import { ceilingOver, CLEAN } from './tails/ceiling.js';
+import { continueGrid, spreadOfGrid } from './tails/from-grid.js';
+import { tablesOfPrior } from './tails/from-prior.js';
 import { LINE_DEPTH } from './tails/line.js';
+import { updateWithTails } from './tails/on-demand.js';
 import { updateOnLine } from './tails/on-line.js';
 import { loadTails, storeTails } from './tails/stored.js';
 import type { LogTable } from './tails/table.js';
 import { Tails } from './tails/tails.js';
-import { updateTails } from './tails/update.js';
-import { applyLikelihood } from './update/update.js';
 
 /** Tails that could not follow are started anew from the grid at every so many events. */
 const RETRY = 8;
+
+/** Tails that are carried at every step are worked off after so much, so that ticks and inputs cannot fill the memory. */
+const MOST_AGE = 2;
+
+/** Tails for a grid whose own could not follow. */
+const restarted = (grid: Grid, defersTails?: boolean): Tails =>
+  Tails.of(() => {
+    const tables = continueGrid(grid);
+    return tables && { tables, ceiling: defersTails ? ceilingOver(tables, spreadOfGrid(grid)) : undefined };
+  });
 
 /** The deep tails of a density after some transitions, with `applied` events behind it. */
 export function tailsAfter(
   { grid, tails }: GridDensity,
   transitions: readonly Transition[],
   { massInTails }: Losses,
-  { hasTails }: GridSettings,
+  { hasTails, defersTails }: GridSettings,
   applied: number,
 ): Tails | undefined {
-  const start = tails ?? (hasTails && applied % RETRY === 0 ? new Tails(() => continueGrid(grid)) : undefined);
-  return hasTails && start
-    ? transitions.reduce((moved, transition) => moved.after(transition, massInTails), start)
-    : undefined;
+  if (!hasTails) return undefined;
+  let start = tails ?? (applied % RETRY === 0 ? restarted(grid, defersTails) : undefined);
+  if (!start) return undefined;
+  if (defersTails && start.state.offGrid === 0) start = start.renewedAt(grid);
+  else if (start.state.age >= MOST_AGE) start = start.workedOff();
+  return transitions.reduce((moved, transition) => moved.after(transition, massInTails), start);
 }
 
-function updateWithTables(
+function updateOnGrid(
   prediction: GridDensity,
   likelihood: Likelihood,
   settings: GridSettings,
 ): ReturnType<typeof densityOfLine> {
-  const [onGrid, { tails }] = [applyLikelihood(prediction.grid, likelihood, settings), prediction];
-  const deep = tails && updateTails(prediction.grid, tails, likelihood, onGrid, settings);
-  const posterior = deep?.posterior ?? onGrid;
-  if (!posterior) return undefined;
-  return {
-    ...asDensity(prediction, posterior, settings, deep && Tails.of([deep.table])),
-    logEvidence: posterior.logEvidence,
-  };
+  const { posterior, tails } = updateWithTails(prediction.grid, prediction.tails, likelihood, settings);
+  return posterior && { ...asDensity(prediction, posterior, settings, tails), logEvidence: posterior.logEvidence };
 }
 
 function update(
@@ -61,7 +70,7 @@ function update(
   const line = prediction.tails?.line;
   const found =
     densityOfLine(prediction, line && updateOnLine(line, likelihood), settings) ??
-    updateWithTables(prediction, likelihood, settings);
+    updateOnGrid(prediction, likelihood, settings);
   if (!found) return undefined;
   const { density, losses, logEvidence } = found;
   const conflict = (peak: number): number => 2 * (peak + prediction.logHeight() - logEvidence - density.logHeight());
@@ -70,19 +79,23 @@ function update(
     losses,
     logEvidence,
     conflict,
+    tails: density.tails && (density.tails.state.isBehind ? 'deferred' : 'applied'),
     descent: () => conflict(logAt(logSum(likelihood.lenientTerms), density.mode())),
   };
 }
 
-/** Below e^(-CLEAN) of the peak, a grid holds the ringing of its splines. */
-const CLEAN = 14;
-
-function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity }: GridSettings): number {
+function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity, defersTails }: GridSettings): number {
   if (tails?.line) return Math.sqrt(2 * LINE_DEPTH);
-  const tables = tails?.tables();
+  // Asking must not set the tails to work: those of a prediction count only once the update has called for them.
+  const tables = defersTails && (tails?.state.age !== 0 || tails.state.isBehind) ? undefined : tails?.tables();
   const shallow = Math.min(states.length <= 2 ? CLEAN : -Math.log(tolerance), CLEAN, (Math.PI * points) / 4);
   return Math.sqrt(2 * (tables ? Math.min(...tables.map(({ depth }) => depth)) : shallow));
 }
+
+const layoutCodec = io.partial({ tails: io.unknown, noise: io.number });
+
+const LOST_MODE =
+  'The estimate may be off: the measurements favour states that were dropped long ago, as too unlikely. If the model fits the data, set grid.deepTails to true (--deep-tails).';
 
 export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   canHold: (_, { walls }) => !walls,
@@ -91,7 +104,7 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
     const tables = (): LogTable[] | undefined =>
       tablesOfPrior(prior, (part) => outlineOf(part, pointsForEdges(prior, grid)));
     return {
-      density: new GridDensity(space, { lattice, masses }, grid.hasTails ? new Tails(tables) : undefined),
+      density: new GridDensity(space, { lattice, masses }, grid.hasTails ? Tails.ofTables(tables) : undefined),
       losses,
     };
   },
@@ -102,28 +115,29 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   reach: (density, { grid }) => reachOf(density, grid),
   assess({ density, losses }, { grid }) {
     const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));
-    return assessLattice(
+    const { figures, errors } = assessLattice(
       'grid',
       density.masses.size,
       density.resolution,
       massLost === losses.massLost ? losses : { ...losses, massLost },
       grid,
     );
+    const doubt = density.tails?.state.doubt;
+    return { figures, errors: doubt ? [...errors, { size: doubt, advice: LOST_MODE }] : errors };
   },
+  starts: ({ tails }) => tails?.starts ?? [],
   size: ({ masses }) => masses.size,
-  store({ lattice, masses, tails }) {
+  store({ grid, tails }) {
     const { arrays, layout } = storeTails(tails);
-    return { lattice, layout, arrays: [masses.data, ...arrays] };
+    return { lattice: grid.lattice, layout: { tails: layout, noise: grid.noise }, arrays: [grid.masses, ...arrays] };
   },
   load({ lattice, layout, arrays: [masses, ...arrays] }, space, { grid: { fixed, hasTails } }) {
     if (!lattice) throw new TypeError('A stored grid has no lattice.');
     // A fixed lattice is known by its identity.
     const isFixed = fixed && JSON.stringify(lattice) === JSON.stringify(fixed);
-
-    return new GridDensity(
-      space,
-      { lattice: isFixed ? fixed : lattice, masses },
-      hasTails ? loadTails({ arrays, layout }) : undefined,
-    );
+    // Earlier releases stored the layout of the tails alone.
+    const { tails, noise } = layoutCodec.is(layout) && layout.tails ? layout : { tails: layout, noise: undefined };
+    const grid = { lattice: isFixed ? fixed : lattice, masses, noise };
+    return new GridDensity(space, grid, hasTails ? loadTails({ arrays, layout: tails }, grid) : undefined);
   },
 };

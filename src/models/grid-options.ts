@@ -5,13 +5,16 @@ import { show } from '../support/messages.js';
 
 /** Limits on the grid. None is needed: by default the grid follows the density. */
 export interface GridOptions {
-  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on. */
+  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on; and at most a hundredth of `accuracy`. */
   readonly tolerance?: number;
   /** The budget of cells. Default 2¹⁶ for one state, 2²⁰ for two, 2²² for more. */
   readonly maxCells?: number;
   /** Fixes the number of points per axis. The grid still moves, turns and stretches. */
   readonly points?: number;
-  /** With one or two states, carry the tails to over 30 standard deviations. Default true, unless `points` is given or a state is periodic. */
+  /**
+   * With one or two states, tails to over 30 standard deviations: `true` carries them at every step, and `false` never. By default they are
+   * worked out when the data calls for them. There are none if `points` is given or a state is periodic.
+   */
   readonly deepTails?: boolean;
   /** Pins the grid to a box, given as `{ state: [low, high] }`. A periodic state may be left out. Needs `points`. */
   readonly fixed?: Readonly<Record<string, Interval>>;
@@ -34,13 +37,21 @@ export interface GridLimits {
   readonly maxCells: number;
   readonly points?: number;
   readonly hasTails?: boolean;
+  /** Updates are left to the grid alone until the data calls for the tails. */
+  readonly defersTails?: boolean;
   /** The range of each state, and whether that is its whole period. */
   readonly box?: { readonly limits: readonly Interval[]; readonly cyclic: readonly boolean[] };
 }
 
-export function gridLimits(states: readonly string[], grid: GridOptions = {}, periods: Periods = []): GridLimits {
+export function gridLimits(
+  states: readonly string[],
+  grid: GridOptions = {},
+  periods: Periods = [],
+  accuracy = Infinity,
+): GridLimits {
   options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed', 'deepTails']);
-  const tolerance = within('grid.tolerance', grid.tolerance ?? (states.length < 4 ? 1e-5 : 1e-4), 1e-14, 0.01);
+  const usualTolerance = Math.min(states.length < 4 ? 1e-5 : 1e-4, accuracy / 100);
+  const tolerance = within('grid.tolerance', grid.tolerance ?? usualTolerance, 1e-14, 0.01);
   const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
   const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
   if (points !== undefined)
@@ -53,7 +64,7 @@ export function gridLimits(states: readonly string[], grid: GridOptions = {}, pe
   if (typeof deepTails !== 'boolean')
     throw new TypeError(`grid.deepTails must be true or false, not ${show(deepTails)}.`);
   const hasTails = deepTails && states.length <= 2 && points === undefined && !periods.some(Boolean);
-  if (box === undefined) return { tolerance, maxCells, points, hasTails };
+  if (box === undefined) return { tolerance, maxCells, points, hasTails, defersTails: grid.deepTails === undefined };
   if (points === undefined)
     throw new TypeError(`grid.fixed is ${show(box)}, so grid.points must say how many points each axis has.`);
   options('grid.fixed', box, states);

@@ -39,14 +39,14 @@ const highestFloor = (total: number, shape: Vector): number =>
  * Removes, in place, the ringing that splines and transforms leave in the tails. Negative lobes show how large it is.
  * Their positive neighbours go with them: clipping alone would add mass far from the mean at every step.
  */
-function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
+function removeRinging(masses: Float64Array, shape: Vector, least: number): Float64Array {
   let [low, high] = [0, 0];
   for (let i = 0; i < masses.length; i++) {
     const value = masses[i];
     if (value < low) low = value;
     if (value > high) high = value;
   }
-  const floor = Math.max(Math.min(-2 * low, highestFloor(sum(masses), shape)), 1e-15 * high);
+  const floor = Math.max(Math.min(-2 * low, highestFloor(sum(masses), shape)), least * high);
   const strides = stridesOf(shape);
   for (let i = 0; i < masses.length; i++) {
     const lobe = -2 * masses[i];
@@ -61,17 +61,32 @@ function removeRinging(masses: Float64Array, shape: Vector): Float64Array {
   return masses;
 }
 
+/** Below e^(-ROUNDING_DEPTH) of its peak, the result of a transform is rounding. */
+const ROUNDING_DEPTH = -Math.log(1e-15);
+
 /** Removes the ringing from freshly computed masses and scales them, in place. Returns their total before and after the removal. */
 export const clean = accelerated(
-  (masses, shape: Vector, factorFor: (total: number) => number): { raw: number; kept: number } => {
-    const [raw, kept] = [sum(masses), sum(removeRinging(masses, shape))];
+  (
+    masses,
+    shape: Vector,
+    factorFor: (total: number) => number,
+    depth: number = ROUNDING_DEPTH,
+  ): { raw: number; kept: number } => {
+    const [raw, kept] = [sum(masses), sum(removeRinging(masses, shape, Math.exp(-depth)))];
     rescale(masses, kept * factorFor(kept));
     return { raw, kept };
   },
-  (simd, masses, shape, factorFor) => {
+  (simd, masses, shape, factorFor, depth = ROUNDING_DEPTH) => {
     const [{ kernels }, { length }, values] = [simd, masses, simd.begin(masses)];
     const raw = kernels.sum(values, length);
-    kernels.removeRinging(values, length, simd.putIntegers(stridesOf(shape)), shape.length, highestFloor(raw, shape));
+    kernels.removeRinging(
+      values,
+      length,
+      simd.putIntegers(stridesOf(shape)),
+      shape.length,
+      highestFloor(raw, shape),
+      Math.exp(-depth),
+    );
     const kept = kernels.sum(values, length);
     kernels.scale(values, length, factorFor(kept));
     masses.set(simd.view(values, length));

@@ -4,15 +4,6 @@ import { advance, stridesOf } from '../math/indexing.js';
 import { product, type Vector } from '../math/matrix.js';
 import { modulo } from '../math/periodic.js';
 
-/** Pads with zeros, or crops, at the far end of every axis. */
-export function resize(values: Float64Array, from: Vector, to: Vector): Float64Array {
-  if (from.every((size, k) => size === to[k])) return values;
-  const resized = new Float64Array(product(to));
-  const shared = from.map((size, k) => Math.min(size, to[k]));
-  ops.assign(ndarray(resized, [...to]).hi(...shared), ndarray(values, [...from]).hi(...shared));
-  return resized;
-}
-
 /** The values with their axes laid out in `order`. */
 export function permute(values: Float64Array, shape: Vector, order: Vector): Float64Array {
   if (order.every((axis, k) => axis === k)) return values;

@@ -15,17 +15,18 @@ import {
   scale,
   zeros,
 } from '../../math/matrix.js';
+import { resize } from '../../transforms/boxes.js';
 import { checkCyclicSizes, isFastSize, nextFastSize } from '../../transforms/fft-sizes.js';
 import { gaussianBlur } from '../../transforms/gaussian-blur.js';
 import { totalOf } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
-import { resize } from '../../transforms/reshape.js';
 import { type Axes, chooseAxes } from '../lattice/axes.js';
 import { convolveFootprints, type Footprint, gaussianFootprint } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, untouched } from '../lattice/grid.js';
 import { plan, serves } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
+import { blurInPlace } from './in-place.js';
 
 /** A way to solve the heat equation on a lattice. `noise` is the covariance to add, in index coordinates. */
 export interface HeatSolver {
@@ -73,7 +74,7 @@ export function nextShare({ lattice, masses }: Grid, root: Matrix, left: number)
   return pieces > 1 ? (left * (growth ** (1 / pieces) - 1)) / (growth - 1) : left;
 }
 
-/** Adds Gaussian noise of covariance root · rootᵀ, on a lattice that grows to hold it. */
+/** Adds Gaussian noise of covariance root · rootᵀ, on the same lattice if that still suits, and otherwise on one that grows to hold it. */
 export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettings, solver = spectralHeat): Outcome {
   const blur = ({ lattice, masses }: Grid, indexRoot: Matrix): Outcome =>
     conserve(lattice, solver.blur(masses, lattice, gram(indexRoot), !settings.fixed), totalOf(masses));
@@ -82,8 +83,10 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
   let grid = untouched(start);
   for (let left = 1; left > 0;) {
     const { lattice } = grid;
-    const present = survey(grid.masses, lattice);
     const indexRoot = multiply(invert(lattice.basis), root);
+    const stayed = solver === spectralHeat && blurInPlace(grid, scale(gram(indexRoot), left), settings);
+    if (stayed) return after(grid, stayed);
+    const present = survey(grid.masses, lattice);
     const share = nextShare(grid, root, left);
     left -= share;
 

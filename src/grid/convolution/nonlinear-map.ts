@@ -17,12 +17,13 @@ import {
   trace,
   zeros,
 } from '../../math/matrix.js';
+import { derivative } from '../../math/point-map.js';
 import type { Move } from '../../models/dynamics/move.js';
 import { totalOf } from '../../transforms/masses.js';
 import { deposit } from '../../transforms/scattered.js';
 import { gaussianFootprint } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
-import { pushCells, pushforward } from '../lattice/pushforward.js';
+import { probes, pushCells, pushforward } from '../lattice/pushforward.js';
 import { computeAndReplan } from '../lattice/replan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { kernelOf } from '../prior/outline.js';
@@ -31,6 +32,10 @@ import { addSampledNoise } from './sampled-noise.js';
 
 /** Images further apart than this many cells of the target would show in it as ripples. */
 const WIDEST_SPACING = 1.1;
+
+/** By the number of states, the map's slope is also taken at so many places, down to this share of the peak. */
+const FAINT_PROBES = [48, 16];
+const FAINT = 1e-6;
 
 /** A window with cells small enough that their images lie no further apart than the target's cells. */
 function finerWindow(
@@ -74,8 +79,12 @@ export function predictByMap(grid: Grid, move: Move, settings: GridSettings): Ou
     covariance: scale(kernelOf(noise).footprint.grain, 1e-3),
   };
   const { cells, footprint, jacobians } = pushforward(grid, map, gaussianFootprint(mean, covariance));
+  // A faint mode may lie where the map is much steeper than in the bulk.
+  const faint = probes(grid, FAINT_PROBES[mean.length - 1] ?? 1, FAINT).map((place) =>
+    derivative(map, place, grid.lattice.basis),
+  );
   const compute = (target: Lattice): Outcome => {
-    const window = finerWindow(grid.lattice, jacobians, target, settings.maxCells);
+    const window = finerWindow(grid.lattice, [...jacobians, ...faint], target, settings.maxCells);
     const source = window ? reframe(grid, window) : untouched(grid);
     const images = window || !cells ? pushCells(source, map) : cells;
     const deposits = deposit(images.masses, images.points, { ...target, origin: minus(target.origin, mean) });

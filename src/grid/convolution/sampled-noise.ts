@@ -13,9 +13,10 @@ import {
   sum,
   type Vector,
 } from '../../math/matrix.js';
+import { resize } from '../../transforms/boxes.js';
 import { checkCyclicSizes, nextFastSize } from '../../transforms/fft-sizes.js';
 import { forwardFft, inverseFft } from '../../transforms/fft.js';
-import { fold, resize } from '../../transforms/reshape.js';
+import { fold } from '../../transforms/reshape.js';
 import { convolveFootprints, type Footprint, mapFootprint, type Outline, reach } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
 import { planOn, resolutionOf } from '../lattice/plan.js';

@@ -1,7 +1,7 @@
 import { advance } from '../../math/indexing.js';
 import { add, type Matrix, outer, range, sum, transpose, type Vector } from '../../math/matrix.js';
+import { resize } from '../../transforms/boxes.js';
 import { nextFastSize } from '../../transforms/fft-sizes.js';
-import { resize } from '../../transforms/reshape.js';
 import { sineTransform } from '../../transforms/sine.js';
 import { axesAlong } from '../lattice/axes.js';
 import type { HeatSolver } from './gaussian-noise.js';

@@ -1,7 +1,8 @@
 import { addLosses, type Losses } from '../../density/health.js';
-import { compose, type Lattice, type Window, windowOn } from '../../math/lattice.js';
+import { compose, type Lattice, pointAt, type Window, windowOn } from '../../math/lattice.js';
 import { logDeterminant } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
+import { type IndexBox } from '../../transforms/boxes.js';
 import { addUp, clean, totalOf } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { images } from './periodic-images.js';
@@ -13,14 +14,16 @@ import { survey } from './survey.js';
 export interface Grid {
   readonly lattice: Lattice;
   readonly masses: Float64Array;
+  /** For a prediction that has just had noise added: the least variance of that, in cells. The next is likely to add as much. */
+  readonly noise?: number;
 }
 
 /** A grid, and what was given up to make it. */
 export interface Outcome extends Grid, Losses {}
 
-/** Cleans freshly computed masses, in place, and restores the total that the operation conserves. */
-export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
-  const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);
+/** Cleans freshly computed masses, in place, and restores the total that the operation conserves. With `depth`, what is below e^(-depth) of the peak goes too. */
+export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1, depth?: number): Outcome {
+  const { raw, kept } = clean(masses, lattice.shape, (left) => total / left, depth);
   if (!(kept > 0)) {
     throw new RangeError(
       'The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.',
@@ -36,7 +39,14 @@ export function reframe({ lattice, masses }: Grid, window: Window): Outcome {
 }
 
 /** A grid that nothing has been done to. */
-export const untouched = ({ lattice, masses }: Grid): Outcome => ({ lattice, masses, massLost: 0 });
+export const untouched = ({ lattice, masses, noise }: Grid): Outcome => ({ lattice, masses, noise, massLost: 0 });
+
+/** The points of a lattice that a box of its indices stands for. */
+export const boxOn = (lattice: Lattice, { first, shape }: IndexBox): Lattice => ({
+  origin: pointAt(lattice, first),
+  basis: lattice.basis,
+  shape,
+});
 
 /** The same density on a given lattice. A periodic state that the source holds unwrapped is wrapped onto it. */
 export function transfer(grid: Grid, lattice: Lattice, periods: Periods = []): Outcome {
@@ -56,5 +66,6 @@ export const refit = (grid: Grid, settings: GridSettings, periods: Periods): Out
 export const after = (previous: Losses, next: Outcome): Outcome => ({
   lattice: next.lattice,
   masses: next.masses,
+  noise: next.noise,
   ...addLosses(previous, next),
 });

@@ -1,9 +1,10 @@
 import { cycleLengths, type Indexing } from '../../math/indexing.js';
 import type { Window } from '../../math/lattice.js';
-import { apply, identity, invert, plus, product, type Vector } from '../../math/matrix.js';
+import { apply, invert, plus, product, type Vector } from '../../math/matrix.js';
 import { checkBudget, FEWEST_POINTS } from '../../models/grid-options.js';
 import { nextFastSize, previousFastSize } from '../../transforms/fft-sizes.js';
-import { type Axes, axesAlong, chooseAxes } from './axes.js';
+import { type Axes, chooseAxes } from './axes.js';
+import { balancedResolution, fullDepth, oversampling } from './fineness.js';
 import { type Footprint, reach } from './footprint.js';
 import type { GridSettings } from './settings.js';
 
@@ -22,11 +23,6 @@ const cheapCellsFor = (dimension: number): number => (dimension <= 2 ? 2 ** 13 :
 const DEEPEST = 26;
 /** The depth to which a grid retreats when the budget is short, 4 standard deviations. */
 const SHALLOWEST = 8;
-/** At full depth, splines need this much more than Nyquist's resolution. */
-const OVERSAMPLING = 1.4;
-
-/** The resolution at which a Gaussian's spectrum, too, has fallen to e^(-depth) at the Nyquist frequency. */
-const balancedResolution = (depth: number): number => Math.sqrt(2 * depth) / Math.PI;
 
 interface Layout {
   readonly depth: number;
@@ -55,7 +51,8 @@ function layoutsFor(footprint: Footprint, axes: Axes, wanted?: number): Layouts 
   };
 }
 
-function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCells }: GridSettings): Layout {
+function chooseLayout(layouts: Layouts, settings: GridSettings): Layout {
+  const { tolerance, maxCells, points, cheapCells } = settings;
   const depth = -Math.log(tolerance);
   const plain = layouts(depth);
   if (points !== undefined) {
@@ -67,8 +64,8 @@ function chooseLayout(layouts: Layouts, { tolerance, maxCells, points, cheapCell
     return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
   if (cells >= cheap) return plain;
   const generous = (share: number): Layout => {
-    const deeper = depth * Math.max(1, DEEPEST / depth) ** share;
-    return layouts(deeper, balancedResolution(deeper) * OVERSAMPLING ** share);
+    const deeper = depth * (fullDepth(settings) / depth) ** share;
+    return layouts(deeper, balancedResolution(deeper) * oversampling(settings) ** share);
   };
   const best = generous(1);
   return product(best.wanted) <= cheap
@@ -120,8 +117,8 @@ export const planOn = (frame: Indexing, footprint: Footprint, settings: GridSett
   plan(footprint, settings, chooseAxes(footprint, cycleLengths(frame)));
 
 /** The resolution of a footprint on the lattice whose index coordinates it is written in. */
-export const resolutionOf = (footprint: Footprint): number =>
-  1 / Math.max(...axesAlong(identity(footprint.mean.length), footprint.grain).detail);
+export const resolutionOf = ({ grain }: Pick<Footprint, 'grain'>): number =>
+  1 / Math.sqrt(Math.max(1e-12, ...invert(grain).map((row, k) => row[k])));
 
 /** Whether the lattice that a footprint is written on serves nearly as well as the planned one. */
 export function serves({ shape, cyclic }: Indexing, footprint: Footprint, planned: Plan): boolean {

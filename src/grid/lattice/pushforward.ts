@@ -144,7 +144,8 @@ export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, isCost
   const strays = (place: Vector): boolean =>
     quadratic(sharpness, minus(mapOne(map, place), pointAt(tangent, apply(dual, minus(place, lattice.origin))))) >
     STRAIGHT ** 2;
-  if (!flanks.some(strays))
+  // With one or two states a grid holds faint modes far apart, which a few probes would miss.
+  if ((isCostly || lattice.shape.length > 2) && !flanks.some(strays))
     return { jacobians: [central], footprint: finish(mapFootprint(present, tangent), grainUnder(central)) };
 
   const cells = pushCells(

@@ -1,18 +1,28 @@
 import { boxLattice, type Lattice } from '../../math/lattice.js';
 import type { Periods } from '../../math/periodic.js';
 import { FEWEST_POINTS, gridLimits, type GridLimits, type GridOptions } from '../../models/grid-options.js';
+import { finenessOf } from './fineness.js';
 
 /** What the planning of lattices works within. */
 export interface GridSettings extends Omit<GridLimits, 'box'> {
   readonly fixed?: Lattice;
+  /** The error to plan for, in standard deviations, and `finenessOf` it. Without them, grids are as fine as helps. */
+  readonly accuracy?: number;
+  readonly fineness?: number;
   /** For methods whose cost per cell is higher than a transform's: up to how many cells the grid may be generous. */
   readonly cheapCells?: number;
   /** For methods without a transform: the cells to the narrowest feature, whatever the depth. */
   readonly resolution?: number;
 }
 
-export function gridSettings(states: readonly string[], grid?: GridOptions, periods?: Periods): GridSettings {
-  const { box, ...limits } = gridLimits(states, grid, periods);
+export function gridSettings(
+  states: readonly string[],
+  grid?: GridOptions,
+  periods?: Periods,
+  accuracy?: number,
+): GridSettings {
+  const { box, ...given } = gridLimits(states, grid, periods, accuracy);
+  const limits = { ...given, accuracy, fineness: accuracy && finenessOf(accuracy, states.length) };
   if (!box) return limits;
   const { cyclic } = box;
   const lattice = boxLattice(

@@ -1,5 +1,16 @@
 import type { Indexing } from '../../math/indexing.js';
-import { add, diagonal, envelope, identity, invert, type Matrix, range, sandwich, square } from '../../math/matrix.js';
+import {
+  add,
+  diagonal,
+  envelope,
+  identity,
+  invert,
+  type Matrix,
+  range,
+  sandwich,
+  square,
+  type Vector,
+} from '../../math/matrix.js';
 import { amplitude, type Shift, shiftedOverlaps } from '../../transforms/reductions.js';
 import type { Footprint } from './footprint.js';
 import { indexMoments, type Moments } from './moments.js';
@@ -8,7 +19,8 @@ import { projectedCumulant } from './projected-cumulant.js';
 /** The footprint of masses on a lattice, in index coordinates. Along a cyclic axis only the grain has meaning. */
 export interface Survey extends Footprint {
   readonly moments: Moments;
-  /** The standard deviation of the narrowest feature, in cells, along the worst axis. */
+  /** The standard deviation of the narrowest feature, in cells, along each axis; and the least of those. */
+  readonly resolutions: Vector;
   readonly resolution: number;
 }
 
@@ -104,10 +116,12 @@ function measure(masses: Float64Array, indexing: Indexing): Survey {
   const smooth = envelope(least, information(masses, indexing, total, least));
   const factors = shape.map((_, k) => roughness(masses, indexing, k, smooth[k][k] ** -0.5, total));
   const sharpness = sandwich(diagonal(factors), smooth);
-  const resolution = Math.min(...sharpness.map((row, k) => row[k] ** -0.5));
+  const resolutions = sharpness.map((row, k) => 1 / Math.sqrt(row[k]));
+  const resolution = Math.min(...resolutions);
   const doubt = Math.max(0, 0.6 - resolution) ** 2;
   return {
     moments,
+    resolutions,
     resolution,
     mean,
     covariance: add(covariance, identity(shape.length), doubt),

@@ -1,5 +1,7 @@
 import { type Indexing, indexOf, neighbour, stridesOf } from '../../math/indexing.js';
-import { apply, dot, invert, isFiniteMatrix, plus, safeCholesky, square } from '../../math/matrix.js';
+import { apply, dot, invert, isFiniteMatrix, logDeterminant, plus, safeCholesky, square } from '../../math/matrix.js';
+import { argmax } from '../../transforms/masses.js';
+import type { Grid } from '../lattice/grid.js';
 
 /** The peak near a cell that is higher than its neighbours, in index coordinates: one Newton step on the logarithm, exact for a Gaussian. */
 export function localMaximum(
@@ -26,3 +28,10 @@ export function localMaximum(
     ? { index: plus(index, move), logMass: log(cell) + dot(slope, move) / 2 }
     : { index, logMass: log(cell) };
 }
+
+/** The highest peak of a grid. */
+export const peakOfGrid = ({ lattice, masses }: Grid): ReturnType<typeof localMaximum> =>
+  localMaximum(masses, lattice, argmax(masses));
+
+/** The logarithm of the density there, without division by the total. */
+export const logHeightOf = (grid: Grid): number => peakOfGrid(grid).logMass - logDeterminant(grid.lattice.basis);

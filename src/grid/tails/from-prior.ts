@@ -1,14 +1,11 @@
 import { logAt, logScaled } from '../../math/log-function.js';
-import { identity, invert, logDeterminant, multiply, trace, zeros } from '../../math/matrix.js';
+import { identity, logDeterminant, zeros } from '../../math/matrix.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { normalLogDensity } from '../../models/distributions/gaussian.js';
-import { interpolate } from '../../transforms/scattered.js';
-import { type Footprint, mapFootprint, type Outline } from '../lattice/footprint.js';
-import type { Grid } from '../lattice/grid.js';
-import { survey } from '../lattice/survey.js';
+import { type Footprint, type Outline } from '../lattice/footprint.js';
 import { hardAxesOf } from '../prior/outline.js';
 import { GAUSSIAN_NODES, nodesFor } from './nodes.js';
-import { frameAround, functionIn, type LogTable, ONE_COLUMN, pointsAt, scaleTable, type Tabulator } from './table.js';
+import { frameAround, functionIn, type LogTable, ONE_COLUMN, scaleTable } from './table.js';
 import { tabulateLogs } from './tabulate.js';
 
 function outlineTable({ footprint, logDensities }: Outline, isRounded: boolean): LogTable | undefined {
@@ -21,7 +18,7 @@ function outlineTable({ footprint, logDensities }: Outline, isRounded: boolean):
 }
 
 /** A Gaussian's table is written in its own coordinates, so it may be as thin as a point. */
-function gaussianTable(footprint: Footprint): LogTable | undefined {
+export function gaussianTable(footprint: Footprint): LogTable | undefined {
   const size = footprint.mean.length;
   const frame = { ...frameAround(footprint), covariance: identity(size), grain: identity(size) };
   const { logDensities } = normalLogDensity(zeros(size), identity(size));
@@ -41,31 +38,4 @@ export function tablesOfPrior(prior: Distribution, outline: (part: Distribution)
     return table && scaleTable(table, Math.log(weight));
   });
   return tables.every((table) => table !== undefined) ? tables : undefined;
-}
-
-/** Between these numbers of standard deviations, a grid gives way to the Gaussian of its moments. */
-const [INNER, OUTER] = [3, 4.5];
-
-/** A table for a grid that has none, with Gaussian tails. Undefined unless the grid is much like a Gaussian. */
-export function continueGrid({ lattice, masses }: Grid): LogTable[] | undefined {
-  const found = survey(masses, lattice);
-  const size = found.mean.length;
-  if (found.resolution < 1 || trace(multiply(found.covariance, invert(found.grain))) > 1.25 * size) return undefined;
-  const frame = frameAround(mapFootprint(found, lattice));
-  const [peak, logVolume] = [
-    -logDeterminant(frame.basis) - (size * Math.log(2 * Math.PI)) / 2,
-    logDeterminant(lattice.basis) + Math.log(found.moments.total),
-  ];
-  const compute: Tabulator = (nodes) =>
-    interpolate(masses, lattice, pointsAt(frame, nodes)).map((mass, at) => {
-      const radius = Math.hypot(nodes[0][Math.floor(at / nodes[1].length)], nodes[1][at % nodes[1].length]);
-      const [normal, along] = [
-        peak - (radius * radius) / 2,
-        Math.min(1, Math.max(0, (OUTER - radius) / (OUTER - INNER))),
-      ];
-      const share = along ** 4 * (35 + along * (-84 + along * (70 - 20 * along)));
-      return share === 0 ? normal : normal + share * Math.max(Math.log(Math.max(mass, 0)) - logVolume - normal, -10);
-    });
-  const table = tabulateLogs(frame, compute, nodesFor(frame));
-  return table && [table];
 }

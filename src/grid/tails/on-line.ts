@@ -18,7 +18,9 @@ export function predictOnLine(tails: Tails, move: Move): Line | undefined {
   const noise = move.kind === 'additive' && move.affine && move.noise.gaussian;
   if (!noise || !move.affine || noise.mean.length > 1) return undefined;
   const [[[slope]], [offset], [[variance]]] = [move.affine.matrix, move.affine.offset, noise.covariance];
-  const tables = tails.line ? undefined : tails.tables();
+  const deep = tails.line || tails.state.isBehind ? undefined : tails.deep();
+  // A line has no room for a ceiling.
+  const tables = deep?.ceiling ? undefined : deep?.tables;
   let line = tables?.length === 1 ? lineOfTable(tables[0], Math.sqrt(variance) / Math.abs(slope)) : tails.line;
   for (let round = 0; line && round < 2 && fallsBy(line, LEAST_FALL); round++) {
     const slack = slackOf(line, (slope * line.spacing) ** 2 / variance);

@@ -1,51 +1,140 @@
 import type { Transition } from '../../models/dynamics/transition.js';
-import { hasNoValue, unless } from '../../support/failures.js';
-import { once } from '../../support/memoize.js';
-import { tableOfLine } from './line-table.js';
+import type { Grid } from '../lattice/grid.js';
+import { carryCeiling } from './ceiling.js';
+import { Deferred } from './deferred.js';
+import { deepOfGrid } from './from-grid.js';
 import type { Line } from './line.js';
+import { tableOfLine } from './line-table.js';
 import { predictTables } from './predict.js';
 import type { LogTable } from './table.js';
 
-/** A chain of predictions is worked off at this length, so that it cannot fill the memory or the stack. */
-const MOST_PENDING = 64;
+/** The logarithm of a density far beyond its grid, as a sum of tables. */
+export interface DeepDensity {
+  readonly tables: readonly LogTable[];
+  /** If they were started from a grid: the most that the grid can have left out, carried along. Empty if that could not be followed. */
+  readonly ceiling?: readonly LogTable[];
+}
+
+/** The steps since some past density, ready to be taken again with deep tails. */
+interface Replay {
+  /** What stands for that density, in every replay that comes of it. */
+  readonly start: object;
+  readonly result: Deferred<DeepDensity>;
+}
+
+/** What tails keep beside their tables. It is plain data. */
+export interface TailsState {
+  /** The work that has been put off since the newest start, in measurements. */
+  readonly age: number;
+  /** Whether some update has been left to the grid alone. */
+  readonly isBehind: boolean;
+  /** By how much the log-likelihoods have lately fallen short. See `shortfallAfter`. */
+  readonly shortfall: number;
+  /** The share of the mass that the grid has left to the tails since the last measurement. */
+  readonly offGrid: number;
+  /** In standard deviations: by how much mass that was cut off before the replay's start could change the density. */
+  readonly doubt: number;
+}
+
+export const FRESH: TailsState = { age: 0, isBehind: false, shortfall: 0, offGrid: 0, doubt: 0 };
+
+/** A new replay is started after so many measurements, and the one before the last is let go. */
+export const REPLAY_LENGTH = 32;
+/** So many predictions count as one measurement, which bounds the memory and the time of a replay between rare ones. */
+const PREDICTIONS = 32;
+
+/** Takes the tables and their ceiling through the same step. */
+const onBoth =
+  (step: (tables: readonly LogTable[]) => readonly LogTable[] | undefined) =>
+  ({ tables, ceiling }: DeepDensity): DeepDensity | undefined => {
+    const next = step(tables);
+    return next && { tables: next, ceiling: ceiling && carryCeiling(ceiling, step) };
+  };
 
 /**
- * The logarithm of a density far beyond its grid, as a sum of tables. A transform keeps only absolute precision, so a grid
- * ends at about 7 standard deviations. Tails are computed when a measurement needs them, so ticks cost nothing.
+ * The tails of a density, far beyond its grid. A transform keeps only absolute precision, so a grid ends at six or seven standard
+ * deviations. Tails cost several times what the grid does, so their steps are put off until a measurement needs them.
  */
 export class Tails {
-  /** Undefined if the tables could not follow. The model may well fail that far out, which is no error. */
-  readonly tables: () => readonly LogTable[] | undefined;
-
-  constructor(
-    compute: () => readonly LogTable[] | undefined,
-    /** The share of the mass that the grid has left to them since the last measurement. */
-    readonly offGrid = 0,
-    private readonly pending = 0,
+  private constructor(
+    /** The one that reaches furthest back comes first. */
+    private readonly replays: readonly Replay[],
+    readonly state: TailsState,
     /** The same logarithms, where one state is held at even steps. */
     readonly line?: Line,
-  ) {
-    this.tables = once(() => unless(hasNoValue, compute));
+  ) {}
+
+  static of(compute: () => DeepDensity | undefined, state = FRESH, line?: Line): Tails {
+    return new Tails([{ start: {}, result: Deferred.of(compute) }], state, line);
   }
 
-  static of(tables: readonly LogTable[]): Tails {
-    return new Tails(() => tables);
+  static ofTables(compute: () => readonly LogTable[] | undefined, line?: Line): Tails {
+    return Tails.of(
+      () => {
+        const tables = compute();
+        return tables && { tables };
+      },
+      FRESH,
+      line,
+    );
   }
 
   static ofLine(line: Line): Tails {
-    return new Tails(() => [tableOfLine(line)], 0, 0, line);
+    return Tails.ofTables(() => [tableOfLine(line)], line);
+  }
+
+  /** Takes the steps that were put off. Undefined if the tables could not follow. */
+  deep(): DeepDensity | undefined {
+    for (const { result } of this.replays) if (result.value()) return result.value();
+    return undefined;
+  }
+
+  tables(): readonly LogTable[] | undefined {
+    return this.deep()?.tables;
+  }
+
+  /** Whether the tables can be had without taking any update again. */
+  get isAtHand(): boolean {
+    return !this.state.isBehind || this.replays.some(({ result }) => result.isComputed);
+  }
+
+  /** The past densities that these tails would have to start from. */
+  get starts(): object[] {
+    return this.state.isBehind ? this.replays.map(({ start }) => start) : [];
+  }
+
+  /** With a new replay that starts from the present grid, if one is due. */
+  renewedAt(grid: Grid): Tails {
+    if (this.state.age < REPLAY_LENGTH) return this;
+    const newest = { start: {}, result: Deferred.of(() => deepOfGrid(grid)) };
+    return new Tails([...this.replays.slice(-1), newest], { ...this.state, age: 0, isBehind: true });
+  }
+
+  /** The same, with no step left waiting. */
+  workedOff(): Tails {
+    const deep = this.deep();
+    return Tails.of(() => deep, { ...this.state, age: 0 });
   }
 
   after(transition: Transition, offGrid = 0): Tails {
-    const next = new Tails(
-      () => {
-        const tables = this.tables();
-        return tables && predictTables(tables, transition);
-      },
-      this.offGrid + offGrid,
-      (this.pending + 1) % MOST_PENDING,
+    const { state } = this;
+    return this.deferring((tables) => predictTables(tables, transition), {
+      ...state,
+      age: state.age + 1 / PREDICTIONS,
+      offGrid: state.offGrid + offGrid,
+    });
+  }
+
+  /** After an update that has been left to the grid. */
+  afterUpdate(update: (tables: readonly LogTable[]) => readonly LogTable[] | undefined, shortfall: number): Tails {
+    return this.deferring(update, { age: this.state.age + 1, isBehind: true, shortfall, offGrid: 0, doubt: 0 });
+  }
+
+  private deferring(step: Parameters<typeof onBoth>[0], state: TailsState): Tails {
+    const next = onBoth(step);
+    return new Tails(
+      this.replays.map(({ start, result }) => ({ start, result: result.followedBy(next) })),
+      state,
     );
-    if (next.pending === 0) next.tables();
-    return next;
   }
 }

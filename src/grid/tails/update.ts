@@ -6,12 +6,11 @@ import { logDeterminant } from '../../math/matrix.js';
 import { mapAll } from '../../math/point-map.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
 import { argmax } from '../../transforms/masses.js';
-import { mapFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
-import { survey } from '../lattice/survey.js';
 import type { Posterior } from '../update/update.js';
 import { compareWithGrid, massBeyond } from './compare.js';
+import { spreadOfGrid } from './from-grid.js';
 import { nodesFor } from './nodes.js';
 import {
   frameAround,
@@ -26,15 +25,12 @@ import {
   type Tabulator,
 } from './table.js';
 import { tabulateLogs } from './tabulate.js';
-import type { Tails } from './tails.js';
 import { gridOfTable } from './to-grid.js';
 
 /** A grid that differs from the tables by less than this, as a share of its mass weighted by distance, stands. */
 const AGREEMENT = 1e-3;
 /** Tables that differ by more than this from a grid where that is sure to be right have gone astray. */
 const ASTRAY = 0.1;
-
-export const spreadOfGrid = ({ lattice, masses }: Grid): Spread => mapFootprint(survey(masses, lattice), lattice);
 
 /** The tables' own axes if the posterior is nearly uncorrelated along them, since their nodes can then stay as they are. */
 function frameFor(tables: readonly LogTable[], posterior: Spread): TableFrame {
@@ -73,20 +69,34 @@ function productOf(tables: readonly LogTable[], terms: readonly LogFunction[], g
   );
 }
 
+/** Bayes' rule on tables, for an update whose outcome is known. */
+export const updateAlong =
+  (terms: readonly LogFunction[], posterior: Spread, logEvidence: number) =>
+  (tables: readonly LogTable[]): LogTable[] | undefined => {
+    const product = productOf(tables, terms, posterior);
+    return product && [{ ...scaleTable(product, -logEvidence), ...frameAround(posterior, product) }];
+  };
+
+/** A posterior with its table, and the share of the variance that only the table has. */
+export interface Tabulated {
+  readonly posterior: Posterior;
+  readonly table: LogTable;
+  readonly beyond: number;
+}
+
 /**
  * Bayes' rule on the tables, and with it the last word on the posterior. `onGrid` is what the grid made of the measurement.
  * It stands if the tables agree with it; if it has missed what lay in the tails, they give a new grid. Undefined if the
  * tables cannot follow.
  */
-export function updateTails(
+export function updateTables(
   prediction: Grid,
-  tails: Tails,
+  tables: readonly LogTable[],
+  offGrid: number,
   { lenientTerms: terms }: Likelihood,
   onGrid: Posterior | undefined,
   settings: GridSettings,
-): { posterior: Posterior; table: LogTable } | undefined {
-  const tables = tails.tables();
-  if (!tables) return undefined;
+): Tabulated | undefined {
   const [before, size] = [spreadOfGrid(prediction), tables[0].origin.length];
   const isSound = onGrid !== undefined && onGrid.massLost < 0.01;
   const near = isSound ? undefined : laplaceUpdate(before, logSum(terms));
@@ -96,8 +106,9 @@ export function updateTails(
     near ? { ...near, grain: near.covariance } : onGrid ? spreadOfGrid(onGrid) : before,
   );
   if (!product) return undefined;
-  const finish = (posterior: Posterior, logTotal: number): { posterior: Posterior; table: LogTable } => ({
+  const finish = (posterior: Posterior, logTotal: number, beyond = 0): Tabulated => ({
     posterior,
+    beyond,
     table: { ...scaleTable(product, -logTotal), ...frameAround(spreadOfGrid(posterior), product) },
   });
 
@@ -109,7 +120,8 @@ export function updateTails(
   ) {
     const table = scaleTable(product, -onGrid.logEvidence);
     const { logRatio, difference } = compareWithGrid(onGrid, (states) => tablesAt([table], states), 0, false);
-    if (difference + massBeyond(table, onGrid) < AGREEMENT) return finish(onGrid, onGrid.logEvidence + logRatio);
+    const beyond = massBeyond(table, onGrid);
+    if (difference + beyond < AGREEMENT) return finish(onGrid, onGrid.logEvidence + logRatio, beyond);
     // A spike of the likelihood that the grid has found may lie between the nodes.
     const exactly = (states: Float64Array): Float64Array => {
       const likelihood = mapAll(logSum(terms), states, size, 1);
@@ -118,10 +130,7 @@ export function updateTails(
     if (Math.abs(compareWithGrid(onGrid, exactly, 0, false).logRatio - logRatio) > ASTRAY / 10) return undefined;
   }
   if (
-    !(
-      compareWithGrid(prediction, (states) => tablesAt(tables, states), 0.01, true).difference <
-      ASTRAY + 3 * tails.offGrid
-    )
+    !(compareWithGrid(prediction, (states) => tablesAt(tables, states), 0.01, true).difference < ASTRAY + 3 * offGrid)
   )
     return undefined;
   const posterior = gridOfTable(product, settings);

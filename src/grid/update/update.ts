@@ -33,9 +33,10 @@ const NEGLIGIBLE = 1e-10;
 /** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
 const suitsLaplace = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
 
-export function predictionOf({ lattice, masses }: Grid): WindowedPrior {
+export function predictionOf({ lattice, masses, noise }: Grid): WindowedPrior {
   return {
     lattice,
+    noise,
     massesOn(window) {
       if (!window) return masses;
       const values = resample(masses, lattice, window);
@@ -58,7 +59,7 @@ function unite(
 ): WindowedPosterior {
   const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
   const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
-  const window = settings.fixed
+  const window = parts.every(({ hasStayed }) => hasStayed)
     ? undefined
     : planOn(prediction.lattice, mixFootprints(footprints, shares), settings).window;
   let united: WindowedPosterior | undefined;
@@ -126,6 +127,8 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
   return {
     lattice: settings.fixed ?? compose(prior.lattice, window),
     masses,
+    // A window that has turned or grown has another share of the noise.
+    noise: window.basis.every((row) => Math.hypot(...row) <= 1) ? prior.noise : undefined,
     logEvidence,
     massLost,
     resolution: resolutionLeft({ power, survey }),

@@ -3,6 +3,9 @@ import { BINARY } from './binary.js';
 /** The exports of assembly/index.ts. All arguments are addresses in bytes, counts, doubles or flags. */
 export type Kernels = Record<
   | 'addGaussian'
+  | 'boundsAbove'
+  | 'copyBox'
+  | 'convolveAxis'
   | 'limitedSteps'
   | 'blurLastAxis'
   | 'transformMiddleAxis'
@@ -146,7 +149,7 @@ export function portably<T>(run: () => T): T {
 }
 
 /** Beyond this many cells, an operation's arrays might not fit into 32-bit memory. */
-const MOST_CELLS = 2 ** 24;
+export const MOST_CELLS = 2 ** 24;
 
 /** A function that runs by SIMD where it can. `fast` may decline a case by returning nothing. */
 export const accelerated =

@@ -6,3 +6,5 @@ export { exchangePadding, visitPoints } from './scattered';
 export { amplitude, histogram, moments, overlap, squareRoots } from './reductions';
 export { addGaussian } from './gaussian-sums';
 export { limitedSteps } from './finite-volume';
+export { convolveAxis } from './convolve';
+export { boundsAbove, copyBox } from './boxes';

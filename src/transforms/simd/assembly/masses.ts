@@ -27,7 +27,14 @@ function clearLobe(values: usize, count: i32, cell: i32, lobe: f64): void {
 }
 
 /** `removeRinging` of transforms/masses.ts. */
-export function removeRinging(values: usize, count: i32, strides: usize, axes: i32, highestFloor: f64): void {
+export function removeRinging(
+  values: usize,
+  count: i32,
+  strides: usize,
+  axes: i32,
+  highestFloor: f64,
+  least: f64,
+): void {
   const end = values + bytes(count);
   let lows = both(0),
     highs = lows;
@@ -37,7 +44,7 @@ export function removeRinging(values: usize, count: i32, strides: usize, axes: i
   }
   const low = min(f64x2.extract_lane(lows, 0), f64x2.extract_lane(lows, 1)),
     high = max(f64x2.extract_lane(highs, 0), f64x2.extract_lane(highs, 1));
-  const floor = max(min(-2 * low, highestFloor), 1e-15 * high);
+  const floor = max(min(-2 * low, highestFloor), least * high);
   for (let pair = -2 * low > floor ? 0 : count; pair < count; pair += 2) {
     if (!v128.any_true(f64x2.lt(v128.load(values + bytes(pair)), both(-0.5 * floor)))) continue;
     for (let cell = pair; cell < pair + 2; cell++) {

@@ -1,0 +1,65 @@
+/** How deep and how fine a lattice is made, by the accuracy that is asked for. Resolutions are the cells to the narrowest feature's standard deviation. */
+import type { Indexing } from '../../math/indexing.js';
+import { logDeterminant, sum } from '../../math/matrix.js';
+import type { Footprint } from './footprint.js';
+import type { GridSettings } from './settings.js';
+
+/** The resolution at which a Gaussian's spectrum, too, has fallen to e^(-depth) at the Nyquist frequency. */
+export const balancedResolution = (depth: number): number => Math.sqrt(2 * depth) / Math.PI;
+
+/** The error, in standard deviations, that grids are planned for unless told otherwise; and that from which on they are as fine as helps. */
+export const GRID_ACCURACY = 0.01;
+const FINEST = 1e-5;
+
+/** From 0 at the usual accuracy to 1 at the finest. With one state a step's time does not go with its few cells, so they are always fine. */
+export const finenessOf = (accuracy: number, states: number): number =>
+  states === 1 ? 1 : Math.min(Math.max(Math.log(accuracy / GRID_ACCURACY) / Math.log(FINEST / GRID_ACCURACY), 0), 1);
+
+/** A figure that is `usual` at the usual accuracy, and `finest` at the finest. */
+export const byAccuracy = ({ fineness = 1 }: GridSettings, usual: number, finest: number): number =>
+  usual + (finest - usual) * fineness;
+
+/** A grid that can afford it reaches down to e^(-depth) of its peak: 6.3 standard deviations, or 7.2, where the rounding of a transform takes over. */
+export const fullDepth = (settings: GridSettings): number =>
+  Math.max(byAccuracy(settings, 20, 26), -Math.log(settings.tolerance));
+
+/** To keep their precision so far down, splines need this much more than the balanced resolution. */
+export const oversampling = (settings: GridSettings): number => byAccuracy(settings, 1.15, 1.4);
+
+/** What no lattice is planned to exceed, and what any is planned to have if the budget allows. */
+export const generousResolution = (settings: GridSettings): number =>
+  balancedResolution(fullDepth(settings)) * oversampling(settings);
+export const plainResolution = ({ tolerance }: GridSettings): number => balancedResolution(-Math.log(tolerance));
+
+/** A lattice stays until its resolution has fallen to this share of the planned one. */
+export const SLACK = 0.83;
+
+/**
+ * The resolution down to which a posterior stays on the lattice of its prediction. Sums over cells need far less than splines and transforms
+ * do, so the noise that is to come counts too: `noise` is its least variance, in cells.
+ */
+export const leastResolution = (settings: GridSettings, noise = 0): number =>
+  Math.sqrt(Math.max(byAccuracy(settings, 0.92, 3) ** 2, (SLACK * generousResolution(settings)) ** 2 - noise));
+
+/** Whether a lattice is one that may stay. With more axes most of a box is corners, and a margin multiplies its cells. */
+export const canStay = ({ shape, cyclic }: Indexing, { points, resolution }: GridSettings): boolean =>
+  shape.length <= 2 && !cyclic && points === undefined && resolution === undefined;
+
+/** Planning and regridding take about as long as a step on so many cells, so fewer are never too many. */
+const FEW_CELLS = 6000;
+/** A lattice stays while it has no more than so many times the cells of one that is fitted to the density. */
+const MOST_WASTE = 3;
+
+/** Whether a lattice of so many cells is worth keeping for a density, whose covariance and grain are given in its index coordinates. */
+export function isEconomical(
+  cells: number,
+  { covariance, grain }: Pick<Footprint, 'covariance' | 'grain'>,
+  settings: GridSettings,
+): boolean {
+  if (!(cells <= settings.maxCells)) return false;
+  if (cells <= FEW_CELLS) return true;
+  // A fitted lattice lies along the correlation, and is no finer than it needs to be.
+  const askew = sum(covariance.map((row, k) => Math.log(row[k]))) - logDeterminant(covariance);
+  const finer = logDeterminant(grain) - 2 * grain.length * Math.log(plainResolution(settings));
+  return (askew + finer) / 2 <= Math.log(MOST_WASTE);
+}

@@ -1,0 +1,103 @@
+/**
+ * When a measurement needs the deep tails. Mass ε that the grid has cut off matters only once the data has been about 1/ε times likelier
+ * under it than under the rest. No hypothesis fits much better than a right one usually does, so the rest must have fallen short of what it
+ * expected by as much. Page's cumulative sum (CUSUM) follows that.
+ */
+import type { Losses } from '../../density/health.js';
+import { peakOf } from '../../density/laplace.js';
+import type { Likelihood } from '../../models/sensors/likelihood.js';
+import type { Grid } from '../lattice/grid.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { logHeightOf } from '../statistics/local-maximum.js';
+import { applyLikelihood, type Posterior } from '../update/update.js';
+import { carryCeiling, CLEAN, riseOf } from './ceiling.js';
+import { compareWithGrid } from './compare.js';
+import { spreadOfGrid } from './from-grid.js';
+import { type LogTable, scaleTable, tablesAt } from './table.js';
+import { type DeepDensity, FRESH, Tails } from './tails.js';
+import { updateAlong, updateTables } from './update.js';
+
+/** In nats: what each measurement may fall short by for nothing. Under a right model, the sum then passes ALARM once in some thousands of steps. */
+const ALLOWANCE = 0.75;
+/** Tails are worked out from ALARM on, and until the sum is below CALM. It is capped, so that one shock does not keep them for ever. */
+export const ALARM = 8;
+const CALM = 2;
+const MOST = 16;
+
+/** The sum after an update. For a linear Gaussian model, each adds half its innovation's χ² and takes away half the expected one. */
+function shortfallAfter(sum: number, prediction: Grid, likelihood: Likelihood, posterior: Posterior): number {
+  const { logEvidence } = posterior;
+  const peak = likelihood.peak < Infinity ? likelihood.peak : peakOf(likelihood, spreadOfGrid(posterior), logEvidence);
+  const shortfall = peak + logHeightOf(prediction) - logEvidence - logHeightOf(posterior);
+  return Math.min(Math.max(sum + shortfall - likelihood.size / 2 - ALLOWANCE, 0), MOST);
+}
+
+/** Mass on the edge of a grid lies several deviations out, and as much again may be beyond it. */
+export const isClearOfEdge = ({ massLost }: Losses, { accuracy = 0 }: GridSettings): boolean =>
+  massLost < accuracy / 20;
+
+/** A posterior, and what has become of the tails. */
+export interface WithTails {
+  readonly posterior?: Posterior;
+  readonly tails?: Tails;
+}
+
+/** The tails up to now. Those that have caught up on many updates are scaled to the grid, since each update was scaled by the grid's evidence. */
+function caughtUp(tails: Tails, prediction: Grid): DeepDensity | undefined {
+  const deep = tails.deep();
+  if (!deep || !tails.state.isBehind) return deep;
+  const { logRatio } = compareWithGrid(prediction, (states) => tablesAt(deep.tables, states), 0.01, true);
+  const scaled = (table: LogTable): LogTable => scaleTable(table, -logRatio);
+  return Number.isFinite(logRatio)
+    ? { tables: deep.tables.map(scaled), ceiling: deep.ceiling?.map(scaled) }
+    : undefined;
+}
+
+function updateDeeply(
+  prediction: Grid,
+  tails: Tails,
+  likelihood: Likelihood,
+  onGrid: Posterior | undefined,
+  shortfall: number,
+  settings: GridSettings,
+): WithTails {
+  const deep = caughtUp(tails, prediction);
+  const found = deep && updateTables(prediction, deep.tables, tails.state.offGrid, likelihood, onGrid, settings);
+  if (!found) return { posterior: onGrid };
+  const { posterior, table, beyond } = found;
+  const spread = spreadOfGrid(posterior);
+  const ceiling =
+    deep.ceiling && carryCeiling(deep.ceiling, updateAlong(likelihood.lenientTerms, spread, posterior.logEvidence));
+  // Without a ceiling to tell, the shortfall is how far it may have risen.
+  const { height, doubt } = ceiling?.length
+    ? riseOf(ceiling[0], table, spread)
+    : { height: 0, doubt: ceiling ? Math.min(Math.exp(shortfall - CLEAN), 1) : 0 };
+  // A mode that is about to show keeps the tails in use.
+  const isRising = height > ALARM / 2 || beyond > 10 * Math.exp(-CLEAN);
+  const state = { ...FRESH, shortfall: Math.max(shortfall, isRising ? ALARM : 0), doubt };
+  return { posterior, tails: Tails.of(() => ({ tables: [table], ceiling }), state) };
+}
+
+/** Bayes' rule on a grid, and on its tails if the measurement needs them. */
+export function updateWithTails(
+  prediction: Grid,
+  tails: Tails | undefined,
+  likelihood: Likelihood,
+  settings: GridSettings,
+): WithTails {
+  const onGrid = applyLikelihood(prediction, likelihood, settings);
+  if (!tails) return { posterior: onGrid };
+  const { state } = tails;
+  const isSound =
+    onGrid !== undefined && isClearOfEdge(onGrid, settings) && onGrid.resolution === undefined && state.offGrid === 0;
+  const summed =
+    onGrid && settings.defersTails ? shortfallAfter(state.shortfall, prediction, likelihood, onGrid) : ALARM;
+  const shortfall = isSound ? summed : Math.max(summed, ALARM);
+  // A smooth density of one state goes on from its tables as a line, which is quicker than a grid.
+  const mayBeLine = prediction.lattice.shape.length === 1 && state.age === 0 && likelihood.terms.length === 1;
+  const isInUse = !state.isBehind && state.shortfall >= CALM;
+  if (!isSound || (mayBeLine && !state.isBehind) || !(shortfall < (isInUse ? CALM : ALARM)))
+    return updateDeeply(prediction, tails, likelihood, onGrid, shortfall, settings);
+  const update = updateAlong(likelihood.lenientTerms, spreadOfGrid(onGrid), onGrid.logEvidence);
+  return { posterior: onGrid, tails: tails.afterUpdate(update, shortfall).renewedAt(onGrid) };
+}

@@ -1,0 +1,58 @@
+/** Convolution by short kernels, axis by axis. It sums only positive terms, so unlike a transform it keeps the precision of small values. */
+import { stridesOf } from '../math/indexing.js';
+import { product, type Vector, zeros } from '../math/matrix.js';
+import { copyBox, cutOut, type IndexBox } from './boxes.js';
+import { accelerated, MOST_CELLS } from './simd/runtime.js';
+
+/** The weights of a symmetric kernel, from its middle outwards. */
+export type Taps = readonly number[];
+
+/** A Gaussian of a variance in cells, sampled down to e^(-depth) of its peak. */
+export function gaussianTaps(variance: number, depth: number): Taps {
+  const taps = zeros(Math.floor(Math.sqrt(2 * depth * variance)) + 1);
+  let total = (taps[0] = 1);
+  for (let k = 1; k < taps.length; k++) total += 2 * (taps[k] = Math.exp((-0.5 * k * k) / variance));
+  for (let k = 0; k < taps.length; k++) taps[k] /= total;
+  return taps;
+}
+
+function convolveAxis(values: Float64Array, stride: number, taps: Taps): Float64Array {
+  const result = new Float64Array(values.length);
+  for (let k = 1 - taps.length; k < taps.length; k++) {
+    const tap = taps[Math.abs(k)];
+    const shift = k * stride;
+    const end = values.length - Math.max(shift, 0);
+    for (let i = Math.max(-shift, 0); i < end; i++) result[i] += tap * values[i + shift];
+  }
+  return result;
+}
+
+/**
+ * The values in a box, convolved with a kernel along each axis. Lines are not told apart, so what comes within a kernel's reach of one end
+ * of the box also reaches the other: the box is to have a margin.
+ */
+export const convolve = accelerated(
+  (values, shape: Vector, box: IndexBox, kernels: readonly Taps[]): Float64Array =>
+    stridesOf(box.shape).reduceRight(
+      (done, stride, k) => convolveAxis(done, stride, kernels[k]),
+      cutOut(values, shape, box),
+    ),
+  (simd, values, shape, box, kernels) => {
+    const count = product(box.shape);
+    const strides = stridesOf(box.shape);
+    const guard = Math.max(...kernels.map((taps, k) => taps.length * strides[k])) + 8;
+    if (count + guard > MOST_CELLS) return undefined;
+    const held = simd.hold(values);
+    let source = simd.zeros(count + 2 * guard) + 8 * guard;
+    let target = simd.zeros(count + 2 * guard) + 8 * guard;
+    copyBox(simd, held, shape, box, source);
+    for (let k = strides.length - 1; k >= 0; k--) {
+      const taps = kernels[k];
+      if (taps.length === 1) continue;
+      simd.kernels.convolveAxis(source, target, count, strides[k], simd.put(taps), taps.length - 1);
+      simd.view(target + 8 * count, 8).fill(0);
+      [source, target] = [target, source];
+    }
+    return simd.take(source, count);
+  },
+);
