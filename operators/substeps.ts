@@ -1,7 +1,11 @@
+import { map } from 'rxjs';
+import { addLosses } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { type Step, withDensity } from '../src/filter/step.js';
-import { type SplittingSteps, splittingSteps } from '../src/grid/fokker-planck/splitting-steps.js';
+import { Cuts } from '../src/grid/fokker-planck/cuts.js';
+import { splittingSteps, type SplittingSteps, splittingTolerance } from '../src/grid/fokker-planck/splitting-steps.js';
 import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
+import { canStay } from '../src/grid/lattice/fineness.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
 import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
@@ -23,18 +27,20 @@ export interface SubstepOptions {
    * `tolerance` in each interval. They also let a density start from a point.
    */
   readonly dynamics?: Dynamics | readonly Dynamics[];
-  /** Relative to the density's narrowest feature. Default 1e-3; from four states on 4e-3, since the error of so coarse a grid is larger. */
+  /** Relative to the density's narrowest feature. Default 1e-3; from four states on 4e-3, since the error of so coarse a grid is larger; and at most 0.4 of `accuracy`. */
   readonly tolerance?: number;
   /** The same splitting by `simpson`, with the noise outside. When `dynamics` set the parts, it is run wherever that is less work. */
   readonly fourthOrder?: Stage;
 }
 
-const MOST_SUBSTEPS = 20_000;
-
 interface Rule {
   /** The longest substeps from a time within a step. */
   longest(step: Step, from: number): SplittingSteps;
+  /** The error that those are chosen for, if it is known. */
+  toleranceAt?(step: Step): number;
   prepare?(step: Step): Step;
+  /** Whether a substep is much cheaper if one of its length has been taken before. */
+  repeats?(step: Step): boolean;
 }
 
 function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: number): Rule {
@@ -42,16 +48,13 @@ function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: num
   const noise = whiteNoise('substeps: diffusion', dynamics.diffusion);
   const meanNoise = (step: Step): Matrix =>
     scale(noise.over(step, step.density.states.length), 1 / (step.to - step.from));
+  const toleranceAt = ({ density, setting }: Step): number =>
+    tolerance ?? splittingTolerance(density.states.length < 4 ? 1e-3 : 4e-3, setting.accuracy);
   return {
     longest: (step, from) =>
-      splittingSteps(
-        gridOf(step).grid,
-        flowOf(dynamics, step),
-        meanNoise(step),
-        from,
-        step,
-        tolerance ?? (step.density.states.length < 4 ? 1e-3 : 4e-3),
-      ),
+      splittingSteps(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step, toleranceAt(step)),
+    toleranceAt,
+    repeats: (step) => canStay(gridOf(step).lattice, step.setting.grid) && flowOf(dynamics, step).isSteady,
     prepare(step) {
       const { density } = step;
       if (step.setting.grid.fixed || density.kind !== 'grid') return step;
@@ -92,26 +95,28 @@ export function substeps(stage: Stage<AnyDensity>, settings: SubstepOptions): St
 export function substeps(given: Stage | AnyStage, settings: SubstepOptions): Stage | AnyStage {
   const stage = given as Stage;
   callable('substeps: the stage', stage);
-  const { longest, prepare } = ruleFor(settings);
+  const { longest, toleranceAt, prepare, repeats } = ruleFor(settings);
+  const isEven = (settings.count ?? settings.seconds) !== undefined;
   const fourthOrder = settings.fourthOrder && callable('substeps: fourthOrder', settings.fourthOrder);
   return serial((first) => {
     const { from: start, to: end } = first;
     if (end === start || first.rejection !== undefined) return runPart(first, stage, start, end, true);
-    let [from, taken] = [start, 0];
+    let cuts: Cuts | undefined;
+    let from = start;
+    const withError = (step: Step): Step => {
+      const error = isEven ? 0 : (cuts?.error ?? 0) * (toleranceAt?.(step) ?? 0);
+      return { ...step, losses: addLosses(step.losses, { massLost: 0, error }) };
+    };
     return iterate(prepare?.(first) ?? first, (step) => {
       if (from === end || step.rejection !== undefined) return undefined;
-      const { strang, simpson } = longest(step, from);
-      const partsOf = (seconds: number): number => Math.max(1, Math.ceil((end - from) / seconds - 1e-4));
-      const isFourth = fourthOrder !== undefined && 2 * partsOf(simpson) <= partsOf(strang);
-      const left = settings.count ? settings.count - taken : partsOf(isFourth ? simpson : strang);
-      if (taken++ + left > (settings.count ?? (settings.seconds ? 1e7 : MOST_SUBSTEPS))) {
-        throw new RangeError(
-          `From t = ${start} to t = ${end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
-        );
-      }
+      cuts ??= new Cuts(start, end, { ...settings, isDyadic: !isEven && repeats?.(step) === true });
       const begin = from;
-      from = left === 1 ? end : from + (end - from) / left;
-      return runPart(step, isFourth ? fourthOrder : stage, begin, from, from === end);
-    });
+      const { to, isFourthOrder } = cuts.next(() => {
+        const found = longest(step, begin);
+        return fourthOrder ? found : { ...found, simpson: 0 };
+      });
+      from = to;
+      return runPart(step, (isFourthOrder && fourthOrder) || stage, begin, to, to === end);
+    }).pipe(map(withError));
   });
 }

@@ -21,6 +21,7 @@ import { resample } from '../operators/resample.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import { chooseForms } from '../src/filter/choose-forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { splittingTolerance } from '../src/grid/fokker-planck/splitting-steps.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
 
@@ -32,13 +33,13 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
 /** The error that splitting a drift may add in each interval: well within the 0.01 that cells are to reach. */
 const SPLITTING = 4e-3;
 
-const inAnyForm = (dynamics: Dynamics, hasWalls: boolean): Stage<AnyDensity> =>
+const inAnyForm = (dynamics: Dynamics, hasWalls: boolean, tolerance: number): Stage<AnyDensity> =>
   climb((otherwise) => {
     const predict = byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
       linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
-      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance: SPLITTING }),
+      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance }),
       cloud: hasWalls ? boundedPredict(dynamics) : klpfPredict(dynamics, { terms: 2, densities: false }),
     });
     return hasWalls ? clearOfBounds(predict, { otherwise }) : predict;
@@ -60,7 +61,8 @@ export function autoFilter<State extends string = string, Dense extends boolean 
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
   const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
-  const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls);
+  const predict = (dynamics: Dynamics): Stage<AnyDensity> =>
+    inAnyForm(dynamics, hasWalls, splittingTolerance(SPLITTING, options.accuracy));
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated

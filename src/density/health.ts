@@ -78,6 +78,8 @@ export interface Losses {
   readonly massInTails?: number;
   /** The worst resolution on the way, where it was worse than the final grid shows. */
   readonly resolution?: number;
+  /** What finite substeps and interpolation have cost, in standard deviations. */
+  readonly error?: number;
   readonly kernel?: KernelReport;
 }
 
@@ -93,5 +95,6 @@ export const addLosses = (previous: Losses, next: Losses): Losses =>
         massLost: 1 - (1 - previous.massLost) * (1 - next.massLost),
         massInTails: (previous.massInTails ?? 0) + (next.massInTails ?? 0),
         resolution: Math.min(previous.resolution ?? Infinity, next.resolution ?? Infinity),
+        error: (previous.error ?? 0) + (next.error ?? 0),
         kernel: next.kernel ?? previous.kernel,
       };

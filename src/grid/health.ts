@@ -11,6 +11,7 @@ const tooCoarse = (option: string): string =>
 const TOO_FEW_CELLS = tooCoarse('grid.maxCells (--max-cells)');
 const TOO_FEW_POINTS = tooCoarse('grid.points (--points)');
 const LEAVING = 'Mass is leaving the fixed grid. Widen grid.fixed.';
+const LONG_SUBSTEPS = 'The substeps are too long for the accuracy. Lower their tolerance, or leave it out.';
 const AT_EDGE =
   'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
 
@@ -35,6 +36,7 @@ export function assessLattice(
     errors: [
       { size: aliasing(resolution), advice: grid.points === undefined ? TOO_FEW_CELLS : TOO_FEW_POINTS },
       { size: (NOTICEABLE * massLost) / noticeableLoss, advice: grid.fixed ? LEAVING : AT_EDGE },
+      { size: losses.error ?? 0, advice: LONG_SUBSTEPS },
     ],
   };
 }

@@ -17,7 +17,11 @@ function outcomeOf(density: GridDensity, transition: Transition, settings: GridS
   if (transition.kind === 'drift') {
     const { flow, from, to } = transition;
     const free = { ...settings, fixed: undefined };
-    const moved = advectAlongCharacteristics(thickenForFlow(grid, flow, from, to - from), flow, from, to, free);
+    const moved = advectAlongCharacteristics(
+      thickenForFlow(grid, flow, from, to - from),
+      { flow, to, seconds: to - from },
+      free,
+    );
     return settings.fixed ? after(moved, transfer(moved, settings.fixed, density.periods)) : moved;
   }
   const move = asMove(transition);

@@ -10,7 +10,7 @@ export type PointFunction = (index: Int32Array, values: Float64Array) => void;
 
 /** The nodes along each axis. Their number is raised to the power of the axes. */
 const nodesFor = (axes: number): number => (axes <= 3 ? 6 : 5);
-/** How often the checks cross each plane, and the least share of the points that they are. */
+/** How often the checks cross each plane unless told otherwise, and the least share of the points that they are. */
 const CROSSINGS = 4;
 const LEAST_CHECKED = 0.01;
 
@@ -60,6 +60,7 @@ class Filler {
     shape: Vector,
     private readonly tolerances: Vector,
     private readonly compute: PointFunction,
+    private readonly crossings: number,
   ) {
     this.values = new Float64Array(product(shape) * tolerances.length);
     this.isComputed = new Uint8Array(product(shape));
@@ -72,7 +73,7 @@ class Filler {
   fill(first: Vector, shape: Vector): void {
     const nodes = shape.map((length) => nodesAlong(length, nodesFor(shape.length)));
     const points = product(shape);
-    const checks = Math.max(CROSSINGS * Math.max(...shape), LEAST_CHECKED * points);
+    const checks = Math.max(this.crossings * Math.max(...shape), LEAST_CHECKED * points);
     if (product(nodes.map(({ length }) => length)) + checks > points / 2) {
       const within = new Int32Array(shape.length);
       for (let i = 0; i < points; i++, advance(within, shape, shape.length)) this.valuesAt(first, within);
@@ -147,8 +148,13 @@ class Filler {
 }
 
 /** A function's values at each point of a lattice, one point after another, each within its tolerance. */
-export function smoothOnLattice(shape: Vector, tolerances: Vector, compute: PointFunction): Float64Array {
-  const filler = new Filler(shape, tolerances, compute);
+export function smoothOnLattice(
+  shape: Vector,
+  tolerances: Vector,
+  compute: PointFunction,
+  crossings = CROSSINGS,
+): Float64Array {
+  const filler = new Filler(shape, tolerances, compute, crossings);
   filler.fill(
     shape.map(() => 0),
     shape,

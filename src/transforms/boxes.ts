@@ -55,7 +55,7 @@ export const boxAbove = accelerated(
 );
 
 /** The cells that a box has in common with an array: how many along each axis, and where they start in each. */
-function shared(shape: Vector, box: IndexBox): { sizes: number[]; from: number[]; to: number[] } {
+export function sharedCells(shape: Vector, box: IndexBox): { sizes: number[]; from: number[]; to: number[] } {
   const from = box.first.map((first) => Math.max(first, 0));
   return {
     sizes: from.map((start, k) => Math.max(Math.min(shape[k], box.first[k] + box.shape[k]) - start, 0)),
@@ -66,7 +66,7 @@ function shared(shape: Vector, box: IndexBox): { sizes: number[]; from: number[]
 
 /** {@link cutOut} between two addresses. The target holds zeros. */
 export function copyBox(simd: Simd, source: number, shape: Vector, box: IndexBox, target: number): void {
-  const { sizes, from, to } = shared(shape, box);
+  const { sizes, from, to } = sharedCells(shape, box);
   const sourceStrides = stridesOf(shape);
   const targetStrides = stridesOf(box.shape);
   simd.kernels.copyBox(
@@ -82,7 +82,7 @@ export function copyBox(simd: Simd, source: number, shape: Vector, box: IndexBox
 /** A copy of the values in a box, with zeros where it reaches beyond them. */
 export const cutOut = accelerated(
   (values, shape: Vector, box: IndexBox): Float64Array => {
-    const { sizes, from, to } = shared(shape, box);
+    const { sizes, from, to } = sharedCells(shape, box);
     const result = ndarray(new Float64Array(product(box.shape)), [...box.shape]);
     const source = ndarray(values, [...shape]).lo(...from);
     if (product(sizes) > 0) ops.assign(result.lo(...to).hi(...sizes), source.hi(...sizes));

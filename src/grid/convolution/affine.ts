@@ -66,8 +66,15 @@ function moveLattice(
 }
 
 /** Widens a density that is next to a point beside the noise to come, which spares the steps of growing it. */
-export const makeRoom = (grid: Grid, noise: Matrix, negligible = NEGLIGIBLE): Grid =>
-  moveLattice(grid, { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise }, negligible);
+export function makeRoom(grid: Grid, noise: Matrix, negligible = NEGLIGIBLE): Grid {
+  // No density is narrower than a fifth of a cell.
+  if (trace(sandwich(invert(grid.lattice.basis), noise)) * negligible ** 2 < 0.02) return grid;
+  return moveLattice(
+    grid,
+    { matrix: identity(noise.length), offset: zeros(noise.length), covariance: noise },
+    negligible,
+  );
+}
 
 /** Adds Gaussian noise to a density that stays where it is. */
 export function spread(
@@ -108,7 +115,13 @@ export function predictAffine(
     return after(placed, addSampledNoise(placed, kernel, settings));
   }
   const { mean, covariance } = noise.gaussian;
-  const placed = place(moveLattice(grid, { matrix: affine.matrix, offset: plus(affine.offset, mean), covariance }));
+  const offset = plus(affine.offset, mean);
+  const isStill = affine.matrix.every(
+    (row, i) => offset[i] === 0 && row.every((value, j) => value === Number(i === j)),
+  );
+  const placed = place(
+    isStill ? makeRoom(grid, covariance) : moveLattice(grid, { matrix: affine.matrix, offset, covariance }),
+  );
   return isZero(covariance)
     ? placed
     : after(placed, addGaussianNoise(placed, covarianceRoot(covariance), settings, solver));

@@ -4,10 +4,9 @@ import { boxAbove, cutOut, enclosing, type IndexBox, widened } from '../../trans
 import { convolve, gaussianTaps, type Taps } from '../../transforms/convolve.js';
 import { nextFastSize } from '../../transforms/fft-sizes.js';
 import { gaussianBlur } from '../../transforms/gaussian-blur.js';
-import { argmax } from '../../transforms/masses.js';
-import { byAccuracy, canStay, fullDepth, isEconomical, plainResolution, SLACK } from '../lattice/fineness.js';
+import { argmax, totalOf } from '../../transforms/masses.js';
+import { byAccuracy, canStay, fullDepth, isEconomical } from '../lattice/fineness.js';
 import { boxOn, conserve, type Grid, type Outcome } from '../lattice/grid.js';
-import { resolutionOf } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 
@@ -48,19 +47,21 @@ function boxAfterNoise({ lattice: { shape }, masses }: Grid, noise: Matrix, dept
 export function blurInPlace(grid: Grid, noise: Matrix, settings: GridSettings): Outcome | undefined {
   const { lattice, masses } = grid;
   if (!canStay(lattice, settings)) return undefined;
-  const present = survey(masses, lattice);
-  const result = { covariance: add(present.covariance, noise), grain: add(present.grain, noise) };
-  if (resolutionOf(result) < SLACK * plainResolution(settings)) return undefined;
-
   const kernels = kernelsOf(noise, settings);
   const needed = boxAfterNoise(grid, noise, fullDepth(settings));
   const shape = kernels ? needed.shape : needed.shape.map(nextFastSize);
-  if (!isEconomical(product(shape), result, settings)) return undefined;
+  const cells = product(shape);
+  // A lattice comes to be too fine only by growing, so it is judged each time that its cells double.
+  if (cells > settings.maxCells || Math.floor(Math.log2(cells)) > Math.log2(masses.length)) {
+    const { covariance, grain } = survey(masses, lattice);
+    if (!isEconomical(cells, { covariance: add(covariance, noise), grain: add(grain, noise) }, settings))
+      return undefined;
+  }
   const box = { first: needed.first.map((first, k) => first - ((shape[k] - needed.shape[k]) >> 1)), shape };
   const blurred = kernels
     ? convolve(masses, lattice.shape, box, kernels)
     : gaussianBlur(cutOut(masses, lattice.shape, box), shape, noise);
   const moved = boxOn(lattice, box);
-  const { massLost } = conserve(moved, blurred, present.moments.total, 1, fullDepth(settings));
+  const { massLost } = conserve(moved, blurred, totalOf(masses), 1, fullDepth(settings));
   return { lattice: moved, masses: blurred, massLost, noise: leastVariance(noise) };
 }

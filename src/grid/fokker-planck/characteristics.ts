@@ -1,12 +1,11 @@
 import { cellCount } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
 import { type Lattice, wholeWindow } from '../../math/lattice.js';
-import { invert, logDeterminant, sandwich, transpose, type Vector, zeros } from '../../math/matrix.js';
+import { logDeterminant } from '../../math/matrix.js';
 import { modulo } from '../../math/periodic.js';
-import { smoothOnLattice } from '../../math/smooth-on-lattice.js';
-import { type Flow, velocities } from '../../models/dynamics/flow.js';
-import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
-import { showState } from '../../support/messages.js';
+import { velocities } from '../../models/dynamics/flow.js';
+import { type Fence, flowMap, Tracer } from '../../models/dynamics/tracer.js';
+import type { Interval } from '../../support/arguments.js';
 import { totalOf } from '../../transforms/masses.js';
 import { interpolate } from '../../transforms/scattered.js';
 import { conserve, type Grid, type Outcome } from '../lattice/grid.js';
@@ -14,77 +13,34 @@ import { boundsOf, cyclesOf } from '../lattice/periodic-images.js';
 import { pushforward } from '../lattice/pushforward.js';
 import { computeAndReplan } from '../lattice/replan.js';
 import type { GridSettings } from '../lattice/settings.js';
-import { survey } from '../lattice/survey.js';
+import { featureWidths } from '../lattice/survey.js';
+import { type Feet, fenceAround, NO_STORES, type Passage, traceBack } from './feet.js';
+import { advectOnTiles } from './tiles.js';
 
-/** For each state, the width of the narrowest feature along it. */
-export function featureWidths({ lattice, masses }: Grid): number[] {
-  const sharpness = sandwich(transpose(invert(lattice.basis)), invert(survey(masses, lattice).grain));
-  return sharpness.map((row, k) => row[k] ** -0.5);
-}
-
-/** For each point of a lattice: where it came from, as an index of the source, and the logarithm of how the flow has thickened the density on the way. */
-export type Feet = Float64Array;
-
-/** The error of an interpolated foot, in cells, and of that logarithm: below what the splines add, and above the tracer's own roughness. */
-const ROUGHNESS = 3e-4;
-
-/** `passed` is the box that forward paths were seen in. */
-function traceBack(
-  source: Lattice,
-  target: Lattice,
-  flow: Flow,
-  to: number,
-  seconds: number,
-  widths: Vector,
-  passed?: Tracer,
-): Feet {
-  // Backwards, a stable flow blows up. A path that strays far from all the forward ones did not start in the density.
-  const [size, cycles, ends] = [widths.length, cyclesOf(source), boundsOf(target)];
-  const hull = boundsOf(source).map(([low, high], k) => [
+/** A path that strays far from the two lattices, and from the box `passed` that forward paths were seen in, did not start in the density. */
+function fenceFor(source: Lattice, target: Lattice, passed?: Fence): Fence {
+  const cycles = cyclesOf(source);
+  const ends = boundsOf(target);
+  const hull = boundsOf(source).map(([low, high], k): Interval => [
     Math.min(low, passed?.low[k] ?? low, ends[k][0]),
     Math.max(high, passed?.high[k] ?? high, ends[k][1]),
   ]);
-  const [low, high] = [0, 1].map((side) =>
-    Float64Array.from(
-      hull,
-      (limits, k) => limits[side] + (2 * side - 1) * (cycles[k] > 0 ? Infinity : (limits[1] - limits[0]) / 2),
-    ),
+  return fenceAround(
+    hull,
+    hull.map(([low, high], k) => (cycles[k] > 0 ? Infinity : (high - low) / 2)),
   );
-  const fence = { low, high };
-  const back = new Tracer(flow, widths, true);
-  const { state } = back;
-  const dual = invert(source.basis);
-  // Without a forward pass, nothing has checked the drift yet.
-  if (!passed)
-    forEachBatch(target, undefined, (points, count) =>
-      velocities(flow, to)(points, count, new Float64Array(count * size)),
-    );
-  return smoothOnLattice(target.shape, zeros(size + 1).fill(ROUGHNESS), (index, foot) => {
-    for (let k = 0; k < size; k++) {
-      state[k] = target.origin[k];
-      for (let j = 0; j < size; j++) state[k] += target.basis[k][j] * index[j];
-    }
-    if (!back.trace(to, -seconds, fence)) return void foot.fill(NaN);
-    if (Number.isNaN(back.expansion))
-      throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
-    for (let k = 0; k < size; k++) {
-      foot[k] = 0;
-      for (let j = 0; j < size; j++) foot[k] += dual[k][j] * (state[j] - source.origin[j]);
-    }
-    foot[size] = back.expansion;
-  });
 }
 
 /** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
-export const feetInPlace = (lattice: Lattice, flow: Flow, to: number, seconds: number): Feet =>
-  traceBack(
-    lattice,
-    lattice,
-    flow,
-    to,
-    seconds,
-    lattice.basis.map((row) => Math.hypot(...row)),
+export function feetOfFixed(lattice: Lattice, passage: Passage): Feet {
+  const size = lattice.shape.length;
+  // Without a forward pass, nothing has checked the drift yet.
+  forEachBatch(lattice, undefined, (points, count) =>
+    velocities(passage.flow, passage.to)(points, count, new Float64Array(count * size)),
   );
+  const widths = lattice.basis.map((row) => Math.hypot(...row));
+  return traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
+}
 
 /** From so many axes on, half of a lattice is empty corners, and a point of the spline takes hundreds of terms. */
 const MANY_AXES = 3;
@@ -115,8 +71,7 @@ export function pullBack(source: Grid, target: Lattice, feet: Feet): Outcome {
   const { cells, points } = landed(source, feet);
   const values = interpolate(masses, wholeWindow(lattice), points);
   const moved = new Float64Array(cellCount(target));
-  for (let i = 0; i < cells.length; i++)
-    moved[cells[i]] = values[i] * Math.exp(Math.min(feet[cells[i] * (size + 1) + size], 700));
+  for (let i = 0; i < cells.length; i++) moved[cells[i]] = values[i] * feet[cells[i] * (size + 1) + size];
   return conserve(
     target,
     moved,
@@ -127,19 +82,22 @@ export function pullBack(source: Grid, target: Lattice, feet: Feet): Outcome {
 
 /**
  * Solves ∂p/∂t = -div(fp) along the characteristics, where ṗ = -p div f. The mesh that the flow deforms cannot be
- * convolved by FFT, so the points of a new lattice are traced back to the old one.
+ * convolved by FFT, so the points of a regular lattice are traced back to the old one: of one that stays, if that suits the
+ * density, and otherwise of one that is fitted to it.
  */
 export function advectAlongCharacteristics(
   grid: Grid,
-  flow: Flow,
-  from: number,
-  to: number,
+  passage: Passage,
   settings: GridSettings,
+  stores = NO_STORES,
 ): Outcome {
+  const stayed = advectOnTiles(grid, passage, settings, stores);
+  if (stayed) return stayed;
+  const { flow, to, seconds } = passage;
   const widths = featureWidths(grid);
   const ahead = new Tracer(flow, widths, false);
-  const { footprint } = pushforward(grid, flowMap(ahead, from, to), undefined, true);
+  const { footprint } = pushforward(grid, flowMap(ahead, to - seconds, to), undefined, true);
   return computeAndReplan(grid.lattice, footprint, settings, (target) =>
-    pullBack(grid, target, traceBack(grid.lattice, target, flow, to, to - from, widths, ahead)),
+    pullBack(grid, target, traceBack(target, grid.lattice, passage, widths, fenceFor(grid.lattice, target, ahead))),
   );
 }

@@ -25,8 +25,7 @@ import { type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js'
 import { planOn } from '../lattice/plan.js';
 import { pushforward } from '../lattice/pushforward.js';
 import type { GridSettings } from '../lattice/settings.js';
-import { survey } from '../lattice/survey.js';
-import { featureWidths } from './characteristics.js';
+import { featureWidths, survey } from '../lattice/survey.js';
 
 /** A lattice that glides with the mean of the density, so that finite differences see only what changes its shape. */
 export interface MovingFrame {

@@ -152,3 +152,6 @@ export function splittingSteps(
     simpson: Math.min((tolerance / mean('fourth')) ** (1 / 4), Math.sqrt(tolerance / mean('skew')), 2 * longest),
   };
 }
+
+/** The error that splitting may add in each interval: the usual one, or less for an `accuracy` that asks for it. */
+export const splittingTolerance = (usual: number, accuracy = Infinity): number => Math.min(usual, 0.4 * accuracy);

@@ -26,27 +26,36 @@ export const fullDepth = (settings: GridSettings): number =>
 /** To keep their precision so far down, splines need this much more than the balanced resolution. */
 export const oversampling = (settings: GridSettings): number => byAccuracy(settings, 1.15, 1.4);
 
-/** What no lattice is planned to exceed, and what any is planned to have if the budget allows. */
-export const generousResolution = (settings: GridSettings): number =>
-  balancedResolution(fullDepth(settings)) * oversampling(settings);
+/** What any lattice is planned to have, if the budget allows. */
 export const plainResolution = ({ tolerance }: GridSettings): number => balancedResolution(-Math.log(tolerance));
 
-/** A lattice stays until its resolution has fallen to this share of the planned one. */
-export const SLACK = 0.83;
+/** Below this many cells a step costs so little that the grid covers and resolves more than the tolerance asks. */
+export const cheapCells = (axes: number, settings: GridSettings): number =>
+  settings.cheapCells ?? 2 ** (axes <= 2 ? byAccuracy(settings, 11.5, 14) : 12);
+
+/** The resolution to aim for, for a density that takes so many cells at a resolution of one. */
+export function wantedResolution(features: number, axes: number, settings: GridSettings): number {
+  const generous = balancedResolution(fullDepth(settings)) * oversampling(settings);
+  const affordable = (cheapCells(axes, settings) / features) ** (1 / axes);
+  return Math.max(Math.min(affordable, generous), plainResolution(settings));
+}
+
+/** A lattice stays until its resolution has fallen so far below the one that is wanted. */
+export const SLACK = 0.4;
 
 /**
  * The resolution down to which a posterior stays on the lattice of its prediction. Sums over cells need far less than splines and transforms
  * do, so the noise that is to come counts too: `noise` is its least variance, in cells.
  */
-export const leastResolution = (settings: GridSettings, noise = 0): number =>
-  Math.sqrt(Math.max(byAccuracy(settings, 0.92, 3) ** 2, (SLACK * generousResolution(settings)) ** 2 - noise));
+export const leastResolution = (wanted: number, noise: number, settings: GridSettings): number =>
+  Math.sqrt(Math.max(Math.min(byAccuracy(settings, 0.92, 3), wanted - SLACK) ** 2, (wanted - SLACK) ** 2 - noise));
 
 /** Whether a lattice is one that may stay. With more axes most of a box is corners, and a margin multiplies its cells. */
 export const canStay = ({ shape, cyclic }: Indexing, { points, resolution }: GridSettings): boolean =>
   shape.length <= 2 && !cyclic && points === undefined && resolution === undefined;
 
 /** Planning and regridding take about as long as a step on so many cells, so fewer are never too many. */
-const FEW_CELLS = 6000;
+export const FEW_CELLS = 6000;
 /** A lattice stays while it has no more than so many times the cells of one that is fitted to the density. */
 const MOST_WASTE = 3;
 

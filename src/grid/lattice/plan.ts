@@ -4,7 +4,7 @@ import { apply, invert, plus, product, type Vector } from '../../math/matrix.js'
 import { checkBudget, FEWEST_POINTS } from '../../models/grid-options.js';
 import { nextFastSize, previousFastSize } from '../../transforms/fft-sizes.js';
 import { type Axes, chooseAxes } from './axes.js';
-import { balancedResolution, fullDepth, oversampling } from './fineness.js';
+import { balancedResolution, cheapCells, fullDepth, oversampling } from './fineness.js';
 import { type Footprint, reach } from './footprint.js';
 import type { GridSettings } from './settings.js';
 
@@ -17,8 +17,6 @@ export interface Plan {
   readonly depth: number;
 }
 
-/** Below this many cells a step costs so little that the grid covers and resolves more than the tolerance asks. */
-const cheapCellsFor = (dimension: number): number => (dimension <= 2 ? 2 ** 13 : 2 ** 12);
 /** The depth at which the rounding of a transform takes over, about 7 standard deviations. */
 const DEEPEST = 26;
 /** The depth to which a grid retreats when the budget is short, 4 standard deviations. */
@@ -52,14 +50,14 @@ function layoutsFor(footprint: Footprint, axes: Axes, wanted?: number): Layouts 
 }
 
 function chooseLayout(layouts: Layouts, settings: GridSettings): Layout {
-  const { tolerance, maxCells, points, cheapCells } = settings;
+  const { tolerance, maxCells, points } = settings;
   const depth = -Math.log(tolerance);
   const plain = layouts(depth);
   if (points !== undefined) {
     const least = Math.min(SHALLOWEST, (Math.PI * points) / 4);
     return layouts(Math.min(Math.max((depth * points) / Math.max(...plain.wanted), least), DEEPEST));
   }
-  const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells ?? cheapCellsFor(plain.wanted.length), maxCells)];
+  const [cells, cheap] = [product(plain.wanted), Math.min(cheapCells(plain.wanted.length, settings), maxCells)];
   if (cells > maxCells)
     return layouts(Math.min(depth, Math.max(SHALLOWEST, depth * (maxCells / cells) ** (1 / plain.wanted.length))));
   if (cells >= cheap) return plain;

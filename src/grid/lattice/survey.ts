@@ -1,4 +1,5 @@
 import type { Indexing } from '../../math/indexing.js';
+import type { Lattice } from '../../math/lattice.js';
 import {
   add,
   diagonal,
@@ -9,6 +10,7 @@ import {
   range,
   sandwich,
   square,
+  transpose,
   type Vector,
 } from '../../math/matrix.js';
 import { amplitude, type Shift, shiftedOverlaps } from '../../transforms/reductions.js';
@@ -142,4 +144,16 @@ export function survey(masses: Float64Array, indexing: Indexing): Survey {
   const known = surveys.get(masses) ?? measure(masses, indexing);
   surveys.set(masses, known);
   return known;
+}
+
+/** For each state, the width of the narrowest feature along it. */
+export function featureWidths({
+  lattice,
+  masses,
+}: {
+  readonly lattice: Lattice;
+  readonly masses: Float64Array;
+}): number[] {
+  const sharpness = sandwich(transpose(invert(lattice.basis)), invert(survey(masses, lattice).grain));
+  return sharpness.map((row, k) => row[k] ** -0.5);
 }

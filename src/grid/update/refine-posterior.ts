@@ -5,7 +5,7 @@ import type { LogFunction } from '../../math/log-function.js';
 import { diagonal, logDeterminant, product } from '../../math/matrix.js';
 import { boxAbove, widened } from '../../transforms/boxes.js';
 import { argmax } from '../../transforms/masses.js';
-import { canStay, fullDepth, isEconomical, leastResolution, SLACK } from '../lattice/fineness.js';
+import { canStay, fullDepth, isEconomical, leastResolution, wantedResolution } from '../lattice/fineness.js';
 import { type Footprint, mapFootprint } from '../lattice/footprint.js';
 import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
@@ -81,14 +81,21 @@ function posteriorOnSameAxes(
   settings: GridSettings,
 ): WindowedPosterior | undefined {
   if (!canStay(prediction.lattice, settings)) return undefined;
-  const least = leastResolution(settings, prediction.noise);
-  const isResolved = (found?: WindowedPosterior): boolean => found?.power === 1 && found.survey.resolution >= least;
-  if (isResolved(first)) return first;
-  if (first.power < 1 || first.survey.resolution < VISIBLE) return undefined;
-  const { masses, survey, window } = first;
-  const factors = survey.resolutions.map((resolution) => Math.max(least / SLACK / resolution, 1));
+  const { masses, survey, window, power } = first;
+  if (power < 1 || survey.resolution < VISIBLE) return undefined;
+  const depth = fullDepth(settings);
+  const features = product(
+    survey.resolutions.map((width, k) => Math.sqrt(8 * depth * survey.covariance[k][k]) / width),
+  );
+  const least = leastResolution(
+    wantedResolution(features, window.shape.length, settings),
+    prediction.noise ?? 0,
+    settings,
+  );
+  if (survey.resolution >= least) return first;
+  const factors = survey.resolutions.map((resolution) => Math.max((1.2 * least) / resolution, 1));
   const box = widened(
-    boxAbove(masses, window.shape, Math.exp(-fullDepth(settings)) * masses[argmax(masses)]),
+    boxAbove(masses, window.shape, Math.exp(-depth) * masses[argmax(masses)]),
     factors.map(() => 1),
   );
   const shape = box.shape.map((size, k) => Math.ceil((size - 1) * factors[k]) + 1);
@@ -96,7 +103,7 @@ function posteriorOnSameAxes(
   if (!isEconomical(product(shape), inFiner, settings)) return undefined;
   const basis = diagonal(factors.map((factor) => 1 / factor));
   const finer = posteriorOn(prediction, logLikelihood, { origin: box.first, basis, shape });
-  return isResolved(finer) ? finer : undefined;
+  return finer?.power === 1 && finer.survey.resolution >= least ? finer : undefined;
 }
 
 /**

@@ -7,6 +7,13 @@ import { driftFailure, type Flow } from './flow.js';
 const TOLERANCE = 1e-3;
 const MOST_STEPS = 2000;
 
+/** Where to give up on a path: outside a box, or once it is set to take more than so many steps. */
+export interface Fence {
+  readonly low: Float64Array;
+  readonly high: Float64Array;
+  readonly mostSteps?: number;
+}
+
 /**
  * Follows characteristics by the classical Runge-Kutta method, with the step controlled for each point. The slope at the
  * end of a step starts the next, and its difference from the last stage is the error estimate.
@@ -71,7 +78,7 @@ export class Tracer {
    * Moves the state over `seconds`, which may be negative, from time `from`. With a `fence`, it gives up and returns false
    * on a path that leaves the fence's box or where the drift has no value; without one, that is an error.
    */
-  trace(from: number, seconds: number, fence?: Pick<Tracer, 'low' | 'high'>, longest = seconds): boolean {
+  trace(from: number, seconds: number, fence?: Fence, longest = seconds): boolean {
     const { state, stage, total, first, slope, last, scales, low, high, withExpansion } = this;
     const size = state.length;
     for (let k = 0; k < size; k++) first[k] = NaN;
@@ -86,6 +93,7 @@ export class Tracer {
       h = longest;
     this.expansion = 0;
     for (let steps = 0; done !== seconds; steps++) {
+      if ((seconds - done) / h > (fence?.mostSteps ?? Infinity) - steps) return false;
       if (steps === MOST_STEPS) {
         if (fence && !(this.spread + last[0] < Infinity)) return false;
         throw this.stuck(from + done);

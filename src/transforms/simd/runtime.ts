@@ -20,6 +20,7 @@ export type Kernels = Record<
   | 'solveAxis'
   | 'exchangePadding'
   | 'visitPoints'
+  | 'pullBackTile'
   | 'amplitude'
   | 'histogram'
   | 'moments'

@@ -49,7 +49,8 @@ export function runPasses(simd: Simd, values: Float64Array, passes: readonly Pas
   return simd.take(source, sizes[sizes.length - 1]);
 }
 
-function solve(simd: Simd, cells: number, indexing: Indexing): void {
+/** Turns the values at an address into spline coefficients. They are to have room for one more line. */
+export function solve(simd: Simd, cells: number, indexing: Indexing): void {
   const { shape, cyclic } = indexing;
   const [factors, work] = [simd.put(FACTORS), simd.reserve(panelSize(Math.max(...shape)))];
   stridesOf(shape).forEach((inner, k) =>

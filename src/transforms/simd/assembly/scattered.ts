@@ -2,7 +2,7 @@
  * Interpolation at, and deposit from, any points. The array is padded by three cells on each side of every axis, so no tap
  * needs a test; the caller wraps the padding of a cyclic axis.
  */
-import { add, both, bytes, double, integer, lows, mul, one, sub, total } from './lanes';
+import { add, both, bytes, double, highs, integer, lows, mul, one, rounder, sub, total } from './lanes';
 import { innerWeight, middleWeight, outerWeight } from './spline';
 
 /**
@@ -141,5 +141,63 @@ export function exchangePadding(
     if (axis < axes - 1) exchangePadding(own, other, axis + 1, axes, layout, isDeposit);
     else if (isDeposit) store<f64>(own, load<f64>(own) + load<f64>(other));
     else store<f64>(other, load<f64>(own));
+  }
+}
+
+/**
+ * `pullBackTiles` of transforms/pull-back.ts, for one tile and two axes. `frame` holds the origin and then the dual basis. The feet and
+ * the results are `lines` by `length`, within arrays of their own widths.
+ */
+export function pullBackTile(
+  padded: usize,
+  masses: usize,
+  rows: i32,
+  columns: i32,
+  frame: usize,
+  feet: usize,
+  feetWidth: i32,
+  results: usize,
+  resultsWidth: i32,
+  lines: i32,
+  length: i32,
+): void {
+  const origin = v128.load(frame);
+  const byFirst = f64x2(double(frame, 2), double(frame, 4));
+  const bySecond = f64x2(double(frame, 3), double(frame, 5));
+  const sizes = f64x2(rows as f64, columns as f64);
+  const half = both(0.5);
+  const stride = bytes(columns + 6);
+  for (let line = 0; line < lines; line++, feet += bytes(3 * feetWidth), results += bytes(resultsWidth)) {
+    for (let at = feet, to = results, end = results + bytes(length); to < end; at += 24, to += 8) {
+      const apart = sub(v128.load(at), origin);
+      const index = add(mul(byFirst, lows(apart, apart)), mul(bySecond, highs(apart, apart)));
+      const shifted = add(index, half);
+      if (!i64x2.all_true(v128.and(f64x2.gt(shifted, both(0)), f64x2.lt(shifted, sizes)))) continue;
+      const nearest = add(f64x2.floor(shifted), rounder());
+      if (!(double(masses, i32x4.extract_lane(nearest, 0) * columns + i32x4.extract_lane(nearest, 2)) > 0)) continue;
+      // The first lane is for the rows, and the second for the columns.
+      const base = f64x2.floor(index);
+      const t = sub(index, base);
+      const u = sub(one(), t);
+      const w0 = inline.always(outerWeight(u));
+      const w1 = inline.always(middleWeight(u));
+      const w2 = inline.always(innerWeight(t));
+      const w3 = inline.always(innerWeight(u));
+      const w4 = inline.always(middleWeight(t));
+      const w5 = inline.always(outerWeight(t));
+      const a = highs(w0, w1);
+      const b = highs(w2, w3);
+      const c = highs(w4, w5);
+      const corner = add(add(base, one()), rounder());
+      const first = padded + (i32x4.extract_lane(corner, 0) as usize) * stride + bytes(i32x4.extract_lane(corner, 2));
+      const later = first + 3 * stride;
+      let upper = mul(lows(w0, w0), inline.always(gatherLine(first, a, b, c)));
+      let lower = mul(lows(w3, w3), inline.always(gatherLine(later, a, b, c)));
+      upper = add(upper, mul(lows(w1, w1), inline.always(gatherLine(first + stride, a, b, c))));
+      lower = add(lower, mul(lows(w4, w4), inline.always(gatherLine(later + stride, a, b, c))));
+      upper = add(upper, mul(lows(w2, w2), inline.always(gatherLine(first + 2 * stride, a, b, c))));
+      lower = add(lower, mul(lows(w5, w5), inline.always(gatherLine(later + 2 * stride, a, b, c))));
+      store<f64>(to, total(add(upper, lower)) * load<f64>(at, 16));
+    }
   }
 }

@@ -1,0 +1,225 @@
+/**
+ * Advection onto a lattice that stays. It lies along the states' axes, through zero, and its steps are powers of √2, so the same few lattices
+ * come up again and again. Their feet are traced in tiles that are fixed in space: a tile depends on the flow and on nothing else, and serves
+ * every substep, interval and track.
+ */
+import { type Lattice, pointAt, windowOn } from '../../math/lattice.js';
+import { apply, diagonal, logDeterminant, multiply, product, tabulate, type Vector, zeros } from '../../math/matrix.js';
+import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
+import type { Interval } from '../../support/arguments.js';
+import { hasNoValue, unless } from '../../support/failures.js';
+import { boxAbove, type IndexBox } from '../../transforms/boxes.js';
+import { argmax, clean, totalOf } from '../../transforms/masses.js';
+import { pullBackTiles, type Tile } from '../../transforms/pull-back.js';
+import { byAccuracy, canStay, fullDepth, isEconomical, SLACK, wantedResolution } from '../lattice/fineness.js';
+import { mapFootprint } from '../lattice/footprint.js';
+import { boxOn, type Grid, type Outcome } from '../lattice/grid.js';
+import { boundsOf } from '../lattice/periodic-images.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { featureWidths, survey } from '../lattice/survey.js';
+import { type Feet, type FeetStore, type FeetStores, fenceAround, type Passage, traceBack } from './feet.js';
+
+/** The side of a tile, in cells. */
+const TILE = 16;
+
+/** A lattice stays until it is so many times finer than it needs to be. */
+const MOST_FINER = 1.8;
+
+/** Indices beyond this would lose the digits that a foot needs. */
+const FARTHEST = 2 ** 29;
+
+const rungNear = (step: number): number => Math.SQRT2 ** Math.round(2 * Math.log2(step));
+
+/** The steps of a lattice, if it is one of those that stay. */
+function stepsOf({ basis }: Lattice): number[] | undefined {
+  const isRegular = basis.every((row, i) => row.every((value, j) => value === (i === j ? rungNear(value) : 0)));
+  return isRegular ? basis.map((row, k) => row[k]) : undefined;
+}
+
+/** The resolution to aim for, for a density with features of some widths and with its states within limits. */
+const resolutionFor = (limits: readonly Interval[], widths: Vector, settings: GridSettings): number =>
+  wantedResolution(product(limits.map(([low, high], k) => (high - low) / widths[k])), widths.length, settings);
+
+/** How many lines of a grid give points to its outline, beside those that reach furthest. */
+const OUTLINE_LINES = 8;
+
+/** Some states on the edge of a grid's mass, one after another. A flow takes the edge to the edge, so they show where the mass goes. */
+function outlineOfMass({ lattice, masses }: Grid, level: number): Float64Array {
+  const { shape } = lattice;
+  const length = shape[shape.length - 1];
+  const lines: { first: number; last: number; start: number }[] = [];
+  for (let start = 0; start < masses.length; start += length) {
+    let first = 0;
+    let last = length - 1;
+    while (first < length && !(masses[start + first] > level)) first++;
+    while (last > first && !(masses[start + last] > level)) last--;
+    if (first < length) lines.push({ first, last, start });
+  }
+  const chosen = new Set([
+    ...tabulate(OUTLINE_LINES + 1, (i) => lines[Math.round((i * (lines.length - 1)) / OUTLINE_LINES)]),
+    lines.reduce((a, b) => (b.first < a.first ? b : a)),
+    lines.reduce((a, b) => (b.last > a.last ? b : a)),
+  ]);
+  const points = new Float64Array(2 * chosen.size * shape.length);
+  let at = 0;
+  for (const { first, last, start } of chosen)
+    for (const place of [first, last])
+      for (const value of pointAt(lattice, shape.length === 1 ? [place] : [start / length, place]))
+        points[at++] = value;
+  return points;
+}
+
+/** The least and the greatest of each state, where the flow takes a grid's mass. */
+function limitsAfter(grid: Grid, { flow, to, seconds }: Passage, widths: Vector, level: number): Interval[] {
+  const size = widths.length;
+  const points = outlineOfMass(grid, level);
+  // A tenth of a cell is near enough.
+  const tracer = new Tracer(
+    flow,
+    widths.map((width) => 50 * width),
+    false,
+  );
+  flowMap(tracer, to - seconds, to)(points, points.length / size, points);
+  return widths.map((_, k) => {
+    let low = Infinity;
+    let high = -Infinity;
+    for (let at = k; at < points.length; at += size) {
+      low = Math.min(low, points[at]);
+      high = Math.max(high, points[at]);
+    }
+    return [low, high];
+  });
+}
+
+/**
+ * Where the flow is much faster than the substep was chosen for, a path takes many steps and there is no mass. Such a path is given up.
+ * If there was mass after all, the total shows it.
+ */
+const MOST_STEPS = 6;
+
+function feetOfTile(first: Vector, steps: Vector, passage: Passage, settings: GridSettings): Feet {
+  const basis = diagonal(steps);
+  const tile = { origin: apply(basis, first), basis, shape: steps.map(() => TILE) };
+  const precision = 100 ** byAccuracy(settings, 0, -1);
+  const widths = steps.map((step) => 3 * precision * step);
+  const fence = {
+    ...fenceAround(
+      boundsOf(tile),
+      steps.map(() => Infinity),
+    ),
+    mostSteps: Math.round(MOST_STEPS / precision ** 0.25),
+  };
+  const frame = { origin: zeros(steps.length), basis };
+  return traceBack(tile, frame, passage, widths, fence, { roughness: 2e-3 * precision, crossings: 1 });
+}
+
+/** The tiles that a box of a lattice has cells in. */
+function tilesOver(
+  { first, shape }: IndexBox,
+  steps: Vector,
+  store: FeetStore,
+  trace: (first: Vector) => Feet,
+): Tile[] {
+  const low = first.map((start) => Math.floor(start / TILE));
+  const high = first.map((start, k) => Math.floor((start + shape[k] - 1) / TILE));
+  const tiles: Tile[] = [];
+  for (let i = low[0]; i <= high[0]; i++) {
+    for (let j = low[1] ?? 0; j <= (high[1] ?? 0); j++) {
+      const start = steps.length === 1 ? [TILE * i] : [TILE * i, TILE * j];
+      tiles.push({ first: start, feet: store(j * ((2 * FARTHEST) / TILE) + i, () => trace(start)) });
+    }
+  }
+  return tiles;
+}
+
+/** The box of a lattice that covers some limits, with a margin of cells. */
+function boxOver(limits: readonly Interval[], steps: Vector, margin: number): IndexBox {
+  const first = limits.map(([low], k) => Math.floor(low / steps[k]) - margin);
+  return { first, shape: limits.map(([, high], k) => Math.ceil(high / steps[k]) + margin + 1 - first[k]) };
+}
+
+/** Mass above e^(-EDGE) of the peak on the border of the box shows that the outline has missed some. */
+const EDGE = 15;
+const MOST_ROUNDS = 4;
+
+function touchesBorder({ lattice: { shape }, masses }: Grid): boolean {
+  const held = boxAbove(masses, shape, Math.exp(-EDGE) * masses[argmax(masses)]);
+  return held.first.some((start, k) => start === 0 || start + held.shape[k] === shape[k]);
+}
+
+/** The density on a box of a lattice, with its total before it was restored. Undefined if that is far off. */
+function pullBackOnto(
+  { lattice, masses }: Grid,
+  box: IndexBox,
+  steps: Vector,
+  passage: Passage,
+  settings: GridSettings,
+  stores: FeetStores,
+): (Grid & { readonly total: number }) | undefined {
+  if (
+    box.first.some((start, k) => !(Math.abs(start) + box.shape[k] < FARTHEST)) ||
+    product(box.shape) > settings.maxCells
+  )
+    return undefined;
+  const store = stores(`${String(steps.map((step) => Math.round(2 * Math.log2(step))))} ${settings.fineness}`);
+  const tiles = unless(hasNoValue, () =>
+    tilesOver(box, steps, store, (first) => feetOfTile(first, steps, passage, settings)),
+  );
+  if (!tiles) return undefined;
+  const frame = { origin: zeros(steps.length), basis: diagonal(steps), shape: [] };
+  const source = windowOn(frame, lattice);
+  const before = totalOf(masses);
+  const moved = pullBackTiles(masses, source, tiles, TILE, box);
+  const { raw, kept } = clean(moved, box.shape, (left) => before / left, fullDepth(settings));
+  const total = raw / Math.exp(logDeterminant(source.basis)) / before;
+  return kept > 0 && total > 0.5 && total < 2 ? { lattice: boxOn(frame, box), masses: moved, total } : undefined;
+}
+
+/** {@link advectAlongCharacteristics} onto a lattice that stays. Undefined if the density calls for one that is fitted to it. */
+export function advectOnTiles(
+  grid: Grid,
+  passage: Passage,
+  settings: GridSettings,
+  stores: FeetStores,
+): Outcome | undefined {
+  const { lattice, masses } = grid;
+  if (!canStay(lattice, settings)) return undefined;
+  const own = stepsOf(lattice);
+  const widths = own ?? featureWidths(grid);
+  const limits = limitsAfter(grid, passage, widths, Math.exp(-fullDepth(settings)) * masses[argmax(masses)]);
+  let steps = own ?? widths.map((width) => rungNear(width / resolutionFor(limits, widths, settings)));
+  if (!own) {
+    const inCells = {
+      origin: zeros(steps.length),
+      basis: multiply(diagonal(steps.map((step) => 1 / step)), lattice.basis),
+    };
+    const cells = product(boxOver(limits, steps, 0).shape);
+    if (!isEconomical(cells, mapFootprint(survey(masses, lattice), inCells), settings)) return undefined;
+  }
+  for (let round = 0, margin = 2; round < MOST_ROUNDS; round++) {
+    const moved = pullBackOnto(grid, boxOver(limits, steps, margin), steps, passage, settings, stores);
+    if (!moved) return undefined;
+    if (touchesBorder(moved)) {
+      margin *= 3;
+      continue;
+    }
+    const found = survey(moved.masses, moved.lattice);
+    const features = found.resolutions.map((resolution, k) => resolution * steps[k]);
+    const wanted = resolutionFor(limits, features, settings);
+    const next = found.resolutions.map((resolution, k) =>
+      resolution < wanted - SLACK || (round === 0 && resolution > MOST_FINER * wanted)
+        ? Math.min(rungNear(features[k] / wanted), resolution < wanted ? rungNear(steps[k] / Math.SQRT2) : Infinity)
+        : steps[k],
+    );
+    if (next.some((step, k) => step !== steps[k])) {
+      steps = next;
+      continue;
+    }
+    // Nothing has left the box, so a total that is off is an error of the cells, and lies a few deviations out.
+    const error = 3 * Math.abs(moved.total - 1);
+    return error < 150 * settings.tolerance && isEconomical(moved.masses.length, found, settings)
+      ? { lattice: moved.lattice, masses: moved.masses, massLost: 0, error }
+      : undefined;
+  }
+  return undefined;
+}
