@@ -45,7 +45,7 @@ export function advect(
   const cache = new FeetCache();
   const advected = (density: GridDensity, flow: Flow, step: AnyStep): Outcome => {
     const [{ from, to }, { fixed }] = [step, step.setting.grid];
-    const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from);
+    const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from, step.setting.grid);
     if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.setting.grid, method);
     // Rounded, so that intervals that differ only by the rounding of their ends share their paths.
     const seconds = Number((to - from).toPrecision(11));

@@ -27,11 +27,14 @@ export interface SubstepOptions {
    * `tolerance` in each interval. They also let a density start from a point.
    */
   readonly dynamics?: Dynamics | readonly Dynamics[];
-  /** Relative to the density's narrowest feature. Default 1e-3; from four states on 4e-3, since the error of so coarse a grid is larger; and at most 0.4 of `accuracy`. */
+  /** Relative to the density's narrowest feature. Default 1e-3; from four states on 4e-3, since the error of so coarse a grid is larger; and at most `accuracy` / 25. */
   readonly tolerance?: number;
   /** The same splitting by `simpson`, with the noise outside. When `dynamics` set the parts, it is run wherever that is less work. */
   readonly fourthOrder?: Stage;
 }
+
+/** The error of an interval counts so many times, since that of the intervals before is not yet forgotten. */
+const REMEMBERED = 2;
 
 interface Rule {
   /** The longest substeps from a time within a step. */
@@ -61,7 +64,14 @@ function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: num
       return withDensity(
         step,
         density.withGrid(
-          thickenForFlow(density.grid, flowOf(dynamics, step), step.from, step.to - step.from, meanNoise(step)),
+          thickenForFlow(
+            density.grid,
+            flowOf(dynamics, step),
+            step.from,
+            step.to - step.from,
+            step.setting.grid,
+            meanNoise(step),
+          ),
           density.tails,
         ),
       );
@@ -104,7 +114,7 @@ export function substeps(given: Stage | AnyStage, settings: SubstepOptions): Sta
     let cuts: Cuts | undefined;
     let from = start;
     const withError = (step: Step): Step => {
-      const error = isEven ? 0 : (cuts?.error ?? 0) * (toleranceAt?.(step) ?? 0);
+      const error = isEven ? 0 : REMEMBERED * (cuts?.error ?? 0) * (toleranceAt?.(step) ?? 0);
       return { ...step, losses: addLosses(step.losses, { massLost: 0, error }) };
     };
     return iterate(prepare?.(first) ?? first, (step) => {

@@ -21,6 +21,7 @@ import { resample } from '../operators/resample.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import { chooseForms } from '../src/filter/choose-forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
+import { checkAccuracy } from '../src/filter/state.js';
 import { splittingTolerance } from '../src/grid/fokker-planck/splitting-steps.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
@@ -61,8 +62,8 @@ export function autoFilter<State extends string = string, Dense extends boolean 
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
   const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
-  const predict = (dynamics: Dynamics): Stage<AnyDensity> =>
-    inAnyForm(dynamics, hasWalls, splittingTolerance(SPLITTING, options.accuracy));
+  const tolerance = splittingTolerance(SPLITTING, checkAccuracy(options.accuracy));
+  const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls, tolerance);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated

@@ -40,6 +40,9 @@ export interface FilterState {
   readonly time?: { readonly start: number; readonly latest: number };
 }
 
+export const checkAccuracy = (accuracy?: number): number | undefined =>
+  accuracy === undefined ? undefined : within('accuracy', accuracy, 1e-6, 10);
+
 /** A filter's start, checked. */
 export class Setup {
   readonly space: Space;
@@ -70,7 +73,7 @@ export class Setup {
     if (walls && grid?.fixed)
       throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
-    const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
+    const accuracy = checkAccuracy(given.accuracy);
     this.settings = {
       grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),

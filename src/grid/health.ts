@@ -19,6 +19,12 @@ const AT_EDGE =
 const aliasing = (resolution: number): number =>
   Math.min(1, NOTICEABLE * Math.exp(2 * Math.PI ** 2 * (LEAST_RESOLUTION ** 2 - resolution ** 2)));
 
+/** Splines err by the sixth power of the cell size. This is what that does to the moments, on mixtures of Gaussians with closed forms. */
+const interpolation = (resolution: number): number => 1e-3 / Math.max(resolution, LEAST_RESOLUTION) ** 6;
+
+/** Splines gain or lose so much of the total anywhere, so only what is lost beyond it was lost from the tails. */
+const SPLINE_LOSS = 2e-6;
+
 /** `Form.assess` for a form that has cells. `shown` is the resolution that they show themselves. */
 export function assessLattice(
   form: Health['form'],
@@ -34,8 +40,14 @@ export function assessLattice(
   return {
     figures: { form, cells, resolution, massLost, ...(kernel && { kernel }) },
     errors: [
-      { size: aliasing(resolution), advice: grid.points === undefined ? TOO_FEW_CELLS : TOO_FEW_POINTS },
-      { size: (NOTICEABLE * massLost) / noticeableLoss, advice: grid.fixed ? LEAVING : AT_EDGE },
+      {
+        size: aliasing(resolution) + interpolation(resolution),
+        advice: grid.points === undefined ? TOO_FEW_CELLS : TOO_FEW_POINTS,
+      },
+      {
+        size: (NOTICEABLE * Math.max(massLost - SPLINE_LOSS, 0)) / noticeableLoss,
+        advice: grid.fixed ? LEAVING : AT_EDGE,
+      },
       { size: losses.error ?? 0, advice: LONG_SUBSTEPS },
     ],
   };

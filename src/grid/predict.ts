@@ -18,7 +18,7 @@ function outcomeOf(density: GridDensity, transition: Transition, settings: GridS
     const { flow, from, to } = transition;
     const free = { ...settings, fixed: undefined };
     const moved = advectAlongCharacteristics(
-      thickenForFlow(grid, flow, from, to - from),
+      thickenForFlow(grid, flow, from, to - from, settings),
       { flow, to, seconds: to - from },
       free,
     );

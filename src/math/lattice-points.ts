@@ -93,13 +93,19 @@ function scatterTo(target: Float64Array, values: Float64Array, cells: Int32Array
   for (let i = 0; i < count; i++) target[cells[i]] = values[i];
 }
 
-/** A function's logarithm at every point of a lattice; -Infinity where `mask` is zero. */
-export function evaluate(logFunction: LogFunction, lattice: Lattice, mask?: Float64Array): Float64Array {
-  const logs = new Float64Array(cellCount(lattice)).fill(-Infinity);
-  const batch = new Float64Array(BATCH);
-  forEachBatch(lattice, mask, (points, count, cells) => {
-    logFunction(points, count, batch);
-    scatterTo(logs, batch, cells, count);
-  });
+/** A function's logarithm at every point of a lattice; -Infinity where `mask` is zero. It is written to `logs`, if that is given. */
+export function evaluate(
+  logFunction: LogFunction,
+  lattice: Lattice,
+  mask?: Float64Array,
+  logs: Float64Array = new Float64Array(cellCount(lattice)),
+): Float64Array {
+  logs.fill(-Infinity);
+  withBatch(1, ({ images }) =>
+    forEachBatch(lattice, mask, (points, count, cells) => {
+      logFunction(points, count, images);
+      scatterTo(logs, images, cells, count);
+    }),
+  );
   return logs;
 }

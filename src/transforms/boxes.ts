@@ -32,6 +32,14 @@ const boxBetween = (bounds: ArrayLike<number>): IndexBox => ({
 
 const emptyBounds = (shape: Vector): number[] => tabulate(2 * shape.length, (i) => (i % 2 ? -1 : shape[i / 2]));
 
+/** {@link boxAbove}, for values at an address. */
+export function boxAboveAt(simd: Simd, values: number, shape: Vector, level: number): IndexBox {
+  const axes = shape.length;
+  const bounds = simd.put(emptyBounds(shape));
+  simd.kernels.boundsAbove(values, product(shape), simd.putIntegers(shape), axes, level, simd.zeros(axes), bounds);
+  return boxBetween(simd.view(bounds, 2 * axes));
+}
+
 /** The smallest box that holds every value above a level. There is to be one. */
 export const boxAbove = accelerated(
   (values, shape: Vector, level: number): IndexBox => {
@@ -45,13 +53,7 @@ export const boxAbove = accelerated(
     }
     return boxBetween(bounds);
   },
-  (simd, values, shape, level) => {
-    const held = simd.hold(values);
-    const bounds = simd.put(emptyBounds(shape));
-    const axes = shape.length;
-    simd.kernels.boundsAbove(held, values.length, simd.putIntegers(shape), axes, level, simd.zeros(axes), bounds);
-    return boxBetween(simd.view(bounds, 2 * axes));
-  },
+  (simd, values, shape, level) => boxAboveAt(simd, simd.hold(values), shape, level),
 );
 
 /** The cells that a box has in common with an array: how many along each axis, and where they start in each. */
@@ -79,6 +81,14 @@ export function copyBox(simd: Simd, source: number, shape: Vector, box: IndexBox
   );
 }
 
+/** {@link cutOut}, for values at an address. */
+export function cutOutAt(simd: Simd, values: number, shape: Vector, box: IndexBox): Float64Array {
+  const count = product(box.shape);
+  const target = simd.zeros(count);
+  copyBox(simd, values, shape, box, target);
+  return simd.take(target, count);
+}
+
 /** A copy of the values in a box, with zeros where it reaches beyond them. */
 export const cutOut = accelerated(
   (values, shape: Vector, box: IndexBox): Float64Array => {
@@ -88,14 +98,8 @@ export const cutOut = accelerated(
     if (product(sizes) > 0) ops.assign(result.lo(...to).hi(...sizes), source.hi(...sizes));
     return result.data;
   },
-  (simd, values, shape, box) => {
-    const count = product(box.shape);
-    if (count > MOST_CELLS) return undefined;
-    const held = simd.hold(values);
-    const target = simd.zeros(count);
-    copyBox(simd, held, shape, box, target);
-    return simd.take(target, count);
-  },
+  (simd, values, shape, box) =>
+    product(box.shape) > MOST_CELLS ? undefined : cutOutAt(simd, simd.hold(values), shape, box),
 );
 
 /** Pads with zeros, or crops, at the far end of every axis. */

@@ -1,8 +1,7 @@
 /** Convolution by short kernels, axis by axis. It sums only positive terms, so unlike a transform it keeps the precision of small values. */
 import { stridesOf } from '../math/indexing.js';
 import { product, type Vector, zeros } from '../math/matrix.js';
-import { copyBox, cutOut, type IndexBox } from './boxes.js';
-import { accelerated, MOST_CELLS } from './simd/runtime.js';
+import { Simd } from './simd/runtime.js';
 
 /** The weights of a symmetric kernel, from its middle outwards. */
 export type Taps = readonly number[];
@@ -27,32 +26,28 @@ function convolveAxis(values: Float64Array, stride: number, taps: Taps): Float64
   return result;
 }
 
-/**
- * The values in a box, convolved with a kernel along each axis. Lines are not told apart, so what comes within a kernel's reach of one end
- * of the box also reaches the other: the box is to have a margin.
- */
-export const convolve = accelerated(
-  (values, shape: Vector, box: IndexBox, kernels: readonly Taps[]): Float64Array =>
-    stridesOf(box.shape).reduceRight(
-      (done, stride, k) => convolveAxis(done, stride, kernels[k]),
-      cutOut(values, shape, box),
-    ),
-  (simd, values, shape, box, kernels) => {
-    const count = product(box.shape);
-    const strides = stridesOf(box.shape);
-    const guard = Math.max(...kernels.map((taps, k) => taps.length * strides[k])) + 8;
-    if (count + guard > MOST_CELLS) return undefined;
-    const held = simd.hold(values);
-    let source = simd.zeros(count + 2 * guard) + 8 * guard;
-    let target = simd.zeros(count + 2 * guard) + 8 * guard;
-    copyBox(simd, held, shape, box, source);
-    for (let k = strides.length - 1; k >= 0; k--) {
-      const taps = kernels[k];
-      if (taps.length === 1) continue;
-      simd.kernels.convolveAxis(source, target, count, strides[k], simd.put(taps), taps.length - 1);
-      simd.view(target + 8 * count, 8).fill(0);
-      [source, target] = [target, source];
-    }
-    return simd.take(source, count);
-  },
-);
+/** Convolves with a kernel along each axis. Lines are not told apart: what comes within a kernel's reach of one end of a line reaches the next line. */
+export const convolve = (values: Float64Array, shape: Vector, kernels: readonly Taps[]): Float64Array =>
+  stridesOf(shape).reduceRight((done, stride, k) => convolveAxis(done, stride, kernels[k]), values);
+
+/** Room for {@link convolveAt}: zeros, with more before and after them as far as the kernels reach. */
+export function roomForConvolution(simd: Simd, shape: Vector, kernels: readonly Taps[]): number {
+  const guard = Math.max(...stridesOf(shape).map((stride, k) => kernels[k].length * stride)) + 8;
+  return simd.zeros(product(shape) + 2 * guard) + 8 * guard;
+}
+
+/** {@link convolve}, for values at an address. Returns that of the result. */
+export function convolveAt(simd: Simd, values: number, shape: Vector, kernels: readonly Taps[]): number {
+  const count = product(shape);
+  const strides = stridesOf(shape);
+  let source = values;
+  let target = roomForConvolution(simd, shape, kernels);
+  for (let k = strides.length - 1; k >= 0; k--) {
+    const taps = kernels[k];
+    if (taps.length === 1) continue;
+    simd.kernels.convolveAxis(source, target, count, strides[k], simd.put(taps), taps.length - 1);
+    simd.view(target + 8 * count, 8).fill(0);
+    [source, target] = [target, source];
+  }
+  return source;
+}

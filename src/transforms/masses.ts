@@ -2,7 +2,7 @@ import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
 import { stridesOf } from '../math/indexing.js';
 import { product, sum, type Vector } from '../math/matrix.js';
-import { accelerated } from './simd/runtime.js';
+import { accelerated, Simd } from './simd/runtime.js';
 
 /** The first cell with the largest value. */
 export const argmax = accelerated(
@@ -19,6 +19,11 @@ export function addUp<T>(items: readonly T[], compute: (item: T) => Float64Array
   const total = compute(items[0]);
   for (const item of items.slice(1)) ops.addeq(ndarray(total), ndarray(compute(item)));
   return total;
+}
+
+/** Adds a multiple of some values to others, in place. */
+export function addScaled(target: Float64Array, values: Float64Array, factor: number): void {
+  for (let i = 0; i < values.length; i++) target[i] += factor * values[i];
 }
 
 /** Scales the masses, in place, to add up to `total`. Returns what they added up to before. */
@@ -64,6 +69,30 @@ function removeRinging(masses: Float64Array, shape: Vector, least: number): Floa
 /** Below e^(-ROUNDING_DEPTH) of its peak, the result of a transform is rounding. */
 const ROUNDING_DEPTH = -Math.log(1e-15);
 
+/** {@link clean}, for masses at an address. Zeros are to follow them. */
+export function cleanAt(
+  simd: Simd,
+  values: number,
+  shape: Vector,
+  factorFor: (total: number) => number,
+  depth: number,
+): { raw: number; kept: number } {
+  const { kernels } = simd;
+  const length = product(shape);
+  const raw = kernels.sum(values, length);
+  kernels.removeRinging(
+    values,
+    length,
+    simd.putIntegers(stridesOf(shape)),
+    shape.length,
+    highestFloor(raw, shape),
+    Math.exp(-depth),
+  );
+  const kept = kernels.sum(values, length);
+  kernels.scale(values, length, factorFor(kept));
+  return { raw, kept };
+}
+
 /** Removes the ringing from freshly computed masses and scales them, in place. Returns their total before and after the removal. */
 export const clean = accelerated(
   (
@@ -77,20 +106,10 @@ export const clean = accelerated(
     return { raw, kept };
   },
   (simd, masses, shape, factorFor, depth = ROUNDING_DEPTH) => {
-    const [{ kernels }, { length }, values] = [simd, masses, simd.begin(masses)];
-    const raw = kernels.sum(values, length);
-    kernels.removeRinging(
-      values,
-      length,
-      simd.putIntegers(stridesOf(shape)),
-      shape.length,
-      highestFloor(raw, shape),
-      Math.exp(-depth),
-    );
-    const kept = kernels.sum(values, length);
-    kernels.scale(values, length, factorFor(kept));
-    masses.set(simd.view(values, length));
-    return { raw, kept };
+    const values = simd.begin(masses);
+    const totals = cleanAt(simd, values, shape, factorFor, depth);
+    masses.set(simd.view(values, masses.length));
+    return totals;
   },
 );
 
@@ -101,7 +120,7 @@ export const totalOf = accelerated(
 );
 
 /** Past the depth of any grid that comes from a transform. */
-const LEAST_EXPONENT = -100;
+export const LEAST_EXPONENT = -100;
 
 /** prior · exp(power · (logs - best)), normalised, and the logarithm of the total of prior · exp(power · logs). */
 export const weigh = accelerated(

@@ -1,12 +1,12 @@
 /** Gaussian noise on a lattice that stays: only the window of it that has mass grows and shrinks. */
-import { add, invert, type Matrix, product, trace } from '../../math/matrix.js';
-import { boxAbove, cutOut, enclosing, type IndexBox, widened } from '../../transforms/boxes.js';
-import { convolve, gaussianTaps, type Taps } from '../../transforms/convolve.js';
+import { add, invert, type Matrix, product, scale, trace } from '../../math/matrix.js';
+import { boxAbove, enclosing, type IndexBox, widened } from '../../transforms/boxes.js';
+import { gaussianTaps, type Taps } from '../../transforms/convolve.js';
 import { nextFastSize } from '../../transforms/fft-sizes.js';
-import { gaussianBlur } from '../../transforms/gaussian-blur.js';
-import { argmax, totalOf } from '../../transforms/masses.js';
-import { byAccuracy, canStay, fullDepth, isEconomical } from '../lattice/fineness.js';
-import { boxOn, conserve, type Grid, type Outcome } from '../lattice/grid.js';
+import { argmax } from '../../transforms/masses.js';
+import { blurInBox } from '../../transforms/windowed.js';
+import { byAccuracy, canStay, FEW_CELLS, fullDepth, isEconomical } from '../lattice/fineness.js';
+import { boxOn, type Grid, type Outcome } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 
@@ -54,14 +54,11 @@ export function blurInPlace(grid: Grid, noise: Matrix, settings: GridSettings): 
   // A lattice comes to be too fine only by growing, so it is judged each time that its cells double.
   if (cells > settings.maxCells || Math.floor(Math.log2(cells)) > Math.log2(masses.length)) {
     const { covariance, grain } = survey(masses, lattice);
-    if (!isEconomical(cells, { covariance: add(covariance, noise), grain: add(grain, noise) }, settings))
-      return undefined;
+    // Where sharp measurements and wide noise take turns, cells that suit the sharpest spare a regridding for each.
+    const finest = cells <= FEW_CELLS ? scale(grain, 0.5) : add(grain, noise);
+    if (!isEconomical(cells, { covariance: add(covariance, noise), grain: finest }, settings)) return undefined;
   }
-  const box = { first: needed.first.map((first, k) => first - ((shape[k] - needed.shape[k]) >> 1)), shape };
-  const blurred = kernels
-    ? convolve(masses, lattice.shape, box, kernels)
-    : gaussianBlur(cutOut(masses, lattice.shape, box), shape, noise);
-  const moved = boxOn(lattice, box);
-  const { massLost } = conserve(moved, blurred, totalOf(masses), 1, fullDepth(settings));
-  return { lattice: moved, masses: blurred, massLost, noise: leastVariance(noise) };
+  const room = { first: needed.first.map((first, k) => first - ((shape[k] - needed.shape[k]) >> 1)), shape };
+  const blurred = blurInBox(masses, lattice.shape, room, { covariance: noise, kernels }, fullDepth(settings));
+  return { lattice: boxOn(lattice, blurred.box), masses: blurred.masses, massLost: 0, noise: leastVariance(noise) };
 }

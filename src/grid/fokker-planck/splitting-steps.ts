@@ -153,5 +153,5 @@ export function splittingSteps(
   };
 }
 
-/** The error that splitting may add in each interval: the usual one, or less for an `accuracy` that asks for it. */
-export const splittingTolerance = (usual: number, accuracy = Infinity): number => Math.min(usual, 0.4 * accuracy);
+/** The error that splitting may add in each interval: the usual one, or less for an `accuracy` that asks for it, since intervals add up. */
+export const splittingTolerance = (usual: number, accuracy = Infinity): number => Math.min(usual, accuracy / 25);

@@ -29,19 +29,22 @@ export const oversampling = (settings: GridSettings): number => byAccuracy(setti
 /** What any lattice is planned to have, if the budget allows. */
 export const plainResolution = ({ tolerance }: GridSettings): number => balancedResolution(-Math.log(tolerance));
 
-/** Below this many cells a step costs so little that the grid covers and resolves more than the tolerance asks. */
+/** Below this many cells a plan covers and resolves more than the tolerance asks, since planning takes longer than they do. */
 export const cheapCells = (axes: number, settings: GridSettings): number =>
-  settings.cheapCells ?? 2 ** (axes <= 2 ? byAccuracy(settings, 11.5, 14) : 12);
+  settings.cheapCells ?? 2 ** (axes <= 2 ? byAccuracy(settings, 13, 15) : 12);
+
+/** On a lattice that stays the cells are most of the cost, so it affords so many times fewer. */
+const STAYING = 3;
 
 /** The resolution to aim for, for a density that takes so many cells at a resolution of one. */
 export function wantedResolution(features: number, axes: number, settings: GridSettings): number {
   const generous = balancedResolution(fullDepth(settings)) * oversampling(settings);
-  const affordable = (cheapCells(axes, settings) / features) ** (1 / axes);
+  const affordable = (cheapCells(axes, settings) / STAYING / features) ** (1 / axes);
   return Math.max(Math.min(affordable, generous), plainResolution(settings));
 }
 
 /** A lattice stays until its resolution has fallen so far below the one that is wanted. */
-export const SLACK = 0.4;
+export const SLACK = 0.3;
 
 /**
  * The resolution down to which a posterior stays on the lattice of its prediction. Sums over cells need far less than splines and transforms
@@ -54,8 +57,10 @@ export const leastResolution = (wanted: number, noise: number, settings: GridSet
 export const canStay = ({ shape, cyclic }: Indexing, { points, resolution }: GridSettings): boolean =>
   shape.length <= 2 && !cyclic && points === undefined && resolution === undefined;
 
-/** Planning and regridding take about as long as a step on so many cells, so fewer are never too many. */
-export const FEW_CELLS = 6000;
+/** A regridding takes about as long as a step on so many cells, and so fewer are never too many. */
+const FEWEST_CELLS = 2048;
+/** And a step that regrids for its noise and again for its measurement, as long as one on so many. */
+export const FEW_CELLS = 8192;
 /** A lattice stays while it has no more than so many times the cells of one that is fitted to the density. */
 const MOST_WASTE = 3;
 
@@ -66,7 +71,7 @@ export function isEconomical(
   settings: GridSettings,
 ): boolean {
   if (!(cells <= settings.maxCells)) return false;
-  if (cells <= FEW_CELLS) return true;
+  if (cells <= FEWEST_CELLS) return true;
   // A fitted lattice lies along the correlation, and is no finer than it needs to be.
   const askew = sum(covariance.map((row, k) => Math.log(row[k]))) - logDeterminant(covariance);
   const finer = logDeterminant(grain) - 2 * grain.length * Math.log(plainResolution(settings));

@@ -21,9 +21,9 @@ export interface Grid {
 /** A grid, and what was given up to make it. */
 export interface Outcome extends Grid, Losses {}
 
-/** Cleans freshly computed masses, in place, and restores the total that the operation conserves. With `depth`, what is below e^(-depth) of the peak goes too. */
-export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1, depth?: number): Outcome {
-  const { raw, kept } = clean(masses, lattice.shape, (left) => total / left, depth);
+/** Cleans freshly computed masses, in place, and restores the total that the operation conserves. */
+export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
+  const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);
   if (!(kept > 0)) {
     throw new RangeError(
       'The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.',

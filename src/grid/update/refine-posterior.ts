@@ -2,14 +2,11 @@ import { cellCount } from '../../math/indexing.js';
 import { evaluate } from '../../math/lattice-points.js';
 import { compose, type Lattice, subdivide, wholeWindow, type Window } from '../../math/lattice.js';
 import type { LogFunction } from '../../math/log-function.js';
-import { diagonal, logDeterminant, product } from '../../math/matrix.js';
-import { boxAbove, widened } from '../../transforms/boxes.js';
-import { argmax } from '../../transforms/masses.js';
-import { canStay, fullDepth, isEconomical, leastResolution, wantedResolution } from '../lattice/fineness.js';
+import { logDeterminant } from '../../math/matrix.js';
 import { type Footprint, mapFootprint } from '../lattice/footprint.js';
 import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
-import { applyResolvable, VISIBLE, type Widened } from './widen-likelihood.js';
+import { applyResolvable, type Widened } from './widen-likelihood.js';
 
 /** A density to be multiplied by a likelihood: its lattice, and its masses on any window of it. */
 export interface WindowedPrior {
@@ -20,15 +17,11 @@ export interface WindowedPrior {
   logsOn?(window: Window | undefined, masses: Float64Array): Float64Array;
   /** For deep masses: a log-likelihood so far from the best still counts. */
   readonly leastExponent?: number;
-  /** See `Grid.noise`. */
-  readonly noise?: number;
 }
 
 /** A posterior on a window of the prediction's lattice. */
 export interface WindowedPosterior extends Widened {
   readonly window: Window;
-  /** The window is the prediction's own lattice. */
-  readonly hasStayed: boolean;
 }
 
 /** Each level zooms in about threefold, so this is beyond what floating point can tell apart. */
@@ -50,7 +43,7 @@ export function posteriorOn(
     window,
     prediction.leastExponent,
   );
-  return widened && Object.assign(widened, { window, hasStayed: !chosen });
+  return widened && Object.assign(widened, { window });
 }
 
 /** The posterior on the lattice planned for a guess, if it then turns out to be resolved there and well inside. */
@@ -71,42 +64,6 @@ export function posteriorNear(
 }
 
 /**
- * The posterior on the prediction's lattice, or else on that made finer along the axes that need it. No axis is made coarser, so a lattice
- * comes to suit all of the sensors that take turns on it. Undefined if the posterior calls for a lattice of its own.
- */
-function posteriorOnSameAxes(
-  prediction: WindowedPrior,
-  logLikelihood: LogFunction,
-  first: WindowedPosterior,
-  settings: GridSettings,
-): WindowedPosterior | undefined {
-  if (!canStay(prediction.lattice, settings)) return undefined;
-  const { masses, survey, window, power } = first;
-  if (power < 1 || survey.resolution < VISIBLE) return undefined;
-  const depth = fullDepth(settings);
-  const features = product(
-    survey.resolutions.map((width, k) => Math.sqrt(8 * depth * survey.covariance[k][k]) / width),
-  );
-  const least = leastResolution(
-    wantedResolution(features, window.shape.length, settings),
-    prediction.noise ?? 0,
-    settings,
-  );
-  if (survey.resolution >= least) return first;
-  const factors = survey.resolutions.map((resolution) => Math.max((1.2 * least) / resolution, 1));
-  const box = widened(
-    boxAbove(masses, window.shape, Math.exp(-depth) * masses[argmax(masses)]),
-    factors.map(() => 1),
-  );
-  const shape = box.shape.map((size, k) => Math.ceil((size - 1) * factors[k]) + 1);
-  const inFiner = mapFootprint(survey, { origin: box.first, basis: diagonal(factors) });
-  if (!isEconomical(product(shape), inFiner, settings)) return undefined;
-  const basis = diagonal(factors.map((factor) => 1 / factor));
-  const finer = posteriorOn(prediction, logLikelihood, { origin: box.first, basis, shape });
-  return finer?.power === 1 && finer.survey.resolution >= least ? finer : undefined;
-}
-
-/**
  * Finds where the product of a density and a likelihood lies, and resolves it. The likelihood is evaluated afresh on
  * each window and only the smooth density is interpolated. `giveUp` can end a search that is running off the density,
  * and `budgetFor` can deny it cells.
@@ -120,8 +77,6 @@ export function refinePosterior(
 ): WindowedPosterior | undefined {
   let found = posteriorOn(prediction, logLikelihood);
   if (settings.fixed) return found;
-  const near = found && posteriorOnSameAxes(prediction, logLikelihood, found, settings);
-  if (near) return near;
   // A likelihood that is zero outside a small region gives no hint of where that is.
   for (let window = subdivide(wholeWindow(prediction.lattice), 2); !found; window = subdivide(window, 2)) {
     if (cellCount(window) > settings.maxCells) return undefined;

@@ -4,7 +4,7 @@ import { logAdd, type LogFunction, logSum } from '../../math/log-function.js';
 import { logDeterminant } from '../../math/matrix.js';
 import { type Likelihood, PLAUSIBLE } from '../../models/sensors/likelihood.js';
 import { hasNoValue } from '../../support/failures.js';
-import { argmax, clean, rescale } from '../../transforms/masses.js';
+import { addScaled, argmax, clean, rescale } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
 import type { Grid, Outcome } from '../lattice/grid.js';
@@ -12,6 +12,7 @@ import { cutOpen, findCut } from '../lattice/periodic-axes.js';
 import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { edgeShare } from './edge-mass.js';
+import { updateInPlace } from './in-place.js';
 import { laplaceFootprint } from './laplace-approximation.js';
 import { linearLogs } from './linear-logs.js';
 import {
@@ -33,10 +34,9 @@ const NEGLIGIBLE = 1e-10;
 /** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
 const suitsLaplace = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
 
-export function predictionOf({ lattice, masses, noise }: Grid): WindowedPrior {
+export function predictionOf({ lattice, masses }: Grid): WindowedPrior {
   return {
     lattice,
-    noise,
     massesOn(window) {
       if (!window) return masses;
       const values = resample(masses, lattice, window);
@@ -59,7 +59,7 @@ function unite(
 ): WindowedPosterior {
   const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
   const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
-  const window = parts.every(({ hasStayed }) => hasStayed)
+  const window = settings.fixed
     ? undefined
     : planOn(prediction.lattice, mixFootprints(footprints, shares), settings).window;
   let united: WindowedPosterior | undefined;
@@ -67,7 +67,7 @@ function unite(
     const seen = window ? contains(window, footprints[i].mean) && posteriorOn(prediction, part.term, window) : part;
     if (!seen) continue;
     united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
-    for (let cell = 0; cell < seen.masses.length; cell++) united.masses[cell] += shares[i] * seen.masses[cell];
+    addScaled(united.masses, seen.masses, shares[i]);
     if (shares[i] > settings.tolerance && seen.power < united.power)
       united = { ...united, power: seen.power, survey: seen.survey };
   }
@@ -81,6 +81,8 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
     ...predictionOf(prior),
     logsOn: linear && ((window, masses) => linear(window ? compose(prior.lattice, window) : prior.lattice, masses)),
   };
+  const stayed = updateInPlace(prior, prediction, terms, settings);
+  if (stayed) return stayed;
   const canOpen = (found: WindowedPosterior): boolean =>
     found.power < 1 &&
     terms.length === 1 &&
@@ -127,8 +129,6 @@ function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings)
   return {
     lattice: settings.fixed ?? compose(prior.lattice, window),
     masses,
-    // A window that has turned or grown has another share of the noise.
-    noise: window.basis.every((row) => Math.hypot(...row) <= 1) ? prior.noise : undefined,
     logEvidence,
     massLost,
     resolution: resolutionLeft({ power, survey }),

@@ -41,12 +41,14 @@ function tablesFor(size: number): Tables {
   return tables;
 }
 
-/** In place: the even and odd rows of the first axis are taken as real and imaginary parts. A single line has nothing to fill the lanes. */
-export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance: Matrix): Float64Array | undefined {
-  if (shape.length === 1) return undefined;
+/** The room that {@link blurAt} needs for a shape. */
+export const roomForBlur = (shape: Vector): number => product(shape) + (2 * product(shape)) / shape[0];
+
+/** In place, for two axes or more: the even and odd rows of the first are taken as real and imaginary parts. */
+export function blurAt(simd: Simd, data: number, shape: Vector, covariance: Matrix): void {
   const { kernels } = simd;
-  const [half, slab, last] = [shape[0] / 2, values.length / shape[0], shape.length - 1];
-  const data = simd.begin(values, values.length + 2 * slab);
+  const count = product(shape);
+  const [half, slab, last] = [shape[0] / 2, count / shape[0], shape.length - 1];
   const tables = shape.map((size, k) => tablesFor(k === 0 ? -size : size));
   const turns = tables.map((table) => simd.put(table.turns));
   const frequencies = simd.putIntegers(tables.map((table) => simd.put(table.frequencies)));
@@ -79,12 +81,19 @@ export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance
     simd.putIntegers(shape.with(0, half + 1)),
     frequencies,
     simd.put(flatten(covariance)),
-    0.5 / values.length,
+    0.5 / count,
     turns[last],
     work,
   );
   middle(false);
   untangle(false);
   kernels.transform(data, 8 * slab, 16 * slab, slab, half, turns[0], false);
+}
+
+/** A single line has nothing to fill the lanes. */
+export function blur(simd: Simd, values: Float64Array, shape: Vector, covariance: Matrix): Float64Array | undefined {
+  if (shape.length === 1) return undefined;
+  const data = simd.begin(values, roomForBlur(shape));
+  blurAt(simd, data, shape, covariance);
   return simd.take(data, values.length);
 }
