@@ -31,8 +31,8 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
   readonly samples?: SampleOptions;
 }
 
-/** The error that splitting a drift may add in each interval: well within the 0.01 that cells are to reach. */
-const SPLITTING = 4e-3;
+/** The error that splitting a drift may add in each interval: well within the 0.01 that cells are to reach. Up to two states, substeps cost less. */
+const usualSplitting = (states: number): number => (states <= 2 ? 1.5e-3 : 4e-3);
 
 const inAnyForm = (dynamics: Dynamics, hasWalls: boolean, tolerance: number): Stage<AnyDensity> =>
   climb((otherwise) => {
@@ -62,7 +62,7 @@ export function autoFilter<State extends string = string, Dense extends boolean 
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
   const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
-  const tolerance = splittingTolerance(SPLITTING, checkAccuracy(options.accuracy));
+  const tolerance = splittingTolerance(usualSplitting(problem.prior.dimension), checkAccuracy(options.accuracy));
   const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls, tolerance);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;

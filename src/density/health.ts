@@ -78,7 +78,7 @@ export interface Losses {
   readonly massInTails?: number;
   /** The worst resolution on the way, where it was worse than the final grid shows. */
   readonly resolution?: number;
-  /** What finite substeps and interpolation have cost, in standard deviations. */
+  /** What finite substeps, traced paths and tables of the tails have cost, in standard deviations. */
   readonly error?: number;
   readonly kernel?: KernelReport;
 }

@@ -11,7 +11,8 @@ const tooCoarse = (option: string): string =>
 const TOO_FEW_CELLS = tooCoarse('grid.maxCells (--max-cells)');
 const TOO_FEW_POINTS = tooCoarse('grid.points (--points)');
 const LEAVING = 'Mass is leaving the fixed grid. Widen grid.fixed.';
-const LONG_SUBSTEPS = 'The substeps are too long for the accuracy. Lower their tolerance, or leave it out.';
+const TOO_FINE =
+  'The substeps or the deep tails do not reach this accuracy. Lower the tolerance of substeps, or ask for less.';
 const AT_EDGE =
   'Mass lies at the edge of the grid: the measurement was far in the tail. Check the noise levels, or lower grid.tolerance.';
 
@@ -48,7 +49,7 @@ export function assessLattice(
         size: (NOTICEABLE * Math.max(massLost - SPLINE_LOSS, 0)) / noticeableLoss,
         advice: grid.fixed ? LEAVING : AT_EDGE,
       },
-      { size: losses.error ?? 0, advice: LONG_SUBSTEPS },
+      { size: losses.error ?? 0, advice: TOO_FINE },
     ],
   };
 }

@@ -3,6 +3,7 @@ import {
   apply,
   identity,
   isZero,
+  join,
   type Matrix,
   multiply,
   plus,
@@ -10,7 +11,6 @@ import {
   scale,
   sum,
   trace,
-  transpose,
   type Vector,
 } from './matrix.js';
 
@@ -42,6 +42,49 @@ export function repeated(transition: AffineTransition, count: number): AffineTra
   return count % 2 === 0 ? half : chain(half, transition);
 }
 
+/** Adds `term` to `total` in place, and tells whether that has changed it. */
+function accumulate(total: number[][], term: Matrix): boolean {
+  let isNotable = false;
+  for (let i = 0; i < total.length; i++) {
+    for (let j = 0; j < total[i].length; j++) {
+      total[i][j] += term[i][j];
+      isNotable ||= Math.abs(term[i][j]) > 1e-17 * Math.abs(total[i][j]);
+    }
+  }
+  return isNotable;
+}
+
+/** The Taylor series of a transition over `h` seconds. The matrix is its difference from the identity, which doubling would otherwise round away. */
+function seriesOver({ F, l, Q }: Coefficients, h: number): AffineTransition {
+  const size = F.length;
+  // The terms stand side by side, [matrix, covariance, offset], so that one product with F takes them all to the next order.
+  let term = scale(
+    F.map((row, i) => join(join(row, Q[i]), [l[i]])),
+    h,
+  );
+  let next = scale(term, 0);
+  const total = scale(term, 1);
+  for (let order = 2; order <= 14 + 2 * size; order++) {
+    for (let i = 0; i < size; i++) {
+      const row = next[i].fill(0);
+      for (let k = 0; k < size; k++) {
+        const factor = (h / order) * F[i][k];
+        if (factor !== 0) for (let j = 0; j < row.length; j++) row[j] += factor * term[k][j];
+      }
+    }
+    // The covariance's term is FC + CFᵀ.
+    for (let i = 0; i < size; i++)
+      for (let j = 0; j <= i; j++) next[i][size + j] = next[j][size + i] = next[i][size + j] + next[j][size + i];
+    [term, next] = [next, term];
+    if (!accumulate(total, term)) break;
+  }
+  return {
+    matrix: total.map((row) => row.slice(0, size)),
+    offset: total.map((row) => row[2 * size]),
+    covariance: total.map((row) => row.slice(size, 2 * size)),
+  };
+}
+
 /**
  * The exact transition for constant coefficients: a Taylor series over a short piece, doubled up to
  * the interval. Van Loan's block exponential would overflow on a long step of a stable system; doubling does not.
@@ -51,29 +94,7 @@ export function constantTransition({ F, l, Q }: Coefficients, seconds: number): 
   // Where F² = 0, as for a constant velocity, the series ends by itself at any length.
   const doublings = isZero(multiply(F, F)) ? 0 : Math.max(0, Math.ceil(Math.log2(4 * norm * seconds)));
   const h = seconds / 2 ** doublings;
-  let term: AffineTransition = { matrix: scale(F, h), offset: l.map((value) => value * h), covariance: scale(Q, h) };
-  // The matrix is kept as its difference from the identity, which doubling would otherwise round away.
-  let total = term;
-  for (let order = 2; order <= 14 + 2 * F.length; order++) {
-    const step = scale(F, h / order);
-    const half = multiply(step, term.covariance);
-    term = {
-      matrix: multiply(step, term.matrix),
-      offset: apply(step, term.offset),
-      covariance: add(half, transpose(half)),
-    };
-    total = {
-      matrix: add(total.matrix, term.matrix),
-      offset: plus(total.offset, term.offset),
-      covariance: add(total.covariance, term.covariance),
-    };
-    if (
-      isNegligible(term.matrix, total.matrix) &&
-      isNegligible(term.covariance, total.covariance) &&
-      isNegligible([term.offset], [total.offset])
-    )
-      break;
-  }
+  let total = seriesOver({ F, l, Q }, h);
   const whole = (part: AffineTransition): AffineTransition => ({
     ...part,
     matrix: add(identity(F.length), part.matrix),
@@ -86,9 +107,6 @@ export function constantTransition({ F, l, Q }: Coefficients, seconds: number): 
   }
   return whole(total);
 }
-
-const isNegligible = (term: Matrix, total: Matrix): boolean =>
-  term.every((row, i) => row.every((value, j) => Math.abs(value) <= 1e-17 * Math.abs(total[i][j])));
 
 function blend(nodes: readonly Coefficients[], weights: Vector): Coefficients {
   const mix = (parts: readonly Matrix[]): Matrix =>

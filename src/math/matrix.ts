@@ -102,8 +102,21 @@ export function apply(a: Matrix, x: Vector): number[] {
 
 export const minus = (a: Vector, b: Vector): number[] => plus(a, b, -1);
 /** a + factor · b */
-export const add = (a: Matrix, b: Matrix, factor = 1): number[][] => a.map((row, i) => plus(row, b[i], factor));
-export const scale = (a: Matrix, factor: number): number[][] => a.map((row) => plus(zeros(row.length), row, factor));
+export function add(a: Matrix, b: Matrix, factor = 1): number[][] {
+  const result = new Array<number[]>(a.length);
+  for (let i = 0; i < a.length; i++) result[i] = plus(a[i], b[i], factor);
+  return result;
+}
+
+export function scale(a: Matrix, factor: number): number[][] {
+  const result = new Array<number[]>(a.length);
+  for (let i = 0; i < a.length; i++) {
+    const row = (result[i] = zeros(a[i].length));
+    for (let j = 0; j < row.length; j++) row[j] += factor * a[i][j];
+  }
+  return result;
+}
+
 export const outer = (x: Vector): number[][] => square(x.length, (i, j) => x[i] * x[j]);
 export const quadratic = (a: Matrix, x: Vector): number => dot(x, apply(a, x));
 export const isFiniteMatrix = (a: Matrix): boolean => a.every((row) => row.every((value) => value - value === 0));
@@ -182,10 +195,32 @@ function eliminate(a: Matrix): { inverse: number[][]; logDeterminant: number } {
   return { inverse, logDeterminant };
 }
 
-export const invert = (a: Matrix): number[][] => eliminate(a).inverse;
+/** The determinant of one or two rows, which grids ask for at every step. Zero for more, or if it is too near the ends of the range to be used. */
+function smallDeterminant(a: Matrix): number {
+  const value = a.length === 1 ? a[0][0] : a.length === 2 ? a[0][0] * a[1][1] - a[0][1] * a[1][0] : 0;
+  return Math.abs(value) > 1e-100 && Math.abs(value) < 1e100 ? value : 0;
+}
+
+export function invert(a: Matrix): number[][] {
+  const determinant = smallDeterminant(a);
+  if (determinant === 0) return eliminate(a).inverse;
+  const inverse = blank(a.length, a.length);
+  if (a.length === 1) {
+    inverse[0][0] = 1 / determinant;
+    return inverse;
+  }
+  inverse[0][0] = a[1][1] / determinant;
+  inverse[0][1] = 0 - a[0][1] / determinant;
+  inverse[1][0] = 0 - a[1][0] / determinant;
+  inverse[1][1] = a[0][0] / determinant;
+  return inverse;
+}
 
 /** log |det a| */
-export const logDeterminant = (a: Matrix): number => eliminate(a).logDeterminant;
+export function logDeterminant(a: Matrix): number {
+  const determinant = smallDeterminant(a);
+  return determinant === 0 ? eliminate(a).logDeterminant : Math.log(Math.abs(determinant));
+}
 
 /** The lower factor of a positive definite matrix. A pivot lost to rounding is raised to the size of the rounding. */
 export function cholesky(a: Matrix): number[][] {

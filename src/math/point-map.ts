@@ -1,6 +1,6 @@
 import { withBatch } from './batch.js';
 import { BATCH } from './log-function.js';
-import { column, diagonal, type Matrix, minus, plus, range, transpose, type Vector, zeros } from './matrix.js';
+import { diagonal, type Matrix, tabulate, type Vector, zeros } from './matrix.js';
 
 /** Sends `count` points, laid one after another, to their images. */
 export type PointMap = (points: Float64Array, count: number, images: Float64Array) => void;
@@ -16,13 +16,20 @@ export function mapOne(map: PointMap, point: Vector, outputs = point.length): nu
 }
 
 /** The derivative of a map along each column of `steps`, by central differences over half a step. */
-export const derivative = (map: PointMap, point: Vector, steps: Matrix): number[][] =>
-  transpose(
-    range(steps.length).map((k) => {
-      const [ahead, back] = [0.25, -0.25].map((side) => mapOne(map, plus(point, column(steps, k), side)));
-      return minus(ahead, back).map((value) => 2 * value);
-    }),
-  );
+export function derivative(map: PointMap, point: Vector, steps: Matrix): number[][] {
+  const size = point.length;
+  const result = tabulate(size, () => zeros(size));
+  withBatch(size, ({ points, images }) => {
+    for (let k = 0; k < size; k++) {
+      for (let side = 1; side >= -1; side -= 2) {
+        for (let i = 0; i < size; i++) points[i] = point[i] + 0.25 * side * steps[i][k];
+        map(points, 1, images);
+        for (let i = 0; i < size; i++) result[i][k] += 2 * side * images[i];
+      }
+    }
+  });
+  return result;
+}
 
 export const jacobianAt = (map: PointMap, point: Vector, steps: Vector): Matrix =>
   derivative(map, point, diagonal(steps)).map((row) => row.map((value, k) => value / steps[k]));

@@ -90,7 +90,8 @@ export function splittingSteps(
   const seconds = span.to - span.from;
   const grain = sandwich(grid.lattice.basis, survey(grid.masses, grid.lattice).grain);
   const root = covarianceRoot(scale(Q, seconds));
-  const places = probes(grid, PROBES).map((place, i) =>
+  // The finer the tolerance, the fainter the parts of the density that can break it.
+  const places = probes(grid, PROBES, Math.min(0.02, 20 * tolerance)).map((place, i) =>
     plus(
       place,
       apply(

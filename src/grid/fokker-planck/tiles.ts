@@ -4,7 +4,18 @@
  * every substep, interval and track.
  */
 import { type Lattice, pointAt, windowOn } from '../../math/lattice.js';
-import { apply, diagonal, logDeterminant, multiply, product, tabulate, type Vector, zeros } from '../../math/matrix.js';
+import {
+  apply,
+  diagonal,
+  identity,
+  logDeterminant,
+  multiply,
+  product,
+  scale,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
 import type { Interval } from '../../support/arguments.js';
 import { hasNoValue, unless } from '../../support/failures.js';
@@ -12,7 +23,7 @@ import { boxAbove, type IndexBox } from '../../transforms/boxes.js';
 import { argmax, clean, totalOf } from '../../transforms/masses.js';
 import { pullBackTiles, type Tile } from '../../transforms/pull-back.js';
 import { byAccuracy, canStay, fullDepth, isEconomical, SLACK, wantedResolution } from '../lattice/fineness.js';
-import { mapFootprint } from '../lattice/footprint.js';
+import { type Footprint, mapFootprint } from '../lattice/footprint.js';
 import { boxOn, type Grid, type Outcome } from '../lattice/grid.js';
 import { boundsOf } from '../lattice/periodic-images.js';
 import type { GridSettings } from '../lattice/settings.js';
@@ -23,7 +34,10 @@ import { type Feet, type FeetStore, type FeetStores, fenceAround, type Passage, 
 const TILE = 16;
 
 /** A lattice stays until it is so many times finer than it needs to be. */
-const MOST_FINER = 1.8;
+const MOST_FINER = 2.1;
+
+/** The flow sharpens a density, so a first lattice is made so much finer than the density needs before it. */
+const RESERVE = 1.15;
 
 /** Indices beyond this would lose the digits that a foot needs. */
 const FARTHEST = 2 ** 29;
@@ -69,9 +83,8 @@ function outlineOfMass({ lattice, masses }: Grid, level: number): Float64Array {
   return points;
 }
 
-/** The least and the greatest of each state, where the flow takes a grid's mass. */
-function limitsAfter(grid: Grid, { flow, to, seconds }: Passage, widths: Vector, level: number): Interval[] {
-  const size = widths.length;
+/** Where the flow takes the outline of a grid's mass. */
+function outlineAfter(grid: Grid, { flow, to, seconds }: Passage, widths: Vector, level: number): Float64Array {
   const points = outlineOfMass(grid, level);
   // A tenth of a cell is near enough.
   const tracer = new Tracer(
@@ -79,16 +92,42 @@ function limitsAfter(grid: Grid, { flow, to, seconds }: Passage, widths: Vector,
     widths.map((width) => 50 * width),
     false,
   );
-  flowMap(tracer, to - seconds, to)(points, points.length / size, points);
-  return widths.map((_, k) => {
-    let low = Infinity;
-    let high = -Infinity;
-    for (let at = k; at < points.length; at += size) {
-      low = Math.min(low, points[at]);
-      high = Math.max(high, points[at]);
-    }
-    return [low, high];
+  flowMap(tracer, to - seconds, to)(points, points.length / widths.length, points);
+  return points;
+}
+
+/** The least and the greatest of `direction · point`. */
+function limitsAlong(points: Float64Array, direction: Vector): Interval {
+  let low = Infinity;
+  let high = -Infinity;
+  for (let at = 0; at < points.length; at += direction.length) {
+    let place = 0;
+    for (let k = 0; k < direction.length; k++) place += direction[k] * points[at + k];
+    low = Math.min(low, place);
+    high = Math.max(high, place);
+  }
+  return [low, high];
+}
+
+const limitsOf = (points: Float64Array, size: number): Interval[] =>
+  identity(size).map((axis) => limitsAlong(points, axis));
+
+/** The part of a lattice that is to hold a density: a box, less the corners beyond the limits of the sum and the difference of the indices. */
+interface Region extends IndexBox {
+  readonly steps: Vector;
+  readonly diagonals: readonly Interval[];
+}
+
+/** The region around an outline, with a margin of cells. */
+function regionAround(outline: Float64Array, steps: Vector, margin: number): Region {
+  const limits = limitsOf(outline, steps.length);
+  const first = limits.map(([low], k) => Math.floor(low / steps[k]) - margin);
+  const shape = limits.map(([, high], k) => Math.ceil(high / steps[k]) + margin + 1 - first[k]);
+  const diagonals = (steps.length === 2 ? [1, -1] : []).map((sign): Interval => {
+    const [low, high] = limitsAlong(outline, [1 / steps[0], sign / steps[1]]);
+    return [low - 3 * margin, high + 3 * margin];
   });
+  return { first, shape, steps, diagonals };
 }
 
 /**
@@ -113,34 +152,30 @@ function feetOfTile(first: Vector, steps: Vector, passage: Passage, settings: Gr
   return traceBack(tile, frame, passage, widths, fence, { roughness: 2e-3 * precision, crossings: 1 });
 }
 
-/** The tiles that a box of a lattice has cells in. */
-function tilesOver(
-  { first, shape }: IndexBox,
-  steps: Vector,
-  store: FeetStore,
-  trace: (first: Vector) => Feet,
-): Tile[] {
+/** The tiles that a region has cells in. */
+function tilesOver({ first, shape, diagonals }: Region, store: FeetStore, trace: (first: Vector) => Feet): Tile[] {
   const low = first.map((start) => Math.floor(start / TILE));
   const high = first.map((start, k) => Math.floor((start + shape[k] - 1) / TILE));
+  const isBeyond = ([least, most]: Interval, middle: number): boolean => middle + TILE < least || middle - TILE > most;
   const tiles: Tile[] = [];
   for (let i = low[0]; i <= high[0]; i++) {
     for (let j = low[1] ?? 0; j <= (high[1] ?? 0); j++) {
-      const start = steps.length === 1 ? [TILE * i] : [TILE * i, TILE * j];
+      if (shape.length === 2 && (isBeyond(diagonals[0], TILE * (i + j + 1)) || isBeyond(diagonals[1], TILE * (i - j))))
+        continue;
+      const start = shape.length === 1 ? [TILE * i] : [TILE * i, TILE * j];
       tiles.push({ first: start, feet: store(j * ((2 * FARTHEST) / TILE) + i, () => trace(start)) });
     }
   }
   return tiles;
 }
 
-/** The box of a lattice that covers some limits, with a margin of cells. */
-function boxOver(limits: readonly Interval[], steps: Vector, margin: number): IndexBox {
-  const first = limits.map(([low], k) => Math.floor(low / steps[k]) - margin);
-  return { first, shape: limits.map(([, high], k) => Math.ceil(high / steps[k]) + margin + 1 - first[k]) };
-}
-
 /** Mass above e^(-EDGE) of the peak on the border of the box shows that the outline has missed some. */
 const EDGE = 15;
 const MOST_ROUNDS = 4;
+
+/** A cell of a fitted lattice takes several times as long, since its foot is traced anew at every substep. */
+const isWorthIt = (cells: number, { covariance, grain }: Footprint, settings: GridSettings): boolean =>
+  isEconomical(cells, { covariance, grain: scale(grain, 1 / 2.5) }, settings);
 
 function touchesBorder({ lattice: { shape }, masses }: Grid): boolean {
   const held = boxAbove(masses, shape, Math.exp(-EDGE) * masses[argmax(masses)]);
@@ -150,8 +185,7 @@ function touchesBorder({ lattice: { shape }, masses }: Grid): boolean {
 /** The density on a box of a lattice, with its total before it was restored. Undefined if that is far off. */
 function pullBackOnto(
   { lattice, masses }: Grid,
-  box: IndexBox,
-  steps: Vector,
+  box: Region,
   passage: Passage,
   settings: GridSettings,
   stores: FeetStores,
@@ -161,10 +195,9 @@ function pullBackOnto(
     product(box.shape) > settings.maxCells
   )
     return undefined;
+  const { steps } = box;
   const store = stores(`${String(steps.map((step) => Math.round(2 * Math.log2(step))))} ${settings.fineness}`);
-  const tiles = unless(hasNoValue, () =>
-    tilesOver(box, steps, store, (first) => feetOfTile(first, steps, passage, settings)),
-  );
+  const tiles = unless(hasNoValue, () => tilesOver(box, store, (first) => feetOfTile(first, steps, passage, settings)));
   if (!tiles) return undefined;
   const frame = { origin: zeros(steps.length), basis: diagonal(steps), shape: [] };
   const source = windowOn(frame, lattice);
@@ -186,18 +219,19 @@ export function advectOnTiles(
   if (!canStay(lattice, settings)) return undefined;
   const own = stepsOf(lattice);
   const widths = own ?? featureWidths(grid);
-  const limits = limitsAfter(grid, passage, widths, Math.exp(-fullDepth(settings)) * masses[argmax(masses)]);
-  let steps = own ?? widths.map((width) => rungNear(width / resolutionFor(limits, widths, settings)));
+  const outline = outlineAfter(grid, passage, widths, Math.exp(-fullDepth(settings)) * masses[argmax(masses)]);
+  const limits = limitsOf(outline, widths.length);
+  let steps = own ?? widths.map((width) => rungNear(width / RESERVE / resolutionFor(limits, widths, settings)));
   if (!own) {
     const inCells = {
       origin: zeros(steps.length),
       basis: multiply(diagonal(steps.map((step) => 1 / step)), lattice.basis),
     };
-    const cells = product(boxOver(limits, steps, 0).shape);
-    if (!isEconomical(cells, mapFootprint(survey(masses, lattice), inCells), settings)) return undefined;
+    const cells = product(regionAround(outline, steps, 0).shape);
+    if (!isWorthIt(cells, mapFootprint(survey(masses, lattice), inCells), settings)) return undefined;
   }
   for (let round = 0, margin = 2; round < MOST_ROUNDS; round++) {
-    const moved = pullBackOnto(grid, boxOver(limits, steps, margin), steps, passage, settings, stores);
+    const moved = pullBackOnto(grid, regionAround(outline, steps, margin), passage, settings, stores);
     if (!moved) return undefined;
     if (touchesBorder(moved)) {
       margin *= 3;
@@ -217,7 +251,7 @@ export function advectOnTiles(
     }
     // Nothing has left the box, so a total that is off is an error of the cells, and lies a few deviations out.
     const error = 3 * Math.abs(moved.total - 1);
-    return error < 150 * settings.tolerance && isEconomical(moved.masses.length, found, settings)
+    return error < 150 * settings.tolerance && isWorthIt(moved.masses.length, found, settings)
       ? { lattice: moved.lattice, masses: moved.masses, massLost: 0, error }
       : undefined;
   }

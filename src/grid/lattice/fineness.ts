@@ -11,9 +11,9 @@ export const balancedResolution = (depth: number): number => Math.sqrt(2 * depth
 export const GRID_ACCURACY = 0.01;
 const FINEST = 1e-5;
 
-/** From 0 at the usual accuracy to 1 at the finest. With one state a step's time does not go with its few cells, so they are always fine. */
-export const finenessOf = (accuracy: number, states: number): number =>
-  states === 1 ? 1 : Math.min(Math.max(Math.log(accuracy / GRID_ACCURACY) / Math.log(FINEST / GRID_ACCURACY), 0), 1);
+/** From 0 at the usual accuracy to 1 at the finest. */
+export const finenessOf = (accuracy: number): number =>
+  Math.min(Math.max(Math.log(accuracy / GRID_ACCURACY) / Math.log(FINEST / GRID_ACCURACY), 0), 1);
 
 /** A figure that is `usual` at the usual accuracy, and `finest` at the finest. */
 export const byAccuracy = ({ fineness = 1 }: GridSettings, usual: number, finest: number): number =>
@@ -27,7 +27,8 @@ export const fullDepth = (settings: GridSettings): number =>
 export const oversampling = (settings: GridSettings): number => byAccuracy(settings, 1.15, 1.4);
 
 /** What any lattice is planned to have, if the budget allows. */
-export const plainResolution = ({ tolerance }: GridSettings): number => balancedResolution(-Math.log(tolerance));
+export const plainResolution = ({ tolerance, accuracy = GRID_ACCURACY }: GridSettings): number =>
+  balancedResolution(-Math.log(tolerance)) * (1 + 0.4 * finenessOf(accuracy));
 
 /** Below this many cells a plan covers and resolves more than the tolerance asks, since planning takes longer than they do. */
 export const cheapCells = (axes: number, settings: GridSettings): number =>

@@ -4,7 +4,7 @@ import { apply, invert, plus, product, type Vector } from '../../math/matrix.js'
 import { checkBudget, FEWEST_POINTS } from '../../models/grid-options.js';
 import { nextFastSize, previousFastSize } from '../../transforms/fft-sizes.js';
 import { type Axes, chooseAxes } from './axes.js';
-import { balancedResolution, cheapCells, fullDepth, oversampling } from './fineness.js';
+import { balancedResolution, cheapCells, fullDepth, oversampling, plainResolution } from './fineness.js';
 import { type Footprint, reach } from './footprint.js';
 import type { GridSettings } from './settings.js';
 
@@ -52,7 +52,7 @@ function layoutsFor(footprint: Footprint, axes: Axes, wanted?: number): Layouts 
 function chooseLayout(layouts: Layouts, settings: GridSettings): Layout {
   const { tolerance, maxCells, points } = settings;
   const depth = -Math.log(tolerance);
-  const plain = layouts(depth);
+  const plain = layouts(depth, settings.resolution ?? plainResolution(settings));
   if (points !== undefined) {
     const least = Math.min(SHALLOWEST, (Math.PI * points) / 4);
     return layouts(Math.min(Math.max((depth * points) / Math.max(...plain.wanted), least), DEEPEST));

@@ -22,7 +22,8 @@ export function gridSettings(
   accuracy?: number,
 ): GridSettings {
   const { box, ...given } = gridLimits(states, grid, periods, accuracy);
-  const limits = { ...given, accuracy, fineness: accuracy && finenessOf(accuracy, states.length) };
+  // With one state a step's time does not go with its few cells, so they are always fine.
+  const limits = { ...given, accuracy, fineness: accuracy && states.length > 1 ? finenessOf(accuracy) : 1 };
   if (!box) return limits;
   const { cyclic } = box;
   const lattice = boxLattice(

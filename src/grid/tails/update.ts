@@ -134,5 +134,5 @@ export function updateTables(
   )
     return undefined;
   const posterior = gridOfTable(product, settings);
-  return posterior && finish(posterior, posterior.logEvidence);
+  return posterior && finish({ ...posterior, error: AGREEMENT / 3 }, posterior.logEvidence);
 }
