@@ -9,6 +9,7 @@ import { asDensity, densityOfLine } from './as-density.js';
 import { backwardGrid } from './backward.js';
 import { GridDensity } from './density.js';
 import { assessLattice } from './health.js';
+import { finenessOf } from './lattice/fineness.js';
 import type { Grid } from './lattice/grid.js';
 import type { GridSettings } from './lattice/settings.js';
 import { advanceGrid } from './predict.js';
@@ -84,11 +85,15 @@ function update(
   };
 }
 
-function reachOf({ tails, states }: GridDensity, { tolerance, points = Infinity, defersTails }: GridSettings): number {
+function reachOf(
+  { tails, states }: GridDensity,
+  { tolerance, points = Infinity, defersTails, accuracy = 1 }: GridSettings,
+): number {
   if (tails?.line) return Math.sqrt(2 * LINE_DEPTH);
   // Asking must not set the tails to work: those of a prediction count only once the update has called for them.
   const tables = defersTails && (tails?.state.age !== 0 || tails.state.isBehind) ? undefined : tails?.tables();
-  const shallow = Math.min(states.length <= 2 ? CLEAN : -Math.log(tolerance), CLEAN, (Math.PI * points) / 4);
+  const clean = CLEAN + 6 * finenessOf(accuracy);
+  const shallow = Math.min(states.length <= 2 ? clean : -Math.log(tolerance), clean, (Math.PI * points) / 4);
   return Math.sqrt(2 * (tables ? Math.min(...tables.map(({ depth }) => depth)) : shallow));
 }
 

@@ -5,7 +5,7 @@ import { show } from '../support/messages.js';
 
 /** Limits on the grid. None is needed: by default the grid follows the density. */
 export interface GridOptions {
-  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on; and at most a hundredth of `accuracy`. */
+  /** The mass that may be left off each side of the grid when it moves. Small grids cover more, as it is cheap. Default 1e-5, and 1e-4 from four states on; less for a fine `accuracy`, down to 1e-9 at 1e-5. */
   readonly tolerance?: number;
   /** The budget of cells. Default 2¹⁶ for one state, 2²⁰ for two, 2²² for more. */
   readonly maxCells?: number;
@@ -50,7 +50,8 @@ export function gridLimits(
   accuracy = Infinity,
 ): GridLimits {
   options('grid', grid, ['tolerance', 'maxCells', 'points', 'fixed', 'deepTails']);
-  const usualTolerance = Math.min(states.length < 4 ? 1e-5 : 1e-4, accuracy / 100);
+  // A measurement in the tail multiplies what was cut there, and the finer the accuracy, the further out the tail that counts.
+  const usualTolerance = Math.min(states.length < 4 ? 1e-5 : 1e-4, 1e-4 * (100 * accuracy) ** (5 / 3));
   const tolerance = within('grid.tolerance', grid.tolerance ?? usualTolerance, 1e-14, 0.01);
   const maxCells = whole('grid.maxCells', grid.maxCells ?? [2 ** 16, 2 ** 20][states.length - 1] ?? 2 ** 22, 1);
   const points = grid.points === undefined ? undefined : whole('grid.points', grid.points, FEWEST_POINTS);
