@@ -1,12 +1,11 @@
 import type { AnyStep } from '../src/filter/step.js';
 import type { GridDensity } from '../src/grid/density.js';
 import { advectAlongCharacteristics, feetOfFixed, pullBack } from '../src/grid/fokker-planck/characteristics.js';
-import { FeetCache } from '../src/grid/fokker-planck/feet.js';
+import { passageOf } from '../src/grid/fokker-planck/feet.js';
 import { advectByVolumes } from '../src/grid/fokker-planck/finite-volume.js';
 import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { type Outcome, transfer } from '../src/grid/lattice/grid.js';
 import { type Context, continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
-import type { Flow } from '../src/models/dynamics/flow.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { Drift } from '../src/models/dynamics/transition.js';
 import type { StateFunction } from '../src/models/state/state-function.js';
@@ -42,23 +41,18 @@ export function advect(
   const method = choice('advect: method', settings.method ?? 'characteristics', METHODS);
   const dynamics =
     typeof drift === 'function' ? nonlinearDynamics({ drift, diffusion: 0 }) : continuousModel('advect', drift);
-  const cache = new FeetCache();
-  const advected = (density: GridDensity, flow: Flow, step: AnyStep): Outcome => {
+  const advected = (density: GridDensity, drift: Drift, step: AnyStep): Outcome => {
+    const { flow } = drift;
     const [{ from, to }, { fixed }] = [step, step.setting.grid];
     const grid = fixed ? density.grid : thickenForFlow(density.grid, flow, from, to - from, step.setting.grid);
     if (method !== 'characteristics') return advectByVolumes(grid, flow, from, to, step.setting.grid, method);
-    // Rounded, so that intervals that differ only by the rounding of their ends share their paths.
-    const seconds = Number((to - from).toPrecision(11));
-    const passage = { flow, to, seconds };
-    const stores = cache.storesFor(JSON.stringify([seconds, step.inputs, flow.isSteady || to]));
-    if (!fixed) return advectAlongCharacteristics(grid, passage, step.setting.grid, stores);
-    const feet = stores(JSON.stringify(fixed))(0, () => feetOfFixed(fixed, passage));
-    return pullBack(transfer(grid, fixed, density.periods), fixed, feet);
+    if (!fixed) return advectAlongCharacteristics(grid, passageOf(drift), step.setting.grid);
+    return pullBack(transfer(grid, fixed, density.periods), fixed, feetOfFixed(fixed, passageOf(drift)));
   };
   return spanStage((density, step) => {
     const drift: Drift = { kind: 'drift', flow: flowOf(dynamics, step), from: step.from, to: step.to };
     return {
-      outcome: advected(density, drift.flow, step),
+      outcome: advected(density, drift, step),
       transitions: [drift],
       isRough: method !== 'characteristics',
     };

@@ -8,6 +8,7 @@ import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
 import { canStay } from '../src/grid/lattice/fineness.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
 import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
+import { steadyAt } from '../src/models/dynamics/flow.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { callable, options, positive, whole } from '../src/support/arguments.js';
 import { iterate } from './internal/iterate.js';
@@ -57,7 +58,9 @@ function ruleFromDynamics(given: Dynamics | readonly Dynamics[], tolerance?: num
     longest: (step, from) =>
       splittingSteps(gridOf(step).grid, flowOf(dynamics, step), meanNoise(step), from, step, toleranceAt(step)),
     toleranceAt,
-    repeats: (step) => canStay(gridOf(step).lattice, step.setting.grid) && flowOf(dynamics, step).isSteady,
+    repeats: (step) =>
+      canStay(gridOf(step).lattice, step.setting.grid) &&
+      steadyAt(flowOf(dynamics, step), step.density.mode()) !== undefined,
     prepare(step) {
       const { density } = step;
       if (step.setting.grid.fixed || density.kind !== 'grid') return step;

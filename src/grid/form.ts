@@ -15,8 +15,8 @@ import type { GridSettings } from './lattice/settings.js';
 import { advanceGrid } from './predict.js';
 import { discretize, pointsForEdges } from './prior/from-prior.js';
 import { outlineOf } from './prior/outline.js';
-import { ceilingOver, CLEAN } from './tails/ceiling.js';
-import { continueGrid, spreadOfGrid } from './tails/from-grid.js';
+import { CLEAN } from './tails/ceiling.js';
+import { continueGrid, deepOfGrid } from './tails/from-grid.js';
 import { tablesOfPrior } from './tails/from-prior.js';
 import { LINE_DEPTH } from './tails/line.js';
 import { updateWithTails } from './tails/on-demand.js';
@@ -31,23 +31,26 @@ const RETRY = 8;
 /** Tails that are carried at every step are worked off after so much, so that ticks and inputs cannot fill the memory. */
 const MOST_AGE = 2;
 
-/** Tails for a grid whose own could not follow. */
-const restarted = (grid: Grid, defersTails?: boolean): Tails =>
-  Tails.of(() => {
-    const tables = continueGrid(grid);
-    return tables && { tables, ceiling: defersTails ? ceilingOver(tables, spreadOfGrid(grid)) : undefined };
-  });
+/** Student's t in two states leaves a star-shaped density, which tables can follow for one step only. */
+const isStarShaped = (move: Transition): boolean =>
+  move.kind === 'additive' && (move.noise.studentT?.mean.length ?? 0) > 1;
+
+/** Tails for a grid whose own cannot follow. Without a ceiling, they are made only where it has the shape of a Gaussian. */
+const restarted = (grid: Grid, { defersTails }: GridSettings): Tails =>
+  defersTails ? Tails.of(() => deepOfGrid(grid)) : Tails.ofTables(() => continueGrid(grid));
 
 /** The deep tails of a density after some transitions, with `applied` events behind it. */
 export function tailsAfter(
   { grid, tails }: GridDensity,
   transitions: readonly Transition[],
   { massInTails }: Losses,
-  { hasTails, defersTails }: GridSettings,
+  settings: GridSettings,
   applied: number,
 ): Tails | undefined {
+  const { hasTails, defersTails } = settings;
   if (!hasTails) return undefined;
-  let start = tails ?? (applied % RETRY === 0 ? restarted(grid, defersTails) : undefined);
+  const isDue = (!tails && applied % RETRY === 0) || (defersTails && applied > 0 && transitions.some(isStarShaped));
+  let start = isDue ? restarted(grid, settings) : tails;
   if (!start) return undefined;
   if (defersTails && start.state.offGrid === 0) start = start.renewedAt(grid);
   else if (start.state.age >= MOST_AGE) start = start.workedOff();
@@ -119,7 +122,7 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   directions: ({ states }) => identity(states.length),
   reach: (density, { grid }) => reachOf(density, grid),
   assess({ density, losses }, { grid }) {
-    const massLost = losses.massLost + (density.tails ? 0 : (losses.massInTails ?? 0));
+    const massLost = losses.massLost + (density.tails && !density.tails.state.isBehind ? 0 : (losses.massInTails ?? 0));
     const { figures, errors } = assessLattice(
       'grid',
       density.masses.size,

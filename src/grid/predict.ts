@@ -6,6 +6,7 @@ import { withHeavyTails } from './convolution/heavy-tailed-noise.js';
 import { predictByMap } from './convolution/nonlinear-map.js';
 import type { GridDensity } from './density.js';
 import { advectAlongCharacteristics } from './fokker-planck/characteristics.js';
+import { passageOf } from './fokker-planck/feet.js';
 import { thickenForFlow } from './fokker-planck/splitting.js';
 import { predictByKernel } from './kernel/chapman-kolmogorov.js';
 import { after, type Outcome, transfer } from './lattice/grid.js';
@@ -19,7 +20,7 @@ function outcomeOf(density: GridDensity, transition: Transition, settings: GridS
     const free = { ...settings, fixed: undefined };
     const moved = advectAlongCharacteristics(
       thickenForFlow(grid, flow, from, to - from, settings),
-      { flow, to, seconds: to - from },
+      passageOf(transition),
       free,
     );
     return settings.fixed ? after(moved, transfer(moved, settings.fixed, density.periods)) : moved;

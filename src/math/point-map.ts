@@ -46,3 +46,6 @@ export function mapAll(map: PointMap, all: Float64Array, size: number, outputs: 
   });
   return results;
 }
+
+export const unchanged: PointMap = (points, _, images) =>
+  images.set(points.subarray(0, Math.min(points.length, images.length)));

@@ -1,15 +1,14 @@
 /** Reading a spline at the feet of characteristics, tile by tile, for one or two axes. Its twin is in simd/assembly/scattered.ts. */
 import type { Lattice } from '../math/lattice.js';
-import { invert, minus, product, type Vector } from '../math/matrix.js';
+import { invert, minus, product } from '../math/matrix.js';
 import { copyBox, type IndexBox, sharedCells, widened } from './boxes.js';
 import { accelerated } from './simd/runtime.js';
 import { solve } from './simd/splines.js';
 import { splineCoefficients } from './spline.js';
 import { Stencil } from './stencil.js';
 
-/** A square of cells from the index `first` on, with a point and then a factor for each. */
-export interface Tile {
-  readonly first: Vector;
+/** A box of cells, with a point and then a factor for each. */
+export interface Tile extends IndexBox {
   readonly feet: Float64Array;
 }
 
@@ -18,7 +17,7 @@ export interface Tile {
  * the point is, which spares the empty parts.
  */
 export const pullBackTiles = accelerated(
-  (values, lattice: Lattice, tiles: readonly Tile[], side: number, box: IndexBox): Float64Array => {
+  (values, lattice: Lattice, tiles: readonly Tile[], box: IndexBox): Float64Array => {
     const { origin, shape } = lattice;
     const dual = invert(lattice.basis);
     const stencil = new Stencil(lattice);
@@ -28,13 +27,10 @@ export const pullBackTiles = accelerated(
     for (const tile of tiles) {
       const { feet } = tile;
       const inTile = { first: minus(box.first, tile.first), shape: box.shape };
-      const { sizes, from, to } = sharedCells(
-        shape.map(() => side),
-        inTile,
-      );
+      const { sizes, from, to } = sharedCells(tile.shape, inTile);
       const last = shape.length - 1;
       for (let line = 0; line < product(sizes.slice(0, last)); line++) {
-        let at = (last + 2) * (last * (from[0] + line) * side + from[last]);
+        let at = (last + 2) * (last * (from[0] + line) * tile.shape[last] + from[last]);
         const start = last * (to[0] + line) * box.shape[last] + to[last];
         for (let cell = start; cell < start + sizes[last]; cell++, at += last + 2) {
           let nearest = 0;
@@ -51,7 +47,7 @@ export const pullBackTiles = accelerated(
     }
     return results;
   },
-  (simd, values, lattice, tiles, side, box) => {
+  (simd, values, lattice, tiles, box) => {
     const { origin, basis, shape } = lattice;
     if (shape.length !== 2) return undefined;
     const count = product(box.shape);
@@ -63,8 +59,10 @@ export const pullBackTiles = accelerated(
     copyBox(simd, cells, shape, padded, coefficients);
     const frame = simd.put([...origin, ...invert(basis).flat()]);
     const results = simd.zeros(count);
-    const room = simd.reserve(3 * side * side);
-    const held = simd.view(room, 3 * side * side);
+    // The tiles are all of one size.
+    const [rows, columns] = tiles[0].shape;
+    const room = simd.reserve(3 * rows * columns);
+    const held = simd.view(room, 3 * rows * columns);
     const [height, width] = box.shape;
     for (const { first, feet } of tiles) {
       // Where the tile begins in the box, and the first of its cells that is inside.
@@ -79,12 +77,12 @@ export const pullBackTiles = accelerated(
         shape[0],
         shape[1],
         frame,
-        room + 24 * ((row - top) * side + column - left),
-        side,
+        room + 24 * ((row - top) * columns + column - left),
+        columns,
         results + 8 * (row * width + column),
         width,
-        Math.min(top + side, height) - row,
-        Math.min(left + side, width) - column,
+        Math.min(top + rows, height) - row,
+        Math.min(left + columns, width) - column,
       );
     }
     return simd.take(results, count);

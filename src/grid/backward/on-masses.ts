@@ -2,7 +2,7 @@ import { linearize } from '../../density/linearized.js';
 import { compose, pointAt, subdivide, wholeWindow, type Window } from '../../math/lattice.js';
 import { identity, invert, minus, sandwich, scale, square, type Vector, zeros } from '../../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../../math/periodic.js';
-import { mapAll, type PointMap } from '../../math/point-map.js';
+import { mapAll, unchanged } from '../../math/point-map.js';
 import { type AdditiveMove, affineMove, type GeneralMove, type Move } from '../../models/dynamics/move.js';
 import { memoize } from '../../support/memoize.js';
 import { argmax } from '../../transforms/masses.js';
@@ -34,9 +34,6 @@ function massesAt({ lattice, masses }: Grid, states: Float64Array, periods: Peri
 
 /** Up to two states and from three on, a grid is noise below this share of its peak. */
 const floorFor = (size: number): number => (size <= 2 ? 1e-6 : 1e-4);
-
-const unchanged: PointMap = (points, _, images) =>
-  images.set(points.subarray(0, Math.min(points.length, images.length)));
 
 /** The smoothed density over the predicted one, in proportion, and the share of the first that lies where the second has nothing. */
 function ratioOf(smoothed: Grid, predicted: Grid, periods: Periods): Outcome {

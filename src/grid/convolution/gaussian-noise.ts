@@ -13,6 +13,7 @@ import {
   product,
   safeCholesky,
   scale,
+  sum,
   zeros,
 } from '../../math/matrix.js';
 import { resize } from '../../transforms/boxes.js';
@@ -24,6 +25,7 @@ import { type Axes, chooseAxes } from '../lattice/axes.js';
 import { convolveFootprints, type Footprint, gaussianFootprint } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, untouched } from '../lattice/grid.js';
 import { plan, serves } from '../lattice/plan.js';
+import { sharedOut } from '../lattice/pushforward.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 import { blurInPlace } from './in-place.js';
@@ -100,16 +102,14 @@ export function addGaussianNoise(start: Grid, root: Matrix, settings: GridSettin
     } else {
       // The ringing of the splines is left for the blur to smooth, and removed once after it.
       const { window } = planned;
-      const blurred = solver.blur(
-        resample(grid.masses, lattice, window),
-        window,
-        gram(multiply(invert(window.basis), pieceRoot)),
-        true,
-      );
-      grid = after(
-        grid,
-        conserve(compose(lattice, window), blurred, present.moments.total, Math.exp(logDeterminant(window.basis))),
-      );
+      const { total } = present.moments;
+      const volume = Math.exp(logDeterminant(window.basis));
+      const samples = resample(grid.masses, lattice, window);
+      // A hard edge is sharper than a survey says. The new cells then cannot sample it, which shows in their total.
+      const isMissed = root.length <= 2 && Math.abs((sum(samples) * volume) / total - 1) > 10 * settings.tolerance;
+      const masses = isMissed ? sharedOut(grid, window).masses : samples;
+      const blurred = solver.blur(masses, window, gram(multiply(invert(window.basis), pieceRoot)), true);
+      grid = after(grid, conserve(compose(lattice, window), blurred, total, isMissed ? 1 : volume));
     }
   }
   return grid;

@@ -12,7 +12,7 @@ import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 
 /** By the number of states, how many times wider than the density's narrowest feature the noise is followed on the grid. */
-const WIDEST = [40, 5];
+const WIDEST = [40, 12];
 /** Terms of a lower weight than e^(-DEPTH) do not show on a grid. */
 const DEPTH = 22;
 

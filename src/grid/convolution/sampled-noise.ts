@@ -1,5 +1,5 @@
 import { evaluate } from '../../math/lattice-points.js';
-import type { Lattice } from '../../math/lattice.js';
+import { type Lattice } from '../../math/lattice.js';
 import {
   add,
   apply,
@@ -20,6 +20,7 @@ import { fold } from '../../transforms/reshape.js';
 import { convolveFootprints, type Footprint, mapFootprint, type Outline, reach } from '../lattice/footprint.js';
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
 import { planOn, resolutionOf } from '../lattice/plan.js';
+import { sharedOut } from '../lattice/pushforward.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 
@@ -80,6 +81,9 @@ export function convolveSampled({ lattice, masses }: Grid, kernel: Outline, cent
   return resize(inverseFft(spectrum, padded), padded, shape);
 }
 
+/** How many times more cells it may take to resolve the density too. */
+const MOST_FINER = 8;
+
 /** Adds noise of any density, on a lattice that covers the result and resolves both the density and the kernel. */
 export function addSampledNoise(start: Grid, kernel: Outline, settings: GridSettings): Outcome {
   const centre = settings.fixed ? kernel.footprint.mean.map(() => 0) : kernel.footprint.mean;
@@ -88,10 +92,14 @@ export function addSampledNoise(start: Grid, kernel: Outline, settings: GridSett
   const result = convolveFootprints(present, noise);
   const summand = productGrain(present.grain, invert(noise.grain));
   const grain = invert(envelope(invert(result.grain), invert(scale(summand, QUADRATURE_SLACK))));
-  const window = settings.fixed ? undefined : planOn(start.lattice, { ...result, grain }, settings).window;
-  const grid = window ? reframe(start, window) : untouched(start);
+  // A density that is much sharper than the kernel is shared out among cells that resolve the kernel alone, which keeps five moments.
+  const isSharp = logDeterminant(noise.grain) - logDeterminant(grain) > Math.log(MOST_FINER ** 2);
+  const window = settings.fixed
+    ? undefined
+    : planOn(start.lattice, { ...result, grain: isSharp ? noise.grain : grain }, settings).window;
+  const grid = !window ? untouched(start) : isSharp ? sharedOut(start, window) : reframe(start, window);
   // The lattice takes the mean of the noise with it, so that a large bias needs no room.
   const lattice = settings.fixed ?? { ...grid.lattice, origin: plus(grid.lattice.origin, centre) };
   const resolution = resolutionOf(inCells(kernel.footprint, lattice, centre));
-  return after(grid, { ...conserve(lattice, convolveSampled(grid, kernel, centre), sum(grid.masses)), resolution });
+  return after(grid, { ...conserve(lattice, convolveSampled(grid, kernel, centre), sum(start.masses)), resolution });
 }

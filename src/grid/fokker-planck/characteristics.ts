@@ -14,7 +14,8 @@ import { pushforward } from '../lattice/pushforward.js';
 import { computeAndReplan } from '../lattice/replan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { featureWidths } from '../lattice/survey.js';
-import { type Feet, fenceAround, NO_STORES, type Passage, traceBack } from './feet.js';
+import { storeFor } from './feet-cache.js';
+import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
 import { advectOnTiles } from './tiles.js';
 
 /** A path that strays far from the two lattices, and from the box `passed` that forward paths were seen in, did not start in the density. */
@@ -33,13 +34,19 @@ function fenceFor(source: Lattice, target: Lattice, passed?: Fence): Fence {
 
 /** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
 export function feetOfFixed(lattice: Lattice, passage: Passage): Feet {
+  const { flow, to } = passage;
+  const store = flow.isSteady ? storeFor(passage, JSON.stringify(lattice)) : undefined;
+  const known = store?.get(0);
+  if (known) return known.feet;
   const size = lattice.shape.length;
   // Without a forward pass, nothing has checked the drift yet.
   forEachBatch(lattice, undefined, (points, count) =>
-    velocities(passage.flow, passage.to)(points, count, new Float64Array(count * size)),
+    velocities(flow, to)(points, count, new Float64Array(count * size)),
   );
   const widths = lattice.basis.map((row) => Math.hypot(...row));
-  return traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
+  const feet = traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
+  store?.set(0, { feet });
+  return feet;
 }
 
 /** From so many axes on, half of a lattice is empty corners, and a point of the spline takes hundreds of terms. */
@@ -85,13 +92,8 @@ export function pullBack(source: Grid, target: Lattice, feet: Feet): Outcome {
  * convolved by FFT, so the points of a regular lattice are traced back to the old one: of one that stays, if that suits the
  * density, and otherwise of one that is fitted to it.
  */
-export function advectAlongCharacteristics(
-  grid: Grid,
-  passage: Passage,
-  settings: GridSettings,
-  stores = NO_STORES,
-): Outcome {
-  const stayed = advectOnTiles(grid, passage, settings, stores);
+export function advectAlongCharacteristics(grid: Grid, passage: Passage, settings: GridSettings): Outcome {
+  const stayed = advectOnTiles(grid, passage, settings);
   if (stayed) return stayed;
   const { flow, to, seconds } = passage;
   const widths = featureWidths(grid);

@@ -4,6 +4,7 @@ import { invert, type Vector, zeros } from '../../math/matrix.js';
 import { type PointFunction, smoothOnLattice } from '../../math/smooth-on-lattice.js';
 import type { Flow } from '../../models/dynamics/flow.js';
 import { type Fence, Tracer } from '../../models/dynamics/tracer.js';
+import type { Drift } from '../../models/dynamics/transition.js';
 import type { Interval } from '../../support/arguments.js';
 import { showState } from '../../support/messages.js';
 
@@ -16,6 +17,13 @@ export interface Passage {
   readonly to: number;
   readonly seconds: number;
 }
+
+/** Its length is rounded, so that intervals that differ only by the rounding of their ends share their paths. */
+export const passageOf = ({ flow, from, to }: Drift): Passage => ({
+  flow,
+  to,
+  seconds: Number((to - from).toPrecision(11)),
+});
 
 /** Backwards, a stable flow blows up. A path that leaves the fence is taken not to have started in the density. */
 export const fenceAround = (limits: readonly Interval[], margins: Vector): Fence => ({
@@ -56,57 +64,4 @@ export function traceBack(
   const feet = smoothOnLattice(target.shape, zeros(size + 1).fill(roughness), footAt, crossings);
   for (let at = size; at < feet.length; at += size + 1) feet[at] = Math.exp(Math.min(feet[at], 700));
   return feet;
-}
-
-/** The feet of one lattice under one passage, in numbered parts. It gives a part from an earlier step if it can, and otherwise by `trace`. */
-export type FeetStore = (part: number, trace: () => Feet) => Feet;
-
-/** Gives the store of a lattice, by a name for it. */
-export type FeetStores = (lattice: string) => FeetStore;
-
-export const NO_STORES: FeetStores = () => (_, trace) => trace();
-
-/** What a part takes beyond its numbers. */
-const OVERHEAD = 256;
-/** Under irregular times or changing inputs no store is used twice, and so many are enough for the regular ones. */
-const MOST_STORES = 32;
-
-/** Keeps feet for later steps and other tracks, within a budget of bytes. The store that has been unused for longest goes first. */
-export class FeetCache {
-  private readonly stores = new Map<string, { readonly parts: Map<number, Feet>; bytes: number }>();
-  bytes = 0;
-
-  constructor(private readonly budget = 2 ** 25) {}
-
-  /** `passage` names all that the feet depend on, beside the lattice. */
-  storesFor(passage: string): FeetStores {
-    return (lattice) => {
-      const key = `${lattice} ${passage}`;
-      const store = this.stores.get(key) ?? { parts: new Map<number, Feet>(), bytes: 0 };
-      this.stores.delete(key);
-      this.makeRoom(store);
-      this.stores.set(key, store);
-      return (part, trace) => {
-        const known = store.parts.get(part);
-        if (known) return known;
-        const feet = trace();
-        store.parts.set(part, feet);
-        store.bytes += feet.byteLength + OVERHEAD;
-        this.bytes += feet.byteLength + OVERHEAD;
-        return feet;
-      };
-    };
-  }
-
-  /** The store that is about to be used is emptied last, and not if it is a single part, which each step needs whole. */
-  private makeRoom(next: { readonly parts: Map<number, Feet>; bytes: number }): void {
-    for (const [key, { bytes }] of this.stores) {
-      if (this.bytes <= this.budget && this.stores.size < MOST_STORES) return;
-      this.stores.delete(key);
-      this.bytes -= bytes;
-    }
-    if (this.bytes <= this.budget || next.parts.size <= 1) return;
-    next.parts.clear();
-    this.bytes = next.bytes = 0;
-  }
 }

@@ -3,6 +3,7 @@
  * come up again and again. Their feet are traced in tiles that are fixed in space: a tile depends on the flow and on nothing else, and serves
  * every substep, interval and track.
  */
+import { indexOf } from '../../math/indexing.js';
 import { type Lattice, pointAt, windowOn } from '../../math/lattice.js';
 import {
   apply,
@@ -16,6 +17,7 @@ import {
   type Vector,
   zeros,
 } from '../../math/matrix.js';
+import { type Flow, steadyAt } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
 import type { Interval } from '../../support/arguments.js';
 import { hasNoValue, unless } from '../../support/failures.js';
@@ -28,7 +30,8 @@ import { boxOn, type Grid, type Outcome } from '../lattice/grid.js';
 import { boundsOf } from '../lattice/periodic-images.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { featureWidths, survey } from '../lattice/survey.js';
-import { type Feet, type FeetStore, type FeetStores, fenceAround, type Passage, traceBack } from './feet.js';
+import { storeFor } from './feet-cache.js';
+import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
 
 /** The side of a tile, in cells. */
 const TILE = 16;
@@ -136,9 +139,9 @@ function regionAround(outline: Float64Array, steps: Vector, margin: number): Reg
  */
 const MOST_STEPS = 6;
 
-function feetOfTile(first: Vector, steps: Vector, passage: Passage, settings: GridSettings): Feet {
+function feetOfTile({ first, shape }: IndexBox, steps: Vector, passage: Passage, settings: GridSettings): Feet {
   const basis = diagonal(steps);
-  const tile = { origin: apply(basis, first), basis, shape: steps.map(() => TILE) };
+  const tile = { origin: apply(basis, first), basis, shape };
   const precision = 100 ** byAccuracy(settings, 0, -1);
   const widths = steps.map((step) => 3 * precision * step);
   const fence = {
@@ -153,7 +156,8 @@ function feetOfTile(first: Vector, steps: Vector, passage: Passage, settings: Gr
 }
 
 /** The tiles that a region has cells in. */
-function tilesOver({ first, shape, diagonals }: Region, store: FeetStore, trace: (first: Vector) => Feet): Tile[] {
+function tilesOver({ first, shape, diagonals }: Region, feetOf: (part: number, tile: IndexBox) => Feet): Tile[] {
+  const square = shape.map(() => TILE);
   const low = first.map((start) => Math.floor(start / TILE));
   const high = first.map((start, k) => Math.floor((start + shape[k] - 1) / TILE));
   const isBeyond = ([least, most]: Interval, middle: number): boolean => middle + TILE < least || middle - TILE > most;
@@ -163,10 +167,45 @@ function tilesOver({ first, shape, diagonals }: Region, store: FeetStore, trace:
       if (shape.length === 2 && (isBeyond(diagonals[0], TILE * (i + j + 1)) || isBeyond(diagonals[1], TILE * (i - j))))
         continue;
       const start = shape.length === 1 ? [TILE * i] : [TILE * i, TILE * j];
-      tiles.push({ first: start, feet: store(j * ((2 * FARTHEST) / TILE) + i, () => trace(start)) });
+      const feet = feetOf(j * ((2 * FARTHEST) / TILE) + i, { first: start, shape: square });
+      tiles.push({ first: start, shape: square, feet });
     }
   }
   return tiles;
+}
+
+/** A drift may read variables of its own, which can change between steps. It is looked at again at so many states of each tile. */
+const SAMPLED = 4;
+
+function sampleOf({ first }: IndexBox, steps: Vector, flow: Flow): Float64Array {
+  const size = steps.length;
+  const state = new Float64Array(size);
+  const velocity = new Float64Array(size);
+  const sample = new Float64Array(SAMPLED * size);
+  for (let i = 0; i < SAMPLED; i++) {
+    for (let k = 0; k < size; k++)
+      state[k] = steps[k] * (first[k] + TILE * ((((i + 0.5) * (1 + k * Math.SQRT2)) / SAMPLED) % 1));
+    flow.velocity(state, 0, velocity);
+    sample.set(velocity, i * size);
+  }
+  return sample;
+}
+
+/** The tiles of a region under a flow that does not look at the time: those that are kept, and new ones. */
+function keptTiles(region: Region, steady: Flow, passage: Passage, settings: GridSettings): Tile[] {
+  const { steps } = region;
+  const store = storeFor(
+    passage,
+    `${String(steps.map((step) => Math.round(2 * Math.log2(step))))} ${settings.fineness}`,
+  );
+  return tilesOver(region, (part, tile) => {
+    const known = store.get(part);
+    const sample = passage.flow.isSteady ? undefined : sampleOf(tile, steps, steady);
+    if (known && (!sample || sample.every((value, i) => Object.is(value, known.sample?.[i])))) return known.feet;
+    const feet = feetOfTile(tile, steps, { ...passage, flow: steady }, settings);
+    store.set(part, { feet, sample });
+    return feet;
+  });
 }
 
 /** Mass above e^(-EDGE) of the peak on the border of the box shows that the outline has missed some. */
@@ -188,7 +227,6 @@ function pullBackOnto(
   box: Region,
   passage: Passage,
   settings: GridSettings,
-  stores: FeetStores,
 ): (Grid & { readonly total: number }) | undefined {
   if (
     box.first.some((start, k) => !(Math.abs(start) + box.shape[k] < FARTHEST)) ||
@@ -196,25 +234,23 @@ function pullBackOnto(
   )
     return undefined;
   const { steps } = box;
-  const store = stores(`${String(steps.map((step) => Math.round(2 * Math.log2(step))))} ${settings.fineness}`);
-  const tiles = unless(hasNoValue, () => tilesOver(box, store, (first) => feetOfTile(first, steps, passage, settings)));
+  const whole = (): Tile[] => [{ first: box.first, shape: box.shape, feet: feetOfTile(box, steps, passage, settings) }];
+  // The feet of a flow that changes in time are needed once, and are interpolated best in one piece.
+  const steady = steadyAt(passage.flow, pointAt(lattice, indexOf(lattice.shape, argmax(masses))));
+  const tiles =
+    (steady && unless(hasNoValue, () => keptTiles(box, steady, passage, settings))) ?? unless(hasNoValue, whole);
   if (!tiles) return undefined;
   const frame = { origin: zeros(steps.length), basis: diagonal(steps), shape: [] };
   const source = windowOn(frame, lattice);
   const before = totalOf(masses);
-  const moved = pullBackTiles(masses, source, tiles, TILE, box);
+  const moved = pullBackTiles(masses, source, tiles, box);
   const { raw, kept } = clean(moved, box.shape, (left) => before / left, fullDepth(settings));
   const total = raw / Math.exp(logDeterminant(source.basis)) / before;
   return kept > 0 && total > 0.5 && total < 2 ? { lattice: boxOn(frame, box), masses: moved, total } : undefined;
 }
 
 /** {@link advectAlongCharacteristics} onto a lattice that stays. Undefined if the density calls for one that is fitted to it. */
-export function advectOnTiles(
-  grid: Grid,
-  passage: Passage,
-  settings: GridSettings,
-  stores: FeetStores,
-): Outcome | undefined {
+export function advectOnTiles(grid: Grid, passage: Passage, settings: GridSettings): Outcome | undefined {
   const { lattice, masses } = grid;
   if (!canStay(lattice, settings)) return undefined;
   const own = stepsOf(lattice);
@@ -231,7 +267,7 @@ export function advectOnTiles(
     if (!isWorthIt(cells, mapFootprint(survey(masses, lattice), inCells), settings)) return undefined;
   }
   for (let round = 0, margin = 2; round < MOST_ROUNDS; round++) {
-    const moved = pullBackOnto(grid, regionAround(outline, steps, margin), passage, settings, stores);
+    const moved = pullBackOnto(grid, regionAround(outline, steps, margin), passage, settings);
     if (!moved) return undefined;
     if (touchesBorder(moved)) {
       margin *= 3;

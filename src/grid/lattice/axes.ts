@@ -4,12 +4,15 @@ import {
   cholesky,
   column,
   dot,
+  eigen,
   invert,
   type Matrix,
+  multiply,
   outer,
   product,
   quadratic,
   range,
+  sandwich,
   select,
   square,
   transpose,
@@ -41,6 +44,15 @@ function whiten({ covariance, grain }: Spread, order: readonly number[]): Axes {
     grain,
   );
 }
+
+/** Axes along which both the density and its narrowest feature are uncorrelated. No others take fewer cells. */
+function principalAxes({ covariance, grain }: Spread): Axes {
+  const root = cholesky(covariance);
+  return axesAlong(multiply(root, eigen(sandwich(invert(root), grain)).vectors), grain);
+}
+
+/** Regridding onto axes that are not triangular in the old ones takes several times as long, so they must save so many times the cells. */
+const WORTH_TURNING = 2;
 
 /** The old axes, with the one that holds the most features first. Two far modes then lie along the first new axis. */
 function busiestFirst({ covariance, grain }: Spread): number[] {
@@ -85,12 +97,14 @@ function withCycles({ covariance, grain }: Spread, periods: Vector): Axes {
 
 /**
  * Axes in which the density is uncorrelated. They are triangular in the old axes, which loses nothing for a Gaussian and
- * lets the regridding run as one pass per axis. An old axis with a period stays as it is.
+ * lets the regridding run as one pass per axis; but not if thin modes lie across both of two axes. An old axis with a period stays as it is.
  */
 export function chooseAxes(footprint: Spread, periods: Vector = []): Axes {
   if (periods.some((period) => period > 0)) return withCycles(footprint, periods);
   const kept = whiten(footprint, range(footprint.covariance.length));
   if (product(kept.detail) < 1.25) return kept;
   const turned = whiten(footprint, busiestFirst(footprint));
-  return product(turned.detail) < 0.8 * product(kept.detail) ? turned : kept;
+  const triangular = product(turned.detail) < 0.8 * product(kept.detail) ? turned : kept;
+  const principal = triangular.basis.length === 2 ? principalAxes(footprint) : triangular;
+  return product(principal.detail) < product(triangular.detail) / WORTH_TURNING ? principal : triangular;
 }

@@ -4,7 +4,7 @@ import { pointMoments } from '../../density/weighted-points.js';
 import { thicken } from '../../math/covariance.js';
 import { indexOf, stridesOf } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
-import { pointAt } from '../../math/lattice.js';
+import { compose, pointAt, type Window } from '../../math/lattice.js';
 import { BATCH } from '../../math/log-function.js';
 import {
   add,
@@ -22,10 +22,11 @@ import {
   sum,
   type Vector,
 } from '../../math/matrix.js';
-import { derivative, mapOne, type PointMap } from '../../math/point-map.js';
+import { derivative, mapOne, type PointMap, unchanged } from '../../math/point-map.js';
 import { argmax } from '../../transforms/masses.js';
+import { deposit } from '../../transforms/scattered.js';
 import { convolveFootprints, type Footprint, mapFootprint } from './footprint.js';
-import type { Grid } from './grid.js';
+import type { Grid, Outcome } from './grid.js';
 import { binnedCumulant, BINS_PER_CELL } from './projected-cumulant.js';
 import { survey } from './survey.js';
 
@@ -164,4 +165,11 @@ export function pushforward(grid: Grid, map: PointMap, noise?: Footprint, isCost
     jacobians,
     footprint: { ...footprint, covariance: envelope(grain, footprint.covariance) },
   };
+}
+
+/** The masses of a grid, shared out among the cells of a window too coarse to sample it. Five moments are kept, at the cost of negative lobes. */
+export function sharedOut(grid: Grid, window: Window): Outcome {
+  const lattice = compose(grid.lattice, window);
+  const { points, masses } = pushCells(grid, unchanged);
+  return { lattice, masses: deposit(masses, points, lattice), massLost: 0 };
 }

@@ -1,69 +1,75 @@
 /** Tables for a grid that has none. */
-import { indexOf } from '../../math/indexing.js';
-import { invert, logDeterminant, minus, multiply, quadratic, range, trace } from '../../math/matrix.js';
-import { argmax } from '../../transforms/masses.js';
+import { wholeWindow } from '../../math/lattice.js';
+import { invert, logDeterminant, multiply, trace } from '../../math/matrix.js';
+import { unchanged } from '../../math/point-map.js';
+import { totalOf } from '../../transforms/masses.js';
 import { interpolate } from '../../transforms/scattered.js';
-import { mapFootprint } from '../lattice/footprint.js';
+import { gaussianFootprint, mapFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
-import { survey, type Survey } from '../lattice/survey.js';
-import { ceilingOver } from './ceiling.js';
+import { pushCells } from '../lattice/pushforward.js';
+import { survey } from '../lattice/survey.js';
+import { ceilingOver, CLEAN } from './ceiling.js';
+import { type Component, fallsFrom, fitGaussians, logSumAt } from './fit-gaussians.js';
+import { gaussianTable } from './from-prior.js';
 import { nodesFor } from './nodes.js';
-import { frameAround, type LogTable, ONE_COLUMN, pointsAt, type Spread, type Tabulator } from './table.js';
-import { largest, tabulateLogs } from './tabulate.js';
+import { frameAround, type LogTable, pointsAt, scaleTable, type Spread, type Tabulator, within } from './table.js';
+import { tabulateLogs } from './tabulate.js';
 import type { DeepDensity } from './tails.js';
 
-/** Between these numbers of standard deviations, a grid gives way to the Gaussian of its moments. */
-const [INNER, OUTER] = [3, 4.5];
+/** Between these numbers of standard deviations from the nearest of the Gaussians that are fitted to it, a grid gives way to their sum. */
+const INNER = 3;
+const OUTER = 4.5;
+/** Where the grid is below this share of that sum, it may be ringing or nothing at all. */
+const LEAST_SHARE = 1e-3;
 
-/** A table for a grid that has none, with Gaussian tails. Undefined unless the grid is much like a Gaussian. */
-export function continueGrid({ lattice, masses }: Grid): LogTable[] | undefined {
-  const found = survey(masses, lattice);
-  const size = found.mean.length;
-  if (found.resolution < 1 || trace(multiply(found.covariance, invert(found.grain))) > 1.25 * size) return undefined;
-  const frame = frameAround(mapFootprint(found, lattice));
-  const [peak, logVolume] = [
-    -logDeterminant(frame.basis) - (size * Math.log(2 * Math.PI)) / 2,
-    logDeterminant(lattice.basis) + Math.log(found.moments.total),
-  ];
-  const compute: Tabulator = (nodes) =>
-    interpolate(masses, lattice, pointsAt(frame, nodes)).map((mass, at) => {
-      const radius = Math.hypot(nodes[0][Math.floor(at / nodes[1].length)], nodes[1][at % nodes[1].length]);
-      const [normal, along] = [
-        peak - (radius * radius) / 2,
-        Math.min(1, Math.max(0, (OUTER - radius) / (OUTER - INNER))),
-      ];
-      const share = along ** 4 * (35 + along * (-84 + along * (70 - 20 * along)));
-      return share === 0 ? normal : normal + share * Math.max(Math.log(Math.max(mass, 0)) - logVolume - normal, -10);
-    });
-  const table = tabulateLogs(frame, compute, nodesFor(frame));
-  return table && [table];
-}
-
-/** Whether a grid has nothing that stands far above the Gaussian of its moments, such as a faint mode or a long tail. */
-function isOneBlob({ lattice: { shape }, masses }: Grid, { mean, covariance }: Survey): boolean {
-  const precision = invert(covariance);
-  const peak = masses[argmax(masses)];
-  return masses.every((mass, cell) => {
-    if (mass === 0) return true;
-    const fall = Math.log(peak / mass);
-    return quadratic(precision, minus(indexOf(shape, cell), mean)) / 2 < 2 * fall + 2;
+/** At each cell, the logarithm of the grid over the sum; it goes smoothly to zero away from the components. */
+function correctionOf({ lattice, masses }: Grid, components: readonly Component[]): Float64Array {
+  const total = totalOf(masses);
+  const { points } = pushCells({ lattice: wholeWindow(lattice), masses: masses.map(() => 1) }, unchanged);
+  const falls = components.map((component) => fallsFrom(component, points));
+  return logSumAt(components, points).map((log, cell) => {
+    const beyond = falls.reduce((rest, own) => {
+      const along = Math.min(1, Math.max(0, (OUTER - Math.sqrt(2 * own[cell])) / (OUTER - INNER)));
+      return rest * (1 - along ** 4 * (35 + along * (-84 + along * (70 - 20 * along))));
+    }, 1);
+    if (beyond === 1) return 0;
+    const ratio = masses[cell] / total / Math.exp(log);
+    return ((1 - beyond) * Math.log((ratio * ratio + LEAST_SHARE ** 2) / (1 + LEAST_SHARE ** 2))) / 2;
   });
 }
 
-/** The logarithms of a grid's own masses, with nothing beyond them. */
-function tableOfCells({ lattice, masses }: Grid): LogTable[] | undefined {
-  const found = survey(masses, lattice);
-  const { origin, basis, shape } = lattice;
-  const logVolume = logDeterminant(basis);
-  const [rows, columns = ONE_COLUMN] = shape.map((size) => Float64Array.from(range(size)));
-  const logs = masses.map((mass) => Math.log(mass / found.moments.total) - logVolume);
-  const frame = { origin, basis, centre: found.mean, covariance: found.covariance, grain: found.grain };
-  return [{ ...frame, nodes: [rows, columns], logs, top: largest(logs), depth: Infinity }];
+/** Tables that agree with a grid where it has its mass, and have Gaussian tails. */
+function tablesOfGrid(grid: Grid): LogTable[] | undefined {
+  const { lattice } = grid;
+  const components = fitGaussians(grid, CLEAN);
+  const parts = components.flatMap(({ weight, mean, covariance }) => {
+    const table = gaussianTable(mapFootprint(gaussianFootprint(mean, covariance), lattice));
+    return table ? [scaleTable(table, Math.log(weight))] : [];
+  });
+  if (parts.length < components.length) return undefined;
+  const correction = correctionOf(grid, components);
+  const frame = frameAround(spreadOfGrid(grid));
+  const logVolume = logDeterminant(lattice.basis);
+  const compute: Tabulator = (nodes) => {
+    const indices = pointsAt(within(lattice, frame), nodes);
+    const corrections = interpolate(correction, wholeWindow(lattice), indices);
+    return logSumAt(components, indices).map((log, i) => log + corrections[i] - logVolume);
+  };
+  const table = tabulateLogs(frame, compute, nodesFor(frame, parts.length > 1 ? parts : []));
+  return table && [table];
 }
 
-/** Where a replay starts: the grid, with Gaussian tails if they suit it, and a ceiling on what else there may have been. */
+/** {@link tablesOfGrid}, for a grid that is much like a Gaussian, and so may be trusted to go on like one. */
+export function continueGrid(grid: Grid): LogTable[] | undefined {
+  const { mean, covariance, grain, resolution } = survey(grid.masses, grid.lattice);
+  return resolution < 0.9 || trace(multiply(covariance, invert(grain))) > 1.25 * mean.length
+    ? undefined
+    : tablesOfGrid(grid);
+}
+
+/** Where a replay starts: the grid with Gaussian tails, and a ceiling on what else there may have been. */
 export function deepOfGrid(grid: Grid): DeepDensity | undefined {
-  const tables = (isOneBlob(grid, survey(grid.masses, grid.lattice)) && continueGrid(grid)) || tableOfCells(grid);
+  const tables = tablesOfGrid(grid);
   return tables && { tables, ceiling: ceilingOver(tables, spreadOfGrid(grid)) };
 }
 

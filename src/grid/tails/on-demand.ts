@@ -89,7 +89,10 @@ export function updateWithTails(
   if (!tails) return { posterior: onGrid };
   const { state } = tails;
   const isSound =
-    onGrid !== undefined && isClearOfEdge(onGrid, settings) && onGrid.resolution === undefined && state.offGrid === 0;
+    onGrid !== undefined &&
+    isClearOfEdge(onGrid, settings) &&
+    onGrid.resolution === undefined &&
+    state.offGrid <= (prediction.lattice.shape.length > 1 ? (settings.accuracy ?? 0) / 100 : 0);
   const summed =
     onGrid && settings.defersTails ? shortfallAfter(state.shortfall, prediction, likelihood, onGrid) : ALARM;
   const shortfall = isSound ? summed : Math.max(summed, ALARM);

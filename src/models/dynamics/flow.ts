@@ -1,4 +1,7 @@
-import type { PointMap } from '../../math/point-map.js';
+import type { Fields } from '../../events/event.js';
+import type { Vector } from '../../math/matrix.js';
+import { mapOne, type PointMap } from '../../math/point-map.js';
+import { hasNoValue, unless } from '../../support/failures.js';
 import { show, showState } from '../../support/messages.js';
 
 /** The drift of dx = f(x, t) dt, over one span. */
@@ -9,6 +12,16 @@ export interface Flow {
   readonly divergence?: (state: Float64Array, t: number) => number;
   /** Whether f is known not to depend on the time. */
   readonly isSteady: boolean;
+  /** All that f depends on beside the state and the time, for work that is kept between steps. */
+  readonly identity?: { readonly model: object; readonly inputs: Fields; readonly isReversed: boolean };
+  /** For an f that may not look at the time at all: the same flow, which has no value wherever f does look. */
+  timeless?(): Flow;
+}
+
+/** The flow itself if it is steady, or else its timeless twin, if that has a value at a state. */
+export function steadyAt(flow: Flow, state: Vector): Flow | undefined {
+  const twin = flow.isSteady ? flow : flow.timeless?.();
+  return twin === flow || (twin && unless(hasNoValue, () => mapOne(velocities(twin, 0), state))) ? twin : undefined;
 }
 
 export function driftFailure({ states }: Flow, state: Float64Array, t: number, out: Float64Array): RangeError {

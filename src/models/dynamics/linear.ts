@@ -85,6 +85,7 @@ export function linearDynamics(settings: LinearDynamicsOptions): LinearDynamics 
       return {
         states,
         isSteady: isConstant,
+        identity: { model: sized, inputs, isReversed: false },
         divergence: (_, t) => at(t).trace,
         velocity(state, t, out) {
           const { F, l } = at(t);

@@ -1,8 +1,10 @@
+import type { Fields } from '../../events/event.js';
 import { callable, options } from '../../support/arguments.js';
 import { fromModel } from '../../support/failures.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { modelFunction, type StateFunction, type StateVector } from '../state/state-function.js';
 import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
+import type { Flow } from './flow.js';
 
 export interface NonlinearDynamicsOptions {
   /** f(x, t). It writes the rate of each state to `out`, or returns that of a single state. */
@@ -11,8 +13,26 @@ export interface NonlinearDynamicsOptions {
   readonly diffusion: Varying<Covariance>;
   /** div f. Without it, it is found by differences, which takes several times as many calls of `drift`. */
   readonly divergence?: (state: Float64Array, context: Context) => number;
-  /** A promise that `drift` does not read `t`, which allows longer steps and lets work be reused on a fixed grid. */
+  /** A promise that `drift` does not read `t`, nor anything else that changes but its inputs. It allows longer steps, and lets a grid reuse its paths unchecked. */
   readonly timeInvariant?: boolean;
+}
+
+/** A context that notices if it is asked for the time. `check` passes a result on, unless that has happened. */
+function withoutTime(inputs: Fields): { context: Context; check: <T>(result: T) => T } {
+  let hasAsked = false;
+  return {
+    context: {
+      ...inputs,
+      get t(): number {
+        hasAsked = true;
+        return NaN;
+      },
+    },
+    check(result) {
+      if (hasAsked) throw new RangeError('The drift depends on the time.');
+      return result;
+    },
+  };
 }
 
 /**
@@ -31,6 +51,23 @@ export function nonlinearDynamics(settings: NonlinearDynamicsOptions): Nonlinear
   if (divergence !== undefined) callable('nonlinearDynamics: divergence', divergence);
   const size =
     typeof diffusion === 'function' ? undefined : covarianceMatrix('nonlinearDynamics: diffusion', diffusion).length;
+  const velocityIn = (context: Context, state: Float64Array, out: Float64Array): void => {
+    try {
+      const returned = drift(state as StateVector, context, out);
+      if (out.length === 1 && typeof returned === 'number') out[0] = returned;
+    } catch (error) {
+      throw fromModel(error);
+    }
+  };
+  const timeless = (inputs: Fields, states: readonly string[]): Flow => {
+    const { context, check } = withoutTime(inputs);
+    return {
+      states,
+      isSteady: true,
+      velocity: (state, _, out) => check(velocityIn(context, state, out)),
+      divergence: divergence && modelFunction((state) => check(divergence(state, context))),
+    };
+  };
   return {
     kind: 'nonlinear',
     dimension: typeof diffusion === 'number' ? undefined : size,
@@ -40,16 +77,13 @@ export function nonlinearDynamics(settings: NonlinearDynamicsOptions): Nonlinear
       return {
         states,
         isSteady: timeInvariant,
+        identity: { model: velocityIn, inputs, isReversed: false },
         velocity(state, t, out) {
           context.t = t;
-          try {
-            const returned = drift(state as StateVector, context, out);
-            if (out.length === 1 && typeof returned === 'number') out[0] = returned;
-          } catch (error) {
-            throw fromModel(error);
-          }
+          velocityIn(context, state, out);
         },
         divergence: divergence && modelFunction((state, t) => ((context.t = t), divergence(state, context))),
+        timeless: () => timeless(inputs, states),
       };
     },
   };

@@ -43,10 +43,12 @@ export function transitionsOver(dynamics: Dynamics, span: Span, states: readonly
 
 /** The drift that undoes one. */
 export function reversed({ flow, from, to }: Drift): Drift {
-  const { states, velocity, divergence, isSteady } = flow;
+  const { states, velocity, divergence, isSteady, identity, timeless } = flow;
   const backward: Flow = {
     states,
     isSteady,
+    identity: identity && { ...identity, isReversed: !identity.isReversed },
+    timeless: timeless && (() => reversed({ kind: 'drift', flow: timeless(), from, to }).flow),
     velocity(state, t, out) {
       velocity(state, from + to - t, out);
       for (let k = 0; k < states.length; k++) out[k] = -out[k];

@@ -1,0 +1,71 @@
+/** Keeps the feet of steady flows for later substeps, intervals and tracks, and for the smoother. */
+import { memoizeWeakly } from '../../support/memoize.js';
+import type { Feet, Passage } from './feet.js';
+
+/** The feet of a part of a lattice. */
+export interface KeptFeet {
+  readonly feet: Feet;
+  /** For a drift that has not promised to be steady: its values at a few states, by which to tell that it still is the same. */
+  readonly sample?: Float64Array;
+}
+
+/** The feet of one lattice under one passage, in numbered parts. */
+export interface FeetStore {
+  get(part: number): KeptFeet | undefined;
+  set(part: number, kept: KeptFeet): void;
+}
+
+interface Shelf {
+  readonly parts: Map<number, KeptFeet>;
+  bytes: number;
+}
+
+/** What a part takes beyond its numbers. */
+const OVERHEAD = 256;
+/** Under irregular times or changing inputs no store is used twice, and so many are enough for the regular ones. */
+const MOST_STORES = 64;
+
+/** The stores of one model, within a budget of bytes. The one that has been unused for longest goes first. */
+export class FeetCache {
+  private readonly shelves = new Map<string, Shelf>();
+  bytes = 0;
+
+  constructor(private readonly budget = 2 ** 25) {}
+
+  open(key: string): FeetStore {
+    const shelf = this.shelves.get(key) ?? { parts: new Map<number, KeptFeet>(), bytes: 0 };
+    this.shelves.delete(key);
+    this.makeRoom(shelf);
+    this.shelves.set(key, shelf);
+    return {
+      get: (part) => shelf.parts.get(part),
+      set: (part, kept) => {
+        const bytes = shelf.parts.has(part) ? 0 : kept.feet.byteLength + OVERHEAD;
+        shelf.parts.set(part, kept);
+        shelf.bytes += bytes;
+        this.bytes += bytes;
+      },
+    };
+  }
+
+  /** The store that is about to be used is emptied last, and not if it is a single part, which each step needs whole. */
+  private makeRoom(next: Shelf): void {
+    for (const [key, { bytes }] of this.shelves) {
+      if (this.bytes <= this.budget && this.shelves.size < MOST_STORES) return;
+      this.shelves.delete(key);
+      this.bytes -= bytes;
+    }
+    if (this.bytes <= this.budget || next.parts.size <= 1) return;
+    next.parts.clear();
+    this.bytes = next.bytes = 0;
+  }
+}
+
+export const feetCacheOf = memoizeWeakly((_model: object) => new FeetCache());
+
+/** The store for a passage and a lattice, by a name for that. For a flow that is not known again, it is one that nobody else sees. */
+export function storeFor({ flow: { identity }, seconds }: Passage, lattice: string): FeetStore {
+  if (!identity) return new Map<number, KeptFeet>();
+  const { model, inputs, isReversed } = identity;
+  return feetCacheOf(model).open(`${lattice} ${isReversed ? -seconds : seconds} ${JSON.stringify(inputs)}`);
+}
