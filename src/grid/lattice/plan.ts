@@ -72,13 +72,14 @@ function chooseLayout(layouts: Layouts, settings: GridSettings): Layout {
 }
 
 /** Rounds to sizes that transform fast, then coarsens the finest axis until the budget is met. */
-function chooseShape(wanted: Vector, { maxCells, points }: GridSettings): number[] {
+function chooseShape(wanted: Vector, { maxCells, points, isAnySize }: GridSettings): number[] {
   if (points !== undefined) return wanted.map(() => points);
   checkBudget(
     wanted.map(() => FEWEST_POINTS),
     maxCells,
   );
-  const shape = wanted.map((size) => nextFastSize(Math.max(FEWEST_POINTS, Math.min(0.93 * size, maxCells))));
+  const rounded = isAnySize ? Math.round : nextFastSize;
+  const shape = wanted.map((size) => rounded(Math.max(FEWEST_POINTS, Math.min(0.93 * size, maxCells))));
   while (product(shape) > maxCells) {
     const spare = shape.map((size, k) => (size > FEWEST_POINTS ? size / wanted[k] : -1));
     const axis = spare.indexOf(Math.max(...spare));

@@ -13,6 +13,8 @@ export interface GridSettings extends Omit<GridLimits, 'box'> {
   readonly cheapCells?: number;
   /** For methods without a transform: the cells to the narrowest feature, whatever the depth. */
   readonly resolution?: number;
+  /** For a lattice that no transform will run on: its sizes need not be rounded up to those that transform fast. */
+  readonly isAnySize?: boolean;
 }
 
 export function gridSettings(

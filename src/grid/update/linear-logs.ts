@@ -5,12 +5,12 @@ import {
   cholesky,
   column,
   dot,
+  flatten,
   invert,
   type Matrix,
   minus,
   multiply,
   type Vector,
-  zeros,
 } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
@@ -26,17 +26,34 @@ function quadraticOn(shape: Vector, masses: Float64Array, peak: number, middle: 
   const index = new Int32Array(shape.length);
   const steps = column(slopes, last);
   const curvature = dot(steps, steps);
-  const first = zeros(middle.length);
+  const fields = middle.length;
+  const rates = flatten(slopes);
+  const start = Float64Array.from(
+    middle,
+    (value, f) =>
+      value +
+      dot(
+        slopes[f],
+        shape.map((size) => (size - 1) / 2),
+      ),
+  );
+  const first = new Float64Array(fields);
   for (let line = 0; line < logs.length; line += length, advance(index, shape, last)) {
-    for (let f = 0; f < first.length; f++) {
-      first[f] = middle[f];
-      for (let k = 0; k <= last; k++) first[f] -= slopes[f][k] * (index[k] - (shape[k] - 1) / 2);
+    let along = 0;
+    for (let f = 0; f < fields; f++) {
+      let value = start[f];
+      for (let k = 0; k < last; k++) value -= rates[f * (last + 1) + k] * index[k];
+      along += (first[f] = value) * steps[f];
     }
     // The parabola is written about its highest point on the line, which keeps the digits of a sharp one.
-    const best = Math.min(Math.max(dot(first, steps) / curvature || 0, 0), length);
-    for (let f = 0; f < first.length; f++) first[f] -= best * steps[f];
-    const top = peak - dot(first, first) / 2;
-    const slope = dot(first, steps);
+    const best = curvature > 0 ? Math.min(Math.max(along / curvature, 0), length) : 0;
+    let top = peak;
+    let slope = 0;
+    for (let f = 0; f < fields; f++) {
+      const value = first[f] - best * steps[f];
+      top -= (value * value) / 2;
+      slope += value * steps[f];
+    }
     for (let i = 0; i < length; i++) {
       const apart = i - best;
       logs[line + i] = masses[line + i] === 0 ? -Infinity : top + apart * (slope - 0.5 * curvature * apart);

@@ -53,7 +53,7 @@ export function posteriorNear(
   guess: Footprint,
   settings: GridSettings,
 ): WindowedPosterior | undefined {
-  const { window, resolution, depth } = planOn(prediction.lattice, guess, settings);
+  const { window, resolution, depth } = planOn(prediction.lattice, guess, { ...settings, isAnySize: true });
   const found = posteriorOn(prediction, logLikelihood, window);
   if (!found || found.power < 1 || found.survey.resolution < 0.85 * resolution) return undefined;
   const { mean, covariance } = found.survey;
