@@ -2,25 +2,23 @@
 import { command, inTurns, lastRelease, table } from './support.js';
 
 const CASES = [
+  ['benes', 'autoFilter', 101],
+  ['mixture-1d', 'autoFilter', 201],
   ['turn-4d', 'pointMassFilter', 5],
-  ['mixture-2d', 'pointMassFilter', 15],
-  ['mixture-2d', 'pointMassFilter', 15, { grid: { deepTails: false } }],
-  ['lorenz-63', 'waveFilter', 2],
-  ['pendulum', 'waveFilter', 2],
+  ['plaza-velocity', 'autoFilter', 1],
+  ['terrain-drift', 'autoFilter', 3],
 ];
 
 const release = lastRelease();
 if (release) {
-  const rows = CASES.map(([name, scheme, repeats, options]) => {
-    const runIn = (folder, own = {}) =>
-      JSON.parse(command(['bench/warm-run.js', folder, name, scheme, repeats, JSON.stringify(own)]).stdout);
+  const rows = CASES.map(([name, scheme, repeats]) => {
+    const runIn = (folder) => JSON.parse(command(['bench/warm-run.js', folder, name, scheme, repeats]).stdout);
     const [ours, theirs] = inTurns(
-      7,
-      () => runIn('.', options),
+      5,
+      () => runIn('.'),
       () => runIn(release),
     );
-    const label = options ? `${scheme}, without deep tails` : scheme;
-    return [name, label, ours.error, theirs.error, ours.ms, theirs.ms, theirs.ms / ours.ms];
+    return [name, scheme, ours.error, theirs.error, ours.ms, theirs.ms, theirs.ms / ours.ms];
   });
   table(
     'Beside the last release',

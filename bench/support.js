@@ -68,7 +68,7 @@ export function command(words) {
   return run;
 }
 
-const RELEASE = '45d0038';
+const RELEASE = '7214d95';
 
 /** The folder of a build of the last release: `BEFORE`, or one that is made from the repository's history. Undefined if there is neither. */
 export function lastRelease() {

@@ -1,16 +1,16 @@
-// node warm-run.js FOLDER NAME PIPELINE REPEATS OPTIONS: the error and the warm time of the build in a folder, on one case or trial.
+// node warm-run.js FOLDER NAME PIPELINE REPEATS: the error and the warm time of the build in a folder, on one case or trial.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
-const [folder, name, pipeline, repeats, options] = process.argv.slice(2);
+const [folder, name, pipeline, repeats] = process.argv.slice(2);
 const load = (path) => import(pathToFileURL(resolve(folder, path)));
 const flow = await load('dist/index.js');
 const { collect, errorOf, recorded, shared, timed, trial, worstOf } = await load('bench/support.js');
 
 const isCase = existsSync(`${shared}/cases/${name}`);
 const { problem, events } = await (isCase ? recorded : trial)(name);
-const run = () => collect(events, flow[pipeline](problem, JSON.parse(options)));
+const run = () => collect(events, flow[pipeline](problem));
 run();
 const { result, ms } = timed(run, Number(repeats));
 console.log(JSON.stringify({ error: (isCase ? errorOf : worstOf)(name, result), ms: ms / result.length }));

@@ -29,7 +29,7 @@ import { blankSpreads, carrySpreads, type Cells, meanEntry, momentsAt, setCovari
 import { ConditionalDensity } from './density.js';
 import { freeStates } from './directions.js';
 import { advanceThrough } from './predict.js';
-import { DEPTHS, freshCells, regridding } from './regrid.js';
+import { depthFor, freshCells, regridding } from './regrid.js';
 import type { Scattered } from './scatter.js';
 
 /** The same transition on the first half of a state that is twice as long. */
@@ -164,7 +164,7 @@ export function backwardConditional(
   const total = sum(target.masses);
   const masses = target.masses.map((mass, cell) => (predicted.masses[cell] > 0 ? mass / total : 0));
   const [means, spreads] = [new Float64Array(masses.length * size), blankSpreads(masses.length, size)];
-  const cut = Math.exp(-DEPTHS[directions.length - 1]) * predicted.masses[argmax(predicted.masses)];
+  const cut = Math.exp(-depthFor(directions.length, settings)) * predicted.masses[argmax(predicted.masses)];
   let massLost = 1;
   masses.forEach((mass, cell) => {
     if (mass === 0) return;

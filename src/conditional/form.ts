@@ -9,7 +9,7 @@ import { tiltCells } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { cellsOfPrior, griddedStates } from './from-prior.js';
 import { advanceConditional } from './predict.js';
-import { DEPTHS } from './regrid.js';
+import { depthFor } from './regrid.js';
 import { updateConditional } from './update.js';
 
 const rows = io.array(io.array(io.number));
@@ -46,7 +46,7 @@ export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSett
     const { cells, logTotal } = tiltCells(density.cells, costate, centre);
     return { density: new ConditionalDensity(density, cells), logTotal };
   },
-  reach: ({ directions }) => Math.sqrt(2 * (DEPTHS[Math.max(directions.length - 1, 0)] - 1)),
+  reach: ({ directions }, { grid }) => Math.sqrt(2 * (depthFor(directions.length, grid) - 1)),
   assess({ density: { cells }, losses }, { grid }) {
     const { masses, indexing } = cells;
     const { figures, errors } = assessLattice(

@@ -1,4 +1,5 @@
 import { chooseAxes } from '../grid/lattice/axes.js';
+import { byAccuracy } from '../grid/lattice/fineness.js';
 import { convolveFootprints, gaussianFootprint } from '../grid/lattice/footprint.js';
 import { periodsSpanned } from '../grid/lattice/periodic-axes.js';
 import { plan } from '../grid/lattice/plan.js';
@@ -28,16 +29,19 @@ import { scatterCells, type Scattered } from './scatter.js';
 import { WidenedCells } from './widened-cells.js';
 import { wideningOf } from './widening.js';
 
-/** By the number of gridded directions: how far below its peak the density is followed, and with how many cells to its narrowest feature. */
-export const DEPTHS = [480, 20, 13];
+/** How far below its peak a density is followed, with so many gridded directions. */
+export const depthFor = (axes: number, grid: GridSettings): number =>
+  [480, byAccuracy(grid, 16, 26), 13][Math.max(axes - 1, 0)];
+
+/** By the number of gridded directions: the cells to the narrowest feature. */
 export const RESOLUTIONS = [3, 1.6, 1.5];
 
 /** The most numbers that the covariances of all cells may take. */
 const MOST_NUMBERS = 2 ** 23;
 
-export const planningFor = (axes: number, size: number, { maxCells }: GridSettings): GridSettings => ({
-  tolerance: Math.exp(-DEPTHS[axes - 1]),
-  maxCells: Math.min(maxCells, Math.max(4096, Math.floor(MOST_NUMBERS / size ** 2))),
+export const planningFor = (axes: number, size: number, grid: GridSettings): GridSettings => ({
+  tolerance: Math.exp(-depthFor(axes, grid)),
+  maxCells: Math.min(grid.maxCells, Math.max(4096, Math.floor(MOST_NUMBERS / size ** 2))),
   cheapCells: 0,
   resolution: RESOLUTIONS[axes - 1],
 });
@@ -123,7 +127,7 @@ export function regridding(
         directions,
         free,
         lattice,
-        logHeight + logDeterminant(lattice.basis) - DEPTHS[axes - 1] - deeper,
+        logHeight + logDeterminant(lattice.basis) - depthFor(axes, grid) - deeper,
       ),
   };
 }

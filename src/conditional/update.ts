@@ -28,7 +28,7 @@ import { cellAt } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { dependenceOff, freeDirections, freeStates, pivotsOf } from './directions.js';
 import { type Reading, updateCells } from './kalman.js';
-import { DEPTHS, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
+import { depthFor, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
 import type { Scattered } from './scatter.js';
 import { directionsWith, probedAround } from './structure.js';
 
@@ -132,7 +132,7 @@ export function updateConditional(
     lattice,
     massesOn: (window) => look(window).scattered.masses,
     logsOn: (window) => look(window).logs,
-    leastExponent: -DEPTHS[directions.length - 1] - 100,
+    leastExponent: -depthFor(directions.length, grid) - 100,
   };
   const prediction = look().scattered;
   const onEdge = ({ window, masses }: WindowedPosterior): number => edgeShare(prediction, window, masses);
@@ -145,7 +145,7 @@ export function updateConditional(
   if (!found || massLost > 0.9) return undefined;
 
   const { scattered, logs } = looks.get(found.window) ?? look();
-  const masses = prune(found.masses, DEPTHS[directions.length - 1]);
+  const masses = prune(found.masses, depthFor(directions.length, grid));
   const [top, highest] = [argmax(masses), prediction.masses[argmax(prediction.masses)]];
   const descent = 2 * (Math.log(highest / scattered.masses[top]) + logDeterminant(found.window.basis));
   return {
