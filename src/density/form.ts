@@ -32,10 +32,10 @@ export interface Updated<D> extends Computed<D> {
   /** The prediction's share of that: how far down it the posterior lies. */
   descent(): number;
   /**
-   * For a grid with deep tails: whether they have been `applied` to this measurement and to all before it that were waiting, or are
-   * `deferred` until one needs them.
+   * For a grid with deep tails. They are `deferred` until a measurement needs them. Then they take in all that were waiting: from the prior
+   * on, if they are `whole`, and otherwise only the `recent` ones.
    */
-  readonly tails?: 'applied' | 'deferred';
+  readonly tails?: 'deferred' | 'whole' | 'recent';
   /** For a Kalman update: the measurement, as the filter took it. */
   readonly reading?: LinearReading;
 }

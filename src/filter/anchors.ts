@@ -2,13 +2,17 @@
  * A fixed-point smoother in the Gaussian approximation. A density that was cut off at some past step is wrong now if later
  * measurements have drawn the state of that step out to where it was cut, however mild each of them was.
  */
+import { thicken } from '../math/covariance.js';
 import {
   add,
   apply,
+  cholesky,
   dot,
+  eigen,
   gram,
   identity,
   invert,
+  isFiniteMatrix,
   type Matrix,
   multiply,
   plus,
@@ -66,6 +70,12 @@ export const smoothAnchor = (
 /** How much the present state, with the covariance root · rootᵀ, still has to do with a past one: from 0 to 1. */
 export const memoryOf = (gain: Matrix, root: Matrix): number =>
   Math.min(1, Math.sqrt(trace(gram(multiply(gain, root)))));
+
+/** The greatest squared correlation, along any direction, between the present state and an anchor's, given the measurements since. */
+export function correlationWith({ spread, gain }: Anchor, root: Matrix): number {
+  const shared = multiply(invert(cholesky(thicken(spread, zeros(root.length)))), multiply(gain, root));
+  return isFiniteMatrix(shared) ? Math.max(...eigen(gram(shared)).values) : 0;
+}
 
 /** About how many of its standard deviations the present mean is off by, through the cut at an anchor. */
 export function exposureAt({ reach, offset, spread, gain }: Anchor, root: Matrix): number {

@@ -84,6 +84,8 @@ export interface BayesUpdate {
   readonly watched?: Watched;
   /** For a miss that may well be real, how far it would have moved the mean, in standard deviations. */
   readonly missedShift?: number;
+  /** The deep tails were left waiting, and the watch finds that the update is to be done again with them. */
+  readonly needsTails?: boolean;
   /** Set where the update may have suffered from cut tails, and so a guard may have work to do. */
   readonly check?: UpdateCheck;
 }

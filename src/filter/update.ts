@@ -33,10 +33,6 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
   };
 }
 
-/** Measurements that are each too mild to call for deep tails can still draw the state out to where it was cut. The watch sees that. */
-const needsTails = ({ posterior, watched, predicted }: BayesUpdate): boolean =>
-  posterior?.tails === 'deferred' && (watched?.watch.error ?? 0) > (predicted.setting.grid.accuracy ?? 0) / 2;
-
 /** The step with its density multiplied by a likelihood. Undefined if the density's form cannot take that. */
 export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | undefined {
   const { density, setting } = step;
@@ -58,7 +54,6 @@ export function applyBayes(step: AnyStep, likelihood: Likelihood): AnyStep | und
     return (reach < Infinity && setting.toolkit.watch?.(update, reach)) || update;
   };
   const first = updateUnder(setting);
-  const update =
-    first && needsTails(first) ? updateUnder({ ...setting, grid: { ...setting.grid, defersTails: false } }) : first;
+  const update = first?.needsTails ? updateUnder({ ...setting, grid: { ...setting.grid, defersTails: false } }) : first;
   return update && withUpdate(step, update);
 }

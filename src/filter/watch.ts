@@ -25,7 +25,16 @@ import { difference, type Periods } from '../math/periodic.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { overflow } from '../support/messages.js';
-import { type Anchor, anchorAt, exposureAt, isDue, memoryOf, smoothAnchor, withGain } from './anchors.js';
+import {
+  type Anchor,
+  anchorAt,
+  correlationWith,
+  exposureAt,
+  isDue,
+  memoryOf,
+  smoothAnchor,
+  withGain,
+} from './anchors.js';
 import { shiftOf } from './surprise.js';
 
 /** An error of `size` standard deviations at a past step, which fades as that step is forgotten. */
@@ -162,11 +171,19 @@ export const isMild = ({ prediction, posterior, reaches, losses, periods }: Obse
   losses.massLost < MOST_LOST &&
   shiftOf(prediction, posterior, periods) < MILD;
 
-/** The watch with every past cut at least so far out. */
-export const withReach = (watch: Watch, reach: number): Watch =>
-  watch.anchors.every((anchor) => anchor.reach >= reach)
-    ? watch
-    : { ...watch, anchors: watch.anchors.map((anchor) => ({ ...anchor, reach: Math.max(anchor.reach, reach) })) };
+/** The watch with the cuts of the last so many updates at least as far out as `reach`. It may have seen eight of them as one. */
+export function withReach(watch: Watch, reach: number, updates: number): Watch {
+  const first = watch.updates - updates / (MOST_SKIPPED + 1);
+  const isShort = (anchor: Anchor): boolean => anchor.serial >= first && anchor.reach < reach;
+  if (!watch.anchors.some(isShort)) return watch;
+  return { ...watch, anchors: watch.anchors.map((anchor) => (isShort(anchor) ? { ...anchor, reach } : anchor)) };
+}
+
+/** Whether the state is, along some direction, all but the same as it was so many updates ago: a constant that is being estimated. */
+export function hasStoodStill({ anchors, moments, updates: now }: Watch, updates: number): boolean {
+  const anchor = anchors.findLast(({ serial }) => serial <= now - updates / (MOST_SKIPPED + 1));
+  return anchor !== undefined && correlationWith(anchor, rootOf(moments)) > 0.9;
+}
 
 /** `shadowUpdate` is the Gaussian filter's, from the shadow if it runs and otherwise from the prediction. */
 export function watchUpdate(watch: Watch, observed: Observed, shadowUpdate: () => LaplacePosterior | undefined): Watch {

@@ -3,15 +3,18 @@ import type { Computed, Updated } from '../density/form.js';
 import { addLosses, NO_LOSSES } from '../density/health.js';
 import { laplaceUpdate } from '../density/laplace.js';
 import { LEAST_RESOLUTION, MOST_LOST } from '../grid/health.js';
+import { REPLAY_LENGTH } from '../grid/tails/tails.js';
 import { logSum } from '../math/log-function.js';
+import { affineOf } from '../models/dynamics/transition.js';
 import { once } from '../support/memoize.js';
 import { type AnyDensity, formOf } from './forms.js';
 import { ON_TRACK } from './glitches.js';
-import { type BayesUpdate, type UpdateCheck, watchOf } from './step.js';
+import { type AnyStep, type BayesUpdate, type UpdateCheck, watchOf } from './step.js';
 import { approximateSurprise, shiftOf, surpriseOf } from './surprise.js';
 import {
   canSkip,
   DEEP,
+  hasStoodStill,
   isMild,
   MARGIN,
   type Observed,
@@ -40,6 +43,14 @@ function withKnownErrors(watch: Watch, posterior: Updated<AnyDensity>, { predict
   return missedShift > 0 ? withError(blurred, 'rejected', MARGIN * missedShift) : blurred;
 }
 
+/**
+ * Measurements that are each too mild to call for deep tails can still draw the state out to where it was cut. And a constant can be drawn
+ * out at any later time, which no replay would reach back to; so its tails are kept up, where linear dynamics make them exact.
+ */
+const needsTails = (watch: Watch, { setting, legs }: AnyStep): boolean =>
+  watch.error > (setting.grid.accuracy ?? 0) / 2 ||
+  (hasStoodStill(watch, REPLAY_LENGTH) && legs.every(({ transitions }) => transitions.every(affineOf)));
+
 /** An update of a density whose tails end at `reach` standard deviations, with the watch told of it. */
 export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
   const { predicted, likelihood, posterior } = update;
@@ -51,8 +62,9 @@ export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
 
   const prediction = momentsOf(predicted.density);
   const reachOf = (density: AnyDensity): number => formOf(density, setting).reach(density, setting);
-  // Tails that have caught up make good the cuts of the steps that they have taken again, and have a ceiling for those before.
-  const deepened = posterior?.tails === 'applied' && reach < DEEP ? reachOf(posterior.density) : undefined;
+  // Tails that have caught up make good the cuts of the steps that they have taken again.
+  const deepened =
+    posterior?.tails && posterior.tails !== 'deferred' && reach < DEEP ? reachOf(posterior.density) : undefined;
   const observe = ({ density, losses, logEvidence, descent }: Updated<AnyDensity>): Observed => ({
     logEvidence,
     descent,
@@ -63,7 +75,13 @@ export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
     periods: density.periods,
   });
   const first = posterior && observe(posterior);
-  const before = once(() => withReach(watchOf(predicted) ?? startWatch(prediction, reach), deepened ?? 0));
+  const before = once(() =>
+    withReach(
+      watchOf(predicted) ?? startWatch(prediction, reach),
+      deepened ?? 0,
+      posterior?.tails === 'whole' ? Infinity : REPLAY_LENGTH,
+    ),
+  );
   if (isSkippable && first && isMild(first) && watched.watch.anchors.every((anchor) => anchor.reach > DEEP))
     return skipping();
 
@@ -74,10 +92,12 @@ export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
       watched?.skipped ? { ...observed, prediction: before().moments } : observed,
       gaussian,
     );
+    const known = withKnownErrors(watch, found, update);
     return {
       ...update,
       posterior: found,
-      watched: upToDate(withKnownErrors(watch, found, update)),
+      watched: upToDate(known),
+      needsTails: found.tails === 'deferred' && needsTails(known, predicted),
       check: { watch, gaussian, refined },
     };
   };

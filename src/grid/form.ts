@@ -83,7 +83,7 @@ function update(
     losses,
     logEvidence,
     conflict,
-    tails: density.tails && (density.tails.state.isBehind ? 'deferred' : 'applied'),
+    tails: density.tails?.extent,
     descent: () => conflict(logAt(logSum(likelihood.lenientTerms), density.mode())),
   };
 }

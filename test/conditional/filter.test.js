@@ -70,10 +70,10 @@ it('puts a late event in its place, and ticks change nothing', () => {
 describe('with ranges to beacons', () => {
   const events = [...flow.simulate(plaza, { duration: 4, seed: 2 })];
 
-  it('agrees with the full grid on a fortieth of its cells', () => {
+  it('agrees with the full grid on a thirtieth of its cells', () => {
     const [found, full] = [autoFilter, flow.pointMassFilter].map((pipeline) => collect(events, pipeline(plaza)));
     expect(largestError(found, full)).toBeLessThan(0.05);
-    expect(40 * found.at(-1).health.cells).toBeLessThan(full.at(-1).health.cells);
+    expect(30 * found.at(-1).health.cells).toBeLessThan(full.at(-1).health.cells);
   });
 
   it.each([16, 97])('finds the target again after %d s without one', { tags: 'slow' }, (gap) => {

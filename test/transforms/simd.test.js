@@ -6,6 +6,10 @@ import { argmax, clean, totalOf, weigh } from '../../src/transforms/masses.js';
 import { amplitude, histogram, rawMoments } from '../../src/transforms/reductions.js';
 import { shiftedOverlaps } from '../../src/transforms/reductions.js';
 import { currentSimd, portably } from '../../src/transforms/simd/runtime.js';
+import { boxAbove, cutOut } from '../../src/transforms/boxes.js';
+import { gaussianTaps } from '../../src/transforms/convolve.js';
+import { pullBackTiles } from '../../src/transforms/pull-back.js';
+import { blurInBox, weighInBox } from '../../src/transforms/windowed.js';
 import { limitedSteps } from '../../src/transforms/finite-volume.js';
 import { gaussianSums } from '../../src/transforms/gaussian-sums.js';
 import { gaussianBlur } from '../../src/transforms/gaussian-blur.js';
@@ -164,4 +168,41 @@ it.each([[[11]], [[7, 9]], [[4, 6, 5]]])('flux-limited steps agree on %j', (shap
   expectTwins(noise(count + 1).with(count, 0), (masses) =>
     limitedSteps(masses, new Float64Array(count).fill(0.1), speeds, { shape }, 3),
   );
+});
+
+describe.each([[[37]], [[9, 14]], [[16, 5]]])('in a box of %j', (shape) => {
+  const values = noise(size(shape));
+  const room = { first: shape.map(() => -12), shape: shape.length === 1 ? [64] : [40, 40] };
+  const flat = ({ masses, box, logTotal = 0 }) => [...box.first, ...box.shape, logTotal, ...masses];
+
+  it('bounds and cuts agree', () => {
+    expectTwins(values, (own) => Object.values(boxAbove(own, shape, 0.97)).flat());
+    expectTwins(values, (own) => cutOut(own, shape, { first: shape.map((_, k) => 3 - 5 * k), shape }));
+  });
+
+  it('the likelihood agrees', () => {
+    const logs = values.map((_, i) => -((i - 20) ** 2) / 8);
+    expectTwins(values, (own) => flat(weighInBox(own, logs, shape, 20)));
+  });
+
+  it('the kernels agree, with each other and with the transform', () => {
+    const covariance = matrix(shape, (i, j) => (i === j ? 3 + i : 0));
+    const kernels = covariance.map((row, k) => gaussianTaps(row[k], 30));
+    const blurred = (own, how) => blurInBox(own, shape, room, { covariance, kernels: how }, 12);
+    expectTwins(values, (own) => flat(blurred(own, kernels)));
+    expectClose(flat(blurred(values, kernels)), flat(blurred(values)), 1e-5);
+  });
+});
+
+it('reading a spline at the feet of tiles agrees', () => {
+  const lattice = { origin: [1, -2], basis: matrix([0, 0], (i, j) => (i === j ? 0.9 : 0.1)), shape: [11, 14] };
+  const tiles = [0, 8].flatMap((top) =>
+    [-8, 0].map((left) => ({
+      first: [top, left],
+      shape: [8, 8],
+      feet: noise(192).map((value, i) => (i === 30 ? NaN : 16 * value - 3)),
+    })),
+  );
+  const values = noise(154).map((value) => (value < 0.2 ? 0 : value));
+  expectTwins(values, (own) => pullBackTiles(own, lattice, tiles, { first: [3, -5], shape: [10, 9] }));
 });

@@ -2,6 +2,7 @@
 import { wholeWindow } from '../../math/lattice.js';
 import { invert, logDeterminant, multiply, trace } from '../../math/matrix.js';
 import { unchanged } from '../../math/point-map.js';
+import type { Interval } from '../../support/arguments.js';
 import { totalOf } from '../../transforms/masses.js';
 import { interpolate } from '../../transforms/scattered.js';
 import { gaussianFootprint, mapFootprint } from '../lattice/footprint.js';
@@ -16,20 +17,27 @@ import { frameAround, type LogTable, pointsAt, scaleTable, type Spread, type Tab
 import { tabulateLogs } from './tabulate.js';
 import type { DeepDensity } from './tails.js';
 
-/** Between these numbers of standard deviations from the nearest of the Gaussians that are fitted to it, a grid gives way to their sum. */
-const INNER = 3;
-const OUTER = 4.5;
+/**
+ * Between these numbers of standard deviations from the nearest of the Gaussians that are fitted to it, a grid gives way to their sum. The
+ * sum may be far off where it is not corrected, so unless the grid is a Gaussian, it is followed until the sum is under the ceiling.
+ */
+const NEAR: Interval = [3, 4.5];
+const FAR: Interval = [4.2, 5.6];
 /** Where the grid is below this share of that sum, it may be ringing or nothing at all. */
 const LEAST_SHARE = 1e-3;
 
 /** At each cell, the logarithm of the grid over the sum; it goes smoothly to zero away from the components. */
-function correctionOf({ lattice, masses }: Grid, components: readonly Component[]): Float64Array {
+function correctionOf(
+  { lattice, masses }: Grid,
+  components: readonly Component[],
+  [inner, outer]: Interval,
+): Float64Array {
   const total = totalOf(masses);
   const { points } = pushCells({ lattice: wholeWindow(lattice), masses: masses.map(() => 1) }, unchanged);
   const falls = components.map((component) => fallsFrom(component, points));
   return logSumAt(components, points).map((log, cell) => {
     const beyond = falls.reduce((rest, own) => {
-      const along = Math.min(1, Math.max(0, (OUTER - Math.sqrt(2 * own[cell])) / (OUTER - INNER)));
+      const along = Math.min(1, Math.max(0, (outer - Math.sqrt(2 * own[cell])) / (outer - inner)));
       return rest * (1 - along ** 4 * (35 + along * (-84 + along * (70 - 20 * along))));
     }, 1);
     if (beyond === 1) return 0;
@@ -38,8 +46,13 @@ function correctionOf({ lattice, masses }: Grid, components: readonly Component[
   });
 }
 
-/** Tables that agree with a grid where it has its mass, and have Gaussian tails. */
-function tablesOfGrid(grid: Grid): LogTable[] | undefined {
+/** Whether a grid is its one Gaussian out to four deviations. What differs further out is then more likely the trace of a cut. */
+function isGaussian(grid: Grid, components: readonly Component[]): boolean {
+  return components.length === 1 && correctionOf(grid, components, [3.9, 4]).every((log) => Math.abs(log) < 0.5);
+}
+
+/** Tables that agree with a grid where it has its mass, and have Gaussian tails. `isTrusted` takes those for right from near on. */
+function tablesOfGrid(grid: Grid, isTrusted = false): LogTable[] | undefined {
   const { lattice } = grid;
   const components = fitGaussians(grid, CLEAN);
   const parts = components.flatMap(({ weight, mean, covariance }) => {
@@ -47,7 +60,7 @@ function tablesOfGrid(grid: Grid): LogTable[] | undefined {
     return table ? [scaleTable(table, Math.log(weight))] : [];
   });
   if (parts.length < components.length) return undefined;
-  const correction = correctionOf(grid, components);
+  const correction = correctionOf(grid, components, isTrusted || isGaussian(grid, components) ? NEAR : FAR);
   const frame = frameAround(spreadOfGrid(grid));
   const logVolume = logDeterminant(lattice.basis);
   const compute: Tabulator = (nodes) => {
@@ -64,7 +77,7 @@ export function continueGrid(grid: Grid): LogTable[] | undefined {
   const { mean, covariance, grain, resolution } = survey(grid.masses, grid.lattice);
   return resolution < 0.9 || trace(multiply(covariance, invert(grain))) > 1.25 * mean.length
     ? undefined
-    : tablesOfGrid(grid);
+    : tablesOfGrid(grid, true);
 }
 
 /** Where a replay starts: the grid with Gaussian tails, and a ceiling on what else there may have been. */

@@ -15,7 +15,7 @@ import { compareWithGrid } from './compare.js';
 import { spreadOfGrid } from './from-grid.js';
 import { type LogTable, scaleTable, tablesAt } from './table.js';
 import { type DeepDensity, FRESH, Tails } from './tails.js';
-import { updateAlong, updateTables } from './update.js';
+import { ASTRAY, updateAlong, updateTables } from './update.js';
 
 /** In nats: what each measurement may fall short by for nothing. Under a right model, the sum then passes ALARM once in some thousands of steps. */
 const ALLOWANCE = 0.75;
@@ -42,15 +42,15 @@ export interface WithTails {
   readonly tails?: Tails;
 }
 
-/** The tails up to now. Those that have caught up on many updates are scaled to the grid, since each update was scaled by the grid's evidence. */
+/** The tails up to now. Each update that they catch up on was scaled by the grid's evidence, so they are scaled to the grid again. */
 function caughtUp(tails: Tails, prediction: Grid): DeepDensity | undefined {
-  const deep = tails.deep();
-  if (!deep || !tails.state.isBehind) return deep;
-  const { logRatio } = compareWithGrid(prediction, (states) => tablesAt(deep.tables, states), 0.01, true);
-  const scaled = (table: LogTable): LogTable => scaleTable(table, -logRatio);
-  return Number.isFinite(logRatio)
-    ? { tables: deep.tables.map(scaled), ceiling: deep.ceiling?.map(scaled) }
-    : undefined;
+  if (!tails.state.isBehind) return tails.deep();
+  const matched = ({ tables, ceiling }: DeepDensity): DeepDensity | undefined => {
+    const { logRatio, difference } = compareWithGrid(prediction, (states) => tablesAt(tables, states), 0.01, true);
+    const scaled = (table: LogTable): LogTable => scaleTable(table, -logRatio);
+    return difference < ASTRAY ? { tables: tables.map(scaled), ceiling: ceiling?.map(scaled), difference } : undefined;
+  };
+  return tails.deep(matched);
 }
 
 function updateDeeply(
@@ -62,16 +62,18 @@ function updateDeeply(
   settings: GridSettings,
 ): WithTails {
   const deep = caughtUp(tails, prediction);
-  const found = deep && updateTables(prediction, deep.tables, tails.state.offGrid, likelihood, onGrid, settings);
-  if (!found) return { posterior: onGrid };
+  const found = deep && updateTables(prediction, deep, tails.state.offGrid, likelihood, onGrid, settings);
+  // With no tables to tell, what was cut may have risen by all of the shortfall.
+  const unchecked = settings.defersTails && shortfall > ALARM ? Math.min(Math.exp(shortfall - CLEAN), 1) : 0;
+  // That goes on record as mass beyond the edge, of which a hundredth counts as a whole deviation.
+  if (!found) return { posterior: onGrid && { ...onGrid, massLost: Math.max(onGrid.massLost, unchecked / 100) } };
   const { posterior, table, beyond } = found;
   const spread = spreadOfGrid(posterior);
   const ceiling =
     deep.ceiling && carryCeiling(deep.ceiling, updateAlong(likelihood.lenientTerms, spread, posterior.logEvidence));
-  // Without a ceiling to tell, the shortfall is how far it may have risen.
   const { height, doubt } = ceiling?.length
     ? riseOf(ceiling[0], table, spread)
-    : { height: 0, doubt: ceiling ? Math.min(Math.exp(shortfall - CLEAN), 1) : 0 };
+    : { height: 0, doubt: ceiling ? unchecked : 0 };
   // A mode that is about to show keeps the tails in use.
   const isRising = height > ALARM / 2 || beyond > 10 * Math.exp(-CLEAN);
   const state = { ...FRESH, shortfall: Math.max(shortfall, isRising ? ALARM : 0), doubt };

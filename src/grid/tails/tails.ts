@@ -1,4 +1,4 @@
-import type { Transition } from '../../models/dynamics/transition.js';
+import { type Transition } from '../../models/dynamics/transition.js';
 import type { Grid } from '../lattice/grid.js';
 import { carryCeiling } from './ceiling.js';
 import { Deferred } from './deferred.js';
@@ -13,6 +13,8 @@ export interface DeepDensity {
   readonly tables: readonly LogTable[];
   /** If they were started from a grid: the most that the grid can have left out, carried along. Empty if that could not be followed. */
   readonly ceiling?: readonly LogTable[];
+  /** If they have just caught up with a grid: by how much they differ from it, where that is sure to be right. */
+  readonly difference?: number;
 }
 
 /** The steps since some past density, ready to be taken again with deep tails. */
@@ -83,9 +85,13 @@ export class Tails {
     return Tails.ofTables(() => [tableOfLine(line)], line);
   }
 
-  /** Takes the steps that were put off. Undefined if the tables could not follow. */
-  deep(): DeepDensity | undefined {
-    for (const { result } of this.replays) if (result.value()) return result.value();
+  /** Takes the steps that were put off, from as far back as gives a result that is accepted. Undefined if the tables could not follow. */
+  deep(accept: (deep: DeepDensity) => DeepDensity | undefined = (deep) => deep): DeepDensity | undefined {
+    for (const { result } of this.replays) {
+      const deep = result.value();
+      const accepted = deep && accept(deep);
+      if (accepted) return accepted;
+    }
     return undefined;
   }
 
@@ -96,6 +102,12 @@ export class Tails {
   /** Whether the tables can be had without taking any update again. */
   get isAtHand(): boolean {
     return !this.state.isBehind || this.replays.some(({ result }) => result.isComputed);
+  }
+
+  /** See `Updated.tails`. */
+  get extent(): 'deferred' | 'whole' | 'recent' {
+    if (this.state.isBehind) return 'deferred';
+    return this.line || !this.deep()?.ceiling ? 'whole' : 'recent';
   }
 
   /** The past densities that these tails would have to start from. */

@@ -25,12 +25,13 @@ import {
   type Tabulator,
 } from './table.js';
 import { tabulateLogs } from './tabulate.js';
+import type { DeepDensity } from './tails.js';
 import { gridOfTable } from './to-grid.js';
 
 /** A grid that differs from the tables by less than this, as a share of its mass weighted by distance, stands. */
 const AGREEMENT = 1e-3;
 /** Tables that differ by more than this from a grid where that is sure to be right have gone astray. */
-const ASTRAY = 0.1;
+export const ASTRAY = 0.1;
 
 /** The tables' own axes if the posterior is nearly uncorrelated along them, since their nodes can then stay as they are. */
 function frameFor(tables: readonly LogTable[], posterior: Spread): TableFrame {
@@ -91,7 +92,7 @@ export interface Tabulated {
  */
 export function updateTables(
   prediction: Grid,
-  tables: readonly LogTable[],
+  { tables, difference: known = 0 }: DeepDensity,
   offGrid: number,
   { lenientTerms: terms }: Likelihood,
   onGrid: Posterior | undefined,
@@ -121,7 +122,7 @@ export function updateTables(
     const table = scaleTable(product, -onGrid.logEvidence);
     const { logRatio, difference } = compareWithGrid(onGrid, (states) => tablesAt([table], states), 0, false);
     const beyond = massBeyond(table, onGrid);
-    if (difference + beyond < AGREEMENT) return finish(onGrid, onGrid.logEvidence + logRatio, beyond);
+    if (difference + beyond < AGREEMENT + 2 * known) return finish(onGrid, onGrid.logEvidence + logRatio, beyond);
     // A spike of the likelihood that the grid has found may lie between the nodes.
     const exactly = (states: Float64Array): Float64Array => {
       const likelihood = mapAll(logSum(terms), states, size, 1);
@@ -134,5 +135,5 @@ export function updateTables(
   )
     return undefined;
   const posterior = gridOfTable(product, settings);
-  return posterior && finish({ ...posterior, error: AGREEMENT / 3 }, posterior.logEvidence);
+  return posterior && finish({ ...posterior, error: (AGREEMENT + known) / 3 }, posterior.logEvidence);
 }
