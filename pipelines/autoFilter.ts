@@ -21,8 +21,6 @@ import { resample } from '../operators/resample.js';
 import type { SampleOptions } from '../src/cloud/settings.js';
 import { chooseForms } from '../src/filter/choose-forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { checkAccuracy } from '../src/filter/state.js';
-import { splittingTolerance } from '../src/grid/fokker-planck/splitting-steps.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
 
@@ -31,10 +29,10 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
   readonly samples?: SampleOptions;
 }
 
-/** The error that splitting a drift may add in each interval: well within the 0.01 that cells are to reach. Up to two states, substeps cost less. */
-const usualSplitting = (states: number): number => (states <= 2 ? 1.5e-3 : 4e-3);
+/** The error that splitting a drift may add in each interval, from three states on: well within the 0.01 that cells are to reach. */
+const SPLITTING = 4e-3;
 
-const inAnyForm = (dynamics: Dynamics, hasWalls: boolean, tolerance: number): Stage<AnyDensity> =>
+const inAnyForm = (dynamics: Dynamics, hasWalls: boolean, tolerance?: number): Stage<AnyDensity> =>
   climb((otherwise) => {
     const predict = byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
@@ -62,7 +60,8 @@ export function autoFilter<State extends string = string, Dense extends boolean 
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
   const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
-  const tolerance = splittingTolerance(usualSplitting(problem.prior.dimension), checkAccuracy(options.accuracy));
+  // Otherwise the rule of substeps holds, which is stricter.
+  const tolerance = problem.prior.dimension > 2 && (options.accuracy ?? 1) >= 0.1 ? SPLITTING : undefined;
   const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls, tolerance);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;

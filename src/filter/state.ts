@@ -4,8 +4,7 @@ import { holdIn } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
-import { GRID_ACCURACY } from '../grid/lattice/fineness.js';
-import { gridSettings } from '../grid/lattice/settings.js';
+import { GRID_ACCURACY, gridSettings } from '../grid/lattice/settings.js';
 import type { Model } from '../linearized/stored.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
@@ -40,9 +39,6 @@ export interface FilterState {
   readonly time?: { readonly start: number; readonly latest: number };
 }
 
-export const checkAccuracy = (accuracy?: number): number | undefined =>
-  accuracy === undefined ? undefined : within('accuracy', accuracy, 1e-6, 10);
-
 /** A filter's start, checked. */
 export class Setup {
   readonly space: Space;
@@ -73,7 +69,7 @@ export class Setup {
     if (walls && grid?.fixed)
       throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
-    const accuracy = checkAccuracy(given.accuracy);
+    const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
     this.settings = {
       grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),

@@ -61,7 +61,7 @@ export class FeetCache {
   }
 }
 
-export const feetCacheOf = memoizeWeakly((_model: object) => new FeetCache());
+export const feetCacheOf = memoizeWeakly<object, FeetCache>(() => new FeetCache());
 
 /** The store for a passage and a lattice, by a name for that. For a flow that is not known again, it is one that nobody else sees. */
 export function storeFor({ flow: { identity }, seconds }: Passage, lattice: string): FeetStore {

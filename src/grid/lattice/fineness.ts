@@ -2,18 +2,10 @@
 import type { Indexing } from '../../math/indexing.js';
 import { logDeterminant, sum } from '../../math/matrix.js';
 import type { Footprint } from './footprint.js';
-import type { GridSettings } from './settings.js';
+import { finenessOf, GRID_ACCURACY, type GridSettings } from './settings.js';
 
 /** The resolution at which a Gaussian's spectrum, too, has fallen to e^(-depth) at the Nyquist frequency. */
 export const balancedResolution = (depth: number): number => Math.sqrt(2 * depth) / Math.PI;
-
-/** The error, in standard deviations, that grids are planned for unless told otherwise; and that from which on they are as fine as helps. */
-export const GRID_ACCURACY = 0.01;
-const FINEST = 1e-5;
-
-/** From 0 at the usual accuracy to 1 at the finest. */
-export const finenessOf = (accuracy: number): number =>
-  Math.min(Math.max(Math.log(accuracy / GRID_ACCURACY) / Math.log(FINEST / GRID_ACCURACY), 0), 1);
 
 /** A figure that is `usual` at the usual accuracy, and `finest` at the finest. */
 export const byAccuracy = ({ fineness = 1 }: GridSettings, usual: number, finest: number): number =>

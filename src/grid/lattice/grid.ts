@@ -21,6 +21,11 @@ export interface Grid {
 /** A grid, and what was given up to make it. */
 export interface Outcome extends Grid, Losses {}
 
+/** A normalised posterior, and the logarithm of what it was divided by. */
+export interface Posterior extends Outcome {
+  readonly logEvidence: number;
+}
+
 /** Cleans freshly computed masses, in place, and restores the total that the operation conserves. */
 export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
   const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);

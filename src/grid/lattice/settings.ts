@@ -1,7 +1,6 @@
 import { boxLattice, type Lattice } from '../../math/lattice.js';
 import type { Periods } from '../../math/periodic.js';
 import { FEWEST_POINTS, gridLimits, type GridLimits, type GridOptions } from '../../models/grid-options.js';
-import { finenessOf } from './fineness.js';
 
 /** What the planning of lattices works within. */
 export interface GridSettings extends Omit<GridLimits, 'box'> {
@@ -16,6 +15,14 @@ export interface GridSettings extends Omit<GridLimits, 'box'> {
   /** For a lattice that no transform will run on: its sizes need not be rounded up to those that transform fast. */
   readonly isAnySize?: boolean;
 }
+
+/** The error, in standard deviations, that grids are planned for unless told otherwise; and that from which on they are as fine as helps. */
+export const GRID_ACCURACY = 0.01;
+const FINEST = 1e-5;
+
+/** From 0 at the usual accuracy to 1 at the finest. */
+export const finenessOf = (accuracy: number): number =>
+  Math.min(Math.max(Math.log(accuracy / GRID_ACCURACY) / Math.log(FINEST / GRID_ACCURACY), 0), 1);
 
 export function gridSettings(
   states: readonly string[],

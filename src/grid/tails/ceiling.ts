@@ -11,6 +11,15 @@ import { gaussianFootprint } from '../lattice/footprint.js';
 import { gaussianTable } from './from-prior.js';
 import { type LogTable, pointsAt, scaleTable, tablesAt } from './table.js';
 
+/** The logarithm of a density far beyond its grid, as a sum of tables. */
+export interface DeepDensity {
+  readonly tables: readonly LogTable[];
+  /** If they were started from a grid: the most that the grid can have left out, carried along. Empty if that could not be followed. */
+  readonly ceiling?: readonly LogTable[];
+  /** If they have just caught up with a grid: by how much they differ from it, where that is sure to be right. */
+  readonly difference?: number;
+}
+
 /** Below e^(-CLEAN) of the peak, a grid holds the ringing of its splines. */
 export const CLEAN = 14;
 

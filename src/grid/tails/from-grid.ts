@@ -9,13 +9,12 @@ import { gaussianFootprint, mapFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
 import { pushCells } from '../lattice/pushforward.js';
 import { survey } from '../lattice/survey.js';
-import { ceilingOver, CLEAN } from './ceiling.js';
+import { ceilingOver, CLEAN, type DeepDensity } from './ceiling.js';
 import { type Component, fallsFrom, fitGaussians, logSumAt } from './fit-gaussians.js';
 import { gaussianTable } from './from-prior.js';
 import { nodesFor } from './nodes.js';
 import { frameAround, type LogTable, pointsAt, scaleTable, type Spread, type Tabulator, within } from './table.js';
 import { tabulateLogs } from './tabulate.js';
-import type { DeepDensity } from './tails.js';
 
 /**
  * Between these numbers of standard deviations from the nearest of the Gaussians that are fitted to it, a grid gives way to their sum. The

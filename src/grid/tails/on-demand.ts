@@ -6,15 +6,15 @@
 import type { Losses } from '../../density/health.js';
 import { peakOf } from '../../density/laplace.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
-import type { Grid } from '../lattice/grid.js';
+import type { Grid, Posterior } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { logHeightOf } from '../statistics/local-maximum.js';
-import { applyLikelihood, type Posterior } from '../update/update.js';
-import { carryCeiling, CLEAN, riseOf } from './ceiling.js';
+import { applyLikelihood } from '../update/update.js';
+import { carryCeiling, CLEAN, type DeepDensity, riseOf } from './ceiling.js';
 import { compareWithGrid } from './compare.js';
 import { spreadOfGrid } from './from-grid.js';
 import { type LogTable, scaleTable, tablesAt } from './table.js';
-import { type DeepDensity, FRESH, Tails } from './tails.js';
+import { FRESH, Tails } from './tails.js';
 import { ASTRAY, updateAlong, updateTables } from './update.js';
 
 /** In nats: what each measurement may fall short by for nothing. Under a right model, the sum then passes ALARM once in some thousands of steps. */

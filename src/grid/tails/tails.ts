@@ -1,21 +1,12 @@
 import { type Transition } from '../../models/dynamics/transition.js';
 import type { Grid } from '../lattice/grid.js';
-import { carryCeiling } from './ceiling.js';
+import { carryCeiling, type DeepDensity } from './ceiling.js';
 import { Deferred } from './deferred.js';
 import { deepOfGrid } from './from-grid.js';
 import type { Line } from './line.js';
 import { tableOfLine } from './line-table.js';
 import { predictTables } from './predict.js';
 import type { LogTable } from './table.js';
-
-/** The logarithm of a density far beyond its grid, as a sum of tables. */
-export interface DeepDensity {
-  readonly tables: readonly LogTable[];
-  /** If they were started from a grid: the most that the grid can have left out, carried along. Empty if that could not be followed. */
-  readonly ceiling?: readonly LogTable[];
-  /** If they have just caught up with a grid: by how much they differ from it, where that is sure to be right. */
-  readonly difference?: number;
-}
 
 /** The steps since some past density, ready to be taken again with deep tails. */
 interface Replay {

@@ -6,9 +6,9 @@ import { logDeterminant } from '../../math/matrix.js';
 import { mapAll } from '../../math/point-map.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
 import { argmax } from '../../transforms/masses.js';
-import type { Grid } from '../lattice/grid.js';
+import type { Grid, Posterior } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
-import type { Posterior } from '../update/update.js';
+import type { DeepDensity } from './ceiling.js';
 import { compareWithGrid, massBeyond } from './compare.js';
 import { spreadOfGrid } from './from-grid.js';
 import { nodesFor } from './nodes.js';
@@ -25,7 +25,6 @@ import {
   type Tabulator,
 } from './table.js';
 import { tabulateLogs } from './tabulate.js';
-import type { DeepDensity } from './tails.js';
 import { gridOfTable } from './to-grid.js';
 
 /** A grid that differs from the tables by less than this, as a share of its mass weighted by distance, stands. */

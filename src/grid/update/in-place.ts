@@ -7,15 +7,13 @@ import { scratch } from '../../support/scratch.js';
 import { cutOut, enclosing } from '../../transforms/boxes.js';
 import { addScaled } from '../../transforms/masses.js';
 import { weighInBox, type Weighted } from '../../transforms/windowed.js';
-import { MOST_LOST } from '../health.js';
 import { canStay, fullDepth, isEconomical, leastResolution, wantedResolution } from '../lattice/fineness.js';
 import { mapFootprint } from '../lattice/footprint.js';
-import { boxOn, type Grid } from '../lattice/grid.js';
+import { boxOn, type Grid, type Posterior } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { survey } from '../lattice/survey.js';
 import { edgeShare } from './edge-mass.js';
 import type { WindowedPrior } from './refine-posterior.js';
-import type { Posterior } from './update.js';
 import { VISIBLE } from './widen-likelihood.js';
 
 /** Arrays for log-likelihoods. A user's function may itself run a filter, so there can be several in use. */
@@ -62,6 +60,9 @@ const resolutionsOf = (parts: readonly Weighted[]): number[] =>
     .map(({ masses, box }) => survey(masses, box).resolutions)
     .reduce<number[]>((least, own) => own.map((value, k) => Math.min(value, least[k] ?? Infinity)), []);
 
+/** A posterior with more than this share on the edge of the prediction may have been cut short there, and it takes a search to judge that. */
+const MOST_ON_EDGE = 2e-3;
+
 /** A lattice that has to be made finer is made so much finer than it has to be. */
 const RESERVE = 1.15;
 
@@ -89,8 +90,7 @@ export function updateInPlace(
     const held = boxOn(window, box);
     if (Math.min(...resolutions) >= least) {
       const massLost = edgeShare(prior, held, masses);
-      // What rests on the edge may have been cut short there, and it takes a search to judge that.
-      if (massLost > MOST_LOST) return undefined;
+      if (massLost > MOST_ON_EDGE) return undefined;
       return { lattice: compose(prior.lattice, held), masses, noise: prior.noise, logEvidence: logTotal, massLost };
     }
     const factors = resolutions.map((resolution) => Math.max((RESERVE * least) / resolution, 1));

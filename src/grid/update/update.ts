@@ -7,7 +7,7 @@ import { hasNoValue } from '../../support/failures.js';
 import { addScaled, argmax, clean, rescale } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
-import type { Grid, Outcome } from '../lattice/grid.js';
+import type { Grid, Posterior } from '../lattice/grid.js';
 import { cutOpen, findCut } from '../lattice/periodic-axes.js';
 import { planOn } from '../lattice/plan.js';
 import type { GridSettings } from '../lattice/settings.js';
@@ -24,10 +24,6 @@ import {
 } from './refine-posterior.js';
 import { resolutionLeft } from './widen-likelihood.js';
 
-/** A normalised posterior, and the logarithm of what it was divided by. */
-export interface Posterior extends Outcome {
-  readonly logEvidence: number;
-}
 /** A term with less of the evidence than this is left out. */
 const NEGLIGIBLE = 1e-10;
 
