@@ -51,7 +51,8 @@ export function tailsAfter(
   const isDue = (!tails && applied % RETRY === 0) || (defersTails && applied > 0 && transitions.some(isStarShaped));
   let start = isDue ? restarted(grid, settings) : tails;
   if (!start) return undefined;
-  if (defersTails && start.state.offGrid === 0) start = start.renewedAt(grid);
+  // A replay cannot start from a grid that has left mass to the tails, unless that was little enough to defer them.
+  if (defersTails && (start.state.offGrid === 0 || start.state.isBehind)) start = start.renewedAt(grid);
   else if (start.state.age >= MOST_AGE) start = start.workedOff();
   return transitions.reduce((moved, transition) => moved.after(transition, massInTails), start);
 }

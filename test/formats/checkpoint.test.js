@@ -8,6 +8,7 @@ import volatility from '../../examples/volatility.js';
 import disk from '../../examples/spinning-disk.js';
 import problem from '../fixtures/problem.js';
 import { root } from '../support/command.js';
+import { constantVelocityCase, worstError } from '../support/kalman.js';
 import { walk } from '../support/models.js';
 import { collect, readings } from '../support/run.js';
 
@@ -63,6 +64,15 @@ it.each([
     [{ mean: [31 / 13], covariance: [[8 / 13]] }],
     { tolerance },
   );
+});
+
+it('the stored tables of a grid open, and follow a measurement far beyond the grid', () => {
+  // It was saved in version 3, with no history, after the reading 1 at t = 1.
+  const saved = readFileSync(join(root, 'test/fixtures/tables-3.checkpoint'));
+  const { problem: moving, exact } = constantVelocityCase();
+  const events = readings([1, 60], 1);
+  const resumed = collect(events.slice(1), pointMassFilter(moving, { history: 0, checkpoints: { saved } }));
+  expect(worstError(resumed, exact(events).slice(1))).toBeLessThan(0.005);
 });
 
 describe('a checkpoint is refused', () => {
