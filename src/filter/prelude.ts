@@ -10,7 +10,7 @@ interface Stretch {
 
 /**
  * The events that have left a filter's history, but that its oldest density has yet to work into its deep tails. Work that has been put off
- * is functions, which a checkpoint cannot hold. It holds these events instead, and the filter that goes on from it applies them again.
+ * is held in closures, which a checkpoint cannot hold. It holds these events instead, and the filter that goes on from it applies them again.
  */
 export class Prelude {
   private stretches: Stretch[] = [];

@@ -21,6 +21,9 @@ import { gridOfTable } from './tails/to-grid.js';
 /** The backward kernel keeps mass, so a total that is off by more than this shows that the tables have failed. */
 const MOST_DRIFT = 0.05;
 
+/** In standard deviations: what dividing by the prediction costs, on masses or on tables, however fine the cells. */
+const BACKWARD_ERROR = 1e-3;
+
 function onLines(
   { filtered, predicted, smoothed: { tails }, transitions }: BackwardStep<GridDensity>,
   settings: GridSettings,
@@ -79,7 +82,7 @@ export function backwardGrid(
   const densities = [filtered];
   for (const transition of transitions.length > 1 ? transitions : [])
     densities.push(advanceGrid(densities[densities.length - 1], transition, settings).density);
-  return transitions.reduceRight<Computed<GridDensity> | undefined>(
+  const found = transitions.reduceRight<Computed<GridDensity> | undefined>(
     (later, transition, i) => {
       const step = later && {
         filtered: densities[i],
@@ -92,4 +95,6 @@ export function backwardGrid(
     },
     { density: smoothed, losses: NO_LOSSES },
   );
+  if (!found || found.density.tails?.line) return found;
+  return { density: found.density, losses: addLosses(found.losses, { massLost: 0, error: BACKWARD_ERROR }) };
 }

@@ -123,13 +123,10 @@ export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
   reach: (density, { grid }) => reachOf(density, grid),
   assess({ density, losses }, { grid }) {
     const massLost = losses.massLost + (density.tails && !density.tails.state.isBehind ? 0 : (losses.massInTails ?? 0));
-    const { figures, errors } = assessLattice(
-      'grid',
-      density.masses.size,
-      density.resolution,
-      massLost === losses.massLost ? losses : { ...losses, massLost },
-      grid,
-    );
+    // An error in the prediction's spread grows with the square of how far out the measurement is.
+    const error = losses.error && losses.error * (1 + (density.tails?.state.shortfall ?? 0));
+    const all = massLost === losses.massLost && error === losses.error ? losses : { ...losses, massLost, error };
+    const { figures, errors } = assessLattice('grid', density.masses.size, density.resolution, all, grid);
     const doubt = density.tails?.state.doubt;
     return { figures, errors: doubt ? [...errors, { size: doubt, advice: LOST_MODE }] : errors };
   },

@@ -116,3 +116,23 @@ describe.each([
     expect(cells(0.01)).toBeLessThan(cells(1e-5));
   });
 });
+
+it('a drift without a divergence is followed a billion of its own widths from the origin', () => {
+  const run = (offset) => {
+    const problem = {
+      prior: flow.gaussian({ mean: offset, covariance: 1e-6 }),
+      start: 0,
+      dynamics: flow.nonlinearDynamics({ drift: (s) => -1e-3 * Math.sin(1e3 * (s[0] - offset)), diffusion: 1e-6 }),
+      sensors: {
+        s: flow.sensor({
+          fields: ['z'],
+          measure: (s) => 1e3 * (s[0] - offset),
+          noise: flow.gaussian({ covariance: 1 }),
+        }),
+      },
+    };
+    return collect(events, waveFilter(problem)).map(({ logLikelihood }) => logLikelihood);
+  };
+  const near = run(0);
+  run(1e6).forEach((value, i) => expect(Math.abs(value - near[i])).toBeLessThan(0.01));
+});

@@ -19,11 +19,11 @@ const mirror = (states) => ({
   },
 });
 
-/** Two readings push the mode at −3 down by e³⁶, far below any grid. After `gap` more events, four bring it back. */
+/** Seven readings push the mode at −3 down by e¹²⁶, so far that it is given up. After `gap` more events, nine bring it back. */
 function revival(lead, gap) {
   const squares = (count) => Array.from({ length: count }, (_, i) => ['square', 9 + Math.sin(7 * i)]);
   const plain = (count, z) => Array.from({ length: count }, () => ['plain', z]);
-  const readings = [...squares(lead), ...plain(2, 3), ...squares(gap), ...plain(4, -3), ...squares(5)];
+  const readings = [...squares(lead), ...plain(7, 3), ...squares(gap), ...plain(9, -3), ...squares(5)];
   return readings.map(([name, z], i) => ({ t: i + 1, sensor: name, z }));
 }
 
@@ -36,7 +36,7 @@ function exactly(events) {
     const before = masses;
     masses = places.map((x, i) => {
       const predicted = taps.reduce((total, tap, k) => total + tap * (before[i + k - 30] ?? 0), 0);
-      return predicted * Math.exp(-((z - (name === 'square' ? x * x : x)) ** 2) / 2);
+      return predicted * Math.exp(-((z - { square: x * x, plain: x, weak: x / 4 }[name]) ** 2) / 2);
     });
     const total = masses.reduce((a, b) => a + b);
     masses = masses.map((mass) => mass / total);
@@ -65,16 +65,31 @@ describe.each([1, 2])('a faint mode that later data revives, in %i states,', (st
   });
 
   it('is lost beyond it, with a warning on every estimate that is off', () => {
-    const events = revival(3, 80);
+    const events = revival(3, 90);
     const estimates = collect(events, autoFilter(problem));
     const errors = errorsOf(estimates, events);
     expect(errors.at(-1)).toBeGreaterThan(10);
     expect(estimates.filter(({ health }, i) => errors[i] > 0.2 && !/deepTails/.test(health.warning))).toEqual([]);
-    expect(estimates.slice(0, 85).filter(({ health }) => health.warning)).toEqual([]);
+    expect(estimates.slice(0, 100).filter(({ health }) => health.warning)).toEqual([]);
+  });
+
+  it('is kept however long, if it is faint enough to come back without a surprise', () => {
+    const weak = {
+      ...problem,
+      sensors: { ...problem.sensors, weak: sensor({ fields: ['z'], measure: (s) => s[0] / 4, noise }) },
+    };
+    const start = revival(3, 0).slice(0, 5);
+    const rest = Array.from({ length: 140 }, (_, i) =>
+      i < 90 ? { sensor: 'square', z: 9 } : { sensor: 'weak', z: -0.75 },
+    );
+    const events = [...start, ...rest.map((event, i) => ({ ...event, t: 6 + i }))];
+    const estimates = collect(events, autoFilter(weak));
+    expect(estimates.at(-1).mean[0]).toBeLessThan(-2);
+    expect(Math.max(...errorsOf(estimates, events))).toBeLessThan(0.01);
   });
 
   it('is never lost with deepTails: true', () => {
-    const events = revival(3, 80);
+    const events = revival(3, 90);
     const estimates = collect(events, autoFilter(problem, { grid: { deepTails: true } }));
     expect(Math.max(...errorsOf(estimates, events))).toBeLessThan(0.005);
   });

@@ -23,7 +23,7 @@ import {
 } from '../../models/distributions/gaussian-sum.js';
 import type { AdditiveMove } from '../../models/dynamics/move.js';
 import { asMove, reversed, type Transition } from '../../models/dynamics/transition.js';
-import { chooseNodes, GAUSSIAN_NODES, nodesFor, proposals } from '../tails/nodes.js';
+import { chooseNodes, GAUSSIAN_NODES, halved, nodesFor, proposals } from '../tails/nodes.js';
 import { blurred, carryTable } from '../tails/predict-affine.js';
 import { driftTable } from '../tails/predict-nonlinear.js';
 import {
@@ -43,9 +43,6 @@ import { largest, sumOfTables, tabulateLogs } from '../tails/tabulate.js';
 export const SMOOTHED_DEPTH = 50;
 
 type Ratio = Pick<LogTable, 'nodes' | 'logs' | 'top' | 'depth'>;
-
-const halved = (nodes: Float64Array): Float64Array =>
-  new Float64Array(2 * nodes.length - 1).map((_, i) => (nodes[i >> 1] + nodes[(i + 1) >> 1]) / 2);
 
 /** The smoothed density over the predicted one, where the first has its mass, on the axes of `frame`. */
 function ratioIn(frame: TableFrame, smoothed: LogTable, predicted: readonly LogTable[]): Ratio | undefined {

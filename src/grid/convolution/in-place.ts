@@ -15,7 +15,7 @@ const MOST_TAPS = 32;
 
 /** The kernel along each axis, if the noise is independent along them, and wide enough for its samples to have its moments. */
 function kernelsOf(noise: Matrix, settings: GridSettings): Taps[] | undefined {
-  // The variance of the samples is off by 8π²v e^(-2π²v) of itself: 3·10⁻⁴, and 10⁻⁸.
+  // Samples of a Gaussian of variance v have a variance that is off by 8π²v e^(-2π²v) of it: 3·10⁻⁴ at v = 0.6, and 10⁻⁸ at 1.2.
   const narrowest = byAccuracy(settings, 0.6, 1.2);
   const depth = fullDepth(settings);
   const slight = 1e-12 * trace(noise);

@@ -3,16 +3,16 @@ import type { SplittingSteps } from './splitting-steps.js';
 
 const MOST_SUBSTEPS = 20_000;
 
-/** A substep that halves the interval may be so much longer than was asked, since on average it is a good deal shorter. */
+/** With `isDyadic`, a substep may be this many times longer than was asked, since on average it is a good deal shorter. */
 const LENIENCE = 1.2;
 
-/** Halving substeps are judged anew after two, and while they stay the same, after up to so many. */
+/** With `isDyadic`, the length is judged anew after two substeps; or after this many, if the last judgement did not change it. */
 const LONGEST_WAIT = 4;
 
 export interface CutOptions {
-  /** So many equal parts. */
+  /** The number of equal parts. */
   readonly count?: number;
-  /** Set if the parts are as long as a user has asked, and so there may be any number. */
+  /** The length that a user has asked for. Far more parts are then allowed. */
   readonly seconds?: number;
   /** Cut only into halves, quarters and so on, so that the same few lengths come up again. */
   readonly isDyadic: boolean;
@@ -28,7 +28,7 @@ export class Cuts {
   /** The share of the interval that remains. Halves add up without rounding. */
   private rest = 1;
   private isFourthOrder = false;
-  /** The error of the substeps so far, as a share of that which their longest lengths were chosen for. */
+  /** The error of the substeps so far, over the tolerance: 1 for a whole interval of the longest substeps. */
   error = 0;
   private errorRate = 0;
 

@@ -22,7 +22,7 @@ interface Shelf {
 
 /** What a part takes beyond its numbers. */
 const OVERHEAD = 256;
-/** Under irregular times or changing inputs no store is used twice, and so many are enough for the regular ones. */
+/** Irregular times and changing inputs open a new store at each step. This bounds their number. */
 const MOST_STORES = 64;
 
 /** The stores of one model, within a budget of bytes. The one that has been unused for longest goes first. */
@@ -63,7 +63,7 @@ export class FeetCache {
 
 export const feetCacheOf = memoizeWeakly<object, FeetCache>(() => new FeetCache());
 
-/** The store for a passage and a lattice, by a name for that. For a flow that is not known again, it is one that nobody else sees. */
+/** The store for a passage and the lattice of some name. A flow without an `identity` gets an empty one, which is not kept. */
 export function storeFor({ flow: { identity }, seconds }: Passage, lattice: string): FeetStore {
   if (!identity) return new Map<number, KeptFeet>();
   const { model, inputs, isReversed } = identity;

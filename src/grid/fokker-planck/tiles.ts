@@ -1,7 +1,7 @@
 /**
  * Advection onto a lattice that stays. It lies along the states' axes, through zero, and its steps are powers of √2, so the same few lattices
- * come up again and again. Their feet are traced in tiles that are fixed in space: a tile depends on the flow and on nothing else, and serves
- * every substep, interval and track.
+ * come up again and again. The *foot* of a point is where the path that ends at it began. Feet are traced in tiles that are fixed in space. A tile
+ * does not depend on the density, so it serves every substep of the same length on the same lattice, in any interval and any track.
  */
 import { indexOf } from '../../math/indexing.js';
 import { type Lattice, pointAt, windowOn } from '../../math/lattice.js';
@@ -36,10 +36,10 @@ import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
 /** The side of a tile, in cells. */
 const TILE = 16;
 
-/** A lattice stays until it is so many times finer than it needs to be. */
+/** A lattice stays until it is this many times finer than it needs to be. */
 const MOST_FINER = 2.1;
 
-/** The flow sharpens a density, so a first lattice is made so much finer than the density needs before it. */
+/** The flow sharpens a density, so a first lattice is made this much finer than the density needs before it. */
 const RESERVE = 1.15;
 
 /** Indices beyond this would lose the digits that a foot needs. */
@@ -89,7 +89,7 @@ function outlineOfMass({ lattice, masses }: Grid, level: number): Float64Array {
 /** Where the flow takes the outline of a grid's mass. */
 function outlineAfter(grid: Grid, { flow, to, seconds }: Passage, widths: Vector, level: number): Float64Array {
   const points = outlineOfMass(grid, level);
-  // A tenth of a cell is near enough.
+  // The tracer keeps to a thousandth of these lengths: a twentieth of a cell, which is near enough.
   const tracer = new Tracer(
     flow,
     widths.map((width) => 50 * width),
@@ -174,7 +174,7 @@ function tilesOver({ first, shape, diagonals }: Region, feetOf: (part: number, t
   return tiles;
 }
 
-/** A drift may read variables of its own, which can change between steps. It is looked at again at so many states of each tile. */
+/** A drift may read variables of its own, which can change between steps. It is looked at again at this many states of each tile. */
 const SAMPLED = 4;
 
 function sampleOf({ first }: IndexBox, steps: Vector, flow: Flow): Float64Array {
@@ -285,7 +285,7 @@ export function advectOnTiles(grid: Grid, passage: Passage, settings: GridSettin
       steps = next;
       continue;
     }
-    // Nothing has left the box, so a total that is off is an error of the cells, and lies a few deviations out.
+    // Nothing has left the box, so a total that is off shows misplaced mass. It is taken to be three deviations from where it belongs.
     const error = 3 * Math.abs(moved.total - 1);
     return error < 150 * settings.tolerance && isWorthIt(moved.masses.length, found, settings)
       ? { lattice: moved.lattice, masses: moved.masses, massLost: 0, error }

@@ -26,7 +26,7 @@ export const plainResolution = ({ tolerance, accuracy = GRID_ACCURACY }: GridSet
 export const cheapCells = (axes: number, settings: GridSettings): number =>
   settings.cheapCells ?? 2 ** (axes <= 2 ? byAccuracy(settings, 13, 15) : 12);
 
-/** On a lattice that stays the cells are most of the cost, so it affords so many times fewer. */
+/** On a lattice that stays the cells are most of the cost, so it affords this many times fewer. */
 const STAYING = 3;
 
 /** The resolution to aim for, for a density that takes so many cells at a resolution of one. */
@@ -36,7 +36,7 @@ export function wantedResolution(features: number, axes: number, settings: GridS
   return Math.max(Math.min(affordable, generous), plainResolution(settings));
 }
 
-/** A lattice stays until its resolution has fallen so far below the one that is wanted. */
+/** A lattice stays until its resolution has fallen this far below the one that is wanted. */
 export const SLACK = 0.3;
 
 /**
@@ -50,11 +50,11 @@ export const leastResolution = (wanted: number, noise: number, settings: GridSet
 export const canStay = ({ shape, cyclic }: Indexing, { points, resolution }: GridSettings): boolean =>
   shape.length <= 2 && !cyclic && points === undefined && resolution === undefined;
 
-/** A regridding takes about as long as a step on so many cells, and so fewer are never too many. */
+/** A regridding takes about as long as a step on this many cells, so fewer are never too many. */
 const FEWEST_CELLS = 2048;
-/** And a step that regrids for its noise and again for its measurement, as long as one on so many. */
+/** Up to this many cells, staying costs less than regridding twice in each step: once for the noise, and once for the measurement. */
 export const FEW_CELLS = 8192;
-/** A lattice stays while it has no more than so many times the cells of one that is fitted to the density. */
+/** A lattice stays while it has no more than this many times the cells of one that is fitted to the density. */
 const MOST_WASTE = 3;
 
 /** Whether a lattice of so many cells is worth keeping for a density, whose covariance and grain are given in its index coordinates. */

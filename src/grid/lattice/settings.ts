@@ -16,7 +16,7 @@ export interface GridSettings extends Omit<GridLimits, 'box'> {
   readonly isAnySize?: boolean;
 }
 
-/** The error, in standard deviations, that grids are planned for unless told otherwise; and that from which on they are as fine as helps. */
+/** The error, in standard deviations, that grids are planned for unless told otherwise; and the least that finer cells can reach. */
 export const GRID_ACCURACY = 0.01;
 const FINEST = 1e-5;
 

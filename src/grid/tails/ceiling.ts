@@ -49,7 +49,7 @@ export interface Rise {
 export function riseOf(ceiling: LogTable, table: LogTable, { mean, covariance }: StateMoments): Rise {
   const states = pointsAt(ceiling, ceiling.nodes);
   const own = tablesAt([table], states);
-  // The highest node of a table may be well below its peak, so the two are compared where the density is.
+  // The highest node of a table may be well below its peak, so the two are also compared at the mean. `inStep` is the lesser ratio.
   const middle = Float64Array.from(mean);
   const peak = Math.max(table.top, tablesAt([table], middle)[0]);
   const inStep =

@@ -45,7 +45,7 @@ export function compareWithGrid(
   return { logRatio: Math.log(ratio), difference: dot(weights, differences) / sum(weights) };
 }
 
-/** Roughly, what a table has where a grid has nothing, as a share of the grid's variance. */
+/** Roughly, what a table has where a grid has little or nothing, as a share of the grid's variance. */
 export function massBeyond(table: LogTable, { lattice, masses }: Grid): number {
   const { mean, covariance } = survey(masses, lattice);
   const [[rows, columns], size, [height, width = 1]] = [table.nodes, mean.length, lattice.shape];
@@ -53,14 +53,18 @@ export function massBeyond(table: LogTable, { lattice, masses }: Grid): number {
   const logVolume = logDeterminant(table.basis);
   const spacing = (nodes: Float64Array, i: number): number =>
     ((nodes[i + 1] ?? nodes[i]) - (nodes[i - 1] ?? nodes[i])) / 2 || 1;
-  const hasMass = (i: number, j: number): boolean =>
-    i >= 0 && i < height && j >= 0 && j < width && masses[i * width + j] > 0;
+  const massAt = (i: number, j: number): number =>
+    i >= 0 && i < height && j >= 0 && j < width ? masses[i * width + j] : 0;
+  const massNear = (i: number, j: number): number =>
+    Math.max(massAt(i, j), massAt(i + 1, j), massAt(i, j + 1), massAt(i + 1, j + 1));
+  const logCell = logDeterminant(lattice.basis);
   let total = 0;
   for (let at = 0; at < table.logs.length; at++) {
     if (table.logs[at] + logVolume < -40) continue;
     const i = indices[at * size],
       j = size === 1 ? 0 : indices[at * size + 1];
-    if (hasMass(Math.floor(i), Math.floor(j)) || hasMass(Math.ceil(i), Math.ceil(j))) continue;
+    // A mode that has been at the grid's floor has lost most of its mass there.
+    if (2 * massNear(Math.floor(i), Math.floor(j)) > Math.exp(table.logs[at] + logCell)) continue;
     const u = i - mean[0],
       v = j - (mean[1] ?? 0);
     const area = spacing(rows, Math.floor(at / columns.length)) * spacing(columns, at % columns.length);

@@ -1,4 +1,4 @@
-/** A few Gaussians whose sum is nowhere far below a grid, by expectation-maximisation (Dempster, Laird and Rubin, 1977) in index coordinates. */
+/** Fits up to a dozen Gaussians to a grid of one or two states, adding one wherever the sum is far below it. The fit is by expectation-maximisation (Dempster, Laird and Rubin, 1977) in index coordinates. */
 import type { StateMoments } from '../../density/answers.js';
 import { indexOf } from '../../math/indexing.js';
 import { logAdd } from '../../math/log-function.js';

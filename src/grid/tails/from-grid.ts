@@ -18,7 +18,8 @@ import { tabulateLogs } from './tabulate.js';
 
 /**
  * Between these numbers of standard deviations from the nearest of the Gaussians that are fitted to it, a grid gives way to their sum. The
- * sum may be far off where it is not corrected, so unless the grid is a Gaussian, it is followed until the sum is under the ceiling.
+ * sum may be far off where it is not corrected, so NEAR is only for a grid that is a Gaussian. FAR ends at about e^(-CLEAN), below which
+ * the ceiling covers any error.
  */
 const NEAR: Interval = [3, 4.5];
 const FAR: Interval = [4.2, 5.6];
@@ -50,7 +51,7 @@ function isGaussian(grid: Grid, components: readonly Component[]): boolean {
   return components.length === 1 && correctionOf(grid, components, [3.9, 4]).every((log) => Math.abs(log) < 0.5);
 }
 
-/** Tables that agree with a grid where it has its mass, and have Gaussian tails. `isTrusted` takes those for right from near on. */
+/** Tables that agree with a grid where it has its mass, and have Gaussian tails. With `isTrusted`, those take over at NEAR whatever the grid's shape. */
 function tablesOfGrid(grid: Grid, isTrusted = false): LogTable[] | undefined {
   const { lattice } = grid;
   const components = fitGaussians(grid, CLEAN);
@@ -85,7 +86,7 @@ export function deepOfGrid(grid: Grid): DeepDensity | undefined {
   return tables && { tables, ceiling: ceilingOver(tables, spreadOfGrid(grid)) };
 }
 
-/** It holds on to nothing of the grid. */
+/** A grid's moments and grain in the states. Unlike a footprint, they do not keep its masses alive. */
 export function spreadOfGrid({ lattice, masses }: Grid): Spread {
   const { mean, covariance, grain } = mapFootprint(survey(masses, lattice), lattice);
   return { mean, covariance, grain };

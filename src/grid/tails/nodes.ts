@@ -148,3 +148,7 @@ export function nodesFor(frame: TableFrame, tables: readonly LogTable[] = []): N
   }
   return [chooseNodes(proposed[0]), proposed[1] ? chooseNodes(proposed[1]) : ONE_COLUMN];
 }
+
+/** The nodes, and one more in the middle of each interval. */
+export const halved = (nodes: Float64Array): Float64Array =>
+  new Float64Array(2 * nodes.length - 1).map((_, i) => (nodes[i >> 1] + nodes[(i + 1) >> 1]) / 2);

@@ -1,7 +1,8 @@
 /**
  * When a measurement needs the deep tails. Mass ε that the grid has cut off matters only once the data has been about 1/ε times likelier
  * under it than under the rest. No hypothesis fits much better than a right one usually does, so the rest must have fallen short of what it
- * expected by as much. Page's cumulative sum (CUSUM) follows that.
+ * expected by as much. Page's cumulative sum (CUSUM) follows that shortfall. It overlooks one that is under ALLOWANCE at each measurement,
+ * which is why far modes and the watch call for the tails too.
  */
 import type { Losses } from '../../density/health.js';
 import { peakOf } from '../../density/laplace.js';
@@ -12,12 +13,13 @@ import { logHeightOf } from '../statistics/local-maximum.js';
 import { applyLikelihood } from '../update/update.js';
 import { carryCeiling, CLEAN, type DeepDensity, riseOf } from './ceiling.js';
 import { compareWithGrid } from './compare.js';
+import { hasFarMode, isScattered, leavesFarMode } from './far-modes.js';
 import { spreadOfGrid } from './from-grid.js';
 import { type LogTable, scaleTable, tablesAt } from './table.js';
 import { FRESH, Tails } from './tails.js';
 import { ASTRAY, updateAlong, updateTables } from './update.js';
 
-/** In nats: what each measurement may fall short by for nothing. Under a right model, the sum then passes ALARM once in some thousands of steps. */
+/** In nats: the part of each measurement's shortfall that is not counted. Under a right model, the sum then passes ALARM once in some thousands of steps. */
 const ALLOWANCE = 0.75;
 /** Tails are worked out from ALARM on, and until the sum is below CALM. It is capped, so that one shock does not keep them for ever. */
 export const ALARM = 8;
@@ -32,7 +34,7 @@ function shortfallAfter(sum: number, prediction: Grid, likelihood: Likelihood, p
   return Math.min(Math.max(sum + shortfall - likelihood.size / 2 - ALLOWANCE, 0), MOST);
 }
 
-/** Mass on the edge of a grid lies several deviations out, and as much again may be beyond it. */
+/** Mass on the edge of a grid lies some five deviations out, so a share m of it that is missing changes the spread by about 20 m. */
 export const isClearOfEdge = ({ massLost }: Losses, { accuracy = 0 }: GridSettings): boolean =>
   massLost < accuracy / 20;
 
@@ -63,9 +65,9 @@ function updateDeeply(
 ): WithTails {
   const deep = caughtUp(tails, prediction);
   const found = deep && updateTables(prediction, deep, tails.state.offGrid, likelihood, onGrid, settings);
-  // With no tables to tell, what was cut may have risen by all of the shortfall.
+  // If tables cannot show how far the mass that was cut off has risen, it may be by the whole shortfall. This is the error then.
   const unchecked = settings.defersTails && shortfall > ALARM ? Math.min(Math.exp(shortfall - CLEAN), 1) : 0;
-  // That goes on record as mass beyond the edge, of which a hundredth counts as a whole deviation.
+  // It is recorded as lost mass, which `assessLattice` turns into an error a hundred times as large.
   if (!found) return { posterior: onGrid && { ...onGrid, massLost: Math.max(onGrid.massLost, unchecked / 100) } };
   const { posterior, table, beyond } = found;
   const spread = spreadOfGrid(posterior);
@@ -75,8 +77,13 @@ function updateDeeply(
     ? riseOf(ceiling[0], table, spread)
     : { height: 0, doubt: ceiling ? unchecked : 0 };
   // A mode that is about to show keeps the tails in use.
-  const isRising = height > ALARM / 2 || beyond > 10 * Math.exp(-CLEAN);
-  const state = { ...FRESH, shortfall: Math.max(shortfall, isRising ? ALARM : 0), doubt };
+  const isRising = height > ALARM / 2 || beyond > 10 * Math.exp(-CLEAN) || hasFarMode(table, spread);
+  const state = {
+    ...FRESH,
+    shortfall: Math.max(shortfall, isRising ? ALARM : 0),
+    doubt,
+    isScattered: isScattered(posterior),
+  };
   return { posterior, tails: Tails.of(() => ({ tables: [table], ceiling }), state) };
 }
 
@@ -103,6 +110,15 @@ export function updateWithTails(
   const isInUse = !state.isBehind && state.shortfall >= CALM;
   if (!isSound || (mayBeLine && !state.isBehind) || !(shortfall < (isInUse ? CALM : ALARM)))
     return updateDeeply(prediction, tails, likelihood, onGrid, shortfall, settings);
-  const update = updateAlong(likelihood.lenientTerms, spreadOfGrid(onGrid), onGrid.logEvidence);
-  return { posterior: onGrid, tails: tails.afterUpdate(update, shortfall).renewedAt(onGrid) };
+  const spread = spreadOfGrid(onGrid);
+  const isNowScattered = isScattered(onGrid);
+  // Before tails are first put off, they may know of a mode that the grid has never held.
+  const known = state.isScattered && !state.isBehind ? (tails.tables() ?? []) : [];
+  if (
+    known.some((table) => hasFarMode(table, spread)) ||
+    ((state.isScattered || isNowScattered) && leavesFarMode(prediction, likelihood, spread))
+  )
+    return updateDeeply(prediction, tails, likelihood, onGrid, shortfall, settings);
+  const update = updateAlong(likelihood.lenientTerms, spread, onGrid.logEvidence);
+  return { posterior: onGrid, tails: tails.afterUpdate(update, shortfall, isNowScattered).renewedAt(onGrid) };
 }

@@ -28,6 +28,7 @@ const stateCodec = io.type({
   shortfall: io.number,
   offGrid: io.number,
   doubt: io.number,
+  isScattered: io.boolean,
 });
 
 const tailsCodec = io.intersection([

@@ -10,7 +10,7 @@ import type { LogTable } from './table.js';
 
 /** The steps since some past density, ready to be taken again with deep tails. */
 interface Replay {
-  /** What stands for that density, in every replay that comes of it. */
+  /** A token for that density. It stays the same as steps are added. */
   readonly start: object;
   readonly result: Deferred<DeepDensity>;
 }
@@ -27,13 +27,18 @@ export interface TailsState {
   readonly offGrid: number;
   /** In standard deviations: by how much mass that was cut off before the replay's start could change the density. */
   readonly doubt: number;
+  /** See `isScattered`, of the last posterior. */
+  readonly isScattered: boolean;
 }
 
-export const FRESH: TailsState = { age: 0, isBehind: false, shortfall: 0, offGrid: 0, doubt: 0 };
+export const FRESH: TailsState = { age: 0, isBehind: false, shortfall: 0, offGrid: 0, doubt: 0, isScattered: false };
 
-/** A new replay is started after so many measurements, and the one before the last is let go. */
+/** A line is not looked at for far modes, so it may have any. */
+const OF_LINE: TailsState = { ...FRESH, isScattered: true };
+
+/** After this many measurements a new replay is started, and the one before the last is let go. */
 export const REPLAY_LENGTH = 32;
-/** So many predictions count as one measurement, which bounds the memory and the time of a replay between rare ones. */
+/** This many predictions count as one measurement. That bounds a replay's memory and time where measurements are rare. */
 const PREDICTIONS = 32;
 
 /** Takes the tables and their ceiling through the same step. */
@@ -61,19 +66,15 @@ export class Tails {
     return new Tails([{ start: {}, result: Deferred.of(compute) }], state, line);
   }
 
-  static ofTables(compute: () => readonly LogTable[] | undefined, line?: Line): Tails {
-    return Tails.of(
-      () => {
-        const tables = compute();
-        return tables && { tables };
-      },
-      FRESH,
-      line,
-    );
+  static ofTables(compute: () => readonly LogTable[] | undefined): Tails {
+    return Tails.of(() => {
+      const tables = compute();
+      return tables && { tables };
+    });
   }
 
   static ofLine(line: Line): Tails {
-    return Tails.ofTables(() => [tableOfLine(line)], line);
+    return Tails.of(() => ({ tables: [tableOfLine(line)] }), OF_LINE, line);
   }
 
   /** Takes the steps that were put off, from as far back as gives a result that is accepted. Undefined if the tables could not follow. */
@@ -129,8 +130,19 @@ export class Tails {
   }
 
   /** After an update that has been left to the grid. */
-  afterUpdate(update: (tables: readonly LogTable[]) => readonly LogTable[] | undefined, shortfall: number): Tails {
-    return this.deferring(update, { age: this.state.age + 1, isBehind: true, shortfall, offGrid: 0, doubt: 0 });
+  afterUpdate(
+    update: (tables: readonly LogTable[]) => readonly LogTable[] | undefined,
+    shortfall: number,
+    isScattered: boolean,
+  ): Tails {
+    return this.deferring(update, {
+      age: this.state.age + 1,
+      isBehind: true,
+      shortfall,
+      offGrid: 0,
+      doubt: 0,
+      isScattered,
+    });
   }
 
   private deferring(step: Parameters<typeof onBoth>[0], state: TailsState): Tails {

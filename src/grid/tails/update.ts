@@ -10,8 +10,9 @@ import type { Grid, Posterior } from '../lattice/grid.js';
 import type { GridSettings } from '../lattice/settings.js';
 import type { DeepDensity } from './ceiling.js';
 import { compareWithGrid, massBeyond } from './compare.js';
+import { hasFarMode } from './far-modes.js';
 import { spreadOfGrid } from './from-grid.js';
-import { nodesFor } from './nodes.js';
+import { halved, nodesFor } from './nodes.js';
 import {
   frameAround,
   functionIn,
@@ -77,6 +78,12 @@ export const updateAlong =
     return product && [{ ...scaleTable(product, -logEvidence), ...frameAround(posterior, product) }];
   };
 
+/** A table on four times the nodes along each axis. A parabola takes so few that a sum over them can miss most of a mode. */
+function subdivided(table: LogTable): LogTable {
+  const nodes: Nodes = [halved(halved(table.nodes[0])), halved(halved(table.nodes[1]))];
+  return { ...table, nodes, logs: sumIn(table, [table])(nodes) };
+}
+
 /** A posterior with its table, and the share of the variance that only the table has. */
 export interface Tabulated {
   readonly posterior: Posterior;
@@ -120,7 +127,7 @@ export function updateTables(
   ) {
     const table = scaleTable(product, -onGrid.logEvidence);
     const { logRatio, difference } = compareWithGrid(onGrid, (states) => tablesAt([table], states), 0, false);
-    const beyond = massBeyond(table, onGrid);
+    const beyond = massBeyond(hasFarMode(table, spreadOfGrid(onGrid)) ? subdivided(table) : table, onGrid);
     if (difference + beyond < AGREEMENT + 2 * known) return finish(onGrid, onGrid.logEvidence + logRatio, beyond);
     // A spike of the likelihood that the grid has found may lie between the nodes.
     const exactly = (states: Float64Array): Float64Array => {

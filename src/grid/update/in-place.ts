@@ -63,7 +63,7 @@ const resolutionsOf = (parts: readonly Weighted[]): number[] =>
 /** A posterior with more than this share on the edge of the prediction may have been cut short there, and it takes a search to judge that. */
 const MOST_ON_EDGE = 2e-3;
 
-/** A lattice that has to be made finer is made so much finer than it has to be. */
+/** An axis that is too coarse is given this many times the least resolution, so that it lasts. */
 const RESERVE = 1.15;
 
 /**

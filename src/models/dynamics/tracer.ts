@@ -66,7 +66,8 @@ export class Tracer {
     let spread = 0;
     for (let k = 0; k < point.length; k++) {
       const value = point[k];
-      point[k] += 1e-6 * scales[k] + 1e-9 * Math.abs(value);
+      // Far from the origin, the second term balances the rounding of the state against the bend of the drift.
+      point[k] += 1e-6 * scales[k] + Math.sqrt(1e-15 * Math.abs(value) * scales[k]) + 1e-15 * Math.abs(value);
       flow.velocity(point, t, nudged);
       spread += (nudged[k] - out[k]) / (point[k] - value);
       point[k] = value;
