@@ -2,19 +2,20 @@
 import { command, inTurns, lastRelease, table } from './support.js';
 
 const CASES = [
-  ['benes', 'autoFilter', 101],
-  ['mixture-1d', 'autoFilter', 201],
-  ['turn-4d', 'pointMassFilter', 5],
-  ['plaza-velocity', 'autoFilter', 1],
-  ['terrain-drift', 'autoFilter', 3],
+  ['benes', 'autoFilter'],
+  ['mixture-1d', 'autoFilter'],
+  ['turn-4d', 'pointMassFilter'],
+  ['plaza-velocity', 'autoFilter'],
+  ['terrain-drift', 'autoFilter'],
 ];
+const SECONDS = 4;
 
 const release = lastRelease();
 if (release) {
-  const rows = CASES.map(([name, scheme, repeats]) => {
-    const runIn = (folder) => JSON.parse(command(['bench/warm-run.js', folder, name, scheme, repeats]).stdout);
+  const rows = CASES.map(([name, scheme]) => {
+    const runIn = (folder) => JSON.parse(command(['bench/warm-run.js', folder, name, scheme, SECONDS]).stdout);
     const [ours, theirs] = inTurns(
-      5,
+      3,
       () => runIn('.'),
       () => runIn(release),
     );
