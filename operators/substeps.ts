@@ -11,6 +11,7 @@ import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.
 import { steadyAt } from '../src/models/dynamics/flow.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { callable, options, positive, whole } from '../src/support/arguments.js';
+import { observe } from './internal/computation.js';
 import { iterate } from './internal/iterate.js';
 import { runPart } from './internal/part.js';
 import { serial } from './internal/serial.js';
@@ -129,7 +130,7 @@ export function substeps(given: Stage | AnyStage, settings: SubstepOptions): Sta
         return fourthOrder ? found : { ...found, simpson: 0 };
       });
       from = to;
-      return runPart(step, (isFourthOrder && fourthOrder) || stage, begin, to, to === end);
+      return observe(runPart(step, (isFourthOrder && fourthOrder) || stage, begin, to, to === end));
     }).pipe(map(withError));
   });
 }

@@ -1,8 +1,8 @@
-import { concatMap, type Observable, of } from 'rxjs';
 import type { AnyStep } from '../../src/filter/step.js';
 import { callable } from '../../src/support/arguments.js';
+import { andThen, computing } from './computation.js';
 import { runPart } from './part.js';
-import { serial } from './serial.js';
+import { type Eventual } from './serial.js';
 import type { AnyStage, Stage } from './stage.js';
 
 /** Runs two stages in turn, beginning and ending with `outer`. `ends` has the share of the interval up to which each run goes. */
@@ -16,13 +16,13 @@ export function splitting(
     callable(`${name}: the outer stage`, outer),
     callable(`${name}: the inner stage`, inner),
   ] as AnyStage[];
-  return serial((step: AnyStep) => {
+  return computing((step: AnyStep) => {
     const { from, to } = step;
     const timeAt = (share = 0): number => (share === 1 ? to : from + share * (to - from));
-    return ends.reduce((steps: Observable<AnyStep>, end, i) => {
+    return ends.reduce((steps: Eventual<AnyStep>, end, i) => {
       // An input may be meant for either stage, so each sees it in its last part.
       const seesEvent = end === 1 && (i % 2 === 1 || step.setting.isInput);
-      return steps.pipe(concatMap((done) => runPart(done, stages[i % 2], timeAt(ends[i - 2]), timeAt(end), seesEvent)));
-    }, of(step));
+      return andThen(steps, (done) => runPart(done, stages[i % 2], timeAt(ends[i - 2]), timeAt(end), seesEvent));
+    }, step);
   });
 }
