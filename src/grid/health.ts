@@ -20,7 +20,7 @@ const AT_EDGE =
 const aliasing = (resolution: number): number =>
   Math.min(1, NOTICEABLE * Math.exp(2 * Math.PI ** 2 * (LEAST_RESOLUTION ** 2 - resolution ** 2)));
 
-/** Splines err by the sixth power of the cell size. This is what that does to the moments, on mixtures of Gaussians with closed forms. */
+/** Splines err by the sixth power of the cell size. The factor is a rough one, for the error that this leaves in the moments. */
 const interpolation = (resolution: number): number => 1e-3 / Math.max(resolution, LEAST_RESOLUTION) ** 6;
 
 /** Splines gain or lose so much of the total anywhere, so only what is lost beyond it was lost from the tails. */

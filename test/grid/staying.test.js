@@ -47,13 +47,18 @@ describe('traced paths', () => {
     expect(figures(collect(events, waveFilter(problem)))).toEqual(figures(collect(events, waveFilter(fresh))));
   });
 
-  it('are traced anew once a variable that the drift reads has changed', () => {
+  it.each([
+    [{}, {}],
+    [{ timeInvariant: true }, {}],
+    [{ timeInvariant: true }, { grid: { points: 48, fixed: { x0: [-7, 7], x1: [-7, 7] } } }],
+  ])('are traced anew once a variable that the drift reads has changed, with %j and %j', (settings, options) => {
     let push = 0;
-    const { problem } = asFunction({ force: () => push });
-    collect(events, waveFilter(problem));
+    const prior = flow.gaussian({ mean: { x0: 2, x1: 0 }, covariance: 0.5 });
+    const run = ({ problem }) => figures(collect(events, waveFilter({ ...problem, prior }, options)));
+    const changing = asFunction({ ...settings, force: () => push });
+    run(changing);
     push = 0.3;
-    const fresh = asFunction({ force: () => 0.3 }).problem;
-    expect(figures(collect(events, waveFilter(problem)))).toEqual(figures(collect(events, waveFilter(fresh))));
+    expect(run(changing)).toEqual(run(asFunction({ ...settings, force: () => 0.3 })));
   });
 
   it('are not kept for a drift that reads the time', () => {

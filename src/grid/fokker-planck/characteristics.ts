@@ -1,8 +1,9 @@
 import { cellCount } from '../../math/indexing.js';
 import { forEachBatch } from '../../math/lattice-points.js';
-import { type Lattice, wholeWindow } from '../../math/lattice.js';
-import { logDeterminant } from '../../math/matrix.js';
+import { type Lattice, pointAt, wholeWindow } from '../../math/lattice.js';
+import { flatten, logDeterminant } from '../../math/matrix.js';
 import { modulo } from '../../math/periodic.js';
+import { mapAll } from '../../math/point-map.js';
 import { velocities } from '../../models/dynamics/flow.js';
 import { type Fence, flowMap, Tracer } from '../../models/dynamics/tracer.js';
 import type { Interval } from '../../support/arguments.js';
@@ -14,7 +15,7 @@ import { pushforward } from '../lattice/pushforward.js';
 import { computeAndReplan } from '../lattice/replan.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { featureWidths } from '../lattice/survey.js';
-import { storeFor } from './feet-cache.js';
+import { keptOrTraced, storeFor } from './feet-cache.js';
 import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
 import { advectOnTiles } from './tiles.js';
 
@@ -35,18 +36,23 @@ function fenceFor(source: Lattice, target: Lattice, passed?: Fence): Fence {
 /** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
 export function feetOfFixed(lattice: Lattice, passage: Passage): Feet {
   const { flow, to } = passage;
-  const store = flow.isSteady ? storeFor(passage, JSON.stringify(lattice)) : undefined;
-  const known = store?.get(0);
-  if (known) return known.feet;
   const size = lattice.shape.length;
-  // Without a forward pass, nothing has checked the drift yet.
-  forEachBatch(lattice, undefined, (points, count) =>
-    velocities(flow, to)(points, count, new Float64Array(count * size)),
+  const drift = velocities(flow, to);
+  const trace = (): Feet => {
+    // Without a forward pass, nothing has checked the drift yet.
+    forEachBatch(lattice, undefined, (points, count) => drift(points, count, new Float64Array(count * size)));
+    const widths = lattice.basis.map((row) => Math.hypot(...row));
+    return traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
+  };
+  if (!flow.isSteady) return trace();
+  const places = [0.1, 0.4, 0.6, 0.9].map((share) =>
+    pointAt(
+      lattice,
+      lattice.shape.map((length) => Math.floor(share * length)),
+    ),
   );
-  const widths = lattice.basis.map((row) => Math.hypot(...row));
-  const feet = traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
-  store?.set(0, { feet });
-  return feet;
+  const sample = mapAll(drift, flatten(places), size, size);
+  return keptOrTraced(storeFor(passage, JSON.stringify(lattice)), 0, sample, trace);
 }
 
 /** From so many axes on, half of a lattice is empty corners, and a point of the spline takes hundreds of terms. */

@@ -5,8 +5,8 @@ import type { Feet, Passage } from './feet.js';
 /** The feet of a part of a lattice. */
 export interface KeptFeet {
   readonly feet: Feet;
-  /** For a drift that has not promised to be steady: its values at a few states, by which to tell that it still is the same. */
-  readonly sample?: Float64Array;
+  /** The drift at a few states of that part, when it was traced. */
+  readonly sample: Float64Array;
 }
 
 /** The feet of one lattice under one passage, in numbered parts. */
@@ -68,4 +68,13 @@ export function storeFor({ flow: { identity }, seconds }: Passage, lattice: stri
   if (!identity) return new Map<number, KeptFeet>();
   const { model, inputs, isReversed } = identity;
   return feetCacheOf(model).open(`${lattice} ${isReversed ? -seconds : seconds} ${JSON.stringify(inputs)}`);
+}
+
+/** The feet of a part: those that are kept, if the drift still gives the same `sample`. It may read variables of its own that have changed. */
+export function keptOrTraced(store: FeetStore, part: number, sample: Float64Array, trace: () => Feet): Feet {
+  const known = store.get(part);
+  if (known && sample.every((value, i) => Object.is(value, known.sample[i]))) return known.feet;
+  const feet = trace();
+  store.set(part, { feet, sample });
+  return feet;
 }

@@ -30,7 +30,7 @@ import { boxOn, type Grid, type Outcome } from '../lattice/grid.js';
 import { boundsOf } from '../lattice/periodic-images.js';
 import type { GridSettings } from '../lattice/settings.js';
 import { featureWidths, survey } from '../lattice/survey.js';
-import { storeFor } from './feet-cache.js';
+import { keptOrTraced, storeFor } from './feet-cache.js';
 import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
 
 /** The side of a tile, in cells. */
@@ -198,14 +198,11 @@ function keptTiles(region: Region, steady: Flow, passage: Passage, settings: Gri
     passage,
     `${String(steps.map((step) => Math.round(2 * Math.log2(step))))} ${settings.fineness}`,
   );
-  return tilesOver(region, (part, tile) => {
-    const known = store.get(part);
-    const sample = passage.flow.isSteady ? undefined : sampleOf(tile, steps, steady);
-    if (known && (!sample || sample.every((value, i) => Object.is(value, known.sample?.[i])))) return known.feet;
-    const feet = feetOfTile(tile, steps, { ...passage, flow: steady }, settings);
-    store.set(part, { feet, sample });
-    return feet;
-  });
+  return tilesOver(region, (part, tile) =>
+    keptOrTraced(store, part, sampleOf(tile, steps, steady), () =>
+      feetOfTile(tile, steps, { ...passage, flow: steady }, settings),
+    ),
+  );
 }
 
 /** Mass above e^(-EDGE) of the peak on the border of the box shows that the outline has missed some. */

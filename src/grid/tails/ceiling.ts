@@ -51,12 +51,10 @@ export function riseOf(ceiling: LogTable, table: LogTable, { mean, covariance }:
   const own = tablesAt([table], states);
   // The highest node of a table may be well below its peak, so the two are also compared at the mean. `inStep` is the lesser ratio.
   const middle = Float64Array.from(mean);
-  const peak = Math.max(table.top, tablesAt([table], middle)[0]);
-  const inStep =
-    Math.max(
-      Math.min(...[tablesAt([ceiling], middle)[0] - tablesAt([table], middle)[0], ceiling.top - table.top]),
-      -700,
-    ) || 0;
+  const [ownAtMean] = tablesAt([table], middle);
+  const [ceilingAtMean] = tablesAt([ceiling], middle);
+  const peak = Math.max(table.top, ownAtMean);
+  const inStep = Math.max(Math.min(ceilingAtMean - ownAtMean, ceiling.top - table.top), -700) || 0;
   const precision = invert(covariance);
   let height = 0;
   let doubt = 0;

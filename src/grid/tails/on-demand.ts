@@ -19,10 +19,10 @@ import { type LogTable, scaleTable, tablesAt } from './table.js';
 import { FRESH, Tails } from './tails.js';
 import { ASTRAY, updateAlong, updateTables } from './update.js';
 
-/** In nats: the part of each measurement's shortfall that is not counted. Under a right model, the sum then passes ALARM once in some thousands of steps. */
+/** In nats: the part of each measurement's shortfall that is not counted. Under a right model, the sum seldom passes ALARM. */
 const ALLOWANCE = 0.75;
 /** Tails are worked out from ALARM on, and until the sum is below CALM. It is capped, so that one shock does not keep them for ever. */
-export const ALARM = 8;
+const ALARM = 8;
 const CALM = 2;
 const MOST = 16;
 

@@ -13,7 +13,7 @@ export interface NonlinearDynamicsOptions {
   readonly diffusion: Varying<Covariance>;
   /** div f. Without it, it is found by differences, which takes several times as many calls of `drift`. */
   readonly divergence?: (state: Float64Array, context: Context) => number;
-  /** A promise that `drift` does not read `t`, nor anything else that changes but its inputs. It allows longer steps, and lets a grid reuse its paths unchecked. */
+  /** A promise that `drift` does not read `t`, which allows longer steps and lets work be reused on a fixed grid. */
   readonly timeInvariant?: boolean;
 }
 
