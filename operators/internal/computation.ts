@@ -85,14 +85,14 @@ export function inSequence<T>(...operators: readonly Computing<T, T>[]): MonoTyp
 
 /** What an operator makes of one value, for one that is known to answer at once. */
 export function atOnce<T>(value: T, operator: MonoTypeOperatorFunction<T>): T {
-  const outcome: { values: T[]; error?: unknown } = { values: [] };
+  const outcome: { values: T[]; errors: unknown[] } = { values: [], errors: [] };
   const result = through(value, operator);
   if (!isPending(result)) return result;
   result
-    .subscribe({ next: (own) => outcome.values.push(own), error: (error: unknown) => (outcome.error = error) })
+    .subscribe({ next: (own) => outcome.values.push(own), error: (error: unknown) => outcome.errors.push(error) })
     .unsubscribe();
   if (outcome.values.length > 0) return outcome.values[0];
-  throw outcome.error instanceof Error
-    ? outcome.error
+  throw outcome.errors.length > 0
+    ? outcome.errors[0]
     : new TypeError('A stage within this one must give its step at once.');
 }

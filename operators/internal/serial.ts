@@ -55,7 +55,8 @@ export abstract class Serial<In, Out> implements Observer<In> {
     const isFree = !this.isBusy && !this.isDraining;
     if (isFree) this.drain([item]);
     else this.wait().queue.push(item);
-    const release = this.isBusy ? holdSource() : undefined;
+    // Work that has failed never finishes, and nothing would let the source go again.
+    const release = this.isBusy && !this.subscriber.closed ? holdSource() : undefined;
     if (release) this.wait().releases.push(release);
   }
 

@@ -6,6 +6,7 @@ import { jacobianAt } from '../math/point-map.js';
 import { standardNormal, systematic } from '../math/random.js';
 import { type Flow, velocities } from '../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../models/dynamics/tracer.js';
+import { NumericalError } from '../support/failures.js';
 import { type Cloud, dimensionOf, pointsOf, positionOf } from './cloud.js';
 import type { Draws } from './draws.js';
 import type { Expansion } from './karhunen-loeve.js';
@@ -33,7 +34,7 @@ export function piecesFor(cloud: Cloud, flow: Flow, noise: Matrix, from: number,
     PROBES;
   const pieces = Math.max(1, Math.ceil((rate * (to - from)) / turn));
   if (pieces <= MOST_PIECES) return pieces;
-  throw new RangeError(
+  throw new NumericalError(
     `From t = ${from} to t = ${to} would take ${pieces} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
   );
 }

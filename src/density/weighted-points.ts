@@ -1,6 +1,7 @@
 import { square, sum } from '../math/matrix.js';
 import { centred, lengthOf, modulo, type Periods, wrapState } from '../math/periodic.js';
 import type { Space } from '../models/state/space.js';
+import { NumericalError } from '../support/failures.js';
 import { showState } from '../support/messages.js';
 import type { StateMoments } from './answers.js';
 
@@ -95,7 +96,7 @@ export function timesFunction(
       const factor = factorAt(state);
       if (!Number.isFinite(factor) || factor < least) {
         const wanted = least === 0 ? 'finite and not negative' : 'finite';
-        throw new RangeError(
+        throw new NumericalError(
           `${name}: at ${showState(states, state)} the function gave ${factor}. It must be ${wanted}.`,
         );
       }

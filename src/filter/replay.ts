@@ -7,6 +7,7 @@ import { mapAll, type PointMap } from '../math/point-map.js';
 import { normal } from '../models/distributions/gaussian.js';
 import type { AdditiveMove, Move } from '../models/dynamics/move.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
+import { NumericalError } from '../support/failures.js';
 import { type AnyDensity, type FilterSettings, formOf } from './forms.js';
 
 /** One pass over past steps, for a density that is tilted by a costate. */
@@ -74,7 +75,7 @@ export class Replay {
 
   weigh(likelihood: Likelihood): void {
     const found = formOf(this.density, this.settings).update(this.density, likelihood, this.settings);
-    if (!found || found === UNSUITED) throw new RangeError('The replay has lost the density.');
+    if (!found || found === UNSUITED) throw new NumericalError('The replay has lost the density.');
     [this.density, this.losses] = [found.density, addLosses(this.losses, found.losses)];
     this.logTotal += found.logEvidence;
   }
@@ -100,7 +101,7 @@ export class Replay {
     this.logTotal += dot(after, plus(mean, shift, 0.5));
     const tilted: Move = { kind: 'additive', key: '', map, affine, noise: normal(plus(mean, shift), covariance) };
     const moved = formOf(this.density, this.settings).advance?.(this.density, tilted, this.settings);
-    if (!moved) throw new RangeError('The replay cannot follow the dynamics.');
+    if (!moved) throw new NumericalError('The replay cannot follow the dynamics.');
     this.density = moved.density;
   }
 }

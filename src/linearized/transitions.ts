@@ -3,6 +3,7 @@ import { withBatch } from '../math/batch.js';
 import { addGram, type Flat, isFiniteFlat, squaredLengths, timesTransposed, transposeFlat } from '../math/flat.js';
 import { zeros } from '../math/matrix.js';
 import { mapOne, type PointMap } from '../math/point-map.js';
+import { NumericalError } from '../support/failures.js';
 import type { DriftFactor, Filtered, Fitting, MapFactor, Normal, TransitionLink } from './chain.js';
 import { predictOn } from './kalman.js';
 import type { Message } from './messages.js';
@@ -108,7 +109,7 @@ function stepsFor(
     if (excess <= 1) return { steps, next: Math.max(needed, steps / 2), errors };
     steps = Math.ceil(needed < 4 * steps ? needed : 4 * steps);
   }
-  throw new RangeError(
+  throw new NumericalError(
     `The drift cannot be followed from t = ${factor.span.from} in ${MOST_STEPS} steps: it blows up, has no value, or is too stiff. Check its signs and units.`,
   );
 }
@@ -156,7 +157,7 @@ export function linkDrift(
   const fit = fitLine(map, around, probesFor(before, deviations), zeros(size * size), size, fitting.rule);
   const { slopes, departures, covariance } = fit;
   if (!isFiniteFlat(departures))
-    throw new RangeError(`From t = ${span.from}, the drift blows up or has no value at a state near the estimate.`);
+    throw new NumericalError(`From t = ${span.from}, the drift blows up or has no value at a state near the estimate.`);
 
   const noise = zeros(2 * root.length);
   const nextOrder = zeros(size);

@@ -1,3 +1,4 @@
+import { NumericalError } from '../support/failures.js';
 import {
   add,
   apply,
@@ -148,7 +149,7 @@ export function varyingTransition(at: (t: number) => Coefficients, from: number,
   let total = constantTransition(at(from), 0);
   for (let done = 0, length = GOLDEN * seconds, tries = 0; done < seconds; tries++) {
     if (tries > MOST_PIECES) {
-      throw new RangeError(
+      throw new NumericalError(
         `The dynamics vary too fast to be followed from t = ${from} to t = ${to}. Check their units of time.`,
       );
     }

@@ -1,6 +1,7 @@
 import { product, type Vector } from '../math/matrix.js';
 import { lengthOf, type Periods } from '../math/periodic.js';
-import { interval, type Interval, options, whole, within } from '../support/arguments.js';
+import { type Interval, interval, options, whole, within } from '../support/arguments.js';
+import { NumericalError } from '../support/failures.js';
 import { show } from '../support/messages.js';
 
 /** Limits on the grid. None is needed: by default the grid follows the density. */
@@ -25,7 +26,7 @@ export const FEWEST_POINTS = 4;
 
 export function checkBudget(shape: Vector, maxCells: number): void {
   if (product(shape) <= maxCells) return;
-  throw new RangeError(
+  throw new NumericalError(
     `A grid of ${shape.join(' × ')} = ${product(shape)} cells is past the budget of ${maxCells}. ` +
       'Use fewer points, raise grid.maxCells (--max-cells), or for many states use scheme klpf.',
   );

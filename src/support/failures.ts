@@ -8,6 +8,12 @@ export function unless<T>(isExpected: (error: unknown) => boolean, attempt: () =
   }
 }
 
+/**
+ * A numerical method has met its limits, or the model has no value at a state. It is a class of its own so that a fallback can catch it
+ * and no other error: a plain `RangeError` may come from a bug.
+ */
+export class NumericalError extends RangeError {}
+
 const modelErrors = new WeakSet<Error>();
 
 /** Notes that an error comes from a user's function of the state, and gives it back unchanged. */
@@ -16,12 +22,9 @@ export function fromModel<T>(error: T): T {
   return error;
 }
 
-/**
- * What may happen far out in the tails: a user's function fails there, or a numerical method meets its limits, which it says by a
- * `RangeError`. The library itself throws nothing but errors.
- */
+/** What may happen far out in the tails: a user's function fails there, whatever it throws, or a numerical method meets its limits. */
 export const hasNoValue = (error: unknown): boolean =>
-  !(error instanceof Error) || error instanceof RangeError || modelErrors.has(error);
+  !(error instanceof Error) || error instanceof NumericalError || modelErrors.has(error);
 
 /** Text that cannot be parsed. */
 export const isSyntaxError = (error: unknown): boolean => error instanceof SyntaxError;

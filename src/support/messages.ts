@@ -1,4 +1,5 @@
 import { closest, distance } from 'fastest-levenshtein';
+import { NumericalError } from './failures.js';
 
 /** A value as an error message quotes it. */
 export function show(value: unknown): string {
@@ -23,10 +24,11 @@ export const showState = (states: readonly string[], values: ArrayLike<number>):
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
-export const overflow = (): RangeError =>
-  new RangeError('The prediction overflows: the dynamics are unstable over an interval this long.');
+export const overflow = (): NumericalError =>
+  new NumericalError('The prediction overflows: the dynamics are unstable over an interval this long.');
 
-export const outOfRange = (): RangeError => new RangeError('The numbers have left the range of floating point.');
+export const outOfRange = (): NumericalError =>
+  new NumericalError('The numbers have left the range of floating point.');
 
 /** Words to add to a complaint about a name, if a known one is near it. */
 export function suggestion(name: string, known: readonly string[]): string {

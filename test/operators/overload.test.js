@@ -34,6 +34,29 @@ describe('overload', () => {
     });
   });
 
+  it('pull goes on after a stage has failed in a revision, which is then given up', async () => {
+    // The model has no value near the glitches, which shows only once they are tried as news.
+    const measure = (s) => (Math.abs(s[0]) < 500 ? s[0] : NaN);
+    const problem = { ...walk(), sensors: { s: flow.sensor({ fields: ['z'], measure: (s) => s[0], noise: prior }) } };
+    const strict = flow.sensor({ fields: ['z'], measure, noise: prior });
+    const afterUpdate = map((step) => {
+      strict.likelihood(step.event, ['x']).terms[0](Float64Array.from(step.density.mean()), 1, new Float64Array(1));
+      return step;
+    });
+    const events = [0, 0, 2000, 2001, 2002, 0].map((z, t) => at(t, z));
+    const found = await lastValueFrom(flow.pull(events).pipe(flow.autoFilter(problem, { afterUpdate }), toArray()));
+    expect(found.map(({ kind }) => kind)).toEqual(['update', 'update', 'rejected', 'rejected', 'rejected', 'update']);
+  });
+
+  it.each([new RangeError('a bug'), 'not an error'])('pull ends with what a stage throws: %s', async (failure) => {
+    const update = map((step) => {
+      if (step.to === 2) throw failure;
+      return step;
+    });
+    const steps = flow.pull([1, 2, 3].map((t) => at(t))).pipe(flow.bayesFilter({ prior, update }));
+    await expect(lastValueFrom(steps)).rejects.toThrow(/a bug|not an error/);
+  });
+
   it('pull takes each item only when the filter and the consumer are ready', async () => {
     const log = [];
     function* source() {

@@ -16,6 +16,7 @@ import {
   sum,
   zeros,
 } from '../../math/matrix.js';
+import { NumericalError } from '../../support/failures.js';
 import { resize } from '../../transforms/boxes.js';
 import { checkCyclicSizes, isFastSize, nextFastSize } from '../../transforms/fft-sizes.js';
 import { gaussianBlur } from '../../transforms/gaussian-blur.js';
@@ -52,7 +53,7 @@ export const spectralHeat: HeatSolver = {
       nextFastSize(hasMargin || cyclic?.[k] ? size : size + 6 * Math.sqrt(noise[k][k])),
     );
     if (product(padded) > Math.max(MOST_PADDED, 8 * masses.length)) {
-      throw new RangeError(
+      throw new NumericalError(
         'The noise of this step is far wider than grid.fixed. Widen it, or leave it out so that the grid can follow.',
       );
     }

@@ -1,4 +1,5 @@
 /** Where to cut an interval into substeps. */
+import { NumericalError } from '../../support/failures.js';
 import type { SplittingSteps } from './splitting-steps.js';
 
 const MOST_SUBSTEPS = 20_000;
@@ -67,7 +68,7 @@ export class Cuts {
     this.isFourthOrder = 2 * this.partsOf(simpson) <= this.partsOf(strang);
     const left = count ? count - this.taken : this.partsOf(this.isFourthOrder ? simpson : strang);
     if (this.taken + left > (count ?? (seconds ? 1e7 : MOST_SUBSTEPS))) {
-      throw new RangeError(
+      throw new NumericalError(
         `From t = ${this.start} to t = ${this.end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
       );
     }

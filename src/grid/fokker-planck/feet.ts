@@ -6,6 +6,7 @@ import type { Flow } from '../../models/dynamics/flow.js';
 import { type Fence, Tracer } from '../../models/dynamics/tracer.js';
 import type { Drift } from '../../models/dynamics/transition.js';
 import type { Interval } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 import { showState } from '../../support/messages.js';
 
 /** For each point of a lattice: where it came from, as an index of some frame, or NaN; and the factor by which the flow has thickened the density on the way. */
@@ -54,7 +55,7 @@ export function traceBack(
     }
     if (!back.trace(to, -seconds, fence)) return void foot.fill(NaN);
     if (Number.isNaN(back.expansion))
-      throw new RangeError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
+      throw new NumericalError(`Near ${showState(flow.states, state)}, the divergence is NaN.`);
     for (let k = 0; k < size; k++) {
       foot[k] = 0;
       for (let j = 0; j < size; j++) foot[k] += dual[k][j] * (state[j] - frame.origin[j]);

@@ -2,6 +2,7 @@ import { solve } from '../../math/bicgstab.js';
 import { covarianceRoot } from '../../math/covariance.js';
 import { invert, type Matrix, sandwich, scale, sum } from '../../math/matrix.js';
 import type { Flow } from '../../models/dynamics/flow.js';
+import { NumericalError } from '../../support/failures.js';
 import type { FaceSpeeds } from '../../transforms/finite-volume.js';
 import { type Neighbours, neighbourTables, withOutside } from '../../transforms/neighbours.js';
 import { makeRoom } from '../convolution/affine.js';
@@ -73,7 +74,7 @@ function thetaStep(p: Float64Array, theta: number, terms: Terms, tables: readonl
   applyOperator(p, known, 1 - theta, terms, tables);
   const next = solve((v, out) => applyOperator(v, out, -theta, terms, tables), known);
   if (next) return next;
-  throw new RangeError('The implicit step does not converge. Use shorter substeps, or scheme wave.');
+  throw new NumericalError('The implicit step does not converge. Use shorter substeps, or scheme wave.');
 }
 
 /** Crank-Nicolson is stable at any step, but past this many cells² it lets the finest detail swing instead of decay. */

@@ -18,6 +18,7 @@ import {
 } from '../../math/matrix.js';
 import { type Flow, velocities } from '../../models/dynamics/flow.js';
 import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
+import { NumericalError } from '../../support/failures.js';
 import type { FaceSpeeds } from '../../transforms/finite-volume.js';
 import { argmax } from '../../transforms/masses.js';
 import { convolveFootprints, gaussianFootprint, mapFootprint, mixFootprints } from '../lattice/footprint.js';
@@ -143,7 +144,7 @@ const MOST_WORK = 1e9;
 
 export function checkWork(steps: number, cells: number): void {
   if (steps * Math.max(cells, 1e4) <= MOST_WORK) return;
-  throw new RangeError(
+  throw new NumericalError(
     `The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`,
   );
 }

@@ -3,6 +3,7 @@ import { cellCount, indexOf } from '../../math/indexing.js';
 import { type Lattice, pointAt } from '../../math/lattice.js';
 import { scale, sum } from '../../math/matrix.js';
 import type { Move } from '../../models/dynamics/move.js';
+import { NumericalError } from '../../support/failures.js';
 import { productGrain, QUADRATURE_SLACK } from '../convolution/sampled-noise.js';
 import { after, conserve, type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
 import { planOn, resolutionOf } from '../lattice/plan.js';
@@ -26,7 +27,7 @@ const MOST_PAIRS = 5e9;
 
 export function checkPairs(sources: number, targets: number): void {
   if (sources * targets <= MOST_PAIRS) return;
-  throw new RangeError(
+  throw new NumericalError(
     `Summing over ${sources} × ${targets} pairs of cells would take minutes for each step and hours for a run. Use fewer points, or scheme pmp.`,
   );
 }

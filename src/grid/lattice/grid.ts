@@ -2,7 +2,8 @@ import { addLosses, type Losses } from '../../density/health.js';
 import { compose, type Lattice, pointAt, type Window, windowOn } from '../../math/lattice.js';
 import { logDeterminant } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
-import { type IndexBox } from '../../transforms/boxes.js';
+import { NumericalError } from '../../support/failures.js';
+import type { IndexBox } from '../../transforms/boxes.js';
 import { addUp, clean, totalOf } from '../../transforms/masses.js';
 import { resample } from '../../transforms/resample.js';
 import { images } from './periodic-images.js';
@@ -30,7 +31,7 @@ export interface Posterior extends Outcome {
 export function conserve(lattice: Lattice, masses: Float64Array, total: number, volume = 1): Outcome {
   const { raw, kept } = clean(masses, lattice.shape, (left) => total / left);
   if (!(kept > 0)) {
-    throw new RangeError(
+    throw new NumericalError(
       'The density has left the grid. Widen grid.fixed, or leave it out so that the grid can follow.',
     );
   }

@@ -2,6 +2,7 @@ import type { Lattice } from '../../math/lattice.js';
 import { range, sum } from '../../math/matrix.js';
 import { lengthOf, type Periods } from '../../math/periodic.js';
 import type { Interval } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 
 /** For each state, the period over which a cyclic axis of the lattice closes; zero for the others. */
 export const cyclesOf = ({ basis, shape, cyclic }: Lattice): number[] =>
@@ -23,7 +24,9 @@ export function images(source: Lattice, target: Lattice, periods: Periods): Latt
       const period = lengthOf(limits);
       const [first, last] = [Math.ceil((from[k][0] - to[k][1]) / period), Math.floor((from[k][1] - to[k][0]) / period)];
       if (last - first > 1e5)
-        throw new RangeError('A periodic state is spread over more than 100,000 turns. Check the units of its noise.');
+        throw new NumericalError(
+          'A periodic state is spread over more than 100,000 turns. Check the units of its noise.',
+        );
       return range(Math.max(1, last - first + 1)).flatMap((turn) =>
         copies.map((copy) => ({ ...copy, origin: copy.origin.with(k, copy.origin[k] + (first + turn) * period) })),
       );

@@ -13,6 +13,7 @@ import {
   transpose,
   type Vector,
 } from '../../math/matrix.js';
+import { NumericalError } from '../../support/failures.js';
 import { amplitude, type Shift, shiftedOverlaps } from '../../transforms/reductions.js';
 import type { Footprint } from './footprint.js';
 import { indexMoments, type Moments } from './moments.js';
@@ -110,7 +111,7 @@ function measure(masses: Float64Array, indexing: Indexing): Survey {
   const { shape } = indexing;
   const moments = indexMoments(masses, shape);
   const { mean, total } = moments;
-  if (!(total > 0 && total < Infinity)) throw new RangeError(`The density's masses add up to ${total}.`);
+  if (!(total > 0 && total < Infinity)) throw new NumericalError(`The density's masses add up to ${total}.`);
   // A density on a single cell may lie anywhere in it.
   const covariance = envelope(diagonal(shape.map(() => NARROWEST ** 2)), moments.covariance);
   // The Cramér-Rao inequality: no feature is wider than the whole.

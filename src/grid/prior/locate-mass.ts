@@ -4,6 +4,7 @@ import { boxLattice, compose, wholeWindow } from '../../math/lattice.js';
 import type { LogFunction } from '../../math/log-function.js';
 import { logDeterminant } from '../../math/matrix.js';
 import type { Interval } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 import { type Footprint, mapFootprint } from '../lattice/footprint.js';
 import type { Grid } from '../lattice/grid.js';
 import { gridSettings } from '../lattice/settings.js';
@@ -36,7 +37,7 @@ export function locateMass(name: string, logFunction: LogFunction, box: readonly
     return masses;
   };
   const found = refinePosterior({ lattice, massesOn }, logFunction, settings);
-  if (!found) throw new RangeError(`${name} is zero all over its box. Move the box to where the mass is.`);
+  if (!found) throw new NumericalError(`${name} is zero all over its box. Move the box to where the mass is.`);
   const located = compose(lattice, found.window);
   return {
     grid: { lattice: located, masses: found.masses },

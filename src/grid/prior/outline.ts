@@ -6,6 +6,7 @@ import type { Distribution } from '../../models/distributions/distribution.js';
 import { normalLogDensity } from '../../models/distributions/gaussian.js';
 import { firstAxes, sideBySide } from '../../models/distributions/independent.js';
 import type { Interval } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 import {
   type Footprint,
   gaussianFootprint,
@@ -88,7 +89,7 @@ const kernels = new WeakMap<Distribution, Outline>();
 /** The noise as a kernel to be sampled. */
 export function kernelOf(noise: Distribution): Outline {
   if (!noise.logDensities) {
-    throw new RangeError(
+    throw new NumericalError(
       'The noise of the dynamics is singular, so it cannot be sampled as a kernel. Make it Gaussian and use scheme pmp or wave.',
     );
   }

@@ -1,6 +1,7 @@
 import type { Fields, Span } from '../../events/event.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { show } from '../../support/messages.js';
+import { modelFunction } from '../state/state-function.js';
 import type { Flow } from './flow.js';
 import type { Move } from './move.js';
 
@@ -67,7 +68,9 @@ export function varying<Given, Checked>(
   check: (name: string, value: Given) => Checked,
 ): (context: Context) => Checked {
   if (typeof value === 'function')
-    return (context) => check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context));
+    return modelFunction((context) =>
+      check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context)),
+    );
   const checked = check(name, value);
   return () => checked;
 }

@@ -1,7 +1,7 @@
 import type { Fields } from '../../events/event.js';
 import type { Vector } from '../../math/matrix.js';
 import { mapOne, type PointMap } from '../../math/point-map.js';
-import { hasNoValue, unless } from '../../support/failures.js';
+import { hasNoValue, NumericalError, unless } from '../../support/failures.js';
 import { show, showState } from '../../support/messages.js';
 
 /** The drift of dx = f(x, t) dt, over one span. */
@@ -24,8 +24,8 @@ export function steadyAt(flow: Flow, state: Vector): Flow | undefined {
   return twin === flow || (twin && unless(hasNoValue, () => mapOne(velocities(twin, 0), state))) ? twin : undefined;
 }
 
-export function driftFailure({ states }: Flow, state: Float64Array, t: number, out: Float64Array): RangeError {
-  return new RangeError(
+export function driftFailure({ states }: Flow, state: Float64Array, t: number, out: Float64Array): NumericalError {
+  return new NumericalError(
     `At ${showState(states, state)} and t = ${t}, the drift gave ${show([...out])}. It must write ${states.length} finite numbers to its third argument, out.`,
   );
 }

@@ -1,6 +1,6 @@
 import type { Fields } from '../../events/event.js';
 import { callable, options } from '../../support/arguments.js';
-import { fromModel } from '../../support/failures.js';
+import { fromModel, NumericalError } from '../../support/failures.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { modelFunction, type StateFunction, type StateVector } from '../state/state-function.js';
 import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
@@ -29,7 +29,7 @@ function withoutTime(inputs: Fields): { context: Context; check: <T>(result: T) 
       },
     },
     check(result) {
-      if (hasAsked) throw new RangeError('The drift depends on the time.');
+      if (hasAsked) throw new NumericalError('The drift depends on the time.');
       return result;
     },
   };

@@ -1,6 +1,7 @@
 import type { SensorEvent, Span } from '../../events/event.js';
 import { tabulate } from '../../math/matrix.js';
 import { positive } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 import { show } from '../../support/messages.js';
 import type { Context } from './dynamics.js';
 
@@ -42,7 +43,7 @@ export function stepTimes(name: string, { every, on }: Timing): (span: Span) => 
     const done = stepsUpTo(from, start, every);
     const due = stepsUpTo(to, start, every);
     if (due - done > MOST_STEPS)
-      throw new RangeError(
+      throw new NumericalError(
         `${name}: from t = ${from} to t = ${to} is ${due - done} steps of ${every} s. Check the unit of time. Only a constant linear map with Gaussian noise can take over a million at once.`,
       );
     return tabulate(due - done, (i) => ({ t: start + (done + i + 1) * every, ...inputs }));

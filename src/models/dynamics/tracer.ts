@@ -1,5 +1,6 @@
 import type { Vector } from '../../math/matrix.js';
 import type { PointMap } from '../../math/point-map.js';
+import { NumericalError } from '../../support/failures.js';
 import { showState } from '../../support/messages.js';
 import { driftFailure, type Flow } from './flow.js';
 
@@ -141,12 +142,12 @@ export class Tracer {
       else if (error < 0.04 && 2 * Math.abs(h) <= Math.abs(longest)) h *= 2;
     }
     if (this.expansion - this.expansion !== 0 && !fence)
-      throw new RangeError(`Near ${showState(this.flow.states, state)}, the divergence is ${this.expansion}.`);
+      throw new NumericalError(`Near ${showState(this.flow.states, state)}, the divergence is ${this.expansion}.`);
     return true;
   }
 
-  private stuck(t: number): RangeError {
-    return new RangeError(
+  private stuck(t: number): NumericalError {
+    return new NumericalError(
       `The drift cannot be followed past ${showState(this.flow.states, this.state)} at t = ${t} in ${MOST_STEPS} steps: ` +
         'it blows up there, has no value, or is too stiff. Check its signs and units, or take its fastest state out of the model.',
     );

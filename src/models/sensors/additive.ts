@@ -4,10 +4,10 @@ import { BATCH, type LogFunction } from '../../math/log-function.js';
 import { type Matrix, plus, range } from '../../math/matrix.js';
 import { centred, lengthOf } from '../../math/periodic.js';
 import { callable } from '../../support/arguments.js';
-import { distribution, type Distribution } from '../distributions/distribution.js';
+import { type Distribution, distribution } from '../distributions/distribution.js';
 import { normalLogDensity } from '../distributions/gaussian.js';
 import { checkDimension, periodsOf } from '../state/space.js';
-import { type BatchFunction, perPoint } from '../state/state-function.js';
+import { type BatchFunction, modelFunction, perPoint } from '../state/state-function.js';
 import type { AdditiveSensor, Behaviour } from './declaration.js';
 import type { AdditiveReading, Likelihood } from './likelihood.js';
 
@@ -98,8 +98,9 @@ export function additive(
     return given as Distribution;
   };
   const constant = typeof noise === 'function' ? undefined : checked(noise);
-  const noiseFor = (context: Fields): Distribution =>
-    constant ?? checked((noise as (context: Fields) => Distribution)(context));
+  const noiseFor = constant
+    ? (): Distribution => constant
+    : modelFunction((context: Fields) => checked((noise as (context: Fields) => Distribution)(context)));
   const expected = new Float64Array(BATCH * size);
   const room: Room = () => expected;
   const isPeriodic = wraps.some((period) => period > 0);

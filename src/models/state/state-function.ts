@@ -1,6 +1,6 @@
 import { viewsOf } from '../../math/batch.js';
 import type { LogFunction } from '../../math/log-function.js';
-import { fromModel } from '../../support/failures.js';
+import { fromModel, NumericalError } from '../../support/failures.js';
 import { showState } from '../../support/messages.js';
 
 type Digit = '0' | '1' | '2' | '3' | '4' | '5' | '6' | '7' | '8' | '9';
@@ -112,7 +112,7 @@ export function perPoint<Context>(
       typeof returned === 'object' || (size > 1 && Number.isFinite(returned))
         ? `It must write all ${size} results to its third argument, out.`
         : `It must give ${size} finite number${size > 1 ? 's' : ''} at every state, and may read state[0] to state[${states.length - 1}].`;
-    throw new RangeError(
+    throw new NumericalError(
       `At ${showState(states, state)}, ${name} gave ${results[failed]}${size > 1 ? ` for out[${failed % size}]` : ''}. ${mend}`,
     );
   };
@@ -135,7 +135,7 @@ export const pointwise =
         throw fromModel(error);
       }
       if (!(value < Infinity) || typeof value !== 'number') {
-        throw new RangeError(
+        throw new NumericalError(
           `${describe(views[i])} it returned ${value}. Return a logarithm, or -Infinity for "impossible".`,
         );
       }

@@ -2,6 +2,7 @@ import type { Matrix, Vector } from '../../math/matrix.js';
 import { modulo } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
 import { type Interval, options } from '../../support/arguments.js';
+import { NumericalError } from '../../support/failures.js';
 import { show } from '../../support/messages.js';
 import { named } from '../../support/named.js';
 
@@ -34,8 +35,8 @@ export function reflect(value: number, [low, high]: Interval = [-Infinity, Infin
 export const isWithin = (state: ArrayLike<number>, walls: Walls): boolean =>
   walls.every((ends, k) => !ends || (state[k] >= ends[0] && state[k] <= ends[1]));
 
-export const outsideWalls = (): RangeError =>
-  new RangeError('The prior has next to no mass within the bounds. Move it, or widen them.');
+export const outsideWalls = (): NumericalError =>
+  new NumericalError('The prior has next to no mass within the bounds. Move it, or widen them.');
 
 /** Draws from the part of a distribution that lies within the walls. */
 export function sampleWithin(prior: { sample(random: Random): number[] }, walls: Walls, random: Random): number[] {
