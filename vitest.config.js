@@ -10,7 +10,7 @@ export default defineConfig({
       { find: /^densityflow$/, replacement: built('index.js') },
       { find: /^densityflow\/websocket$/, replacement: built('io/websocket.js') },
       { find: /^densityflow\/(io|testing)$/, replacement: built('$1/index.js') },
-      { find: /^\.\.\/\.\.\/((?:src|operators|pipelines|io|examples|viewer)\/.*)$/, replacement: built('$1') },
+      { find: /^(?:\.\.\/){2,}((?:src|operators|pipelines|io|examples|viewer)\/.*)$/, replacement: built('$1') },
     ],
   },
   test: {

@@ -49,8 +49,8 @@ export function schemeList(text: string): SchemeName[] {
 
 /** A size that is given with no scheme asks for a grid or samples. */
 export function defaultScheme(problem: Problem, { points, maxCells, tolerance }: SchemeFlags): SchemeName {
-  const { walls, categories } = spaceOf(problem);
-  return (walls ?? categories) || (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
+  const { bounds, categories } = spaceOf(problem);
+  return (bounds ?? categories) || (points ?? maxCells ?? tolerance) === undefined ? 'auto' : suitedScheme(problem);
 }
 
 export function buildFilter(

@@ -1,10 +1,10 @@
 import type { AnyStep } from '../src/filter/step.js';
-import type { GridDensity } from '../src/grid/density.js';
-import { advectAlongCharacteristics, feetOfFixed, pullBack } from '../src/grid/fokker-planck/characteristics.js';
-import { passageOf } from '../src/grid/fokker-planck/feet.js';
-import { advectByVolumes } from '../src/grid/fokker-planck/finite-volume.js';
-import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
-import { type Outcome, transfer } from '../src/grid/lattice/grid.js';
+import type { GridDensity } from '../src/forms/grid/density.js';
+import { advectAlongCharacteristics, feetOfFixed, pullBack } from '../src/forms/grid/fokker-planck/characteristics.js';
+import { passageOf } from '../src/forms/grid/fokker-planck/feet.js';
+import { advectByVolumes } from '../src/forms/grid/fokker-planck/finite-volume.js';
+import { thickenForFlow } from '../src/forms/grid/fokker-planck/splitting.js';
+import { type Outcome, transfer } from '../src/forms/grid/lattice/grid.js';
 import { type Context, continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { nonlinearDynamics } from '../src/models/dynamics/nonlinear.js';
 import type { Drift } from '../src/models/dynamics/transition.js';

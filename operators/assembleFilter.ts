@@ -1,5 +1,5 @@
 import { identity, type OperatorFunction, pipe } from 'rxjs';
-import type { SampleOptions } from '../src/cloud/settings.js';
+import type { SampleOptions } from '../src/forms/cloud/settings.js';
 import type { Density } from '../src/continuous/forms.js';
 import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
 import { samplesFor } from '../src/filter/choose-forms.js';
@@ -72,10 +72,10 @@ export interface Scheme<D extends AnyDensity = Density> {
 }
 
 function checkScheme(problem: Problem, { forms, keepsBounds }: Pick<Scheme, 'forms' | 'keepsBounds'>): void {
-  const { walls, categories } = spaceOf(problem);
+  const { bounds, categories } = spaceOf(problem);
   if (categories && !forms?.includes('mixture'))
     throw new TypeError('This scheme cannot hold a discrete state. Use scheme auto (autoFilter).');
-  if (walls && !keepsBounds)
+  if (bounds && !keepsBounds)
     throw new TypeError('This scheme knows nothing of bounds. Use scheme auto (autoFilter), or particle.');
   if (!forms) for (const [name, { noise }] of Object.entries(problem.sensors)) checkHasDensity(name, noise);
 }

@@ -1,4 +1,4 @@
-import type { CloudDensity } from '../src/cloud/density.js';
+import type { CloudDensity } from '../src/forms/cloud/density.js';
 import type { Density } from '../src/continuous/forms.js';
 import type { Span } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
@@ -8,48 +8,48 @@ import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import { checkDimension } from '../src/models/state/space.js';
-import type { Walls } from '../src/models/state/walls.js';
+import type { Bounds } from '../src/models/state/bounds.js';
 import { memoize } from '../src/support/memoize.js';
-import { WalledDensity } from '../src/walled/density.js';
-import { predictWalled } from '../src/walled/predict.js';
+import { BoundedDensity } from '../src/forms/bounded/density.js';
+import { predictBounded } from '../src/forms/bounded/predict.js';
 import { withSamples } from './internal/cloud-stage.js';
 import { atOnce } from './internal/computation.js';
 import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 import { drawnPrediction } from './particlePredict.js';
 
-/** Samples meet the walls so many times in each step. */
+/** Samples meet the bounds so many times in each step. */
 const REFLECTIONS = 4;
 
 function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
-  const samplerFor = memoize((walls: Walls) => drawnPrediction(confined(dynamics, walls), 1) as AnyStage);
+  const samplerFor = memoize((bounds: Bounds) => drawnPrediction(confined(dynamics, bounds), 1) as AnyStage);
   const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
     const { samples } = step.setting;
-    const { walls = [] } = step.setting.space;
-    const [before, moved] = [step.density as CloudDensity, atOnce({ ...step, from, to, event }, samplerFor(walls))];
+    const { bounds = [] } = step.setting.space;
+    const [before, moved] = [step.density as CloudDensity, atOnce({ ...step, from, to, event }, samplerFor(bounds))];
     const random = seededRandom(samples.seed, moved.stream.applied, moved.stream.draws, -1);
     const { positions, masses } = moved.density as CloudDensity;
-    const inside = positions.map(reflector(dynamics, moved, walls, before.positions, random));
+    const inside = positions.map(reflector(dynamics, moved, bounds, before.positions, random));
     return withSamples(moved, moved.density as CloudDensity, { positions: inside, masses }, []);
   };
   return stage((step) => {
     const { density, setting, from, to, event } = step;
-    if (!setting.space.walls) throw new TypeError('boundedPredict needs a filter with bounds.');
+    if (!setting.space.bounds) throw new TypeError('boundedPredict needs a filter with bounds.');
     if (density.kind === 'cloud') {
       const moved = spansBetweenReflections<Span>(dynamics, step, REFLECTIONS).reduce(moveSamples, step);
       return { ...moved, from, to, event };
     }
     checkDimension('The model of the dynamics', dynamics.dimension ?? density.states.length, density.states);
-    if (!(density instanceof WalledDensity))
+    if (!(density instanceof BoundedDensity))
       throw new TypeError(
-        'boundedPredict needs the grid with walls, which an earlier stage has replaced. Put toCloud() before it.',
+        'boundedPredict needs the bounded grid, which an earlier stage has replaced. Put toCloud() before it.',
       );
-    const found = predictWalled(density, dynamics, step, setting.grid);
+    const found = predictBounded(density, dynamics, step, setting.grid);
     if (!found)
       throw new TypeError(
-        'A grid with walls cannot take these dynamics: their noise is not Gaussian and independent, or their map is not triangular. Use scheme particle.',
+        'A bounded grid cannot take these dynamics: their noise is not Gaussian and independent, or their map is not triangular. Use scheme particle.',
       );
     const backward: Leg['backward'] = (smoothed) =>
-      smoothed instanceof WalledDensity ? found.backward(smoothed) : undefined;
+      smoothed instanceof BoundedDensity ? found.backward(smoothed) : undefined;
     return found.density === density
       ? step
       : withTransitions(step, found, transitionsOver(dynamics, step, density.states), backward);
@@ -60,7 +60,7 @@ function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
  * The prediction of a state with `bounds`, reflected at each wall. A grid is moved one state at a time, so its noise must be
  * Gaussian and independent between states, and a map in several states linear and triangular. It is sixth order in the cell size, also at a
  * wall, while the noise of a step is wider than a cell, and otherwise second order there. Samples take any dynamics, and
- * meet the walls after each of 4 substeps.
+ * meet the bounds after each of 4 substeps.
  *
  * @example
  * bayesFilter({ prior, bounds: { level: [0, 1] }, predict: boundedPredict(randomWalk({ diffusion: 0.01 })), update });

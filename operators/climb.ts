@@ -1,7 +1,7 @@
 import { nextForm } from '../src/filter/choose-forms.js';
 import { withErrorOf } from '../src/filter/climbing.js';
 import type { AnyDensity, FormName } from '../src/filter/forms.js';
-import { withinWalls } from '../src/filter/free-of-walls.js';
+import { withinBounds } from '../src/filter/free-of-bounds.js';
 import type { AnyStep } from '../src/filter/step.js';
 import { callable } from '../src/support/arguments.js';
 import { andThen, through } from './internal/computation.js';
@@ -17,10 +17,10 @@ const CONVERSIONS: Partial<Record<FormName, (step: AnyStep) => AnyStage>> = {
   linearized: () => toLinearized(),
   conditional: toConditional,
   grid: toGrid<AnyDensity>,
-  walled: () => stage((step) => withinWalls(step, 'walled')),
+  walled: () => stage((step) => withinBounds(step, 'walled')),
   cloud: ({ setting }) =>
-    setting.space.walls
-      ? stage((step) => withinWalls(step, 'cloud'))
+    setting.space.bounds
+      ? stage((step) => withinBounds(step, 'cloud'))
       : toCloud<AnyDensity>({ count: setting.samples.count }),
 };
 

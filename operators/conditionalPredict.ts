@@ -1,4 +1,4 @@
-import { predictConditional } from '../src/conditional/predict.js';
+import { predictConditional } from '../src/forms/conditional/predict.js';
 import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { withDensity, withTransitions } from '../src/filter/step.js';

@@ -1,6 +1,6 @@
-import { spread } from '../src/grid/convolution/affine.js';
-import { spectralHeat } from '../src/grid/convolution/gaussian-noise.js';
-import { implicitHeat } from '../src/grid/fokker-planck/implicit.js';
+import { spread } from '../src/forms/grid/convolution/affine.js';
+import { spectralHeat } from '../src/forms/grid/convolution/gaussian-noise.js';
+import { implicitHeat } from '../src/forms/grid/fokker-planck/implicit.js';
 import { continuousModel, type Dynamics, type Varying } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import type { Covariance } from '../src/models/state/covariance.js';

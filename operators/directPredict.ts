@@ -1,4 +1,4 @@
-import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
+import { predictByKernel } from '../src/forms/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage } from './internal/grid-stage.js';
 import { eachOf, type Stage } from './internal/stage.js';

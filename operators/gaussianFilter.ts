@@ -3,7 +3,7 @@ import type { StateMoments } from '../src/density/answers.js';
 import type { IncomingEvent } from '../src/events/event.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { Step } from '../src/filter/step.js';
-import { gaussianFormWith } from '../src/gaussian/form.js';
+import { gaussianFormWith } from '../src/forms/gaussian/form.js';
 import { thicken } from '../src/math/covariance.js';
 import { distribution, type Distribution } from '../src/models/distributions/distribution.js';
 import { options } from '../src/support/arguments.js';

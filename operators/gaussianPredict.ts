@@ -1,7 +1,7 @@
 import { NO_LOSSES } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { withTransitions } from '../src/filter/step.js';
-import { predictGaussian } from '../src/gaussian/predict.js';
+import { predictGaussian } from '../src/forms/gaussian/predict.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';

@@ -1,4 +1,4 @@
-import { predictImplicitly } from '../src/grid/fokker-planck/implicit.js';
+import { predictImplicitly } from '../src/forms/grid/fokker-planck/implicit.js';
 import { diagonal } from '../src/math/matrix.js';
 import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';

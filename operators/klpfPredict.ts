@@ -1,9 +1,9 @@
-import type { Cloud } from '../src/cloud/cloud.js';
-import { evenDraws } from '../src/cloud/draws.js';
-import { alongHilbertCurve } from '../src/cloud/hilbert.js';
-import { type Jumps, karhunenLoeve } from '../src/cloud/karhunen-loeve.js';
-import { advanceByExpansion, piecesFor } from '../src/cloud/predict-flow.js';
-import { applyMove } from '../src/cloud/predict-move.js';
+import type { Cloud } from '../src/forms/cloud/cloud.js';
+import { evenDraws } from '../src/forms/cloud/draws.js';
+import { alongHilbertCurve } from '../src/forms/cloud/hilbert.js';
+import { type Jumps, karhunenLoeve } from '../src/forms/cloud/karhunen-loeve.js';
+import { advanceByExpansion, piecesFor } from '../src/forms/cloud/predict-flow.js';
+import { applyMove } from '../src/forms/cloud/predict-move.js';
 import { range, scale } from '../src/math/matrix.js';
 import { type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';

@@ -1,5 +1,5 @@
-import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
-import { predictByMap } from '../src/grid/convolution/nonlinear-map.js';
+import { withHeavyTails } from '../src/forms/grid/convolution/heavy-tailed-noise.js';
+import { predictByMap } from '../src/forms/grid/convolution/nonlinear-map.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage } from './internal/grid-stage.js';
 import { eachOf, type Stage } from './internal/stage.js';

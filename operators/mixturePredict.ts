@@ -16,10 +16,10 @@ import {
   transpose,
   zeros,
 } from '../src/math/matrix.js';
-import { areFilled } from '../src/mixture/component.js';
-import { MixtureDensity } from '../src/mixture/density.js';
-import { jump } from '../src/mixture/jump.js';
-import { mostGaussians } from '../src/mixture/reduce-gaussians.js';
+import { areFilled } from '../src/forms/mixture/component.js';
+import { MixtureDensity } from '../src/forms/mixture/density.js';
+import { jump } from '../src/forms/mixture/jump.js';
+import { mostGaussians } from '../src/forms/mixture/reduce-gaussians.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { gaussianMove } from '../src/models/dynamics/linear.js';
 import { asChain, checkChainSize } from '../src/models/dynamics/markov-chain.js';

@@ -1,7 +1,7 @@
-import type { Cloud } from '../src/cloud/cloud.js';
-import { independentDraws } from '../src/cloud/draws.js';
-import { advanceBySplitting } from '../src/cloud/predict-flow.js';
-import { applyMove } from '../src/cloud/predict-move.js';
+import type { Cloud } from '../src/forms/cloud/cloud.js';
+import { independentDraws } from '../src/forms/cloud/draws.js';
+import { advanceBySplitting } from '../src/forms/cloud/predict-flow.js';
+import { applyMove } from '../src/forms/cloud/predict-move.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { cloudStage } from './internal/cloud-stage.js';

@@ -1,5 +1,5 @@
-import { predictAffine } from '../src/grid/convolution/affine.js';
-import { withHeavyTails } from '../src/grid/convolution/heavy-tailed-noise.js';
+import { predictAffine } from '../src/forms/grid/convolution/affine.js';
+import { withHeavyTails } from '../src/forms/grid/convolution/heavy-tailed-noise.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage } from './internal/grid-stage.js';
 import { eachOf, type Stage } from './internal/stage.js';

@@ -1,5 +1,5 @@
-import { predictAffine } from '../src/grid/convolution/affine.js';
-import { sineHeat } from '../src/grid/convolution/sine-heat.js';
+import { predictAffine } from '../src/forms/grid/convolution/affine.js';
+import { sineHeat } from '../src/forms/grid/convolution/sine-heat.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { moveStage } from './internal/grid-stage.js';
 import { eachOf, type Stage } from './internal/stage.js';

@@ -1,5 +1,5 @@
-import { refit } from '../src/grid/lattice/grid.js';
-import { gridSettings } from '../src/grid/lattice/settings.js';
+import { refit } from '../src/forms/grid/lattice/grid.js';
+import { gridSettings } from '../src/forms/grid/lattice/settings.js';
 import type { GridOptions } from '../src/models/grid-options.js';
 import { gridOf, withGrid } from './internal/grid-stage.js';
 import { stage, type Stage } from './internal/stage.js';

@@ -1,8 +1,8 @@
 import { isBeyondLines, isFarOff, limitsOfLines } from '../src/filter/climbing.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { AnyStep } from '../src/filter/step.js';
-import { LinearizedDensity, settled } from '../src/linearized/density.js';
-import { USUAL_ACCURACY } from '../src/linearized/form.js';
+import { LinearizedDensity, settled } from '../src/forms/linearized/density.js';
+import { USUAL_ACCURACY } from '../src/forms/linearized/form.js';
 import { callable, options } from '../src/support/arguments.js';
 import { computing, through } from './internal/computation.js';
 import type { Otherwise } from './internal/otherwise.js';

@@ -1,5 +1,5 @@
-import { alongHilbertCurve, stillSorted } from '../src/cloud/hilbert.js';
-import { jitter, resampleSystematically } from '../src/cloud/resampling.js';
+import { alongHilbertCurve, stillSorted } from '../src/forms/cloud/hilbert.js';
+import { jitter, resampleSystematically } from '../src/forms/cloud/resampling.js';
 import { options, within } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
 import type { Stage } from './internal/stage.js';

@@ -1,5 +1,5 @@
-import { KernelCache } from '../src/grid/kernel/cache.js';
-import { predictByKernel } from '../src/grid/kernel/chapman-kolmogorov.js';
+import { KernelCache } from '../src/forms/grid/kernel/cache.js';
+import { predictByKernel } from '../src/forms/grid/kernel/chapman-kolmogorov.js';
 import { type Dynamics, expectKind } from '../src/models/dynamics/dynamics.js';
 import { options, positive, whole } from '../src/support/arguments.js';
 import { moveStage } from './internal/grid-stage.js';

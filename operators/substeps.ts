@@ -2,10 +2,14 @@ import { map } from 'rxjs';
 import { addLosses } from '../src/density/health.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import { type Step, withDensity } from '../src/filter/step.js';
-import { Cuts } from '../src/grid/fokker-planck/cuts.js';
-import { splittingSteps, type SplittingSteps, splittingTolerance } from '../src/grid/fokker-planck/splitting-steps.js';
-import { thickenForFlow } from '../src/grid/fokker-planck/splitting.js';
-import { canStay } from '../src/grid/lattice/fineness.js';
+import { Cuts } from '../src/forms/grid/fokker-planck/cuts.js';
+import {
+  splittingSteps,
+  type SplittingSteps,
+  splittingTolerance,
+} from '../src/forms/grid/fokker-planck/splitting-steps.js';
+import { thickenForFlow } from '../src/forms/grid/fokker-planck/splitting.js';
+import { canStay } from '../src/forms/grid/lattice/fineness.js';
 import { type Matrix, scale } from '../src/math/matrix.js';
 import { continuousModel, type Dynamics } from '../src/models/dynamics/dynamics.js';
 import { steadyAt } from '../src/models/dynamics/flow.js';

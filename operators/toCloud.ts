@@ -1,5 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import { sampleCount } from '../src/cloud/settings.js';
+import { sampleCount } from '../src/forms/cloud/settings.js';
 import type { Density } from '../src/continuous/forms.js';
 import { asCloud } from '../src/filter/convert.js';
 import type { AnyDensity } from '../src/filter/forms.js';

@@ -1,8 +1,8 @@
 import { asLinearized } from '../src/filter/descending.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import type { LineRule } from '../src/linearized/chain.js';
-import { LinearizedDensity } from '../src/linearized/density.js';
-import { MOST_STATES } from '../src/linearized/form.js';
+import type { LineRule } from '../src/forms/linearized/chain.js';
+import { LinearizedDensity } from '../src/forms/linearized/density.js';
+import { MOST_STATES } from '../src/forms/linearized/form.js';
 import { options } from '../src/support/arguments.js';
 import { show } from '../src/support/messages.js';
 import { type Stage, stage } from './internal/stage.js';
@@ -25,7 +25,7 @@ export function toLinearized(settings: { readonly lines?: LineRule } = {}): Stag
   return stage((step) => {
     const { density, setting } = step;
     if (density instanceof LinearizedDensity && density.window.rule === lines) return step;
-    if (setting.space.categories ?? (setting.space.walls && !setting.forms.includes('linearized')))
+    if (setting.space.categories ?? (setting.space.bounds && !setting.forms.includes('linearized')))
       throw new TypeError('toLinearized knows nothing of bounds or of a discrete state. Use scheme auto (autoFilter).');
     if (density.states.length > MOST_STATES) throw new RangeError(`toLinearized takes at most ${MOST_STATES} states.`);
     return asLinearized(step, lines);

@@ -18,7 +18,7 @@ import { mixturePredict } from '../operators/mixturePredict.js';
 import { rejectGlitches } from '../operators/rejectGlitches.js';
 import { relinearize } from '../operators/relinearize.js';
 import { resample } from '../operators/resample.js';
-import type { SampleOptions } from '../src/cloud/settings.js';
+import type { SampleOptions } from '../src/forms/cloud/settings.js';
 import { chooseForms } from '../src/filter/choose-forms.js';
 import type { AnyDensity } from '../src/filter/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
@@ -32,16 +32,16 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
 /** The error that splitting a drift may add in each interval, from three states on: well within the 0.01 that cells are to reach. */
 const SPLITTING = 4e-3;
 
-const inAnyForm = (dynamics: Dynamics, hasWalls: boolean, tolerance?: number): Stage<AnyDensity> =>
+const inAnyForm = (dynamics: Dynamics, hasBounds: boolean, tolerance?: number): Stage<AnyDensity> =>
   climb((otherwise) => {
     const predict = byForm({
       gaussian: gaussianPredict(dynamics, { otherwise }),
       linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
-      grid: hasWalls ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance }),
-      cloud: hasWalls ? boundedPredict(dynamics) : klpfPredict(dynamics, { terms: 2, densities: false }),
+      grid: hasBounds ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance }),
+      cloud: hasBounds ? boundedPredict(dynamics) : klpfPredict(dynamics, { terms: 2, densities: false }),
     });
-    return hasWalls ? clearOfBounds(predict, { otherwise }) : predict;
+    return hasBounds ? clearOfBounds(predict, { otherwise }) : predict;
   });
 
 /**
@@ -59,10 +59,10 @@ export function autoFilter<State extends string = string, Dense extends boolean 
   { samples = {}, ...options }: AutoFilterOptions & { readonly density?: Dense } = {},
 ): Pipeline<AnyDensity, State, Dense> {
   const forms = chooseForms(problem, options);
-  const hasWalls = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
+  const hasBounds = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
   // Otherwise the rule of substeps holds, which is stricter.
   const tolerance = problem.prior.dimension > 2 && (options.accuracy ?? 1) >= 0.1 ? SPLITTING : undefined;
-  const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasWalls, tolerance);
+  const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasBounds, tolerance);
   const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated
@@ -72,7 +72,7 @@ export function autoFilter<State extends string = string, Dense extends boolean 
   const update = climb((otherwise) => {
     const bayes = likelihood<AnyDensity>(problem.sensors, { otherwise, guards });
     const settled = hasLines ? pipe(bayes, relinearize({ otherwise })) : bayes;
-    return hasWalls ? clearOfBounds(settled, { otherwise }) : settled;
+    return hasBounds ? clearOfBounds(settled, { otherwise }) : settled;
   });
   return assembleFilter(
     problem,
@@ -84,7 +84,7 @@ export function autoFilter<State extends string = string, Dense extends boolean 
       predict: forms.includes('mixture')
         ? (dynamics) => mixturePredict(dynamics, (model) => pipe(resampled, predict(model)))
         : predict,
-      update: hasLines || hasWalls ? pipe(update, descend()) : update,
+      update: hasLines || hasBounds ? pipe(update, descend()) : update,
     },
     options,
   );

@@ -1,12 +1,12 @@
 import type { GridDensity } from '../index.js';
 import { asGrid } from '../src/filter/convert.js';
 import type { AnyDensity } from '../src/filter/forms.js';
-import { findModes } from '../src/grid/statistics/modes.js';
+import { findModes } from '../src/forms/grid/statistics/modes.js';
 import { column, diagonal, product, sum, type Vector } from '../src/math/matrix.js';
 import { normalQuantile } from '../src/math/normal-quantile.js';
 import { lengthOf, modulo, wrapState } from '../src/math/periodic.js';
 import { argmax } from '../src/transforms/masses.js';
-import { WalledDensity } from '../src/walled/density.js';
+import { BoundedDensity } from '../src/forms/bounded/density.js';
 import { packLevels, type Raster } from './data.js';
 
 /** To the digits that a picture can use, of a thing whose own scale is `width`. */
@@ -17,7 +17,7 @@ export function marginalGrid(density: AnyDensity, axes: readonly number[]): Grid
   const names = axes.map((k) => density.states[k]);
   const own = density.marginal(names);
   // These lie along the states' axes already, and resampling would blur their edges.
-  if (own instanceof WalledDensity) return asGrid(own.refined(2 ** (5 + 5 * axes.length))).density;
+  if (own instanceof BoundedDensity) return asGrid(own.refined(2 ** (5 + 5 * axes.length))).density;
   if (own.kind === 'mixture') return own.toGrid();
   return density.kind === 'grid' ? (own as GridDensity) : asGrid(own).density.marginal(names);
 }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Health } from '../../src/density/health.js';
 import { splitUnit } from '../../src/formats/columns.js';
-import { gaussianAt } from '../../src/gaussian/points.js';
+import { gaussianAt } from '../../src/forms/gaussian/points.js';
 import type { Result } from '../../src/inference/smoother.js';
 import { diagonal } from '../../src/math/matrix.js';
 import { centred } from '../../src/math/periodic.js';

@@ -1,6 +1,6 @@
-import { backwardCloud } from '../../src/cloud/backward.js';
-import type { Cloud } from '../../src/cloud/cloud.js';
-import type { CloudDensity } from '../../src/cloud/density.js';
+import { backwardCloud } from '../../src/forms/cloud/backward.js';
+import type { Cloud } from '../../src/forms/cloud/cloud.js';
+import type { CloudDensity } from '../../src/forms/cloud/density.js';
 import { NO_LOSSES } from '../../src/density/health.js';
 import { type AnyStep, withTransitions } from '../../src/filter/step.js';
 import { sum } from '../../src/math/matrix.js';

@@ -1,5 +1,5 @@
 import { identity, Observable, type OperatorFunction } from 'rxjs';
-import type { SampleOptions } from '../../src/cloud/settings.js';
+import type { SampleOptions } from '../../src/forms/cloud/settings.js';
 import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
@@ -9,7 +9,7 @@ import { type AnyStep, isUntaken, type Step, type Toolkit } from '../../src/filt
 import { Timeline } from '../../src/filter/timeline.js';
 import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
 import { Saver } from '../../src/formats/saver.js';
-import type { Model } from '../../src/linearized/stored.js';
+import type { Model } from '../../src/forms/linearized/stored.js';
 import type { Distribution } from '../../src/models/distributions/distribution.js';
 import type { Start } from '../../src/models/problem.js';
 import type { ModelSignature } from '../../src/models/signature.js';

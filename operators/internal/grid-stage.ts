@@ -1,9 +1,9 @@
 import { type AnyStep, type Step, withComputed, withTransitions } from '../../src/filter/step.js';
-import { asDensity, densityOfLine } from '../../src/grid/as-density.js';
-import type { GridDensity } from '../../src/grid/density.js';
-import { tailsAfter } from '../../src/grid/form.js';
-import type { Outcome } from '../../src/grid/lattice/grid.js';
-import { predictOnLine } from '../../src/grid/tails/on-line.js';
+import { asDensity, densityOfLine } from '../../src/forms/grid/as-density.js';
+import type { GridDensity } from '../../src/forms/grid/density.js';
+import { tailsAfter } from '../../src/forms/grid/form.js';
+import type { Outcome } from '../../src/forms/grid/lattice/grid.js';
+import { predictOnLine } from '../../src/forms/grid/tails/on-line.js';
 import type { Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import type { Transition } from '../../src/models/dynamics/transition.js';
@@ -12,7 +12,7 @@ import { movesOf, type Stage, stage } from './stage.js';
 /** The density of a step, for a stage that needs a grid. */
 export function gridOf({ density }: AnyStep): GridDensity {
   if (density.form === 'walled')
-    throw new TypeError('This stage knows nothing of walls. With bounds, use boundedPredict or autoFilter.');
+    throw new TypeError('This stage knows nothing of bounds. Use boundedPredict or autoFilter.');
   if (density.kind === 'grid') return density;
   throw new TypeError(
     density.kind === 'cloud'

@@ -7,7 +7,7 @@ import { withGaussianFallback } from '../../src/filter/gaussian-fallback.js';
 import { withRefinement } from '../../src/filter/refined-update.js';
 import { type Step, type Toolkit, withNormalizedForm } from '../../src/filter/step.js';
 import { watchedUpdate } from '../../src/filter/watched-update.js';
-import { outlineOf } from '../../src/grid/prior/outline.js';
+import { outlineOf } from '../../src/forms/grid/prior/outline.js';
 import { spaceOf } from '../../src/models/problem.js';
 import { callable } from '../../src/support/arguments.js';
 import { inSequence } from './computation.js';

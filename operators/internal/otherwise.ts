@@ -1,8 +1,8 @@
-import type { ConditionalDensity } from '../../src/conditional/density.js';
+import type { ConditionalDensity } from '../../src/forms/conditional/density.js';
 import { type AnyDensity, type FormName } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
-import type { GaussianDensity } from '../../src/gaussian/density.js';
-import type { LinearizedDensity } from '../../src/linearized/density.js';
+import type { GaussianDensity } from '../../src/forms/gaussian/density.js';
+import type { LinearizedDensity } from '../../src/forms/linearized/density.js';
 import { type Dynamics, inOrder } from '../../src/models/dynamics/dynamics.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { callable, options } from '../../src/support/arguments.js';

@@ -1,16 +1,16 @@
-import { sampleGrid, smoothOntoGrid } from '../cloud/convert.js';
-import { CloudDensity } from '../cloud/density.js';
-import { evenDraws } from '../cloud/draws.js';
-import { samplePrior } from '../cloud/from-prior.js';
+import { sampleGrid, smoothOntoGrid } from '../forms/cloud/convert.js';
+import { CloudDensity } from '../forms/cloud/density.js';
+import { evenDraws } from '../forms/cloud/draws.js';
+import { samplePrior } from '../forms/cloud/from-prior.js';
 import type { Computed } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import { asDensity } from '../grid/as-density.js';
-import type { GridDensity } from '../grid/density.js';
-import { gridForm } from '../grid/form.js';
-import { gridSettings } from '../grid/lattice/settings.js';
+import { asDensity } from '../forms/grid/as-density.js';
+import type { GridDensity } from '../forms/grid/density.js';
+import { gridForm } from '../forms/grid/form.js';
+import { gridSettings } from '../forms/grid/lattice/settings.js';
 import type { Random } from '../math/random.js';
 import { normal } from '../models/distributions/gaussian.js';
-import { WalledDensity } from '../walled/density.js';
+import { BoundedDensity } from '../forms/bounded/density.js';
 import type { ContinuousDensity, Density } from './forms.js';
 
 export const isOneGaussian = (density: ContinuousDensity): boolean =>
@@ -33,7 +33,7 @@ export function continuousAsGrid(
   density: ContinuousDensity,
   grid = gridSettings(density.states),
 ): Computed<GridDensity> {
-  if (density instanceof WalledDensity) return { density: density.plain, losses: NO_LOSSES };
+  if (density instanceof BoundedDensity) return { density: density.plain, losses: NO_LOSSES };
   if (isOneGaussian(density))
     return gridForm.fromPrior(normal(density.mean(), density.covariance()), density, { grid });
   const points = density.kind === 'conditional' ? density.marginal(density.states) : (density as Density);

@@ -1,17 +1,17 @@
-import type { CloudDensity } from '../cloud/density.js';
-import { cloudForm } from '../cloud/form.js';
-import type { SampleOptions } from '../cloud/settings.js';
-import type { ConditionalDensity } from '../conditional/density.js';
-import { conditionalForm } from '../conditional/form.js';
+import type { CloudDensity } from '../forms/cloud/density.js';
+import { cloudForm } from '../forms/cloud/form.js';
+import type { SampleOptions } from '../forms/cloud/settings.js';
+import type { ConditionalDensity } from '../forms/conditional/density.js';
+import { conditionalForm } from '../forms/conditional/form.js';
 import type { Form } from '../density/form.js';
-import type { GaussianDensity } from '../gaussian/density.js';
-import { gaussianForm } from '../gaussian/points.js';
-import type { GridDensity } from '../grid/density.js';
-import { gridForm } from '../grid/form.js';
-import type { GridSettings } from '../grid/lattice/settings.js';
-import { linearizedForm } from '../linearized/form.js';
-import type { Model } from '../linearized/stored.js';
-import { walledForm } from '../walled/form.js';
+import type { GaussianDensity } from '../forms/gaussian/density.js';
+import { gaussianForm } from '../forms/gaussian/points.js';
+import type { GridDensity } from '../forms/grid/density.js';
+import { gridForm } from '../forms/grid/form.js';
+import type { GridSettings } from '../forms/grid/lattice/settings.js';
+import { linearizedForm } from '../forms/linearized/form.js';
+import type { Model } from '../forms/linearized/stored.js';
+import { boundedForm } from '../forms/bounded/form.js';
 
 /** What a filter believes about the state. */
 export type Density = GridDensity | CloudDensity;
@@ -38,7 +38,7 @@ export const CONTINUOUS_FORMS: Record<ContinuousForm, Form<ContinuousDensity, Fo
   linearized: linearizedForm,
   conditional: conditionalForm,
   grid: gridForm,
-  walled: walledForm,
+  walled: boundedForm,
   cloud: cloudForm,
 };
 

@@ -93,7 +93,7 @@ export interface Form<D, Settings> {
   load(stored: Stored, space: Space, settings: Settings): D;
 }
 
-/** A prior in the first of some forms that can hold it. A grid holds any, but for walls. */
+/** A prior in the first of some forms that can hold it. A grid holds any, but for bounds. */
 export function holdIn<D, Settings>(
   forms: readonly Form<D, Settings>[],
   prior: Distribution,
@@ -103,8 +103,8 @@ export function holdIn<D, Settings>(
   const form = forms.find(({ canHold }) => canHold(prior, space));
   if (form) return form.fromPrior(prior, space, settings);
   throw new RangeError(
-    space.walls
-      ? 'A grid with walls has at most three states, and none periodic. Use samples: scheme auto or particle.'
+    space.bounds
+      ? 'A bounded grid has at most three states, and none periodic. Use samples: scheme auto or particle.'
       : 'None of the forms that the filter was given can hold this prior. Add grid or cloud to them.',
   );
 }

@@ -1,6 +1,6 @@
-import { directionsFor, MOST_DIRECTIONS, type Probed } from '../conditional/directions.js';
+import { directionsFor, MOST_DIRECTIONS, type Probed } from '../forms/conditional/directions.js';
 import { initialInputs } from '../events/event.js';
-import { outlineOf } from '../grid/prior/outline.js';
+import { outlineOf } from '../forms/grid/prior/outline.js';
 import { logSum } from '../math/log-function.js';
 import type { Matrix } from '../math/matrix.js';
 import { firstSpan } from '../models/dynamics/first-span.js';

@@ -1,12 +1,12 @@
-import type { SampleOptions } from '../cloud/settings.js';
-import { MOST_DIRECTIONS } from '../conditional/directions.js';
+import type { SampleOptions } from '../forms/cloud/settings.js';
+import { MOST_DIRECTIONS } from '../forms/conditional/directions.js';
 import { UNSUITED } from '../density/form.js';
-import { gaussianForm } from '../gaussian/points.js';
-import { updateGaussian } from '../gaussian/update.js';
-import { MOST_STATES, USUAL_ACCURACY } from '../linearized/form.js';
+import { gaussianForm } from '../forms/gaussian/points.js';
+import { updateGaussian } from '../forms/gaussian/update.js';
+import { MOST_STATES, USUAL_ACCURACY } from '../forms/linearized/form.js';
 import { identity, type Matrix, range } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
-import { MOST_GRIDDED } from '../mixture/merge.js';
+import { MOST_GRIDDED } from '../forms/mixture/merge.js';
 import { firstSpan } from '../models/dynamics/first-span.js';
 import { type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import type { GridOptions } from '../models/grid-options.js';
@@ -14,8 +14,8 @@ import { defineProblem, motionsOf, type Problem, spaceOf } from '../models/probl
 import type { Sensor } from '../models/sensors/declaration.js';
 import { continuousPart, type Space } from '../models/state/space.js';
 import { hasNoValue, unless } from '../support/failures.js';
-import { MOST_WALLED_STATES } from '../walled/box.js';
-import { sweepsOver } from '../walled/sweeps-of.js';
+import { MOST_BOUNDED_STATES } from '../forms/bounded/box.js';
+import { sweepsOver } from '../forms/bounded/sweeps-of.js';
 import { bentDirections } from './bent-directions.js';
 import { type AnyDensity, type FormName } from './forms.js';
 import type { Setting } from './step.js';
@@ -30,23 +30,23 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
   return dimension <= 6 ? 'pmp' : 'klpf';
 }
 
-/** Whether a grid with walls can follow a problem, as far as one step of each of its dynamics shows. */
-function suitsWalledGrid(problem: Problem): boolean {
+/** Whether a bounded grid can follow a problem, as far as one step of each of its dynamics shows. */
+function suitsBoundedGrid(problem: Problem): boolean {
   const space = continuousPart(spaceOf(problem));
   const size = space.states.length;
-  if (size > MOST_WALLED_STATES || space.periods.some(Boolean)) return false;
+  if (size > MOST_BOUNDED_STATES || space.periods.some(Boolean)) return false;
   const moments = { mean: problem.prior.sample(seededRandom(0)).slice(0, size), covariance: identity(size) };
   return motionsOf(problem).every((dynamics) => sweepsOver(dynamics, firstSpan(problem, dynamics), space, moments));
 }
 
 /**
  * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
- * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with walls, which sums only positive terms.
+ * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with bounds, which sums only positive terms.
  */
 function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
   const { prior, sensors, start = 0 } = problem;
   const space = spaceOf(problem);
-  if (space.categories || space.walls || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
+  if (space.categories || space.bounds || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
   if (space.states.length > MOST_GRIDDED) return 'mixture';
   const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
   const readsLinearly = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
@@ -60,7 +60,7 @@ function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
   };
   const isGaussian = parts.every((part) => gaussianForm.canHold(part, space)) && isLinear(problem);
   if (isGaussian && Object.entries(sensors).every(readsLinearly)) return 'mixture';
-  return suitsWalledGrid(problem) ? 'walled' : undefined;
+  return suitsBoundedGrid(problem) ? 'walled' : undefined;
 }
 
 /** From this accuracy down, cells in one or two directions are quicker than the paths that it would take. */
@@ -128,23 +128,23 @@ export function chooseForms(
   problem: Problem,
   { grid, accuracy }: { readonly grid?: GridOptions; readonly accuracy?: number } = {},
 ): FormName[] {
-  const { walls, categories } = spaceOf(defineProblem(problem));
+  const { bounds, categories } = spaceOf(defineProblem(problem));
   const { points, maxCells } = { ...problem.grid, ...grid };
   const forScans = points === undefined ? formForScans(problem) : undefined;
   const around: FormName[] = categories || forScans === 'mixture' ? ['mixture'] : [];
   const isGridAsked = (points ?? maxCells) !== undefined;
-  if (walls || forScans === 'walled') {
-    const isWalled =
-      suitsWalledGrid(problem) &&
-      (isGridAsked || categories !== undefined || sizeOf(problem) < MOST_WALLED_STATES || isLinear(problem));
-    if (categories && !isWalled)
+  if (bounds || forScans === 'walled') {
+    const isBounded =
+      suitsBoundedGrid(problem) &&
+      (isGridAsked || categories !== undefined || sizeOf(problem) < MOST_BOUNDED_STATES || isLinear(problem));
+    if (categories && !isBounded)
       throw new TypeError(
         'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
       );
-    const last = isWalled ? 'walled' : 'cloud';
+    const last = isBounded ? 'walled' : 'cloud';
     // Samples are far worse than a Kalman filter. So are cells along the states' own axes, for a thin density that no noise widens.
     const isFreeFirst =
-      walls && !categories && !isGridAsked && problem.prior.gaussian && (!isWalled || hasStillState(problem));
+      bounds && !categories && !isGridAsked && problem.prior.gaussian && (!isBounded || hasStillState(problem));
     return isFreeFirst ? [...lowerForms(problem, accuracy), last] : [...around, last];
   }
   if (points !== undefined && !categories) return ['grid'];
@@ -160,9 +160,9 @@ export function formsOfFilter(
   space: Space,
   { form, samples }: { readonly form?: FormName | readonly FormName[]; readonly samples?: SampleOptions },
 ): FormName[] {
-  const { walls, categories } = space;
-  const general = samples ? 'cloud' : walls ? 'walled' : 'grid';
-  const listed: readonly FormName[] = typeof form === 'object' ? form : form && !walls ? [form, general] : [general];
+  const { bounds, categories } = space;
+  const general = samples ? 'cloud' : bounds ? 'walled' : 'grid';
+  const listed: readonly FormName[] = typeof form === 'object' ? form : form && !bounds ? [form, general] : [general];
   return [...new Set<FormName>([...(categories || form === 'mixture' ? (['mixture'] as const) : []), ...listed])];
 }
 

@@ -1,14 +1,14 @@
 /** When the linearized form gives way to the next, and what is done about the error that it has made by then. */
 import { momentsOf } from '../density/answers.js';
-import { LinearizedDensity } from '../linearized/density.js';
-import { USUAL_ACCURACY } from '../linearized/form.js';
-import { secondMode } from '../linearized/second-mode.js';
-import { errorOfLines, remainderOf } from '../linearized/settle.js';
+import { LinearizedDensity } from '../forms/linearized/density.js';
+import { USUAL_ACCURACY } from '../forms/linearized/form.js';
+import { secondMode } from '../forms/linearized/second-mode.js';
+import { errorOfLines, remainderOf } from '../forms/linearized/settle.js';
 import { squaredLengths } from '../math/flat.js';
 import { lengthOf } from '../math/periodic.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { type AnyDensity, formOf } from './forms.js';
-import { isFree } from './free-of-walls.js';
+import { isFree } from './free-of-bounds.js';
 import type { Entry, Revision } from './glitches.js';
 import type { AnyStep, Setting } from './step.js';
 import { MARGIN, startWatch, upToDate, withError } from './watch.js';
@@ -17,7 +17,7 @@ import { MARGIN, startWatch, upToDate, withError } from './watch.js';
 export function withErrorOf(earlier: AnyDensity, step: AnyStep): AnyStep {
   const { density, setting, fit } = step;
   const error = earlier instanceof LinearizedDensity ? errorOfLines(earlier.window) : 0;
-  // The grid with walls has no watch to keep the record.
+  // The bounded grid has no watch to keep the record.
   if (density.form === 'walled' || error < (setting.accuracy ?? USUAL_ACCURACY) / 10) return step;
   const watch = startWatch(momentsOf(density), formOf(density, setting).reach(density, setting));
   return {
@@ -31,12 +31,12 @@ export function withErrorOf(earlier: AnyDensity, step: AnyStep): AnyStep {
 const MOST_REPLAYED = 16;
 
 /** The latest events again in the higher form, from before the lines. */
-export function climbRevisions(entries: readonly Entry[], hasWalls: boolean): Revision[] {
+export function climbRevisions(entries: readonly Entry[], hasBounds: boolean): Revision[] {
   const exact = entries.findLastIndex(
     ({ before }) =>
       before.density.form === 'gaussian' ||
       !isFree(before.density) ||
-      (before.density.kind === 'conditional' && !hasWalls),
+      (before.density.kind === 'conditional' && !hasBounds),
   );
   const first = Math.max(exact, entries.length - MOST_REPLAYED, 0);
   const again = entries.slice(first);

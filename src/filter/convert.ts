@@ -1,18 +1,18 @@
-import { pick } from '../cloud/cloud.js';
-import type { CloudDensity } from '../cloud/density.js';
-import { singleCell } from '../conditional/cells.js';
-import { ConditionalDensity } from '../conditional/density.js';
+import { pick } from '../forms/cloud/cloud.js';
+import type { CloudDensity } from '../forms/cloud/density.js';
+import { singleCell } from '../forms/conditional/cells.js';
+import { ConditionalDensity } from '../forms/conditional/density.js';
 import { continuousAsCloud, continuousAsGrid } from '../continuous/convert.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import { NO_LOSSES } from '../density/health.js';
-import type { GridDensity } from '../grid/density.js';
-import type { GridSettings } from '../grid/lattice/settings.js';
+import type { GridDensity } from '../forms/grid/density.js';
+import type { GridSettings } from '../forms/grid/lattice/settings.js';
 import { range, sum } from '../math/matrix.js';
 import type { Random } from '../math/random.js';
-import { areFilled, type Component, mixedMoments, weightOf } from '../mixture/component.js';
-import { MixtureDensity } from '../mixture/density.js';
-import { gaussianOn } from '../mixture/gaussians.js';
+import { areFilled, type Component, mixedMoments, weightOf } from '../forms/mixture/component.js';
+import { MixtureDensity } from '../forms/mixture/density.js';
+import { gaussianOn } from '../forms/mixture/gaussians.js';
 import { continuousPart, type Space } from '../models/state/space.js';
 import type { AnyDensity } from './forms.js';
 

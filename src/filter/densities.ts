@@ -1,8 +1,8 @@
 /** Densities from plain numbers, for stages that compute their own. */
-import { CloudDensity } from '../cloud/density.js';
-import type { GaussianDensity } from '../gaussian/density.js';
-import { gaussianAt } from '../gaussian/points.js';
-import { GridDensity } from '../grid/density.js';
+import { CloudDensity } from '../forms/cloud/density.js';
+import type { GaussianDensity } from '../forms/gaussian/density.js';
+import { gaussianAt } from '../forms/gaussian/points.js';
+import { GridDensity } from '../forms/grid/density.js';
 import { covarianceRoot } from '../math/covariance.js';
 import type { Lattice } from '../math/lattice.js';
 import { flatten, logDeterminant, product } from '../math/matrix.js';

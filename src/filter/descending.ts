@@ -1,8 +1,8 @@
 /** From any form down to the linearized one. */
 import { isOneGaussian } from '../continuous/convert.js';
 import { momentsOf } from '../density/answers.js';
-import type { LineRule } from '../linearized/chain.js';
-import { linearizedAt, normalOf } from '../linearized/density.js';
+import type { LineRule } from '../forms/linearized/chain.js';
+import { linearizedAt, normalOf } from '../forms/linearized/density.js';
 import { whitenRows } from '../math/flat.js';
 import { range, sum, zeros } from '../math/matrix.js';
 import { difference } from '../math/periodic.js';

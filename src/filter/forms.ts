@@ -1,8 +1,8 @@
-import type { ConditionalDensity } from '../conditional/density.js';
+import type { ConditionalDensity } from '../forms/conditional/density.js';
 import type { Density, FormSettings } from '../continuous/forms.js';
 import type { Form } from '../density/form.js';
-import type { GaussianDensity } from '../gaussian/density.js';
-import type { MixtureDensity } from '../mixture/density.js';
+import type { GaussianDensity } from '../forms/gaussian/density.js';
+import type { MixtureDensity } from '../forms/mixture/density.js';
 
 /** A density in any form, for a filter whose form may change. */
 export type AnyDensity = Density | GaussianDensity | ConditionalDensity | MixtureDensity;

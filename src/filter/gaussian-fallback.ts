@@ -1,5 +1,5 @@
 import { momentsOf } from '../density/answers.js';
-import { MOST_LOST } from '../grid/health.js';
+import { MOST_LOST } from '../forms/grid/health.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { formOf } from './forms.js';
 import type { AnyStep, BayesUpdate } from './step.js';

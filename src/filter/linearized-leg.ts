@@ -1,4 +1,4 @@
-import type { LinearizedDensity } from '../linearized/density.js';
+import type { LinearizedDensity } from '../forms/linearized/density.js';
 import { along, rowsOf } from '../math/flat.js';
 import { zeros } from '../math/matrix.js';
 import { gaussianMove } from '../models/dynamics/linear.js';

@@ -1,6 +1,6 @@
 import { momentsOf } from '../density/answers.js';
 import { laplaceUpdate } from '../density/laplace.js';
-import { MOST_LOST } from '../grid/health.js';
+import { MOST_LOST } from '../forms/grid/health.js';
 import { logSum } from '../math/log-function.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { hasCoarse, refine, type Refined, replayableOf } from './adjoint.js';

@@ -1,15 +1,15 @@
-import { type SampleOptions, sampleSettings } from '../cloud/settings.js';
+import { type SampleOptions, sampleSettings } from '../forms/cloud/settings.js';
 import type { StateMoments } from '../density/answers.js';
 import { holdIn } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
-import { GRID_ACCURACY, gridSettings } from '../grid/lattice/settings.js';
-import type { Model } from '../linearized/stored.js';
+import { GRID_ACCURACY, gridSettings } from '../forms/grid/lattice/settings.js';
+import type { Model } from '../forms/linearized/stored.js';
 import { distribution, type Distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
-import { clearance } from '../models/state/walls.js';
+import { clearance } from '../models/state/bounds.js';
 import { callable, finite, within } from '../support/arguments.js';
 import { named } from '../support/named.js';
 import { formsOfFilter } from './choose-forms.js';
@@ -60,14 +60,14 @@ export class Setup {
   ) {
     const space = spaceOf(given);
     this.forms = formsOfFilter(space, given);
-    // A grid with walls can be asked for where there are none, since it sums only positive terms.
+    // A bounded grid can be asked for where there are none, since it sums only positive terms.
     this.space =
-      this.forms[0] === 'walled' ? { ...space, walls: space.walls ?? space.states.map(() => undefined) } : space;
-    const { states, periods, walls } = continuousPart(this.space);
-    // Grids that are summed, or have walls, carry no deep tails beside them.
-    const grid = walls || this.forms[0] === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
-    if (walls && grid?.fixed)
-      throw new TypeError('grid.fixed cannot go with bounds, whose grid is fixed to the walls already.');
+      this.forms[0] === 'walled' ? { ...space, bounds: space.bounds ?? space.states.map(() => undefined) } : space;
+    const { states, periods, bounds } = continuousPart(this.space);
+    // Grids that are summed, or have bounds, carry no deep tails beside them.
+    const grid = bounds || this.forms[0] === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
+    if (bounds && grid?.fixed)
+      throw new TypeError('grid.fixed cannot go with bounds, which fix the grid already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
     const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
     this.settings = {
@@ -85,17 +85,17 @@ export class Setup {
 
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
-    const { walls } = this.space;
+    const { bounds } = this.space;
     const isFree =
-      walls &&
+      bounds &&
       this.forms[0] === 'gaussian' &&
       prior.gaussian &&
       !this.space.periods.some(Boolean) &&
-      clearance(prior.gaussian, walls) > 1;
+      clearance(prior.gaussian, bounds) > 1;
     const { density, losses } = holdIn(
       this.forms.map((name) => formNamed(name, this.settings)),
       prior,
-      isFree ? { ...this.space, walls: undefined } : this.space,
+      isFree ? { ...this.space, bounds: undefined } : this.space,
       this.settings,
     );
     this.priors.set(density, { losses, gaussian: prior.gaussian });

@@ -2,7 +2,7 @@ import { NO_LOSSES } from '../density/health.js';
 import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
 import { hasClockReset } from '../events/timing-marks.js';
 import { fieldsFault, headerFault } from '../events/validation.js';
-import type { GridSettings } from '../grid/lattice/settings.js';
+import type { GridSettings } from '../forms/grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { range, scale, select } from '../math/matrix.js';
 import { categorical } from '../models/distributions/categorical.js';
@@ -144,7 +144,7 @@ export class Timeline {
   revisions(): Revision[] {
     const { entries } = this;
     if (entries[entries.length - 1].hasClimbedLate)
-      return climbRevisions(entries, this.setup.space.walls !== undefined);
+      return climbRevisions(entries, this.setup.space.bounds !== undefined);
     if (!this.mayDoubt) return [];
     const recent = inDoubt(entries);
     return revisionsOf(recent).map((revision) => ({

@@ -6,7 +6,7 @@ import type { StateMoments } from '../density/answers.js';
 import type { Updated } from '../density/form.js';
 import type { LaplacePosterior } from '../density/laplace.js';
 import { linearizeAll, smootherGain } from '../density/linearized.js';
-import { MOST_LOST } from '../grid/health.js';
+import { MOST_LOST } from '../forms/grid/health.js';
 import { thicken } from '../math/covariance.js';
 import {
   add,

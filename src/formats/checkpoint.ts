@@ -39,7 +39,7 @@ export function signatureOf(setup: Setup, model: ModelSignature = { names: [], n
     names: [
       given.form ? ANY_FORM : given.samples ? 'samples' : 'grid',
       ...space.states.map((name, k) => `${name} ${String(space.periods[k] ?? '')}`.trim()),
-      ...(space.walls ?? []).flatMap((ends, k) => (ends ? `${space.states[k]} within ${String(ends)}` : [])),
+      ...(space.bounds ?? []).flatMap((ends, k) => (ends ? `${space.states[k]} within ${String(ends)}` : [])),
       ...(space.categories?.labels ?? []),
       ...Object.keys(inputs),
       ...model.names,

@@ -1,7 +1,7 @@
 import type { StateMoments } from '../density/answers.js';
 import type { SensorEvent } from '../events/event.js';
-import type { GaussianDensity } from '../gaussian/density.js';
-import { backThrough, fromStandard } from '../gaussian/standard-backward.js';
+import type { GaussianDensity } from '../forms/gaussian/density.js';
+import { backThrough, fromStandard } from '../forms/gaussian/standard-backward.js';
 import type { AffineTransition } from '../math/linear-transition.js';
 import { type Matrix, tabulate, type Vector } from '../math/matrix.js';
 import type { Space } from '../models/state/space.js';

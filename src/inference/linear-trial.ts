@@ -3,9 +3,9 @@ import type { SensorEvent } from '../events/event.js';
 import type { Rejection } from '../filter/estimate.js';
 import { GLITCH_LIMIT } from '../filter/glitches.js';
 import { UNEXPLAINED } from '../filter/update.js';
-import type { GaussianDensity } from '../gaussian/density.js';
-import { gaussianForm } from '../gaussian/points.js';
-import { readingAround } from '../gaussian/update.js';
+import type { GaussianDensity } from '../forms/gaussian/density.js';
+import { gaussianForm } from '../forms/gaussian/points.js';
+import { readingAround } from '../forms/gaussian/update.js';
 import {
   apply,
   invert,

@@ -1,14 +1,14 @@
-import { singleCell } from '../conditional/cells.js';
-import { ConditionalDensity } from '../conditional/density.js';
+import { singleCell } from '../forms/conditional/cells.js';
+import { ConditionalDensity } from '../forms/conditional/density.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/forms.js';
 import { momentsOf } from '../density/answers.js';
 import type { Computed } from '../density/form.js';
 import type { ErrorSource } from '../density/health.js';
 import type { Leg } from '../filter/step.js';
-import type { Component } from '../mixture/component.js';
-import { MixtureDensity } from '../mixture/density.js';
-import type { Jumped } from '../mixture/jump.js';
-import { gathered, unmerge } from '../mixture/unmerge.js';
+import type { Component } from '../forms/mixture/component.js';
+import { MixtureDensity } from '../forms/mixture/density.js';
+import type { Jumped } from '../forms/mixture/jump.js';
+import { gathered, unmerge } from '../forms/mixture/unmerge.js';
 import { backwardOver } from './backward.js';
 
 /** What a phase of a prediction did: the sources of each component after a jump, or the legs of each in a move. */

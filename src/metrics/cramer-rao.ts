@@ -1,5 +1,5 @@
 import { holdInputs, initialInputs, type SensorEvent, type Span } from '../events/event.js';
-import { outlineOf } from '../grid/prior/outline.js';
+import { outlineOf } from '../forms/grid/prior/outline.js';
 import { thicken } from '../math/covariance.js';
 import { constantTransition } from '../math/linear-transition.js';
 import { logAt, logSum } from '../math/log-function.js';

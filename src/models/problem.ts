@@ -16,7 +16,7 @@ import type { Sensor } from './sensors/declaration.js';
 import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
 import { checkDimension, continuousPart, periodsOf, type Space } from './state/space.js';
-import { sampleWithin, wallsOf } from './state/walls.js';
+import { sampleWithin, boundsOf } from './state/bounds.js';
 import type { EventsOf } from './typed-events.js';
 
 /** Where a filter starts from. */
@@ -40,18 +40,18 @@ export interface Start {
 }
 
 /** The space of a start's states, checked. */
-export function spaceOf({ prior, periodic, bounds }: Start): Space {
+export function spaceOf({ prior, periodic, bounds: byName }: Start): Space {
   const states = stateNames(distribution('prior', prior));
-  const [periods, walls, categories] = [
+  const [periods, bounds, categories] = [
     periodsOf(states, periodic),
-    wallsOf(states, bounds),
+    boundsOf(states, byName),
     splitPrior(prior)?.categories,
   ];
   const both = states.find(
-    (_, k) => [periods[k], walls?.[k], k === states.length - 1 && categories].filter(Boolean).length > 1,
+    (_, k) => [periods[k], bounds?.[k], k === states.length - 1 && categories].filter(Boolean).length > 1,
   );
   if (both !== undefined) throw new RangeError(`The state ${both} can be only one of periodic, bounded and discrete.`);
-  return { states, periods, walls, categories };
+  return { states, periods, bounds, categories };
 }
 
 /** A model, written once. Every pipeline, the simulator and the command take it. */
@@ -160,7 +160,7 @@ function checkMotion(problem: Problem, space: Space): void {
 }
 
 /** Tries the sensors that need no context at a few states from the prior, so that a wrong index shows at once. */
-function probeSensors({ prior, sensors, start = 0 }: Problem, { walls = [] }: Space): void {
+function probeSensors({ prior, sensors, start = 0 }: Problem, { bounds = [] }: Space): void {
   const random = seededRandom(0);
   for (const [name, { fields, context, likelihood }] of Object.entries(sensors)) {
     if (context.length > 0) continue;
@@ -168,7 +168,7 @@ function probeSensors({ prior, sensors, start = 0 }: Problem, { walls = [] }: Sp
     const found = likelihood({ ...values, t: start, sensor: name }, stateNames(prior));
     // A general log-likelihood may be undefined for made-up values; a measure function does not see them.
     if (typeof found === 'string' || found.peak === Infinity || !prior.logDensities) continue;
-    for (let i = 0; i < 4; i++) logAt(found.terms[0], sampleWithin(prior, walls, random));
+    for (let i = 0; i < 4; i++) logAt(found.terms[0], sampleWithin(prior, bounds, random));
   }
 }
 

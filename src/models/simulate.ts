@@ -10,7 +10,7 @@ import { samplePathIn } from './dynamics/sample-path.js';
 import { defineProblem, dynamicsOf, type Problem, spaceOf } from './problem.js';
 import { fieldsOf } from './sensors/declaration.js';
 import type { Schedule } from './simulation.js';
-import { sampleWithin } from './state/walls.js';
+import { sampleWithin } from './state/bounds.js';
 
 export interface SimulatedEvent extends SensorEvent {
   /** The true state at the time of the event. */
@@ -48,14 +48,14 @@ export function simulate(
   const schedules = names.map((name) => named(simulation.schedule ?? {}, name) ?? {});
   const timetables = names.map((name, i) => timetable(`simulation.schedule.${name}`, schedules[i]));
   const space = spaceOf(problem);
-  const { states, periods, walls = [] } = space;
+  const { states, periods, bounds = [] } = space;
 
   function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
     const times = names.map(() => start);
     let truth = simulation.state
       ? vector('simulation.state', simulation.state, states.length)
-      : sampleWithin(prior, walls, random);
+      : sampleWithin(prior, bounds, random);
     for (let from = start, held = initialInputs(inputs); ;) {
       const due = timetables.map((timeOf, i) => timeOf(counts[i]));
       const elapsed = Math.min(...due);

@@ -1,12 +1,12 @@
 import { partsOfSpan, type Span } from '../../events/event.js';
 import { lengthOf } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
-import { reflect, type Walls } from '../state/walls.js';
+import { reflect, type Bounds } from '../state/bounds.js';
 import { type Dynamics, isFlowing, type NonlinearDynamics } from './dynamics.js';
 import { whiteNoise } from './noise.js';
 import { stepTimes } from './timing.js';
 
-/** How a sampled path meets walls. */
+/** How a sampled path meets bounds. */
 
 /** The parts of a span after each of which the state is to be mirrored: so many in continuous time, and otherwise one for each step. */
 export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span: S, count: number): S[] {
@@ -18,9 +18,9 @@ export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span
 }
 
 /** The same dynamics, with a drift that is never asked beyond a wall, where it need have no value. */
-export function confined(dynamics: Dynamics, walls: Walls): Dynamics {
+export function confined(dynamics: Dynamics, bounds: Bounds): Dynamics {
   if (dynamics.kind !== 'nonlinear') return dynamics;
-  const inside = new Float64Array(walls.length);
+  const inside = new Float64Array(bounds.length);
   const flow: NonlinearDynamics['flow'] = (inputs, states) => {
     const { velocity, isSteady } = dynamics.flow(inputs, states);
     return {
@@ -28,7 +28,7 @@ export function confined(dynamics: Dynamics, walls: Walls): Dynamics {
       isSteady,
       velocity(state, t, out) {
         for (let k = 0; k < inside.length; k++)
-          inside[k] = Math.max(walls[k]?.[0] ?? -Infinity, Math.min(walls[k]?.[1] ?? Infinity, state[k]));
+          inside[k] = Math.max(bounds[k]?.[0] ?? -Infinity, Math.min(bounds[k]?.[1] ?? Infinity, state[k]));
         velocity(inside, t, out);
       },
     };
@@ -37,21 +37,21 @@ export function confined(dynamics: Dynamics, walls: Walls): Dynamics {
 }
 
 /**
- * Puts the free end of a path within the walls. `starts` are the values that it began with, laid out as the ends are. A jump is
+ * Puts the free end of a path within the bounds. `starts` are the values that it began with, laid out as the ends are. A jump is
  * mirrored. In continuous time the path is pushed back by as far as it went past the nearer wall (Skorokhod), which is
  * drawn from the Brownian bridge, and is exact for a constant drift.
  */
 export function reflector(
   dynamics: Dynamics,
   span: Span,
-  walls: Walls,
+  bounds: Bounds,
   starts: ArrayLike<number>,
   random: Random,
 ): (end: number, at: number) => number {
-  const noise = isFlowing(dynamics) ? whiteNoise('diffusion', dynamics.diffusion).over(span, walls.length) : undefined;
+  const noise = isFlowing(dynamics) ? whiteNoise('diffusion', dynamics.diffusion).over(span, bounds.length) : undefined;
   return (end, at) => {
-    const k = at % walls.length;
-    const ends = walls[k];
+    const k = at % bounds.length;
+    const ends = bounds[k];
     if (!ends || !noise || noise[k][k] > lengthOf(ends) ** 2 / 16) return reflect(end, ends);
     const middle = (starts[at] + end) / 2;
     const excursion = Math.sqrt((end - starts[at]) ** 2 - 2 * noise[k][k] * Math.log(1 - random())) / 2;

@@ -51,12 +51,12 @@ function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Rando
   return state;
 }
 
-/** In continuous time, a path meets the walls after each of so many parts of a span. */
+/** In continuous time, a path meets the bounds after each of so many parts of a span. */
 const REFLECTIONS = 16;
 
-/** {@link samplePath}, for a state that may have walls and a discrete part. */
+/** {@link samplePath}, for a state that may have bounds and a discrete part. */
 export function samplePathIn(space: Space, dynamics: Dynamics, start: Vector, span: Span, random: Random): Vector {
-  const { walls, categories } = space;
+  const { bounds, categories } = space;
   if (categories) {
     const [{ followed, phases }, inner] = [asChain(dynamics), continuousPart(space)];
     let [state, index] = [start.slice(0, -1) as Vector, categories.values.indexOf(start[start.length - 1])];
@@ -69,9 +69,9 @@ export function samplePathIn(space: Space, dynamics: Dynamics, start: Vector, sp
     }
     return [...state, categories.values[index]];
   }
-  if (!walls) return samplePath(dynamics, start, span, random, space.states);
+  if (!bounds) return samplePath(dynamics, start, span, random, space.states);
   return spansBetweenReflections(dynamics, span, REFLECTIONS).reduce((state, part) => {
-    const end = samplePath(confined(dynamics, walls), state, part, random, space.states);
-    return end.map(reflector(dynamics, part, walls, state, random));
+    const end = samplePath(confined(dynamics, bounds), state, part, random, space.states);
+    return end.map(reflector(dynamics, part, bounds, state, random));
   }, start);
 }

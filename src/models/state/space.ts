@@ -2,7 +2,7 @@ import type { Matrix, Vector } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
 import { interval, type Interval, options } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import type { Walls } from './walls.js';
+import type { Bounds } from './bounds.js';
 
 /** The values of a discrete state: their names, and the numbers that stand for them in a state. */
 export interface Categories {
@@ -17,7 +17,7 @@ export interface Space {
   /** For each state, the range over which it repeats, if it does. */
   readonly periods: Periods;
   /** @internal */
-  readonly walls?: Walls;
+  readonly bounds?: Bounds;
   /** @internal The values of the last state, if it is discrete. */
   readonly categories?: Categories;
 }
@@ -64,7 +64,7 @@ export function checkPeriodsKept(matrix: Matrix, { states, periods }: Space): vo
 }
 
 /** @internal The space without its discrete state. */
-export const continuousPart = ({ states, periods, walls, categories }: Space): Space =>
+export const continuousPart = ({ states, periods, bounds, categories }: Space): Space =>
   categories
-    ? { states: states.slice(0, -1), periods: periods.slice(0, -1), walls: walls?.slice(0, -1) }
-    : { states, periods, walls };
+    ? { states: states.slice(0, -1), periods: periods.slice(0, -1), bounds: bounds?.slice(0, -1) }
+    : { states, periods, bounds };

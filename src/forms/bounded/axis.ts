@@ -1,0 +1,67 @@
+import { apply, invert, square } from '../../math/matrix.js';
+import { lengthOf } from '../../math/periodic.js';
+import { reflect } from '../../models/state/bounds.js';
+import type { Interval } from '../../support/arguments.js';
+import { overflow } from '../../support/messages.js';
+
+/** Cells of one size along a state, laid so that each wall is the edge of a cell. Sizes differ only by powers of two. */
+export interface Axis {
+  readonly bounds: Interval;
+  readonly step: number;
+  /** The number of the first cell, counted from the anchor. */
+  readonly first: number;
+  readonly count: number;
+}
+
+/** The end corrections of two bounds must not overlap, and a stencil must fit. */
+const FEWEST_CELLS = 16;
+
+const anchorOf = ([low, high]: Interval): number => (Number.isFinite(low) ? low : Number.isFinite(high) ? high : 0);
+
+/** A place in cells, with the centre of the first at zero. */
+export const cellAtPlace = ({ bounds, step, first }: Axis, place: number): number =>
+  (place - anchorOf(bounds)) / step - first - 0.5;
+export const placeOfCell = ({ bounds, step, first }: Axis, cell: number): number =>
+  anchorOf(bounds) + (first + cell + 0.5) * step;
+export const extentOf = (axis: Axis): Interval => [placeOfCell(axis, -0.5), placeOfCell(axis, axis.count - 0.5)];
+
+/** The cell just inside the low wall, and that just outside the high one. They may be off the axis, or infinite. */
+export const wallCells = (axis: Axis): number[] => axis.bounds.map((wall) => Math.round(cellAtPlace(axis, wall) + 0.5));
+
+/** The axis over a range, with cells of at most `wanted` unless there would be over `most`. */
+export function axisOver(bounds: Interval, range: Interval, wanted: number, most: number): Axis {
+  const [anchor, length] = [anchorOf(bounds), lengthOf(bounds)];
+  const [from, to] = range.map((end) => Math.min(bounds[1], Math.max(bounds[0], end)));
+  const unit = length < Infinity ? length : 1;
+  const least = Math.max(
+    1e-13 * Math.max(Math.abs(anchor), Math.abs(from), Math.abs(to), length < Infinity ? length : 0),
+    1e-100,
+  );
+  const start = Math.min(
+    Math.max(wanted, least, (to - from) / most / 2),
+    length / FEWEST_CELLS,
+    Math.max(to - from, least),
+  );
+  if (!(start < Infinity)) throw overflow();
+  for (let step = unit * 2 ** Math.floor(Math.log2(start / unit) + 1e-9); ; step *= 2) {
+    const [lowest, highest] = bounds.map((wall) => Math.round((wall - anchor) / step));
+    let [first, end] = [Math.floor((from - anchor) / step + 1e-9), Math.ceil((to - anchor) / step - 1e-9)];
+    const lack = Math.max(0, FEWEST_CELLS - (end - first));
+    first = Math.max(lowest, Math.min(first - (lack >> 1), highest - FEWEST_CELLS));
+    end = Math.min(highest, Math.max(end, first + FEWEST_CELLS));
+    if (end - first <= Math.max(most, FEWEST_CELLS)) return { bounds, step, first, count: end - first };
+  }
+}
+
+/** What the first cells add to the midpoint rule to make it sixth order at a wall: Σ cⱼ (j + ½)ᵏ = Bₖ₊₁(½) / (k + 1), by Euler-Maclaurin. */
+const CORRECTIONS = apply(invert(square(5, (k, j) => (j + 0.5) ** k)), [0, -1 / 24, 0, 7 / 960, 0]);
+
+/** The weight of each cell in a sum over the axis: one, but for a few at each wall. */
+export function quadratureOf(axis: Axis): Float64Array {
+  const [low, high] = wallCells(axis);
+  return new Float64Array(axis.count).map((_, j) => 1 + (CORRECTIONS[j - low] ?? 0) + (CORRECTIONS[high - 1 - j] ?? 0));
+}
+
+/** The cell that one beyond a wall is the mirror image of. */
+export const mirrored = (cell: number, [low, high]: readonly number[]): number =>
+  cell >= low && cell < high ? cell : reflect(cell, [low - 0.5, high - 0.5]);

@@ -1,0 +1,120 @@
+import { forEachBatch } from '../../math/lattice-points.js';
+import { BATCH } from '../../math/log-function.js';
+import { reflect } from '../../models/state/bounds.js';
+import type { Interval } from '../../support/arguments.js';
+import { argmax, totalOf } from '../../transforms/masses.js';
+import { type Axis, axisOver, extentOf, placeOfCell } from './axis.js';
+import { type Box, type BoxLimits, forEachLine, latticeOf, widthsOf } from './box.js';
+import { NARROW } from './kernel.js';
+import { onAxis } from './rebox.js';
+
+/** What some dynamics do to one state while the others stand still. */
+export interface Sweep {
+  readonly axis: number;
+  readonly isContinuous: boolean;
+  /** Writes, for each of some points, where the state would end without bounds, and the deviation of its noise. */
+  ends(points: Float64Array, count: number, means: Float64Array, deviations: Float64Array): void;
+}
+
+/** `Sweep.ends` for every cell. */
+interface Ends {
+  readonly means: Float64Array;
+  readonly deviations: Float64Array;
+}
+
+function endsOf(box: Box, sweep: Sweep): Ends {
+  const [means, deviations] = [0, 1].map(() => new Float64Array(box.masses.length));
+  const [ownMeans, ownDeviations] = [0, 1].map(() => new Float64Array(BATCH));
+  forEachBatch(latticeOf(box), box.masses, (points, count, cells) => {
+    sweep.ends(points, count, ownMeans, ownDeviations);
+    for (let i = 0; i < count; i++) [means[cells[i]], deviations[cells[i]]] = [ownMeans[i], ownDeviations[i]];
+  });
+  return { means, deviations };
+}
+
+/** In deviations: how far each cell's noise must be followed to reach the depth. */
+export function reachesOf({ masses }: Box, depth: number): (cell: number) => number {
+  const top = masses[argmax(masses)];
+  return (cell) => Math.sqrt(2 * Math.max(depth + Math.log(masses[cell] / top), 0)) + 1;
+}
+
+/** What the planning of a sweep needs: where the mass goes, and on average its noise, its stretching and its drift against a wall. */
+function lookAhead(
+  box: Box,
+  sweep: Sweep,
+  ends: Ends,
+  depth: number,
+): { range: Interval; noise: number; stretch: number; layer: number } {
+  const [{ masses }, axis, { means, deviations }, reachOf] = [box, box.axes[sweep.axis], ends, reachesOf(box, depth)];
+  const [low, high] = axis.bounds;
+  let [from, to, noise, stretch, paired, pressure, pressed] = [Infinity, -Infinity, 0, 0, 0, 0, 0];
+  forEachLine(box, sweep.axis, 0, (start, _, stride) => {
+    for (let j = 0, cell = start; j < axis.count; j++, cell += stride) {
+      if (masses[cell] === 0) continue;
+      const [mass, mean, deviation] = [masses[cell], means[cell], deviations[cell]];
+      const end = sweep.isContinuous ? Math.max(low, Math.min(high, mean)) : reflect(mean, axis.bounds);
+      // What a drift presses on a wall falls off exponentially from it.
+      const [free, beyond] = [reachOf(cell) * deviation, sweep.isContinuous ? Math.abs(mean - end) : 0];
+      const reach = beyond > 0 ? Math.min(free, free ** 2 / (4 * beyond)) : free;
+      [from, to] = [Math.min(from, end - reach), Math.max(to, end + reach)];
+      noise += mass * deviation;
+      if (j > 0 && masses[cell - stride] > 0) {
+        stretch += (mass * (mean - means[cell - stride]) ** 2) / axis.step ** 2;
+        paired += mass;
+      }
+      const drift = mean - placeOfCell(axis, j);
+      if (sweep.isContinuous && (drift < 0 ? mean - low : high - mean) < 3 * deviation) {
+        pressure += mass * Math.abs(drift);
+        pressed += mass;
+      }
+    }
+  });
+  const total = totalOf(masses);
+  return {
+    range: [from - 2 * axis.step, to + 2 * axis.step],
+    noise: noise / total,
+    stretch: paired > 0 ? Math.sqrt(stretch / paired) : 1,
+    layer: pressed > 1e-4 * total ? (noise / total) ** 2 / (2 * (pressure / pressed)) : Infinity,
+  };
+}
+
+/** In cells: with noise this wide the sum over cells is of full order at a wall. */
+const RESOLVED = 1.5;
+
+/** The axis that suits the result of a sweep, and the box on axes that suit its start. */
+export function planSweep(
+  given: Box,
+  sweep: Sweep,
+  { depth, resolution, most }: BoxLimits,
+  finest: number,
+): { box: Box; ends: Ends; target: Axis } {
+  const [k, widths, isLine] = [sweep.axis, widthsOf(given), given.axes.length === 1];
+  // A shear narrows the features along the other axes too.
+  const box = given.axes.reduce(
+    (own, axis, i) =>
+      i !== k && widths[i] < 0.5 * resolution * axis.step
+        ? onAxis(own, i, axisOver(axis.bounds, extentOf(axis), axis.step / 2, most))
+        : own,
+    given,
+  );
+  const [ends, source] = [endsOf(box, sweep), box.axes[k]];
+  const [{ range, noise, stretch, layer }, { bounds }] = [lookAhead(box, sweep, ends, depth), source];
+  const needed = Math.min(Math.hypot(widths[k] * stretch, noise), Math.max(finest, noise)) / resolution;
+  const span = Math.min(range[1], bounds[1]) - Math.max(range[0], bounds[0]);
+  // Noise and a layer at a wall are resolved as well, as far as that is affordable. On a line, finer cells also keep the far tails right.
+  const isAtWall = range[0] < bounds[0] || range[1] > bounds[1];
+  const affordable = Math.max((2 * span) / most, isLine ? 0 : needed / (isAtWall ? 2 : 1));
+  const finer = Math.min(noise / RESOLVED < affordable && !isLine ? Infinity : noise / RESOLVED, layer / 4);
+  const target = axisOver(bounds, range, Math.min(needed, Math.max(finer, affordable)), most);
+  const isNarrow = noise < NARROW * target.step;
+  const spacing = Math.max(isNarrow ? 0 : noise / RESOLVED, 1.2 * target.step) / stretch;
+  // Logarithms are interpolated far better than masses are shared out, so a change of size is left to them.
+  const isFit = source.step <= spacing && !(isNarrow && source.step < Math.min(spacing, widths[k] / resolution) / 2.01);
+  if (isFit) return { box, ends, target };
+  const fitted = onAxis(
+    box,
+    k,
+    axisOver(bounds, extentOf(source), Math.min(spacing, Math.max(source.step, widths[k] / resolution)), 4 * most),
+  );
+  return { box: fitted, ends: endsOf(fitted, sweep), target };
+}

@@ -1,0 +1,76 @@
+import { lengthOf } from '../../math/periodic.js';
+import { cellAtPlace, placeOfCell, quadratureOf, wallCells } from './axis.js';
+import { type Box, type BoxLimits, forEachLine, settled } from './box.js';
+import { NARROW, type Shares, sharesOf } from './kernel.js';
+import { planSweep, reachesOf, type Sweep } from './plan.js';
+
+/** A sweep that has been made. */
+export interface Swept {
+  readonly after: Box;
+  /** The masses before it, given those after it on the same axes. */
+  back(later: Box): Box;
+}
+
+/** Carries a box through a sweep. `finest` is the width of what will be held against the result. */
+export function applySweep(given: Box, sweep: Sweep, limits: BoxLimits, finest = Infinity): Swept {
+  const [{ box, ends, target }, k, { depth }] = [planSweep(given, sweep, limits, finest), sweep.axis, limits];
+  const { bounds } = target;
+  const [{ masses, doubts }, source, { means, deviations }] = [box, box.axes[k], ends];
+  const [cells, quadrature, reachOf] = [wallCells(target), quadratureOf(target), reachesOf(box, depth)];
+  const visit = (use: (cell: number, found: Shares, other: number, stride: number) => void): void => {
+    // Unless the states are coupled, each line has the steps of the one before.
+    const kept: { mean: number; deviation: number; isSmooth: boolean; reach: number; found: Shares }[] = [];
+    forEachLine(box, k, target.count, (start, other, stride) => {
+      for (let j = 0, cell = start; j < source.count; j++, cell += stride) {
+        if (masses[cell] === 0) continue;
+        // Past twice the distance between the bounds, more noise changes nothing.
+        const [mean, deviation] = [means[cell], Math.min(deviations[cell], 2 * lengthOf(bounds)) / target.step];
+        const [before, after] = [masses[cell - stride] / masses[cell], masses[cell + stride] / masses[cell]];
+        const isSmooth =
+          deviation < NARROW &&
+          j > 0 &&
+          j < source.count - 1 &&
+          Math.max(before, after) < 6 &&
+          Math.abs(before * after - 0.9) < 0.35;
+        const isSame = kept[j]?.mean === mean && kept[j].deviation === deviation && kept[j].isSmooth === isSmooth;
+        const farthest = 6 + lengthOf(bounds) / (deviation * target.step);
+        if (!isSame || kept[j].reach < Math.min(reachOf(cell), farthest)) {
+          const reach = Math.min(isSame ? Math.sqrt(2 * depth) + 1 : reachOf(cell), farthest);
+          const [start, { isContinuous }] = [cellAtPlace(target, placeOfCell(source, j)), sweep];
+          const found = sharesOf(
+            { start, mean: cellAtPlace(target, mean), deviation, isSmooth, reach, isContinuous },
+            cells,
+            quadrature,
+          );
+          kept[j] = { mean, deviation, isSmooth, reach, found };
+        }
+        use(cell, kept[j].found, other, stride);
+      }
+    });
+  };
+
+  const [moved, doubted] = [0, 1].map(() => new Float64Array((masses.length / source.count) * target.count));
+  visit((cell, { first, shares }, other, stride) => {
+    const [mass, doubt] = [masses[cell], masses[cell] * doubts[cell]];
+    for (let j = Math.max(0, -first), end = Math.min(shares.length, target.count - first); j < end; j++) {
+      moved[other + (first + j) * stride] += mass * shares[j];
+      doubted[other + (first + j) * stride] += doubt * shares[j];
+    }
+  });
+  for (let cell = 0; cell < moved.length; cell++)
+    doubted[cell] = moved[cell] > 0 ? Math.min(1, Math.max(0, doubted[cell] / moved[cell])) : 1;
+  const after = settled({ axes: box.axes.with(k, target), masses: moved, doubts: doubted }, depth);
+
+  const back = (later: Box): Box => {
+    const ratios = later.masses.map((mass, cell) => (after.masses[cell] > 0 ? mass / moved[cell] : 0));
+    const earlier = new Float64Array(masses.length);
+    visit((cell, { first, shares }, other, stride) => {
+      let total = 0;
+      for (let j = Math.max(0, -first), end = Math.min(shares.length, target.count - first); j < end; j++)
+        total += shares[j] * ratios[other + (first + j) * stride];
+      earlier[cell] = Math.max(0, masses[cell] * total);
+    });
+    return { axes: box.axes, masses: earlier, doubts: doubts.slice() };
+  };
+  return { after, back };
+}

@@ -1,0 +1,182 @@
+import type { StateMoments } from '../../density/answers.js';
+import { partsOfSpan, type Span } from '../../events/event.js';
+import { BATCH } from '../../math/log-function.js';
+import { type Matrix, range, type Vector } from '../../math/matrix.js';
+import { lengthOf } from '../../math/periodic.js';
+import { mapOne } from '../../math/point-map.js';
+import { type Dynamics, type Flowing, isFlowing } from '../../models/dynamics/dynamics.js';
+import { type Flow, velocities } from '../../models/dynamics/flow.js';
+import type { Move } from '../../models/dynamics/move.js';
+import { whiteNoise } from '../../models/dynamics/noise.js';
+import { spansBetweenReflections } from '../../models/dynamics/reflection.js';
+import type { Space } from '../../models/state/space.js';
+import type { Sweep } from './plan.js';
+import { surveyDrift } from './survey-drift.js';
+
+/** Splits dynamics into sweeps, each of which moves one state. */
+
+const isDiagonal = (matrix: Matrix): boolean =>
+  matrix.every((row, i) => row.every((value, j) => i === j || value === 0));
+
+/** An order of the states in which none is moved before another that reads it. */
+function orderFor(matrix: Matrix): number[] | undefined {
+  const order: number[] = [];
+  for (let left = range(matrix.length); left.length > 0; left = left.filter((k) => !order.includes(k))) {
+    const free = left.find((k) => left.every((i) => i === k || matrix[i][k] === 0));
+    if (free === undefined) return undefined;
+    order.push(free);
+  }
+  return order;
+}
+
+/** Undefined unless the noise is Gaussian and independent between states, and with several the map is triangular. */
+function sweepsOfMove(move: Move): Sweep[] | undefined {
+  if (move.kind === 'general' || !move.noise.gaussian) return undefined;
+  const { mean, covariance } = move.noise.gaussian;
+  const [size, images] = [mean.length, new Float64Array(BATCH * mean.length)];
+  const order = size === 1 ? [0] : move.affine && isDiagonal(covariance) ? orderFor(move.affine.matrix) : undefined;
+  return order?.map((axis) => ({
+    axis,
+    isContinuous: false,
+    ends(points, count, means, deviations) {
+      move.map(points, count, images);
+      for (let i = 0; i < count; i++) means[i] = images[i * size + axis] + mean[axis];
+      deviations.fill(Math.sqrt(covariance[axis][axis]));
+    },
+  }));
+}
+
+/** The most, in deviations of the step's noise, that the bend of the drift may move a mean: at a kink it has no value. */
+const MOST_BENT = 0.25;
+
+/** One state's drift, linearised at each point, with what noise makes of its bend (Shoji and Ozaki, 1998). It is exact if the drift is linear, and otherwise second order. */
+function sweepOfFlow(
+  flow: Flow,
+  axis: number,
+  t: number,
+  seconds: number,
+  diffusion: number,
+  nudge: number,
+  middle: number,
+): Sweep {
+  const [size, rates] = [flow.states.length, velocities(flow, t)];
+  const [here, beside, beyond] = [0, 1, 2].map(() => new Float64Array(BATCH * size));
+  const grown = (rate: number): number =>
+    Math.abs(rate * seconds) < 1e-7 ? seconds : Math.expm1(rate * seconds) / rate;
+  return {
+    axis,
+    isContinuous: true,
+    ends(points, count, means, deviations) {
+      const nudged = points.slice(0, count * size);
+      rates(points, count, here);
+      for (const results of [beside, beyond]) {
+        // Inwards, since the drift need have no value beyond a wall.
+        for (let at = axis; at < nudged.length; at += size) nudged[at] += points[at] < middle ? nudge : -nudge;
+        rates(nudged, count, results);
+      }
+      for (let i = 0, at = axis; i < count; i++, at += size) {
+        const slope = (beyond[at] - here[at]) / (nudged[at] - points[at]) || 0;
+        const second = beyond[at] - 2 * beside[at] + here[at];
+        const rounding = 1e-14 * (Math.abs(here[at]) + Math.abs(slope * points[at]));
+        const bent = Math.abs(second) > rounding ? (diffusion * second * (seconds / nudge) ** 2) / 4 : 0;
+        deviations[i] = Math.sqrt(diffusion * grown(2 * slope));
+        const most = MOST_BENT * deviations[i];
+        means[i] = points[at] + here[at] * grown(slope) + Math.max(-most, Math.min(bent, most));
+      }
+    },
+  };
+}
+
+/** Substeps are at most this share of the drift's time scale, and there are at most so many. */
+const [SHARE, MOST_SUBSTEPS] = [0.1, 200];
+
+/** Strang's splitting, in as many substeps as the drift's coupling and the bounds need. */
+function sweepsOfFlow(
+  dynamics: Flowing<string>,
+  span: Span,
+  space: Space,
+  { mean, covariance }: StateMoments,
+): { sweeps: Sweep[]; isRough: boolean } | undefined {
+  const [{ from, to, inputs }, { states, bounds = [] }] = [span, space];
+  const [flow, noise, seconds, all] = [
+    dynamics.flow(inputs, states),
+    whiteNoise('diffusion', dynamics.diffusion),
+    to - from,
+    range(states.length),
+  ];
+  const spread = noise.over(span, states.length);
+  if (!isDiagonal(spread)) return undefined;
+  const scales = all.map((k) =>
+    Math.min(
+      Math.sqrt(covariance[k][k] + spread[k][k]) + 1e-9 * Math.abs(mean[k]) || 1,
+      lengthOf(bounds[k] ?? [0, Infinity]) / 4,
+    ),
+  );
+  const rateAt = (state: Vector, t: number): Vector =>
+    mapOne(
+      velocities(flow, t),
+      state.map((value, k) => Math.max(bounds[k]?.[0] ?? -Infinity, Math.min(bounds[k]?.[1] ?? Infinity, value))),
+    );
+  const { slopes, unsteadiness, isStill } = surveyDrift(rateAt, mean, scales, span);
+  const isCoupled = !isDiagonal(slopes);
+  const turning = Math.max(...all.flatMap((j) => all.map((k) => Math.sqrt(slopes[j][k] * slopes[k][j]))));
+  const shearing = Math.max(...slopes.flat());
+  // The kernel of a drift knows one wall at a time.
+  const crossings = all.map((k) => (isStill || !bounds[k] ? 0 : (64 * spread[k][k]) / lengthOf(bounds[k]) ** 2));
+  const isVarying = !flow.isSteady || typeof dynamics.diffusion === 'function';
+  const needed = Math.max(
+    (turning * seconds) / SHARE,
+    shearing * seconds,
+    unsteadiness,
+    isCoupled ? 4 : isVarying ? 2 : 1,
+    ...crossings,
+  );
+  // One state forgets where it was in the time that noise takes to cross between the bounds a few times.
+  const skipped =
+    all.length === 1 && !isVarying && crossings[0] > MOST_SUBSTEPS ? seconds * (1 - MOST_SUBSTEPS / crossings[0]) : 0;
+  const count = Math.min(MOST_SUBSTEPS, Math.ceil(needed));
+  const sweeps: { axis: number; from: number; to: number }[] = [];
+  for (const part of partsOfSpan({ ...span, from: from + skipped }, count)) {
+    const [middle, outer] = [(part.from + part.to) / 2, isCoupled ? all.slice(0, -1) : []];
+    for (const own of [
+      ...outer.map((axis) => ({ axis, from: part.from, to: middle })),
+      ...all.slice(outer.length).map((axis) => ({ axis, from: part.from, to: part.to })),
+      ...outer.toReversed().map((axis) => ({ axis, from: middle, to: part.to })),
+    ]) {
+      const last = sweeps.at(-1);
+      if (isCoupled && last?.axis === own.axis) last.to = own.to;
+      else sweeps.push(own);
+    }
+  }
+  return {
+    sweeps: sweeps.map(({ axis, ...own }) => {
+      const diffusion = noise.over({ ...own, inputs }, all.length)[axis][axis] / (own.to - own.from) || 0;
+      const [low, high] = bounds[axis] ?? [0, Infinity];
+      return sweepOfFlow(
+        flow,
+        axis,
+        (own.from + own.to) / 2,
+        own.to - own.from,
+        diffusion,
+        1e-5 * scales[axis],
+        (low + high) / 2,
+      );
+    }),
+    isRough: needed * (1 - skipped / seconds) > 6 * MOST_SUBSTEPS,
+  };
+}
+
+/** Undefined if the dynamics cannot be split so. `isRough` says that they needed far more substeps than they got. */
+export function sweepsOver(
+  dynamics: Dynamics,
+  span: Span,
+  space: Space,
+  moments: StateMoments,
+): { sweeps: Sweep[]; isRough: boolean } | undefined {
+  if (isFlowing(dynamics))
+    return span.to > span.from ? sweepsOfFlow(dynamics, span, space, moments) : { sweeps: [], isRough: false };
+  const each = spansBetweenReflections(dynamics, span, 1).flatMap((part) =>
+    [...dynamics.moves(part, space.states)].map(sweepsOfMove),
+  );
+  return each.every((own) => own !== undefined) ? { sweeps: each.flat(), isRough: false } : undefined;
+}

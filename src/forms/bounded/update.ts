@@ -1,0 +1,169 @@
+import type { Updated } from '../../density/form.js';
+import { type Losses, NO_LOSSES } from '../../density/health.js';
+import { indexOf } from '../../math/indexing.js';
+import { evaluate } from '../../math/lattice-points.js';
+import { pointAt } from '../../math/lattice.js';
+import { logAt, type LogFunction, logScaled, logSum } from '../../math/log-function.js';
+import { add, diagonal, product, sum, tabulate, transpose, type Vector } from '../../math/matrix.js';
+import { seededRandom } from '../../math/random.js';
+import type { Distribution } from '../../models/distributions/distribution.js';
+import { normalLogDensity } from '../../models/distributions/gaussian.js';
+import { firstAxes, sideBySide } from '../../models/distributions/independent.js';
+import type { Likelihood } from '../../models/sensors/likelihood.js';
+import { outsideBounds, type Bounds } from '../../models/state/bounds.js';
+import type { Interval } from '../../support/arguments.js';
+import { argmax, totalOf } from '../../transforms/masses.js';
+import { type Axis, axisOver } from './axis.js';
+import {
+  type Box,
+  type BoxLimits,
+  featureWidths,
+  latticeOf,
+  restsOnCut,
+  settled,
+  shapeOf,
+  supportOf,
+  weighed,
+} from './box.js';
+import { BoundedDensity } from './density.js';
+import { cropped, onAxes } from './rebox.js';
+
+/** A product on a box, and how it came about. */
+interface Product {
+  readonly box: Box;
+  readonly logEvidence: number;
+  /** The largest logarithm of the likelihood times a mass, over the largest mass. */
+  readonly best: number;
+  /** Along each axis, the narrowest feature of the likelihood. */
+  readonly widths: Vector;
+}
+
+/** A term counts if its share is over e^(-this), or if it peaks where the prediction is: it may yet hide between cells. */
+const FAINT = 14;
+const MOST_ZOOMS = 24;
+
+function multiplied(prediction: Box, terms: readonly LogFunction[]): Product | undefined {
+  const [lattice, logMasses] = [latticeOf(prediction), prediction.masses.map(Math.log)];
+  const top = logMasses[argmax(prediction.masses)];
+  const parts = terms.flatMap((term) => {
+    const logs = evaluate(term, lattice);
+    const products = logs.map((log, cell) => log + logMasses[cell]);
+    const highest = products[argmax(products)];
+    return highest > -Infinity ? { logs, highest, masses: products.map((log) => Math.exp(log - highest)) } : [];
+  });
+  if (parts.length === 0) return undefined;
+  const [highest, masses] = [Math.max(...parts.map((part) => part.highest)), new Float64Array(logMasses.length)];
+  for (const part of parts) {
+    const factor = Math.exp(part.highest - highest);
+    for (let cell = 0; cell < masses.length; cell++) masses[cell] += factor * part.masses[cell];
+  }
+  const widths = parts
+    .filter((part) => part.highest > highest - FAINT || logMasses[argmax(part.logs)] > top - FAINT)
+    .map((part) => featureWidths({ axes: prediction.axes, masses: part.masses }, part.logs));
+  return {
+    box: { axes: prediction.axes, masses, doubts: prediction.doubts.slice() },
+    logEvidence: highest + Math.log(totalOf(masses)),
+    best: highest - top,
+    widths: transpose(widths).map((own) => Math.min(...own)),
+  };
+}
+
+/** Multiplies by a likelihood, on ever finer axes around the product until they resolve it. `on` gives the prediction on any. */
+export function zoomedProduct(
+  first: Box,
+  on: (axes: readonly Axis[]) => Box,
+  terms: readonly LogFunction[],
+  limits: BoxLimits,
+): Product | undefined {
+  const { depth, resolution, most } = limits;
+  const heightOf = ({ axes, masses }: Box): number =>
+    Math.log(masses[argmax(masses)] / product(axes.map(({ step }) => step)));
+  let [prediction, found] = [first, multiplied(first, terms)];
+  for (let zoom = 0; found && zoom < MOST_ZOOMS; zoom++) {
+    const [{ box, widths }, support] = [found, supportOf(found.box, depth, 1)];
+    const axes = box.axes.map(({ bounds, step }, k) =>
+      axisOver(bounds, support[k], Math.min(step, Math.max(step / 8, widths[k] / resolution)), most),
+    );
+    if (axes.every(({ step }, k) => step >= box.axes[k].step)) break;
+    prediction = on(axes);
+    found = multiplied(prediction, terms);
+  }
+  return (
+    found && {
+      ...found,
+      best: found.best + heightOf(prediction) - heightOf(first),
+      box: cropped(settled(found.box, depth)),
+    }
+  );
+}
+
+/** The resolution that the budget has left, where it is poor. */
+const lossesOf = ({ box, widths }: Product): Losses => ({
+  massLost: 0,
+  resolution: Math.min(...widths.map((width, k) => width / box.axes[k].step)),
+});
+
+export function updateBounded(
+  prediction: BoundedDensity,
+  likelihood: Likelihood,
+  limits: BoxLimits,
+): Updated<BoundedDensity> | undefined {
+  const { box } = prediction;
+  // A sensor that fails in the bulk of the density is an error, which this raises.
+  logAt(logSum(likelihood.terms), pointAt(prediction.lattice, indexOf(prediction.lattice.shape, argmax(box.masses))));
+  const found = zoomedProduct(box, (axes) => onAxes(box, axes), likelihood.lenientTerms, limits);
+  if (!found) return undefined;
+  const density = new BoundedDensity(prediction, found.box);
+  // An earlier cut matters less by as much as this measurement makes the past matter less, with a margin.
+  const [before, after] = [prediction, density].map((own) => own.covariance());
+  const kept = Math.min(1, Math.max(...after.map((row, k) => row[k] / before[k][k] || 0)));
+  if (density.doubt < 1.5 * prediction.doubt && !restsOnCut(found.box))
+    found.box.doubts.forEach((doubt, cell, all) => (all[cell] = doubt * Math.sqrt(kept)));
+  const conflict = (peak: number): number => 2 * (peak - found.best);
+  return {
+    density,
+    losses: lossesOf(found),
+    logEvidence: found.logEvidence,
+    conflict,
+    descent: () => conflict(logAt(logSum(likelihood.lenientTerms), density.mode())),
+  };
+}
+
+/** The part of a prior that lies within the bounds. */
+export function boxOfPrior(prior: Distribution, bounds: Bounds, limits: BoxLimits): { box: Box; losses: Losses } {
+  const [random, reach] = [seededRandom(0), Math.sqrt(2 * limits.depth)];
+  const draws = transpose(tabulate(256, () => prior.sample(random)));
+  const edges = (prior.factors ?? [prior]).flatMap(
+    (part): readonly (Interval | undefined)[] => part.box ?? tabulate(part.dimension, () => undefined),
+  );
+  const ranges = draws.map((values, k): Interval => {
+    const [[low, high], middle] = [bounds[k] ?? [-Infinity, Infinity], sum(values) / values.length];
+    const half = (reach + 2) * Math.sqrt(sum(values.map((value) => (value - middle) ** 2)) / values.length);
+    if (middle + half < low || middle - half > high) throw outsideBounds();
+    return edges[k] ?? [middle - half, middle + half];
+  });
+  const side = Math.min(limits.most, prior.dimension === 1 ? 1024 : 200);
+  const axes = ranges.map((range, k) => axisOver(bounds[k] ?? [-Infinity, Infinity], range, 0, side));
+  const flat = (own: readonly Axis[]): Box => {
+    const masses = new Float64Array(product(shapeOf({ axes: own }))).fill(product(own.map(({ step }) => step)));
+    return { axes: own, masses: weighed({ axes: own, masses }, 1), doubts: new Float64Array(masses.length) };
+  };
+  // A state that is known exactly gets the width of a cell.
+  const termOf = ({ logDensities, gaussian, factors }: Distribution, first = 0): LogFunction => {
+    if (logDensities) return logDensities;
+    if (factors)
+      return sideBySide(
+        factors,
+        factors.map((part, p) => termOf(part, first + firstAxes(factors)[p])),
+      );
+    if (!gaussian) throw new RangeError('Within bounds, each part of the prior must have a density or be Gaussian.');
+    const widths = gaussian.mean.map((_, k) => (2 * axes[first + k].step) ** 2);
+    return normalLogDensity(gaussian.mean, add(gaussian.covariance, diagonal(widths))).logDensities;
+  };
+  const terms = prior.components?.map(({ weight, distribution }) =>
+    logScaled(termOf(distribution), Math.log(weight)),
+  ) ?? [termOf(prior)];
+  const found = zoomedProduct(flat(axes), flat, terms, limits);
+  if (!found) throw outsideBounds();
+  return { box: found.box, losses: NO_LOSSES };
+}

@@ -1,0 +1,70 @@
+import type { Periods } from '../../math/periodic.js';
+import { type Cloud, dimensionOf, pick } from './cloud.js';
+import { whiten } from './whiten.js';
+
+/** The place along the Hilbert curve of a point with whole coordinates, by Skilling's method, without branches. It overwrites the point. */
+function hilbertIndex(x: Int32Array, bits: number): number {
+  const size = x.length;
+  let first = x[0];
+  for (let level = bits - 1; level > 0; level--) {
+    const below = (1 << level) - 1;
+    first ^= below & -((first >> level) & 1);
+    for (let k = 1; k < size; k++) {
+      const isSet = -((x[k] >> level) & 1),
+        swap = (first ^ x[k]) & below & ~isSet;
+      first ^= (below & isSet) | swap;
+      x[k] ^= swap;
+    }
+  }
+  x[0] = first;
+  for (let k = 1; k < size; k++) x[k] ^= x[k - 1];
+  let flip = 0,
+    index = 0;
+  for (let level = bits - 1; level > 0; level--) flip ^= ((1 << level) - 1) & -((x[size - 1] >> level) & 1);
+  for (let level = bits - 1; level >= 0; level--)
+    for (let k = 0; k < size; k++) index = (index << 1) | (((x[k] ^ flip) >> level) & 1);
+  return index;
+}
+
+const DIGIT = 8;
+
+/** The places of some keys of up to `bits` bits, in rising order: a radix sort. */
+function orderOf(keys: Int32Array, bits: number): Int32Array {
+  let [order, next] = [new Int32Array(keys.length), new Int32Array(keys.length)];
+  for (let i = 0; i < keys.length; i++) order[i] = i;
+  for (let shift = 0; shift < bits; shift += DIGIT) {
+    const starts = new Int32Array((1 << DIGIT) + 1),
+      mask = (1 << DIGIT) - 1;
+    for (let i = 0; i < keys.length; i++) starts[((keys[i] >> shift) & mask) + 1]++;
+    for (let digit = 1; digit <= mask; digit++) starts[digit] += starts[digit - 1];
+    for (let i = 0; i < keys.length; i++) next[starts[(keys[order[i]] >> shift) & mask]++] = order[i];
+    [order, next] = [next, order];
+  }
+  return order;
+}
+
+const sorted = new WeakSet<Float64Array>();
+
+/** Says that a cloud is still in the order of the curve, near enough: resampling keeps that. */
+export function stillSorted(cloud: Cloud): Cloud {
+  sorted.add(cloud.positions);
+  return cloud;
+}
+
+/** Sorts samples so that neighbours in the list are neighbours in space. Evenly spread draws then stay even everywhere. */
+export function alongHilbertCurve(cloud: Cloud, periods: Periods): Cloud {
+  if (sorted.has(cloud.positions)) return cloud;
+  const [size, count] = [dimensionOf(cloud), cloud.masses.length];
+  const { points } = whiten(cloud, periods);
+  const corner = new Int32Array(Math.min(size, 12));
+  const bits = Math.max(2, Math.floor(20 / corner.length));
+  const keys = new Int32Array(count);
+  for (let i = 0; i < count; i++) {
+    for (let k = 0; k < corner.length; k++) {
+      const u = points[i * size + k];
+      corner[k] = Math.min((0.5 + (0.5 * u) / Math.sqrt(1 + u * u)) * (1 << bits), (1 << bits) - 1);
+    }
+    keys[i] = hilbertIndex(corner, bits);
+  }
+  return pick(cloud, orderOf(keys, bits * corner.length));
+}

@@ -1,0 +1,40 @@
+import { sum, tabulate, type Vector } from '../../math/matrix.js';
+
+/** Jumps at `rate` a second, with the paper's second moments: rate · variance · min(s, t) + (rate · mean)² · s · t. */
+export interface Jumps {
+  readonly rate: number;
+  readonly mean: number;
+  readonly variance: number;
+}
+
+/** W(t) ≈ Σ ζᵢ · amplitudes[i] · sin(frequencies[i] · t), with independent standard normal ζᵢ. */
+export interface Expansion {
+  readonly frequencies: Vector;
+  readonly amplitudes: Vector;
+  /** The variance at the end of the interval that the terms left out would add: about 2/(π²N) of a Wiener process's. */
+  readonly remainder: number;
+}
+
+/** The root of tan u = slope · u between iπ and (i + ½)π, for a slope above one. */
+function root(slope: number, i: number): number {
+  let [low, high] = [i * Math.PI, (i + 0.5) * Math.PI];
+  for (let halving = 0; halving < 60 && slope < Infinity; halving++) {
+    const middle = (low + high) / 2;
+    if (Math.tan(middle) < slope * middle) low = middle;
+    else high = middle;
+  }
+  return high;
+}
+
+/**
+ * The Karhunen-Loève expansion on [0, T] of a standard Wiener process or of a compound Poisson process. Both kernels are
+ * a · min(s, t) + b · st, whose eigenfunctions are sin(ωt), with eigenvalues a/ω², where tan ωT = (1 + a/(bT)) ωT.
+ * With Gaussian coefficients, the compound Poisson process is matched in its second moments only.
+ */
+export function karhunenLoeve(T: number, terms: number, jumps?: Jumps): Expansion {
+  const [a, b] = jumps ? [jumps.rate * jumps.variance, (jumps.rate * jumps.mean) ** 2] : [1, 0];
+  const frequencies = tabulate(terms, (i) => root(1 + a / (b * T), i) / T);
+  const amplitudes = frequencies.map((ω) => Math.sqrt(a / (T / 2 - Math.sin(2 * ω * T) / (4 * ω))) / ω);
+  const held = sum(amplitudes.map((amplitude, i) => (amplitude * Math.sin(frequencies[i] * T)) ** 2));
+  return { frequencies, amplitudes, remainder: Math.max(0, a * T + b * T * T - held) };
+}

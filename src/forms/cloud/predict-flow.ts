@@ -1,0 +1,160 @@
+import { pointMoments } from '../../density/weighted-points.js';
+import { noiseColumns } from '../../math/covariance.js';
+import { rateOf } from '../../math/linear-transition.js';
+import { flatten, type Matrix, range, scale, sum, type Vector } from '../../math/matrix.js';
+import { jacobianAt } from '../../math/point-map.js';
+import { standardNormal, systematic } from '../../math/random.js';
+import { type Flow, velocities } from '../../models/dynamics/flow.js';
+import { flowMap, Tracer } from '../../models/dynamics/tracer.js';
+import { NumericalError } from '../../support/failures.js';
+import { type Cloud, dimensionOf, pointsOf, positionOf } from './cloud.js';
+import type { Draws } from './draws.js';
+import type { Expansion } from './karhunen-loeve.js';
+import { addNoise } from './predict-move.js';
+
+/** Sampling errs far more than a grid does, so paths are traced against this many times the cloud's width. */
+const LENIENCE = 5;
+const PROBES = 8;
+const MOST_PIECES = 5000;
+
+function widthsOf(cloud: Cloud, noise: Matrix): number[] {
+  const { mean, covariance } = pointMoments(
+    pointsOf(cloud),
+    noise.map(() => undefined),
+  );
+  const widths = mean.map((value, k) => Math.sqrt(covariance[k][k] + noise[k][k]) + 1e-8 * Math.abs(value));
+  return widths.map((width) => width || 1e-6 * Math.max(...widths) || 1e-6);
+}
+
+/** Into how many pieces to cut a span, so that the flow turns or stretches by about `turn` in each. */
+export function piecesFor(cloud: Cloud, flow: Flow, noise: Matrix, from: number, to: number, turn: number): number {
+  const [drift, steps] = [velocities(flow, from), widthsOf(cloud, noise).map((width) => 0.01 * width)];
+  const rate =
+    sum([...systematic(cloud.masses, PROBES, 0.5)].map((i) => rateOf(jacobianAt(drift, positionOf(cloud, i), steps)))) /
+    PROBES;
+  const pieces = Math.max(1, Math.ceil((rate * (to - from)) / turn));
+  if (pieces <= MOST_PIECES) return pieces;
+  throw new NumericalError(
+    `From t = ${from} to t = ${to} would take ${pieces} substeps: the drift is too stiff, or blows up. Check its signs and units.`,
+  );
+}
+
+/** The stochastic Strang splitting of a bootstrap filter: half the drift, all the noise, the other half. Weak order two. */
+export function advanceBySplitting(
+  cloud: Cloud,
+  flow: Flow,
+  noiseOver: (from: number, to: number) => Matrix,
+  from: number,
+  to: number,
+  draws: Draws,
+  fewestPieces: number,
+): Cloud {
+  const whole = noiseOver(from, to);
+  const pieces = Math.max(fewestPieces, piecesFor(cloud, flow, whole, from, to, 0.2));
+  const tracer = new Tracer(
+    flow,
+    widthsOf(cloud, whole).map((width) => LENIENCE * width),
+    false,
+  );
+  const timeAt = (piece: number): number => from + (Math.min(Math.max(piece, 0), pieces) * (to - from)) / pieces;
+  const positions = cloud.positions.slice();
+  for (let piece = 0; piece <= pieces; piece++) {
+    flowMap(tracer, timeAt(piece - 0.5), timeAt(piece + 0.5))(positions, cloud.masses.length, positions);
+    if (piece < pieces) addNoise(positions, noiseOver(timeAt(piece), timeAt(piece + 1)), draws);
+  }
+  return { positions, masses: cloud.masses, parents: cloud.parents };
+}
+
+/** The drift plus the white noise that an expansion stands for. `coefficients` holds, for each state, one for each term. */
+export function forcedFlow(
+  flow: Flow,
+  { frequencies, amplitudes }: Expansion,
+  from: number,
+  coefficients: Float64Array,
+): Flow {
+  const terms = frequencies.length;
+  // Paths mostly take the same steps, so the waves are kept by time.
+  const known = new Map<number, Float64Array>();
+  const wavesAt = (t: number): Float64Array => {
+    if (known.size > 4096) known.clear();
+    const waves = new Float64Array(terms);
+    for (let i = 0; i < terms; i++) waves[i] = amplitudes[i] * frequencies[i] * Math.cos(frequencies[i] * (t - from));
+    known.set(t, waves);
+    return waves;
+  };
+  let latest = NaN,
+    waves: Float64Array = new Float64Array(terms);
+  return {
+    ...flow,
+    velocity(state, t, out) {
+      flow.velocity(state, t, out);
+      if (t !== latest) waves = known.get((latest = t)) ?? wavesAt(t);
+      for (let k = 0, at = 0; k < out.length; k++) {
+        let force = 0;
+        for (let i = 0; i < terms; i++) force += coefficients[at++] * waves[i];
+        out[k] += force;
+      }
+    },
+  };
+}
+
+/** The reflection that turns the first coordinate into the direction `end`: the most even draw then decides the whole increment. */
+function reflector(end: Vector): (normals: Float64Array) => void {
+  const mirror = Float64Array.from(end, (value, i) => value / Math.hypot(...end) + Number(i === 0));
+  const factor = 2 / sum(mirror.map((value) => value * value));
+  return (normals) => {
+    let along = 0;
+    for (let i = 0; i < mirror.length; i++) along += mirror[i] * normals[i];
+    for (let i = 0; i < mirror.length; i++) normals[i] -= factor * along * mirror[i];
+  };
+}
+
+/**
+ * Carries each sample along the ordinary differential equation that its own coefficients of the noise make, and its
+ * density value by ṗ = -p div f. What the truncated expansion lacks of the increment is added at the end.
+ */
+export function advanceByExpansion(
+  cloud: Cloud,
+  flow: Flow,
+  Q: Matrix,
+  expansion: Expansion,
+  from: number,
+  to: number,
+  draws: Draws,
+): Cloud {
+  const { frequencies, amplitudes, remainder } = expansion;
+  const columns = noiseColumns(Q);
+  const [size, rank, terms, root] = [dimensionOf(cloud), columns[0].length, frequencies.length, flatten(columns)];
+  const [coefficients, rest] = [new Float64Array(size * terms), Math.sqrt(remainder)];
+  const normals = range(rank).map(() => new Float64Array(terms + 1));
+  const reflect = reflector([
+    ...amplitudes.map((amplitude, i) => amplitude * Math.sin(frequencies[i] * (to - from))),
+    rest,
+  ]);
+  const widths = widthsOf(cloud, scale(Q, to - from)).map((width) => LENIENCE * width);
+  const tracer = new Tracer(
+    rank === 0 ? flow : forcedFlow(flow, expansion, from, coefficients),
+    widths,
+    cloud.logDensities !== undefined,
+  );
+  // Over two steps for each wave of the fastest term.
+  const steps = rank === 0 ? 1 : terms + 1;
+  const [positions, logDensities] = [new Float64Array(cloud.positions.length), cloud.logDensities?.slice()];
+  for (let sample = 0; sample < cloud.masses.length; sample++) {
+    draws.next(sample);
+    for (let i = 0; i <= terms; i++) for (let j = 0; j < rank; j++) normals[j][i] = standardNormal(draws.random);
+    coefficients.fill(0);
+    for (let j = 0; j < rank; j++) {
+      reflect(normals[j]);
+      for (let k = 0; k < size; k++) {
+        for (let i = 0; i < terms; i++) coefficients[k * terms + i] += root[k * rank + j] * normals[j][i];
+        positions[sample * size + k] += root[k * rank + j] * rest * normals[j][terms];
+      }
+    }
+    for (let k = 0; k < size; k++) tracer.state[k] = cloud.positions[sample * size + k];
+    tracer.trace(from, to - from, undefined, (to - from) / steps);
+    if (logDensities) logDensities[sample] -= tracer.expansion;
+    for (let k = 0; k < size; k++) positions[sample * size + k] += tracer.state[k];
+  }
+  return { positions, masses: cloud.masses, logDensities, parents: cloud.parents };
+}

@@ -1,0 +1,195 @@
+import type { Computed } from '../../density/form.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { thicken } from '../../math/covariance.js';
+import {
+  add,
+  apply,
+  blockDiagonal,
+  identity,
+  invert,
+  join,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  range,
+  sandwich,
+  select,
+  square,
+  sum,
+  zeros,
+} from '../../math/matrix.js';
+import { mapAll, type PointMap } from '../../math/point-map.js';
+import { normal } from '../../models/distributions/gaussian.js';
+import type { Flow } from '../../models/dynamics/flow.js';
+import { affineMove } from '../../models/dynamics/move.js';
+import { asMove, type Transition } from '../../models/dynamics/transition.js';
+import { argmax, rescale } from '../../transforms/masses.js';
+import { blankSpreads, carrySpreads, type Cells, meanEntry, momentsAt, setCovariance } from './cells.js';
+import { ConditionalDensity } from './density.js';
+import { freeStates } from './directions.js';
+import { advanceThrough } from './predict.js';
+import { depthFor, freshCells, regridding } from './regrid.js';
+import type { Scattered } from './scatter.js';
+
+/** The same transition on the first half of a state that is twice as long. */
+function onFirstHalf(transition: Transition, size: number): Transition | undefined {
+  const [still, none] = [identity(size), square(size, () => 0)];
+  if (transition.kind === 'drift') {
+    const { flow } = transition;
+    const velocity: Flow['velocity'] = (state, t, out) =>
+      flow.velocity(state.subarray(0, size), t, out.fill(0).subarray(0, size));
+    return { ...transition, flow: { states: [...flow.states, ...flow.states], velocity, isSteady: flow.isSteady } };
+  }
+  const move = asMove(transition);
+  if (move.kind !== 'additive' || !move.noise.gaussian) return undefined;
+  const { mean, covariance } = move.noise.gaussian;
+  const noise = normal(join(mean, zeros(size)), blockDiagonal([covariance, none]));
+  if (move.affine)
+    return affineMove(blockDiagonal([move.affine.matrix, still]), join(move.affine.offset, zeros(size)), noise);
+  const map: PointMap = (points, count, images) => {
+    const halves = new Float64Array(count * size).map((_, at) => points[at + size * Math.floor(at / size)]);
+    images.set(points.subarray(0, 2 * count * size));
+    mapAll(move.map, halves, size, size).forEach((value, at) => (images[at + size * Math.floor(at / size)] = value));
+  };
+  return { kind: 'additive', key: '', map, noise };
+}
+
+/** The joint density of the state after some transitions, and then of the state before them. */
+function jointOf(
+  filtered: ConditionalDensity,
+  transitions: readonly Transition[],
+  settings: GridSettings,
+): ConditionalDensity | undefined {
+  const [{ states, periods, cells }, size] = [filtered, filtered.states.length];
+  const means = new Float64Array(2 * cells.means.length).map(
+    (_, at) => cells.means[size * Math.floor(at / (2 * size)) + (at % size)],
+  );
+  const doubled = new ConditionalDensity(
+    { states: [...states, ...states], periods: [...periods, ...periods] },
+    {
+      ...cells,
+      means,
+      directions: cells.directions.map((row) => join(row, zeros(size))),
+      spreads: carrySpreads(cells.spreads, [...identity(size), ...identity(size)]),
+    },
+  );
+  const doubledTransitions = transitions.flatMap((transition) => onFirstHalf(transition, size) ?? []);
+  return doubledTransitions.length === transitions.length
+    ? advanceThrough(doubled, doubledTransitions, settings)
+    : undefined;
+}
+
+/** The prediction is summed so much deeper than the filter did. Down there it rests on the tails of the cells' own Gaussians. */
+const DEEPER = 60;
+
+/** Scattered cells whose free states are a whole state. */
+function gaussiansOf(
+  { lattice: { shape }, masses, moments, width }: Scattered,
+  directions: Matrix,
+  size: number,
+): Cells {
+  const means = new Float64Array(masses.length * size).map(
+    (_, at) => moments[Math.floor(at / size) * width + meanEntry(at % size)],
+  );
+  rescale(masses, 1);
+  return {
+    directions,
+    indexing: { shape },
+    masses,
+    means,
+    spreads: { ...blankSpreads(0, size), moments, width },
+    isFresh: false,
+  };
+}
+
+/** Further than this in its logarithm, a ratio is that of two cut tails. */
+const MOST_RESTORED = 3;
+
+/**
+ * Each point of the prediction has only two moments of the earlier state, which adds up to `matched` in place of the filter's density. So the
+ * result is multiplied by their ratio in the gridded directions, which brings back the skew that the last measurement gave.
+ */
+function restoreShape(
+  smoothed: ConditionalDensity,
+  filtered: ConditionalDensity,
+  matched: ConditionalDensity,
+  settings: GridSettings,
+): ConditionalDensity {
+  const { directions, periods, states } = smoothed;
+  const [own, wanted, had] = [smoothed, filtered, matched].map(({ cells, moments }) =>
+    regridding(cells, moments, directions, periods, settings),
+  );
+  const scattered = own.onto(own.lattice, freeStates(directions, states.length));
+  const [above, below] = [wanted, had].map(({ onto }) => onto(own.lattice, [], DEEPER).masses);
+  const masses = scattered.masses.map(
+    (mass, cell) =>
+      mass * Math.exp(Math.max(-MOST_RESTORED, Math.min(Math.log(above[cell] / below[cell]), MOST_RESTORED)) || 0),
+  );
+  rescale(masses, 1);
+  return new ConditionalDensity(smoothed, freshCells({ ...scattered, masses }, directions, states.length));
+}
+
+/**
+ * The smoothed density before some transitions. The filter's cells are summed as in a prediction, but onto the smoothed density's
+ * lattice, and with the earlier state among their moments. Each point of it then takes a Rauch-Tung-Striebel step of its own.
+ */
+export function backwardConditional(
+  filtered: ConditionalDensity,
+  transitions: readonly Transition[],
+  smoothed: ConditionalDensity,
+  settings: GridSettings,
+): Computed<ConditionalDensity> | undefined {
+  const [size, { directions, periods }] = [filtered.states.length, smoothed];
+  const free = freeStates(directions, size);
+  const later = regridding(smoothed.cells, smoothed.moments, directions, periods, settings);
+  // Round a whole circle, the two halves of the joint state would wrap at different places.
+  if (later.lattice.cyclic?.includes(true)) return undefined;
+  const target = later.onto(later.lattice, free);
+  const joint = jointOf(filtered, transitions, settings);
+  if (!joint) return undefined;
+  const earlier = range(size).map((k) => free.length + k);
+  const [jointly, secondHalf] = [
+    regridding(
+      joint.cells,
+      joint.moments,
+      directions.map((row) => join(row, zeros(size))),
+      joint.periods,
+      settings,
+    ),
+    range(size).map((k) => size + k),
+  ];
+  const predicted = jointly.onto(later.lattice, [...free, ...secondHalf], DEEPER);
+
+  const total = sum(target.masses);
+  const masses = target.masses.map((mass, cell) => (predicted.masses[cell] > 0 ? mass / total : 0));
+  const [means, spreads] = [new Float64Array(masses.length * size), blankSpreads(masses.length, size)];
+  const cut = Math.exp(-depthFor(directions.length, settings)) * predicted.masses[argmax(predicted.masses)];
+  let massLost = 1;
+  masses.forEach((mass, cell) => {
+    if (mass === 0) return;
+    if (predicted.masses[cell] > cut) massLost -= mass;
+    const [both, own] = [momentsAt(predicted, cell, free.length + size), momentsAt(target, cell, free.length)];
+    const [mean, covariance] = [both.mean.slice(0, free.length), select(both.covariance, range(free.length))];
+    const gain = multiply(
+      earlier.map((k) => both.covariance[k].slice(0, free.length)),
+      invert(thicken(covariance, mean)),
+    );
+    means.set(plus(both.mean.slice(free.length), apply(gain, minus(own.mean, mean))), cell * size);
+    setCovariance(
+      spreads,
+      cell,
+      add(select(both.covariance, earlier), sandwich(gain, add(own.covariance, covariance, -1))),
+    );
+  });
+  if (!(rescale(masses, 1) > 0.5)) return undefined;
+  const cells = { directions, indexing: { shape: later.lattice.shape }, masses, means, spreads, isFresh: false };
+  const matched = new ConditionalDensity(
+    filtered,
+    gaussiansOf(jointly.onto(jointly.lattice, secondHalf), directions, size),
+  );
+  return {
+    density: restoreShape(new ConditionalDensity(filtered, cells), filtered, matched, settings),
+    losses: { massLost: Math.max(massLost, 0) },
+  };
+}

@@ -1,0 +1,178 @@
+import { pointsOf } from '../cloud/cloud.js';
+import type { StateMoments } from '../../density/answers.js';
+import { pointMoments } from '../../density/weighted-points.js';
+import type { Indexing } from '../../math/indexing.js';
+import {
+  add,
+  apply,
+  dot,
+  identity,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  sandwich,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
+import { centred, lengthOf, type Periods } from '../../math/periodic.js';
+import { systematic } from '../../math/random.js';
+import { momentWidth, rowStart } from '../../transforms/gaussian-sums.js';
+import { argmax, weigh } from '../../transforms/masses.js';
+
+/**
+ * A cell's covariance is lift · S · liftᵀ + noise. An affine prediction so changes two small matrices, and no cell. Each cell has
+ * `width` of the `moments`, which hold its S as {@link meanEntry} says.
+ */
+export interface Spreads {
+  readonly lift: Matrix;
+  readonly noise: Matrix;
+  readonly moments: Float64Array;
+  readonly width: number;
+}
+
+/** Where a cell's moments have the mean of free state `a`. Its covariances with the states 0 to `a` follow. */
+export const meanEntry = (a: number): number => rowStart(a + 1);
+
+/** Room for so many cells, each with a covariance of its own over all states. */
+export function blankSpreads(count: number, size: number): Spreads {
+  const width = momentWidth(size + 1);
+  return { lift: identity(size), noise: square(size, () => 0), moments: new Float64Array(count * width), width };
+}
+
+/** For {@link blankSpreads}. */
+export function setCovariance({ moments, width }: Spreads, cell: number, covariance: Matrix): void {
+  for (let a = 0; a < covariance.length; a++)
+    for (let b = 0; b <= a; b++) moments[cell * width + meanEntry(a) + 1 + b] = covariance[a][b];
+}
+
+/** Spreads that are the same in every cell. */
+export const sharedSpreads = (noise: Matrix): Spreads => ({
+  lift: noise.map(() => []),
+  noise,
+  moments: new Float64Array(0),
+  width: 0,
+});
+
+/** The moments of the first `count` free states in a cell. */
+export const momentsAt = (
+  { moments, width }: Pick<Spreads, 'moments' | 'width'>,
+  cell: number,
+  count: number,
+): StateMoments => ({
+  mean: tabulate(count, (a) => moments[cell * width + meanEntry(a)]),
+  covariance: square(count, (a, b) => moments[cell * width + meanEntry(Math.max(a, b)) + 1 + Math.min(a, b)]),
+});
+
+function covarianceAt(spreads: Spreads, cell: number): Matrix {
+  const { lift, noise } = spreads;
+  const own = momentsAt(spreads, cell, lift[0].length).covariance;
+  return own.length === 0 ? noise : add(sandwich(lift, own), noise);
+}
+
+/** The spreads after a matrix and then noise. */
+export const carrySpreads = ({ lift, noise, moments, width }: Spreads, matrix: Matrix, added?: Matrix): Spreads => ({
+  lift: multiply(matrix, lift),
+  noise: added ? add(sandwich(matrix, noise), added) : sandwich(matrix, noise),
+  moments,
+  width,
+});
+
+/**
+ * A weighted Gaussian over the whole state for each cell of a lattice. Fresh from a regridding, each is a point in the gridded
+ * directions. A prediction moves and widens them, and they stay smooth functions of the index.
+ */
+export interface Cells {
+  /** The gridded directions, as rows in reduced echelon form: each has a state of its own, its pivot, that the others leave out. */
+  readonly directions: Matrix;
+  readonly indexing: Indexing;
+  readonly masses: Float64Array;
+  /** For each cell with mass, its mean. */
+  readonly means: Float64Array;
+  readonly spreads: Spreads;
+  /** Whether the cells are still points in the gridded directions. */
+  readonly isFresh: boolean;
+}
+
+export const stateCount = ({ means, masses }: Cells): number => (means.length / masses.length) | 0;
+
+export const singleCell = ({ mean, covariance }: StateMoments, directions: Matrix = []): Cells => ({
+  directions,
+  indexing: { shape: [1] },
+  masses: Float64Array.of(1),
+  means: Float64Array.from(mean),
+  spreads: sharedSpreads(covariance),
+  isFresh: false,
+});
+
+export function cellAt(cells: Cells, cell: number): StateMoments {
+  const size = stateCount(cells);
+  return {
+    mean: tabulate(size, (i) => cells.means[cell * size + i]),
+    covariance: covarianceAt(cells.spreads, cell),
+  };
+}
+
+/** The heaviest cell, and others spread over the bulk of the mass. */
+export const typicalCells = ({ masses }: Cells, count: number): number[] => [
+  ...new Set([argmax(masses), ...systematic(masses, count - 1, 0.2, Math.SQRT1_2)]),
+];
+
+/** The period of each state, or zero. */
+export const periodLengths = (periods: Periods): Float64Array =>
+  Float64Array.from(periods, (limits) => (limits ? lengthOf(limits) : 0));
+
+export interface CellMoments extends StateMoments {
+  /** The mean of the cells' own covariances. */
+  readonly within: Matrix;
+}
+
+/** The moments of the whole. A periodic state has its circular mean. */
+export function cellMoments(cells: Cells, periods: Periods): CellMoments {
+  const { masses, means, spreads } = cells;
+  const { moments, width } = spreads;
+  const [size, lengths, heaviest] = [stateCount(cells), periodLengths(periods), argmax(masses)];
+  const centre = periods.some(Boolean)
+    ? Float64Array.from(pointMoments(pointsOf({ positions: means, masses }), periods).mean)
+    : means.subarray(heaviest * size, (heaviest + 1) * size);
+  const [away, first, second, own] = [zeros(size), zeros(size), zeros(size * size), new Float64Array(width)];
+  let total = 0;
+  for (let cell = 0; cell < masses.length; cell++) {
+    const mass = masses[cell];
+    if (mass === 0) continue;
+    total += mass;
+    for (let i = 0; i < size; i++) {
+      const offset = means[cell * size + i] - centre[i];
+      const weighted = mass * (away[i] = lengths[i] === 0 ? offset : centred(offset, lengths[i]));
+      first[i] += weighted;
+      for (let j = 0, at = i * size; j <= i; j++) second[at + j] += weighted * away[j];
+    }
+    for (let m = 0, from = cell * width; m < width; m++) own[m] += mass * moments[from + m];
+  }
+  const within = covarianceAt({ ...spreads, moments: own.map((value) => value / total) }, 0);
+  const shift = tabulate(size, (i) => (lengths[i] === 0 ? first[i] / total : 0));
+  return {
+    mean: shift.map((value, i) => centre[i] + value),
+    covariance: square(
+      size,
+      (i, j) => second[Math.max(i, j) * size + Math.min(i, j)] / total - shift[i] * shift[j] + within[i][j],
+    ),
+    within,
+  };
+}
+
+/** The cells times e^(costate · (x - centre)), normalised, and the logarithm of what they were divided by. */
+export function tiltCells(cells: Cells, costate: Vector, centre: Vector): { cells: Cells; logTotal: number } {
+  const means = cells.means.slice();
+  const logs = cells.masses.map((mass, cell) => {
+    if (mass === 0) return -Infinity;
+    const { mean, covariance } = cellAt(cells, cell);
+    const shift = apply(covariance, costate);
+    means.set(plus(mean, shift), cell * mean.length);
+    return dot(costate, plus(minus(mean, centre), shift, 0.5));
+  });
+  const { masses, logTotal } = weigh(cells.masses, logs, logs[argmax(logs)], 1, -700);
+  return { cells: { ...cells, masses, means }, logTotal };
+}

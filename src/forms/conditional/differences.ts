@@ -1,0 +1,59 @@
+import { neighbour, stridesOf } from '../../math/indexing.js';
+import { tabulate, type Vector } from '../../math/matrix.js';
+import { centred, type Periods } from '../../math/periodic.js';
+import { type Cells, periodLengths } from './cells.js';
+
+/** How the mean and the logarithm of the mass change from one cell to the next. */
+export class Differences {
+  /** For each axis in turn, the first and the second difference of the mean. */
+  readonly slopes: Float64Array;
+  readonly bends: Float64Array;
+  readonly score: Float64Array;
+  private readonly strides: Vector;
+  private readonly lengths: Float64Array;
+
+  constructor(
+    private readonly cells: Cells,
+    periods: Periods,
+  ) {
+    const axes = cells.indexing.shape.length;
+    this.slopes = new Float64Array(axes * periods.length);
+    this.bends = new Float64Array(axes * periods.length);
+    this.score = new Float64Array(axes);
+    this.strides = stridesOf(cells.indexing.shape);
+    this.lengths = periodLengths(periods);
+  }
+
+  /** Takes them at a cell: from both sides where both have mass. */
+  at(cell: number): this {
+    const { slopes, bends, score, strides, lengths } = this;
+    const { indexing, masses, means } = this.cells;
+    const size = lengths.length;
+    for (let axis = 0; axis < score.length; axis++) {
+      let before = neighbour(indexing, strides, cell, axis, -1),
+        after = neighbour(indexing, strides, cell, axis, 1);
+      if (before < 0 || masses[before] === 0) before = cell;
+      if (after < 0 || masses[after] === 0) after = cell;
+      const isCentral = before !== cell && after !== cell,
+        share = isCentral ? 0.5 : 1;
+      score[axis] = share * Math.log(masses[after] / masses[before]);
+      for (let i = 0; i < size; i++) {
+        let ahead = means[after * size + i] - means[cell * size + i],
+          behind = means[cell * size + i] - means[before * size + i];
+        if (lengths[i] > 0) {
+          ahead = centred(ahead, lengths[i]);
+          behind = centred(behind, lengths[i]);
+        }
+        slopes[axis * size + i] = share * (ahead + behind);
+        bends[axis * size + i] = isCentral ? ahead - behind : 0;
+      }
+    }
+    return this;
+  }
+
+  /** The derivative of the mean by the index, with a row for each state. */
+  jacobian(): number[][] {
+    const size = this.lengths.length;
+    return tabulate(size, (i) => tabulate(this.score.length, (axis) => this.slopes[axis * size + i]));
+  }
+}

@@ -1,0 +1,205 @@
+/** Finds the directions of the state in which a function is not linear. */
+import {
+  flatten,
+  identity,
+  isFiniteMatrix,
+  type Matrix,
+  plus,
+  range,
+  sum,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
+import { mapAll, type PointMap } from '../../math/point-map.js';
+import { hasNoValue, unless } from '../../support/failures.js';
+
+/** More than so many gridded directions cost too much. */
+export const MOST_DIRECTIONS = 3;
+
+/** A function of the state, around a density. */
+export interface Probed {
+  readonly map: PointMap;
+  readonly outputs: number;
+  readonly centre: Vector;
+  /** The density's standard deviations. */
+  readonly scales: Vector;
+  /** Off the gridded directions it must be constant, and not merely affine. */
+  readonly isWeight?: boolean;
+}
+
+export const pivotsOf = (directions: Matrix): number[] =>
+  directions.map((row, r) =>
+    row.findIndex((value, k) => value === 1 && directions.every((other, i) => i === r || other[k] === 0)),
+  );
+
+/** The states that are no direction's pivot. With the directions, they are a system of coordinates. */
+export const freeStates = (directions: Matrix, size: number): number[] => {
+  const pivots = pivotsOf(directions);
+  return range(size).filter((k) => !pivots.includes(k));
+};
+
+/** For each free state, the way to change it by one and leave the other free states and the gridded directions as they are. */
+export function freeDirections(directions: Matrix, size: number): number[][] {
+  const pivots = pivotsOf(directions);
+  return freeStates(directions, size).map((free) => {
+    const change = zeros(size);
+    change[free] = 1;
+    pivots.forEach((pivot, r) => (change[pivot] = -directions[r][free]));
+    return change;
+  });
+}
+
+/** Below this share of a row, an entry is the error of differencing. */
+const NOISE = 1e-5;
+
+/** The span of some directions and further rows, in reduced echelon form. Entries count by their effect over `scales`. */
+export function spanOf(known: Matrix, rows: Matrix, scales: Vector): Matrix {
+  const [span, pivots] = [[...known], pivotsOf(known)];
+  const effects = (row: Vector): number[] => row.map((value, k) => Math.abs(value * scales[k]));
+  for (const row of rows) {
+    const rest = span.reduce((left, direction, r) => plus(left, direction, -left[pivots[r]]), row);
+    const sizes = effects(rest);
+    const [largest, whole] = [Math.max(...sizes), Math.max(...effects(row))];
+    if (!(largest > 10 * NOISE * whole)) continue;
+    const pivot = sizes.indexOf(largest);
+    const direction = rest.map((value, k) =>
+      sizes[k] > NOISE * whole ? Number((value / rest[pivot]).toPrecision(7)) : 0,
+    );
+    span.forEach(
+      (other, r) =>
+        (span[r] = plus(other, direction, -other[pivot]).map((value, k) =>
+          Math.abs(value * scales[k]) > NOISE * scales[pivots[r]] ? value : 0,
+        )),
+    );
+    span.push(direction);
+    pivots.push(pivot);
+  }
+  return span;
+}
+
+/** In standard deviations: how far the probes stand from the centre, and how far each is then moved. */
+const PROBES = [
+  [0, 1.3],
+  [0.9, 31],
+  [1.7, 3.1],
+  [-2.3, 9],
+  [4.1, 0.7],
+  [-6.7, 17],
+];
+
+/** An oblique direction, a different one for each `turn`. */
+const oblique = (turn: number, k: number): number => Math.cos((k + 0.3) * (0.9 + 1.3 * turn) + turn);
+
+const placeOf = ({ centre, scales }: Probed, turn: number): number[] =>
+  centre.map((value, k) => value + PROBES[turn][0] * scales[k] * oblique(turn, k));
+
+/** NaN where the function has no value. */
+function imagesOf({ map, outputs, centre }: Probed, points: Matrix): Float64Array {
+  const all = unless(hasNoValue, () => mapAll(map, flatten(points), centre.length, outputs));
+  if (all) return all;
+  const images = new Float64Array(points.length * outputs).fill(NaN);
+  if (points.length > 1)
+    points.forEach((point, p) => images.set(imagesOf({ map, outputs, centre, scales: [] }, [point]), p * outputs));
+  return images;
+}
+
+/** How a function depends on the state while the gridded directions stay as they are. */
+export function dependenceOff(directions: Matrix, probed: Probed): 'constant' | 'affine' | 'nonlinear' {
+  const { centre, scales, outputs } = probed;
+  const [free, changes] = [freeStates(directions, centre.length), freeDirections(directions, centre.length)];
+  const points = PROBES.flatMap(([, distance], turn) => {
+    const place = placeOf(probed, turn);
+    const step = changes.reduce(
+      (total, change, a) => plus(total, change, distance * scales[free[a]] * oblique(turn + 7, a)),
+      zeros(centre.length),
+    );
+    return [place, plus(place, step), plus(place, step, -0.6)];
+  });
+  const images = imagesOf(probed, points);
+  let isConstant = true;
+  for (let i = 0; i < outputs; i++) {
+    for (let turn = 0; turn < PROBES.length; turn++) {
+      const [here, ahead, behind] = [0, 1, 2].map((p) => images[(3 * turn + p) * outputs + i]);
+      if (!Number.isFinite(here)) continue;
+      // An oblique direction is known only to a few digits.
+      const variation = Math.abs(here - images[(turn === 0 ? 3 : 0) * outputs + i]) || 0;
+      const noise =
+        1e-12 * Math.abs(here) + (changes.every((change) => sum(change.map(Math.abs)) === 1) ? 0 : 1e-3 * variation);
+      if (!(Math.abs(0.6 * (ahead - here) + (behind - here)) <= noise + 1e-7 * Math.abs(ahead - here)))
+        return 'nonlinear';
+      isConstant &&= Math.abs(ahead - here) <= noise;
+    }
+  }
+  return isConstant ? 'constant' : 'affine';
+}
+
+/** The gradients of the outputs at each probe, with what rounding could have made left at zero. */
+function gradientsOf(probed: Probed): { rows: Matrix; rounding: Matrix }[] {
+  const { scales, outputs, centre } = probed;
+  const steps = scales.map((scale, k) => (scale > 0 ? 1e-4 * scale + 1e-10 * Math.abs(centre[k]) : 0));
+  return PROBES.map((_, turn) => {
+    const place = placeOf(probed, turn);
+    const images = imagesOf(
+      probed,
+      steps.flatMap((step, k) => [place.with(k, place[k] + step), place.with(k, place[k] - step)]),
+    );
+    const each = (entry: (ahead: number, behind: number, k: number) => number): Matrix =>
+      tabulate(outputs, (i) =>
+        steps.map((step, k) =>
+          step > 0 ? entry(images[2 * k * outputs + i], images[(2 * k + 1) * outputs + i], k) / (2 * step) : 0,
+        ),
+      );
+    return {
+      rows: each((ahead, behind) => ahead - behind),
+      rounding: each(
+        (ahead, behind, k) =>
+          1e-13 * Math.abs(ahead) + Math.abs(ahead - behind) * (1e-7 + (1e-14 * Math.abs(place[k])) / steps[k]),
+      ),
+    };
+  }).filter(({ rows }) => isFiniteMatrix(rows));
+}
+
+function* subsetsOf(items: readonly number[], count: number): Generator<number[]> {
+  if (count === 0) yield [];
+  else
+    for (const [i, item] of items.entries())
+      for (const rest of subsetsOf(items.slice(i + 1), count - 1)) yield [item, ...rest];
+}
+
+/**
+ * The fewest directions, with `known` among them, given which a function is affine; undefined if it takes over `most`. The
+ * changes of its gradient span enough, but a product such as rate · speed needs only one of its factors, so axes are tried too.
+ */
+export function directionsFor(known: Matrix, probed: Probed, most: number): Matrix | undefined {
+  const serves = (directions: Matrix): boolean => {
+    const dependence = dependenceOff(directions, probed);
+    return dependence === 'constant' || (dependence === 'affine' && !probed.isWeight);
+  };
+  if (serves(known)) return known;
+  const [{ scales }, gradients] = [probed, gradientsOf(probed)];
+  const rows = gradients.flatMap(({ rows: own, rounding }) =>
+    own.map((row, i) =>
+      row.map((value, k) => {
+        const change = probed.isWeight ? value : value - gradients[0].rows[i][k];
+        return Math.abs(change) > rounding[i][k] + gradients[0].rounding[i][k] ? change : 0;
+      }),
+    ),
+  );
+  const [spanned, axes] = [spanOf(known, rows, scales), identity(scales.length)];
+  const involved = range(scales.length).filter((k) => rows.some((row) => row[k] !== 0));
+  // A kink far out shows in no gradient, so in a small state every axis is tried.
+  const candidates = scales.length <= 8 ? range(scales.length) : involved.slice(0, 16);
+  for (let count = known.length + 1; count <= most; count++) {
+    for (const subset of subsetsOf(candidates, count - known.length)) {
+      const directions = spanOf(
+        known,
+        subset.map((k) => axes[k]),
+        scales,
+      );
+      if (directions.length === count && serves(directions)) return directions;
+    }
+    if (spanned.length === count && serves(spanned)) return spanned;
+  }
+  return undefined;
+}

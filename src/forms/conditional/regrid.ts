@@ -1,0 +1,174 @@
+import { chooseAxes } from '../grid/lattice/axes.js';
+import { byAccuracy } from '../grid/lattice/fineness.js';
+import { convolveFootprints, gaussianFootprint } from '../grid/lattice/footprint.js';
+import { periodsSpanned } from '../grid/lattice/periodic-axes.js';
+import { plan } from '../grid/lattice/plan.js';
+import { type Scatter, scatterFootprint } from '../grid/lattice/pushforward.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { forEachBatch } from '../../math/lattice-points.js';
+import type { Lattice } from '../../math/lattice.js';
+import {
+  add,
+  column,
+  envelope,
+  flatten,
+  invert,
+  logDeterminant,
+  type Matrix,
+  sandwich,
+  scale,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../../math/matrix.js';
+import { centred, type Periods } from '../../math/periodic.js';
+import { type CellMoments, type Cells, meanEntry, periodLengths } from './cells.js';
+import { freeDirections, freeStates, pivotsOf } from './directions.js';
+import { scatterCells, type Scattered } from './scatter.js';
+import { WidenedCells } from './widened-cells.js';
+import { wideningOf } from './widening.js';
+
+/** How far below its peak a density is followed, with so many gridded directions. */
+export const depthFor = (axes: number, grid: GridSettings): number =>
+  [480, byAccuracy(grid, 16, 26), 13][Math.max(axes - 1, 0)];
+
+/** By the number of gridded directions: the cells to the narrowest feature. */
+export const RESOLUTIONS = [3, 1.6, 1.5];
+
+/** The most numbers that the covariances of all cells may take. */
+const MOST_NUMBERS = 2 ** 23;
+
+export const planningFor = (axes: number, size: number, grid: GridSettings): GridSettings => ({
+  tolerance: Math.exp(-depthFor(axes, grid)),
+  maxCells: Math.min(grid.maxCells, Math.max(4096, Math.floor(MOST_NUMBERS / size ** 2))),
+  cheapCells: 0,
+  resolution: RESOLUTIONS[axes - 1],
+});
+
+/** A density, ready to be put on any lattice over some directions. */
+export interface Regridding {
+  /** The one that suits it. */
+  readonly lattice: Lattice;
+  readonly settings: GridSettings;
+  /** With `deeper`, masses so much further down are kept too. */
+  onto(lattice: Lattice, free: readonly number[], deeper?: number): Scattered;
+}
+
+/** The places of the cells with mass. */
+function placesOf({ masses, means }: Cells, directions: Matrix): Scatter {
+  const [size, axes, rows] = [directions[0].length, directions.length, flatten(directions)];
+  const [points, weights] = [new Float64Array(masses.length * axes), new Float64Array(masses.length)];
+  let count = 0;
+  for (let cell = 0; cell < masses.length; cell++) {
+    if (masses[cell] === 0) continue;
+    for (let i = 0; i < size; i++) {
+      const value = means[cell * size + i];
+      for (let a = 0; a < axes; a++) points[count * axes + a] += rows[a * size + i] * value;
+    }
+    weights[count++] = masses[cell];
+  }
+  return { points: points.subarray(0, count * axes), masses: weights.subarray(0, count) };
+}
+
+/** The cells with each periodic state within half a turn of `mean`. */
+function unwrapped(cells: Cells, mean: Vector, periods: Periods): Cells {
+  if (!periods.some(Boolean)) return cells;
+  const [size, lengths] = [mean.length, periodLengths(periods)];
+  const means = cells.means.map((value, at) =>
+    lengths[at % size] === 0 ? value : mean[at % size] + centred(value - mean[at % size], lengths[at % size]),
+  );
+  return { ...cells, means };
+}
+
+/** For each direction, the period of the state that it is, if it has one. */
+export const periodsAlong = (directions: Matrix, periods: Periods): Periods =>
+  pivotsOf(directions).map((k) => periods[k]);
+
+/** A measurement that is expected to make the density no more than so much sharper, by volume, is planned for at once. */
+const MOST_ANTICIPATED = 2.5;
+
+function anticipated(grain: Matrix, information?: Matrix): Matrix {
+  const sharper = information && invert(add(invert(grain), information, 0.7));
+  return sharper && logDeterminant(grain) - logDeterminant(sharper) < 2 * Math.log(MOST_ANTICIPATED) ? sharper : grain;
+}
+
+/** `information` is that of a measurement that is about to be applied. */
+export function regridding(
+  cells: Cells,
+  { mean, within }: CellMoments,
+  directions: Matrix,
+  periods: Periods,
+  grid: GridSettings,
+  information?: Matrix,
+): Regridding {
+  const [axes, settings] = [directions.length, planningFor(directions.length, mean.length, grid)];
+  const widening = wideningOf(cells, directions, periods);
+  const [{ grain }, source] = [widening, unwrapped(cells, mean, periods)];
+  const places = scatterFootprint(placesOf(source, directions), scale(grain, 1e-3));
+  const whole = convolveFootprints(
+    places,
+    gaussianFootprint(zeros(axes), add(sandwich(directions, within), grain, 1e-3)),
+  );
+  const footprint = { ...whole, covariance: envelope(grain, whole.covariance), grain: anticipated(grain, information) };
+  const { window } = plan(
+    footprint,
+    settings,
+    chooseAxes(footprint, periodsSpanned(footprint, periodsAlong(directions, periods), settings.tolerance)),
+  );
+  // The height of a Gaussian of that covariance, which no density of it is much below.
+  const logHeight = -(logDeterminant(footprint.covariance) + axes * Math.log(2 * Math.PI)) / 2;
+  return {
+    lattice: window,
+    settings,
+    onto: (lattice, free, deeper = 0) =>
+      scatterCells(
+        (rows) => new WidenedCells(source, widening, periods, rows),
+        directions,
+        free,
+        lattice,
+        logHeight + logDeterminant(lattice.basis) - depthFor(axes, grid) - deeper,
+      ),
+  };
+}
+
+/** The mean of each cell with mass, in the states. */
+export function meansOf(
+  { lattice, masses, moments, width }: Scattered,
+  directions: Matrix,
+  size: number,
+): Float64Array {
+  const [pivots, free, axes, total] = [
+    Int32Array.from(pivotsOf(directions)),
+    Int32Array.from(freeStates(directions, size)),
+    directions.length,
+    masses.length,
+  ];
+  const [means, rows] = [new Float64Array(total * size), flatten(directions)];
+  forEachBatch(lattice, masses, (points, count, cells) => {
+    for (let p = 0; p < count; p++) {
+      const own = cells[p] * size;
+      for (let a = 0; a < free.length; a++) means[own + free[a]] = moments[cells[p] * width + meanEntry(a)];
+      for (let r = 0; r < axes; r++) {
+        let value = points[p * axes + r];
+        for (let a = 0; a < free.length; a++) value -= rows[r * size + free[a]] * means[own + free[a]];
+        means[own + pivots[r]] = value;
+      }
+    }
+  });
+  return means;
+}
+
+/** Scattered cells in the states again. */
+export function freshCells(scattered: Scattered, directions: Matrix, size: number): Cells {
+  const [{ masses, moments, width }, { shape, cyclic }] = [scattered, scattered.lattice];
+  const changes = freeDirections(directions, size);
+  return {
+    directions,
+    indexing: cyclic ? { shape, cyclic } : { shape },
+    masses,
+    means: meansOf(scattered, directions, size),
+    spreads: { lift: tabulate(size, (i) => column(changes, i)), noise: square(size, () => 0), moments, width },
+    isFresh: true,
+  };
+}

@@ -1,0 +1,114 @@
+import { thicken } from '../../math/covariance.js';
+import type { Lattice } from '../../math/lattice.js';
+import { apply, invert, join, type Matrix, multiply, sandwich, square, type Vector, zeros } from '../../math/matrix.js';
+import { gaussianSums, momentWidth, RECORD, rowStart } from '../../transforms/gaussian-sums.js';
+import { argmax } from '../../transforms/masses.js';
+import { meanEntry } from './cells.js';
+import type { WidenedCells } from './widened-cells.js';
+
+/** Cells that are points of a lattice in the gridded directions, each with the moments of the free states. */
+export interface Scattered {
+  readonly lattice: Lattice;
+  readonly masses: Float64Array;
+  /** `width` numbers for each cell: see {@link meanEntry}. */
+  readonly moments: Float64Array;
+  readonly width: number;
+}
+
+/** Turns the sums into means and covariances, in place, and returns the masses. Those below `least` are left out. */
+function finish(moments: Float64Array, width: number, reference: Vector, least: number): Float64Array {
+  const masses = new Float64Array(moments.length / width);
+  for (let cell = 0, own = 0; cell < masses.length; cell++, own += width) {
+    if (!(moments[own] > least)) continue;
+    const factor = 1 / (masses[cell] = moments[own]);
+    for (let a = 0; a < reference.length; a++) {
+      const row = own + meanEntry(a);
+      const mean = (moments[row] *= factor);
+      for (let b = 0; b <= a; b++)
+        moments[row + 1 + b] = moments[row + 1 + b] * factor - mean * moments[own + meanEntry(b)];
+    }
+    for (let a = 0; a < reference.length; a++) moments[own + meanEntry(a)] += reference[a];
+  }
+  return masses;
+}
+
+/** Terms this far below the least mass that is kept are left out of the sums. */
+const MARGIN = 2.5;
+/** In cells². A stray cell with no width would be a spike. */
+const THINNEST = 0.01;
+const ROOT_TWO_PI = Math.sqrt(2 * Math.PI);
+
+/**
+ * Writes a Gaussian over the indices of a lattice and then the free states, measured from `origin`, to a record: the first
+ * `axes` columns of its Cholesky factor are the root and the regressions. Returns its volume in cells.
+ */
+function writeRecord(
+  { mean, covariance }: WidenedCells,
+  origin: Vector,
+  thickness: Vector,
+  record: Float64Array,
+): number {
+  const axes = thickness.length,
+    padding = 3 - axes,
+    terms = RECORD.terms + 4;
+  let volume = 1;
+  for (let i = 0; i < mean.length; i++) {
+    const row = i < axes ? RECORD.root + rowStart(padding + i) + padding : terms + 4 * (i - axes) + 1 + padding;
+    record[i < axes ? RECORD.centre + padding + i : terms + 4 * (i - axes)] = mean[i] - origin[i];
+    for (let b = 0; b < axes && b <= i; b++) {
+      const other = RECORD.root + rowStart(padding + b) + padding;
+      let rest = covariance[rowStart(i) + b];
+      for (let c = 0; c < b; c++) rest -= record[row + c] * record[other + c];
+      record[row + b] = i === b ? Math.sqrt(Math.max(rest + thickness[b], THINNEST)) : rest / record[other + b];
+    }
+    if (i < axes) volume *= ROOT_TWO_PI * record[row + i];
+  }
+  for (let a = 0, free = mean.length - axes, own = terms; a < free; a++, own += 4) {
+    const from = rowStart(axes + a) + axes,
+      to = terms + 4 * free + meanEntry(a) + 1;
+    for (let b = 0, other = terms; b <= a; b++, other += 4)
+      record[to + b] =
+        covariance[from + b] -
+        record[own + 1] * record[other + 1] -
+        record[own + 2] * record[other + 2] -
+        record[own + 3] * record[other + 3];
+  }
+  return volume;
+}
+
+/**
+ * Sums the cells' Gaussians at the points of a lattice over `directions`. Each point takes the Gaussian over the `free` states with the
+ * moments that it receives, which is the form's one approximation. Masses below e^logLeast are left out.
+ */
+export function scatterCells(
+  cellsIn: (rows: Matrix) => WidenedCells,
+  directions: Matrix,
+  free: readonly number[],
+  lattice: Lattice,
+  logLeast: number,
+): Scattered {
+  const [dual, size] = [invert(lattice.basis), directions[0].length];
+  const source = cellsIn([...multiply(dual, directions), ...free.map((k) => zeros(size).with(k, 1))]);
+  const { masses, means } = source.cells;
+  // Second moments are taken about the heaviest cell, which keeps their digits.
+  const heaviest = argmax(masses);
+  const reference = free.map((k) => means[heaviest * size + k]);
+  const origin = join(apply(dual, lattice.origin), reference);
+  // A direction without any width has only the thickness that its lattice was planned for.
+  const thickness = sandwich(
+    dual,
+    thicken(
+      square(dual.length, () => 0),
+      lattice.origin,
+    ),
+  ).map((row, k) => row[k] + 1e-9);
+  const { record, add, sums } = gaussianSums(lattice, free.length + 1);
+  record[RECORD.root] = record[RECORD.root + 2] = record[RECORD.terms] = 1;
+  source.forEach((mass) => {
+    const logPeak = Math.log(mass / writeRecord(source, origin, thickness, record));
+    record[RECORD.logPeak] = logPeak;
+    if ((record[RECORD.room] = logPeak - logLeast + MARGIN) > 0) add();
+  });
+  const [moments, width] = [sums(), momentWidth(free.length + 1)];
+  return { lattice, masses: finish(moments, width, reference, Math.exp(logLeast)), moments, width };
+}

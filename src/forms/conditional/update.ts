@@ -1,0 +1,158 @@
+import { logsAt } from '../cloud/cloud.js';
+import { type Unsuited, UNSUITED, type Updated } from '../../density/form.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { edgeShare } from '../grid/update/edge-mass.js';
+import {
+  posteriorOn,
+  refinePosterior,
+  type WindowedPosterior,
+  type WindowedPrior,
+} from '../grid/update/refine-posterior.js';
+import { resolutionLeft } from '../grid/update/widen-likelihood.js';
+import { compose, type Window } from '../../math/lattice.js';
+import { logAt, logSum } from '../../math/log-function.js';
+import {
+  identity,
+  invert,
+  isFiniteMatrix,
+  logDeterminant,
+  type Matrix,
+  minus,
+  sandwich,
+  type Vector,
+} from '../../math/matrix.js';
+import { mapOne } from '../../math/point-map.js';
+import type { Likelihood } from '../../models/sensors/likelihood.js';
+import { argmax } from '../../transforms/masses.js';
+import { cellAt } from './cells.js';
+import { ConditionalDensity } from './density.js';
+import { dependenceOff, freeDirections, freeStates, pivotsOf } from './directions.js';
+import { type Reading, updateCells } from './kalman.js';
+import { depthFor, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
+import type { Scattered } from './scatter.js';
+import { directionsWith, probedAround } from './structure.js';
+
+/** A posterior with this share of the planned resolution stays on the prediction's lattice. */
+const RESOLVED = 0.65;
+/** How much deeper than usual the prediction is summed on a finer lattice, and once the posterior leans on its edge. */
+const [DEEPER, DEEPEST] = [4, 12];
+
+/** The directions that a measurement needs, and how it reads the rest, if it does. Undefined if it needs too many. */
+function structureOf(
+  density: ConditionalDensity,
+  likelihood: Likelihood,
+): { directions: Matrix; reading?: Reading } | undefined {
+  const { additive, size, lenientTerms, reads } = likelihood;
+  const noise = additive?.noise.gaussian;
+  const probed = additive
+    ? probedAround(density, (points, count, out) => additive.residuals(points, count, out, true), size, !noise)
+    : probedAround(density, reads?.map ?? logSum(lenientTerms), reads?.outputs ?? 1, true);
+  let { directions } = density;
+  let dependence = dependenceOff(directions, probed);
+  if (dependence === 'nonlinear' || (dependence === 'affine' && !noise)) {
+    const needed = directionsWith(density, probed);
+    if (!needed) return undefined;
+    directions = needed;
+    dependence = dependenceOff(directions, probed);
+  }
+  // With nothing to grid yet, any one direction will do.
+  if (directions.length === 0)
+    return structureOf(density.along(identity(probed.centre.length).slice(0, 1)), likelihood);
+  if (dependence === 'constant' || !noise) return { directions };
+  const states = probed.centre.length;
+  const steps = freeStates(directions, states).map((k) => probed.scales[k]);
+  return { directions, reading: { residuals: probed.map, noise, changes: freeDirections(directions, states), steps } };
+}
+
+/** Hᵀ R⁻¹ H at the mean, for a measurement with Gaussian noise that reads only the gridded directions. */
+function informationOf(
+  { moments: { mean, covariance } }: ConditionalDensity,
+  directions: Matrix,
+  { additive, size }: Likelihood,
+): Matrix | undefined {
+  if (!additive?.noise.gaussian) return undefined;
+  const residualsAt = (state: Vector): Vector =>
+    mapOne((points, count, out) => additive.residuals(points, count, out, true), state, size);
+  const slopes = pivotsOf(directions).map((k) => {
+    const step = Math.sqrt(covariance[k][k]) / 4;
+    const [ahead, behind] = [step, -step].map((side) => residualsAt(mean.with(k, mean[k] + side)));
+    return minus(ahead, behind).map((change) => change / (2 * step));
+  });
+  const information = sandwich(slopes, invert(additive.noise.gaussian.covariance));
+  return isFiniteMatrix(information) ? information : undefined;
+}
+
+/** A copy without the cells that are below the depth. */
+function prune(masses: Float64Array, depth: number): Float64Array {
+  const [least, kept] = [masses[argmax(masses)] * Math.exp(-depth), masses.slice()];
+  for (let cell = 0; cell < kept.length; cell++) if (kept[cell] < least) kept[cell] = 0;
+  return kept;
+}
+
+/** Bayes' rule, on a lattice that resolves the posterior in the gridded directions. */
+export function updateConditional(
+  density: ConditionalDensity,
+  likelihood: Likelihood,
+  grid: GridSettings,
+): Updated<ConditionalDensity> | Unsuited | undefined {
+  const structure = structureOf(density, likelihood);
+  if (!structure) return UNSUITED;
+  const { directions, reading } = structure;
+  const { cells, moments, periods } = density;
+  const [size, logLikelihood] = [periods.length, logSum(likelihood.lenientTerms)];
+  // A sensor that fails in the bulk of the density is an error, which this raises.
+  logAt(logSum(likelihood.terms), cellAt(cells, argmax(cells.masses)).mean);
+  const [{ lattice, settings, onto }, free] = [
+    regridding(
+      cells,
+      moments,
+      directions,
+      periods,
+      grid,
+      reading ? undefined : informationOf(density, directions, likelihood),
+    ),
+    freeStates(directions, size),
+  ];
+
+  let deeper = DEEPEST;
+  const looks = new Map<Window | undefined, { scattered: Scattered; logs: Float64Array }>();
+  const look = (window?: Window): { scattered: Scattered; logs: Float64Array } => {
+    let found = looks.get(window);
+    if (!found) {
+      const scattered = window ? onto(compose(lattice, window), free, deeper) : onto(lattice, free);
+      const means = meansOf(scattered, directions, size);
+      const logs = reading
+        ? updateCells(scattered, means, reading)
+        : logsAt({ positions: means, masses: scattered.masses }, logLikelihood);
+      looks.set(window, (found = { scattered, logs }));
+    }
+    return found;
+  };
+  const prior: WindowedPrior = {
+    lattice,
+    massesOn: (window) => look(window).scattered.masses,
+    logsOn: (window) => look(window).logs,
+    leastExponent: -depthFor(directions.length, grid) - 100,
+  };
+  const prediction = look().scattered;
+  const onEdge = ({ window, masses }: WindowedPosterior): number => edgeShare(prediction, window, masses);
+  const first = posteriorOn(prior, logLikelihood);
+  if (first && onEdge(first) < 1e-4) deeper = DEEPER;
+  const isResolved =
+    deeper === DEEPER && first?.power === 1 && first.survey.resolution >= RESOLVED * RESOLUTIONS[directions.length - 1];
+  const found = isResolved ? first : refinePosterior(prior, logLikelihood, settings, (seen) => onEdge(seen) > 0.9);
+  const massLost = found ? onEdge(found) : 1;
+  if (!found || massLost > 0.9) return undefined;
+
+  const { scattered, logs } = looks.get(found.window) ?? look();
+  const masses = prune(found.masses, depthFor(directions.length, grid));
+  const [top, highest] = [argmax(masses), prediction.masses[argmax(prediction.masses)]];
+  const descent = 2 * (Math.log(highest / scattered.masses[top]) + logDeterminant(found.window.basis));
+  return {
+    density: new ConditionalDensity(density, freshCells({ ...scattered, masses }, directions, size)),
+    losses: { massLost, resolution: resolutionLeft(found) },
+    logEvidence: found.logEvidence,
+    conflict: (peak) => descent + 2 * (peak - logs[top]),
+    descent: () => (reading ? Infinity : descent),
+  };
+}

@@ -1,0 +1,134 @@
+import { gammaln } from 'simple-statistics';
+import type { CloudDensity } from '../cloud/density.js';
+import { checkRegionProbability, type CredibleRegion, type Mode } from '../../density/answers.js';
+import type { GridDensity } from '../grid/density.js';
+import { chiSquaredQuantile } from '../../math/chi-squared.js';
+import { thicken } from '../../math/covariance.js';
+import { logAt } from '../../math/log-function.js';
+import { copyOf, gram, type Matrix, tabulate, type Vector } from '../../math/matrix.js';
+import type { Periods } from '../../math/periodic.js';
+import type { Random } from '../../math/random.js';
+import { triangularize } from '../../math/triangularize.js';
+import type { Distribution } from '../../models/distributions/distribution.js';
+import { normal, normalLogDensity } from '../../models/distributions/gaussian.js';
+import { axesNamed, type Space, subspace } from '../../models/state/space.js';
+import { finite, vector, whole } from '../../support/arguments.js';
+
+/** @internal Puts a Gaussian on a grid or on samples. It is handed in, so that a filter can do without the code for those. */
+export type ToPoints = (density: GaussianDensity) => GridDensity | CloudDensity;
+
+/** A Gaussian density, held as its mean and a root of its covariance. It has the methods of a grid density, and never changes. */
+export class GaussianDensity implements Space {
+  readonly kind = 'gaussian';
+  /** @internal */
+  readonly form: 'gaussian' | 'linearized' = 'gaussian';
+  readonly states: readonly string[];
+  readonly periods: Periods;
+  /** @internal */
+  readonly centre: Vector;
+  readonly #root: Matrix;
+  readonly #toPoints: ToPoints;
+  #points?: GridDensity | CloudDensity;
+
+  /** @internal */
+  constructor({ states, periods }: Space, centre: Vector, root: Matrix, toPoints: ToPoints) {
+    this.#toPoints = toPoints;
+    this.states = states;
+    this.periods = periods;
+    this.centre = centre;
+    this.#root = root;
+  }
+
+  /** @internal Another Gaussian over the same states. */
+  with(centre: Vector, root: Matrix): GaussianDensity {
+    return new GaussianDensity(this, centre, root, this.#toPoints);
+  }
+
+  /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
+  get root(): Matrix {
+    return this.#root;
+  }
+
+  /** @internal */
+  get distribution(): Distribution {
+    return normal(this.centre, this.covariance(), this.states);
+  }
+
+  /** @internal */
+  normalized(): GaussianDensity {
+    return this;
+  }
+
+  /** Always one. */
+  total(): number {
+    return 1;
+  }
+
+  mean(): number[] {
+    return copyOf(this.centre);
+  }
+
+  covariance(): number[][] {
+    return gram(this.root);
+  }
+
+  mode(): number[] {
+    return this.mean();
+  }
+
+  modes(leastMass = 0): Mode[] {
+    return finite('leastMass', leastMass) > 1 ? [] : [{ state: this.mean(), mass: 1 }];
+  }
+
+  /** The probability density at a state. A singular Gaussian is given a thickness near rounding. */
+  at(state: ArrayLike<number>): number {
+    const { centre } = this;
+    const logDensities =
+      this.distribution.logDensities ?? normalLogDensity(centre, thicken(this.covariance(), centre)).logDensities;
+    return Math.exp(logAt(logDensities, vector('state', state, this.states.length)));
+  }
+
+  marginal(states: readonly string[]): GaussianDensity {
+    const axes = axesNamed(this, states);
+    return new GaussianDensity(
+      subspace(this, axes),
+      axes.map((k) => this.centre[k]),
+      triangularize(axes.map((k) => [...this.root[k]])),
+      this.#toPoints,
+    );
+  }
+
+  /** On a grid up to three states, and over evenly spread samples beyond. A marginal is more exact. */
+  expectation(value: (state: Float64Array) => number): number {
+    return this.#asPoints().expectation(value);
+  }
+
+  /** Computed like {@link expectation}. */
+  probability(isInside: (state: Float64Array) => boolean): number {
+    return this.#asPoints().probability(isInside);
+  }
+
+  /** The ellipsoid that holds `probability`. */
+  credibleRegion(probability: number): CredibleRegion {
+    checkRegionProbability(probability);
+    const [{ peak }, half] = [this.distribution, this.states.length / 2];
+    const squared = chiSquaredQuantile(probability, 2 * half);
+    const level = Math.exp(peak - squared / 2);
+    const volume = Math.exp(half * Math.log(squared / 2) - gammaln(half + 1) - peak);
+    return { level, volume, contains: (state) => this.at(state) >= level };
+  }
+
+  sample(count: number, random: Random = Math.random): number[][] {
+    const { sample } = this.distribution;
+    return tabulate(whole('count', count, 0), () => sample(random));
+  }
+
+  /** The product is no Gaussian, so it is a grid up to three states and samples beyond. */
+  weighted(weight: (state: Float64Array) => number): GridDensity | CloudDensity {
+    return this.#asPoints().weighted(weight);
+  }
+
+  #asPoints(): GridDensity | CloudDensity {
+    return (this.#points ??= this.#toPoints(this));
+  }
+}

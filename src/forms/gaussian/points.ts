@@ -1,0 +1,24 @@
+import { cloudForm } from '../cloud/form.js';
+import { sampleSettings } from '../cloud/settings.js';
+import { gridForm } from '../grid/form.js';
+import { gridSettings } from '../grid/lattice/settings.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
+import type { Space } from '../../models/state/space.js';
+import { GaussianDensity, type ToPoints } from './density.js';
+import { gaussianFormWith } from './form.js';
+
+/** Beyond this many states, functions of the state are averaged over samples. */
+const MOST_GRIDDED = 3;
+const SAMPLES = 2 ** 16;
+
+export const toPoints: ToPoints = (density) =>
+  density.states.length <= MOST_GRIDDED
+    ? gridForm.fromPrior(density.distribution, density, { grid: gridSettings(density.states, { tolerance: 1e-10 }) })
+        .density
+    : cloudForm.fromPrior(density.distribution, density, { samples: sampleSettings({ count: SAMPLES }) }).density;
+
+/** A Gaussian with all the methods of a density. */
+export const gaussianAt = (space: Space, centre: Vector, root: Matrix): GaussianDensity =>
+  new GaussianDensity(space, centre, root, toPoints);
+
+export const gaussianForm = /* @__PURE__ */ gaussianFormWith(toPoints);

@@ -1,0 +1,129 @@
+import type { Span } from '../../events/event.js';
+import { affineFit, type AffineFit } from '../../math/affine-fit.js';
+import { noiseRoot } from '../../math/covariance.js';
+import { isFiniteFlat } from '../../math/flat.js';
+import { type Coefficients, constantTransition, varyingTransition } from '../../math/linear-transition.js';
+import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector, zeros } from '../../math/matrix.js';
+import { triangularize } from '../../math/triangularize.js';
+import type { Distribution } from '../../models/distributions/distribution.js';
+import { normal } from '../../models/distributions/gaussian.js';
+import type { Dynamics, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
+import { velocities } from '../../models/dynamics/flow.js';
+import { affineMove, type Move } from '../../models/dynamics/move.js';
+import { whiteNoise } from '../../models/dynamics/noise.js';
+import { overflow } from '../../support/messages.js';
+import type { GaussianDensity } from './density.js';
+import { settling } from './settling.js';
+
+export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
+
+/** [FL, √Q] is rotated into the root of F P Fᵀ + Q. */
+const advanceRoot = settling((root, matrix, noise) => {
+  const columns = noiseRoot(noise);
+  const moved = triangularize(multiply(matrix, root).map((row, i) => join(row, columns[i])));
+  if (!moved.every((row) => dot(row, row) < Infinity)) throw overflow();
+  return moved;
+});
+
+/** The square-root Kalman prediction, with the mean already moved. */
+export function advanceGaussian(
+  density: GaussianDensity,
+  mean: Vector,
+  matrix: Matrix,
+  noise: Matrix,
+): GaussianDensity {
+  if (!isFiniteFlat(mean)) throw overflow();
+  return density.with(mean, advanceRoot(density.root, matrix, noise));
+}
+
+/** A predicted density, and what was done to it as declared affine moves. */
+export interface GaussianPrediction {
+  readonly density: GaussianDensity;
+  readonly moves: readonly Move[];
+}
+
+/** The move that takes `centre` to `value`. */
+const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distribution): Move =>
+  affineMove(matrix, minus(value, apply(matrix, centre)), noise);
+
+/** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
+function throughMove(density: GaussianDensity, move: Move): GaussianPrediction | undefined {
+  if (move.kind === 'general' || !move.noise.gaussian) return undefined;
+  const { centre } = density;
+  const { affine } = move;
+  const { mean, covariance } = move.noise.gaussian;
+  if (affine) {
+    const moved = apply(affine.matrix, centre);
+    for (let k = 0; k < moved.length; k++) moved[k] = moved[k] + affine.offset[k] + mean[k];
+    return { density: advanceGaussian(density, moved, affine.matrix, covariance), moves: [move] };
+  }
+  const fit = affineFit(move.map, centre.length, centre, deviationsOf(density));
+  return (
+    fit && {
+      density: advanceGaussian(density, plus(fit.value, mean), fit.matrix, covariance),
+      moves: [moveThrough(centre, fit.value, fit.matrix, move.noise)],
+    }
+  );
+}
+
+/** Undefined unless the drift is affine at every time that is looked at, where the density starts and where it ends. */
+function throughDrift(
+  density: GaussianDensity,
+  dynamics: NonlinearDynamics,
+  span: Span,
+): GaussianPrediction | undefined {
+  const [{ centre, states }, { from, to, inputs }] = [density, span];
+  const [flow, noise] = [dynamics.flow(inputs, states), whiteNoise('diffusion', dynamics.diffusion)];
+  // A state that is known exactly now may not stay so, and needs its slope too.
+  const scalesOf = (around: GaussianDensity): Vector =>
+    deviationsOf(around).map((deviation, k) => deviation + 1e-4 * Math.abs(around.centre[k]) || 1);
+  const fitAt = (t: number, around = density): AffineFit | undefined =>
+    affineFit(velocities(flow, t), states.length, around.centre, scalesOf(around));
+  const first = fitAt(from);
+  if (!first) return undefined;
+  let isAffine = true;
+  // For the deviation from the present mean. Once the drift has turned out not to be affine, the result is not used.
+  const at = (t: number): Coefficients => {
+    const fit = t === from || !isAffine ? first : fitAt(t);
+    isAffine &&= fit !== undefined;
+    const { matrix, value } = fit ?? first;
+    return { F: matrix, l: value, Q: noise.at(t, inputs, states.length) };
+  };
+  const isSteady = flow.isSteady && typeof dynamics.diffusion !== 'function';
+  const { matrix, offset, covariance } = isSteady
+    ? constantTransition(at(from), to - from)
+    : varyingTransition(at, from, to);
+  if (!isAffine) return undefined;
+  const moved = advanceGaussian(density, plus(centre, offset), matrix, covariance);
+  const before = fitAt(to);
+  const after = fitAt(to, moved);
+  if (!before || !after) return undefined;
+  const scales = scalesOf(moved);
+  const expected = plus(before.value, apply(before.matrix, offset));
+  const isSame = after.matrix.every((row, i) => {
+    const size = dot(row.map(Math.abs), plus(scales, offset.map(Math.abs)));
+    return (
+      Math.abs(after.value[i] - expected[i]) + dot(minus(row, before.matrix[i]).map(Math.abs), scales) <=
+      1e-7 * size + 1e-12 * Math.abs(expected[i])
+    );
+  });
+  const move = moveThrough(centre, moved.centre, matrix, normal(zeros(centre.length), covariance));
+  return isSame ? { density: moved, moves: [move] } : undefined;
+}
+
+/** The exact prediction over a span. Undefined if the dynamics turn out not to be linear and Gaussian. */
+export function predictGaussian(
+  density: GaussianDensity,
+  dynamics: Dynamics,
+  span: Span,
+): GaussianPrediction | undefined {
+  if (dynamics.kind === 'nonlinear')
+    return span.to === span.from ? { density, moves: [] } : throughDrift(density, dynamics, span);
+  let moved: GaussianPrediction | undefined;
+  for (const move of dynamics.moves(span, density.states)) {
+    const next = throughMove(moved?.density ?? density, move);
+    if (!next) return undefined;
+    moved = moved ? { density: next.density, moves: [...moved.moves, ...next.moves] } : next;
+  }
+  return moved ?? { density, moves: [] };
+}

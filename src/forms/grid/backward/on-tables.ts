@@ -1,0 +1,206 @@
+/** The backward step in logarithms, for one and two states: the smoothed density may lie far out in the filter's tails. */
+import type { StateMoments } from '../../../density/answers.js';
+import { logAdd } from '../../../math/log-function.js';
+import {
+  apply,
+  cholesky,
+  eigen,
+  invert,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  safeCholesky,
+  sandwich,
+  type Vector,
+} from '../../../math/matrix.js';
+import { mapAll } from '../../../math/point-map.js';
+import {
+  asGaussianSums,
+  type GaussianSum,
+  type GaussianTerm,
+  termsBeside,
+} from '../../../models/distributions/gaussian-sum.js';
+import type { AdditiveMove } from '../../../models/dynamics/move.js';
+import { asMove, reversed, type Transition } from '../../../models/dynamics/transition.js';
+import { chooseNodes, GAUSSIAN_NODES, halved, nodesFor, proposals } from '../tails/nodes.js';
+import { blurred, carryTable } from '../tails/predict-affine.js';
+import { driftTable } from '../tails/predict-nonlinear.js';
+import {
+  frameAround,
+  type LogTable,
+  type Nodes,
+  ONE_COLUMN,
+  pointsAt,
+  spreadOf,
+  sumIn,
+  type TableFrame,
+  type Tabulator,
+} from '../tails/table.js';
+import { largest, sumOfTables, tabulateLogs } from '../tails/tabulate.js';
+
+/** The backward kernel keeps mass, so a smoothed density needs no deep tails of its own. */
+export const SMOOTHED_DEPTH = 50;
+
+type Ratio = Pick<LogTable, 'nodes' | 'logs' | 'top' | 'depth'>;
+
+/** The smoothed density over the predicted one, where the first has its mass, on the axes of `frame`. */
+function ratioIn(frame: TableFrame, smoothed: LogTable, predicted: readonly LogTable[]): Ratio | undefined {
+  const own = sumOfTables([smoothed], frame, 0.8 * Math.min(smoothed.depth, SMOOTHED_DEPTH));
+  if (!own) return undefined;
+  const finer = nodesFor(frame, [own, ...predicted]);
+  const [rows, columns = ONE_COLUMN] = frame.origin.map((_, axis) => {
+    const [low, high] = [own.nodes[axis][0], own.nodes[axis][own.nodes[axis].length - 1]];
+    const inside = finer[axis].filter((node) => node > low && node < high);
+    return chooseNodes([...proposals(halved(own.nodes[axis])), ...(inside.length > 1 ? proposals(inside) : [])]);
+  });
+  const nodes: Nodes = [rows, columns];
+  const below = sumIn(frame, predicted)(nodes);
+  const logs = sumIn(frame, [smoothed])(nodes).map((log, i) => (below[i] > -Infinity ? log - below[i] : -Infinity));
+  return { nodes, logs, top: largest(logs), depth: Infinity };
+}
+
+/** Axes along which both some noise and a spread are uncorrelated. */
+function axesFor(noise: Matrix, spread: Matrix): Matrix {
+  const root = cholesky(spread);
+  return multiply(root, eigen(sandwich(invert(root), noise)).vectors);
+}
+
+/** The table of the earlier state, from the logarithm of the backward message at the nodes of a frame. */
+function tableWith(
+  frame: TableFrame,
+  filtered: readonly LogTable[],
+  message: Tabulator,
+  nodes: Nodes,
+): LogTable | undefined {
+  const prior = sumIn(frame, filtered);
+  const compute: Tabulator = (places) => {
+    const logs = message(places);
+    return prior(places).map((log, i) => (log + logs[i] < Infinity ? log + logs[i] : -Infinity));
+  };
+  return tabulateLogs(frame, compute, nodes, SMOOTHED_DEPTH);
+}
+
+/** With more terms than this, as for Student's t, each starts from the one before, which is smoother and so has fewer nodes. */
+const FEW = 4;
+
+/** A line blurred by each of some variances. */
+function blursOf(ratio: Ratio, variances: Vector): Tabulator[] {
+  if (variances.length <= FEW) return variances.map((variance) => blurred(ratio, ratio.nodes, [variance]));
+  let last = { ratio, variance: 0 };
+  return variances.map((variance) => {
+    const from = variance > last.variance ? last : { ratio, variance: 0 };
+    const [[old], deviation] = [from.ratio.nodes, Math.sqrt(variance)];
+    const [low, high] = [ratio.nodes[0][0], ratio.nodes[0][ratio.nodes[0].length - 1]];
+    const beyond = GAUSSIAN_NODES.filter((node) => node > 0 && node < 12);
+    const places = chooseNodes([
+      ...proposals(
+        old.filter((node) => node >= low && node <= high),
+        0,
+        1,
+        0.6 * deviation,
+      ).filter(([, spacing]) => spacing < Infinity),
+      ...[low, high].flatMap((end, side) => [
+        [end, deviation] as const,
+        ...proposals(beyond, end, side ? deviation : -deviation),
+      ]),
+    ]);
+    const logs = blurred(from.ratio, from.ratio.nodes, [variance - from.variance])([places, ONE_COLUMN]);
+    const own: Ratio = { nodes: [places, ONE_COLUMN], logs, top: largest(logs), depth: Infinity };
+    last = { ratio: own, variance };
+    return blurred(own, own.nodes, [0]);
+  });
+}
+
+function oneState(
+  { filtered, predicted, smoothed, guess }: TableStep,
+  move: AdditiveMove,
+  terms: GaussianSum,
+): LogTable | undefined {
+  const [later, { affine }] = [frameAround(spreadOf(smoothed)), move];
+  const [ratio, [[unit]]] = [ratioIn(later, smoothed, predicted), later.basis];
+  if (!ratio) return undefined;
+  const inUnits = termsBeside(terms, spreadOf(smoothed).grain, Infinity).map(({ logWeight, mean, covariance }) => ({
+    logWeight,
+    shift: (mean[0] - later.origin[0]) / unit,
+    variance: covariance[0][0] / unit ** 2,
+  }));
+  const blurs = blursOf(
+    ratio,
+    inUnits.map(({ variance }) => variance),
+  );
+  const frame = frameAround({ ...guess, grain: guess.covariance });
+  const message: Tabulator = (nodes) => {
+    const images = mapAll(move.map, pointsAt(frame, nodes), 1, 1);
+    const logs = new Float64Array(images.length).fill(-Infinity);
+    inUnits.forEach(({ logWeight, shift }, term) =>
+      blurs[term]([images.map((image) => image / unit + shift), ONE_COLUMN]).forEach(
+        (log, i) => (logs[i] = logAdd(logs[i], log + logWeight)),
+      ),
+    );
+    return logs;
+  };
+  // Where the smoothed density has detail, so will the result. Under a map that may fold, that can be anywhere.
+  const slope = affine?.matrix[0][0] ?? 0;
+  const hints = affine && slope !== 0 ? [carryTable(smoothed, [[1 / slope]], [-affine.offset[0] / slope])] : [];
+  const [rows] = nodesFor(frame, [...filtered, ...hints]);
+  return tableWith(frame, filtered, message, [affine ? rows : halved(halved(rows)), ONE_COLUMN]);
+}
+
+function twoStates(
+  { filtered, predicted, smoothed, guess }: TableStep,
+  move: AdditiveMove,
+  { mean, covariance }: GaussianTerm,
+): LogTable | undefined {
+  const frame = frameAround({ ...guess, grain: guess.covariance });
+  const carried = move.affine && sandwich(move.affine.matrix, guess.covariance);
+  const isAligned = carried && safeCholesky(carried, 1e-8);
+  const spread = spreadOf(smoothed);
+  const later = frameAround(spread, {
+    origin: spread.mean,
+    basis: axesFor(covariance, isAligned ? carried : spread.covariance),
+  });
+  const [ratio, dual] = [ratioIn(later, smoothed, predicted), invert(later.basis)];
+  if (!ratio) return undefined;
+  const blur = blurred(
+    ratio,
+    ratio.nodes,
+    sandwich(dual, covariance).map((row, k) => Math.max(row[k], 0)),
+    0,
+  );
+  if (isAligned && move.affine) {
+    // In the frame that the map carries to the later one, the message is one pass along each axis.
+    const back = invert(move.affine.matrix);
+    const origin = apply(back, minus(later.origin, plus(move.affine.offset, mean)));
+    const aligned = frameAround(spreadOf(frame), { origin, basis: multiply(back, later.basis) });
+    return tableWith(aligned, filtered, blur, nodesFor(aligned, filtered));
+  }
+  const message: Tabulator = (nodes) => {
+    const images = mapAll(move.map, pointsAt(frame, nodes), 2, 2);
+    return new Float64Array(images.length / 2).map((_, i) => {
+      const [u, v] = apply(dual, minus(plus([images[2 * i], images[2 * i + 1]], mean), later.origin));
+      return blur([Float64Array.of(u), Float64Array.of(v)])[0];
+    });
+  };
+  return tableWith(frame, filtered, message, nodesFor(frame, filtered));
+}
+
+export interface TableStep {
+  /** The filter's density before a transition and after it, and the smoothed one after it. */
+  readonly filtered: readonly LogTable[];
+  readonly predicted: readonly LogTable[];
+  readonly smoothed: LogTable;
+  /** Roughly where the result lies. */
+  readonly guess: StateMoments;
+}
+
+/** The smoothed density before a transition. Undefined for noise that is not made of Gaussians, in two states of one. */
+export function backwardOnTables(step: TableStep, transition: Transition): LogTable | undefined {
+  if (transition.kind === 'drift')
+    return driftTable(step.smoothed, reversed(transition), Math.min(SMOOTHED_DEPTH, step.smoothed.depth));
+  const move = asMove(transition);
+  const sums = move.kind === 'additive' ? asGaussianSums(move.noise, 200) : undefined;
+  if (move.kind !== 'additive' || sums?.length !== 1) return undefined;
+  if (step.guess.mean.length === 1) return oneState(step, move, sums[0]);
+  return sums[0].length === 1 ? twoStates(step, move, sums[0][0]) : undefined;
+}

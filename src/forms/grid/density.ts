@@ -1,0 +1,214 @@
+import ndarray, { type NdArray } from 'ndarray';
+import ops from 'ndarray-ops';
+import { checkRegionProbability, type CredibleRegion, type Mode, type StateMoments } from '../../density/answers.js';
+import { covarianceAbout, timesFunction, type WeightedPoints } from '../../density/weighted-points.js';
+import { forEachBatch } from '../../math/lattice-points.js';
+import { type Lattice, pointAt, subdivide, wholeWindow, windowOn } from '../../math/lattice.js';
+import { add, logDeterminant, outer, sandwich, sum, tabulate } from '../../math/matrix.js';
+import { difference, lengthOf, type Periods, wrapState } from '../../math/periodic.js';
+import type { Random } from '../../math/random.js';
+import { axesNamed, type Space, subspace } from '../../models/state/space.js';
+import { finite, vector, whole } from '../../support/arguments.js';
+import { totalOf } from '../../transforms/masses.js';
+import { splineCoefficients } from '../../transforms/spline.js';
+import { Stencil } from '../../transforms/stencil.js';
+import { type Grid, reframe } from './lattice/grid.js';
+import { boundsOf, images } from './lattice/periodic-images.js';
+import { survey, type Survey } from './lattice/survey.js';
+import { circularMean } from './statistics/circular-mean.js';
+import { logHeightOf, peakOfGrid } from './statistics/local-maximum.js';
+import { marginalize } from './statistics/marginal.js';
+import { findModes } from './statistics/modes.js';
+import { gridSampler } from './statistics/sample.js';
+import type { LineBulk } from './tails/line.js';
+import type { Tails } from './tails/tails.js';
+
+/** The edge of a region cuts through cells, so regions are measured on about this many. */
+const FINE_CELLS = 2 ** 18;
+
+/** A probability density, held as the mass of each cell of a lattice. It never changes; do not write to `masses`. */
+export class GridDensity implements Space {
+  readonly kind = 'grid';
+  /** @internal */
+  readonly form: 'grid' | 'walled' = 'grid';
+  readonly states: readonly string[];
+  readonly periods: Periods;
+  readonly lattice: Lattice;
+  readonly masses: NdArray<Float64Array>;
+  /** @internal */
+  readonly tails?: Tails;
+  readonly #noise?: number;
+  #coefficients?: Float64Array;
+  #moments?: StateMoments;
+  readonly #resolution?: number;
+
+  /** @internal */
+  constructor(
+    { states, periods }: Space,
+    { lattice, masses, noise }: Grid,
+    tails?: Tails,
+    known?: Pick<LineBulk, 'moments' | 'resolution'>,
+  ) {
+    this.tails = tails;
+    this.#noise = noise;
+    this.#moments = known?.moments;
+    this.#resolution = known?.resolution;
+    this.states = states;
+    this.periods = periods;
+    this.lattice = lattice;
+    this.masses = ndarray(masses, [...lattice.shape]);
+  }
+
+  /** @internal */
+  get grid(): Grid {
+    return { lattice: this.lattice, masses: this.masses.data, noise: this.#noise };
+  }
+
+  /** @internal */
+  get survey(): Survey {
+    return survey(this.masses.data, this.lattice);
+  }
+
+  /** @internal */
+  get resolution(): number {
+    return this.#resolution ?? this.survey.resolution;
+  }
+
+  /** @internal */
+  get points(): WeightedPoints {
+    return { masses: this.masses.data, forEach: (visit) => forEachBatch(this.lattice, this.masses.data, visit) };
+  }
+
+  /** @internal */
+  withGrid(grid: Grid, tails?: Tails): GridDensity {
+    return new GridDensity(this, grid, tails);
+  }
+
+  /** @internal The same density with masses that add up to one. */
+  normalized(): GridDensity {
+    const total = this.total();
+    if (Math.abs(total - 1) < 1e-12) return this;
+    const copy = this.withGrid(
+      { lattice: this.lattice, masses: new Float64Array(this.masses.size) },
+      Math.abs(total - 1) < 1e-9 ? this.tails : undefined,
+    );
+    ops.divs(copy.masses, this.masses, total);
+    return copy;
+  }
+
+  /** The sum of the masses. Every other method divides by it. */
+  total(): number {
+    return totalOf(this.masses.data);
+  }
+
+  /** For a periodic state, the circular mean. */
+  mean(): number[] {
+    return [...this.#stateMoments().mean];
+  }
+
+  /** For a periodic state, of the deviation from the mean by the shorter way round. */
+  covariance(): number[][] {
+    return this.#stateMoments().covariance.map((row) => [...row]);
+  }
+
+  /** The most probable state, located to a fraction of a cell. */
+  mode(): number[] {
+    return wrapState(pointAt(this.lattice, peakOfGrid(this.grid).index), this.periods);
+  }
+
+  /** @internal The logarithm of the density at the mode, without division by the total. */
+  logHeight(): number {
+    return logHeightOf(this.grid);
+  }
+
+  /** The separate peaks that hold at least `leastMass`, heaviest first. */
+  modes(leastMass = 1e-3): Mode[] {
+    return findModes(this.grid, finite('leastMass', leastMass)).map(({ state, mass }) => ({
+      state: wrapState(state, this.periods),
+      mass,
+    }));
+  }
+
+  /** The probability density at a state. */
+  at(state: ArrayLike<number>): number {
+    const { lattice } = this;
+    const point = {
+      origin: vector('state', state, this.states.length),
+      basis: lattice.basis,
+      shape: this.states.map(() => 1),
+    };
+    const [stencil, coefficients] = [
+      new Stencil(lattice),
+      (this.#coefficients ??= splineCoefficients(this.masses.data, lattice)),
+    ];
+    const values = images(lattice, point, this.periods).map((image) =>
+      stencil.place(windowOn(lattice, image).origin, 0) ? stencil.gather(coefficients) : 0,
+    );
+    return Math.max(0, sum(values)) / this.survey.moments.total / Math.exp(logDeterminant(lattice.basis));
+  }
+
+  /** The density of the named states alone, on a lattice along their axes. */
+  marginal(states: readonly string[]): GridDensity {
+    const axes = axesNamed(this, states);
+    return new GridDensity(subspace(this, axes), marginalize(this.grid, axes, this.periods));
+  }
+
+  /** The mean of a function of the state. Its argument is reused: do not keep it. */
+  expectation(value: (state: Float64Array) => number): number {
+    return sum(timesFunction('expectation', this.points, this, value)) / this.total();
+  }
+
+  /** The probability that the state satisfies a condition. For a condition on a few states, their marginal is more exact. */
+  probability(isInside: (state: Float64Array) => boolean): number {
+    return this.refined(FINE_CELLS).expectation((state) => (isInside(state) ? 1 : 0));
+  }
+
+  /** The highest-density region that holds `probability`. With several modes it is in several pieces. */
+  credibleRegion(probability: number): CredibleRegion {
+    checkRegionProbability(probability);
+    const { lattice, masses } = this.refined(FINE_CELLS).grid;
+    const [sorted, total, cellVolume] = [masses.toSorted(), sum(masses), Math.exp(logDeterminant(lattice.basis))];
+    let first = sorted.length;
+    for (let held = 0; held < probability * total && first > 0;) held += sorted[--first];
+    const level = sorted[first] / total / cellVolume;
+    return { level, volume: (sorted.length - first) * cellVolume, contains: (state) => this.at(state) >= level };
+  }
+
+  /** Draws states. Pass `seededRandom(seed)` for draws that repeat. */
+  sample(count: number, random: Random = Math.random): number[][] {
+    const draw = gridSampler(this.grid);
+    return tabulate(whole('count', count, 0), () => wrapState(draw(random), this.periods));
+  }
+
+  /** The density times a function of the state, not normalised. The function's argument is reused: do not keep it. */
+  weighted(weight: (state: Float64Array) => number): GridDensity {
+    return this.withGrid({ lattice: this.lattice, masses: timesFunction('weighted', this.points, this, weight, 0) });
+  }
+
+  #stateMoments(): StateMoments {
+    if (this.#moments) return this.#moments;
+    const { lattice, periods } = this;
+    const { moments } = this.survey;
+    const [plain, covariance] = [pointAt(lattice, moments.mean), sandwich(lattice.basis, moments.covariance)];
+    if (!periods.some(Boolean)) return (this.#moments = { mean: plain, covariance });
+    const mean = wrapState(
+      plain.map((value, k) => (periods[k] ? circularMean(this.grid, k, lengthOf(periods[k])) : value)),
+      periods,
+    );
+    // Unless the lattice reaches the far side of the circle, no deviation wraps.
+    const offset = difference(plain, mean, periods);
+    const wraps = boundsOf(lattice).some((ends, k) =>
+      ends.some((end) => periods[k] && Math.abs(end - plain[k] + offset[k]) > lengthOf(periods[k]) / 2),
+    );
+    return (this.#moments = {
+      mean,
+      covariance: wraps ? covarianceAbout(this.points, mean, periods) : add(covariance, outer(offset)),
+    });
+  }
+
+  /** @internal The same density on up to so many cells. */
+  refined(cells: number): GridDensity {
+    const factor = Math.floor((cells / this.masses.size) ** (1 / this.states.length));
+    return factor < 2 ? this : this.withGrid(reframe(this.grid, subdivide(wholeWindow(this.lattice), factor)));
+  }
+}

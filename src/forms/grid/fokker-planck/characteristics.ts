@@ -1,0 +1,111 @@
+import { cellCount } from '../../../math/indexing.js';
+import { forEachBatch } from '../../../math/lattice-points.js';
+import { type Lattice, pointAt, wholeWindow } from '../../../math/lattice.js';
+import { flatten, logDeterminant } from '../../../math/matrix.js';
+import { modulo } from '../../../math/periodic.js';
+import { mapAll } from '../../../math/point-map.js';
+import { velocities } from '../../../models/dynamics/flow.js';
+import { type Fence, flowMap, Tracer } from '../../../models/dynamics/tracer.js';
+import type { Interval } from '../../../support/arguments.js';
+import { totalOf } from '../../../transforms/masses.js';
+import { interpolate } from '../../../transforms/scattered.js';
+import { conserve, type Grid, type Outcome } from '../lattice/grid.js';
+import { boundsOf, cyclesOf } from '../lattice/periodic-images.js';
+import { pushforward } from '../lattice/pushforward.js';
+import { computeAndReplan } from '../lattice/replan.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { featureWidths } from '../lattice/survey.js';
+import { keptOrTraced, storeFor } from './feet-cache.js';
+import { type Feet, fenceAround, type Passage, traceBack } from './feet.js';
+import { advectOnTiles } from './tiles.js';
+
+/** A path that strays far from the two lattices, and from the box `passed` that forward paths were seen in, did not start in the density. */
+function fenceFor(source: Lattice, target: Lattice, passed?: Fence): Fence {
+  const cycles = cyclesOf(source);
+  const ends = boundsOf(target);
+  const hull = boundsOf(source).map(([low, high], k): Interval => [
+    Math.min(low, passed?.low[k] ?? low, ends[k][0]),
+    Math.max(high, passed?.high[k] ?? high, ends[k][1]),
+  ]);
+  return fenceAround(
+    hull,
+    hull.map(([low, high], k) => (cycles[k] > 0 ? Infinity : (high - low) / 2)),
+  );
+}
+
+/** The feet of a fixed lattice. They do not depend on the density, so those of a steady flow serve every step of that length. */
+export function feetOfFixed(lattice: Lattice, passage: Passage): Feet {
+  const { flow, to } = passage;
+  const size = lattice.shape.length;
+  const drift = velocities(flow, to);
+  const trace = (): Feet => {
+    // Without a forward pass, nothing has checked the drift yet.
+    forEachBatch(lattice, undefined, (points, count) => drift(points, count, new Float64Array(count * size)));
+    const widths = lattice.basis.map((row) => Math.hypot(...row));
+    return traceBack(lattice, lattice, passage, widths, fenceFor(lattice, lattice));
+  };
+  if (!flow.isSteady) return trace();
+  const places = [0.1, 0.4, 0.6, 0.9].map((share) =>
+    pointAt(
+      lattice,
+      lattice.shape.map((length) => Math.floor(share * length)),
+    ),
+  );
+  const sample = mapAll(drift, flatten(places), size, size);
+  return keptOrTraced(storeFor(passage, JSON.stringify(lattice)), 0, sample, trace);
+}
+
+/** From so many axes on, half of a lattice is empty corners, and a point of the spline takes hundreds of terms. */
+const MANY_AXES = 3;
+
+/** The points whose feet are worth reading the spline at, and those feet. */
+function landed({ lattice: { shape, cyclic }, masses }: Grid, feet: Feet): { cells: Int32Array; points: Float64Array } {
+  const size = shape.length;
+  const cells = new Int32Array(feet.length / (size + 1));
+  const points = new Float64Array(cells.length * size);
+  let count = 0;
+  for (let cell = 0, at = 0; cell < cells.length; cell++, at += size + 1) {
+    if (Number.isNaN(feet[at])) continue;
+    let nearest = 0;
+    for (let k = 0; k < size; k++) {
+      const index = Math.floor((points[count * size + k] = feet[at + k]) + 0.5);
+      nearest =
+        nearest * shape[k] + (cyclic?.[k] ? modulo(index, shape[k]) : Math.min(Math.max(index, 0), shape[k] - 1));
+    }
+    if (size < MANY_AXES || masses[nearest] > 0) cells[count++] = cell;
+  }
+  return { cells: cells.subarray(0, count), points: points.subarray(0, count * size) };
+}
+
+/** The density at the feet, on the lattice that they belong to. */
+export function pullBack(source: Grid, target: Lattice, feet: Feet): Outcome {
+  const { lattice, masses } = source;
+  const size = lattice.shape.length;
+  const { cells, points } = landed(source, feet);
+  const values = interpolate(masses, wholeWindow(lattice), points);
+  const moved = new Float64Array(cellCount(target));
+  for (let i = 0; i < cells.length; i++) moved[cells[i]] = values[i] * feet[cells[i] * (size + 1) + size];
+  return conserve(
+    target,
+    moved,
+    totalOf(masses),
+    Math.exp(logDeterminant(target.basis) - logDeterminant(lattice.basis)),
+  );
+}
+
+/**
+ * Solves ∂p/∂t = -div(fp) along the characteristics, where ṗ = -p div f. The mesh that the flow deforms cannot be
+ * convolved by FFT, so the points of a regular lattice are traced back to the old one: of one that stays, if that suits the
+ * density, and otherwise of one that is fitted to it.
+ */
+export function advectAlongCharacteristics(grid: Grid, passage: Passage, settings: GridSettings): Outcome {
+  const stayed = advectOnTiles(grid, passage, settings);
+  if (stayed) return stayed;
+  const { flow, to, seconds } = passage;
+  const widths = featureWidths(grid);
+  const ahead = new Tracer(flow, widths, false);
+  const { footprint } = pushforward(grid, flowMap(ahead, to - seconds, to), undefined, true);
+  return computeAndReplan(grid.lattice, footprint, settings, (target) =>
+    pullBack(grid, target, traceBack(target, grid.lattice, passage, widths, fenceFor(grid.lattice, target, ahead))),
+  );
+}

@@ -1,0 +1,150 @@
+import ndarray, { type NdArray } from 'ndarray';
+import ops from 'ndarray-ops';
+import { cellCount } from '../../../math/indexing.js';
+import { forEachBatch } from '../../../math/lattice-points.js';
+import { type Lattice, pointAt } from '../../../math/lattice.js';
+import { BATCH } from '../../../math/log-function.js';
+import {
+  apply,
+  dot,
+  invert,
+  type Matrix,
+  minus,
+  plus,
+  sandwich,
+  scale,
+  type Vector,
+  zeros,
+} from '../../../math/matrix.js';
+import { type Flow, velocities } from '../../../models/dynamics/flow.js';
+import { flowMap, Tracer } from '../../../models/dynamics/tracer.js';
+import { NumericalError } from '../../../support/failures.js';
+import type { FaceSpeeds } from '../../../transforms/finite-volume.js';
+import { argmax } from '../../../transforms/masses.js';
+import { convolveFootprints, gaussianFootprint, mapFootprint, mixFootprints } from '../lattice/footprint.js';
+import { type Grid, type Outcome, reframe, untouched } from '../lattice/grid.js';
+import { planOn } from '../lattice/plan.js';
+import { pushforward } from '../lattice/pushforward.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { featureWidths, survey } from '../lattice/survey.js';
+
+/** A lattice that glides with the mean of the density, so that finite differences see only what changes its shape. */
+export interface MovingFrame {
+  readonly start: Outcome;
+  latticeAt(t: number): Lattice;
+  /** For each axis, the drift across the lower face of every cell, and across the upper face, in cells a second. */
+  faceSpeeds(t: number): FaceSpeeds[];
+}
+
+/** Finite differences need cells half as wide as splines do. */
+export const FINITE_DIFFERENCE_FINENESS = 0.25;
+
+function project(
+  drifts: Float64Array,
+  normal: Vector,
+  own: number,
+  cells: Int32Array,
+  count: number,
+  speeds: Float64Array,
+): void {
+  for (let i = 0, at = 0; i < count; i++) {
+    let speed = -own;
+    for (let k = 0; k < normal.length; k++) speed += normal[k] * drifts[at++];
+    speeds[cells[i]] = speed;
+  }
+}
+
+function speedsAcross(lattice: Lattice, flow: Flow, t: number, glide: Vector, axis: number): FaceSpeeds {
+  const { shape, cyclic } = lattice;
+  const size = shape.length;
+  const normal = invert(lattice.basis)[axis];
+  const faces = {
+    ...lattice,
+    origin: pointAt(
+      lattice,
+      shape.map((_, k) => (k === axis ? -0.5 : 0)),
+    ),
+    shape: shape.with(axis, shape[axis] + 1),
+  };
+  const [drift, batch, all, own] = [
+    velocities(flow, t),
+    new Float64Array(BATCH * size),
+    new Float64Array(cellCount(faces)),
+    dot(normal, glide),
+  ];
+  forEachBatch(faces, undefined, (points, count, cells) => {
+    drift(points, count, batch);
+    project(batch, normal, own, cells, count, all);
+  });
+  const atFaces = ndarray(all, faces.shape);
+  const from = (first: number): NdArray => atFaces.lo(...shape.map((_, k) => (k === axis ? first : 0)));
+  if (cyclic?.[axis]) ops.assign(from(shape[axis]), atFaces.hi(...shape.with(axis, 1)));
+  const [lower, upper] = [0, 1].map((side) => {
+    const speeds = ndarray(new Float64Array(cellCount(lattice)), [...shape]);
+    ops.assign(speeds, from(side).hi(...shape));
+    return speeds.data;
+  });
+  return { lower, upper };
+}
+
+/** The frame that holds the density at both ends of a span, with room for `noise`. A fixed lattice stands still. */
+export function movingFrame(
+  grid: Grid,
+  flow: Flow,
+  from: number,
+  to: number,
+  settings: GridSettings,
+  noise?: Matrix,
+): MovingFrame {
+  let [start, glide] = [untouched(grid), zeros(flow.states.length)];
+  if (!settings.fixed) {
+    const present = survey(grid.masses, grid.lattice);
+    const dual = invert(grid.lattice.basis);
+    const { footprint } = pushforward(grid, flowMap(new Tracer(flow, featureWidths(grid), false), from, to));
+    glide = minus(footprint.mean, pointAt(grid.lattice, present.mean)).map((distance) => distance / (to - from));
+    const both = mixFootprints(
+      [present, mapFootprint(footprint, { origin: minus(present.mean, apply(dual, footprint.mean)), basis: dual })],
+      [1, 1],
+    );
+    const wide = noise ? convolveFootprints(both, gaussianFootprint(zeros(dual.length), sandwich(dual, noise))) : both;
+    start = reframe(
+      grid,
+      planOn(grid.lattice, { ...wide, grain: scale(both.grain, FINITE_DIFFERENCE_FINENESS) }, settings).window,
+    );
+  }
+  const latticeAt = (t: number): Lattice =>
+    settings.fixed ?? { ...start.lattice, origin: plus(start.lattice.origin, glide, t - from) };
+  return {
+    start,
+    latticeAt,
+    faceSpeeds: (t) => glide.map((_, axis) => speedsAcross(latticeAt(t), flow, t, glide, axis)),
+  };
+}
+
+/** For each cell, how many cells a second the drift crosses there, summed over the axes. */
+export function courantRates(speeds: readonly FaceSpeeds[]): Float64Array {
+  const rates = new Float64Array(speeds[0].lower.length);
+  for (const { lower, upper } of speeds) {
+    for (let cell = 0; cell < rates.length; cell++)
+      rates[cell] += Math.max(Math.abs(lower[cell]), Math.abs(upper[cell]), upper[cell] - lower[cell]);
+  }
+  return rates;
+}
+
+/** The highest rate among the cells that matter. The empty corners of a lattice often have the fastest drift. */
+export function leadingRate(rates: Float64Array, masses: Float64Array): number {
+  const faint = 1e-6 * masses[argmax(masses)];
+  let most = 0;
+  for (let cell = 0; cell < rates.length; cell++) if (masses[cell] > faint && rates[cell] > most) most = rates[cell];
+  return most;
+}
+
+/** More cell updates than this in one span would look like a hang. */
+const MOST_WORK = 1e9;
+
+export function checkWork(steps: number, cells: number): void {
+  if (steps * Math.max(cells, 1e4) <= MOST_WORK) return;
+  throw new NumericalError(
+    `The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`,
+  );
+}

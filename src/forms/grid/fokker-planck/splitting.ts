@@ -1,0 +1,45 @@
+import { constantTransition, rateOf } from '../../../math/linear-transition.js';
+import { add, diagonal, type Matrix, plus, scale, zeros } from '../../../math/matrix.js';
+import { jacobianAt, mapOne } from '../../../math/point-map.js';
+import { type Flow, velocities } from '../../../models/dynamics/flow.js';
+import { makeRoom } from '../convolution/affine.js';
+import type { Grid } from '../lattice/grid.js';
+import { probes } from '../lattice/pushforward.js';
+import type { GridSettings } from '../lattice/settings.js';
+
+/** The most that the flow may turn or stretch in one substep, for the error estimate to hold. */
+export const MOST_TURN = 0.5;
+
+/**
+ * Splitting gives noise to one state long before the drift passes it on to another, and in between a density that began
+ * as a point is a bent line that no lattice resolves. This gives it up to 1% of the width that it is about to gain, and in any
+ * case enough to stand clear of the error of tracing.
+ */
+export function thickenForFlow(
+  grid: Grid,
+  flow: Flow,
+  t: number,
+  seconds: number,
+  { accuracy = Infinity }: GridSettings,
+  Q?: Matrix,
+): Grid {
+  // The variance is off by the square of this.
+  const share = Math.min(0.01, Math.sqrt(accuracy / 10));
+  const [[peak], drift] = [probes(grid, 1), velocities(flow, t)];
+  const first = mapOne(drift, peak);
+  const later = Float64Array.from(first);
+  flow.velocity(Float64Array.from(plus(peak, first, seconds / 2)), t + seconds / 2, later);
+  const travels = first.map(
+    (speed, k) => seconds * (Math.abs(speed) + (Number.isFinite(later[k]) ? Math.abs(later[k]) : 0)),
+  );
+  const sizes = travels.map((travel, k) => travel + Math.abs(peak[k]));
+  const clear = diagonal(travels.map((travel, k) => (0.01 * share * travel + 1e-9 * Math.abs(peak[k])) ** 2));
+  if (!Q) return makeRoom(grid, clear, share);
+  const steps = sizes.map((size, k) => 1e-6 * size + 1e-3 * Math.sqrt(Q[k][k] * seconds) || 1e-9);
+  const A = jacobianAt(drift, peak, steps);
+  const { covariance } = constantTransition(
+    { F: scale(A, -1), l: zeros(Q.length), Q },
+    Math.min(seconds, MOST_TURN / rateOf(A)),
+  );
+  return makeRoom(grid, add(covariance, clear), share);
+}

@@ -1,0 +1,148 @@
+import * as io from 'io-ts';
+import type { Form, Updated } from '../../density/form.js';
+import type { Losses } from '../../density/health.js';
+import { logAt, logSum } from '../../math/log-function.js';
+import { identity } from '../../math/matrix.js';
+import type { Transition } from '../../models/dynamics/transition.js';
+import type { Likelihood } from '../../models/sensors/likelihood.js';
+import { asDensity, densityOfLine } from './as-density.js';
+import { backwardGrid } from './backward.js';
+import { GridDensity } from './density.js';
+import { assessLattice } from './health.js';
+import type { Grid } from './lattice/grid.js';
+import { finenessOf, type GridSettings } from './lattice/settings.js';
+import { advanceGrid } from './predict.js';
+import { discretize, pointsForEdges } from './prior/from-prior.js';
+import { outlineOf } from './prior/outline.js';
+import { CLEAN } from './tails/ceiling.js';
+import { continueGrid, deepOfGrid } from './tails/from-grid.js';
+import { tablesOfPrior } from './tails/from-prior.js';
+import { LINE_DEPTH } from './tails/line.js';
+import { updateWithTails } from './tails/on-demand.js';
+import { updateOnLine } from './tails/on-line.js';
+import { loadTails, storeTails } from './tails/stored.js';
+import type { LogTable } from './tails/table.js';
+import { Tails } from './tails/tails.js';
+
+/** Tails that could not follow are started anew from the grid at every so many events. */
+const RETRY = 8;
+
+/** Tails that are carried at every step are worked off after so much, so that ticks and inputs cannot fill the memory. */
+const MOST_AGE = 2;
+
+/** Student's t in two states leaves a star-shaped density, which tables can follow for one step only. */
+const isStarShaped = (move: Transition): boolean =>
+  move.kind === 'additive' && (move.noise.studentT?.mean.length ?? 0) > 1;
+
+/** Tails for a grid whose own cannot follow. Without a ceiling, they are made only where it has the shape of a Gaussian. */
+const restarted = (grid: Grid, { defersTails }: GridSettings): Tails =>
+  defersTails ? Tails.of(() => deepOfGrid(grid)) : Tails.ofTables(() => continueGrid(grid));
+
+/** The deep tails of a density after some transitions, with `applied` events behind it. */
+export function tailsAfter(
+  { grid, tails }: GridDensity,
+  transitions: readonly Transition[],
+  { massInTails }: Losses,
+  settings: GridSettings,
+  applied: number,
+): Tails | undefined {
+  const { hasTails, defersTails } = settings;
+  if (!hasTails) return undefined;
+  const isDue = (!tails && applied % RETRY === 0) || (defersTails && applied > 0 && transitions.some(isStarShaped));
+  let start = isDue ? restarted(grid, settings) : tails;
+  if (!start) return undefined;
+  // A replay cannot start from a grid that has left mass to the tails, unless that was little enough to defer them.
+  if (defersTails && (start.state.offGrid === 0 || start.state.isBehind)) start = start.renewedAt(grid);
+  else if (start.state.age >= MOST_AGE) start = start.workedOff();
+  return transitions.reduce((moved, transition) => moved.after(transition, massInTails), start);
+}
+
+function updateOnGrid(
+  prediction: GridDensity,
+  likelihood: Likelihood,
+  settings: GridSettings,
+): ReturnType<typeof densityOfLine> {
+  const { posterior, tails } = updateWithTails(prediction.grid, prediction.tails, likelihood, settings);
+  return posterior && { ...asDensity(prediction, posterior, settings, tails), logEvidence: posterior.logEvidence };
+}
+
+function update(
+  prediction: GridDensity,
+  likelihood: Likelihood,
+  settings: GridSettings,
+): Updated<GridDensity> | undefined {
+  const line = prediction.tails?.line;
+  const found =
+    densityOfLine(prediction, line && updateOnLine(line, likelihood), settings) ??
+    updateOnGrid(prediction, likelihood, settings);
+  if (!found) return undefined;
+  const { density, losses, logEvidence } = found;
+  const conflict = (peak: number): number => 2 * (peak + prediction.logHeight() - logEvidence - density.logHeight());
+  return {
+    density,
+    losses,
+    logEvidence,
+    conflict,
+    tails: density.tails?.extent,
+    descent: () => conflict(logAt(logSum(likelihood.lenientTerms), density.mode())),
+  };
+}
+
+function reachOf(
+  { tails, states }: GridDensity,
+  { tolerance, points = Infinity, defersTails, accuracy = 1 }: GridSettings,
+): number {
+  if (tails?.line) return Math.sqrt(2 * LINE_DEPTH);
+  // Asking must not set the tails to work: those of a prediction count only once the update has called for them.
+  const tables = defersTails && (tails?.state.age !== 0 || tails.state.isBehind) ? undefined : tails?.tables();
+  const clean = CLEAN + 6 * finenessOf(accuracy);
+  const shallow = Math.min(states.length <= 2 ? clean : -Math.log(tolerance), clean, (Math.PI * points) / 4);
+  return Math.sqrt(2 * (tables ? Math.min(...tables.map(({ depth }) => depth)) : shallow));
+}
+
+const layoutCodec = io.partial({ tails: io.unknown, noise: io.number });
+
+const LOST_MODE =
+  'The estimate may be off: the measurements favour states that were dropped long ago, as too unlikely. If the model fits the data, set grid.deepTails to true (--deep-tails).';
+
+export const gridForm: Form<GridDensity, { readonly grid: GridSettings }> = {
+  canHold: (_, { bounds }) => !bounds,
+  fromPrior(prior, space, { grid }) {
+    const { lattice, masses, ...losses } = discretize(prior, grid, space.periods);
+    const tables = (): LogTable[] | undefined =>
+      tablesOfPrior(prior, (part) => outlineOf(part, pointsForEdges(prior, grid)));
+    return {
+      density: new GridDensity(space, { lattice, masses }, grid.hasTails ? Tails.ofTables(tables) : undefined),
+      losses,
+    };
+  },
+  update: (prediction, likelihood, { grid }) => update(prediction, likelihood, grid),
+  advance: (density, transition, { grid }) => advanceGrid(density, transition, grid),
+  backward: (step, { grid }) => backwardGrid(step, grid),
+  directions: ({ states }) => identity(states.length),
+  reach: (density, { grid }) => reachOf(density, grid),
+  assess({ density, losses }, { grid }) {
+    const massLost = losses.massLost + (density.tails && !density.tails.state.isBehind ? 0 : (losses.massInTails ?? 0));
+    // An error in the prediction's spread grows with the square of how far out the measurement is.
+    const error = losses.error && losses.error * (1 + (density.tails?.state.shortfall ?? 0));
+    const all = massLost === losses.massLost && error === losses.error ? losses : { ...losses, massLost, error };
+    const { figures, errors } = assessLattice('grid', density.masses.size, density.resolution, all, grid);
+    const doubt = density.tails?.state.doubt;
+    return { figures, errors: doubt ? [...errors, { size: doubt, advice: LOST_MODE }] : errors };
+  },
+  starts: ({ tails }) => tails?.starts ?? [],
+  size: ({ masses }) => masses.size,
+  store({ grid, tails }) {
+    const { arrays, layout } = storeTails(tails);
+    return { lattice: grid.lattice, layout: { tails: layout, noise: grid.noise }, arrays: [grid.masses, ...arrays] };
+  },
+  load({ lattice, layout, arrays: [masses, ...arrays] }, space, { grid: { fixed, hasTails } }) {
+    if (!lattice) throw new TypeError('A stored grid has no lattice.');
+    // A fixed lattice is known by its identity.
+    const isFixed = fixed && JSON.stringify(lattice) === JSON.stringify(fixed);
+    // Earlier releases stored the layout of the tails alone.
+    const { tails, noise } = layoutCodec.is(layout) && layout.tails ? layout : { tails: layout, noise: undefined };
+    const grid = { lattice: isFixed ? fixed : lattice, masses, noise };
+    return new GridDensity(space, grid, hasTails ? loadTails({ arrays, layout: tails }, grid) : undefined);
+  },
+};

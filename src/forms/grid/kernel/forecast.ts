@@ -1,0 +1,91 @@
+import { thicken } from '../../../math/covariance.js';
+import { indexOf } from '../../../math/indexing.js';
+import { pointAt } from '../../../math/lattice.js';
+import { logAt } from '../../../math/log-function.js';
+import {
+  average,
+  column,
+  invert,
+  type Matrix,
+  minus,
+  outer,
+  plus,
+  range,
+  sandwich,
+  scale,
+  square,
+  tabulate,
+  transpose,
+  type Vector,
+  zeros,
+} from '../../../math/matrix.js';
+import { indexSampler, seededRandom } from '../../../math/random.js';
+import type { GeneralMove, Move } from '../../../models/dynamics/move.js';
+import { convolveFootprints, type Footprint, gaussianFootprint } from '../lattice/footprint.js';
+import type { Grid } from '../lattice/grid.js';
+import { probes, pushforward, scatterFootprint } from '../lattice/pushforward.js';
+import { kernelOf } from '../prior/outline.js';
+
+/** Where a move sends a density, and how sharply its kernel depends on the source's index. */
+export interface Forecast {
+  readonly footprint: Footprint;
+  readonly sharpness: Matrix;
+}
+
+const DRAWS = 1024;
+const PROBES = 16;
+const DRAWS_PER_PROBE = 16;
+
+/** Finds the reach and the sharpness of a transition that is known only by its density and its draws. The draws are seeded. */
+function forecastBySampling(grid: Grid, move: GeneralMove): Forecast {
+  const { lattice, masses } = grid;
+  const size = lattice.shape.length;
+  const random = seededRandom(0);
+  const logDensity = (next: Vector, previous: Vector): number =>
+    logAt(move.logDensitiesFrom(Float64Array.from(previous)), next);
+
+  const places = probes(grid, PROBES);
+  const draws = places.map((previous) => tabulate(DRAWS_PER_PROBE, () => move.sample(previous, random)));
+  const spreads = draws.map((nexts) =>
+    scale(average(nexts.map((next, i) => outer(minus(next, nexts[(i + 1) % nexts.length])))), 0.5),
+  );
+  // The Fisher information of the kernel about the cell that it starts from.
+  const scores = places
+    .flatMap((previous, p) =>
+      draws[p].map((next) =>
+        range(size).map((k) => {
+          const [ahead, back] = [1e-3, -1e-3].map((side) =>
+            logDensity(next, plus(previous, column(lattice.basis, k), side)),
+          );
+          return (ahead - back) / 2e-3;
+        }),
+      ),
+    )
+    .filter((score) => score.every(Number.isFinite));
+
+  // Drawing from the square root of the density, and weighting back, reaches its tails.
+  const pick = indexSampler(masses.map(Math.sqrt));
+  const cells = tabulate(DRAWS, () => pick(random));
+  const points = Float64Array.from(
+    cells.flatMap((cell) => move.sample(pointAt(lattice, indexOf(lattice.shape, cell)), random)),
+  );
+  const grain = invert(average(spreads.map((spread) => invert(thicken(spread, draws[0][0])))));
+  const drawn = scatterFootprint(
+    { points, masses: Float64Array.from(cells, (cell) => Math.sqrt(masses[cell])) },
+    grain,
+  );
+  // No number of draws reaches the kernel's own tails, so a margin stands in for them.
+  const footprint = convolveFootprints(drawn, gaussianFootprint(zeros(size), average(spreads)));
+  return {
+    footprint: { ...footprint, grain },
+    sharpness: scores.length > 0 ? scale(average(scores.map(outer)), 2) : square(size, () => 0),
+  };
+}
+
+export function forecast(grid: Grid, move: Move): Forecast {
+  if (move.kind === 'general') return forecastBySampling(grid, move);
+  const noise = kernelOf(move.noise).footprint;
+  const { footprint, jacobians } = pushforward(grid, move.map, noise);
+  const each = jacobians.map((jacobian) => sandwich(transpose(jacobian), invert(noise.grain)));
+  return { footprint, sharpness: scale(average(each), move.affine ? 1 : 2) };
+}

@@ -1,0 +1,46 @@
+import type { Computed } from '../../density/form.js';
+import { asMove, type Transition } from '../../models/dynamics/transition.js';
+import { asDensity, densityOfLine } from './as-density.js';
+import { predictAffine } from './convolution/affine.js';
+import { withHeavyTails } from './convolution/heavy-tailed-noise.js';
+import { predictByMap } from './convolution/nonlinear-map.js';
+import type { GridDensity } from './density.js';
+import { advectAlongCharacteristics } from './fokker-planck/characteristics.js';
+import { passageOf } from './fokker-planck/feet.js';
+import { thickenForFlow } from './fokker-planck/splitting.js';
+import { predictByKernel } from './kernel/chapman-kolmogorov.js';
+import { after, type Outcome, transfer } from './lattice/grid.js';
+import type { GridSettings } from './lattice/settings.js';
+import { predictOnLine } from './tails/on-line.js';
+
+function outcomeOf(density: GridDensity, transition: Transition, settings: GridSettings): Outcome {
+  const { grid } = density;
+  if (transition.kind === 'drift') {
+    const { flow, from, to } = transition;
+    const free = { ...settings, fixed: undefined };
+    const moved = advectAlongCharacteristics(
+      thickenForFlow(grid, flow, from, to - from, settings),
+      passageOf(transition),
+      free,
+    );
+    return settings.fixed ? after(moved, transfer(moved, settings.fixed, density.periods)) : moved;
+  }
+  const move = asMove(transition);
+  if (move.kind === 'general') return predictByKernel(grid, move, { threshold: 16, cheapCells: 2048 }, settings);
+  return withHeavyTails(move, settings, (own) =>
+    move.affine ? predictAffine(grid, density, own, settings) : predictByMap(grid, own, settings),
+  );
+}
+
+/** See `Form.advance`. */
+export function advanceGrid(
+  density: GridDensity,
+  transition: Transition,
+  settings: GridSettings,
+): Computed<GridDensity> {
+  const line = density.tails && transition.kind === 'additive' ? predictOnLine(density.tails, transition) : undefined;
+  const held = densityOfLine(density, line, settings);
+  if (held) return held;
+  const outcome = outcomeOf(density, transition, settings);
+  return asDensity(density, outcome, settings, density.tails?.after(transition, outcome.massInTails));
+}

@@ -1,0 +1,47 @@
+import { evaluate } from '../../../math/lattice-points.js';
+import { logDeterminant } from '../../../math/matrix.js';
+import type { Periods } from '../../../math/periodic.js';
+import type { Distribution } from '../../../models/distributions/distribution.js';
+import { addUp, rescale } from '../../../transforms/masses.js';
+import { chooseAxes } from '../lattice/axes.js';
+import type { Outcome } from '../lattice/grid.js';
+import { periodsSpanned } from '../lattice/periodic-axes.js';
+import { images } from '../lattice/periodic-images.js';
+import { plan } from '../lattice/plan.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { hardAxesOf, outlineOf } from './outline.js';
+
+/** The points that a smooth axis needs. */
+const SMOOTH_POINTS = 16;
+
+/** What each axis with hard edges may use: no more than a quarter of the budget, since the rest is room to move and to sharpen. */
+export function pointsForEdges(prior: Distribution, { points, maxCells }: GridSettings): number {
+  const [{ dimension }, hardAxes] = [prior, hardAxesOf(prior)];
+  const affordable = (maxCells / 4 / SMOOTH_POINTS ** (dimension - hardAxes)) ** (1 / Math.max(hardAxes, 1));
+  return points ?? Math.min(affordable, dimension === 1 ? 4096 : 512);
+}
+
+/** A prior on the lattice that suits it, or on the fixed one. */
+export function discretize(prior: Distribution, settings: GridSettings, periods: Periods): Outcome {
+  const { footprint, logDensities } = outlineOf(prior, pointsForEdges(prior, settings), periods);
+  const closing = periodsSpanned(footprint, periods, settings.tolerance);
+  const planned = plan(footprint, settings, chooseAxes(footprint, closing));
+  // The margins of an unwrapped lattice may overlap on the circle, and must not pick up the prior twice.
+  const wrapped = periods.map((limits, k) => (settings.fixed || closing[k] > 0 ? limits : undefined));
+  const [lattice, resolution] = settings.fixed ? [settings.fixed, undefined] : [planned.window, planned.resolution];
+  const logVolume = logDeterminant(lattice.basis);
+  const masses = addUp(images(plan(footprint, settings).window, lattice, wrapped), (image) =>
+    evaluate((settings.fixed && prior.logDensities) ?? logDensities, image).map((log) =>
+      log + logVolume < -60 ? 0 : Math.exp(log + logVolume),
+    ),
+  );
+  const total = rescale(masses, 1);
+  if (!(total > 0.5 && total < 2)) {
+    throw new RangeError(
+      settings.fixed
+        ? `grid.fixed holds ${total.toPrecision(2)} of the prior. Move or widen the box, or use more points if the prior is narrower than a cell.`
+        : 'The prior has parts too narrow for their distance apart to fit on one grid. Widen them, or raise grid.maxCells.',
+    );
+  }
+  return { lattice, masses, massLost: Math.max(0, 1 - total), resolution };
+}

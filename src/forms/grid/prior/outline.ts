@@ -1,0 +1,99 @@
+import { thicken } from '../../../math/covariance.js';
+import { type LogFunction, logMixture } from '../../../math/log-function.js';
+import { sum } from '../../../math/matrix.js';
+import type { Periods } from '../../../math/periodic.js';
+import type { Distribution } from '../../../models/distributions/distribution.js';
+import { normalLogDensity } from '../../../models/distributions/gaussian.js';
+import { firstAxes, sideBySide } from '../../../models/distributions/independent.js';
+import type { Interval } from '../../../support/arguments.js';
+import { NumericalError } from '../../../support/failures.js';
+import {
+  type Footprint,
+  gaussianFootprint,
+  mixFootprints,
+  type Outline,
+  stackFootprints,
+} from '../lattice/footprint.js';
+import { locateMass } from './locate-mass.js';
+import { roundedBox } from './rounded-box.js';
+
+/** On a grid, heavy tails are followed until about this much mass is left. */
+const TAIL = 1e-6;
+
+function studentFootprint(
+  { mean, scale, degreesOfFreedom: freedom }: NonNullable<Distribution['studentT']>,
+  logDensities: LogFunction,
+): Footprint {
+  const widths = Math.min(1e6, 3 + Math.sqrt(freedom * (TAIL ** (-2 / freedom) - 1)));
+  const box = mean.map((centre, k): Interval => [
+    centre - widths * Math.sqrt(scale[k][k]),
+    centre + widths * Math.sqrt(scale[k][k]),
+  ]);
+  return locateMass('studentT', logDensities, box).footprint;
+}
+
+/** The footprints of the densities that have no closed form. */
+export const locatedFootprints = new WeakMap<LogFunction, Footprint>();
+
+/** How many axes have hard edges, and so take all the points that they can get. */
+export const hardAxesOf = ({ box, factors, components }: Distribution): number =>
+  components
+    ? Math.max(...components.map((part) => hardAxesOf(part.distribution)))
+    : (box?.length ?? sum(factors?.map(hardAxesOf) ?? []));
+
+/** `points` is what each axis with hard edges may use. */
+export function outlineOf(distribution: Distribution, points: number, periods: Periods = []): Outline {
+  const { gaussian, box, components, factors, studentT, logDensities } = distribution;
+  if (gaussian) {
+    const covariance = logDensities ? gaussian.covariance : thicken(gaussian.covariance, gaussian.mean);
+    return {
+      footprint: gaussianFootprint(gaussian.mean, covariance),
+      logDensities: logDensities ?? normalLogDensity(gaussian.mean, covariance).logDensities,
+    };
+  }
+  if (box) return roundedBox(box, points, periods);
+  if (components) {
+    const outlines = components.map((part) => outlineOf(part.distribution, points, periods));
+    const weights = components.map((part) => part.weight);
+    return {
+      footprint: mixFootprints(
+        outlines.map((outline) => outline.footprint),
+        weights,
+      ),
+      logDensities: logMixture(
+        outlines.map((outline) => outline.logDensities),
+        weights,
+      ),
+    };
+  }
+  if (factors) {
+    const outlines = firstAxes(factors).map((first, p) => outlineOf(factors[p], points, periods.slice(first)));
+    return {
+      footprint: stackFootprints(outlines.map((outline) => outline.footprint)),
+      logDensities: sideBySide(
+        factors,
+        outlines.map((outline) => outline.logDensities),
+      ),
+    };
+  }
+  const footprint =
+    logDensities && (studentT ? studentFootprint(studentT, logDensities) : locatedFootprints.get(logDensities));
+  if (footprint) return { footprint, logDensities };
+  throw new TypeError('The distribution is not one that densityflow made.');
+}
+
+/** The points across a kernel with hard edges. */
+const KERNEL_POINTS = 64;
+const kernels = new WeakMap<Distribution, Outline>();
+
+/** The noise as a kernel to be sampled. */
+export function kernelOf(noise: Distribution): Outline {
+  if (!noise.logDensities) {
+    throw new NumericalError(
+      'The noise of the dynamics is singular, so it cannot be sampled as a kernel. Make it Gaussian and use scheme pmp or wave.',
+    );
+  }
+  const known = kernels.get(noise) ?? outlineOf(noise, KERNEL_POINTS);
+  kernels.set(noise, known);
+  return known;
+}

@@ -1,0 +1,32 @@
+import { wave } from '../../../transforms/reductions.js';
+import type { Grid } from '../lattice/grid.js';
+
+/** The direction of Σ mass · e^(2πi·state/period). The phase is linear in the index, so the sum goes one axis at a time. */
+export function circularMean(
+  { lattice: { origin, basis, shape }, masses }: Grid,
+  state: number,
+  period: number,
+): number {
+  let [real, imaginary]: [Float64Array, Float64Array | undefined] = [masses, undefined];
+  for (let axis = shape.length - 1; axis >= 0; axis--) {
+    const length = shape[axis] | 0;
+    const [cosines, sines] = wave(length, (2 * Math.PI * basis[state][axis]) / period);
+    const [nextReal, nextImaginary]: Float64Array[] = [
+      new Float64Array(real.length / length),
+      new Float64Array(real.length / length),
+    ];
+    for (let line = 0, cell = 0; line < nextReal.length; line++) {
+      let along = 0,
+        across = 0;
+      for (let i = 0; i < length; i++, cell++) {
+        const other = imaginary === undefined ? 0 : imaginary[cell];
+        along += real[cell] * cosines[i] - other * sines[i];
+        across += real[cell] * sines[i] + other * cosines[i];
+      }
+      nextReal[line] = along;
+      nextImaginary[line] = across;
+    }
+    [real, imaginary] = [nextReal, nextImaginary];
+  }
+  return origin[state] + (Math.atan2(imaginary?.[0] ?? 0, real[0]) * period) / (2 * Math.PI);
+}

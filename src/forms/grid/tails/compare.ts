@@ -1,0 +1,74 @@
+import { dot, invert, logDeterminant, sum } from '../../../math/matrix.js';
+import { systematic } from '../../../math/random.js';
+import { argmax } from '../../../transforms/masses.js';
+import type { Grid } from '../lattice/grid.js';
+import { survey } from '../lattice/survey.js';
+import { type LogTable, pointsAt, within } from './table.js';
+
+const PROBES = 200;
+
+/**
+ * The logarithm of the mean ratio of a function to a grid, and their mean relative difference, over cells above `level`
+ * times the peak. Far cells count for more, as they do in the variance.
+ */
+export function compareWithGrid(
+  { lattice, masses }: Grid,
+  logsAt: (states: Float64Array) => Float64Array,
+  level: number,
+  isScaled: boolean,
+): { logRatio: number; difference: number } {
+  const { mean, covariance } = survey(masses, lattice);
+  const [size, least, [[a, b = 0], [, c] = [0, 0]]] = [mean.length, level * masses[argmax(masses)], invert(covariance)];
+  const chosen = [
+    ...new Set(
+      systematic(
+        masses.map((mass) => (mass > least ? Math.sqrt(mass) : 0)),
+        PROBES,
+        0.5,
+        Math.SQRT1_2,
+      ),
+    ),
+  ];
+  const [states, width] = [new Float64Array(chosen.length * size), lattice.shape[1] ?? 1];
+  const distances = chosen.map((cell, p) => {
+    const [i, j] = [Math.floor(cell / width), cell % width];
+    for (let k = 0; k < size; k++)
+      states[p * size + k] = lattice.origin[k] + lattice.basis[k][0] * i + (lattice.basis[k][1] ?? 0) * j;
+    const [u, v] = [i - mean[0], j - (mean[1] ?? 0)];
+    return a * u * u + 2 * b * u * v + c * v * v;
+  });
+  const logVolume = logDeterminant(lattice.basis);
+  const ratios = Array.from(logsAt(states), (log, p) => Math.exp(log + logVolume) / masses[chosen[p]]);
+  const weights = chosen.map((cell) => Math.sqrt(masses[cell]));
+  const ratio = dot(weights, ratios) / sum(weights);
+  const differences = ratios.map((value, p) => Math.abs(value / (isScaled ? ratio : 1) - 1) * (1 + distances[p] / 2));
+  return { logRatio: Math.log(ratio), difference: dot(weights, differences) / sum(weights) };
+}
+
+/** Roughly, what a table has where a grid has little or nothing, as a share of the grid's variance. */
+export function massBeyond(table: LogTable, { lattice, masses }: Grid): number {
+  const { mean, covariance } = survey(masses, lattice);
+  const [[rows, columns], size, [height, width = 1]] = [table.nodes, mean.length, lattice.shape];
+  const [indices, [[a, b = 0], [, c] = [0, 0]]] = [pointsAt(within(lattice, table), table.nodes), invert(covariance)];
+  const logVolume = logDeterminant(table.basis);
+  const spacing = (nodes: Float64Array, i: number): number =>
+    ((nodes[i + 1] ?? nodes[i]) - (nodes[i - 1] ?? nodes[i])) / 2 || 1;
+  const massAt = (i: number, j: number): number =>
+    i >= 0 && i < height && j >= 0 && j < width ? masses[i * width + j] : 0;
+  const massNear = (i: number, j: number): number =>
+    Math.max(massAt(i, j), massAt(i + 1, j), massAt(i, j + 1), massAt(i + 1, j + 1));
+  const logCell = logDeterminant(lattice.basis);
+  let total = 0;
+  for (let at = 0; at < table.logs.length; at++) {
+    if (table.logs[at] + logVolume < -40) continue;
+    const i = indices[at * size],
+      j = size === 1 ? 0 : indices[at * size + 1];
+    // A mode that has been at the grid's floor has lost most of its mass there.
+    if (2 * massNear(Math.floor(i), Math.floor(j)) > Math.exp(table.logs[at] + logCell)) continue;
+    const u = i - mean[0],
+      v = j - (mean[1] ?? 0);
+    const area = spacing(rows, Math.floor(at / columns.length)) * spacing(columns, at % columns.length);
+    total += Math.exp(table.logs[at] + logVolume) * area * (1 + a * u * u + 2 * b * u * v + c * v * v);
+  }
+  return total;
+}

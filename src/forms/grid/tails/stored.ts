@@ -1,0 +1,80 @@
+import * as io from 'io-ts';
+import type { Stored } from '../../../density/form.js';
+import type { Grid } from '../lattice/grid.js';
+import { deepOfGrid } from './from-grid.js';
+import type { LogTable } from './table.js';
+import { Tails } from './tails.js';
+
+const [numbers, rows] = [io.array(io.number), io.array(io.array(io.number))];
+
+/** Each table has these, and three arrays: its rows, its columns and its logarithms. */
+const tablesCodec = io.array(
+  io.type({
+    origin: numbers,
+    basis: rows,
+    centre: numbers,
+    covariance: rows,
+    grain: rows,
+    top: io.number,
+    depth: io.number,
+  }),
+);
+
+const lineCodec = io.type({ origin: io.number, spacing: io.number, top: io.number });
+
+const stateCodec = io.type({
+  age: io.number,
+  isBehind: io.boolean,
+  shortfall: io.number,
+  offGrid: io.number,
+  doubt: io.number,
+  isScattered: io.boolean,
+});
+
+const tailsCodec = io.intersection([
+  io.type({ state: stateCodec, tables: tablesCodec }),
+  io.partial({ ceiling: tablesCodec }),
+]);
+
+type Layouts = io.TypeOf<typeof tablesCodec>;
+
+const layoutsOf = (tables: readonly LogTable[]): unknown[] =>
+  tables.map(({ origin, basis, centre, covariance, grain, top, depth }) => ({
+    origin,
+    basis,
+    centre,
+    covariance,
+    grain,
+    top,
+    depth,
+  }));
+
+const tablesOf = (layouts: Layouts, arrays: readonly Float64Array[]): LogTable[] =>
+  layouts.map((table, i) => ({ ...table, nodes: [arrays[3 * i], arrays[3 * i + 1]], logs: arrays[3 * i + 2] }));
+
+/** Tails that are behind are stored without tables. The events that they wait to take are in the checkpoint: see `Form.starts`. */
+export function storeTails(tails?: Tails): Stored {
+  if (!tails) return { arrays: [], layout: [] };
+  if (tails.line) {
+    const { logs, ...layout } = tails.line;
+    return { arrays: [logs], layout };
+  }
+  const { state } = tails;
+  const { tables = [], ceiling } = (state.isBehind ? undefined : tails.deep()) ?? {};
+  return {
+    arrays: [...tables, ...(ceiling ?? [])].flatMap(({ nodes, logs }) => [...nodes, logs]),
+    layout: { state, tables: layoutsOf(tables), ceiling: ceiling && layoutsOf(ceiling) },
+  };
+}
+
+export function loadTails({ arrays, layout }: Stored, grid: Grid): Tails | undefined {
+  if (lineCodec.is(layout)) return Tails.ofLine({ ...layout, logs: arrays[0] });
+  // Earlier releases stored a list of tables.
+  if (tablesCodec.is(layout)) return layout.length > 0 ? Tails.ofTables(() => tablesOf(layout, arrays)) : undefined;
+  if (!tailsCodec.is(layout)) return undefined;
+  const { state } = layout;
+  if (state.isBehind) return Tails.of(() => deepOfGrid(grid), state);
+  const tables = tablesOf(layout.tables, arrays);
+  const ceiling = layout.ceiling && tablesOf(layout.ceiling, arrays.slice(3 * tables.length));
+  return Tails.of(() => (tables.length > 0 ? { tables, ceiling } : undefined), state);
+}

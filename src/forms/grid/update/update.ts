@@ -1,0 +1,152 @@
+import { evaluate } from '../../../math/lattice-points.js';
+import { compose, contains } from '../../../math/lattice.js';
+import { logAdd, type LogFunction, logSum } from '../../../math/log-function.js';
+import { logDeterminant } from '../../../math/matrix.js';
+import { type Likelihood, PLAUSIBLE } from '../../../models/sensors/likelihood.js';
+import { hasNoValue } from '../../../support/failures.js';
+import { addScaled, argmax, clean, rescale } from '../../../transforms/masses.js';
+import { resample } from '../../../transforms/resample.js';
+import { mapFootprint, mixFootprints } from '../lattice/footprint.js';
+import type { Grid, Posterior } from '../lattice/grid.js';
+import { cutOpen, findCut } from '../lattice/periodic-axes.js';
+import { planOn } from '../lattice/plan.js';
+import type { GridSettings } from '../lattice/settings.js';
+import { edgeShare } from './edge-mass.js';
+import { updateInPlace } from './in-place.js';
+import { laplaceFootprint } from './laplace-approximation.js';
+import { linearLogs } from './linear-logs.js';
+import {
+  posteriorNear,
+  posteriorOn,
+  refinePosterior,
+  type WindowedPosterior,
+  type WindowedPrior,
+} from './refine-posterior.js';
+import { resolutionLeft } from './widen-likelihood.js';
+
+/** A term with less of the evidence than this is left out. */
+const NEGLIGIBLE = 1e-10;
+
+/** With fewer axes, a look at every cell costs little and finds anything; with more, the probes would not fit one batch. */
+const suitsLaplace = ({ lattice: { shape } }: Grid): boolean => shape.length >= 4 && shape.length <= 10;
+
+export function predictionOf({ lattice, masses }: Grid): WindowedPrior {
+  return {
+    lattice,
+    massesOn(window) {
+      if (!window) return masses;
+      const values = resample(masses, lattice, window);
+      clean(values, window.shape, () => Math.exp(logDeterminant(window.basis)));
+      return values;
+    },
+  };
+}
+
+interface Part extends WindowedPosterior {
+  readonly term: LogFunction;
+}
+
+/** Brings the terms' posteriors onto one lattice, each with the evidence found on its own. One that falls outside is left out. */
+function unite(
+  prediction: WindowedPrior,
+  parts: readonly Part[],
+  logEvidence: number,
+  settings: GridSettings,
+): WindowedPosterior {
+  const shares = parts.map((part) => Math.exp(part.logEvidence - logEvidence));
+  const footprints = parts.map((part) => mapFootprint(part.survey, part.window));
+  const window = settings.fixed
+    ? undefined
+    : planOn(prediction.lattice, mixFootprints(footprints, shares), settings).window;
+  let united: WindowedPosterior | undefined;
+  for (const [i, part] of parts.entries()) {
+    const seen = window ? contains(window, footprints[i].mean) && posteriorOn(prediction, part.term, window) : part;
+    if (!seen) continue;
+    united ??= { ...seen, masses: new Float64Array(seen.masses.length), power: 1 };
+    addScaled(united.masses, seen.masses, shares[i]);
+    if (shares[i] > settings.tolerance && seen.power < united.power)
+      united = { ...united, power: seen.power, survey: seen.survey };
+  }
+  return united ?? parts[0];
+}
+
+function multiplyBy(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+  const { terms, peak } = likelihood;
+  const linear = linearLogs(likelihood);
+  const prediction: WindowedPrior = {
+    ...predictionOf(prior),
+    logsOn: linear && ((window, masses) => linear(window ? compose(prior.lattice, window) : prior.lattice, masses)),
+  };
+  const stayed = updateInPlace(prior, prediction, terms, settings);
+  if (stayed) return stayed;
+  const canOpen = (found: WindowedPosterior): boolean =>
+    found.power < 1 &&
+    terms.length === 1 &&
+    findCut({ lattice: found.window, masses: found.masses }, settings) !== undefined;
+  const isHopeless = (found: WindowedPosterior): boolean =>
+    found.power < 1 &&
+    edgeShare(prior, found.window, found.masses) > 0.9 &&
+    found.best < peak - PLAUSIBLE / found.power;
+  // Mass that piles up where the prior was cut has a sharp edge, which is false and would take all the cells there are.
+  const budgetFor = ({ window, masses }: WindowedPosterior): number =>
+    edgeShare(prior, window, masses) > 0.2
+      ? Math.min(settings.maxCells, Math.max(2 ** 14, 2 * prior.masses.length))
+      : settings.maxCells;
+  const found = terms.flatMap((term): Part[] => {
+    // Under Gaussian noise, nothing sharp can hide far from where the likelihood seems to peak.
+    const guess =
+      likelihood.additive?.noise.gaussian && !settings.fixed && suitsLaplace(prior)
+        ? laplaceFootprint(prior, term)
+        : undefined;
+    const part =
+      (guess && posteriorNear(prediction, term, guess, settings)) ??
+      refinePosterior(prediction, term, settings, (seen) => isHopeless(seen) || canOpen(seen), budgetFor);
+    return part ? [{ ...part, term }] : [];
+  });
+  if (found.length === 0) return undefined;
+  if (!settings.fixed && canOpen(found[0])) {
+    // A cyclic axis cannot zoom in. It is cut where the posterior has nothing, and the search starts again.
+    const { window, masses } = found[0];
+    const cut = findCut({ lattice: window, masses }, settings);
+    if (cut)
+      return multiplyBy(
+        cutOpen({ lattice: compose(prior.lattice, window), masses: prediction.massesOn(window) }, cut),
+        likelihood,
+        settings,
+      );
+  }
+  const logEvidence = found.reduce((total, part) => logAdd(total, part.logEvidence), -Infinity);
+  const parts = found.filter((part) => part.logEvidence - logEvidence > Math.log(NEGLIGIBLE));
+  const { window, masses, power, survey } =
+    parts.length === 1 ? parts[0] : unite(prediction, parts, logEvidence, settings);
+  const kept = parts.length === 1 ? 1 : rescale(masses, 1);
+  const massLost = Math.min(1, Math.max(0, 1 - kept) + edgeShare(prior, window, masses));
+  if (massLost > 0.5 && found.every((part) => part.best < peak - PLAUSIBLE)) return undefined;
+  return {
+    lattice: settings.fixed ?? compose(prior.lattice, window),
+    masses,
+    logEvidence,
+    massLost,
+    resolution: resolutionLeft({ power, survey }),
+  };
+}
+
+/** Where the prediction is below this share of its peak, a sensor's function need have no value. */
+const FAR_OUT = 1e-4;
+
+/** Bayes' rule, on a lattice that resolves the posterior. Undefined if no part of the prior explains the measurement. */
+export function applyLikelihood(prior: Grid, likelihood: Likelihood, settings: GridSettings): Posterior | undefined {
+  try {
+    return multiplyBy(prior, likelihood, settings);
+  } catch (error) {
+    if (!hasNoValue(error)) throw error;
+    // If the sensor fails in the bulk, so does this, with the state to blame.
+    const least = FAR_OUT * prior.masses[argmax(prior.masses)];
+    evaluate(
+      logSum(likelihood.terms),
+      prior.lattice,
+      prior.masses.map((mass) => Number(mass > least)),
+    );
+    return multiplyBy(prior, { ...likelihood, terms: likelihood.lenientTerms }, settings);
+  }
+}

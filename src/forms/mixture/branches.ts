@@ -1,0 +1,147 @@
+import { isOneGaussian } from '../../continuous/convert.js';
+import type { StateMoments } from '../../density/answers.js';
+import { innovationCovariance, regressionOf } from '../gaussian/nearly-linear.js';
+import { covarianceRoot } from '../../math/covariance.js';
+import {
+  dot,
+  flatten,
+  invert,
+  logDeterminant,
+  type Matrix,
+  minus,
+  multiply,
+  plus,
+  quadratic,
+  trace,
+  type Vector,
+} from '../../math/matrix.js';
+import { mapAll } from '../../math/point-map.js';
+import type { Distribution } from '../../models/distributions/distribution.js';
+import { asGaussianSums } from '../../models/distributions/gaussian-sum.js';
+import { normal } from '../../models/distributions/gaussian.js';
+import { withNoise } from '../../models/sensors/additive.js';
+import type { Likelihood } from '../../models/sensors/likelihood.js';
+import type { Filled } from './component.js';
+import { MOST_GRIDDED } from './merge.js';
+
+/** A component, and one way in which a measurement may have come about. */
+export interface Branch {
+  readonly component: Filled;
+  /** Absent if the target was missed. */
+  readonly likelihood?: Likelihood;
+  readonly logOdds: number;
+  /** For a slice of a component: the χ² of its place in the whole. */
+  readonly depth?: number;
+}
+
+/** A hypothesis with less than e^(-this) of the weight of the best is dropped. */
+export const FAINT = 25;
+/** Likewise among the terms of the noise, whose posteriors are much alike. */
+const FAINT_TERM = 10;
+
+interface NoiseTerm {
+  readonly noise: Distribution;
+  readonly logWeight: number;
+}
+
+const knownTerms = new WeakMap<Distribution, readonly NoiseTerm[] | undefined>();
+
+/** Noise as a sum of Gaussians, if it is one: Student's t is, to any depth that an outlier could reach. */
+function termsOf(noise: Distribution): readonly NoiseTerm[] | undefined {
+  if (noise.gaussian) return [{ noise, logWeight: 0 }];
+  if (!knownTerms.has(noise)) {
+    const sums = asGaussianSums(noise, 100);
+    const terms =
+      sums?.length === 1 ? sums[0].map((term) => ({ ...term, noise: normal(term.mean, term.covariance) })) : undefined;
+    knownTerms.set(noise, terms?.every((term) => term.noise.logDensities) ? terms : undefined);
+  }
+  return knownTerms.get(noise);
+}
+
+interface Innovation {
+  readonly precision: Matrix;
+  readonly bias: Vector;
+  readonly logPeak: number;
+  readonly bend: number;
+}
+
+/** For a Gaussian, a generous estimate of the log-evidence of each detection under some noise. Undefined if there is none. */
+function likelyEvidence(
+  { density }: Filled,
+  detections: readonly Likelihood[],
+  residuals: Matrix,
+): ((detection: number, noise: Distribution) => number) | undefined {
+  // The line is fitted to the nearest, whose periodic fields are furthest from wrapping.
+  const distances = residuals.map((own) => dot(own, own));
+  const nearest = Math.max(0, distances.indexOf(Math.min(...distances)));
+  const line = regressionOf(
+    { centre: density.mean(), root: covarianceRoot(density.covariance()) },
+    detections[nearest],
+  );
+  if (!line) return undefined;
+  const innovationUnder = (noise: StateMoments): Innovation => {
+    const covariance = innovationCovariance(line, noise);
+    const precision = invert(covariance);
+    return {
+      precision,
+      bias: minus(minus(line.value, residuals[nearest]), noise.mean),
+      logPeak: -(logDeterminant(covariance) + covariance.length * Math.log(2 * Math.PI)) / 2,
+      bend: Math.sqrt(2 * Math.max(trace(multiply(precision, line.scatter)), 0)),
+    };
+  };
+  const known = new Map<Distribution, Innovation>();
+  return (detection, noise) => {
+    const innovation = known.get(noise) ?? innovationUnder(noise.gaussian as StateMoments);
+    known.set(noise, innovation);
+    const { precision, bias, logPeak, bend } = innovation;
+    const squared = quadratic(precision, plus(residuals[detection], bias));
+    // A bent sensor's residuals have exponential tails.
+    return logPeak - squared / (2 * (1 + bend * Math.sqrt(squared)));
+  };
+}
+
+/**
+ * A branch for each component and each account of a measurement that is worth following: a miss or one of a scan's detections,
+ * and, with too many states for a grid, one of the Gaussians that the noise is a sum of.
+ */
+export function branchesOf(components: readonly Filled[], likelihood: Likelihood): Branch[] {
+  const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
+  const { length: size } = components[0].density.states;
+  const terms = detections.map(({ additive }) =>
+    additive && (additive.noise.gaussian || size > MOST_GRIDDED) ? termsOf(additive.noise) : undefined,
+  );
+  if (!terms.every((own) => own !== undefined) || (!likelihood.scan && terms[0].length === 1))
+    return components.map((component) => ({ component, likelihood, logOdds: 0 }));
+  const readings = detections.map((own, d) => terms[d].map(({ noise }) => withNoise(own, noise)));
+  const means = flatten(components.map(({ density }) => density.mean()));
+  const atMeans = detections.map(({ additive, size: fields }) =>
+    mapAll((points, count, out) => additive?.residuals(points, count, out, true), means, size, fields),
+  );
+  // Each with the estimate of its weight's logarithm, or NaN.
+  const found = components.flatMap((component, i) => {
+    const logWeight = Math.log(component.weight);
+    const residuals = detections.map(({ size: fields }, d) => [...atMeans[d].subarray(i * fields, (i + 1) * fields)]);
+    const evidence =
+      detections.length > 0 && isOneGaussian(component.density)
+        ? likelyEvidence(component, detections, residuals)
+        : undefined;
+    const detected = detections.flatMap((whole, d) => {
+      if (!evidence) return { component, likelihood: whole, logOdds, log: NaN };
+      const logs = terms[d].map((term) => term.logWeight + evidence(d, term.noise));
+      const least = Math.max(...logs) - FAINT_TERM;
+      return terms[d].flatMap((term, k) =>
+        logs[k] < least
+          ? []
+          : {
+              component,
+              likelihood: readings[d][k],
+              logOdds: logOdds + term.logWeight,
+              log: logWeight + logOdds + logs[k],
+            },
+      );
+    });
+    return [{ component, logOdds: logMiss, log: logWeight + logMiss }, ...detected];
+  });
+  const best = found.reduce((most, { log }) => (log > most ? log : most), -Infinity);
+  return found.filter(({ log }) => !(log <= best - FAINT));
+}

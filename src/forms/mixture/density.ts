@@ -1,0 +1,251 @@
+import { CloudDensity } from '../cloud/density.js';
+import { continuousAsGrid } from '../../continuous/convert.js';
+import type { ContinuousDensity } from '../../continuous/forms.js';
+import { checkRegionProbability, type CredibleRegion, type Mode, type StateMoments } from '../../density/answers.js';
+import { GridDensity } from '../grid/density.js';
+import { transfer } from '../grid/lattice/grid.js';
+import { gridSettings } from '../grid/lattice/settings.js';
+import { thicken } from '../../math/covariance.js';
+import { blockDiagonal, logDeterminant, type Matrix, product, sum, tabulate } from '../../math/matrix.js';
+import type { Periods } from '../../math/periodic.js';
+import { indexSampler, type Random, seededRandom } from '../../math/random.js';
+import { axesNamed, type Categories, continuousPart, type Space, subspace } from '../../models/state/space.js';
+import type { Bounds } from '../../models/state/bounds.js';
+import { finite, vector, whole } from '../../support/arguments.js';
+import { hasNoValue, unless } from '../../support/failures.js';
+import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
+import { mixOnGrid } from './merge.js';
+
+const SAMPLES = 2 ** 15;
+/** A value's bar is one of so many cells to a unit. */
+const BAR = 3;
+
+const mixed = (components: readonly Filled[]): GridDensity =>
+  mixOnGrid(components, gridSettings(components[0].density.states, { deepTails: false })).density;
+
+/**
+ * A weighted sum of densities: one or several for each value of a discrete state, which is then the last; or the hypotheses that
+ * scans have left open.
+ */
+export class MixtureDensity implements Space {
+  readonly kind = 'mixture';
+  /** @internal */
+  readonly form = 'mixture';
+  readonly states: readonly string[];
+  readonly periods: Periods;
+  /** @internal */
+  readonly bounds?: Bounds;
+  /** @internal */
+  readonly categories?: Categories;
+  /** @internal Their weights add up to one. */
+  readonly components: readonly Component[];
+  /** @internal In standard deviations: what cut tails may still be costing. */
+  readonly doubt: number;
+  #moments?: StateMoments;
+
+  /** @internal */
+  constructor({ states, periods, bounds, categories }: Space, components: readonly Component[], doubt = 0) {
+    const total = weightOf(components);
+    [this.states, this.periods, this.bounds, this.categories, this.doubt] = [
+      states,
+      periods,
+      bounds,
+      categories,
+      doubt,
+    ];
+    this.components =
+      Math.abs(total - 1) < 1e-12 ? components : components.map((own) => ({ ...own, weight: own.weight / total }));
+  }
+
+  /** The probability of each value of the discrete state, by its name. */
+  probabilities(): Record<string, number> {
+    return Object.fromEntries(
+      (this.categories?.labels ?? []).map((label, index) => [label, weightOf(this.componentsOf(index))]),
+    );
+  }
+
+  /** @internal For each value, what it adds to the end of a state. Without a discrete state there is one, which adds nothing. */
+  get endings(): Matrix {
+    return this.categories?.values.map((value) => [value]) ?? [[]];
+  }
+
+  /** @internal */
+  componentsOf(index: number): Component[] {
+    return this.components.filter((own) => own.index === index);
+  }
+
+  /** @internal */
+  normalized(): MixtureDensity {
+    return this;
+  }
+
+  total(): number {
+    return 1;
+  }
+
+  mean(): number[] {
+    return [...this.#stateMoments().mean];
+  }
+
+  covariance(): number[][] {
+    return this.#stateMoments().covariance.map((row) => [...row]);
+  }
+
+  /** The mode of the component that is highest, under the likeliest value. */
+  mode(): number[] {
+    const groups = this.endings.map((_, index) => this.componentsOf(index));
+    const own = groups.reduce((a, b) => (weightOf(b) > weightOf(a) ? b : a));
+    const heights = own.map(
+      ({ weight, density }) =>
+        Math.log(weight) - (density ? logDeterminant(thicken(density.covariance(), density.mean())) / 2 : 0),
+    );
+    const { density, index } = own[heights.indexOf(Math.max(...heights))];
+    return [...(density?.mode() ?? []), ...this.endings[index]];
+  }
+
+  /** The separate peaks, under each value, that hold at least `leastMass`, heaviest first. Past three other states, those of its components. */
+  modes(leastMass = 1e-3): Mode[] {
+    const found = this.endings.flatMap((ending, index) => {
+      const own = this.componentsOf(index);
+      const peaks: Mode[] =
+        own.length > 0 && areFilled(own) && own[0].density.states.length <= 3
+          ? mixed(own)
+              .modes(0)
+              .map(({ state, mass }) => ({ state, mass: mass * weightOf(own) }))
+          : own.map(({ density, weight }) => ({ state: density?.mode() ?? [], mass: weight }));
+      return peaks.map(({ state, mass }) => ({ state: [...state, ...ending], mass }));
+    });
+    return found.filter(({ mass }) => mass >= finite('leastMass', leastMass)).sort((a, b) => b.mass - a.mass);
+  }
+
+  /** With a discrete state: the probability of its value, times the density of the others given it. */
+  at(state: ArrayLike<number>): number {
+    const [place, size] = [vector('state', state, this.states.length), continuousPart(this).states.length];
+    const own = this.componentsOf(this.categories?.values.indexOf(place[size]) ?? 0);
+    return sum(own.map(({ weight, density }) => weight * (density?.at(place.slice(0, size)) ?? 1)));
+  }
+
+  /** A grid for up to three states, and samples for more. A discrete state must be named last, and keeps it a mixture. */
+  marginal(states: readonly string[]): MixtureDensity | GridDensity | CloudDensity {
+    const [axes, last] = [axesNamed(this, states), continuousPart(this).states.length];
+    const others = states.filter((_, i) => axes[i] !== last);
+    if (axes.slice(0, -1).includes(last)) throw new RangeError(`Name the discrete state, ${this.states[last]}, last.`);
+    if (others.length === axes.length && axes.length > 3)
+      return this.toSamples(SAMPLES, seededRandom(0)).marginal(states);
+    const kept = this.components.map((own) => ({
+      ...own,
+      density: others.length === 0 ? undefined : own.density?.marginal(others),
+    }));
+    if (others.length < axes.length)
+      return new MixtureDensity({ ...subspace(this, axes), categories: this.categories }, kept);
+    return mixed(kept as Filled[]);
+  }
+
+  expectation(value: (state: Float64Array) => number): number {
+    return this.#overComponents(value, (density, own) => density.expectation(own));
+  }
+
+  probability(isInside: (state: Float64Array) => boolean): number {
+    return this.#overComponents(
+      (state) => Number(isInside(state)),
+      (density, own) => density.probability((state) => own(state) > 0),
+    );
+  }
+
+  /** By samples. The volume is summed over the values. */
+  credibleRegion(probability: number): CredibleRegion {
+    checkRegionProbability(probability);
+    const heights = this.sample(2048, seededRandom(0))
+      .map((state) => this.at(state))
+      .sort((a, b) => b - a);
+    const level = heights[Math.ceil(probability * heights.length) - 1];
+    return {
+      level,
+      volume: sum(heights.map((height) => (height >= level ? 1 / height : 0))) / heights.length,
+      contains: (state) => this.at(state) >= level,
+    };
+  }
+
+  sample(count: number, random: Random = Math.random): number[][] {
+    const pick = indexSampler(this.components.map(({ weight }) => weight));
+    const picks = tabulate(whole('count', count, 0), () => pick(random));
+    const { endings } = this;
+    const drawn = this.components.map(({ density }, i) => {
+      const wanted = picks.filter((own) => own === i).length;
+      return wanted > 0 ? density?.sample(wanted, random) : undefined;
+    });
+    return picks.map((i) => [...(drawn[i]?.pop() ?? []), ...endings[this.components[i].index]]);
+  }
+
+  /** The product is held as samples. */
+  weighted(weight: (state: Float64Array) => number): CloudDensity {
+    return this.toSamples(SAMPLES, seededRandom(0)).weighted(weight);
+  }
+
+  /** @internal */
+  toSamples(count: number, random: Random): CloudDensity {
+    return new CloudDensity(this, {
+      positions: Float64Array.from(this.sample(count, random).flat()),
+      masses: new Float64Array(count).fill(1 / count),
+    });
+  }
+
+  /** @internal On a grid, where each value of a discrete state is a bar. */
+  toGrid(): GridDensity {
+    if (!this.categories) return mixed(this.components as Filled[]);
+    const { values } = this.categories;
+    const [low, cells] = [values[0] - 2 / BAR, BAR * (values[values.length - 1] - values[0]) + 5];
+    const frame = areFilled(this.components)
+      ? continuousAsGrid(mixed(this.components)).density.lattice
+      : { origin: [], basis: [], shape: [] };
+    const masses = new Float64Array(product(frame.shape) * cells);
+    values.forEach((value, index) => {
+      const own = this.componentsOf(index);
+      if (own.length === 0) return;
+      const shares = areFilled(own)
+        ? unless(
+            hasNoValue,
+            () => transfer(continuousAsGrid(mixed(own)).density.grid, frame, this.periods.slice(0, -1)).masses,
+          )
+        : [1];
+      shares?.forEach(
+        (share, cell) => (masses[cell * cells + Math.round(BAR * (value - low))] = weightOf(own) * share),
+      );
+    });
+    const lattice = {
+      origin: [...frame.origin, low],
+      basis: blockDiagonal([frame.basis, [[1 / BAR]]]),
+      shape: [...frame.shape, cells],
+    };
+    return new GridDensity(this, { lattice, masses });
+  }
+
+  #overComponents(
+    value: (state: Float64Array) => number,
+    over: (density: ContinuousDensity, own: (state: Float64Array) => number) => number,
+  ): number {
+    const [whole, { endings }] = [new Float64Array(this.states.length), this];
+    return sum(
+      this.components.map(({ index, weight, density }) => {
+        const own = (state: ArrayLike<number>): number => {
+          whole.set(state);
+          whole.set(endings[index], state.length);
+          return value(whole);
+        };
+        return weight * (density ? over(density, own) : own([]));
+      }),
+    );
+  }
+
+  #stateMoments(): StateMoments {
+    const { endings } = this;
+    return (this.#moments ??= mixedMoments(
+      this.components.map(({ index, density }) => ({
+        mean: [...(density?.mean() ?? []), ...endings[index]],
+        covariance: blockDiagonal([density?.covariance() ?? [], endings[index].map(() => [0])]),
+      })),
+      this.components.map(({ weight }) => weight),
+      this.periods,
+    ));
+  }
+}
