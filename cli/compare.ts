@@ -3,7 +3,7 @@ import { sampleStandardDeviation } from 'simple-statistics';
 import { type Estimate, nees, type Problem, simulate, type Update, type Vector } from '../index.js';
 import type { SchemeName } from '../inference/schemes.js';
 import type { SensorEvent } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
 import { range, select, sum, zeros } from '../src/math/matrix.js';
 import { difference } from '../src/math/periodic.js';

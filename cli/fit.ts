@@ -50,12 +50,12 @@ export async function fitCommand(name: string, words: readonly string[], flags: 
     throw new UsageError(`fit needs --fit KEY=LOW..HIGH, or in ${name}: export const ranges = { KEY: [LOW, HIGH] }`);
   const problem = await anyProblem(source, params, ranges);
   const { events } = await openInputs(words, problem, flags, linkOf({}, [], status));
-  const { scheme, accuracy, points, maxCells, tolerance, deepTails, seed } = flags;
+  const { scheme, accuracy, maxEvaluations, points, maxCells, tolerance, deepTails, seed } = flags;
   const { leftOut, warnings, ...found } = await fit(source, await lastValueFrom(events.pipe(toArray())), {
     ranges,
     params,
     pipeline:
-      (scheme ?? accuracy ?? points ?? maxCells ?? tolerance ?? deepTails ?? seed) === undefined
+      (scheme ?? accuracy ?? maxEvaluations ?? points ?? maxCells ?? tolerance ?? deepTails ?? seed) === undefined
         ? undefined
         : (own, options) => buildFilter(own, flags, options),
     onProgress: ({ trials, logLikelihood }) =>

@@ -4,7 +4,7 @@ import { asTrack } from '../operators/internal/as-track.js';
 import { dispatch } from '../operators/internal/dispatch.js';
 import { type AnyTrackFactory, Tracks } from '../operators/internal/tracks.js';
 import { type FilterEvent, keyOf } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { SavedFleet } from '../src/formats/saved-fleet.js';
 import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';

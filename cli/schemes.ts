@@ -5,8 +5,8 @@ import { filterBy, type SchemeName, SCHEMES } from '../inference/schemes.js';
 import { forecast } from '../operators/forecast.js';
 import { smooth } from '../operators/smooth.js';
 import type { FilterEvent } from '../src/events/event.js';
-import { suitedScheme } from '../src/filter/choose-forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import { suitedScheme } from '../src/choice/choose-forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { someResiduals } from '../src/filter/residuals.js';
 import type { Result } from '../src/inference/smoother.js';
 import { spaceOf } from '../src/models/problem.js';
@@ -15,6 +15,7 @@ import { asUsage } from './usage.js';
 export interface SchemeFlags {
   readonly scheme?: SchemeName;
   readonly accuracy?: number;
+  readonly maxEvaluations?: number;
   readonly points?: number;
   readonly maxCells?: number;
   readonly tolerance?: number;
@@ -61,6 +62,7 @@ export function buildFilter(
   const {
     scheme = defaultScheme(problem, flags),
     accuracy,
+    maxEvaluations,
     points,
     maxCells,
     tolerance,
@@ -77,6 +79,7 @@ export function buildFilter(
   return asUsage(() =>
     filterBy(scheme, problem, {
       accuracy,
+      maxEvaluations,
       gate,
       history,
       historySeconds,

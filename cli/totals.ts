@@ -1,6 +1,6 @@
 import type { KeyedEstimate } from '../operators/internal/tracks.js';
 import type { Estimate, Rejection } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { sourceOf } from '../src/formats/estimate.js';
 import { plus, type Vector, zeros } from '../src/math/matrix.js';
 import { difference, type Periods } from '../src/math/periodic.js';

@@ -7,7 +7,7 @@ import { autoFilter } from '../pipelines/autoFilter.js';
 import { type FilterEvent, type IncomingEvent, isTick, keyOf, type SensorEvent } from '../src/events/event.js';
 import { markVetted } from '../src/events/timing-marks.js';
 import type { AnyEstimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { Box } from '../src/inference/box.js';
 import { confirmed, type FitResult, maximizeLikelihood, type RunTrial, type Trial } from '../src/inference/fit.js';
 import { linearTrial } from '../src/inference/linear-trial.js';

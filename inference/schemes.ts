@@ -2,6 +2,7 @@ import type { Filter, StageOptions } from '../operators/assembleFilter.js';
 import { autoFilter, type AutoFilterOptions } from '../pipelines/autoFilter.js';
 import { directFilter } from '../pipelines/directFilter.js';
 import { extendedFilter } from '../pipelines/extendedFilter.js';
+import { gaussianSumFilter } from '../pipelines/gaussianSumFilter.js';
 import { implicitFilter } from '../pipelines/implicitFilter.js';
 import { klpfFilter } from '../pipelines/klpfFilter.js';
 import { particleFilter } from '../pipelines/particleFilter.js';
@@ -11,7 +12,7 @@ import { sineTransformFilter } from '../pipelines/sineTransformFilter.js';
 import { sparseKernelFilter } from '../pipelines/sparseKernelFilter.js';
 import { unscentedFilter } from '../pipelines/unscentedFilter.js';
 import { waveFilter } from '../pipelines/waveFilter.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Problem } from '../src/models/problem.js';
 
 const onGrids = {
@@ -23,11 +24,11 @@ const onGrids = {
   separation: separationFilter,
   implicit: implicitFilter,
 };
-const onLines = { extended: extendedFilter, unscented: unscentedFilter };
+const onGaussians = { extended: extendedFilter, unscented: unscentedFilter, sum: gaussianSumFilter };
 const onSamples = { klpf: klpfFilter, particle: particleFilter };
 
-export type SchemeName = 'auto' | keyof typeof onLines | keyof typeof onGrids | keyof typeof onSamples;
-export const SCHEMES = ['auto', ...Object.keys({ ...onLines, ...onGrids, ...onSamples })] as SchemeName[];
+export type SchemeName = 'auto' | keyof typeof onGaussians | keyof typeof onGrids | keyof typeof onSamples;
+export const SCHEMES = ['auto', ...Object.keys({ ...onGaussians, ...onGrids, ...onSamples })] as SchemeName[];
 
 /** A pipeline by the name of its scheme. It is given the options for a grid or those for samples, whichever it has. */
 export function filterBy(
@@ -37,7 +38,7 @@ export function filterBy(
 ): Filter<AnyDensity> {
   if (scheme === 'auto') return autoFilter(problem, settings);
   const { grid, samples, ...shared } = settings;
-  if (scheme === 'extended' || scheme === 'unscented') return onLines[scheme](problem, shared);
+  if (scheme === 'extended' || scheme === 'unscented' || scheme === 'sum') return onGaussians[scheme](problem, shared);
   return scheme === 'klpf' || scheme === 'particle'
     ? onSamples[scheme](problem, { ...shared, samples })
     : onGrids[scheme](problem, { ...shared, grid });

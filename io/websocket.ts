@@ -4,7 +4,7 @@ import type Client from 'ws';
 import { Queue } from '../operators/internal/queue.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
 import type { Smoothed } from '../src/inference/smoother.js';

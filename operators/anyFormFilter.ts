@@ -1,8 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
 import type { IncomingEvent } from '../src/events/event.js';
-import { FORMS } from '../src/filter/all-forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import type { Step } from '../src/filter/step.js';
+import { type AnyDensity, FORM_NAMES } from '../src/forms/forms.js';
 import { choice, options } from '../src/support/arguments.js';
 import { type AnyFormFilterOptions, FILTER_OPTIONS } from './internal/filtering.js';
 import { filteringInAnyForm } from './internal/in-any-form.js';
@@ -19,7 +18,7 @@ import { filteringInAnyForm } from './internal/in-any-form.js';
 export function anyFormFilter(settings: AnyFormFilterOptions): OperatorFunction<IncomingEvent, Step<AnyDensity>> {
   options('anyFormFilter', settings, [...FILTER_OPTIONS, 'form', 'reconsider']);
   const { form = 'gaussian' } = settings;
-  for (const name of [form].flat()) choice('anyFormFilter: form', name, Object.keys(FORMS));
+  for (const name of [form].flat()) choice('anyFormFilter: form', name, FORM_NAMES);
   const checked: AnyFormFilterOptions = { ...settings, form };
   return filteringInAnyForm('anyFormFilter', checked);
 }

@@ -1,10 +1,10 @@
 import { identity, type OperatorFunction, pipe } from 'rxjs';
-import type { SampleOptions } from '../src/forms/cloud/settings.js';
-import type { Density } from '../src/continuous/forms.js';
+import { samplesFor } from '../src/choice/choose-forms.js';
 import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
-import { samplesFor } from '../src/filter/choose-forms.js';
 import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
-import type { AnyDensity, FormName } from '../src/filter/forms.js';
+import type { SampleOptions } from '../src/forms/cloud/settings.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity, FormName } from '../src/forms/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { GridOptions } from '../src/models/grid-options.js';
 import { defineProblem, dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
@@ -134,8 +134,7 @@ export function assembleFilter<
     periodic,
     bounds,
     startFrom,
-    samples:
-      samples && forms ? { ...samples, count: samples.count ?? samplesFor(problem, settings.accuracy) } : samples,
+    samples: samples && forms ? { ...samples, count: samples.count ?? samplesFor(problem, settings) } : samples,
     form: forms,
     grid: { ...grid, ...settings.grid },
     predict: inSequence(

@@ -1,20 +1,20 @@
-import type { CloudDensity } from '../src/forms/cloud/density.js';
-import type { Density } from '../src/continuous/forms.js';
 import type { Span } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { type AnyStep, type Leg, withTransitions } from '../src/filter/step.js';
+import { BoundedDensity } from '../src/forms/bounded/density.js';
+import { predictBounded } from '../src/forms/bounded/predict.js';
+import type { CloudDensity } from '../src/forms/cloud/density.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { seededRandom } from '../src/math/random.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
-import { checkDimension } from '../src/models/state/space.js';
 import type { Bounds } from '../src/models/state/bounds.js';
+import { checkDimension } from '../src/models/state/space.js';
 import { memoize } from '../src/support/memoize.js';
-import { BoundedDensity } from '../src/forms/bounded/density.js';
-import { predictBounded } from '../src/forms/bounded/predict.js';
 import { withSamples } from './internal/cloud-stage.js';
 import { atOnce } from './internal/computation.js';
-import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
+import { type AnyStage, eachOf, type Stage, stage } from './internal/stage.js';
 import { drawnPrediction } from './particlePredict.js';
 
 /** Samples meet the bounds so many times in each step. */

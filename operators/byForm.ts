@@ -1,5 +1,5 @@
 import { identity } from 'rxjs';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { callable, options } from '../src/support/arguments.js';
 import { computing, through } from './internal/computation.js';
 import type { AnyStage, Stage } from './internal/stage.js';
@@ -7,7 +7,7 @@ import type { AnyStage, Stage } from './internal/stage.js';
 /** A stage for each form of density. A form that is left out passes as it is. */
 export interface StagesByForm {
   readonly gaussian?: Stage<AnyDensity>;
-  /** Default: the stage for `gaussian`. */
+  /** Also for the Gaussians of a sum, if the filter lists this form. Default: the stage for `gaussian`. */
   readonly linearized?: Stage<AnyDensity>;
   readonly conditional?: Stage<AnyDensity>;
   readonly grid?: Stage;
@@ -26,9 +26,10 @@ export function byForm(stages: StagesByForm): Stage<AnyDensity> {
   for (const [form, stage] of Object.entries(stages)) callable(`byForm: ${form}`, stage ?? identity);
   const { gaussian, linearized } = stages;
   return computing((step) => {
-    const { density } = step;
-    const own =
-      density.form === 'gaussian' ? gaussian : (density.form === 'linearized' && linearized) || stages[density.kind];
+    const { density, setting } = step;
+    const isLinearized =
+      density.form === 'linearized' || (density.form === 'component' && setting.forms.includes('linearized'));
+    const own = density.form === 'gaussian' ? gaussian : (isLinearized && linearized) || stages[density.kind];
     return own ? through(step, own as AnyStage) : step;
   });
 }

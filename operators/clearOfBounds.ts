@@ -1,5 +1,5 @@
-import type { AnyDensity } from '../src/filter/forms.js';
-import { isFree, logShareWithin, staysClear } from '../src/filter/free-of-bounds.js';
+import { isFree, logShareWithin, staysClear } from '../src/choice/bounds.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { callable, options } from '../src/support/arguments.js';
 import { andThen, through } from './internal/computation.js';
 import type { Otherwise } from './internal/otherwise.js';
@@ -18,7 +18,6 @@ export function clearOfBounds(free: Stage<AnyDensity>, settings: Required<Otherw
   const otherwise = callable('clearOfBounds: otherwise', settings.otherwise);
   return stage((step) => {
     if (!step.setting.space.bounds || !isFree(step.density)) return through(step, free);
-    if (step.setting.isClimbed) return through(step, otherwise);
     return andThen(through(step, free), (done) => {
       if (!staysClear(step, done)) return through(step, otherwise);
       if (!done.fit.update || !isFree(done.density)) return done;

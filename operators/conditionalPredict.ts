@@ -1,6 +1,6 @@
 import { predictConditional } from '../src/forms/conditional/predict.js';
 import { NO_LOSSES } from '../src/density/health.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { withDensity, withTransitions } from '../src/filter/step.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';

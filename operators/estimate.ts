@@ -1,10 +1,10 @@
 import { defer, filter, map, type Observable, type OperatorFunction, pipe, tap } from 'rxjs';
-import type { Density } from '../src/continuous/forms.js';
 import { type Estimate, type NamedEstimate, summarize } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import type { Residual } from '../src/filter/residuals.js';
 import type { AnyStep, Step } from '../src/filter/step.js';
 import { TrailRecorder } from '../src/filter/trail.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { options } from '../src/support/arguments.js';
 
 export interface EstimateOptions {

@@ -1,6 +1,6 @@
-import type { Density } from '../src/continuous/forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { missed, type Step } from '../src/filter/step.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { chiSquaredTail } from '../src/math/chi-squared.js';
 import { options, within } from '../src/support/arguments.js';
 import { computing } from './internal/computation.js';

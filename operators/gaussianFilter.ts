@@ -1,7 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
 import type { StateMoments } from '../src/density/answers.js';
 import type { IncomingEvent } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Step } from '../src/filter/step.js';
 import { gaussianFormWith } from '../src/forms/gaussian/form.js';
 import { thicken } from '../src/math/covariance.js';

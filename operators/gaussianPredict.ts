@@ -1,5 +1,5 @@
 import { NO_LOSSES } from '../src/density/health.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { withTransitions } from '../src/filter/step.js';
 import { predictGaussian } from '../src/forms/gaussian/predict.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';

@@ -1,7 +1,7 @@
-import type { Density } from '../src/continuous/forms.js';
 import { isTick } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { applyBayes } from '../src/filter/update.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Sensor } from '../src/models/sensors/declaration.js';
 import { checkSensors } from '../src/models/sensors/sensor.js';
 import { callable, options } from '../src/support/arguments.js';

@@ -1,17 +1,43 @@
+import { USUAL_ACCURACY } from '../src/density/work.js';
 import { isTick } from '../src/events/event.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import { LinearizedLeg } from '../src/filter/linearized-leg.js';
-import { withLeg } from '../src/filter/step.js';
+import { bareSpan, type MapFactor, mapFactors } from '../src/factors/factors.js';
+import { ComponentLeg, LinearizedLeg } from '../src/filter/linearized-leg.js';
+import { type AnyStep, withLeg } from '../src/filter/step.js';
+import { ComponentDensity } from '../src/forms/component/density.js';
+import { type ComponentPrediction, predictThroughDrift, predictThroughMaps } from '../src/forms/component/predict.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { type LinearizedDensity, settled } from '../src/forms/linearized/density.js';
-import { USUAL_ACCURACY } from '../src/forms/linearized/form.js';
 import { predictLinearized } from '../src/forms/linearized/predict.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import { hasNoValue, unless } from '../src/support/failures.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
 
+/** One Gaussian of a sum. Undefined unless the dynamics add Gaussian noise. */
+function predictComponent(density: ComponentDensity, dynamics: Dynamics, step: AnyStep): AnyStep | undefined {
+  const { accuracy = USUAL_ACCURACY, shared } = step.setting;
+  let found: ComponentPrediction;
+  if (dynamics.kind === 'nonlinear') found = predictThroughDrift(density, dynamics, bareSpan(step), accuracy);
+  else {
+    const factors = (shared?.get(dynamics) as MapFactor[] | undefined) ?? mapFactors(dynamics, bareSpan(step), density);
+    if (!factors) return undefined;
+    shared?.set(dynamics, factors);
+    found = predictThroughMaps(density, factors);
+  }
+  if (found.steps.length === 0) return step;
+  return withLeg(
+    step,
+    new ComponentLeg(
+      density,
+      found.density,
+      found.steps.map(({ model }) => model),
+      found.misfit,
+    ),
+  );
+}
+
 /**
- * The Kalman prediction of a linearized density, on lines that are fitted to the dynamics around it. A drift is followed by the
+ * The Kalman prediction of a linearized density, or of one Gaussian of a sum, with the dynamics linearized around it. A drift is followed by the
  * Runge-Kutta method, in as many steps as the filter's `accuracy` needs. The noise must be Gaussian, and may be singular.
  *
  * @example
@@ -23,8 +49,8 @@ export function linearizedPredict(
 ): Stage<AnyDensity> {
   const hasOtherwise = settings.otherwise !== undefined;
   return predictOr('linearized', dynamics, settings, (density, model, step) => {
-    const { accuracy = USUAL_ACCURACY, isClimbed } = step.setting;
-    if (hasOtherwise && isClimbed) return undefined;
+    if (density instanceof ComponentDensity) return predictComponent(density, model, step);
+    const { accuracy = USUAL_ACCURACY } = step.setting;
     const predict = (): LinearizedDensity | undefined => predictLinearized(density, model, step, accuracy);
     const moved = hasOtherwise ? unless(hasNoValue, predict) : predict();
     if (!moved || moved === density) return moved && step;

@@ -1,54 +1,128 @@
-import type { ContinuousDensity } from '../src/continuous/forms.js';
+import { converted, replaced } from '../src/choice/change-form.js';
+import { hasSums } from '../src/choice/ladder.js';
 import { addLosses, NO_LOSSES } from '../src/density/health.js';
-import { asMixture } from '../src/filter/convert.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, withDensity, withTransitions } from '../src/filter/step.js';
-import { backwardMixture, type PhaseRecord } from '../src/inference/mixture-backward.js';
-import { type AffineTransition, chain } from '../src/math/linear-transition.js';
-import {
-  blockDiagonal,
-  dot,
-  identity,
-  type Matrix,
-  product,
-  square,
-  sum,
-  transpose,
-  zeros,
-} from '../src/math/matrix.js';
-import { areFilled } from '../src/forms/mixture/component.js';
+import { partsOfSpan, type Span } from '../src/events/event.js';
+import { type AnyStep, type Leg, withLeg } from '../src/filter/step.js';
+import type { ContinuousDensity } from '../src/forms/continuous/density.js';
+import { commonForm, generalForm } from '../src/forms/continuous/forms.js';
+import { asMixture } from '../src/forms/convert.js';
+import type { AnyDensity } from '../src/forms/forms.js';
+import { areFilled, byValue, type Component, type Filled } from '../src/forms/mixture/component.js';
 import { MixtureDensity } from '../src/forms/mixture/density.js';
-import { jump } from '../src/forms/mixture/jump.js';
-import { mostGaussians } from '../src/forms/mixture/reduce-gaussians.js';
+import { mostCarried } from '../src/forms/mixture/limits.js';
+import { advanced, type Mover } from '../src/forms/mixture/predict.js';
+import { jumped, merged, placed, type Regrouped } from '../src/forms/mixture/regroup.js';
+import { MixtureLeg, type PhaseRecord } from '../src/inference/mixture-leg.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
-import { gaussianMove } from '../src/models/dynamics/linear.js';
 import { asChain, checkChainSize } from '../src/models/dynamics/markov-chain.js';
-import { affineOf, type Transition } from '../src/models/dynamics/transition.js';
 import { continuousPart } from '../src/models/state/space.js';
 import { callable } from '../src/support/arguments.js';
+import { hasNoValue, unless } from '../src/support/failures.js';
+import { argmax } from '../src/transforms/masses.js';
 import { atOnce } from './internal/computation.js';
 import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 
-/** A linear account of a prediction, by which the smoother tells how far back the future still matters. */
-function roughly(phases: readonly PhaseRecord[], density: MixtureDensity, jumps: readonly Matrix[]): Transition[] {
-  const moves = phases.flatMap((phase) =>
-    'legs' in phase ? phase.legs[0].flatMap((leg) => leg.transitions.map(affineOf)) : [],
-  );
-  if (moves.some((move) => move === undefined)) return [];
-  const [size, { categories }] = [continuousPart(density).states.length, density];
-  const still = { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) };
-  const { matrix, offset, covariance } = (moves as AffineTransition[]).reduce(chain, still);
-  if (!categories) return [gaussianMove({ matrix, offset, covariance })];
-  // Dobrushin's coefficient: what a jump can keep of the difference between two values.
-  const kept = product(jumps.map((rows) => 1 - sum(transpose(rows).map((own) => Math.min(...own)))));
-  const span = categories.values[categories.values.length - 1] - categories.values[0];
-  return [
-    gaussianMove({
-      matrix: blockDiagonal([matrix, [[kept]]]),
-      offset: [...offset, 0],
-      covariance: blockDiagonal([covariance, [[((1 - kept) * span) ** 2 / 4]]]),
-    }),
-  ];
+/** A span that takes a Gaussian many transitions is cut into up to so many parts, so that the sum can split and merge between them. */
+const MOST_PARTS = 32;
+
+/** A mixture on its way through the phases of one prediction. */
+class Passage {
+  components: readonly Component[];
+  losses = NO_LOSSES;
+  hasUnknownMotion = false;
+  readonly phases: PhaseRecord[] = [];
+
+  constructor(
+    private readonly step: AnyStep,
+    private readonly mixture: MixtureDensity,
+    private readonly stages: readonly AnyStage[],
+  ) {
+    this.components = mixture.components;
+  }
+
+  take({ components, sources, losses }: Regrouped, record: Omit<PhaseRecord, 'sources'> = {}): void {
+    this.components = components;
+    this.losses = addLosses(this.losses, losses);
+    this.phases.push({ sources, ...record });
+  }
+
+  /** Moves the components over a span. If Gaussians cannot follow the dynamics, those of each value go on as one grid or cloud. */
+  move(span: Span): void {
+    const { components, step, mixture } = this;
+    if (!areFilled(components) || this.stages.length === 0) return;
+    const general = generalForm(continuousPart(mixture), step.setting);
+    const mayChange = commonForm(components).predictMeasurement !== undefined && step.setting.forms.includes(general);
+    const before = { losses: this.losses, phases: this.phases.length };
+    if (mayChange ? unless(hasNoValue, () => this.moveInParts(span, true)) : this.moveInParts(span, false)) return;
+    this.components = components;
+    this.losses = before.losses;
+    this.phases.length = before.phases;
+    this.take(merged(placed(components), mixture.endings.length, step.setting, general));
+    this.moveInParts(span, false);
+  }
+
+  /** False if the form of the components has turned out not to do, and `mayChange`. */
+  private moveInParts(span: Span, mayChange: boolean): boolean {
+    const { step, mixture } = this;
+    const whole = this.moverOver(span);
+    const leaders = byValue(this.components as readonly Filled[]).map((own) =>
+      own.reduce((a, b) => (b.weight > a.weight ? b : a)),
+    );
+    const trials = new Map(leaders.map((own) => [own.density, whole(own)]));
+    const moved = [...trials.values()];
+    if (moved.every(({ density }, i) => density === leaders[i].density)) return true;
+    if (mayChange && moved.some(({ density }) => density.kind === 'grid' || density.kind === 'cloud')) return false;
+
+    const count = Math.min(Math.max(...moved.map(({ misfit }) => misfit?.transitions ?? 1)), MOST_PARTS);
+    const isShared = (own: Filled): boolean =>
+      this.stages.length === 1 || leaders.some(({ index, density }) => index === own.index && density === own.density);
+    const known: Mover<readonly Leg[]> = (own) => (isShared(own) && trials.get(own.density)) || whole(own);
+    for (const part of partsOfSpan(span, count)) {
+      const { length } = this.components;
+      const found = advanced(
+        this.components as readonly Filled[],
+        count === 1 ? known : this.moverOver(part),
+        1 / count,
+        step.setting,
+      );
+      const heaviest = argmax(Float64Array.from(found.components, ({ weight }) => weight));
+      this.take(found, { legs: found.records, heaviest });
+      // Merging waits for the next measurement, which shows what can be spared.
+      if (
+        found.components.length >
+        Math.max(length, 1.5 * mostCarried(continuousPart(mixture).states.length, step.setting))
+      )
+        this.take(merged(placed(found.components), mixture.endings.length, step.setting));
+    }
+    return true;
+  }
+
+  private moverOver({ from, to, event }: Span): Mover<readonly Leg[]> {
+    const { step, stages } = this;
+    const setting = { ...step.setting, shared: new Map<object, unknown>() };
+    const bare = {
+      ...step,
+      from,
+      to,
+      event,
+      setting,
+      legs: [],
+      losses: NO_LOSSES,
+      watched: undefined,
+      isChanged: false,
+    };
+    return ({ index, density }) => {
+      const moved = atOnce<AnyStep>({ ...bare, density, explained: density }, stages[index] ?? stages[0]);
+      this.hasUnknownMotion ||= moved.isChanged === true || moved.density !== moved.explained;
+      const { legs, losses } = moved;
+      return {
+        density: moved.density as ContinuousDensity,
+        losses,
+        misfit: legs[0]?.from === density ? legs[0].misfit : undefined,
+        record: legs,
+      };
+    };
+  }
 }
 
 function following(dynamics: Dynamics, stageFor: (dynamics: Dynamics) => AnyStage): AnyStage {
@@ -57,64 +131,41 @@ function following(dynamics: Dynamics, stageFor: (dynamics: Dynamics) => AnyStag
   return stage((given) => {
     const { setting } = given;
     if (given.density.kind !== 'mixture' && setting.forms[0] !== 'mixture')
-      throw new TypeError('mixturePredict needs a mixture: a prior with a discrete state, or the form mixture.');
-    const filtered = asMixture(given.density, setting.space);
-    const step = filtered === given.density ? given : withDensity(given, filtered);
-    const [records, jumps]: [PhaseRecord[], Matrix[]] = [[], []];
-    let [{ components }, losses] = [filtered, NO_LOSSES];
-    let { hasUnknownMotion } = step;
-    // What a scan has made of the components is merged first, by a jump that changes no value.
-    const { length } = filtered.endings;
-    const isCrowded = step.to > step.from && components.length > length * mostGaussians(length);
-    for (const phase of [...(isCrowded ? [{ jump: identity(length) }] : []), ...phases(step)]) {
-      if ('jump' in phase) {
+      throw new TypeError(
+        'mixturePredict needs a mixture: a prior with a discrete state, the form mixture, or toGaussianSum() before it.',
+      );
+    const step =
+      given.density.kind === 'mixture'
+        ? given
+        : converted(given, (density) => ({ density: asMixture(density, setting.space, setting) }));
+    const filtered = step.density;
+    if (filtered.kind !== 'mixture') return step;
+    const passage = new Passage(step, filtered, stages);
+    for (const phase of phases(step)) {
+      if ('span' in phase) passage.move(phase.span);
+      else {
         if (filtered.categories) checkChainSize(phase.jump.length, filtered.categories);
-        const jumped = jump(components, phase.jump, setting);
-        [components, losses] = [jumped.components, addLosses(losses, jumped.losses)];
-        records.push({ sources: jumped.sources });
-        jumps.push(phase.jump);
-      } else if (areFilled(components) && stages.length > 0) {
-        const { from, to, event } = phase.span;
-        const moved = components.map(({ index, density }) =>
-          atOnce<AnyStep>(
-            { ...step, from, to, event, density, explained: density, legs: [], losses: NO_LOSSES, watched: undefined },
-            stages[index] ?? stages[0],
-          ),
-        );
-        hasUnknownMotion ||= moved.some(({ density, explained }) => density !== explained);
-        const weights = components.map(({ weight }) => weight);
-        if (moved.every(({ density }, i) => density === components[i].density)) continue;
-        losses = addLosses(losses, {
-          massLost: dot(
-            weights,
-            moved.map((own) => own.losses.massLost),
-          ),
-        });
-        components = components.map((own, i) => ({ ...own, density: moved[i].density as ContinuousDensity }));
-        records.push({ legs: moved.map(({ legs }) => legs) });
+        passage.take(jumped(passage.components, phase.jump, setting), phase);
       }
     }
-    if (records.length === 0) return step;
-    const predicted = new MixtureDensity(
-      filtered,
-      components.map((own, place) => ({ ...own, origins: [place] })),
-      filtered.doubt,
-    );
-    const settings = { grid: setting.grid, samples: setting.samples };
-    return withTransitions(
-      hasUnknownMotion ? { ...step, hasUnknownMotion } : step,
-      { density: predicted, losses },
-      roughly(records, filtered, jumps),
-      (smoothed) =>
-        smoothed.kind === 'mixture' ? backwardMixture({ filtered, predicted, smoothed }, records, settings) : undefined,
-    );
+    if (passage.phases.length === 0) return step;
+    const predicted = new MixtureDensity(filtered, passage.components, filtered.doubt);
+    const moved = {
+      ...withLeg(step, new MixtureLeg(filtered, predicted, passage.phases, setting)),
+      losses: addLosses(step.losses, passage.losses),
+      isChanged: step.isChanged === true || passage.hasUnknownMotion,
+    };
+    // Where the mixture was only one of the filter's forms, a single grid or cloud goes on by itself.
+    const only =
+      hasSums(setting.forms) && predicted.components.length === 1 ? predicted.components[0].density : undefined;
+    return only && only.kind !== 'gaussian' ? replaced(moved, { density: only, losses: NO_LOSSES }) : moved;
   });
 }
 
 /**
  * The prediction of a mixture. A discrete state jumps by the `markovChain`, and each component goes through the stage that
- * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact, and so are samples. Conditional grids
- * are made Gaussians. Those are kept apart, and the closest are merged: down to 32 in all with a discrete state, and 96 without.
+ * `stageFor` makes of its value's dynamics. Grids of one value are summed, which is exact, and so are samples. Gaussians are kept apart: under
+ * `linearizedPredict` they are split where the dynamics curve across them, and those that together are nearly one are merged.
  *
  * @example
  * anyFormFilter({ prior, predict: mixturePredict(chain, gaussianPredict), update: pipe(likelihood({ radar }), normalize()) });

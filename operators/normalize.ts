@@ -1,7 +1,7 @@
-import type { Density } from '../src/continuous/forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { normalized } from '../src/filter/step.js';
-import { stage, type Stage } from './internal/stage.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
+import { type Stage, stage } from './internal/stage.js';
 
 /**
  * Scales the density to a total of one, and records what it was divided by as the step's log-likelihood. A step with no

@@ -1,9 +1,9 @@
 import type { OperatorFunction } from 'rxjs';
-import type { Density } from '../src/continuous/forms.js';
 import type { FilterEvent, IncomingEvent, SensorEvent } from '../src/events/event.js';
 import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { checkRoster } from '../src/filter/roster.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Result, Smoothed } from '../src/inference/smoother.js';
 import { callable, options } from '../src/support/arguments.js';
 import { dispatch, type PerKeyOptions } from './internal/dispatch.js';

@@ -1,6 +1,6 @@
-import type { Density } from '../src/continuous/forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { withUpdate } from '../src/filter/update.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { guard } from './internal/guard.js';
 import type { Stage } from './internal/stage.js';
 

@@ -1,37 +1,35 @@
-import { isBeyondLines, isFarOff, limitsOfLines } from '../src/filter/climbing.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import type { AnyStep } from '../src/filter/step.js';
+import { USUAL_ACCURACY } from '../src/density/work.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { LinearizedDensity, settled } from '../src/forms/linearized/density.js';
-import { USUAL_ACCURACY } from '../src/forms/linearized/form.js';
 import { callable, options } from '../src/support/arguments.js';
-import { computing, through } from './internal/computation.js';
+import { through } from './internal/computation.js';
 import type { Otherwise } from './internal/otherwise.js';
-import type { Stage } from './internal/stage.js';
+import { type Stage, stage } from './internal/stage.js';
+
+/** Beyond so many times the accuracy, a density is too far off to be left as it is: its error is known to about that factor. */
+const FAR_OFF = 3;
 
 /**
- * Goes after `likelihood`, and brings a linearized density within the filter's `accuracy`. Where its error has grown beyond that, the lines of
- * the latest steps are fitted again around where all the data now puts the state: iterated posterior linearisation (García-Fernández, Svensson
- * and Särkkä, 2017). What is then left is skew, which is measured and corrected by paths through the true model, guided by the lines. Both
- * have a budget of work. `otherwise` gets the step as it came to `likelihood`, if the posterior may have a second mode or stays far off.
+ * Goes after `likelihood`, and brings a linearized density within the filter's `accuracy`. Where its error has grown beyond that, the latest steps
+ * are linearized again around where all the data now puts the state, within a budget of work: iterated posterior linearization (García-Fernández,
+ * Svensson and Särkkä, 2017). What their curvature does to the mean is added, to first order. `otherwise` gets the step as it came to
+ * `likelihood`, if the posterior stays far off. Within `climb` that is not needed.
  *
  * @example
- * climb((otherwise) => pipe(likelihood(sensors, { otherwise }), relinearize({ otherwise })));
+ * climb((otherwise) => pipe(likelihood(sensors, { otherwise }), relinearize()));
  */
 export function relinearize(settings: Otherwise = {}): Stage<AnyDensity> {
   options('relinearize', settings, ['otherwise']);
   const otherwise = settings.otherwise && callable('relinearize: otherwise', settings.otherwise);
-  return computing((step: AnyStep) => {
+  return stage((step) => {
     const { update } = step.fit;
-    const posterior = update?.posterior?.density;
-    if (!update || !(posterior instanceof LinearizedDensity)) return step;
-    const limits = otherwise && limitsOfLines(posterior, step.setting);
-    if (otherwise && limits && isBeyondLines(posterior, update.likelihood, limits))
-      return through(update.predicted, otherwise);
-    if (step.density !== posterior || step.rejection !== undefined) return step;
-    const density = settled(posterior, step.setting.accuracy ?? USUAL_ACCURACY);
-    if (otherwise && limits && isFarOff(density, limits)) return through(update.predicted, otherwise);
-    // The evidence of each run of measurements is best known from the lines that were fitted for that run.
+    const posterior = step.density;
+    if (!update || posterior !== update.posterior?.density || !(posterior instanceof LinearizedDensity)) return step;
+    const { accuracy = USUAL_ACCURACY } = step.setting;
+    const density = settled(posterior, accuracy);
+    if (otherwise && density.error > FAR_OFF * accuracy) return through(update.predicted, otherwise);
+    // The evidence of each run of measurements is best known from the linearization that was made for that run.
     const logScale = update.predicted.fit.logScale + density.window.reported - posterior.window.reported;
-    return { ...step, density, fit: { ...step.fit, logScale } };
+    return { ...step, density, explained: density, fit: { ...step.fit, logScale } };
   });
 }

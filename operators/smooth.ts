@@ -1,8 +1,8 @@
 import { concat, concatMap, defer, type Observable, type OperatorFunction } from 'rxjs';
-import type { Density } from '../src/continuous/forms.js';
 import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/filter/forms.js';
 import { trails } from '../src/filter/trail.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { type NamedSmoothed, type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
 import { options, within } from '../src/support/arguments.js';
 

@@ -1,4 +1,4 @@
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { splitting } from './internal/splitting.js';
 import type { AnyStage, Stage } from './internal/stage.js';
 

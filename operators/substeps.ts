@@ -1,6 +1,6 @@
 import { map } from 'rxjs';
 import { addLosses } from '../src/density/health.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { type Step, withDensity } from '../src/filter/step.js';
 import { Cuts } from '../src/forms/grid/fokker-planck/cuts.js';
 import {

@@ -1,11 +1,11 @@
 import type { OperatorFunction } from 'rxjs';
+import { inCloud } from '../src/choice/change-form.js';
+import type { AnyStep, Step } from '../src/filter/step.js';
 import { sampleCount } from '../src/forms/cloud/settings.js';
-import type { Density } from '../src/continuous/forms.js';
-import { asCloud } from '../src/filter/convert.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, type Step, withDensity } from '../src/filter/step.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { options } from '../src/support/arguments.js';
-import { randomStage } from './internal/cloud-stage.js';
+import { stage } from './internal/stage.js';
 
 /**
  * Turns any density into `count` evenly spread samples (default 20,000). Samples pass as they are.
@@ -18,8 +18,5 @@ export function toCloud<D extends AnyDensity = Density>(
 ): OperatorFunction<Step<D>, Step> {
   options('toCloud', settings, ['count']);
   const count = sampleCount('toCloud: count', settings.count);
-  return randomStage((step, random) => withDensity(step, asCloud(step.density, count, random))) as OperatorFunction<
-    AnyStep,
-    Step
-  >;
+  return stage((step) => inCloud(step, count)) as OperatorFunction<AnyStep, Step>;
 }

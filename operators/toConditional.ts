@@ -1,6 +1,5 @@
-import { asConditional } from '../src/filter/convert.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import { withDensity } from '../src/filter/step.js';
+import { inConditional } from '../src/choice/change-form.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { type Stage, stage } from './internal/stage.js';
 
 /**
@@ -10,4 +9,4 @@ import { type Stage, stage } from './internal/stage.js';
  * @example
  * likelihood({ radar }, { otherwise: pipe(toConditional(), likelihood({ radar })) });
  */
-export const toConditional = (): Stage<AnyDensity> => stage((step) => withDensity(step, asConditional(step.density)));
+export const toConditional = (): Stage<AnyDensity> => stage(inConditional);

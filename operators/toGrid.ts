@@ -1,8 +1,8 @@
 import type { OperatorFunction } from 'rxjs';
-import type { Density } from '../src/continuous/forms.js';
-import { asGrid } from '../src/filter/convert.js';
-import type { AnyDensity } from '../src/filter/forms.js';
-import { type AnyStep, type Step, withComputed } from '../src/filter/step.js';
+import { inGrid } from '../src/choice/change-form.js';
+import type { AnyStep, Step } from '../src/filter/step.js';
+import type { Density } from '../src/forms/continuous/density.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { stage } from './internal/stage.js';
 
 /**
@@ -12,6 +12,4 @@ import { stage } from './internal/stage.js';
  * pipe(toCloud({ count: 20_000 }), particlePredict(dynamics), toGrid());
  */
 export const toGrid = <D extends AnyDensity = Density>(): OperatorFunction<Step<D>, Step> =>
-  stage((step) =>
-    step.density.kind === 'grid' ? step : withComputed(step, asGrid(step.density, step.setting.grid)),
-  ) as OperatorFunction<AnyStep, Step>;
+  stage(inGrid) as OperatorFunction<AnyStep, Step>;

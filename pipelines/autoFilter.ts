@@ -3,7 +3,6 @@ import { adjointRefine } from '../operators/adjointRefine.js';
 import { assembleFilter, type FilterOptions, type Pipeline, type StageOptions } from '../operators/assembleFilter.js';
 import { boundedPredict } from '../operators/boundedPredict.js';
 import { byForm } from '../operators/byForm.js';
-import { clearOfBounds } from '../operators/clearOfBounds.js';
 import { climb } from '../operators/climb.js';
 import { conditionalPredict } from '../operators/conditionalPredict.js';
 import { descend } from '../operators/descend.js';
@@ -18,9 +17,9 @@ import { mixturePredict } from '../operators/mixturePredict.js';
 import { rejectGlitches } from '../operators/rejectGlitches.js';
 import { relinearize } from '../operators/relinearize.js';
 import { resample } from '../operators/resample.js';
+import { chooseForms } from '../src/choice/choose-forms.js';
 import type { SampleOptions } from '../src/forms/cloud/settings.js';
-import { chooseForms } from '../src/filter/choose-forms.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
 
@@ -32,23 +31,24 @@ export interface AutoFilterOptions extends FilterOptions<AnyDensity>, StageOptio
 /** The error that splitting a drift may add in each interval, from three states on: well within the 0.01 that cells are to reach. */
 const SPLITTING = 4e-3;
 
-const inAnyForm = (dynamics: Dynamics, hasBounds: boolean, tolerance?: number): Stage<AnyDensity> =>
-  climb((otherwise) => {
-    const predict = byForm({
+function inAnyForm(dynamics: Dynamics, hasBounds: boolean, tolerance?: number): Stage<AnyDensity> {
+  return climb((otherwise) => {
+    const predict = {
       gaussian: gaussianPredict(dynamics, { otherwise }),
       linearized: linearizedPredict(dynamics, { otherwise }),
       conditional: conditionalPredict(dynamics, { otherwise }),
       grid: hasBounds ? boundedPredict(dynamics) : gridPredict(dynamics, { tolerance }),
       cloud: hasBounds ? boundedPredict(dynamics) : klpfPredict(dynamics, { terms: 2, densities: false }),
-    });
-    return hasBounds ? clearOfBounds(predict, { otherwise }) : predict;
+    };
+    return byForm({ ...predict, mixture: mixturePredict(dynamics, () => byForm(predict)) });
   });
+}
 
 /**
  * The filter that picks the form of its density (scheme `auto`): the first choice. While the model is linear and Gaussian
  * wherever the density reaches, it is a square-root Kalman filter, and exact. Once it is not, it takes the cheapest form that reaches
- * `accuracy`: a Gaussian on lines that are fitted again as data comes; cells over the directions that need them, up to three; a full grid,
- * if it fits; or KLPF samples. It comes down again when it can, and is the one for bounds and for discrete states.
+ * `accuracy`: a Gaussian that is relinearized as data comes; a sum of Gaussians that splits and merges; cells over the directions that
+ * need them, up to three; a full grid, if it fits; or samples. It comes down again when it can, and is the one for bounds and for discrete states.
  * Without a gate, it tells a glitch from news by the measurements after it.
  *
  * @example
@@ -58,33 +58,32 @@ export function autoFilter<State extends string = string, Dense extends boolean 
   problem: Problem<State>,
   { samples = {}, ...options }: AutoFilterOptions & { readonly density?: Dense } = {},
 ): Pipeline<AnyDensity, State, Dense> {
-  const forms = chooseForms(problem, options);
+  const forms = chooseForms(problem, { ...options, sums: true });
   const hasBounds = forms.includes('walled') || Object.keys(problem.bounds ?? {}).length > 0;
   // Otherwise the rule of substeps holds, which is stricter.
   const tolerance = problem.prior.dimension > 2 && (options.accuracy ?? 1) >= 0.1 ? SPLITTING : undefined;
   const predict = (dynamics: Dynamics): Stage<AnyDensity> => inAnyForm(dynamics, hasBounds, tolerance);
-  const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.7, sorted: true }) });
+  const resampled = byForm({ cloud: resample({ threshold: 0.8, jitter: 0.4, sorted: true }) });
   const isGated = (options.gate ?? problem.gate) !== undefined;
   const guards = isGated
     ? undefined
     : [rejectGlitches<AnyDensity>(), adjointRefine<AnyDensity>(), gaussianFallback<AnyDensity>()];
-  const hasLines = forms.includes('linearized');
   const update = climb((otherwise) => {
     const bayes = likelihood<AnyDensity>(problem.sensors, { otherwise, guards });
-    const settled = hasLines ? pipe(bayes, relinearize({ otherwise })) : bayes;
-    return hasBounds ? clearOfBounds(settled, { otherwise }) : settled;
+    return forms.includes('linearized') ? pipe(bayes, relinearize()) : bayes;
   });
   return assembleFilter(
     problem,
     {
       forms,
-      samples: forms.includes('cloud') ? samples : undefined,
+      samples: forms.includes('cloud') ? { tempered: forms[0] !== 'mixture', ...samples } : undefined,
       keepsBounds: true,
       beforePredict: resampled,
-      predict: forms.includes('mixture')
-        ? (dynamics) => mixturePredict(dynamics, (model) => pipe(resampled, predict(model)))
-        : predict,
-      update: hasLines || hasBounds ? pipe(update, descend()) : update,
+      predict:
+        forms[0] === 'mixture'
+          ? (dynamics) => mixturePredict(dynamics, (model) => pipe(resampled, predict(model)))
+          : predict,
+      update: forms.includes('linearized') ? pipe(update, descend()) : update,
     },
     options,
   );

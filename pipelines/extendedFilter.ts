@@ -1,7 +1,7 @@
 import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { linearizedPredict } from '../operators/linearizedPredict.js';
 import { toLinearized } from '../operators/toLinearized.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

@@ -1,7 +1,7 @@
 import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { implicitPredict } from '../operators/implicitPredict.js';
 import { splitPredict, type SplittingOptions } from '../operators/splitPredict.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

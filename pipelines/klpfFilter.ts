@@ -1,7 +1,7 @@
 import { assembleFilter, type Pipeline, type SampledFilterOptions } from '../operators/assembleFilter.js';
 import { klpfPredict, type KlpfPredictOptions } from '../operators/klpfPredict.js';
 import { resample } from '../operators/resample.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

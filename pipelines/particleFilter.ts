@@ -2,7 +2,7 @@ import { assembleFilter, type Pipeline, type SampledFilterOptions } from '../ope
 import { boundedPredict } from '../operators/boundedPredict.js';
 import { particlePredict } from '../operators/particlePredict.js';
 import { resample } from '../operators/resample.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

@@ -1,6 +1,6 @@
 import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { pmpConvolve } from '../operators/pmpConvolve.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

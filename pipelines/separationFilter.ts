@@ -6,7 +6,7 @@ import { implicitPredict } from '../operators/implicitPredict.js';
 import type { Stage } from '../operators/internal/stage.js';
 import { splitPredict, type SplittingOptions } from '../operators/splitPredict.js';
 import { strang } from '../operators/strang.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { Problem } from '../src/models/problem.js';
 

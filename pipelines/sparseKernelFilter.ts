@@ -1,6 +1,6 @@
 import { assembleFilter, type Pipeline, type PipelineOptions } from '../operators/assembleFilter.js';
 import { type SparseKernelOptions, sparseKernelPredict } from '../operators/sparseKernelPredict.js';
-import type { Density } from '../src/continuous/forms.js';
+import type { Density } from '../src/forms/continuous/density.js';
 import type { Problem } from '../src/models/problem.js';
 
 /**

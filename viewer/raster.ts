@@ -1,6 +1,6 @@
 import type { GridDensity } from '../index.js';
-import { asGrid } from '../src/filter/convert.js';
-import type { AnyDensity } from '../src/filter/forms.js';
+import { asGrid } from '../src/forms/convert.js';
+import type { AnyDensity } from '../src/forms/forms.js';
 import { findModes } from '../src/forms/grid/statistics/modes.js';
 import { column, diagonal, product, sum, type Vector } from '../src/math/matrix.js';
 import { normalQuantile } from '../src/math/normal-quantile.js';

@@ -2,7 +2,7 @@ import { from } from 'rxjs';
 import { smooth } from '../../operators/smooth.js';
 import { autoFilter } from '../../pipelines/autoFilter.js';
 import type { SensorEvent } from '../../src/events/event.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import { type Residual, someResiduals } from '../../src/filter/residuals.js';
 import type { Result, Smoothed } from '../../src/inference/smoother.js';
 import type { Problem } from '../../src/models/problem.js';

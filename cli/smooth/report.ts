@@ -41,7 +41,10 @@ function* estimatesOf(analysis: Analysis, about: About, track: Track): Generator
       about.map && k === 1 ? longitude + centred(value - longitude, 360) : value;
     const mean = columns.map((own, k) => unbroken(own?.means[place] ?? 0, k));
     longitude = mean[1];
-    const density = gaussianAt(space, mean, diagonal(columns.map((own) => own?.deviations[place] ?? 0)));
+    const density = gaussianAt(space, {
+      mean,
+      covariance: diagonal(columns.map((own) => (own?.deviations[place] ?? 0) ** 2)),
+    });
     const moments = {
       t,
       key,

@@ -1,7 +1,7 @@
 import { asyncScheduler, type MonoTypeOperatorFunction, Observable } from 'rxjs';
 import { subscribeFor } from '../../operators/internal/serial.js';
 import type { Estimate } from '../../src/filter/estimate.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
 import type { Smoothed } from '../../src/inference/smoother.js';

@@ -1,4 +1,4 @@
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Problem } from '../../src/models/problem.js';
 import type { LiveOptions } from './filtering.js';
 

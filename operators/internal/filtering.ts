@@ -1,14 +1,14 @@
 import { identity, Observable, type OperatorFunction } from 'rxjs';
-import type { SampleOptions } from '../../src/forms/cloud/settings.js';
-import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent } from '../../src/events/event.js';
 import { checkCoping, type CopingOptions } from '../../src/filter/coping.js';
-import type { AnyDensity, FormName } from '../../src/filter/forms.js';
 import { Setup } from '../../src/filter/state.js';
 import { type AnyStep, isUntaken, type Step, type Toolkit } from '../../src/filter/step.js';
 import { Timeline } from '../../src/filter/timeline.js';
 import { type Checkpoints, signatureOf } from '../../src/formats/checkpoint.js';
 import { Saver } from '../../src/formats/saver.js';
+import type { SampleOptions } from '../../src/forms/cloud/settings.js';
+import type { Density } from '../../src/forms/continuous/density.js';
+import type { AnyDensity, FormName } from '../../src/forms/forms.js';
 import type { Model } from '../../src/forms/linearized/stored.js';
 import type { Distribution } from '../../src/models/distributions/distribution.js';
 import type { Start } from '../../src/models/problem.js';
@@ -28,6 +28,11 @@ export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptio
    * beyond it. Default: 0.01 where cells in one or two directions reach that, and otherwise 0.1, with a warning beyond 0.2.
    */
   readonly accuracy?: number;
+  /**
+   * About the most evaluations of the model that one step of a sum of Gaussians may take, or the tempering of samples. It bounds the time of a step,
+   * and the error is reported where it does not suffice. Default 200,000, and up to ten times that for a finer `accuracy`.
+   */
+  readonly maxEvaluations?: number;
   readonly queue?: QueueOptions;
   readonly checkpoints?: Checkpoints;
   /** @internal Each subscription makes its own prior from its first event, so that the tracks of a fleet can share one pipeline. */
@@ -38,6 +43,7 @@ export interface LiveOptions<D extends AnyDensity = Density> extends CopingOptio
 
 export const LIVE_OPTIONS = [
   'accuracy',
+  'maxEvaluations',
   'history',
   'historySeconds',
   'lostAfter',
@@ -90,9 +96,7 @@ export interface AnyFormFilterOptions extends BayesFilterOptions<AnyDensity> {
   readonly reconsider?: boolean;
 }
 
-const endPrediction: AnyStage = stage((step) =>
-  step.explained === step.density ? step : { ...step, hasUnknownMotion: true },
-);
+const endPrediction: AnyStage = stage((step) => (step.isChanged ? { ...step, hasUnknownMotion: true } : step));
 
 const endUpdate: AnyStage = stage((step) => {
   if (!isUntaken(step)) return step;
@@ -130,7 +134,10 @@ export function filtering<D extends AnyDensity>(
     new Observable<AnyStep>((subscriber) => {
       const { restored, tally, offer } = saver?.open() ?? {};
       const priorFrom = restored ? undefined : settings.priorFrom;
-      const timeline = new Timeline(setup, coping, restored?.state ?? (ready ??= setup.initialState()), priorFrom);
+      // A state that is still the prior is made anew, since the stages may go back to the prior itself.
+      const isPrior = restored?.state.applied === 0 && !settings.priorFrom;
+      const state = isPrior ? { ...restored.state, density: setup.hold(settings.prior) } : restored?.state;
+      const timeline = new Timeline(setup, coping, state ?? (ready ??= setup.initialState()), priorFrom);
       if (!settings.priorFrom) ready = undefined;
       const saving = tally && { tally, restored, offer: (longestGap: number) => offer?.(timeline, longestGap) };
       subscribeFor(subscriber, events, new Recursion(subscriber, timeline, stages, saving));

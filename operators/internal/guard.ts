@@ -1,4 +1,4 @@
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import type { AnyStep, BayesUpdate, Step } from '../../src/filter/step.js';
 import { computing } from './computation.js';
 import type { Stage } from './stage.js';

@@ -1,13 +1,16 @@
 import type { OperatorFunction } from 'rxjs';
+import { converted } from '../../src/choice/change-form.js';
 import type { FilterEvent } from '../../src/events/event.js';
-import { FORMS } from '../../src/filter/all-forms.js';
-import { asMixture } from '../../src/filter/convert.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
-import { withGaussianFallback } from '../../src/filter/gaussian-fallback.js';
-import { withRefinement } from '../../src/filter/refined-update.js';
-import { type Step, type Toolkit, withNormalizedForm } from '../../src/filter/step.js';
-import { watchedUpdate } from '../../src/filter/watched-update.js';
+import { carriedOn, carryError } from '../../src/filter/carried-error.js';
+import type { Step, Toolkit } from '../../src/filter/step.js';
+import { FORMS } from '../../src/forms/all-forms.js';
+import { asMixture } from '../../src/forms/convert.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import { outlineOf } from '../../src/forms/grid/prior/outline.js';
+import { replayableOf } from '../../src/guards/adjoint.js';
+import { withGaussianFallback } from '../../src/guards/gaussian-fallback.js';
+import { withRefinement } from '../../src/guards/refined-update.js';
+import { watchedUpdate } from '../../src/guards/watched-update.js';
 import { spaceOf } from '../../src/models/problem.js';
 import { callable } from '../../src/support/arguments.js';
 import { inSequence } from './computation.js';
@@ -16,12 +19,18 @@ import { type Stage, stage } from './stage.js';
 
 /** A stage that weights a mixture leaves samples. */
 const toMixture = <D extends AnyDensity>(): Stage<D> =>
-  stage((step) => withNormalizedForm(step, (density) => asMixture(density, step.setting.space)));
+  stage((step) =>
+    step.density.kind === 'mixture'
+      ? step
+      : converted(step, (density) => ({ density: asMixture(density, step.setting.space) })),
+  );
 
 const TOOLKIT: Toolkit = {
   table: FORMS,
   locate: (prior) => outlineOf(prior, 64).footprint,
   watch: watchedUpdate,
+  replayableOf,
+  errors: { carry: carryError, carryOn: carriedOn },
   guardTails(step) {
     const refined = step.fit.update ? withRefinement(step, step.fit.update) : step;
     const { update } = refined.fit;

@@ -1,6 +1,7 @@
-import type { ConditionalDensity } from '../../src/forms/conditional/density.js';
-import { type AnyDensity, type FormName } from '../../src/filter/forms.js';
 import type { AnyStep } from '../../src/filter/step.js';
+import type { ComponentDensity } from '../../src/forms/component/density.js';
+import type { ConditionalDensity } from '../../src/forms/conditional/density.js';
+import type { AnyDensity, FormName } from '../../src/forms/forms.js';
 import type { GaussianDensity } from '../../src/forms/gaussian/density.js';
 import type { LinearizedDensity } from '../../src/forms/linearized/density.js';
 import { type Dynamics, inOrder } from '../../src/models/dynamics/dynamics.js';
@@ -27,7 +28,12 @@ export function stageOr<D extends AnyDensity>(
   return stage((step) => {
     const changed = change(step) ?? (otherwise && through(step, otherwise));
     if (changed) return changed;
-    const kind = step.density.form;
+    const kind =
+      step.density.form === 'component'
+        ? conversion?.to === 'linearized'
+          ? 'linearized'
+          : 'gaussian'
+        : step.density.form;
     const cause =
       conversion && conversion.to !== kind
         ? `it takes the form ${conversion.to}. Put ${conversion.by} before it`
@@ -46,7 +52,7 @@ const CONVERSIONS = {
 
 interface Predictable {
   readonly gaussian: GaussianDensity;
-  readonly linearized: LinearizedDensity;
+  readonly linearized: LinearizedDensity | ComponentDensity;
   readonly conditional: ConditionalDensity;
 }
 
@@ -63,7 +69,8 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
     if (!step) return undefined;
     const { density } = step;
     checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
-    return density.form === kind ? change(density as Predictable[Kind], model, step) : undefined;
+    const isOwn = density.form === kind || (density.form === 'component' && kind !== 'conditional');
+    return isOwn ? change(density as Predictable[Kind], model, step) : undefined;
   };
   return stageOr(name, settings, (step) => models.reduce(follow, step), { to: kind, by: CONVERSIONS[kind] });
 }

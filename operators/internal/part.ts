@@ -1,6 +1,6 @@
 import { map, take } from 'rxjs';
 import { tickAt } from '../../src/events/event.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Step } from '../../src/filter/step.js';
 import { through } from './computation.js';
 import { type Eventual, isPending } from './serial.js';

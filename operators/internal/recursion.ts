@@ -7,9 +7,9 @@ import {
   filter,
   from,
   ignoreElements,
-  mergeAll,
+  map,
+  mergeMap,
   type Observable,
-  of,
   type Subscriber,
   take,
   tap,
@@ -19,7 +19,8 @@ import {
 import { ClockWatch } from '../../src/events/clock.js';
 import { blamedOn, type Delivery, deliveryOf, OVERLOADED } from '../../src/events/delivery.js';
 import { type FilterEvent, isTick } from '../../src/events/event.js';
-import { type Applicable, type Entry, ON_TRACK, type Revision } from '../../src/filter/glitches.js';
+import type { Applicable, Entry, Revision } from '../../src/filter/entry.js';
+import { ON_TRACK } from '../../src/filter/glitches.js';
 import { Prelude } from '../../src/filter/prelude.js';
 import type { AnyStep, Marks } from '../../src/filter/step.js';
 import type { Timeline } from '../../src/filter/timeline.js';
@@ -29,7 +30,8 @@ import type { Tally } from '../../src/formats/tally.js';
 import { hasNoValue } from '../../src/support/failures.js';
 import { Backlog, type QueueOptions } from './backlog.js';
 import { andThen, observe, through } from './computation.js';
-import { type Eventual, isPending, serial, Serial } from './serial.js';
+import { iterate } from './iterate.js';
+import { type Eventual, isPending, Serial, serial } from './serial.js';
 import type { AnyStage } from './stage.js';
 
 /** What all subscriptions to one filter share. */
@@ -46,6 +48,12 @@ export interface Saving {
   readonly tally: Tally;
   restored?: Restored;
   offer(longestGap: number): void;
+}
+
+/** An account of the latest events, and how to make it the timeline's. */
+interface Tried {
+  readonly steps: readonly AnyStep[];
+  readonly adopt?: () => void;
 }
 
 /** A rejected event is judged again after each earlier one, but only so often: its time may be wrong, and far ahead. */
@@ -160,26 +168,27 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     );
   }
 
-  /** The steps of a revision, if it turns out better and so is adopted. A model may well fail on a glitch. */
-  private attempt({ first, entries, isBetter }: Revision, marks?: Marks): Observable<AnyStep[]> {
+  /** A revision's fork and its steps, if it turns out better. A model may well fail on a glitch. */
+  private attempt({ first, entries, isBetter }: Revision, marks?: Marks): Observable<Tried> {
     const fork = this.timeline.fork(first);
     return from(entries).pipe(
       serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? marks : { corrected: true })),
       toArray(),
       catchError((error: unknown) => (hasNoValue(error) ? EMPTY : throwError(() => error))),
       filter(() => fork.entries.length === first + entries.length && isBetter(fork.entries.slice(first))),
-      tap(() => this.timeline.adopt(fork, first)),
+      map((steps) => ({ steps, adopt: () => this.timeline.adopt(fork, first) })),
     );
   }
 
   /** Applies an event as if it were the latest, with the revisions that it brings about. */
   private judge(entry: Applicable, marks?: Marks): Eventual<AnyStep> {
-    const { timeline } = this;
-    return andThen(this.apply(timeline, entry, marks), (step) => {
-      const revisions = timeline.entries.at(-1)?.event === step.event ? timeline.revisions() : [];
-      if (revisions.length === 0) return step;
-      const attempts = revisions.map((revision) => defer(() => this.attempt(revision, marks)));
-      return concat(...attempts, of([step])).pipe(take(1), mergeAll());
+    return andThen(this.apply(this.timeline, entry, marks), (step) => {
+      const revisions = this.timeline.revisions(step);
+      if (!revisions) return step;
+      return iterate<Tried>({ steps: [step] }, (best) => {
+        const { value } = revisions.next();
+        return value ? this.attempt(value, marks).pipe(defaultIfEmpty(best)) : undefined;
+      }).pipe(mergeMap(({ steps, adopt }) => (adopt?.(), steps)));
     });
   }
 

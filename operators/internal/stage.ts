@@ -1,7 +1,8 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
-import type { Density } from '../../src/continuous/forms.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import { acknowledged } from '../../src/filter/changed-density.js';
 import type { AnyStep, Step } from '../../src/filter/step.js';
+import type { Density } from '../../src/forms/continuous/density.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import { type Dynamics, type Flowing, inOrder, type Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
@@ -16,7 +17,9 @@ export type AnyStage = Stage<AnyDensity>;
 
 /** A stage that lets rejected steps pass. `change` is to give a density in the form that it got, or in one of `Density`'s. */
 export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) => Eventual<AnyStep>): Stage<D> =>
-  computing((step: Step<D>) => (step.rejection === undefined ? (change(step) as Eventual<Step<D>>) : step));
+  computing((step: Step<D>) =>
+    step.rejection === undefined ? (change(acknowledged(step)) as Eventual<Step<D>>) : step,
+  );
 
 /** The stage that follows each of a problem's models of motion in turn, by the stage for one. */
 export const eachOf = <D extends AnyDensity>(

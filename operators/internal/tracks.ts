@@ -1,9 +1,9 @@
 import { type Observer, type OperatorFunction, Subject, Subscription } from 'rxjs';
-import type { Density } from '../../src/continuous/forms.js';
 import type { FilterEvent, SensorEvent, Tick } from '../../src/events/event.js';
 import { markVetted } from '../../src/events/timing-marks.js';
 import type { Estimate, Rejection } from '../../src/filter/estimate.js';
-import type { AnyDensity } from '../../src/filter/forms.js';
+import type { Density } from '../../src/forms/continuous/density.js';
+import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Result } from '../../src/inference/smoother.js';
 import { extended } from '../../src/support/extended.js';
 import { messageOf } from '../../src/support/messages.js';

@@ -8,7 +8,7 @@ import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { StateMoments } from './answers.js';
-import type { Assessment, Losses } from './health.js';
+import type { Assessment, ErrorSource, Losses } from './health.js';
 
 /** A density, and what was given up to make it. */
 export interface Computed<D> {
@@ -19,6 +19,57 @@ export interface Computed<D> {
 /** The residual of a measurement is `value + matrix · (x - mean)`, and is to be the noise. */
 export interface LinearReading extends AffineFit {
   readonly noise: { readonly mean: Vector; readonly covariance: Matrix };
+}
+
+/** A part of a weighted sum. */
+export interface Weighted<D> {
+  readonly weight: number;
+  readonly density: D;
+}
+
+export const weightOf = (parts: readonly { readonly weight: number }[]): number =>
+  parts.reduce((total, { weight }) => total + weight, 0);
+
+/** Parts of a sum that have become one. */
+export interface Merged<D> extends Computed<D> {
+  /** Their places in the sum. */
+  readonly parts: readonly number[];
+}
+
+/** How far a sum is to be reduced. */
+export interface Reduction {
+  /** The most parts that may be left. */
+  readonly most: number;
+  /** The Kullback-Leibler divergence that merging may add to a sum whose weights add up to one. */
+  readonly tolerance: number;
+}
+
+/** A narrower part of a density that has been split. */
+export interface Slice<D> {
+  readonly density: D;
+  readonly logWeight: number;
+  /** The χ² of its place in the whole. */
+  readonly depth: number;
+}
+
+/** How well a step has kept to the form of a density that can be split. */
+export interface Misfit<D> {
+  /** An estimate of the result's Kullback-Leibler divergence from the true one. */
+  readonly divergence: number;
+  /** By how much the step's log-evidence may be too low. */
+  readonly logSlack: number;
+  /** About how many evaluations of the model the step has taken, with its arithmetic counted in. */
+  readonly work: number;
+  /** How many transitions the step has taken, if it was a prediction. */
+  readonly transitions?: number;
+  /** The density from before the step, in parts that would each fit better. */
+  split(): Slice<D>[];
+}
+
+/** What a density expects of a measurement's residuals, before the sensor's noise. */
+export interface PredictedMeasurement extends StateMoments {
+  /** The part of the covariance that comes from the sensor's curvature. */
+  readonly scatter: Matrix;
 }
 
 export interface Updated<D> extends Computed<D> {
@@ -38,6 +89,11 @@ export interface Updated<D> extends Computed<D> {
   readonly tails?: 'deferred' | 'whole' | 'recent';
   /** For a Kalman update: the measurement, as the filter took it. */
   readonly reading?: LinearReading;
+  readonly misfit?: Misfit<D>;
+  /** Set on a quick first result, which is good enough to tell whether it matters. It does the update in full. */
+  settle?(): Updated<D>;
+  /** Set where the update has also rearranged the density's parts. It takes a smoothed density back to those of the prediction. */
+  backward?(smoothed: D): Computed<D> | undefined;
 }
 
 export interface BackwardStep<D> {
@@ -63,7 +119,7 @@ export type Unsuited = typeof UNSUITED;
 
 /** All that a filter needs of a way to hold densities. Predictions are stages of their own. */
 export interface Form<D, Settings> {
-  canHold(prior: Distribution, space: Space): boolean;
+  canHold(prior: Distribution, space: Space, settings: Settings): boolean;
   fromPrior(prior: Distribution, space: Space, settings: Settings): Computed<D>;
   /** Bayes' rule. Undefined if no part of the prediction explains the measurement. */
   update(
@@ -87,6 +143,14 @@ export interface Form<D, Settings> {
   /** For a density that has put off part of its work: a token for each past density that this would start from, oldest first. */
   starts?(density: D): readonly object[];
   assess(computed: Computed<D>, settings: Settings): Assessment;
+  /** For a form whose densities can be a mixture's components: a weighted sum of them in fewer parts. */
+  merge?(parts: readonly Weighted<D>[], reduction: Reduction, settings: Settings): Merged<D>[];
+  /** The way back through a merge: a smoothed density, shared out among the parts of the filter's. The weights need not add up to one. */
+  unmerge?(smoothed: D, parts: readonly Weighted<D>[]): Weighted<D>[] | undefined;
+  /** The error of a mixture with these moments that comes from some of its components, where `assess` cannot tell that for each by itself. */
+  errorOfSum?(parts: readonly Weighted<D>[], whole: StateMoments): ErrorSource;
+  /** For a form that takes each of a scan's detections by itself. Undefined if the sensor's noise is not added, or it has no value there. */
+  predictMeasurement?(density: D, likelihood: Likelihood): PredictedMeasurement | undefined;
   /** About how many numbers it takes. */
   size(density: D): number;
   store(density: D): Stored;
@@ -100,7 +164,7 @@ export function holdIn<D, Settings>(
   space: Space,
   settings: Settings,
 ): Computed<D> {
-  const form = forms.find(({ canHold }) => canHold(prior, space));
+  const form = forms.find(({ canHold }) => canHold(prior, space, settings));
   if (form) return form.fromPrior(prior, space, settings);
   throw new RangeError(
     space.bounds

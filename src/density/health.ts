@@ -15,7 +15,9 @@ export interface KernelReport {
 export interface Health {
   /** How the density is held. */
   readonly form?: 'gaussian' | 'conditional' | 'grid' | 'cloud' | 'mixture';
-  /** For a grid. A Gaussian counts as one cell. */
+  /** Set where the Gaussian, or each of a mixture's, stands for a model that is not linear. Otherwise a Gaussian is exact. */
+  readonly linearized?: true;
+  /** For a grid. A Gaussian counts as one cell, also in a mixture. */
   readonly cells?: number;
   /** For a grid: the standard deviation of the density's narrowest feature, in cells. Below 1, accuracy suffers. 1 for a Gaussian. */
   readonly resolution?: number;
@@ -62,10 +64,12 @@ export function healthOf(
   for (const { size } of all) error = Math.max(error, size);
   const warning = error > limit ? all.find(({ size }) => size > limit)?.advice : undefined;
   // Copying field by field is several times quicker than a general copy, and this runs for every estimate.
-  const { form, cells, resolution, massLost, samples, kernel } = figures;
+  const { form, cells, resolution, massLost, samples, kernel, linearized } = figures;
   const health: Health =
     cells !== undefined && resolution !== undefined && (samples ?? kernel) === undefined
-      ? { form, cells, resolution, massLost, error }
+      ? linearized
+        ? { form, linearized, cells, resolution, massLost, error }
+        : { form, cells, resolution, massLost, error }
       : extended(figures, { error });
   return warning === undefined ? health : extended(health, { warning });
 }

@@ -1,8 +1,8 @@
 import { thicken } from '../math/covariance.js';
 import { cholesky, gram, identity, invert, type Matrix, multiply, trace } from '../math/matrix.js';
 import type { Transition } from '../models/dynamics/transition.js';
+import { predictMoments, smootherGain } from './affine-transitions.js';
 import { momentsOf, type StateMoments } from './answers.js';
-import { linearizeAll, smootherGain } from './linearized.js';
 
 /** Some transitions, and the density that they began with. */
 interface Stretch {
@@ -14,7 +14,7 @@ interface Stretch {
 const gainOver = (legs: readonly Stretch[], size: number): Matrix =>
   legs.reduce<Matrix>((gain, { from, transitions }) => {
     const moments = momentsOf(from);
-    return multiply(gain, smootherGain(moments, linearizeAll(moments, transitions)));
+    return multiply(gain, smootherGain(moments, predictMoments(moments, transitions)));
   }, identity(size));
 
 /** How much a state still has to do with ever earlier ones, in the Gaussian approximation. */

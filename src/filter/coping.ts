@@ -1,8 +1,8 @@
-import type { Density } from '../continuous/forms.js';
 import type { SensorEvent } from '../events/event.js';
+import type { Density } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { whole, within } from '../support/arguments.js';
-import type { AnyDensity } from './forms.js';
 
 /** How a filter copes with events that are late or do not fit. */
 export interface CopingOptions<D extends AnyDensity = Density> {

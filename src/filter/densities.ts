@@ -1,9 +1,9 @@
 /** Densities from plain numbers, for stages that compute their own. */
 import { CloudDensity } from '../forms/cloud/density.js';
+import type { AnyDensity } from '../forms/forms.js';
 import type { GaussianDensity } from '../forms/gaussian/density.js';
 import { gaussianAt } from '../forms/gaussian/points.js';
 import { GridDensity } from '../forms/grid/density.js';
-import { covarianceRoot } from '../math/covariance.js';
 import type { Lattice } from '../math/lattice.js';
 import { flatten, logDeterminant, product } from '../math/matrix.js';
 import { type Covariance, covarianceMatrix } from '../models/state/covariance.js';
@@ -11,13 +11,18 @@ import type { Space } from '../models/state/space.js';
 import { matrix, options, squareMatrix, vector, whole } from '../support/arguments.js';
 import { show } from '../support/messages.js';
 import { rescale } from '../transforms/masses.js';
-import type { AnyDensity } from './forms.js';
+import { madeByHand } from './changed-density.js';
 import type { Step } from './step.js';
 
 function spaceOfStep(name: string, step: Step<AnyDensity>): Space {
   const density = (step as Partial<Step<AnyDensity>> | undefined)?.density;
   if (!density?.states)
     throw new TypeError(`${name} takes the step first, whose states the density is over, not ${show(step)}.`);
+  return density;
+}
+
+function byHand<D extends AnyDensity>(density: D): D {
+  madeByHand.add(density);
   return density;
 }
 
@@ -43,7 +48,7 @@ export function gaussianDensity(
   options('gaussianDensity', moments, ['mean', 'covariance']);
   const mean = vector('gaussianDensity: mean', moments.mean, space.states.length);
   const covariance = covarianceMatrix('gaussianDensity: covariance', moments.covariance, mean.length);
-  return gaussianAt(space, mean, covarianceRoot(covariance));
+  return byHand(gaussianAt(space, { mean, covariance }));
 }
 
 /**
@@ -73,10 +78,12 @@ export function gridDensity(
     throw new RangeError('gridDensity: lattice.basis is singular, so the cells have no volume.');
   if (lattice.cyclic?.some(Boolean) && !space.periods.some(Boolean))
     throw new RangeError('gridDensity: lattice.cyclic needs a periodic state.');
-  return new GridDensity(space, {
-    lattice,
-    masses: checkMasses('gridDensity: masses', grid.masses, product(lattice.shape)),
-  });
+  return byHand(
+    new GridDensity(space, {
+      lattice,
+      masses: checkMasses('gridDensity: masses', grid.masses, product(lattice.shape)),
+    }),
+  );
 }
 
 /**
@@ -94,5 +101,5 @@ export function cloudDensity(
   options('cloudDensity', cloud, ['samples', 'masses']);
   const samples = matrix('cloudDensity: samples', cloud.samples, space.states.length);
   const masses = checkMasses('cloudDensity: masses', cloud.masses ?? samples.map(() => 1), samples.length);
-  return new CloudDensity(space, { positions: flatten(samples), masses });
+  return byHand(new CloudDensity(space, { positions: flatten(samples), masses }));
 }

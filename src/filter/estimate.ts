@@ -1,10 +1,10 @@
-import type { Density } from '../continuous/forms.js';
-import { type ErrorSource, type Health, healthOf } from '../density/health.js';
+import type { Health } from '../density/health.js';
 import { type FilterEvent, isTick, type SensorEvent } from '../events/event.js';
+import type { Density } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
 import type { Matrix, Vector } from '../math/matrix.js';
-import { type AnyDensity, formOf } from './forms.js';
-import type { AnyStep, Marks, Step } from './step.js';
-import { MARGIN } from './watch.js';
+import { healthOfStep } from './step-health.js';
+import type { Marks, Step } from './step.js';
 
 interface Summary<D> extends Marks {
   readonly t: number;
@@ -66,28 +66,6 @@ export type NamedEstimate<
   | Prediction<D, never>;
 
 export type AnyEstimate = Estimate<AnyDensity>;
-
-const ADVICE = {
-  cut: 'The estimate may be off: the measurements have led to where the density was cut short. If the model fits the data, lower grid.tolerance (--tolerance) or raise history (--history)',
-  rejected:
-    'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels',
-  widened:
-    'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells)',
-  approximated:
-    'The estimate may be off: it rests on an earlier Gaussian approximation, where the model bent too much or a measurement fell beyond the density. Check the prior',
-};
-
-function errorsOfWatch({ watched, setting }: AnyStep): ErrorSource[] {
-  if (!watched || watched.watch.error === 0) return [];
-  const cause = watched.watch.unchecked?.cause ?? 'cut';
-  const mayGainByAuto = setting.forms.length === 1 && (cause === 'cut' || cause === 'rejected');
-  return [
-    { size: MARGIN * watched.watch.error, advice: `${ADVICE[cause]}${mayGainByAuto ? ', or use scheme auto' : ''}.` },
-  ];
-}
-
-export const healthOfStep = (step: AnyStep): Health =>
-  healthOf(formOf(step.density, step.setting).assess(step, step.setting), errorsOfWatch(step), step.setting.accuracy);
 
 export function byName(states: readonly string[], values: Vector): Record<string, number> {
   const named: Record<string, number> = {};

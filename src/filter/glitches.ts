@@ -1,57 +1,7 @@
 /** Glitch or news: when to believe rejected measurements after all, and when to take that back. */
-import type { FilterEvent, SensorEvent } from '../events/event.js';
 import { range, sum } from '../math/matrix.js';
-import type { Replayable } from './replayable.js';
-import type { FilterState } from './state.js';
+import type { Entry, Revision } from './entry.js';
 import type { AnyStep } from './step.js';
-
-/** What revisions have settled about an event. It is plain data. */
-export interface Verdict {
-  /** It is applied however surprising it is. */
-  readonly isBelieved?: boolean;
-  /** It is applied in a form beyond the linearized one. */
-  readonly isClimbed?: boolean;
-  /** If it brought a revision about: the verdicts that this overturned, on the events just before it. A late event may undo that. */
-  readonly overturned?: readonly Verdict[];
-}
-
-export const verdictOn = ({ isBelieved, isClimbed, overturned }: Verdict): Verdict => ({
-  isBelieved,
-  isClimbed,
-  overturned,
-});
-
-/** An event in a filter's recent past. */
-export interface Entry extends Verdict {
-  readonly event: SensorEvent;
-  readonly before: FilterState;
-  /** For a miss, the fields that did not fit. */
-  readonly wild?: readonly string[];
-  /** How often it has been rejected again after a late event. */
-  readonly retries?: number;
-  /** For a measurement, how many standard deviations out it was. */
-  readonly surprise?: number;
-  readonly isMiss?: boolean;
-  /** Later measurements may overturn what was made of it. */
-  readonly isProvisional?: boolean;
-  readonly isApplied?: boolean;
-  readonly replay?: Replayable;
-  /** Its update took the steps before it. */
-  readonly isRefined?: boolean;
-  /** It left the linearized form when that was already off. */
-  readonly hasClimbedLate?: boolean;
-}
-
-/** An event, with what is known of it from an earlier time round. */
-export type Applicable = { readonly event: FilterEvent } & Verdict & Pick<Entry, 'isRefined' | 'retries'>;
-
-/** Another account of the entries from `first` on, which is to be tried. */
-export interface Revision {
-  readonly first: number;
-  readonly entries: readonly Entry[];
-  /** Judges it by the entries that trying it made, one for each. */
-  isBetter(tried: readonly Entry[]): boolean;
-}
 
 /** A measurement beyond so many standard deviations is taken for a glitch: steps and wrong first guesses seldom reach so far, and stuck values do. */
 export const GLITCH_LIMIT = 30;
@@ -142,7 +92,7 @@ function retraction(entries: readonly Entry[], places: readonly number[], first:
   };
 }
 
-/** The revisions that the latest entry makes worth trying, in order. */
+/** The revisions that the latest entry makes worth trying, in order, until one is better. */
 export function revisionsOf(entries: readonly Entry[]): Revision[] {
   const last = entries.length - 1;
   if (entries[last]?.surprise === undefined || !entries.some(isDoubtful)) return [];

@@ -1,8 +1,8 @@
 /** Which events a filter keeps, and how it goes back among them. */
+import { type FilterSettings, formOf } from '../forms/forms.js';
 import type { Coping } from './coping.js';
-import { type FilterSettings, formOf } from './forms.js';
-import { type Entry, firstInMind, isDoubtful, MOST_IN_MIND, type Verdict } from './glitches.js';
-import type { FilterState } from './state.js';
+import type { Entry, FilterState, Verdict } from './entry.js';
+import { firstInMind, isDoubtful, MOST_IN_MIND } from './glitches.js';
 
 /** The history holds at most so many numbers, which is 64 MiB. An entry takes as much as so many, beside its density. */
 const MOST_NUMBERS = 2 ** 23;

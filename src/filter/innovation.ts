@@ -4,7 +4,7 @@ import { add, type Matrix, minus, sandwich, square, tabulate, type Vector } from
 import { mapOne, type PointMap } from '../math/point-map.js';
 import { exactMoments } from '../models/distributions/moments.js';
 import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
-import type { AnyDensity } from './forms.js';
+import type { AnyDensity } from '../forms/forms.js';
 
 /** What a measurement brings that the filter did not expect. It has an entry for each field that the event has, in the sensor's order. */
 export interface Innovation {

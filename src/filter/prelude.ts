@@ -1,5 +1,4 @@
-import { type Applicable, type Entry, verdictOn } from './glitches.js';
-import type { FilterState } from './state.js';
+import { type Applicable, type Entry, type FilterState, verdictOn } from './entry.js';
 
 /** The events from one past state on. */
 interface Stretch {

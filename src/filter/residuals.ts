@@ -1,4 +1,6 @@
 import type { Fields, SensorEvent } from '../events/event.js';
+import type { Normal } from '../kalman/normal.js';
+import { rowsOf } from '../math/flat.js';
 import { column, minus, plus, range, sum, transpose, type Vector } from '../math/matrix.js';
 import { normalQuantile } from '../math/normal-quantile.js';
 import { type Random, seededRandom } from '../math/random.js';
@@ -49,6 +51,12 @@ function ranked(value: number, differences: Vector, random: Random): Pick<Residu
   };
 }
 
+/** A Gaussian's mean, and the points one standard deviation from it along each column of its root. */
+const meanAndAxes = ({ mean, root }: Normal): Vector[] => [
+  mean,
+  ...transpose(rowsOf(root, mean.length)).map((axis) => plus(mean, axis)),
+];
+
 /** Exact for a Gaussian prediction with Gaussian noise, and otherwise by simulating the measurement from the prediction. */
 export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefined {
   const { update } = step.fit;
@@ -60,9 +68,7 @@ export function residualsOf(step: AnyStep, sensor: Sensor): Residual[] | undefin
   const fields = presentFields(sensor, event);
   const noise = prediction.kind === 'gaussian' ? additive?.noise.gaussian : undefined;
   const points =
-    prediction.kind === 'gaussian' && noise
-      ? [prediction.centre, ...transpose(prediction.root).map((shift) => plus(prediction.centre, shift))]
-      : prediction.sample(DRAWS, random());
+    prediction.kind === 'gaussian' && noise ? meanAndAxes(prediction.normal) : prediction.sample(DRAWS, random());
   const values = fields.map((field) => event[field] as number);
   const apart = new Float64Array(Math.max(sensor.fields.length, update.likelihood.size));
   const residuals = points.map((point) => {

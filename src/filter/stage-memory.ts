@@ -1,6 +1,7 @@
+import type { AnyDensity } from '../forms/forms.js';
 import { show } from '../support/messages.js';
-import type { AnyDensity } from './forms.js';
-import type { Memories, Step } from './step.js';
+import type { Memories } from './entry.js';
+import type { Step } from './step.js';
 
 /** A value that stages carry from one step to the next. */
 export interface StageMemory<T> {

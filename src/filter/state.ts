@@ -1,42 +1,35 @@
-import { type SampleOptions, sampleSettings } from '../forms/cloud/settings.js';
-import type { StateMoments } from '../density/answers.js';
 import { holdIn } from '../density/form.js';
 import type { Losses } from '../density/health.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
+import { type SampleOptions, sampleSettings } from '../forms/cloud/settings.js';
+import { type AnyDensity, type FilterSettings, type FormName, formNamed } from '../forms/forms.js';
 import { GRID_ACCURACY, gridSettings } from '../forms/grid/lattice/settings.js';
 import type { Model } from '../forms/linearized/stored.js';
-import { distribution, type Distribution } from '../models/distributions/distribution.js';
+import { type Distribution, distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
-import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
 import { clearance } from '../models/state/bounds.js';
-import { callable, finite, within } from '../support/arguments.js';
+import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
+import { callable, finite, whole, within } from '../support/arguments.js';
 import { named } from '../support/named.js';
-import { formsOfFilter } from './choose-forms.js';
-import { type AnyDensity, type FilterSettings, type FormName, formNamed } from './forms.js';
-import type { Memories, Toolkit } from './step.js';
-import type { Watched } from './watch.js';
+import type { FilterState } from './entry.js';
+import type { Toolkit } from './step.js';
 
-/** All that a filter remembers between events. */
-export interface FilterState {
-  readonly density: AnyDensity;
-  readonly watched?: Watched;
-  readonly memory: Memories;
-  readonly inputs: Fields;
-  /** The time of each input's latest event. */
-  readonly inputTimes: Fields;
-  /** The number of events that have been applied. */
-  readonly applied: number;
-  /** The number of measurements in a row that did not fit the density. */
-  readonly misses: number;
-  /** The largest `missedShift` among them. */
-  readonly missedShift: number;
-  /** How many standard deviations the filter has lately been off by. So much more surprise is no sign of a glitch. */
-  readonly recentSurprise: number;
-  /** Set while the filter waits for a measurement to start from. */
-  readonly isUnstarted?: boolean;
-  /** Absent until the first event, unless the start was given. */
-  readonly time?: { readonly start: number; readonly latest: number };
+/** The forms of a filter that was given a list of them, or only the one to start in, or none. */
+function formsOfFilter(
+  space: Space,
+  { form, samples }: { readonly form?: FormName | readonly FormName[]; readonly samples?: SampleOptions },
+): FormName[] {
+  const { bounds, categories } = space;
+  const general = samples ? 'cloud' : bounds ? 'walled' : 'grid';
+  const listed: readonly FormName[] = typeof form === 'object' ? form : form && !bounds ? [form, general] : [general];
+  return [...new Set<FormName>([...(categories || form === 'mixture' ? (['mixture'] as const) : []), ...listed])];
+}
+
+/** A prior, and what it cost to hold it, so that the first step from it can say so. */
+interface Origin {
+  readonly prior: Distribution;
+  readonly losses: Losses;
 }
 
 /** A filter's start, checked. */
@@ -46,13 +39,14 @@ export class Setup {
   readonly inputs: Inputs;
   readonly forms: readonly FormName[];
   private readonly hasInputs: boolean;
-  private readonly priors = new WeakMap<AnyDensity, { losses: Losses; gaussian?: StateMoments }>();
+  private readonly priors = new WeakMap<AnyDensity, Origin>();
 
   /** `form` is given to a filter whose form may change. */
   constructor(
     readonly given: Start & {
       readonly samples?: SampleOptions;
       readonly accuracy?: number;
+      readonly maxEvaluations?: number;
       readonly parts?: Model;
       readonly form?: FormName | readonly FormName[];
     },
@@ -66,14 +60,15 @@ export class Setup {
     const { states, periods, bounds } = continuousPart(this.space);
     // Grids that are summed, or have bounds, carry no deep tails beside them.
     const grid = bounds || this.forms[0] === 'mixture' ? { ...given.grid, deepTails: false } : given.grid;
-    if (bounds && grid?.fixed)
-      throw new TypeError('grid.fixed cannot go with bounds, which fix the grid already.');
+    if (bounds && grid?.fixed) throw new TypeError('grid.fixed cannot go with bounds, which fix the grid already.');
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
     const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
     this.settings = {
       grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),
       accuracy,
+      maxEvaluations:
+        given.maxEvaluations === undefined ? undefined : whole('maxEvaluations', given.maxEvaluations, 1000),
       forms: this.forms,
       table: toolkit.table,
       model: given.parts,
@@ -86,24 +81,21 @@ export class Setup {
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
     const { bounds } = this.space;
-    const isFree =
-      bounds &&
-      this.forms[0] === 'gaussian' &&
-      prior.gaussian &&
-      !this.space.periods.some(Boolean) &&
-      clearance(prior.gaussian, bounds) > 1;
+    // Forms that know nothing of bounds may hold a Gaussian that is clear of them. A sum can be cut off at them, so with one there is no hurry.
+    const room = this.forms.includes('mixture') ? 3 : 1;
+    const isFree = bounds && this.forms[0] === 'gaussian' && prior.gaussian && clearance(prior.gaussian, bounds) > room;
     const { density, losses } = holdIn(
       this.forms.map((name) => formNamed(name, this.settings)),
       prior,
       isFree ? { ...this.space, bounds: undefined } : this.space,
       this.settings,
     );
-    this.priors.set(density, { losses, gaussian: prior.gaussian });
+    this.priors.set(density, { losses, prior });
     return density;
   }
 
-  /** If a density holds a prior: what that cost, so that the first step from it can say so, and the prior's moments if it is Gaussian. */
-  originOf(density: AnyDensity): { readonly losses: Losses; readonly gaussian?: StateMoments } | undefined {
+  /** Undefined unless the density holds a prior. */
+  originOf(density: AnyDensity): Origin | undefined {
     return this.priors.get(density);
   }
 

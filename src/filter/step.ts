@@ -1,17 +1,19 @@
-import type { Density } from '../continuous/forms.js';
 import type { StateMoments } from '../density/answers.js';
-import type { Computed, Updated } from '../density/form.js';
+import type { Computed, Misfit, Updated } from '../density/form.js';
 import { addLosses, type ErrorSource, type Losses } from '../density/health.js';
 import type { LaplacePosterior } from '../density/laplace.js';
 import type { Span } from '../events/event.js';
+import type { ContinuousDensity, Density } from '../forms/continuous/density.js';
+import type { AnyDensity, FilterSettings, FormName, FormTable } from '../forms/forms.js';
+import { type Random, seededRandom } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
-import type { AnyDensity, FilterSettings, FormName, FormTable } from './forms.js';
+import { type Observed, type Watch, type Watched, watchPrediction } from '../truncation/watch.js';
+import type { CarriedError, Memories, Proposal } from './entry.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
-import { type Observed, type Watch, type Watched, watchPrediction } from './watch.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
 export interface Marks {
@@ -29,9 +31,6 @@ export interface Marks {
   readonly dropped?: { readonly ticks: number; readonly events: number };
 }
 
-/** What the stages of a filter remember, by name. */
-export type Memories = Readonly<Record<string, unknown>>;
-
 /** The code that only some filters need. The recursion is handed it and imports none of it, so that a bundler can drop what a page does not use. */
 export interface Toolkit {
   readonly table: FormTable;
@@ -41,6 +40,13 @@ export interface Toolkit {
   watch?(update: BayesUpdate, reach: number): BayesUpdate;
   /** The guards against cut tails, for a `likelihood` that names none. */
   guardTails?(step: AnyStep): AnyStep;
+  /** What it takes to do a step without a measurement again, for adjoint refinement. */
+  replayableOf?(step: AnyStep): Replayable | undefined;
+  /** For forms that are not all exact: `carryError` and `carriedOn`. */
+  readonly errors?: {
+    carry(step: AnyStep, density: AnyDensity): AnyStep['carried'];
+    carryOn(step: AnyStep): AnyStep['carried'];
+  };
 }
 
 /** What the filter settles for a step before any stage runs. */
@@ -54,9 +60,9 @@ export interface Setting extends FilterSettings {
   readonly forms: readonly FormName[];
   /** How many events a late one can go back past. */
   readonly history: number;
-  /** The density that the step began with; its moments, if it is a Gaussian prior; and the steps that led to it, oldest first. */
+  /** The density that the step began with; the prior, if that is what it holds; and the steps that led to it, oldest first. */
   readonly before: AnyDensity;
-  readonly prior?: StateMoments;
+  readonly prior?: Distribution;
   past(): Replayable[];
   /** A measurement further out than so many standard deviations is rejected. */
   readonly surpriseLimit: number;
@@ -65,8 +71,10 @@ export interface Setting extends FilterSettings {
   /** The guards that a `likelihood` with none of its own runs, beside adjoint refinement. */
   readonly rejectsGlitches: boolean;
   readonly mayApproximate: boolean;
-  /** The linearized form has turned out not to be enough here. */
-  readonly isClimbed: boolean;
+  /** What a revision has settled for this event. */
+  readonly notes?: Memories;
+  /** Set while a stage runs on one of a mixture's components. They all share it, and keep there what they need work out only once. */
+  readonly shared?: Map<object, unknown>;
   /** How many measurements in a row before this step did not fit, and the largest of their `missedShift`. */
   readonly misses: number;
   readonly missedShift: number;
@@ -115,16 +123,20 @@ export interface Fit {
   /** How to do the step again, provided that it ends with this density. */
   readonly replay?: { readonly step: Replayable; readonly end: AnyDensity; readonly isRefined: boolean };
   readonly update?: BayesUpdate;
-  /** The density has left the linearized form when that was already off, so the latest steps are worth doing again. */
-  readonly hasClimbedLate?: boolean;
+  /** Other accounts of the latest events, this one included, that a stage wants tried. */
+  readonly propose?: Proposal;
+  /** See `Entry.findings`. */
+  readonly findings?: Memories;
   /** The sensors of the `likelihood` stages that have passed the measurement by. */
   readonly otherSensors?: readonly string[];
 }
 
 /** An unbroken stretch of a step's prediction. Whatever else changed the density between two legs left the state where it was. */
 export interface Leg {
-  /** Such a leg is smoothed by its own lines, so no other is joined to it. */
-  readonly isOnLines?: true;
+  /** Such a leg is smoothed by its own affine models, so no other is joined to it. */
+  readonly isLinearized?: true;
+  /** For a component of a sum. */
+  readonly misfit?: Misfit<ContinuousDensity>;
   readonly from: AnyDensity;
   readonly transitions: readonly Transition[];
   readonly to: AnyDensity;
@@ -146,9 +158,11 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly rebuilt?: readonly AnyStep[];
   /** @internal What stages remember, by name. */
   readonly memory: Memories;
-  /** @internal The latest density that is known to follow from `legs`. It lags once a stage has changed the density without saying how. */
+  /** @internal The latest density that a built-in stage has made. It lags once a user's stage has changed the density. */
   readonly explained: AnyDensity;
-  /** @internal Set once that has happened in the prediction. */
+  /** @internal Set once that has been noticed. */
+  readonly isChanged?: boolean;
+  /** @internal Set if it was in the prediction, or was a change that no evidence could make. */
   readonly hasUnknownMotion?: boolean;
   /** @internal What the filter has settled for this step. */
   readonly setting: Setting;
@@ -160,6 +174,8 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly legs: readonly Leg[];
   /** @internal The watch over the density, if its form needs one. */
   readonly watched?: Watched;
+  /** @internal The error that earlier densities have left, in other forms or before a user's stage. */
+  readonly carried?: CarriedError;
   /** @internal What the next random stage's stream is keyed by, beside the seed. */
   readonly stream: { readonly applied: number; readonly draws: number };
 }
@@ -212,13 +228,13 @@ export function withTransitions<D extends AnyDensity>(
     losses: addLosses(step.losses, losses),
     watched: watched && watching(watched, transitions),
     legs:
-      last?.to === step.density && !backward && !last.backward && !last.isOnLines
+      last?.to === step.density && !backward && !last.backward && !last.isLinearized
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
         : followedBy(legs, { from: step.density, transitions, to: density, backward }),
   };
 }
 
-/** The step after a prediction that gave up nothing, and needs no watch. */
+/** The step after a leg that gave up nothing, and needs no watch. */
 export const withLeg = (step: AnyStep, leg: Leg): AnyStep => ({
   ...step,
   density: leg.to,
@@ -250,19 +266,15 @@ export function normalized(step: AnyStep): AnyStep {
   };
 }
 
-/** The step with its density in a form that has no total of its own, which is kept for `normalize`. */
-export function withNormalizedForm(step: AnyStep, convert: (density: AnyDensity) => AnyDensity): AnyStep {
-  const total = step.density.total();
-  if (total === 0) return normalized(step);
-  const density = convert(step.density);
-  return density === step.density
-    ? step
-    : { ...withDensity(step, density), fit: { ...step.fit, logScale: step.fit.logScale + Math.log(total) } };
-}
-
 /** The step rejected, because its measurement does not fit the density. */
 export const missed = <D extends AnyDensity>(step: Step<D>, rejection: string): Step<D> => ({
   ...step,
   rejection,
   fit: { ...step.fit, isMiss: true },
 });
+
+/** The step after a change that draws. Its stream depends only on the seed, the number of events applied, and the draws before it in this step. */
+export function withDraws(step: AnyStep, change: (random: Random) => AnyStep): AnyStep {
+  const { applied, draws } = step.stream;
+  return { ...change(seededRandom(step.setting.samples.seed, applied, draws)), stream: { applied, draws: draws + 1 } };
+}

@@ -1,4 +1,4 @@
-import type { FilterState } from './state.js';
+import type { FilterState } from './entry.js';
 import type { AnyStep } from './step.js';
 
 /** Ticks go on from every so-manyth, so that those across a gap cost their number and not its square. Each of those adds its numerical error. */
@@ -14,8 +14,18 @@ export class TickBase {
   advanced(step: AnyStep, state: FilterState): AnyStep {
     const base = state === this.state ? this.base : undefined;
     if (!base || !(step.to > base.to)) return step;
-    const { to: from, density, watched, losses, stream } = base;
-    return { ...step, from, density, explained: density, watched, losses, stream };
+    const { to: from, density, watched, carried, losses, stream } = base;
+    return {
+      ...step,
+      from,
+      density,
+      explained: density,
+      watched,
+      carried,
+      losses,
+      stream,
+      setting: { ...step.setting, before: density },
+    };
   }
 
   /** Takes in a finished tick. A prediction that a stage did not explain may not be one that can be made in parts. */

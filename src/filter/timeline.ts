@@ -2,36 +2,26 @@ import { NO_LOSSES } from '../density/health.js';
 import { type FilterEvent, holdInputs, isTick, type SensorEvent } from '../events/event.js';
 import { hasClockReset } from '../events/timing-marks.js';
 import { fieldsFault, headerFault } from '../events/validation.js';
+import { formOf } from '../forms/forms.js';
 import type { GridSettings } from '../forms/grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { range, scale, select } from '../math/matrix.js';
 import { categorical } from '../models/distributions/categorical.js';
-import { distribution, type Distribution } from '../models/distributions/distribution.js';
+import { type Distribution, distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
 import { independent } from '../models/distributions/independent.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { messageOf } from '../support/messages.js';
-import { replayableOf } from './adjoint.js';
-import { climbRevisions } from './climbing.js';
+import { ASTRAY } from '../truncation/watch.js';
 import type { Coping } from './coping.js';
-import { formOf } from './forms.js';
-import {
-  type Applicable,
-  type Entry,
-  GLITCH_LIMIT,
-  ON_TRACK,
-  type Revision,
-  revisionsOf,
-  verdictOn,
-  wildFields,
-} from './glitches.js';
+import { type Applicable, type Entry, type FilterState, type Revision, verdictOn } from './entry.js';
+import { GLITCH_LIMIT, ON_TRACK, revisionsOf, wildFields } from './glitches.js';
 import { firstNeeded, inDoubt, isUnsettled, pastHistory, verdictsBefore } from './history.js';
 import { Prelude } from './prelude.js';
-import type { Replayable } from './replayable.js';
-import type { FilterState, Setup } from './state.js';
+import { amended, type Replayable } from './replayable.js';
+import type { Setup } from './state.js';
 import { type AnyStep, type Leg, withDensity } from './step.js';
 import { TickBase } from './tick-base.js';
-import { ASTRAY } from './watch.js';
 
 /** Where a rejection is final, Bayes' rule is followed as far as any form reaches: so many standard deviations. */
 const SURPRISE_LIMIT = 50;
@@ -47,6 +37,20 @@ const economical = (grid: GridSettings, { states }: Space): GridSettings => ({
   ...grid,
   maxCells: Math.min(grid.maxCells, Math.max(2 ** 16, 2 * 14 ** states.length)),
 });
+
+/** Some revisions of the entries from `offset` on, until one is better; and if none is, the `others`. */
+function* firstBetter(
+  revisions: readonly Revision[],
+  offset: number,
+  others?: Iterator<Revision, void>,
+): Generator<Revision, void> {
+  let isFound = false;
+  for (const { first, entries, isBetter } of revisions) {
+    yield { first: first + offset, entries, isBetter: (tried) => (isFound = isBetter(tried)) };
+    if (isFound) return;
+  }
+  if (others) yield* { [Symbol.iterator]: () => others };
+}
 
 /** What is to be applied again around a late event. */
 export interface Rewound {
@@ -140,17 +144,14 @@ export class Timeline {
     this.state = state;
   }
 
-  /** The revisions of the recent past that the latest event makes worth trying. */
-  revisions(): Revision[] {
+  /** The revisions of the recent past that a step makes worth trying, once it has been taken in. Undefined if there are none. */
+  revisions({ event, fit }: AnyStep): Iterator<Revision, void> | undefined {
     const { entries } = this;
-    if (entries[entries.length - 1].hasClimbedLate)
-      return climbRevisions(entries, this.setup.space.bounds !== undefined);
-    if (!this.mayDoubt) return [];
-    const recent = inDoubt(entries);
-    return revisionsOf(recent).map((revision) => ({
-      ...revision,
-      first: revision.first + entries.length - recent.length,
-    }));
+    if (entries.at(-1)?.event !== event) return undefined;
+    const recent = this.mayDoubt ? inDoubt(entries) : [];
+    const ofGlitches = recent.length > 0 ? revisionsOf(recent) : [];
+    if (!fit.propose && ofGlitches.length === 0) return undefined;
+    return firstBetter(ofGlitches, entries.length - recent.length, fit.propose?.(entries));
   }
 
   /** A copy, gone back to before an entry. */
@@ -185,7 +186,7 @@ export class Timeline {
   }
 
   /** The step for an event, already rejected if the event is malformed or too old. */
-  begin({ event, isBelieved, isRefined, isClimbed }: Applicable): AnyStep {
+  begin({ event, isBelieved, isRefined, notes }: Applicable): AnyStep {
     if (this.priorFrom && !isTick(event))
       [this.state, this.priorFrom] = [this.setup.initialState(this.priorFrom(event)), undefined];
     const { state, setup } = this;
@@ -214,7 +215,9 @@ export class Timeline {
         missedShift: state.missedShift,
         samples: setup.settings.samples,
         accuracy: setup.settings.accuracy,
-        isClimbed: isClimbed === true,
+        maxEvaluations: setup.settings.maxEvaluations,
+        notes,
+        shared: undefined,
         isInput,
         space: setup.space,
         forms: setup.forms,
@@ -222,7 +225,7 @@ export class Timeline {
         toolkit: setup.toolkit,
         history: Math.max(this.coping.history, this.coping.historySeconds > 0 ? this.entries.length : 0),
         before: state.density,
-        prior: origin?.gaussian,
+        prior: origin?.prior,
         past: this.replayable,
         surpriseLimit: SURPRISE_LIMIT + allowance,
         glitchLimit: GLITCH_LIMIT + allowance,
@@ -231,6 +234,7 @@ export class Timeline {
         mayApproximate: this.coping.reconsider === true || isRefined === true,
       },
       watched: state.watched,
+      carried: state.carried,
       memory: state.memory,
       explained: state.density,
       losses: origin?.losses ?? NO_LOSSES,
@@ -267,6 +271,7 @@ export class Timeline {
         mayApproximate: true,
       },
       watched: undefined,
+      carried: undefined,
       marks: { recovered: true },
     };
   }
@@ -295,7 +300,7 @@ export class Timeline {
   private readonly replayable = (): Replayable[] => {
     const entries = this.entries.slice(-this.coping.history);
     const first = entries.findLastIndex(({ isApplied, replay }) => isApplied && !replay) + 1;
-    return entries.slice(first).flatMap(({ replay }) => replay ?? []);
+    return amended(entries.slice(first).flatMap(({ replay }) => replay ?? []));
   };
 
   private widened(): Distribution {
@@ -318,7 +323,11 @@ export class Timeline {
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
-  end(step: AnyStep, { overturned, retries }: Omit<Applicable, 'event'> = {}): AnyStep {
+  end(given: AnyStep, { overturned, retries }: Omit<Applicable, 'event'> = {}): AnyStep {
+    const step =
+      given.carried && given.rejection === undefined
+        ? { ...given, carried: this.setup.toolkit.errors?.carryOn(given) }
+        : given;
     const {
       start,
       to,
@@ -341,6 +350,7 @@ export class Timeline {
       this.state = {
         density,
         watched: step.watched,
+        carried: step.carried,
         memory: step.memory,
         recentSurprise: isSilent
           ? before.recentSurprise
@@ -366,7 +376,7 @@ export class Timeline {
     const replay = !isApplied
       ? undefined
       : isSilent
-        ? replayableOf(step)
+        ? step.setting.toolkit.replayableOf?.(step)
         : done?.end === density
           ? done.step
           : undefined;
@@ -384,8 +394,8 @@ export class Timeline {
         overturned,
         retries,
         isRefined: done?.isRefined,
-        isClimbed: step.setting.isClimbed,
-        hasClimbedLate: step.fit.hasClimbedLate,
+        notes: step.setting.notes,
+        findings: step.fit.findings,
       });
     this.mayDoubt ||= isUnsettled(this.entries.at(-1));
     const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;

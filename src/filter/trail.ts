@@ -1,9 +1,9 @@
-import type { FormSettings } from '../continuous/forms.js';
 import type { LinearReading } from '../density/form.js';
 import { isTick, type SensorEvent } from '../events/event.js';
+import type { FormSettings } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
 import { sum } from '../math/matrix.js';
 import { type AnyEstimate, summarize } from './estimate.js';
-import type { AnyDensity } from './forms.js';
 import { MOST_IN_MIND } from './glitches.js';
 import type { AnyStep, Leg } from './step.js';
 
@@ -65,7 +65,12 @@ export class TrailRecorder {
       legs: parts.flatMap((part) => part.legs),
       seconds: sum(parts.map((part) => part.seconds)),
       hasUnknownMotion: parts.some((part) => part.hasUnknownMotion),
-      settings: { grid: setting.grid, samples: setting.samples, accuracy: setting.accuracy },
+      settings: {
+        grid: setting.grid,
+        samples: setting.samples,
+        accuracy: setting.accuracy,
+        maxEvaluations: setting.maxEvaluations,
+      },
       history: setting.history,
       kalman: kalmanOf(step),
       gap: isApplied && step.fit.isGap ? event : undefined,

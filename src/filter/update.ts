@@ -2,10 +2,10 @@ import { UNSUITED } from '../density/form.js';
 import { addLosses } from '../density/health.js';
 import type { SensorEvent } from '../events/event.js';
 import { checkHasDensity, type Likelihood } from '../models/sensors/likelihood.js';
-import { formOf } from './forms.js';
+import { formOf } from '../forms/forms.js';
 import { innovationOf } from './innovation.js';
 import type { AnyStep, BayesUpdate, Setting } from './step.js';
-import { surpriseOf } from './surprise.js';
+import { surpriseOf } from '../density/surprise.js';
 
 export const UNEXPLAINED = 'no part of the density can explain it';
 
@@ -14,9 +14,15 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
   const { predicted, likelihood, posterior, surpriseLimit } = update;
   const surprise = posterior ? surpriseOf(posterior, likelihood) : Infinity;
   const isApplied = posterior !== undefined && surprise <= surpriseLimit;
+  const density = isApplied ? posterior.density : predicted.density;
+  const backward = isApplied ? posterior.backward : undefined;
   return {
     ...step,
-    density: isApplied ? posterior.density : predicted.density,
+    density,
+    explained: density,
+    legs: backward
+      ? [...predicted.legs, { from: predicted.density, transitions: [], to: density, backward }]
+      : predicted.legs,
     losses: isApplied ? addLosses(predicted.losses, posterior.losses) : predicted.losses,
     watched: isApplied ? update.watched : predicted.watched,
     rejection: isApplied ? undefined : UNEXPLAINED,
@@ -26,7 +32,6 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
       logScale: predicted.fit.logScale + (isApplied ? posterior.logEvidence : 0),
       isMiss: isApplied ? undefined : true,
       isProvisional: step.fit.isProvisional,
-      hasClimbedLate: predicted.fit.hasClimbedLate,
       surprise,
       update,
     },

@@ -1,9 +1,10 @@
 import { NO_LOSSES } from '../density/health.js';
+import type { AnyDensity } from '../forms/forms.js';
 import { type Dynamics, inOrder } from '../models/dynamics/dynamics.js';
 import { transitionsOver } from '../models/dynamics/transition.js';
 import { checkDimension } from '../models/state/space.js';
 import { show } from '../support/messages.js';
-import type { AnyDensity } from './forms.js';
+import { acknowledged } from './changed-density.js';
 import { type Step, withDensity, withTransitions } from './step.js';
 
 /** Nonlinear dynamics in continuous time are gone back through in so many Strang substeps, as a conditional grid takes them. */
@@ -28,7 +29,11 @@ export function withPrediction<D extends AnyDensity>(
     checkDimension('withPrediction: dynamics', model.dimension ?? states.length, states);
     return transitionsOver(model, step, states, SUBSTEPS);
   });
-  return transitions.length > 0
-    ? withTransitions(step, { density, losses: NO_LOSSES }, transitions)
-    : withDensity(step, density);
+  const known = acknowledged(step);
+  const moved =
+    transitions.length > 0
+      ? withTransitions(known, { density, losses: NO_LOSSES }, transitions)
+      : withDensity(known, density);
+  const { shared, toolkit } = step.setting;
+  return shared || !toolkit.errors ? moved : { ...moved, carried: toolkit.errors.carry(known, known.density) };
 }

@@ -12,9 +12,13 @@ import * as io from 'io-ts';
 import { faultIn } from '../events/validation.js';
 
 const MAGIC = 0x574c4644;
-/** Each version has only added fields that are optional: version 2 all but `time` and `lattice`, and version 3 `memory`,
- * `climbed`, `overturned`, `inputTimes`, `outbox` and the form `linearized`. */
-const VERSION = 3;
+/**
+ * Each version has only added fields that are optional: version 2 all but `time` and `lattice`; version 3 `memory`, `climbed`, `overturned`,
+ * `inputTimes`, `outbox` and the form `linearized`; and version 4 `carried` and `notes`. Version 4 also has new layouts for the forms
+ * `linearized`, `mixture` and `cloud`, which tell them from the old ones.
+ */
+const VERSION = 4;
+
 const numbers = io.array(io.number);
 
 export const takenCodec = io.type({ count: io.number, first: io.number, all: io.number, latest: io.number });
@@ -59,8 +63,11 @@ const headerCodec = io.intersection([
     believed: numbers,
     /** And of those whose updates took the steps before them. */
     refined: numbers,
-    /** And of those that are kept from the linearized form. */
+    /** In format 3: of those that were kept from the linearized form. */
     climbed: numbers,
+    /** For each event that has any, by its place: `Verdict.notes`. */
+    notes: io.record(io.string, io.UnknownRecord),
+    carried: io.type({ size: io.number, advice: io.string, most: io.number, shifts: numbers }),
     /** For each event that brought a revision about, by its place: `Verdict.overturned`. */
     overturned: io.record(io.string, io.array(io.UnknownRecord)),
     inputTimes: io.record(io.string, io.number),

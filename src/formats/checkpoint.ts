@@ -1,16 +1,16 @@
 import type { ClockState, Recall } from '../events/clock.js';
 import type { SensorEvent } from '../events/event.js';
-import { formNamed, formOf } from '../filter/forms.js';
-import type { Applicable } from '../filter/glitches.js';
+import type { Applicable, FilterState, Memories, Verdict } from '../filter/entry.js';
 import { frozenMemories } from '../filter/stage-memory.js';
-import type { FilterState, Setup } from '../filter/state.js';
-import { type Memories, watchOf } from '../filter/step.js';
+import type { Setup } from '../filter/state.js';
+import { watchOf } from '../filter/step.js';
 import type { Timeline } from '../filter/timeline.js';
-import type { Watch } from '../filter/watch.js';
+import { formNamed, formOf } from '../forms/forms.js';
 import { range } from '../math/matrix.js';
 import { splitPrior } from '../models/distributions/categorical.js';
 import type { ModelSignature } from '../models/signature.js';
 import { decodeData, encodeData } from '../support/plain-data.js';
+import type { Watch } from '../truncation/watch.js';
 import { CheckpointError, decodeCheckpoint, encodeCheckpoint, type Header } from './checkpoint-bytes.js';
 import { startsOver } from './tally.js';
 
@@ -77,7 +77,7 @@ export function snapshot(
   { entries, prelude, state, behind, setup }: Timeline,
   more: Pick<Header, 'signature' | 'taken' | 'longestGap'>,
 ): () => Uint8Array {
-  const { density, watched, memory, missedShift, recentSurprise, ...rest } =
+  const { density, watched, carried, memory, missedShift, recentSurprise, ...rest } =
     prelude?.before ?? entries[0]?.before ?? state;
   const past: Applicable[] = [...(prelude?.entries ?? []), ...entries];
   return () => {
@@ -92,11 +92,12 @@ export function snapshot(
         memory: Object.keys(memory).length > 0 ? encodeData(memory) : undefined,
         watch: watchOf({ watched }),
         skipped: watched?.skipped,
+        carried,
         behind,
         events,
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
-        climbed: range(past.length).filter((i) => past[i].isClimbed),
+        notes: Object.fromEntries(past.flatMap(({ notes }, i) => (notes ? [[i, notes]] : []))),
         overturned: Object.fromEntries(past.flatMap(({ overturned }, i) => (overturned ? [[i, overturned]] : []))),
         form: density.form,
         ...stored,
@@ -122,6 +123,15 @@ export function clockOf({ time, events, taken, longestGap }: Header): Recall<Clo
   };
   return (first) => (startsOver(taken, first) ? undefined : state);
 }
+
+/** What format 3 called climbed, as a note to the choice of form. */
+const ON_CELLS = { choice: { form: 'conditional' } };
+
+const verdictFrom = ({ isClimbed, overturned, ...rest }: Record<string, unknown>): Verdict => ({
+  ...rest,
+  ...(isClimbed === true && { notes: ON_CELLS }),
+  overturned: (overturned as Record<string, unknown>[] | undefined)?.map(verdictFrom),
+});
 
 export function restore(checkpoints: Checkpoints, setup: Setup, signature: Header['signature']): Restored | undefined {
   const { saved, continues } = checkpoints;
@@ -153,6 +163,7 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     state: {
       density,
       watched: watch && { watch, transitions: [], skipped },
+      carried: header.carried,
       inputs,
       // Before they were stored, no model could read them, so any time will do.
       inputTimes:
@@ -170,8 +181,8 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       event: event as SensorEvent,
       isBelieved: believed.includes(i),
       isRefined: refined.includes(i),
-      isClimbed: climbed.includes(i),
-      overturned: header.overturned?.[i],
+      notes: climbed.includes(i) ? ON_CELLS : header.notes?.[i],
+      overturned: header.overturned?.[i]?.map(verdictFrom),
     })),
     behind,
     taken,

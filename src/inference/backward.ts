@@ -1,20 +1,23 @@
-import { evenDraws } from '../forms/cloud/draws.js';
-import { applyMove } from '../forms/cloud/predict-move.js';
-import type { FormSettings } from '../continuous/forms.js';
+import { smoothMoments } from '../density/affine-transitions.js';
 import { momentsOf } from '../density/answers.js';
 import { type Computed, gaussianLike } from '../density/form.js';
 import { type ErrorSource, NO_LOSSES } from '../density/health.js';
-import { smoothMoments } from '../density/linearized.js';
-import { asGrid } from '../filter/convert.js';
-import { FORMS } from '../filter/all-forms.js';
-import type { AnyDensity } from '../filter/forms.js';
 import type { Leg } from '../filter/step.js';
 import type { Trail } from '../filter/trail.js';
-import { backwardKernel } from '../forms/gaussian/backward.js';
+import { FORMS } from '../forms/all-forms.js';
+import { evenDraws } from '../forms/cloud/draws.js';
+import { applyMove } from '../forms/cloud/predict-move.js';
+import type { FormSettings } from '../forms/continuous/density.js';
+import { asGrid, asMixture, gaussiansOf } from '../forms/convert.js';
+import type { AnyDensity } from '../forms/forms.js';
 import type { GaussianDensity } from '../forms/gaussian/density.js';
 import { type Standard, standardAfter } from '../forms/gaussian/standard-backward.js';
+import { MixtureDensity } from '../forms/mixture/density.js';
+import { fittingFor } from '../forms/mixture/regroup.js';
+import { backwardKernel } from '../kalman/backward.js';
+import { squaredLengths } from '../math/flat.js';
 import { type AffineTransition, chain } from '../math/linear-transition.js';
-import { dot, identity, square, zeros } from '../math/matrix.js';
+import { identity, square, zeros } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
 import { gaussianMove } from '../models/dynamics/linear.js';
 import { affineOf } from '../models/dynamics/transition.js';
@@ -36,13 +39,21 @@ export const isKalmanLeg = ({ from, transitions, backward }: Leg): boolean =>
 /** For such a leg: the earlier state given the later, which is a linear Gaussian move that any form can take. */
 const kernelOver = ({ from, transitions }: Leg): AffineTransition =>
   backwardKernel(
-    from as GaussianDensity,
+    (from as GaussianDensity).normal,
     transitions.flatMap((transition) => affineOf(transition) ?? []).reduce(chain),
   );
 
+/** A smoothed density for the way back through a mixture, whatever form the filter went on in. */
+function asSmoothedMixture(smoothed: AnyDensity, filtered: MixtureDensity): MixtureDensity {
+  const isSum = !filtered.categories && filtered.components.every(({ density }) => density?.kind === 'gaussian');
+  return isSum && smoothed.kind !== 'mixture'
+    ? new MixtureDensity(filtered, gaussiansOf(smoothed, fittingFor({})).parts)
+    : asMixture(smoothed, filtered);
+}
+
 function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Computed<AnyDensity> | undefined {
   const { from, transitions, to } = leg;
-  if (leg.backward) return leg.backward(smoothed);
+  if (leg.backward) return leg.backward(to.kind === 'mixture' ? asSmoothedMixture(smoothed, to) : smoothed);
   if (isKalmanLeg(leg) && smoothed.kind === 'cloud') {
     const draws = evenDraws(smoothed.masses.length, seededRandom(settings.samples.seed, smoothed.positions[0]));
     return {
@@ -52,7 +63,7 @@ function exactly(leg: Leg, smoothed: AnyDensity, settings: FormSettings): Comput
   }
   if (isKalmanLeg(leg)) return FORMS[smoothed.form].advance?.(smoothed, gaussianMove(kernelOver(leg)), settings);
   // Where the form changed along the way, all three go onto a grid, if one of them is there already.
-  const descended = smoothed.kind === 'gaussian' && to.kind === 'conditional';
+  const descended = (smoothed.kind === 'gaussian' || smoothed.kind === 'mixture') && to.kind === 'conditional';
   const densities = [
     from,
     to,
@@ -72,9 +83,12 @@ export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSetti
   const found = unless(hasNoValue, () => exactly(leg, smoothed, settings));
   if (found && found.losses.massLost < MOST_LOST) return found;
   // No Gaussian can stand in for a mixture.
-  if (smoothed.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
+  if (leg.to.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
   const moments = smoothMoments(momentsOf(leg.from), leg.transitions, momentsOf(smoothed), smoothed.periods);
-  return { ...gaussianLike(FORMS[smoothed.form], smoothed, moments, settings), isDoubtful: true };
+  return {
+    ...gaussianLike(FORMS[smoothed.kind === 'mixture' ? 'linearized' : smoothed.form], smoothed, moments, settings),
+    isDoubtful: true,
+  };
 }
 
 /** Standard coordinates for an exact Gaussian posterior. They follow on from those before it, if nothing but the Kalman filter came between. */
@@ -87,7 +101,7 @@ export function standardFor(
   const ends = [before?.density, ...legs.map(({ to }) => to)];
   const isKalman =
     kalman?.predicted === ends.at(-1) && legs.every((leg, i) => leg.from === ends[i] && isKalmanLeg(leg));
-  if (!before?.standard || !kalman || !isKalman) return { root: density.root };
+  if (!before?.standard || !kalman || !isKalman) return { root: density.normal.root };
   const moves = legs.flatMap(({ transitions }) => transitions.flatMap((transition) => affineOf(transition) ?? []));
   const size = density.states.length;
   const whole =
@@ -96,10 +110,9 @@ export function standardFor(
       : { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) };
   const standard = standardAfter(before.standard, whole, kalman.reading);
   // A user's stage may have told only roughly what it did.
-  const isSame = standard.root.every(
-    (row, k) =>
-      Math.abs(dot(row, row) - dot(density.root[k], density.root[k])) <=
-      1e-6 * (dot(row, row) + whole.covariance[k][k]) + 1e-18,
+  const variances = squaredLengths(density.normal.root, size);
+  const isSame = squaredLengths(standard.root, size).every(
+    (variance, k) => Math.abs(variance - variances[k]) <= 1e-6 * (variance + whole.covariance[k][k]) + 1e-18,
   );
-  return isSame ? standard : { root: density.root };
+  return isSame ? standard : { root: density.normal.root };
 }

@@ -1,7 +1,9 @@
 import type { StateMoments } from '../density/answers.js';
 import type { SensorEvent } from '../events/event.js';
 import type { GaussianDensity } from '../forms/gaussian/density.js';
-import { backThrough, fromStandard } from '../forms/gaussian/standard-backward.js';
+import { fromStandard } from '../forms/gaussian/standard-backward.js';
+import { backThrough } from '../kalman/backward.js';
+import { type Flat, flatOf, rowsOf } from '../math/flat.js';
 import type { AffineTransition } from '../math/linear-transition.js';
 import { type Matrix, tabulate, type Vector } from '../math/matrix.js';
 import type { Space } from '../models/state/space.js';
@@ -29,8 +31,8 @@ export class GaussianRun {
   constructor(private readonly space: Space) {}
 
   /** `kernel` gives its standard coordinates from those of the next update. */
-  push(event: SensorEvent, centre: Vector, root: Matrix, { matrix, covariance, offset }: AffineTransition): void {
-    this.write(this.count++, [...matrix, ...covariance, offset, centre, ...root]);
+  push(event: SensorEvent, centre: Vector, root: Flat, { matrix, covariance, offset }: AffineTransition): void {
+    this.write(this.count++, [...matrix, ...covariance, offset, centre, ...rowsOf(root, centre.length)]);
     if (this.open.push(event) === BLOCK) this.events.push(packed(this.open.splice(0)));
   }
 
@@ -53,7 +55,7 @@ export class GaussianRun {
         : (JSON.parse(new TextDecoder().decode(block)) as SensorEvent[])) {
         const rows = this.read(place++);
         const moments = { mean: rows[0], covariance: rows.slice(1, size + 1) };
-        yield [event, fromStandard(this.space, rows[2 * size + 1], rows.slice(2 * size + 2), moments)];
+        yield [event, fromStandard(this.space, rows[2 * size + 1], flatOf(rows.slice(2 * size + 2)), moments)];
       }
     }
   }

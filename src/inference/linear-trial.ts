@@ -55,7 +55,7 @@ function whiteSensorOf(
   if (!reading || !root) return undefined;
   const whitening = invert(root);
   // The reading is of the residual 0 − h(x), around the prior's mean.
-  const offset = plus(minus(apply(reading.matrix, prior.centre), reading.value), reading.noise.mean);
+  const offset = plus(minus(apply(reading.matrix, prior.normal.mean), reading.value), reading.noise.mean);
   return {
     fields,
     whitening,
@@ -78,10 +78,13 @@ export function linearTrial(
   const space = spaceOf(problem);
   const [dynamics, ...others] = dynamicsOf(problem);
   const isPlain =
-    others.length === 0 && !problem.inputs && !problem.startFrom && gaussianForm.canHold(problem.prior, space);
+    others.length === 0 &&
+    !problem.inputs &&
+    !problem.startFrom &&
+    gaussianForm.canHold(problem.prior, space, undefined);
   if (!isPlain || (dynamics.kind !== 'linear' && dynamics.kind !== 'linear-map')) return undefined;
   const prior = gaussianForm.fromPrior(problem.prior, space, undefined).density;
-  const moments = new PackedKalman(prior.centre, prior.covariance());
+  const moments = new PackedKalman(prior.normal.mean, prior.covariance());
   const sensors = new Map<string, WhiteSensor | undefined>();
   const outcomes: (number | Rejection | undefined)[] = [];
   const start = problem.start ?? events.at(0)?.t ?? 0;

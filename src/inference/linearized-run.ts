@@ -1,15 +1,15 @@
-/** A stretch of updates on lines is smoothed as one, since each of its lines is fitted again around the result. */
+/** A stretch of linearized updates is smoothed as one, since each of its factors is linearized again around the result. */
 import { momentsOf, type StateMoments } from '../density/answers.js';
-import type { AnyDensity } from '../filter/forms.js';
 import { LinearizedLeg } from '../filter/linearized-leg.js';
 import type { Leg } from '../filter/step.js';
-import { endOf, type Link, type Normal } from '../forms/linearized/chain.js';
-import { linearizedAt, LinearizedDensity, normalOf, withoutWindow } from '../forms/linearized/density.js';
-import { smoothChain } from '../forms/linearized/smooth.js';
-import { linkWeight } from '../forms/linearized/weights.js';
-import { squaredLengths, whitenRows } from '../math/flat.js';
+import type { AnyDensity } from '../forms/forms.js';
+import { linearizedAt, LinearizedDensity, withoutWindow } from '../forms/linearized/density.js';
+import { endOf, type LinearFactor } from '../forms/linearized/linear-factor.js';
+import { linearizeLogLikelihood } from '../forms/linearized/log-likelihoods.js';
+import { smoothSequence } from '../forms/linearized/smooth.js';
+import { invertible, normalOf, standardize } from '../kalman/normal.js';
 import type { LogFunction } from '../math/log-function.js';
-import { minus, plus, type Vector } from '../math/matrix.js';
+import { dot, plus } from '../math/matrix.js';
 import { difference } from '../math/periodic.js';
 
 /** An update's density, and the predictions that led to it from the one before. */
@@ -39,19 +39,20 @@ export const slimmed = ({ density, legs }: Stop): Stop => ({
 });
 
 /** What later measurements said of a state, as one more: the ratio of its smoothed density to the filter's. */
-function laterLink(filtered: LinearizedDensity, smoothed: StateMoments): Link | undefined {
+function laterFactor(filtered: LinearizedDensity, smoothed: StateMoments): LinearFactor | undefined {
   const { normal, periods } = filtered;
   const size = normal.mean.length;
-  const later = normalOf({ ...smoothed, mean: plus(normal.mean, difference(smoothed.mean, normal.mean, periods)) });
-  const squaredDistance = ({ mean, root }: Normal, point: Vector): number =>
-    squaredLengths(whitenRows(minus(point, mean), root, size), 1)[0];
+  const mean = plus(normal.mean, difference(smoothed.mean, normal.mean, periods));
+  const later = invertible(normalOf({ ...smoothed, mean }));
   const logLikelihood: LogFunction = (points, count, out) => {
     for (let p = 0; p < count; p++) {
       const point = Array.from(points.subarray(p * size, (p + 1) * size));
-      out[p] = (squaredDistance(normal, point) - squaredDistance(later, point)) / 2;
+      const before = standardize(normal, point);
+      const after = standardize(later, point);
+      out[p] = (dot(before, before) - dot(after, after)) / 2;
     }
   };
-  return linkWeight(endOf(filtered.window), { kind: 'weight', logLikelihood }, later);
+  return linearizeLogLikelihood(endOf(filtered.window), { kind: 'logLikelihood', logLikelihood }, later);
 }
 
 /** Smooths the longest unbroken run that ends with the stop at `last`, whose own smoothed density is known. */
@@ -62,28 +63,28 @@ export function smoothRun(
   smoothed: AnyDensity,
   accuracy: number,
 ): SmoothedRun {
-  // Both are gathered backward. `counts` has the number of links after each update.
-  const links: Link[] = [];
+  // Both are gathered backward. `counts` has the number of factors after each update.
+  const factors: LinearFactor[] = [];
   const counts: number[] = [];
   let start = endOf(end.window);
   /** Takes in what was last done to a density, if that led to the start so far. */
   const joins = (density: AnyDensity): boolean => {
     if (!isRefittable(density) || endOf(density.window) !== start) return false;
-    for (const link of density.latest.links.toReversed()) links.push(link);
+    for (const linear of density.latest.factors.toReversed()) factors.push(linear);
     start = density.latest.before;
     return true;
   };
   let first = last + 1;
   let legs: Leg[] = [];
-  for (let count = 0; legs.length === 0 && first > 0 && joins(stops[first - 1].density); count = links.length) {
+  for (let count = 0; legs.length === 0 && first > 0 && joins(stops[first - 1].density); count = factors.length) {
     counts.push(count);
     legs = [...stops[--first].legs];
     while (legs.at(-1) instanceof LinearizedLeg && joins(legs[legs.length - 1].to)) legs.pop();
   }
-  const places = [0, ...counts.reverse().map((count) => links.length - count)];
-  const later = smoothed === end ? undefined : laterLink(end, momentsOf(smoothed));
-  const chain = { start, links: later ? [...links.reverse(), later] : links.reverse() };
-  const [atStart, ...densities] = smoothChain(chain, places, { rule: 'regression', accuracy }).map((normal) =>
+  const places = [0, ...counts.reverse().map((count) => factors.length - count)];
+  const later = smoothed === end ? undefined : laterFactor(end, momentsOf(smoothed));
+  const sequence = { start, factors: later ? [...factors.reverse(), later] : factors.reverse() };
+  const [atStart, ...densities] = smoothSequence(sequence, places, { rule: 'regression', accuracy }).map((normal) =>
     linearizedAt(end, normal, 'regression', normal.error),
   );
   return { first, densities, legs, start: atStart };

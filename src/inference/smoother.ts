@@ -1,7 +1,7 @@
-import type { FormSettings } from '../continuous/forms.js';
 import { momentsOf, type StateMoments } from '../density/answers.js';
 import { type ErrorSource, healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
 import { Memory } from '../density/memory.js';
+import { USUAL_ACCURACY } from '../density/work.js';
 import type { SensorEvent } from '../events/event.js';
 import {
   type AnyEstimate,
@@ -11,13 +11,14 @@ import {
   probabilitiesOf,
   type Update,
 } from '../filter/estimate.js';
-import { FORMS } from '../filter/all-forms.js';
-import type { AnyDensity } from '../filter/forms.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
 import { type Trail, trails } from '../filter/trail.js';
-import { backThrough, fromStandard, type Standard, toStandard } from '../forms/gaussian/standard-backward.js';
-import { USUAL_ACCURACY } from '../forms/linearized/form.js';
+import { FORMS } from '../forms/all-forms.js';
+import type { FormSettings } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
+import { fromStandard, type Standard, toStandard } from '../forms/gaussian/standard-backward.js';
+import { backThrough } from '../kalman/backward.js';
 import { backwardOver, standardFor } from './backward.js';
 import { GaussianRun } from './gaussian-run.js';
 import { isRefittable, slimmed, type SmoothedRun, smoothRun, type Stop } from './linearized-run.js';
@@ -59,7 +60,7 @@ const APPROXIMATED: ErrorSource = {
 const UNKNOWN_MOTION: ErrorSource = {
   size: 1,
   advice:
-    'The smoothed estimate may be off: a stage changed the density in the prediction, and smooth took the state to have stood still. Let that stage say what it did, by withPrediction.',
+    'The smoothed estimate may be off: a stage moved the density, and smooth took the state to have stood still. Let that stage say what it did, by withPrediction.',
 };
 const INHERITED =
   'The smoothed estimate may be off: it rests on a filtered estimate that may be. See the warning there.';

@@ -135,10 +135,68 @@ export function narrowRoot(covariance: Flat, size: number): number[] {
   return narrow;
 }
 
-/** The root of I + A. */
-export function rootBeyondIdentity(a: number[], size: number): number[] {
-  for (let k = 0; k < size; k++) a[k * size + k] = 1 + Math.max(a[k * size + k], 0);
-  return rootOfFlat(a, size);
+/** The Cholesky root, if every pivot keeps over `margin` of its diagonal entry. A lower share has lost that many digits. */
+export function safeRootOfFlat(symmetric: Flat, size: number, margin: number): number[] | undefined {
+  const root = zeros(size * size);
+  for (let j = 0, row = 0; j < size; j++, row += size) {
+    let pivot = symmetric[row + j];
+    for (let k = 0; k < j; k++) pivot -= root[row + k] * root[row + k];
+    if (!(pivot > margin * symmetric[row + j] && pivot > 1e-280 && pivot < 1e280)) return undefined;
+    const inverse = 1 / (root[row + j] = Math.sqrt(pivot));
+    for (let i = j + 1; i < size; i++) {
+      let rest = symmetric[i * size + j];
+      for (let k = 0; k < j; k++) rest -= root[i * size + k] * root[row + k];
+      root[i * size + j] = rest * inverse;
+    }
+  }
+  return root;
+}
+
+export function identityFlat(size: number): number[] {
+  const result = zeros(size * size);
+  for (let at = 0; at < result.length; at += size + 1) result[at] = 1;
+  return result;
+}
+
+/** [A, B], where both have so many rows. */
+export function besideFlat(a: Flat, b: Flat, rows: number): number[] {
+  const left = a.length / rows;
+  const right = b.length / rows;
+  const result = zeros(a.length + b.length);
+  for (let i = 0, at = 0; i < rows; i++) {
+    for (let j = 0; j < left; j++) result[at++] = a[i * left + j];
+    for (let j = 0; j < right; j++) result[at++] = b[i * right + j];
+  }
+  return result;
+}
+
+/** So many rows and columns of a matrix of some width, from a first row and a first column on. */
+export function blockOf(a: Flat, width: number, row: number, column: number, rows: number, columns: number): number[] {
+  const block = zeros(rows * columns);
+  for (let i = 0, at = 0; i < rows; i++)
+    for (let j = 0; j < columns; j++) block[at++] = a[(row + i) * width + column + j];
+  return block;
+}
+
+/** L⁻¹ A, for a root L. */
+export function underRoot(root: Flat, a: Flat, size: number): number[] {
+  const columns = a.length / size;
+  const result = zeros(a.length);
+  for (let i = 0; i < size; i++) {
+    const inverse = 1 / root[i * size + i];
+    for (let j = 0; j < columns; j++) {
+      let rest = a[i * columns + j];
+      for (let k = 0; k < i; k++) rest -= root[i * size + k] * result[k * columns + j];
+      result[i * columns + j] = rest * inverse;
+    }
+  }
+  return result;
+}
+
+export function scaleFlat(a: Flat, factor: number): number[] {
+  const result = zeros(a.length);
+  for (let at = 0; at < a.length; at++) result[at] = factor * a[at];
+  return result;
 }
 
 export function logDeterminantOfRoot(root: Flat, size: number): number {

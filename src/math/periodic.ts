@@ -1,5 +1,5 @@
 import type { Interval } from '../support/arguments.js';
-import type { Vector } from './matrix.js';
+import { minus, type Vector } from './matrix.js';
 
 /** For each state, the range over which it repeats, if it does. */
 export type Periods = readonly (Interval | undefined)[];
@@ -21,5 +21,15 @@ export const wrapState = (state: Vector, periods: Periods): number[] =>
   );
 
 /** a - b, by the shorter way round on periodic states. */
-export const difference = (a: Vector, b: Vector, periods: Periods): number[] =>
-  a.map((value, k) => (periods[k] ? centred(value - b[k], lengthOf(periods[k])) : value - b[k]));
+export function difference(a: Vector, b: Vector, periods: Periods): number[] {
+  const apart = minus(a, b);
+  for (let k = 0; k < apart.length; k++) {
+    const limits = periods[k];
+    if (limits) apart[k] = centred(apart[k], lengthOf(limits));
+  }
+  return apart;
+}
+
+/** The period of each state, or zero. */
+export const periodLengths = (periods: Periods): Float64Array =>
+  Float64Array.from(periods, (limits) => (limits ? lengthOf(limits) : 0));

@@ -1,5 +1,5 @@
-import { asGrid } from '../filter/convert.js';
-import type { AnyDensity } from '../filter/forms.js';
+import { asGrid } from '../forms/convert.js';
+import type { AnyDensity } from '../forms/forms.js';
 import { thicken } from '../math/covariance.js';
 import { forEachBatch } from '../math/lattice-points.js';
 import { invert, logDeterminant, quadratic, sum, type Vector } from '../math/matrix.js';

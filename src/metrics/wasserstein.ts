@@ -1,11 +1,12 @@
+import { momentsOf } from '../density/answers.js';
 import { positionOf } from '../forms/cloud/cloud.js';
 import type { CloudDensity } from '../forms/cloud/density.js';
 import { ConditionalDensity } from '../forms/conditional/density.js';
-import type { Density } from '../continuous/forms.js';
-import { momentsOf } from '../density/answers.js';
-import type { AnyDensity } from '../filter/forms.js';
+import type { Density } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
 import { GaussianDensity } from '../forms/gaussian/density.js';
 import { reframe } from '../forms/grid/lattice/grid.js';
+import { MixtureDensity } from '../forms/mixture/density.js';
 import { subdivide, wholeWindow } from '../math/lattice.js';
 import {
   dot,
@@ -21,7 +22,6 @@ import {
 import { normalQuantile } from '../math/normal-quantile.js';
 import { difference } from '../math/periodic.js';
 import { seededRandom } from '../math/random.js';
-import { MixtureDensity } from '../forms/mixture/density.js';
 import { covarianceMatrix } from '../models/state/covariance.js';
 import { vector } from '../support/arguments.js';
 import { transportCost } from './transport.js';

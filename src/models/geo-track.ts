@@ -88,7 +88,7 @@ function fixLikelihood(frame: Frame, place: Place, deviation: number): Likelihoo
   };
   const variances = [deviation, deviation, HEIGHT_DEVIATION].map((metres, i) => (metres / scales[i]) ** 2);
   const matrix = rows.map(([x, y, z]) => [x, 0, y, 0, z, 0]);
-  return additiveLikelihood({ residuals, noise: normal([0, 0, 0], diagonal(variances)), isPeriodic: false, matrix });
+  return additiveLikelihood({ residuals, noise: normal([0, 0, 0], diagonal(variances)), matrix });
 }
 
 function fixSensor(frame: Frame, settings: GeoTrackOptions): Sensor {

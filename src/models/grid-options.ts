@@ -1,6 +1,6 @@
 import { product, type Vector } from '../math/matrix.js';
 import { lengthOf, type Periods } from '../math/periodic.js';
-import { type Interval, interval, options, whole, within } from '../support/arguments.js';
+import { flag, type Interval, interval, options, whole, within } from '../support/arguments.js';
 import { NumericalError } from '../support/failures.js';
 import { show } from '../support/messages.js';
 
@@ -62,9 +62,7 @@ export function gridLimits(
       maxCells,
     );
   const box = grid.fixed;
-  const { deepTails = true } = grid;
-  if (typeof deepTails !== 'boolean')
-    throw new TypeError(`grid.deepTails must be true or false, not ${show(deepTails)}.`);
+  const deepTails = flag('grid.deepTails', grid.deepTails === undefined || grid.deepTails);
   const hasTails = deepTails && states.length <= 2 && points === undefined && !periods.some(Boolean);
   if (box === undefined) return { tolerance, maxCells, points, hasTails, defersTails: grid.deepTails === undefined };
   if (points === undefined)

@@ -28,6 +28,11 @@ export function choice<const T extends string>(name: string, value: T, choices: 
   throw new RangeError(`${name} must be one of ${choices.join(', ')}, not ${show(value)}.`);
 }
 
+export function flag(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new TypeError(`${name} must be true or false, not ${show(value)}.`);
+}
+
 export function callable<T>(name: string, value: T): T {
   if (typeof value === 'function') return value;
   throw new TypeError(`${name} must be a function, not ${show(value)}.`);

@@ -1,5 +1,6 @@
 /** Samples are smoothed by following each of the last ones back through its ancestors (Kitagawa, 1996). */
-import type { ErrorSource } from '../../density/health.js';
+import type { Computed } from '../../density/form.js';
+import { type ErrorSource, NO_LOSSES } from '../../density/health.js';
 import { thicken } from '../../math/covariance.js';
 import { rowsOf } from '../../math/flat.js';
 import { invert, type Matrix, multiply, range, sum, type Vector, zeros } from '../../math/matrix.js';
@@ -7,7 +8,7 @@ import { centred, lengthOf } from '../../math/periodic.js';
 import type { Interval } from '../../support/arguments.js';
 import { once } from '../../support/memoize.js';
 import { effectiveSize, pick } from './cloud.js';
-import type { CloudDensity } from './density.js';
+import { CloudDensity } from './density.js';
 
 /** For each smoothed sample, its ancestor among some samples of the filter. */
 interface Lineage {
@@ -117,8 +118,10 @@ function gainOf({ from, to, parents }: Descent): Matrix {
  */
 export function backwardCloud(
   descent: Descent,
-  smoothed: CloudDensity,
-): { density: CloudDensity; error: ErrorSource } | undefined {
+  given: { readonly kind: string },
+): (Computed<CloudDensity> & { error: ErrorSource }) | undefined {
+  if (!(given instanceof CloudDensity)) return undefined;
+  const smoothed = given;
   const { from, to, parents, hasMoved } = descent;
   const { masses, periods } = smoothed;
   const own = lineageOf(smoothed);
@@ -140,5 +143,5 @@ export function backwardCloud(
   }
   const density = smoothed.withCloud({ positions, masses });
   lineages.set(density, { among: from.positions, ancestors });
-  return { density, error: { size: Math.sqrt(2 / effectiveSize(shares)), advice: FEW_ANCESTORS } };
+  return { density, losses: NO_LOSSES, error: { size: Math.sqrt(2 / effectiveSize(shares)), advice: FEW_ANCESTORS } };
 }

@@ -2,15 +2,16 @@ import ndarray from 'ndarray';
 import ops from 'ndarray-ops';
 import type { CredibleRegion, Mode, StateMoments } from '../../density/answers.js';
 import { pointMoments, timesFunction } from '../../density/weighted-points.js';
-import { GridDensity } from '../grid/density.js';
-import { gridSettings } from '../grid/lattice/settings.js';
 import { sum, tabulate } from '../../math/matrix.js';
 import { type Periods, wrapState } from '../../math/periodic.js';
 import { indexSampler, type Random } from '../../math/random.js';
 import { axesNamed, type Space, subspace } from '../../models/state/space.js';
 import { whole } from '../../support/arguments.js';
+import { GridDensity } from '../grid/density.js';
+import { gridSettings } from '../grid/lattice/settings.js';
 import { type Cloud, dimensionOf, effectiveSize, pointsOf, positionOf } from './cloud.js';
 import { smoothOntoGrid } from './convert.js';
+import { type Disagreement, disagreementOf } from './families.js';
 import { cloudMode } from './mode.js';
 
 /** A probability density, held as weighted samples. It has the methods of a grid density, and never changes. */
@@ -26,16 +27,25 @@ export class CloudDensity implements Space, Cloud {
   readonly masses: Float64Array;
   /** The logarithm of the density at each sample, given the noise that it has met, where the method carries it. Never a weight. */
   readonly logDensities?: Float64Array;
+  /** @internal */
+  readonly families?: Uint8Array;
   #moments?: StateMoments;
+  #disagreement?: Disagreement;
   #smoothed?: GridDensity;
 
   /** @internal */
-  constructor({ states, periods }: Space, { positions, masses, logDensities }: Cloud) {
+  constructor({ states, periods }: Space, { positions, masses, logDensities, families }: Cloud) {
     this.states = states;
     this.periods = periods;
     this.positions = positions;
     this.masses = masses;
     this.logDensities = logDensities;
+    this.families = families;
+  }
+
+  /** @internal */
+  disagreement(): Disagreement {
+    return (this.#disagreement ??= disagreementOf(this, this.periods, this.#stateMoments()));
   }
 
   /** @internal */
@@ -49,6 +59,7 @@ export class CloudDensity implements Space, Cloud {
     if (Math.abs(total - 1) < 1e-12) return this;
     return this.withCloud({
       positions: this.positions,
+      families: this.families,
       masses: this.masses.map((mass) => mass / total),
       logDensities: this.logDensities?.map((log) => log - Math.log(total)),
     });
@@ -122,6 +133,7 @@ export class CloudDensity implements Space, Cloud {
     const masses = timesFunction('weighted', pointsOf(this), this, weight, 0);
     return this.withCloud({
       positions: this.positions,
+      families: this.families,
       masses,
       logDensities: this.logDensities?.map((log, i) => log + Math.log(masses[i] / this.masses[i] || 0)),
     });

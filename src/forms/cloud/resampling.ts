@@ -1,8 +1,8 @@
-import { sum, tabulate } from '../../math/matrix.js';
+import { sum } from '../../math/matrix.js';
 import type { Periods } from '../../math/periodic.js';
 import { type Random, standardNormal, systematic } from '../../math/random.js';
 import { type Cloud, dimensionOf, pick } from './cloud.js';
-import { kernelWidth, whiten } from './whiten.js';
+import { isStray, kernelsOf } from './kernels.js';
 
 export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
   const count = cloud.masses.length;
@@ -13,44 +13,22 @@ export function resampleSystematically(cloud: Cloud, random: Random): Cloud {
   );
 }
 
-/** A block is to be worth this many samples for each state, or its covariance would mean little. */
-const BLOCK_WORTH = 30;
-
 /**
- * A sample so many of its block's deviations out stays where it is. It may be all that is left of a faint mode, which drawing
- * it in would wear away. The rest of its block still moves: most blocks have such a sample, even those of a Gaussian.
- */
-const STRAY = 4;
-
-/**
- * Parts the copies that resampling makes, by `share` of Silverman's width, and draws them towards their mean so that the
- * covariance stays (Liu and West). It works on consecutive blocks of the list, which are neighbourhoods if the list is
- * sorted: one kernel for all would blur separate modes. Density values stay those of the ancestors.
+ * Parts the copies that resampling makes, by `share` of a kernel's width, and draws them towards their block's mean so that the
+ * covariance stays (Liu and West). Density values stay those of the ancestors.
  */
 export function jitter(cloud: Cloud, worth: number, periods: Periods, share: number, random: Random): Cloud {
-  const [size, count, positions] = [dimensionOf(cloud), cloud.masses.length, cloud.positions.slice()];
-  const blocks = Math.max(1, Math.floor(worth / (BLOCK_WORTH * size)));
-  const width = Math.min(1, share * kernelWidth(worth / blocks, size));
-  const [pull, move] = [Math.sqrt(1 - width * width) - 1, new Float64Array(size)];
-  const parts = tabulate(blocks, (block) => {
-    const [first, end] = [block, block + 1].map((edge) => Math.round((edge * count) / blocks));
-    const own = positions.subarray(first * size, end * size);
-    return { own, ...whiten({ positions: own, masses: cloud.masses.subarray(first, end) }, periods) };
-  });
-  const typical = tabulate(
-    size,
-    (k) => parts.map(({ root }) => Math.hypot(...root[k])).sort((a, b) => a - b)[blocks >> 1],
-  );
-  for (const { own, points, root } of parts) {
-    // A block far wider than most spans a gap, which must not be filled.
-    if (root.some((row, k) => Math.hypot(...row) > 2 * typical[k])) continue;
-    for (let at = 0; at < own.length; at += size) {
-      let isStray = false;
-      for (let k = 0; k < size; k++) isStray ||= Math.abs(points[at + k]) > STRAY;
-      if (isStray) continue;
+  const size = dimensionOf(cloud);
+  const positions = cloud.positions.slice();
+  const { blocks, width } = kernelsOf(cloud, worth, periods, share);
+  const pull = Math.sqrt(1 - width * width) - 1;
+  const move = new Float64Array(size);
+  for (const { first, points, root, spansGap } of blocks) {
+    for (let at = 0; at < points.length && !spansGap; at += size) {
+      if (isStray(points, at, size)) continue;
       for (let k = 0; k < size; k++) {
         move[k] = pull * points[at + k] + width * standardNormal(random);
-        for (let j = 0; j <= k; j++) own[at + k] += root[k][j] * move[j];
+        for (let j = 0; j <= k; j++) positions[first * size + at + k] += root[k][j] * move[j];
       }
     }
   }

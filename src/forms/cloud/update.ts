@@ -1,37 +1,105 @@
-import { logSum } from '../../math/log-function.js';
-import type { Periods } from '../../math/periodic.js';
+import type { Updated } from '../../density/form.js';
+import { NO_LOSSES } from '../../density/health.js';
+import { type Effort, workBudget } from '../../density/work.js';
+import { type LogFunction, logSum } from '../../math/log-function.js';
+import { seededRandom } from '../../math/random.js';
 import { type Likelihood, PLAUSIBLE } from '../../models/sensors/likelihood.js';
+import type { Bounds } from '../../models/state/bounds.js';
 import { argmax, weigh } from '../../transforms/masses.js';
+import { backwardCloud } from './backward.js';
 import { type Cloud, effectiveSize, logsAt } from './cloud.js';
+import type { CloudDensity } from './density.js';
+import { familiesFrom } from './families.js';
+import type { SampleOptions } from './settings.js';
+import { temper, type Weighed } from './tempering.js';
 import { whiten } from './whiten.js';
 
-/** Bayes' rule on samples. Undefined if all the mass would fall on a stray few, none of which comes near the measurement. */
-export function weighCloud(
-  cloud: Cloud,
-  { terms, peak }: Likelihood,
-): { cloud: Cloud; logEvidence: number } | undefined {
-  const logs = logsAt(cloud, logSum(terms));
-  const best = logs[argmax(logs)];
-  if (best === -Infinity) return undefined;
-  const { masses, logTotal } = weigh(cloud.masses, logs, best, 1);
-  if (peak < Infinity && best < peak - 2 * PLAUSIBLE && effectiveSize(masses) < 3) return undefined;
-  return {
-    cloud: { ...cloud, masses, logDensities: cloud.logDensities?.map((log, i) => log + logs[i] - logTotal) },
-    logEvidence: logTotal,
-  };
+export interface CloudSettings extends Effort {
+  readonly samples: Required<SampleOptions>;
+  readonly space?: { readonly bounds?: Bounds };
 }
 
-/** See `Updated.conflict`. Samples have no height, so the prediction counts as Gaussian. `shortfall` is the peak less the log-evidence. */
-export function cloudConflict(prediction: Cloud, periods: Periods, posterior: Cloud, shortfall: number): number {
-  const [{ points }, size] = [whiten(prediction, periods), periods.length];
-  return posterior.masses.reduce((least, mass, i) => {
-    const misfit = 2 * (shortfall - Math.log(mass / prediction.masses[i]));
+const confined =
+  (logLikelihood: LogFunction, bounds: Bounds): LogFunction =>
+  (points, count, out) => {
+    logLikelihood(points, count, out);
+    bounds.forEach((ends, k) => {
+      for (let i = 0, at = k; ends && i < count; i++, at += bounds.length)
+        if (points[at] < ends[0] || points[at] > ends[1]) out[i] = -Infinity;
+    });
+  };
+
+/** A sensor is sharp if it leaves under this share of the samples effective. */
+const SHARP = 0.1;
+
+function weighed(
+  prediction: CloudDensity,
+  { terms, lenientTerms }: Likelihood,
+  settings: CloudSettings,
+): Weighed | undefined {
+  const { positions, periods, logDensities } = prediction;
+  const logs = logsAt(prediction, logSum(terms));
+  const best = logs[argmax(logs)];
+  if (best === -Infinity) return undefined;
+  const { masses, logTotal } = weigh(prediction.masses, logs, best, 1);
+  const { samples, space } = settings;
+  const mostSteps = Math.max(Math.floor(workBudget(settings) / masses.length), 3);
+  if (!samples.tempered || effectiveSize(masses) > SHARP * prediction.effectiveSamples()) {
+    const cloud = { positions, masses, logDensities: logDensities?.map((log, i) => log + logs[i] - logTotal) };
+    return { cloud, logs, logEvidence: logTotal };
+  }
+  const logLikelihood = space?.bounds ? confined(logSum(lenientTerms), space.bounds) : logSum(lenientTerms);
+  const random = seededRandom(samples.seed, logTotal, positions[0]);
+  return temper(prediction, logs, logLikelihood, { periods, mostSteps, random });
+}
+
+/** The masses of a posterior, by the prediction's sample that each comes from. */
+function byParent({ masses, parents }: Cloud): Float64Array {
+  if (!parents) return masses;
+  const shares = new Float64Array(masses.length);
+  for (let i = 0; i < masses.length; i++) shares[parents[i]] += masses[i];
+  return shares;
+}
+
+/** See `Updated.conflict`. Samples have no height, so the prediction counts as Gaussian. */
+function conflictOf(prediction: CloudDensity, { cloud, logs }: Weighed, peak: number): number {
+  const size = prediction.states.length;
+  const { points } = whiten(cloud, prediction.periods, {
+    mean: prediction.mean(),
+    covariance: prediction.covariance(),
+  });
+  return logs.reduce((least, log, i) => {
+    const misfit = 2 * (peak - log);
     return misfit < least
       ? Math.min(least, misfit + Math.hypot(...points.subarray(i * size, (i + 1) * size)) ** 2)
       : least;
   }, Infinity);
 }
 
-/** The Kullback-Leibler divergence between two sets of masses on the same samples. */
-export const divergence = (posterior: Float64Array, prior: Float64Array): number =>
-  posterior.reduce((total, mass, i) => (mass > 0 ? total + mass * Math.log(mass / prior[i]) : total), 0);
+/** Bayes' rule on samples. Undefined if all the mass would fall on a stray few, none of which comes near the measurement. */
+export function updateCloud(
+  prediction: CloudDensity,
+  likelihood: Likelihood,
+  settings: CloudSettings,
+): Updated<CloudDensity> | undefined {
+  const found = weighed(prediction, likelihood, settings);
+  if (!found) return undefined;
+  const { cloud, logs, logEvidence } = found;
+  const { parents, masses } = cloud;
+  const { peak } = likelihood;
+  const worth = effectiveSize(byParent(cloud));
+  if (peak < Infinity && worth < 3 && logs[argmax(logs)] < peak - 2 * PLAUSIBLE) return undefined;
+  const density = prediction.withCloud({ ...cloud, families: familiesFrom(prediction, parents) });
+  const descent = { from: prediction, to: density, parents, hasMoved: false };
+  return {
+    density,
+    // Samples have no edge to rest on. What stands for that is the share of the mass on a single one, once they are worth under fifty.
+    losses: worth < 50 ? { massLost: 1 / worth } : NO_LOSSES,
+    logEvidence,
+    conflict: (highest) => conflictOf(prediction, found, highest),
+    // Twice the Kullback-Leibler divergence of the posterior from the prediction.
+    descent: () =>
+      2 * masses.reduce((total, mass, i) => (mass > 0 ? total + mass * (logs[i] - logEvidence) : total), 0),
+    backward: parents && ((smoothed) => backwardCloud(descent, smoothed)),
+  };
+}

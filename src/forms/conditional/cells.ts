@@ -1,4 +1,3 @@
-import { pointsOf } from '../cloud/cloud.js';
 import type { StateMoments } from '../../density/answers.js';
 import { pointMoments } from '../../density/weighted-points.js';
 import type { Indexing } from '../../math/indexing.js';
@@ -17,10 +16,11 @@ import {
   type Vector,
   zeros,
 } from '../../math/matrix.js';
-import { centred, lengthOf, type Periods } from '../../math/periodic.js';
+import { centred, periodLengths, type Periods } from '../../math/periodic.js';
 import { systematic } from '../../math/random.js';
 import { momentWidth, rowStart } from '../../transforms/gaussian-sums.js';
 import { argmax, weigh } from '../../transforms/masses.js';
+import { pointsOf } from '../cloud/cloud.js';
 
 /**
  * A cell's covariance is lift · S · liftᵀ + noise. An affine prediction so changes two small matrices, and no cell. Each cell has
@@ -119,10 +119,6 @@ export function cellAt(cells: Cells, cell: number): StateMoments {
 export const typicalCells = ({ masses }: Cells, count: number): number[] => [
   ...new Set([argmax(masses), ...systematic(masses, count - 1, 0.2, Math.SQRT1_2)]),
 ];
-
-/** The period of each state, or zero. */
-export const periodLengths = (periods: Periods): Float64Array =>
-  Float64Array.from(periods, (limits) => (limits ? lengthOf(limits) : 0));
 
 export interface CellMoments extends StateMoments {
   /** The mean of the cells' own covariances. */

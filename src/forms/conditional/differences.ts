@@ -1,7 +1,7 @@
 import { neighbour, stridesOf } from '../../math/indexing.js';
 import { tabulate, type Vector } from '../../math/matrix.js';
-import { centred, type Periods } from '../../math/periodic.js';
-import { type Cells, periodLengths } from './cells.js';
+import { centred, periodLengths, type Periods } from '../../math/periodic.js';
+import type { Cells } from './cells.js';
 
 /** How the mean and the logarithm of the mass change from one cell to the next. */
 export class Differences {

@@ -1,11 +1,10 @@
 import { thicken } from '../../math/covariance.js';
 import { logAdd, type LogFunction } from '../../math/log-function.js';
 import { range, zeros } from '../../math/matrix.js';
-import { centred, type Periods } from '../../math/periodic.js';
+import { centred, periodLengths, type Periods } from '../../math/periodic.js';
 import { indexSampler, type Random } from '../../math/random.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { normal, normalLogDensity } from '../../models/distributions/gaussian.js';
-import { periodLengths } from './cells.js';
 import type { WidenedCells } from './widened-cells.js';
 
 export function cellSampler(source: WidenedCells): (random: Random) => number[] {

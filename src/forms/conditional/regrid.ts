@@ -1,10 +1,3 @@
-import { chooseAxes } from '../grid/lattice/axes.js';
-import { byAccuracy } from '../grid/lattice/fineness.js';
-import { convolveFootprints, gaussianFootprint } from '../grid/lattice/footprint.js';
-import { periodsSpanned } from '../grid/lattice/periodic-axes.js';
-import { plan } from '../grid/lattice/plan.js';
-import { type Scatter, scatterFootprint } from '../grid/lattice/pushforward.js';
-import type { GridSettings } from '../grid/lattice/settings.js';
 import { forEachBatch } from '../../math/lattice-points.js';
 import type { Lattice } from '../../math/lattice.js';
 import {
@@ -22,8 +15,15 @@ import {
   type Vector,
   zeros,
 } from '../../math/matrix.js';
-import { centred, type Periods } from '../../math/periodic.js';
-import { type CellMoments, type Cells, meanEntry, periodLengths } from './cells.js';
+import { centred, periodLengths, type Periods } from '../../math/periodic.js';
+import { chooseAxes } from '../grid/lattice/axes.js';
+import { byAccuracy } from '../grid/lattice/fineness.js';
+import { convolveFootprints, gaussianFootprint } from '../grid/lattice/footprint.js';
+import { periodsSpanned } from '../grid/lattice/periodic-axes.js';
+import { plan } from '../grid/lattice/plan.js';
+import { type Scatter, scatterFootprint } from '../grid/lattice/pushforward.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import { type CellMoments, type Cells, meanEntry } from './cells.js';
 import { freeDirections, freeStates, pivotsOf } from './directions.js';
 import { scatterCells, type Scattered } from './scatter.js';
 import { WidenedCells } from './widened-cells.js';

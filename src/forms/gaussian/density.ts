@@ -1,18 +1,20 @@
 import { gammaln } from 'simple-statistics';
-import type { CloudDensity } from '../cloud/density.js';
 import { checkRegionProbability, type CredibleRegion, type Mode } from '../../density/answers.js';
-import type { GridDensity } from '../grid/density.js';
+import { covarianceOf, type Normal } from '../../kalman/normal.js';
+import { triangularRoot } from '../../kalman/rotate.js';
 import { chiSquaredQuantile } from '../../math/chi-squared.js';
 import { thicken } from '../../math/covariance.js';
+import { flatOf, rowsOf } from '../../math/flat.js';
 import { logAt } from '../../math/log-function.js';
-import { copyOf, gram, type Matrix, tabulate, type Vector } from '../../math/matrix.js';
-import type { Periods } from '../../math/periodic.js';
+import { copyOf, type Matrix, plus, tabulate } from '../../math/matrix.js';
+import { difference, type Periods, wrapState } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
-import { triangularize } from '../../math/triangularize.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { normal, normalLogDensity } from '../../models/distributions/gaussian.js';
 import { axesNamed, type Space, subspace } from '../../models/state/space.js';
 import { finite, vector, whole } from '../../support/arguments.js';
+import type { CloudDensity } from '../cloud/density.js';
+import type { GridDensity } from '../grid/density.js';
 
 /** @internal Puts a Gaussian on a grid or on samples. It is handed in, so that a filter can do without the code for those. */
 export type ToPoints = (density: GaussianDensity) => GridDensity | CloudDensity;
@@ -21,37 +23,32 @@ export type ToPoints = (density: GaussianDensity) => GridDensity | CloudDensity;
 export class GaussianDensity implements Space {
   readonly kind = 'gaussian';
   /** @internal */
-  readonly form: 'gaussian' | 'linearized' = 'gaussian';
+  readonly form: 'gaussian' | 'linearized' | 'component' = 'gaussian';
   readonly states: readonly string[];
   readonly periods: Periods;
-  /** @internal */
-  readonly centre: Vector;
-  readonly #root: Matrix;
+  /** @internal Periodic states are not wrapped here. */
+  readonly normal: Normal;
   readonly #toPoints: ToPoints;
   #points?: GridDensity | CloudDensity;
 
   /** @internal */
-  constructor({ states, periods }: Space, centre: Vector, root: Matrix, toPoints: ToPoints) {
+  constructor({ states, periods }: Space, normal: Normal, toPoints: ToPoints) {
     this.#toPoints = toPoints;
     this.states = states;
     this.periods = periods;
-    this.centre = centre;
-    this.#root = root;
+    this.normal = normal;
   }
 
-  /** @internal Another Gaussian over the same states. */
-  with(centre: Vector, root: Matrix): GaussianDensity {
-    return new GaussianDensity(this, centre, root, this.#toPoints);
-  }
-
-  /** @internal Square, with root · rootᵀ = covariance. It may be singular. */
-  get root(): Matrix {
-    return this.#root;
+  /** @internal Another Gaussian over the same states. `matrix` is given if it is this one after an affine move. */
+  with(normal: Normal, matrix?: Matrix): GaussianDensity;
+  /** @internal */
+  with(normal: Normal): GaussianDensity {
+    return new GaussianDensity(this, normal, this.#toPoints);
   }
 
   /** @internal */
   get distribution(): Distribution {
-    return normal(this.centre, this.covariance(), this.states);
+    return normal(this.mean(), this.covariance(), this.states);
   }
 
   /** @internal */
@@ -65,11 +62,11 @@ export class GaussianDensity implements Space {
   }
 
   mean(): number[] {
-    return copyOf(this.centre);
+    return this.periods.some(Boolean) ? wrapState(this.normal.mean, this.periods) : copyOf(this.normal.mean);
   }
 
   covariance(): number[][] {
-    return gram(this.root);
+    return covarianceOf(this.normal);
   }
 
   mode(): number[] {
@@ -82,20 +79,22 @@ export class GaussianDensity implements Space {
 
   /** The probability density at a state. A singular Gaussian is given a thickness near rounding. */
   at(state: ArrayLike<number>): number {
-    const { centre } = this;
+    const centre = this.mean();
     const logDensities =
       this.distribution.logDensities ?? normalLogDensity(centre, thicken(this.covariance(), centre)).logDensities;
-    return Math.exp(logAt(logDensities, vector('state', state, this.states.length)));
+    const offset = difference(vector('state', state, centre.length), centre, this.periods);
+    return Math.exp(logAt(logDensities, plus(centre, offset)));
   }
 
   marginal(states: readonly string[]): GaussianDensity {
     const axes = axesNamed(this, states);
-    return new GaussianDensity(
-      subspace(this, axes),
-      axes.map((k) => this.centre[k]),
-      triangularize(axes.map((k) => [...this.root[k]])),
-      this.#toPoints,
-    );
+    const { mean, root } = this.normal;
+    const rows = rowsOf(root, mean.length);
+    const kept = {
+      mean: axes.map((k) => mean[k]),
+      root: triangularRoot(flatOf(axes.map((k) => rows[k])), axes.length),
+    };
+    return new GaussianDensity(subspace(this, axes), kept, this.#toPoints);
   }
 
   /** On a grid up to three states, and over evenly spread samples beyond. A marginal is more exact. */

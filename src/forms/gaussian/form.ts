@@ -1,7 +1,8 @@
 import type { Form } from '../../density/form.js';
 import { type Assessment, NO_LOSSES } from '../../density/health.js';
-import { covarianceRoot } from '../../math/covariance.js';
-import { apply, flatten, plus, tabulate } from '../../math/matrix.js';
+import { type Normal, normalOf } from '../../kalman/normal.js';
+import { triangularRoot } from '../../kalman/rotate.js';
+import { apply, join, plus } from '../../math/matrix.js';
 import { affineOf } from '../../models/dynamics/transition.js';
 import { GaussianDensity, type ToPoints } from './density.js';
 import { advanceGaussian } from './predict.js';
@@ -15,7 +16,7 @@ export const gaussianFormWith = (toPoints: ToPoints): Form<GaussianDensity, unkn
   fromPrior({ gaussian }, space) {
     if (!gaussian) throw new TypeError('The Gaussian form needs a Gaussian prior.');
     return {
-      density: new GaussianDensity(space, gaussian.mean, covarianceRoot(gaussian.covariance), toPoints),
+      density: new GaussianDensity(space, normalOf(gaussian), toPoints),
       losses: NO_LOSSES,
     };
   },
@@ -25,17 +26,23 @@ export const gaussianFormWith = (toPoints: ToPoints): Form<GaussianDensity, unkn
     if (!affine) return undefined;
     const { matrix, offset, covariance } = affine;
     return {
-      density: advanceGaussian(density, plus(apply(matrix, density.centre), offset), matrix, covariance),
+      density: advanceGaussian(density, plus(apply(matrix, density.normal.mean), offset), matrix, covariance),
       losses: NO_LOSSES,
     };
   },
   reach: () => Infinity,
   assess: () => EXACT,
-  size: ({ root }) => root.length * root.length,
-  store: ({ centre, root }) => ({ arrays: [flatten([centre, ...root])] }),
-  load({ arrays: [numbers] }, space) {
-    const size = space.states.length;
-    const [centre, ...root] = tabulate(size + 1, (i) => [...numbers.subarray(i * size, (i + 1) * size)]);
-    return new GaussianDensity(space, centre, root, toPoints);
-  },
+  size: ({ normal }) => normal.root.length,
+  store: ({ normal }) => ({ arrays: [Float64Array.from(join(normal.mean, normal.root))] }),
+  load: ({ arrays: [numbers] }, space) =>
+    new GaussianDensity(space, storedNormal(numbers, space.states.length), toPoints),
 });
+
+/** A mean and then a root, which in formats up to 3 need not be triangular. */
+export function storedNormal(numbers: Float64Array, size: number): Normal {
+  const root = Array.from(numbers.subarray(size, size * (size + 1)));
+  const isTriangular = root.every((entry, at) =>
+    at % (size + 1) === 0 ? entry >= 0 : at % size < at / size || entry === 0,
+  );
+  return { mean: Array.from(numbers.subarray(0, size)), root: isTriangular ? root : triangularRoot(root, size) };
+}

@@ -1,9 +1,10 @@
+import type { StateMoments } from '../../density/answers.js';
+import { normalOf } from '../../kalman/normal.js';
+import type { Space } from '../../models/state/space.js';
 import { cloudForm } from '../cloud/form.js';
 import { sampleSettings } from '../cloud/settings.js';
 import { gridForm } from '../grid/form.js';
 import { gridSettings } from '../grid/lattice/settings.js';
-import type { Matrix, Vector } from '../../math/matrix.js';
-import type { Space } from '../../models/state/space.js';
 import { GaussianDensity, type ToPoints } from './density.js';
 import { gaussianFormWith } from './form.js';
 
@@ -18,7 +19,7 @@ export const toPoints: ToPoints = (density) =>
     : cloudForm.fromPrior(density.distribution, density, { samples: sampleSettings({ count: SAMPLES }) }).density;
 
 /** A Gaussian with all the methods of a density. */
-export const gaussianAt = (space: Space, centre: Vector, root: Matrix): GaussianDensity =>
-  new GaussianDensity(space, centre, root, toPoints);
+export const gaussianAt = (space: Space, moments: StateMoments): GaussianDensity =>
+  new GaussianDensity(space, normalOf(moments), toPoints);
 
 export const gaussianForm = /* @__PURE__ */ gaussianFormWith(toPoints);

@@ -1,10 +1,11 @@
 import type { Span } from '../../events/event.js';
+import { predictRoot } from '../../kalman/predict.js';
+import { settling } from '../../kalman/settling.js';
 import { affineFit, type AffineFit } from '../../math/affine-fit.js';
 import { noiseRoot } from '../../math/covariance.js';
-import { isFiniteFlat } from '../../math/flat.js';
+import { flatOf, isFiniteFlat, squaredLengths, timesRoot } from '../../math/flat.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../../math/linear-transition.js';
-import { apply, dot, join, type Matrix, minus, multiply, plus, type Vector, zeros } from '../../math/matrix.js';
-import { triangularize } from '../../math/triangularize.js';
+import { apply, dot, type Matrix, minus, plus, type Vector, zeros } from '../../math/matrix.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { normal } from '../../models/distributions/gaussian.js';
 import type { Dynamics, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
@@ -13,15 +14,14 @@ import { affineMove, type Move } from '../../models/dynamics/move.js';
 import { whiteNoise } from '../../models/dynamics/noise.js';
 import { overflow } from '../../support/messages.js';
 import type { GaussianDensity } from './density.js';
-import { settling } from './settling.js';
 
-export const deviationsOf = ({ root }: GaussianDensity): number[] => root.map((row) => Math.sqrt(dot(row, row)));
+export const deviationsOf = ({ normal }: GaussianDensity): number[] =>
+  squaredLengths(normal.root, normal.mean.length).map(Math.sqrt);
 
-/** [FL, √Q] is rotated into the root of F P Fᵀ + Q. */
 const advanceRoot = settling((root, matrix, noise) => {
-  const columns = noiseRoot(noise);
-  const moved = triangularize(multiply(matrix, root).map((row, i) => join(row, columns[i])));
-  if (!moved.every((row) => dot(row, row) < Infinity)) throw overflow();
+  const size = matrix.length;
+  const moved = predictRoot(timesRoot(flatOf(matrix), root, size), flatOf(noise), size, flatOf(noiseRoot(noise)));
+  if (!(dot(moved, moved) < Infinity)) throw overflow();
   return moved;
 });
 
@@ -33,7 +33,7 @@ export function advanceGaussian(
   noise: Matrix,
 ): GaussianDensity {
   if (!isFiniteFlat(mean)) throw overflow();
-  return density.with(mean, advanceRoot(density.root, matrix, noise));
+  return density.with({ mean, root: advanceRoot(density.normal.root, matrix, noise) }, matrix);
 }
 
 /** A predicted density, and what was done to it as declared affine moves. */
@@ -49,7 +49,7 @@ const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distr
 /** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
 function throughMove(density: GaussianDensity, move: Move): GaussianPrediction | undefined {
   if (move.kind === 'general' || !move.noise.gaussian) return undefined;
-  const { centre } = density;
+  const centre = density.normal.mean;
   const { affine } = move;
   const { mean, covariance } = move.noise.gaussian;
   if (affine) {
@@ -72,13 +72,15 @@ function throughDrift(
   dynamics: NonlinearDynamics,
   span: Span,
 ): GaussianPrediction | undefined {
-  const [{ centre, states }, { from, to, inputs }] = [density, span];
+  const { states } = density;
+  const centre = density.normal.mean;
+  const { from, to, inputs } = span;
   const [flow, noise] = [dynamics.flow(inputs, states), whiteNoise('diffusion', dynamics.diffusion)];
   // A state that is known exactly now may not stay so, and needs its slope too.
   const scalesOf = (around: GaussianDensity): Vector =>
-    deviationsOf(around).map((deviation, k) => deviation + 1e-4 * Math.abs(around.centre[k]) || 1);
+    deviationsOf(around).map((deviation, k) => deviation + 1e-4 * Math.abs(around.normal.mean[k]) || 1);
   const fitAt = (t: number, around = density): AffineFit | undefined =>
-    affineFit(velocities(flow, t), states.length, around.centre, scalesOf(around));
+    affineFit(velocities(flow, t), states.length, around.normal.mean, scalesOf(around));
   const first = fitAt(from);
   if (!first) return undefined;
   let isAffine = true;
@@ -107,7 +109,7 @@ function throughDrift(
       1e-7 * size + 1e-12 * Math.abs(expected[i])
     );
   });
-  const move = moveThrough(centre, moved.centre, matrix, normal(zeros(centre.length), covariance));
+  const move = moveThrough(centre, moved.normal.mean, matrix, normal(zeros(centre.length), covariance));
   return isSame ? { density: moved, moves: [move] } : undefined;
 }
 

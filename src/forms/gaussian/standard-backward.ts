@@ -4,94 +4,71 @@
  */
 import type { StateMoments } from '../../density/answers.js';
 import type { LinearReading } from '../../density/form.js';
-import { covarianceRoot, noiseRoot } from '../../math/covariance.js';
-import type { AffineTransition } from '../../math/linear-transition.js';
+import { backThrough, backwardKernel, standardKernel } from '../../kalman/backward.js';
+import { normalOf } from '../../kalman/normal.js';
+import { correct, decorrelated, gainOf } from '../../kalman/update.js';
+import { noiseRoot } from '../../math/covariance.js';
 import {
-  add,
-  apply,
-  dot,
-  gram,
-  identity,
-  join,
-  type Matrix,
-  minus,
-  multiply,
-  plus,
-  sandwich,
-  square,
-  type Vector,
-  zeros,
-} from '../../math/matrix.js';
-import { gatherRow } from '../../math/triangularize.js';
+  type Flat,
+  flatOf,
+  identityFlat,
+  rowsOf,
+  timesRoot,
+  timesTransposed,
+  underRoot,
+  whitenRows,
+} from '../../math/flat.js';
+import type { AffineTransition } from '../../math/linear-transition.js';
+import { identity, minus, plus, square, type Vector, zeros } from '../../math/matrix.js';
 import type { Space } from '../../models/state/space.js';
-import { backwardKernel } from './backward.js';
-import type { GaussianDensity } from './density.js';
-import { gaussianAt } from './points.js';
+import { GaussianDensity } from './density.js';
+import { toPoints } from './points.js';
+import { roundingOf } from './update.js';
 
 /** Standard coordinates for a posterior. */
 export interface Standard {
-  readonly root: Matrix;
+  readonly root: Flat;
   /** The coordinates of the posterior before it, given these. */
   readonly kernel?: AffineTransition;
 }
 
-/** The array [√R, H√Q, HFL; 0, √Q, FL; 0, 0, I] is rotated until its first two block rows are triangular. The third then holds the kernel. */
-export function standardAfter(
-  { root }: Standard,
-  transition: AffineTransition,
-  { value, matrix, noise }: LinearReading,
-): Standard {
-  const size = root.length;
-  const fields = value.length;
-  const processRoot = noiseRoot(transition.covariance);
-  const sensorRoot = fields > 0 ? noiseRoot(noise.covariance) : [];
-  const rank = sensorRoot[0]?.length ?? 0;
-  const spread = multiply(transition.matrix, root).map((row, i) => join(processRoot[i], row));
-  const rows = [
-    ...multiply(matrix, spread).map((row, i) => join(sensorRoot[i], row)),
-    ...spread.map((row) => join(zeros(rank), row)),
-    ...identity(size).map((row) => join(zeros(rank + processRoot[0].length), row)),
-  ].map((row) => (rank < fields ? join(row, zeros(fields)) : row));
-  const deviations = spread.map((row) => Math.sqrt(dot(row, row)));
-  const left = join(minus(value, noise.mean), zeros(2 * size));
-  let used = 0;
-  for (let i = 0; i < fields; i++) {
-    gatherRow(rows, i, used);
-    const pivot = rows[i][used];
-    // As in the filter, a combination of the fields that has no variance says nothing.
-    if (rank < fields && Math.abs(pivot) <= 1e-12 * dot(matrix[i].map(Math.abs), deviations)) continue;
-    for (let k = i + 1; k < rows.length; k++) left[k] -= (rows[k][used] * left[i]) / pivot;
-    used++;
+/** One step of the filter again, with the earlier coordinates carried through its rotations. */
+export function standardAfter({ root }: Standard, transition: AffineTransition, reading: LinearReading): Standard {
+  const size = transition.offset.length;
+  const fields = reading.value.length;
+  const predicted = standardKernel(root, flatOf(transition.matrix), flatOf(noiseRoot(transition.covariance)), size);
+  const shift = zeros(2 * size);
+  let rows: Flat = predicted.rows;
+  if (fields > 0) {
+    const { mixing, deviations } = decorrelated(reading.noise.covariance);
+    const rounding = deviations.includes(0)
+      ? roundingOf({ mean: zeros(size), root: rows.slice(0, size * size) }, reading)
+      : undefined;
+    const gain = gainOf(rows, underRoot(mixing, flatOf(reading.matrix), fields), size, deviations, rounding);
+    correct(gain, shift, whitenRows(minus(reading.value, reading.noise.mean), mixing, fields));
+    rows = gain.posterior;
   }
-  for (let k = 0; k < size; k++) gatherRow(rows, fields + k, used + k);
-  const earlier = rows.slice(fields + size);
   return {
-    root: rows.slice(fields, fields + size).map((row) => row.slice(used, used + size)),
+    root: rows.slice(0, size * size),
     kernel: {
-      matrix: earlier.map((row) => row.slice(used, used + size)),
-      offset: left.slice(fields + size),
-      covariance: gram(earlier.map((row) => row.slice(used + size))),
+      matrix: rowsOf(rows.slice(size * size), size),
+      offset: shift.slice(size),
+      covariance: rowsOf(predicted.covariance, size),
     },
   };
 }
 
-export const backThrough = ({ mean, covariance }: StateMoments, kernel: AffineTransition): StateMoments => ({
-  mean: plus(apply(kernel.matrix, mean), kernel.offset),
-  covariance: add(sandwich(kernel.matrix, covariance), kernel.covariance),
-});
-
 /** Smoothed moments in the standard coordinates of the filter's density. By default, its own. */
 export function toStandard(filtered: GaussianDensity, { root }: Standard, smoothed?: StateMoments): StateMoments {
-  const size = root.length;
-  const unit = { mean: zeros(size), covariance: identity(size) };
-  if (!smoothed) return unit;
-  const placing = { matrix: root, offset: filtered.centre, covariance: square(size, () => 0) };
-  return backThrough(smoothed, backwardKernel({ centre: unit.mean, root: unit.covariance }, placing));
+  const { mean } = filtered.normal;
+  const size = mean.length;
+  if (!smoothed) return { mean: zeros(size), covariance: identity(size) };
+  const placing = { matrix: rowsOf(root, size), offset: mean, covariance: square(size, () => 0) };
+  return backThrough(smoothed, backwardKernel({ mean: zeros(size), root: identityFlat(size) }, placing));
 }
 
-export const fromStandard = (
-  space: Space,
-  centre: Vector,
-  root: Matrix,
-  { mean, covariance }: StateMoments,
-): GaussianDensity => gaussianAt(space, plus(centre, apply(root, mean)), multiply(root, covarianceRoot(covariance)));
+export function fromStandard(space: Space, centre: Vector, root: Flat, standard: StateMoments): GaussianDensity {
+  const size = centre.length;
+  const mean = plus(centre, timesTransposed(standard.mean, root, size));
+  return new GaussianDensity(space, { mean, root: timesRoot(root, normalOf(standard).root, size) }, toPoints);
+}

@@ -1,76 +1,40 @@
 import { type LinearReading, type Unsuited, UNSUITED, type Updated } from '../../density/form.js';
 import { NO_LOSSES } from '../../density/health.js';
+import type { Normal } from '../../kalman/normal.js';
+import { settling } from '../../kalman/settling.js';
+import { correct, decorrelated, gainOf } from '../../kalman/update.js';
 import { affineFit } from '../../math/affine-fit.js';
-import { noiseRoot } from '../../math/covariance.js';
-import {
-  apply,
-  column,
-  copyOf,
-  dot,
-  join,
-  type Matrix,
-  minus,
-  multiply,
-  plus,
-  scale,
-  tabulate,
-  type Vector,
-  zeros,
-} from '../../math/matrix.js';
+import { flatOf, identityFlat, squaredLengths, timesTransposed, underRoot, whitenRows } from '../../math/flat.js';
+import { apply, dot, type Matrix, minus, plus, scale, type Vector, zeros } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
-import { gatherRow, triangularize } from '../../math/triangularize.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
 import { memoizeWeakly } from '../../support/memoize.js';
 import type { GaussianDensity } from './density.js';
 import { deviationsOf } from './predict.js';
-import { settling } from './settling.js';
 
 const slopeOf = memoizeWeakly((matrix: Matrix) => scale(matrix, -1));
 
 export function readingAround(density: GaussianDensity, { additive, size }: Likelihood): LinearReading | undefined {
   const noise = additive?.noise.gaussian;
-  if (!noise || additive.isPeriodic) return undefined;
-  const { centre } = density;
+  if (!noise || additive.periods) return undefined;
+  const centre = density.normal.mean;
   if (additive.matrix)
     return { value: mapOne(additive.residuals, centre, size), matrix: slopeOf(additive.matrix), noise };
   const fit = affineFit(additive.residuals, size, centre, deviationsOf(density));
   return fit && { value: fit.value, matrix: fit.matrix, noise };
 }
 
-/** What a Kalman update does whatever the measured values are. */
-interface Gain {
-  /** For each field, its column of [√S; K√S]; or none if it has no variance beside the earlier fields. */
-  readonly columns: readonly (Vector | undefined)[];
-  readonly posterior: Matrix;
-  /** The logarithm of the innovation's density at its peak. */
-  readonly logPeak: number;
-}
+const settledGain = settling((root, matrix, noise) => {
+  const { mixing, deviations } = decorrelated(noise);
+  return gainOf(root, underRoot(mixing, flatOf(matrix), matrix.length), matrix[0].length, deviations);
+});
 
-/** The array form of the square-root Kalman update: [√R, HL; 0, L] is rotated into [√S, 0; K√S, L⁺]. A deviation within `rounding` is none. */
-function gainOf(root: Matrix, matrix: Matrix, noise: Matrix, rounding?: Vector): Gain {
-  const rank = noise[0].length;
-  const rows = multiply(matrix, root).map((row, i) => join(noise[i], row));
-  for (const row of root) rows.push(join(zeros(rank), row));
-  let used = 0;
-  let logPeak = 0;
-  const columns = tabulate(matrix.length, (i) => {
-    gatherRow(rows, i, used);
-    const pivot = Math.abs(rows[i][used] ?? 0);
-    if (rounding && pivot <= rounding[i]) return undefined;
-    logPeak -= Math.log(pivot * Math.sqrt(2 * Math.PI));
-    return column(rows, used++);
-  });
-  const rest = rows.slice(matrix.length).map((row) => row.slice(used));
-  const posterior = used === rank ? rest : triangularize(rest.map((row) => join(row, zeros(root.length))));
-  return { columns, posterior, logPeak };
-}
-
-const settledGain = settling(gainOf);
-
-/** For each field, the size of what rounding leaves in it. */
-function roundingOf(density: GaussianDensity, matrix: Matrix, noise: Matrix): Vector {
-  const sizes = plus(deviationsOf(density), density.centre.map(Math.abs), 0.01);
-  return matrix.map((row, i) => 1e-12 * (dot(row.map(Math.abs), sizes) + Math.hypot(...noise[i])));
+/** For each of the independent parts of a reading, the size of what rounding leaves in it. */
+export function roundingOf({ mean, root }: Normal, { matrix, noise }: LinearReading): Vector {
+  const sizes = squaredLengths(root, mean.length).map((variance, k) => Math.sqrt(variance) + 0.01 * Math.abs(mean[k]));
+  const fields = matrix.map((row, i) => 1e-12 * (dot(row.map(Math.abs), sizes) + Math.sqrt(noise.covariance[i][i])));
+  const unmixing = underRoot(decorrelated(noise.covariance).mixing, identityFlat(fields.length), fields.length);
+  return timesTransposed(fields, unmixing.map(Math.abs), fields.length);
 }
 
 /**
@@ -78,29 +42,26 @@ function roundingOf(density: GaussianDensity, matrix: Matrix, noise: Matrix): Ve
  * impossible if not.
  */
 export function kalmanUpdate(density: GaussianDensity, reading: LinearReading): Updated<GaussianDensity> | undefined {
-  const { value, matrix } = reading;
-  const { centre, root } = density;
+  const { value, matrix, noise } = reading;
+  const { mean, root } = density.normal;
   const fields = value.length;
-  const noise = noiseRoot(reading.noise.covariance);
-  const rounding = noise[0].length < fields ? roundingOf(density, matrix, noise) : undefined;
-  const gain = rounding ? gainOf(root, matrix, noise, rounding) : settledGain(root, matrix, noise);
-  // What is left of each innovation, once the earlier fields are accounted for.
-  const left = minus(value, reading.noise.mean);
-  const mean = copyOf(centre);
+  const { mixing, deviations } = decorrelated(noise.covariance);
+  const rounding = deviations.includes(0) ? roundingOf(density.normal, reading) : undefined;
+  const gain = rounding
+    ? gainOf(root, underRoot(mixing, flatOf(matrix), fields), mean.length, deviations, rounding)
+    : settledGain(root, matrix, noise.covariance);
+  const innovations = whitenRows(minus(value, noise.mean), mixing, fields);
+  const shift = zeros(mean.length);
+  correct(gain, shift, innovations);
   let chiSquared = 0;
   for (let i = 0; i < fields; i++) {
-    const entries = gain.columns[i];
-    if (!entries && rounding && Math.abs(left[i]) > 1e4 * rounding[i]) return undefined;
-    if (!entries) continue;
-    const standard = left[i] / entries[i];
-    for (let k = i + 1; k < fields; k++) left[k] -= entries[k] * standard;
-    for (let k = 0; k < mean.length; k++) mean[k] -= entries[fields + k] * standard;
-    chiSquared += standard * standard;
+    if (gain.deviations[i] > 0) chiSquared += innovations[i] * innovations[i];
+    else if (rounding && Math.abs(innovations[i]) > 1e4 * rounding[i]) return undefined;
   }
   if (!(chiSquared < Infinity)) return undefined;
   const conflict = (): number => chiSquared;
   return {
-    density: density.with(mean, gain.posterior),
+    density: density.with({ mean: plus(mean, shift), root: gain.posterior }),
     losses: NO_LOSSES,
     logEvidence: gain.logPeak - chiSquared / 2,
     conflict,
@@ -122,7 +83,7 @@ export function updateGaussian(
   const posterior = kalmanUpdate(density, reading);
   if (!posterior || posterior.descent() < FAR || likelihood.additive?.matrix) return posterior;
   const there = readingAround(posterior.density, likelihood);
-  const change = apply(reading.matrix, minus(posterior.density.centre, density.centre));
+  const change = apply(reading.matrix, minus(posterior.density.normal.mean, density.normal.mean));
   const isOnLine = (value: number, i: number): boolean =>
     Math.abs(value - reading.value[i] - change[i]) <= 1e-6 * (Math.abs(change[i]) + Math.abs(value));
   return there?.value.every(isOnLine) ? posterior : UNSUITED;

@@ -1,7 +1,7 @@
 import { momentsOf } from '../../density/answers.js';
 import type { BackwardStep, Computed } from '../../density/form.js';
 import { addLosses, NO_LOSSES } from '../../density/health.js';
-import { smoothMoments } from '../../density/linearized.js';
+import { smoothMoments } from '../../density/affine-transitions.js';
 import { thicken } from '../../math/covariance.js';
 import { affineOf, asMove, reversed } from '../../models/dynamics/transition.js';
 import { hasNoValue, unless } from '../../support/failures.js';

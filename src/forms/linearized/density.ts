@@ -1,86 +1,95 @@
-import type { StateMoments } from '../../density/answers.js';
+import type { LinearizationRule } from '../../kalman/linearize.js';
+import type { Normal } from '../../kalman/normal.js';
+import { squaredLengths } from '../../math/flat.js';
+import { lengthOf } from '../../math/periodic.js';
+import type { Space } from '../../models/state/space.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { toPoints } from '../gaussian/points.js';
-import { flatOf, gramFlat, rootOfFlat, rowsOf } from '../../math/flat.js';
-import type { Matrix } from '../../math/matrix.js';
-import { wrapState } from '../../math/periodic.js';
-import type { Space } from '../../models/state/space.js';
-import { endOf, type Filtered, type LineRule, type Link, type Normal } from './chain.js';
-import { startAt } from './probes.js';
-import { errorOfLines, hasSplit, settle } from './settle.js';
+import { REMAINDERS, sizeOfSet, startAt, UNCORRECTED } from './error-samples.js';
+import { endOf, type Filtered, type LinearFactor } from './linear-factor.js';
+import { secondMode } from './second-mode.js';
+import { errorOfWindow, errorOnceSettled, settle } from './settle.js';
 import { copyOfWindow, openWindow, type Window } from './window.js';
 
 /** What was last done to a density. The smoother joins these up. */
 export interface Latest {
   readonly before: Filtered;
-  readonly links: readonly Link[];
+  readonly factors: readonly LinearFactor[];
 }
 
-/** A Gaussian that stands for the posterior of a model that is not linear. It keeps the lines that it rests on, and knows its error. */
+/** A Gaussian that stands for the posterior of a model that is not linear. It keeps the factors that it rests on, and knows its error. */
 export class LinearizedDensity extends GaussianDensity {
   override readonly form = 'linearized';
-  #rows?: Matrix;
 
   constructor(
     space: Space,
     readonly window: Window,
     readonly latest: Latest,
-    /** What the lines give, unless paths have corrected that. */
-    readonly normal: Normal = endOf(window),
     private readonly knownError?: number,
-    /** Paths have found a second mode. */
-    readonly isSplit = false,
   ) {
-    super(space, space.periods.some(Boolean) ? wrapState(normal.mean, space.periods) : normal.mean, [], toPoints);
+    super(space, endOf(window), toPoints);
   }
 
   get error(): number {
-    return this.knownError ?? errorOfLines(this.window);
+    return this.knownError ?? errorOfWindow(this.window);
   }
 
-  override get root(): Matrix {
-    return (this.#rows ??= rowsOf(this.normal.root, this.centre.length));
+  /** What would be left of the error if it were relinearized now. */
+  get leastError(): number {
+    const end = endOf(this.window);
+    const settled = errorOnceSettled(sizeOfSet(end.errors, end, REMAINDERS), sizeOfSet(end.errors, end, UNCORRECTED));
+    return Math.max(settled, spreadRoundCircle(this));
   }
 
-  override covariance(): number[][] {
-    return rowsOf(gramFlat(this.normal.root, this.centre.length), this.centre.length);
+  /** See `Surprise.curvature`. Zero unless a measurement was the last thing done to it. */
+  get curvature(): number {
+    const last = this.latest.factors.at(-1);
+    return last?.isMeasurement ? last.surprise.curvature : 0;
   }
 }
 
-export const normalOf = ({ mean, covariance }: StateMoments): Normal => ({
-  mean,
-  root: rootOfFlat(flatOf(covariance), mean.length, mean),
-});
+/** A Gaussian is spread a tenth of the way round a circle at most, before its tails meet. */
+const MOST_OF_A_TURN = 0.1;
 
-/** A density with no lines yet, which is already off by `error` standard deviations. */
-export function linearizedAt(space: Space, normal: Normal, rule: LineRule, error = 0): LinearizedDensity {
-  const start = startAt(normal, error);
-  return new LinearizedDensity(space, openWindow(start, rule, error), { before: start, links: [] }, start, error);
+/** The error of a Gaussian that is wider than that in a periodic state, which grows to one at twice the width. */
+export function spreadRoundCircle({ periods, normal }: GaussianDensity): number {
+  if (!periods.some(Boolean)) return 0;
+  const variances = squaredLengths(normal.root, periods.length);
+  return Math.max(
+    0,
+    ...periods.map((limits, k) =>
+      limits ? Math.min(Math.sqrt(variances[k]) / (MOST_OF_A_TURN * lengthOf(limits)) - 1, 1) : 0,
+    ),
+  );
+}
+
+/** A density with no factors yet. */
+export function linearizedAt(space: Space, normal: Normal, rule: LinearizationRule, error = 0): LinearizedDensity {
+  const start = startAt(normal);
+  return new LinearizedDensity(space, openWindow(start, rule), { before: start, factors: [] }, error);
 }
 
 /** The density within an accuracy, or as near as its budget allows. */
 export function settled(density: LinearizedDensity, accuracy: number): LinearizedDensity {
   const { rule } = density.window;
   if (rule !== 'regression') return density;
-  const { window, corrected, error } = settle(density.window, { rule, accuracy });
-  const { logEvidence } = corrected ?? endOf(window);
-  // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is mended.
-  const inherited = window.fresh === 0 ? window.reportedError / 2 : 0;
+  const { window, error } = settle(density.window, { rule, accuracy });
+  // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is corrected.
+  const inherited = window.fresh === 0 ? Math.min(window.reportedError / 2, accuracy) : 0;
   const latest = copyOfWindow(window);
-  latest.reported = logEvidence;
+  latest.reported = endOf(window).logEvidence;
   latest.reportedError = error;
-  return new LinearizedDensity(
-    density,
-    latest,
-    density.latest,
-    corrected,
-    Math.max(error, inherited),
-    hasSplit(corrected),
+  const { before, factors } = density.latest;
+  const last = factors.at(-1);
+  const ofShape = Math.max(
+    last?.isMeasurement ? Math.min(secondMode(before, last, endOf(window)), 2) : 0,
+    spreadRoundCircle(density),
   );
+  return new LinearizedDensity(density, latest, density.latest, Math.max(error, inherited, ofShape));
 }
 
-/** The density without its window and paths, which the smoother has no use for and would keep alive. */
+/** The density without its window, which the smoother has no use for and would keep alive. */
 export function withoutWindow(density: LinearizedDensity): LinearizedDensity {
-  const { window, latest, normal, error } = density;
-  return new LinearizedDensity(density, openWindow(endOf(window), window.rule, error), latest, normal, error);
+  const { window, latest, error } = density;
+  return new LinearizedDensity(density, openWindow(endOf(window), window.rule), latest, error);
 }

@@ -1,67 +1,74 @@
 import { type Form, UNSUITED } from '../../density/form.js';
 import { NO_LOSSES } from '../../density/health.js';
+import { USUAL_ACCURACY } from '../../density/work.js';
+import { measurementFactor } from '../../factors/factors.js';
+import { normalOf } from '../../kalman/normal.js';
 import { logAt } from '../../math/log-function.js';
-import { add, apply, plus, sandwich } from '../../math/matrix.js';
-import { affineOf } from '../../models/dynamics/transition.js';
-import { endOf } from './chain.js';
-import { linearizedAt, LinearizedDensity, normalOf } from './density.js';
-import { measurementFactor } from './factors.js';
-import { linkMeasurement } from './measurements.js';
+import { gaussianForm } from '../gaussian/points.js';
+import { linearizedAt, LinearizedDensity } from './density.js';
+import { endOf } from './linear-factor.js';
+import { linearizeMeasurement } from './measurements.js';
 import { loadLinearized, type Model, storeLinearized } from './stored.js';
-import { withLinks } from './window.js';
+import { withFactors } from './window.js';
 
-/** What a filter aims for where cells in one or two directions would not do, in posterior standard deviations. */
-export const USUAL_ACCURACY = 0.1;
-/** The points of one line must fit in a batch. */
+/** The points of one linearization must fit in a batch. */
 export const MOST_STATES = 250;
 
-const FIGURES = { form: 'gaussian', cells: 1, resolution: 1, massLost: 0 } as const;
-const TEXTBOOK =
-  'The estimate may be off: the model bends too much across the density for this scheme. Use scheme auto.';
-const BENT =
-  'The estimate may be off: the model bends too much across the density for a Gaussian, and mending that would take more work than a step may. Narrow the prior, or lower accuracy (--accuracy), which allows more.';
+const FIGURES = { form: 'gaussian', cells: 1, resolution: 1, massLost: 0, linearized: true } as const;
 
-export const linearizedForm: Form<LinearizedDensity, { readonly accuracy?: number; readonly model?: Model }> = {
+const TEXTBOOK =
+  'The estimate may be off: the model curves too much across the density for this scheme. Use scheme auto.';
+const CURVED =
+  'The estimate may be off: the model curves too much across the density for one Gaussian, and no other form did better. Narrow the prior, or raise maxEvaluations (--max-evaluations).';
+
+export const linearizedForm: Form<
+  LinearizedDensity,
+  { readonly accuracy?: number; readonly forms?: readonly string[]; readonly model?: Model }
+> = {
   canHold: (prior, { bounds, states }) => prior.gaussian !== undefined && !bounds && states.length <= MOST_STATES,
   fromPrior({ gaussian }, space) {
     if (!gaussian) throw new TypeError('The linearized form needs a Gaussian prior.');
     return { density: linearizedAt(space, normalOf(gaussian), 'regression'), losses: NO_LOSSES };
   },
-  update(prediction, likelihood, { accuracy = USUAL_ACCURACY }, event) {
+  update(prediction, likelihood, { accuracy = USUAL_ACCURACY, forms = [] }, event) {
     const { window } = prediction;
-    if (likelihood.scan) return UNSUITED;
+    // A scan, or noise with heavy tails, leaves one mode at the prediction and another at the measurement.
+    const isForked =
+      likelihood.additive &&
+      !likelihood.additive.noise.gaussian &&
+      window.rule === 'regression' &&
+      forms.at(-1) !== 'linearized';
+    if (likelihood.scan || isForked) return UNSUITED;
     const before = endOf(window);
     const factor = measurementFactor(likelihood, event);
-    const link = linkMeasurement(before, factor, { rule: window.rule, accuracy });
-    if (!link) return factor.kind === 'weight' ? UNSUITED : undefined;
-    const { logLikelihood, chiSquared, moved } = link.surprise;
+    const linear = linearizeMeasurement(before, factor, { rule: window.rule, accuracy });
+    if (!linear) return factor.kind === 'logLikelihood' ? UNSUITED : undefined;
+    const { logLikelihood, chiSquared, moved } = linear.surprise;
     return {
-      density: new LinearizedDensity(prediction, withLinks(window, [link]), { before, links: [link] }),
+      density: new LinearizedDensity(prediction, withFactors(window, [linear], accuracy), {
+        before,
+        factors: [linear],
+      }),
       losses: NO_LOSSES,
       logEvidence: logLikelihood,
       conflict: (peak) =>
-        factor.kind === 'reading' ? chiSquared : moved + 2 * (peak - logAt(factor.logLikelihood, link.after.mean)),
+        factor.kind === 'reading' ? chiSquared : moved + 2 * (peak - logAt(factor.logLikelihood, linear.after.mean)),
       descent: () => moved,
     };
   },
   advance(density, transition) {
-    const affine = affineOf(transition);
-    if (!affine) return undefined;
-    const mean = plus(apply(affine.matrix, density.normal.mean), affine.offset);
-    const covariance = add(sandwich(affine.matrix, density.covariance()), affine.covariance);
-    return {
-      density: linearizedAt(density, normalOf({ mean, covariance }), density.window.rule, density.error),
-      losses: NO_LOSSES,
-    };
+    const moved = gaussianForm.advance?.(density, transition, undefined);
+    return (
+      moved && { ...moved, density: linearizedAt(density, moved.density.normal, density.window.rule, density.error) }
+    );
   },
   reach: () => Infinity,
   assess: ({ density: { error, window } }) => ({
     figures: FIGURES,
-    errors: [{ size: error, advice: window.rule === 'regression' ? BENT : TEXTBOOK }],
+    errors: [{ size: error, advice: window.rule === 'regression' ? CURVED : TEXTBOOK }],
   }),
-  // Its links are shared with the densities before it.
-  size: ({ centre: { length }, window: { paths } }) =>
-    8 * length * (length + 4) + 2 * (length + 1) * (paths?.truths.logs.length ?? 0),
+  // Its factors are shared with the densities before it.
+  size: ({ states: { length } }) => 8 * length * (length + 4),
   store: storeLinearized,
   load: (stored, space, { model }) => loadLinearized(stored, space, model),
 };

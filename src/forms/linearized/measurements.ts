@@ -1,86 +1,80 @@
-/** Lines for measurements. */
+/** Linearizing measurements. */
+import { type MeasurementFactor, type ReadingFactor, whitenReading } from '../../factors/factors.js';
+import { linearize, withScatter } from '../../kalman/linearize.js';
+import type { Normal } from '../../kalman/normal.js';
 import {
   type Flat,
   isFiniteFlat,
-  logDeterminantOfRoot,
   overRoot,
-  rootOfFlat,
+  scaleFlat,
   squaredLengths,
   timesRoot,
   transposeFlat,
   whitenRows,
 } from '../../math/flat.js';
 import { mapOne } from '../../math/point-map.js';
-import type { Filtered, Fitting, MeasurementFactor, MeasurementLink, Normal, ReadingFactor } from './chain.js';
-import { updateOn } from './kalman.js';
-import { deviationsAround, PROBES, probesFor } from './probes.js';
-import { fitLine } from './regression.js';
-import { skewOf, withPulls } from './skew.js';
-import { linkWeight } from './weights.js';
-
-const LOG_TWO_PI = Math.log(2 * Math.PI);
+import { departuresOf, offsetsAround } from './error-samples.js';
+import { updateOn } from './filtered.js';
+import type { Filtered, Linearizing, LinearMeasurement } from './linear-factor.js';
+import { linearizeLogLikelihood } from './log-likelihoods.js';
+import { skewOf } from './skew.js';
 
 /** (L Lᵀ)⁻¹ A */
 const weightedBy = (root: Flat, a: Flat, rows: number): number[] =>
   transposeFlat(overRoot(whitenRows(transposeFlat(a, rows), root, rows), root, rows), a.length / rows);
 
-function linkReading(before: Filtered, factor: ReadingFactor, { rule }: Fitting, given?: Normal): MeasurementLink {
-  const { residuals, noise, matrix } = factor;
-  const around = given ?? before;
-  const size = before.mean.length;
-  const fields = noise.mean.length;
-  const fit = matrix
-    ? undefined
-    : fitLine(residuals, around, probesFor(before, deviationsAround(before, around)), noise.covariance, fields, rule);
-  const slopes: Flat = fit?.slopes ?? matrix ?? [];
-  const value = fit ? fit.value.slice() : mapOne(residuals, around.mean, fields);
-  const covariance = fit?.covariance ?? noise.covariance.slice();
-  const explained = squaredLengths(fit?.spread ?? timesRoot(slopes, around.root, size), fields);
-  let bend = 0;
-  for (let i = 0, at = 0; i < fields; i++, at += fields + 1) {
-    value[i] -= noise.mean[i];
-    let departed = 0;
-    if (fit) for (let p = 0; p < PROBES; p++) departed += fit.departures[p * fields + i] ** 2 / PROBES;
-    // The probes see products of states, which points along the axes miss; but they are few, so they count for a quarter.
-    const scatter = Math.max(covariance[at] - noise.covariance[at], departed / 4);
-    bend = Math.max(bend, scatter / (explained[i] + noise.covariance[at] + scatter) || 0);
-    // A field without noise gets what rounding would give it.
-    if (!factor.logLikelihood) covariance[at] += 1e-12 * explained[i];
+function linearizeReading(
+  before: Filtered,
+  factor: ReadingFactor,
+  { rule }: Linearizing,
+  around?: Normal,
+): LinearMeasurement {
+  const { noise, matrix, outputs: fields } = factor;
+  if (matrix) {
+    const affine = { centre: before.mean, value: mapOne(factor.map, before.mean, fields), slopes: matrix };
+    const spread = timesRoot(matrix, before.root, before.mean.length);
+    const model = whitenReading(factor, affine, noise.covariance.slice(), spread).reading;
+    const { after, surprise } = updateOn(before, model, [], 0, !around);
+    return { isMeasurement: true, factor, model, after, surprise };
   }
-  const root = rootOfFlat(covariance, fields);
-  const skew =
-    fit &&
-    given &&
+  const offsets = offsetsAround(before, around);
+  const fit = linearize(factor, around ?? before, rule, offsets);
+  const covariance = withScatter(noise.covariance, fit, rule);
+  const explained = squaredLengths(fit.spread, fields);
+  let scatter = 0;
+  for (let i = 0, at = 0; i < fields; i++, at += fields + 1)
+    scatter = Math.max(scatter, (covariance[at] - noise.covariance[at]) / (explained[i] + covariance[at]) || 0);
+  const { reading, root } = whitenReading(factor, fit, covariance, fit.spread);
+  const skewed =
+    around &&
     skewOf(
-      residuals,
+      before,
       fit,
+      offsets,
       weightedBy(root, fit.spread, fields),
-      weightedBy(root, value, fields).map((pull) => -pull),
+      overRoot(scaleFlat(reading.value, -1), root, fields),
     );
-  const line = {
-    centre: around.mean,
-    value: whitenRows(value, root, fields),
-    slopes: transposeFlat(whitenRows(transposeFlat(slopes, fields), root, fields), size),
-    force: skew?.force,
-    logScale: -logDeterminantOfRoot(root, fields) - (fields * LOG_TWO_PI) / 2,
-  };
+  const model = skewed ? { ...reading, tilt: skewed.tilt } : reading;
   const { after, surprise } = updateOn(
-    withPulls(before, skew),
-    line,
-    fit && whitenRows(fit.departures, root, fields),
-    !given,
+    skewed?.before ?? before,
+    model,
+    whitenRows(departuresOf(fit), root, fields),
+    scatter,
+    !around,
   );
-  return { isMeasurement: true, factor, line, after, surprise, bend };
+  return { isMeasurement: true, factor, model, after, surprise };
 }
 
-/** A link for a measurement, with its line fitted around a Gaussian; by default around the prediction, and then without its skew. Undefined if the posterior is not finite. */
-export function linkMeasurement(
+/** Around a Gaussian; by default around the prediction, and then without the skew. Undefined if the posterior is not finite. */
+export function linearizeMeasurement(
   before: Filtered,
   factor: MeasurementFactor,
-  fitting: Fitting,
+  linearizing: Linearizing,
   around?: Normal,
-): MeasurementLink | undefined {
-  const link =
-    factor.kind === 'reading' ? linkReading(before, factor, fitting, around) : linkWeight(before, factor, around);
-  return link && isFiniteFlat(link.after.mean) && Number.isFinite(link.after.logEvidence) ? link : undefined;
+): LinearMeasurement | undefined {
+  const found =
+    factor.kind === 'reading'
+      ? linearizeReading(before, factor, linearizing, around)
+      : linearizeLogLikelihood(before, factor, around);
+  return found && isFiniteFlat(found.after.mean) && Number.isFinite(found.after.logEvidence) ? found : undefined;
 }

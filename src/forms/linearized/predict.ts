@@ -1,83 +1,65 @@
 import type { Span } from '../../events/event.js';
+import { followDrift } from '../../factors/drift.js';
+import { bareSpan, mapFactors } from '../../factors/factors.js';
 import { isFiniteFlat } from '../../math/flat.js';
-import { zeros } from '../../math/matrix.js';
-import type { Dynamics, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
-import { checkPeriodsKept } from '../../models/state/space.js';
+import type { Dynamics, NonlinearDynamics, Stepping } from '../../models/dynamics/dynamics.js';
 import { overflow } from '../../support/messages.js';
-import { endOf, type Filtered, type Fitting, type TransitionLink } from './chain.js';
 import { LinearizedDensity } from './density.js';
-import { bareSpan, driftFactor, mapFactor } from './factors.js';
-import { PROBES } from './probes.js';
-import { linkDrift, linkMap } from './transitions.js';
-import { copyOfWindow, type Window, withLinks } from './window.js';
+import { withFurtherError } from './error-samples.js';
+import { endOf, type Filtered, type Linearizing, type LinearTransition } from './linear-factor.js';
+import { linearizeDrift, linearizeMap } from './transitions.js';
+import { copyOfWindow, type Window, withFactors } from './window.js';
 
-/** A span is cut into at most so many links. What more would mend goes on record. */
-const MOST_PARTS = 128;
-
-/** The filter with a further error of so many standard deviations. */
-function withRemainder(filtered: Filtered, error: number): Filtered {
-  const width = PROBES * filtered.mean.length;
-  const probes = zeros(2 * width);
-  for (let at = 0; at < width; at++) {
-    probes[at] = filtered.probes[at];
-    probes[width + at] = filtered.probes[width + at] + error * filtered.probes[(at + filtered.mean.length) % width];
-  }
-  return { ...filtered, probes };
+/** The factors of a prediction so far, newest first. */
+interface Progress {
+  readonly after: Filtered;
+  readonly latest?: { readonly linear: LinearTransition; readonly earlier: Progress };
 }
+
+function listOf(progress: Progress): LinearTransition[] {
+  const factors: LinearTransition[] = [];
+  for (let own = progress.latest; own; own = own.earlier.latest) factors.push(own.linear);
+  return factors.reverse();
+}
+
+const followedBy = (earlier: Progress, linear: LinearTransition): Progress => ({
+  after: linear.after,
+  latest: { linear, earlier },
+});
 
 function throughDrift(
   { window, states }: LinearizedDensity,
   dynamics: NonlinearDynamics,
   span: Span,
-  fitting: Fitting,
-): { window: Window; links: TransitionLink[] } {
-  const links: TransitionLink[] = [];
-  const shortest = (span.to - span.from) / MOST_PARTS;
-  let { linkSeconds, stepSeconds } = window;
-  let filtered = endOf(window);
-  for (let from = span.from; from < span.to;) {
-    const parts = Math.max(1, Math.ceil((span.to - from) / Math.max(linkSeconds, shortest) - 0.01));
-    const seconds = (span.to - from) / parts;
-    const to = parts === 1 || from + seconds === from ? span.to : from + seconds;
-    const factor = driftFactor(dynamics, { ...span, from, to }, states);
-    const { link, excess, steps } = linkDrift(
-      filtered,
-      factor,
-      fitting,
-      Math.min(Math.ceil(seconds / stepSeconds), 256) || 1,
-    );
-    stepSeconds = seconds / Math.max(steps, 0.5);
-    if (excess > 1 && seconds > 1.5 * shortest) {
-      linkSeconds = seconds / 2;
-      continue;
-    }
-    if (excess < 0.2) linkSeconds = Math.max(linkSeconds, 2 * seconds);
-    links.push(
-      excess > 1 ? { ...link, after: withRemainder(link.after, Math.min((excess * fitting.accuracy) / 4, 1)) } : link,
-    );
-    filtered = links[links.length - 1].after;
-    from = to;
-  }
+  linearizing: Linearizing,
+): { window: Window; progress: Progress } {
+  const { state, sizes } = followDrift<Progress>(
+    { after: endOf(window) },
+    window.stepSizes,
+    { dynamics, span, states, accuracy: linearizing.accuracy },
+    (earlier, factor, steps) => {
+      const { state: linear, excess, nextSteps } = linearizeDrift(earlier.after, factor, linearizing, steps);
+      return { state: followedBy(earlier, linear), excess, nextSteps };
+    },
+    ({ after, latest }, error) =>
+      latest ? followedBy(latest.earlier, { ...latest.linear, after: withFurtherError(after, error) }) : { after },
+  );
   const timed = copyOfWindow(window);
-  timed.linkSeconds = linkSeconds;
-  timed.stepSeconds = stepSeconds;
-  return { window: timed, links };
+  timed.stepSizes = sizes;
+  return { window: timed, progress: state };
 }
 
-function throughMoves(
+function throughMaps(
   density: LinearizedDensity,
-  dynamics: Exclude<Dynamics, NonlinearDynamics>,
+  dynamics: Stepping<string>,
   span: Span,
-  fitting: Fitting,
-): { window: Window; links: TransitionLink[] } | undefined {
-  const links: TransitionLink[] = [];
-  for (const move of dynamics.moves(span, density.states)) {
-    const factor = mapFactor(move, span, links.length);
-    if (!factor) return undefined;
-    if (move.kind === 'additive' && move.affine) checkPeriodsKept(move.affine.matrix, density);
-    links.push(linkMap(links.at(-1)?.after ?? endOf(density.window), factor, fitting));
-  }
-  return { window: density.window, links };
+  linearizing: Linearizing,
+): { window: Window; progress: Progress } | undefined {
+  const progress = mapFactors(dynamics, span, density)?.reduce<Progress>(
+    (earlier, factor) => followedBy(earlier, linearizeMap(earlier.after, factor, linearizing)),
+    { after: endOf(density.window) },
+  );
+  return progress && { window: density.window, progress };
 }
 
 /** The prediction over a span. Undefined unless the dynamics add Gaussian noise. */
@@ -88,15 +70,15 @@ export function predictLinearized(
   accuracy: number,
 ): LinearizedDensity | undefined {
   const span = bareSpan(step);
-  const fitting = { rule: density.window.rule, accuracy };
+  const linearizing = { rule: density.window.rule, accuracy };
   const found =
     dynamics.kind === 'nonlinear'
-      ? throughDrift(density, dynamics, span, fitting)
-      : throughMoves(density, dynamics, span, fitting);
+      ? throughDrift(density, dynamics, span, linearizing)
+      : throughMaps(density, dynamics, span, linearizing);
   if (!found) return undefined;
-  const { window, links } = found;
-  if (links.length === 0) return density;
-  const { mean, root } = links[links.length - 1].after;
-  if (!isFiniteFlat(mean) || !isFiniteFlat(root)) throw overflow();
-  return new LinearizedDensity(density, withLinks(window, links), { before: endOf(density.window), links });
+  const { window, progress } = found;
+  if (!progress.latest) return density;
+  if (!isFiniteFlat(progress.after.mean) || !isFiniteFlat(progress.after.root)) throw overflow();
+  const factors = listOf(progress);
+  return new LinearizedDensity(density, withFactors(window, factors, accuracy), { before: endOf(window), factors });
 }

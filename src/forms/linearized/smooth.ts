@@ -1,69 +1,58 @@
-/** The iterated posterior linearisation smoother, with skew. */
+/** The iterated posterior linearization smoother, with skew. */
+import { distanceBetween, type Normal } from '../../kalman/normal.js';
 import { type Flat, gramFlat, timesTransposed } from '../../math/flat.js';
-import type { Chain, Fitting, Normal } from './chain.js';
-import { type Message, messagesOf, smoothedBy } from './messages.js';
-import { remainderIn } from './probes.js';
-import { distanceBetween, refit } from './refit.js';
-import { SECOND_ORDER } from './settle.js';
+import { minus } from '../../math/matrix.js';
+import { REMAINDERS, sizeOfSet, UNCORRECTED } from './error-samples.js';
+import type { Linearizing, Sequence } from './linear-factor.js';
+import { type Later, laterInformation, relinearizeOnce, smoothedBy } from './relinearize.js';
+import { errorOnceSettled } from './settle.js';
 
 export interface SmoothedNormal extends Normal {
   readonly error: number;
 }
 
 const MOST_PASSES = 10;
-/** A later link's error counts at an earlier place, less by this factor for each place between them. */
+/** A later factor's error counts at an earlier place, less by this factor for each place between them. */
 const FADING = 0.9;
 
-/** What later measurements leave of the probes' remainders: (I - P J) s. */
-function remaindersGiven(probes: Flat, smoothed: Normal, message?: Message): Flat {
-  if (!message) return probes;
+/** What later measurements leave of the error samples: (I - P J) s. */
+function errorsGiven(errors: Flat, smoothed: Normal, later?: Later): Flat {
+  if (!later) return errors;
   const size = smoothed.mean.length;
-  const mended = timesTransposed(
-    timesTransposed(probes, message.information, size),
-    gramFlat(smoothed.root, size),
-    size,
+  return minus(
+    errors,
+    timesTransposed(timesTransposed(errors, later.ofState.matrix, size), gramFlat(smoothed.root, size), size),
   );
-  return probes.map((value, at) => value - mended[at]);
 }
 
-function smoothedAt({ start, links }: Chain, places: readonly number[]): (Normal & { readonly remainder: number })[] {
-  const messages = messagesOf(links);
+function smoothedAt({ start, factors }: Sequence, places: readonly number[], isSettled: boolean): SmoothedNormal[] {
+  const later = laterInformation(factors);
   return places.map((place) => {
-    const filtered = place > 0 ? links[place - 1].after : start;
-    const { mean, root } = smoothedBy(filtered, messages[place]);
-    return {
-      mean,
-      root,
-      remainder: remainderIn(remaindersGiven(filtered.probes, { mean, root }, messages[place]), { mean, root }),
-    };
+    const filtered = place > 0 ? factors[place - 1].after : start;
+    const { mean, root } = smoothedBy(filtered, later[place]);
+    const errors = errorsGiven(filtered.errors, { mean, root }, later[place]);
+    const remainder = sizeOfSet(errors, { mean, root }, REMAINDERS);
+    const uncorrected = Math.min(sizeOfSet(errors, { mean, root }, UNCORRECTED), remainder / 2);
+    return { mean, root, error: isSettled ? errorOnceSettled(remainder, uncorrected) : remainder };
   });
 }
 
-/** The state after so many links, for each of some `places` in order, given the whole chain. */
-export function smoothChain(given: Chain, places: readonly number[], fitting: Fitting): SmoothedNormal[] {
-  let chain = given;
-  let smoothed = smoothedAt(chain, places);
-  let changes = places.map(() => Infinity);
-  let oddShare: number | undefined;
-  for (let pass = 0; pass < MOST_PASSES && changes.some((change) => change > fitting.accuracy); pass++) {
-    const next = refit(chain, fitting);
+/** The state after so many factors, for each of some `places` in order, given all of them. */
+export function smoothSequence(given: Sequence, places: readonly number[], linearizing: Linearizing): SmoothedNormal[] {
+  let sequence = given;
+  let smoothed = smoothedAt(sequence, places, false);
+  let changes: number[] | undefined;
+  for (let pass = 0; pass < MOST_PASSES && !changes?.every((change) => change <= linearizing.accuracy); pass++) {
+    const next = relinearizeOnce(sequence, linearizing);
     if (!next) break;
     const earlier = smoothed;
-    chain = next;
-    oddShare = next.oddShare;
-    smoothed = smoothedAt(chain, places);
+    sequence = next;
+    smoothed = smoothedAt(sequence, places, true);
     changes = smoothed.map((normal, i) => distanceBetween(earlier[i], normal));
   }
   let later = 0;
   return smoothed
-    .map(({ mean, root, remainder }, i) => ({
-      mean,
-      root,
-      error:
-        oddShare === undefined
-          ? remainder
-          : Math.max(remainder * Math.max(SECOND_ORDER, Math.min(oddShare, 0.5)), changes[i] / 2),
-    }))
+    .map((normal, i) => ({ ...normal, error: Math.max(normal.error, (changes?.[i] ?? 0) / 2) }))
     .reverse()
     .map((normal) => ({ ...normal, error: (later = Math.max(normal.error, FADING * later)) }))
     .reverse();

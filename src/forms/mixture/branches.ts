@@ -1,8 +1,6 @@
-import { isOneGaussian } from '../../continuous/convert.js';
 import type { StateMoments } from '../../density/answers.js';
-import { innovationCovariance, regressionOf } from '../gaussian/nearly-linear.js';
-import { covarianceRoot } from '../../math/covariance.js';
 import {
+  add,
   dot,
   flatten,
   invert,
@@ -21,17 +19,16 @@ import { asGaussianSums } from '../../models/distributions/gaussian-sum.js';
 import { normal } from '../../models/distributions/gaussian.js';
 import { withNoise } from '../../models/sensors/additive.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
+import { continuousFormOf } from '../continuous/forms.js';
 import type { Filled } from './component.js';
-import { MOST_GRIDDED } from './merge.js';
+import type { Source } from './regroup.js';
 
 /** A component, and one way in which a measurement may have come about. */
 export interface Branch {
-  readonly component: Filled;
+  readonly component: Filled & Source;
   /** Absent if the target was missed. */
   readonly likelihood?: Likelihood;
   readonly logOdds: number;
-  /** For a slice of a component: the χ² of its place in the whole. */
-  readonly depth?: number;
 }
 
 /** A hypothesis with less than e^(-this) of the weight of the best is dropped. */
@@ -62,54 +59,49 @@ interface Innovation {
   readonly precision: Matrix;
   readonly bias: Vector;
   readonly logPeak: number;
-  readonly bend: number;
+  readonly curvature: number;
 }
 
-/** For a Gaussian, a generous estimate of the log-evidence of each detection under some noise. Undefined if there is none. */
+/** A generous estimate of the log-evidence of each detection under some noise. Undefined if there is none. */
 function likelyEvidence(
   { density }: Filled,
   detections: readonly Likelihood[],
   residuals: Matrix,
 ): ((detection: number, noise: Distribution) => number) | undefined {
-  // The line is fitted to the nearest, whose periodic fields are furthest from wrapping.
+  // The nearest stands for all, since its periodic fields are furthest from wrapping.
   const distances = residuals.map((own) => dot(own, own));
   const nearest = Math.max(0, distances.indexOf(Math.min(...distances)));
-  const line = regressionOf(
-    { centre: density.mean(), root: covarianceRoot(density.covariance()) },
-    detections[nearest],
-  );
-  if (!line) return undefined;
+  const expected = continuousFormOf(density).predictMeasurement?.(density, detections[nearest]);
+  if (!expected) return undefined;
   const innovationUnder = (noise: StateMoments): Innovation => {
-    const covariance = innovationCovariance(line, noise);
+    const covariance = add(expected.covariance, noise.covariance);
     const precision = invert(covariance);
     return {
       precision,
-      bias: minus(minus(line.value, residuals[nearest]), noise.mean),
+      bias: minus(minus(expected.mean, residuals[nearest]), noise.mean),
       logPeak: -(logDeterminant(covariance) + covariance.length * Math.log(2 * Math.PI)) / 2,
-      bend: Math.sqrt(2 * Math.max(trace(multiply(precision, line.scatter)), 0)),
+      curvature: Math.sqrt(2 * Math.max(trace(multiply(precision, expected.scatter)), 0)),
     };
   };
   const known = new Map<Distribution, Innovation>();
   return (detection, noise) => {
     const innovation = known.get(noise) ?? innovationUnder(noise.gaussian as StateMoments);
     known.set(noise, innovation);
-    const { precision, bias, logPeak, bend } = innovation;
+    const { precision, bias, logPeak, curvature } = innovation;
     const squared = quadratic(precision, plus(residuals[detection], bias));
-    // A bent sensor's residuals have exponential tails.
-    return logPeak - squared / (2 * (1 + bend * Math.sqrt(squared)));
+    // A curved sensor's residuals have exponential tails.
+    return logPeak - squared / (2 * (1 + curvature * Math.sqrt(squared)));
   };
 }
 
 /**
  * A branch for each component and each account of a measurement that is worth following: a miss or one of a scan's detections,
- * and, with too many states for a grid, one of the Gaussians that the noise is a sum of.
+ * and one of the Gaussians that the noise is a sum of.
  */
-export function branchesOf(components: readonly Filled[], likelihood: Likelihood): Branch[] {
+export function branchesOf(components: readonly (Filled & Source)[], likelihood: Likelihood): Branch[] {
   const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
   const { length: size } = components[0].density.states;
-  const terms = detections.map(({ additive }) =>
-    additive && (additive.noise.gaussian || size > MOST_GRIDDED) ? termsOf(additive.noise) : undefined,
-  );
+  const terms = detections.map(({ additive }) => additive && termsOf(additive.noise));
   if (!terms.every((own) => own !== undefined) || (!likelihood.scan && terms[0].length === 1))
     return components.map((component) => ({ component, likelihood, logOdds: 0 }));
   const readings = detections.map((own, d) => terms[d].map(({ noise }) => withNoise(own, noise)));
@@ -121,10 +113,7 @@ export function branchesOf(components: readonly Filled[], likelihood: Likelihood
   const found = components.flatMap((component, i) => {
     const logWeight = Math.log(component.weight);
     const residuals = detections.map(({ size: fields }, d) => [...atMeans[d].subarray(i * fields, (i + 1) * fields)]);
-    const evidence =
-      detections.length > 0 && isOneGaussian(component.density)
-        ? likelyEvidence(component, detections, residuals)
-        : undefined;
+    const evidence = detections.length > 0 ? likelyEvidence(component, detections, residuals) : undefined;
     const detected = detections.flatMap((whole, d) => {
       if (!evidence) return { component, likelihood: whole, logOdds, log: NaN };
       const logs = terms[d].map((term) => term.logWeight + evidence(d, term.noise));

@@ -1,55 +1,53 @@
-import type { ContinuousDensity } from '../../continuous/forms.js';
 import type { StateMoments } from '../../density/answers.js';
-import type { Losses } from '../../density/health.js';
-import { add, type Matrix, minus, outer, plus, square, sum, type Vector, zeros } from '../../math/matrix.js';
-import { difference, type Periods, wrapState } from '../../math/periodic.js';
+import { square, sum, type Vector } from '../../math/matrix.js';
+import { difference, lengthOf, type Periods, wrapState } from '../../math/periodic.js';
+import type { ContinuousDensity } from '../continuous/density.js';
 
 /** A share of the probability of one value of the discrete state, with the density of the other states that goes with it. */
 export interface Component {
   /** The place of the value. */
   readonly index: number;
   readonly weight: number;
-  /** Absent if there are no other states. */
+  /** Absent if there are no other states. Its form is one that has `merge`. */
   readonly density?: ContinuousDensity;
-  /** The places, among the components of the latest prediction, of those that it descends from. */
-  readonly origins: readonly number[];
-  /** What it has cost to hold it and its ancestors as Gaussians, as far as that still matters: an estimate of Kullback and Leibler's divergence. */
-  readonly divergence?: number;
 }
 
 /** A component of a density that has continuous states. */
 export type Filled = Component & { readonly density: ContinuousDensity };
 
-/** Components that have become one. */
-export interface Merged {
-  readonly parts: readonly number[];
-  readonly weight: number;
-  readonly density?: ContinuousDensity;
-  readonly divergence: number;
-  readonly losses: Losses;
-}
-
-export const areFilled = (components: readonly Component[]): components is readonly Filled[] =>
+export const areFilled = <Own extends Component>(components: readonly Own[]): components is readonly (Own & Filled)[] =>
   components[0].density !== undefined;
 
-export const weightOf = (components: readonly Component[]): number => sum(components.map(({ weight }) => weight));
+/** Some items by the value that they belong to. */
+export function byValue<Own extends { readonly index: number }>(items: readonly Own[]): Own[][] {
+  const groups: Own[][] = [];
+  for (const item of items) (groups[item.index] ??= []).push(item);
+  return groups.filter(Boolean);
+}
 
-export const divergenceOf = (components: readonly Component[]): number =>
-  sum(components.map(({ weight, divergence = 0 }) => weight * divergence)) / weightOf(components);
-
-/** The moments of a mixture. On a circle they are taken around its heaviest part. */
+/** The moments of a mixture. A periodic state has its circular mean. */
 export function mixedMoments(parts: readonly StateMoments[], weights: Vector, periods: Periods): StateMoments {
-  const [total, centre] = [
-    sum(weights),
-    parts[weights.reduce((best, weight, i) => (weight > weights[best] ? i : best), 0)].mean,
-  ];
-  const offsets = parts.map(({ mean }) => difference(mean, centre, periods));
-  const shift = offsets.reduce((all, offset, i) => plus(all, offset, weights[i] / total), zeros(centre.length));
-  return {
-    mean: wrapState(plus(centre, shift), periods),
-    covariance: parts.reduce<Matrix>(
-      (all, { covariance }, i) => add(all, add(covariance, outer(minus(offsets[i], shift))), weights[i] / total),
-      square(centre.length, () => 0),
-    ),
-  };
+  const size = periods.length;
+  const total = sum(weights);
+  const first = parts[0].mean;
+  const centre = periods.map((limits, k) => {
+    if (!limits) return parts.reduce((all, { mean }, i) => all + (weights[i] / total) * (mean[k] - first[k]), first[k]);
+    const turn = (2 * Math.PI) / lengthOf(limits);
+    const over = (wave: (angle: number) => number): number =>
+      sum(
+        parts.map(
+          ({ mean, covariance }, i) =>
+            weights[i] * Math.exp((-turn * turn * covariance[k][k]) / 2) * wave(turn * mean[k]),
+        ),
+      );
+    return Math.atan2(over(Math.sin), over(Math.cos)) / turn;
+  });
+  const covariance = square(size, () => 0);
+  parts.forEach((part, i) => {
+    const offset = difference(part.mean, centre, periods);
+    for (let a = 0; a < size; a++)
+      for (let b = 0; b < size; b++)
+        covariance[a][b] += (weights[i] / total) * (part.covariance[a][b] + offset[a] * offset[b]);
+  });
+  return { mean: wrapState(centre, periods), covariance };
 }

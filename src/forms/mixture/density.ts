@@ -1,31 +1,45 @@
+import {
+  checkRegionProbability,
+  type CredibleRegion,
+  type Mode,
+  momentsOf,
+  type StateMoments,
+} from '../../density/answers.js';
+import { weightOf } from '../../density/form.js';
+import { flatOf, logDeterminantOfRoot, rootOfFlat } from '../../math/flat.js';
+import { blockDiagonal, type Matrix, product, sum, tabulate, zeros } from '../../math/matrix.js';
+import type { Periods } from '../../math/periodic.js';
+import { indexSampler, type Random, seededRandom } from '../../math/random.js';
+import type { Bounds } from '../../models/state/bounds.js';
+import { axesNamed, type Categories, continuousPart, type Space, subspace } from '../../models/state/space.js';
+import { finite, vector, whole } from '../../support/arguments.js';
+import { hasNoValue, unless } from '../../support/failures.js';
+import { argmax } from '../../transforms/masses.js';
 import { CloudDensity } from '../cloud/density.js';
-import { continuousAsGrid } from '../../continuous/convert.js';
-import type { ContinuousDensity } from '../../continuous/forms.js';
-import { checkRegionProbability, type CredibleRegion, type Mode, type StateMoments } from '../../density/answers.js';
+import { continuousAsGrid } from '../continuous/convert.js';
+import type { ContinuousDensity } from '../continuous/density.js';
+import { mixOnGrid } from '../continuous/merge.js';
 import { GridDensity } from '../grid/density.js';
 import { transfer } from '../grid/lattice/grid.js';
 import { gridSettings } from '../grid/lattice/settings.js';
-import { thicken } from '../../math/covariance.js';
-import { blockDiagonal, logDeterminant, type Matrix, product, sum, tabulate } from '../../math/matrix.js';
-import type { Periods } from '../../math/periodic.js';
-import { indexSampler, type Random, seededRandom } from '../../math/random.js';
-import { axesNamed, type Categories, continuousPart, type Space, subspace } from '../../models/state/space.js';
-import type { Bounds } from '../../models/state/bounds.js';
-import { finite, vector, whole } from '../../support/arguments.js';
-import { hasNoValue, unless } from '../../support/failures.js';
-import { areFilled, type Component, type Filled, mixedMoments, weightOf } from './component.js';
-import { mixOnGrid } from './merge.js';
+import { areFilled, type Component, type Filled, mixedMoments } from './component.js';
 
 const SAMPLES = 2 ** 15;
 /** A value's bar is one of so many cells to a unit. */
 const BAR = 3;
+
+/** The logarithm of the root of a covariance's determinant. */
+function logVolumeOf(density: ContinuousDensity): number {
+  const mean = density.mean();
+  return logDeterminantOfRoot(rootOfFlat(flatOf(density.covariance()), mean.length, mean), mean.length);
+}
 
 const mixed = (components: readonly Filled[]): GridDensity =>
   mixOnGrid(components, gridSettings(components[0].density.states, { deepTails: false })).density;
 
 /**
  * A weighted sum of densities: one or several for each value of a discrete state, which is then the last; or the hypotheses that
- * scans have left open.
+ * scans have left open; or the Gaussians that a density has been split into.
  */
 export class MixtureDensity implements Space {
   readonly kind = 'mixture';
@@ -95,11 +109,8 @@ export class MixtureDensity implements Space {
   mode(): number[] {
     const groups = this.endings.map((_, index) => this.componentsOf(index));
     const own = groups.reduce((a, b) => (weightOf(b) > weightOf(a) ? b : a));
-    const heights = own.map(
-      ({ weight, density }) =>
-        Math.log(weight) - (density ? logDeterminant(thicken(density.covariance(), density.mean())) / 2 : 0),
-    );
-    const { density, index } = own[heights.indexOf(Math.max(...heights))];
+    const heights = own.map(({ weight, density }) => Math.log(weight) - (density ? logVolumeOf(density) : 0));
+    const { density, index } = own[argmax(Float64Array.from(heights))];
     return [...(density?.mode() ?? []), ...this.endings[index]];
   }
 
@@ -170,10 +181,11 @@ export class MixtureDensity implements Space {
     const pick = indexSampler(this.components.map(({ weight }) => weight));
     const picks = tabulate(whole('count', count, 0), () => pick(random));
     const { endings } = this;
-    const drawn = this.components.map(({ density }, i) => {
-      const wanted = picks.filter((own) => own === i).length;
-      return wanted > 0 ? density?.sample(wanted, random) : undefined;
-    });
+    const wanted = zeros(this.components.length);
+    for (const i of picks) wanted[i]++;
+    const drawn = this.components.map(({ density }, i) =>
+      wanted[i] > 0 ? density?.sample(wanted[i], random) : undefined,
+    );
     return picks.map((i) => [...(drawn[i]?.pop() ?? []), ...endings[this.components[i].index]]);
   }
 
@@ -240,10 +252,14 @@ export class MixtureDensity implements Space {
   #stateMoments(): StateMoments {
     const { endings } = this;
     return (this.#moments ??= mixedMoments(
-      this.components.map(({ index, density }) => ({
-        mean: [...(density?.mean() ?? []), ...endings[index]],
-        covariance: blockDiagonal([density?.covariance() ?? [], endings[index].map(() => [0])]),
-      })),
+      this.components.map(({ index, density }) =>
+        density && !this.categories
+          ? momentsOf(density)
+          : {
+              mean: [...(density?.mean() ?? []), ...endings[index]],
+              covariance: blockDiagonal([density?.covariance() ?? [], [[0]]]),
+            },
+      ),
       this.components.map(({ weight }) => weight),
       this.periods,
     ));

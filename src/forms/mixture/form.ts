@@ -1,16 +1,24 @@
 import * as io from 'io-ts';
-import { CONTINUOUS_FORMS, type ContinuousForm, continuousFormOf, type FormSettings } from '../../continuous/forms.js';
-import { type Computed, type Form, holdIn } from '../../density/form.js';
-import { CUT_SHORT, NO_LOSSES } from '../../density/health.js';
-import { assessLattice } from '../grid/health.js';
+import { momentsOf } from '../../density/answers.js';
+import { type Computed, type Form, holdIn, type Weighted } from '../../density/form.js';
+import { type Assessment, CUT_SHORT, type ErrorSource, NO_LOSSES } from '../../density/health.js';
 import { sum } from '../../math/matrix.js';
 import { splitPrior } from '../../models/distributions/categorical.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
+import { outsideBounds } from '../../models/state/bounds.js';
 import { continuousPart, type Space } from '../../models/state/space.js';
 import { memoize } from '../../support/memoize.js';
-import { divergenceOf } from './component.js';
+import type { ComponentDensity } from '../component/density.js';
+import { TOO_FEW } from '../component/form.js';
+import { gaussiansOfPrior } from '../component/from-prior.js';
+import type { ContinuousDensity, FormSettings } from '../continuous/density.js';
+import { CONTINUOUS_FORMS, continuousFormOf, generalForm, mayLinearize } from '../continuous/forms.js';
+import { assessLattice } from '../grid/health.js';
+import { withinBounds } from './bounds.js';
+import { areFilled, type Component } from './component.js';
 import { MixtureDensity } from './density.js';
-import { hasFullGrids } from './merge.js';
+import { mostCarried } from './limits.js';
+import { asComponents } from './regroup.js';
 import { updateMixture } from './update.js';
 
 const layoutCodec = io.type({
@@ -23,84 +31,128 @@ const layoutCodec = io.type({
   ),
 });
 
-const TOO_FEW =
-  'The estimate may be off: a sum of Gaussians cannot hold this shape of density, or tails this far out. Check the prior and the noise levels.';
+const gaussiansFor = (
+  prior: Distribution,
+  space: Space,
+  settings: FormSettings,
+  values = 1,
+): Weighted<ComponentDensity>[] | undefined =>
+  gaussiansOfPrior(prior, space, Math.max(mostCarried(prior.dimension, settings) / values, 1));
 
-/** The mixture of the prior's parts. Those that are not Gaussian go on grids where there are few states. */
+/** The parts of a prior of the continuous states: Gaussians where those may follow the model or are exact, and otherwise cells or samples. */
+function partsOf(
+  prior: Distribution,
+  space: Space,
+  settings: FormSettings,
+  values: number,
+): readonly Weighted<ContinuousDensity>[] {
+  const isExact = (prior.components ?? [{ distribution: prior }]).every(({ distribution }) => distribution.gaussian);
+  const suits = !space.bounds && (mayLinearize(space, settings) || (isExact && !space.periods.some(Boolean)));
+  const forms = [CONTINUOUS_FORMS[generalForm(space, settings)]];
+  return (
+    (suits && gaussiansFor(prior, space, settings, values)) || [
+      { weight: 1, density: holdIn(forms, prior, space, settings).density },
+    ]
+  );
+}
+
+/** A sum of Gaussians that knows nothing of bounds, but starts within them. */
+function freeOfBounds(
+  prior: Distribution,
+  { states, periods, bounds = [] }: Space,
+  settings: FormSettings,
+): MixtureDensity {
+  const space = { states, periods };
+  const parts = withinBounds(gaussiansFor(prior, space, settings) ?? [], bounds, settings);
+  if (parts.length === 0) throw outsideBounds();
+  return new MixtureDensity(
+    space,
+    parts.map((part) => ({ ...part, index: 0 })),
+  );
+}
+
 function fromPrior(prior: Distribution, space: Space, settings: FormSettings): Computed<MixtureDensity> {
-  const [split, inner] = [splitPrior(prior), continuousPart(space)];
+  const split = splitPrior(prior);
   if (String(split?.categories.labels) !== String(space.categories?.labels))
     throw new RangeError(
       `A new start must have the discrete state too, with the values ${space.categories?.labels.join(', ')}. Put categorical({ … }) last in it.`,
     );
-  const forms: ContinuousForm[] = [
-    'gaussian',
-    'conditional',
-    'walled',
-    hasFullGrids(inner, settings) ? 'grid' : 'cloud',
-  ];
-  const hold = memoize((others: Distribution) =>
-    holdIn(
-      forms.map((name) => CONTINUOUS_FORMS[name]),
-      others,
-      inner,
-      settings,
-    ),
+  if (space.bounds && !split) return { density: freeOfBounds(prior, space, settings), losses: NO_LOSSES };
+  const parts = split?.parts ?? [{ index: 0, weight: 1, others: prior }];
+  const hold = memoize((others: Distribution) => partsOf(others, continuousPart(space), settings, parts.length));
+  const components = parts.flatMap(({ index, weight, others }): Component[] =>
+    others
+      ? hold(others).map((part) => ({ index, weight: weight * part.weight, density: part.density }))
+      : [{ index, weight }],
   );
-  const parts =
-    split?.parts ??
-    (prior.components ?? [{ weight: 1, distribution: prior }]).map(({ weight, distribution }) => ({
-      index: 0,
-      weight,
-      others: distribution,
-    }));
-  const components = parts.map(({ index, weight, others }, i) => ({
-    index,
-    weight,
-    density: others && hold(others).density,
-    origins: [i],
-  }));
   return { density: new MixtureDensity(space, components), losses: NO_LOSSES };
 }
 
+/** Each form of component adds up the errors of its own, if it has a way to. */
+function errorsOfSums(density: MixtureDensity): ErrorSource[] {
+  const { components } = density;
+  if (!areFilled(components)) return [];
+  return [...new Set(components.map((own) => continuousFormOf(own.density)))].flatMap(
+    (form) =>
+      form.errorOfSum?.(
+        components.filter((own) => continuousFormOf(own.density) === form),
+        momentsOf(density),
+      ) ?? [],
+  );
+}
+
+/** The error of a step for each unit of divergence that the budget has left unsplit, or has forced into merges. It does not average out over the components. */
+const UNRESOLVED = 1;
+
+function assess({ density: whole, losses }: Computed<MixtureDensity>, settings: FormSettings): Assessment {
+  const { components, doubt } = whole;
+  const each = components.map(
+    ({ density }) => density && continuousFormOf(density).assess({ density, losses: NO_LOSSES }, settings),
+  );
+  const heavy = each.flatMap((assessment, i) => (assessment && components[i].weight > 0.01 ? assessment : []));
+  const resolution = Math.min(...heavy.map(({ figures }) => figures.resolution ?? 1), heavy.length > 0 ? Infinity : 1);
+  const cells = sum(each.map((assessment) => assessment?.figures.cells ?? assessment?.figures.samples ?? 1));
+  const { figures, errors } = assessLattice('mixture', cells, resolution, { ...losses, error: 0 }, settings.grid);
+  return {
+    figures: each.some((assessment) => assessment?.figures.linearized) ? { ...figures, linearized: true } : figures,
+    errors: [
+      // A sum of Gaussians has no cells to be too coarse.
+      ...(each.some((assessment) => assessment?.figures.form === 'grid') ? errors : []),
+      ...heavy.flatMap((assessment) => assessment.errors),
+      // A cut distorts the very moments that its cost is judged by, so the figure is given a margin.
+      { size: 2 * doubt, advice: CUT_SHORT },
+      { size: UNRESOLVED * (losses.error ?? 0), advice: TOO_FEW },
+      ...errorsOfSums(whole),
+    ],
+  };
+}
+
 export const mixtureForm: Form<MixtureDensity, FormSettings> = {
-  canHold: () => true,
+  // As the first of a filter's forms it holds any prior, in whatever the later ones are.
+  canHold: (prior, space, settings) =>
+    settings.forms?.[0] === 'mixture' || gaussiansFor(prior, space, settings) !== undefined,
   fromPrior,
   update: updateMixture,
-  // The Gaussian watch knows nothing of discrete states, so the density carries its own doubt.
-  reach: () => Infinity,
-  assess({ density: { components, doubt }, losses }, settings) {
-    const each = components.map(
-      ({ density }) => density && continuousFormOf(density).assess({ density, losses: NO_LOSSES }, settings),
-    );
-    const heavy = each.flatMap((assessment, i) => (assessment && components[i].weight > 0.01 ? assessment : []));
-    const resolution = Math.min(
-      ...heavy.map(({ figures }) => figures.resolution ?? 1),
-      heavy.length > 0 ? Infinity : 1,
-    );
-    const cells = sum(each.map((assessment) => assessment?.figures.cells ?? assessment?.figures.samples ?? 1));
-    const { figures, errors } = assessLattice('mixture', cells, resolution, losses, settings.grid);
-    return {
-      figures,
-      errors: [
-        // A sum of Gaussians has no cells to be too coarse.
-        ...(cells > components.length || losses.massLost > 0 || (losses.resolution ?? 1) < 1 ? errors : []),
-        ...heavy.flatMap((assessment) => assessment.errors),
-        // A cut distorts the very moments that its cost is judged by, so the figure is given a margin.
-        { size: 2 * doubt, advice: CUT_SHORT },
-        // A Gaussian whose mean is off by e standard deviations has a divergence of e²/2.
-        { size: Math.sqrt(2 * divergenceOf(components)), advice: TOO_FEW },
-      ],
-    };
+  advance(whole, transition, settings) {
+    const moved = whole.components.map((own) => ({
+      ...own,
+      density: own.density && continuousFormOf(own.density).advance?.(own.density, transition, settings)?.density,
+    }));
+    return moved.every(({ density }) => density) && !whole.categories
+      ? { density: new MixtureDensity(whole, moved), losses: NO_LOSSES }
+      : undefined;
   },
+  // The watch over cut tails knows nothing of discrete states, so the density carries its own doubt.
+  reach: () => Infinity,
+  assess,
   size: ({ components }) =>
     sum(components.map(({ density }) => 50 + (density ? continuousFormOf(density).size(density) : 0))),
   store({ components, doubt }) {
-    const each = components.map(({ index, weight, divergence, density }) => {
+    const each = components.map(({ index, weight, density }) => {
       const { arrays = [], ...stored } = density ? continuousFormOf(density).store(density) : {};
       return {
         arrays,
-        layout: { index, weight, divergence, count: arrays.length, form: density?.form, stored },
+        layout: { index, weight, count: arrays.length, form: density?.form, stored },
       };
     });
     return {
@@ -111,15 +163,20 @@ export const mixtureForm: Form<MixtureDensity, FormSettings> = {
   load({ arrays, layout }, space, settings) {
     if (!layoutCodec.is(layout)) throw new TypeError('A stored density with a discrete state has no layout.');
     const left = [...arrays];
-    const components = layout.components.map(({ index, weight, divergence, count, form, stored }, i) => ({
-      index,
-      weight,
-      divergence,
-      density:
-        form &&
-        CONTINUOUS_FORMS[form].load({ ...stored, arrays: left.splice(0, count) }, continuousPart(space), settings),
-      origins: [i],
-    }));
-    return new MixtureDensity(space, components, layout.doubt);
+    const isFree = !space.categories;
+    const inner = isFree ? { states: space.states, periods: space.periods } : continuousPart(space);
+    const components = layout.components.flatMap(({ index, weight, count, form, stored }): Component[] => {
+      if (!form) return [{ index, weight }];
+      // Up to format 3, a component could be a plain Gaussian or a conditional grid.
+      const loaded = CONTINUOUS_FORMS[form].load({ ...stored, arrays: left.splice(0, count) }, inner, settings);
+      return asComponents(loaded, settings).map((part) => ({
+        index,
+        weight: weight * part.weight,
+        density: part.density,
+      }));
+    });
+    // Up to format 3, each component had a divergence in place of simulated errors. An error of e has one of e² / 2.
+    const error = Math.sqrt(2 * sum(layout.components.map(({ weight, divergence = 0 }) => weight * divergence)));
+    return new MixtureDensity(isFree ? inner : space, components, Math.max(layout.doubt, error / 2));
   },
 };

@@ -1,14 +1,21 @@
-import type { FormSettings } from '../../continuous/forms.js';
-import type { Updated } from '../../density/form.js';
+import { momentsOf } from '../../density/answers.js';
+import { type Misfit, type Slice, UNSUITED, type Updated, weightOf } from '../../density/form.js';
 import { NO_LOSSES } from '../../density/health.js';
+import { workBudget } from '../../density/work.js';
+import { affineFit } from '../../math/affine-fit.js';
 import { logAt, logSum } from '../../math/log-function.js';
-import { dot, range } from '../../math/matrix.js';
+import { scale, type Vector } from '../../math/matrix.js';
 import type { Likelihood } from '../../models/sensors/likelihood.js';
 import { continuousPart } from '../../models/state/space.js';
-import { areFilled, weightOf } from './component.js';
+import type { ContinuousDensity, FormSettings } from '../continuous/density.js';
+import { commonForm, continuousFormOf, generalForm, mayLinearize } from '../continuous/forms.js';
+import { backwardThrough } from './backward.js';
+import { type Branch, branchesOf, FAINT } from './branches.js';
+import { areFilled, byValue, type Filled, mixedMoments } from './component.js';
 import { MixtureDensity } from './density.js';
-import { sharesOf, type Weighed } from './follow.js';
-import { updateValue } from './update-value.js';
+import { splitTolerance } from './limits.js';
+import { type Attempt, logTotalOf, refine } from './refine.js';
+import { merged, placed, type Regrouped, type Source } from './regroup.js';
 
 /** A function of the whole state as one of the other states, given the discrete one's value. */
 function given<Rest extends unknown[]>(
@@ -39,71 +46,189 @@ function likelihoodGiven(likelihood: Likelihood, size: number, value: number): L
   };
 }
 
+/** The likelihood with its matrix, if its residuals turn out to be affine wherever some components reach. One test then serves them all. */
+function withKnownMatrix(likelihood: Likelihood, components: readonly Filled[]): Likelihood {
+  const { scan } = likelihood;
+  const { additive, size } = scan?.detections[0] ?? likelihood;
+  if (!additive || additive.matrix || additive.periods) return likelihood;
+  const { mean, covariance } = mixedMoments(
+    components.map(({ density }) => momentsOf(density)),
+    components.map(() => 1),
+    components[0].density.periods,
+  );
+  const fit = affineFit(
+    additive.residuals,
+    size,
+    mean,
+    covariance.map((row, k) => Math.sqrt(row[k])),
+  );
+  if (!fit) return likelihood;
+  const matrix = scale(fit.matrix, -1);
+  // A detection that lacks some fields has other residuals.
+  const known = (own: Likelihood): Likelihood =>
+    own.additive && own.size === size && String(own.fields) === String((scan?.detections[0] ?? likelihood).fields)
+      ? { ...own, additive: { ...own.additive, matrix } }
+      : own;
+  return scan ? { ...likelihood, scan: { ...scan, detections: scan.detections.map(known) } } : known(likelihood);
+}
+
+const isLinearGaussian = ({ additive, scan }: Likelihood): boolean =>
+  scan ? scan.detections.every(isLinearGaussian) : Boolean(additive?.matrix && additive.noise.gaussian);
+
+/** A branch after the measurement. */
+class Outcome implements Attempt<Outcome> {
+  readonly logWeight: number;
+  readonly misfit?: Misfit<ContinuousDensity>;
+  readonly settle?: () => Outcome;
+
+  /** `logShare` is of the branch's weight before the measurement, and `depth` is the χ² of a slice's place in its component. */
+  constructor(
+    readonly branch: Omit<Branch, 'component'> & { readonly component: Source },
+    private readonly logShare: number,
+    readonly depth: number,
+    readonly found: Updated<ContinuousDensity | undefined>,
+    private readonly settings: FormSettings,
+  ) {
+    const { settle, misfit } = found as Updated<ContinuousDensity>;
+    this.logWeight = logShare + found.logEvidence;
+    this.misfit = misfit;
+    this.settle = settle && (() => new Outcome(branch, logShare, depth, settle(), settings));
+  }
+
+  retry({ density, logWeight, depth }: Slice<ContinuousDensity>): Outcome | undefined {
+    const found = followed(density, this.branch.likelihood, this.settings);
+    return found && new Outcome(this.branch, this.logShare + logWeight, this.depth + depth, found, this.settings);
+  }
+}
+
+const unchangedBy = <D>(density: D, logEvidence = 0): Updated<D> => ({
+  density,
+  losses: NO_LOSSES,
+  logEvidence,
+  conflict: (peak) => (density ? 0 : 2 * (peak - logEvidence)),
+  descent: () => 0,
+});
+
+/** Without a likelihood, the target was missed. */
+function followed(
+  density: ContinuousDensity,
+  likelihood: Likelihood | undefined,
+  settings: FormSettings,
+): Updated<ContinuousDensity> | undefined {
+  if (!likelihood) return unchangedBy(density);
+  const found = continuousFormOf(density).update(density, likelihood, settings);
+  if (found === UNSUITED)
+    throw new TypeError(`A mixture's component in the form ${density.form} cannot take this sensor.`);
+  return found;
+}
+
+/** The components as they are to take a measurement: apart if their form can branch and follow the sensor, and otherwise as one for each value. */
+function prepared(
+  prediction: MixtureDensity,
+  likelihoods: readonly Likelihood[],
+  settings: FormSettings,
+): { regrouped?: Regrouped; likelihoods: Likelihood[] } {
+  const known = [...likelihoods];
+  const parts = byValue(placed(prediction.components)).map((own) => {
+    const { index } = own[0];
+    if (!areFilled(own)) return { own };
+    const canBranch = commonForm(own).predictMeasurement !== undefined;
+    if (canBranch) known[index] = withKnownMatrix(likelihoods[index], own);
+    if (canBranch ? mayLinearize(own[0].density, settings) || isLinearGaussian(known[index]) : own.length === 1)
+      return { own };
+    known[index] = likelihoods[index];
+    return {
+      own,
+      asOne: merged(own, 1, settings, canBranch ? generalForm(continuousPart(prediction), settings) : undefined),
+    };
+  });
+  if (!parts.some(({ asOne }) => asOne)) return { likelihoods: known };
+  const regrouped = {
+    components: parts.flatMap(({ own, asOne }) => asOne?.components ?? own),
+    sources: parts.flatMap(({ own, asOne }) => asOne?.sources ?? own.map((part) => [part])),
+    losses: NO_LOSSES,
+  };
+  return { regrouped, likelihoods: known };
+}
+
+function outcomesOf(own: readonly Source[], likelihood: Likelihood, ending: Vector, settings: FormSettings): Outcome[] {
+  if (!areFilled(own)) {
+    const found = unchangedBy(undefined, logAt(logSum(likelihood.terms), ending));
+    return own.map(
+      (component) => new Outcome({ component, logOdds: 0 }, Math.log(component.weight), 0, found, settings),
+    );
+  }
+  const branches = commonForm(own).predictMeasurement
+    ? branchesOf(own, likelihood)
+    : own.map((component) => ({ component, likelihood, logOdds: 0 }));
+  return branches.flatMap((branch) => {
+    const found = followed(branch.component.density, branch.likelihood, settings);
+    return found ? new Outcome(branch, Math.log(branch.component.weight) + branch.logOdds, 0, found, settings) : [];
+  });
+}
+
 /** A part of a posterior that rests on the edge of its grid by this much is in doubt. */
 const ON_EDGE = 2e-3;
+/** A component that has been approximated is dropped below e^(-this) of the whole. An exact one is kept for as long as its weight is a number. */
+const FAINT_SLICE = 21;
 
-/** Beyond this, a divergence tells no more, and would only prolong the warning. */
-const SATURATED = 5;
+/** The share of a doubt that an update leaves: that of the variance of the state which it narrows least. */
+function keptShare(prediction: MixtureDensity, posterior: MixtureDensity): number {
+  const before = prediction.covariance();
+  const after = posterior.covariance();
+  return Math.min(
+    0.98,
+    Math.max(0, ...continuousPart(prediction).states.map((_, k) => after[k][k] / before[k][k] || 0)),
+  );
+}
 
 export function updateMixture(
   prediction: MixtureDensity,
   likelihood: Likelihood,
   settings: FormSettings,
 ): Updated<MixtureDensity> | undefined {
-  const [size, { endings }] = [continuousPart(prediction).states.length, prediction];
-  let beyond = 0;
-  const weighed = endings.flatMap(([value], index): Weighed[] => {
-    const own = prediction.componentsOf(index);
-    if (own.length === 0) return [];
-    if (areFilled(own)) {
-      const found = updateValue(
-        own,
-        endings.length,
-        prediction.categories ? likelihoodGiven(likelihood, size, value) : likelihood,
-        settings,
-      );
-      if (found.length === 0) beyond += weightOf(own);
-      return found;
-    }
-    const logEvidence = logAt(logSum(likelihood.terms), [value]);
-    return own.map((component) => ({
-      ...component,
-      logEvidence,
-      losses: NO_LOSSES,
-      conflict: (peak) => 2 * (peak - logEvidence),
-      descent: () => 0,
-    }));
-  });
-  const { shares, logTotal: logEvidence } = sharesOf(weighed);
+  const { endings, categories } = prediction;
+  const size = continuousPart(prediction).states.length;
+  const given = endings.map(([value]) =>
+    categories && size > 0 ? likelihoodGiven(likelihood, size, value) : likelihood,
+  );
+  const { regrouped, likelihoods } = prepared(prediction, given, settings);
+  const groups = byValue(placed(regrouped?.components ?? prediction.components));
+  const first = groups.map((own) => outcomesOf(own, likelihoods[own[0].index], endings[own[0].index], settings));
+  const { attempts: outcomes, unresolved } = refine(first.flat(), splitTolerance(settings), workBudget(settings));
+  const logEvidence = logTotalOf(outcomes);
   if (!(logEvidence > -Infinity)) return undefined;
-  const components = weighed.flatMap(({ index, density, origins, divergence }, i) =>
-    shares[i] > 1e-300 ? { index, density, origins, divergence, weight: shares[i] } : [],
-  );
-  const massLost = dot(
-    shares,
-    // Samples have no edge, and give their own error.
-    weighed.map(({ density, losses }) => (density?.kind === 'cloud' && losses.massLost < 0.02 ? 0 : losses.massLost)),
-  );
-  const resolution = Math.min(
-    ...weighed.map(({ losses }, i) => (shares[i] > 0.01 ? (losses.resolution ?? Infinity) : Infinity)),
-  );
-  const [before, after] = [prediction, new MixtureDensity(prediction, components)].map((own) => own.covariance());
-  const kept = Math.min(0.98, Math.max(0, ...range(size).map((k) => after[k][k] / before[k][k] || 0)));
-  const heaviest = weighed.reduce((most, { weight }) => Math.max(most, weight), 0);
-  const least = (of: (own: Weighed) => number): number =>
-    weighed.reduce((best, own) => Math.min(best, of(own) + 2 * Math.log(heaviest / own.weight)), Infinity);
-  const isCut = massLost > ON_EDGE || (beyond > 0.5 && least((own) => own.descent()) > 25);
+
+  const parts: Source[] = [];
+  let massLost = 0;
+  let resolution = Infinity;
+  for (const { logWeight, misfit, found, branch } of outcomes) {
+    if (logWeight - logEvidence < -(misfit ? FAINT_SLICE : likelihood.scan ? FAINT : 690)) continue;
+    const weight = Math.exp(logWeight - logEvidence);
+    parts.push({ index: branch.component.index, weight, density: found.density, place: branch.component.place });
+    massLost += weight * found.losses.massLost;
+    if (weight > 0.01) resolution = Math.min(resolution, found.losses.resolution ?? Infinity);
+  }
+  const heaviest = prediction.components.reduce((most, { weight }) => Math.max(most, weight), 0);
+  const least = (of: (found: Outcome['found']) => number): number =>
+    outcomes.reduce(
+      (best, { found, depth, branch }) =>
+        Math.min(best, of(found) + depth + 2 * Math.log(heaviest / branch.component.weight)),
+      Infinity,
+    );
+  const descent = (): number => least((found) => found.descent());
+  const unreached = weightOf(groups.flatMap((own, i) => (first[i].length === 0 ? own : [])));
+  const isCut = massLost > ON_EDGE || (unreached > 0.5 && descent() > 25);
+
+  const { components, sources, losses } = merged(parts, endings.length, settings);
+  const kept = prediction.doubt && prediction.doubt * keptShare(prediction, new MixtureDensity(prediction, components));
+  const density = new MixtureDensity(prediction, components, Math.max(kept, isCut ? 1 + 10 * massLost : 0));
   return {
-    density: new MixtureDensity(
-      prediction,
-      components.map((own) =>
-        own.divergence ? { ...own, divergence: kept ** 2 * Math.min(own.divergence, SATURATED) } : own,
-      ),
-      Math.max(kept * prediction.doubt, isCut ? 1 + 10 * massLost : 0),
-    ),
-    losses: { massLost, resolution },
+    density,
+    losses: { massLost, resolution, error: unresolved + (losses.error ?? 0) },
     logEvidence,
-    conflict: (peak) => least((own) => own.conflict(peak)),
-    descent: () => least((own) => own.descent()),
+    conflict: (peak) => least((found) => found.conflict(peak)),
+    descent,
+    backward: backwardThrough(prediction, density, regrouped ? [regrouped.sources, sources] : [sources], settings),
   };
 }

@@ -103,7 +103,7 @@ export function additive(
     : modelFunction((context: Fields) => checked((noise as (context: Fields) => Distribution)(context)));
   const expected = new Float64Array(BATCH * size);
   const room: Room = () => expected;
-  const isPeriodic = wraps.some((period) => period > 0);
+  const periods = wraps.some(Boolean) ? wraps : undefined;
   let bound: { name: string; states: readonly string[]; predict: BatchFunction<Fields> } | undefined;
   const predictorFor = (name: string, states: readonly string[]): BatchFunction<Fields> => {
     if (bound?.name === name && bound.states === states) return bound.predict;
@@ -125,7 +125,7 @@ export function additive(
           for (let i = 0, to = 0; i < count; i++) for (const k of present) results[to++] = expected[i * size + k];
         },
         noise: marginal,
-        isPeriodic: present.some((k) => wraps[k] > 0),
+        periods: present.some((k) => wraps[k] > 0) ? present.map((k) => wraps[k]) : undefined,
         matrix: matrix && present.map((k) => matrix[k]),
       },
       room,
@@ -143,7 +143,7 @@ export function additive(
         for (let k = 0; k < size; k++) subtractFrom(values[fields[k]], wraps[k], results, k, count * size, size);
       };
       for (let k = 0; k < size; k++) if (isMissing(event[fields[k]])) return partly(values, residuals);
-      return likelihoodOf({ residuals, noise: noiseFor(values), isPeriodic, matrix }, room, fields);
+      return likelihoodOf({ residuals, noise: noiseFor(values), periods, matrix }, room, fields);
     },
     simulate(state, context, random, states) {
       perPoint("a sensor's measure function", measure, states, size)(Float64Array.from(state), 1, context, expected);

@@ -1,5 +1,5 @@
 import type { LogFunction } from '../../math/log-function.js';
-import type { Matrix } from '../../math/matrix.js';
+import type { Matrix, Vector } from '../../math/matrix.js';
 import type { PointMap } from '../../math/point-map.js';
 import type { Distribution } from '../distributions/distribution.js';
 
@@ -8,7 +8,8 @@ export interface AdditiveReading {
   /** z - h(x), by the shorter way round on a periodic field. If lenient, NaN where h has no value. */
   readonly residuals: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
   readonly noise: Distribution;
-  readonly isPeriodic: boolean;
+  /** For each field its period, or zero. Absent if none has one. */
+  readonly periods?: Vector;
   /** H, where the sensor is declared to be h(x) = Hx + offset. */
   readonly matrix?: Matrix;
 }

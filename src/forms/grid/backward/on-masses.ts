@@ -1,4 +1,4 @@
-import { linearize } from '../../../density/linearized.js';
+import { predictMoments } from '../../../density/affine-transitions.js';
 import { compose, pointAt, subdivide, wholeWindow, type Window } from '../../../math/lattice.js';
 import { identity, invert, minus, sandwich, scale, square, type Vector, zeros } from '../../../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../../../math/periodic.js';
@@ -80,7 +80,7 @@ const MOST_SUMMED = 2 ** 13;
 /** For any transition density: a sum over the ratio's cells, cut until they resolve the noise. */
 function messageBySum(ratio: Grid, move: GeneralMove, from: Vector): Message {
   const [size, { lattice }] = [from.length, ratio];
-  const noise = linearize({ mean: from, covariance: square(size, () => 0) }, move).covariance;
+  const noise = predictMoments({ mean: from, covariance: square(size, () => 0) }, [move]).covariance;
   const narrowest = Math.min(...sandwich(invert(lattice.basis), noise).map((row, k) => Math.sqrt(row[k])));
   const factor = Math.floor(Math.min(1 + 1.2 / narrowest, (MOST_SUMMED / ratio.masses.length) ** (1 / size)));
   const { points, masses } = pushCells(

@@ -70,7 +70,7 @@ export function linearLogs({
 }: Likelihood): ((lattice: Lattice, masses: Float64Array) => Float64Array) | undefined {
   const noise = additive?.noise.logDensities && additive.noise.gaussian;
   const matrix = additive?.matrix;
-  if (!noise || !matrix || additive.isPeriodic) return undefined;
+  if (!noise || !matrix || additive.periods) return undefined;
   const whitening = invert(cholesky(noise.covariance));
   return (lattice, masses) => {
     const centre = pointAt(

@@ -1,0 +1,177 @@
+import { UNSUITED } from '../density/form.js';
+import { type Effort, USUAL_ACCURACY, workBudget } from '../density/work.js';
+import { MOST_BOUNDED_STATES } from '../forms/bounded/box.js';
+import { sweepsOver } from '../forms/bounded/sweeps-of.js';
+import { MOST_DIRECTIONS } from '../forms/conditional/directions.js';
+import { MOST_GRIDDED } from '../forms/continuous/forms.js';
+import type { FormName } from '../forms/forms.js';
+import { gaussianForm } from '../forms/gaussian/points.js';
+import { updateGaussian } from '../forms/gaussian/update.js';
+import { MOST_STATES } from '../forms/linearized/form.js';
+import { identity, type Matrix, range } from '../math/matrix.js';
+import { seededRandom } from '../math/random.js';
+import { firstSpan } from '../models/dynamics/first-span.js';
+import { type Transition, transitionsOver } from '../models/dynamics/transition.js';
+import type { GridOptions } from '../models/grid-options.js';
+import { defineProblem, motionsOf, type Problem, spaceOf } from '../models/problem.js';
+import type { Sensor } from '../models/sensors/declaration.js';
+import { continuousPart } from '../models/state/space.js';
+import { hasNoValue, unless } from '../support/failures.js';
+import { curvedDirections } from './curved-directions.js';
+
+/** The scheme for a problem that is not linear and Gaussian, or for which a grid or samples are asked. */
+export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klpf' {
+  const kinds = motionsOf(problem).map(({ kind }) => kind);
+  const dimension = continuousPart(spaceOf(problem)).states.length;
+  // The most states at which each grid still fits the default budget of cells and takes under a second a step.
+  if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
+  if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
+  return dimension <= 6 ? 'pmp' : 'klpf';
+}
+
+/** Whether a bounded grid can follow a problem, as far as one step of each of its dynamics shows. */
+function suitsBoundedGrid(problem: Problem): boolean {
+  const space = continuousPart(spaceOf(problem));
+  const size = space.states.length;
+  if (size > MOST_BOUNDED_STATES || space.periods.some(Boolean)) return false;
+  const moments = { mean: problem.prior.sample(seededRandom(0)).slice(0, size), covariance: identity(size) };
+  return motionsOf(problem).every((dynamics) => sweepsOver(dynamics, firstSpan(problem, dynamics), space, moments));
+}
+
+/**
+ * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
+ * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with bounds, which sums only positive terms.
+ */
+function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
+  const { prior, sensors, start = 0 } = problem;
+  const space = spaceOf(problem);
+  if (space.categories || space.bounds || !Object.values(sensors).some(({ scan }) => scan)) return undefined;
+  if (space.states.length > MOST_GRIDDED) return 'mixture';
+  const parts = prior.components?.map(({ distribution }) => distribution) ?? [prior];
+  const readsLinearly = ([name, { fields, context, likelihood }]: [string, Sensor]): boolean => {
+    const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
+    const found = likelihood({ ...values, detections: [values], t: start, sensor: name }, space.states);
+    const { density } = gaussianForm.fromPrior(parts[0], space, undefined);
+    return (
+      typeof found !== 'string' &&
+      unless(hasNoValue, () => updateGaussian(density, found.scan?.detections[0] ?? found) !== UNSUITED) === true
+    );
+  };
+  const isGaussian = parts.every((part) => gaussianForm.canHold(part, space, undefined)) && isLinear(problem);
+  if (isGaussian && Object.entries(sensors).every(readsLinearly)) return 'mixture';
+  return suitsBoundedGrid(problem) ? 'walled' : undefined;
+}
+
+/** From this accuracy down, cells in one or two directions are quicker than a sum of Gaussians. */
+const CELLS_ACCURACY = 0.02;
+
+const sizeOf = (problem: Problem): number => continuousPart(spaceOf(problem)).states.length;
+const isLinear = (problem: Problem): boolean => motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
+
+/** The noise of each of a problem's models over its first step. Undefined for one that is not Gaussian, or has no value for made-up inputs. */
+function noisesOf(problem: Problem): (Matrix | undefined)[] {
+  const { states } = continuousPart(spaceOf(problem));
+  const covarianceOf = (transition: Transition): Matrix | undefined =>
+    transition.kind === 'diffusion'
+      ? transition.covariance
+      : transition.kind === 'additive'
+        ? transition.noise.gaussian?.covariance
+        : undefined;
+  return motionsOf(problem).flatMap(
+    (dynamics) =>
+      unless(hasNoValue, () =>
+        transitionsOver(dynamics, firstSpan(problem, dynamics), states)
+          .filter(({ kind }) => kind !== 'drift')
+          .map(covarianceOf),
+      ) ?? [undefined],
+  );
+}
+
+function hasStillState(problem: Problem): boolean {
+  const noises = noisesOf(problem);
+  return sizeOf(problem) > 1 && range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0));
+}
+
+/** Whether a full grid takes well under a second a step. Heavy tails, a drift and a discrete state each multiply its cost. */
+function isGridQuick(problem: Problem): boolean {
+  const size = sizeOf(problem);
+  if (suitedScheme(problem) === 'klpf' || size > 4) return false;
+  const isPlain = spaceOf(problem).categories === undefined;
+  if (size <= 2) return true;
+  const hasDrift = motionsOf(problem).some(({ kind }) => kind === 'nonlinear');
+  const isGaussian = noisesOf(problem).every(Boolean);
+  return size === 3
+    ? isGaussian && (isLinear(problem) || (isPlain && !hasDrift))
+    : isGaussian && isPlain && isLinear(problem);
+}
+
+/** The forms that come before a full grid or samples. The look at the model only rules out those that could not serve. */
+function lowerForms(problem: Problem, accuracy = 0): FormName[] {
+  const size = sizeOf(problem);
+  const isFine = accuracy <= CELLS_ACCURACY;
+  if (size > MOST_STATES || (isFine && size <= 2) || !noisesOf(problem).every(Boolean))
+    return ['gaussian', 'conditional'];
+  if (size <= 2) return ['gaussian', 'linearized'];
+  const directions = curvedDirections(problem) ?? MOST_DIRECTIONS;
+  return directions > MOST_DIRECTIONS
+    ? ['gaussian', 'linearized', 'mixture']
+    : ['gaussian', 'linearized', 'mixture', 'conditional'];
+}
+
+/**
+ * The forms in which `autoFilter` holds a problem's density, cheapest first. The prior goes into the first that can hold it, and
+ * `climb` takes the density to a later one when its error calls for that. A mixture that comes first holds a discrete state or the hypotheses of
+ * scans, and the others are then for its components. With `sums`, there may be one after `linearized`: a sum of Gaussians, which needs `mixturePredict`.
+ *
+ * @example
+ * chooseForms(problem, { sums: true }); // such as ['gaussian', 'linearized', 'mixture', 'conditional', 'cloud']
+ */
+export function chooseForms(
+  problem: Problem,
+  { grid, accuracy, sums }: { readonly grid?: GridOptions; readonly accuracy?: number; readonly sums?: boolean } = {},
+): FormName[] {
+  const { bounds, categories } = spaceOf(defineProblem(problem));
+  const { points, maxCells } = { ...problem.grid, ...grid };
+  const forScans = points === undefined ? formForScans(problem) : undefined;
+  const isMixture = categories !== undefined || forScans === 'mixture';
+  const isGridAsked = (points ?? maxCells) !== undefined;
+  const size = sizeOf(problem);
+  const allowed = (forms: FormName[]): FormName[] => forms.filter((name) => sums === true || name !== 'mixture');
+  if (bounds || forScans === 'walled') {
+    const isBounded =
+      suitsBoundedGrid(problem) &&
+      (isGridAsked || categories !== undefined || size < MOST_BOUNDED_STATES || isLinear(problem));
+    if (categories && !isBounded)
+      throw new TypeError(
+        'With both bounds and a discrete state, there can be at most three other states, with independent Gaussian noise.',
+      );
+    const last = isBounded ? 'walled' : 'cloud';
+    if (isMixture) return ['mixture', last];
+    // Samples are far worse than a Kalman filter. So are cells along the states' own axes, for a thin density that no noise widens.
+    const isFreeFirst =
+      bounds &&
+      !isGridAsked &&
+      size <= MOST_STATES &&
+      noisesOf(problem).every(Boolean) &&
+      (!isBounded || hasStillState(problem));
+    return isFreeFirst ? allowed(['gaussian', 'linearized', 'mixture', last]) : [last];
+  }
+  if (points !== undefined && !categories) return ['grid'];
+  const lower: FormName[] = isMixture
+    ? ['mixture', 'gaussian', ...(size > MOST_GRIDDED ? (['linearized'] as const) : [])]
+    : allowed(lowerForms(problem, accuracy));
+  // Beyond two states a grid takes many times as long as samples, and is worth that only for an accuracy that they do not reach.
+  const isWorthGrid = size <= 2 || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
+  const isGridded =
+    points !== undefined || (isGridAsked ? suitedScheme(problem) !== 'klpf' : isWorthGrid && isGridQuick(problem));
+  return [...lower, isGridded ? 'grid' : 'cloud'];
+}
+
+/** How many samples a filter that chooses its form takes. Each costs tens of calls under a drift, so there it takes only what the accuracy needs. */
+export function samplesFor(problem: Problem, effort: Effort): number {
+  // The error is √(2 / effective samples), and a sharp measurement or the smoother may leave a twentieth of them effective.
+  const needed = Math.min(Math.ceil(40 / (effort.accuracy ?? USUAL_ACCURACY) ** 2), 200_000);
+  const usual = Math.max(needed, motionsOf(problem).some(({ kind }) => kind === 'nonlinear') ? 4000 : 20_000);
+  // Each is predicted and weighed, and may be tempered.
+  return Math.max(Math.min(usual, Math.floor(workBudget(effort) / 4)), 2);
+}

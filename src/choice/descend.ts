@@ -1,0 +1,89 @@
+/** The policy for coming down: from samples to a sum of Gaussians, and from any form to one Gaussian, once the shape allows it. */
+import { momentsOf } from '../density/answers.js';
+import { USUAL_ACCURACY } from '../density/work.js';
+import { stageMemory } from '../filter/stage-memory.js';
+import type { AnyStep } from '../filter/step.js';
+import { gaussiansOf, oneGaussianEach } from '../forms/convert.js';
+import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
+import { spreadRoundCircle } from '../forms/linearized/density.js';
+import type { MixtureDensity } from '../forms/mixture/density.js';
+import { fittingFor } from '../forms/mixture/regroup.js';
+import type { Normal } from '../kalman/normal.js';
+import { squaredLengths } from '../math/flat.js';
+import { difference } from '../math/periodic.js';
+import { clearance } from '../models/state/bounds.js';
+import { isFree } from './bounds.js';
+import { inGaussian, inLinearized, inSum } from './change-form.js';
+import { noteOf } from './climb.js';
+import { hasSums } from './ladder.js';
+
+/** The wait doubles after each look that takes as long as a step, and after each descent in case that is soon undone; up to so many measurements. */
+const LONGEST_WAIT = 32;
+
+const waiting = stageMemory('descend', { left: 1, next: 2 });
+
+/** In standard deviations: well beyond where it would have to go back. */
+const FAR_FROM_BOUNDS = 5;
+
+/** A mode of its own is kept down to this weight, since later measurements may yet favour it. */
+const FAINTEST_MODE = 1e-6;
+const SEPARATE = 5;
+
+/** Whether one Gaussian would lose a faint part of a sum that lies far from it. */
+function hasFarMode({ components }: MixtureDensity, whole: Normal): boolean {
+  const size = whole.mean.length;
+  const variances = squaredLengths(whole.root, size);
+  return components.some(
+    ({ weight, density }) =>
+      weight > FAINTEST_MODE &&
+      density &&
+      difference(density.mean(), whole.mean, density.periods).some(
+        (apart, k) => apart * apart > SEPARATE ** 2 * variances[k],
+      ),
+  );
+}
+
+/** The step as one Gaussian, if that stays within half of an accuracy. */
+function asOneGaussian(step: AnyStep, accuracy: number): AnyStep | undefined {
+  const { density, setting, fit } = step;
+  const likelihood = fit.update?.likelihood;
+  // The next such measurement would part it again.
+  if (likelihood?.scan || (likelihood?.additive && !likelihood.additive.noise.gaussian)) return undefined;
+  const { components, error } = oneGaussianEach(density);
+  const [{ density: whole }] = components;
+  if (!(error < accuracy / 2) || spreadRoundCircle(whole) > 0) return undefined;
+  if (density.kind === 'mixture' && hasFarMode(density, whole.normal)) return undefined;
+  const mayBeExact = density.kind === 'mixture' && !whole.isLinearized && !density.periods.some(Boolean);
+  return setting.forms.includes('linearized') && !mayBeExact
+    ? inLinearized(step, 'regression', error)
+    : inGaussian(step);
+}
+
+/** Samples as a sum of Gaussians, if a few fit them. */
+function asSum(step: AnyStep): AnyStep | undefined {
+  const fitting = fittingFor(step.setting);
+  const found = gaussiansOf(step.density, fitting);
+  return found.divergence < 2 * fitting.tolerance ? inSum(step, found) : undefined;
+}
+
+export function descended(step: AnyStep): AnyStep {
+  const { density, setting } = step;
+  const { forms, space } = setting;
+  const isBounded = space.bounds !== undefined && !isFree(density);
+  const hasCheaper = forms[0] !== 'mixture' && (forms.includes('linearized') || (isBounded && forms[0] === 'gaussian'));
+  if (density.kind === 'gaussian' || !hasCheaper || noteOf(setting)) return step;
+  if (space.bounds && clearance(momentsOf(density), space.bounds) < (isBounded ? FAR_FROM_BOUNDS : 3)) return step;
+  const { left, next } = waiting.get(step);
+  if (left > 0) return waiting.set(step, { left: left - 1, next });
+  const looked = waiting.set(step, { left: next, next: Math.min(2 * next, LONGEST_WAIT) });
+  if (step.watched?.watch.unchecked) return looked;
+  if (density.kind === 'mixture') return asOneGaussian(looked, setting.accuracy ?? USUAL_ACCURACY) ?? step;
+  if (density.kind === 'cloud' && hasSums(forms)) return asSum(looked) ?? looked;
+  // Cells reach a hundredth, so they are given up by default only for as much.
+  return (
+    asOneGaussian(
+      looked,
+      setting.accuracy ?? (density.kind === 'cloud' || isBounded ? USUAL_ACCURACY : GRID_ACCURACY),
+    ) ?? looked
+  );
+}

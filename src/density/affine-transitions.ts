@@ -1,0 +1,123 @@
+import { backThrough, backwardKernel } from '../kalman/backward.js';
+import { differencesOf } from '../kalman/linearize.js';
+import { type Normal, normalOf } from '../kalman/normal.js';
+import { thicken } from '../math/covariance.js';
+import { flatOf, overRoot, rowsOf, squaredLengths } from '../math/flat.js';
+import { type AffineTransition, chain } from '../math/linear-transition.js';
+import {
+  add,
+  apply,
+  average,
+  cholesky,
+  identity,
+  type Matrix,
+  minus,
+  outer,
+  plus,
+  sandwich,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../math/matrix.js';
+import { difference, type Periods } from '../math/periodic.js';
+import type { PointMap } from '../math/point-map.js';
+import { type Random, seededRandom } from '../math/random.js';
+import type { Distribution } from '../models/distributions/distribution.js';
+import type { Move } from '../models/dynamics/move.js';
+import { flowMap, Tracer } from '../models/dynamics/tracer.js';
+import { asMove, type Drift, type Transition } from '../models/dynamics/transition.js';
+import type { StateMoments } from './answers.js';
+
+/** Moments after some transitions, and the affine Gaussian model that stands for those. */
+export interface Predicted extends StateMoments {
+  readonly model: AffineTransition;
+}
+
+const DRAWS = 64;
+
+function sampleMoments(draw: (random: Random) => Vector, count = DRAWS): StateMoments {
+  const random = seededRandom(0);
+  const draws = tabulate(count, () => draw(random));
+  const [mean] = average(draws.map((point) => [point]));
+  return { mean, covariance: average(draws.map((point) => outer(minus(point, mean)))) };
+}
+
+const noiseMoments = new WeakMap<Distribution, StateMoments>();
+
+/** From a few seeded draws unless it is Gaussian: heavy tails have no moments to be exact about. */
+function momentsOfNoise(noise: Distribution): StateMoments {
+  if (noise.gaussian) return noise.gaussian;
+  const moments = noiseMoments.get(noise) ?? sampleMoments(noise.sample);
+  noiseMoments.set(noise, moments);
+  return moments;
+}
+
+/** A transition that is not declared to be affine, as a map and the noise after it. */
+function mapAndNoise(transition: Move | Drift, { mean, root }: Normal): { map: PointMap; noise?: StateMoments } {
+  const size = mean.length;
+  if (transition.kind === 'additive') return { map: transition.map, noise: momentsOfNoise(transition.noise) };
+  if (transition.kind === 'drift') {
+    const tracer = new Tracer(transition.flow, squaredLengths(root, size).map(Math.sqrt), false);
+    return { map: flowMap(tracer, transition.from, transition.to) };
+  }
+  const from = (state: Vector, count?: number): StateMoments =>
+    sampleMoments((random) => transition.sample(state, random), count);
+  const map: PointMap = (points, count, images) => {
+    for (let at = 0; at < count * size; at += size) images.set(from([...points.subarray(at, at + size)], 4).mean, at);
+  };
+  const central = from(mean);
+  return { map, noise: { mean: minus(central.mean, from(mean, 4).mean), covariance: central.covariance } };
+}
+
+/** A transition as an affine one: exactly if it is linear, and otherwise by differences across a density with these moments. */
+function affineModel({ mean, covariance }: StateMoments, given: Transition): AffineTransition {
+  const size = mean.length;
+  const transition = given.kind === 'diffusion' ? asMove(given) : given;
+  if (transition.kind === 'additive' && transition.affine) {
+    const noise = momentsOfNoise(transition.noise);
+    return { ...transition.affine, offset: plus(transition.affine.offset, noise.mean), covariance: noise.covariance };
+  }
+  const root = flatOf(cholesky(thicken(covariance, mean)));
+  const { map, noise = { mean: zeros(size), covariance: square(size, () => 0) } } = mapAndNoise(transition, {
+    mean,
+    root,
+  });
+  const { middle, spread } = differencesOf({ map, outputs: size }, mean, root, [], 1);
+  const matrix = rowsOf(overRoot(spread, root, size), size);
+  return { matrix, offset: minus(plus(middle, noise.mean), apply(matrix, mean)), covariance: noise.covariance };
+}
+
+/** The Kalman prediction of some moments through any transitions. */
+export function predictMoments({ mean, covariance }: StateMoments, transitions: readonly Transition[]): Predicted {
+  const size = mean.length;
+  return transitions.reduce<Predicted>(
+    (moved, transition, i) => {
+      const model = affineModel(moved, transition);
+      return {
+        mean: plus(apply(model.matrix, moved.mean), model.offset),
+        covariance: add(sandwich(model.matrix, moved.covariance), model.covariance),
+        model: i === 0 ? model : chain(moved.model, model),
+      };
+    },
+    { mean, covariance, model: { matrix: identity(size), offset: zeros(size), covariance: square(size, () => 0) } },
+  );
+}
+
+/** The regression of an earlier state on its prediction, P Fᵀ (P⁻)⁻¹. */
+export const smootherGain = (filtered: StateMoments, { model }: Predicted): Matrix =>
+  backwardKernel(normalOf(filtered), model).matrix;
+
+/** The Rauch-Tung-Striebel step on moments alone. */
+export function smoothMoments(
+  filtered: StateMoments,
+  transitions: readonly Transition[],
+  later: StateMoments,
+  periods: Periods,
+): StateMoments {
+  const predicted = predictMoments(filtered, transitions);
+  const mean = plus(predicted.mean, difference(later.mean, predicted.mean, periods));
+  const smoothed = backThrough({ ...later, mean }, backwardKernel(normalOf(filtered), predicted.model));
+  // What is known exactly still needs a width, for a lattice to be planned on it.
+  return { ...smoothed, covariance: add(smoothed.covariance, filtered.covariance, 1e-9) };
+}

@@ -1,0 +1,41 @@
+import { type ErrorSource, type Health, healthOf } from '../density/health.js';
+import { type AnyDensity, formOf } from '../forms/forms.js';
+import { MARGIN } from '../truncation/watch.js';
+import type { AnyStep } from './step.js';
+
+/** What to do about cut tails depends on what was cut. */
+const adviceOnCut = ({ kind }: AnyDensity): string =>
+  `The estimate may be off: the measurements have led to where the density was cut short. If the model fits the data, ${
+    kind === 'cloud'
+      ? 'raise samples.count (--points)'
+      : 'lower grid.tolerance (--tolerance) or raise history (--history)'
+  }`;
+
+const ADVICE = {
+  rejected:
+    'The estimate may be off: it lacks rejected measurements that seem to have been real. Check the prior and the noise levels',
+  widened:
+    'The estimate may be off: an earlier measurement was too sharp for the grid. Raise grid.maxCells (--max-cells)',
+  approximated:
+    'The estimate may be off: it rests on an earlier Gaussian approximation, where a measurement fell beyond the density. Check the prior',
+};
+
+function errorsOfWatch({ watched, setting, density }: AnyStep): ErrorSource[] {
+  if (!watched || watched.watch.error === 0) return [];
+  const cause = watched.watch.unchecked?.cause;
+  const mayGainByAuto = setting.forms.length === 1 && (!cause || cause === 'rejected');
+  const advice = `${cause ? ADVICE[cause] : adviceOnCut(density)}${mayGainByAuto ? ', or use scheme auto' : ''}.`;
+  // Where samples were cut short, few of them have descendants, and their families show that. The watch cannot tell it from a change of mode.
+  const most = density.kind === 'cloud' && !cause ? MARGIN * density.disagreement().error : Infinity;
+  return [{ size: Math.min(MARGIN * watched.watch.error, most), advice }];
+}
+
+export function healthOfStep(step: AnyStep): Health {
+  const { density, setting, carried } = step;
+  const ofWatch = errorsOfWatch(step);
+  return healthOf(
+    formOf(density, setting).assess(step, setting),
+    carried ? [...ofWatch, carried] : ofWatch,
+    setting.accuracy,
+  );
+}

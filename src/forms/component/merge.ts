@@ -1,0 +1,157 @@
+/** Several Gaussians of a sum as one, with their mean, covariance and cumulants; and the way back, for the smoother. */
+import { type Weighted, weightOf } from '../../density/form.js';
+import { informed, ratioOf } from '../../kalman/information.js';
+import { invertible, type Normal } from '../../kalman/normal.js';
+import { predictRoot } from '../../kalman/predict.js';
+import {
+  addGram,
+  type Flat,
+  gramFlat,
+  identityFlat,
+  logDeterminantOfRoot,
+  rootOfFlat,
+  scaleFlat,
+  timesTransposed,
+  underRoot,
+  whitenRows,
+} from '../../math/flat.js';
+import { dot, minus, plus, type Vector, zeros } from '../../math/matrix.js';
+import { difference } from '../../math/periodic.js';
+import { addSymmetrized, cyclicSum, tracesOf } from './cumulants.js';
+import { ComponentDensity } from './density.js';
+import { divergences, gaussianShape, movedShape, withErrors } from './shape.js';
+
+/** The mean and the covariance of a sum. A periodic state is taken nearest to where the first part has it. */
+export function normalOfSum(parts: readonly Weighted<ComponentDensity>[]): Normal {
+  const { normal: first, periods } = parts[0].density;
+  const size = first.mean.length;
+  const total = weightOf(parts);
+  const offsets = parts.map(({ density }) => difference(density.normal.mean, first.mean, periods));
+  const shift = offsets.reduce((all, offset, i) => plus(all, offset, parts[i].weight / total), zeros(size));
+  const width = parts.length * (size + 1);
+  const columns = zeros(size * width);
+  parts.forEach(({ weight, density }, i) => {
+    const factor = Math.sqrt(weight / total);
+    for (let k = 0; k < size; k++) {
+      const at = k * width + i * (size + 1);
+      for (let j = 0; j <= k; j++) columns[at + j] = factor * density.normal.root[k * size + j];
+      columns[at + size] = factor * (offsets[i][k] - shift[k]);
+    }
+  });
+  return { mean: plus(first.mean, shift), root: predictRoot(columns, zeros(size * size), size, []) };
+}
+
+/**
+ * Adds what one Gaussian gives to the fourth cumulants of a standardized sum. Its mean is z and its covariance I + Δ; `outer` is the
+ * factor of the term in z⁴, `mixed` of those in z²Δ, and `inner` of those in Δ².
+ */
+export function addKurtosis(
+  total: number[],
+  z: Vector,
+  excess: Flat,
+  outer: number,
+  mixed: number,
+  inner: number,
+): number[] {
+  const size = z.length;
+  const squared = dot(z, z);
+  const [trace] = tracesOf(excess, size);
+  const stretched = timesTransposed(z, excess, size);
+  for (let i = 0, at = 0; i < size; i++)
+    for (let j = 0; j < size; j++, at++)
+      total[at] +=
+        (outer * squared + mixed * trace) * z[i] * z[j] +
+        2 * mixed * (z[i] * stretched[j] + stretched[i] * z[j]) +
+        (mixed * squared + inner * trace) * excess[at];
+  return addGram(total, excess, size, 2 * inner);
+}
+
+/** The error of a merge, for each unit of divergence that the cumulants then have. */
+const MERGE_ERROR = 1;
+
+export function mergeAll(parts: readonly Weighted<ComponentDensity>[]): ComponentDensity {
+  const first = parts[0].density;
+  if (parts.length === 1) return first;
+  const whole = invertible(normalOfSum(parts));
+  const size = whole.mean.length;
+  const total = weightOf(parts);
+  const blank = gaussianShape(size, 0);
+  let { skewness, kurtosis, meanErrors, weightErrors } = blank;
+  const between = zeros(skewness.length);
+  for (const { weight, density } of parts)
+    if (density.shape) weightErrors = plus(weightErrors, density.shape.weightErrors, weight / total);
+  let concentration = 0;
+  for (const { weight, density } of parts) {
+    const share = weight / total;
+    const z = whitenRows(difference(density.normal.mean, whole.mean, first.periods), whole.root, size);
+    const scale = underRoot(whole.root, density.normal.root, size);
+    const excess = addGram(scaleFlat(identityFlat(size), -1), scale, size);
+    concentration += share * share;
+    // The third cumulants gain z³ + 3 sym(z Δ).
+    for (let i = 0, at = 0; at < between.length; i++)
+      for (let j = 0; j < size; j++)
+        for (let k = 0; k < size; k++) between[at++] += share * z[i] * (excess[j * size + k] + (z[j] * z[k]) / 3);
+    const fourth = addKurtosis(zeros(size * size), z, excess, 1, 1, 1);
+    const own = density.shape ? movedShape(density.shape, scale, size) : blank;
+    if (own.skewness.length > 0) {
+      addSymmetrized(fourth, timesTransposed(z, own.skewness, size), size, 1);
+      addSymmetrized(fourth, timesTransposed(z, tracesOf(own.skewness, size), 1), size, 1);
+    }
+    skewness = plus(skewness, own.skewness, share);
+    kurtosis = plus(kurtosis, plus(fourth, own.kurtosis), share);
+    meanErrors = plus(
+      meanErrors,
+      plus(own.meanErrors, timesTransposed(minus(own.weightErrors, weightErrors), z, 1)),
+      share,
+    );
+  }
+  if (between.length > 0) skewness = plus(skewness, cyclicSum(between, size));
+  const shape = {
+    skewness,
+    kurtosis,
+    meanErrors,
+    weightErrors,
+    serial: first.anyShape.serial + parts.length,
+    edges: undefined,
+  };
+  const errors = scaleFlat(divergences(shape, zeros(size).fill(1)), MERGE_ERROR * Math.sqrt(1 - concentration) || 0);
+  return first.changed(
+    whole,
+    withErrors(shape, errors),
+    parts.some(({ density }) => density.isLinearized),
+  );
+}
+
+/** A part must keep this share of its precision, or the smoothed density is too unlike the merged one for their ratio to hold across it. */
+const LEAST_PRECISION = 0.05;
+
+/** Each part is multiplied by what later measurements said of the whole: the ratio of the smoothed Gaussian to the merged one. */
+export function unmerge(
+  smoothed: ComponentDensity,
+  parts: readonly Weighted<ComponentDensity>[],
+): Weighted<ComponentDensity>[] {
+  const { periods } = smoothed;
+  const size = periods.length;
+  const near = ({ mean, root }: Normal, other: Normal): Normal => ({
+    mean: plus(other.mean, difference(mean, other.mean, periods)),
+    root,
+  });
+  const whole = invertible(normalOfSum(parts));
+  const later = near(invertible(smoothed.normal), whole);
+  const ratio = ratioOf(later, whole);
+  const products =
+    parts.length > 1 ? parts.map(({ density }) => informed(near(density.normal, whole), ratio, LEAST_PRECISION)) : [];
+  const found = products.length > 0 && products.every((own) => own !== undefined) ? products : undefined;
+  const logs = parts.map(({ weight, density }, i) => {
+    if (found) return Math.log(weight) + found[i].logTotal;
+    // Otherwise the smoothed Gaussian goes whole to each part, by how much they overlap.
+    const root = rootOfFlat(addGram(gramFlat(later.root, size), density.normal.root, size), size);
+    const apart = whitenRows(difference(later.mean, density.normal.mean, periods), root, size);
+    return Math.log(weight) - dot(apart, apart) / 2 - logDeterminantOfRoot(root, size);
+  });
+  const highest = Math.max(...logs);
+  return parts.map(({ density }, i) => ({
+    weight: Math.exp(logs[i] - highest),
+    density: new ComponentDensity(smoothed, near(found?.[i] ?? later, density.normal), undefined, density.isLinearized),
+  }));
+}

@@ -1,0 +1,152 @@
+/** One Gaussian as five narrower ones along an axis: N(t; 0, 1) = ∫ N(t; p, s²) N(p; 0, 1 - s²) dp, by Gauss-Hermite quadrature. */
+import { type Slice, weightOf } from '../../density/form.js';
+import { invertible, type Normal, relativeTo } from '../../kalman/normal.js';
+import { predictRoot } from '../../kalman/predict.js';
+import {
+  addGram,
+  type Flat,
+  identityFlat,
+  overRoot,
+  rootOfFlat,
+  scaleFlat,
+  timesRoot,
+  timesTransposed,
+  underRoot,
+  whitenRows,
+} from '../../math/flat.js';
+import { dot, minus, plus, type Vector, zeros } from '../../math/matrix.js';
+import { scramble } from '../../math/normal-table.js';
+import type { ComponentDensity } from './density.js';
+import { narrowedEdge } from './edges.js';
+import { divergences, gaussianShape, movedShape, relevanceOf, type Shape, withErrors } from './shape.js';
+
+const NODES = [0, ...[-1, 1].flatMap((end) => [-1, 1].map((side) => side * Math.sqrt(5 + end * Math.sqrt(10))))];
+const WEIGHTS = NODES.map((node) => 120 / (5 * hermite4(node)) ** 2);
+
+function hermite4(x: number): number {
+  return x ** 4 - 6 * x * x + 3;
+}
+
+/** s. The slices then ripple by 2%, and would by far more if they were narrower. */
+const WIDTH = 0.55;
+const BETWEEN = 1 - WIDTH ** 2;
+
+/** The nodes reach so many standard deviations. A posterior further out than this takes them along. */
+const FAR_OUT = 2;
+
+/** I - factor · v vᵀ, for a unit vector v. */
+const shrinking = (axis: Vector, factor: number): number[] =>
+  addGram(identityFlat(axis.length), axis, axis.length, -factor);
+
+/** A slice in the standard coordinates of the whole: its mean, the derivative of the bending there, and a square root of its covariance. */
+interface Piece {
+  readonly weight: number;
+  readonly mean: number[];
+  readonly turn: number[];
+  readonly spread: Flat;
+}
+
+/** Bending explains at most this share of the variance across the axis, since the cumulants are known only roughly. */
+const MOST_EXPLAINED = 0.75;
+
+/**
+ * The slices follow the cumulants. With t the coordinate along the axis v, and w the rest, the density is that of a standard Gaussian after
+ * t ← t + κᵥᵥᵥ (t² - 1) / 6 and w ← w + κᵥᵥ𝓌 (t² - 1) / 2 + t κᵥ𝓌𝓌 w / 2 (Cornish and Fisher). The kurtosis along the axis goes into the weights.
+ */
+function piecesOf({ skewness, kurtosis }: Shape, axis: Vector): Piece[] {
+  const size = axis.length;
+  const across = shrinking(axis, 1);
+  const alongOnce = skewness.length > 0 ? timesTransposed(axis, skewness, size) : zeros(size * size);
+  const alongTwice = timesTransposed(axis, alongOnce, size);
+  const bow = timesTransposed(alongTwice, across, size);
+  const bend = plus(bow, axis, dot(alongTwice, axis) / 3);
+  const flare = timesTransposed(timesTransposed(across, alongOnce, size), across, size);
+  const squared = dot(bow, bow);
+  const thinner = 1 - Math.sqrt(1 - Math.min((squared * (1 - WIDTH ** 4)) / 2, MOST_EXPLAINED));
+  const narrow = addGram(shrinking(axis, 1 - WIDTH), bow, size, squared > 0 ? -thinner / squared : 0);
+  const excess = dot(axis, timesTransposed(axis, kurtosis, size)) / BETWEEN ** 2;
+  return NODES.map((node, i) => {
+    const place = node * Math.sqrt(BETWEEN);
+    const turn = identityFlat(size);
+    // Kept short of the fold, where a slice would turn inside out.
+    const flaring = place / 2 / Math.hypot(1, (place / 2) * Math.sqrt(dot(flare, flare)));
+    for (let a = 0, at = 0; a < size; a++)
+      for (let b = 0; b < size; b++, at++) turn[at] += place * bend[a] * axis[b] + flaring * flare[at];
+    addGram(turn, axis, size, Math.max(0, -0.6 - place * dot(bend, axis)));
+    return {
+      weight: WEIGHTS[i] * Math.max(1 + (excess * hermite4(node)) / 24, 0.2),
+      mean: plus(scaleFlat(axis, place), bend, (place * place - BETWEEN) / 2),
+      turn,
+      spread: timesTransposed(turn, narrow, size),
+    };
+  });
+}
+
+/** The Gaussian in whose standard coordinates the pieces together have the moments of `whole`. */
+function frameFor(pieces: readonly Piece[], total: number, whole: Normal): Normal {
+  const size = whole.mean.length;
+  const mean = pieces.reduce((all, piece) => plus(all, piece.mean, piece.weight / total), zeros(size));
+  const covariance = zeros(size * size);
+  for (const piece of pieces)
+    addGram(
+      addGram(covariance, piece.spread, size, piece.weight / total),
+      minus(piece.mean, mean),
+      size,
+      piece.weight / total,
+    );
+  const root = overRoot(whole.root, rootOfFlat(covariance, size), size);
+  return { mean: minus(whole.mean, timesTransposed(mean, root, size)), root };
+}
+
+/** What is left to the second order of the cumulants, as an error for each unit of divergence. */
+const SPLIT_ERROR = 1;
+
+/** `axis` is a unit vector in the component's standard coordinates, and `towards` is where along it the posterior lies. */
+export function split(density: ComponentDensity, axis: Vector, towards = 0): Slice<ComponentDensity>[] {
+  const size = axis.length;
+  const shape = density.anyShape;
+  const whole = invertible(density.normal);
+  const centre = Math.abs(towards) > FAR_OUT ? BETWEEN * (towards - Math.sign(towards)) : 0;
+  // So far out, the cumulants say nothing.
+  const pieces = piecesOf(centre === 0 ? shape : gaussianShape(size, 0), axis);
+  const total = weightOf(pieces);
+  const frame = centre === 0 ? frameFor(pieces, total, whole) : whole;
+  const remaining = shrinking(axis, BETWEEN);
+  const errors = scaleFlat(divergences(shape, relevanceOf(whole)), SPLIT_ERROR);
+  const shared = withErrors(shape, errors);
+  return pieces.map(({ weight, mean, turn, spread }, i) => {
+    const place = centre + NODES[i] * Math.sqrt(BETWEEN);
+    const depth = (place * place) / BETWEEN;
+    const own = invertible({ mean: plus(mean, axis, centre), root: predictRoot(spread, zeros(size * size), size, []) });
+    const { skewness, kurtosis } = movedShape(
+      shared,
+      underRoot(own.root, timesTransposed(turn, remaining, size), size),
+      size,
+    );
+    const meanErrors = whitenRows(shared.meanErrors, own.root, size);
+    const normal = {
+      mean: plus(frame.mean, timesTransposed(own.mean, frame.root, size)),
+      root: timesRoot(frame.root, own.root, size),
+    };
+    const edges = shape.edges && {
+      ...shape.edges,
+      each: shape.edges.each.map((edge) => narrowedEdge(edge, relativeTo(whole, normal))),
+    };
+    return {
+      density: density.changed(
+        normal,
+        {
+          skewness,
+          kurtosis,
+          meanErrors,
+          weightErrors: shared.weightErrors,
+          serial: scramble(shared.serial + i),
+          edges,
+        },
+        true,
+      ),
+      logWeight: Math.log(weight / total) + (NODES[i] ** 2 - depth) / 2,
+      depth,
+    };
+  });
+}

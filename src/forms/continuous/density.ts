@@ -1,0 +1,24 @@
+import type { Effort } from '../../density/work.js';
+import type { CloudDensity } from '../cloud/density.js';
+import type { SampleOptions } from '../cloud/settings.js';
+import type { ConditionalDensity } from '../conditional/density.js';
+import type { GaussianDensity } from '../gaussian/density.js';
+import type { GridDensity } from '../grid/density.js';
+import type { GridSettings } from '../grid/lattice/settings.js';
+import type { Model } from '../linearized/stored.js';
+
+/** What a filter believes about the state. */
+export type Density = GridDensity | CloudDensity;
+
+/** A density of states that are all continuous. */
+export type ContinuousDensity = Density | GaussianDensity | ConditionalDensity;
+
+/** What the forms work within. Each reads its own part. */
+export interface FormSettings extends Effort {
+  readonly grid: GridSettings;
+  readonly samples: Required<SampleOptions>;
+  /** The forms that the filter may hold its density in, cheapest first. */
+  readonly forms?: readonly string[];
+  /** For a checkpoint to find its functions in. */
+  readonly model?: Model;
+}

@@ -1,0 +1,96 @@
+/** The Kalman filter on affine models, with its error samples. */
+import type { Linearization } from '../../kalman/linearize.js';
+import { type Affine, invertible } from '../../kalman/normal.js';
+import { predictRoot } from '../../kalman/predict.js';
+import { correct, updateNormal } from '../../kalman/update.js';
+import { along, type Flat, timesRoot, timesTransposed } from '../../math/flat.js';
+import { dot, zeros } from '../../math/matrix.js';
+import { departuresOf, ERROR_SAMPLES, errorDraws, REMAINDERS } from './error-samples.js';
+import type { Filtered, MeasurementModel, Surprise, Tilted, TransitionModel } from './linear-factor.js';
+
+/** The filter's Gaussian times exp(tilt · (x - centre)). */
+function tilted(before: Filtered, { tilt, centre }: Affine & Tilted): Filtered {
+  if (!tilt) return before;
+  const size = centre.length;
+  const standard = timesRoot(tilt, before.root, size);
+  const mean = timesTransposed(standard, before.root, size);
+  let logEvidence = before.logEvidence;
+  for (let k = 0; k < size; k++) {
+    logEvidence += tilt[k] * (before.mean[k] - centre[k]) + (standard[k] * standard[k]) / 2;
+    mean[k] += before.mean[k];
+  }
+  return { mean, root: before.root, logEvidence, serial: before.serial, errors: before.errors };
+}
+
+/** m⁻ = a + A (m - c) and P⁻ = A P Aᵀ + Q + Ω. `fit` is the linearization that the model comes from, if there was one. */
+export function predictOn(given: Filtered, model: TransitionModel, fit?: Linearization): Filtered {
+  const before = tilted(given, model);
+  const size = before.mean.length;
+  const errors = timesTransposed(before.errors, model.slopes, size);
+  const rank = model.noise.length / size;
+  if (rank > 0) {
+    const noise = timesTransposed(errorDraws(before.serial, rank), model.noise, rank);
+    for (let at = 0; at < noise.length; at++) errors[at] += noise[at];
+  }
+  if (fit) {
+    const departures = departuresOf(fit);
+    for (let at = 0; at < departures.length; at++) errors[ERROR_SAMPLES * size + at] += departures[at];
+  }
+  const spread = fit?.axes === before.root ? fit.spread : timesRoot(model.slopes, before.root, size);
+  const { mean, root } = invertible({
+    mean: along(model.value, model.slopes, before.mean, model.centre),
+    root: predictRoot(spread, model.covariance, size),
+  });
+  return { mean, root, logEvidence: before.logEvidence, serial: before.serial + 1, errors };
+}
+
+/**
+ * Bayes' rule. `departures` are whitened as the model is, and `scatter` has each field's share of scatter in its predicted variance.
+ * `isNew` is for a model that was fitted with no knowledge of this measurement.
+ */
+export function updateOn(
+  given: Filtered,
+  model: MeasurementModel,
+  departures: Flat,
+  scatter: number,
+  isNew = false,
+): { after: Filtered; surprise: Surprise } {
+  const before = tilted(given, model);
+  const size = before.mean.length;
+  const fields = model.value.length;
+  const posterior = updateNormal(before, model);
+  const { gain, innovations, logEvidence: logLikelihood } = posterior;
+  const errors = before.errors.slice();
+  const seen = errorDraws(before.serial, fields).concat(
+    departures,
+    zeros((errors.length / size - ERROR_SAMPLES) * fields - departures.length),
+  );
+  correct(gain, errors, seen);
+
+  let chiSquared = 0;
+  let moved = 0;
+  let narrowed = 0;
+  let curvature = scatter;
+  const slips = zeros(ERROR_SAMPLES);
+  for (let i = 0; i < fields; i++) {
+    const share = 1 - 1 / gain.deviations[i] ** 2;
+    chiSquared += innovations[i] ** 2;
+    moved += share * innovations[i] ** 2;
+    narrowed += share;
+    let squares = 0;
+    for (let p = 0, at = REMAINDERS * ERROR_SAMPLES * fields + i; p < ERROR_SAMPLES; p++, at += fields) {
+      slips[p] += seen[at] * innovations[i];
+      squares += seen[at] ** 2 / ERROR_SAMPLES;
+    }
+    curvature = Math.max(curvature, squares / (1 + squares));
+  }
+  // The samples stand where the state was expected. Beyond there, an affine model's error grows as the square of the distance.
+  const excess = isNew ? Math.max(1, moved / (2 + 2 * narrowed)) : 1;
+  if (excess > 1) for (let at = ERROR_SAMPLES * size; at < 2 * ERROR_SAMPLES * size; at++) errors[at] *= excess;
+  const { mean, root } = invertible(posterior);
+  const error = excess * Math.sqrt(dot(slips, slips) / ERROR_SAMPLES);
+  return {
+    after: { mean, root, logEvidence: before.logEvidence + logLikelihood, serial: before.serial + 1, errors },
+    surprise: { logLikelihood, error, chiSquared, moved, narrowed, curvature },
+  };
+}

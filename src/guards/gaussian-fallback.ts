@@ -1,0 +1,37 @@
+import { momentsOf } from '../density/answers.js';
+import { MOST_LOST } from '../forms/grid/health.js';
+import { normal } from '../models/distributions/gaussian.js';
+import { formOf } from '../forms/forms.js';
+import type { AnyStep, BayesUpdate } from '../filter/step.js';
+import { NOTABLE } from '../density/surprise.js';
+import { withUpdate } from '../filter/update.js';
+import { ASTRAY, startWatch, upToDate, withError } from '../truncation/watch.js';
+
+/** A posterior that rests on the edge of its cells by this share is ten times past what a grid warns of. */
+const ON_EDGE = 10 * MOST_LOST;
+
+/** The step with the Gaussian filter's posterior, in the form that it had, if that form could not reach the measurement. */
+export function withGaussianFallback(step: AnyStep, update: BayesUpdate): AnyStep {
+  const { predicted, posterior, check } = update;
+  const { density, setting } = predicted;
+  if (!check || setting.grid.fixed) return step;
+  const hasFailed = !posterior || !check.watch || (check.watch.error > ASTRAY && posterior.losses.massLost > ON_EDGE);
+  const found = hasFailed ? check.gaussian() : undefined;
+  if (!found || found.logEvidence < (posterior?.logEvidence ?? -Infinity) - NOTABLE) return step;
+  const form = formOf(density, setting);
+  const held = form.fromPrior(normal(found.mean, found.covariance), density, setting);
+  const watch = startWatch(momentsOf(held.density), form.reach(held.density, setting));
+  return withUpdate(step, {
+    ...update,
+    posterior: {
+      ...held,
+      logEvidence: found.logEvidence,
+      conflict: (peak) => found.distance + 2 * (peak - found.logLikelihood),
+      descent: () => found.distance,
+    },
+    // Nothing can check the approximation, so it counts as a whole standard deviation until it is forgotten.
+    watched: upToDate(withError(watch, 'approximated', 1)),
+    missedShift: undefined,
+    check: undefined,
+  });
+}
