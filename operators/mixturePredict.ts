@@ -68,15 +68,13 @@ class Passage {
     const leaders = byValue(this.components as readonly Filled[]).map((own) =>
       own.reduce((a, b) => (b.weight > a.weight ? b : a)),
     );
-    const trials = new Map(leaders.map((own) => [own.density, whole(own)]));
-    const moved = [...trials.values()];
+    const moved = leaders.map(whole);
     if (moved.every(({ density }, i) => density === leaders[i].density)) return true;
     if (mayChange && moved.some(({ density }) => density.kind === 'grid' || density.kind === 'cloud')) return false;
 
     const count = Math.min(Math.max(...moved.map(({ misfit }) => misfit?.transitions ?? 1)), MOST_PARTS);
-    const isShared = (own: Filled): boolean =>
-      this.stages.length === 1 || leaders.some(({ index, density }) => index === own.index && density === own.density);
-    const known: Mover<readonly Leg[]> = (own) => (isShared(own) && trials.get(own.density)) || whole(own);
+    const known: Mover<readonly Leg[]> = (own) =>
+      moved[leaders.findIndex(({ index, density }) => index === own.index && density === own.density)] ?? whole(own);
     for (const part of partsOfSpan(span, count)) {
       const { length } = this.components;
       const found = advanced(

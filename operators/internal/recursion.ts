@@ -12,6 +12,7 @@ import {
   type Observable,
   type Subscriber,
   take,
+  takeWhile,
   tap,
   throwError,
   toArray,
@@ -169,10 +170,11 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
   }
 
   /** A revision's fork and its steps, if it turns out better. A model may well fail on a glitch. */
-  private attempt({ first, entries, isBetter }: Revision, marks?: Marks): Observable<Tried> {
+  private attempt({ first, entries, isBetter, isHopeless }: Revision, marks?: Marks): Observable<Tried> {
     const fork = this.timeline.fork(first);
     return from(entries).pipe(
       serial((entry) => this.apply(fork, entry, entry === entries.at(-1) ? marks : { corrected: true })),
+      takeWhile(() => !isHopeless?.(fork.entries[fork.entries.length - 1])),
       toArray(),
       catchError((error: unknown) => (hasNoValue(error) ? EMPTY : throwError(() => error))),
       filter(() => fork.entries.length === first + entries.length && isBetter(fork.entries.slice(first))),

@@ -106,13 +106,16 @@ function isGridQuick(problem: Problem): boolean {
 }
 
 /** The forms that come before a full grid or samples. The look at the model only rules out those that could not serve. */
-function lowerForms(problem: Problem, accuracy = 0): FormName[] {
+function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[] {
   const size = sizeOf(problem);
   const isFine = accuracy <= CELLS_ACCURACY;
   if (size > MOST_STATES || (isFine && size <= 2) || !noisesOf(problem).every(Boolean))
     return ['gaussian', 'conditional'];
   if (size <= 2) return ['gaussian', 'linearized'];
   const directions = curvedDirections(problem) ?? MOST_DIRECTIONS;
+  // Under dynamics that are not linear, each cell needs a linearization of its own, which takes a hundred times as long.
+  if (isFine && directions <= 2 && isLinear(problem))
+    return hasSums ? ['gaussian', 'linearized', 'conditional', 'mixture'] : ['gaussian', 'conditional'];
   return directions > MOST_DIRECTIONS
     ? ['gaussian', 'linearized', 'mixture']
     : ['gaussian', 'linearized', 'mixture', 'conditional'];
@@ -159,7 +162,7 @@ export function chooseForms(
   if (points !== undefined && !categories) return ['grid'];
   const lower: FormName[] = isMixture
     ? ['mixture', 'gaussian', ...(size > MOST_GRIDDED ? (['linearized'] as const) : [])]
-    : allowed(lowerForms(problem, accuracy));
+    : allowed(lowerForms(problem, sums === true, accuracy));
   // Beyond two states a grid takes many times as long as samples, and is worth that only for an accuracy that they do not reach.
   const isWorthGrid = size <= 2 || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
   const isGridded =

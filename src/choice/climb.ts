@@ -2,7 +2,7 @@
  * The policy for going to a dearer form. When a density's own error is too large, the latest events are applied again in each later form, until
  * one is within the accuracy. The best stands, which may be the form that it was in.
  */
-import { healthOf, NO_LOSSES } from '../density/health.js';
+import { healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
 import { USUAL_ACCURACY } from '../density/work.js';
 import { withCarried } from '../filter/carried-error.js';
 import type { Entry, Revision } from '../filter/entry.js';
@@ -10,10 +10,11 @@ import { stageMemory } from '../filter/stage-memory.js';
 import { healthOfStep } from '../filter/step-health.js';
 import type { AnyStep, Setting } from '../filter/step.js';
 import { type AnyDensity, type FormName, formOf } from '../forms/forms.js';
+import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
 import { LinearizedDensity } from '../forms/linearized/density.js';
 import { errorAtBounds } from './bounds.js';
 import { inForm } from './change-form.js';
-import { dearerForms, rungOf } from './ladder.js';
+import { dearerForms, hasCheapCells, rungOf } from './ladder.js';
 
 /** After an attempt that left a density too far off: its form, its error, and when to try again. */
 interface Attempted {
@@ -41,6 +42,8 @@ interface Finding {
   readonly isWithin: boolean;
 }
 
+const findingOf = ({ findings }: Entry): Finding | undefined => findings?.choice as Finding | undefined;
+
 /** The step in the form that a revision has noted, if its own is cheaper. */
 export function asNoted(step: AnyStep): AnyStep {
   const { density, setting } = step;
@@ -55,22 +58,36 @@ export function asNoted(step: AnyStep): AnyStep {
 /** The error that has arisen in a density's own form, which a dearer one might not have. */
 function ownError(step: AnyStep): number {
   const { density, setting, fit } = step;
-  // Between measurements nothing is relinearized, so only what that would leave counts.
-  if (density instanceof LinearizedDensity && setting.isInput && !fit.update) return density.leastError;
+  // Between measurements nothing is relinearized, so only what that would leave counts. The next measurement can still go back over a few inputs.
+  if (density instanceof LinearizedDensity && setting.isInput && !fit.update)
+    return density.hasRecentMeasurement ? 0 : density.leastError;
   return healthOf(formOf(density, setting).assess(step, setting)).error ?? 0;
 }
 
-/** An error is known only to a factor of two or three, so a dearer form is not paid for below so many times the accuracy. A sum is the cheaper step. */
+/** An error is known only to a factor of two or three, so a dearer form is not paid for below so many times the accuracy. */
 const MARGIN = 2.5;
-const MARGIN_BEFORE_SUM = 2;
 
-function limitFor(density: AnyDensity, setting: Setting): number {
-  const { accuracy = USUAL_ACCURACY } = setting;
-  return accuracy * (dearerForms(density, setting)[0] === 'mixture' ? MARGIN_BEFORE_SUM : MARGIN);
+/** The error beyond which any dearer form is worth a try. A sum costs little, so by default it is tried before a warning would be given. */
+const limitFor = (next: FormName | undefined, { accuracy }: Setting): number =>
+  accuracy === undefined && next === 'mixture' ? NOTICEABLE : MARGIN * (accuracy ?? USUAL_ACCURACY);
+
+/**
+ * The forms to try for an error. Where a conditional grid is listed before the sum, it is cheap and reaches a hundredth. So it takes over from a
+ * Gaussian that is only slightly off, which by default is held to that hundredth; and it gives way to the sum once it is beyond the usual accuracy.
+ */
+function formsToTry(density: AnyDensity, error: number, setting: Setting): FormName[] {
+  const { forms, accuracy } = setting;
+  const dearer = dearerForms(density, setting);
+  if (error > limitFor(dearer[0], setting)) return dearer;
+  if (!hasCheapCells(forms)) return [];
+  if (density.form === 'linearized') return error > (accuracy ?? GRID_ACCURACY) ? ['conditional'] : [];
+  return density.form === 'conditional' && error > USUAL_ACCURACY ? ['mixture'] : [];
 }
 
 /** A dearer form must have this many times less error to be worth its cost. */
 const GAIN = 1.25;
+/** An attempt is given up once it has this many times the error that it is to beat. */
+const HOPELESS = 2;
 /** An attempt that has failed is made again after twice as many events each time, up to so many; or once the error has doubled. */
 const LONGEST_WAIT = 256;
 
@@ -118,8 +135,9 @@ function* revisionsIn(
     yield {
       first,
       entries: again.map((entry) => ({ ...entry, notes: { ...entry.notes, choice: { form, wait } } })),
+      isHopeless: (tried) => (findingOf(tried)?.error ?? 0) > HOPELESS * Math.max(best.error, USUAL_ACCURACY),
       isBetter(tried) {
-        const found = tried[tried.length - 1].findings?.choice as Finding | undefined;
+        const found = findingOf(tried[tried.length - 1]);
         if (found) reached.add(found.form);
         if (
           !found ||
@@ -171,7 +189,8 @@ export function judged(given: AnyStep, hasClimbed: boolean): AnyStep {
     return given;
   const { step, error } = measured(given);
   const form = rungOf(density, setting);
-  const isWithin = !(error > limitFor(density, setting));
+  const worthTrying = formsToTry(density, error, setting);
+  const isWithin = worthTrying.length === 0 && !(error > limitFor(dearer[0], setting));
   const waiting = (wait: number): AnyStep => attempted.set(step, { form, error, until: stream.applied + wait, wait });
   if (note) {
     const findings = {
@@ -193,7 +212,9 @@ export function judged(given: AnyStep, hasClimbed: boolean): AnyStep {
   const isAgain = last.form === form;
   if (isAgain && stream.applied < last.until && error < 2 * last.error) return step;
   const wait = isAgain ? Math.min(2 * last.wait, LONGEST_WAIT) : 2;
-  return withProposal(waiting(wait), dearer, Math.max(error, inherited), wait);
+  // Cells that take over from a slight error inherit it, and gain only in the steps to come.
+  const isSlight = worthTrying[0] === 'conditional' && !(error > limitFor(dearer[0], setting));
+  return withProposal(waiting(wait), worthTrying, Math.max(error, inherited, isSlight ? USUAL_ACCURACY : 0), wait);
 }
 
 /** A tick leaves nothing behind, so nothing is applied again for it. Gives the form to predict it in once more, if it is too far off. */
@@ -201,8 +222,8 @@ export function formForTick(given: AnyStep): { step: AnyStep; form?: FormName } 
   const { density, setting } = given;
   if (density.kind !== 'gaussian' || (density.form === 'gaussian' && !setting.space.bounds)) return { step: given };
   const { step, error } = measured(given);
-  if (!(error > limitFor(density, setting))) return { step };
   const dearer = dearerForms(density, setting);
+  if (!(error > limitFor(dearer[0], setting))) return { step };
   return { step, form: error === errorAtBounds(step)?.size ? dearer.at(-1) : dearer[0] };
 }
 

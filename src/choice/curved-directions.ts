@@ -10,6 +10,27 @@ import { hasNoValue, unless } from '../support/failures.js';
 
 type Part = Pick<Probed, 'map' | 'outputs' | 'isWeight'>;
 
+/** A sensor's context may say which states it reads, so it is also probed with so many runs of small whole numbers. */
+const FURTHER_CONTEXTS = 4;
+
+function partOfSensor(problem: Problem, sensor: string, contextAt: (place: number) => number): Part | undefined {
+  const { fields, context, likelihood } = problem.sensors[sensor];
+  const values = Object.fromEntries([
+    ...fields.map((field) => [field, 1] as const),
+    ...context.map((field, place) => [field, contextAt(place)] as const),
+  ]);
+  const found = likelihood({ ...values, detections: [values], t: problem.start ?? 0, sensor }, spaceOf(problem).states);
+  if (typeof found === 'string') return undefined;
+  const { additive, reads, lenientTerms, size } = found;
+  return additive
+    ? {
+        map: (points, count, out) => additive.residuals(points, count, out, true),
+        outputs: size,
+        isWeight: !additive.noise.gaussian,
+      }
+    : { map: reads?.map ?? logSum(lenientTerms), outputs: reads?.outputs ?? 1, isWeight: true };
+}
+
 /** A problem's functions of the state, with ones for all that events would bring. */
 function* partsOf(problem: Problem): Generator<Part> {
   const { states } = spaceOf(problem);
@@ -22,18 +43,9 @@ function* partsOf(problem: Problem): Generator<Part> {
     for (const move of dynamics.moves({ ...firstSpan(problem, dynamics), inputs }, states))
       if (move.kind === 'additive') yield { map: move.map, outputs: states.length };
   }
-  for (const [sensor, { fields, context, likelihood }] of Object.entries(problem.sensors)) {
-    const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
-    const found = likelihood({ ...values, detections: [values], t: start, sensor }, states);
-    if (typeof found === 'string') continue;
-    const { additive, reads, lenientTerms, size } = found;
-    yield additive
-      ? {
-          map: (points, count, out) => additive.residuals(points, count, out, true),
-          outputs: size,
-          isWeight: !additive.noise.gaussian,
-        }
-      : { map: reads?.map ?? logSum(lenientTerms), outputs: reads?.outputs ?? 1, isWeight: true };
+  for (const sensor of Object.keys(problem.sensors)) {
+    const part = partOfSensor(problem, sensor, () => 1);
+    if (part) yield part;
   }
 }
 
@@ -41,8 +53,13 @@ function countDirections(problem: Problem): number {
   const { mean, covariance } = problem.prior.gaussian ?? outlineOf(problem.prior, 64).footprint;
   const scales = covariance.map((row, k) => Math.sqrt(row[k]) || 1);
   let directions: Matrix | undefined = [];
-  for (const part of partsOf(problem))
-    directions &&= directionsFor(directions, { ...part, centre: mean, scales }, MOST_DIRECTIONS);
+  const include = (part?: Part): void => {
+    if (part) directions &&= directionsFor(directions, { ...part, centre: mean, scales }, MOST_DIRECTIONS);
+  };
+  for (const part of partsOf(problem)) include(part);
+  for (const [sensor, { context }] of Object.entries(problem.sensors))
+    for (let first = 0; first < FURTHER_CONTEXTS && context.length > 0; first++)
+      unless(hasNoValue, () => include(partOfSensor(problem, sensor, (place) => first + place)));
   return directions?.length ?? Infinity;
 }
 

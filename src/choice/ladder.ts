@@ -17,6 +17,14 @@ export function rungOf(density: AnyDensity, { forms }: Pick<Setting, 'forms'>): 
 /** Whether a filter may hold a sum of Gaussians in place of a density of its other forms. */
 export const hasSums = (forms: readonly FormName[]): boolean => forms.indexOf('mixture') > 0;
 
+/** Whether a filter lists a conditional grid before the sum, which says that its cells are cheap. Either of the two may then follow the other. */
+export const hasCheapCells = (forms: readonly FormName[]): boolean =>
+  forms.includes('conditional') && forms.indexOf('conditional') < forms.indexOf('mixture');
+
+/** A Gaussian that is far off has a shape that cells would merge away, so the sum is tried first. */
+const withSumFirst = (forms: readonly FormName[]): FormName[] =>
+  forms.map((name) => (name === 'conditional' ? 'mixture' : name === 'mixture' ? 'conditional' : name));
+
 const GENERAL: readonly FormName[] = ['grid', 'walled', 'cloud'];
 
 /** The dearer forms that a density can go to, in order. */
@@ -24,8 +32,9 @@ export function dearerForms(density: AnyDensity, setting: Pick<Setting, 'forms' 
   const { forms, shared } = setting;
   const own = rungOf(density, setting);
   // A checkpoint or a user's stage may bring a form that is not on the list.
+  const order = hasCheapCells(forms) && own !== 'conditional' ? withSumFirst(forms) : forms;
   const later = forms.includes(own)
-    ? forms.slice(forms.indexOf(own) + 1)
+    ? order.slice(order.indexOf(own) + 1)
     : forms.filter((name) => GENERAL.includes(name));
   const isWithinMixture = shared !== undefined || (density.kind === 'mixture' && forms[0] === 'mixture');
   return later.filter((name) => {

@@ -63,7 +63,7 @@ export interface Misfit<D> {
   /** How many transitions the step has taken, if it was a prediction. */
   readonly transitions?: number;
   /** The density from before the step, in parts that would each fit better. */
-  split(): Slice<D>[];
+  split(tolerance: number): Slice<D>[];
 }
 
 /** What a density expects of a measurement's residuals, before the sensor's noise. */

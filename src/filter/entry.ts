@@ -88,6 +88,8 @@ export interface Revision {
   readonly entries: readonly Entry[];
   /** Judges it by the entries that trying it made, one for each. */
   isBetter(tried: readonly Entry[]): boolean;
+  /** Whether one such entry shows already that the rest is not worth trying. */
+  isHopeless?(tried: Entry): boolean;
 }
 
 /** Gives revisions one by one, each after the one before has been judged. The last that is better is adopted. */

@@ -180,7 +180,7 @@ function predictionOf(
     logSlack: 0,
     transitions: steps.length,
     work: steps.length * workOfGaussian(size),
-    split: () => split(start, principalAxis(curvature(), size)),
+    split: (tolerance: number) => split(start, principalAxis(curvature(), size), tolerance),
   };
   return { density, steps, misfit };
 }

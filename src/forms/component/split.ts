@@ -18,7 +18,8 @@ import { dot, minus, plus, type Vector, zeros } from '../../math/matrix.js';
 import { scramble } from '../../math/normal-table.js';
 import type { ComponentDensity } from './density.js';
 import { narrowedEdge } from './edges.js';
-import { divergences, gaussianShape, movedShape, relevanceOf, type Shape, withErrors } from './shape.js';
+import { normalsFor } from '../../math/normal-table.js';
+import { divergences, ERROR_SAMPLES, gaussianShape, movedShape, relevanceOf, type Shape, withErrors } from './shape.js';
 
 const NODES = [0, ...[-1, 1].flatMap((end) => [-1, 1].map((side) => side * Math.sqrt(5 + end * Math.sqrt(10))))];
 const WEIGHTS = NODES.map((node) => 120 / (5 * hermite4(node)) ** 2);
@@ -27,9 +28,21 @@ function hermite4(x: number): number {
   return x ** 4 - 6 * x * x + 3;
 }
 
-/** s. The slices then ripple by 2%, and would by far more if they were narrower. */
-const WIDTH = 0.55;
-const BETWEEN = 1 - WIDTH ** 2;
+/** The distance between the outer nodes. */
+const SPACING = 1.5;
+
+/**
+ * The slices' standard deviation s along the axis, as a share of the whole's. Their sum ripples by a share r = 2 exp(-2π² s² / h²) about the
+ * density that it stands for, where h = SPACING · √(1 - s²) is the distance between them. No later split removes that.
+ */
+function widthFor(ripple: number): number {
+  const ratio = (SPACING ** 2 * Math.log(2 / ripple)) / (2 * Math.PI ** 2);
+  return Math.sqrt(ratio / (1 + ratio));
+}
+
+/** The ripple that is allowed for each unit of the root of a tolerance, and at most. At the usual accuracy it is 1%, since several splits add up. */
+const RIPPLE = 0.15;
+const MOST_RIPPLE = 0.05;
 
 /** The nodes reach so many standard deviations. A posterior further out than this takes them along. */
 const FAR_OUT = 2;
@@ -53,8 +66,9 @@ const MOST_EXPLAINED = 0.75;
  * The slices follow the cumulants. With t the coordinate along the axis v, and w the rest, the density is that of a standard Gaussian after
  * t ← t + κᵥᵥᵥ (t² - 1) / 6 and w ← w + κᵥᵥ𝓌 (t² - 1) / 2 + t κᵥ𝓌𝓌 w / 2 (Cornish and Fisher). The kurtosis along the axis goes into the weights.
  */
-function piecesOf({ skewness, kurtosis }: Shape, axis: Vector): Piece[] {
+function piecesOf({ skewness, kurtosis }: Shape, axis: Vector, width: number): Piece[] {
   const size = axis.length;
+  const between = 1 - width ** 2;
   const across = shrinking(axis, 1);
   const alongOnce = skewness.length > 0 ? timesTransposed(axis, skewness, size) : zeros(size * size);
   const alongTwice = timesTransposed(axis, alongOnce, size);
@@ -62,11 +76,11 @@ function piecesOf({ skewness, kurtosis }: Shape, axis: Vector): Piece[] {
   const bend = plus(bow, axis, dot(alongTwice, axis) / 3);
   const flare = timesTransposed(timesTransposed(across, alongOnce, size), across, size);
   const squared = dot(bow, bow);
-  const thinner = 1 - Math.sqrt(1 - Math.min((squared * (1 - WIDTH ** 4)) / 2, MOST_EXPLAINED));
-  const narrow = addGram(shrinking(axis, 1 - WIDTH), bow, size, squared > 0 ? -thinner / squared : 0);
-  const excess = dot(axis, timesTransposed(axis, kurtosis, size)) / BETWEEN ** 2;
+  const thinner = 1 - Math.sqrt(1 - Math.min((squared * (1 - width ** 4)) / 2, MOST_EXPLAINED));
+  const narrow = addGram(shrinking(axis, 1 - width), bow, size, squared > 0 ? -thinner / squared : 0);
+  const excess = dot(axis, timesTransposed(axis, kurtosis, size)) / between ** 2;
   return NODES.map((node, i) => {
-    const place = node * Math.sqrt(BETWEEN);
+    const place = node * Math.sqrt(between);
     const turn = identityFlat(size);
     // Kept short of the fold, where a slice would turn inside out.
     const flaring = place / 2 / Math.hypot(1, (place / 2) * Math.sqrt(dot(flare, flare)));
@@ -75,7 +89,7 @@ function piecesOf({ skewness, kurtosis }: Shape, axis: Vector): Piece[] {
     addGram(turn, axis, size, Math.max(0, -0.6 - place * dot(bend, axis)));
     return {
       weight: WEIGHTS[i] * Math.max(1 + (excess * hermite4(node)) / 24, 0.2),
-      mean: plus(scaleFlat(axis, place), bend, (place * place - BETWEEN) / 2),
+      mean: plus(scaleFlat(axis, place), bend, (place * place - between) / 2),
       turn,
       spread: timesTransposed(turn, narrow, size),
     };
@@ -101,22 +115,41 @@ function frameFor(pieces: readonly Piece[], total: number, whole: Normal): Norma
 /** What is left to the second order of the cumulants, as an error for each unit of divergence. */
 const SPLIT_ERROR = 1;
 
-/** `axis` is a unit vector in the component's standard coordinates, and `towards` is where along it the posterior lies. */
-export function split(density: ComponentDensity, axis: Vector, towards = 0): Slice<ComponentDensity>[] {
+/** What leaving out the cumulants does to a point t deviations out along the axis v: it moves by κᵥᵥ𝓌 t² / 2 + κᵥᵥᵥᵥ t³ v / 6, up to a few deviations. */
+function errorsInTail({ skewness, kurtosis }: Shape, axis: Vector, t: number): number[] {
   const size = axis.length;
+  const alongTwice =
+    skewness.length > 0 ? timesTransposed(axis, timesTransposed(axis, skewness, size), size) : zeros(size);
+  const excess = dot(axis, timesTransposed(axis, kurtosis, size));
+  return alongTwice.map((own, k) =>
+    Math.min(Math.abs((own * t * t) / 2) + Math.abs((excess * axis[k] * t ** 3) / 6), 2),
+  );
+}
+
+/** `axis` is a unit vector in the component's standard coordinates, and `towards` is where along it the posterior lies. */
+export function split(
+  density: ComponentDensity,
+  axis: Vector,
+  tolerance: number,
+  towards = 0,
+): Slice<ComponentDensity>[] {
+  const size = axis.length;
+  const ripple = Math.min(RIPPLE * Math.sqrt(tolerance), MOST_RIPPLE);
+  const width = widthFor(ripple);
+  const between = 1 - width ** 2;
   const shape = density.anyShape;
   const whole = invertible(density.normal);
-  const centre = Math.abs(towards) > FAR_OUT ? BETWEEN * (towards - Math.sign(towards)) : 0;
+  const centre = Math.abs(towards) > FAR_OUT ? between * (towards - Math.sign(towards)) : 0;
   // So far out, the cumulants say nothing.
-  const pieces = piecesOf(centre === 0 ? shape : gaussianShape(size, 0), axis);
+  const pieces = piecesOf(centre === 0 ? shape : gaussianShape(size, 0), axis, width);
   const total = weightOf(pieces);
   const frame = centre === 0 ? frameFor(pieces, total, whole) : whole;
-  const remaining = shrinking(axis, BETWEEN);
+  const remaining = shrinking(axis, between);
   const errors = scaleFlat(divergences(shape, relevanceOf(whole)), SPLIT_ERROR);
-  const shared = withErrors(shape, errors);
+  const shared = withErrors(shape, centre === 0 ? errors : plus(errors, errorsInTail(shape, axis, towards)));
   return pieces.map(({ weight, mean, turn, spread }, i) => {
-    const place = centre + NODES[i] * Math.sqrt(BETWEEN);
-    const depth = (place * place) / BETWEEN;
+    const place = centre + NODES[i] * Math.sqrt(between);
+    const depth = (place * place) / between;
     const own = invertible({ mean: plus(mean, axis, centre), root: predictRoot(spread, zeros(size * size), size, []) });
     const { skewness, kurtosis } = movedShape(
       shared,
@@ -128,6 +161,7 @@ export function split(density: ComponentDensity, axis: Vector, towards = 0): Sli
       mean: plus(frame.mean, timesTransposed(own.mean, frame.root, size)),
       root: timesRoot(frame.root, own.root, size),
     };
+    const serial = scramble(shared.serial + i);
     const edges = shape.edges && {
       ...shape.edges,
       each: shape.edges.each.map((edge) => narrowedEdge(edge, relativeTo(whole, normal))),
@@ -139,8 +173,8 @@ export function split(density: ComponentDensity, axis: Vector, towards = 0): Sli
           skewness,
           kurtosis,
           meanErrors,
-          weightErrors: shared.weightErrors,
-          serial: scramble(shared.serial + i),
+          weightErrors: plus(shared.weightErrors, normalsFor(serial, ERROR_SAMPLES), ripple),
+          serial: scramble(serial),
           edges,
         },
         true,

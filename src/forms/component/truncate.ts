@@ -108,6 +108,11 @@ export function truncated(
     losses: NO_LOSSES,
     conflict: () => 0,
     descent: () => 0,
-    misfit: { divergence, logSlack: 0, work: workOfGaussian(axis.length), split: () => split(whole, axis) },
+    misfit: {
+      divergence,
+      logSlack: 0,
+      work: workOfGaussian(axis.length),
+      split: (tolerance) => split(whole, axis, tolerance),
+    },
   };
 }

@@ -104,14 +104,19 @@ class ComponentUpdate implements Updated<ComponentDensity>, Misfit<ComponentDens
     return dot(place, place);
   }
 
-  split(): Slice<ComponentDensity>[] {
+  split(tolerance: number): Slice<ComponentDensity>[] {
     const { prediction, prior, expanded } = this;
     const size = prior.mean.length;
     const scale = underRoot(prior.root, expanded.around.root, size);
     const curvature = timesTransposed(timesTransposed(scale, expanded.curvature(), size), scale, size);
     const ofEdges = this.result?.curvature ?? zeros(size * size);
     const axis = principalAxis(plus(plus(curvature, ofEdges), shapeAlongAxes(prediction.anyShape, size)), size);
-    return split(prediction, axis, expanded.isAmbiguous ? 0 : dot(axis, standardize(prior, expanded.posterior.mean)));
+    return split(
+      prediction,
+      axis,
+      tolerance,
+      expanded.isAmbiguous ? 0 : dot(axis, standardize(prior, expanded.posterior.mean)),
+    );
   }
 
   private settled(expand: Expand): ComponentUpdate {

@@ -94,6 +94,8 @@ export interface Cells {
   readonly spreads: Spreads;
   /** Whether the cells are still points in the gridded directions. */
   readonly isFresh: boolean;
+  /** In standard deviations: see `merge-error.ts`. */
+  readonly mergeError?: number;
 }
 
 export const stateCount = ({ means, masses }: Cells): number => (means.length / masses.length) | 0;

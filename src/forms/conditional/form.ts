@@ -14,6 +14,7 @@ import { updateConditional } from './update.js';
 
 const rows = io.array(io.array(io.number));
 const layoutCodec = io.type({
+  mergeError: io.union([io.number, io.undefined]),
   directions: rows,
   spreads: io.type({ lift: rows, noise: rows, width: io.number }),
   indexing: io.intersection([io.type({ shape: io.array(io.number) }), io.partial({ cyclic: io.array(io.boolean) })]),
@@ -21,11 +22,9 @@ const layoutCodec = io.type({
 });
 
 /** The Gaussians that meet in a cell are merged at every step, which costs about this much however fine the cells are. */
-const MERGED = {
-  size: 0.01,
-  advice:
-    'The estimate may be off by more than was asked: cells that each hold a Gaussian reach about 0.01. Raise accuracy (--accuracy), or use a grid scheme.',
-};
+const LEAST_MERGE_ERROR = 0.01;
+const MERGED =
+  'The estimate may be off: given the gridded directions, the other states are not quite Gaussian. Raise accuracy (--accuracy), or use scheme sum or a grid scheme.';
 
 export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSettings }> = {
   canHold: (prior, space) => !space.bounds && Boolean(griddedStates(prior, space)),
@@ -56,7 +55,13 @@ export const conditionalForm: Form<ConditionalDensity, { readonly grid: GridSett
       losses,
       grid,
     );
-    return { figures, errors: masses.length > 1 ? [...errors, MERGED] : errors };
+    return {
+      figures,
+      errors:
+        masses.length > 1
+          ? [...errors, { size: Math.max(cells.mergeError ?? 0, LEAST_MERGE_ERROR), advice: MERGED }]
+          : errors,
+    };
   },
   size: ({ cells }) => cells.means.length + cells.spreads.moments.length,
   store({

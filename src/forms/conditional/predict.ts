@@ -30,6 +30,7 @@ import { rescale } from '../../transforms/masses.js';
 import { blankSpreads, carrySpreads, cellAt, type Cells, setCovariance } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { dependenceOff, directionsFor, freeStates, MOST_DIRECTIONS } from './directions.js';
+import { afterMerge } from './merge-error.js';
 import { freshCells, regridding } from './regrid.js';
 import { directionsWith, probedAround } from './structure.js';
 
@@ -94,7 +95,7 @@ export function pointCells(density: ConditionalDensity, directions: Matrix, sett
   const { lattice, onto } = regridding(cells, moments, directions, periods, settings);
   const scattered = onto(lattice, freeStates(directions, periods.length));
   rescale(scattered.masses, 1);
-  return freshCells(scattered, directions, periods.length);
+  return afterMerge(cells, freshCells(scattered, directions, periods.length));
 }
 
 function throughMove(density: ConditionalDensity, move: Move, settings: GridSettings): Cells | undefined {

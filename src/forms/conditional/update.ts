@@ -28,6 +28,7 @@ import { cellAt } from './cells.js';
 import { ConditionalDensity } from './density.js';
 import { dependenceOff, freeDirections, freeStates, pivotsOf } from './directions.js';
 import { type Reading, updateCells } from './kalman.js';
+import { afterMerge } from './merge-error.js';
 import { depthFor, freshCells, meansOf, regridding, RESOLUTIONS } from './regrid.js';
 import type { Scattered } from './scatter.js';
 import { directionsWith, probedAround } from './structure.js';
@@ -55,9 +56,14 @@ function structureOf(
     directions = needed;
     dependence = dependenceOff(directions, probed);
   }
-  // With nothing to grid yet, any one direction will do.
-  if (directions.length === 0)
-    return structureOf(density.along(identity(probed.centre.length).slice(0, 1)), likelihood);
+  // With nothing to grid yet, any state will do that is not known exactly.
+  if (directions.length === 0) {
+    const uncertain = Math.max(
+      density.moments.covariance.findIndex((row, k) => row[k] > 0),
+      0,
+    );
+    return structureOf(density.along([identity(probed.centre.length)[uncertain]]), likelihood);
+  }
   if (dependence === 'constant' || !noise) return { directions };
   const states = probed.centre.length;
   const steps = freeStates(directions, states).map((k) => probed.scales[k]);
@@ -149,7 +155,7 @@ export function updateConditional(
   const [top, highest] = [argmax(masses), prediction.masses[argmax(prediction.masses)]];
   const descent = 2 * (Math.log(highest / scattered.masses[top]) + logDeterminant(found.window.basis));
   return {
-    density: new ConditionalDensity(density, freshCells({ ...scattered, masses }, directions, size)),
+    density: new ConditionalDensity(density, afterMerge(cells, freshCells({ ...scattered, masses }, directions, size))),
     losses: { massLost, resolution: resolutionLeft(found) },
     logEvidence: found.logEvidence,
     conflict: (peak) => descent + 2 * (peak - logs[top]),

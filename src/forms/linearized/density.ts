@@ -5,10 +5,10 @@ import { lengthOf } from '../../math/periodic.js';
 import type { Space } from '../../models/state/space.js';
 import { GaussianDensity } from '../gaussian/density.js';
 import { toPoints } from '../gaussian/points.js';
-import { REMAINDERS, sizeOfSet, startAt, UNCORRECTED } from './error-samples.js';
+import { startAt } from './error-samples.js';
 import { endOf, type Filtered, type LinearFactor } from './linear-factor.js';
 import { secondMode } from './second-mode.js';
-import { errorOfWindow, errorOnceSettled, settle } from './settle.js';
+import { errorOfWindow, leastErrorOf, settle } from './settle.js';
 import { copyOfWindow, openWindow, type Window } from './window.js';
 
 /** What was last done to a density. The smoother joins these up. */
@@ -16,6 +16,8 @@ export interface Latest {
   readonly before: Filtered;
   readonly factors: readonly LinearFactor[];
 }
+
+const FEW_TRANSITIONS = 4;
 
 /** A Gaussian that stands for the posterior of a model that is not linear. It keeps the factors that it rests on, and knows its error. */
 export class LinearizedDensity extends GaussianDensity {
@@ -36,9 +38,13 @@ export class LinearizedDensity extends GaussianDensity {
 
   /** What would be left of the error if it were relinearized now. */
   get leastError(): number {
-    const end = endOf(this.window);
-    const settled = errorOnceSettled(sizeOfSet(end.errors, end, REMAINDERS), sizeOfSet(end.errors, end, UNCORRECTED));
-    return Math.max(settled, spreadRoundCircle(this));
+    return Math.max(leastErrorOf(this.window), spreadRoundCircle(this));
+  }
+
+  /** Whether only a few transitions have followed the latest measurement, or the start. */
+  get hasRecentMeasurement(): boolean {
+    const { factors } = this.window;
+    return factors.length < FEW_TRANSITIONS || factors.slice(-FEW_TRANSITIONS).some((own) => own.isMeasurement);
   }
 
   /** See `Surprise.curvature`. Zero unless a measurement was the last thing done to it. */

@@ -15,6 +15,12 @@ const UNCORRECTED_SHARE = 0.7;
 export const errorOnceSettled = (remainder: number, uncorrected: number): number =>
   Math.hypot(remainder * Math.min(SECOND_ORDER * Math.max(remainder, 1), 1), UNCORRECTED_SHARE * uncorrected);
 
+/** What would be left of a window's error if it were relinearized now. */
+export function leastErrorOf(window: Window): number {
+  const end = endOf(window);
+  return errorOnceSettled(sizeOfSet(end.errors, end, REMAINDERS), sizeOfSet(end.errors, end, UNCORRECTED));
+}
+
 /** In the Gaussian's standard deviations. The skew that was worked out goes stale as the state moves. */
 export function errorOfWindow(window: Window): number {
   const end = endOf(window);
@@ -32,6 +38,10 @@ export function errorOfWindow(window: Window): number {
 }
 
 const MOST_PASSES = 8;
+/** Shares of the accuracy: what a further pass may still change, what the factors that leave the window may cost, and see `isOverdue`. */
+const SETTLED = 1 / 3;
+const FORGOTTEN = 1 / 3;
+const OVERDUE = 0.4;
 
 export interface Settled {
   readonly window: Window;
@@ -43,7 +53,7 @@ function relinearized(window: Window, linearizing: Linearizing): Settled {
   // What the next pass would change is about this one's change times the remainder, or a fifth of it while that is small.
   const isSettled = (found: Relinearized): boolean =>
     found.change * Math.max(0.2, Math.min(sizeOfSet(endOf(found).errors, endOf(found), REMAINDERS), 1)) <
-    linearizing.accuracy / 3;
+    linearizing.accuracy * SETTLED;
   let found = relinearizeOnce(window, linearizing);
   let passes = 1;
   for (; found && !isSettled(found) && passes < MOST_PASSES; passes++) found = relinearizeOnce(found, linearizing);
@@ -54,18 +64,25 @@ function relinearized(window: Window, linearizing: Linearizing): Settled {
   changed.factors = found.factors;
   changed.fresh = changed.moved = 0;
   return {
-    window: withoutOldest(changed, found.fromOlder < (linearizing.accuracy * 1) / 3 ? found.older : 0),
+    window: withoutOldest(changed, found.fromOlder < linearizing.accuracy * FORGOTTEN ? found.older : 0),
     error: Math.max(errorOfWindow(changed), passes === MOST_PASSES ? found.change : 0),
   };
 }
 
+/** Whether the part of an error that a pass would remove is above the accuracy, and above the part that it would leave. */
+function isStale(window: Window, error: number, accuracy: number): boolean {
+  if (!(error > accuracy)) return false;
+  const least = leastErrorOf(window);
+  return error >= Math.hypot(least, Math.max(accuracy, least));
+}
+
 /** The error samples are few, and may miss. So a window with a good part of the allowed error is relinearized whenever it has doubled. */
 const isOverdue = ({ fresh, factors }: Window, error: number, accuracy: number): boolean =>
-  error > accuracy / 2.5 && fresh >= Math.max(4, factors.length / 2);
+  error > accuracy * OVERDUE && fresh >= Math.max(4, factors.length / 2);
 
 /** Brings a window within the accuracy, or as near as the work budget allows. */
 export function settle(window: Window, linearizing: Linearizing): Settled {
   const error = errorOfWindow(window);
-  const isDue = error > linearizing.accuracy || isOverdue(window, error, linearizing.accuracy);
+  const isDue = isStale(window, error, linearizing.accuracy) || isOverdue(window, error, linearizing.accuracy);
   return isDue && window.budget > 0 ? relinearized(window, linearizing) : { window, error };
 }

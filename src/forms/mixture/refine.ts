@@ -79,7 +79,9 @@ export function refine<Own extends Attempt<Own>>(
       );
       return { attempts, unresolved: Math.min(sum(shares), 1) };
     }
-    const slices = [...worst].flatMap((own) => own.misfit?.split().flatMap((slice) => own.retry(slice) ?? []) ?? []);
+    const slices = [...worst].flatMap(
+      (own) => own.misfit?.split(tolerance).flatMap((slice) => own.retry(slice) ?? []) ?? [],
+    );
     left -= workOf(slices);
     attempts = [...attempts.filter((own) => !worst.has(own)), ...slices];
   }
