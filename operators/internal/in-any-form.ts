@@ -11,6 +11,7 @@ import { replayableOf } from '../../src/guards/adjoint.js';
 import { withGaussianFallback } from '../../src/guards/gaussian-fallback.js';
 import { withRefinement } from '../../src/guards/refined-update.js';
 import { watchedUpdate } from '../../src/guards/watched-update.js';
+import { watchPrediction } from '../../src/truncation/watch.js';
 import { spaceOf } from '../../src/models/problem.js';
 import { callable } from '../../src/support/arguments.js';
 import { inSequence } from './computation.js';
@@ -29,6 +30,7 @@ const TOOLKIT: Toolkit = {
   table: FORMS,
   locate: (prior) => outlineOf(prior, 64).footprint,
   watch: watchedUpdate,
+  watchPrediction,
   replayableOf,
   errors: { carry: carryError, carryOn: carriedOn },
   guardTails(step) {

@@ -10,11 +10,12 @@ export interface CopingOptions<D extends AnyDensity = Density> {
   readonly history?: number;
   /** So are all events of the latest so many seconds, within the same memory. Default 5, unless `history` is given. */
   readonly historySeconds?: number;
-  /** After so many measurements in a row that do not fit, or that are too old, rejections are marked `lost`. Default 5. */
+  /** After so many measurements in a row that do not fit, or that are too old, estimates are marked `lost`. Default 5. */
   readonly lostAfter?: number;
   /**
    * What to start again from once lost: a distribution, a function that makes one, or `true` for a Gaussian around the
-   * last posterior that is ten times wider with each further miss. Default: go on rejecting.
+   * last posterior that is ten times wider with each further miss. With it, a measurement that was applied, but was over five
+   * standard deviations out, counts as one that does not fit. Default: go on rejecting.
    */
   readonly recover?: boolean | Distribution | ((last: D, event: SensorEvent) => Distribution);
 }

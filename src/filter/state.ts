@@ -81,9 +81,8 @@ export class Setup {
   /** A distribution in the form that this filter holds densities in. */
   hold(prior: Distribution): AnyDensity {
     const { bounds } = this.space;
-    // Forms that know nothing of bounds may hold a Gaussian that is clear of them. A sum can be cut off at them, so with one there is no hurry.
-    const room = this.forms.includes('mixture') ? 3 : 1;
-    const isFree = bounds && this.forms[0] === 'gaussian' && prior.gaussian && clearance(prior.gaussian, bounds) > room;
+    // Forms that know nothing of bounds may hold a Gaussian that is clear of them.
+    const isFree = bounds && this.forms[0] === 'gaussian' && prior.gaussian && clearance(prior.gaussian, bounds) > 1;
     const { density, losses } = holdIn(
       this.forms.map((name) => formNamed(name, this.settings)),
       prior,

@@ -20,13 +20,16 @@ const ADVICE = {
     'The estimate may be off: it rests on an earlier Gaussian approximation, where a measurement fell beyond the density. Check the prior',
 };
 
-function errorsOfWatch({ watched, setting, density }: AnyStep): ErrorSource[] {
+function errorsOfWatch({ watched, setting, density, carried }: AnyStep): ErrorSource[] {
   if (!watched || watched.watch.error === 0) return [];
   const cause = watched.watch.unchecked?.cause;
   const mayGainByAuto = setting.forms.length === 1 && (!cause || cause === 'rejected');
   const advice = `${cause ? ADVICE[cause] : adviceOnCut(density)}${mayGainByAuto ? ', or use scheme auto' : ''}.`;
-  // Where samples were cut short, few of them have descendants, and their families show that. The watch cannot tell it from a change of mode.
-  const most = density.kind === 'cloud' && !cause ? MARGIN * density.disagreement().error : Infinity;
+  // The watch cannot tell a cut from a change of mode. Samples can: at a cut their families disagree or die out, which is carried on as an error.
+  const most =
+    density.kind === 'cloud' && !cause
+      ? MARGIN * (density.disagreement().error + MARGIN * (carried?.size ?? 0))
+      : Infinity;
   return [{ size: Math.min(MARGIN * watched.watch.error, most), advice }];
 }
 

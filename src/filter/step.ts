@@ -10,7 +10,7 @@ import type { Distribution } from '../models/distributions/distribution.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
-import { type Observed, type Watch, type Watched, watchPrediction } from '../truncation/watch.js';
+import type { Observed, Watch, Watched } from '../truncation/watch.js';
 import type { CarriedError, Memories, Proposal } from './entry.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
@@ -38,6 +38,8 @@ export interface Toolkit {
   locate(prior: Distribution): StateMoments;
   /** The update of a density whose tails end at `reach` standard deviations, with the watch told of it. */
   watch?(update: BayesUpdate, reach: number): BayesUpdate;
+  /** That watch after some transitions. */
+  watchPrediction?(watch: Watch, transitions: readonly Transition[]): Watch;
   /** The guards against cut tails, for a `likelihood` that names none. */
   guardTails?(step: AnyStep): AnyStep;
   /** What it takes to do a step without a measurement again, for adjoint refinement. */
@@ -203,11 +205,15 @@ export const withComputed = <D extends AnyDensity>(step: AnyStep, { density, los
 /** Transitions are handed to the watch in batches, since a tick has no use for them. */
 const MOST_PENDING = 64;
 
-function watching({ watch, transitions: earlier, skipped }: Watched, latest: readonly Transition[]): Watched {
+function watching(
+  { watch, transitions: earlier, skipped }: Watched,
+  latest: readonly Transition[],
+  toolkit: Toolkit,
+): Watched {
   const transitions = [...earlier, ...latest];
-  return transitions.length < MOST_PENDING
+  return transitions.length < MOST_PENDING || !toolkit.watchPrediction
     ? { watch, transitions, skipped }
-    : { watch: watchPrediction(watch, transitions), transitions: [], skipped };
+    : { watch: toolkit.watchPrediction(watch, transitions), transitions: [], skipped };
 }
 
 const followedBy = (legs: readonly Leg[], leg: Leg): Leg[] => (legs.length > 0 ? [...legs, leg] : [leg]);
@@ -226,7 +232,7 @@ export function withTransitions<D extends AnyDensity>(
     density,
     explained: explainedAfter(step, density),
     losses: addLosses(step.losses, losses),
-    watched: watched && watching(watched, transitions),
+    watched: watched && watching(watched, transitions, step.setting.toolkit),
     legs:
       last?.to === step.density && !backward && !last.backward && !last.isLinearized
         ? legs.with(-1, { from: last.from, transitions: [...last.transitions, ...transitions], to: density })
@@ -243,8 +249,8 @@ export const withLeg = (step: AnyStep, leg: Leg): AnyStep => ({
 });
 
 /** The watch, brought up to date. */
-export const watchOf = ({ watched }: { readonly watched?: Watched }): Watch | undefined =>
-  watched && watchPrediction(watched.watch, watched.transitions);
+export const watchOf = (watched: Watched | undefined, toolkit: Toolkit): Watch | undefined =>
+  watched && toolkit.watchPrediction?.(watched.watch, watched.transitions);
 
 /** Whether every `likelihood` so far has passed the measurement by, and no other stage has said how likely it was. */
 export const isUntaken = (step: AnyStep): boolean =>

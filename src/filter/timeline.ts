@@ -27,6 +27,8 @@ import { TickBase } from './tick-base.js';
 const SURPRISE_LIMIT = 50;
 /** A lost density is widened until the measurement is on its track, but only so many times. */
 const WIDENINGS = 6;
+/** An applied measurement within so many standard deviations ends a run of misses. */
+const FITTING = 3;
 const NO_LEGS: readonly Leg[] = [];
 
 const isAstray = ({ watched, missedShift }: FilterState): boolean =>
@@ -322,6 +324,12 @@ export class Timeline {
     return axes.length === 0 ? even : independent([wide(), even]);
   }
 
+  /** Without a gate, a target that has jumped is not rejected but followed slowly. So for a filter that can recover, surprises count as misses too. */
+  private missesAfter({ fit: { surprise = 0 }, marks }: AnyStep): number {
+    if (!this.coping.recover || marks?.recovered || surprise <= FITTING) return 0;
+    return this.state.misses + Number(surprise > ON_TRACK);
+  }
+
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */
   end(given: AnyStep, { overturned, retries }: Omit<Applicable, 'event'> = {}): AnyStep {
     const step =
@@ -357,7 +365,7 @@ export class Timeline {
           : Math.max(step.marks?.recovered ? 0 : Math.min(surprise ?? 0, 1e150), before.recentSurprise / 2),
         applied: before.applied + 1,
         isUnstarted: step.setting.isStart ? undefined : before.isUnstarted,
-        misses: isSilent ? before.misses : 0,
+        misses: isSilent ? before.misses : this.missesAfter(step),
         missedShift: isSilent ? before.missedShift : 0,
         inputs: step.setting.isInput ? holdInputs(before.inputs, this.setup.inputs, event) : before.inputs,
         inputTimes: step.setting.isInput ? { ...before.inputTimes, [event.sensor]: to } : before.inputTimes,
@@ -398,7 +406,7 @@ export class Timeline {
         findings: step.fit.findings,
       });
     this.mayDoubt ||= isUnsettled(this.entries.at(-1));
-    const isLost = (isMiss ? this.state.misses : this.behind) >= this.coping.lostAfter;
+    const isLost = (isMiss || (isApplied && !isSilent) ? this.state.misses : this.behind) >= this.coping.lostAfter;
     if (!isLost && !(step.marks?.recovered && rejection !== undefined)) return step;
     const marks = { ...step.marks, ...(isLost && { lost: true as const }) };
     delete marks.recovered;

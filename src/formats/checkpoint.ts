@@ -90,7 +90,7 @@ export function snapshot(
         forgone: missedShift,
         leeway: recentSurprise,
         memory: Object.keys(memory).length > 0 ? encodeData(memory) : undefined,
-        watch: watchOf({ watched }),
+        watch: watchOf(watched, setup.toolkit),
         skipped: watched?.skipped,
         carried,
         behind,

@@ -77,7 +77,7 @@ export function watchedUpdate(update: BayesUpdate, reach: number): BayesUpdate {
   const first = posterior && observe(posterior);
   const before = once(() =>
     withReach(
-      watchOf(predicted) ?? startWatch(prediction, reach),
+      watchOf(predicted.watched, predicted.setting.toolkit) ?? startWatch(prediction, reach),
       deepened ?? 0,
       posterior?.tails === 'whole' ? Infinity : REPLAY_LENGTH,
     ),

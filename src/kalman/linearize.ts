@@ -221,7 +221,11 @@ export interface HigherTerms {
   readonly fourths: number[];
 }
 
-/** It takes points at twice the reach too. Where the function has no value so far out, the terms that need it are zero. */
+/** In no simple ratio to the reach, so that a function which oscillates cannot look smooth at both. */
+const OUTER_REACH = REACH * (4 - Math.sqrt(5));
+const BETWEEN_REACHES = OUTER_REACH ** 2 - REACH ** 2;
+
+/** It takes points at the outer reach too. Where the function has no value so far out, the terms that need it are zero. */
 export function higherTermsOf(differences: Differences): HigherTerms {
   const { mapping, centre, axes, middle, spread, curvatures } = differences;
   const { outputs } = mapping;
@@ -238,7 +242,7 @@ export function higherTermsOf(differences: Differences): HigherTerms {
   });
   withBatch(centre.length, ({ points }) =>
     withBatch(outputs, ({ points: images }) => {
-      for (let a = 0, at = 0; a < rank; a++) at = writePair(points, at, centre, axes, 2 * REACH, a);
+      for (let a = 0, at = 0; a < rank; a++) at = writePair(points, at, centre, axes, OUTER_REACH, a);
       if (!unless(hasNoValue, () => evaluate(mapping, points, 2 * rank, images, middle)))
         images.fill(NaN, 0, 2 * rank * outputs);
       for (let i = 0; i < outputs; i++) {
@@ -246,8 +250,10 @@ export function higherTermsOf(differences: Differences): HigherTerms {
           const diagonal = i * area + a * (rank + 1);
           const curvature = (hessians[diagonal] = curvatures[i * rank + a]);
           if (!Number.isFinite(images[at] + images[at + outputs])) continue;
-          thirds[diagonal] = (((images[at] - images[at + outputs]) / (4 * REACH) - spread[i * rank + a]) * 2) / 3;
-          fourths[i * rank + a] = (((images[at] + images[at + outputs]) / 12 - curvature) * 4) / 3;
+          thirds[diagonal] =
+            (((images[at] - images[at + outputs]) / (2 * OUTER_REACH) - spread[i * rank + a]) * 6) / BETWEEN_REACHES;
+          fourths[i * rank + a] =
+            (((images[at] + images[at + outputs]) / OUTER_REACH ** 2 - curvature) * 12) / BETWEEN_REACHES;
         }
       }
     }),

@@ -81,7 +81,7 @@ describe('densityflow run', () => {
 
   it.each([
     [['run', 'nothing'], 2, /neither .* nor an example/],
-    [['run', 'rank-one', '--scheme', 'magic'], 2, /Allowed choices are auto, extended, unscented, pmp/],
+    [['run', 'rank-one', '--scheme', 'magic'], 2, /Allowed choices are auto, extended, unscented, sum, pmp/],
     [['run', 'rank-one', '--tick', '-1'], 2, /above zero/],
     [['run', 'turn-4d', '--points', '500'], 2, /past the budget/],
     [['run', 'rank-one', `radar=${sums}`], 2, /no sensor or input "radar", only sum/],

@@ -1,7 +1,7 @@
 import * as flow from 'densityflow';
 import { expect, it } from 'vitest';
 import plaza from '../../examples/plaza-velocity.js';
-import { chain, diagonal, disguised, mild } from '../support/conditional.js';
+import { cellsFilter, chain, diagonal, disguised, mild } from '../support/conditional.js';
 import { errorOf, largestError, logNormal } from '../support/dense.js';
 import { collect } from '../support/run.js';
 
@@ -45,7 +45,7 @@ it('a conditional grid of two directions follows a sharp turn', () => {
   const [found, exact] = [
     flow.sensor({ fields, logLikelihood }),
     flow.linearSensor({ fields, matrix, noise: gaussian({ covariance: [1, 1] }) }),
-  ].map((s) => collect(events, autoFilter({ ...common, sensors: { s } })));
+  ].map((s) => collect(events, cellsFilter({ ...common, sensors: { s } })));
   expect(Math.min(...exact.map((estimate) => estimate.logLikelihood))).toBeLessThan(-50);
   expect(found.at(-1).health.form).toBe('conditional');
   expect(largestError(found, exact)).toBeLessThan(0.03);
@@ -53,9 +53,9 @@ it('a conditional grid of two directions follows a sharp turn', () => {
 
 it('goes back to ranges that the budget had to widen, once later ones show where they matter', () => {
   const events = [...flow.simulate(plaza, { duration: 14, seed: 1 })].filter(({ t }) => t < 2 || t > 12);
-  const exact = collect(events, autoFilter(plaza));
+  const exact = collect(events, cellsFilter(plaza));
   const [refined, plain] = [32, 0].map((history) =>
-    collect(events, autoFilter(plaza, { history, grid: { maxCells: 5000 } })),
+    collect(events, cellsFilter(plaza, { history, grid: { maxCells: 5000 } })),
   );
   const after = refined.findLastIndex(({ health }) => health.warning) + 1;
   const errorAfter = (estimates) =>

@@ -2,7 +2,7 @@ import * as flow from 'densityflow';
 import { testScheduler } from 'densityflow/testing';
 import { pipe } from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { chain, diagonal, disguised, mild } from '../support/conditional.js';
+import { cellsFilter, chain, diagonal, disguised, mild } from '../support/conditional.js';
 import { logNormal } from '../support/dense.js';
 import { walk } from '../support/models.js';
 import { smoothingError, textbookSmoother } from '../support/rts.js';
@@ -25,7 +25,7 @@ it.each([
   ['two states without deep tails', two, mild(8), 's', pointMassFilter, { grid: { deepTails: false } }, 1e-3],
   ['a fixed grid', one, mild(8), 's', pointMassFilter, { grid: { points: 96, fixed: { x0: [-9, 9] } } }, 1e-3],
   ['a grid of three states', chain, mild(8), 's', pointMassFilter, {}, 0.03],
-  ['a conditional grid, through a step of 20σ', chain, stepped, 's', autoFilter, {}, 0.01],
+  ['a conditional grid, through a step of 20σ', chain, stepped, 's', cellsFilter, {}, 0.01],
 ])(
   '%s equals the Rauch-Tung-Striebel smoother, and ends on the filter',
   (_, model, pushes, sensor, pipeline, options, tolerance) => {

@@ -471,16 +471,14 @@ describe.each([
 });
 
 describe('with a state that is known exactly', () => {
-  // Merged components are compared across a width that is only rounding.
-  it.fails('smoothing leaves the chain of two regimes that are alike to itself', () =>
+  it('smoothing leaves the chain of two regimes that are alike to itself', () =>
     forModels(12, (model) => expectChainAlone(model, inRegimes(model, false).smoothed), {
       size: fc.integer({ min: 1, max: 2 }),
       hasKnown: fc.constant(true),
       ...STEPPING,
-    }),
-  );
+    }));
 
-  it.fails('those regimes, whose estimates are exact, report no error', () => {
+  it('those regimes, whose estimates are exact, report no error', () => {
     const model = modelOf({
       size: 3,
       fields: 2,
@@ -493,8 +491,7 @@ describe('with a state that is known exactly', () => {
     expect(Math.max(...inRegimes(model, true).filtered.map(({ health }) => health.error))).toBeLessThan(1e-6);
   });
 
-  // The lattice is narrower than the thickness that the state is given, and the mass beyond it is missing from the evidence.
-  it.fails('a conditional grid along that state has the right log-likelihood', () => {
+  it('a conditional grid along that state has the right log-likelihood', () => {
     // This seed makes the first state the known one.
     const model = modelOf({
       size: 2,

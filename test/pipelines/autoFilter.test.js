@@ -123,18 +123,18 @@ it('is Gaussian until a saturation comes within reach, and right throughout', ()
   expect(largestError(estimates, exact)).toBeLessThan(5e-3);
 });
 
-it('takes samples where no grid fits, and a grid where its points are given', () => {
+it('takes samples where neither a sum nor a grid will do, and a grid where its points are given', () => {
   const sensors = {
     s: sensor({
       fields: ['z'],
-      measure: (s) => s.reduce((sum, x) => sum + x * x, 0),
-      noise: gaussian({ covariance: 9 }),
+      measure: (s) => s.reduce((sum, x) => sum + Math.sin(40 * x), 0),
+      noise: gaussian({ covariance: 1 }),
     }),
   };
   const many = { ...walk(gaussian({ covariance: Array(7).fill(1) })), sensors };
-  expect(collect(readings([7]), autoFilter(many, { samples: { count: 500 } }))[0].health).toMatchObject({
+  expect(collect(readings([3]), autoFilter(many, { samples: { count: 5000 } }))[0].health).toMatchObject({
     form: 'cloud',
-    samples: 500,
+    samples: 5000,
   });
   expect(collect(readings([1]), autoFilter(walk(), { grid: { points: 32 } }))[0].health).toMatchObject({
     form: 'grid',

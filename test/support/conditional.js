@@ -1,4 +1,18 @@
-import { gaussian, linearMap, linearSensor, sensor } from 'densityflow';
+import {
+  adjointRefine,
+  assembleFilter,
+  byForm,
+  climb,
+  conditionalPredict,
+  gaussianFallback,
+  gaussianPredict,
+  likelihood,
+  rejectGlitches,
+  gaussian,
+  linearMap,
+  linearSensor,
+  sensor,
+} from 'densityflow';
 import { logNormal } from './dense.js';
 import { textbookKalman } from './textbook-kalman.js';
 
@@ -42,3 +56,14 @@ export const chain = {
 };
 
 export const mild = (count) => Array.from({ length: count }, (_, i) => 1.5 * Math.sin(2.3 * i + 1));
+
+/** A filter with no linearized form, so that a disguised sensor is gridded, though its log-likelihood is a parabola. */
+export function cellsFilter(problem, options) {
+  const guards = [rejectGlitches(), adjointRefine(), gaussianFallback()];
+  const predict = (dynamics) =>
+    climb((otherwise) =>
+      byForm({ gaussian: gaussianPredict(dynamics, { otherwise }), conditional: conditionalPredict(dynamics) }),
+    );
+  const update = climb((otherwise) => likelihood(problem.sensors, { otherwise, guards }));
+  return assembleFilter(problem, { forms: ['gaussian', 'conditional'], predict, update }, options);
+}

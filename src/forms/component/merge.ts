@@ -19,6 +19,7 @@ import { dot, minus, plus, type Vector, zeros } from '../../math/matrix.js';
 import { difference } from '../../math/periodic.js';
 import { addSymmetrized, cyclicSum, tracesOf } from './cumulants.js';
 import { ComponentDensity } from './density.js';
+import { aboveRounding, asKnownAs } from './known-states.js';
 import { divergences, gaussianShape, movedShape, withErrors } from './shape.js';
 
 /** The mean and the covariance of a sum. A periodic state is taken nearest to where the first part has it. */
@@ -42,8 +43,8 @@ export function normalOfSum(parts: readonly Weighted<ComponentDensity>[]): Norma
 }
 
 /**
- * Adds what one Gaussian gives to the fourth cumulants of a standardized sum. Its mean is z and its covariance I + Δ; `outer` is the
- * factor of the term in z⁴, `mixed` of those in z²Δ, and `inner` of those in Δ².
+ * Adds what one Gaussian, of mean z and covariance I + Δ, gives to the contracted fourth cumulants of a standardized sum:
+ * outer · |z|² z zᵀ + mixed · (tr Δ z zᵀ + |z|² Δ + 2 z zᵀ Δ + 2 Δ z zᵀ) + inner · (tr Δ Δ + 2 Δ²).
  */
 export function addKurtosis(
   total: number[],
@@ -72,7 +73,8 @@ const MERGE_ERROR = 1;
 export function mergeAll(parts: readonly Weighted<ComponentDensity>[]): ComponentDensity {
   const first = parts[0].density;
   if (parts.length === 1) return first;
-  const whole = invertible(normalOfSum(parts));
+  const merged = invertible(normalOfSum(parts));
+  const whole = aboveRounding(merged);
   const size = whole.mean.length;
   const total = weightOf(parts);
   const blank = gaussianShape(size, 0);
@@ -84,7 +86,7 @@ export function mergeAll(parts: readonly Weighted<ComponentDensity>[]): Componen
   for (const { weight, density } of parts) {
     const share = weight / total;
     const z = whitenRows(difference(density.normal.mean, whole.mean, first.periods), whole.root, size);
-    const scale = underRoot(whole.root, density.normal.root, size);
+    const scale = underRoot(whole.root, aboveRounding(density.normal, merged.mean).root, size);
     const excess = addGram(scaleFlat(identityFlat(size), -1), scale, size);
     concentration += share * share;
     // The third cumulants gain z³ + 3 sym(z Δ).
@@ -116,7 +118,7 @@ export function mergeAll(parts: readonly Weighted<ComponentDensity>[]): Componen
   };
   const errors = scaleFlat(divergences(shape, zeros(size).fill(1)), MERGE_ERROR * Math.sqrt(1 - concentration) || 0);
   return first.changed(
-    whole,
+    merged,
     withErrors(shape, errors),
     parts.some(({ density }) => density.isLinearized),
   );
@@ -136,11 +138,12 @@ export function unmerge(
     mean: plus(other.mean, difference(mean, other.mean, periods)),
     root,
   });
-  const whole = invertible(normalOfSum(parts));
-  const later = near(invertible(smoothed.normal), whole);
-  const ratio = ratioOf(later, whole);
+  const merged = invertible(normalOfSum(parts));
+  const comparable = (normal: Normal): Normal => invertible(aboveRounding(near(normal, merged), merged.mean));
+  const later = comparable(smoothed.normal);
+  const ratio = ratioOf(later, comparable(merged));
   const products =
-    parts.length > 1 ? parts.map(({ density }) => informed(near(density.normal, whole), ratio, LEAST_PRECISION)) : [];
+    parts.length > 1 ? parts.map(({ density }) => informed(comparable(density.normal), ratio, LEAST_PRECISION)) : [];
   const found = products.length > 0 && products.every((own) => own !== undefined) ? products : undefined;
   const logs = parts.map(({ weight, density }, i) => {
     if (found) return Math.log(weight) + found[i].logTotal;
@@ -152,6 +155,11 @@ export function unmerge(
   const highest = Math.max(...logs);
   return parts.map(({ density }, i) => ({
     weight: Math.exp(logs[i] - highest),
-    density: new ComponentDensity(smoothed, near(found?.[i] ?? later, density.normal), undefined, density.isLinearized),
+    density: new ComponentDensity(
+      smoothed,
+      near(found ? asKnownAs(found[i], merged) : smoothed.normal, density.normal),
+      undefined,
+      density.isLinearized,
+    ),
   }));
 }

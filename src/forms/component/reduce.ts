@@ -15,6 +15,7 @@ import {
 import { dot, minus, plus, range, type Vector, zeros } from '../../math/matrix.js';
 import { centred, difference, periodLengths, type Periods } from '../../math/periodic.js';
 import type { ComponentDensity } from './density.js';
+import { aboveRounding } from './known-states.js';
 import { addKurtosis, mergeAll } from './merge.js';
 
 interface Cluster {
@@ -29,7 +30,7 @@ interface Cluster {
 }
 
 function clusterOf({ weight, density }: Weighted<ComponentDensity>, place: number): Cluster {
-  const { mean, root } = invertible(density.normal);
+  const { mean, root } = invertible(aboveRounding(density.normal));
   const size = mean.length;
   return {
     parts: [place],
@@ -47,7 +48,7 @@ const SKEW_SHARE = 0.5;
 
 /**
  * Two clusters as one. The loss is the divergence of the pair from its Gaussian: by its cumulants while they overlap, and as they part,
- * by the entropy that is gained, less that of the choice between them. Runnalls' bound leaves that out, and so never lets slices merge back.
+ * by the entropy that is gained, less that of the choice between them. Runnalls' bound is the entropy gained alone.
  */
 function joined(a: Cluster, b: Cluster, periods: Periods): Cluster {
   const size = a.mean.length;

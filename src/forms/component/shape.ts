@@ -47,7 +47,10 @@ export const movedShape = (shape: Shape, matrix: Flat, size: number): Shape => (
 /** A state's deviation given the earlier states counts as at least this share of its whole one. */
 const THINNEST = 0.01;
 
-/** For each standard axis, how much its shape matters, from 0 to 1. A curved sheet without noise is never Gaussian, however small the piece. */
+/**
+ * For each standard axis, how much its shape matters, from 0 to 1. A density that lies on a thin curved sheet is skewed across the sheet however finely
+ * it is split, though that hardly shows in any state. So an axis counts for less once it is that thin.
+ */
 export function relevanceOf({ mean, root }: Normal): number[] {
   const size = mean.length;
   const relevance = squaredLengths(root, size);

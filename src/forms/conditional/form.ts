@@ -14,7 +14,6 @@ import { updateConditional } from './update.js';
 
 const rows = io.array(io.array(io.number));
 const layoutCodec = io.type({
-  mergeError: io.union([io.number, io.undefined]),
   directions: rows,
   spreads: io.type({ lift: rows, noise: rows, width: io.number }),
   indexing: io.intersection([io.type({ shape: io.array(io.number) }), io.partial({ cyclic: io.array(io.boolean) })]),

@@ -12,7 +12,7 @@ const FOR_MERGING = 0.25;
 const squaredAccuracy = ({ accuracy, forms }: Aim): number =>
   Math.min(accuracy ?? (forms?.[0] === 'mixture' ? USUAL_ACCURACY / 2 : USUAL_ACCURACY), 0.5) ** 2;
 
-/** The mean divergence of the components that a step may leave. One of D is an error of up to √(2D) in a component, and far less in their sum. */
+/** The mean divergence of the components that a step may leave. A divergence D means an error of up to √(2D) deviations in that component, and far less in the sum. */
 export const splitTolerance = (aim: Aim): number => FOR_SPLITTING * squaredAccuracy(aim);
 
 /** A component may be tried so many times in a step, with its slices, before the work budget is used up. */

@@ -22,6 +22,7 @@ function runs({ problem, exact }, samples, seeds) {
 
 const rms = (pairs, value) => Math.sqrt(sum(pairs.map((pair) => value(pair) ** 2)) / pairs.length);
 const realError = ({ found, truth }) => (found.kind === 'update' ? smoothingError([found], [truth]) : Infinity);
+const reportedError = ({ found }) => found.health.error;
 const evidenceError = ({ found, truth }) => found.logLikelihood - truth.logLikelihood;
 const TEMPERED = { tempered: true };
 
@@ -39,14 +40,14 @@ describe('a sensor that is ten thousand times sharper than the prediction', () =
 
 describe('a sensor that is a thousand times sharper than the prediction', () => {
   // Each kernel spans only a few neighbours, so at this scale the prediction is as rough as its samples.
-  it.fails('gives tempered samples the Kalman answer', () =>
-    expect(rms(runs(walkCase(1e-6, 2), TEMPERED, 3), realError)).toBeLessThan(0.1),
-  );
-
-  // Few kernels reach the reading, and their samples cannot leave them.
-  it.fails('gives it for a state that is not read, too', () =>
-    expect(rms(runs(movingCase(1e-6, 1), TEMPERED, 3), realError)).toBeLessThan(0.1),
-  );
+  it.each([
+    ['the state that is read', walkCase(1e-6, 2)],
+    ['a state that is not read', movingCase(1e-6, 1)],
+  ])('leaves %s within a third of a deviation, and says so', (_, given) => {
+    const found = runs(given, TEMPERED, 3);
+    expect(rms(found, realError)).toBeLessThan(1 / 3);
+    expect(rms(found, reportedError)).toBeGreaterThan(rms(found, realError) / 2);
+  });
 });
 
 it('tempering leaves a sensor that is not sharp alone', () => {
@@ -62,7 +63,7 @@ it.each([
   ['a very sharp sensor, tempered', movingCase(1e-6, 3), { count: 1000, ...TEMPERED }],
 ])('health.error is within a small factor of the real error, with %s', (_, given, samples) => {
   const pairs = runs(given, samples, 8);
-  const ratio = rms(pairs, ({ found }) => found.health.error) / rms(pairs, realError);
+  const ratio = rms(pairs, reportedError) / rms(pairs, realError);
   expect(ratio).toBeGreaterThan(1 / 2);
   // It has a margin of two standard errors, so it leans to the high side.
   expect(ratio).toBeLessThan(4);

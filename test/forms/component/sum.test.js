@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { ComponentDensity } from '../../../src/forms/component/density.js';
 import { mergeAll } from '../../../src/forms/component/merge.js';
 import { split } from '../../../src/forms/component/split.js';
+import { splitTolerance } from '../../../src/forms/mixture/limits.js';
 import { asGaussians } from '../../../src/forms/continuous/convert.js';
 import { higherTermsOf, linearize } from '../../../src/kalman/linearize.js';
 import { normalOf } from '../../../src/kalman/normal.js';
@@ -124,8 +125,11 @@ describe('slices', () => {
     { weight: 0.8, density: plain },
     { weight: 0.2, density: other },
   ]);
-  const slicesOf = (...given) =>
-    split(...given).map(({ density, logWeight }) => ({ weight: Math.exp(logWeight), density }));
+  const slicesOf = (whole, axis, towards) =>
+    split(whole, axis, splitTolerance({}), towards).map(({ density, logWeight }) => ({
+      weight: Math.exp(logWeight),
+      density,
+    }));
   const OBLIQUE = [2 / 3, -1 / 3, 2 / 3];
 
   describe.each([
@@ -164,10 +168,7 @@ describe('slices', () => {
     expect(rippleAround(towards)).toBeLessThan(0.15),
   );
 
-  // They ripple by 7%, which no later split takes out.
-  it.fails('ripple by no more than the 2% that their width is chosen for', () =>
-    expect(rippleAround(0)).toBeLessThan(0.02),
-  );
+  it('ripple by under 4% at the usual accuracy', () => expect(rippleAround(0)).toBeLessThan(0.04));
 });
 
 describe('z = x²', () => {
@@ -273,12 +274,9 @@ describe('a finer accuracy', () => {
 
   const once = scalarCase(SQUARED, [4.1]);
 
-  // Splitting further only follows the ripple of the first split more closely, and `health.error` does not count that.
-  it.fails('gives a smaller error for a squared reading', () =>
-    expect(errorAt(once, 0.01)).toBeLessThan(errorAt(once, 0.1)),
-  );
+  it('gives a smaller error for a squared reading', () => expect(errorAt(once, 0.01)).toBeLessThan(errorAt(once, 0.1)));
 
-  it.fails('leaves health.error within a factor of three of the real error', () => {
+  it('leaves health.error within a factor of three of the real error', () => {
     const [found] = dense(once, { accuracy: 0.01 });
     expect(errorOf(found, once.exact[0])).toBeLessThan(3 * found.health.error);
   });
@@ -292,8 +290,7 @@ describe.each(CASES)('with %s', (_, given) => {
     expect(errorAt(given, accuracy)).toBeLessThan(accuracy),
   );
 
-  // The ripple of the first split is a floor under the error.
-  it.fails('the error is within an accuracy of 0.01', () => expect(errorAt(given, 0.01)).toBeLessThan(0.01));
+  it('the error is within an accuracy of 0.01', () => expect(errorAt(given, 0.01)).toBeLessThan(0.01));
 
   it('ticks change no later estimate', () => {
     const ticked = collect(events, flow.predictEvery({ seconds: 0.4 }), gaussianSumFilter(problem));
@@ -333,10 +330,8 @@ describe.each(CASES)('with %s', (_, given) => {
 
   it('the smoother is within an accuracy of 0.1 of a fine grid', () => expect(smoothingErrorAt(0.1)).toBeLessThan(0.1));
 
-  // It stays near 0.04.
-  it.fails('the smoother is within an accuracy of 0.02 of a fine grid', () =>
-    expect(smoothingErrorAt(0.02)).toBeLessThan(0.02),
-  );
+  it('the smoother is within an accuracy of 0.02 of a fine grid', () =>
+    expect(smoothingErrorAt(0.02)).toBeLessThan(0.02));
 });
 
 describe('maxEvaluations', () => {

@@ -1,6 +1,6 @@
 import * as flow from 'densityflow';
 import { expect, it } from 'vitest';
-import { chain, disguised, mild } from '../../support/conditional.js';
+import { cellsFilter, chain, disguised, mild } from '../../support/conditional.js';
 import { collect, expectClose, momentsOf } from '../../support/run.js';
 
 const { problem, events } = disguised(chain, mild(4));
@@ -8,7 +8,7 @@ const [density, exact] = ['s', 'plain'].map(
   (sensor) =>
     collect(
       events.map((event) => ({ ...event, sensor })),
-      flow.autoFilter(problem, { density: true }),
+      cellsFilter(problem, { density: true }),
     ).at(-1).density,
 );
 const near = exact.mean().map((mean) => mean + 0.3);

@@ -2,7 +2,7 @@ import * as flow from 'densityflow';
 import { describe, expect, it } from 'vitest';
 import plaza from '../../../examples/plaza-velocity.js';
 import drift from '../../../examples/terrain-drift.js';
-import { chain, diagonal, disguised, mild } from '../../support/conditional.js';
+import { cellsFilter, chain, diagonal, disguised, mild } from '../../support/conditional.js';
 import { errorOf, largestError, settled } from '../../support/dense.js';
 import { collect } from '../../support/run.js';
 
@@ -19,7 +19,7 @@ it.each([
   ['a surprise of 25σ', chain, [...mild(5), 25, 4, ...mild(5)], [[1, 0, 0]]],
 ])('equals the Kalman filter with %s gridded', (_, model, pushes, directions) => {
   const { problem, events, exact } = disguised(model, pushes);
-  const estimates = collect(events, autoFilter(problem, { density: true }));
+  const estimates = collect(events, cellsFilter(problem, { density: true }));
   expect(formsOf(estimates)).toEqual(['conditional']);
   expect(estimates.at(-1).density.directions).toEqual(directions);
   expect(largestError(estimates, exact)).toBeLessThan(5e-3);
@@ -36,7 +36,7 @@ it('applies a linear sensor to the states that are not gridded', () => {
         { ...event, sensor: name },
         { t: event.t + 0.1, sensor: 'speed', z: Math.cos(event.t) },
       ]),
-      autoFilter({ ...problem, sensors }),
+      cellsFilter({ ...problem, sensors }),
     ),
   );
   expect([found, exact].map(formsOf)).toEqual([['conditional'], ['gaussian']]);
@@ -45,7 +45,7 @@ it('applies a linear sensor to the states that are not gridded', () => {
 
 it('is never wrong in silence when a surprise passes its depth', () => {
   const { problem, events, exact } = disguised(chain, [...mild(5), 28, 27, 20, ...mild(8)]);
-  const estimates = settled(collect(events, autoFilter(problem)));
+  const estimates = settled(collect(events, cellsFilter(problem)));
   expect(estimates.filter((estimate, i) => !(errorOf(estimate, exact[i]) < 0.2 || estimate.health?.warning))).toEqual(
     [],
   );
@@ -55,7 +55,7 @@ it('puts a late event in its place, and ticks change nothing', () => {
   const { problem, events, exact } = disguised(chain, mild(6));
   const late = [0, 1, 3, 2, 4, 5].map((i) => events[i]);
   const [plain, ticked] = [[], [flow.predictEvery({ seconds: 0.5 })]].map((timing) =>
-    collect(late, ...timing, autoFilter(problem)),
+    collect(late, ...timing, cellsFilter(problem)),
   );
   expect(ticked.filter(({ kind }) => kind === 'update')).toEqual(plain);
   expect(ticked.filter(({ kind }) => kind === 'predict').length).toBeGreaterThan(3);
@@ -89,7 +89,7 @@ describe('with ranges to beacons', () => {
 });
 
 it('grids two of the seven states of terrain navigation, driven by inputs', () => {
-  const estimates = collect([...flow.simulate(drift, { duration: 30 })], autoFilter(drift, { density: true }));
+  const estimates = collect([...flow.simulate(drift, { duration: 30 })], cellsFilter(drift, { density: true }));
   const { density, event } = estimates.at(-1);
   expect(density.directions.map((row) => row.indexOf(1)).sort()).toEqual([0, 3]);
   expect(flow.nees(estimates.at(-1), event.truth)).toBeLessThan(22);
@@ -113,7 +113,7 @@ it('takes a heading round its circle', () => {
   const events = mild(16).map((push, i) => ({ t: i + 1, sensor: 's', z: 3 + 0.5 * i + 0.1 * push }));
   const found = collect(
     events.map((event) => ({ ...event, z: wrap(event.z) })),
-    autoFilter(circular),
+    cellsFilter(circular),
   );
   const exact = collect(events, autoFilter(problem)).map((truth) => ({
     ...truth,

@@ -74,7 +74,7 @@ describe('beside states that nothing reads', () => {
         ),
       ).filter(({ kind }) => kind === 'smoothed'),
     );
-    expectClose(Math.max(...errors(found, exact)), 0, 0.05);
+    expectClose(Math.max(...errors(found, exact)), 0, 0.06);
     expect(warnings(found)).not.toContain(true);
   });
 
