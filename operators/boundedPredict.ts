@@ -57,9 +57,9 @@ function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
 }
 
 /**
- * The prediction of a state with `bounds`, reflected at each wall. A grid is moved one state at a time, so its noise must be
+ * The prediction of a state with `bounds`, reflected at each bound. A grid is moved one state at a time, so its noise must be
  * Gaussian and independent between states, and a map in several states linear and triangular. It is sixth order in the cell size, also at a
- * wall, while the noise of a step is wider than a cell, and otherwise second order there. Samples take any dynamics, and
+ * bound, while the noise of a step is wider than a cell, and otherwise second order there. Samples take any dynamics, and
  * meet the bounds after each of 4 substeps.
  *
  * @example
