@@ -5,6 +5,7 @@ import { cpus, totalmem } from 'node:os';
 
 const SECTIONS = [
   'ladder',
+  'duels',
   'by-hand',
   'specialists',
   'particles',

@@ -12,6 +12,7 @@ import type { AnyStep, Setting } from '../filter/step.js';
 import { type AnyDensity, type FormName, formOf } from '../forms/forms.js';
 import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
 import { LinearizedDensity } from '../forms/linearized/density.js';
+import { reductionFor } from '../forms/mixture/limits.js';
 import { errorAtBounds } from './bounds.js';
 import { inForm } from './change-form.js';
 import { dearerForms, hasCheapCells, rungOf } from './ladder.js';
@@ -55,17 +56,34 @@ export function asNoted(step: AnyStep): AnyStep {
   return form ? inForm(step, form) : step;
 }
 
+/**
+ * In many states the work budget holds fewer Gaussians than two rounds of splitting make. They can part two modes, but follow only a small share of the
+ * curvature, and take the whole budget for it at every step.
+ */
+const FEWEST_GAUSSIANS = 25;
+const FOLLOWED_BY_FEW = 1 / 4;
+
+const hasFewGaussians = (setting: Setting): boolean =>
+  !hasCheapCells(setting.forms) && reductionFor(setting.space.states.length, setting).most < FEWEST_GAUSSIANS;
+
 /** The error that has arisen in a density's own form, which a dearer one might not have. */
 function ownError(step: AnyStep): number {
   const { density, setting, fit } = step;
-  // Between measurements nothing is relinearized, so only what that would leave counts. The next measurement can still go back over a few inputs.
-  if (density instanceof LinearizedDensity && setting.isInput && !fit.update)
-    return density.hasRecentMeasurement ? 0 : density.leastError;
+  if (density instanceof LinearizedDensity) {
+    const isBetween = setting.isInput && !fit.update;
+    // The next measurement can still go back over a few inputs.
+    if (isBetween && density.hasRecentMeasurement) return 0;
+    if (hasFewGaussians(setting)) return Math.max(density.errorOfShape, FOLLOWED_BY_FEW * density.leastError);
+    // Between measurements nothing is relinearized, so only what that would leave counts.
+    if (isBetween) return density.leastError;
+  }
+  // Cells that are too coarse for one sharp measurement are refined later, and no other form would be finer.
+  if (density.kind === 'conditional') return density.cells.mergeError ?? 0;
   return healthOf(formOf(density, setting).assess(step, setting)).error ?? 0;
 }
 
-/** An error is known only to a factor of two or three, so a dearer form is not paid for below so many times the accuracy. */
-const MARGIN = 2.5;
+/** An error is known only to a factor of about three, so a dearer form is not paid for below so many times the accuracy. */
+const MARGIN = 3;
 
 /** The error beyond which any dearer form is worth a try. A sum costs little, so by default it is tried before a warning would be given. */
 const limitFor = (next: FormName | undefined, { accuracy }: Setting): number =>

@@ -46,8 +46,8 @@ export interface Toolkit {
   replayableOf?(step: AnyStep): Replayable | undefined;
   /** For forms that are not all exact: `carryError` and `carriedOn`. */
   readonly errors?: {
-    carry(step: AnyStep, density: AnyDensity): AnyStep['carried'];
-    carryOn(step: AnyStep): AnyStep['carried'];
+    carry(step: AnyStep, density: AnyDensity): CarriedError | undefined;
+    carryOn(step: AnyStep): CarriedError | undefined;
   };
 }
 

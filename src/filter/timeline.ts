@@ -147,7 +147,8 @@ export class Timeline {
   }
 
   /** The revisions of the recent past that a step makes worth trying, once it has been taken in. Undefined if there are none. */
-  revisions({ event, fit }: AnyStep): Iterator<Revision, void> | undefined {
+  revisions(step: AnyStep): Iterator<Revision, void> | undefined {
+    const { event, fit } = step;
     const { entries } = this;
     if (entries.at(-1)?.event !== event) return undefined;
     const recent = this.mayDoubt ? inDoubt(entries) : [];

@@ -24,13 +24,13 @@ export const FORM_NAMES: readonly FormName[] = [
 export type AnyForm = Form<AnyDensity, FormSettings>;
 
 /** The forms that a filter has the code for. */
-export type FormTable = Readonly<Partial<Record<AnyDensity['form'], AnyForm>>>;
+export type FormTable = Readonly<Partial<Record<FormName | 'component', AnyForm>>>;
 
 export interface FilterSettings extends FormSettings {
   readonly table: FormTable;
 }
 
-export function formNamed(name: AnyDensity['form'], { table }: Pick<FilterSettings, 'table'>): AnyForm {
+export function formNamed(name: FormName | 'component', { table }: Pick<FilterSettings, 'table'>): AnyForm {
   const form = table[name];
   if (form) return form;
   throw new TypeError(`gaussianFilter holds only Gaussians, and not the form ${name}. Use anyFormFilter.`);

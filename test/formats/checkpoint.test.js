@@ -6,8 +6,10 @@ import { describe, expect, it } from 'vitest';
 import plaza from '../../examples/plaza-velocity.js';
 import volatility from '../../examples/volatility.js';
 import disk from '../../examples/spinning-disk.js';
+import * as curved from '../fixtures/curved.js';
 import problem from '../fixtures/problem.js';
 import { root } from '../support/command.js';
+import { errorOf } from '../support/dense.js';
 import { constantVelocityCase, worstError } from '../support/kalman.js';
 import { walk } from '../support/models.js';
 import { collect, readings } from '../support/run.js';
@@ -73,6 +75,21 @@ it('the stored tables of a grid open, and follow a measurement far beyond the gr
   const events = readings([1, 60], 1);
   const resumed = collect(events.slice(1), pointMassFilter(moving, { history: 0, checkpoints: { saved } }));
   expect(worstError(resumed, exact(events).slice(1))).toBeLessThan(0.005);
+});
+
+it.each([
+  ['linearized-3', curved.sure, flow.autoFilter, { history: 2 }, 0.03],
+  ['climbed-3', curved.mirrored, flow.autoFilter, {}, 0.1],
+  ['regimes-3', curved.switching, flow.autoFilter, { history: 0 }, 0.1],
+  ['linearized-4', curved.sure, flow.autoFilter, { history: 2 }, 0.03],
+  ['sum-4', curved.unsure, flow.autoFilter, { history: 0 }, 0.1],
+  ['cloud-4', curved.sure, flow.klpfFilter, { history: 0, samples: { count: 300 } }, 0.3],
+])('the stored %s opens, and goes on as an unbroken run does', (name, model, pipeline, options, tolerance) => {
+  const saved = readFileSync(join(root, `test/fixtures/${name}.checkpoint`));
+  const later = readings([3.8, 4.6], 5);
+  const resumed = collect(later, pipeline(model, { ...options, checkpoints: { saved } })).at(-1);
+  const unbroken = collect([...curved.saved, ...later], flow.autoFilter(model, { accuracy: 0.03 })).at(-1);
+  expect(errorOf(resumed, unbroken)).toBeLessThan(tolerance);
 });
 
 describe('a checkpoint is refused', () => {

@@ -14,7 +14,7 @@ export interface Cloud {
    * density twice, as the samples were drawn from it. Absent where the method does not carry it.
    */
   readonly logDensities?: Float64Array;
-  /** See `families.ts`. Absent while they are as they were dealt. */
+  /** @internal See `families.ts`. Absent while they are as they were dealt. */
   readonly families?: Uint8Array;
   /** Within a stage: the sample of the stage's input that each comes from. Absent while they are in the same order. */
   readonly parents?: Int32Array;

@@ -28,6 +28,7 @@ export class LinearizedDensity extends GaussianDensity {
     readonly window: Window,
     readonly latest: Latest,
     private readonly knownError?: number,
+    private readonly ofSecondMode = 0,
   ) {
     super(space, endOf(window), toPoints);
   }
@@ -39,6 +40,11 @@ export class LinearizedDensity extends GaussianDensity {
   /** What would be left of the error if it were relinearized now. */
   get leastError(): number {
     return Math.max(leastErrorOf(this.window), spreadRoundCircle(this));
+  }
+
+  /** The part of the error that comes of a shape which no one Gaussian has: a second mode, a sensor that turns back, or a whole circle. */
+  get errorOfShape(): number {
+    return Math.max(this.ofSecondMode, this.curvature, spreadRoundCircle(this));
   }
 
   /** Whether only a few transitions have followed the latest measurement, or the start. */
@@ -58,7 +64,8 @@ export class LinearizedDensity extends GaussianDensity {
 const MOST_OF_A_TURN = 0.1;
 
 /** The error of a Gaussian that is wider than that in a periodic state, which grows to one at twice the width. */
-export function spreadRoundCircle({ periods, normal }: GaussianDensity): number {
+export function spreadRoundCircle(density: GaussianDensity): number {
+  const { periods, normal } = density;
   if (!periods.some(Boolean)) return 0;
   const variances = squaredLengths(normal.root, periods.length);
   return Math.max(
@@ -87,11 +94,9 @@ export function settled(density: LinearizedDensity, accuracy: number): Linearize
   latest.reportedError = error;
   const { before, factors } = density.latest;
   const last = factors.at(-1);
-  const ofShape = Math.max(
-    last?.isMeasurement ? Math.min(secondMode(before, last, endOf(window)), 2) : 0,
-    spreadRoundCircle(density),
-  );
-  return new LinearizedDensity(density, latest, density.latest, Math.max(error, inherited, ofShape));
+  const ofSecondMode = last?.isMeasurement ? Math.min(secondMode(before, last, endOf(window)), 2) : 0;
+  const whole = Math.max(error, inherited, ofSecondMode, spreadRoundCircle(density));
+  return new LinearizedDensity(density, latest, density.latest, whole, ofSecondMode);
 }
 
 /** The density without its window, which the smoother has no use for and would keep alive. */

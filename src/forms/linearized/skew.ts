@@ -12,8 +12,8 @@ import { type Vector, zeros } from '../../math/matrix.js';
 import { ERROR_SAMPLES, UNCORRECTED, withErrors } from './error-samples.js';
 import type { Filtered } from './linear-factor.js';
 
-/** A relative error ε in a variance is one of ε / 2 in its root, and the error samples are doubled when they are read. */
-const WIDTH_SHARE = 0.3;
+/** A share ε of the precision that is false makes the deviation too small by ε / 2 at first, and by more as ε nears one. */
+const WIDTH_SHARE = 0.43;
 
 export interface Skewed {
   readonly tilt: Vector;
