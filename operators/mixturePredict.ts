@@ -19,7 +19,7 @@ import { continuousPart } from '../src/models/state/space.js';
 import { callable } from '../src/support/arguments.js';
 import { hasNoValue, unless } from '../src/support/failures.js';
 import { argmax } from '../src/transforms/masses.js';
-import { atOnce } from './internal/computation.js';
+import { atOnce, isComputing } from './internal/computation.js';
 import { type AnyStage, eachOf, stage, type Stage } from './internal/stage.js';
 
 /** A span that takes a Gaussian many transitions is cut into up to so many parts, so that the sum can split and merge between them. */
@@ -172,6 +172,9 @@ export function mixturePredict(
   dynamics: Dynamics | readonly Dynamics[],
   stageFor: (dynamics: Dynamics) => Stage<AnyDensity>,
 ): Stage<AnyDensity> {
-  callable('mixturePredict: the second argument', stageFor);
+  if (isComputing(callable('mixturePredict: the second argument', stageFor)))
+    throw new TypeError(
+      'mixturePredict takes a function that makes a stage: linearizedPredict, and not linearizedPredict(dynamics).',
+    );
   return eachOf('mixturePredict', dynamics, (model) => following(model, stageFor));
 }

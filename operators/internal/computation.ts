@@ -50,6 +50,9 @@ export function computing<In, Out>(work: (value: In) => Eventual<Out>): Operator
   return Object.assign(operator, { [WORK]: work });
 }
 
+/** Whether something is one of the library's own operators. */
+export const isComputing = (value: object): boolean => WORK in value;
+
 /** What an operator makes of one value. */
 export function through<T>(value: T, operator: Computing<T, T>): Eventual<T> {
   const work = operator[WORK];

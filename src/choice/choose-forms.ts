@@ -1,5 +1,5 @@
 import { UNSUITED } from '../density/form.js';
-import { type Effort, USUAL_ACCURACY, workBudget } from '../density/work.js';
+import { checkMaxEvaluations, type Effort, USUAL_ACCURACY, workBudget } from '../density/work.js';
 import { MOST_BOUNDED_STATES } from '../forms/bounded/box.js';
 import { sweepsOver } from '../forms/bounded/sweeps-of.js';
 import { MOST_DIRECTIONS } from '../forms/conditional/directions.js';
@@ -40,7 +40,7 @@ function suitsBoundedGrid(problem: Problem): boolean {
 
 /**
  * How a problem with scans is best held. They leave faint hypotheses far apart, which a grid that is moved by transforms
- * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then that with bounds, which sums only positive terms.
+ * would lose. Each is a Gaussian, unless a grid is cheap and the model needs one: then the bounded grid (`walled`), whose sums of positive terms keep them.
  */
 function formForScans(problem: Problem): 'mixture' | 'walled' | undefined {
   const { prior, sensors, start = 0 } = problem;
@@ -172,6 +172,7 @@ export function chooseForms(
 
 /** How many samples a filter that chooses its form takes. Each costs tens of calls under a drift, so there it takes only what the accuracy needs. */
 export function samplesFor(problem: Problem, effort: Effort): number {
+  checkMaxEvaluations(effort.maxEvaluations);
   // The error is √(2 / effective samples), and a sharp measurement or the smoother may leave a twentieth of them effective.
   const needed = Math.min(Math.ceil(40 / (effort.accuracy ?? USUAL_ACCURACY) ** 2), 200_000);
   const usual = Math.max(needed, motionsOf(problem).some(({ kind }) => kind === 'nonlinear') ? 4000 : 20_000);

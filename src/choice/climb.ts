@@ -51,7 +51,7 @@ export function asNoted(step: AnyStep): AnyStep {
   const noted = setting.shared ? undefined : noteOf(setting)?.form;
   if (!noted) return step;
   const dearer = dearerForms(density, setting);
-  // Format 3 notes the conditional grid for whatever came after the linearized form.
+  // Checkpoints of format 3 have `conditional` for any form after the linearized one.
   const form = setting.forms.includes(noted) ? dearer.find((name) => name === noted) : dearer.at(-1);
   return form ? inForm(step, form) : step;
 }
@@ -74,7 +74,7 @@ function ownError(step: AnyStep): number {
     // The next measurement can still go back over a few inputs.
     if (isBetween && density.hasRecentMeasurement) return 0;
     if (hasFewGaussians(setting)) return Math.max(density.errorOfShape, FOLLOWED_BY_FEW * density.leastError);
-    // Between measurements nothing is relinearized, so only what that would leave counts.
+    // After an input nothing is relinearized, so only the error that relinearizing could not remove counts.
     if (isBetween) return density.leastError;
   }
   // Cells that are too coarse for one sharp measurement are refined later, and no other form would be finer.
@@ -90,8 +90,8 @@ const limitFor = (next: FormName | undefined, { accuracy }: Setting): number =>
   accuracy === undefined && next === 'mixture' ? NOTICEABLE : MARGIN * (accuracy ?? USUAL_ACCURACY);
 
 /**
- * The forms to try for an error. Where a conditional grid is listed before the sum, it is cheap and reaches a hundredth. So it takes over from a
- * Gaussian that is only slightly off, which by default is held to that hundredth; and it gives way to the sum once it is beyond the usual accuracy.
+ * The forms to try for an error. Where cells are cheap there are two lower limits: a linearized Gaussian goes to the conditional grid beyond
+ * `accuracy` (by default the 0.01 that cells reach), and the conditional grid goes to the sum beyond 0.1.
  */
 function formsToTry(density: AnyDensity, error: number, setting: Setting): FormName[] {
   const { forms, accuracy } = setting;
@@ -179,7 +179,7 @@ const withProposal = (step: AnyStep, forms: readonly FormName[], error: number, 
 /** A sensor that leaves this share of its predicted variance unexplained may only seem to contradict a Gaussian. */
 const MOST_CURVED = 0.2;
 
-/** A rejected measurement, which is to be tried in the dearer forms if one Gaussian was no judge of it. */
+/** A rejected measurement is tried again in the next form, if the sensor curves too much for the rejection to be trusted. */
 function judgedRejection(step: AnyStep): AnyStep {
   const { density, setting, fit } = step;
   const posterior = fit.update?.posterior?.density;
@@ -221,7 +221,7 @@ export function judged(given: AnyStep, hasClimbed: boolean): AnyStep {
     return { ...(isWithin ? step : waiting(note.wait ?? 2)), fit: { ...step.fit, findings } };
   }
   const inherited = step.carried?.size ?? 0;
-  // What the form before has left is made good by starting this one earlier.
+  // The new form has inherited the old one's error, so the latest events are applied again in the new form.
   if (isWithin || dearer.length === 0)
     return hasClimbed && inherited > (setting.accuracy ?? USUAL_ACCURACY) * CLEAN_START
       ? withProposal(step, [form], inherited, 2)

@@ -31,7 +31,7 @@ function partOfSensor(problem: Problem, sensor: string, contextAt: (place: numbe
     : { map: reads?.map ?? logSum(lenientTerms), outputs: reads?.outputs ?? 1, isWeight: true };
 }
 
-/** A problem's functions of the state, with ones for all that events would bring. */
+/** A problem's functions of the state, with every field, context and input set to 1. */
 function* partsOf(problem: Problem): Generator<Part> {
   const { states } = spaceOf(problem);
   const start = problem.start ?? 0;

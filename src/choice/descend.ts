@@ -47,7 +47,7 @@ function hasFarMode({ components }: MixtureDensity, whole: Normal): boolean {
 function asOneGaussian(step: AnyStep, accuracy: number): AnyStep | undefined {
   const { density, setting, fit } = step;
   const likelihood = fit.update?.likelihood;
-  // The next such measurement would part it again.
+  // A scan, or noise that is not Gaussian, would split it again at once.
   if (likelihood?.scan || (likelihood?.additive && !likelihood.additive.noise.gaussian)) return undefined;
   const { components, error } = oneGaussianEach(density);
   const [{ density: whole }] = components;
@@ -79,7 +79,7 @@ export function descended(step: AnyStep): AnyStep {
   if (step.watched?.watch.unchecked) return looked;
   if (density.kind === 'mixture') return asOneGaussian(looked, setting.accuracy ?? USUAL_ACCURACY) ?? step;
   if (density.kind === 'cloud' && hasSums(forms)) return asSum(looked) ?? looked;
-  // Cells reach a hundredth, so they are given up by default only for as much.
+  // Cells are accurate to 0.01, so by default only a Gaussian that is as accurate replaces them.
   return (
     asOneGaussian(
       looked,

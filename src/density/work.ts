@@ -1,5 +1,10 @@
+import { whole } from '../support/arguments.js';
+
 /** What a filter aims for where cells in one or two directions would not do, in posterior standard deviations. */
 export const USUAL_ACCURACY = 0.1;
+
+export const checkMaxEvaluations = (count?: number): number | undefined =>
+  count === undefined ? undefined : whole('maxEvaluations', count, 1000);
 
 /** The accuracy that was asked for, and the work that a step may take. */
 export interface Effort {

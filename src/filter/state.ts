@@ -1,5 +1,6 @@
 import { holdIn } from '../density/form.js';
 import type { Losses } from '../density/health.js';
+import { checkMaxEvaluations } from '../density/work.js';
 import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { type SampleOptions, sampleSettings } from '../forms/cloud/settings.js';
@@ -67,8 +68,7 @@ export class Setup {
       grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),
       accuracy,
-      maxEvaluations:
-        given.maxEvaluations === undefined ? undefined : whole('maxEvaluations', given.maxEvaluations, 1000),
+      maxEvaluations: checkMaxEvaluations(given.maxEvaluations),
       forms: this.forms,
       table: toolkit.table,
       model: given.parts,

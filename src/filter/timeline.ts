@@ -328,7 +328,7 @@ export class Timeline {
   /** Without a gate, a target that has jumped is not rejected but followed slowly. So for a filter that can recover, surprises count as misses too. */
   private missesAfter({ fit: { surprise = 0 }, marks }: AnyStep): number {
     if (!this.coping.recover || marks?.recovered || surprise <= FITTING) return 0;
-    return this.state.misses + Number(surprise > ON_TRACK);
+    return this.state.misses + Math.min(Math.floor(surprise / ON_TRACK), 2);
   }
 
   /** Takes in a finished step, and marks it if the target is lost. A tick leaves nothing behind, and a rejection only a count. */

@@ -30,7 +30,8 @@ function spreadOf(root: Flat, slopes: Flat, first: number, size: number): number
 
 /**
  * `slopes` is H, and `noise` has the standard deviation of each field: one by default. A field whose innovation would have no more
- * than its `rounding` for a deviation is passed over. Rows below the root's own are turned along, and get entries in the columns too.
+ * than its `rounding` for a deviation is passed over. The root may have further rows, for quantities that are correlated with the state;
+ * they go through the same rotations.
  */
 export function gainOf(root: Flat, slopes: Flat, size: number, noise?: Vector, rounding?: Vector): Gain {
   const rows = root.length / size;

@@ -55,7 +55,7 @@ export function disagreementOf(cloud: Cloud, periods: Periods, { mean, covarianc
   const errors = zeros(2 * size);
   for (let family = 0, at = 0; family < FAMILIES; family++) {
     for (let k = 0; k < size; k++, at++) {
-      // A state that is known to ten digits is known.
+      // The deviation counts as at least 10⁻¹⁰ of the mean, so that rounding is not taken for a difference.
       const variance = covariance[k][k] + 1e-20 * mean[k] ** 2 + 1e-100;
       errors[k] += offsets[at] ** 2 / variance;
       errors[size + k] += ((squares[at] - shares[family] * covariance[k][k]) / (2 * variance)) ** 2;

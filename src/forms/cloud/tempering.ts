@@ -39,7 +39,7 @@ function startOf(
   const { blocks, width } = kernelsOf(cloud, effectiveSize(cloud.masses), periods, KERNEL_WIDTH);
   const offsets = new Float64Array(cloud.positions.length);
   const kernels = new Int32Array(cloud.masses.length).fill(-1);
-  // The kernel's centre is drawn given the sample, as if both came of shrunken kernels that keep the block's covariance.
+  // Kernels on the samples would widen the block. So each centre is drawn given its sample, from centres that are shrunk towards the block's mean.
   const kept = Math.sqrt(1 - width * width);
   blocks.forEach(({ first, points, spansGap }, block) => {
     for (let at = 0, i = first; at < points.length && !spansGap; at += size, i++) {

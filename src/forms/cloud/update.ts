@@ -61,7 +61,7 @@ function byParent({ masses, parents }: Cloud): Float64Array {
   return shares;
 }
 
-/** See `Updated.conflict`. Samples have no height, so the prediction counts as Gaussian. */
+/** See `Updated.conflict`. Samples give no value of the density, so a Gaussian with their moments stands in for it. */
 function conflictOf(prediction: CloudDensity, { cloud, logs }: Weighed, peak: number): number {
   const size = prediction.states.length;
   const { points } = whiten(cloud, prediction.periods, {

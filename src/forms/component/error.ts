@@ -41,7 +41,7 @@ export function errorOfSum(parts: readonly Weighted<ComponentDensity>[], { mean,
   }
   let largest = 0;
   for (let k = 0; k < size; k++) {
-    // A state that is known to ten digits is known.
+    // The deviation counts as at least 10⁻¹⁰ of the mean, so that rounding is not taken for a difference.
     const variance = covariance[k][k] + 1e-20 * mean[k] ** 2 + 1e-100;
     let squares = 0;
     for (let at = k; at < ofMeans.length; at += size)

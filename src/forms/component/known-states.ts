@@ -3,7 +3,7 @@ import type { Normal } from '../../kalman/normal.js';
 import { predictRoot } from '../../kalman/predict.js';
 import { type Vector, zeros } from '../../math/matrix.js';
 
-/** A state that is known to ten digits is known. */
+/** The deviation counts as at least 10⁻¹⁰ of the mean, so that rounding is not taken for a difference. */
 const floorAt = (value: number): number => 1e-10 * Math.abs(value) + 1e-50;
 
 const isKnown = ({ root }: Normal, place: Vector, k: number): boolean =>

@@ -1,6 +1,7 @@
 /** A measurement with Gaussian noise, expanded around a Gaussian. */
 import type { PredictedMeasurement } from '../../density/form.js';
 import { type ReadingFactor, whitenReading } from '../../factors/factors.js';
+import { secondMode, STRAIGHT } from '../../factors/second-mode.js';
 import { linearize } from '../../kalman/linearize.js';
 import { invertible, type Normal } from '../../kalman/normal.js';
 import { updateNormal } from '../../kalman/update.js';
@@ -25,11 +26,14 @@ import { cyclicSum, MOST_SKEWED, tracesOf } from './cumulants.js';
 import { curvatureAlongAxes, type Expansion, expansionOf, whitenedBy, withAllScatter } from './expansion.js';
 
 export interface ExpandedMeasurement extends Expanded {
-  /** The χ² of the measurement. For a bare log-likelihood, that takes its peak. */
+  /** The χ² of the measurement. A sensor with only a `logLikelihood` needs `peak`, its greatest value, for that. */
   conflict(peak: number): number;
+  /** See `Misfit.logSlack`. */
   readonly logSlack: number;
   /** The posterior may have a second mode within `around`, so expanding again around the first would lose it. */
   readonly isAmbiguous: boolean;
+  /** For a sensor that curves: see `secondMode`. */
+  secondMode?(posterior: Normal): number;
   /** A matrix over the coordinates of `around`, whose principal axis is the one to split along. */
   curvature(): number[];
 }
@@ -107,6 +111,7 @@ export function expandReading(factor: ReadingFactor, prior: Normal, around: Norm
     // A curved sensor's residuals have exponential tails.
     logSlack: (chiSquared / 2) * (1 - 1 / (1 + Math.sqrt(2 * curved * chiSquared))),
     isAmbiguous: curved > MOST_CURVED,
+    secondMode: curved < STRAIGHT ? undefined : (settled) => secondMode(factor, reading.slopes, prior, settled),
     curvature: () => curvatureAlongAxes(white, size),
   };
 }

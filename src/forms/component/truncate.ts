@@ -25,7 +25,7 @@ import { split } from './split.js';
 /** So many deviations inside an edge, a Gaussian is as good as whole. */
 export const CLEAR = 6;
 
-/** What is left of a component. Beyond the edge by more than it is ever clear of one, it is taken for cut there. */
+/** The part of a component that is inside an edge. A mean over `CLEAR` deviations outside is treated as exactly that far out. */
 function cutOff(density: ComponentDensity, { margin, slopes, variance }: Edge): Corrected {
   const prior = invertible(density.normal);
   const size = slopes.length;

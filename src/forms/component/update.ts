@@ -69,7 +69,7 @@ class ComponentUpdate implements Updated<ComponentDensity>, Misfit<ComponentDens
   readonly logSlack: number;
   readonly settle?: () => Updated<ComponentDensity>;
 
-  /** Without a `result`, it is a first look, and `expand` settles it. */
+  /** Without a `result`, only the cheap first expansion has been made, and `settle` expands again around the posterior. */
   constructor(
     private readonly prediction: ComponentDensity,
     private readonly prior: Normal,
@@ -122,13 +122,20 @@ class ComponentUpdate implements Updated<ComponentDensity>, Misfit<ComponentDens
   private settled(expand: Expand): ComponentUpdate {
     const { prediction, prior, expanded: first } = this;
     const found = iterated(first, expand);
-    const expanded = found?.expanded ?? { ...first, unfollowed: Math.max(first.unfollowed, first.divergence) };
+    const iteration = found?.expanded ?? { ...first, unfollowed: Math.max(first.unfollowed, first.divergence) };
+    // A mode in the prediction's tail is found only by splitting the prediction, as its first expansion would have it.
+    const missed = Math.min(first.secondMode?.(invertible(iteration.posterior)) ?? 0, 1);
+    if (missed > NEGLIGIBLE) {
+      const result = resultOf(prediction, prior, iteration);
+      const unfit = { ...result, divergence: Math.max(result.divergence, missed) };
+      return new ComponentUpdate(prediction, prior, { ...first, isAmbiguous: true }, 2 * this.work, unfit);
+    }
     return new ComponentUpdate(
       prediction,
       prior,
-      expanded,
+      iteration,
       this.work * (found?.passes ?? 1),
-      resultOf(prediction, prior, expanded),
+      resultOf(prediction, prior, iteration),
     );
   }
 }

@@ -1,3 +1,4 @@
+import { secondMode, STRAIGHT } from '../../factors/second-mode.js';
 import type { LinearizationRule } from '../../kalman/linearize.js';
 import type { Normal } from '../../kalman/normal.js';
 import { squaredLengths } from '../../math/flat.js';
@@ -7,7 +8,6 @@ import { GaussianDensity } from '../gaussian/density.js';
 import { toPoints } from '../gaussian/points.js';
 import { startAt } from './error-samples.js';
 import { endOf, type Filtered, type LinearFactor } from './linear-factor.js';
-import { secondMode } from './second-mode.js';
 import { errorOfWindow, leastErrorOf, settle } from './settle.js';
 import { copyOfWindow, openWindow, type Window } from './window.js';
 
@@ -94,7 +94,11 @@ export function settled(density: LinearizedDensity, accuracy: number): Linearize
   latest.reportedError = error;
   const { before, factors } = density.latest;
   const last = factors.at(-1);
-  const ofSecondMode = last?.isMeasurement ? Math.min(secondMode(before, last, endOf(window)), 2) : 0;
+  const isCurved = last?.isMeasurement && last.surprise.curvature >= STRAIGHT;
+  const ofSecondMode =
+    isCurved && last.factor.kind === 'reading' && !last.factor.matrix
+      ? Math.min(secondMode(last.factor, last.model.slopes, before, endOf(window)), 2)
+      : 0;
   const whole = Math.max(error, inherited, ofSecondMode, spreadRoundCircle(density));
   return new LinearizedDensity(density, latest, density.latest, whole, ofSecondMode);
 }

@@ -107,7 +107,7 @@ export function sizeOfSet(errors: Flat, { mean, root }: Normal, set: number): nu
     let total = 0;
     for (let p = 0, at = set * ERROR_SAMPLES * size + k; p < ERROR_SAMPLES; p++, at += size)
       total += errors[at] * errors[at];
-    // A state that is known to ten digits is known.
+    // The deviation counts as at least 10⁻¹⁰ of the mean, so that rounding is not taken for a difference.
     largest = Math.max(largest, total / (variances[k] + 1e-20 * mean[k] * mean[k]));
   }
   return EFFECT * Math.sqrt(largest / ERROR_SAMPLES);

@@ -25,7 +25,7 @@ import { gridSettings } from '../grid/lattice/settings.js';
 import { areFilled, type Component, type Filled, mixedMoments } from './component.js';
 
 const SAMPLES = 2 ** 15;
-/** A value's bar is one of so many cells to a unit. */
+/** In `toGrid`, the discrete axis has so many cells to a unit, and each value fills one. */
 const BAR = 3;
 
 /** The logarithm of the root of a covariance's determinant. */

@@ -27,6 +27,9 @@ export function logTotalOf(attempts: readonly { readonly logWeight: number }[]):
 /** A component counts by this power of its weight. It is under one because a light component may yet turn out to be the true one. */
 const POWER = 0.6;
 
+/** While a round takes less work than this, the tolerance is lower in proportion, down to a quarter. That parts off faint tails, such as a slow leak into another well. */
+const CHEAP_ROUND = 500;
+
 export interface Refined<Own> {
   readonly attempts: readonly Own[];
   /** The mean divergence of those that the budget has left unsplit, by the weights that they may have. */
@@ -56,12 +59,13 @@ export function refine<Own extends Attempt<Own>>(
       return settled;
     });
     const logTotal = logTotalOf(attempts);
+    const allowedNeed = tolerance * Math.min(Math.max(workOf(attempts) / CHEAP_ROUND, 1 / 4), 1);
     const unfit = attempts
       .map((own) => ({
         own,
         need: Math.exp(Math.min(POWER * (logBoundOf(own) - logTotal), 100)) * Math.min(own.misfit?.divergence ?? 0, 1),
       }))
-      .filter(({ need }) => need > tolerance)
+      .filter(({ need }) => need > allowedNeed)
       .sort((a, b) => b.need - a.need);
 
     const worst = new Set<Own>();

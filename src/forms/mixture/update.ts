@@ -172,7 +172,7 @@ const ON_EDGE = 2e-3;
 /** A component that has been approximated is dropped below e^(-this) of the whole. An exact one is kept for as long as its weight is a number. */
 const FAINT_SLICE = 21;
 
-/** The share of a doubt that an update leaves: that of the variance of the state which it narrows least. */
+/** The factor by which an update shrinks the error of cut tails: the largest ratio of a posterior variance to the predicted one. */
 function keptShare(prediction: MixtureDensity, posterior: MixtureDensity): number {
   const before = prediction.covariance();
   const after = posterior.covariance();

@@ -447,3 +447,60 @@ describe('Gaussians fitted to a conditional grid', () => {
     expectClose(sum(ratios) / ratios.length, divergence, 0.02);
   });
 });
+
+describe('a faint mode', () => {
+  it.each([
+    ['a kink', Math.abs],
+    ['a rounded turn', (x) => Math.hypot(x, 1)],
+  ])('behind %s is found in the tail of the prior', (_, measure) => {
+    const points = range(1800).map((i) => i / 100 - 9);
+    const weights = points.map((x) => Math.exp(-((x - 2) ** 2) / 2 / 1.4 ** 2 - (measure(x) - measure(2)) ** 2 / 0.18));
+    const moment = (power) => sum(points.map((x, i) => weights[i] * x ** power)) / sum(weights);
+    const problem = {
+      prior: flow.gaussian({ mean: { x: 2 }, covariance: 1.4 ** 2 }),
+      dynamics: flow.randomWalk({ diffusion: 1e-4 }),
+      sensors: {
+        s: flow.sensor({ fields: ['z'], measure: (s) => measure(s[0]), noise: flow.gaussian({ covariance: 0.09 }) }),
+      },
+    };
+    const [{ mean, covariance }] = collect([{ t: 0, sensor: 's', z: measure(2) }], flow.gaussianSumFilter(problem));
+    expectClose([mean[0], Math.sqrt(covariance[0][0])], [moment(1), Math.sqrt(moment(2) - moment(1) ** 2)], 0.03);
+  });
+
+  it('fills as noise takes the state into a second well', () => {
+    const problem = {
+      prior: flow.gaussian({ mean: { x: 1 }, covariance: 0.04 }),
+      start: 0,
+      dynamics: flow.nonlinearMap({
+        every: 1,
+        map: (s) => 0.7 * s[0] + 0.3 * Math.tanh(2 * s[0]),
+        noise: flow.gaussian({ covariance: 0.02 }),
+      }),
+      sensors: { s: flow.sensor({ fields: ['z'], measure: (s) => s[0], noise: flow.gaussian({ covariance: 16 }) }) },
+    };
+    const events = range(100).map((i) => ({ t: i + 1, sensor: 's', z: 0 }));
+    const [found, exact] = [flow.gaussianSumFilter(problem, { accuracy: 0.1 }), flow.waveFilter(problem)].map(
+      (filter) => Math.sqrt(collect(events, filter).at(-1).covariance[0][0]),
+    );
+    expect(exact).toBeGreaterThan(0.35);
+    expect(found / exact).toBeCloseTo(1, 0.7);
+  });
+});
+
+it('mixturePredict says so when it is given a stage, and not what makes one', () => {
+  const dynamics = flow.randomWalk({ diffusion: 1 });
+  expect(() => flow.mixturePredict(dynamics, flow.linearizedPredict(dynamics))).toThrow(
+    /a function that makes a stage/,
+  );
+});
+
+it.each([NaN, 10, 1500.5])('a maxEvaluations of %d is refused by name', (maxEvaluations) => {
+  const problem = {
+    prior: flow.gaussian({ covariance: [1, 1, 1] }),
+    dynamics: flow.randomWalk({ diffusion: [1, 1, 1] }),
+    sensors: {
+      s: flow.sensor({ fields: ['z'], measure: (s) => s[0] * s[1] * s[2], noise: flow.gaussian({ covariance: 1 }) }),
+    },
+  };
+  expect(() => flow.autoFilter(problem, { maxEvaluations })).toThrow(/maxEvaluations/);
+});

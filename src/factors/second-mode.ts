@@ -1,31 +1,26 @@
-import { type Normal, relativeTo } from '../../kalman/normal.js';
-import { rowsOf, timesRoot, timesTransposed } from '../../math/flat.js';
-import { dot, flatten, plus, tabulate } from '../../math/matrix.js';
-import { mapAll } from '../../math/point-map.js';
-import type { Filtered, LinearMeasurement } from './linear-factor.js';
+import { type Normal, relativeTo } from '../kalman/normal.js';
+import { type Flat, rowsOf, timesRoot, timesTransposed } from '../math/flat.js';
+import { dot, flatten, plus, tabulate } from '../math/matrix.js';
+import { mapAll } from '../math/point-map.js';
+import type { ReadingFactor } from './factors.js';
 
 /** The sensor is looked at out to so many of the prediction's deviations, in steps of a half. */
 const FARTHEST = 6;
 /** An affine model that leaves less than this share unexplained has no turn within that reach, or none that stands out of the noise. */
-const STRAIGHT = 0.01;
+export const STRAIGHT = 0.01;
 
 /**
  * By how many of its deviations a second mode would widen the posterior. Each field is followed along the way in which the prediction changes
- * it fastest, to see whether it turns back to its measured value there.
+ * it fastest, to see whether it turns back to its measured value there. `affine` has the slopes of the whitened residuals.
  */
-export function secondMode(
-  before: Filtered,
-  { factor, model, surprise }: LinearMeasurement,
-  posterior: Normal,
-): number {
-  if (factor.kind !== 'reading' || factor.matrix || surprise.curvature < STRAIGHT) return 0;
+export function secondMode(factor: ReadingFactor, affine: Flat, before: Normal, posterior: Normal): number {
   const { mean, root } = before;
   const size = mean.length;
   const { covariance, mean: bias } = factor.noise;
   const fields = bias.length;
   const reaches = tabulate(4 * FARTHEST + 1, (i) => i / 2 - FARTHEST);
   const { place, inward } = relativeTo(before, posterior);
-  const widenings = rowsOf(timesRoot(model.slopes, root, size), fields).map((slopes, i) => {
+  const widenings = rowsOf(timesRoot(affine, root, size), fields).map((slopes, i) => {
     const slope = Math.sqrt(dot(slopes, slopes));
     if (slope === 0) return 0;
     const way = timesTransposed(slopes, root, size);
