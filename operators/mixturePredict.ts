@@ -1,6 +1,7 @@
 import { converted, replaced } from '../src/choice/change-form.js';
 import { hasSums } from '../src/choice/ladder.js';
 import { addLosses, NO_LOSSES } from '../src/density/health.js';
+import { workBudget } from '../src/density/work.js';
 import { partsOfSpan, type Span } from '../src/events/event.js';
 import { type AnyStep, type Leg, withLeg } from '../src/filter/step.js';
 import type { ContinuousDensity } from '../src/forms/continuous/density.js';
@@ -9,7 +10,7 @@ import { asMixture } from '../src/forms/convert.js';
 import type { AnyDensity } from '../src/forms/forms.js';
 import { areFilled, byValue, type Component, type Filled } from '../src/forms/mixture/component.js';
 import { MixtureDensity } from '../src/forms/mixture/density.js';
-import { mostCarried } from '../src/forms/mixture/limits.js';
+import { affording, mostCarried } from '../src/forms/mixture/limits.js';
 import { advanced, type Mover } from '../src/forms/mixture/predict.js';
 import { jumped, merged, placed, type Regrouped } from '../src/forms/mixture/regroup.js';
 import { MixtureLeg, type PhaseRecord } from '../src/inference/mixture-leg.js';
@@ -72,6 +73,11 @@ class Passage {
     if (moved.every(({ density }, i) => density === leaders[i].density)) return true;
     if (mayChange && moved.some(({ density }) => density.kind === 'grid' || density.kind === 'cloud')) return false;
 
+    const work = Math.max(...moved.map(({ misfit }) => misfit?.work ?? 0));
+    if (work * this.components.length > workBudget(step.setting) / 2) {
+      const settings = affording(step.setting, continuousPart(mixture).states.length, work);
+      this.take(merged(placed(this.components), mixture.endings.length, settings));
+    }
     const count = Math.min(Math.max(...moved.map(({ misfit }) => misfit?.transitions ?? 1)), MOST_PARTS);
     const known: Mover<readonly Leg[]> = (own) =>
       moved[leaders.findIndex(({ index, density }) => index === own.index && density === own.density)] ?? whole(own);

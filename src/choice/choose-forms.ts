@@ -176,6 +176,8 @@ export function samplesFor(problem: Problem, effort: Effort): number {
   // The error is √(2 / effective samples), and a sharp measurement or the smoother may leave a twentieth of them effective.
   const needed = Math.min(Math.ceil(40 / (effort.accuracy ?? USUAL_ACCURACY) ** 2), 200_000);
   const usual = Math.max(needed, motionsOf(problem).some(({ kind }) => kind === 'nonlinear') ? 4000 : 20_000);
+  // Each value of a discrete state has samples of its own, so half as many for each are no fewer in all.
+  const each = spaceOf(problem).categories ? Math.ceil(usual / 2) : usual;
   // Each is predicted and weighed, and may be tempered.
-  return Math.max(Math.min(usual, Math.floor(workBudget(effort) / 4)), 2);
+  return Math.max(Math.min(each, Math.floor(workBudget(effort) / 4)), 2);
 }

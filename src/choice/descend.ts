@@ -3,6 +3,7 @@ import { momentsOf } from '../density/answers.js';
 import { USUAL_ACCURACY } from '../density/work.js';
 import { stageMemory } from '../filter/stage-memory.js';
 import type { AnyStep } from '../filter/step.js';
+import { largestSkewness } from '../forms/conditional/cells.js';
 import { gaussiansOf, oneGaussianEach } from '../forms/convert.js';
 import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
 import { spreadRoundCircle } from '../forms/linearized/density.js';
@@ -49,6 +50,12 @@ function asOneGaussian(step: AnyStep, accuracy: number): AnyStep | undefined {
   const likelihood = fit.update?.likelihood;
   // A scan, or noise that is not Gaussian, would split it again at once.
   if (likelihood?.scan || (likelihood?.additive && !likelihood.additive.noise.gaussian)) return undefined;
+  // A skewness γ alone is an error of γ / √6, and cells show it in a hundredth of the time that fitting a Gaussian takes.
+  if (
+    density.kind === 'conditional' &&
+    largestSkewness(density.cells, density.moments, density.periods) / Math.sqrt(6) > accuracy / 2
+  )
+    return undefined;
   const { components, error } = oneGaussianEach(density);
   const [{ density: whole }] = components;
   if (!(error < accuracy / 2) || spreadRoundCircle(whole) > 0) return undefined;

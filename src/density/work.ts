@@ -17,5 +17,6 @@ const BUDGET = 200_000;
 export const workBudget = ({ maxEvaluations, accuracy = USUAL_ACCURACY }: Effort): number =>
   maxEvaluations ?? BUDGET * Math.min(Math.max(USUAL_ACCURACY / accuracy, 1), 10);
 
-/** The work of taking one Gaussian through a step: the points of a quadratic model, and the arithmetic on its third moments. */
-export const workOfGaussian = (size: number): number => 20 + size * size * (2 + size / 4);
+/** The work of taking one Gaussian through a step: the points of a quadratic model, each with so many `stages`, and the arithmetic on its third moments. */
+export const workOfGaussian = (size: number, stages = 1): number =>
+  20 + size * size * (2 + size / 4) + (stages - 1) * size * (size + 3);

@@ -11,7 +11,7 @@ import { type Distribution, distribution } from '../models/distributions/distrib
 import { spaceOf, type Start } from '../models/problem.js';
 import { clearance } from '../models/state/bounds.js';
 import { checkDimension, continuousPart, type Space } from '../models/state/space.js';
-import { callable, finite, whole, within } from '../support/arguments.js';
+import { callable, finite, within } from '../support/arguments.js';
 import { named } from '../support/named.js';
 import type { FilterState } from './entry.js';
 import type { Toolkit } from './step.js';

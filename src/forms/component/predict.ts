@@ -31,6 +31,8 @@ import { split } from './split.js';
 
 /** One transition of a component. */
 export interface ComponentStep {
+  /** For a drift: its evaluations at each point. */
+  readonly stages?: number;
   readonly density: ComponentDensity;
   /** The affine model that it went by, with the covariance of its noise and its scatter. */
   readonly model: Affine & { readonly covariance: Flat };
@@ -154,7 +156,7 @@ function throughSegment(
     (own, k) => Math.max(own, fit.further[k] ** 2 + fit.further[size + k] ** 2) / 2,
   );
   return {
-    state,
+    state: { ...state, stages: 4 * integration.steps },
     excess: excessOf(noise, integration, departures, state.density.normal, accuracy),
     nextSteps: integration.nextSteps,
   };
@@ -179,7 +181,7 @@ function predictionOf(
     divergence: steps.reduce((most, { divergence }) => Math.max(most, divergence), 0),
     logSlack: 0,
     transitions: steps.length,
-    work: steps.length * workOfGaussian(size),
+    work: sum(steps.map(({ stages }) => workOfGaussian(size, stages))),
     split: (tolerance: number) => split(start, principalAxis(curvature(), size), tolerance),
   };
   return { density, steps, misfit };

@@ -174,3 +174,22 @@ export function tiltCells(cells: Cells, costate: Vector, centre: Vector): { cell
   const { masses, logTotal } = weigh(cells.masses, logs, logs[argmax(logs)], 1, -700);
   return { cells: { ...cells, masses, means }, logTotal };
 }
+
+/** The largest skewness of a state that is not periodic, as far as the cells' means show it. */
+export function largestSkewness(
+  { masses, means }: Cells,
+  { mean, covariance }: StateMoments,
+  periods: Periods,
+): number {
+  const size = mean.length;
+  const thirds = zeros(size);
+  let total = 0;
+  for (let cell = 0; cell < masses.length; cell++) {
+    if (masses[cell] === 0) continue;
+    total += masses[cell];
+    for (let k = 0; k < size; k++) thirds[k] += masses[cell] * (means[cell * size + k] - mean[k]) ** 3;
+  }
+  return Math.max(
+    ...thirds.map((third, k) => (periods[k] ? 0 : Math.abs(third / total) / covariance[k][k] ** 1.5 || 0)),
+  );
+}

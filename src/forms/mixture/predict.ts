@@ -6,7 +6,7 @@ import { hasNoValue, unless } from '../../support/failures.js';
 import type { ContinuousDensity, FormSettings } from '../continuous/density.js';
 import type { Component, Filled } from './component.js';
 import { splitTolerance } from './limits.js';
-import { type Attempt, refine } from './refine.js';
+import { type Attempt, refine, workOf } from './refine.js';
 import { asComponents, type Regrouped, type Source } from './regroup.js';
 
 export interface Moved<Record> extends Computed<ContinuousDensity> {
@@ -49,6 +49,9 @@ function tried<Record>(source: Filled & Source, move: Mover<Record>): Try<Record
   return moved && new Try(source, moved, move);
 }
 
+/** A prediction that takes less work than this is split more finely. That parts off faint tails, such as a slow leak into another well. */
+const CHEAP = 500;
+
 /** `share` is that of the step's work budget which this may take. */
 export function advanced<Record>(
   components: readonly Filled[],
@@ -59,7 +62,8 @@ export function advanced<Record>(
   const first = components.flatMap(
     ({ index, weight, density }, place) => tried({ index, weight, density, place }, move) ?? [],
   );
-  const { attempts: all, unresolved } = refine(first, splitTolerance(settings), share * workBudget(settings));
+  const tolerance = splitTolerance(settings, workOf(first), CHEAP);
+  const { attempts: all, unresolved } = refine(first, tolerance, share * workBudget(settings));
   const after: Component[] = [];
   const sources: Source[][] = [];
   const records: Record[] = [];

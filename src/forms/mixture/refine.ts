@@ -19,6 +19,9 @@ const LEAST_SETTLED = 1e-6;
 const MOST_ROUNDS = 24;
 const SLICES = 5;
 
+export const workOf = (attempts: readonly { readonly misfit?: Misfit<ContinuousDensity> }[]): number =>
+  attempts.reduce((total, { misfit }) => total + (misfit?.work ?? 0), 0);
+
 export function logTotalOf(attempts: readonly { readonly logWeight: number }[]): number {
   const highest = attempts.reduce((most, { logWeight }) => Math.max(most, logWeight), -Infinity);
   return highest + Math.log(attempts.reduce((total, { logWeight }) => total + Math.exp(logWeight - highest), 0) || 0);
@@ -26,9 +29,6 @@ export function logTotalOf(attempts: readonly { readonly logWeight: number }[]):
 
 /** A component counts by this power of its weight. It is under one because a light component may yet turn out to be the true one. */
 const POWER = 0.6;
-
-/** While a round takes less work than this, the tolerance is lower in proportion, down to a quarter. That parts off faint tails, such as a slow leak into another well. */
-const CHEAP_ROUND = 500;
 
 export interface Refined<Own> {
   readonly attempts: readonly Own[];
@@ -45,7 +45,6 @@ export function refine<Own extends Attempt<Own>>(
   tolerance: number,
   budget: number,
 ): Refined<Own> {
-  const workOf = (some: readonly Own[]): number => some.reduce((total, { misfit }) => total + (misfit?.work ?? 0), 0);
   const logBoundOf = ({ logWeight, misfit }: Own): number => logWeight + (misfit?.logSlack ?? 0);
   let attempts = first;
   let left = budget - workOf(first);
@@ -59,13 +58,12 @@ export function refine<Own extends Attempt<Own>>(
       return settled;
     });
     const logTotal = logTotalOf(attempts);
-    const allowedNeed = tolerance * Math.min(Math.max(workOf(attempts) / CHEAP_ROUND, 1 / 4), 1);
     const unfit = attempts
       .map((own) => ({
         own,
         need: Math.exp(Math.min(POWER * (logBoundOf(own) - logTotal), 100)) * Math.min(own.misfit?.divergence ?? 0, 1),
       }))
-      .filter(({ need }) => need > allowedNeed)
+      .filter(({ need }) => need > tolerance)
       .sort((a, b) => b.need - a.need);
 
     const worst = new Set<Own>();

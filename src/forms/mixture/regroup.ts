@@ -39,7 +39,7 @@ export function merged(
     const found = areFilled(group)
       ? (form ? CONTINUOUS_FORMS[form] : commonForm(group)).merge?.(
           group,
-          reductionFor(group[0].density.states.length, settings, values),
+          reductionFor(group[0].density.states.length, settings, values, parts.length),
           settings,
         )
       : undefined;

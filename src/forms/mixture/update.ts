@@ -14,7 +14,7 @@ import { type Branch, branchesOf, FAINT } from './branches.js';
 import { areFilled, byValue, type Filled, mixedMoments } from './component.js';
 import { MixtureDensity } from './density.js';
 import { splitTolerance } from './limits.js';
-import { type Attempt, logTotalOf, refine } from './refine.js';
+import { type Attempt, logTotalOf, refine, workOf } from './refine.js';
 import { merged, placed, type Regrouped, type Source } from './regroup.js';
 
 /** A function of the whole state as one of the other states, given the discrete one's value. */
@@ -195,7 +195,8 @@ export function updateMixture(
   const { regrouped, likelihoods } = prepared(prediction, given, settings);
   const groups = byValue(placed(regrouped?.components ?? prediction.components));
   const first = groups.map((own) => outcomesOf(own, likelihoods[own[0].index], endings[own[0].index], settings));
-  const { attempts: outcomes, unresolved } = refine(first.flat(), splitTolerance(settings), workBudget(settings));
+  const tolerance = splitTolerance(settings, workOf(first.flat()));
+  const { attempts: outcomes, unresolved } = refine(first.flat(), tolerance, workBudget(settings));
   const logEvidence = logTotalOf(outcomes);
   if (!(logEvidence > -Infinity)) return undefined;
 

@@ -2,6 +2,7 @@ import * as flow from 'densityflow';
 import { pipe } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { range, sum } from '../../../src/math/matrix.js';
+import { settled } from '../../support/dense.js';
 import { collect, expectClose, readings } from '../../support/run.js';
 
 const { autoFilter, categorical, gaussian, independent, markovChain, randomWalk, sensor } = flow;
@@ -96,7 +97,7 @@ describe('two regimes that are the same', () => {
     sensors: { s },
   });
   const both = (problem, events, options) =>
-    [problem, withRegimes(problem)].map((own) => collect(events, autoFilter(own, options)));
+    [problem, withRegimes(problem)].map((own) => settled(collect(events, autoFilter(own, options))));
   const mapped = (size, map, noise = 0.1) => ({
     start: 0,
     prior: gaussian({ mean: { ...namedZeros(size), x0: 2 }, covariance: range(size).map((k) => (k === 0 ? 1 : 0.1)) }),
