@@ -10,7 +10,7 @@ import { asMixture } from '../src/forms/convert.js';
 import type { AnyDensity } from '../src/forms/forms.js';
 import { areFilled, byValue, type Component, type Filled } from '../src/forms/mixture/component.js';
 import { MixtureDensity } from '../src/forms/mixture/density.js';
-import { affording, mostCarried } from '../src/forms/mixture/limits.js';
+import { affording, mostCarried, PREDICTION_SHARE } from '../src/forms/mixture/limits.js';
 import { advanced, type Mover } from '../src/forms/mixture/predict.js';
 import { jumped, merged, placed, type Regrouped } from '../src/forms/mixture/regroup.js';
 import { MixtureLeg, type PhaseRecord } from '../src/inference/mixture-leg.js';
@@ -74,7 +74,7 @@ class Passage {
     if (mayChange && moved.some(({ density }) => density.kind === 'grid' || density.kind === 'cloud')) return false;
 
     const work = Math.max(...moved.map(({ misfit }) => misfit?.work ?? 0));
-    if (work * this.components.length > workBudget(step.setting) / 2) {
+    if (work * this.components.length > PREDICTION_SHARE * workBudget(step.setting)) {
       const settings = affording(step.setting, continuousPart(mixture).states.length, work);
       this.take(merged(placed(this.components), mixture.endings.length, settings));
     }
@@ -86,7 +86,7 @@ class Passage {
       const found = advanced(
         this.components as readonly Filled[],
         count === 1 ? known : this.moverOver(part),
-        1 / count,
+        PREDICTION_SHARE / count,
         step.setting,
       );
       const heaviest = argmax(Float64Array.from(found.components, ({ weight }) => weight));

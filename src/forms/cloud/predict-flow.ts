@@ -13,7 +13,7 @@ import type { Expansion } from './karhunen-loeve.js';
 import { addNoise } from './predict-move.js';
 
 /** Sampling errs far more than a grid does, so paths are traced against this many times the cloud's width. */
-const LENIENCE = 5;
+const LENIENCE = 15;
 const PROBES = 8;
 const MOST_PIECES = 5000;
 

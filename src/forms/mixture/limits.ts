@@ -34,8 +34,11 @@ export function reductionFor(size: number, aim: Aim, values = 1, count = Infinit
 export const mostCarried = (size: number, effort: Effort): number =>
   Math.max(workBudget(effort) / 6 / workOfGaussian(size), 1);
 
-/** Settings under which a merge leaves no more Gaussians than can each take so much work, with half of the budget. */
+/** A prediction may take this share of a step's budget. */
+export const PREDICTION_SHARE = 1 / 2;
+
+/** Settings under which a merge leaves no more Gaussians than can each take so much work, in a prediction. */
 export const affording = <Settings extends Effort>(settings: Settings, size: number, work: number): Settings => ({
   ...settings,
-  maxEvaluations: (workBudget(settings) * TRIES * workOfGaussian(size)) / (2 * work),
+  maxEvaluations: (PREDICTION_SHARE * workBudget(settings) * TRIES * workOfGaussian(size)) / work,
 });
