@@ -18,8 +18,10 @@ import { inGaussian, inLinearized, inSum } from './change-form.js';
 import { noteOf } from './climb.js';
 import { hasSums } from './ladder.js';
 
-/** The wait doubles after each look that takes as long as a step, and after each descent in case that is soon undone; up to so many measurements. */
+/** The wait doubles after each look, which takes as long as a step, up to so many measurements. */
 const LONGEST_WAIT = 32;
+/** A look at a sum takes only a part of a step. */
+const LONGEST_WAIT_OF_SUM = 3;
 
 const waiting = stageMemory('descend', { left: 1, next: 2 });
 
@@ -82,9 +84,10 @@ export function descended(step: AnyStep): AnyStep {
   if (space.bounds && clearance(momentsOf(density), space.bounds) < (isBounded ? FAR_FROM_BOUNDS : 3)) return step;
   const { left, next } = waiting.get(step);
   if (left > 0) return waiting.set(step, { left: left - 1, next });
-  const looked = waiting.set(step, { left: next, next: Math.min(2 * next, LONGEST_WAIT) });
+  const wait = density.kind === 'mixture' ? Math.min(next, LONGEST_WAIT_OF_SUM) : next;
+  const looked = waiting.set(step, { left: wait, next: Math.min(2 * wait, LONGEST_WAIT) });
   if (step.watched?.watch.unchecked) return looked;
-  if (density.kind === 'mixture') return asOneGaussian(looked, setting.accuracy ?? USUAL_ACCURACY) ?? step;
+  if (density.kind === 'mixture') return asOneGaussian(looked, setting.accuracy ?? USUAL_ACCURACY) ?? looked;
   if (density.kind === 'cloud' && hasSums(forms)) return asSum(looked) ?? looked;
   // Cells are accurate to 0.01, so by default only a Gaussian that is as accurate replaces them.
   return (

@@ -7,7 +7,7 @@ import { splitPrior } from '../../models/distributions/categorical.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { outsideBounds } from '../../models/state/bounds.js';
 import { continuousPart, type Space } from '../../models/state/space.js';
-import { memoize } from '../../support/memoize.js';
+import { memoize, memoizeWeakly } from '../../support/memoize.js';
 import type { ComponentDensity } from '../component/density.js';
 import { TOO_FEW } from '../component/form.js';
 import { gaussiansOfPrior } from '../component/from-prior.js';
@@ -88,8 +88,8 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
   return { density: new MixtureDensity(space, components), losses: NO_LOSSES };
 }
 
-/** Each form of component adds up the errors of its own, if it has a way to. */
-function errorsOfSums(density: MixtureDensity): ErrorSource[] {
+/** Each form of component adds up the errors of its own, if it has a way to. Both the choice of form and the estimate ask. */
+const errorsOfSums = memoizeWeakly((density: MixtureDensity): ErrorSource[] => {
   const { components } = density;
   if (!areFilled(components)) return [];
   return [...new Set(components.map((own) => continuousFormOf(own.density)))].flatMap(
@@ -99,7 +99,7 @@ function errorsOfSums(density: MixtureDensity): ErrorSource[] {
         momentsOf(density),
       ) ?? [],
   );
-}
+});
 
 /** The error of a step for each unit of divergence that the budget has left unsplit, or has forced into merges. It does not average out over the components. */
 const UNRESOLVED = 1;

@@ -50,7 +50,7 @@ function tried<Record>(source: Filled & Source, move: Mover<Record>): Try<Record
 }
 
 /** A prediction that takes less work than this is split more finely. That parts off faint tails, such as a slow leak into another well. */
-const CHEAP = 500;
+const CHEAP = 250;
 
 /** `share` is that of the step's work budget which this may take. */
 export function advanced<Record>(
