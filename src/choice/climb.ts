@@ -136,6 +136,15 @@ function startOfReplay(entries: readonly Entry[], target: FormName, setting: Set
   return first;
 }
 
+/** A shape that takes this many cells for each Gaussian that a sum may keep is beyond a sum. */
+const CELLS_PER_GAUSSIAN = 100;
+
+function canStartFrom(density: AnyDensity, form: FormName, setting: Setting): boolean {
+  if (form === 'conditional') return density.kind !== 'mixture';
+  if (form !== 'mixture' || density.kind !== 'conditional') return true;
+  return density.cells.masses.length < CELLS_PER_GAUSSIAN * reductionFor(density.states.length, setting).most;
+}
+
 /** Revisions in each of some forms in turn, until one is within its limit. `error` is the one to beat. */
 function* revisionsIn(
   forms: readonly FormName[],
@@ -148,7 +157,7 @@ function* revisionsIn(
   const reached = new Set<FormName>();
   for (const form of forms) {
     const first = startOfReplay(entries, form, setting);
-    if (reached.has(form) || (form === 'conditional' && entries[first].before.density.kind === 'mixture')) continue;
+    if (reached.has(form) || !canStartFrom(entries[first].before.density, form, setting)) continue;
     const again = entries.slice(first);
     yield {
       first,
