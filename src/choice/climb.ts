@@ -136,13 +136,11 @@ function startOfReplay(entries: readonly Entry[], target: FormName, setting: Set
   return first;
 }
 
-/** A shape that takes this many cells for each Gaussian that a sum may keep is beyond a sum. */
-const CELLS_PER_GAUSSIAN = 100;
-
-function canStartFrom(density: AnyDensity, form: FormName, setting: Setting): boolean {
+/** Cells can start only from one Gaussian. A sum is no more exact than cells, so it gains only if it starts from before their error arose. */
+function canStartFrom(density: AnyDensity, form: FormName): boolean {
   if (form === 'conditional') return density.kind !== 'mixture';
   if (form !== 'mixture' || density.kind !== 'conditional') return true;
-  return density.cells.masses.length < CELLS_PER_GAUSSIAN * reductionFor(density.states.length, setting).most;
+  return (density.cells.mergeError ?? 0) < CLEAN_START * USUAL_ACCURACY;
 }
 
 /** Revisions in each of some forms in turn, until one is within its limit. `error` is the one to beat. */
@@ -157,7 +155,7 @@ function* revisionsIn(
   const reached = new Set<FormName>();
   for (const form of forms) {
     const first = startOfReplay(entries, form, setting);
-    if (reached.has(form) || !canStartFrom(entries[first].before.density, form, setting)) continue;
+    if (reached.has(form) || !canStartFrom(entries[first].before.density, form)) continue;
     const again = entries.slice(first);
     yield {
       first,
