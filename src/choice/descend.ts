@@ -18,8 +18,9 @@ import { inGaussian, inLinearized, inSum } from './change-form.js';
 import { noteOf } from './climb.js';
 import { hasSums } from './ladder.js';
 
-/** The wait grows after each look, up to so many measurements. A look takes a part of a step of a sum, about one of samples, and dozens of a conditional grid. */
+/** The wait doubles after each look, up to so many measurements. A look takes a part of a step of a sum, about one of samples, and dozens of a conditional grid. */
 const LONGEST_WAIT = { mixture: 3, cloud: 32, grid: 32, conditional: 256 };
+const FIRST_WAIT_OF_CELLS = 64;
 
 const waiting = stageMemory('descend', { left: 1, next: 2 });
 
@@ -82,8 +83,10 @@ export function descended(step: AnyStep): AnyStep {
   if (space.bounds && clearance(momentsOf(density), space.bounds) < (isBounded ? FAR_FROM_BOUNDS : 3)) return step;
   const { left, next } = waiting.get(step);
   if (left > 0) return waiting.set(step, { left: left - 1, next });
+  if (density.kind === 'conditional' && next < FIRST_WAIT_OF_CELLS)
+    return waiting.set(step, { left: FIRST_WAIT_OF_CELLS, next: 2 * FIRST_WAIT_OF_CELLS });
   const wait = Math.min(next, LONGEST_WAIT[density.kind]);
-  const looked = waiting.set(step, { left: wait, next: (density.kind === 'conditional' ? 4 : 2) * wait });
+  const looked = waiting.set(step, { left: wait, next: 2 * wait });
   if (step.watched?.watch.unchecked) return looked;
   if (density.kind === 'mixture') return asOneGaussian(looked, setting.accuracy ?? USUAL_ACCURACY) ?? looked;
   if (density.kind === 'cloud' && hasSums(forms)) return asSum(looked) ?? looked;
