@@ -5,7 +5,7 @@ import { cellsFilter, chain, diagonal, disguised, mild } from '../support/condit
 import { errorOf, largestError, logNormal } from '../support/dense.js';
 import { collect } from '../support/run.js';
 
-const { autoFilter, gaussian, pointMassFilter } = flow;
+const { gaussian, pointMassFilter } = flow;
 const warned = (estimates) => estimates.filter(({ health }) => health?.warning);
 const manoeuvre = [...mild(8), 6, 12, 9, 3, ...mild(6)];
 
