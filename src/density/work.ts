@@ -15,7 +15,7 @@ export interface Effort {
 const BUDGET = 200_000;
 /** By default, a tenth of a second or two for a model of a few lines. A finer accuracy allows more. */
 export const workBudget = ({ maxEvaluations, accuracy = USUAL_ACCURACY }: Effort): number =>
-  maxEvaluations ?? BUDGET * Math.min(Math.max(USUAL_ACCURACY / accuracy, 1), 10);
+  maxEvaluations ?? BUDGET * Math.min(Math.max((USUAL_ACCURACY / accuracy) ** 2, 1), 10);
 
 /** The work of taking one Gaussian through a step: the points of a quadratic model, each with so many `stages`, and the arithmetic on its third moments. */
 export const workOfGaussian = (size: number, stages = 1): number =>

@@ -54,9 +54,10 @@ describe('beside states that nothing reads', () => {
     ['a bare likelihood', sensor({ fields: ['z'], logLikelihood: (s, { z }) => -Math.log(Math.cosh(z - s[0])) })],
   ])('regimes under %s are as on a grid', (_, s) => {
     const [exact, found] = [1, 3].map((size) => collect(readings(data, 1), autoFilter(regimes(size, s))));
-    expectClose(Math.max(...errors(found, exact)), 0, 0.03);
+    // A mixture aims for 0.05 by default.
+    expectClose(Math.max(...errors(found, exact)), 0, 0.05);
     const figures = (all) => all.map(({ probabilities, logLikelihood }) => [probabilities.rough, logLikelihood]);
-    expectClose(figures(found), figures(exact), 0.03);
+    expectClose(figures(found), figures(exact), 0.05);
   });
 
   it('regimes under a curved sensor are smoothed as on a grid, with no warning', () => {
