@@ -157,7 +157,11 @@ export function chooseForms(
       size <= MOST_STATES &&
       noisesOf(problem).every(Boolean) &&
       (!isBounded || hasStillState(problem));
-    return isFreeFirst ? allowed(['gaussian', 'linearized', 'mixture', last]) : [last];
+    if (!isFreeFirst) return [last];
+    // Far from the bounds the forms are those of a free state. In one or two states that would be a grid, so Gaussians stand in.
+    const free: FormName[] =
+      size > 2 ? lowerForms(problem, sums === true, accuracy) : ['gaussian', 'linearized', 'mixture'];
+    return allowed([...free, last]);
   }
   if (points !== undefined && !categories) return ['grid'];
   const lower: FormName[] = isMixture
