@@ -7,6 +7,7 @@ import { linearizedAt, LinearizedDensity, withoutWindow } from '../forms/lineari
 import { endOf, type LinearFactor } from '../forms/linearized/linear-factor.js';
 import { linearizeLogLikelihood } from '../forms/linearized/log-likelihoods.js';
 import { smoothSequence } from '../forms/linearized/smooth.js';
+import { withAllSets } from '../forms/linearized/error-samples.js';
 import { invertible, normalOf, standardize } from '../kalman/normal.js';
 import type { LogFunction } from '../math/log-function.js';
 import { dot, plus } from '../math/matrix.js';
@@ -52,7 +53,7 @@ function laterFactor(filtered: LinearizedDensity, smoothed: StateMoments): Linea
       out[p] = (dot(before, before) - dot(after, after)) / 2;
     }
   };
-  return linearizeLogLikelihood(endOf(filtered.window), { kind: 'logLikelihood', logLikelihood }, later);
+  return linearizeLogLikelihood(withAllSets(endOf(filtered.window)), { kind: 'logLikelihood', logLikelihood }, later);
 }
 
 /** Smooths the longest unbroken run that ends with the stop at `last`, whose own smoothed density is known. */

@@ -69,6 +69,12 @@ export const withErrors = ({ mean, root, logEvidence, serial }: Filtered, errors
   errors,
 });
 
+/** The filter with all three sets, which linearizing around a smoothed Gaussian needs. One that has never been relinearized lacks the last. */
+export function withAllSets(filtered: Filtered): Filtered {
+  const width = ERROR_SAMPLES * filtered.mean.length;
+  return withErrors(filtered, join(filtered.errors, zeros(width)).slice(0, (UNCORRECTED + 1) * width));
+}
+
 /** The filter with a further error of so many standard deviations. */
 export function withFurtherError(filtered: Filtered, error: number): Filtered {
   const size = filtered.mean.length;

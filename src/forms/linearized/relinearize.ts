@@ -1,9 +1,9 @@
 /** Iterated posterior linearization (García-Fernández, Svensson and Särkkä, 2017): each factor is linearized again around the smoothed state. */
 import { beforeMap, beforeNoise, beforeReading, type Information, informed } from '../../kalman/information.js';
 import { distanceBetween, invertible, type Normal } from '../../kalman/normal.js';
-import { join, minus, plus, zeros } from '../../math/matrix.js';
+import { join, minus, plus } from '../../math/matrix.js';
 import { hasNoValue, unless } from '../../support/failures.js';
-import { ERROR_SAMPLES, REMAINDERS, setOf, sizeOfSet, UNCORRECTED, withErrors } from './error-samples.js';
+import { ERROR_SAMPLES, REMAINDERS, setOf, sizeOfSet, UNCORRECTED, withAllSets, withErrors } from './error-samples.js';
 import { endOf, type Filtered, type LinearFactor, type Linearizing, type Sequence } from './linear-factor.js';
 import { linearizeMeasurement } from './measurements.js';
 import { linearizeDrift, linearizeMap } from './transitions.js';
@@ -59,7 +59,7 @@ const OLDER = UNCORRECTED + 1;
 /** One backward pass, and one forward. Undefined if the model has no value somewhere on the way. */
 export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): Relinearized | undefined {
   const width = ERROR_SAMPLES * sequence.start.mean.length;
-  const start = withErrors(sequence.start, join(sequence.start.errors, zeros(width)).slice(0, OLDER * width));
+  const start = withAllSets(sequence.start);
   const later = laterInformation(sequence.factors);
   const older = Math.floor(sequence.factors.length / 3);
   const factors: LinearFactor[] = [];

@@ -300,3 +300,29 @@ test.each([
   );
   expect(errorOf(found, truth)).toBeLessThan(0.2);
 });
+
+test('a linearized Gaussian that was never relinearized is smoothed from the cells that follow it', () => {
+  const problem = {
+    prior: gaussian({ mean: [3, 0, 0], covariance: [0.1, 0.1, 0.1] }),
+    start: 0,
+    dynamics: flow.randomWalk({ diffusion: [0.1, 0.1, 0.1] }),
+    sensors: {
+      s: flow.sensor({
+        fields: ['z'],
+        measure: (s, { t }) => s[0] + (t < 3 ? 1e-4 : 0.3) * s[0] ** 2,
+        noise: gaussian({ covariance: 1 }),
+      }),
+    },
+  };
+  const events = [3, 3.2, 6, 6.5].map((z, i) => ({ t: i + 1, sensor: 's', z }));
+  const [found, exact] = [autoFilter, flow.pointMassFilter].map((pipeline) =>
+    collect(events, pipeline(problem, { density: true }), flow.smooth()),
+  );
+  expect(found.slice(0, 4).map(({ health }) => health.form)).toEqual([
+    'gaussian',
+    'gaussian',
+    'conditional',
+    'conditional',
+  ]);
+  found.slice(4).forEach((own, i) => expectClose(own.mean, exact[4 + i].mean, 0.01));
+});
