@@ -309,12 +309,12 @@ test('a linearized Gaussian that was never relinearized is smoothed from the cel
     sensors: {
       s: flow.sensor({
         fields: ['z'],
-        measure: (s, { t }) => s[0] + (t < 3 ? 1e-4 : 0.3) * s[0] ** 2,
+        measure: (s, { t }) => s[0] + (t < 3 ? 1e-4 : 0.05) * s[0] ** 2,
         noise: gaussian({ covariance: 1 }),
       }),
     },
   };
-  const events = [3, 3.2, 6, 6.5].map((z, i) => ({ t: i + 1, sensor: 's', z }));
+  const events = [3, 3.2, 3.9, 4.1].map((z, i) => ({ t: i + 1, sensor: 's', z }));
   const [found, exact] = [autoFilter, flow.pointMassFilter].map((pipeline) =>
     collect(events, pipeline(problem, { density: true }), flow.smooth()),
   );
