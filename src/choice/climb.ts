@@ -93,9 +93,8 @@ const limitFor = (next: FormName | undefined, { accuracy }: Setting): number =>
  * The forms to try for an error. Where cells are cheap there are two lower limits: a linearized Gaussian goes to the conditional grid beyond
  * `accuracy` (by default the 0.01 that cells reach), and the conditional grid goes to the sum beyond 0.1.
  */
-function formsToTry(density: AnyDensity, error: number, setting: Setting): FormName[] {
+function formsToTry(density: AnyDensity, dearer: FormName[], error: number, setting: Setting): FormName[] {
   const { forms, accuracy } = setting;
-  const dearer = dearerForms(density, setting);
   if (error > limitFor(dearer[0], setting)) return dearer;
   if (!hasCheapCells(forms)) return [];
   if (density.form === 'linearized') return error > (accuracy ?? GRID_ACCURACY) ? ['conditional'] : [];
@@ -214,8 +213,9 @@ export function judged(given: AnyStep, hasClimbed: boolean): AnyStep {
     return given;
   const { step, error } = measured(given);
   const form = rungOf(density, setting);
-  const worthTrying = formsToTry(density, error, setting);
-  const isWithin = worthTrying.length === 0 && !(error > limitFor(dearer[0], setting));
+  const worthTrying = formsToTry(density, dearer, error, setting);
+  const isFarOff = error > limitFor(dearer[0], setting);
+  const isWithin = worthTrying.length === 0 && !isFarOff;
   const waiting = (wait: number): AnyStep => attempted.set(step, { form, error, until: stream.applied + wait, wait });
   if (note) {
     const findings = {
@@ -238,7 +238,7 @@ export function judged(given: AnyStep, hasClimbed: boolean): AnyStep {
   if (isAgain && stream.applied < last.until && error < 2 * last.error) return step;
   const wait = isAgain ? Math.min(2 * last.wait, LONGEST_WAIT) : 2;
   // Cells that take over from a slight error inherit it, and gain only in the steps to come.
-  const isSlight = worthTrying[0] === 'conditional' && !(error > limitFor(dearer[0], setting));
+  const isSlight = worthTrying[0] === 'conditional' && !isFarOff;
   return withProposal(waiting(wait), worthTrying, Math.max(error, inherited, isSlight ? USUAL_ACCURACY : 0), wait);
 }
 

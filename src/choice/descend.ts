@@ -18,8 +18,9 @@ import { inGaussian, inLinearized, inSum } from './change-form.js';
 import { noteOf } from './climb.js';
 import { hasSums } from './ladder.js';
 
-/** The wait doubles after each look, up to so many measurements. A look takes a part of a step of a sum, about one of samples, and dozens of a conditional grid. */
+/** The most measurements between two checks of whether a cheaper form would do. The wait doubles up to this, which is longer where a check costs more. */
 const LONGEST_WAIT = { mixture: 3, cloud: 32, grid: 32, conditional: 256 };
+/** The measurements before a conditional grid is first compared with one Gaussian. */
 const FIRST_WAIT_OF_CELLS = 64;
 
 const waiting = stageMemory('descend', { left: 1, next: 2 });

@@ -15,10 +15,9 @@ import {
   whitenRows,
 } from '../../math/flat.js';
 import { dot, minus, plus, type Vector, zeros } from '../../math/matrix.js';
-import { scramble } from '../../math/normal-table.js';
+import { normalsFor, scramble } from '../../math/normal-table.js';
 import type { ComponentDensity } from './density.js';
 import { narrowedEdge } from './edges.js';
-import { normalsFor } from '../../math/normal-table.js';
 import { divergences, ERROR_SAMPLES, gaussianShape, movedShape, relevanceOf, type Shape, withErrors } from './shape.js';
 
 const NODES = [0, ...[-1, 1].flatMap((end) => [-1, 1].map((side) => side * Math.sqrt(5 + end * Math.sqrt(10))))];

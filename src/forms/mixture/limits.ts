@@ -7,6 +7,7 @@ type Aim = Effort & { readonly forms?: readonly string[] };
 /** The divergence that a step, and a merge, may leave, as a multiple of the squared accuracy. */
 const FOR_SPLITTING = 0.6;
 const FOR_MERGING = 0.25;
+/** The work, in evaluations of the model, that counts as cheap for a mixture that is the first of a filter's forms. */
 const CHEAP_AS_FIRST = 3000;
 
 /**
