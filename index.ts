@@ -112,6 +112,7 @@ export { arima, type ArimaOptions } from './src/models/dynamics/arima.js';
 export { localTrend, seasonal, structural } from './src/models/dynamics/series.js';
 export { nonlinearMap } from './src/models/dynamics/nonlinear-map.js';
 export { nonlinearDynamics } from './src/models/dynamics/nonlinear.js';
+export { stochasticMap } from './src/models/dynamics/stochastic-map.js';
 export { transitionDensity } from './src/models/dynamics/transition-density.js';
 
 export { type Sensor } from './src/models/sensors/declaration.js';

@@ -27,6 +27,7 @@ export default defineProblem({
   inputs: { imu: { ax: 0, ay: 0, az: gravity, gx: 0, gy: 0, gz: 0 } },
   dynamics: nonlinearMap({
     on: 'imu',
+    divisible: true,
     map(s, { ax, ay, az, gx, gy, gz, dt }, out) {
       force[0] = ax - s[9];
       force[1] = ay - s[10];

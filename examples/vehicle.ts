@@ -14,6 +14,7 @@ export default defineProblem({
   inputs: { wheels: { speed: 0, steering: 0 } },
   dynamics: nonlinearMap({
     on: 'wheels',
+    divisible: true,
     map(s, { speed, steering, dt }, out) {
       const distance = s[3] * speed * dt;
       const turn = (distance * Math.tan(steering - s[4])) / wheelbase;

@@ -7,6 +7,7 @@ import type { Density } from '../src/forms/continuous/density.js';
 import type { AnyDensity, FormName } from '../src/forms/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { GridOptions } from '../src/models/grid-options.js';
+import { pacingInputs } from '../src/models/pacing.js';
 import { defineProblem, dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
 import { checkHasDensity } from '../src/models/sensors/likelihood.js';
 import { modelSignature } from '../src/models/signature.js';
@@ -127,7 +128,7 @@ export function assembleFilter<
   const recursion = {
     ...live,
     model: live.checkpoints && modelSignature(problem),
-    parts: { dynamics: dynamicsOf(problem), sensors },
+    parts: { dynamics: dynamicsOf(problem), sensors, pacing: pacingInputs(problem) },
     prior,
     start,
     inputs,

@@ -6,7 +6,7 @@ import type { CloudDensity } from '../src/forms/cloud/density.js';
 import type { Density } from '../src/forms/continuous/density.js';
 import type { AnyDensity } from '../src/forms/forms.js';
 import { seededRandom } from '../src/math/random.js';
-import type { Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics, Motion } from '../src/models/dynamics/dynamics.js';
 import { confined, reflector, spansBetweenReflections } from '../src/models/dynamics/reflection.js';
 import { transitionsOver } from '../src/models/dynamics/transition.js';
 import type { Bounds } from '../src/models/state/bounds.js';
@@ -20,7 +20,7 @@ import { drawnPrediction } from './particlePredict.js';
 /** Samples meet the bounds so many times in each step. */
 const REFLECTIONS = 4;
 
-function stageFor<D extends AnyDensity>(dynamics: Dynamics): Stage<D> {
+function stageFor<D extends AnyDensity>(dynamics: Motion): Stage<D> {
   const samplerFor = memoize((bounds: Bounds) => drawnPrediction(confined(dynamics, bounds), 1) as AnyStage);
   const moveSamples = (step: AnyStep, { from, to, event }: Span): AnyStep => {
     const { samples } = step.setting;

@@ -23,6 +23,6 @@ export const gridPredict = (dynamics: Dynamics | readonly Dynamics[], rule?: Omi
       const drift = advect(model);
       return substeps(strang(noise, drift), { fourthOrder: simpson(noise, drift), ...rule, dynamics: model });
     }
-    if (model.kind === 'nonlinear-map') return mapPredict(model);
+    if (model.kind === 'nonlinear-map' || model.kind === 'stochastic-map') return mapPredict(model);
     return model.kind === 'transition-density' ? sparseKernelPredict(model) : pmpConvolve(model);
   });

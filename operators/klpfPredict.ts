@@ -5,7 +5,7 @@ import { type Jumps, karhunenLoeve } from '../src/forms/cloud/karhunen-loeve.js'
 import { advanceByExpansion, piecesFor } from '../src/forms/cloud/predict-flow.js';
 import { applyMove } from '../src/forms/cloud/predict-move.js';
 import { range, scale } from '../src/math/matrix.js';
-import { type Dynamics, isFlowing } from '../src/models/dynamics/dynamics.js';
+import { type Dynamics, isFlowing, type Motion } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { finite, options, positive, whole } from '../src/support/arguments.js';
 import { cloudStage } from './internal/cloud-stage.js';
@@ -27,7 +27,7 @@ function checkJumps(jumps: Jumps): void {
   finite('klpfPredict: jumps.mean', jumps.mean);
 }
 
-function stageFor(dynamics: Dynamics, terms: number, { jumps, densities = true }: KlpfPredictOptions): Stage {
+function stageFor(dynamics: Motion, terms: number, { jumps, densities = true }: KlpfPredictOptions): Stage {
   if (!isFlowing(dynamics) || (dynamics.kind === 'linear' && !jumps)) {
     return cloudStage(
       'klpfPredict',

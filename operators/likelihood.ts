@@ -45,10 +45,11 @@ export function likelihood<D extends AnyDensity = Density>(
   const listed = (settings.guards as readonly AnyStage[] | undefined) ?? usualGuards();
   if (!(listed instanceof Array)) throw new TypeError('likelihood: guards must be a list of stages.');
   const guards = inSequence(...listed.map((guard) => callable('likelihood: each of its guards', guard)));
-  return stageOr('likelihood', { otherwise: settings.otherwise }, (step) => {
-    const { event, density, fit } = step;
-    if (isTick(event)) return step;
+  return stageOr('likelihood', { otherwise: settings.otherwise }, (given) => {
+    const { event, density, fit } = given;
+    if (isTick(event)) return given;
     const sensor = named(sensors, event.sensor);
+    const step = sensor?.resets ? { ...given, empties: sensor.resets } : given;
     if (sensor?.isGap?.(event)) return { ...step, fit: { ...fit, isGap: true } };
     const model = sensor?.likelihood(event, density.states);
     if (model === undefined)

@@ -8,13 +8,13 @@ import { type ComponentPrediction, predictThroughDrift, predictThroughMaps } fro
 import type { AnyDensity } from '../src/forms/forms.js';
 import { type LinearizedDensity, settled } from '../src/forms/linearized/density.js';
 import { predictLinearized } from '../src/forms/linearized/predict.js';
-import type { Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics, Motion } from '../src/models/dynamics/dynamics.js';
 import { hasNoValue, unless } from '../src/support/failures.js';
 import { type Otherwise, predictOr } from './internal/otherwise.js';
 import type { Stage } from './internal/stage.js';
 
 /** One Gaussian of a sum. Undefined unless the dynamics add Gaussian noise. */
-function predictComponent(density: ComponentDensity, dynamics: Dynamics, step: AnyStep): AnyStep | undefined {
+function predictComponent(density: ComponentDensity, dynamics: Motion, step: AnyStep): AnyStep | undefined {
   const { accuracy = USUAL_ACCURACY, shared } = step.setting;
   let found: ComponentPrediction;
   if (dynamics.kind === 'nonlinear') found = predictThroughDrift(density, dynamics, bareSpan(step), accuracy);

@@ -131,7 +131,7 @@ class Passage {
 
 function following(dynamics: Dynamics, stageFor: (dynamics: Dynamics) => AnyStage): AnyStage {
   const { followed, phases } = asChain(dynamics);
-  const stages = followed.map((model) => stageFor(model));
+  const stages = followed.map((model) => eachOf('mixturePredict', model, stageFor));
   return stage((given) => {
     const { setting } = given;
     if (given.density.kind !== 'mixture' && setting.forms[0] !== 'mixture')

@@ -2,13 +2,13 @@ import type { Cloud } from '../src/forms/cloud/cloud.js';
 import { independentDraws } from '../src/forms/cloud/draws.js';
 import { advanceBySplitting } from '../src/forms/cloud/predict-flow.js';
 import { applyMove } from '../src/forms/cloud/predict-move.js';
-import type { Dynamics } from '../src/models/dynamics/dynamics.js';
+import type { Dynamics, Motion } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { cloudStage } from './internal/cloud-stage.js';
 import { eachOf, flowOf, movesOf, type Stage } from './internal/stage.js';
 
 /** @internal A drift's interval is cut into at least `fewestPieces`. */
-export function drawnPrediction(dynamics: Dynamics, fewestPieces = 4): Stage {
+export function drawnPrediction(dynamics: Motion, fewestPieces = 4): Stage {
   if (dynamics.kind !== 'nonlinear') {
     return cloudStage(
       'particlePredict',

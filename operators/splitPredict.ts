@@ -26,5 +26,5 @@ export const splitPredict = (
   eachOf('splitPredict', dynamics, (model) =>
     isFlowing(model)
       ? substeps(stageFor(model), { ...rule, fourthOrder: rule?.fourthOrder?.(model), dynamics: model })
-      : gridPredict(expectKind('splitPredict', model, 'linear-map', 'nonlinear-map')),
+      : gridPredict(expectKind('splitPredict', model, 'linear-map', 'nonlinear-map', 'stochastic-map')),
   );

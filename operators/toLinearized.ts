@@ -1,7 +1,7 @@
 import { inLinearized } from '../src/choice/change-form.js';
 import type { AnyDensity } from '../src/forms/forms.js';
 import { LinearizedDensity } from '../src/forms/linearized/density.js';
-import { MOST_STATES } from '../src/forms/linearized/form.js';
+import { MOST_STATES } from '../src/factors/factors.js';
 import type { LinearizationRule } from '../src/kalman/linearize.js';
 import { options } from '../src/support/arguments.js';
 import { show } from '../src/support/messages.js';

@@ -18,6 +18,7 @@ import { suggestion } from '../../src/support/messages.js';
 import { checkQueue, type QueueOptions } from './backlog.js';
 import { inSequence } from './computation.js';
 import { Recursion } from './recursion.js';
+import { resetting } from './resetting.js';
 import { subscribeFor } from './serial.js';
 import { type AnyStage, type Stage, stage } from './stage.js';
 
@@ -116,7 +117,7 @@ export function filtering<D extends AnyDensity>(
 ): OperatorFunction<FilterEvent, Step<D>> {
   // The stages get only what they themselves, or the prior's form, give.
   const settings = given as unknown as AnyFormFilterOptions;
-  const predict = inSequence(callable(`${name}: predict`, settings.predict ?? identity), endPrediction);
+  const predict = inSequence(resetting(callable(`${name}: predict`, settings.predict ?? identity)), endPrediction);
   const update = inSequence(callable(`${name}: update`, settings.update), endUpdate);
   const setup = new Setup(settings, toolkit);
   const coping = checkCoping(settings);

@@ -4,11 +4,12 @@ import type { ConditionalDensity } from '../../src/forms/conditional/density.js'
 import type { AnyDensity, FormName } from '../../src/forms/forms.js';
 import type { GaussianDensity } from '../../src/forms/gaussian/density.js';
 import type { LinearizedDensity } from '../../src/forms/linearized/density.js';
-import { type Dynamics, inOrder } from '../../src/models/dynamics/dynamics.js';
+import { type Dynamics, inOrder, type Motion } from '../../src/models/dynamics/dynamics.js';
 import { checkDimension } from '../../src/models/state/space.js';
 import { callable, options } from '../../src/support/arguments.js';
 import { through } from './computation.js';
 import type { Eventual } from './serial.js';
+import { afterResets, inTurns } from './motions.js';
 import { type AnyStage, type Stage, stage } from './stage.js';
 
 export interface Otherwise {
@@ -61,16 +62,18 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
   kind: Kind,
   dynamics: Dynamics | readonly Dynamics[],
   settings: Otherwise,
-  change: (density: Predictable[Kind], dynamics: Dynamics, step: AnyStep) => AnyStep | undefined,
+  change: (density: Predictable[Kind], dynamics: Motion, step: AnyStep) => AnyStep | undefined,
 ): AnyStage {
   const name = `${kind}Predict`;
   const models = inOrder(`${name}: dynamics`, dynamics);
   const follow = (step: AnyStep | undefined, model: Dynamics): AnyStep | undefined => {
     if (!step) return undefined;
+    if (model.kind === 'dispersed') return inTurns(step, model, follow);
     const { density } = step;
     checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
     const isOwn = density.form === kind || (density.form === 'component' && kind !== 'conditional');
     return isOwn ? change(density as Predictable[Kind], model, step) : undefined;
   };
-  return stageOr(name, settings, (step) => models.reduce(follow, step), { to: kind, by: CONVERSIONS[kind] });
+  const followAll = (step: AnyStep): AnyStep | undefined => models.reduce(follow, step.due ? afterResets(step, follow) : step);
+  return stageOr(name, settings, followAll, { to: kind, by: CONVERSIONS[kind] });
 }

@@ -210,8 +210,9 @@ export class Recursion extends Serial<FilterEvent, AnyStep> {
     const { earlier, later, isLate } = rewound;
     const isCalm = ({ surprise = 0, overturned }: Entry): boolean => surprise <= ON_TRACK && !overturned;
     const redo = defer(() => {
-      const { applied } = later[0].before;
-      if (this.stages.canRecover || earlier.length > 0 || timeline.state.applied !== applied || !later.every(isCalm))
+      const { applied, resets } = later[0].before;
+      const isChanged = timeline.state.applied !== applied || timeline.state.resets !== resets;
+      if (this.stages.canRecover || earlier.length > 0 || isChanged || !later.every(isCalm))
         return from(later).pipe(serial((entry) => this.judgeAgain(entry, !isLate)));
       timeline.restore(later, latest);
       return EMPTY;

@@ -3,11 +3,13 @@ import { acknowledged } from '../../src/filter/changed-density.js';
 import type { AnyStep, Step } from '../../src/filter/step.js';
 import type { Density } from '../../src/forms/continuous/density.js';
 import type { AnyDensity } from '../../src/forms/forms.js';
-import { type Dynamics, type Flowing, inOrder, type Stepping } from '../../src/models/dynamics/dynamics.js';
+import { type Dynamics, type Flowing, inOrder, type Motion, partsOf, type Stepping } from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import { checkDimension } from '../../src/models/state/space.js';
-import { computing, inSequence } from './computation.js';
+import { memoizeWeakly } from '../../src/support/memoize.js';
+import { atOnce, computing, inSequence } from './computation.js';
+import { afterResets, inTurns } from './motions.js';
 import type { Eventual } from './serial.js';
 
 /** A stage of a filter is an ordinary RxJS operator on steps. */
@@ -21,12 +23,23 @@ export const stage = <D extends AnyDensity = Density>(change: (step: AnyStep) =>
     step.rejection === undefined ? (change(acknowledged(step)) as Eventual<Step<D>>) : step,
   );
 
-/** The stage that follows each of a problem's models of motion in turn, by the stage for one. */
-export const eachOf = <D extends AnyDensity>(
+/** The stage that follows each of a problem's models of motion in turn, by the stage for one. Resets that are due come first. */
+export function eachOf<D extends AnyDensity>(
   name: string,
   dynamics: Dynamics | readonly Dynamics[],
-  stageFor: (dynamics: Dynamics) => Stage<D>,
-): Stage<D> => inSequence(...inOrder(`${name}: dynamics`, dynamics).map((model) => stageFor(model)));
+  stageFor: (dynamics: Motion) => Stage<D>,
+): Stage<D> {
+  const known = memoizeWeakly((motion: Motion) => stageFor(motion) as unknown as AnyStage);
+  const follow = (step: AnyStep, motion: Motion): AnyStep => atOnce(step, known(motion));
+  const stages = inOrder(`${name}: dynamics`, dynamics).map((model) => {
+    if (model.kind !== 'dispersed') return stageFor(model);
+    // A method that cannot follow one of the parts is to say so now.
+    partsOf(model).reverse().forEach(known);
+    return stage<D>((step) => inTurns<never>(step, model, follow));
+  });
+  const resets = computing((step: Step<D>) => (step.due ? (afterResets<never>(step, follow) as Step<D>) : step));
+  return inSequence(resets, ...stages);
+}
 
 /** The jumps that dynamics make in a step. */
 export function movesOf(dynamics: Stepping<string>, step: AnyStep): Move[] {

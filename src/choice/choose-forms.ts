@@ -1,3 +1,4 @@
+import { MOST_STATES } from '../factors/factors.js';
 import { UNSUITED } from '../density/form.js';
 import { checkMaxEvaluations, type Effort, USUAL_ACCURACY, workBudget } from '../density/work.js';
 import { MOST_BOUNDED_STATES } from '../forms/bounded/box.js';
@@ -7,9 +8,10 @@ import { MOST_GRIDDED } from '../forms/continuous/forms.js';
 import type { FormName } from '../forms/forms.js';
 import { gaussianForm } from '../forms/gaussian/points.js';
 import { updateGaussian } from '../forms/gaussian/update.js';
-import { MOST_STATES } from '../forms/linearized/form.js';
+import { MOST_NOISES } from '../forms/grid/convolution/stochastic-map.js';
 import { identity, type Matrix, range } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
+import type { StochasticMap } from '../models/dynamics/dynamics.js';
 import { firstSpan } from '../models/dynamics/first-span.js';
 import { type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import type { GridOptions } from '../models/grid-options.js';
@@ -25,6 +27,7 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
   const dimension = continuousPart(spaceOf(problem)).states.length;
   // The most states at which each grid still fits the default budget of cells and takes under a second a step.
   if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
+  if (kinds.includes('stochastic-map')) return dimension <= 2 && noisesOf(problem).every((noise) => noise) && noiseAxes(problem) <= MOST_NOISES ? 'wave' : 'klpf';
   if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
   return dimension <= 6 ? 'pmp' : 'klpf';
 }
@@ -33,7 +36,8 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
 function suitsBoundedGrid(problem: Problem): boolean {
   const space = continuousPart(spaceOf(problem));
   const size = space.states.length;
-  if (size > MOST_BOUNDED_STATES || space.periods.some(Boolean)) return false;
+  const hasResets = Object.values(problem.sensors).some(({ resets }) => resets);
+  if (size > MOST_BOUNDED_STATES || space.periods.some(Boolean) || hasResets) return false;
   const moments = { mean: problem.prior.sample(seededRandom(0)).slice(0, size), covariance: identity(size) };
   return motionsOf(problem).every((dynamics) => sweepsOver(dynamics, firstSpan(problem, dynamics), space, moments));
 }
@@ -68,13 +72,26 @@ const CELLS_ACCURACY = 0.02;
 const sizeOf = (problem: Problem): number => continuousPart(spaceOf(problem)).states.length;
 const isLinear = (problem: Problem): boolean => motionsOf(problem).every(({ kind }) => kind.startsWith('linear'));
 
+/** The most axes of any noise that is not added. Zero if there is none. */
+function noiseAxes(problem: Problem): number {
+  const { states } = continuousPart(spaceOf(problem));
+  const axesOf = (dynamics: StochasticMap): number[] =>
+    Array.from(dynamics.moves(firstSpan(problem, dynamics), states), (move) => (move.kind === 'general' ? 0 : move.noise.dimension));
+  return Math.max(
+    0,
+    ...motionsOf(problem).flatMap((dynamics) =>
+      dynamics.kind === 'stochastic-map' ? (unless(hasNoValue, () => axesOf(dynamics)) ?? Infinity) : [],
+    ),
+  );
+}
+
 /** The noise of each of a problem's models over its first step. Undefined for one that is not Gaussian, or has no value for made-up inputs. */
 function noisesOf(problem: Problem): (Matrix | undefined)[] {
   const { states } = continuousPart(spaceOf(problem));
   const covarianceOf = (transition: Transition): Matrix | undefined =>
     transition.kind === 'diffusion'
       ? transition.covariance
-      : transition.kind === 'additive'
+      : 'noise' in transition
         ? transition.noise.gaussian?.covariance
         : undefined;
   return motionsOf(problem).flatMap(
@@ -89,7 +106,7 @@ function noisesOf(problem: Problem): (Matrix | undefined)[] {
 
 function hasStillState(problem: Problem): boolean {
   const noises = noisesOf(problem);
-  return sizeOf(problem) > 1 && range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0));
+  return sizeOf(problem) > 1 && noiseAxes(problem) === 0 && range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0));
 }
 
 /** Whether a full grid takes well under a second a step. Heavy tails, a drift and a discrete state each multiply its cost. */
@@ -109,6 +126,9 @@ function isGridQuick(problem: Problem): boolean {
 function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[] {
   const size = sizeOf(problem);
   const isFine = accuracy <= CELLS_ACCURACY;
+  // Cells of a conditional grid need noise that is added. A full grid sums over the other kind, which is quick only in one state.
+  if (noiseAxes(problem) > 0 && noisesOf(problem).every(Boolean) && size <= MOST_STATES)
+    return size === 1 && isFine && suitedScheme(problem) === 'wave' ? ['gaussian'] : ['gaussian', 'linearized', 'mixture'];
   if (size > MOST_STATES || (isFine && size <= 2) || !noisesOf(problem).every(Boolean))
     return ['gaussian', 'conditional'];
   if (size <= 2) return ['gaussian', 'linearized'];
@@ -168,7 +188,7 @@ export function chooseForms(
     ? ['mixture', 'gaussian', ...(size > MOST_GRIDDED ? (['linearized'] as const) : [])]
     : allowed(lowerForms(problem, sums === true, accuracy));
   // Beyond two states a grid takes many times as long as samples, and is worth that only for an accuracy that they do not reach.
-  const isWorthGrid = size <= 2 || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
+  const isWorthGrid = size <= (noiseAxes(problem) > 0 ? 1 : 2) || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
   const isGridded =
     points !== undefined || (isGridAsked ? suitedScheme(problem) !== 'klpf' : isWorthGrid && isGridQuick(problem));
   return [...lower, isGridded ? 'grid' : 'cloud'];

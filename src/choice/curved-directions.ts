@@ -6,7 +6,7 @@ import type { Matrix } from '../math/matrix.js';
 import { firstSpan } from '../models/dynamics/first-span.js';
 import { velocities } from '../models/dynamics/flow.js';
 import { motionsOf, type Problem, spaceOf } from '../models/problem.js';
-import { hasNoValue, unless } from '../support/failures.js';
+import { hasNoValue, NumericalError, unless } from '../support/failures.js';
 
 type Part = Pick<Probed, 'map' | 'outputs' | 'isWeight'>;
 
@@ -14,12 +14,13 @@ type Part = Pick<Probed, 'map' | 'outputs' | 'isWeight'>;
 const FURTHER_CONTEXTS = 4;
 
 function partOfSensor(problem: Problem, sensor: string, contextAt: (place: number) => number): Part | undefined {
-  const { fields, context, likelihood } = problem.sensors[sensor];
+  const { fields, context, codecs, likelihood } = problem.sensors[sensor];
   const values = Object.fromEntries([
     ...fields.map((field) => [field, 1] as const),
     ...context.map((field, place) => [field, contextAt(place)] as const),
   ]);
   const found = likelihood({ ...values, detections: [values], t: problem.start ?? 0, sensor }, spaceOf(problem).states);
+  if (typeof found === 'string' && codecs) throw new NumericalError('No context can be made up for this sensor.');
   if (typeof found === 'string') return undefined;
   const { additive, reads, lenientTerms, size } = found;
   return additive

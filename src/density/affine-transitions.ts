@@ -1,8 +1,8 @@
 import { backThrough, backwardKernel } from '../kalman/backward.js';
 import { differencesOf } from '../kalman/linearize.js';
 import { type Normal, normalOf } from '../kalman/normal.js';
-import { thicken } from '../math/covariance.js';
-import { flatOf, overRoot, rowsOf, squaredLengths } from '../math/flat.js';
+import { covarianceRoot, thicken } from '../math/covariance.js';
+import { flatOf, gramFlat, overRoot, rowsOf, squaredLengths } from '../math/flat.js';
 import { type AffineTransition, chain } from '../math/linear-transition.js';
 import {
   add,
@@ -21,7 +21,7 @@ import {
   zeros,
 } from '../math/matrix.js';
 import { difference, type Periods } from '../math/periodic.js';
-import type { PointMap } from '../math/point-map.js';
+import { type PointMap, withFixed } from '../math/point-map.js';
 import { type Random, seededRandom } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Move } from '../models/dynamics/move.js';
@@ -60,6 +60,19 @@ function mapAndNoise(transition: Move | Drift, { mean, root }: Normal): { map: P
   if (transition.kind === 'drift') {
     const tracer = new Tracer(transition.flow, squaredLengths(root, size).map(Math.sqrt), false);
     return { map: flowMap(tracer, transition.from, transition.to) };
+  }
+  if (transition.kind === 'stochastic') {
+    const noise = momentsOfNoise(transition.noise);
+    const axes = flatOf(covarianceRoot(noise.covariance));
+    const mapping = {
+      map: withFixed(transition.map, mean, noise.mean.length, []),
+      outputs: size,
+    };
+    const { value, middle, spread } = differencesOf(mapping, noise.mean, axes);
+    return {
+      map: withFixed(transition.map, [], size, noise.mean),
+      noise: { mean: minus(value, middle), covariance: rowsOf(gramFlat(spread, size), size) },
+    };
   }
   const from = (state: Vector, count?: number): StateMoments =>
     sampleMoments((random) => transition.sample(state, random), count);

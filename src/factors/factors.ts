@@ -4,17 +4,18 @@ import type { Mapping } from '../kalman/linearize.js';
 import { type Affine, type Noise, noiseOf } from '../kalman/normal.js';
 import { whitened, type WhiteReading } from '../kalman/update.js';
 import { noiseRoot } from '../math/covariance.js';
-import { type Flat, flatOf, rootOfFlat, scaleFlat, squaredLengths } from '../math/flat.js';
+import { blockOf, type Flat, flatOf, identityFlat, rootOfFlat, scaleFlat, squaredLengths } from '../math/flat.js';
 import { type LogFunction, logSum } from '../math/log-function.js';
-import { type Matrix, minus, scale } from '../math/matrix.js';
+import { diagonal, type Matrix, minus, scale, tabulate, zeros } from '../math/matrix.js';
 import type { NonlinearDynamics, Stepping } from '../models/dynamics/dynamics.js';
 import type { Flow } from '../models/dynamics/flow.js';
+import { withStandardNoise } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
 import { checkPeriodsKept, type Space } from '../models/state/space.js';
-import { memoizeWeakly } from '../support/memoize.js';
+import { memoize, memoizeWeakly } from '../support/memoize.js';
 
-/** x' = map(x) + noise */
+/** x' = map(x) + noise. Noise that is not added takes two: the first appends it to the state, and the second has fewer outputs than inputs. */
 export interface MapFactor extends Mapping {
   readonly kind: 'map';
   readonly noise: Noise;
@@ -42,6 +43,7 @@ export interface ReadingFactor extends Mapping {
   /** The slopes of the residuals, where the sensor is declared to be linear. */
   readonly matrix?: Flat;
   readonly event?: SensorEvent;
+  readonly typed?: Likelihood['typed'];
 }
 
 /** Any other measurement. */
@@ -49,6 +51,7 @@ export interface LogLikelihoodFactor {
   readonly kind: 'logLikelihood';
   readonly logLikelihood: LogFunction;
   readonly event?: SensorEvent;
+  readonly typed?: Likelihood['typed'];
 }
 
 export type TransitionFactor = MapFactor | DriftFactor;
@@ -67,21 +70,49 @@ export const bareSpan = ({ start, from, to, event, inputs, since }: Span): Span 
   since,
 });
 
-/** The factors of a span's moves. Undefined unless each adds Gaussian noise. */
+/** The points of one linearization must fit in a batch. */
+export const MOST_STATES = 250;
+
+type NoisyMap = Pick<MapFactor, 'map' | 'outputs' | 'noise' | 'matrix'>;
+
+const appendings = new Map<string, NoisyMap>();
+
+/** x → (x, u), where u are `rank` standard Gaussian numbers. */
+function appending(size: number, rank: number): NoisyMap {
+  const outputs = size + rank;
+  const known = appendings.get(`${size} ${rank}`) ?? {
+    map(points, count, images) {
+      for (let p = 0, from = 0, to = 0; p < count; p++)
+        for (let k = 0; k < outputs; k++) images[to++] = k < size ? points[from++] : 0;
+    },
+    outputs,
+    noise: noiseOf({ mean: zeros(outputs), covariance: diagonal(tabulate(outputs, (k) => Number(k >= size))) }),
+    matrix: blockOf(identityFlat(outputs), outputs, 0, 0, outputs, size),
+  };
+  appendings.set(`${size} ${rank}`, known);
+  return known;
+}
+
+const noNoise = memoize((size: number): Noise => ({ mean: zeros(size), covariance: zeros(size * size), root: [] }));
+
+/** The factors of a span's moves. Undefined unless the noise of each is Gaussian. */
 export function mapFactors(dynamics: Stepping<string>, span: Span, space: Space): MapFactor[] | undefined {
+  const size = space.states.length;
   const factors: MapFactor[] = [];
+  const add = ({ map, outputs, noise, matrix }: NoisyMap): number =>
+    factors.push({ kind: 'map', map, outputs, noise, matrix, span, place: factors.length });
   for (const move of dynamics.moves(span, space.states)) {
     if (move.kind === 'general' || !move.noise.gaussian) return undefined;
-    if (move.affine) checkPeriodsKept(move.affine.matrix, space);
-    factors.push({
-      kind: 'map',
-      map: move.map,
-      outputs: space.states.length,
-      noise: noiseOf(move.noise.gaussian),
-      matrix: move.affine && flatMatrix(move.affine.matrix),
-      span,
-      place: factors.length,
-    });
+    if (move.kind === 'additive') {
+      if (move.affine) checkPeriodsKept(move.affine.matrix, space);
+      const matrix = move.affine && flatMatrix(move.affine.matrix);
+      add({ map: move.map, outputs: size, noise: noiseOf(move.noise.gaussian), matrix });
+      continue;
+    }
+    const standard = withStandardNoise(move, size);
+    if (!standard || size + standard.rank > MOST_STATES) return undefined;
+    if (standard.rank > 0) add(appending(size, standard.rank));
+    add({ map: standard.map, outputs: size, noise: noNoise(size) });
   }
   return factors;
 }
@@ -102,11 +133,11 @@ export const driftFactor = (dynamics: NonlinearDynamics, span: Span, states: rea
 });
 
 export function measurementFactor(
-  { additive, lenientTerms, size }: Likelihood,
+  { additive, lenientTerms, size, typed }: Likelihood,
   event?: SensorEvent,
 ): MeasurementFactor {
   const noise = additive?.noise.gaussian;
-  if (!noise) return { kind: 'logLikelihood', logLikelihood: logSum(lenientTerms), event };
+  if (!noise) return { kind: 'logLikelihood', logLikelihood: logSum(lenientTerms), event, typed };
   return {
     kind: 'reading',
     map: additive.residuals,
@@ -115,6 +146,7 @@ export function measurementFactor(
     noise: noiseOf(noise),
     matrix: additive.matrix && !additive.periods ? negated(additive.matrix) : undefined,
     event,
+    typed,
   };
 }
 

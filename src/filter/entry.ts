@@ -19,6 +19,12 @@ export interface CarriedError extends ErrorSource {
   readonly since?: { readonly legs: number; readonly root: Flat };
 }
 
+/** States that a sensor's event has emptied, and that the next prediction is to set to zero. */
+export interface Reset {
+  readonly t: number;
+  readonly states: readonly string[];
+}
+
 /** All that a filter remembers between events. */
 export interface FilterState {
   readonly density: AnyDensity;
@@ -28,6 +34,10 @@ export interface FilterState {
   readonly inputs: Fields;
   /** The time of each input's latest event. */
   readonly inputTimes: Fields;
+  /** The longest recent interval between the events of each input that stands in for the passing of time. */
+  readonly inputGaps?: Fields;
+  /** In order of time. One from a rejected event may lie ahead of the density. */
+  readonly resets?: readonly Reset[];
   /** The number of events that have been applied. */
   readonly applied: number;
   /** The number of measurements in a row that did not fit the density. */

@@ -93,7 +93,7 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
   const state = byName(density.states, mean);
   const covariance = density.covariance();
   const mode = density.mode();
-  const health = healthOfStep(step);
+  const health = healthOfStep(step, step.setting.silence);
   const estimate: Estimate<D> =
     isTick(event) || step.fit.isGap
       ? { t, kind: 'predict', mean, state, covariance, mode, health }

@@ -1,5 +1,8 @@
 import { momentsOf, type StateMoments } from '../density/answers.js';
+import { differencesOf } from '../kalman/linearize.js';
+import { normalOf } from '../kalman/normal.js';
 import { affineFit } from '../math/affine-fit.js';
+import { addGram, gramFlat } from '../math/flat.js';
 import { add, type Matrix, minus, sandwich, square, tabulate, type Vector } from '../math/matrix.js';
 import { mapOne, type PointMap } from '../math/point-map.js';
 import { exactMoments } from '../models/distributions/moments.js';
@@ -41,15 +44,15 @@ class LazyInnovation implements Innovation {
 
   constructor(
     private readonly compute: () => StateMoments,
-    private readonly noise: StateMoments,
+    private readonly noise: () => StateMoments,
   ) {}
 
   get value(): Vector {
-    return minus((this.residual ??= this.compute()).mean, this.noise.mean);
+    return minus((this.residual ??= this.compute()).mean, this.noise().mean);
   }
 
   get covariance(): Matrix {
-    return add((this.residual ??= this.compute()).covariance, this.noise.covariance);
+    return add((this.residual ??= this.compute()).covariance, this.noise().covariance);
   }
 
   toJSON(): Innovation {
@@ -57,8 +60,27 @@ class LazyInnovation implements Innovation {
   }
 }
 
+/** The moments of s(x) v, with s at each end of the prediction's axes. */
+function scaledMoments(density: AnyDensity, scales: AdditiveReading['residuals'], noise: StateMoments): StateMoments {
+  const size = noise.mean.length;
+  const map: PointMap = (points, count, out) => scales(points, count, out, true);
+  const { mean, root } = normalOf(momentsOf(density));
+  const { middle, spread } = differencesOf({ map, outputs: size }, mean, root, [], 1);
+  const products = addGram(gramFlat(middle, size), spread.map((own) => own || 0), size);
+  return {
+    mean: noise.mean.map((own, k) => own * middle[k]),
+    covariance: square(size, (i, j) => noise.covariance[i][j] * products[i * size + j]),
+  };
+}
+
 /** Undefined unless the sensor's noise is added, and has a variance. */
-export function innovationOf(prediction: AnyDensity, { additive, size, scan }: Likelihood): Innovation | undefined {
+export function innovationOf(prediction: AnyDensity, likelihood: Likelihood): Innovation | undefined {
+  const { scaled, size, scan } = likelihood;
+  const { additive } = scaled?.unscaled ?? likelihood;
   const noise = additive && !scan ? exactMoments(additive.noise) : undefined;
-  return additive && noise && new LazyInnovation(() => residualMoments(prediction, additive, size), noise);
+  if (!additive || !noise) return undefined;
+  return new LazyInnovation(
+    () => residualMoments(prediction, additive, size),
+    () => (scaled ? scaledMoments(prediction, scaled.scales, noise) : noise),
+  );
 }

@@ -5,16 +5,27 @@ import type { ContinuousDensity } from '../forms/continuous/density.js';
 import type { LinearizedDensity } from '../forms/linearized/density.js';
 import type { Affine } from '../kalman/normal.js';
 import { along, type Flat, rowsOf } from '../math/flat.js';
+import { type AffineTransition, chain } from '../math/linear-transition.js';
 import { zeros } from '../math/matrix.js';
 import { gaussianMove } from '../models/dynamics/linear.js';
 import type { Transition } from '../models/dynamics/transition.js';
 import type { Leg } from './step.js';
 
-const moveOf = ({ value, slopes, centre, covariance }: Affine & { readonly covariance: Flat }): Transition => {
-  const size = centre.length;
-  const offset = along(value, slopes, zeros(size), centre);
-  return gaussianMove({ matrix: rowsOf(slopes, size), offset, covariance: rowsOf(covariance, size) });
-};
+type Model = Affine & { readonly covariance: Flat };
+
+function affineOfModel({ value, slopes, centre, covariance }: Model): AffineTransition {
+  const size = value.length;
+  const offset = along(value, slopes, zeros(centre.length), centre);
+  return { matrix: rowsOf(slopes, size), offset, covariance: rowsOf(covariance, size) };
+}
+
+/** A model that appends noise to the state makes one move with the next, which uses that noise. */
+const movesOf = (models: readonly Model[]): Transition[] =>
+  models.flatMap((model, i) => {
+    const added = model.value.length - model.centre.length;
+    if (added > 0) return [];
+    return gaussianMove(added < 0 ? chain(affineOfModel(models[i - 1]), affineOfModel(model)) : affineOfModel(model));
+  });
 
 /** A linearized prediction. Only some backward passes need its affine models as transitions, so they are made when asked for. */
 export class LinearizedLeg implements Leg {
@@ -26,7 +37,7 @@ export class LinearizedLeg implements Leg {
   ) {}
 
   get transitions(): Transition[] {
-    return this.to.latest.factors.flatMap((linear) => (linear.isMeasurement ? [] : moveOf(linear.model)));
+    return movesOf(this.to.latest.factors.flatMap((linear) => (linear.isMeasurement ? [] : linear.model)));
   }
 }
 
@@ -42,6 +53,6 @@ export class ComponentLeg implements Leg {
   ) {}
 
   get transitions(): Transition[] {
-    return this.models.map(moveOf);
+    return movesOf(this.models);
   }
 }

@@ -33,12 +33,14 @@ function errorsOfWatch({ watched, setting, density, carried }: AnyStep): ErrorSo
   return [{ size: Math.min(MARGIN * watched.watch.error, most), advice }];
 }
 
-export function healthOfStep(step: AnyStep): Health {
+export function healthOfStep(step: AnyStep, more?: ErrorSource): Health {
   const { density, setting, carried } = step;
-  const ofWatch = errorsOfWatch(step);
+  const errors = errorsOfWatch(step);
+  if (carried) errors.push(carried);
+  if (more) errors.unshift(more);
   return healthOf(
     formOf(density, setting).assess(step, setting),
-    carried ? [...ofWatch, carried] : ofWatch,
+    errors,
     setting.accuracy,
   );
 }

@@ -11,7 +11,7 @@ import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { Observed, Watch, Watched } from '../truncation/watch.js';
-import type { CarriedError, Memories, Proposal } from './entry.js';
+import type { CarriedError, Memories, Proposal, Reset } from './entry.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
 
@@ -73,6 +73,8 @@ export interface Setting extends FilterSettings {
   /** The guards that a `likelihood` with none of its own runs, beside adjoint refinement. */
   readonly rejectsGlitches: boolean;
   readonly mayApproximate: boolean;
+  /** Set if an input that the state moves by has fallen silent. */
+  readonly silence?: ErrorSource;
   /** What a revision has settled for this event. */
   readonly notes?: Memories;
   /** Set while a stage runs on one of a mixture's components. They all share it, and keep there what they need work out only once. */
@@ -158,6 +160,12 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly innovation?: Innovation;
   /** @internal On the first step after a checkpoint: those of its history, which are not reported again. */
   readonly rebuilt?: readonly AnyStep[];
+  /** @internal The resets that the prediction has yet to reach. */
+  readonly resets?: readonly Reset[];
+  /** @internal The states of those that it is to begin with. The first predicting stage takes them. */
+  readonly due?: readonly (readonly string[])[];
+  /** @internal The states that this event resets. */
+  readonly empties?: readonly string[];
   /** @internal What stages remember, by name. */
   readonly memory: Memories;
   /** @internal The latest density that a built-in stage has made. It lags once a user's stage has changed the density. */

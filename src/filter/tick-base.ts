@@ -14,7 +14,7 @@ export class TickBase {
   advanced(step: AnyStep, state: FilterState): AnyStep {
     const base = state === this.state ? this.base : undefined;
     if (!base || !(step.to > base.to)) return step;
-    const { to: from, density, watched, carried, losses, stream } = base;
+    const { to: from, density, watched, carried, losses, stream, resets } = base;
     return {
       ...step,
       from,
@@ -24,6 +24,7 @@ export class TickBase {
       carried,
       losses,
       stream,
+      resets,
       setting: { ...step.setting, before: density },
     };
   }

@@ -12,6 +12,7 @@ import { normal } from '../models/distributions/gaussian.js';
 import { independent } from '../models/distributions/independent.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { messageOf } from '../support/messages.js';
+import { named } from '../support/named.js';
 import { ASTRAY } from '../truncation/watch.js';
 import type { Coping } from './coping.js';
 import { type Applicable, type Entry, type FilterState, type Revision, verdictOn } from './entry.js';
@@ -19,6 +20,7 @@ import { GLITCH_LIMIT, ON_TRACK, revisionsOf, wildFields } from './glitches.js';
 import { firstNeeded, inDoubt, isUnsettled, pastHistory, verdictsBefore } from './history.js';
 import { Prelude } from './prelude.js';
 import { amended, type Replayable } from './replayable.js';
+import { gapsAfter, silenceAt } from './silence.js';
 import type { Setup } from './state.js';
 import { type AnyStep, type Leg, withDensity } from './step.js';
 import { TickBase } from './tick-base.js';
@@ -120,7 +122,8 @@ export class Timeline {
       );
       this.entries = [];
       this.prelude &&= new Prelude();
-      this.state = { ...this.state, inputTimes, time: { start: time.start + shift, latest: event.t } };
+      const resets = this.state.resets?.map((reset) => ({ ...reset, t: reset.t + shift }));
+      this.state = { ...this.state, inputTimes, resets, time: { start: time.start + shift, latest: event.t } };
       return undefined;
     }
     if (isTooOld || place === this.entries.length) return undefined;
@@ -220,6 +223,7 @@ export class Timeline {
         accuracy: setup.settings.accuracy,
         maxEvaluations: setup.settings.maxEvaluations,
         notes,
+        silence: state.inputGaps && !isInput ? silenceAt(state, to) : undefined,
         shared: undefined,
         isInput,
         space: setup.space,
@@ -239,6 +243,7 @@ export class Timeline {
       watched: state.watched,
       carried: state.carried,
       memory: state.memory,
+      resets: state.resets,
       explained: state.density,
       losses: origin?.losses ?? NO_LOSSES,
       fit: { logScale: 0 },
@@ -354,6 +359,7 @@ export class Timeline {
     this.ticks = undefined;
     const isSilent = step.setting.isInput || step.fit.isGap;
     const isTooOld = to < step.from;
+    const { model } = this.setup.settings;
     this.behind = isTooOld ? this.behind + 1 : 0;
     if (rejection === undefined) {
       this.state = {
@@ -370,6 +376,8 @@ export class Timeline {
         missedShift: isSilent ? before.missedShift : 0,
         inputs: step.setting.isInput ? holdInputs(before.inputs, this.setup.inputs, event) : before.inputs,
         inputTimes: step.setting.isInput ? { ...before.inputTimes, [event.sensor]: to } : before.inputTimes,
+        inputGaps: model?.pacing?.includes(event.sensor) ? gapsAfter(before, event.sensor, to) : before.inputGaps,
+        resets: step.resets,
         time: { start, latest: to },
       };
     } else if (isMiss) {
@@ -379,6 +387,10 @@ export class Timeline {
         missedShift: Math.max(before.missedShift, step.fit.update?.missedShift ?? 0),
       };
     }
+    // The sum has been emptied, whatever the filter makes of its reading.
+    const states = step.empties ?? (model && named(model.sensors, event.sensor)?.resets);
+    if (states && !isTooOld && !this.state.isUnstarted)
+      this.state = { ...this.state, resets: [...(this.state.resets ?? []), { t: to, states }].sort((a, b) => a.t - b.t) };
     const isBelieved = step.setting.surpriseLimit === Infinity ? true : undefined;
     const isApplied = rejection === undefined;
     const done = step.fit.replay;

@@ -14,7 +14,7 @@ import { faultIn } from '../events/validation.js';
 const MAGIC = 0x574c4644;
 /**
  * Each version has only added fields that are optional: version 2 all but `time` and `lattice`; version 3 `memory`, `climbed`, `overturned`,
- * `inputTimes`, `outbox` and the form `linearized`; and version 4 `carried` and `notes`. Version 4 also has new layouts for the forms
+ * `inputTimes`, `outbox` and the form `linearized`; and version 4 `carried`, `notes`, `isDivided`, `inputGaps` and `resets`. Version 4 also has new layouts for the forms
  * `linearized`, `mixture` and `cloud`, which tell them from the old ones.
  */
 const VERSION = 4;
@@ -71,6 +71,10 @@ const headerCodec = io.intersection([
     /** For each event that brought a revision about, by its place: `Verdict.overturned`. */
     overturned: io.record(io.string, io.array(io.UnknownRecord)),
     inputTimes: io.record(io.string, io.number),
+    /** The problem's one map is divisible, so the density is at the latest time and not at that of its input. */
+    isDivided: io.boolean,
+    inputGaps: io.record(io.string, io.number),
+    resets: io.array(io.type({ t: io.number, states: io.array(io.string) })),
     time: io.type({ start: io.number, latest: io.number }),
     lattice: io.intersection([
       io.type({ origin: numbers, basis: io.array(numbers), shape: numbers }),

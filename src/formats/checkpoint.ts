@@ -72,6 +72,12 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
   if (own.model.length !== saved.model.length || own.model.some(differs)) refuse('its dynamics or its sensors differ');
 }
 
+/** The input of a problem whose only motion is a divisible map. */
+function dividedInput({ settings }: Setup): string | undefined {
+  const [only, ...others] = settings.model?.dynamics ?? [];
+  return only && others.length === 0 && 'isDivisible' in only && only.isDivisible ? only.on : undefined;
+}
+
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
 export function snapshot(
   { entries, prelude, state, behind, setup }: Timeline,
@@ -94,6 +100,7 @@ export function snapshot(
         skipped: watched?.skipped,
         carried,
         behind,
+        isDivided: dividedInput(setup) !== undefined || undefined,
         events,
         believed,
         refined: range(past.length).filter((i) => past[i].isRefined),
@@ -156,6 +163,9 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
     climbed = [],
     skipped = 0,
   } = header;
+  // A map that was not divisible when it was saved has left the density at its input's last event.
+  const input = header.isDivided ? undefined : dividedInput(setup);
+  const moved = input !== undefined && header.inputTimes && time && (header.inputTimes[input] ?? time.start);
   const watch = header.watch as Watch | undefined;
   const kind = header.form ?? (lattice ? 'grid' : 'cloud');
   const density = formNamed(kind, setup.settings).load({ arrays, lattice, layout }, setup.space, setup.settings);
@@ -169,13 +179,15 @@ export function restore(checkpoints: Checkpoints, setup: Setup, signature: Heade
       inputTimes:
         header.inputTimes ??
         Object.fromEntries(time ? Object.keys(setup.inputs).map((name) => [name, time.latest]) : []),
+      inputGaps: header.inputGaps,
+      resets: header.resets,
       applied,
       misses,
       missedShift: header.forgone ?? 0,
       recentSurprise: header.leeway ?? 0,
       memory: frozenMemories(decodeData(header.memory ?? {}) as Memories),
       isUnstarted: header.isUnstarted,
-      time,
+      time: time && typeof moved === 'number' ? { start: time.start, latest: moved } : time,
     },
     entries: header.events.map((event, i) => ({
       event: event as SensorEvent,

@@ -67,7 +67,7 @@ export function beforeNoise(later: Information, covariance: Flat, centre: Vector
 
 /** Before an affine map, whose value is the centre of `later`: J ← Fᵀ J F. */
 export function beforeMap({ centre, slopes }: Affine, later: Information): Information {
-  const size = centre.length;
+  const size = later.centre.length;
   const columns = transposeFlat(slopes, size);
   return {
     centre,

@@ -7,7 +7,8 @@ export type PointMap = (points: Float64Array, count: number, images: Float64Arra
 
 export function mapOne(map: PointMap, point: Vector, outputs = point.length): number[] {
   const image = zeros(outputs);
-  withBatch(point.length, ({ points, images }) => {
+  withBatch(point.length, ({ points, images: room }) => {
+    const images = outputs > room.length ? new Float64Array(outputs) : room;
     for (let k = 0; k < point.length; k++) points[k] = point[k];
     map(points, 1, images);
     for (let k = 0; k < outputs; k++) image[k] = images[k];
@@ -46,6 +47,19 @@ export function mapAll(map: PointMap, all: Float64Array, size: number, outputs: 
   });
   return results;
 }
+
+/** A map of `size` coordinates, from one that also takes some before them and some after. */
+export const withFixed =
+  (map: PointMap, before: Vector, size: number, after: Vector): PointMap =>
+  (points, count, images) =>
+    withBatch(before.length + size + after.length, ({ points: whole }) => {
+      for (let p = 0, from = 0, to = 0; p < count; p++) {
+        for (const value of before) whole[to++] = value;
+        for (let k = 0; k < size; k++) whole[to++] = points[from++];
+        for (const value of after) whole[to++] = value;
+      }
+      map(whole, count, images);
+    });
 
 export const unchanged: PointMap = (points, _, images) =>
   images.set(points.subarray(0, Math.min(points.length, images.length)));

@@ -40,6 +40,11 @@ interface Linearisable {
   readonly noise: Matrix;
 }
 
+const notAdditive = (): TypeError =>
+  new TypeError(
+    'cramerRaoBound needs additive noise in the dynamics, so it cannot take a transitionDensity, a stochasticMap or dispersion.',
+  );
+
 function stepsOf(
   dynamics: Dynamics,
   span: Span,
@@ -47,12 +52,10 @@ function stepsOf(
   states: readonly string[],
   widths: Vector,
 ): Linearisable[] {
+  if (dynamics.kind === 'dispersed') throw notAdditive();
   if (dynamics.kind !== 'nonlinear') {
     return [...dynamics.moves(span, states)].map((move) => {
-      if (move.kind === 'general')
-        throw new TypeError(
-          'cramerRaoBound needs additive noise in the dynamics, so it cannot take a transitionDensity.',
-        );
+      if (move.kind !== 'additive') throw notAdditive();
       return { map: move.map, noise: move.noise.gaussian?.covariance ?? outlineOf(move.noise, 64).footprint.grain };
     });
   }

@@ -7,9 +7,10 @@ import { callable, finite, type Interval, options } from '../support/arguments.j
 import type { Settled } from '../support/settled.js';
 import { splitPrior } from './distributions/categorical.js';
 import { distribution, type Distribution, stateNames } from './distributions/distribution.js';
-import { driverOf, type Dynamics, inOrder, isFlowing } from './dynamics/dynamics.js';
+import { driverOf, type Dynamics, inOrder, isFlowing, type Motion, partsOf } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';
 import { asChain, checkChainSize } from './dynamics/markov-chain.js';
+import { placesToReset } from './dynamics/reset.js';
 import { gridLimits, type GridOptions } from './grid-options.js';
 import type { Moments, Position } from './position.js';
 import type { Sensor } from './sensors/declaration.js';
@@ -110,8 +111,8 @@ export type ProblemSource = Problem | ((params: Params) => Problem | Promise<Pro
 export const dynamicsOf = (problem: Problem): readonly Dynamics[] => inOrder('dynamics', problem.dynamics);
 
 /** The models that the continuous states follow, under any value of a discrete one. */
-export const motionsOf = (problem: Problem): readonly Dynamics[] =>
-  dynamicsOf(problem).flatMap((dynamics) => asChain(dynamics).followed);
+export const motionsOf = (problem: Problem): readonly Motion[] =>
+  dynamicsOf(problem).flatMap((dynamics) => asChain(dynamics).followed.flatMap(partsOf));
 
 function checkChains(problem: Problem, { states, categories }: Space): void {
   for (const chain of dynamicsOf(problem)) {
@@ -167,7 +168,7 @@ function probeSensors({ prior, sensors, start = 0 }: Problem, { bounds = [] }: S
     const values: Fields = Object.fromEntries(fields.map((field) => [field, 1]));
     const found = likelihood({ ...values, t: start, sensor: name }, stateNames(prior));
     // A general log-likelihood may be undefined for made-up values; a measure function does not see them.
-    if (typeof found === 'string' || found.peak === Infinity || !prior.logDensities) continue;
+    if (typeof found === 'string' || (found.peak === Infinity && !found.scaled) || !prior.logDensities) continue;
     for (let i = 0; i < 4; i++) logAt(found.terms[0], sampleWithin(prior, bounds, random));
   }
 }
@@ -219,6 +220,7 @@ export function defineProblem(given: object): Problem {
   const clash = Object.keys(checkInputs(problem.inputs ?? {})).find((name) => Object.hasOwn(problem.sensors, name));
   if (clash) throw new RangeError(`"${clash}" names both a sensor and an input. Rename one.`);
   checkMotion(problem, space);
+  for (const { resets = [] } of Object.values(problem.sensors)) placesToReset(resets, continuousPart(space).states);
   probeSensors(problem, space);
   return problem;
 }

@@ -1,8 +1,8 @@
 import { initialInputs } from '../events/event.js';
 import { logAt, logSum } from '../math/log-function.js';
-import type { Vector } from '../math/matrix.js';
+import { type Vector, zeros } from '../math/matrix.js';
 import { mapOne } from '../math/point-map.js';
-import { driverOf, type Dynamics, isFlowing } from './dynamics/dynamics.js';
+import { driverOf, type Dynamics, isFlowing, partsOf } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';
 import { whiteNoise } from './dynamics/noise.js';
 import { dynamicsOf, type Problem, spaceOf } from './problem.js';
@@ -46,6 +46,7 @@ export function modelSignature(problem: Problem): ModelSignature {
         ...dynamics.followed.flatMap((own) => probe(own, place)),
       ];
     }
+    if (dynamics.kind === 'dispersed') return partsOf(dynamics).flatMap((part) => probe(part, place));
     if (isFlowing(dynamics))
       return [
         ...mapOne(velocities(dynamics.flow(inputs, states), 1), place),
@@ -59,7 +60,7 @@ export function modelSignature(problem: Problem): ModelSignature {
     if (move.kind === 'general') return [to, logAt(move.logDensitiesFrom(Float64Array.from(place)), place)];
     return [
       to,
-      ...mapOne(move.map, place),
+      ...mapOne(move.map, move.kind === 'additive' ? place : [...place, ...zeros(move.noise.dimension).fill(0.1)], place.length),
       ...(move.noise.gaussian?.covariance.flat() ?? [Number(move.noise.peak.toPrecision(2))]),
     ];
   };

@@ -1,3 +1,4 @@
+import { withDecoded } from '../events/context.js';
 import { holdInputs, initialInputs, type SensorEvent } from '../events/event.js';
 import { faultIn, fieldsCodec } from '../events/validation.js';
 import { range, type Vector } from '../math/matrix.js';
@@ -6,6 +7,7 @@ import { type Random, seededRandom } from '../math/random.js';
 import { finite, options, positive, vector, whole } from '../support/arguments.js';
 import { extended } from '../support/extended.js';
 import { named } from '../support/named.js';
+import { placesToReset } from './dynamics/reset.js';
 import { samplePathIn } from './dynamics/sample-path.js';
 import { defineProblem, dynamicsOf, type Problem, spaceOf } from './problem.js';
 import { fieldsOf } from './sensors/declaration.js';
@@ -66,8 +68,8 @@ export function simulate(
       counts[next]++;
 
       const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, truth), t: to };
-      const fault = faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
-      if (fault)
+      const fault = sensor?.codecs ? withDecoded(sensor.codecs, given) : faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
+      if (typeof fault === 'string')
         throw new TypeError(
           `To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`,
         );
@@ -83,6 +85,7 @@ export function simulate(
         ? { detections: sensor.scan.simulate(truth, given, random, states) }
         : sensor && fieldsOf(sensor, sensor.simulate(truth, given, random, states));
       yield extended(event, { ...values, truth });
+      for (const k of placesToReset(sensor?.resets ?? [], states)) truth = truth.with(k, 0);
     }
   }
   // All tracks keep the same timetable, so taking turns keeps the order of time.

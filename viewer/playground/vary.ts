@@ -22,12 +22,13 @@ function widen(noise: Distribution, factor: number): Distribution {
 }
 
 function noisier(dynamics: Dynamics, factor: number, size: number): Dynamics {
+  if (dynamics.kind === 'dispersed') return dynamics;
   if (!isFlowing(dynamics)) {
     return {
       ...dynamics,
       moves: (span, states) =>
         [...dynamics.moves(span, states)].map((move) =>
-          move.kind === 'additive' ? { ...move, noise: widen(move.noise, factor) } : move,
+          move.kind === 'general' ? move : { ...move, noise: widen(move.noise, factor) },
         ),
     };
   }

@@ -31,7 +31,7 @@ function orderFor(matrix: Matrix): number[] | undefined {
 
 /** Undefined unless the noise is Gaussian and independent between states, and with several the map is triangular. */
 function sweepsOfMove(move: Move): Sweep[] | undefined {
-  if (move.kind === 'general' || !move.noise.gaussian) return undefined;
+  if (move.kind !== 'additive' || !move.noise.gaussian) return undefined;
   const { mean, covariance } = move.noise.gaussian;
   const [size, images] = [mean.length, new Float64Array(BATCH * mean.length)];
   const order = size === 1 ? [0] : move.affine && isDiagonal(covariance) ? orderFor(move.affine.matrix) : undefined;
@@ -173,6 +173,7 @@ export function sweepsOver(
   space: Space,
   moments: StateMoments,
 ): { sweeps: Sweep[]; isRough: boolean } | undefined {
+  if (dynamics.kind === 'dispersed') return undefined;
   if (isFlowing(dynamics))
     return span.to > span.from ? sweepsOfFlow(dynamics, span, space, moments) : { sweeps: [], isRough: false };
   const each = spansBetweenReflections(dynamics, span, 1).flatMap((part) =>

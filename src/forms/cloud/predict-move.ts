@@ -1,7 +1,8 @@
 import { noiseColumns } from '../../math/covariance.js';
-import { flatten, logDeterminant, type Matrix, range } from '../../math/matrix.js';
+import { flatten, logDeterminant, type Matrix } from '../../math/matrix.js';
 import { mapAll } from '../../math/point-map.js';
 import { standardNormal } from '../../math/random.js';
+import type { Distribution } from '../../models/distributions/distribution.js';
 import type { Move } from '../../models/dynamics/move.js';
 import { type Cloud, dimensionOf, positionOf } from './cloud.js';
 import type { Draws } from './draws.js';
@@ -19,25 +20,44 @@ export function addNoise(positions: Float64Array, covariance: Matrix, draws: Dra
   }
 }
 
+/** Adds a draw of any noise to every point, in place. */
+function addDraws(points: Float64Array, { gaussian, dimension, sample }: Distribution, draws: Draws): void {
+  if (gaussian) {
+    gaussian.mean.forEach((bias, k) => {
+      if (bias !== 0) for (let at = k; at < points.length; at += dimension) points[at] += bias;
+    });
+    return addNoise(points, gaussian.covariance, draws);
+  }
+  for (let i = 0; i * dimension < points.length; i++) {
+    draws.next(i);
+    sample(draws.random).forEach((value, k) => (points[i * dimension + k] += value));
+  }
+}
+
 /** Takes every sample through one step in discrete time. Density values survive only an invertible affine map. */
 export function applyMove(cloud: Cloud, move: Move, draws: Draws): Cloud {
   const [size, count] = [dimensionOf(cloud), cloud.masses.length];
-  const each = (change: (i: number) => void): void => range(count).forEach((i) => (draws.next(i), change(i)));
   if (move.kind === 'general') {
     const positions = new Float64Array(cloud.positions.length);
-    each((i) => positions.set(move.sample(positionOf(cloud, i), draws.random), i * size));
+    for (let i = 0; i < count; i++) {
+      draws.next(i);
+      positions.set(move.sample(positionOf(cloud, i), draws.random), i * size);
+    }
     return { positions, masses: cloud.masses, parents: cloud.parents };
   }
-  const positions = mapAll(move.map, cloud.positions, size, size);
-  const { gaussian } = move.noise;
-  if (gaussian) {
-    gaussian.mean.forEach((bias, k) => {
-      if (bias !== 0) for (let at = k; at < positions.length; at += size) positions[at] += bias;
-    });
-    addNoise(positions, gaussian.covariance, draws);
-  } else {
-    each((i) => move.noise.sample(draws.random).forEach((value, k) => (positions[i * size + k] += value)));
+  if (move.kind === 'stochastic') {
+    const { dimension } = move.noise;
+    const noises = new Float64Array(count * dimension);
+    addDraws(noises, move.noise, draws);
+    const joint = new Float64Array(count * (size + dimension));
+    for (let i = 0, at = 0; i < count; i++) {
+      for (let k = 0; k < size; k++) joint[at++] = cloud.positions[i * size + k];
+      for (let j = 0; j < dimension; j++) joint[at++] = noises[i * dimension + j];
+    }
+    return { positions: mapAll(move.map, joint, size + dimension, size), masses: cloud.masses, parents: cloud.parents };
   }
+  const positions = mapAll(move.map, cloud.positions, size, size);
+  addDraws(positions, move.noise, draws);
   const logVolume = move.affine ? logDeterminant(move.affine.matrix) : NaN;
   return {
     positions,

@@ -42,8 +42,9 @@ export function addSymmetrized(total: number[], matrix: Flat, size: number, fact
  * which is exact where the excess kurtosis lies along axes that A only stretches.
  */
 export function transformKurtosis(kurtosis: Flat, matrix: Flat, size: number): number[] {
+  const rows = matrix.length / size;
   const moved = timesTransposed(timesTransposed(matrix, kurtosis, size), matrix, size);
-  return addSymmetrized(zeros(size * size), timesTransposed(moved, gramFlat(matrix, size), size), size, 1 / 2);
+  return addSymmetrized(zeros(rows * rows), timesTransposed(moved, gramFlat(matrix, rows), rows), rows, 1 / 2);
 }
 
 /** The unit eigenvector of the largest eigenvalue of a matrix with none below zero, by the power method. */

@@ -21,6 +21,8 @@ export class ComponentDensity extends GaussianDensity {
     /** The model has turned out not to be linear across it, or across one that it comes from. */
     readonly isLinearized = false,
     readonly stepSizes = ANY_STEP,
+    /** For a slice that was cut across the noise of the next step too: its density together with that noise. */
+    readonly joint?: ComponentDensity,
   ) {
     super(space, shape ? invertible(normal) : normal, toPoints);
   }

@@ -26,7 +26,8 @@ import { addSymmetrized, cyclicSum, principalAxis, transformKurtosis } from './c
 import type { ComponentDensity } from './density.js';
 import { movedEdges } from './edges.js';
 import { curvatureAlongAxes, type Expansion, expansionOf, whitenedBy, withAllScatter } from './expansion.js';
-import { divergences, relevanceOf, shapeAlongAxes, withErrors } from './shape.js';
+import { givenState, marginalOf, withNoiseStates } from './joint.js';
+import { divergences, gaussianShape, relevanceOf, shapeAlongAxes, withErrors } from './shape.js';
 import { split } from './split.js';
 
 /** One transition of a component. */
@@ -67,8 +68,9 @@ function throughCurved(
 ): ComponentStep {
   const shape = density.anyShape;
   const { centre, axes } = fit;
-  const size = centre.length;
-  const area = size * size;
+  const inputs = centre.length;
+  const size = fit.value.length;
+  const area = inputs * inputs;
   const isSkewed = shape.skewness.length > 0;
   const spread = isSkewed
     ? plus(fit.spread, timesTransposed(expansion.hessians, shape.skewness, area), 1 / 2)
@@ -78,17 +80,17 @@ function throughCurved(
 
   const matrix = underRoot(normal.root, spread, size);
   const white = whitenedBy(normal.root, expansion, size);
-  const inner = isSkewed ? plus(white.hessians, timesTransposed(matrix, shape.skewness, size), 1 / 3) : [];
+  const inner = isSkewed ? plus(white.hessians, timesTransposed(matrix, shape.skewness, inputs), 1 / 3) : [];
   const skewness = isSkewed
-    ? cyclicSum(timesTransposed(matrix, timesTransposed(matrix, inner, size), size), size)
-    : inner;
-  const kurtosis = transformKurtosis(shape.kurtosis, matrix, size);
+    ? cyclicSum(timesTransposed(matrix, timesTransposed(matrix, inner, inputs), inputs), size)
+    : gaussianShape(size, 0).skewness;
+  const kurtosis = transformKurtosis(shape.kurtosis, matrix, inputs);
   // A cubic term d · t³ / 6 along an axis adds 4 d to the fourth cumulant.
-  const kept = squaredLengths(transposeFlat(matrix, size), size);
-  const cubic = zeros(area);
+  const kept = squaredLengths(transposeFlat(matrix, size), inputs);
+  const cubic = zeros(size * inputs);
   for (let i = 0; i < size; i++)
-    for (let a = 0; a < size; a++) cubic[i * size + a] = white.thirds[i * area + a * (size + 1)] * kept[a];
-  addSymmetrized(kurtosis, timesTransposed(cubic, matrix, size), size, 2);
+    for (let a = 0; a < inputs; a++) cubic[i * inputs + a] = white.thirds[i * area + a * (inputs + 1)] * kept[a];
+  addSymmetrized(kurtosis, timesTransposed(cubic, matrix, inputs), size, 2);
 
   const relevance = relevanceOf(normal);
   const parts = divergences({ skewness, kurtosis }, relevance);
@@ -102,7 +104,7 @@ function throughCurved(
     errors[k] =
       SECOND_ORDER * Math.sqrt((parts[k] * relevance[k] * quadratic[k]) / 4) + LEFT_OUT * Math.sqrt(2 * unfollowed);
   }
-  const meanErrors = timesTransposed(shape.meanErrors, matrix, size);
+  const meanErrors = timesTransposed(shape.meanErrors, matrix, inputs);
   const moved = withErrors(
     {
       skewness,
@@ -116,13 +118,17 @@ function throughCurved(
   );
   return {
     density: density.changed(normal, moved, sum(quadratic) + sum(rest) > 1e-16),
-    model: { centre, value: normal.mean, slopes: overRoot(spread, axes, size), covariance },
+    model: { centre, value: normal.mean, slopes: overRoot(spread, axes, inputs), covariance },
     divergence,
-    curvature: () => plus(curvatureAlongAxes(white, size, relevance), shapeAlongAxes(shape, size)),
+    curvature: () => plus(curvatureAlongAxes(white, inputs, relevance), shapeAlongAxes(shape, inputs)),
   };
 }
 
 function throughMap(density: ComponentDensity, factor: MapFactor): ComponentStep {
+  if (factor.outputs > density.states.length) {
+    const joint = withNoiseStates(density, factor.outputs);
+    return { density: joint, model: givenState(joint), divergence: 0 };
+  }
   if (factor.matrix) return throughAffine(density, factor, factor.matrix);
   const fit = linearize(factor, invertible(density.normal));
   return throughCurved(density, fit, expansionOf(fit), factor.noise);
@@ -176,13 +182,19 @@ function predictionOf(
   const size = density.states.length;
   if (!isFiniteFlat(density.normal.mean) || !isFiniteFlat(density.normal.root)) throw overflow();
   // A mixture takes a long span in parts, so the first transition is typical of the few that there are.
-  const curvature = steps[0]?.curvature;
+  const isJoint = ({ model }: ComponentStep): boolean => model.value.length > size;
+  const joint = steps.length > 0 && isJoint(steps[0]) ? steps[0].density : undefined;
+  const moves = steps.filter((step) => !isJoint(step));
+  const curvature = moves[0]?.curvature;
   const misfit = curvature && {
     divergence: steps.reduce((most, { divergence }) => Math.max(most, divergence), 0),
     logSlack: 0,
-    transitions: steps.length,
-    work: sum(steps.map(({ stages }) => workOfGaussian(size, stages))),
-    split: (tolerance: number) => split(start, principalAxis(curvature(), size), tolerance),
+    transitions: moves.length,
+    work: sum(moves.map(({ stages, model }) => workOfGaussian(model.centre.length, stages))),
+    split(tolerance: number) {
+      const slices = split(joint ?? start, principalAxis(curvature(), moves[0].model.centre.length), tolerance);
+      return joint ? slices.map((slice) => ({ ...slice, density: marginalOf(slice.density) })) : slices;
+    },
   };
   return { density, steps, misfit };
 }

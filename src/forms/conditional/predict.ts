@@ -100,7 +100,7 @@ export function pointCells(density: ConditionalDensity, directions: Matrix, sett
 
 function throughMove(density: ConditionalDensity, move: Move, settings: GridSettings): Cells | undefined {
   const noise = move.kind === 'additive' ? move.noise.gaussian : undefined;
-  if (move.kind === 'general' || !noise) return undefined;
+  if (move.kind !== 'additive' || !noise) return undefined;
   const { cells, states } = density;
   const probed = probedAround(density, move.map, states.length);
   if (dependenceOff([], probed) !== 'nonlinear') return throughMap(cells, move.map, probed.scales, noise);

@@ -5,12 +5,12 @@ import { affineFit, type AffineFit } from '../../math/affine-fit.js';
 import { noiseRoot } from '../../math/covariance.js';
 import { flatOf, isFiniteFlat, squaredLengths, timesRoot } from '../../math/flat.js';
 import { type Coefficients, constantTransition, varyingTransition } from '../../math/linear-transition.js';
-import { apply, dot, type Matrix, minus, plus, type Vector, zeros } from '../../math/matrix.js';
+import { apply, dot, gram, join, type Matrix, minus, plus, type Vector, zeros } from '../../math/matrix.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { normal } from '../../models/distributions/gaussian.js';
-import type { Dynamics, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
+import type { Motion, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
 import { velocities } from '../../models/dynamics/flow.js';
-import { affineMove, type Move } from '../../models/dynamics/move.js';
+import { affineMove, type Move, type StochasticMove, withStandardNoise } from '../../models/dynamics/move.js';
 import { whiteNoise } from '../../models/dynamics/noise.js';
 import { overflow } from '../../support/messages.js';
 import type { GaussianDensity } from './density.js';
@@ -46,8 +46,26 @@ export interface GaussianPrediction {
 const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distribution): Move =>
   affineMove(matrix, minus(value, apply(matrix, centre)), noise);
 
+/** x' = a + F (x - m) + G u is an affine move with the noise G Gᵀ. Undefined unless the move is that wherever the state and the noise reach. */
+function throughStochastic(density: GaussianDensity, move: StochasticMove): GaussianPrediction | undefined {
+  const centre = density.normal.mean;
+  const size = centre.length;
+  const standard = withStandardNoise(move, size);
+  const still = zeros(standard?.rank ?? 0);
+  const scales = join(deviationsOf(density), still.map(() => 1));
+  const fit = standard && affineFit(standard.map, size, join(centre, still), scales);
+  if (!fit) return undefined;
+  const matrix = fit.matrix.map((row) => row.slice(0, size));
+  const covariance = gram(fit.matrix.map((row) => [...row.slice(size), 0]));
+  return {
+    density: advanceGaussian(density, fit.value, matrix, covariance),
+    moves: [moveThrough(centre, fit.value, matrix, normal(zeros(size), covariance))],
+  };
+}
+
 /** Undefined unless the move is affine wherever the density reaches, and its noise Gaussian. */
 function throughMove(density: GaussianDensity, move: Move): GaussianPrediction | undefined {
+  if (move.kind === 'stochastic') return throughStochastic(density, move);
   if (move.kind === 'general' || !move.noise.gaussian) return undefined;
   const centre = density.normal.mean;
   const { affine } = move;
@@ -116,7 +134,7 @@ function throughDrift(
 /** The exact prediction over a span. Undefined if the dynamics turn out not to be linear and Gaussian. */
 export function predictGaussian(
   density: GaussianDensity,
-  dynamics: Dynamics,
+  dynamics: Motion,
   span: Span,
 ): GaussianPrediction | undefined {
   if (dynamics.kind === 'nonlinear')

@@ -4,6 +4,7 @@ import { asDensity, densityOfLine } from './as-density.js';
 import { predictAffine } from './convolution/affine.js';
 import { withHeavyTails } from './convolution/heavy-tailed-noise.js';
 import { predictByMap } from './convolution/nonlinear-map.js';
+import { predictByStochasticMap } from './convolution/stochastic-map.js';
 import type { GridDensity } from './density.js';
 import { advectAlongCharacteristics } from './fokker-planck/characteristics.js';
 import { passageOf } from './fokker-planck/feet.js';
@@ -27,6 +28,7 @@ function outcomeOf(density: GridDensity, transition: Transition, settings: GridS
   }
   const move = asMove(transition);
   if (move.kind === 'general') return predictByKernel(grid, move, { threshold: 16, cheapCells: 2048 }, settings);
+  if (move.kind === 'stochastic') return predictByStochasticMap(grid, move, settings);
   return withHeavyTails(move, settings, (own) =>
     move.affine ? predictAffine(grid, density, own, settings) : predictByMap(grid, own, settings),
   );

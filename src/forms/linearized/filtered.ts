@@ -25,8 +25,9 @@ function tilted(before: Filtered, { tilt, centre }: Affine & Tilted): Filtered {
 /** m⁻ = a + A (m - c) and P⁻ = A P Aᵀ + Q + Ω. `fit` is the linearization that the model comes from, if there was one. */
 export function predictOn(given: Filtered, model: TransitionModel, fit?: Linearization): Filtered {
   const before = tilted(given, model);
-  const size = before.mean.length;
-  const errors = timesTransposed(before.errors, model.slopes, size);
+  const inputs = before.mean.length;
+  const size = model.value.length;
+  const errors = timesTransposed(before.errors, model.slopes, inputs);
   const rank = model.noise.length / size;
   if (rank > 0) {
     const noise = timesTransposed(errorDraws(before.serial, rank), model.noise, rank);
@@ -36,7 +37,7 @@ export function predictOn(given: Filtered, model: TransitionModel, fit?: Lineari
     const departures = departuresOf(fit);
     for (let at = 0; at < departures.length; at++) errors[ERROR_SAMPLES * size + at] += departures[at];
   }
-  const spread = fit?.axes === before.root ? fit.spread : timesRoot(model.slopes, before.root, size);
+  const spread = fit?.axes === before.root ? fit.spread : timesRoot(model.slopes, before.root, inputs);
   const { mean, root } = invertible({
     mean: along(model.value, model.slopes, before.mean, model.centre),
     root: predictRoot(spread, model.covariance, size),

@@ -1,7 +1,7 @@
 import { type Form, UNSUITED } from '../../density/form.js';
 import { NO_LOSSES } from '../../density/health.js';
 import { USUAL_ACCURACY } from '../../density/work.js';
-import { measurementFactor } from '../../factors/factors.js';
+import { measurementFactor, MOST_STATES } from '../../factors/factors.js';
 import { normalOf } from '../../kalman/normal.js';
 import { logAt } from '../../math/log-function.js';
 import { gaussianForm } from '../gaussian/points.js';
@@ -10,9 +10,6 @@ import { endOf } from './linear-factor.js';
 import { linearizeMeasurement } from './measurements.js';
 import { loadLinearized, type Model, storeLinearized } from './stored.js';
 import { withFactors } from './window.js';
-
-/** The points of one linearization must fit in a batch. */
-export const MOST_STATES = 250;
 
 const FIGURES = { form: 'gaussian', cells: 1, resolution: 1, massLost: 0, linearized: true } as const;
 

@@ -2,7 +2,7 @@ import type { Span } from '../../events/event.js';
 import { followDrift } from '../../factors/drift.js';
 import { bareSpan, mapFactors } from '../../factors/factors.js';
 import { isFiniteFlat } from '../../math/flat.js';
-import type { Dynamics, NonlinearDynamics, Stepping } from '../../models/dynamics/dynamics.js';
+import type { Motion, NonlinearDynamics, Stepping } from '../../models/dynamics/dynamics.js';
 import { overflow } from '../../support/messages.js';
 import { LinearizedDensity } from './density.js';
 import { withFurtherError } from './error-samples.js';
@@ -65,7 +65,7 @@ function throughMaps(
 /** The prediction over a span. Undefined unless the dynamics add Gaussian noise. */
 export function predictLinearized(
   density: LinearizedDensity,
-  dynamics: Dynamics,
+  dynamics: Motion,
   step: Span,
   accuracy: number,
 ): LinearizedDensity | undefined {

@@ -58,7 +58,7 @@ const OLDER = UNCORRECTED + 1;
 
 /** One backward pass, and one forward. Undefined if the model has no value somewhere on the way. */
 export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): Relinearized | undefined {
-  const width = ERROR_SAMPLES * sequence.start.mean.length;
+  const lengthOfUsualSets = ({ mean }: Filtered): number => OLDER * ERROR_SAMPLES * mean.length;
   const start = withAllSets(sequence.start);
   const later = laterInformation(sequence.factors);
   const older = Math.floor(sequence.factors.length / 3);
@@ -66,7 +66,7 @@ export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): R
   let filtered = withErrors(start, join(start.errors, setOf(start, REMAINDERS)));
   for (const [i, linear] of sequence.factors.entries()) {
     const added = i === older ? minus(setOf(filtered, REMAINDERS), setOf(filtered, OLDER)) : undefined;
-    const before = added ? withErrors(filtered, join(filtered.errors.slice(0, OLDER * width), added)) : filtered;
+    const before = added ? withErrors(filtered, join(filtered.errors.slice(0, lengthOfUsualSets(filtered)), added)) : filtered;
     const next = unless(hasNoValue, () => linearizeAgain(before, linear, linearizing, later[i]));
     if (!next) return undefined;
     factors.push(next);
@@ -76,6 +76,6 @@ export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): R
   if (!(change < Infinity)) return undefined;
   const fromOlder = sizeOfSet(filtered.errors, filtered, OLDER);
   // Nothing else has seen these arrays yet.
-  for (const { after } of factors) (after.errors as number[]).length = OLDER * width;
+  for (const { after } of factors) (after.errors as number[]).length = lengthOfUsualSets(after);
   return { start, factors, older, fromOlder, change };
 }

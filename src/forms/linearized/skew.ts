@@ -51,7 +51,7 @@ export function skewOf(before: Filtered, fit: Linearization, offsets: Flat, weig
 
 /** The skew of a transition, given what later measurements say of its result. */
 export function skewUnder(before: Filtered, fit: Linearization, offsets: Flat, later: Information): Skewed {
-  const size = before.mean.length;
+  const size = fit.value.length;
   const weighted = timesTransposed(later.matrix, transposeFlat(fit.spread, size), size);
   return skewOf(before, fit, offsets, weighted, gradientAt(later, fit.value));
 }

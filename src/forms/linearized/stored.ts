@@ -5,8 +5,9 @@ import { driftFactor, mapFactors, measurementFactor } from '../../factors/factor
 import { logAt } from '../../math/log-function.js';
 import type { Vector } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
-import type { Dynamics } from '../../models/dynamics/dynamics.js';
+import { type Dynamics, partsOf } from '../../models/dynamics/dynamics.js';
 import { velocities } from '../../models/dynamics/flow.js';
+import { resetOf } from '../../models/dynamics/reset.js';
 import type { Sensor } from '../../models/sensors/declaration.js';
 import type { Space } from '../../models/state/space.js';
 import { hasNoValue, unless } from '../../support/failures.js';
@@ -21,6 +22,8 @@ import { type Window, withoutOldest } from './window.js';
 export interface Model {
   readonly dynamics: readonly Dynamics[];
   readonly sensors: Readonly<Record<string, Sensor>>;
+  /** The inputs without whose events the state stands still, though time passes. */
+  readonly pacing?: readonly string[];
 }
 
 type Factor = LinearFactor['factor'];
@@ -33,22 +36,24 @@ interface Origin {
 }
 
 function markOf(factor: Factor, centre: Vector): Vector {
-  if (factor.kind === 'map') return [...mapOne(factor.map, centre), ...factor.noise.covariance];
+  if (factor.kind === 'map') return [...mapOne(factor.map, centre, factor.outputs), ...factor.noise.covariance];
   if (factor.kind === 'drift') return [...mapOne(velocities(factor.flow, factor.span.from), centre), ...factor.root];
   if (factor.kind === 'logLikelihood') return [logAt(factor.logLikelihood, centre)];
   return [...mapOne(factor.map, centre, factor.outputs), ...factor.noise.covariance];
 }
 
 /** Only what a model can read: events may carry anything else. */
-const plainEvent = <E extends object>(event: E): E =>
+const plainEvent = <E extends object>(event: E, context: readonly string[] = []): E =>
   Object.fromEntries(
-    Object.entries(event).filter(([, value]) => ['number', 'string', 'boolean'].includes(typeof value)),
+    Object.entries(event).filter(
+      ([name, value]) => ['number', 'string', 'boolean'].includes(typeof value) || context.includes(name),
+    ),
   ) as E;
 
 function originOf({ factor, model }: LinearFactor): Origin {
   const mark = unless(hasNoValue, () => markOf(factor, model.centre));
   if (factor.kind === 'reading' || factor.kind === 'logLikelihood')
-    return { event: factor.event && plainEvent(factor.event), mark };
+    return { event: factor.event && plainEvent(factor.event, factor.typed), mark };
   const span = { ...factor.span, event: plainEvent(factor.span.event) };
   return { span, place: factor.kind === 'map' ? factor.place : undefined, mark };
 }
@@ -62,7 +67,8 @@ function* candidates(
   const likelihood = event && named(sensors, event.sensor)?.likelihood(event, states);
   if (typeof likelihood === 'object') yield measurementFactor(likelihood, event);
   if (!span) return;
-  for (const model of dynamics) {
+  const resets = Object.values(sensors).flatMap(({ resets: names }) => (names ? resetOf(names) : []));
+  for (const model of [...dynamics.flatMap(partsOf), ...resets]) {
     if (model.kind === 'nonlinear') yield place === undefined ? driftFactor(model, span, states) : undefined;
     else if (place !== undefined) yield mapFactors(model, span, space)?.at(place);
   }

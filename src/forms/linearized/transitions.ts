@@ -22,7 +22,7 @@ export function linearizeMap(
   const { noise, matrix } = factor;
   if (matrix) {
     const centre = before.mean;
-    const value = plus(mapOne(factor.map, centre), noise.mean);
+    const value = plus(mapOne(factor.map, centre, factor.outputs), noise.mean);
     const model = {
       centre,
       value,

@@ -102,6 +102,12 @@ export function branchesOf(components: readonly (Filled & Source)[], likelihood:
   const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
   const { length: size } = components[0].density.states;
   const terms = detections.map(({ additive }) => additive && termsOf(additive.noise));
+  // Nothing cheap says how likely a detection is whose noise depends on the state, so each is followed.
+  if (likelihood.scan && detections.some(({ scaled }) => scaled))
+    return components.flatMap((component) => [
+      ...(logMiss > -Infinity ? [{ component, logOdds: logMiss }] : []),
+      ...detections.map((own) => ({ component, likelihood: own, logOdds })),
+    ]);
   if (!terms.every((own) => own !== undefined) || (!likelihood.scan && terms[0].length === 1))
     return components.map((component) => ({ component, likelihood, logOdds: 0 }));
   const readings = detections.map((own, d) => terms[d].map(({ noise }) => withNoise(own, noise)));

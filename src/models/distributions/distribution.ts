@@ -2,6 +2,7 @@ import type { LogFunction } from '../../math/log-function.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
 import { interval, type Interval, vector } from '../../support/arguments.js';
+import { memoize } from '../../support/memoize.js';
 import { show } from '../../support/messages.js';
 import type { Categories } from '../state/space.js';
 
@@ -21,6 +22,8 @@ export interface Distribution<State extends string = string> {
   readonly isSampledRoughly?: boolean;
   /** @internal The distribution of some of the axes, where it has a closed form. */
   marginal(axes: Vector): Distribution | undefined;
+  /** @internal Set where it was written with one variance and no mean: the same with so many axes. */
+  readonly over?: (axes: number) => Distribution;
   /** @internal Set on a mixture, with any mixtures within it multiplied out. */
   readonly components?: readonly { readonly weight: number; readonly distribution: Distribution }[];
   /** @internal Set on independent distributions side by side. */
@@ -73,3 +76,8 @@ export function distribution(name: string, value: unknown): Distribution {
 
 export const stateNames = (prior: Distribution): readonly string[] =>
   prior.names ?? Array.from({ length: prior.dimension }, (_, k) => `x${k}`);
+
+/** A distribution that was written for no particular number of axes. `make` gives it more than one. */
+export function withAnyAxes(single: Distribution, make: (axes: number) => Distribution): Distribution {
+  return Object.assign(single, { over: memoize((axes: number) => (axes === 1 ? single : make(axes))) });
+}

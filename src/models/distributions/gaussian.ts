@@ -1,10 +1,10 @@
 import { covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
 import type { LogFunction } from '../../math/log-function.js';
-import { apply, type Matrix, plus, select, type Vector, zeros } from '../../math/matrix.js';
+import { apply, type Matrix, plus, select, type Vector, zeros , identity, scale } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type NamesIn, type PerAxis } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis , withAnyAxes } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /** For a covariance that is not singular. */
@@ -55,5 +55,8 @@ export function gaussian<Mean extends number | PerAxis<number> = PerAxis<number>
   options('gaussian', settings, ['mean', 'covariance']);
   const mean = settings.mean === undefined ? undefined : namedVector('gaussian: mean', settings.mean);
   const covariance = covarianceMatrix('gaussian: covariance', settings.covariance, mean?.values.length);
-  return normal(mean?.values ?? zeros(covariance.length), covariance, mean?.names);
+  const made = normal(mean?.values ?? zeros(covariance.length), covariance, mean?.names);
+  return mean || typeof settings.covariance !== 'number'
+    ? made
+    : withAnyAxes(made, (axes) => normal(zeros(axes), scale(identity(axes), covariance[0][0])));
 }

@@ -3,7 +3,7 @@ import { sum } from '../../math/matrix.js';
 import { indexSampler } from '../../math/random.js';
 import { positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import { distribution, type Distribution, type NamesOf } from './distribution.js';
+import { distribution, type Distribution, type NamesOf , withAnyAxes } from './distribution.js';
 
 /**
  * A weighted mixture of distributions. The weights need not add up to one.
@@ -37,7 +37,7 @@ export function mixture<const Parts extends readonly (readonly [weight: number, 
   const weights = parts.map(([weight]) => weight / total);
   const pick = indexSampler(weights);
   const densities = members.flatMap((member) => member.logDensities ?? []);
-  return {
+  const made: Distribution = {
     dimension,
     names,
     sample: (random) => members[pick(random)].sample(random),
@@ -57,4 +57,7 @@ export function mixture<const Parts extends readonly (readonly [weight: number, 
       })),
     ),
   };
+  return members.every(({ over }) => over)
+    ? withAnyAxes(made, (axes) => mixture(members.map((member, i) => [weights[i], member.over?.(axes) ?? member])))
+    : made;
 }

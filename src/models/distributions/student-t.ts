@@ -6,7 +6,7 @@ import { apply, cholesky, plus, select, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options, positive } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type NamesIn, type PerAxis } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis , withAnyAxes } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /**
@@ -36,7 +36,7 @@ export function studentT<Mean extends number | PerAxis<number> = PerAxis<number>
     for (let i = 0; i < count; i++) out[i] = peak - exponent * Math.log1p(out[i] / freedom);
   };
   const root = cholesky(scale);
-  return {
+  const made: Distribution = {
     dimension,
     names: given?.names,
     sample(random) {
@@ -56,4 +56,7 @@ export function studentT<Mean extends number | PerAxis<number> = PerAxis<number>
     marginal: (axes) =>
       studentT({ degreesOfFreedom: freedom, scale: select(scale, axes), mean: axes.map((k) => mean[k]) }),
   };
+  return given || typeof settings.scale !== 'number'
+    ? made
+    : withAnyAxes(made, (axes) => studentT({ ...settings, mean: zeros(axes) }));
 }

@@ -1,7 +1,7 @@
 import type { Fields, Span } from '../../events/event.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { show } from '../../support/messages.js';
-import { modelFunction } from '../state/state-function.js';
+import { contextFunction } from '../state/context-function.js';
 import type { Flow } from './flow.js';
 import type { Move } from './move.js';
 
@@ -15,6 +15,8 @@ interface Model<Kind> {
 export interface Stepping<Kind> extends Model<Kind> {
   /** @internal The name of the input that drives it, if time does not. */
   readonly on?: string;
+  /** @internal It also steps to every other event. */
+  readonly isDivisible?: boolean;
   /** @internal The seconds between its steps, if it has a period. */
   readonly every?: number;
   /** @internal The jumps of a span, in order. */
@@ -38,7 +40,23 @@ export interface LinearDynamics extends Stepping<'linear'>, Flowing<'linear'> {
 export type NonlinearDynamics = Flowing<'nonlinear'>;
 export type LinearMap = Stepping<'linear-map'>;
 export type NonlinearMap = Stepping<'nonlinear-map'>;
+export type StochasticMap = Stepping<'stochastic-map'>;
 export type TransitionDensity = Stepping<'transition-density'>;
+
+/** dx = f(x, t) dt + G(x, t) dw. Its two parts take turns, so any method that can follow both can follow it. */
+export interface DispersedDynamics extends Model<'dispersed'> {
+  /** @internal Without noise. */
+  readonly drift: NonlinearDynamics;
+  /** @internal It makes one move of any span. */
+  readonly noise: StochasticMap;
+  /** @internal `momentsNow` is asked before each substep, so each turn is to be taken before the next is asked for. */
+  turnsOver(
+    span: Span,
+    states: readonly string[],
+    accuracy: number,
+    momentsNow: () => { readonly mean: Vector; readonly covariance: Matrix },
+  ): Iterable<{ readonly motion: Motion; readonly span: Span }>;
+}
 
 /** A stretch of a span over which the discrete state stays as it is; or its jump, with a row for each value that it leaves. */
 export type Phase = { readonly span: Span } | { readonly jump: Matrix };
@@ -53,7 +71,20 @@ export interface MarkovChain extends Stepping<'markov-chain'> {
 }
 
 /** A model of how the state moves. */
-export type Dynamics = LinearDynamics | NonlinearDynamics | LinearMap | NonlinearMap | TransitionDensity | MarkovChain;
+export type Dynamics = Motion | DispersedDynamics;
+
+/** A model that the forms follow as it is. */
+export type Motion =
+  | LinearDynamics
+  | NonlinearDynamics
+  | LinearMap
+  | NonlinearMap
+  | StochasticMap
+  | TransitionDensity
+  | MarkovChain;
+
+export const partsOf = (dynamics: Dynamics): Motion[] =>
+  dynamics.kind === 'dispersed' ? [dynamics.drift, dynamics.noise] : [dynamics];
 
 /** The time `t`, and the latest value of each field of each input. */
 export type Context = Fields;
@@ -68,7 +99,7 @@ export function varying<Given, Checked>(
   check: (name: string, value: Given) => Checked,
 ): (context: Context) => Checked {
   if (typeof value === 'function')
-    return modelFunction((context) =>
+    return contextFunction(name, (context: Context) =>
       check(`${name} at t = ${context.t}`, (value as (context: Context) => Given)(context)),
     );
   const checked = check(name, value);
@@ -78,8 +109,10 @@ export function varying<Given, Checked>(
 const KINDS: Record<Dynamics['kind'], { readonly made: string; readonly served: string }> = {
   linear: { made: 'linearDynamics', served: 'pmp (pointMassFilter)' },
   nonlinear: { made: 'nonlinearDynamics', served: 'wave (waveFilter)' },
+  dispersed: { made: 'nonlinearDynamics with dispersion', served: 'auto (autoFilter)' },
   'linear-map': { made: 'linearMap', served: 'pmp (pointMassFilter)' },
   'nonlinear-map': { made: 'nonlinearMap', served: 'wave (waveFilter)' },
+  'stochastic-map': { made: 'stochasticMap or dispersion', served: 'auto (autoFilter), sum, wave or particle' },
   'markov-chain': { made: 'markovChain', served: 'auto (autoFilter)' },
   'transition-density': { made: 'transitionDensity', served: 'sparse (sparseKernelFilter)' },
 };
@@ -87,9 +120,7 @@ const KINDS: Record<Dynamics['kind'], { readonly made: string; readonly served: 
 export function checkDynamics(name: string, value: unknown): Dynamics {
   if (Object.hasOwn(KINDS, String((value as Dynamics | undefined)?.kind))) return value as Dynamics;
   throw new TypeError(
-    `${name} must be made by one of ${Object.values(KINDS)
-      .map(({ made }) => made)
-      .join(', ')}, not ${show(value)}.`,
+    `${name} must be made by one of linearDynamics, nonlinearDynamics, linearMap, nonlinearMap, stochasticMap, markovChain, transitionDensity, not ${show(value)}.`,
   );
 }
 

@@ -2,16 +2,16 @@ import type { Span } from '../../events/event.js';
 import { type AffineTransition, chain, repeated } from '../../math/linear-transition.js';
 import { identity, type Matrix, plus, tabulate, type Vector, zeros } from '../../math/matrix.js';
 import { options, squareMatrix, vector } from '../../support/arguments.js';
-import { memoize, once } from '../../support/memoize.js';
+import { memoize } from '../../support/memoize.js';
 import type { Distribution } from '../distributions/distribution.js';
 import { type Context, type LinearMap, type Varying, varying } from './dynamics.js';
 import { gaussianMove } from './linear.js';
 import { affineMove, type Move } from './move.js';
-import { stepNoise } from './noise.js';
-import { stepsUpTo, stepTimes, type Timing } from './timing.js';
+import { sizeOfNoise, stepNoise } from './noise.js';
+import { type DivisibleTiming, stepping, stepsUpTo, stepTimes } from './timing.js';
 import { affineOf } from './transition.js';
 
-export type LinearMapOptions = Timing & {
+export type LinearMapOptions = DivisibleTiming & {
   /** F. It may be singular. Default: the identity. */
   readonly matrix?: Varying<Matrix>;
   /** u. Default: zero. */
@@ -28,13 +28,12 @@ export type LinearMapOptions = Timing & {
  * linearMap({ on: 'move', offset: ({ dx, dy }) => [dx, dy], noise: gaussian({ covariance: [1, 1] }) });
  */
 export function linearMap(settings: LinearMapOptions): LinearMap {
-  options('linearMap', settings, ['matrix', 'offset', 'noise', 'every', 'on']);
+  options('linearMap', settings, ['matrix', 'offset', 'noise', 'every', 'on', 'divisible']);
   const { matrix, offset, noise } = settings;
   const stepsIn = stepTimes('linearMap', settings);
   const dimension =
-    typeof noise === 'function'
-      ? [matrix, offset].find((value) => Array.isArray(value))?.length
-      : stepNoise('linearMap: noise', noise).dimension;
+    sizeOfNoise('linearMap', noise, settings.divisible) ??
+    [matrix, offset].find((value) => Array.isArray(value))?.length;
   const sized = memoize((size: number) => ({
     F: varying('linearMap: matrix', matrix ?? identity(size), (name, value) => squareMatrix(name, value, size)),
     u: varying('linearMap: offset', offset ?? zeros(size), (name, value) => vector(name, value, size)),
@@ -52,10 +51,12 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
     return steps.map((step) => affineMove(step.matrix, step.offset, step.noise));
   };
   const isConstant = [matrix, offset, noise].every((value) => typeof value !== 'function');
-  const one = once(() => movesAt([{}], dimension ?? 0)[0]);
-  const constantMoves = memoize((count: number): Move[] => {
-    const affine = count > 1 ? affineOf(one()) : undefined;
-    return affine ? [gaussianMove(repeated(affine, count))] : tabulate(count, one);
+  const constantMoves = memoize((size: number) => {
+    const [one] = movesAt([{}], size);
+    return memoize((count: number): Move[] => {
+      const affine = count > 1 ? affineOf(one) : undefined;
+      return affine ? [gaussianMove(repeated(affine, count))] : tabulate(count, () => one);
+    });
   });
   const { every } = settings;
   const countIn = (span: Span): number =>
@@ -65,8 +66,7 @@ export function linearMap(settings: LinearMapOptions): LinearMap {
   return {
     kind: 'linear-map',
     dimension,
-    on: settings.on,
-    every: settings.every,
-    moves: (span, { length }) => (isConstant ? constantMoves(countIn(span)) : movesAt(stepsIn(span), length)),
+    ...stepping(settings),
+    moves: (span, { length }) => (isConstant ? constantMoves(length)(countIn(span)) : movesAt(stepsIn(span), length)),
   };
 }

@@ -1,6 +1,8 @@
+import { withBatch } from '../../math/batch.js';
+import { noiseRoot } from '../../math/covariance.js';
 import type { LogFunction } from '../../math/log-function.js';
-import type { Matrix, Vector } from '../../math/matrix.js';
-import type { PointMap } from '../../math/point-map.js';
+import { join, type Matrix, plus, type Vector } from '../../math/matrix.js';
+import { mapOne, type PointMap } from '../../math/point-map.js';
 import type { Random } from '../../math/random.js';
 import type { Distribution } from '../distributions/distribution.js';
 
@@ -25,8 +27,51 @@ export interface GeneralMove extends Keyed {
   sample(previous: Vector, random: Random): Vector;
 }
 
+/** x' = map(x, w) */
+export interface StochasticMove extends Keyed {
+  readonly kind: 'stochastic';
+  /** Each of its points is a state and then a value of the noise. */
+  readonly map: PointMap;
+  readonly noise: Distribution;
+}
+
 /** One step of the state in discrete time. */
-export type Move = AdditiveMove | GeneralMove;
+export type Move = AdditiveMove | StochasticMove | GeneralMove;
+
+/** Draws the state after a move. */
+export function sampleMove(move: Move, state: Vector, random: Random): Vector {
+  if (move.kind === 'general') return move.sample(state, random);
+  return move.kind === 'additive'
+    ? plus(mapOne(move.map, state), move.noise.sample(random))
+    : mapOne(move.map, join(state, move.noise.sample(random)), state.length);
+}
+
+/** A move as a map of the state and of `rank` standard Gaussian numbers after it. */
+export interface StandardMove {
+  readonly map: PointMap;
+  readonly rank: number;
+}
+
+/** Undefined unless the noise is Gaussian. */
+export function withStandardNoise({ map, noise }: StochasticMove, size: number): StandardMove | undefined {
+  if (!noise.gaussian) return undefined;
+  const { mean, covariance } = noise.gaussian;
+  const root = noiseRoot(covariance);
+  const rank = root[0].length;
+  const standard: PointMap = (points, count, images) =>
+    withBatch(size + mean.length, ({ points: joint }) => {
+      for (let p = 0, from = 0, to = 0; p < count; p++, from += rank) {
+        for (let k = 0; k < size; k++) joint[to++] = points[from++];
+        for (let j = 0; j < mean.length; j++) {
+          let w = mean[j];
+          for (let a = 0; a < rank; a++) w += root[j][a] * points[from + a];
+          joint[to++] = w;
+        }
+      }
+      map(joint, count, images);
+    });
+  return { map: standard, rank };
+}
 
 const identities = new WeakMap<Distribution, number>();
 let issued = 0;

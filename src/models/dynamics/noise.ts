@@ -1,6 +1,6 @@
 import type { Fields, Span } from '../../events/event.js';
 import { varyingTransition } from '../../math/linear-transition.js';
-import { type Matrix, scale, square, zeros } from '../../math/matrix.js';
+import { isZero, type Matrix, scale, square, zeros } from '../../math/matrix.js';
 import { memoize } from '../../support/memoize.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
@@ -31,8 +31,21 @@ export function whiteNoise(name: string, diffusion: Varying<Covariance>): WhiteN
 }
 
 /** Checks the noise of a step in discrete time. */
-export function stepNoise(name: string, given: Distribution, size?: number): Distribution {
-  const { dimension } = distribution(name, given);
-  if (size === undefined || dimension === size) return given;
-  throw new RangeError(`${name} has ${dimension} axes, but there are ${size} states. Give it one variance for each.`);
+export function stepNoise(name: string, given: Distribution, size: number): Distribution {
+  const noise = distribution(name, given).over?.(size) ?? given;
+  if (noise.dimension === size) return noise;
+  throw new RangeError(
+    `${name} has ${noise.dimension} axes, but there are ${size} states. Give it one variance for each, or use stochasticMap.`,
+  );
+}
+
+/** Checks a map's noise when the model is built. Gives the number of states, if the noise fixes that. */
+export function sizeOfNoise(name: string, noise: Varying<Distribution>, isDivisible = false): number | undefined {
+  if (typeof noise === 'function') return undefined;
+  const { dimension, gaussian, over } = distribution(`${name}: noise`, noise);
+  if (isDivisible && !(gaussian && isZero([gaussian.mean, ...gaussian.covariance])))
+    throw new TypeError(
+      `${name}: the noise of a divisible map must depend on dt, or each measurement would add all of it. Write ({ dt }) => gaussian({ covariance: q * dt }).`,
+    );
+  return over ? undefined : dimension;
 }

@@ -1,12 +1,13 @@
 import { callable, options } from '../../support/arguments.js';
+import { memoize } from '../../support/memoize.js';
 import type { Distribution } from '../distributions/distribution.js';
 import { perPoint, type StateFunction } from '../state/state-function.js';
 import { type Context, type NonlinearMap, varying, type Varying } from './dynamics.js';
 import { type Move, noiseKey } from './move.js';
-import { stepNoise } from './noise.js';
-import { contextKey, stepTimes, type Timing } from './timing.js';
+import { sizeOfNoise, stepNoise } from './noise.js';
+import { contextKey, type DivisibleTiming, stepping, stepTimes } from './timing.js';
 
-export type NonlinearMapOptions = Timing & {
+export type NonlinearMapOptions = DivisibleTiming & {
   /** g(x). It writes the next state to `out`, or returns it if there is one state. Do not wrap periodic states. */
   readonly map: StateFunction<Context>;
   /** w, of any distribution. */
@@ -30,21 +31,21 @@ export type NonlinearMapOptions = Timing & {
  * });
  */
 export function nonlinearMap(settings: NonlinearMapOptions): NonlinearMap {
-  options('nonlinearMap', settings, ['map', 'noise', 'timeInvariant', 'every', 'on']);
+  options('nonlinearMap', settings, ['map', 'noise', 'timeInvariant', 'every', 'on', 'divisible']);
   const map = callable('nonlinearMap: map', settings.map);
   const { noise, timeInvariant } = settings;
   const stepsIn = stepTimes('nonlinearMap', settings);
+  const noiseFor = memoize((size: number) =>
+    varying('nonlinearMap: noise', noise, (name, value) => stepNoise(name, value, size)),
+  );
   return {
     kind: 'nonlinear-map',
-    dimension: typeof noise === 'function' ? undefined : stepNoise('nonlinearMap: noise', noise).dimension,
-    on: settings.on,
-    every: settings.every,
+    dimension: sizeOfNoise('nonlinearMap', noise, settings.divisible),
+    ...stepping(settings),
     *moves(span, states): Generator<Move> {
       for (const context of stepsIn(span)) {
         const apply = perPoint('the map', map, states, states.length);
-        const w = varying('nonlinearMap: noise', noise, (name, value) => stepNoise(name, value, states.length))(
-          context,
-        );
+        const w = noiseFor(states.length)(context);
         yield {
           kind: 'additive',
           noise: w,

@@ -3,7 +3,9 @@ import { callable, options } from '../../support/arguments.js';
 import { fromModel, NumericalError } from '../../support/failures.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { modelFunction, type StateFunction, type StateVector } from '../state/state-function.js';
-import type { Context, NonlinearDynamics, Varying } from './dynamics.js';
+import { dispersed } from './dispersion-steps.js';
+import { dispersionOver } from './dispersion.js';
+import type { Context, DispersedDynamics, NonlinearDynamics, Varying } from './dynamics.js';
 import type { Flow } from './flow.js';
 
 export interface NonlinearDynamicsOptions {
@@ -15,6 +17,11 @@ export interface NonlinearDynamicsOptions {
   readonly divergence?: (state: Float64Array, context: Context) => number;
   /** A promise that `drift` does not read `t`, which allows longer steps and lets work be reused on a fixed grid. */
   readonly timeInvariant?: boolean;
+}
+
+export interface DispersedDynamicsOptions extends NonlinearDynamicsOptions {
+  /** G(x, t), by rows: one for each state, with a column for each noise. `diffusion` is then that of those noises, and one number means one. */
+  readonly dispersion: StateFunction<Context>;
 }
 
 /** A context that notices if it is asked for the time. `check` passes a result on, unless that has happened. */
@@ -36,16 +43,27 @@ function withoutTime(inputs: Fields): { context: Context; check: <T>(result: T) 
 }
 
 /**
- * Any dynamics in continuous time with additive noise: dx = f(x, t) dt + dw, with E[dw dwᵀ] = Q dt.
+ * Any dynamics in continuous time: dx = f(x, t) dt + dw, with E[dw dwᵀ] = Q dt. With `dispersion` the noise is G(x, t) dw, in Itô's sense.
  *
  * @example
  * nonlinearDynamics({
  *   drift(s, _, out) { out[0] = s[1]; out[1] = -Math.sin(s[0]); }, // a pendulum
  *   diffusion: [0, 0.1],
  * });
+ * nonlinearDynamics({ drift: (s) => 0.05 * s[0], dispersion: (s) => s[0], diffusion: 0.09 }); // a price
  */
-export function nonlinearDynamics(settings: NonlinearDynamicsOptions): NonlinearDynamics {
-  options('nonlinearDynamics', settings, ['drift', 'diffusion', 'divergence', 'timeInvariant']);
+export function nonlinearDynamics(settings: DispersedDynamicsOptions): DispersedDynamics;
+export function nonlinearDynamics(settings: NonlinearDynamicsOptions): NonlinearDynamics;
+export function nonlinearDynamics(
+  settings: NonlinearDynamicsOptions & Partial<DispersedDynamicsOptions>,
+): NonlinearDynamics | DispersedDynamics {
+  options('nonlinearDynamics', settings, ['drift', 'diffusion', 'dispersion', 'divergence', 'timeInvariant']);
+  if (settings.dispersion === undefined) return withAdditiveNoise(settings);
+  const over = dispersionOver(callable('nonlinearDynamics: dispersion', settings.dispersion), settings.diffusion);
+  return dispersed(withAdditiveNoise({ ...settings, diffusion: 0 }), over);
+}
+
+function withAdditiveNoise(settings: NonlinearDynamicsOptions): NonlinearDynamics {
   const { diffusion, divergence, timeInvariant = false } = settings;
   const drift = callable('nonlinearDynamics: drift', settings.drift);
   if (divergence !== undefined) callable('nonlinearDynamics: divergence', divergence);

@@ -11,14 +11,14 @@ import { stepTimes } from './timing.js';
 /** The parts of a span after each of which the state is to be mirrored: so many in continuous time, and otherwise one for each step. */
 export function spansBetweenReflections<S extends Span>(dynamics: Dynamics, span: S, count: number): S[] {
   if (span.to === span.from) return [span];
-  if (isFlowing(dynamics)) return partsOfSpan(span, count);
+  if (isFlowing(dynamics) || dynamics.kind === 'dispersed') return partsOfSpan(span, count);
   const times = dynamics.every === undefined ? [] : stepTimes('dynamics', { every: dynamics.every })(span).slice(0, -1);
   const ends = [span.from, ...times.map(({ t }) => t), span.to];
   return ends.slice(1).map((to, i) => ({ ...span, from: ends[i], to }));
 }
 
 /** The same dynamics, with a drift that is never asked beyond a wall, where it need have no value. */
-export function confined(dynamics: Dynamics, bounds: Bounds): Dynamics {
+export function confined<Model extends Dynamics>(dynamics: Model, bounds: Bounds): Model {
   if (dynamics.kind !== 'nonlinear') return dynamics;
   const inside = new Float64Array(bounds.length);
   const flow: NonlinearDynamics['flow'] = (inputs, states) => {

@@ -1,12 +1,12 @@
 import type { Span } from '../../events/event.js';
 import { covarianceRoot } from '../../math/covariance.js';
-import { apply, plus, type Vector } from '../../math/matrix.js';
-import { mapOne } from '../../math/point-map.js';
+import { apply, plus, square, type Vector } from '../../math/matrix.js';
 import { indexSampler, type Random, standardNormal } from '../../math/random.js';
 import { show } from '../../support/messages.js';
 import { continuousPart, type Space } from '../state/space.js';
-import type { Dynamics } from './dynamics.js';
+import type { DispersedDynamics, Dynamics } from './dynamics.js';
 import { asChain } from './markov-chain.js';
+import { sampleMove } from './move.js';
 import { whiteNoise } from './noise.js';
 import { confined, reflector, spansBetweenReflections } from './reflection.js';
 import { Tracer } from './tracer.js';
@@ -15,13 +15,11 @@ import { Tracer } from './tracer.js';
 const SUBSTEPS = 64;
 
 /** Draws the state at the end of a span. */
-function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Random, states: readonly string[]): Vector {
+function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Random, states: readonly string[], substeps = SUBSTEPS): Vector {
   let state = start;
+  if (dynamics.kind === 'dispersed') return sampleInTurns(dynamics, start, span, random, states);
   if (dynamics.kind !== 'nonlinear') {
-    for (const move of dynamics.moves(span, states)) {
-      state =
-        move.kind === 'general' ? move.sample(state, random) : plus(mapOne(move.map, state), move.noise.sample(random));
-    }
+    for (const move of dynamics.moves(span, states)) state = sampleMove(move, state, random);
     return state;
   }
   if (span.to === span.from) return state;
@@ -29,8 +27,8 @@ function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Rando
   const spread = noise.over(span, states.length);
   const scales = state.map((value, k) => 1e-4 * Math.abs(value) + 0.1 * Math.sqrt(spread[k][k]) || 1e-4);
   const tracer = new Tracer(dynamics.flow(span.inputs, states), scales, false);
-  const h = (span.to - span.from) / SUBSTEPS;
-  for (let step = 0; step < SUBSTEPS; step++) {
+  const h = (span.to - span.from) / substeps;
+  for (let step = 0; step < substeps; step++) {
     const from = span.from + step * h;
     const root = covarianceRoot(noise.at(from + h / 2, span.inputs, states.length));
     tracer.state.set(state);
@@ -48,6 +46,23 @@ function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Rando
     tracer.trace(from + h / 2, h / 2);
     state = [...tracer.state];
   }
+  return state;
+}
+
+/** The accuracy to which a path with dispersion is drawn, in the deviations of its own noise. */
+const ACCURACY = 0.02;
+
+function sampleInTurns(
+  dynamics: DispersedDynamics,
+  start: Vector,
+  span: Span,
+  random: Random,
+  states: readonly string[],
+): Vector {
+  const covariance = square(states.length, () => 0);
+  let state = start;
+  for (const turn of dynamics.turnsOver(span, states, ACCURACY, () => ({ mean: state, covariance })))
+    state = samplePath(turn.motion, state, turn.span, random, states, 1);
   return state;
 }
 

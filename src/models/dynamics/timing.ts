@@ -1,9 +1,9 @@
-import type { SensorEvent, Span } from '../../events/event.js';
+import type { FilterEvent, SensorEvent, Span } from '../../events/event.js';
 import { tabulate } from '../../math/matrix.js';
-import { positive } from '../../support/arguments.js';
+import { flag, positive } from '../../support/arguments.js';
 import { NumericalError } from '../../support/failures.js';
 import { show } from '../../support/messages.js';
-import type { Context } from './dynamics.js';
+import type { Context, Stepping } from './dynamics.js';
 
 /** When a discrete model takes a step. */
 export type Timing =
@@ -19,22 +19,42 @@ export type Timing =
       readonly every?: undefined;
     };
 
+export type DivisibleTiming = Timing & {
+  /**
+   * With `on`: the map and its noise hold for any `dt`. So it also steps to each measurement and tick, with the input's last value, and `dt` is
+   * the seconds since its last step.
+   */
+  readonly divisible?: boolean;
+};
+
+/** What a model says of its timing. */
+export const stepping = ({
+  on,
+  every,
+  divisible,
+}: DivisibleTiming): Pick<Stepping<string>, 'on' | 'every' | 'isDivisible'> => ({ on, every, isDivisible: divisible });
+
 const MOST_STEPS = 1e6;
 
 export const stepsUpTo = (t: number, start: number, every: number): number => Math.round((t - start) / every);
 
 /** The context of each step that a span holds. */
-export function stepTimes(name: string, { every, on }: Timing): (span: Span) => Context[] {
+export function stepTimes(name: string, { every, on, divisible = false }: DivisibleTiming): (span: Span) => Context[] {
   if ((every === undefined) === (on === undefined) || !['string', 'undefined'].includes(typeof on)) {
     throw new TypeError(
       `${name} needs either every (seconds between steps) or on (the name of an input), not ${show([every, on])}.`,
     );
   }
+  if (flag(`${name}: divisible`, divisible) && on === undefined)
+    throw new TypeError(`${name}: divisible is for a map that steps on an input. Give it on, in place of every.`);
   if (every === undefined) {
-    return ({ event, inputs, to, start, since = start }) => {
-      if (event.sensor !== on) return [];
-      const context: Record<string, number> = { t: to, dt: to - since };
-      for (const field in inputs) context[field] = inputFrom(event, field) ?? inputs[field];
+    return ({ event, inputs, from, to, start, since = start }) => {
+      const isOwn = event.sensor === on;
+      if (divisible ? to === from : !isOwn) return [];
+      if (divisible && Object.hasOwn(inputs, 'dt'))
+        throw new TypeError(`${name}: a divisible map is given its own dt, so no input may have a field of that name.`);
+      const context: Record<string, number> = { t: to, dt: to - (divisible ? from : since) };
+      for (const field in inputs) context[field] = (isOwn ? inputFrom(event, field) : undefined) ?? inputs[field];
       return [context];
     };
   }
@@ -50,8 +70,10 @@ export function stepTimes(name: string, { every, on }: Timing): (span: Span) => 
   };
 }
 
-const inputFrom = (event: SensorEvent, field: string): number | undefined =>
-  typeof event[field] === 'number' ? event[field] : undefined;
+const inputFrom = (event: FilterEvent, field: string): number | undefined => {
+  const value = (event as SensorEvent)[field];
+  return typeof value === 'number' ? value : undefined;
+};
 
 /** A key that two steps share only if a function cannot tell them apart. */
 export const contextKey = (context: Context, timeInvariant = false): string =>

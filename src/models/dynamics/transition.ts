@@ -1,4 +1,4 @@
-import type { Span } from '../../events/event.js';
+import { partsOfSpan, type Span } from '../../events/event.js';
 import type { AffineTransition } from '../../math/linear-transition.js';
 import { identity, type Matrix, plus, range, zeros } from '../../math/matrix.js';
 import type { Dynamics } from './dynamics.js';
@@ -26,6 +26,11 @@ export type Transition = Move | Drift | Diffusion;
 
 /** What dynamics do over a span. Nonlinear ones in continuous time are split into Strang substeps; one is only a rough account. */
 export function transitionsOver(dynamics: Dynamics, span: Span, states: readonly string[], substeps = 1): Transition[] {
+  if (dynamics.kind === 'dispersed')
+    return partsOfSpan(span, substeps).flatMap((part) => {
+      const [first, second] = partsOfSpan(part, 2).map((half) => transitionsOver(dynamics.drift, half, states));
+      return [...first, ...dynamics.noise.moves(part, states), ...second];
+    });
   if (dynamics.kind !== 'nonlinear') return [...dynamics.moves(span, states)];
   const { from, to, inputs } = span;
   if (to === from) return [];

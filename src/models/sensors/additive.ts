@@ -3,13 +3,16 @@ import { thicken } from '../../math/covariance.js';
 import { BATCH, type LogFunction } from '../../math/log-function.js';
 import { type Matrix, plus, range } from '../../math/matrix.js';
 import { centred, lengthOf } from '../../math/periodic.js';
+import { mapOne } from '../../math/point-map.js';
 import { callable } from '../../support/arguments.js';
 import { type Distribution, distribution } from '../distributions/distribution.js';
 import { normalLogDensity } from '../distributions/gaussian.js';
+import { contextFunction } from '../state/context-function.js';
 import { checkDimension, periodsOf } from '../state/space.js';
-import { type BatchFunction, modelFunction, perPoint } from '../state/state-function.js';
+import { type BatchFunction, perPoint, type StateFunction } from '../state/state-function.js';
 import type { AdditiveSensor, Behaviour } from './declaration.js';
 import type { AdditiveReading, Likelihood } from './likelihood.js';
+import { scaledLikelihood } from './scaled.js';
 
 export const isMissing = (value: unknown): boolean => value === undefined || value === null || Number.isNaN(value);
 
@@ -80,27 +83,30 @@ export function withNoise(likelihood: Likelihood, noise: Distribution): Likeliho
 
 /** @internal */
 export function additive(
-  { fields, measure, noise, periodic }: AdditiveSensor<string, string>,
+  { fields, measure, noise, noiseScale, periodic }: AdditiveSensor<string, string>,
   matrix?: Matrix,
 ): Behaviour {
   callable('sensor: measure', measure);
+  if (noiseScale !== undefined) callable('sensor: noiseScale', noiseScale);
   const wraps = periodsOf(fields, periodic).map((limits) => (limits ? lengthOf(limits) : 0));
   const size = fields.length;
   const checked = (given: unknown): Distribution => {
-    const { dimension, logDensities, gaussian } = distribution('sensor: noise', given);
+    const written = distribution('sensor: noise', given);
+    const sized = written.over?.(size) ?? written;
+    const { dimension, logDensities, gaussian } = sized;
     if (dimension !== size) {
       throw new RangeError(
         `sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`,
       );
     }
-    if (!logDensities && !gaussian)
+    if (!logDensities && (!gaussian || noiseScale))
       throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
-    return given as Distribution;
+    return sized;
   };
   const constant = typeof noise === 'function' ? undefined : checked(noise);
   const noiseFor = constant
     ? (): Distribution => constant
-    : modelFunction((context: Fields) => checked((noise as (context: Fields) => Distribution)(context)));
+    : contextFunction('sensor: noise', (context: Fields) => checked((noise as (context: Fields) => Distribution)(context)));
   const expected = new Float64Array(BATCH * size);
   const room: Room = () => expected;
   const periods = wraps.some(Boolean) ? wraps : undefined;
@@ -110,6 +116,11 @@ export function additive(
     if (matrix) checkDimension(`The matrix of sensor "${name}"`, matrix[0].length, states);
     bound = { name, states, predict: perPoint(`the measure function of sensor "${name}"`, measure, states, size) };
     return bound.predict;
+  };
+
+  const scalesFor = (name: string, scale: StateFunction<Fields>, values: Fields, states: readonly string[]): Residuals => {
+    const each = perPoint(`the noiseScale of ${name}`, scale, states, size);
+    return (points, count, results, isLenient) => each(points, count, values, results, isLenient);
   };
 
   /** The likelihood of those fields that an event has. */
@@ -133,7 +144,7 @@ export function additive(
     );
   };
 
-  return {
+  const unscaled: Behaviour = {
     noise: constant,
     likelihood(event, states) {
       const values = event as unknown as Fields;
@@ -147,7 +158,18 @@ export function additive(
     },
     simulate(state, context, random, states) {
       perPoint("a sensor's measure function", measure, states, size)(Float64Array.from(state), 1, context, expected);
-      return plus([...expected.subarray(0, size)], noiseFor(context).sample(random));
+      const drawn = noiseFor(context).sample(random);
+      const scales = noiseScale && mapOne(scalesFor('a sensor', noiseScale, context, states), state, size);
+      return plus([...expected.subarray(0, size)], scales ? drawn.map((own, k) => own * scales[k]) : drawn);
+    },
+  };
+  if (!noiseScale) return unscaled;
+  return {
+    simulate: unscaled.simulate,
+    likelihood(event, states) {
+      const found = unscaled.likelihood(event, states);
+      const scales = scalesFor(`sensor "${event.sensor}"`, noiseScale, event as unknown as Fields, states);
+      return typeof found === 'string' ? found : scaledLikelihood(found, fields, scales);
     },
   };
 }

@@ -1,15 +1,15 @@
+import type { Codecs } from '../../events/context.js';
 import { logNormalBetween } from '../../math/normal-tail.js';
 import { standardNormal } from '../../math/random.js';
 import { type Interval, options, positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
-import type { Sensor, Values } from './declaration.js';
+import { type Sensor, SENSOR_OPTIONS, type SensorOptions, type Values } from './declaration.js';
 import { indirectSensor, type Predictor } from './indirect.js';
 
-interface Coarse<Context extends string> {
+interface Coarse<Context extends string, Typed extends Codecs = Codecs> extends SensorOptions<Context, Typed> {
   readonly field: string;
-  readonly context?: readonly Context[];
-  readonly measure: Predictor<Context>;
+  readonly measure: Predictor<Context, Typed>;
   /** A Gaussian, which is added before the value is rounded or cut off. */
   readonly noise: Distribution;
   /** A reading at or beyond one of these says only that the value was so. Either may be infinite. */
@@ -58,12 +58,12 @@ function coarseSensor(name: string, settings: Coarse<string>, step: number): Sen
  * @example
  * censoredSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.1 }), limits: [0.5, Infinity] });
  */
-export function censoredSensor<Context extends string = never, Field extends string = string>(
-  settings: Coarse<Context> & { readonly field: Field; readonly limits: Interval },
-): Sensor<Values<Field, Context>> {
-  options('censoredSensor', settings, ['field', 'context', 'measure', 'noise', 'limits']);
+export function censoredSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+  settings: Coarse<Context, Typed> & { readonly field: Field; readonly limits: Interval },
+): Sensor<Values<Field, Context, Typed>> {
+  options('censoredSensor', settings, ['field', ...SENSOR_OPTIONS, 'measure', 'noise', 'limits']);
   if (!Array.isArray(settings.limits)) throw new TypeError('censoredSensor needs limits, such as [0, Infinity].');
-  return coarseSensor('censoredSensor', settings, 0);
+  return coarseSensor('censoredSensor', settings as Coarse<string>, 0);
 }
 
 /**
@@ -72,9 +72,9 @@ export function censoredSensor<Context extends string = never, Field extends str
  * @example
  * quantizedSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.01 }), step: 1 });
  */
-export function quantizedSensor<Context extends string = never, Field extends string = string>(
-  settings: Coarse<Context> & { readonly field: Field; readonly step: number },
-): Sensor<Values<Field, Context>> {
-  options('quantizedSensor', settings, ['field', 'context', 'measure', 'noise', 'limits', 'step']);
-  return coarseSensor('quantizedSensor', settings, positive('quantizedSensor: step', settings.step));
+export function quantizedSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+  settings: Coarse<Context, Typed> & { readonly field: Field; readonly step: number },
+): Sensor<Values<Field, Context, Typed>> {
+  options('quantizedSensor', settings, ['field', ...SENSOR_OPTIONS, 'measure', 'noise', 'limits', 'step']);
+  return coarseSensor('quantizedSensor', settings as Coarse<string>, positive('quantizedSensor: step', settings.step));
 }

@@ -1,14 +1,10 @@
 import { randomBinomial, randomPoisson } from 'd3-random';
 import { gammaln } from 'simple-statistics';
+import { type Codecs, withNumbers } from '../../events/context.js';
 import type { Fields } from '../../events/event.js';
 import { options, whole } from '../../support/arguments.js';
-import type { Sensor, Values } from './declaration.js';
+import { type Sensor, SENSOR_OPTIONS, type SensorOptions, type Values } from './declaration.js';
 import { indirectSensor, type Predictor } from './indirect.js';
-
-interface Counted<Context extends string> {
-  readonly field: string;
-  readonly context?: readonly Context[];
-}
 
 const isCount = (value: number): boolean => Number.isInteger(value) && value >= 0;
 /** count · log(share), which is zero for no count. */
@@ -22,13 +18,13 @@ const logFactorial = (count: number): number => (count < 2 ? 0 : gammaln(count +
  * @example
  * poissonSensor({ field: 'cases', rate: (s) => Math.exp(s[0]) });
  */
-export function poissonSensor<Context extends string = never, Field extends string = string>(
-  settings: Counted<Context> & { readonly field: Field; readonly rate: Predictor<Context> },
-): Sensor<Values<Field, Context>> {
-  options('poissonSensor', settings, ['field', 'context', 'rate']);
+export function poissonSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+  settings: SensorOptions<Context, Typed> & { readonly field: Field; readonly rate: Predictor<Context, Typed> },
+): Sensor<Values<Field, Context, Typed>> {
+  options('poissonSensor', settings, ['field', ...SENSOR_OPTIONS, 'rate']);
   return indirectSensor(
     'poissonSensor: rate',
-    { ...settings, predict: settings.rate },
+    { ...settings, predict: settings.rate as Predictor<string> },
     {
       fault: (count) => (isCount(count) ? undefined : 'is not a count'),
       of(count) {
@@ -52,21 +48,22 @@ export function binomialSensor<
   Context extends string = never,
   Field extends string = string,
   Trials extends string = never,
+  Typed extends Codecs = Codecs,
 >(
-  settings: Counted<Context> & {
+  settings: SensorOptions<Context, Typed> & {
     readonly field: Field;
     readonly trials: number | Trials;
-    readonly probability: Predictor<Context>;
+    readonly probability: Predictor<Context, Typed>;
   },
-): Sensor<Values<Field, Context | Trials>> {
-  options('binomialSensor', settings, ['field', 'context', 'trials', 'probability']);
+): Sensor<Values<Field, Context | Trials, Typed>> {
+  options('binomialSensor', settings, ['field', ...SENSOR_OPTIONS, 'trials', 'probability']);
   const { field, trials, probability } = settings;
-  const context = [...new Set([...(settings.context ?? []), ...(typeof trials === 'string' ? [trials] : [])])];
+  const context = withNumbers(settings.context, typeof trials === 'string' ? [trials] : []);
   if (typeof trials !== 'string') whole('binomialSensor: trials', trials, 1);
   const trialsIn = (values: Fields): number => (typeof trials === 'string' ? values[trials] : trials);
   return indirectSensor(
     'binomialSensor: probability',
-    { field, context, predict: probability },
+    { field, context, resets: settings.resets, predict: probability as Predictor<string> },
     {
       fault: (count, values) =>
         isCount(count) && isCount(trialsIn(values) - count)

@@ -1,3 +1,4 @@
+import type { Codecs, DeclaredContext, Decoded, Encoded } from '../../events/context.js';
 import type { Fields, SensorEvent } from '../../events/event.js';
 import type { Vector } from '../../math/matrix.js';
 import type { Random } from '../../math/random.js';
@@ -12,9 +13,15 @@ type OneOf<Field extends string, All extends string = Field> = Field extends unk
   : never;
 
 /** The values in a sensor's events: all of its context, and at least one of its fields. */
-export type Values<Field extends string, Context extends string = never> = Settled<
-  string extends Field | Context ? Readonly<Record<string, unknown>> : OneOf<Field> & Fields<Context>
+export type Values<Field extends string, Context extends string = never, Typed extends Codecs = Codecs> = Settled<
+  string extends Field | Context
+    ? Readonly<Record<string, unknown>>
+    : ([Field] extends [never] ? unknown : OneOf<Field>) & Fields<Context> & Encoded<Typed>
 >;
+
+/** What a sensor's functions get beside the state: the time, and the context. */
+export type Given<Context extends string, Typed extends Codecs> = Fields<NoInfer<Context> | 't'> &
+  Decoded<NoInfer<Typed>>;
 
 /** How the fields of an event depend on the state. `Measured` is the type of the values in its events. */
 export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
@@ -24,6 +31,10 @@ export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
   readonly fields: readonly string[];
   /** Values that come with a measurement and are taken as exact, such as where a beacon stands. */
   readonly context: readonly string[];
+  /** @internal Set if the context was declared by codecs. */
+  readonly codecs?: Codecs;
+  /** @internal The states that are zero again after each of its events. */
+  readonly resets?: readonly string[];
   /** @internal A string is the reason why the event cannot be used. */
   likelihood(event: SensorEvent, states: readonly string[]): Likelihood | string;
   /** @internal Whether the event has an empty value for every field. */
@@ -41,26 +52,38 @@ export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
   simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Vector;
 }
 
-interface Declaration<Field extends string, Context extends string> {
+/** What every sensor takes. */
+export interface SensorOptions<Context extends string = string, Typed extends Codecs = Codecs> {
+  /** Values that come with a measurement and are taken as exact: a list of the names of numbers, or an io-ts codec for each name. */
+  readonly context?: DeclaredContext<Context, Typed>;
+  /** The states that sum what it reads. They are zero again after each of its events, even a gap or one that is rejected. */
+  readonly resets?: readonly string[];
+}
+
+export const SENSOR_OPTIONS = ['context', 'resets'];
+
+interface Declaration<Field extends string, Context extends string, Typed extends Codecs>
+  extends SensorOptions<Context, Typed> {
   readonly fields: readonly Field[];
-  readonly context?: readonly Context[];
 }
 
 /** z = measure(x) + noise */
-export interface AdditiveSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+export interface AdditiveSensor<Field extends string, Context extends string, Typed extends Codecs = Codecs> extends Declaration<Field, Context, Typed> {
   /** h(x). It returns the value of a single field, or writes the values of several to `out`. */
-  readonly measure: StateFunction<Fields<NoInfer<Context> | 't'>>;
+  readonly measure: StateFunction<Given<Context, Typed>>;
   /** A function gives each measurement its own noise. */
-  readonly noise: Distribution | ((context: Fields<NoInfer<Context> | 't'>) => Distribution);
+  readonly noise: Distribution | ((context: Given<Context, Typed>) => Distribution);
+  /** A factor on each field's noise that depends on the state: z = h(x) + scale(x) · v. It is written as `measure` is. */
+  readonly noiseScale?: StateFunction<Given<Context, Typed>>;
   /** Fields that wrap around, each with its range, as a problem's states do. Their residuals go the shorter way round. */
   readonly periodic?: Readonly<Partial<Record<NoInfer<Field>, Interval>>>;
 }
 
-export interface GeneralSensor<Field extends string, Context extends string> extends Declaration<Field, Context> {
+export interface GeneralSensor<Field extends string, Context extends string, Typed extends Codecs = Codecs> extends Declaration<Field, Context, Typed> {
   /** log p(z | x), constants included; -Infinity for "impossible". */
-  readonly logLikelihood: (state: StateVector, event: Fields<NoInfer<Field | Context> | 't'>) => number;
+  readonly logLikelihood: (state: StateVector, event: Given<Field | Context, Typed>) => number;
   /** Draws the fields for a state. Only simulation needs it. */
-  readonly sample?: (state: StateVector, context: Fields<NoInfer<Context> | 't'>, random: Random) => number | Vector;
+  readonly sample?: (state: StateVector, context: Given<Context, Typed>, random: Random) => number | Vector;
 }
 
 /** @internal What a declaration comes down to. */

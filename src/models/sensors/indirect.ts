@@ -1,13 +1,14 @@
+import { type Codecs, withDecoded } from '../../events/context.js';
 import type { Fields } from '../../events/event.js';
 import type { Random } from '../../math/random.js';
 import { callable } from '../../support/arguments.js';
 import { showState } from '../../support/messages.js';
 import { leniently, perPoint, pointwise, type StateVector } from '../state/state-function.js';
-import type { Sensor } from './declaration.js';
+import type { Given, Sensor, SensorOptions } from './declaration.js';
 import { sensor } from './sensor.js';
 
 /** A function of the state that gives one number, and may read the event's time and context. */
-export type Predictor<Context extends string> = (state: StateVector, context: Fields<NoInfer<Context> | 't'>) => number;
+export type Predictor<Context extends string, Typed extends Codecs = Codecs> = (state: StateVector, context: Given<Context, Typed>) => number;
 
 /** How a measured value depends on one number. */
 export interface Law {
@@ -24,14 +25,16 @@ export function indirectSensor(
   {
     field,
     context,
+    resets,
     predict,
-  }: { readonly field: string; readonly context?: readonly string[]; readonly predict: Predictor<string> },
+  }: SensorOptions & { readonly field: string; readonly predict: Predictor<string> },
   law: Law,
 ): Sensor {
   callable(name, predict);
   const plain = sensor({
     fields: [field],
     context,
+    resets,
     logLikelihood: () => 0,
     sample: (state, values, random) => law.draw(predict(state, values), values, random),
   });
@@ -39,10 +42,10 @@ export function indirectSensor(
     ...plain,
     likelihood(event, states) {
       const checked = plain.likelihood(event, states);
-      const values = event as Record<string, unknown> as Fields;
-      const fault = typeof checked === 'string' ? checked : law.fault(values[field], values);
-      if (fault !== undefined)
-        return typeof checked === 'string' ? fault : `"${field}" is ${values[field]}, which ${fault}`;
+      if (typeof checked === 'string') return checked;
+      const values = withDecoded(plain.codecs ?? {}, event) as Record<string, unknown> as Fields;
+      const fault = law.fault(values[field], values);
+      if (fault !== undefined) return `"${field}" is ${values[field]}, which ${fault}`;
       const { logAt, peak } = law.of(values[field], values);
       const logOf = (state: Float64Array): number => logAt(predict(state as StateVector, values));
       const each = perPoint(name, predict, states, 1);
@@ -59,6 +62,7 @@ export function indirectSensor(
         peak,
         size: 1,
         fields: plain.fields,
+        typed: checked.typed,
         reads: { map: (points, count, out) => each(points, count, values, out, true), outputs: 1 },
       };
     },

@@ -24,13 +24,17 @@ export interface Likelihood {
   readonly peak: number;
   /** Set where the measurement is a function of the state plus noise. */
   readonly additive?: AdditiveReading;
+  /** Set in place of that where the noise has a factor that depends on the state: the likelihood without it, and the factor on each field. */
+  readonly scaled?: { readonly unscaled: Likelihood; readonly scales: AdditiveReading['residuals'] };
   /** A smooth function of the state, through which alone a likelihood that is not additive depends on it. NaN where it has no value. */
   readonly reads?: { readonly map: PointMap; readonly outputs: number };
   /** For a scan: it is exp(logMiss), plus exp(logOdds) times that of each detection. */
   readonly scan?: { readonly detections: readonly Likelihood[]; readonly logMiss: number; readonly logOdds: number };
   /** The number of measured values. */
   readonly size: number;
-  /** Their names. */
+  /** The names of the context, where codecs declare it: of all in an event that is not a number or text, only these matter. */
+  readonly typed?: readonly string[];
+  /** The names of the measured values. */
   readonly fields?: readonly string[];
 }
 

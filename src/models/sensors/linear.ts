@@ -1,10 +1,24 @@
+import type { Codecs } from '../../events/context.js';
 import { type Matrix, type Vector, zeros } from '../../math/matrix.js';
 import { matrix, options, vector } from '../../support/arguments.js';
-import type { AdditiveSensor, Sensor, Values } from './declaration.js';
+import { type AdditiveSensor, type Sensor, SENSOR_OPTIONS, type Values } from './declaration.js';
 import { declareSensor } from './sensor.js';
 
-/** The noise of a ready sensor: constant, or a function of the context fields that it names. */
-export type Noisy<Context extends string> = Pick<AdditiveSensor<string, Context>, 'noise' | 'context'>;
+/** What a ready sensor with additive noise takes, as `sensor` does. */
+export type Noisy<Context extends string, Typed extends Codecs = Codecs> = Pick<
+  AdditiveSensor<string, Context, Typed>,
+  'noise' | 'noiseScale' | 'context' | 'resets'
+>;
+
+export const NOISY_OPTIONS = ['noise', 'noiseScale', ...SENSOR_OPTIONS];
+
+/** Those options, out of a ready sensor's. */
+export const noisyOptions = ({ noise, noiseScale, context, resets }: Noisy<string>): Noisy<string> => ({
+  noise,
+  noiseScale,
+  context,
+  resets,
+});
 
 /**
  * A sensor z = Hx + offset + noise.
@@ -12,19 +26,18 @@ export type Noisy<Context extends string> = Pick<AdditiveSensor<string, Context>
  * @example
  * linearSensor({ fields: ['x', 'y'], matrix: [[1, 0, 0, 0], [0, 0, 1, 0]], noise: gaussian({ covariance: [9, 9] }) });
  */
-export function linearSensor<Context extends string = never, Field extends string = string>(
-  settings: { readonly fields: readonly Field[]; readonly matrix: Matrix; readonly offset?: Vector } & Noisy<Context>,
-): Sensor<Values<Field, Context>> {
-  options('linearSensor', settings, ['fields', 'matrix', 'offset', 'noise', 'context']);
-  const { fields, context, noise } = settings;
+export function linearSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+  settings: { readonly fields: readonly Field[]; readonly matrix: Matrix; readonly offset?: Vector } & Noisy<Context, Typed>,
+): Sensor<Values<Field, Context, Typed>> {
+  options('linearSensor', settings, ['fields', 'matrix', 'offset', ...NOISY_OPTIONS]);
+  const { fields } = settings;
   const rows = matrix('linearSensor: matrix', settings.matrix);
   const offset = Float64Array.from(vector('linearSensor: offset', settings.offset ?? zeros(rows.length), rows.length));
   const [H, width] = [Float64Array.from(rows.flat()), rows[0].length];
-  const made = declareSensor<string, Context>(
+  const made = declareSensor(
     {
       fields,
-      context,
-      noise,
+      ...noisyOptions(settings as Noisy<string>),
       measure(state, _, out) {
         for (let i = 0; i < offset.length; i++) {
           let total = offset[i];

@@ -1,17 +1,19 @@
+import type { Codecs, DeclaredContext } from '../../events/context.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { matrix, options, positive, vector } from '../../support/arguments.js';
 import type { Sensor, Values } from './declaration.js';
-import type { Noisy } from './linear.js';
+import { type Noisy, NOISY_OPTIONS, noisyOptions } from './linear.js';
 import { positioned } from './positioned.js';
 import { sensor } from './sensor.js';
 
 export interface MapSensorOptions<
   Field extends string = string,
   Context extends string = string,
-> extends Noisy<string> {
+  Typed extends Codecs = Codecs,
+> extends Omit<Noisy<string, Typed>, 'context'> {
   /** The name of the measured field. */
   readonly field: Field;
-  readonly context?: readonly Context[];
+  readonly context?: DeclaredContext<Context, Typed>;
   /** `map[row][column]` is the value at x = origin[0] + column · cellSize, y = origin[1] + row · cellSize. */
   readonly map: Matrix;
   readonly cellSize: number;
@@ -28,11 +30,11 @@ export interface MapSensorOptions<
  * @example
  * mapSensor({ field: 'height', map: heights, cellSize: 90, noise: gaussian({ covariance: 15 ** 2 }) });
  */
-export function mapSensor<Field extends string, Context extends string = never>(
-  settings: MapSensorOptions<Field, Context>,
-): Sensor<Values<Field, Context>> {
-  options('mapSensor', settings, ['field', 'map', 'cellSize', 'origin', 'position', 'noise', 'context']);
-  const { field, position = ['x', 'y'], noise, context } = settings;
+export function mapSensor<Field extends string, Context extends string = never, Typed extends Codecs = Codecs>(
+  settings: MapSensorOptions<Field, Context, Typed>,
+): Sensor<Values<Field, Context, Typed>> {
+  options('mapSensor', settings, ['field', 'map', 'cellSize', 'origin', 'position', ...NOISY_OPTIONS]);
+  const { field, position = ['x', 'y'] } = settings;
   const map = matrix('mapSensor: map', settings.map);
   const [rows, columns, values] = [map.length, map[0].length, Float64Array.from(map.flat())];
   if (rows < 2 || columns < 2) throw new RangeError(`mapSensor: map must be at least 2 × 2, not ${rows} × ${columns}.`);
@@ -42,8 +44,7 @@ export function mapSensor<Field extends string, Context extends string = never>(
   return positioned('mapSensor', position, ([x, y]) =>
     sensor({
       fields: [field],
-      context,
-      noise,
+      ...noisyOptions(settings as Noisy<string>),
       measure(state, _, out) {
         const u = Math.min(Math.max((state[x] - west) / cellSize, 0), columns - 1);
         const v = Math.min(Math.max((state[y] - south) / cellSize, 0), rows - 1);

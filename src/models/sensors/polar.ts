@@ -1,26 +1,29 @@
+import { type Codecs, type DeclaredContext, withNumbers } from '../../events/context.js';
 import type { Fields } from '../../events/event.js';
 import { fieldNames } from '../../events/fields.js';
 import { type Vector, zeros } from '../../math/matrix.js';
 import { options, vector } from '../../support/arguments.js';
 import type { Sensor, Values } from './declaration.js';
-import type { Noisy } from './linear.js';
+import { type Noisy, NOISY_OPTIONS, noisyOptions } from './linear.js';
 import { positioned } from './positioned.js';
 import { sensor } from './sensor.js';
 
 export interface PolarSensorOptions<
   Context extends string = string,
   From extends string = string,
-> extends Noisy<string> {
+  Typed extends Codecs = Codecs,
+> extends Omit<Noisy<string, Typed>, 'context'> {
   /** The states that are the target's position. Default: x and y. */
   readonly position?: readonly string[];
   /** Where the sensor stands: its coordinates, or the names of the fields that bring them. Default: the origin. */
   readonly from?: Vector | readonly From[];
-  readonly context?: readonly Context[];
+  readonly context?: DeclaredContext<Context, Typed>;
 }
 
-function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], settings: PolarSensorOptions): Sensor {
-  options(name, settings, ['position', 'from', 'noise', 'context']);
-  const { position = ['x', 'y'], from = zeros(position.length), noise, context = [] } = settings;
+function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], given: object): Sensor {
+  const settings = given as PolarSensorOptions;
+  options(name, settings, ['position', 'from', ...NOISY_OPTIONS]);
+  const { position = ['x', 'y'], from = zeros(position.length), context = [] } = settings;
   const [rangeAt, bearingAt] = [fields.indexOf('range'), fields.indexOf('bearing')];
   if (bearingAt >= 0 && position.length !== 2)
     throw new RangeError(`${name}: position must name two states, not ${position.length}.`);
@@ -32,8 +35,8 @@ function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], set
   return positioned(name, position, (axes) =>
     sensor<string, string>({
       fields,
-      context: [...carried, ...context],
-      noise,
+      ...noisyOptions(settings),
+      context: Array.isArray(context) ? [...carried, ...(context as string[])] : withNumbers(context, carried),
       periodic: bearingAt < 0 ? {} : { bearing: [-Math.PI, Math.PI] },
       measure(state, values, out) {
         if (values !== placedFor) carried.forEach((field, k) => (place[k] = values[field]));
@@ -53,9 +56,9 @@ function polarSensor(name: string, fields: readonly ('range' | 'bearing')[], set
  * @example
  * rangeSensor({ from: ['beaconX', 'beaconY'], noise: gaussian({ covariance: 0.25 }) });
  */
-export const rangeSensor = <Context extends string = never, From extends string = never>(
-  settings: PolarSensorOptions<Context, From>,
-): Sensor<Values<'range', Context | From>> => polarSensor('rangeSensor', ['range'], settings);
+export const rangeSensor = <Context extends string = never, From extends string = never, Typed extends Codecs = Codecs>(
+  settings: PolarSensorOptions<Context, From, Typed>,
+): Sensor<Values<'range', Context | From, Typed>> => polarSensor('rangeSensor', ['range'], settings);
 
 /**
  * The direction of the target, in the field `bearing`: radians from the first axis towards the second. The residual is wrapped.
@@ -63,9 +66,9 @@ export const rangeSensor = <Context extends string = never, From extends string 
  * @example
  * bearingSensor({ from: [0, 50], noise: gaussian({ covariance: 0.01 }) });
  */
-export const bearingSensor = <Context extends string = never, From extends string = never>(
-  settings: PolarSensorOptions<Context, From>,
-): Sensor<Values<'bearing', Context | From>> => polarSensor('bearingSensor', ['bearing'], settings);
+export const bearingSensor = <Context extends string = never, From extends string = never, Typed extends Codecs = Codecs>(
+  settings: PolarSensorOptions<Context, From, Typed>,
+): Sensor<Values<'bearing', Context | From, Typed>> => polarSensor('bearingSensor', ['bearing'], settings);
 
 /**
  * Both at once, in the fields `range` and `bearing`.
@@ -73,7 +76,7 @@ export const bearingSensor = <Context extends string = never, From extends strin
  * @example
  * rangeBearingSensor({ noise: gaussian({ covariance: [25, 1e-4] }) });
  */
-export const rangeBearingSensor = <Context extends string = never, From extends string = never>(
-  settings: PolarSensorOptions<Context, From>,
-): Sensor<Values<'range' | 'bearing', Context | From>> =>
+export const rangeBearingSensor = <Context extends string = never, From extends string = never, Typed extends Codecs = Codecs>(
+  settings: PolarSensorOptions<Context, From, Typed>,
+): Sensor<Values<'range' | 'bearing', Context | From, Typed>> =>
   polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);

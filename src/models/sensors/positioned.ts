@@ -11,7 +11,7 @@ export function positioned(
   position: readonly string[],
   make: (axes: readonly number[]) => Sensor,
 ): Sensor {
-  const { fields, context, noise, isGap } = make(range(fieldNames(`${name}: position`, position).length));
+  const unplaced = make(range(fieldNames(`${name}: position`, position).length));
   const bound = memoize((states: readonly string[]) => {
     try {
       return make(axesNamed({ states, periods: [] }, position));
@@ -20,10 +20,7 @@ export function positioned(
     }
   });
   return {
-    fields,
-    context,
-    noise,
-    isGap,
+    ...unplaced,
     withNoise: (change) => positioned(name, position, (axes) => make(axes).withNoise?.(change) ?? make(axes)),
     likelihood: (event, states) => bound(states).likelihood(event, states),
     simulate: (state, values, random, states) => bound(states).simulate(state, values, random, states),

@@ -94,6 +94,8 @@ export function scanSensor<Measured = Readonly<Record<string, unknown>>>(
   return {
     fields: sensor.fields,
     context: sensor.context,
+    codecs: sensor.codecs,
+    resets: sensor.resets,
     noise: sensor.noise,
     simulate: sensor.simulate,
     withNoise: (change) => scanSensor({ ...settings, sensor: sensor.withNoise?.(change) ?? sensor }),

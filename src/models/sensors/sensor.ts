@@ -1,3 +1,4 @@
+import { checkContext, type Codecs, withDecoded } from '../../events/context.js';
 import type { Fields, SensorEvent } from '../../events/event.js';
 import { fieldNames } from '../../events/fields.js';
 import { fieldsFault } from '../../events/validation.js';
@@ -7,7 +8,7 @@ import { show, showState } from '../../support/messages.js';
 import type { Distribution } from '../distributions/distribution.js';
 import { leniently, modelFunction, pointwise, type StateVector } from '../state/state-function.js';
 import { additive, isMissing } from './additive.js';
-import type { AdditiveSensor, Behaviour, GeneralSensor, Sensor, Values } from './declaration.js';
+import { type AdditiveSensor, type Behaviour, type GeneralSensor, type Sensor, SENSOR_OPTIONS, type Values } from './declaration.js';
 
 function general({ fields, logLikelihood, sample }: GeneralSensor<string, string>): Behaviour {
   callable('sensor: logLikelihood', logLikelihood);
@@ -24,10 +25,11 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
         leniently(states.length, (state) => logLikelihood(state as StateVector, event as unknown as Fields)),
       ],
       peak: Infinity,
-      size: fields.length,
+      size: Math.max(fields.length, 1),
       fields,
     }),
     simulate: modelFunction((state, context, random) => {
+      if (fields.length === 0) return [];
       if (!sample)
         throw new TypeError(
           `To simulate the sensor of ${show(fields)}, give it a sample function beside its logLikelihood.`,
@@ -53,53 +55,64 @@ function general({ fields, logLikelihood, sample }: GeneralSensor<string, string
  *   noise: gaussian({ covariance: 0.5 ** 2 }),
  * });
  */
-export function sensor<Field extends string, Context extends string = never>(
-  declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
-): Sensor<Values<Field, Context>> {
-  return declareSensor(declaration);
+export function sensor<Field extends string, Context extends string = never, Typed extends Codecs = Codecs>(
+  declaration: AdditiveSensor<Field, Context, Typed> | GeneralSensor<Field, Context, Typed>,
+): Sensor<Values<Field, Context, Typed>> {
+  return declareSensor(declaration as AdditiveSensor<string, string>);
 }
 
 /** `matrix` is H, for a `measure` function that is known to be Hx + offset. */
-export function declareSensor<Field extends string, Context extends string>(
-  declaration: AdditiveSensor<Field, Context> | GeneralSensor<Field, Context>,
+export function declareSensor(
+  declaration: AdditiveSensor<string, string> | GeneralSensor<string, string>,
   matrix?: Matrix,
 ): Sensor {
   const isGeneral = typeof declaration === 'object' && declaration !== null && 'logLikelihood' in declaration;
   options('sensor', declaration, [
     'fields',
-    'context',
-    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'periodic']),
+    ...SENSOR_OPTIONS,
+    ...(isGeneral ? ['logLikelihood', 'sample'] : ['measure', 'noise', 'noiseScale', 'periodic']),
   ]);
   const fields = fieldNames('sensor: fields', declaration.fields);
-  if (fields.length === 0) throw new RangeError('sensor: fields is empty. Name at least one measured value.');
-  const context = fieldNames('sensor: context', declaration.context ?? []);
-  const names = fieldNames('sensor: fields and context', [...fields, ...context]);
-  const { likelihood, ...behaviour } = isGeneral ? general(declaration) : additive(declaration, matrix);
+  const { names: context, codecs } = checkContext('sensor: context', declaration.context);
+  // A log-likelihood may read all that was measured from a typed context, such as a laser's list of ranges.
+  if (fields.length === 0 && !(isGeneral && codecs && context.length > 0))
+    throw new RangeError('sensor: fields is empty. Name at least one measured value.');
+  fieldNames('sensor: fields and context', [...fields, ...context]);
+  const { resets } = declaration;
+  if (resets !== undefined && !(Array.isArray(resets) && resets.every((state) => typeof state === 'string')))
+    throw new TypeError(`sensor: resets must be a list of the names of states, not ${show(resets)}.`);
+  const { likelihood, simulate, noise } = isGeneral ? general(declaration) : additive(declaration, matrix);
+  const exact = codecs ? [] : context;
+  const numbers = [...fields, ...exact];
   // Additive noise lets a measurement do without some of its fields, but not without all.
   const faultOf = (event: SensorEvent): string | undefined => {
-    const fault = fieldsFault(names, event);
-    if (fault === undefined || isGeneral) return fault;
-    const present = fields.filter((field) => !isMissing(event[field]));
-    return present.length === 0 ? fault : fieldsFault([...present, ...context], event);
+    const present = isGeneral || !fields.some((field) => isMissing(event[field])) ? [] : fields.filter((field) => !isMissing(event[field]));
+    return fieldsFault(present.length === 0 ? numbers : [...present, ...exact], event);
   };
-  const isGap = (event: SensorEvent): boolean =>
-    fields.every((field) => event[field] === null || Number.isNaN(event[field]));
+  const isEmpty = (value: unknown): boolean => value === null || Number.isNaN(value);
   const withNoise = (change: (noise: Distribution) => Distribution): Sensor => {
-    const { noise } = declaration as AdditiveSensor<Field, Context>;
+    const own = declaration as AdditiveSensor<string, string>;
+    const given = own.noise;
+    const changed = (one: Distribution): Distribution => change(one.over?.(fields.length) ?? one);
     return declareSensor(
-      {
-        ...(declaration as AdditiveSensor<Field, Context>),
-        noise: typeof noise === 'function' ? (values) => change(noise(values)) : change(noise),
-      },
+      { ...own, noise: typeof given === 'function' ? (values) => changed(given(values)) : changed(given) },
       matrix,
     );
   };
   return {
     fields,
     context,
-    ...behaviour,
-    isGap,
-    likelihood: (event, states) => faultOf(event) ?? likelihood(event, states),
+    codecs,
+    resets: resets?.length ? resets : undefined,
+    noise,
+    isGap: (event) => fields.length > 0 && fields.every((field) => isEmpty(event[field])),
+    likelihood(event, states) {
+      const checked = faultOf(event) ?? (codecs ? withDecoded(codecs, event) : event);
+      const found = typeof checked === 'string' ? checked : likelihood(checked, states);
+      return codecs && typeof found === 'object' ? { ...found, typed: context } : found;
+    },
+    simulate: (state, values, random, states) =>
+      simulate(state, codecs ? (withDecoded(codecs, values) as Fields) : values, random, states),
     ...(!isGeneral && { withNoise }),
   };
 }

@@ -88,16 +88,17 @@ function runLeniently<Context>(
   }
 }
 
-/** Runs a user's function over many points, and says at which state it fails to give `size` finite numbers. */
+/** Runs a user's function over many points, and says at which state it fails to give `size` finite numbers. After each state come `noises` values of its noise. */
 export function perPoint<Context>(
   name: string,
   run: StateFunction<Context>,
   states: readonly string[],
   size: number,
+  noises = 0,
 ): BatchFunction<Context> {
   const out = new Float64Array(size);
   return (points, count, context, results, isLenient) => {
-    const views = viewsOf(points, count, states.length);
+    const views = viewsOf(points, count, states.length + noises);
     if (isLenient) return runLeniently(run, views, count, context, out, results);
     let failed: number;
     try {
@@ -110,10 +111,10 @@ export function perPoint<Context>(
     const returned: unknown = run(state as StateVector, context, out);
     const mend =
       typeof returned === 'object' || (size > 1 && Number.isFinite(returned))
-        ? `It must write all ${size} results to its third argument, out.`
-        : `It must give ${size} finite number${size > 1 ? 's' : ''} at every state, and may read state[0] to state[${states.length - 1}].`;
+        ? `It must write all ${size} results to its ${noises > 0 ? 'fourth' : 'third'} argument, out.`
+        : `It must give ${size} finite number${size > 1 ? 's' : ''} at every state, and may read state[0] to state[${states.length - 1}]${noises > 0 ? ` and w[0] to w[${noises - 1}]` : ''}.`;
     throw new NumericalError(
-      `At ${showState(states, state)}, ${name} gave ${results[failed]}${size > 1 ? ` for out[${failed % size}]` : ''}. ${mend}`,
+      `At ${showState(states, state.subarray(0, states.length))}, ${name} gave ${results[failed]}${size > 1 ? ` for out[${failed % size}]` : ''}. ${mend}`,
     );
   };
 }

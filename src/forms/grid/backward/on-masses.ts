@@ -3,13 +3,14 @@ import { compose, pointAt, subdivide, wholeWindow, type Window } from '../../../
 import { identity, invert, minus, sandwich, scale, square, type Vector, zeros } from '../../../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../../../math/periodic.js';
 import { mapAll, unchanged } from '../../../math/point-map.js';
-import { type AdditiveMove, affineMove, type GeneralMove, type Move } from '../../../models/dynamics/move.js';
+import { type AdditiveMove, affineMove, type GeneralMove, type Move, type StochasticMove } from '../../../models/dynamics/move.js';
 import { memoize } from '../../../support/memoize.js';
 import { argmax } from '../../../transforms/masses.js';
 import { interpolate } from '../../../transforms/scattered.js';
 import { predictAffine, spread } from '../convolution/affine.js';
 import { spectralHeat } from '../convolution/gaussian-noise.js';
 import { withHeavyTails } from '../convolution/heavy-tailed-noise.js';
+import { noiseNodes, pushPairs, slopesOver, spacingsFor, standardOnGrid } from '../convolution/stochastic-map.js';
 import { type Grid, type Outcome, reframe } from '../lattice/grid.js';
 import { pushCells } from '../lattice/pushforward.js';
 import type { GridSettings } from '../lattice/settings.js';
@@ -75,6 +76,19 @@ function messageThrough(ratio: Grid, { map, noise }: AdditiveMove, periods: Peri
   return (cells) => massesAt({ lattice, masses: blurred.masses }, pushCells(cells, map).points, periods);
 }
 
+/** For noise that is not added: the ratio at the image of each value of it. */
+function messageOverNoise(ratio: Grid, move: StochasticMove, filtered: Grid, periods: Periods): Message {
+  const standard = standardOnGrid(move, periods.length);
+  const nodes = noiseNodes(spacingsFor(slopesOver(filtered, standard, 12), standard.rank, ratio.lattice));
+  return (grid) => {
+    const { points, masses: own } = pushCells(grid, unchanged);
+    const pairs = pushPairs({ points, masses: own }, standard, nodes);
+    const totals = new Float64Array(own.length);
+    massesAt(ratio, pairs.points, periods).forEach((value, i) => (totals[pairs.cells[i]] += value * pairs.masses[i]));
+    return totals.map((total, cell) => total / own[cell]);
+  };
+}
+
 const MOST_SUMMED = 2 ** 13;
 
 /** For any transition density: a sum over the ratio's cells, cut until they resolve the noise. */
@@ -112,7 +126,7 @@ export function backwardOnMasses(
   const message =
     move.kind === 'general'
       ? messageBySum(ratio, move, filtered.mode())
-      : messageThrough(ratio, move, periods, settings);
+      : move.kind === 'stochastic' ? messageOverNoise(ratio, move, grid, periods) : messageThrough(ratio, move, periods, settings);
   const massesOn = memoize(predictionOf(grid).massesOn);
   const logsOn = (window?: Window): Float64Array => {
     const masses = massesOn(window);

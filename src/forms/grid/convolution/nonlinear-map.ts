@@ -31,14 +31,14 @@ import { spectralHeat } from './gaussian-noise.js';
 import { addSampledNoise } from './sampled-noise.js';
 
 /** Images further apart than this many cells of the target would show in it as ripples. */
-const WIDEST_SPACING = 1.1;
+export const WIDEST_SPACING = 1.1;
 
 /** By the number of states, the map's slope is also taken at so many places, down to this share of the peak. */
 const FAINT_PROBES = [48, 16];
 const FAINT = 1e-6;
 
 /** A window with cells small enough that their images lie no further apart than the target's cells. */
-function finerWindow(
+export function finerWindow(
   { shape, cyclic }: Lattice,
   jacobians: readonly Matrix[],
   target: Lattice,

@@ -84,6 +84,7 @@ function forecastBySampling(grid: Grid, move: GeneralMove): Forecast {
 
 export function forecast(grid: Grid, move: Move): Forecast {
   if (move.kind === 'general') return forecastBySampling(grid, move);
+  if (move.kind === 'stochastic') throw new TypeError('A move whose noise is not added has no kernel.');
   const noise = kernelOf(move.noise).footprint;
   const { footprint, jacobians } = pushforward(grid, move.map, noise);
   const each = jacobians.map((jacobian) => sandwich(transpose(jacobian), invert(noise.grain)));

@@ -78,7 +78,7 @@ function withNoise(
 /** Tables whose sum is the density after a transition. Undefined where they cannot follow it. */
 export function predictTables(tables: readonly LogTable[], transition: Transition): LogTable[] | undefined {
   const table = merged(tables);
-  if (!table || transition.kind === 'general') return undefined;
+  if (!table || transition.kind === 'general' || transition.kind === 'stochastic') return undefined;
   const size = table.origin.length;
   const [still, none] = [identity(size), zeros(size)];
   const listed = (result?: LogTable): LogTable[] | undefined => result && [result];

@@ -1,0 +1,46 @@
+/** The motions that a predicting stage takes beside a model's own steps. Each goes through the stage's usual way of following a model. */
+import { momentsOf } from '../../src/density/answers.js';
+import { USUAL_ACCURACY } from '../../src/density/work.js';
+import type { AnyStep } from '../../src/filter/step.js';
+import { GRID_ACCURACY } from '../../src/forms/grid/lattice/settings.js';
+import { range, select } from '../../src/math/matrix.js';
+import type { DispersedDynamics, Motion } from '../../src/models/dynamics/dynamics.js';
+import { resetOf } from '../../src/models/dynamics/reset.js';
+import { continuousPart } from '../../src/models/state/space.js';
+import { memoizeWeakly } from '../../src/support/memoize.js';
+
+/** The step after one motion, or undefined if its form cannot follow that. */
+type Follow<Declined> = (step: AnyStep, motion: Motion) => AnyStep | Declined;
+
+const resetFor = memoizeWeakly(resetOf);
+
+/** The step with the states that are due set to zero. That takes no time. They stay due if the state has moved already. */
+export function afterResets<Declined extends undefined>(given: AnyStep, follow: Follow<Declined>): AnyStep | Declined {
+  if (given.legs.some(({ transitions }) => transitions.length > 0)) return given;
+  let step: AnyStep | Declined = { ...given, to: given.from, due: undefined };
+  for (const names of given.due ?? []) step &&= follow(step, resetFor(names));
+  // A stage that ignores the model which it is given has reset nothing.
+  return step && (step.density === given.density ? given : { ...step, to: given.to });
+}
+
+/** The step after a drift and its dispersion have taken turns over its interval. */
+export function inTurns<Declined extends undefined>(
+  given: AnyStep,
+  dynamics: DispersedDynamics,
+  follow: Follow<Declined>,
+): AnyStep | Declined {
+  const { setting, density } = given;
+  const { states } = continuousPart(setting.space);
+  const accuracy = setting.accuracy ?? (density.kind === 'grid' ? GRID_ACCURACY : USUAL_ACCURACY);
+  let step = given;
+  const turns = dynamics.turnsOver(given, states, accuracy, () => {
+    const { mean, covariance } = momentsOf(step.density);
+    return { mean: mean.slice(0, states.length), covariance: select(covariance, range(states.length)) };
+  });
+  for (const { motion, span } of turns) {
+    const moved = follow({ ...step, from: span.from, to: span.to }, motion);
+    if (!moved) return moved;
+    step = moved;
+  }
+  return { ...step, from: given.from, to: given.to };
+}

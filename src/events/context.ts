@@ -1,0 +1,75 @@
+/** Context of any type. An event holds it as it was given, and a sensor's functions get it decoded. */
+import type { Errors } from 'io-ts';
+import { show } from '../support/messages.js';
+import { fieldNames } from './fields.js';
+import { finiteNumber } from './validation.js';
+
+/** What is needed of an io-ts codec. */
+export interface Codec<Decoded = unknown, Encoded = unknown> {
+  readonly _A: Decoded;
+  readonly _O: Encoded;
+  readonly name: string;
+  is(value: unknown): boolean;
+  decode(value: unknown): { readonly _tag: 'Left'; readonly left: unknown } | { readonly _tag: 'Right'; readonly right: unknown };
+}
+
+export type Codecs = Readonly<Record<string, Codec>>;
+
+/** The values that some codecs give, and those that they take. Nothing, where there are none. */
+export type Decoded<Given extends Codecs> = string extends keyof Given
+  ? unknown
+  : { readonly [Name in keyof Given]: Given[Name]['_A'] };
+export type Encoded<Given extends Codecs> = string extends keyof Given
+  ? unknown
+  : { readonly [Name in keyof Given]: Given[Name]['_O'] };
+
+/** A sensor's context: the names of numbers, or an io-ts codec for each name. */
+export type DeclaredContext<Name extends string, Typed extends Codecs> = readonly Name[] | Typed;
+
+const isList = (context: DeclaredContext<string, Codecs>): context is readonly string[] =>
+  Array.isArray(context) || typeof context !== 'object' || context === null;
+
+export function checkContext(
+  name: string,
+  context: DeclaredContext<string, Codecs> = [],
+): { names: readonly string[]; codecs?: Codecs } {
+  if (isList(context)) return { names: fieldNames(name, context) };
+  for (const [field, codec] of Object.entries(context)) {
+    if (typeof (codec as Partial<Codec> | null)?.decode !== 'function')
+      throw new TypeError(`${name}.${field} must be an io-ts codec, such as t.string, not ${show(codec)}.`);
+  }
+  return { names: fieldNames(name, Object.keys(context)), codecs: context };
+}
+
+/** A declared context with some more numbers in it. */
+export function withNumbers(
+  context: DeclaredContext<string, Codecs> = [],
+  names: readonly string[],
+): DeclaredContext<string, Codecs> {
+  if (isList(context)) return Array.isArray(context) ? [...new Set([...(context as string[]), ...names])] : context;
+  return { ...Object.fromEntries(names.map((name) => [name, finiteNumber])), ...context };
+}
+
+export const accepts = (codec: Codec, value: unknown): boolean => codec.is(value) || codec.decode(value)._tag === 'Right';
+
+function faultOf(field: string, codec: Codec, given: unknown, [{ context, value, message }]: Errors): string {
+  if (given === undefined || given === null) return `"${field}" is missing`;
+  if (Object.is(value, given)) return `"${field}" must be ${codec.name}, not ${show(given)}${message ? `: ${message}` : ''}`;
+  const path = [field, ...context.slice(1).map(({ key }) => key)].join('.');
+  return `"${path}" must be ${context[context.length - 1].type.name}, not ${show(value)}`;
+}
+
+/** The event with its context decoded, or why that cannot be done. */
+export function withDecoded<Event extends Readonly<Record<string, unknown>>>(codecs: Codecs, event: Event): Event | string {
+  let decoded = event;
+  for (const field in codecs) {
+    const given = event[field];
+    // To io-ts, NaN is a number. A list may hold it, but a single one is a missing value.
+    if (Number.isNaN(given)) return `"${field}" is missing`;
+    if (codecs[field].is(given)) continue;
+    const result = codecs[field].decode(given);
+    if (result._tag === 'Left') return faultOf(field, codecs[field], given, result.left as Errors);
+    decoded = { ...decoded, [field]: result.right };
+  }
+  return decoded;
+}

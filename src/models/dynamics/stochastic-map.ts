@@ -1,0 +1,66 @@
+import { callable, options } from '../../support/arguments.js';
+import { distribution, type Distribution } from '../distributions/distribution.js';
+import { perPoint, type StateVector } from '../state/state-function.js';
+import { type Context, type StochasticMap, varying, type Varying } from './dynamics.js';
+import { noiseKey, type StochasticMove } from './move.js';
+import { contextKey, type DivisibleTiming, stepping, stepTimes } from './timing.js';
+
+/** g(x, w). It writes the next state to `out`, or returns it if there is one state. Do not wrap periodic states. */
+type NoisyFunction = (state: StateVector, noise: StateVector, context: Context, out: Float64Array) => number | void;
+
+export type StochasticMapOptions = DivisibleTiming & {
+  readonly map: NoisyFunction;
+  /** w, with any number of axes. One variance alone is one axis. */
+  readonly noise: Varying<Distribution>;
+};
+
+/** One step of a function of the state and the noise. */
+export function stochasticMove(
+  name: string,
+  map: NoisyFunction,
+  noise: Distribution,
+  context: Context,
+  states: readonly string[],
+): StochasticMove {
+  const size = states.length;
+  const state = new Float64Array(size) as StateVector;
+  const w = new Float64Array(noise.dimension) as StateVector;
+  const onJoint = (joint: Float64Array, _: undefined, out: Float64Array): number | void => {
+    for (let k = 0; k < size; k++) state[k] = joint[k];
+    for (let j = 0; j < w.length; j++) w[j] = joint[size + j];
+    return map(state, w, context, out);
+  };
+  const apply = perPoint(name, onJoint, states, size, w.length);
+  return {
+    kind: 'stochastic',
+    noise,
+    map: (points, count, images) => apply(points, count, undefined, images),
+    get key() {
+      return contextKey(context) + noiseKey(noise);
+    },
+  };
+}
+
+/**
+ * Dynamics in discrete time whose noise enters anywhere: x' = g(x, w). The next state need have no density. Gaussian forms carry a
+ * Gaussian w as further states for the length of the step; any other w takes samples.
+ *
+ * @example
+ * stochasticMap({
+ *   on: 'wheel',
+ *   map: (s, w, { distance }) => s[0] + distance * (1 + w[0]), // the wheel slips by about 5%
+ *   noise: gaussian({ covariance: 0.05 ** 2 }),
+ * });
+ */
+export function stochasticMap(settings: StochasticMapOptions): StochasticMap {
+  options('stochasticMap', settings, ['map', 'noise', 'every', 'on', 'divisible']);
+  const map = callable('stochasticMap: map', settings.map);
+  const noiseAt = varying('stochasticMap: noise', settings.noise, distribution);
+  const stepsIn = stepTimes('stochasticMap', settings);
+  return {
+    kind: 'stochastic-map',
+    ...stepping(settings),
+    moves: (span, states) =>
+      stepsIn(span).map((context) => stochasticMove('the map', map, noiseAt(context), context, states)),
+  };
+}

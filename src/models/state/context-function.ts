@@ -1,0 +1,33 @@
+import { unless, hasNoValue } from '../../support/failures.js';
+import { modelFunction } from './state-function.js';
+
+const INSTEAD =
+  'For noise that depends on the state, use stochasticMap in discrete time, dispersion in nonlinearDynamics, or noiseScale on a sensor.';
+
+/**
+ * A user's function of the time and of named values. It is easily mistaken for a function of the state, and may then give a wrong number
+ * without failing. So its first call is watched for what it reads.
+ */
+export function contextFunction<Context extends object, Result>(
+  name: string,
+  given: (context: Context) => Result,
+): (context: Context) => Result {
+  const run = modelFunction(given);
+  let isChecked = false;
+  return (context) => {
+    if (isChecked) return run(context);
+    const lacking: (string | symbol)[] = [];
+    const watched = new Proxy(context, {
+      get: (target, key): unknown => (key in target || lacking.push(key), Reflect.get(target, key)),
+    });
+    const result = unless(hasNoValue, () => [run(watched)]);
+    if (lacking.some((key) => key === Symbol.iterator || /^\d+$/.test(String(key))))
+      throw new TypeError(`${name} is given the time and named values, and not the state. ${INSTEAD}`);
+    if (!result && lacking.length > 0)
+      throw new TypeError(
+        `${name} reads "${String(lacking[0])}", but is given only ${Object.keys(context).join(', ')}. ${INSTEAD}`,
+      );
+    isChecked = result !== undefined;
+    return result ? result[0] : run(context);
+  };
+}
