@@ -1,5 +1,6 @@
 /** The motions that a predicting stage takes beside a model's own steps. Each goes through the stage's usual way of following a model. */
 import { momentsOf } from '../../src/density/answers.js';
+import { addLosses } from '../../src/density/health.js';
 import { USUAL_ACCURACY } from '../../src/density/work.js';
 import type { AnyStep } from '../../src/filter/step.js';
 import { GRID_ACCURACY } from '../../src/forms/grid/lattice/settings.js';
@@ -37,10 +38,10 @@ export function inTurns<Declined extends undefined>(
     const { mean, covariance } = momentsOf(step.density);
     return { mean: mean.slice(0, states.length), covariance: select(covariance, range(states.length)) };
   });
-  for (const { motion, span } of turns) {
+  for (const { motion, span, error } of turns) {
     const moved = follow({ ...step, from: span.from, to: span.to }, motion);
     if (!moved) return moved;
-    step = moved;
+    step = error ? { ...moved, losses: addLosses(moved.losses, { massLost: 0, error }) } : moved;
   }
   return { ...step, from: given.from, to: given.to };
 }

@@ -1,101 +1,16 @@
 /** A drift with white noise, as maps that are each followed by Gaussian noise. */
 import type { Span } from '../events/event.js';
-import type { Mapping } from '../kalman/linearize.js';
 import type { Normal } from '../kalman/normal.js';
-import { withBatch } from '../math/batch.js';
-import { type Flat, gramFlat, squaredLengths, timesTransposed, transposeFlat } from '../math/flat.js';
-import { type Vector, zeros } from '../math/matrix.js';
-import { mapOne, type PointMap } from '../math/point-map.js';
+import { type Flat, flatOf, gramFlat, narrowRoot, rowsOf, squaredLengths, timesTransposed, transposeFlat } from '../math/flat.js';
+import { constantTransition } from '../math/linear-transition.js';
+import { type Matrix, type Vector, zeros } from '../math/matrix.js';
 import type { NonlinearDynamics } from '../models/dynamics/dynamics.js';
-import { NumericalError } from '../support/failures.js';
+import { hasNoValue, NumericalError, unless } from '../support/failures.js';
 import { type DriftFactor, driftFactor } from './factors.js';
+import { COARSEST, type Integration } from './integrate.js';
 
-/** The classical Runge-Kutta method, in the same equal steps for all points, so that the map is smooth. NaN where the drift has no value. */
-const rungeKutta =
-  ({ flow, span: { from, to } }: DriftFactor, steps: number): PointMap =>
-  (points, count, images) =>
-    withBatch(flow.states.length, ({ views }) => {
-      const state = views[0];
-      const stage = views[1];
-      const slope = views[2].fill(NaN);
-      const total = views[3];
-      const size = state.length;
-      const h = (to - from) / steps;
-      for (let at = 0; at < count * size; at += size) {
-        for (let k = 0; k < size; k++) state[k] = points[at + k];
-        for (let step = 0; step < steps; step++) {
-          const t = from + step * h;
-          flow.velocity(state, t, slope);
-          for (let k = 0; k < size; k++) stage[k] = state[k] + 0.5 * h * (total[k] = slope[k]);
-          flow.velocity(stage, t + 0.5 * h, slope);
-          for (let k = 0; k < size; k++) {
-            total[k] += 2 * slope[k];
-            stage[k] = state[k] + 0.5 * h * slope[k];
-          }
-          flow.velocity(stage, t + 0.5 * h, slope);
-          for (let k = 0; k < size; k++) {
-            total[k] += 2 * slope[k];
-            stage[k] = state[k] + h * slope[k];
-          }
-          flow.velocity(stage, t + h, slope);
-          for (let k = 0; k < size; k++) state[k] += (h / 6) * (total[k] + slope[k]);
-        }
-        for (let k = 0; k < size; k++) images[at + k] = state[k];
-      }
-    });
-
-const MOST_STEPS = 2000;
-/** The integration's errors have one sign for many steps in a row, so each may take only this share of the accuracy. */
-const INTEGRATION_SHARE = 0.02;
 /** Adding a segment's noise at its end may take this share of the accuracy, since that error is forgotten as the noise is. */
 const NOISE_SHARE = 0.3;
-/** An integration to a coarser accuracy than this saves little, and may be unstable. */
-const COARSEST = 0.3;
-
-/** The drift of a factor as a map, and what its integration leaves out. */
-export interface Integration extends Mapping {
-  readonly steps: number;
-  /** The Runge-Kutta steps that the same span would take next time. Not a whole number. */
-  readonly nextSteps: number;
-  readonly errors: Vector;
-  /** The largest share of a state's variance that the noise has added by the middle of the span. */
-  readonly noiseShare: number;
-}
-
-/** Finds the steps that a drift needs, from a first guess, by Richardson's estimate of the error at one typical point. */
-export function integrate(
-  factor: DriftFactor,
-  around: Normal,
-  point: Vector,
-  accuracy: number,
-  guess: number,
-): Integration {
-  const size = point.length;
-  const variances = squaredLengths(around.root, size);
-  const added = squaredLengths(factor.root, size);
-  const halfway = (factor.span.to - factor.span.from) / 2;
-  let noiseShare = 0;
-  for (let k = 0; k < size; k++)
-    noiseShare = Math.max(noiseShare, (halfway * added[k]) / (variances[k] += halfway * added[k]));
-  const share = INTEGRATION_SHARE * Math.min(accuracy, COARSEST);
-  for (let steps = guess; steps <= MOST_STEPS;) {
-    const map = rungeKutta(factor, steps);
-    const errors = mapOne(map, point);
-    const finer = mapOne(rungeKutta(factor, 2 * steps), point);
-    let excess = 0;
-    for (let k = 0; k < size; k++) {
-      const allowed = share * Math.sqrt(variances[k]) + 1e-11 * (Math.abs(finer[k]) + Math.abs(point[k]));
-      errors[k] = finer[k] - errors[k];
-      excess = Math.max(excess, Math.abs(errors[k]) / allowed);
-    }
-    const needed = 1.1 * steps * Math.sqrt(Math.sqrt(excess));
-    if (excess <= 1) return { map, outputs: size, steps, nextSteps: Math.max(needed, steps / 2), errors, noiseShare };
-    steps = Math.ceil(needed < 4 * steps ? needed : 4 * steps);
-  }
-  throw new NumericalError(
-    `The drift cannot be followed from t = ${factor.span.from} in ${MOST_STEPS} steps: it blows up, has no value, or is too stiff. Check its signs and units.`,
-  );
-}
 
 export const blowUp = ({ span }: DriftFactor): NumericalError =>
   new NumericalError(`From t = ${span.from}, the drift blows up or has no value at a state near the estimate.`);
@@ -107,12 +22,22 @@ export interface DriftNoise {
   readonly nextOrder: Vector;
 }
 
+/** A stiff drift forgets some noise at once, which no series in its slopes shows. So ∫ Φ Q Φᵀ dt is taken exactly for its Jacobian, and again for a later one. */
+function noiseOfStiffDrift({ root, span }: DriftFactor, jacobians: readonly Matrix[], size: number): DriftNoise {
+  const Q = rowsOf(gramFlat(root, size), size);
+  const [middle, end] = jacobians.map((F) => constantTransition({ F, l: zeros(size), Q }, span.to - span.from).covariance);
+  const covariance = flatOf(middle);
+  return { covariance, root: narrowRoot(covariance, size), nextOrder: middle.map((row, k) => Math.abs(row[k] - end[k][k])) };
+}
+
 /**
  * The noise of a segment is ∫ Φ Q Φᵀ dt, with Φ going from the segment's slopes A = I + D to the identity. That is
  * h (Ā Q Āᵀ + D Q Dᵀ / 12), where Ā = I + D / 2 - D² / 12 is the mean of Φ. It is exact for a velocity that wanders.
  */
-export function noiseOfDrift({ root, span }: DriftFactor, slopes: Flat, size: number): DriftNoise {
+export function noiseOfDrift(factor: DriftFactor, { jacobians }: Integration, slopes: Flat, size: number): DriftNoise {
+  const { root, span } = factor;
   const rank = root.length / size;
+  if (jacobians && rank > 0) return noiseOfStiffDrift(factor, jacobians, size);
   const columns = zeros(2 * root.length);
   const nextOrder = zeros(size);
   const once = rank > 0 ? timesTransposed(slopes, transposeFlat(root, size), size) : [];
@@ -152,7 +77,7 @@ export function excessOf(
   return error / (NOISE_SHARE * Math.min(accuracy, COARSEST));
 }
 
-/** The seconds to try next for one segment of a drift, and for one Runge-Kutta step. */
+/** The seconds to try next for one segment of a drift, and for one step of its integration. */
 export interface StepSizes {
   readonly segment: number;
   readonly step: number;
@@ -194,9 +119,12 @@ export function followDrift<State>(
     const seconds = (span.to - from) / parts;
     const to = parts === 1 || from + seconds === from ? span.to : from + seconds;
     const factor = driftFactor(dynamics, { ...span, from, to }, states);
-    const tried = advance(state, factor, Math.min(Math.ceil(seconds / step), 256) || 1);
-    step = seconds / Math.max(tried.nextSteps, 0.5);
-    if (tried.excess > 1 && seconds > 1.5 * shortest) {
+    const attempt = (): Segment<State> => advance(state, factor, Math.min(Math.ceil(seconds / step), 256) || 1);
+    const canHalve = seconds > 1.5 * shortest;
+    // Over a shorter segment, a probe that has no value may have one, and a sudden change takes fewer steps.
+    const tried = canHalve ? unless(hasNoValue, attempt) : attempt();
+    if (tried) step = seconds / Math.max(tried.nextSteps, 0.5);
+    if (!tried || (tried.excess > 1 && canHalve)) {
       segment = seconds / 2;
       continue;
     }

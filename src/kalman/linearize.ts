@@ -59,7 +59,7 @@ function evaluate(
   return base;
 }
 
-/** Writes the points at ± `step` times an axis, or times the sum of two. Returns the place after them. */
+/** Writes the points at ± `step` times an axis, or times that plus `sign` times another. Returns the place after them. */
 function writePair(
   points: Float64Array,
   at: number,
@@ -68,11 +68,12 @@ function writePair(
   step: number,
   a: number,
   b = -1,
+  sign = 1,
 ): number {
   const size = centre.length;
   const rank = axes.length / size;
   for (let k = 0, row = 0; k < size; k++, row += rank) {
-    const offset = step * (b < 0 ? axes[row + a] : axes[row + a] + axes[row + b]);
+    const offset = step * (b < 0 ? axes[row + a] : axes[row + a] + sign * axes[row + b]);
     points[at + k] = centre[k] + offset;
     points[at + size + k] = centre[k] - offset;
   }
@@ -210,6 +211,34 @@ export function forEachPair(differences: Differences, visit: (a: number, b: numb
       }
     }),
   );
+}
+
+/**
+ * The slopes, averaged over the whole Gaussian. Differences along an axis average only along it, and so miss that a slope may grow with the square of
+ * another coordinate, as where one state sets the noise of the others: E[∂ₐf] has ½ ∂ₐ∂ᵦ²f for each other axis b.
+ */
+export function meanSpread({ mapping, centre, axes, middle, spread }: Differences): number[] {
+  const { outputs } = mapping;
+  const size = centre.length;
+  const rank = axes.length / size;
+  const mean = spread.slice();
+  withBatch(size, ({ points }) =>
+    withBatch(outputs, ({ points: images }) => {
+      for (let a = 1; a < rank; a++) {
+        for (let b = 0; b < a; b++) {
+          writePair(points, writePair(points, 0, centre, axes, REACH, a, b), centre, axes, REACH, a, b, -1);
+          evaluate(mapping, points, 4, images, middle);
+          for (let i = 0; i < outputs; i++) {
+            const together = (images[i] - images[outputs + i]) / (4 * REACH);
+            const apart = (images[2 * outputs + i] - images[3 * outputs + i]) / (4 * REACH);
+            mean[i * rank + a] += (together + apart - spread[i * rank + a]) / 3;
+            mean[i * rank + b] += (together - apart - spread[i * rank + b]) / 3;
+          }
+        }
+      }
+    }),
+  );
+  return mean;
 }
 
 /** A function's derivatives beyond the first, averaged over a Gaussian: the coefficients of its Hermite series. Each has a row for each output. */

@@ -168,3 +168,19 @@ export function varyingTransition(at: (t: number) => Coefficients, from: number,
 /** How fast a linear flow turns or stretches, whatever the units of the states. */
 export const rateOf = (A: Matrix): number =>
   Math.max(Math.abs(trace(A)), Math.sqrt(Math.abs(trace(multiply(A, A))) / 2));
+
+const POWERS = 8;
+
+/** The largest modulus of an eigenvalue, by the power method. The growth is averaged over several turns, since a complex pair makes it swing. */
+export function spectralRadius(A: Matrix): number {
+  let vector: Vector = A.map((_, k) => Math.cos(1 + 2.3 * k));
+  let logGrowth = 0;
+  for (let turn = 0; turn < 2 * POWERS; turn++) {
+    const next = apply(A, vector);
+    const growth = Math.hypot(...next);
+    if (!(growth > 0 && growth < Infinity)) return growth === 0 ? 0 : Infinity;
+    if (turn >= POWERS) logGrowth += Math.log(growth);
+    vector = next.map((entry) => entry / growth);
+  }
+  return Math.exp(logGrowth / POWERS);
+}

@@ -1,7 +1,7 @@
 /** A measurement that is known by its log-likelihood alone, expanded around a Gaussian. */
 import { directionsOf, logsAround } from '../../factors/likelihood-directions.js';
 import { gradientAt, informed } from '../../kalman/information.js';
-import { differencesOf } from '../../kalman/linearize.js';
+import { differencesOf, meanSpread } from '../../kalman/linearize.js';
 import { type Normal, standardize } from '../../kalman/normal.js';
 import {
   addGram,
@@ -125,7 +125,8 @@ export function expandLogLikelihood(
   const fit = differencesOf({ map: logLikelihood, outputs: 1 }, around.mean, timesTransposed(around.root, basis, size));
   const expansion = expansionOf(fit);
   const { hessians, thirds, fourths, rest } = expansion;
-  if (!isFiniteFlat(rest) || !isFiniteFlat(hessians))
+  const slopes = meanSpread(fit);
+  if (!isFiniteFlat(rest) || !isFiniteFlat(hessians) || !isFiniteFlat(slopes))
     return around === prior ? byChecks(checks, prior, peak) : undefined;
 
   const beyond = dot(rest, rest);
@@ -134,7 +135,7 @@ export function expandLogLikelihood(
   const dual = transposeFlat(overRoot(basis, around.root, size), rank);
   const information = {
     centre: around.mean,
-    gradient: timesTransposed(fit.spread, dual, rank),
+    gradient: timesTransposed(slopes, dual, rank),
     matrix: scaleFlat(timesTransposed(timesTransposed(dual, hessians, rank), dual, rank), -1),
   };
   const posterior = informed(prior, information, LEAST_PRECISION);

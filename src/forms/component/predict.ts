@@ -1,8 +1,9 @@
 import type { Misfit } from '../../density/form.js';
 import { workOfGaussian } from '../../density/work.js';
 import type { Span } from '../../events/event.js';
-import { blowUp, excessOf, followDrift, integrate, noiseOfDrift, type Segment } from '../../factors/drift.js';
+import { blowUp, excessOf, followDrift, noiseOfDrift, type Segment } from '../../factors/drift.js';
 import type { DriftFactor, MapFactor } from '../../factors/factors.js';
+import { integrate } from '../../factors/integrate.js';
 import { type Linearization, linearize } from '../../kalman/linearize.js';
 import { type Affine, invertible, type Noise } from '../../kalman/normal.js';
 import { predictRoot } from '../../kalman/predict.js';
@@ -156,13 +157,13 @@ function throughSegment(
   const fit = linearize(integration, normal, 'regression', join(offset, scaleFlat(offset, -1)));
   const expansion = expansionOf(fit);
   if (!isFiniteFlat(fit.further) || !isFiniteFlat(expansion.rest)) throw blowUp(factor);
-  const noise = noiseOfDrift(factor, fit.slopes, size);
+  const noise = noiseOfDrift(factor, integration, fit.slopes, size);
   const state = throughCurved(density, fit, expansion, { mean: zeros(size), covariance: noise.covariance });
   const departures = squaredLengths(expansion.hessians, size).map(
     (own, k) => Math.max(own, fit.further[k] ** 2 + fit.further[size + k] ** 2) / 2,
   );
   return {
-    state: { ...state, stages: 4 * integration.steps },
+    state: { ...state, stages: integration.evaluations },
     excess: excessOf(noise, integration, departures, state.density.normal, accuracy),
     nextSteps: integration.nextSteps,
   };

@@ -1,7 +1,7 @@
 /** A measurement that is known by its log-likelihood alone is taken for a parabola, in the directions that it depends on. */
 import type { LogLikelihoodFactor } from '../../factors/factors.js';
 import { directionsOf, logsAround } from '../../factors/likelihood-directions.js';
-import { differencesOf, forEachPair } from '../../kalman/linearize.js';
+import { differencesOf, forEachPair, meanSpread } from '../../kalman/linearize.js';
 import { invertible, type Normal, standardize } from '../../kalman/normal.js';
 import { updateNormal } from '../../kalman/update.js';
 import { along, flatOf, overRoot, rowsOf, scaleFlat, timesRoot, timesTransposed } from '../../math/flat.js';
@@ -42,7 +42,8 @@ function fitParabola(logLikelihood: LogFunction, around: Normal): Parabola | und
   const fit = differencesOf({ map: logLikelihood, outputs: 1 }, mean, timesTransposed(root, basis, size));
   const curvature = diagonal(scaleFlat(fit.curvatures, -1));
   forEachPair(fit, (a, b, [mixed]) => (curvature[a][b] = curvature[b][a] = -mixed));
-  if (!isFiniteMatrix([fit.value, ...curvature])) return undefined;
+  const slopes = meanSpread(fit);
+  if (!isFiniteMatrix([fit.value, slopes, ...curvature])) return undefined;
   const { values, vectors } = rank > 1 ? eigen(curvature) : { values: curvature[0] ?? [], vectors: [[1]] };
 
   const value = zeros(rank);
@@ -53,7 +54,7 @@ function fitParabola(logLikelihood: LogFunction, around: Normal): Parabola | und
     const width = Math.sqrt(Math.max(own, LEAST_CURVATURE));
     for (let a = 0; a < rank; a++) {
       const share = vectors[a][rank - 1 - i];
-      value[i] -= (share * fit.spread[a]) / width;
+      value[i] -= (share * slopes[a]) / width;
       for (let k = 0; k < size; k++) spread[i * size + k] += width * share * basis[a * size + k];
     }
     logScale += (value[i] * value[i] + width * width - own) / 2;
@@ -132,12 +133,12 @@ export function linearizeLogLikelihood(
   const posterior = around ?? updateNormal(before, model);
   const deviations = offsetsAround(before, posterior).slice(0, ERROR_SAMPLES * before.mean.length);
   const logs = logsAround(logLikelihood, posterior.mean, deviations);
-  // An error δ in the log-likelihood moves the state by about δ deviations, as would this departure of the strongest row.
+  // An error δ in the log-likelihood moves the state by about δ deviations, shared among its directions, as would this departure of the strongest row.
   const departures = zeros(ERROR_SAMPLES * rank);
   if (rank > 0) {
     rowsOf(deviations, ERROR_SAMPLES).forEach((deviation, p) => {
       const error = logs[p] - logOfModel(model, plus(posterior.mean, deviation));
-      departures[p * rank] = Math.max(error, -FAR_OFF) / Math.sqrt(most);
+      departures[p * rank] = Math.max(error, -FAR_OFF) / Math.sqrt(most * rank);
     });
   }
   const { after, surprise } = updateOn(before, model, around ? join(departures, departures) : departures, 0);

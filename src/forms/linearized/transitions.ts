@@ -1,6 +1,7 @@
 /** Linearizing maps and drifts. By default that is done around the filter's own Gaussian. With what `later` measurements say of the result, the skew is worked out too. */
-import { blowUp, excessOf, integrate, noiseOfDrift, type Segment } from '../../factors/drift.js';
+import { blowUp, excessOf, noiseOfDrift, type Segment } from '../../factors/drift.js';
 import type { DriftFactor, MapFactor } from '../../factors/factors.js';
+import { integrate } from '../../factors/integrate.js';
 import type { Information } from '../../kalman/information.js';
 import { linearize, withScatter } from '../../kalman/linearize.js';
 import type { Normal } from '../../kalman/normal.js';
@@ -68,7 +69,7 @@ export function linearizeDrift(
   const { centre, value, slopes, further } = fit;
   if (!isFiniteFlat(further)) throw blowUp(factor);
 
-  const noise = noiseOfDrift(factor, slopes, size);
+  const noise = noiseOfDrift(factor, integration, slopes, size);
   const departures = zeros(size);
   for (let at = 0; at < width; at++) departures[at % size] += further[at] ** 2 / ERROR_SAMPLES;
   // The integration's error is in the odd part too, since no skew removes it.

@@ -2,10 +2,10 @@
 import type { Span } from '../../events/event.js';
 import { gramFlat, rowsOf, squaredLengths } from '../../math/flat.js';
 import { chain, constantTransition } from '../../math/linear-transition.js';
-import { type Matrix, plus, sandwich, scale, type Vector, zeros } from '../../math/matrix.js';
+import { type Matrix, minus, plus, range, sandwich, scale, type Vector, zeros } from '../../math/matrix.js';
 import { jacobianAt, mapOne } from '../../math/point-map.js';
 import { hasNoValue, NumericalError, unless } from '../../support/failures.js';
-import { type Dispersion, type DispersionOver, expandAt, noiseSteps } from './dispersion.js';
+import { type Dispersion, type DispersionOver, noiseSteps } from './dispersion.js';
 import type { DispersedDynamics, NonlinearDynamics } from './dynamics.js';
 import { velocities } from './flow.js';
 
@@ -13,10 +13,17 @@ type Moments = { readonly mean: Vector; readonly covariance: Matrix };
 
 const MOST_SUBSTEPS = 20_000;
 
+const dispersionAt = ({ map, size, rank }: Dispersion, state: Vector): number[] => mapOne(map, state, size * rank);
+
 /** For each state, the variance that one step of the noise leaves out: its Lévy areas, and the order after its last. */
 function leftOutOfNoise(dispersion: Dispersion, state: Vector): number[] {
   const { rank } = dispersion;
-  const { value, slopes } = expandAt(dispersion, state);
+  const value = dispersionAt(dispersion, state);
+  // For each column, the change of B along it. Beyond where G has a value it counts as constant.
+  const slopes = range(rank).map((j) => {
+    const beside = (side: number): Vector => dispersionAt(dispersion, state.map((own, k) => own + side * value[k * rank + j]));
+    return unless(hasNoValue, () => minus(beside(0.5), beside(-0.5))) ?? zeros(value.length);
+  });
   return squaredLengths(value, state.length).map((variance, i) => {
     let areas = 0;
     let second = 0;
@@ -44,7 +51,7 @@ function errorOfSubstep(
   const size = states.length;
   const seconds = to - from;
   const flow = drift.flow(inputs, states);
-  const noiseAt = (state: Vector): Matrix => rowsOf(gramFlat(dispersion.at(state), size), size);
+  const noiseAt = (state: Vector): Matrix => rowsOf(gramFlat(dispersionAt(dispersion, state), size), size);
   const deviations = covariance.map((row, k) => Math.sqrt(Math.max(row[k], 0)));
   const errorFrom = (state: Vector, t: number): { error: number; end: Vector } => {
     const noise = noiseAt(state);
@@ -78,16 +85,16 @@ function errorOfSubstep(
  */
 export function dispersed(drift: NonlinearDynamics, over: DispersionOver): DispersedDynamics {
   const noise = noiseSteps(over);
-  const endOfSubstep = (span: Span, states: readonly string[], now: Moments, tolerance: number, longest: number): number => {
+  const endOfSubstep = (span: Span, states: readonly string[], now: Moments, tolerance: number, longest: number): { to: number; error: number } => {
     const left = span.to - span.from;
     // Where G has no value at the mean, no shorter substep would help.
-    over(span, states).at(now.mean);
+    dispersionAt(over(span, states), now.mean);
     for (let count = Math.max(1, Math.ceil(left / longest - 1e-9)); count <= MOST_SUBSTEPS;) {
       const part = { ...span, to: count === 1 ? span.to : span.from + left / count };
       // A substep that is lost in the rounding of the time would never end.
-      if (part.to === part.from) return span.to;
+      if (part.to === part.from) return { to: span.to, error: 1 };
       const error = unless(hasNoValue, () => errorOfSubstep(drift, over(part, states), part, states, now));
-      if (error !== undefined && error <= tolerance) return part.to;
+      if (error !== undefined && error <= tolerance) return { to: part.to, error };
       count = Math.ceil(count * Math.min(1.1 * Math.cbrt((error ?? Infinity) / tolerance) || 4, 4));
     }
     throw new NumericalError(
@@ -104,10 +111,10 @@ export function dispersed(drift: NonlinearDynamics, over: DispersionOver): Dispe
       const tolerance = 0.3 * Math.min(accuracy, 0.3) ** 1.5;
       let drifted = first;
       for (let from = first, longest = Infinity; from < last;) {
-        const to = endOfSubstep(between(from, last), states, momentsNow(), tolerance, longest);
+        const { to, error } = endOfSubstep(between(from, last), states, momentsNow(), tolerance, longest);
         const middle = (from + to) / 2;
         yield { motion: drift, span: between(drifted, middle) };
-        yield { motion: noise, span: between(from, to) };
+        yield { motion: noise, span: between(from, to), error: error / 2 };
         drifted = middle;
         longest = 2 * (to - from);
         from = to;

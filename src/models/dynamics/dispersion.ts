@@ -1,62 +1,22 @@
 /** The noise of dx = f dt + G(x) dw by itself, in Itô's sense. */
 import type { Fields, Span } from '../../events/event.js';
+import { withBatch } from '../../math/batch.js';
 import { noiseColumns } from '../../math/covariance.js';
-import { type Flat, flatOf, timesTransposed, transposeFlat } from '../../math/flat.js';
 import { identity, type Vector, zeros } from '../../math/matrix.js';
-import { mapOne } from '../../math/point-map.js';
-import { hasNoValue, unless } from '../../support/failures.js';
+import type { PointMap } from '../../math/point-map.js';
 import { memoize } from '../../support/memoize.js';
 import { normal } from '../distributions/gaussian.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { modelFunction, perPoint, type StateFunction, type StateVector } from '../state/state-function.js';
 import { type Context, type StochasticMap, varying, type Varying } from './dynamics.js';
 import { whiteNoise } from './noise.js';
-import { stochasticMove } from './stochastic-map.js';
 
 /** The noise of one span. B = G √(∫Q dt) has a row for each state, and a column for each of `rank` standard increments. */
 export interface Dispersion {
+  readonly size: number;
   readonly rank: number;
-  /** B at a state. */
-  at(state: Vector): Flat;
-}
-
-/** B at a state, and how it changes along its own columns. */
-export interface Expanded {
-  readonly value: Flat;
-  /** For each column, half the difference of B across it. */
-  readonly slopes: readonly Flat[];
-  /** The sum of the second differences. */
-  readonly curvature: Flat;
-}
-
-/** Where G has no value on one side, as for a square root near zero, it is taken to be constant along that column. */
-export function expandAt({ rank, at }: Dispersion, state: Vector): Expanded {
-  const value = at(state);
-  const curvature = zeros(value.length);
-  const slopes: Flat[] = [];
-  for (let j = 0; j < rank; j++) {
-    const beside = (side: number): Flat => at(state.map((own, k) => own + side * value[k * rank + j]));
-    const [ahead, behind] = unless(hasNoValue, () => [beside(1), beside(-1)]) ?? [value, value];
-    slopes.push(ahead.map((own, i) => (own - behind[i]) / 2));
-    for (let i = 0; i < value.length; i++) curvature[i] += ahead[i] + behind[i] - 2 * value[i];
-  }
-  return { value, slopes, curvature };
-}
-
-/**
- * x' = x + Σₖ (Bₖ + ¼ Σⱼ ∂ⱼ²Bₖ) uₖ + ½ Σⱼₖ ∂ⱼBₖ (uⱼuₖ - δⱼₖ), where ∂ⱼ is along column j. This is Platen's explicit scheme of weak
- * order two (Kloeden and Platen, 1992, §15.1), without the Lévy areas, which vanish for one noise and wherever the columns commute.
- */
-function advance({ value, slopes, curvature }: Expanded, state: Vector, u: Float64Array, out: Float64Array): void {
-  const rank = slopes.length;
-  for (let i = 0, at = 0; i < state.length; i++) {
-    let next = state[i];
-    for (let k = 0; k < rank; k++, at++) {
-      next += (value[at] + curvature[at] / 4) * u[k] - slopes[k][at] / 2;
-      for (let j = 0; j < rank; j++) next += (slopes[j][at] * u[j] * u[k]) / 2;
-    }
-    out[i] = next;
-  }
+  /** Writes B for each point. If lenient, NaN where G has no value. */
+  readonly map: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
 }
 
 /** A typed array ignores what is written past its end, so the function is tried once on a longer one. */
@@ -81,22 +41,87 @@ export function dispersionOver(dispersion: StateFunction<Context>, diffusion: Va
   let isChecked = false;
   return (span, states) => {
     const context: Fields = { ...span.inputs, t: (span.from + span.to) / 2 };
+    const size = states.length;
     const noises = diffusionAt(context).length;
-    const columns = transposeFlat(flatOf(noiseColumns(noise.over(span, noises))), noises);
-    const entries = states.length * noises;
-    const name = `dispersion (G, by rows: ${states.length} × ${noises})`;
-    const evaluate = perPoint(name, dispersion, states, entries);
-    return {
-      rank: columns.length / noises,
-      at(state) {
-        if (!isChecked) checkShape(dispersion, state, context, noises);
+    const root = noiseColumns(noise.over(span, noises));
+    const rank = root[0].length;
+    const evaluate = perPoint(`dispersion (G by rows, ${size} × ${noises})`, dispersion, states, size * noises);
+    const map: Dispersion['map'] = (points, count, results, isLenient) =>
+      withBatch(size * noises, ({ points: G }) => {
+        if (!isChecked) checkShape(dispersion, [...points.subarray(0, size)], context, noises);
         isChecked = true;
-        const G = mapOne((points, count, images) => evaluate(points, count, context, images), state, entries);
-        return timesTransposed(G, columns, noises);
-      },
-    };
+        evaluate(points, count, context, G, isLenient);
+        for (let row = 0, at = 0; row < count * size; row++) {
+          for (let j = 0; j < rank; j++, at++) {
+            results[at] = 0;
+            for (let k = 0; k < noises; k++) results[at] += G[row * noises + k] * root[k][j];
+          }
+        }
+      });
+    return { size, rank, map };
   };
 }
+
+/** B is differentiated over this share of one of its columns. */
+const NUDGE = 1e-3;
+
+/** Writes v(x, u) = B u - ½ Σⱼ ∂ⱼBⱼ, where ∂ⱼ is along column j: the second term is what turns Itô's equation into Stratonovich's. `B` is B at the points. */
+function velocity({ size, rank, map }: Dispersion, points: Float64Array, B: Float64Array, joint: Float64Array, count: number, out: Float64Array): void {
+  out.fill(0, 0, count * size);
+  withBatch(size, ({ points: nudged }) =>
+    withBatch(size * rank, ({ points: beside }) => {
+      for (let j = 0; j < rank; j++) {
+        for (let at = 0; at < count * size; at++) nudged[at] = points[at] + NUDGE * B[at * rank + j];
+        map(nudged, count, beside, true);
+        for (let p = 0, at = 0; p < count; p++) {
+          const u = joint[p * (size + rank) + size + j];
+          for (let k = 0; k < size; k++, at++)
+            out[at] += B[at * rank + j] * u - (beside[at * rank + j] - B[at * rank + j]) / (2 * NUDGE);
+        }
+      }
+    }),
+  );
+}
+
+/** The classical Runge-Kutta method: each stage's weight, and how far along its slope the next one stands. */
+const STAGES = [
+  [1 / 6, 1 / 2],
+  [1 / 3, 1 / 2],
+  [1 / 3, 1],
+  [1 / 6, 0],
+];
+
+/**
+ * The state after the noise u: the flow of dx/ds = v(x, u) over a unit of s (Wong and Zakai, 1965). It is of weak order two for one noise and
+ * wherever the columns of B commute, and otherwise lacks the Lévy areas. A path that leaves where G has a value takes Euler's step, x + B u.
+ */
+const flowOfNoise =
+  (dispersion: Dispersion): PointMap =>
+  (joint, count, images) => {
+    const { size, rank, map } = dispersion;
+    const width = size + rank;
+    const [start, slope, euler] = [0, 1, 2].map(() => new Float64Array(count * size));
+    withBatch(size, ({ points }) =>
+      withBatch(size * rank, ({ points: B }) => {
+        for (let p = 0, at = 0; p < count; p++)
+          for (let k = 0; k < size; k++, at++) points[at] = images[at] = euler[at] = start[at] = joint[p * width + k];
+        STAGES.forEach(([weight, reach], stage) => {
+          map(points, count, B, stage > 0);
+          for (let at = 0; stage === 0 && at < start.length; at++)
+            for (let j = 0; j < rank; j++) euler[at] += B[at * rank + j] * joint[Math.floor(at / size) * width + size + j];
+          velocity(dispersion, points, B, joint, count, slope);
+          for (let at = 0; at < start.length; at++) {
+            images[at] += weight * slope[at];
+            points[at] = start[at] + reach * slope[at];
+          }
+        });
+      }),
+    );
+    for (let at = 0; at < start.length; at++) {
+      const first = at - (at % size);
+      if (!Number.isFinite(images[at])) images.set(euler.subarray(first, first + size), first);
+    }
+  };
 
 const standardNoise = memoize((rank: number) => normal(zeros(rank), identity(rank)));
 
@@ -106,16 +131,6 @@ export const noiseSteps = (over: DispersionOver): StochasticMap => ({
   moves(span, states) {
     const dispersion = span.to > span.from ? over(span, states) : undefined;
     if (!dispersion?.rank) return [];
-    // Many points in a row differ only in their noise.
-    let latest: { state: Vector; expanded: Expanded } | undefined;
-    const map = (given: Float64Array, u: Float64Array, _: Context, out: Float64Array): void => {
-      if (!latest?.state.every((own, k) => own === given[k])) {
-        const state = states.map((_, k) => given[k]);
-        latest = { state, expanded: expandAt(dispersion, state) };
-      }
-      advance(latest.expanded, latest.state, u, out);
-    };
-    const context = { ...span.inputs, t: span.to, dt: span.to - span.from };
-    return [stochasticMove('the noise of dispersion', map, standardNoise(dispersion.rank), context, states)];
+    return [{ kind: 'stochastic', key: '', noise: standardNoise(dispersion.rank), map: flowOfNoise(dispersion) }];
   },
 });

@@ -49,13 +49,13 @@ export interface DispersedDynamics extends Model<'dispersed'> {
   readonly drift: NonlinearDynamics;
   /** @internal It makes one move of any span. */
   readonly noise: StochasticMap;
-  /** @internal `momentsNow` is asked before each substep, so each turn is to be taken before the next is asked for. */
+  /** @internal `momentsNow` is asked before each substep, so each turn is to be taken before the next is asked for. `error` is in standard deviations. */
   turnsOver(
     span: Span,
     states: readonly string[],
     accuracy: number,
     momentsNow: () => { readonly mean: Vector; readonly covariance: Matrix },
-  ): Iterable<{ readonly motion: Motion; readonly span: Span }>;
+  ): Iterable<{ readonly motion: Motion; readonly span: Span; readonly error?: number }>;
 }
 
 /** A stretch of a span over which the discrete state stays as it is; or its jump, with a row for each value that it leaves. */

@@ -14,9 +14,7 @@ export type StochasticMapOptions = DivisibleTiming & {
   readonly noise: Varying<Distribution>;
 };
 
-/** One step of a function of the state and the noise. */
-export function stochasticMove(
-  name: string,
+function stochasticMove(
   map: NoisyFunction,
   noise: Distribution,
   context: Context,
@@ -30,7 +28,7 @@ export function stochasticMove(
     for (let j = 0; j < w.length; j++) w[j] = joint[size + j];
     return map(state, w, context, out);
   };
-  const apply = perPoint(name, onJoint, states, size, w.length);
+  const apply = perPoint('the map', onJoint, states, size, w.length);
   return {
     kind: 'stochastic',
     noise,
@@ -61,6 +59,6 @@ export function stochasticMap(settings: StochasticMapOptions): StochasticMap {
     kind: 'stochastic-map',
     ...stepping(settings),
     moves: (span, states) =>
-      stepsIn(span).map((context) => stochasticMove('the map', map, noiseAt(context), context, states)),
+      stepsIn(span).map((context) => stochasticMove(map, noiseAt(context), context, states)),
   };
 }

@@ -1,0 +1,179 @@
+/** A drift over a span, as a map that is smooth: all points take the same equal steps. */
+import type { Mapping } from '../kalman/linearize.js';
+import type { Normal } from '../kalman/normal.js';
+import { withBatch } from '../math/batch.js';
+import { squaredLengths } from '../math/flat.js';
+import { constantTransition, spectralRadius } from '../math/linear-transition.js';
+import { type Matrix, multiply, square, type Vector, zeros } from '../math/matrix.js';
+import { mapOne, type PointMap } from '../math/point-map.js';
+import { NumericalError } from '../support/failures.js';
+import type { DriftFactor } from './factors.js';
+import { ImplicitStepper, jacobianOfDrift } from './implicit.js';
+
+/** An explicit step is stable while its length times the fastest rate is below this. */
+const STABLE = 2.78;
+
+const implicitly = ({ flow, span: { from, to } }: DriftFactor, steps: number, scales: Vector): PointMap => {
+  const stepper = new ImplicitStepper(flow, scales);
+  const state = new Float64Array(scales.length);
+  return (points, count, images) => {
+    for (let at = 0; at < count * state.length; at += state.length) {
+      state.set(points.subarray(at, at + state.length));
+      stepper.advance(state, from, to, steps);
+      images.set(state, at);
+    }
+  };
+};
+
+/**
+ * The classical Runge-Kutta method. NaN where the drift has no value. Far out, a drift may be much faster than where the steps were chosen.
+ * With `scales`, a point whose path turns unstable by more than those is followed implicitly instead.
+ */
+const explicitly =
+  (factor: DriftFactor, steps: number, scales?: Vector): PointMap =>
+  (points, count, images) =>
+    withBatch(factor.flow.states.length, ({ views }) => {
+      const { flow } = factor;
+      const { from, to } = factor.span;
+      const state = views[0];
+      const stage = views[1];
+      const slope = views[2].fill(NaN);
+      const total = views[3];
+      const second = views[4];
+      const size = state.length;
+      const h = (to - from) / steps;
+      for (let at = 0; at < count * size; at += size) {
+        let isUnstable = false;
+        for (let k = 0; k < size; k++) state[k] = points[at + k];
+        for (let step = 0; step < steps && !isUnstable; step++) {
+          const t = from + step * h;
+          flow.velocity(state, t, slope);
+          for (let k = 0; k < size; k++) stage[k] = state[k] + 0.5 * h * (total[k] = slope[k]);
+          flow.velocity(stage, t + 0.5 * h, slope);
+          for (let k = 0; k < size; k++) stage[k] = state[k] + 0.5 * h * (second[k] = slope[k]);
+          flow.velocity(stage, t + 0.5 * h, slope);
+          // The slopes k₁, k₂ and k₃ show the rate along the path: h λ = 2 (k₃ - k₂) / (k₂ - k₁).
+          let earlier = 0;
+          let later = 0;
+          for (let k = 0; k < size; k++) {
+            if (scales) {
+              earlier += Math.abs(second[k] - total[k]) / scales[k];
+              later += Math.abs(slope[k] - second[k]) / scales[k];
+            }
+            total[k] = total[k] + 2 * second[k] + 2 * slope[k];
+            stage[k] = state[k] + h * slope[k];
+          }
+          isUnstable = h * later > 1 && 2 * later > STABLE * earlier;
+          flow.velocity(stage, t + h, slope);
+          for (let k = 0; k < size; k++) state[k] += (h / 6) * (total[k] + slope[k]);
+        }
+        if (isUnstable && scales) implicitly(factor, steps, scales)(points.subarray(at), 1, state);
+        for (let k = 0; k < size; k++) images[at + k] = state[k];
+      }
+    });
+
+const MOST_STEPS = 2000;
+/** The integration's errors have one sign for many steps in a row, so each may take only this share of the accuracy. */
+const INTEGRATION_SHARE = 0.02;
+/** An integration to a coarser accuracy than this saves little, and may be unstable. */
+export const COARSEST = 0.3;
+/** An implicit step costs about as much as so many explicit ones. */
+const IMPLICIT_COST = 8;
+
+/** The drift of a factor as a map, and what its integration leaves out. */
+export interface Integration extends Mapping {
+  readonly steps: number;
+  /** The evaluations of the drift that one point takes, roughly. */
+  readonly evaluations: number;
+  /** The steps that the same span would take next time. Not a whole number. */
+  readonly nextSteps: number;
+  readonly errors: Vector;
+  /** The largest share of a state's variance that the noise has added by the middle of the span. */
+  readonly noiseShare: number;
+  /** Set if it is implicit: the drift's Jacobian at the middle of a typical path, and at its end. */
+  readonly jacobians?: readonly Matrix[];
+}
+
+type Found = Pick<Integration, 'steps' | 'nextSteps' | 'errors'> & { readonly end: Vector };
+
+/** The fastest rate among the modes that have not died away by the middle of so many seconds. */
+function lastingRate(F: Matrix, seconds: number): number {
+  const { matrix } = constantTransition({ F, l: zeros(F.length), Q: square(F.length, () => 0) }, seconds / 2);
+  return spectralRadius(multiply(F, matrix));
+}
+
+/**
+ * Finds the steps that a drift needs, from a first guess, by Richardson's estimate of the error at one typical point. They are implicit where
+ * explicit ones would have to be far shorter only to be stable.
+ */
+export function integrate(
+  factor: DriftFactor,
+  around: Normal,
+  point: Vector,
+  accuracy: number,
+  guess: number,
+): Integration {
+  const { flow, span } = factor;
+  const size = point.length;
+  const seconds = span.to - span.from;
+  const variances = squaredLengths(around.root, size);
+  const added = squaredLengths(factor.root, size);
+  let noiseShare = 0;
+  for (let k = 0; k < size; k++)
+    noiseShare = Math.max(noiseShare, ((seconds / 2) * added[k]) / (variances[k] += (seconds / 2) * added[k]));
+  const share = INTEGRATION_SHARE * Math.min(accuracy, COARSEST);
+  const scales = variances.map((variance, k) => Math.sqrt(variance) + 1e-9 * Math.abs(point[k]) + 1e-30);
+  const jacobian = (state: Vector, t: number): Matrix | undefined =>
+    jacobianOfDrift(flow, state, t, scales, seconds);
+
+  /** `centre` is the image of the mean. With it an error counts against the spread at the end too, since a state that starts out known may not stay so. */
+  const search = (mapOf: (steps: number) => PointMap, first: number, most: number, centre?: Vector): Found | undefined => {
+    for (let steps = first; steps <= most;) {
+      const errors = mapOne(mapOf(steps), point);
+      const finer = mapOne(mapOf(2 * steps), point);
+      let excess = 0;
+      for (let k = 0; k < size; k++) {
+        const deviation = centre ? Math.abs(finer[k] - centre[k]) / 3 : 0;
+        const allowed = share * Math.max(Math.sqrt(variances[k]), deviation) + 1e-11 * (Math.abs(finer[k]) + Math.abs(point[k]));
+        errors[k] = finer[k] - errors[k];
+        excess = Math.max(excess, Math.abs(errors[k]) / allowed);
+      }
+      const needed = 1.1 * steps * Math.sqrt(Math.sqrt(excess));
+      if (excess <= 1) return { steps, nextSteps: Math.max(needed, steps / 2), errors, end: finer };
+      steps = Math.ceil(needed < 4 * steps ? needed : 4 * steps);
+    }
+    return undefined;
+  };
+  const explicit = (first: number, most: number): Integration | undefined => {
+    const found = search((steps) => explicitly(factor, steps), first, most);
+    return found && { ...found, map: explicitly(factor, found.steps, scales), outputs: size, evaluations: 4 * found.steps, noiseShare };
+  };
+  // So few steps cannot be far from stable unseen, and are not worth a Jacobian.
+  const few = explicit(guess, 2);
+  if (few) return few;
+
+  const F = jacobian(point, span.from);
+  const stable = F ? (2 * seconds * spectralRadius(F)) / STABLE : 0;
+  const implicit = (most: number): Integration | undefined => {
+    const mapOf = (steps: number): PointMap => implicitly(factor, steps, scales);
+    const least = Math.ceil(seconds * lastingRate(F ?? [[0]], seconds)) || 1;
+    const first = Math.max(least, guess <= most ? guess : 1);
+    if (!(first <= most)) return undefined;
+    const found = search(mapOf, first, most, mapOne(mapOf(2 * first), around.mean));
+    if (!found) return undefined;
+    const middle = { ...span, to: span.from + seconds / 2 };
+    const halfway = mapOne(implicitly({ ...factor, span: middle }, found.steps, scales), point);
+    const jacobians = [jacobian(halfway, middle.to), jacobian(found.end, span.to)].flatMap((own) => (own ? [own] : []));
+    const evaluations = 4 * IMPLICIT_COST * found.steps;
+    return jacobians.length === 2 ? { ...found, map: mapOf(found.steps), outputs: size, evaluations, noiseShare, jacobians } : undefined;
+  };
+  const found =
+    (stable > 4 * IMPLICIT_COST ? implicit(Math.min(stable / IMPLICIT_COST, MOST_STEPS)) : undefined) ??
+    explicit(Math.max(guess, Math.ceil(stable)), MOST_STEPS) ??
+    // The drift may have turned stiff along the way.
+    (stable / IMPLICIT_COST < MOST_STEPS ? implicit(MOST_STEPS) : undefined);
+  if (found) return found;
+  throw new NumericalError(
+    `The drift cannot be followed from t = ${span.from} in ${MOST_STEPS} steps: it blows up, has no value, or oscillates too fast. Check its signs and units.`,
+  );
+}
