@@ -141,7 +141,7 @@ export type { GridDensity } from './src/forms/grid/density.js';
 export type { Checkpoints } from './src/formats/checkpoint.js';
 export type { Estimate, NamedEstimate, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FitResult } from './src/inference/fit.js';
-export type { Smoothed } from './src/inference/smoother.js';
+export type { Smoothed, SmoothedTick } from './src/inference/smoother.js';
 export type { Health } from './src/density/health.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/events/event.js';
 export type { AnyDensity, FormName } from './src/forms/forms.js';

@@ -7,7 +7,7 @@ import type { Estimate } from '../src/filter/estimate.js';
 import type { AnyDensity } from '../src/forms/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
-import type { Smoothed } from '../src/inference/smoother.js';
+import type { Smoothed, SmoothedTick } from '../src/inference/smoother.js';
 import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
 import { publish, type SinkOptions } from './link/publish.js';
 import { receive, type SourceOptions } from './link/receive.js';
@@ -102,7 +102,7 @@ export const fromWebSocket = (
  * @example
  * estimates$.pipe(toWebSocket('ws://localhost:8080/track')).subscribe();
  */
-export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed>(
+export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed | SmoothedTick>(
   url: string,
   options: LinkOptions & SinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, options), options);

@@ -1,14 +1,16 @@
 import { concat, concatMap, defer, type Observable, type OperatorFunction } from 'rxjs';
-import type { Estimate, NamedEstimate } from '../src/filter/estimate.js';
+import type { Estimate, Known, NamedEstimate } from '../src/filter/estimate.js';
 import { trails } from '../src/filter/trail.js';
 import type { Density } from '../src/forms/continuous/density.js';
 import type { AnyDensity } from '../src/forms/forms.js';
-import { type NamedSmoothed, type Result, type Smoothed, Smoother } from '../src/inference/smoother.js';
-import { options, within } from '../src/support/arguments.js';
+import { type NamedSmoothed, type Result, type Smoothed, type SmoothedTick, Smoother } from '../src/inference/smoother.js';
+import { flag, options, within } from '../src/support/arguments.js';
 
 export interface SmoothOptions {
   /** Give each smoothed estimate as soon as the filter is so many seconds past it. Default: from the whole input. */
   readonly lag?: number;
+  /** Also give a smoothed estimate for each tick: the path between measurements. The filter's prediction is run again for that. */
+  readonly ticks?: boolean;
 }
 
 /**
@@ -20,16 +22,23 @@ export interface SmoothOptions {
  * events$.pipe(autoFilter(problem, { density: true }), smooth({ lag: 10 }), filter(({ kind }) => kind === 'smoothed'));
  */
 export function smooth<D extends AnyDensity = Density, State extends string = string>(
+  settings: SmoothOptions & { readonly ticks: boolean },
+): OperatorFunction<
+  NamedEstimate<D, State, true>,
+  NamedEstimate<D, State, true> | NamedSmoothed<D, State> | (Omit<SmoothedTick<D>, 'state'> & Known<D, State, true>)
+>;
+export function smooth<D extends AnyDensity = Density, State extends string = string>(
   settings?: SmoothOptions,
 ): OperatorFunction<NamedEstimate<D, State, true>, NamedEstimate<D, State, true> | NamedSmoothed<D, State>>;
 export function smooth<D extends AnyDensity>(
   settings: SmoothOptions = {},
-): OperatorFunction<Estimate<D>, Estimate<D> | Smoothed<D>> {
-  options('smooth', settings, ['lag']);
+): OperatorFunction<Estimate<D>, Estimate<D> | Smoothed<D> | SmoothedTick<D>> {
+  options('smooth', settings, ['lag', 'ticks']);
   const lag = settings.lag === undefined ? undefined : within('smooth: lag', settings.lag, 0, Number.MAX_VALUE);
+  const ticks = flag('smooth: ticks', settings.ticks ?? false);
   return (estimates) =>
     defer(() => {
-      const smoother = new Smoother(lag);
+      const smoother = new Smoother(lag, ticks);
       function* withSmoothed(estimate: Estimate<D>): Generator<Result> {
         const trail = trails.get(estimate);
         if (!trail)

@@ -1,5 +1,5 @@
 import type { Residual } from '../src/filter/residuals.js';
-import type { Result, Smoothed } from '../src/inference/smoother.js';
+import type { Result, Smoothed, SmoothedTick } from '../src/inference/smoother.js';
 import { range, type Vector } from '../src/math/matrix.js';
 import { type Problem, spaceOf } from '../src/models/problem.js';
 import type { About, Frame, Row, SmoothedRow } from './data.js';
@@ -103,7 +103,7 @@ export function frameOf(estimate: Drawable, room: number): Frame | undefined {
   };
 }
 
-export const smoothedRowOf = ({ t, mean, covariance, density }: Smoothed): SmoothedRow => ({
+export const smoothedRowOf = ({ t, mean, covariance, density }: Smoothed | SmoothedTick): SmoothedRow => ({
   t,
   mean: mean.map((value, k) => rounded(value, Math.sqrt(covariance[k][k]))),
   bands: mean.map((value, k) => bandsOf(density, k, value)[0]),

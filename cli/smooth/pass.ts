@@ -34,7 +34,7 @@ export function smoothPass(
     if (estimate.kind === 'predict') return;
     const { place, source } = estimate.event as SensorEvent & { place: number };
     if (estimate.kind === 'rejected') failure ??= new Error(`${source}: ${estimate.reason}.`);
-    else if (estimate.kind === 'smoothed') onSmoothed(place, estimate);
+    else if (estimate.kind === 'smoothed') onSmoothed(place, estimate as Smoothed);
     else if (estimate.residuals) onResiduals(place, estimate.residuals);
   };
   from(events.map((event, place) => extended(event, { place })))

@@ -15,6 +15,7 @@ import { keepNewest } from '../../src/support/keep-newest.js';
 import type { Arrival } from '../link/intake.js';
 import type { Inbox, Owner } from '../link/receive.js';
 import { type Fingerprint, Repeats, type RepeatsState } from '../link/repeats.js';
+import { toJson } from '../../src/support/plain-data.js';
 import { syncFolderOf, writing } from './write.js';
 
 interface Entry {
@@ -82,7 +83,7 @@ export class InboxFile implements Inbox {
   add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): Pick<Arrival, 'settle' | 'setAside'> {
     const entry = { number: ++this.last, event, fingerprint };
     keepNewest(this.pending.set(entry.number, { entry, owner }), MOST_PENDING);
-    this.unwritten += `\n${JSON.stringify(entry)}`;
+    this.unwritten += `\n${toJson(entry)}`;
     // Whoever waits to acknowledge is told of a failure, and so is the next checkpoint.
     this.durable().catch(() => undefined);
     return this.handlersOf(entry);
@@ -122,7 +123,7 @@ export class InboxFile implements Inbox {
     const settle = (): void => void this.pending.delete(number);
     const setAside = (): string => {
       const { asidePath } = this.hooks;
-      writing(asidePath, () => appendFileSync(asidePath, `${JSON.stringify(event)}\n`));
+      writing(asidePath, () => appendFileSync(asidePath, `${toJson(event)}\n`));
       settle();
       // There may be no checkpoint yet to say so.
       this.unwritten += `\n${JSON.stringify({ setAside: number })}`;

@@ -4,7 +4,7 @@ import type { Estimate } from '../../src/filter/estimate.js';
 import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
-import type { Smoothed } from '../../src/inference/smoother.js';
+import type { Smoothed, SmoothedTick } from '../../src/inference/smoother.js';
 import { redact } from '../../src/support/redact.js';
 import { checkLink, type Connect, type Connection, type LinkOptions, persist, reporter } from './connection.js';
 import { outboxes } from './outbox.js';
@@ -23,7 +23,7 @@ const sinks = { open: 0 };
 
 /** Publishes each estimate as JSON and passes it on. What was not confirmed is sent again, so a message can come twice. */
 export const publish =
-  <T extends Estimate<AnyDensity> | Smoothed>(
+  <T extends Estimate<AnyDensity> | Smoothed | SmoothedTick>(
     url: string,
     connect: Connect,
     settings: LinkOptions & SinkOptions,

@@ -2,6 +2,7 @@ import { keyOf, type SensorEvent } from '../../src/events/event.js';
 import { FINDING } from '../../src/events/timing-marks.js';
 import { partitionOf } from '../../src/filter/roster.js';
 import { messageOf } from '../../src/support/messages.js';
+import { toJson } from '../../src/support/plain-data.js';
 import { type Cluster, pause } from './cluster.js';
 import { FedIds, identifier } from './fed.js';
 
@@ -42,7 +43,7 @@ export class Feeder {
     if (await this.fed?.has(event, msgID)) return void this.counts.known++;
     const key = keyOf(event) ?? '';
     const subject = `${name}.events.${partitionOf(key, partitions)}`;
-    const text = JSON.stringify({ ...event, [FINDING]: undefined });
+    const text = toJson({ ...event, [FINDING]: undefined });
     const sending = (this.tails.get(key) ?? Promise.resolve())
       .then(async () => {
         if (this.failure) return;

@@ -16,7 +16,7 @@ import type { ModelSignature } from '../../src/models/signature.js';
 import { callable } from '../../src/support/arguments.js';
 import { suggestion } from '../../src/support/messages.js';
 import { checkQueue, type QueueOptions } from './backlog.js';
-import { inSequence } from './computation.js';
+import { atOnce, inSequence } from './computation.js';
 import { Recursion } from './recursion.js';
 import { resetting } from './resetting.js';
 import { subscribeFor } from './serial.js';
@@ -119,7 +119,11 @@ export function filtering<D extends AnyDensity>(
   const settings = given as unknown as AnyFormFilterOptions;
   const predict = inSequence(resetting(callable(`${name}: predict`, settings.predict ?? identity)), endPrediction);
   const update = inSequence(callable(`${name}: update`, settings.update), endUpdate);
-  const setup = new Setup(settings, toolkit);
+  const setup = new Setup(settings, toolkit, (state, event) => {
+    const timeline: Timeline = new Timeline(setup, coping, state);
+    const { legs } = timeline.end(atOnce(timeline.begin({ event }), predict));
+    return { state: timeline.state, legs };
+  });
   const coping = checkCoping(settings);
   const { checkpoints } = settings;
   const stages = {

@@ -12,6 +12,7 @@ import { withGaussianFallback } from '../../src/guards/gaussian-fallback.js';
 import { withRefinement } from '../../src/guards/refined-update.js';
 import { watchedUpdate } from '../../src/guards/watched-update.js';
 import { watchPrediction } from '../../src/truncation/watch.js';
+import { joinedLegs } from '../../src/inference/joined-legs.js';
 import { spaceOf } from '../../src/models/problem.js';
 import { callable } from '../../src/support/arguments.js';
 import { inSequence } from './computation.js';
@@ -32,6 +33,7 @@ const TOOLKIT: Toolkit = {
   watch: watchedUpdate,
   watchPrediction,
   replayableOf,
+  joinLegs: joinedLegs,
   errors: { carry: carryError, carryOn: carriedOn },
   guardTails(step) {
     const refined = step.fit.update ? withRefinement(step, step.fit.update) : step;

@@ -62,7 +62,7 @@ export const inLinearized = (step: AnyStep, rule: LinearizationRule = 'regressio
   }));
 
 /** Smoothed cells or samples, from the smoothed sum of Gaussians that was fitted to them: they are weighted by the ratio of the two sums. */
-function backToPoints(points: Density, fitted: MixtureDensity): Leg['backward'] {
+export function backToPoints(points: Density, fitted: AnyDensity): Leg['backward'] {
   const logDensityOf = (density: AnyDensity): ((state: Float64Array) => number) =>
     logDensityOfSum(gaussiansOf(density, fittingFor({})).parts);
   return (smoothed) => {

@@ -50,7 +50,14 @@ export function withNumbers(
   return { ...Object.fromEntries(names.map((name) => [name, finiteNumber])), ...context };
 }
 
-export const accepts = (codec: Codec, value: unknown): boolean => codec.is(value) || codec.decode(value)._tag === 'Right';
+/** JSON has no NaN, so a list of numbers that has been through it has null in its place. */
+function withNaN(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map((entry: unknown) => (entry === null ? NaN : withNaN(entry)));
+  if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, withNaN(entry)]));
+}
+
+export const accepts = (codec: Codec, value: unknown): boolean => typeof withDecoded({ value: codec }, { value }) !== 'string';
 
 function faultOf(field: string, codec: Codec, given: unknown, [{ context, value, message }]: Errors): string {
   if (given === undefined || given === null) return `"${field}" is missing`;
@@ -68,8 +75,9 @@ export function withDecoded<Event extends Readonly<Record<string, unknown>>>(cod
     if (Number.isNaN(given)) return `"${field}" is missing`;
     if (codecs[field].is(given)) continue;
     const result = codecs[field].decode(given);
-    if (result._tag === 'Left') return faultOf(field, codecs[field], given, result.left as Errors);
-    decoded = { ...decoded, [field]: result.right };
+    const second = result._tag === 'Left' ? codecs[field].decode(withNaN(given)) : result;
+    if (second._tag === 'Left') return faultOf(field, codecs[field], given, second.left as Errors);
+    decoded = { ...decoded, [field]: second.right };
   }
   return decoded;
 }

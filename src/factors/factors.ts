@@ -21,7 +21,8 @@ export interface MapFactor extends Mapping {
   readonly noise: Noise;
   /** Set where the map is declared to be affine. */
   readonly matrix?: Flat;
-  /** It is the move of this place among those of the span. */
+  /** It has this place among the factors that the dynamics make of the span. */
+  readonly dynamics: Stepping<string>;
   readonly span: Span;
   readonly place: number;
 }
@@ -32,6 +33,7 @@ export interface DriftFactor {
   readonly flow: Flow;
   /** Of the noise over one second. */
   readonly root: Flat;
+  readonly dynamics: NonlinearDynamics;
   readonly span: Span;
 }
 
@@ -54,7 +56,18 @@ export interface LogLikelihoodFactor {
   readonly typed?: Likelihood['typed'];
 }
 
-export type TransitionFactor = MapFactor | DriftFactor;
+/** Many transitions in a row, of which only the origins are kept. The smoother makes their factors again when it needs them. */
+export interface ChainFactor {
+  readonly kind: 'chain';
+  readonly space: Space;
+  /** `steps` is set for a segment of a drift, and is what its integration took. */
+  readonly origins: readonly (
+    | { readonly dynamics: Stepping<string>; readonly span: Span; readonly steps?: undefined }
+    | { readonly dynamics: NonlinearDynamics; readonly span: Span; readonly steps: number }
+  )[];
+}
+
+export type TransitionFactor = MapFactor | DriftFactor | ChainFactor;
 export type MeasurementFactor = ReadingFactor | LogLikelihoodFactor;
 
 const flatMatrix = memoizeWeakly(flatOf);
@@ -100,7 +113,7 @@ export function mapFactors(dynamics: Stepping<string>, span: Span, space: Space)
   const size = space.states.length;
   const factors: MapFactor[] = [];
   const add = ({ map, outputs, noise, matrix }: NoisyMap): number =>
-    factors.push({ kind: 'map', map, outputs, noise, matrix, span, place: factors.length });
+    factors.push({ kind: 'map', map, outputs, noise, matrix, dynamics, span, place: factors.length });
   for (const move of dynamics.moves(span, space.states)) {
     if (move.kind === 'general' || !move.noise.gaussian) return undefined;
     if (move.kind === 'additive') {
@@ -129,6 +142,7 @@ export const driftFactor = (dynamics: NonlinearDynamics, span: Span, states: rea
   kind: 'drift',
   flow: dynamics.flow(span.inputs, states),
   root: diffusionOf(dynamics)(span, states.length),
+  dynamics,
   span,
 });
 

@@ -14,7 +14,7 @@ import { checkDimension, continuousPart, type Space } from '../models/state/spac
 import { callable, finite, within } from '../support/arguments.js';
 import { named } from '../support/named.js';
 import type { FilterState } from './entry.js';
-import type { Toolkit } from './step.js';
+import type { Predictor, Toolkit } from './step.js';
 
 /** The forms of a filter that was given a list of them, or only the one to start in, or none. */
 function formsOfFilter(
@@ -39,6 +39,7 @@ export class Setup {
   readonly settings: FilterSettings;
   readonly inputs: Inputs;
   readonly forms: readonly FormName[];
+  readonly predictor: Predictor;
   private readonly hasInputs: boolean;
   private readonly priors = new WeakMap<AnyDensity, Origin>();
 
@@ -52,6 +53,7 @@ export class Setup {
       readonly form?: FormName | readonly FormName[];
     },
     readonly toolkit: Toolkit,
+    predictFrom: Predictor['predictFrom'],
   ) {
     const space = spaceOf(given);
     this.forms = formsOfFilter(space, given);
@@ -75,6 +77,9 @@ export class Setup {
     };
     this.inputs = checkInputs(given.inputs ?? {});
     this.hasInputs = Object.keys(this.inputs).length > 0;
+    const isDivided = ([name]: [string, Fields]): boolean =>
+      given.parts?.dynamics.some((own) => 'isDivisible' in own && own.isDivisible && own.on === name) ?? false;
+    this.predictor = { predictFrom, divisible: Object.fromEntries(Object.entries(this.inputs).filter(isDivided)) };
     if (given.start !== undefined) finite('start', given.start);
   }
 

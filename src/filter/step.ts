@@ -2,7 +2,7 @@ import type { StateMoments } from '../density/answers.js';
 import type { Computed, Misfit, Updated } from '../density/form.js';
 import { addLosses, type ErrorSource, type Losses } from '../density/health.js';
 import type { LaplacePosterior } from '../density/laplace.js';
-import type { Span } from '../events/event.js';
+import type { Inputs, SensorEvent, Span } from '../events/event.js';
 import type { ContinuousDensity, Density } from '../forms/continuous/density.js';
 import type { AnyDensity, FilterSettings, FormName, FormTable } from '../forms/forms.js';
 import { type Random, seededRandom } from '../math/random.js';
@@ -11,7 +11,7 @@ import type { Transition } from '../models/dynamics/transition.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { Observed, Watch, Watched } from '../truncation/watch.js';
-import type { CarriedError, Memories, Proposal, Reset } from './entry.js';
+import type { CarriedError, FilterState, Memories, Proposal, Reset } from './entry.js';
 import type { Innovation } from './innovation.js';
 import type { Replayable } from './replayable.js';
 
@@ -44,6 +44,8 @@ export interface Toolkit {
   guardTails?(step: AnyStep): AnyStep;
   /** What it takes to do a step without a measurement again, for adjoint refinement. */
   replayableOf?(step: AnyStep): Replayable | undefined;
+  /** The same legs in less memory, for the smoother. */
+  joinLegs?(legs: readonly Leg[]): Leg[];
   /** For forms that are not all exact: `carryError` and `carriedOn`. */
   readonly errors?: {
     carry(step: AnyStep, density: AnyDensity): CarriedError | undefined;
@@ -51,9 +53,19 @@ export interface Toolkit {
   };
 }
 
+/** A filter's prediction by itself, with which the smoother goes over an interval again. */
+export interface Predictor {
+  predictFrom(state: FilterState, event: SensorEvent): { readonly state: FilterState; readonly legs: readonly Leg[] };
+  /** The inputs that a divisible map steps on. */
+  readonly divisible: Inputs;
+}
+
 /** What the filter settles for a step before any stage runs. */
 export interface Setting extends FilterSettings {
   readonly toolkit: Toolkit;
+  readonly predictor: Predictor;
+  /** The state that the step began from. */
+  readonly state: FilterState;
   readonly isInput: boolean;
   /** The density was made from this measurement, which the stages are not to apply again. */
   readonly isStart?: boolean;

@@ -230,6 +230,8 @@ export class Timeline {
         forms: setup.forms,
         table: setup.toolkit.table,
         toolkit: setup.toolkit,
+        predictor: setup.predictor,
+        state,
         history: Math.max(this.coping.history, this.coping.historySeconds > 0 ? this.entries.length : 0),
         before: state.density,
         prior: origin?.prior,

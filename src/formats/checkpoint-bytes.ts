@@ -10,6 +10,7 @@
 import crc from 'crc-32';
 import * as io from 'io-ts';
 import { faultIn } from '../events/validation.js';
+import { toJson } from '../support/plain-data.js';
 
 const MAGIC = 0x574c4644;
 /**
@@ -92,7 +93,7 @@ export class CheckpointError extends Error {}
 
 /** `fill` writes the body, which has `length` bytes. */
 export function frame(header: object, length: number, fill: (body: Uint8Array) => void): Uint8Array {
-  const text = new TextEncoder().encode(JSON.stringify(header));
+  const text = new TextEncoder().encode(toJson(header));
   const bytes = new Uint8Array(16 + text.length + length);
   const view = new DataView(bytes.buffer);
   [MAGIC, VERSION, text.length].forEach((word, i) => view.setUint32(4 * i, word, true));

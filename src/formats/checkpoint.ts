@@ -73,10 +73,8 @@ function checkSignature(saved: Header['signature'], own: Header['signature'], wi
 }
 
 /** The input of a problem whose only motion is a divisible map. */
-function dividedInput({ settings }: Setup): string | undefined {
-  const [only, ...others] = settings.model?.dynamics ?? [];
-  return only && others.length === 0 && 'isDivisible' in only && only.isDivisible ? only.on : undefined;
-}
+const dividedInput = ({ settings, predictor }: Setup): string | undefined =>
+  settings.model?.dynamics.length === 1 ? Object.keys(predictor.divisible).at(0) : undefined;
 
 /** The oldest state of the history is stored with the events since, which is one density in place of dozens. */
 export function snapshot(

@@ -33,7 +33,7 @@ export function toRecord(estimate: Result): Record<string, unknown> {
     mode,
     probabilities,
     health,
-    truth: estimate.event.truth,
+    truth: (estimate.event as Partial<SensorEvent>).truth,
     late,
     corrected,
     lost,

@@ -1,23 +1,14 @@
 import type { SensorEvent } from '../events/event.js';
-import { isSyntaxError, unless } from '../support/failures.js';
 import { keepNewest } from '../support/keep-newest.js';
 import { show } from '../support/messages.js';
 import { named } from '../support/named.js';
+import { parseJson } from './parse-json.js';
 import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
 import { RecordReader, type RowDecoder } from './record.js';
 
 /** The longest line or message, in characters. */
 export const LONGEST_MESSAGE = 65_536;
 export const TOO_LONG = `it is longer than the limit of ${LONGEST_MESSAGE} characters`;
-
-/** Undefined if the text is not JSON. */
-function parse(text: string): unknown {
-  const attempt = (json: string): unknown => unless(isSyntaxError, (): unknown => JSON.parse(json));
-  // Python writes NaN for a missing number.
-  return (
-    attempt(text) ?? (text.includes('NaN') ? attempt(text.replace(/([:,[]\s*)NaN(?=\s*[,}\]])/g, '$1null')) : undefined)
-  );
-}
 
 /** The most levels of lists and objects in a message. */
 export const MOST_NESTED = 64;
@@ -61,17 +52,17 @@ interface Flat {
   readonly values: unknown[];
 }
 
-/** Gathers the values of an object, and those within them under paths such as `tank.level` and `position.0`. */
-export function leavesOf(value: object, prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
+/** Gathers the values of an object, and those within them under paths such as `tank.level` and `position.0`. Those at the paths `whole` are not taken apart. */
+export function leavesOf(value: object, whole: readonly string[] = [], prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
   for (const [key, inner] of Object.entries(value) as [string, unknown][]) {
-    const isObject = typeof inner === 'object' && inner !== null;
+    const isObject = typeof inner === 'object' && inner !== null && !whole.includes(prefix + key);
     // An object's own name is no column, or it would hide a field of that name within it.
     if (!isObject || Array.isArray(inner)) {
       found.keys.push(prefix + key);
       found.values.push(inner);
     }
     if (isObject && depth < DEEPEST && !(Array.isArray(inner) && inner.length > 16))
-      leavesOf(inner, `${prefix}${key}.`, found, depth + 1);
+      leavesOf(inner, whole, `${prefix}${key}.`, found, depth + 1);
   }
   return found;
 }
@@ -109,10 +100,13 @@ export function jsonDecoder(
   const scanFields = Object.values(vocabulary.sensors)
     .flatMap(({ scan, fields }) => (scan ? fields : []))
     .map((field) => named(settings.columns ?? {}, field) ?? field);
+  const typed = Object.values(vocabulary.sensors)
+    .flatMap(({ codecs = {} }) => Object.keys(codecs))
+    .map((field) => named(settings.columns ?? {}, field) ?? field);
   let latest: { keys: readonly string[]; decode: RowDecoder } | undefined;
   return (text, source, envelope) => {
     if (text.length > LONGEST_MESSAGE) return [faulty(source, TOO_LONG)];
-    let value = parse(text.trim());
+    let value = parseJson(text.trim());
     if (envelope && (typeof value === 'number' || typeof value === 'string' || NO_VALUE.test(text.trim()))) {
       value = withField(
         typeof value === 'string' && NO_VALUE.test(value) ? null : (value ?? null),
@@ -130,7 +124,7 @@ export function jsonDecoder(
     if (scanFields.length > 0) value = withListsSpread(value as object, scanFields);
     const plain = Object.values(value as object) as unknown[];
     const { keys, values } = plain.some((own) => typeof own === 'object' && own !== null)
-      ? leavesOf(value as object)
+      ? leavesOf(value as object, typed)
       : { keys: Object.keys(value as object), values: plain };
     // Most messages have the keys of the one before.
     if (keys.length === latest?.keys.length && keys.every((key, i) => key === latest?.keys[i]))

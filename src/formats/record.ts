@@ -9,6 +9,7 @@ import { dateReader } from './date.js';
 import { numberReader } from './number.js';
 import { declaredFields, faulty, type Findings, type ReadOptions, type Vocabulary } from './reading.js';
 import { findTime, noTime, type Sampled } from './time-columns.js';
+import { typedValue } from './typed-cell.js';
 import { type Readers, textOf } from './time.js';
 
 /** Turns the values under a list of headers into events: one, or one for each sensor that has values among them. */
@@ -42,6 +43,7 @@ const complaint = (field: string, value: unknown, cause: string, wanted: string)
 export class RecordReader {
   private readonly fields: Record<string, readonly string[]>;
   private readonly readers: Readers;
+  private readonly hasCodecs: boolean;
   /** For records without a time, how many each track has had. */
   private readonly counts = new Map<unknown, number>();
 
@@ -52,6 +54,7 @@ export class RecordReader {
     private readonly delimiter = ',',
   ) {
     this.fields = declaredFields(vocabulary);
+    this.hasCodecs = Object.values(vocabulary.sensors).some(({ codecs }) => codecs);
     if (settings.every !== undefined) positive('every', settings.every);
     this.readers = {
       settings,
@@ -189,7 +192,13 @@ export class RecordReader {
     places: readonly number[],
     values: readonly unknown[],
   ): string | undefined {
+    const codecs = this.hasCodecs ? named(this.vocabulary.sensors, event.sensor as string)?.codecs : undefined;
     for (let k = 0; k < fields.length; k++) {
+      const codec = codecs && named(codecs, fields[k]);
+      if (codec) {
+        event[fields[k]] = typedValue(codec, values[places[k]], this.readers.number);
+        continue;
+      }
       const value = this.readers.number(places[k] < 0 ? null : values[places[k]]);
       if (typeof value === 'string')
         return (
@@ -236,7 +245,8 @@ export class RecordReader {
   }
 
   private measured(sensor: string): readonly string[] {
-    return named(this.vocabulary.sensors, sensor)?.fields ?? this.fields[sensor];
+    const fields = named(this.vocabulary.sensors, sensor)?.fields;
+    return fields?.length ? fields : this.fields[sensor];
   }
 
   /** The complaint about a message that has none of a sensor's values. */

@@ -29,6 +29,13 @@ export interface Smoothing extends Computed<AnyDensity> {
   readonly error?: ErrorSource;
 }
 
+/** Nothing can check it, so it counts as a whole standard deviation. */
+const APPROXIMATED: ErrorSource = {
+  size: 1,
+  advice:
+    'The smoothed estimate may be off: it lies beyond what the filter held. Check the prior and the noise levels, or lower grid.tolerance.',
+};
+
 /** So much of a smoothed density may rest on where the filter's was cut. */
 const MOST_LOST = 0.05;
 
@@ -83,11 +90,12 @@ export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSetti
   const found = unless(hasNoValue, () => exactly(leg, smoothed, settings));
   if (found && found.losses.massLost < MOST_LOST) return found;
   // No Gaussian can stand in for a mixture.
-  if (leg.to.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true };
+  if (leg.to.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true, error: APPROXIMATED };
   const moments = smoothMoments(momentsOf(leg.from), leg.transitions, momentsOf(smoothed), smoothed.periods);
   return {
     ...gaussianLike(FORMS[smoothed.kind === 'mixture' ? 'linearized' : smoothed.form], smoothed, moments, settings),
     isDoubtful: true,
+    error: APPROXIMATED,
   };
 }
 

@@ -6,17 +6,21 @@ import type { AnyDensity } from '../forms/forms.js';
 import { linearizedAt, LinearizedDensity, withoutWindow } from '../forms/linearized/density.js';
 import { endOf, type LinearFactor } from '../forms/linearized/linear-factor.js';
 import { linearizeLogLikelihood } from '../forms/linearized/log-likelihoods.js';
-import { smoothSequence } from '../forms/linearized/smooth.js';
+import { laterInformation } from '../forms/linearized/relinearize.js';
+import { type SmoothedNormal, smoothSequence } from '../forms/linearized/smooth.js';
 import { withAllSets } from '../forms/linearized/error-samples.js';
 import { invertible, normalOf, standardize } from '../kalman/normal.js';
 import type { LogFunction } from '../math/log-function.js';
 import { dot, plus } from '../math/matrix.js';
 import { difference } from '../math/periodic.js';
+import { once } from '../support/memoize.js';
 
 /** An update's density, and the predictions that led to it from the one before. */
 export interface Stop {
   readonly density: AnyDensity;
   readonly legs: readonly Leg[];
+  /** It had no values, so its density is the prediction. */
+  readonly isGap: boolean;
 }
 
 export interface SmoothedRun {
@@ -26,18 +30,15 @@ export interface SmoothedRun {
   /** The legs before the first update that are not part of it, and the smoothed density at their end. */
   readonly legs: readonly Leg[];
   readonly start: LinearizedDensity;
+  /** The smoothed densities after each of some predictions, which together stand for those that led to the update at a place. */
+  within(place: number, pieces: readonly (readonly LinearizedLeg[])[]): LinearizedDensity[];
 }
 
 export const isRefittable = (density: AnyDensity): density is LinearizedDensity =>
   density instanceof LinearizedDensity && density.window.rule === 'regression';
 
-/** What is to be kept of a stop until it is smoothed. */
-export const slimmed = ({ density, legs }: Stop): Stop => ({
-  density: density instanceof LinearizedDensity ? withoutWindow(density) : density,
-  legs: legs.map((leg) =>
-    leg instanceof LinearizedLeg ? new LinearizedLeg(withoutWindow(leg.from), withoutWindow(leg.to)) : leg,
-  ),
-});
+export const slimmed = (density: AnyDensity): AnyDensity =>
+  density instanceof LinearizedDensity ? withoutWindow(density) : density;
 
 /** What later measurements said of a state, as one more: the ratio of its smoothed density to the filter's. */
 function laterFactor(filtered: LinearizedDensity, smoothed: StateMoments): LinearFactor | undefined {
@@ -75,18 +76,39 @@ export function smoothRun(
     start = density.latest.before;
     return true;
   };
+  const joinsUpdate = ({ density, isGap }: Stop): boolean =>
+    isGap ? isRefittable(density) && endOf(density.window) === start : joins(density);
   let first = last + 1;
   let legs: Leg[] = [];
-  for (let count = 0; legs.length === 0 && first > 0 && joins(stops[first - 1].density); count = factors.length) {
+  for (let count = 0; legs.length === 0 && first > 0 && joinsUpdate(stops[first - 1]); count = factors.length) {
     counts.push(count);
     legs = [...stops[--first].legs];
     while (legs.at(-1) instanceof LinearizedLeg && joins(legs[legs.length - 1].to)) legs.pop();
   }
   const places = [0, ...counts.reverse().map((count) => factors.length - count)];
   const later = smoothed === end ? undefined : laterFactor(end, momentsOf(smoothed));
-  const sequence = { start, factors: later ? [...factors.reverse(), later] : factors.reverse() };
-  const [atStart, ...densities] = smoothSequence(sequence, places, { rule: 'regression', accuracy }).map((normal) =>
-    linearizedAt(end, normal, 'regression', normal.error),
-  );
-  return { first, densities, legs, start: atStart };
+  const linearizing = { rule: 'regression', accuracy } as const;
+  const densityOf = (normal: SmoothedNormal): LinearizedDensity => linearizedAt(end, normal, 'regression', normal.error);
+  const given = { start, factors: later ? [...factors.reverse(), later] : factors.reverse() };
+  const { normals, sequence } = smoothSequence(given, places, linearizing);
+  const information = once(() => laterInformation(sequence));
+  const [atStart, ...densities] = normals.map(densityOf);
+  return {
+    first,
+    densities,
+    legs,
+    start: atStart,
+    within(place, pieces) {
+      const from = places[place - first];
+      const to = places[place - first + 1] - Number(!stops[place].isGap);
+      const parts = pieces.map((own) => own.flatMap((leg) => leg.to.latest.factors));
+      let count = 0;
+      const stretch = {
+        start: sequence.factors[from - 1]?.after ?? sequence.start,
+        factors: parts.flat(),
+        beyond: information()[to]?.ofState,
+      };
+      return smoothSequence(stretch, parts.map(({ length }) => (count += length)), linearizing).normals.map(densityOf);
+    },
+  };
 }

@@ -78,7 +78,7 @@ export class MixtureLeg implements Leg {
         const earlier = backwardOver(leg, density as ContinuousDensity, settings);
         density = earlier.density as ContinuousDensity;
         if (earlier.isDoubtful) massLost += component.weight;
-        const size = (earlier.error?.size ?? 0) * Math.sqrt(component.weight);
+        const size = (earlier.isDoubtful ? 0 : (earlier.error?.size ?? 0)) * Math.sqrt(component.weight);
         if (earlier.error && size > (error?.size ?? 0)) error = { ...earlier.error, size };
       }
       // A stage may have gone by way of a form that cannot be merged.

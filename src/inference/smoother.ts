@@ -1,8 +1,8 @@
 import { momentsOf, type StateMoments } from '../density/answers.js';
-import { type ErrorSource, healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
+import { type ErrorSource, type Health, healthOf, NO_LOSSES, NOTICEABLE } from '../density/health.js';
 import { Memory } from '../density/memory.js';
 import { USUAL_ACCURACY } from '../density/work.js';
-import type { SensorEvent } from '../events/event.js';
+import type { FilterEvent, SensorEvent, Tick } from '../events/event.js';
 import {
   type AnyEstimate,
   byName,
@@ -13,6 +13,7 @@ import {
 } from '../filter/estimate.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
 import type { Residual } from '../filter/residuals.js';
+import type { LinearizedLeg } from '../filter/linearized-leg.js';
 import { type Trail, trails } from '../filter/trail.js';
 import { FORMS } from '../forms/all-forms.js';
 import type { FormSettings } from '../forms/continuous/density.js';
@@ -20,7 +21,9 @@ import type { AnyDensity } from '../forms/forms.js';
 import { fromStandard, type Standard, toStandard } from '../forms/gaussian/standard-backward.js';
 import { backThrough } from '../kalman/backward.js';
 import { backwardOver, standardFor } from './backward.js';
+import { smoothBetween, type SmoothedBetween } from './between.js';
 import { GaussianRun } from './gaussian-run.js';
+import { joinedLegs } from './joined-legs.js';
 import { isRefittable, slimmed, type SmoothedRun, smoothRun, type Stop } from './linearized-run.js';
 
 /** The estimate at a measurement's time, given later measurements too. */
@@ -32,11 +35,26 @@ export interface Smoothed<D extends AnyDensity = AnyDensity, Possible = unknown>
   readonly density: D;
 }
 
+/** The same at the time of a tick. */
+export interface SmoothedTick<D extends AnyDensity = AnyDensity> extends Omit<Smoothed<D>, 'sensor' | 'event'> {
+  readonly sensor?: undefined;
+  readonly event: Tick;
+}
+
 /** As {@link NamedEstimate} is to an estimate. */
 export type NamedSmoothed<D extends AnyDensity, State extends string> =
   (Omit<Smoothed<D>, 'state'> & Known<D, State, true>) | Smoothed<D, never>;
 
+/** A tick that waits to be smoothed, with what the filter predicted for it. */
+interface HeldTick {
+  readonly event: Tick;
+  readonly density: AnyDensity;
+  readonly health: Health;
+}
+
 interface Held extends Stop {
+  /** Those since the update before, in order of time. */
+  readonly ticks: readonly HeldTick[];
   readonly event: SensorEvent;
   readonly update: Omit<Prediction<AnyDensity>, 'density' | 'kind'>;
   readonly standard?: Standard;
@@ -51,12 +69,7 @@ const MOST_UPDATES = 4096;
 /** That is so once the state has no more than rounding left to do with them, and they are past any history. */
 const FORGOTTEN = 1e-10;
 
-/** Nothing can check either, so each counts as a whole standard deviation. */
-const APPROXIMATED: ErrorSource = {
-  size: 1,
-  advice:
-    'The smoothed estimate may be off: it lies beyond what the filter held. Check the prior and the noise levels, or lower grid.tolerance.',
-};
+/** Nothing can check it, so it counts as a whole standard deviation. */
 const UNKNOWN_MOTION: ErrorSource = {
   size: 1,
   advice:
@@ -65,12 +78,12 @@ const UNKNOWN_MOTION: ErrorSource = {
 const INHERITED =
   'The smoothed estimate may be off: it rests on a filtered estimate that may be. See the warning there.';
 
-function smoothedAt(
-  event: SensorEvent,
-  density: AnyDensity,
-  settings: FormSettings,
-  errors: readonly ErrorSource[],
-): Smoothed {
+type Output = Smoothed | SmoothedTick;
+
+const healthAt = (density: AnyDensity, settings: FormSettings, errors: readonly ErrorSource[]): Health =>
+  healthOf(FORMS[density.form].assess({ density, losses: NO_LOSSES }, settings), errors, settings.accuracy);
+
+function smoothedAt(event: FilterEvent, density: AnyDensity, health: Health): Output {
   const mean = density.mean();
   return {
     t: event.t,
@@ -81,10 +94,35 @@ function smoothedAt(
     covariance: density.covariance(),
     mode: density.mode(),
     ...probabilitiesOf(density),
-    health: healthOf(FORMS[density.form].assess({ density, losses: NO_LOSSES }, settings), errors, settings.accuracy),
+    health,
     event,
     density,
-  };
+  } as Output;
+}
+
+/** Nothing has come since a tick, so its prediction stands. */
+const asPredicted = ({ event, density, health }: HeldTick): Output => smoothedAt(event, density, health);
+
+/** The ticks before an update, whose own smoothed density is known. */
+function smoothTicks(
+  { ticks, legs, trail: { course, settings } }: Held,
+  smoothed: AnyDensity,
+  errors: readonly ErrorSource[],
+  refit?: (pieces: LinearizedLeg[][]) => AnyDensity[],
+): Output[] {
+  const count = ticks.findLastIndex(({ event }) => !(event.t >= (course?.start.time?.latest ?? Infinity))) + 1;
+  const times = ticks.slice(count).map(({ event }) => event.t);
+  const found: SmoothedBetween[] =
+    course && legs.length > 0 && times.length > 0
+      ? smoothBetween(course, legs[0].from, smoothed, times, settings, refit)
+      : times.map(() => ({ density: smoothed }));
+  return [
+    // Without a start, the prior holds until the first event.
+    ...ticks.slice(0, count).map(asPredicted),
+    ...found.map(({ density, error }, i) =>
+      smoothedAt(ticks[count + i].event, density, healthAt(density, settings, error ? [...errors, error] : errors)),
+    ),
+  ];
 }
 
 /** An error at a later step, and how much of it the state has had to do with since. */
@@ -105,38 +143,75 @@ export class Smoother {
   /** The time of the last update that was given out. */
   private released = -Infinity;
 
-  constructor(private readonly lag = Infinity) {}
+  /** The ticks since the last update. */
+  private ticks: HeldTick[] = [];
+
+  constructor(
+    private readonly lag = Infinity,
+    private readonly hasTicks = false,
+  ) {}
 
   /** Takes an estimate, and gives the smoothed ones that are then due. */
-  *add(estimate: AnyEstimate, trail: Trail): Generator<Smoothed, void> {
+  *add(estimate: AnyEstimate, trail: Trail): Generator<Output, void> {
     for (const earlier of (this.lag < Infinity && trail.rebuilt) || []) {
       const own = trails.get(earlier);
       if (own) yield* this.add(earlier, own);
     }
     const event = estimate.kind === 'predict' ? trail.gap : (estimate.event as SensorEvent);
-    if (!event) return yield* this.releaseAged(this.age + trail.seconds);
+    if (this.hasTicks && trail.tick && estimate.kind === 'predict' && estimate.density)
+      this.ticks.push({ event: trail.tick, density: slimmed(estimate.density), health: estimate.health });
+    if (!event) {
+      yield* this.releaseAged(this.age + trail.seconds);
+      if (this.held.length === 0) yield* this.takeTicks(estimate.t - this.lag * (1 - 1e-9)).map(asPredicted);
+      return;
+    }
     if (estimate.kind === 'rejected' && !estimate.corrected) return;
     // What is applied again takes the place of what was there.
-    while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place) this.held.pop();
+    while (this.held.length > 0 && this.held[this.held.length - 1].trail.place >= trail.place)
+      this.ticks.unshift(...(this.held.pop()?.ticks ?? []));
     if (estimate.kind === 'rejected') return;
     const { density, ...update } = estimate;
     if (!density) throw new TypeError('smooth needs the option density: true.');
     // A filter that has started again says nothing about what came before.
     if (estimate.recovered) yield* this.end();
+    // No update will follow the ticks from before a clock was set back.
+    const last = this.held.at(-1);
+    const orphans = last && estimate.t < last.event.t ? this.takeTicks(Infinity) : [];
+    yield* orphans.map(asPredicted);
     this.age = (this.held.at(-1)?.age ?? 0) + trail.seconds;
-    const { legs, kalman, ...rest } = trail;
-    const standard = standardFor(density, { legs, kalman }, this.held.at(-1));
-    this.held.push({ ...slimmed({ density, legs }), event, update, standard, trail: rest, age: this.age });
-    this.numbers += (1 + 2 * trail.legs.length) * FORMS[density.form].size(density);
+    const { legs: given, kalman, ...rest } = trail;
+    const legs = joinedLegs(given);
+    const ticks = this.takeTicks(estimate.t);
+    this.held.push({
+      density: slimmed(density),
+      legs,
+      isGap: trail.gap !== undefined,
+      ticks,
+      event,
+      update,
+      standard: standardFor(density, { legs, kalman }, last),
+      trail: ticks.length > 0 ? rest : { ...rest, course: undefined },
+      age: this.age,
+    });
+    this.numbers += (1 + 2 * legs.length + ticks.length) * FORMS[density.form].size(density);
     if (this.lag < Infinity) yield* this.releaseAged(this.age);
     else if (this.isFull()) yield* this.makeRoom();
   }
 
-  end(): Generator<Smoothed, void> {
-    return this.release(this.held.length);
+  *end(): Generator<Output, void> {
+    yield* this.release(this.held.length);
+    yield* this.takeTicks(Infinity).map(asPredicted);
   }
 
-  private releaseAged(now: number): Generator<Smoothed, void> {
+  /** The waiting ticks up to a time, in order. */
+  private takeTicks(t: number): HeldTick[] {
+    const { ticks } = this;
+    if (ticks.length === 0) return [];
+    this.ticks = ticks.filter(({ event }) => event.t > t);
+    return ticks.filter(({ event }) => event.t <= t).sort((a, b) => a.event.t - b.event.t);
+  }
+
+  private releaseAged(now: number): Generator<Output, void> {
     const first = this.held.findIndex(({ age }) => now - age < this.lag * (1 - 1e-9));
     return this.release(first < 0 ? this.held.length : first);
   }
@@ -150,14 +225,14 @@ export class Smoother {
     return held.length > 2 * this.kept() && (this.numbers > room * MOST_NUMBERS || held.length > room * MOST_UPDATES);
   }
 
-  private *makeRoom(): Generator<Smoothed, void> {
+  private *makeRoom(): Generator<Output, void> {
     const { held } = this;
     const most = held.length - this.kept();
     const memory = new Memory(held[held.length - 1].update);
     let count = held.length - 1;
     while (count > 0 && !(memory.before(held[count].legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
-    if (count === 0 && held.slice(1, most + 1).every(({ standard }) => standard?.kernel)) {
+    if (count === 0 && held[0].ticks.length === 0 && held.slice(1, most + 1).every(({ standard, ticks }) => standard?.kernel && ticks.length === 0)) {
       this.packed ??= new GaussianRun(held[0].density);
       held.slice(0, most).forEach(({ event, update, standard }, i) => {
         const kernel = held[i + 1].standard?.kernel;
@@ -175,10 +250,10 @@ export class Smoother {
   }
 
   /** Smooths the first `count` updates, and any packed before them, by all that are held. */
-  private *release(count: number): Generator<Smoothed, void> {
+  private *release(count: number): Generator<Output, void> {
     const { held, packed, released } = this;
     if (count === 0) return;
-    const results: Smoothed[] = [];
+    const results: Output[] = [];
     let { density } = held[held.length - 1];
     let later: LaterError | undefined;
     let errors: ErrorSource[] = [];
@@ -202,7 +277,7 @@ export class Smoother {
       for (const leg of legs.toReversed()) {
         const smoothing = backwardOver(leg, density, trail.settings);
         density = smoothing.density;
-        const found = smoothing.isDoubtful ? APPROXIMATED : smoothing.error;
+        const found = smoothing.error;
         if (found && found.size > source.size) source = found;
       }
       if (isRefittable(filtered))
@@ -220,8 +295,13 @@ export class Smoother {
       hasUnknownMotion ||= held[i + 1]?.trail.hasUnknownMotion ?? false;
       errors = hasUnknownMotion ? [UNKNOWN_MOTION, source] : [source];
       if (i >= count) continue;
-      const smoothed = smoothedAt(held[i].event, density, trail.settings, errors);
+      const smoothed = smoothedAt(held[i].event, density, healthAt(density, trail.settings, errors));
       results.push(update.corrected && update.t <= released ? { ...smoothed, corrected: true } : smoothed);
+      if (held[i].ticks.length === 0) continue;
+      const own = run && (i > run.first || run.legs.length === 0) ? run : undefined;
+      const before = trail.hasUnknownMotion ? [UNKNOWN_MOTION, ...errors] : errors;
+      for (const tick of smoothTicks(held[i], density, before, own && ((pieces) => own.within(i, pieces))).reverse())
+        results.push(tick);
     }
     const { settings } = held[0].trail;
     this.released = held[count - 1].update.t;
@@ -230,13 +310,13 @@ export class Smoother {
     const [{ density: first, standard }] = held;
     if (packed && standard && first.kind === 'gaussian')
       for (const [event, earlier] of packed.smoothed(inStandard ?? toStandard(first, standard, momentsOf(density))))
-        yield smoothedAt(event, earlier, settings, errors);
+        yield smoothedAt(event, earlier, healthAt(earlier, settings, errors));
     yield* results.reverse();
   }
 }
 
 /** All that can come out of a run, with its key in a fleet. */
-export type Result = (AnyEstimate | Smoothed) & {
+export type Result = (AnyEstimate | Smoothed | SmoothedTick) & {
   readonly key?: string;
   /** @internal */ readonly residuals?: readonly Residual[];
 };

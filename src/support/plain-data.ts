@@ -24,3 +24,14 @@ export function decodeData(value: unknown): unknown {
   if (typeof inner === 'object' && inner !== null) return mapValues(inner, decodeData);
   return inner === 'undefined' ? undefined : Number(inner);
 }
+
+const INFINITE = '\u0000infinite';
+
+/** As `JSON.stringify`, but an infinity in a list, such as a laser's beam that met nothing, is a number too large to hold, and so is read back as it was. */
+export function toJson(value: object): string {
+  const text = JSON.stringify(value);
+  if (!/[[,]null/.test(text)) return text;
+  return JSON.stringify(value, function (this: unknown, _, entry: unknown) {
+    return Array.isArray(this) && (entry === Infinity || entry === -Infinity) ? `${entry < 0 ? '-' : ''}${INFINITE}` : entry;
+  }).replaceAll(/"(-?)\\u0000infinite"/g, (_, sign: string) => `${sign}1e999`);
+}

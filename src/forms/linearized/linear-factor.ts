@@ -1,5 +1,6 @@
 /** Factors with the affine models that stand for them, and the Kalman filter's state after each. */
 import type { MeasurementFactor, TransitionFactor } from '../../factors/factors.js';
+import type { Information } from '../../kalman/information.js';
 import type { LinearizationRule } from '../../kalman/linearize.js';
 import type { Affine, Normal } from '../../kalman/normal.js';
 import type { WhiteReading } from '../../kalman/update.js';
@@ -68,6 +69,8 @@ export type LinearFactor = LinearTransition | LinearMeasurement;
 export interface Sequence {
   readonly start: Filtered;
   readonly factors: readonly LinearFactor[];
+  /** What measurements after the last factor say of the state there. */
+  readonly beyond?: Information;
 }
 
 export const endOf = ({ start, factors }: Sequence): Filtered =>

@@ -3,8 +3,9 @@ import { beforeMap, beforeNoise, beforeReading, type Information, informed } fro
 import { distanceBetween, invertible, type Normal } from '../../kalman/normal.js';
 import { join, minus, plus } from '../../math/matrix.js';
 import { hasNoValue, unless } from '../../support/failures.js';
+import { chained, unchained } from './chain.js';
 import { ERROR_SAMPLES, REMAINDERS, setOf, sizeOfSet, UNCORRECTED, withAllSets, withErrors } from './error-samples.js';
-import { endOf, type Filtered, type LinearFactor, type Linearizing, type Sequence } from './linear-factor.js';
+import { endOf, type Filtered, type LinearFactor, type Linearizing, type LinearTransition, type Sequence } from './linear-factor.js';
 import { linearizeMeasurement } from './measurements.js';
 import { linearizeDrift, linearizeMap } from './transitions.js';
 
@@ -12,17 +13,20 @@ import { linearizeDrift, linearizeMap } from './transitions.js';
 export interface Later {
   readonly ofState: Information;
   readonly ofResult?: Information;
+  /** Of the state after the factor. */
+  readonly ofNext?: Information;
 }
 
 /** For each factor, and then for the end. There is none after the last measurement. */
-export function laterInformation(factors: readonly LinearFactor[]): (Later | undefined)[] {
+export function laterInformation({ factors, beyond }: Omit<Sequence, 'start'>): (Later | undefined)[] {
   const all = new Array<Later | undefined>(factors.length + 1).fill(undefined);
+  all[factors.length] = beyond && { ofState: beyond };
   for (let i = factors.length - 1; i >= 0; i--) {
     const { isMeasurement, model } = factors[i];
     const later = all[i + 1]?.ofState;
     const ofResult = isMeasurement ? undefined : later && beforeNoise(later, model.covariance, model.value);
     const own = isMeasurement ? beforeReading(model, later) : ofResult && beforeMap(model, ofResult);
-    if (own) all[i] = { ofState: model.tilt ? { ...own, gradient: plus(own.gradient, model.tilt) } : own, ofResult };
+    if (own) all[i] = { ofState: model.tilt ? { ...own, gradient: plus(own.gradient, model.tilt) } : own, ofResult, ofNext: later };
   }
   return all;
 }
@@ -41,6 +45,17 @@ function linearizeAgain(
   const around = 'matrix' in factor && factor.matrix ? before : smoothedBy(before, later);
   if (linear.isMeasurement) return linearizeMeasurement(before, linear.factor, linearizing, around);
   if (linear.factor.kind === 'map') return linearizeMap(before, linear.factor, linearizing, around, later?.ofResult);
+  if (linear.factor.kind === 'chain') {
+    const parts = unchained(linear.factor, around, linearizing);
+    const within = laterInformation({ factors: parts, beyond: later?.ofNext });
+    let filtered = before;
+    const again = parts.map((part, i) => {
+      const next = linearizeAgain(filtered, part, linearizing, within[i]) as LinearTransition;
+      filtered = next.after;
+      return next;
+    });
+    return chained(before, again, linear.factor);
+  }
   const steps = Math.max(1, linear.model.steps - 1);
   return linearizeDrift(before, linear.factor, linearizing, steps, around, later?.ofResult).state;
 }
@@ -60,7 +75,7 @@ const OLDER = UNCORRECTED + 1;
 export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): Relinearized | undefined {
   const lengthOfUsualSets = ({ mean }: Filtered): number => OLDER * ERROR_SAMPLES * mean.length;
   const start = withAllSets(sequence.start);
-  const later = laterInformation(sequence.factors);
+  const later = laterInformation(sequence);
   const older = Math.floor(sequence.factors.length / 3);
   const factors: LinearFactor[] = [];
   let filtered = withErrors(start, join(start.errors, setOf(start, REMAINDERS)));
@@ -77,5 +92,5 @@ export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): R
   const fromOlder = sizeOfSet(filtered.errors, filtered, OLDER);
   // Nothing else has seen these arrays yet.
   for (const { after } of factors) (after.errors as number[]).length = lengthOfUsualSets(after);
-  return { start, factors, older, fromOlder, change };
+  return { start, factors, beyond: sequence.beyond, older, fromOlder, change };
 }

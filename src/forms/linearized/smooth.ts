@@ -25,8 +25,9 @@ function errorsGiven(errors: Flat, smoothed: Normal, later?: Later): Flat {
   );
 }
 
-function smoothedAt({ start, factors }: Sequence, places: readonly number[], isSettled: boolean): SmoothedNormal[] {
-  const later = laterInformation(factors);
+function smoothedAt(sequence: Sequence, places: readonly number[], isSettled: boolean): SmoothedNormal[] {
+  const { start, factors } = sequence;
+  const later = laterInformation(sequence);
   return places.map((place) => {
     const filtered = place > 0 ? factors[place - 1].after : start;
     const { mean, root } = smoothedBy(filtered, later[place]);
@@ -37,8 +38,8 @@ function smoothedAt({ start, factors }: Sequence, places: readonly number[], isS
   });
 }
 
-/** The state after so many factors, for each of some `places` in order, given all of them. */
-export function smoothSequence(given: Sequence, places: readonly number[], linearizing: Linearizing): SmoothedNormal[] {
+/** The state after so many factors, for each of some `places` in order, given all of them; and the factors as they were last linearized. */
+export function smoothSequence(given: Sequence, places: readonly number[], linearizing: Linearizing): { normals: SmoothedNormal[]; sequence: Sequence } {
   let sequence = given;
   let smoothed = smoothedAt(sequence, places, false);
   let changes: number[] | undefined;
@@ -51,9 +52,10 @@ export function smoothSequence(given: Sequence, places: readonly number[], linea
     changes = smoothed.map((normal, i) => distanceBetween(earlier[i], normal));
   }
   let later = 0;
-  return smoothed
+  const normals = smoothed
     .map((normal, i) => ({ ...normal, error: Math.max(normal.error, (changes?.[i] ?? 0) / 2) }))
     .reverse()
     .map((normal) => ({ ...normal, error: (later = Math.max(normal.error, FADING * later)) }))
     .reverse();
+  return { normals, sequence };
 }

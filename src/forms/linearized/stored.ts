@@ -38,6 +38,7 @@ interface Origin {
 function markOf(factor: Factor, centre: Vector): Vector {
   if (factor.kind === 'map') return [...mapOne(factor.map, centre, factor.outputs), ...factor.noise.covariance];
   if (factor.kind === 'drift') return [...mapOne(velocities(factor.flow, factor.span.from), centre), ...factor.root];
+  if (factor.kind === 'chain') return [];
   if (factor.kind === 'logLikelihood') return [logAt(factor.logLikelihood, centre)];
   return [...mapOne(factor.map, centre, factor.outputs), ...factor.noise.covariance];
 }
@@ -54,6 +55,7 @@ function originOf({ factor, model }: LinearFactor): Origin {
   const mark = unless(hasNoValue, () => markOf(factor, model.centre));
   if (factor.kind === 'reading' || factor.kind === 'logLikelihood')
     return { event: factor.event && plainEvent(factor.event, factor.typed), mark };
+  if (factor.kind === 'chain') return {};
   const span = { ...factor.span, event: plainEvent(factor.span.event) };
   return { span, place: factor.kind === 'map' ? factor.place : undefined, mark };
 }
@@ -87,8 +89,8 @@ function factorFor(origin: Origin, centre: Vector, model: Model, space: Space): 
 type Run = { readonly numbers: number };
 
 function packed(value: unknown, numbers: number[]): unknown {
-  if (Array.isArray(value) && typeof value[0] === 'number') {
-    for (const number of value as number[]) numbers.push(number);
+  if (Array.isArray(value) && value.length > 0 && value.every((entry) => typeof entry === 'number')) {
+    for (const number of value) numbers.push(number);
     return { '#': { numbers: value.length } };
   }
   if (typeof value !== 'object' || value === null) return value;

@@ -1,0 +1,77 @@
+/** Smoothing at times between two updates. A tick is a side branch, so the interval is predicted once more, in pieces that end at the ticks. */
+import { backToPoints } from '../choice/change-form.js';
+import type { ErrorSource } from '../density/health.js';
+import { holdInputs, type SensorEvent } from '../events/event.js';
+import type { FilterState } from '../filter/entry.js';
+import { LinearizedLeg } from '../filter/linearized-leg.js';
+import type { Leg } from '../filter/step.js';
+import type { Course } from '../filter/trail.js';
+import type { FormSettings } from '../forms/continuous/density.js';
+import type { AnyDensity } from '../forms/forms.js';
+import { backwardOver } from './backward.js';
+import { joinedLegs } from './joined-legs.js';
+
+/** So many legs are joined at a time, so that a long outage fits in memory. */
+const MOST_LEGS = 128;
+
+/** The legs up to each of some times in order, and then up to the end of the course. */
+function piecesOf({ start, events, predictor: { predictFrom, divisible } }: Course, density: AnyDensity, times: readonly number[]): Leg[][] {
+  const pieces: Leg[][] = [];
+  let state: FilterState = { ...start, density, misses: 0, missedShift: 0, recentSurprise: 0 };
+  let joined: Leg[] = [];
+  const latest: Leg[] = [];
+  const join = (): Leg[] => (joined = [...joined, ...joinedLegs(latest.splice(0))]);
+  const predictTo = (event: SensorEvent): void => {
+    const found = predictFrom(state, event);
+    state = found.state;
+    if (latest.push(...found.legs) >= MOST_LEGS) join();
+  };
+  for (const { t, input, resets } of events) {
+    // A divisible map took the whole interval before an input with that input's values.
+    state = { ...state, resets, inputs: input ? holdInputs(state.inputs, divisible, input) : state.inputs };
+    // At equal times, an input comes before a tick.
+    while (input ? times[pieces.length] < t : pieces.length < times.length) {
+      predictTo({ t: times[pieces.length], sensor: '' });
+      pieces.push(join());
+      joined = [];
+    }
+    predictTo(input ?? { t, sensor: '' });
+  }
+  return [...pieces, join()];
+}
+
+export interface SmoothedBetween {
+  readonly density: AnyDensity;
+  readonly error?: ErrorSource;
+}
+
+/**
+ * The smoothed density at each of some times. `first` is the filter's density at the start of the course, and `smoothed` the smoothed one at its end.
+ * `refit` smooths pieces that are all linearized.
+ */
+export function smoothBetween(
+  course: Course,
+  first: AnyDensity,
+  smoothed: AnyDensity,
+  times: readonly number[],
+  settings: FormSettings,
+  refit?: (pieces: LinearizedLeg[][]) => AnyDensity[],
+): SmoothedBetween[] {
+  const pieces = piecesOf(course, first, times);
+  if (refit && pieces.flat().every((leg) => leg instanceof LinearizedLeg))
+    return refit(pieces as LinearizedLeg[][]).slice(0, -1).map((density) => ({ density }));
+  const end = pieces.flat().at(-1)?.to;
+  // These samples are new, and no smoothed one descends from them. So they are weighted by what the future says.
+  let density = (end?.kind === 'cloud' && backToPoints(end, end)?.(smoothed)?.density) || smoothed;
+  let error: ErrorSource | undefined;
+  const results: SmoothedBetween[] = [];
+  for (const legs of pieces.slice(1).reverse()) {
+    for (const leg of legs.toReversed()) {
+      const earlier = backwardOver(leg, density, settings);
+      density = earlier.density;
+      if (earlier.error && earlier.error.size > (error?.size ?? 0)) error = earlier.error;
+    }
+    results.push({ density, error });
+  }
+  return results.reverse();
+}
