@@ -14,6 +14,7 @@ import { linearTrial } from '../src/inference/linear-trial.js';
 import type { Params, Problem } from '../src/models/problem.js';
 import { callable, type Interval, options } from '../src/support/arguments.js';
 import { extended } from '../src/support/extended.js';
+import { named } from '../src/support/named.js';
 
 export interface FitOptions {
   /** The params to vary, each with its lowest and its highest value. */
@@ -75,7 +76,12 @@ export async function fit(
       if (estimate.kind === 'update' && estimate.health.warning !== undefined) warned.add(place);
     };
     const limits = { maxIdle: problem.fleet?.maxIdle ?? Infinity, maxTracks: all.length + 1 };
-    const kept = from(all.filter((_, place) => !leftOut.has(place)));
+    // A reading that is left out has still emptied its sum, as a gap does.
+    const withoutValues = (event: SensorEvent): SensorEvent[] => {
+      const { resets, fields = [] } = named(problem.sensors, event.sensor) ?? {};
+      return resets ? [markVetted(extended(event, Object.fromEntries(fields.map((field) => [field, null]))))] : [];
+    };
+    const kept = from(all.flatMap((event, place) => (leftOut.has(place) ? withoutValues(event) : event)));
     await lastValueFrom(kept.pipe(isFleet ? perKey(() => filter, limits) : filter, tap(record)), {
       defaultValue: undefined,
     });

@@ -6,33 +6,40 @@ import { UNEXPLAINED } from '../filter/update.js';
 import type { GaussianDensity } from '../forms/gaussian/density.js';
 import { gaussianForm } from '../forms/gaussian/points.js';
 import { readingAround } from '../forms/gaussian/update.js';
-import {
-  apply,
-  invert,
-  logDeterminant,
-  type Matrix,
-  minus,
-  multiply,
-  plus,
-  safeCholesky,
-  scale,
-} from '../math/matrix.js';
+import { apply, dot, invert, minus, multiply, plus, range, safeCholesky, scale, select, type Vector } from '../math/matrix.js';
 import type { Move } from '../models/dynamics/move.js';
 import { affineOf } from '../models/dynamics/transition.js';
 import { dynamicsOf, type Problem, spaceOf } from '../models/problem.js';
+import { isMissing } from '../models/sensors/additive.js';
 import type { Sensor } from '../models/sensors/declaration.js';
+import { memoizeWeakly } from '../support/memoize.js';
 import { named } from '../support/named.js';
 import type { Trial } from './fit.js';
 import { PackedKalman, type Prediction, predictionBy, type Reading, readingBy } from './packed-kalman.js';
 
-/** Wz = Hx + offset + standard noise, so that each field can be taken by itself. */
-interface WhiteSensor {
-  readonly fields: readonly string[];
-  readonly whitening: Matrix;
-  readonly readings: readonly Reading[];
-  readonly offset: readonly number[];
+/** A field, less what the noise of the fields before it says of its own, and scaled: weights · z = h x + offset + standard noise. */
+interface WhiteField {
+  readonly weights: Vector;
+  readonly columns: readonly Float64Array[];
+  readonly reading: Reading;
+  readonly offset: number;
   readonly logScale: number;
 }
+
+/** The fields of an event, so that each can be taken by itself. One whose value is missing is to be passed over. */
+type WhiteSensor = (place: number) => readonly WhiteField[] | undefined;
+
+/** For each field its value in each event, which all trials share: NaN if it is missing, and Infinity if it is no number. */
+const columnsOf = memoizeWeakly((events: readonly SensorEvent[]) => {
+  const known = new Map<string, Float64Array>();
+  return (field: string): Float64Array => {
+    const column =
+      known.get(field) ??
+      Float64Array.from(events, ({ [field]: value }) => (typeof value === 'number' ? value : isMissing(value) ? NaN : Infinity));
+    known.set(field, column);
+    return column;
+  };
+});
 
 function predictionOf(move: Move): Prediction | undefined {
   const affine = affineOf(move);
@@ -42,27 +49,61 @@ function predictionOf(move: Move): Prediction | undefined {
 function whiteSensorOf(
   sensor: Sensor | undefined,
   event: SensorEvent,
+  events: readonly SensorEvent[],
   prior: GaussianDensity,
 ): WhiteSensor | undefined {
-  if (!sensor?.noise?.gaussian || sensor.context.length > 0) return undefined;
+  if (!sensor?.noise?.gaussian || sensor.context.length > 0 || sensor.resets) return undefined;
   const { fields } = sensor;
   const likelihood = sensor.likelihood(
     { ...event, ...Object.fromEntries(fields.map((field) => [field, 0])) },
     prior.states,
   );
   const reading = typeof likelihood === 'string' ? undefined : readingAround(prior, likelihood);
-  const root = reading && safeCholesky(reading.noise.covariance, 0);
-  if (!reading || !root) return undefined;
-  const whitening = invert(root);
+  if (!reading) return undefined;
+  const { matrix, noise } = reading;
   // The reading is of the residual 0 − h(x), around the prior's mean.
-  const offset = plus(minus(apply(reading.matrix, prior.normal.mean), reading.value), reading.noise.mean);
-  return {
-    fields,
-    whitening,
-    readings: multiply(whitening, scale(reading.matrix, -1)).map(readingBy),
-    offset: apply(whitening, offset),
-    logScale: -logDeterminant(root) - (fields.length * Math.log(2 * Math.PI)) / 2,
+  const offsets = plus(minus(apply(matrix, prior.normal.mean), reading.value), noise.mean);
+  const columns = fields.map(columnsOf(events));
+  const whitened = (places: Vector): WhiteField[] | undefined => {
+    const root = safeCholesky(select(noise.covariance, places), 0);
+    const rows = scale(places.map((k) => matrix[k]), -1);
+    return (
+      root &&
+      invert(root).map((weights, i) => ({
+        weights,
+        columns: places.slice(0, i + 1).map((k) => columns[k]),
+        reading: readingBy(multiply([weights], rows)[0]),
+        offset: dot(weights, places.map((k) => offsets[k])),
+        logScale: -Math.log(root[i][i] * Math.sqrt(2 * Math.PI)),
+      }))
+    );
   };
+  const places = range(fields.length);
+  if (noise.covariance.every((row, i) => row.every((entry, j) => i === j || entry === 0))) {
+    const each = places.flatMap((k) => whitened([k]) ?? []);
+    return () => (each.length === fields.length ? each : undefined);
+  }
+  const known = new Map<string, WhiteField[] | undefined>();
+  return (place) => {
+    const present = places.filter((k) => !Number.isNaN(columns[k][place]));
+    if (!known.has(String(present))) known.set(String(present), present.length > 0 ? whitened(present) : []);
+    return known.get(String(present));
+  };
+}
+
+/** The log-likelihood of the fields that an event has, as they are applied. NaN for a glitch, and undefined if it has none. */
+function update(moments: PackedKalman, fields: readonly WhiteField[], place: number, limit: number): number | undefined {
+  let log = 0;
+  let count = 0;
+  for (let i = 0; i < fields.length; i++) {
+    const { weights, columns, reading, offset, logScale } = fields[i];
+    let z = -offset;
+    for (let k = 0; k < columns.length; k++) z += weights[k] * columns[k][place];
+    if (Number.isNaN(columns[columns.length - 1][place])) continue;
+    log += logScale + moments.update(reading, z, limit);
+    count++;
+  }
+  return count > 0 ? log : undefined;
 }
 
 /**
@@ -107,19 +148,10 @@ export function linearTrial(
     from = event.t;
     let sensor = sensors.get(event.sensor);
     if (!sensor)
-      sensors.set(event.sensor, (sensor = whiteSensorOf(named(problem.sensors, event.sensor), event, prior)));
-    if (!sensor) return undefined;
-    const { fields, whitening, readings, offset } = sensor;
-    if (event[fields[0]] === null || (leftOut.size > 0 && leftOut.has(place))) {
-      outcomes.push(undefined);
-      continue;
-    }
-    let log = sensor.logScale;
-    for (let i = 0; i < fields.length; i++) {
-      let z = -offset[i];
-      for (let k = 0; k <= i; k++) z += whitening[i][k] * (event[fields[k]] as number);
-      log += moments.update(readings[i], z, limit);
-    }
+      sensors.set(event.sensor, (sensor = whiteSensorOf(named(problem.sensors, event.sensor), event, events, prior)));
+    const fields = sensor?.(place);
+    if (!fields) return undefined;
+    const log = leftOut.size > 0 && leftOut.has(place) ? undefined : update(moments, fields, place, limit);
     outcomes.push(Number.isNaN(log) ? { kind: 'rejected', t: event.t, event, reason: UNEXPLAINED } : log);
   }
   return { outcomes, warnings: 0 };

@@ -3,6 +3,7 @@ import type { LogFunction } from '../../math/log-function.js';
 import { apply, type Matrix, plus, select, type Vector, zeros , identity, scale } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options } from '../../support/arguments.js';
+import { once } from '../../support/memoize.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { type Distribution, namedVector, type NamesIn, type PerAxis , withAnyAxes } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
@@ -14,11 +15,14 @@ export function normalLogDensity(mean: Vector, covariance: Matrix): { logDensiti
   return { logDensities: quadratic(-0.5, peak), peak };
 }
 
-/** For a mean and a covariance that are already checked. */
+/** For a mean and a covariance that are already checked. A model may make one at every step, of which a Kalman filter reads only those, so the rest waits. */
 export function normal(mean: Vector, covariance: Matrix, names?: readonly string[]): Distribution {
-  const singular = isSingular(covariance);
-  const { logDensities, peak } = normalLogDensity(mean, singular ? thicken(covariance, mean) : covariance);
-  const root = covarianceRoot(covariance);
+  const density = once(() => {
+    const singular = isSingular(covariance);
+    const { logDensities, peak } = normalLogDensity(mean, singular ? thicken(covariance, mean) : covariance);
+    return { logDensities: singular ? undefined : logDensities, peak };
+  });
+  const root = once(() => covarianceRoot(covariance));
   return {
     dimension: mean.length,
     names,
@@ -26,12 +30,16 @@ export function normal(mean: Vector, covariance: Matrix, names?: readonly string
       plus(
         mean,
         apply(
-          root,
+          root(),
           mean.map(() => standardNormal(random)),
         ),
       ),
-    logDensities: singular ? undefined : logDensities,
-    peak,
+    get logDensities() {
+      return density().logDensities;
+    },
+    get peak() {
+      return density().peak;
+    },
     marginal: (axes) =>
       normal(
         axes.map((k) => mean[k]),

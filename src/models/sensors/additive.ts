@@ -93,13 +93,13 @@ export function additive(
   const checked = (given: unknown): Distribution => {
     const written = distribution('sensor: noise', given);
     const sized = written.over?.(size) ?? written;
-    const { dimension, logDensities, gaussian } = sized;
+    const { dimension, gaussian } = sized;
     if (dimension !== size) {
       throw new RangeError(
         `sensor: noise has ${dimension} axes, but there are ${size} fields (${fields.join(', ')}). Give it one variance for each.`,
       );
     }
-    if (!logDensities && (!gaussian || noiseScale))
+    if ((!gaussian || noiseScale) && !sized.logDensities)
       throw new RangeError('sensor: noise is singular. Give every field some variance of its own.');
     return sized;
   };

@@ -7,15 +7,17 @@ export type Covariance = number | Vector | Matrix;
 
 /** Checks a user's covariance and returns it as a symmetric positive semidefinite matrix. */
 export function covarianceMatrix(name: string, value: Covariance, size?: number): Matrix {
-  const given =
+  const variances =
     typeof value === 'number'
-      ? diagonal(tabulate(size ?? 1, () => finite(name, value)))
+      ? tabulate(size ?? 1, () => finite(name, value))
       : Array.isArray(value) && typeof value[0] === 'number'
-        ? diagonal(vector(name, value, size))
-        : squareMatrix(name, value, size);
+        ? vector(name, value, size)
+        : undefined;
+  const given = variances ? diagonal(variances) : squareMatrix(name, value, size);
   given.forEach((row, i) => {
     if (row[i] < 0) throw new RangeError(`${name} has the variance ${row[i]} on axis ${i}. It cannot be negative.`);
   });
+  if (variances) return given;
   const symmetric = square(given.length, (i, j) => {
     const bound = Math.sqrt(given[i][i]) * Math.sqrt(given[j][j]);
     if (Math.abs(given[i][j] - given[j][i]) > 1e-8 * bound) {
