@@ -116,7 +116,9 @@ export function buildTrack(
   );
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),
-    (flags.smooth ? pipe(filter, smooth<AnyDensity>({ lag, ticks: flags.tick !== undefined })) : filter) as OperatorFunction<FilterEvent, Result>,
+    (flags.smooth
+      ? pipe(filter, smooth<AnyDensity>({ lag, ticks: flags.tick !== undefined }))
+      : filter) as OperatorFunction<FilterEvent, Result>,
     positionOf ? map((estimate: Result) => Object.assign(estimate, { position: positionOf(estimate) })) : identity,
   );
 }

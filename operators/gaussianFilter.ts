@@ -41,6 +41,8 @@ export function gaussianFilter(settings: GaussianFilterOptions): OperatorFunctio
   const checked: AnyFormFilterOptions = { ...settings, form: ['gaussian'] };
   return filtering('gaussianFilter', checked, {
     table: { gaussian: gaussianFormWith(withoutPoints) },
-    locate: momentsOfPrior,
+    // It takes no options for a grid, and makes none.
+    gridSettings: () => ({ tolerance: 1e-4, maxCells: 2 ** 20 }),
+    locate: ([prior]) => momentsOfPrior(prior),
   });
 }

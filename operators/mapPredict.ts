@@ -15,7 +15,11 @@ import { eachOf, type Stage } from './internal/stage.js';
  */
 export const mapPredict = (dynamics: Dynamics | readonly Dynamics[]): Stage =>
   eachOf('mapPredict', dynamics, (model) =>
-    moveStage(expectKind('mapPredict', model, 'nonlinear-map', 'linear-map', 'stochastic-map'), (density, move, step) =>
-      move.kind === 'stochastic' ? predictByStochasticMap(density.grid, move, step.setting.grid) : withHeavyTails(move, step.setting.grid, (own) => predictByMap(density.grid, own, step.setting.grid)),
+    moveStage(
+      expectKind('mapPredict', model, 'nonlinear-map', 'linear-map', 'stochastic-map'),
+      (density, move, step) =>
+        move.kind === 'stochastic'
+          ? predictByStochasticMap(density.grid, move, step.setting.grid)
+          : withHeavyTails(move, step.setting.grid, (own) => predictByMap(density.grid, own, step.setting.grid)),
     ),
   );

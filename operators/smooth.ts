@@ -3,7 +3,13 @@ import type { Estimate, Known, NamedEstimate } from '../src/filter/estimate.js';
 import { trails } from '../src/filter/trail.js';
 import type { Density } from '../src/forms/continuous/density.js';
 import type { AnyDensity } from '../src/forms/forms.js';
-import { type NamedSmoothed, type Result, type Smoothed, type SmoothedTick, Smoother } from '../src/inference/smoother.js';
+import {
+  type NamedSmoothed,
+  type Result,
+  type Smoothed,
+  type SmoothedTick,
+  Smoother,
+} from '../src/inference/smoother.js';
 import { flag, options, within } from '../src/support/arguments.js';
 
 export interface SmoothOptions {

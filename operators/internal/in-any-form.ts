@@ -2,15 +2,18 @@ import type { OperatorFunction } from 'rxjs';
 import { converted } from '../../src/choice/change-form.js';
 import type { FilterEvent } from '../../src/events/event.js';
 import { carriedOn, carryError } from '../../src/filter/carried-error.js';
+import { scaledNoise } from '../../src/filter/innovation.js';
 import type { Step, Toolkit } from '../../src/filter/step.js';
 import { FORMS } from '../../src/forms/all-forms.js';
 import { asMixture } from '../../src/forms/convert.js';
 import type { AnyDensity } from '../../src/forms/forms.js';
+import { gridSettings } from '../../src/forms/grid/lattice/settings.js';
 import { outlineOf } from '../../src/forms/grid/prior/outline.js';
 import { replayableOf } from '../../src/guards/adjoint.js';
 import { withGaussianFallback } from '../../src/guards/gaussian-fallback.js';
 import { withRefinement } from '../../src/guards/refined-update.js';
 import { watchedUpdate } from '../../src/guards/watched-update.js';
+import { together, withEvenValues } from '../../src/models/distributions/categorical.js';
 import { watchPrediction } from '../../src/truncation/watch.js';
 import { joinedLegs } from '../../src/inference/joined-legs.js';
 import { spaceOf } from '../../src/models/problem.js';
@@ -29,7 +32,13 @@ const toMixture = <D extends AnyDensity>(): Stage<D> =>
 
 const TOOLKIT: Toolkit = {
   table: FORMS,
-  locate: (prior) => outlineOf(prior, 64).footprint,
+  gridSettings,
+  locate(priors) {
+    const prior = together(priors);
+    return prior ? outlineOf(prior, 64).footprint : { mean: [], covariance: [] };
+  },
+  withEvenValues,
+  scaledNoise,
   watch: watchedUpdate,
   watchPrediction,
   replayableOf,

@@ -74,6 +74,7 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
     const isOwn = density.form === kind || (density.form === 'component' && kind !== 'conditional');
     return isOwn ? change(density as Predictable[Kind], model, step) : undefined;
   };
-  const followAll = (step: AnyStep): AnyStep | undefined => models.reduce(follow, step.due ? afterResets(step, follow) : step);
+  const followAll = (step: AnyStep): AnyStep | undefined =>
+    models.reduce(follow, step.due ? afterResets(step, follow) : step);
   return stageOr(name, settings, followAll, { to: kind, by: CONVERSIONS[kind] });
 }

@@ -3,7 +3,14 @@ import { acknowledged } from '../../src/filter/changed-density.js';
 import type { AnyStep, Step } from '../../src/filter/step.js';
 import type { Density } from '../../src/forms/continuous/density.js';
 import type { AnyDensity } from '../../src/forms/forms.js';
-import { type Dynamics, type Flowing, inOrder, type Motion, partsOf, type Stepping } from '../../src/models/dynamics/dynamics.js';
+import {
+  type Dynamics,
+  type Flowing,
+  inOrder,
+  type Motion,
+  partsOf,
+  type Stepping,
+} from '../../src/models/dynamics/dynamics.js';
 import type { Flow } from '../../src/models/dynamics/flow.js';
 import type { Move } from '../../src/models/dynamics/move.js';
 import { checkDimension } from '../../src/models/state/space.js';

@@ -27,7 +27,10 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
   const dimension = continuousPart(spaceOf(problem)).states.length;
   // The most states at which each grid still fits the default budget of cells and takes under a second a step.
   if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
-  if (kinds.includes('stochastic-map')) return dimension <= 2 && noisesOf(problem).every((noise) => noise) && noiseAxes(problem) <= MOST_NOISES ? 'wave' : 'klpf';
+  if (kinds.includes('stochastic-map'))
+    return dimension <= 2 && noisesOf(problem).every((noise) => noise) && noiseAxes(problem) <= MOST_NOISES
+      ? 'wave'
+      : 'klpf';
   if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
   return dimension <= 6 ? 'pmp' : 'klpf';
 }
@@ -76,7 +79,9 @@ const isLinear = (problem: Problem): boolean => motionsOf(problem).every(({ kind
 function noiseAxes(problem: Problem): number {
   const { states } = continuousPart(spaceOf(problem));
   const axesOf = (dynamics: StochasticMap): number[] =>
-    Array.from(dynamics.moves(firstSpan(problem, dynamics), states), (move) => (move.kind === 'general' ? 0 : move.noise.dimension));
+    Array.from(dynamics.moves(firstSpan(problem, dynamics), states), (move) =>
+      move.kind === 'general' ? 0 : move.noise.dimension,
+    );
   return Math.max(
     0,
     ...motionsOf(problem).flatMap((dynamics) =>
@@ -106,7 +111,11 @@ function noisesOf(problem: Problem): (Matrix | undefined)[] {
 
 function hasStillState(problem: Problem): boolean {
   const noises = noisesOf(problem);
-  return sizeOf(problem) > 1 && noiseAxes(problem) === 0 && range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0));
+  return (
+    sizeOf(problem) > 1 &&
+    noiseAxes(problem) === 0 &&
+    range(sizeOf(problem)).some((k) => noises.every((noise) => noise?.[k][k] === 0))
+  );
 }
 
 /** Whether a full grid takes well under a second a step. Heavy tails, a drift and a discrete state each multiply its cost. */
@@ -128,7 +137,9 @@ function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[
   const isFine = accuracy <= CELLS_ACCURACY;
   // Cells of a conditional grid need noise that is added. A full grid sums over the other kind, which is quick only in one state.
   if (noiseAxes(problem) > 0 && noisesOf(problem).every(Boolean) && size <= MOST_STATES)
-    return size === 1 && isFine && suitedScheme(problem) === 'wave' ? ['gaussian'] : ['gaussian', 'linearized', 'mixture'];
+    return size === 1 && isFine && suitedScheme(problem) === 'wave'
+      ? ['gaussian']
+      : ['gaussian', 'linearized', 'mixture'];
   if (size > MOST_STATES || (isFine && size <= 2) || !noisesOf(problem).every(Boolean))
     return ['gaussian', 'conditional'];
   if (size <= 2) return ['gaussian', 'linearized'];
@@ -188,7 +199,8 @@ export function chooseForms(
     ? ['mixture', 'gaussian', ...(size > MOST_GRIDDED ? (['linearized'] as const) : [])]
     : allowed(lowerForms(problem, sums === true, accuracy));
   // Beyond two states a grid takes many times as long as samples, and is worth that only for an accuracy that they do not reach.
-  const isWorthGrid = size <= (noiseAxes(problem) > 0 ? 1 : 2) || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
+  const isWorthGrid =
+    size <= (noiseAxes(problem) > 0 ? 1 : 2) || !lower.includes('mixture') || (accuracy ?? 1) <= CELLS_ACCURACY;
   const isGridded =
     points !== undefined || (isGridAsked ? suitedScheme(problem) !== 'klpf' : isWorthGrid && isGridQuick(problem));
   return [...lower, isGridded ? 'grid' : 'cloud'];

@@ -10,7 +10,9 @@ export interface Codec<Decoded = unknown, Encoded = unknown> {
   readonly _O: Encoded;
   readonly name: string;
   is(value: unknown): boolean;
-  decode(value: unknown): { readonly _tag: 'Left'; readonly left: unknown } | { readonly _tag: 'Right'; readonly right: unknown };
+  decode(
+    value: unknown,
+  ): { readonly _tag: 'Left'; readonly left: unknown } | { readonly _tag: 'Right'; readonly right: unknown };
 }
 
 export type Codecs = Readonly<Record<string, Codec>>;
@@ -57,17 +59,22 @@ function withNaN(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, withNaN(entry)]));
 }
 
-export const accepts = (codec: Codec, value: unknown): boolean => typeof withDecoded({ value: codec }, { value }) !== 'string';
+export const accepts = (codec: Codec, value: unknown): boolean =>
+  typeof withDecoded({ value: codec }, { value }) !== 'string';
 
 function faultOf(field: string, codec: Codec, given: unknown, [{ context, value, message }]: Errors): string {
   if (given === undefined || given === null) return `"${field}" is missing`;
-  if (Object.is(value, given)) return `"${field}" must be ${codec.name}, not ${show(given)}${message ? `: ${message}` : ''}`;
+  if (Object.is(value, given))
+    return `"${field}" must be ${codec.name}, not ${show(given)}${message ? `: ${message}` : ''}`;
   const path = [field, ...context.slice(1).map(({ key }) => key)].join('.');
   return `"${path}" must be ${context[context.length - 1].type.name}, not ${show(value)}`;
 }
 
 /** The event with its context decoded, or why that cannot be done. */
-export function withDecoded<Event extends Readonly<Record<string, unknown>>>(codecs: Codecs, event: Event): Event | string {
+export function withDecoded<Event extends Readonly<Record<string, unknown>>>(
+  codecs: Codecs,
+  event: Event,
+): Event | string {
   let decoded = event;
   for (const field in codecs) {
     const given = event[field];

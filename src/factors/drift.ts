@@ -1,7 +1,16 @@
 /** A drift with white noise, as maps that are each followed by Gaussian noise. */
 import type { Span } from '../events/event.js';
 import type { Normal } from '../kalman/normal.js';
-import { type Flat, flatOf, gramFlat, narrowRoot, rowsOf, squaredLengths, timesTransposed, transposeFlat } from '../math/flat.js';
+import {
+  type Flat,
+  flatOf,
+  gramFlat,
+  narrowRoot,
+  rowsOf,
+  squaredLengths,
+  timesTransposed,
+  transposeFlat,
+} from '../math/flat.js';
 import { constantTransition } from '../math/linear-transition.js';
 import { type Matrix, type Vector, zeros } from '../math/matrix.js';
 import type { NonlinearDynamics } from '../models/dynamics/dynamics.js';
@@ -25,9 +34,15 @@ export interface DriftNoise {
 /** A stiff drift forgets some noise at once, which no series in its slopes shows. So ∫ Φ Q Φᵀ dt is taken exactly for its Jacobian, and again for a later one. */
 function noiseOfStiffDrift({ root, span }: DriftFactor, jacobians: readonly Matrix[], size: number): DriftNoise {
   const Q = rowsOf(gramFlat(root, size), size);
-  const [middle, end] = jacobians.map((F) => constantTransition({ F, l: zeros(size), Q }, span.to - span.from).covariance);
+  const [middle, end] = jacobians.map(
+    (F) => constantTransition({ F, l: zeros(size), Q }, span.to - span.from).covariance,
+  );
   const covariance = flatOf(middle);
-  return { covariance, root: narrowRoot(covariance, size), nextOrder: middle.map((row, k) => Math.abs(row[k] - end[k][k])) };
+  return {
+    covariance,
+    root: narrowRoot(covariance, size),
+    nextOrder: middle.map((row, k) => Math.abs(row[k] - end[k][k])),
+  };
 }
 
 /**

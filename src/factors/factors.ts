@@ -9,7 +9,6 @@ import { type LogFunction, logSum } from '../math/log-function.js';
 import { diagonal, type Matrix, minus, scale, tabulate, zeros } from '../math/matrix.js';
 import type { NonlinearDynamics, Stepping } from '../models/dynamics/dynamics.js';
 import type { Flow } from '../models/dynamics/flow.js';
-import { withStandardNoise } from '../models/dynamics/move.js';
 import { whiteNoise } from '../models/dynamics/noise.js';
 import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
 import { checkPeriodsKept, type Space } from '../models/state/space.js';
@@ -122,7 +121,7 @@ export function mapFactors(dynamics: Stepping<string>, span: Span, space: Space)
       add({ map: move.map, outputs: size, noise: noiseOf(move.noise.gaussian), matrix });
       continue;
     }
-    const standard = withStandardNoise(move, size);
+    const standard = move.standard();
     if (!standard || size + standard.rank > MOST_STATES) return undefined;
     if (standard.rank > 0) add(appending(size, standard.rank));
     add({ map: standard.map, outputs: size, noise: noNoise(size) });

@@ -25,7 +25,13 @@ const MOST_ITERATIONS = 30;
 const MOST_HALVINGS = 10;
 
 /** By forward differences. A state that is zero and known is nudged by a share of how far it moves in `seconds`. Undefined where the drift has no value. */
-export function jacobianOfDrift(flow: Flow, at: ArrayLike<number>, t: number, scales: Vector, seconds: number): Matrix | undefined {
+export function jacobianOfDrift(
+  flow: Flow,
+  at: ArrayLike<number>,
+  t: number,
+  scales: Vector,
+  seconds: number,
+): Matrix | undefined {
   const state = Float64Array.from(at);
   const [slope, nudged] = [0, 1].map(() => new Float64Array(state.length).fill(NaN));
   flow.velocity(state, t, slope);
@@ -63,7 +69,8 @@ export class ImplicitStepper {
   advance(state: Float64Array, from: number, to: number, steps: number): void {
     const h = (to - from) / steps;
     this.seconds = NaN;
-    for (let step = 0; step < steps; step++) if (!this.stepOrHalves(state, from + step * h, h, 0)) return void state.fill(NaN);
+    for (let step = 0; step < steps; step++)
+      if (!this.stepOrHalves(state, from + step * h, h, 0)) return void state.fill(NaN);
   }
 
   private stepOrHalves(state: Float64Array, t: number, h: number, halvings: number): boolean {

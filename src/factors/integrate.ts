@@ -123,18 +123,23 @@ export function integrate(
     noiseShare = Math.max(noiseShare, ((seconds / 2) * added[k]) / (variances[k] += (seconds / 2) * added[k]));
   const share = INTEGRATION_SHARE * Math.min(accuracy, COARSEST);
   const scales = variances.map((variance, k) => Math.sqrt(variance) + 1e-9 * Math.abs(point[k]) + 1e-30);
-  const jacobian = (state: Vector, t: number): Matrix | undefined =>
-    jacobianOfDrift(flow, state, t, scales, seconds);
+  const jacobian = (state: Vector, t: number): Matrix | undefined => jacobianOfDrift(flow, state, t, scales, seconds);
 
   /** `centre` is the image of the mean. With it an error counts against the spread at the end too, since a state that starts out known may not stay so. */
-  const search = (mapOf: (steps: number) => PointMap, first: number, most: number, centre?: Vector): Found | undefined => {
+  const search = (
+    mapOf: (steps: number) => PointMap,
+    first: number,
+    most: number,
+    centre?: Vector,
+  ): Found | undefined => {
     for (let steps = first; steps <= most;) {
       const errors = mapOne(mapOf(steps), point);
       const finer = mapOne(mapOf(2 * steps), point);
       let excess = 0;
       for (let k = 0; k < size; k++) {
         const deviation = centre ? Math.abs(finer[k] - centre[k]) / 3 : 0;
-        const allowed = share * Math.max(Math.sqrt(variances[k]), deviation) + 1e-11 * (Math.abs(finer[k]) + Math.abs(point[k]));
+        const allowed =
+          share * Math.max(Math.sqrt(variances[k]), deviation) + 1e-11 * (Math.abs(finer[k]) + Math.abs(point[k]));
         errors[k] = finer[k] - errors[k];
         excess = Math.max(excess, Math.abs(errors[k]) / allowed);
       }
@@ -146,7 +151,15 @@ export function integrate(
   };
   const explicit = (first: number, most: number): Integration | undefined => {
     const found = search((steps) => explicitly(factor, steps), first, most);
-    return found && { ...found, map: explicitly(factor, found.steps, scales), outputs: size, evaluations: 4 * found.steps, noiseShare };
+    return (
+      found && {
+        ...found,
+        map: explicitly(factor, found.steps, scales),
+        outputs: size,
+        evaluations: 4 * found.steps,
+        noiseShare,
+      }
+    );
   };
   // So few steps cannot be far from stable unseen, and are not worth a Jacobian.
   const few = explicit(guess, 2);
@@ -165,7 +178,9 @@ export function integrate(
     const halfway = mapOne(implicitly({ ...factor, span: middle }, found.steps, scales), point);
     const jacobians = [jacobian(halfway, middle.to), jacobian(found.end, span.to)].flatMap((own) => (own ? [own] : []));
     const evaluations = 4 * IMPLICIT_COST * found.steps;
-    return jacobians.length === 2 ? { ...found, map: mapOf(found.steps), outputs: size, evaluations, noiseShare, jacobians } : undefined;
+    return jacobians.length === 2
+      ? { ...found, map: mapOf(found.steps), outputs: size, evaluations, noiseShare, jacobians }
+      : undefined;
   };
   const found =
     (stable > 4 * IMPLICIT_COST ? implicit(Math.min(stable / IMPLICIT_COST, MOST_STEPS)) : undefined) ??

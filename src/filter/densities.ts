@@ -12,6 +12,7 @@ import { matrix, options, squareMatrix, vector, whole } from '../support/argumen
 import { show } from '../support/messages.js';
 import { rescale } from '../transforms/masses.js';
 import { madeByHand } from './changed-density.js';
+import { couldBeEvidence } from './could-be-evidence.js';
 import type { Step } from './step.js';
 
 function spaceOfStep(name: string, step: Step<AnyDensity>): Space {
@@ -22,7 +23,7 @@ function spaceOfStep(name: string, step: Step<AnyDensity>): Space {
 }
 
 function byHand<D extends AnyDensity>(density: D): D {
-  madeByHand.add(density);
+  madeByHand.set(density, (before) => couldBeEvidence(before, density));
   return density;
 }
 

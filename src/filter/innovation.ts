@@ -61,26 +61,40 @@ class LazyInnovation implements Innovation {
 }
 
 /** The moments of s(x) v, with s at each end of the prediction's axes. */
-function scaledMoments(density: AnyDensity, scales: AdditiveReading['residuals'], noise: StateMoments): StateMoments {
+export function scaledNoise(
+  density: AnyDensity,
+  scales: AdditiveReading['residuals'],
+  noise: StateMoments,
+): StateMoments {
   const size = noise.mean.length;
   const map: PointMap = (points, count, out) => scales(points, count, out, true);
   const { mean, root } = normalOf(momentsOf(density));
   const { middle, spread } = differencesOf({ map, outputs: size }, mean, root, [], 1);
-  const products = addGram(gramFlat(middle, size), spread.map((own) => own || 0), size);
+  const products = addGram(
+    gramFlat(middle, size),
+    spread.map((own) => own || 0),
+    size,
+  );
   return {
     mean: noise.mean.map((own, k) => own * middle[k]),
     covariance: square(size, (i, j) => noise.covariance[i][j] * products[i * size + j]),
   };
 }
 
+export type ScaledNoise = typeof scaledNoise;
+
 /** Undefined unless the sensor's noise is added, and has a variance. */
-export function innovationOf(prediction: AnyDensity, likelihood: Likelihood): Innovation | undefined {
+export function innovationOf(
+  prediction: AnyDensity,
+  likelihood: Likelihood,
+  noiseUnder?: ScaledNoise,
+): Innovation | undefined {
   const { scaled, size, scan } = likelihood;
   const { additive } = scaled?.unscaled ?? likelihood;
   const noise = additive && !scan ? exactMoments(additive.noise) : undefined;
   if (!additive || !noise) return undefined;
   return new LazyInnovation(
     () => residualMoments(prediction, additive, size),
-    () => (scaled ? scaledMoments(prediction, scaled.scales, noise) : noise),
+    () => (scaled && noiseUnder?.(prediction, scaled.scales, noise)) ?? noise,
   );
 }

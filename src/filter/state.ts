@@ -5,7 +5,7 @@ import { type Fields, initialInputs, type Inputs } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { type SampleOptions, sampleSettings } from '../forms/cloud/settings.js';
 import { type AnyDensity, type FilterSettings, type FormName, formNamed } from '../forms/forms.js';
-import { GRID_ACCURACY, gridSettings } from '../forms/grid/lattice/settings.js';
+import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
 import type { Model } from '../forms/linearized/stored.js';
 import { type Distribution, distribution } from '../models/distributions/distribution.js';
 import { spaceOf, type Start } from '../models/problem.js';
@@ -67,7 +67,7 @@ export class Setup {
     if (given.startFrom !== undefined) callable('startFrom', given.startFrom);
     const accuracy = given.accuracy === undefined ? undefined : within('accuracy', given.accuracy, 1e-6, 10);
     this.settings = {
-      grid: gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
+      grid: toolkit.gridSettings(states, grid, periods, accuracy ?? GRID_ACCURACY),
       samples: sampleSettings(given.samples),
       accuracy,
       maxEvaluations: checkMaxEvaluations(given.maxEvaluations),

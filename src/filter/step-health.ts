@@ -38,9 +38,5 @@ export function healthOfStep(step: AnyStep, more?: ErrorSource): Health {
   const errors = errorsOfWatch(step);
   if (carried) errors.push(carried);
   if (more) errors.unshift(more);
-  return healthOf(
-    formOf(density, setting).assess(step, setting),
-    errors,
-    setting.accuracy,
-  );
+  return healthOf(formOf(density, setting).assess(step, setting), errors, setting.accuracy);
 }

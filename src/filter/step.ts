@@ -5,6 +5,7 @@ import type { LaplacePosterior } from '../density/laplace.js';
 import type { Inputs, SensorEvent, Span } from '../events/event.js';
 import type { ContinuousDensity, Density } from '../forms/continuous/density.js';
 import type { AnyDensity, FilterSettings, FormName, FormTable } from '../forms/forms.js';
+import type { gridSettings } from '../forms/grid/lattice/settings.js';
 import { type Random, seededRandom } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import type { Transition } from '../models/dynamics/transition.js';
@@ -12,7 +13,7 @@ import type { Likelihood } from '../models/sensors/likelihood.js';
 import type { Space } from '../models/state/space.js';
 import type { Observed, Watch, Watched } from '../truncation/watch.js';
 import type { CarriedError, FilterState, Memories, Proposal, Reset } from './entry.js';
-import type { Innovation } from './innovation.js';
+import type { Innovation, ScaledNoise } from './innovation.js';
 import type { Replayable } from './replayable.js';
 
 /** What was unusual about a step. Each is absent otherwise. */
@@ -34,8 +35,13 @@ export interface Marks {
 /** The code that only some filters need. The recursion is handed it and imports none of it, so that a bundler can drop what a page does not use. */
 export interface Toolkit {
   readonly table: FormTable;
-  /** Where a prior has its mass, for the signature of a checkpoint. */
-  locate(prior: Distribution): StateMoments;
+  readonly gridSettings: typeof gridSettings;
+  /** Where some independent priors have their mass, for the signature of a checkpoint. */
+  locate(priors: readonly Distribution[]): StateMoments;
+  /** For a filter that recovers with a discrete state. */
+  withEvenValues?(others: readonly Distribution[], state: string, labels: readonly string[]): Distribution;
+  /** The moments of a sensor's noise that has a `noiseScale`. */
+  scaledNoise?: ScaledNoise;
   /** The update of a density whose tails end at `reach` standard deviations, with the watch told of it. */
   watch?(update: BayesUpdate, reach: number): BayesUpdate;
   /** That watch after some transitions. */

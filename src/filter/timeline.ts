@@ -6,10 +6,8 @@ import { formOf } from '../forms/forms.js';
 import type { GridSettings } from '../forms/grid/lattice/settings.js';
 import { thicken } from '../math/covariance.js';
 import { range, scale, select } from '../math/matrix.js';
-import { categorical } from '../models/distributions/categorical.js';
 import { type Distribution, distribution } from '../models/distributions/distribution.js';
 import { normal } from '../models/distributions/gaussian.js';
-import { independent } from '../models/distributions/independent.js';
 import { checkDimension, type Space } from '../models/state/space.js';
 import { messageOf } from '../support/messages.js';
 import { named } from '../support/named.js';
@@ -325,11 +323,10 @@ export class Timeline {
         scale(select(thicken(density.covariance(), mean), axes), factor),
         states.slice(0, axes.length),
       );
-    if (!categories) return wide();
-    const even = categorical({
-      [states[axes.length]]: Object.fromEntries(categories.labels.map((label) => [label, 1])),
-    });
-    return axes.length === 0 ? even : independent([wide(), even]);
+    const discrete =
+      categories &&
+      this.setup.toolkit.withEvenValues?.(axes.length > 0 ? [wide()] : [], states[axes.length], categories.labels);
+    return discrete ?? wide();
   }
 
   /** Without a gate, a target that has jumped is not rejected but followed slowly. So for a filter that can recover, surprises count as misses too. */
@@ -392,7 +389,10 @@ export class Timeline {
     // The sum has been emptied, whatever the filter makes of its reading.
     const states = step.empties ?? (model && named(model.sensors, event.sensor)?.resets);
     if (states && !isTooOld && !this.state.isUnstarted)
-      this.state = { ...this.state, resets: [...(this.state.resets ?? []), { t: to, states }].sort((a, b) => a.t - b.t) };
+      this.state = {
+        ...this.state,
+        resets: [...(this.state.resets ?? []), { t: to, states }].sort((a, b) => a.t - b.t),
+      };
     const isBelieved = step.setting.surpriseLimit === Infinity ? true : undefined;
     const isApplied = rejection === undefined;
     const done = step.fit.replay;

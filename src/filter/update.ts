@@ -27,7 +27,9 @@ export function withUpdate(step: AnyStep, update: BayesUpdate): AnyStep {
     watched: isApplied ? update.watched : predicted.watched,
     rejection: isApplied ? undefined : UNEXPLAINED,
     innovation:
-      step.fit.update?.likelihood === likelihood ? step.innovation : innovationOf(predicted.density, likelihood),
+      step.fit.update?.likelihood === likelihood
+        ? step.innovation
+        : innovationOf(predicted.density, likelihood, step.setting.toolkit.scaledNoise),
     fit: {
       logScale: predicted.fit.logScale + (isApplied ? posterior.logEvidence : 0),
       isMiss: isApplied ? undefined : true,

@@ -7,7 +7,7 @@ import { watchOf } from '../filter/step.js';
 import type { Timeline } from '../filter/timeline.js';
 import { formNamed, formOf } from '../forms/forms.js';
 import { range } from '../math/matrix.js';
-import { splitPrior } from '../models/distributions/categorical.js';
+import { splitPrior } from '../models/distributions/split-prior.js';
 import type { ModelSignature } from '../models/signature.js';
 import { decodeData, encodeData } from '../support/plain-data.js';
 import type { Watch } from '../truncation/watch.js';
@@ -33,8 +33,7 @@ export function signatureOf(setup: Setup, model: ModelSignature = { names: [], n
   const { space, given, inputs } = setup;
   // A discrete state has no outline, so its probabilities stand beside that of the others.
   const parts = splitPrior(given.prior)?.parts;
-  const others = parts ? parts[0].others : given.prior;
-  const { mean, covariance } = others ? setup.toolkit.locate(others) : { mean: [], covariance: [] };
+  const { mean, covariance } = setup.toolkit.locate(parts ? parts[0].others : [given.prior]);
   return {
     names: [
       given.form ? ANY_FORM : given.samples ? 'samples' : 'grid',

@@ -53,7 +53,13 @@ interface Flat {
 }
 
 /** Gathers the values of an object, and those within them under paths such as `tank.level` and `position.0`. Those at the paths `whole` are not taken apart. */
-export function leavesOf(value: object, whole: readonly string[] = [], prefix = '', found: Flat = { keys: [], values: [] }, depth = 0): Flat {
+export function leavesOf(
+  value: object,
+  whole: readonly string[] = [],
+  prefix = '',
+  found: Flat = { keys: [], values: [] },
+  depth = 0,
+): Flat {
   for (const [key, inner] of Object.entries(value) as [string, unknown][]) {
     const isObject = typeof inner === 'object' && inner !== null && !whole.includes(prefix + key);
     // An object's own name is no column, or it would hide a field of that name within it.

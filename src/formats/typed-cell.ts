@@ -34,6 +34,7 @@ function* readingsOf(text: string, readNumber: NumberReader, isNumeric: boolean)
 /** The first reading that the codec accepts; or else the value as it came, which the filter then rejects with the reason. */
 export function typedValue(codec: Codec, given: unknown, readNumber: NumberReader): unknown {
   if (typeof given !== 'string') return given === undefined && !accepts(codec, given) ? null : given;
-  for (const reading of readingsOf(given.trim(), readNumber, !accepts(codec, []))) if (accepts(codec, reading)) return reading;
+  for (const reading of readingsOf(given.trim(), readNumber, !accepts(codec, [])))
+    if (accepts(codec, reading)) return reading;
   return given.trim() === '' ? null : given;
 }

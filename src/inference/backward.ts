@@ -90,7 +90,8 @@ export function backwardOver(leg: Leg, smoothed: AnyDensity, settings: FormSetti
   const found = unless(hasNoValue, () => exactly(leg, smoothed, settings));
   if (found && found.losses.massLost < MOST_LOST) return found;
   // No Gaussian can stand in for a mixture.
-  if (leg.to.kind === 'mixture') return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true, error: APPROXIMATED };
+  if (leg.to.kind === 'mixture')
+    return { ...(found ?? { density: leg.from, losses: NO_LOSSES }), isDoubtful: true, error: APPROXIMATED };
   const moments = smoothMoments(momentsOf(leg.from), leg.transitions, momentsOf(smoothed), smoothed.periods);
   return {
     ...gaussianLike(FORMS[smoothed.kind === 'mixture' ? 'linearized' : smoothed.form], smoothed, moments, settings),

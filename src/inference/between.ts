@@ -15,7 +15,11 @@ import { joinedLegs } from './joined-legs.js';
 const MOST_LEGS = 128;
 
 /** The legs up to each of some times in order, and then up to the end of the course. */
-function piecesOf({ start, events, predictor: { predictFrom, divisible } }: Course, density: AnyDensity, times: readonly number[]): Leg[][] {
+function piecesOf(
+  { start, events, predictor: { predictFrom, divisible } }: Course,
+  density: AnyDensity,
+  times: readonly number[],
+): Leg[][] {
   const pieces: Leg[][] = [];
   let state: FilterState = { ...start, density, misses: 0, missedShift: 0, recentSurprise: 0 };
   let joined: Leg[] = [];
@@ -59,7 +63,9 @@ export function smoothBetween(
 ): SmoothedBetween[] {
   const pieces = piecesOf(course, first, times);
   if (refit && pieces.flat().every((leg) => leg instanceof LinearizedLeg))
-    return refit(pieces as LinearizedLeg[][]).slice(0, -1).map((density) => ({ density }));
+    return refit(pieces as LinearizedLeg[][])
+      .slice(0, -1)
+      .map((density) => ({ density }));
   const end = pieces.flat().at(-1)?.to;
   // These samples are new, and no smoothed one descends from them. So they are weighted by what the future says.
   let density = (end?.kind === 'cloud' && backToPoints(end, end)?.(smoothed)?.density) || smoothed;

@@ -6,7 +6,19 @@ import { UNEXPLAINED } from '../filter/update.js';
 import type { GaussianDensity } from '../forms/gaussian/density.js';
 import { gaussianForm } from '../forms/gaussian/points.js';
 import { readingAround } from '../forms/gaussian/update.js';
-import { apply, dot, invert, minus, multiply, plus, range, safeCholesky, scale, select, type Vector } from '../math/matrix.js';
+import {
+  apply,
+  dot,
+  invert,
+  minus,
+  multiply,
+  plus,
+  range,
+  safeCholesky,
+  scale,
+  select,
+  type Vector,
+} from '../math/matrix.js';
 import type { Move } from '../models/dynamics/move.js';
 import { affineOf } from '../models/dynamics/transition.js';
 import { dynamicsOf, type Problem, spaceOf } from '../models/problem.js';
@@ -35,7 +47,9 @@ const columnsOf = memoizeWeakly((events: readonly SensorEvent[]) => {
   return (field: string): Float64Array => {
     const column =
       known.get(field) ??
-      Float64Array.from(events, ({ [field]: value }) => (typeof value === 'number' ? value : isMissing(value) ? NaN : Infinity));
+      Float64Array.from(events, ({ [field]: value }) =>
+        typeof value === 'number' ? value : isMissing(value) ? NaN : Infinity,
+      );
     known.set(field, column);
     return column;
   };
@@ -66,14 +80,20 @@ function whiteSensorOf(
   const columns = fields.map(columnsOf(events));
   const whitened = (places: Vector): WhiteField[] | undefined => {
     const root = safeCholesky(select(noise.covariance, places), 0);
-    const rows = scale(places.map((k) => matrix[k]), -1);
+    const rows = scale(
+      places.map((k) => matrix[k]),
+      -1,
+    );
     return (
       root &&
       invert(root).map((weights, i) => ({
         weights,
         columns: places.slice(0, i + 1).map((k) => columns[k]),
         reading: readingBy(multiply([weights], rows)[0]),
-        offset: dot(weights, places.map((k) => offsets[k])),
+        offset: dot(
+          weights,
+          places.map((k) => offsets[k]),
+        ),
         logScale: -Math.log(root[i][i] * Math.sqrt(2 * Math.PI)),
       }))
     );
@@ -92,7 +112,12 @@ function whiteSensorOf(
 }
 
 /** The log-likelihood of the fields that an event has, as they are applied. NaN for a glitch, and undefined if it has none. */
-function update(moments: PackedKalman, fields: readonly WhiteField[], place: number, limit: number): number | undefined {
+function update(
+  moments: PackedKalman,
+  fields: readonly WhiteField[],
+  place: number,
+  limit: number,
+): number | undefined {
   let log = 0;
   let count = 0;
   for (let i = 0; i < fields.length; i++) {

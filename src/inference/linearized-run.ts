@@ -88,7 +88,8 @@ export function smoothRun(
   const places = [0, ...counts.reverse().map((count) => factors.length - count)];
   const later = smoothed === end ? undefined : laterFactor(end, momentsOf(smoothed));
   const linearizing = { rule: 'regression', accuracy } as const;
-  const densityOf = (normal: SmoothedNormal): LinearizedDensity => linearizedAt(end, normal, 'regression', normal.error);
+  const densityOf = (normal: SmoothedNormal): LinearizedDensity =>
+    linearizedAt(end, normal, 'regression', normal.error);
   const given = { start, factors: later ? [...factors.reverse(), later] : factors.reverse() };
   const { normals, sequence } = smoothSequence(given, places, linearizing);
   const information = once(() => laterInformation(sequence));
@@ -108,7 +109,11 @@ export function smoothRun(
         factors: parts.flat(),
         beyond: information()[to]?.ofState,
       };
-      return smoothSequence(stretch, parts.map(({ length }) => (count += length)), linearizing).normals.map(densityOf);
+      return smoothSequence(
+        stretch,
+        parts.map(({ length }) => (count += length)),
+        linearizing,
+      ).normals.map(densityOf);
     },
   };
 }

@@ -232,7 +232,11 @@ export class Smoother {
     let count = held.length - 1;
     while (count > 0 && !(memory.before(held[count].legs, held[count - 1].update) < FORGOTTEN && count <= most))
       count--;
-    if (count === 0 && held[0].ticks.length === 0 && held.slice(1, most + 1).every(({ standard, ticks }) => standard?.kernel && ticks.length === 0)) {
+    if (
+      count === 0 &&
+      held[0].ticks.length === 0 &&
+      held.slice(1, most + 1).every(({ standard, ticks }) => standard?.kernel && ticks.length === 0)
+    ) {
       this.packed ??= new GaussianRun(held[0].density);
       held.slice(0, most).forEach(({ event, update, standard }, i) => {
         const kernel = held[i + 1].standard?.kernel;

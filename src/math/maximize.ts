@@ -2,7 +2,23 @@
  * Newton's method in the unit box, for a log-likelihood that is costly, a little rough, and may have no value. The whole curvature takes the square of
  * the axes in values, so in many axes it is learned from the slopes on the way up (BFGS), and measured only at the top.
  */
-import { add, apply, diagonal, dot, mapEigenvalues, type Matrix, minus, outer, range, sandwich, select, square, tabulate, type Vector, zeros } from './matrix.js';
+import {
+  add,
+  apply,
+  diagonal,
+  dot,
+  mapEigenvalues,
+  type Matrix,
+  minus,
+  outer,
+  range,
+  sandwich,
+  select,
+  square,
+  tabulate,
+  type Vector,
+  zeros,
+} from './matrix.js';
 
 /** -Infinity at a bad point. */
 export type Objective = (point: Vector) => Promise<number>;

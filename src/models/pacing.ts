@@ -14,7 +14,10 @@ function readsInterval(problem: Problem, motion: Motion): boolean {
     const event = { t: 2, sensor: String(motion.on) };
     const [move] = motion.moves({ start: 0, from: 2, to: 2, since, inputs, event }, states);
     if (move.kind === 'general') return '';
-    const point = Array.from({ length: states.length + (move.kind === 'additive' ? 0 : move.noise.dimension) }, () => 0.7);
+    const point = Array.from(
+      { length: states.length + (move.kind === 'additive' ? 0 : move.noise.dimension) },
+      () => 0.7,
+    );
     return String([mapOne(move.map, point, states.length), move.noise.gaussian?.covariance]);
   };
   return unless(hasNoValue, () => markAfter(0) !== markAfter(1)) ?? true;
@@ -26,7 +29,9 @@ function readsInterval(problem: Problem, motion: Motion): boolean {
  */
 export function pacingInputs(problem: Problem): string[] {
   const motions = motionsOf(problem);
-  const hasOwnClock = motions.some((motion) => driverOf(motion) === undefined || ('moves' in motion && motion.isDivisible));
+  const hasOwnClock = motions.some(
+    (motion) => driverOf(motion) === undefined || ('moves' in motion && motion.isDivisible),
+  );
   return motions.flatMap((motion) => {
     const on = driverOf(motion);
     if (on === undefined || ('moves' in motion && motion.isDivisible)) return [];

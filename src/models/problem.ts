@@ -5,7 +5,7 @@ import { mapOne } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
 import { callable, finite, type Interval, options } from '../support/arguments.js';
 import type { Settled } from '../support/settled.js';
-import { splitPrior } from './distributions/categorical.js';
+import { splitPrior } from './distributions/split-prior.js';
 import { distribution, type Distribution, stateNames } from './distributions/distribution.js';
 import { driverOf, type Dynamics, inOrder, isFlowing, type Motion, partsOf } from './dynamics/dynamics.js';
 import { velocities } from './dynamics/flow.js';

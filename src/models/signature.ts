@@ -60,7 +60,11 @@ export function modelSignature(problem: Problem): ModelSignature {
     if (move.kind === 'general') return [to, logAt(move.logDensitiesFrom(Float64Array.from(place)), place)];
     return [
       to,
-      ...mapOne(move.map, move.kind === 'additive' ? place : [...place, ...zeros(move.noise.dimension).fill(0.1)], place.length),
+      ...mapOne(
+        move.map,
+        move.kind === 'additive' ? place : [...place, ...zeros(move.noise.dimension).fill(0.1)],
+        place.length,
+      ),
       ...(move.noise.gaussian?.covariance.flat() ?? [Number(move.noise.peak.toPrecision(2))]),
     ];
   };

@@ -68,7 +68,9 @@ export function simulate(
       counts[next]++;
 
       const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, truth), t: to };
-      const fault = sensor?.codecs ? withDecoded(sensor.codecs, given) : faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
+      const fault = sensor?.codecs
+        ? withDecoded(sensor.codecs, given)
+        : faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
       if (typeof fault === 'string')
         throw new TypeError(
           `To simulate "${name}", simulation.schedule.${name}.values must supply its fields: ${fault}.`,

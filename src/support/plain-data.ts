@@ -32,6 +32,8 @@ export function toJson(value: object): string {
   const text = JSON.stringify(value);
   if (!/[[,]null/.test(text)) return text;
   return JSON.stringify(value, function (this: unknown, _, entry: unknown) {
-    return Array.isArray(this) && (entry === Infinity || entry === -Infinity) ? `${entry < 0 ? '-' : ''}${INFINITE}` : entry;
+    return Array.isArray(this) && (entry === Infinity || entry === -Infinity)
+      ? `${entry < 0 ? '-' : ''}${INFINITE}`
+      : entry;
   }).replaceAll(/"(-?)\\u0000infinite"/g, (_, sign: string) => `${sign}1e999`);
 }

@@ -80,7 +80,10 @@ it.each([
       ]),
     /diffuse: diffusion is indefinite/,
   ],
-  [() => sensor({ fields: ['a', 'b'], measure: () => 0, noise }), /noise has 1 axes, but there are 2 fields/],
+  [
+    () => sensor({ fields: ['a', 'b'], measure: () => 0, noise: gaussian({ covariance: [1] }) }),
+    /noise has 1 axes, but there are 2 fields/,
+  ],
   [() => sensor({ fields: ['t'], measure: () => 0, noise }), /"t".*reserved/],
   [() => pointMassFilter(walk(undefined, point(0))), /noise is singular/],
   [() => reading(0.5), /noise must be a distribution/],

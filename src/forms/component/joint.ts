@@ -32,7 +32,10 @@ export function withNoiseStates(density: ComponentDensity, whole: number): Compo
   const size = mean.length;
   const wider = identityFlat(whole);
   for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) wider[i * whole + j] = root[i * size + j];
-  return density.changed({ mean: join(mean, zeros(whole - size)), root: wider }, resized(density.anyShape, size, whole));
+  return density.changed(
+    { mean: join(mean, zeros(whole - size)), root: wider },
+    resized(density.anyShape, size, whole),
+  );
 }
 
 /** The marginal of the true states, which keeps the joint density for the step that it is for. */
@@ -44,7 +47,10 @@ export function marginalOf(joint: ComponentDensity): ComponentDensity {
 }
 
 /** The joint state as an affine function of the true one, plus noise. For a root [L, 0; M, N], the slopes are [I; M L⁻¹] and the noise is [0; N]. */
-export function givenState({ normal: { mean, root }, states: { length: size } }: ComponentDensity): Affine & { covariance: Flat } {
+export function givenState({
+  normal: { mean, root },
+  states: { length: size },
+}: ComponentDensity): Affine & { covariance: Flat } {
   const whole = mean.length;
   return {
     centre: mean.slice(0, size),

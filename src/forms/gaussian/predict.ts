@@ -10,7 +10,7 @@ import type { Distribution } from '../../models/distributions/distribution.js';
 import { normal } from '../../models/distributions/gaussian.js';
 import type { Motion, NonlinearDynamics } from '../../models/dynamics/dynamics.js';
 import { velocities } from '../../models/dynamics/flow.js';
-import { affineMove, type Move, type StochasticMove, withStandardNoise } from '../../models/dynamics/move.js';
+import { affineMove, type Move, type StochasticMove } from '../../models/dynamics/move.js';
 import { whiteNoise } from '../../models/dynamics/noise.js';
 import { overflow } from '../../support/messages.js';
 import type { GaussianDensity } from './density.js';
@@ -50,9 +50,12 @@ const moveThrough = (centre: Vector, value: Vector, matrix: Matrix, noise: Distr
 function throughStochastic(density: GaussianDensity, move: StochasticMove): GaussianPrediction | undefined {
   const centre = density.normal.mean;
   const size = centre.length;
-  const standard = withStandardNoise(move, size);
+  const standard = move.standard();
   const still = zeros(standard?.rank ?? 0);
-  const scales = join(deviationsOf(density), still.map(() => 1));
+  const scales = join(
+    deviationsOf(density),
+    still.map(() => 1),
+  );
   const fit = standard && affineFit(standard.map, size, join(centre, still), scales);
   if (!fit) return undefined;
   const matrix = fit.matrix.map((row) => row.slice(0, size));

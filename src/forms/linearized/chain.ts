@@ -16,11 +16,7 @@ export function originsOf({ factor, model }: LinearTransition): ChainFactor['ori
 }
 
 /** One affine model for some in a row: A = Aₙ … A₁ and Q ← Aᵢ Q Aᵢᵀ + Qᵢ. A tilt on a later state is one on the first, and a shift of the result. */
-export function chained(
-  before: Filtered,
-  parts: readonly LinearTransition[],
-  factor: ChainFactor,
-): LinearTransition {
+export function chained(before: Filtered, parts: readonly LinearTransition[], factor: ChainFactor): LinearTransition {
   const size = before.mean.length;
   // The product so far, transposed.
   let columns: Flat = identityFlat(size);
@@ -49,7 +45,11 @@ export const chainOf = (space: Space, before: Filtered, parts: readonly LinearTr
   chained(before, parts, { kind: 'chain', space, origins: parts.flatMap(originsOf) });
 
 /** A chain's own transitions, linearized along the path that a Gaussian at its start takes. */
-export function unchained({ origins, space }: ChainFactor, start: Normal, linearizing: Linearizing): LinearTransition[] {
+export function unchained(
+  { origins, space }: ChainFactor,
+  start: Normal,
+  linearizing: Linearizing,
+): LinearTransition[] {
   const parts: LinearTransition[] = [];
   const first = startAt(start);
   const latest = (): Filtered => parts.at(-1)?.after ?? first;

@@ -5,7 +5,14 @@ import { join, minus, plus } from '../../math/matrix.js';
 import { hasNoValue, unless } from '../../support/failures.js';
 import { chained, unchained } from './chain.js';
 import { ERROR_SAMPLES, REMAINDERS, setOf, sizeOfSet, UNCORRECTED, withAllSets, withErrors } from './error-samples.js';
-import { endOf, type Filtered, type LinearFactor, type Linearizing, type LinearTransition, type Sequence } from './linear-factor.js';
+import {
+  endOf,
+  type Filtered,
+  type LinearFactor,
+  type Linearizing,
+  type LinearTransition,
+  type Sequence,
+} from './linear-factor.js';
 import { linearizeMeasurement } from './measurements.js';
 import { linearizeDrift, linearizeMap } from './transitions.js';
 
@@ -26,7 +33,12 @@ export function laterInformation({ factors, beyond }: Omit<Sequence, 'start'>): 
     const later = all[i + 1]?.ofState;
     const ofResult = isMeasurement ? undefined : later && beforeNoise(later, model.covariance, model.value);
     const own = isMeasurement ? beforeReading(model, later) : ofResult && beforeMap(model, ofResult);
-    if (own) all[i] = { ofState: model.tilt ? { ...own, gradient: plus(own.gradient, model.tilt) } : own, ofResult, ofNext: later };
+    if (own)
+      all[i] = {
+        ofState: model.tilt ? { ...own, gradient: plus(own.gradient, model.tilt) } : own,
+        ofResult,
+        ofNext: later,
+      };
   }
   return all;
 }
@@ -81,7 +93,9 @@ export function relinearizeOnce(sequence: Sequence, linearizing: Linearizing): R
   let filtered = withErrors(start, join(start.errors, setOf(start, REMAINDERS)));
   for (const [i, linear] of sequence.factors.entries()) {
     const added = i === older ? minus(setOf(filtered, REMAINDERS), setOf(filtered, OLDER)) : undefined;
-    const before = added ? withErrors(filtered, join(filtered.errors.slice(0, lengthOfUsualSets(filtered)), added)) : filtered;
+    const before = added
+      ? withErrors(filtered, join(filtered.errors.slice(0, lengthOfUsualSets(filtered)), added))
+      : filtered;
     const next = unless(hasNoValue, () => linearizeAgain(before, linear, linearizing, later[i]));
     if (!next) return undefined;
     factors.push(next);

@@ -39,7 +39,11 @@ function smoothedAt(sequence: Sequence, places: readonly number[], isSettled: bo
 }
 
 /** The state after so many factors, for each of some `places` in order, given all of them; and the factors as they were last linearized. */
-export function smoothSequence(given: Sequence, places: readonly number[], linearizing: Linearizing): { normals: SmoothedNormal[]; sequence: Sequence } {
+export function smoothSequence(
+  given: Sequence,
+  places: readonly number[],
+  linearizing: Linearizing,
+): { normals: SmoothedNormal[]; sequence: Sequence } {
   let sequence = given;
   let smoothed = smoothedAt(sequence, places, false);
   let changes: number[] | undefined;

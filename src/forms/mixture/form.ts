@@ -3,7 +3,8 @@ import { momentsOf } from '../../density/answers.js';
 import { type Computed, type Form, holdIn, type Weighted } from '../../density/form.js';
 import { type Assessment, CUT_SHORT, type ErrorSource, NO_LOSSES } from '../../density/health.js';
 import { sum } from '../../math/matrix.js';
-import { splitPrior } from '../../models/distributions/categorical.js';
+import { together } from '../../models/distributions/categorical.js';
+import { splitPrior } from '../../models/distributions/split-prior.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { outsideBounds } from '../../models/state/bounds.js';
 import { continuousPart, type Space } from '../../models/state/space.js';
@@ -78,13 +79,14 @@ function fromPrior(prior: Distribution, space: Space, settings: FormSettings): C
       `A new start must have the discrete state too, with the values ${space.categories?.labels.join(', ')}. Put categorical({ … }) last in it.`,
     );
   if (space.bounds && !split) return { density: freeOfBounds(prior, space, settings), losses: NO_LOSSES };
-  const parts = split?.parts ?? [{ index: 0, weight: 1, others: prior }];
+  const parts = split?.parts ?? [{ index: 0, weight: 1, others: [prior] }];
   const hold = memoize((others: Distribution) => partsOf(others, continuousPart(space), settings, parts.length));
-  const components = parts.flatMap(({ index, weight, others }): Component[] =>
-    others
-      ? hold(others).map((part) => ({ index, weight: weight * part.weight, density: part.density }))
-      : [{ index, weight }],
-  );
+  const components = parts.flatMap(({ index, weight, others }): Component[] => {
+    const whole = together(others);
+    return whole
+      ? hold(whole).map((part) => ({ index, weight: weight * part.weight, density: part.density }))
+      : [{ index, weight }];
+  });
   return { density: new MixtureDensity(space, components), losses: NO_LOSSES };
 }
 

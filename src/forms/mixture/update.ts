@@ -37,7 +37,10 @@ function likelihoodGiven(likelihood: Likelihood, size: number, value: number): L
     terms: terms.map((term) => given(term, size, value)),
     lenientTerms: lenientTerms.map((term) => given(term, size, value)),
     scan: scan && { ...scan, detections: scan.detections.map((own) => likelihoodGiven(own, size, value)) },
-    scaled: scaled && { unscaled: likelihoodGiven(scaled.unscaled, size, value), scales: given(scaled.scales, size, value) },
+    scaled: scaled && {
+      unscaled: likelihoodGiven(scaled.unscaled, size, value),
+      scales: given(scaled.scales, size, value),
+    },
     reads: reads && { ...reads, map: given(reads.map, size, value) },
     additive: additive && {
       ...additive,

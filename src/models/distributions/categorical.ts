@@ -2,7 +2,6 @@ import { range, sum } from '../../math/matrix.js';
 import { indexSampler } from '../../math/random.js';
 import { within } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import type { Categories } from '../state/space.js';
 import { type Distribution, type NamesIn, type PerAxis, splitAxes } from './distribution.js';
 import { independent } from './independent.js';
 
@@ -47,42 +46,17 @@ export function categorical<State extends Readonly<Record<string, PerAxis<number
   };
 }
 
-/** A value of a discrete state, by its place, with the distribution of the other states if there are any. */
-export interface PriorPart {
-  readonly index: number;
-  readonly weight: number;
-  readonly others?: Distribution;
-}
+/** Some distributions as one. Undefined if there are none. */
+export const together = (all: readonly Distribution[]): Distribution | undefined =>
+  all.length > 1 ? independent(all) : all.at(0);
 
-const hasCategories = ({ categories, factors, components }: Distribution): boolean =>
-  categories !== undefined || (factors ?? components?.map((part) => part.distribution) ?? []).some(hasCategories);
-
-/** Takes a prior with a discrete state apart. Undefined if it has none. */
-export function splitPrior(prior: Distribution): { categories: Categories; parts: PriorPart[] } | undefined {
-  if (!hasCategories(prior)) return undefined;
-  if (prior.categories) {
-    const { probabilities, ...categories } = prior.categories;
-    return { categories, parts: probabilities.flatMap((weight, index) => (weight > 0 ? { index, weight } : [])) };
-  }
-  const [before, members] = [
-    prior.factors?.slice(0, -1) ?? [],
-    prior.components ?? [{ weight: 1, distribution: prior.factors?.at(-1) as Distribution }],
-  ];
-  const splits = members.map((member) => splitPrior(member.distribution));
-  const categories = splits[0]?.categories;
-  if (
-    !categories ||
-    before.some(hasCategories) ||
-    splits.some((split) => String(split?.categories.labels) !== String(categories.labels))
-  )
-    throw new RangeError(
-      'A prior can have one discrete state, and it must be the last. For several, make one of their combinations.',
-    );
-  const parts = splits.flatMap((split, i) =>
-    (split?.parts ?? []).map(({ index, weight, others }) => {
-      const all = [...before, ...(others ? [others] : [])];
-      return { index, weight: weight * members[i].weight, others: all.length > 1 ? independent(all) : all.at(0) };
-    }),
-  );
-  return { categories, parts };
-}
+/** Some states with a discrete one after them, whose values are all as likely. */
+export const withEvenValues = (
+  others: readonly Distribution[],
+  state: string,
+  labels: readonly string[],
+): Distribution =>
+  together([
+    ...others,
+    categorical({ [state]: Object.fromEntries(labels.map((label) => [label, 1])) }),
+  ]) as Distribution;

@@ -1,11 +1,11 @@
 import { covarianceRoot, isSingular, thicken } from '../../math/covariance.js';
 import type { LogFunction } from '../../math/log-function.js';
-import { apply, type Matrix, plus, select, type Vector, zeros , identity, scale } from '../../math/matrix.js';
+import { apply, type Matrix, plus, select, type Vector, zeros, identity, scale } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options } from '../../support/arguments.js';
 import { once } from '../../support/memoize.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type NamesIn, type PerAxis , withAnyAxes } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis, withAnyAxes } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /** For a covariance that is not singular. */

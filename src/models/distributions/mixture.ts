@@ -3,7 +3,7 @@ import { sum } from '../../math/matrix.js';
 import { indexSampler } from '../../math/random.js';
 import { positive } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
-import { distribution, type Distribution, type NamesOf , withAnyAxes } from './distribution.js';
+import { distribution, type Distribution, type NamesOf, withAnyAxes } from './distribution.js';
 
 /**
  * A weighted mixture of distributions. The weights need not add up to one.

@@ -6,7 +6,7 @@ import { apply, cholesky, plus, select, zeros } from '../../math/matrix.js';
 import { standardNormal } from '../../math/random.js';
 import { options, positive } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
-import { type Distribution, namedVector, type NamesIn, type PerAxis , withAnyAxes } from './distribution.js';
+import { type Distribution, namedVector, type NamesIn, type PerAxis, withAnyAxes } from './distribution.js';
 import { ellipsoid } from './ellipsoid.js';
 
 /**

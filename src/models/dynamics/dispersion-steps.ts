@@ -21,7 +21,11 @@ function leftOutOfNoise(dispersion: Dispersion, state: Vector): number[] {
   const value = dispersionAt(dispersion, state);
   // For each column, the change of B along it. Beyond where G has a value it counts as constant.
   const slopes = range(rank).map((j) => {
-    const beside = (side: number): Vector => dispersionAt(dispersion, state.map((own, k) => own + side * value[k * rank + j]));
+    const beside = (side: number): Vector =>
+      dispersionAt(
+        dispersion,
+        state.map((own, k) => own + side * value[k * rank + j]),
+      );
     return unless(hasNoValue, () => minus(beside(0.5), beside(-0.5))) ?? zeros(value.length);
   });
   return squaredLengths(value, state.length).map((variance, i) => {
@@ -85,7 +89,13 @@ function errorOfSubstep(
  */
 export function dispersed(drift: NonlinearDynamics, over: DispersionOver): DispersedDynamics {
   const noise = noiseSteps(over);
-  const endOfSubstep = (span: Span, states: readonly string[], now: Moments, tolerance: number, longest: number): { to: number; error: number } => {
+  const endOfSubstep = (
+    span: Span,
+    states: readonly string[],
+    now: Moments,
+    tolerance: number,
+    longest: number,
+  ): { to: number; error: number } => {
     const left = span.to - span.from;
     // Where G has no value at the mean, no shorter substep would help.
     dispersionAt(over(span, states), now.mean);

@@ -66,7 +66,14 @@ export function dispersionOver(dispersion: StateFunction<Context>, diffusion: Va
 const NUDGE = 1e-3;
 
 /** Writes v(x, u) = B u - ½ Σⱼ ∂ⱼBⱼ, where ∂ⱼ is along column j: the second term is what turns Itô's equation into Stratonovich's. `B` is B at the points. */
-function velocity({ size, rank, map }: Dispersion, points: Float64Array, B: Float64Array, joint: Float64Array, count: number, out: Float64Array): void {
+function velocity(
+  { size, rank, map }: Dispersion,
+  points: Float64Array,
+  B: Float64Array,
+  joint: Float64Array,
+  count: number,
+  out: Float64Array,
+): void {
   out.fill(0, 0, count * size);
   withBatch(size, ({ points: nudged }) =>
     withBatch(size * rank, ({ points: beside }) => {
@@ -108,7 +115,8 @@ const flowOfNoise =
         STAGES.forEach(([weight, reach], stage) => {
           map(points, count, B, stage > 0);
           for (let at = 0; stage === 0 && at < start.length; at++)
-            for (let j = 0; j < rank; j++) euler[at] += B[at * rank + j] * joint[Math.floor(at / size) * width + size + j];
+            for (let j = 0; j < rank; j++)
+              euler[at] += B[at * rank + j] * joint[Math.floor(at / size) * width + size + j];
           velocity(dispersion, points, B, joint, count, slope);
           for (let at = 0; at < start.length; at++) {
             images[at] += weight * slope[at];
@@ -131,6 +139,8 @@ export const noiseSteps = (over: DispersionOver): StochasticMap => ({
   moves(span, states) {
     const dispersion = span.to > span.from ? over(span, states) : undefined;
     if (!dispersion?.rank) return [];
-    return [{ kind: 'stochastic', key: '', noise: standardNoise(dispersion.rank), map: flowOfNoise(dispersion) }];
+    const { rank } = dispersion;
+    const map = flowOfNoise(dispersion);
+    return [{ kind: 'stochastic', key: '', noise: standardNoise(rank), map, standard: () => ({ map, rank }) }];
   },
 });

@@ -75,13 +75,7 @@ export type Dynamics = Motion | DispersedDynamics;
 
 /** A model that the forms follow as it is. */
 export type Motion =
-  | LinearDynamics
-  | NonlinearDynamics
-  | LinearMap
-  | NonlinearMap
-  | StochasticMap
-  | TransitionDensity
-  | MarkovChain;
+  LinearDynamics | NonlinearDynamics | LinearMap | NonlinearMap | StochasticMap | TransitionDensity | MarkovChain;
 
 export const partsOf = (dynamics: Dynamics): Motion[] =>
   dynamics.kind === 'dispersed' ? [dynamics.drift, dynamics.noise] : [dynamics];

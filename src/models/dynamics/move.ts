@@ -1,5 +1,3 @@
-import { withBatch } from '../../math/batch.js';
-import { noiseRoot } from '../../math/covariance.js';
 import type { LogFunction } from '../../math/log-function.js';
 import { join, type Matrix, plus, type Vector } from '../../math/matrix.js';
 import { mapOne, type PointMap } from '../../math/point-map.js';
@@ -33,6 +31,8 @@ export interface StochasticMove extends Keyed {
   /** Each of its points is a state and then a value of the noise. */
   readonly map: PointMap;
   readonly noise: Distribution;
+  /** The same move with standard noise. Undefined unless the noise is Gaussian. */
+  standard(): StandardMove | undefined;
 }
 
 /** One step of the state in discrete time. */
@@ -50,27 +50,6 @@ export function sampleMove(move: Move, state: Vector, random: Random): Vector {
 export interface StandardMove {
   readonly map: PointMap;
   readonly rank: number;
-}
-
-/** Undefined unless the noise is Gaussian. */
-export function withStandardNoise({ map, noise }: StochasticMove, size: number): StandardMove | undefined {
-  if (!noise.gaussian) return undefined;
-  const { mean, covariance } = noise.gaussian;
-  const root = noiseRoot(covariance);
-  const rank = root[0].length;
-  const standard: PointMap = (points, count, images) =>
-    withBatch(size + mean.length, ({ points: joint }) => {
-      for (let p = 0, from = 0, to = 0; p < count; p++, from += rank) {
-        for (let k = 0; k < size; k++) joint[to++] = points[from++];
-        for (let j = 0; j < mean.length; j++) {
-          let w = mean[j];
-          for (let a = 0; a < rank; a++) w += root[j][a] * points[from + a];
-          joint[to++] = w;
-        }
-      }
-      map(joint, count, images);
-    });
-  return { map: standard, rank };
 }
 
 const identities = new WeakMap<Distribution, number>();

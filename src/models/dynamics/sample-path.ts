@@ -15,7 +15,14 @@ import { Tracer } from './tracer.js';
 const SUBSTEPS = 64;
 
 /** Draws the state at the end of a span. */
-function samplePath(dynamics: Dynamics, start: Vector, span: Span, random: Random, states: readonly string[], substeps = SUBSTEPS): Vector {
+function samplePath(
+  dynamics: Dynamics,
+  start: Vector,
+  span: Span,
+  random: Random,
+  states: readonly string[],
+  substeps = SUBSTEPS,
+): Vector {
   let state = start;
   if (dynamics.kind === 'dispersed') return sampleInTurns(dynamics, start, span, random, states);
   if (dynamics.kind !== 'nonlinear') {

@@ -1,8 +1,11 @@
+import { withBatch } from '../../math/batch.js';
+import { noiseRoot } from '../../math/covariance.js';
+import type { PointMap } from '../../math/point-map.js';
 import { callable, options } from '../../support/arguments.js';
 import { distribution, type Distribution } from '../distributions/distribution.js';
 import { perPoint, type StateVector } from '../state/state-function.js';
 import { type Context, type StochasticMap, varying, type Varying } from './dynamics.js';
-import { noiseKey, type StochasticMove } from './move.js';
+import { noiseKey, type StandardMove, type StochasticMove } from './move.js';
 import { contextKey, type DivisibleTiming, stepping, stepTimes } from './timing.js';
 
 /** g(x, w). It writes the next state to `out`, or returns it if there is one state. Do not wrap periodic states. */
@@ -13,6 +16,26 @@ export type StochasticMapOptions = DivisibleTiming & {
   /** w, with any number of axes. One variance alone is one axis. */
   readonly noise: Varying<Distribution>;
 };
+
+function withStandardNoise(map: PointMap, noise: Distribution, size: number): StandardMove | undefined {
+  if (!noise.gaussian) return undefined;
+  const { mean, covariance } = noise.gaussian;
+  const root = noiseRoot(covariance);
+  const rank = root[0].length;
+  const standard: PointMap = (points, count, images) =>
+    withBatch(size + mean.length, ({ points: joint }) => {
+      for (let p = 0, from = 0, to = 0; p < count; p++, from += rank) {
+        for (let k = 0; k < size; k++) joint[to++] = points[from++];
+        for (let j = 0; j < mean.length; j++) {
+          let w = mean[j];
+          for (let a = 0; a < rank; a++) w += root[j][a] * points[from + a];
+          joint[to++] = w;
+        }
+      }
+      map(joint, count, images);
+    });
+  return { map: standard, rank };
+}
 
 function stochasticMove(
   map: NoisyFunction,
@@ -29,10 +52,12 @@ function stochasticMove(
     return map(state, w, context, out);
   };
   const apply = perPoint('the map', onJoint, states, size, w.length);
+  const ofJoint: PointMap = (points, count, images) => apply(points, count, undefined, images);
   return {
     kind: 'stochastic',
     noise,
-    map: (points, count, images) => apply(points, count, undefined, images),
+    map: ofJoint,
+    standard: () => withStandardNoise(ofJoint, noise, size),
     get key() {
       return contextKey(context) + noiseKey(noise);
     },
@@ -58,7 +83,6 @@ export function stochasticMap(settings: StochasticMapOptions): StochasticMap {
   return {
     kind: 'stochastic-map',
     ...stepping(settings),
-    moves: (span, states) =>
-      stepsIn(span).map((context) => stochasticMove(map, noiseAt(context), context, states)),
+    moves: (span, states) => stepsIn(span).map((context) => stochasticMove(map, noiseAt(context), context, states)),
   };
 }

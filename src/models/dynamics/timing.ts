@@ -27,7 +27,7 @@ export type DivisibleTiming = Timing & {
   readonly divisible?: boolean;
 };
 
-/** What a model says of its timing. */
+/** @internal What a model says of its timing. */
 export const stepping = ({
   on,
   every,

@@ -106,7 +106,9 @@ export function additive(
   const constant = typeof noise === 'function' ? undefined : checked(noise);
   const noiseFor = constant
     ? (): Distribution => constant
-    : contextFunction('sensor: noise', (context: Fields) => checked((noise as (context: Fields) => Distribution)(context)));
+    : contextFunction('sensor: noise', (context: Fields) =>
+        checked((noise as (context: Fields) => Distribution)(context)),
+      );
   const expected = new Float64Array(BATCH * size);
   const room: Room = () => expected;
   const periods = wraps.some(Boolean) ? wraps : undefined;
@@ -118,7 +120,12 @@ export function additive(
     return bound.predict;
   };
 
-  const scalesFor = (name: string, scale: StateFunction<Fields>, values: Fields, states: readonly string[]): Residuals => {
+  const scalesFor = (
+    name: string,
+    scale: StateFunction<Fields>,
+    values: Fields,
+    states: readonly string[],
+  ): Residuals => {
     const each = perPoint(`the noiseScale of ${name}`, scale, states, size);
     return (points, count, results, isLenient) => each(points, count, values, results, isLenient);
   };

@@ -58,7 +58,11 @@ function coarseSensor(name: string, settings: Coarse<string>, step: number): Sen
  * @example
  * censoredSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.1 }), limits: [0.5, Infinity] });
  */
-export function censoredSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+export function censoredSensor<
+  Context extends string = never,
+  Field extends string = string,
+  Typed extends Codecs = Codecs,
+>(
   settings: Coarse<Context, Typed> & { readonly field: Field; readonly limits: Interval },
 ): Sensor<Values<Field, Context, Typed>> {
   options('censoredSensor', settings, ['field', ...SENSOR_OPTIONS, 'measure', 'noise', 'limits']);
@@ -72,7 +76,11 @@ export function censoredSensor<Context extends string = never, Field extends str
  * @example
  * quantizedSensor({ field: 'z', measure: (s) => s[0], noise: gaussian({ covariance: 0.01 }), step: 1 });
  */
-export function quantizedSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+export function quantizedSensor<
+  Context extends string = never,
+  Field extends string = string,
+  Typed extends Codecs = Codecs,
+>(
   settings: Coarse<Context, Typed> & { readonly field: Field; readonly step: number },
 ): Sensor<Values<Field, Context, Typed>> {
   options('quantizedSensor', settings, ['field', ...SENSOR_OPTIONS, 'measure', 'noise', 'limits', 'step']);

@@ -18,7 +18,11 @@ const logFactorial = (count: number): number => (count < 2 ? 0 : gammaln(count +
  * @example
  * poissonSensor({ field: 'cases', rate: (s) => Math.exp(s[0]) });
  */
-export function poissonSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
+export function poissonSensor<
+  Context extends string = never,
+  Field extends string = string,
+  Typed extends Codecs = Codecs,
+>(
   settings: SensorOptions<Context, Typed> & { readonly field: Field; readonly rate: Predictor<Context, Typed> },
 ): Sensor<Values<Field, Context, Typed>> {
   options('poissonSensor', settings, ['field', ...SENSOR_OPTIONS, 'rate']);

@@ -62,13 +62,19 @@ export interface SensorOptions<Context extends string = string, Typed extends Co
 
 export const SENSOR_OPTIONS = ['context', 'resets'];
 
-interface Declaration<Field extends string, Context extends string, Typed extends Codecs>
-  extends SensorOptions<Context, Typed> {
+interface Declaration<Field extends string, Context extends string, Typed extends Codecs> extends SensorOptions<
+  Context,
+  Typed
+> {
   readonly fields: readonly Field[];
 }
 
 /** z = measure(x) + noise */
-export interface AdditiveSensor<Field extends string, Context extends string, Typed extends Codecs = Codecs> extends Declaration<Field, Context, Typed> {
+export interface AdditiveSensor<
+  Field extends string,
+  Context extends string,
+  Typed extends Codecs = Codecs,
+> extends Declaration<Field, Context, Typed> {
   /** h(x). It returns the value of a single field, or writes the values of several to `out`. */
   readonly measure: StateFunction<Given<Context, Typed>>;
   /** A function gives each measurement its own noise. */
@@ -79,7 +85,11 @@ export interface AdditiveSensor<Field extends string, Context extends string, Ty
   readonly periodic?: Readonly<Partial<Record<NoInfer<Field>, Interval>>>;
 }
 
-export interface GeneralSensor<Field extends string, Context extends string, Typed extends Codecs = Codecs> extends Declaration<Field, Context, Typed> {
+export interface GeneralSensor<
+  Field extends string,
+  Context extends string,
+  Typed extends Codecs = Codecs,
+> extends Declaration<Field, Context, Typed> {
   /** log p(z | x), constants included; -Infinity for "impossible". */
   readonly logLikelihood: (state: StateVector, event: Given<Field | Context, Typed>) => number;
   /** Draws the fields for a state. Only simulation needs it. */

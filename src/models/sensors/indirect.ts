@@ -8,7 +8,10 @@ import type { Given, Sensor, SensorOptions } from './declaration.js';
 import { sensor } from './sensor.js';
 
 /** A function of the state that gives one number, and may read the event's time and context. */
-export type Predictor<Context extends string, Typed extends Codecs = Codecs> = (state: StateVector, context: Given<Context, Typed>) => number;
+export type Predictor<Context extends string, Typed extends Codecs = Codecs> = (
+  state: StateVector,
+  context: Given<Context, Typed>,
+) => number;
 
 /** How a measured value depends on one number. */
 export interface Law {
@@ -22,12 +25,7 @@ export interface Law {
 /** A sensor that depends on the state through one number. That number shows which directions it reads, even where its likelihood is flat. */
 export function indirectSensor(
   name: string,
-  {
-    field,
-    context,
-    resets,
-    predict,
-  }: SensorOptions & { readonly field: string; readonly predict: Predictor<string> },
+  { field, context, resets, predict }: SensorOptions & { readonly field: string; readonly predict: Predictor<string> },
   law: Law,
 ): Sensor {
   callable(name, predict);

@@ -26,8 +26,15 @@ export const noisyOptions = ({ noise, noiseScale, context, resets }: Noisy<strin
  * @example
  * linearSensor({ fields: ['x', 'y'], matrix: [[1, 0, 0, 0], [0, 0, 1, 0]], noise: gaussian({ covariance: [9, 9] }) });
  */
-export function linearSensor<Context extends string = never, Field extends string = string, Typed extends Codecs = Codecs>(
-  settings: { readonly fields: readonly Field[]; readonly matrix: Matrix; readonly offset?: Vector } & Noisy<Context, Typed>,
+export function linearSensor<
+  Context extends string = never,
+  Field extends string = string,
+  Typed extends Codecs = Codecs,
+>(
+  settings: { readonly fields: readonly Field[]; readonly matrix: Matrix; readonly offset?: Vector } & Noisy<
+    Context,
+    Typed
+  >,
 ): Sensor<Values<Field, Context, Typed>> {
   options('linearSensor', settings, ['fields', 'matrix', 'offset', ...NOISY_OPTIONS]);
   const { fields } = settings;

@@ -66,7 +66,11 @@ export const rangeSensor = <Context extends string = never, From extends string 
  * @example
  * bearingSensor({ from: [0, 50], noise: gaussian({ covariance: 0.01 }) });
  */
-export const bearingSensor = <Context extends string = never, From extends string = never, Typed extends Codecs = Codecs>(
+export const bearingSensor = <
+  Context extends string = never,
+  From extends string = never,
+  Typed extends Codecs = Codecs,
+>(
   settings: PolarSensorOptions<Context, From, Typed>,
 ): Sensor<Values<'bearing', Context | From, Typed>> => polarSensor('bearingSensor', ['bearing'], settings);
 
@@ -76,7 +80,11 @@ export const bearingSensor = <Context extends string = never, From extends strin
  * @example
  * rangeBearingSensor({ noise: gaussian({ covariance: [25, 1e-4] }) });
  */
-export const rangeBearingSensor = <Context extends string = never, From extends string = never, Typed extends Codecs = Codecs>(
+export const rangeBearingSensor = <
+  Context extends string = never,
+  From extends string = never,
+  Typed extends Codecs = Codecs,
+>(
   settings: PolarSensorOptions<Context, From, Typed>,
 ): Sensor<Values<'range' | 'bearing', Context | From, Typed>> =>
   polarSensor('rangeBearingSensor', ['range', 'bearing'], settings);

@@ -8,7 +8,14 @@ import { show, showState } from '../../support/messages.js';
 import type { Distribution } from '../distributions/distribution.js';
 import { leniently, modelFunction, pointwise, type StateVector } from '../state/state-function.js';
 import { additive, isMissing } from './additive.js';
-import { type AdditiveSensor, type Behaviour, type GeneralSensor, type Sensor, SENSOR_OPTIONS, type Values } from './declaration.js';
+import {
+  type AdditiveSensor,
+  type Behaviour,
+  type GeneralSensor,
+  type Sensor,
+  SENSOR_OPTIONS,
+  type Values,
+} from './declaration.js';
 
 function general({ fields, logLikelihood, sample }: GeneralSensor<string, string>): Behaviour {
   callable('sensor: logLikelihood', logLikelihood);
@@ -86,7 +93,10 @@ export function declareSensor(
   const numbers = [...fields, ...exact];
   // Additive noise lets a measurement do without some of its fields, but not without all.
   const faultOf = (event: SensorEvent): string | undefined => {
-    const present = isGeneral || !fields.some((field) => isMissing(event[field])) ? [] : fields.filter((field) => !isMissing(event[field]));
+    const present =
+      isGeneral || !fields.some((field) => isMissing(event[field]))
+        ? []
+        : fields.filter((field) => !isMissing(event[field]));
     return fieldsFault(present.length === 0 ? numbers : [...present, ...exact], event);
   };
   const isEmpty = (value: unknown): boolean => value === null || Number.isNaN(value);

@@ -3,7 +3,13 @@ import { compose, pointAt, subdivide, wholeWindow, type Window } from '../../../
 import { identity, invert, minus, sandwich, scale, square, type Vector, zeros } from '../../../math/matrix.js';
 import { centred, lengthOf, type Periods } from '../../../math/periodic.js';
 import { mapAll, unchanged } from '../../../math/point-map.js';
-import { type AdditiveMove, affineMove, type GeneralMove, type Move, type StochasticMove } from '../../../models/dynamics/move.js';
+import {
+  type AdditiveMove,
+  affineMove,
+  type GeneralMove,
+  type Move,
+  type StochasticMove,
+} from '../../../models/dynamics/move.js';
 import { memoize } from '../../../support/memoize.js';
 import { argmax } from '../../../transforms/masses.js';
 import { interpolate } from '../../../transforms/scattered.js';
@@ -78,7 +84,7 @@ function messageThrough(ratio: Grid, { map, noise }: AdditiveMove, periods: Peri
 
 /** For noise that is not added: the ratio at the image of each value of it. */
 function messageOverNoise(ratio: Grid, move: StochasticMove, filtered: Grid, periods: Periods): Message {
-  const standard = standardOnGrid(move, periods.length);
+  const standard = standardOnGrid(move);
   const nodes = noiseNodes(spacingsFor(slopesOver(filtered, standard, 12), standard.rank, ratio.lattice));
   return (grid) => {
     const { points, masses: own } = pushCells(grid, unchanged);
@@ -126,7 +132,9 @@ export function backwardOnMasses(
   const message =
     move.kind === 'general'
       ? messageBySum(ratio, move, filtered.mode())
-      : move.kind === 'stochastic' ? messageOverNoise(ratio, move, grid, periods) : messageThrough(ratio, move, periods, settings);
+      : move.kind === 'stochastic'
+        ? messageOverNoise(ratio, move, grid, periods)
+        : messageThrough(ratio, move, periods, settings);
   const massesOn = memoize(predictionOf(grid).massesOn);
   const logsOn = (window?: Window): Float64Array => {
     const masses = massesOn(window);

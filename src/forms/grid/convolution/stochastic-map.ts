@@ -3,9 +3,25 @@ import { withBatch } from '../../../math/batch.js';
 import { thicken } from '../../../math/covariance.js';
 import type { Lattice } from '../../../math/lattice.js';
 import { BATCH } from '../../../math/log-function.js';
-import { add, average, column, dot, gram, invert, join, type Matrix, multiply, range, sandwich, sum, tabulate, type Vector, zeros } from '../../../math/matrix.js';
+import {
+  add,
+  average,
+  column,
+  dot,
+  gram,
+  invert,
+  join,
+  type Matrix,
+  multiply,
+  range,
+  sandwich,
+  sum,
+  tabulate,
+  type Vector,
+  zeros,
+} from '../../../math/matrix.js';
 import { derivative, mapOne, unchanged, withFixed } from '../../../math/point-map.js';
-import { type StandardMove, type StochasticMove, withStandardNoise } from '../../../models/dynamics/move.js';
+import { type StandardMove, type StochasticMove } from '../../../models/dynamics/move.js';
 import { NumericalError } from '../../../support/failures.js';
 import { probes, pushCells, type Scatter, scatterFootprint } from '../lattice/pushforward.js';
 import { computeAndReplan } from '../lattice/replan.js';
@@ -23,8 +39,8 @@ export const MOST_NOISES = 2;
 const DEPTH = 27;
 const MOST_PAIRS = 2e7;
 
-export function standardOnGrid(move: StochasticMove, size: number): StandardMove {
-  const standard = withStandardNoise(move, size);
+export function standardOnGrid(move: StochasticMove): StandardMove {
+  const standard = move.standard();
   if (standard && standard.rank <= MOST_NOISES) return standard;
   throw new TypeError(
     `A grid can follow a stochasticMap or dispersion only for Gaussian noise with at most ${MOST_NOISES} axes. Use scheme auto (autoFilter), sum or particle.`,
@@ -64,7 +80,11 @@ export function pushPairs(
     throw new NumericalError(
       `The grid would take ${total} evaluations for one step of the noise. Use fewer points, or scheme sum or particle.`,
     );
-  const pushed = { points: new Float64Array(total * size), masses: new Float64Array(total), cells: new Int32Array(total) };
+  const pushed = {
+    points: new Float64Array(total * size),
+    masses: new Float64Array(total),
+    cells: new Int32Array(total),
+  };
   withBatch(size + rank, ({ points: joint }) => {
     for (let cell = 0, done = 0, first = 0, at = 0; cell < masses.length; cell++) {
       for (let i = 0; i < counts[cell]; i++) {
@@ -83,10 +103,16 @@ export function pushPairs(
 }
 
 /** Where the density has mass, and for a few values of the noise: the images of the lattice's steps, and those of a deviation of each noise. */
-export function slopesOver(grid: Grid, { map, rank }: StandardMove, count: number, level?: number): { ofCells: Matrix; ofNoise: Matrix }[] {
+export function slopesOver(
+  grid: Grid,
+  { map, rank }: StandardMove,
+  count: number,
+  level?: number,
+): { ofCells: Matrix; ofNoise: Matrix }[] {
   return probes(grid, count, level).map((state, p) => {
     const noise = tabulate(rank, (j) => (p === 0 ? 0 : 2 * Math.cos(p * (j + 1.3))));
-    const imageAt = (axis: number, step: number): Vector => mapOne(map, join(state, noise.with(axis, noise[axis] + step)), state.length);
+    const imageAt = (axis: number, step: number): Vector =>
+      mapOne(map, join(state, noise.with(axis, noise[axis] + step)), state.length);
     const columns = range(rank).map((j) => [imageAt(j, 0.5), imageAt(j, -0.5)]);
     return {
       ofCells: derivative(withFixed(map, [], state.length, noise), state, grid.lattice.basis),
@@ -110,11 +136,16 @@ const FAINT = 1e-4;
 
 export function predictByStochasticMap(grid: Grid, move: StochasticMove, settings: GridSettings): Outcome {
   const size = grid.lattice.shape.length;
-  const standard = standardOnGrid(move, size);
+  const standard = standardOnGrid(move);
   const bulk = slopesOver(grid, standard, PROBES);
   const slopes = [...bulk, ...slopesOver(grid, standard, 2 * PROBES, FAINT)];
   const compute = (target: Lattice): Outcome => {
-    const window = finerWindow(grid.lattice, slopes.map(({ ofCells }) => ofCells), target, settings.maxCells);
+    const window = finerWindow(
+      grid.lattice,
+      slopes.map(({ ofCells }) => ofCells),
+      target,
+      settings.maxCells,
+    );
     const source = window ? reframe(grid, window) : untouched(grid);
     const nodes = noiseNodes(spacingsFor(slopes, standard.rank, target));
     const { masses, points } = pushPairs(pushCells(source, unchanged), standard, nodes);
@@ -124,7 +155,9 @@ export function predictByStochasticMap(grid: Grid, move: StochasticMove, setting
   const present = survey(grid.masses, grid.lattice);
   const rough = pushPairs(pushCells(grid, unchanged), standard, noiseNodes(zeros(standard.rank).fill(1.5)));
   const centre = [...rough.points.subarray(0, size)];
-  const grains = bulk.map(({ ofCells, ofNoise }) => thicken(add(sandwich(ofCells, present.grain), gram(ofNoise)), centre));
+  const grains = bulk.map(({ ofCells, ofNoise }) =>
+    thicken(add(sandwich(ofCells, present.grain), gram(ofNoise)), centre),
+  );
   const grain = invert(average(grains.map((own) => invert(own))));
   return computeAndReplan(grid.lattice, scatterFootprint(rough, grain), settings, compute);
 }
