@@ -1,6 +1,7 @@
 import nodeModule from 'node:module';
 import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { unless } from '../src/support/failures.js';
 
 type Exports = Record<string, unknown>;
 
@@ -10,8 +11,15 @@ const LIBRARY = ['densityflow/websocket', 'densityflow/io', 'densityflow'].map((
   new URL(`./${name}.js`, import.meta.url).href,
 ]);
 
+/** The codecs of a sensor's context need io-ts. A module that has none installed beside it gets the library's. */
+function modulesFor(path: string): [string, string][] {
+  const locate = (from: string): string => nodeModule.createRequire(from).resolve('io-ts');
+  const isMissing = (error: unknown): boolean => (error as { code?: string }).code === 'MODULE_NOT_FOUND';
+  return unless(isMissing, () => locate(resolve(path))) ? LIBRARY : [...LIBRARY, ['io-ts', pathToFileURL(locate(import.meta.url)).href]];
+}
+
 async function importNatively(path: string): Promise<Exports> {
-  const hook = `const library = new Map(${JSON.stringify(LIBRARY)});
+  const hook = `const library = new Map(${JSON.stringify(modulesFor(path))});
     export const resolve = (name, context, next) => next(library.get(name) ?? name, context);`;
   nodeModule.register(`data:text/javascript,${encodeURIComponent(hook)}`);
   return (await import(pathToFileURL(path).href)) as Exports;
@@ -19,7 +27,7 @@ async function importNatively(path: string): Promise<Exports> {
 
 async function importCompiled(path: string): Promise<Exports> {
   const { createJiti } = await import('jiti');
-  const alias = Object.fromEntries(LIBRARY.map(([name, url]) => [name, fileURLToPath(url)]));
+  const alias = Object.fromEntries(modulesFor(path).map(([name, url]) => [name, fileURLToPath(url)]));
   return createJiti(import.meta.url, { alias, fsCache: false, interopDefault: false }).import(resolve(path));
 }
 

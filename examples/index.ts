@@ -22,6 +22,7 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   'mars-entry': () => import('./mars-entry.js'),
   vehicle: () => import('./vehicle.js'),
   inertial: () => import('./inertial.js'),
+  'laser-robot': () => import('./laser-robot.js'),
   tank: () => import('./tank.js'),
   regimes: () => import('./regimes.js'),
   clutter: () => import('./clutter.js'),

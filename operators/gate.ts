@@ -1,3 +1,5 @@
+import { momentsOf } from '../src/density/answers.js';
+import { peakOf } from '../src/density/laplace.js';
 import { missed, type Step } from '../src/filter/step.js';
 import type { Density } from '../src/forms/continuous/density.js';
 import type { AnyDensity } from '../src/forms/forms.js';
@@ -27,14 +29,16 @@ export function gate<D extends AnyDensity = Density>(settings: { readonly probab
     // The measurement is another stage's, or a gap.
     if (!update && (step.fit.otherSensors ?? step.fit.isGap)) return step;
     if (!update?.posterior) throw new TypeError('gate must come after likelihood.');
-    const { peak, size, scan } = update.likelihood;
+    const { peak, size, scan, scaled } = update.likelihood;
     // A scan weighs outliers itself.
     if (scan) return step;
-    if (peak === Infinity)
+    if (peak === Infinity && !scaled)
       throw new TypeError(
         `gate cannot judge sensor "${step.event.sensor}", which has only a logLikelihood. Give it measure and noise.`,
       );
-    const probability = chiSquaredTail(update.posterior.conflict(peak), size);
+    const { density, logEvidence } = update.posterior;
+    const top = scaled ? peakOf(update.likelihood, momentsOf(density), logEvidence) : peak;
+    const probability = chiSquaredTail(update.posterior.conflict(top), size);
     return probability >= least
       ? step
       : missed(step, `its predictive probability, ${probability.toExponential(1)}, is below the gate of ${least}`);

@@ -17,9 +17,9 @@ const resetFor = memoizeWeakly(resetOf);
 
 /** The step with the states that are due set to zero. That takes no time. They stay due if the state has moved already. */
 export function afterResets<Declined extends undefined>(given: AnyStep, follow: Follow<Declined>): AnyStep | Declined {
-  if (given.legs.some(({ transitions }) => transitions.length > 0)) return given;
+  if (given.legs.slice(given.due?.legs).some(({ transitions }) => transitions.length > 0)) return given;
   let step: AnyStep | Declined = { ...given, to: given.from, due: undefined };
-  for (const names of given.due ?? []) step &&= follow(step, resetFor(names));
+  for (const names of given.due?.states ?? []) step &&= follow(step, resetFor(names));
   // A stage that ignores the model which it is given has reset nothing.
   return step && (step.density === given.density ? given : { ...step, to: given.to });
 }

@@ -1,6 +1,7 @@
 import { MOST_STATES } from '../factors/factors.js';
 import { UNSUITED } from '../density/form.js';
 import { checkMaxEvaluations, type Effort, USUAL_ACCURACY, workBudget } from '../density/work.js';
+import { jacobianOfDrift } from '../factors/implicit.js';
 import { MOST_BOUNDED_STATES } from '../forms/bounded/box.js';
 import { sweepsOver } from '../forms/bounded/sweeps-of.js';
 import { MOST_DIRECTIONS } from '../forms/conditional/directions.js';
@@ -9,9 +10,9 @@ import type { FormName } from '../forms/forms.js';
 import { gaussianForm } from '../forms/gaussian/points.js';
 import { updateGaussian } from '../forms/gaussian/update.js';
 import { MOST_NOISES } from '../forms/grid/convolution/stochastic-map.js';
-import { identity, type Matrix, range } from '../math/matrix.js';
+import { identity, type Matrix, range, trace, type Vector } from '../math/matrix.js';
 import { seededRandom } from '../math/random.js';
-import type { StochasticMap } from '../models/dynamics/dynamics.js';
+import type { Motion, StochasticMap } from '../models/dynamics/dynamics.js';
 import { firstSpan } from '../models/dynamics/first-span.js';
 import { type Transition, transitionsOver } from '../models/dynamics/transition.js';
 import type { GridOptions } from '../models/grid-options.js';
@@ -131,6 +132,27 @@ function isGridQuick(problem: Problem): boolean {
     : isGaussian && isPlain && isLinear(problem);
 }
 
+/** A drift is taken for stiff if its two rates differ by this factor. */
+const STIFF = 3000;
+
+/** Whether a drift in two states is stiff wherever the prior was looked at. A grid would follow it in thousands of substeps. */
+function isStiff(problem: Problem): boolean {
+  const { states } = continuousPart(spaceOf(problem));
+  const random = seededRandom(0);
+  const isStiffAt = (dynamics: Motion, state: Vector): boolean => {
+    if (dynamics.kind !== 'nonlinear') return false;
+    const { inputs, from } = firstSpan(problem, dynamics);
+    const J = jacobianOfDrift(dynamics.flow(inputs, states), state, from, [0, 0], 1);
+    // The trace is about the fast rate, and the determinant is the product of both.
+    const product = J ? Math.abs(J[0][0] * J[1][1] - J[0][1] * J[1][0]) : 0;
+    return J !== undefined && product > 0 && trace(J) < -Math.sqrt(STIFF * product);
+  };
+  const places = states.length === 2 ? range(4).map(() => problem.prior.sample(random).slice(0, 2)) : [];
+  return motionsOf(problem).some(
+    (dynamics) => places.length > 0 && unless(hasNoValue, () => places.every((state) => isStiffAt(dynamics, state))),
+  );
+}
+
 /** The forms that come before a full grid or samples. The look at the model only rules out those that could not serve. */
 function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[] {
   const size = sizeOf(problem);
@@ -140,6 +162,7 @@ function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[
     return size === 1 && isFine && suitedScheme(problem) === 'wave'
       ? ['gaussian']
       : ['gaussian', 'linearized', 'mixture'];
+  if (!(isFine && accuracy > 0) && isStiff(problem)) return ['gaussian', 'linearized', 'mixture'];
   if (size > MOST_STATES || (isFine && size <= 2) || !noisesOf(problem).every(Boolean))
     return ['gaussian', 'conditional'];
   if (size <= 2) return ['gaussian', 'linearized'];

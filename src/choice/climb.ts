@@ -13,6 +13,7 @@ import { type AnyDensity, type FormName, formOf } from '../forms/forms.js';
 import { GRID_ACCURACY } from '../forms/grid/lattice/settings.js';
 import { LinearizedDensity } from '../forms/linearized/density.js';
 import { reductionFor } from '../forms/mixture/limits.js';
+import { sum } from '../math/matrix.js';
 import { errorAtBounds } from './bounds.js';
 import { inForm } from './change-form.js';
 import { dearerForms, hasCheapCells, rungOf } from './ladder.js';
@@ -142,6 +143,11 @@ function canStartFrom(density: AnyDensity, form: FormName): boolean {
   return (density.cells.mergeError ?? 0) < CLEAN_START * USUAL_ACCURACY;
 }
 
+/** Samples that have missed a mode agree among themselves, so their error does not show it. But they find the measurements less likely, by over so many nats. */
+const MISSED_MODE = 4;
+
+const evidenceOf = (entries: readonly Entry[]): number => sum(entries.map(({ logLikelihood = 0 }) => logLikelihood));
+
 /** Revisions in each of some forms in turn, until one is within its limit. `error` is the one to beat. */
 function* revisionsIn(
   forms: readonly FormName[],
@@ -166,6 +172,7 @@ function* revisionsIn(
         if (
           !found ||
           !(GAIN * found.error < best.error) ||
+          (form === 'cloud' && error < Infinity && evidenceOf(tried) < evidenceOf(again) - MISSED_MODE) ||
           tried.some(({ isApplied }, i) => !isApplied && again[i].isApplied)
         )
           return false;

@@ -20,7 +20,7 @@ import {
   type Vector,
   zeros,
 } from '../math/matrix.js';
-import { mapAll } from '../math/point-map.js';
+import { mapAll, mapOne } from '../math/point-map.js';
 import { quadraticFit, quadraticStencil } from '../math/quadratic-fit.js';
 import type { Likelihood } from '../models/sensors/likelihood.js';
 import { hasNoValue, unless } from '../support/failures.js';
@@ -85,11 +85,12 @@ export function laplaceUpdate(
 
 /** A bare log-likelihood does not state its peak, so that is searched for from the posterior. */
 export function peakOf(
-  { peak, lenientTerms }: Likelihood,
+  { peak, scaled, size, lenientTerms }: Likelihood,
   { mean, covariance }: StateMoments,
   logEvidence: number,
 ): number {
   if (peak < Infinity) return peak;
+  if (scaled) return mapOne(scaled.scales, mean, size).reduce((log, own) => log - Math.log(Math.abs(own)), scaled.unscaled.peak);
   return (
     unless(hasNoValue, () => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
       ?.logLikelihood ?? logEvidence

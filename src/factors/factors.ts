@@ -13,6 +13,7 @@ import { whiteNoise } from '../models/dynamics/noise.js';
 import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
 import { checkPeriodsKept, type Space } from '../models/state/space.js';
 import { memoize, memoizeWeakly } from '../support/memoize.js';
+import type { Origins } from './origins.js';
 
 /** x' = map(x) + noise. Noise that is not added takes two: the first appends it to the state, and the second has fewer outputs than inputs. */
 export interface MapFactor extends Mapping {
@@ -59,11 +60,7 @@ export interface LogLikelihoodFactor {
 export interface ChainFactor {
   readonly kind: 'chain';
   readonly space: Space;
-  /** `steps` is set for a segment of a drift, and is what its integration took. */
-  readonly origins: readonly (
-    | { readonly dynamics: Stepping<string>; readonly span: Span; readonly steps?: undefined }
-    | { readonly dynamics: NonlinearDynamics; readonly span: Span; readonly steps: number }
-  )[];
+  readonly origins: Origins;
 }
 
 export type TransitionFactor = MapFactor | DriftFactor | ChainFactor;

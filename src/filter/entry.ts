@@ -78,6 +78,7 @@ export interface Entry extends Verdict {
   readonly retries?: number;
   /** For a measurement, how many standard deviations out it was. */
   readonly surprise?: number;
+  readonly logLikelihood?: number;
   readonly isMiss?: boolean;
   /** Later measurements may overturn what was made of it. */
   readonly isProvisional?: boolean;

@@ -180,8 +180,8 @@ export interface Step<D extends AnyDensity = Density> extends Span {
   readonly rebuilt?: readonly AnyStep[];
   /** @internal The resets that the prediction has yet to reach. */
   readonly resets?: readonly Reset[];
-  /** @internal The states of those that it is to begin with. The first predicting stage takes them. */
-  readonly due?: readonly (readonly string[])[];
+  /** @internal The states of those that it is to begin with, and the number of legs then. The first predicting stage takes them. */
+  readonly due?: { readonly states: readonly (readonly string[])[]; readonly legs: number };
   /** @internal The states that this event resets. */
   readonly empties?: readonly string[];
   /** @internal What stages remember, by name. */

@@ -408,6 +408,7 @@ export class Timeline {
         event,
         before,
         surprise,
+        logLikelihood: step.logLikelihood,
         isMiss,
         isProvisional,
         isBelieved,

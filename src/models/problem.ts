@@ -184,7 +184,8 @@ export function defineProblem<
   Sensors extends Problem['sensors'] = Problem['sensors'],
   Given extends Inputs = Record<never, never>,
 >(
-  problem: Omit<Problem<State>, keyof ByState<State>> & {
+  problem: Omit<Problem<State>, keyof ByState<State> | 'simulation'> & {
+    readonly simulation?: Simulation<Readonly<Record<string, unknown>>>;
     readonly sensors: Sensors;
     readonly inputs?: Given;
   } & ByState<NoInfer<State>>,

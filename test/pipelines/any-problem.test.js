@@ -1,7 +1,7 @@
 // The problem is drawn as well as the data. PROPERTY_SCALE=30 runs so many times as long, and PROPERTY_SEED draws others.
 import * as flow from 'densityflow';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { problemOf, recipes } from '../support/any-problem.js';
 import { collect } from '../support/run.js';
 
@@ -35,13 +35,17 @@ function eventsOf(problem, recipe, { kind, at }) {
     step: (z, i) => (i >= at && recipe.sensor === 'linear' ? z + 40 : z),
     gap: (z, i) => (i === at ? null : z),
   }[kind];
-  return [...flow.simulate(problem, { seed: recipe.seed })].map((event, i) => ({ ...event, z: upset(event.z, i) }));
+  return [...flow.simulate(problem, { seed: recipe.seed })].slice(0, STEPS).map((event, i) => ({ ...event, z: upset(event.z, i) }));
 }
 const orders = fc.shuffledSubarray([...Array(STEPS).keys()], { minLength: STEPS });
 
+describe.each([
+['with added noise', false],
+['with any noise, sums, names and divisible maps', true],
+])('%s', (_, isFurther) => {
 it('any order of delivery gives the same last word', settings, () =>
   fc.assert(
-    fc.property(recipes([1, 1, 2, 3, 5]), upsets, orders, (recipe, upset, order) => {
+    fc.property(recipes([1, 1, 2, 3, 5], undefined, isFurther), upsets, orders, (recipe, upset, order) => {
       const problem = problemOf(recipe, STEPS);
       const events = eventsOf(problem, recipe, upset);
       expect(
@@ -60,7 +64,7 @@ it('any order of delivery gives the same last word', settings, () =>
 it('a checkpoint at any point changes nothing', settings, () =>
   fc.assert(
     fc.property(
-      recipes([1, 1, 2, 3, 5]),
+      recipes([1, 1, 2, 3, 5], undefined, isFurther),
       upsets,
       fc.integer({ min: 1, max: STEPS - 1 }),
       fc.nat(STEPS - 2),
@@ -71,8 +75,8 @@ it('a checkpoint at any point changes nothing', settings, () =>
         const takes = [];
         const whole = run(problem, events, { history: 2, checkpoints: { offer: (take) => takes.push(take) } });
         const rest = run(problem, events, { history: 2, checkpoints: { saved: takes[cut - 1]() } });
-        expect(rest.length).toBeGreaterThanOrEqual(STEPS - cut);
-        expect(lastWords(rest)).toEqual(lastWords(whole.slice(-rest.length)));
+        expect(rest.length).toBeGreaterThanOrEqual(events.slice(cut).filter(({ sensor }) => sensor === 's').length);
+        expect(lastWords(rest)).toEqual(lastWords(whole.slice(whole.length - rest.length)));
       },
     ),
     { seed, numRuns: 12 * scale, endOnFailure: true },
@@ -80,13 +84,13 @@ it('a checkpoint at any point changes nothing', settings, () =>
 );
 
 it("the truth's rank in the posterior is uniform", settings, () => {
-  const drawn = fc.sample(recipes([1, 1, 1, 2, 3, 5], ['none', 'none', 'bounds', 'regimes']), {
+  const drawn = fc.sample(recipes([1, 1, 1, 2, 3, 5], ['none', 'none', 'bounds', 'regimes'], isFurther), {
     seed,
     numRuns: 40 * scale,
   });
   const ranks = drawn.map((recipe, i) => {
     const problem = problemOf(recipe, 3);
-    const { density, event } = run(problem, flow.simulate(problem, { seed: seed * 1e6 + i }), { density: true }).at(-1);
+    const { density, event } = run(problem, flow.simulate(problem, { seed: seed * 1e6 + i }), { density: true }).findLast(({ kind }) => kind === 'update');
     return density.marginal(['s0']).probability((s) => s[0] < event.truth[0]);
   });
   const sorted = ranks.toSorted((a, b) => a - b);
@@ -94,6 +98,8 @@ it("the truth's rank in the posterior is uniform", settings, () => {
   // Kolmogorov's test at 0.1%; and no truth is beyond the posterior.
   expect(distance).toBeLessThan(1.95 / Math.sqrt(sorted.length));
   expect(sorted.filter((rank) => rank < 1e-3 || rank > 1 - 1e-3).length).toBeLessThan(2 + 0.008 * sorted.length);
+});
+
 });
 
 it('a stuck value is rejected where its posterior would be too narrow for the tails to show', settings, () => {

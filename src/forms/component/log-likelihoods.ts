@@ -107,6 +107,11 @@ const MOST_ROUGH = 0.02;
 /** A parabola that curves upward must leave this share of the prediction's precision. */
 const LEAST_PRECISION = 0.3;
 
+/** What a parabola may be above the log-likelihood at its posterior's mean, before that comes off its evidence. */
+const MOST_OVERSHOOT = 1;
+/** One that was fitted near a posterior, and is above it by this much more, has led astray. */
+const HOPELESS = 25;
+
 /** Undefined if the likelihood is zero at every point that this takes. */
 export function expandLogLikelihood(
   logLikelihood: LogFunction,
@@ -147,18 +152,25 @@ export function expandLogLikelihood(
       : undefined;
 
   // Hellinger's distance between the true posterior and the parabola's, by the checks.
+  const fittedAt = (point: Vector): number =>
+    dot(plus(information.gradient, gradientAt(information, point)), minus(point, around.mean)) / 2;
   const apart = checks.logs.map((log, p) => {
-    const point = plus(prior.mean, checks.offsets.slice(p * size, (p + 1) * size));
-    const fitted = dot(plus(information.gradient, gradientAt(information, point)), minus(point, around.mean)) / 2;
+    const fitted = fittedAt(plus(prior.mean, checks.offsets.slice(p * size, (p + 1) * size)));
     const heightOf = (own: number): number => Math.exp(Math.min(own - posterior.logTotal, 3) / 2);
     return (2 * (heightOf(log - fit.middle[0]) - heightOf(fitted)) ** 2) / CHECKS;
   });
   const missed = sum(apart);
   const place = standardize(prior, posterior.mean);
+  // Away from where it was fitted, a parabola may rise far above the likelihood, and would then outweigh every other component.
+  const [atPosterior] = mapOne(logLikelihood, posterior.mean, 1);
+  const overshoot = Math.max(fit.middle[0] + fittedAt(posterior.mean) - atPosterior - MOST_OVERSHOOT, 0);
+  if (around !== prior && overshoot > HOPELESS) return undefined;
+  if (overshoot === Infinity) return byChecks(checks, prior, peak, roughness);
+  const logEvidence = fit.middle[0] + posterior.logTotal - overshoot;
   return {
     around,
     posterior,
-    logEvidence: fit.middle[0] + posterior.logTotal,
+    logEvidence,
     higher() {
       const third = zeros(size > MOST_SKEWED ? 0 : rank ** 3);
       for (let a = 0; a < rank && third.length > 0; a++)
@@ -168,10 +180,10 @@ export function expandLogLikelihood(
         quartic: inAllAxes(flatOf(diagonal(fourths))),
       };
     },
-    divergence: Math.min(beyond / 2, 2),
+    divergence: Math.min(beyond / 2 + overshoot, 2),
     unfollowed: Math.max(missed - 2 * beyond, rank > 1 ? Math.min(beyond / 8, 1) : 0),
-    conflict: (top) => dot(place, place) + 2 * (top - mapOne(logLikelihood, posterior.mean, 1)[0]),
-    logSlack: Math.min(Math.sqrt(beyond), Math.max(peak - fit.middle[0] - posterior.logTotal, 0)),
+    conflict: (top) => dot(place, place) + 2 * (top - atPosterior),
+    logSlack: Math.min(Math.sqrt(beyond) + overshoot, Math.max(peak - logEvidence, 0)),
     isAmbiguous,
     curvature: () => (around === prior ? plus(roughness(), spreadOver(scaleFlat(apart, 1 / size), size)) : roughness()),
   };

@@ -1,5 +1,6 @@
 /** Many transitions as one factor. A factor takes tens of kilobytes in 15 states, so a smoother cannot keep one for each event of a fast input. */
 import { type ChainFactor, driftFactor, mapFactors } from '../../factors/factors.js';
+import { type Origin, Origins } from '../../factors/origins.js';
 import type { Normal } from '../../kalman/normal.js';
 import { type Flat, identityFlat, timesRoot, timesTransposed, transposeFlat } from '../../math/flat.js';
 import { minus, plus, type Vector, zeros } from '../../math/matrix.js';
@@ -9,8 +10,8 @@ import { startAt } from './error-samples.js';
 import type { Filtered, Linearizing, LinearTransition } from './linear-factor.js';
 import { linearizeDrift, linearizeMap } from './transitions.js';
 
-export function originsOf({ factor, model }: LinearTransition): ChainFactor['origins'] {
-  if (factor.kind === 'chain') return factor.origins;
+export function originsOf({ factor, model }: LinearTransition): Origin[] {
+  if (factor.kind === 'chain') return [...factor.origins];
   if (factor.kind === 'drift') return [{ dynamics: factor.dynamics, span: factor.span, steps: model.steps }];
   return factor.place === 0 ? [{ dynamics: factor.dynamics, span: factor.span }] : [];
 }
@@ -42,7 +43,7 @@ export function chained(before: Filtered, parts: readonly LinearTransition[], fa
 }
 
 export const chainOf = (space: Space, before: Filtered, parts: readonly LinearTransition[]): LinearTransition =>
-  chained(before, parts, { kind: 'chain', space, origins: parts.flatMap(originsOf) });
+  chained(before, parts, { kind: 'chain', space, origins: new Origins(parts.flatMap(originsOf)) });
 
 /** A chain's own transitions, linearized along the path that a Gaussian at its start takes. */
 export function unchained(

@@ -84,7 +84,8 @@ function settledParabola(before: Filtered, logLikelihood: LogFunction): Parabola
     if (!parabola) return undefined;
     const after = invertible(updateNormal(before, parabola.model));
     // Within a deviation, and not much narrower: the error samples measure what is left.
-    if (squaredDistance(after, around.mean) < 1 && parabola.most < 2) return parabola;
+    // A likelihood that has needed a second fit is far from a parabola, and is followed more closely.
+    if (squaredDistance(after, around.mean) < (iteration === 0 ? 1 : 0.1) && parabola.most < 2) return parabola;
     // The mean is not the mode, so a step may lose a little height.
     const least = heightAt(around.mean) - 1;
     let { mean } = after;
