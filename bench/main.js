@@ -10,6 +10,8 @@ const SECTIONS = [
   'specialists',
   'particles',
   'release',
+  'noise',
+  'long-smoothing',
   'kalman',
   'fit',
   'command',

@@ -15,7 +15,9 @@ const LIBRARY = ['densityflow/websocket', 'densityflow/io', 'densityflow'].map((
 function modulesFor(path: string): [string, string][] {
   const locate = (from: string): string => nodeModule.createRequire(from).resolve('io-ts');
   const isMissing = (error: unknown): boolean => (error as { code?: string }).code === 'MODULE_NOT_FOUND';
-  return unless(isMissing, () => locate(resolve(path))) ? LIBRARY : [...LIBRARY, ['io-ts', pathToFileURL(locate(import.meta.url)).href]];
+  return unless(isMissing, () => locate(resolve(path)))
+    ? LIBRARY
+    : [...LIBRARY, ['io-ts', pathToFileURL(locate(import.meta.url)).href]];
 }
 
 async function importNatively(path: string): Promise<Exports> {

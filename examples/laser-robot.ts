@@ -80,7 +80,10 @@ export default defineProblem({
           // A beam that came back with nothing says nothing.
           if (!(ranges[beam] < reach)) continue;
           const angle = s[2] + (2 * Math.PI * beam) / beams;
-          const squared = squaredClearance(s[0] + ranges[beam] * Math.cos(angle), s[1] + ranges[beam] * Math.sin(angle));
+          const squared = squaredClearance(
+            s[0] + ranges[beam] * Math.cos(angle),
+            s[1] + ranges[beam] * Math.sin(angle),
+          );
           total += Math.log(peak * Math.exp(-squared / (2 * deviation ** 2)) + strays / reach);
         }
         return total;

@@ -18,7 +18,11 @@ export function resetting(predict: AnyStage): AnyStage {
     if (!resets || step.rejection !== undefined) return through(step, predict);
     const due = resets.filter(({ t }) => t <= from).map(({ states }) => states);
     const later = resets.slice(due.length);
-    const begun = { ...step, due: due.length > 0 ? { states: due, legs: step.legs.length } : undefined, resets: later.length > 0 ? later : undefined };
+    const begun = {
+      ...step,
+      due: due.length > 0 ? { states: due, legs: step.legs.length } : undefined,
+      resets: later.length > 0 ? later : undefined,
+    };
     const t = later.at(0)?.t ?? Infinity;
     if (t > to) return andThen(through(begun, predict), checked);
     return andThen(through({ ...begun, to: t, event: tickAt(t) }, predict), (part) =>

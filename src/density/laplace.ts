@@ -90,7 +90,8 @@ export function peakOf(
   logEvidence: number,
 ): number {
   if (peak < Infinity) return peak;
-  if (scaled) return mapOne(scaled.scales, mean, size).reduce((log, own) => log - Math.log(Math.abs(own)), scaled.unscaled.peak);
+  if (scaled)
+    return mapOne(scaled.scales, mean, size).reduce((log, own) => log - Math.log(Math.abs(own)), scaled.unscaled.peak);
   return (
     unless(hasNoValue, () => laplaceUpdate({ mean, covariance: scale(covariance, 1e6) }, logSum(lenientTerms)))
       ?.logLikelihood ?? logEvidence

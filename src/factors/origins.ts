@@ -43,7 +43,14 @@ export class Origins implements Iterable<Origin> {
         inputs[field] = numbers[at++];
         values[field] = given(numbers[at++]);
       }
-      const span = { start, from, to, since: given(since), inputs, event: { ...values, t: to, sensor: this.sensors[i] } };
+      const span = {
+        start,
+        from,
+        to,
+        since: given(since),
+        inputs,
+        event: { ...values, t: to, sensor: this.sensors[i] },
+      };
       yield { dynamics: this.dynamics[i], span, steps: given(steps) } as Origin;
     }
   }

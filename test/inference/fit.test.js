@@ -3,7 +3,7 @@ import * as flow from 'densityflow';
 import { expect, it } from 'vitest';
 import { standardNormal } from '../../src/math/random.js';
 import { reading } from '../support/models.js';
-import { readings } from '../support/run.js';
+import { collect, readings } from '../support/run.js';
 
 const { fit, gaussian } = flow;
 const random = flow.seededRandom(3);
@@ -97,4 +97,43 @@ it.each([
   );
   expect(quick.logLikelihood).toBeCloseTo(whole.logLikelihood, 3);
   expect(quick.params.r / whole.params.r).toBeCloseTo(1, 2);
+});
+
+it.each([
+  ['independent', 0],
+  ['correlated', 0.02],
+])('fits a dozen variances, of %s fields that are often missing', async (_, shared) => {
+  const fields = Array.from({ length: 12 }, (_, i) => `y${i}`);
+  const source = (params) => ({
+    prior: flow.gaussian({ mean: { factor: 0 }, covariance: 1 }),
+    dynamics: flow.linearMap({ every: 1, matrix: [[0.8]], noise: flow.gaussian({ covariance: 1 }) }),
+    sensors: {
+      s: flow.linearSensor({
+        fields,
+        matrix: fields.map((_, i) => [1 + i / 10]),
+        noise: flow.gaussian({ covariance: fields.map((a) => fields.map((b) => (a === b ? params[a] : 0) + shared)) }),
+      }),
+    },
+  });
+  const truth = Object.fromEntries(fields.map((field, i) => [field, 0.2 + 0.1 * i]));
+  const events = [...flow.simulate(source(truth), { seed: 4, duration: 120 })].map((event, i) => ({
+    ...event,
+    [fields[i % 3]]: null,
+  }));
+  let trials = 0;
+  const ranges = Object.fromEntries(fields.map((field) => [field, [0.01, 10]]));
+  const found = await flow.fit(source, events, { ranges, onProgress: () => trials++ });
+  expect(found.warnings).toEqual([]);
+  for (const field of fields)
+    expect(Math.abs(found.params[field] - truth[field])).toBeLessThan(4 * found.standardErrors[field]);
+  const likelihoodAt = (params) =>
+    collect(events, flow.autoFilter(source(params))).reduce((total, own) => total + own.logLikelihood, 0);
+  expect(likelihoodAt(found.params)).toBeCloseTo(found.logLikelihood, 6);
+  for (const side of [-1, 1])
+    expect(
+      found.logLikelihood -
+        likelihoodAt({ ...found.params, y5: found.params.y5 + 0.1 * side * found.standardErrors.y5 }),
+    ).toBeCloseTo(0.005, 2.5);
+  // Newton's method alone takes 156 for each of its rounds.
+  expect(trials).toBeLessThan(1000);
 });

@@ -43,7 +43,11 @@ const SCHEMES = [
 ];
 
 describe('stochasticMap', () => {
-  const growth = stochasticMap({ every: 1, map: (s, w) => s[0] * Math.exp(w[0]), noise: gaussian({ mean: 0.1, covariance: 0.04 }) });
+  const growth = stochasticMap({
+    every: 1,
+    map: (s, w) => s[0] * Math.exp(w[0]),
+    noise: gaussian({ mean: 0.1, covariance: 0.04 }),
+  });
 
   it.each(SCHEMES)('gives lognormal moments under %s', (_, pipeline, tolerance) =>
     expect(errorOf(at(2, pipeline(problemOf(growth))), timesLognormal(0.2, 0.08))).toBeLessThan(tolerance),
@@ -53,7 +57,9 @@ describe('stochasticMap', () => {
     const byDensity = flow.transitionDensity({
       every: 1,
       logDensity: ([next], [x]) =>
-        next / x > 0 ? -((Math.log(next / x) - 0.1) ** 2) / 0.08 - Math.log(Math.abs(next) * Math.sqrt(0.08 * Math.PI)) : -Infinity,
+        next / x > 0
+          ? -((Math.log(next / x) - 0.1) ** 2) / 0.08 - Math.log(Math.abs(next) * Math.sqrt(0.08 * Math.PI))
+          : -Infinity,
       sample: ([x], _, random) => x * Math.exp(gaussian({ mean: 0.1, covariance: 0.04 }).sample(random)[0]),
     });
     const events = readings([2.5, 2.1, 3.9, 3.2], 1);
@@ -71,15 +77,35 @@ describe('stochasticMap', () => {
   ])('with one noise for two states is the Kalman filter under %s', (_, pipeline, tolerance) => {
     const map = (s, w, _, out) => out.set([s[0] + s[1] + w[0] / 2, s[1] + w[0]]);
     const prior = gaussian({ covariance: [2, 1] });
-    const noise = gaussian({ covariance: [[0.075, 0.15], [0.15, 0.3]] });
-    const linear = flow.linearMap({ every: 1, matrix: [[1, 1], [0, 1]], noise });
+    const noise = gaussian({
+      covariance: [
+        [0.075, 0.15],
+        [0.15, 0.3],
+      ],
+    });
+    const linear = flow.linearMap({
+      every: 1,
+      matrix: [
+        [1, 1],
+        [0, 1],
+      ],
+      noise,
+    });
     const events = readings([1, 1.5, 3, 5], 1);
-    const found = both(events, pipeline, problemOf(stochasticMap({ every: 1, map, noise: gaussian({ covariance: 0.3 }) }), prior));
+    const found = both(
+      events,
+      pipeline,
+      problemOf(stochasticMap({ every: 1, map, noise: gaussian({ covariance: 0.3 }) }), prior),
+    );
     expect(worstOf(found, both(events, autoFilter, problemOf(linear, prior)))).toBeLessThan(tolerance);
   });
 
   it('splits a sum across the noise', () => {
-    const squares = stochasticMap({ every: 1, map: (s, w) => s[0] + Math.exp(w[0]), noise: gaussian({ covariance: 0.5 }) });
+    const squares = stochasticMap({
+      every: 1,
+      map: (s, w) => s[0] + Math.exp(w[0]),
+      noise: gaussian({ covariance: 0.5 }),
+    });
     const { density } = at(1, flow.gaussianSumFilter(problemOf(squares), { density: true }));
     // One Gaussian would put 9% below the least that is possible, and its median at 3.28.
     expect(density.probability((s) => s[0] < 3.03)).toBeCloseTo(0.5, 1);
@@ -96,7 +122,11 @@ describe('stochasticMap', () => {
   it('is simulated and fitted', async () => {
     const sharp = sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance: 1e-4 }) });
     const source = ({ q }) =>
-      problemOf(stochasticMap({ every: 1, map: (s, w) => 2 + s[0] * w[0], noise: gaussian({ covariance: q }) }), undefined, sharp);
+      problemOf(
+        stochasticMap({ every: 1, map: (s, w) => 2 + s[0] * w[0], noise: gaussian({ covariance: q }) }),
+        undefined,
+        sharp,
+      );
     const events = [...flow.simulate(source({ q: 0.01 }), { seed: 3, duration: 60 })];
     const shares = events.slice(2).map(({ truth }, i) => ((truth[0] - 2) / events[i + 1].truth[0]) ** 2);
     const pipeline = (problem, options) => autoFilter(problem, { ...options, accuracy: 0.1 });
@@ -116,12 +146,18 @@ describe('dispersion', () => {
   );
 
   // dx = (3 - x) dt + √x dw, of Cox, Ingersoll and Ross.
-  const rate = nonlinearDynamics({ drift: (s) => 3 - s[0], dispersion: (s) => Math.sqrt(Math.max(s[0], 0)), diffusion: 0.2 });
+  const rate = nonlinearDynamics({
+    drift: (s) => 3 - s[0],
+    dispersion: (s) => Math.sqrt(Math.max(s[0], 0)),
+    diffusion: 0.2,
+  });
   const [once, twice] = [Math.exp(-1.5), Math.exp(-3)];
   const exact = { mean: [3 - once], covariance: [[0.04 * twice + 0.4 * (once - twice) + 0.3 * (1 - once) ** 2]] };
 
   it('converges as the accuracy is made finer', () => {
-    const errors = [0.02, 0.01, 0.005].map((accuracy) => errorOf(at(1.5, autoFilter(problemOf(rate), { accuracy })), exact));
+    const errors = [0.02, 0.01, 0.005].map((accuracy) =>
+      errorOf(at(1.5, autoFilter(problemOf(rate), { accuracy })), exact),
+    );
     expect(errors[1]).toBeLessThan(0.003);
     for (const order of orders(errors)) expect(order).toBeGreaterThan(0.6);
   });
@@ -145,7 +181,15 @@ describe('dispersion', () => {
 
   it('names a G of the wrong shape', () => {
     const run = (dispersion, diffusion) => () =>
-      at(1, autoFilter(problemOf(nonlinearDynamics({ drift: (_, __, out) => void out.fill(0), dispersion, diffusion }), gaussian({ covariance: [1, 1] }))));
+      at(
+        1,
+        autoFilter(
+          problemOf(
+            nonlinearDynamics({ drift: (_, __, out) => void out.fill(0), dispersion, diffusion }),
+            gaussian({ covariance: [1, 1] }),
+          ),
+        ),
+      );
     expect(run((s, _, out) => void (out[3] = out[2] = out[1] = out[0] = s[0]), 1)).toThrow(/out\[3\].*2 × 1/);
     expect(run((s, _, out) => out.set(s), [1, 1])).toThrow(/G by rows, 2 × 2/);
   });
@@ -153,9 +197,18 @@ describe('dispersion', () => {
 
 describe('noiseScale', () => {
   const noise = gaussian({ covariance: 0.04 });
-  const scaled = sensor({ fields: ['z', 'w'], measure: (s, _, out) => out.set([s[0], 0]), noise, noiseScale: (s, _, out) => void out.fill(s[0]) });
+  const scaled = sensor({
+    fields: ['z', 'w'],
+    measure: (s, _, out) => out.set([s[0], 0]),
+    noise,
+    noiseScale: (s, _, out) => void out.fill(s[0]),
+  });
   const walk = flow.randomWalk({ diffusion: 0.01 });
-  const events = [{ z: 2.5, w: 0.7 }, { z: null, w: -0.2 }, { z: 1.6, w: null }].map((own, t) => ({ t, sensor: 's', ...own }));
+  const events = [
+    { z: 2.5, w: 0.7 },
+    { z: null, w: -0.2 },
+    { z: 1.6, w: null },
+  ].map((own, t) => ({ t, sensor: 's', ...own }));
   const byHand = sensor({
     fields: ['t0'],
     logLikelihood: ([x], { t0 }) =>
@@ -163,40 +216,76 @@ describe('noiseScale', () => {
         .filter((_, k) => events[t0][['z', 'w'][k]] !== null)
         .reduce((total, miss) => total - (miss / x) ** 2 / 0.08 - Math.log(Math.abs(x) * Math.sqrt(0.08 * Math.PI)), 0),
   });
-  const exact = both(events.map(({ t }) => ({ t, sensor: 's', t0: t })), autoFilter, problemOf(walk, undefined, byHand));
+  const exact = both(
+    events.map(({ t }) => ({ t, sensor: 's', t0: t })),
+    autoFilter,
+    problemOf(walk, undefined, byHand),
+  );
 
-  it.each([...SCHEMES.slice(0, 4), ['pmp', flow.pointMassFilter, 1e-3]])('is its likelihood under %s, with fields missing', (_, pipeline, tolerance) => {
-    const found = both(events, pipeline, problemOf(walk, undefined, scaled));
-    expect(worstOf(found, exact)).toBeLessThan(3 * tolerance);
-    expectClose(found.slice(0, 3).map((e) => e.logLikelihood), exact.slice(0, 3).map((e) => e.logLikelihood), 3 * tolerance);
-  });
+  it.each([...SCHEMES.slice(0, 4), ['pmp', flow.pointMassFilter, 1e-3]])(
+    'is its likelihood under %s, with fields missing',
+    (_, pipeline, tolerance) => {
+      const found = both(events, pipeline, problemOf(walk, undefined, scaled));
+      expect(worstOf(found, exact)).toBeLessThan(3 * tolerance);
+      expectClose(
+        found.slice(0, 3).map((e) => e.logLikelihood),
+        exact.slice(0, 3).map((e) => e.logLikelihood),
+        3 * tolerance,
+      );
+    },
+  );
 
   it('lets one state set the noise of the others without a bias', () => {
     const fields = ['a', 'b', 'c', 'd'];
-    const s = sensor({ fields, measure: (x, _, out) => out.set(x), noise: gaussian({ covariance: 0.0025 }), noiseScale: (x, _, out) => void out.fill(x[3]) });
+    const s = sensor({
+      fields,
+      measure: (x, _, out) => out.set(x),
+      noise: gaussian({ covariance: 0.0025 }),
+      noiseScale: (x, _, out) => void out.fill(x[3]),
+    });
     const prior = gaussian({ mean: [0, 0, 0, 100], covariance: 100 });
-    const [found] = collect([{ t: 0, sensor: 's', a: 0, b: 0, c: 0, d: 100 }], flow.unscentedFilter(problemOf(flow.randomWalk({ diffusion: [1, 1, 1, 1] }), prior, s)));
+    const [found] = collect(
+      [{ t: 0, sensor: 's', a: 0, b: 0, c: 0, d: 100 }],
+      flow.unscentedFilter(problemOf(flow.randomWalk({ diffusion: [1, 1, 1, 1] }), prior, s)),
+    );
     // The other states are integrated out in closed form.
     const sizes = Array.from({ length: 801 }, (_, i) => 60 + i / 10);
-    const weights = sizes.map((h) => Math.exp(-((h - 100) ** 2) * (1 / 200 + 200 / h ** 2)) / h / (100 + h ** 2 / 400) ** 1.5);
+    const weights = sizes.map(
+      (h) => Math.exp(-((h - 100) ** 2) * (1 / 200 + 200 / h ** 2)) / h / (100 + h ** 2 / 400) ** 1.5,
+    );
     const mean = sizes.reduce((total, h, i) => total + h * weights[i], 0) / weights.reduce((a, b) => a + b);
     expect(Math.abs(found.mean[3] - mean) / deviationsOf(found)[3]).toBeLessThan(0.05);
   });
 
   it('is in the innovation, the gate and the simulation', () => {
     const s = flow.linearSensor({ fields: ['z'], matrix: [[1]], noise, noiseScale: (x) => x[0] });
-    const problem = { ...problemOf(flow.randomWalk({ diffusion: 0 }), undefined, s), simulation: { state: [5], duration: 2000 } };
+    const problem = {
+      ...problemOf(flow.randomWalk({ diffusion: 0 }), undefined, s),
+      simulation: { state: [5], duration: 2000 },
+    };
     let innovation;
     const afterUpdate = tap((step) => (innovation = step.innovation));
     collect(readings([2.3]), autoFilter(problem, { afterUpdate }));
     expectClose([innovation.value, innovation.covariance], [0.3, 0.04 + 0.04 * 4.04], 1e-3);
-    expect(collect(readings([2.9, 6]), autoFilter(problem, { gate: 1e-3 })).map(({ kind }) => kind)).toEqual(['update', 'rejected']);
+    expect(collect(readings([2.9, 6]), autoFilter(problem, { gate: 1e-3 })).map(({ kind }) => kind)).toEqual([
+      'update',
+      'rejected',
+    ]);
     expect(momentsOf([...flow.simulate(problem)].map(({ z }) => [z])).covariance[0][0]).toBeCloseTo(1, 1);
   });
 
   it('serves the detections of a scan', () => {
-    const s = sensor({ fields: ['z'], measure: (x) => x[0], noise: gaussian({ covariance: 0.01 }), noiseScale: (x) => x[0] });
-    const problem = problemOf(walk, gaussian({ mean: 3, covariance: 0.25 }), flow.scanSensor({ sensor: s, detection: 0.9, clutter: 0.1 }));
+    const s = sensor({
+      fields: ['z'],
+      measure: (x) => x[0],
+      noise: gaussian({ covariance: 0.01 }),
+      noiseScale: (x) => x[0],
+    });
+    const problem = problemOf(
+      walk,
+      gaussian({ mean: 3, covariance: 0.25 }),
+      flow.scanSensor({ sensor: s, detection: 0.9, clutter: 0.1 }),
+    );
     const scans = [[2.2, 3.9], [], [2.3, 7]].map((own, t) => ({ t, sensor: 's', detections: own.map((z) => ({ z })) }));
     const exact = collect(scans, flow.pointMassFilter(problem));
     expect(worstOf(collect(scans, autoFilter(problem)), exact)).toBeLessThan(0.01);
@@ -207,11 +296,26 @@ describe('noiseScale', () => {
 });
 
 it.each([
-  ['a map', () => problemOf(flow.nonlinearMap({ every: 1, map: (s) => s[0], noise: (s) => gaussian({ covariance: s[0] ** 2 }) }))],
-  ['a map, where it would not fail', () => problemOf(flow.linearMap({ every: 1, noise: (s) => gaussian({ covariance: s[0] > 1 ? 4 : 1 }) }))],
+  [
+    'a map',
+    () =>
+      problemOf(flow.nonlinearMap({ every: 1, map: (s) => s[0], noise: (s) => gaussian({ covariance: s[0] ** 2 }) })),
+  ],
+  [
+    'a map, where it would not fail',
+    () => problemOf(flow.linearMap({ every: 1, noise: (s) => gaussian({ covariance: s[0] > 1 ? 4 : 1 }) })),
+  ],
   ['a drift', () => problemOf(nonlinearDynamics({ drift: () => 0, diffusion: ([x]) => x * x }))],
   ['a drift, by name', () => problemOf(nonlinearDynamics({ drift: () => 0, diffusion: ({ x }) => x * x }))],
-  ['a sensor', () => problemOf(flow.randomWalk({ diffusion: 1 }), undefined, sensor({ fields: ['z'], measure: (s) => s[0], noise: (s) => gaussian({ covariance: s[0] }) }))],
+  [
+    'a sensor',
+    () =>
+      problemOf(
+        flow.randomWalk({ diffusion: 1 }),
+        undefined,
+        sensor({ fields: ['z'], measure: (s) => s[0], noise: (s) => gaussian({ covariance: s[0] }) }),
+      ),
+  ],
 ])('a function of the state as the noise of %s is told what to use', (_, make) =>
   expect(() => collect(readings([1], 1), autoFilter(make()))).toThrow(/stochasticMap.*dispersion.*noiseScale/),
 );
@@ -224,7 +328,10 @@ it.each([
   const run = (scale) => {
     const s = sensor({ fields: ['a', 'b'], measure: (x, _, out) => out.set(x), noise: noiseOf(scale) });
     const dynamics = flow.linearMap({ every: 1, noise: gaussian({ covariance: scale }) });
-    return collect([{ t: 1, sensor: 's', a: 1, b: 2 }], autoFilter(problemOf(dynamics, gaussian({ covariance: [1, 1] }), s)))[0].mean;
+    return collect(
+      [{ t: 1, sensor: 's', a: 1, b: 2 }],
+      autoFilter(problemOf(dynamics, gaussian({ covariance: [1, 1] }), s)),
+    )[0].mean;
   };
   expect(run(0.5)).toEqual(run([0.5, 0.5]));
 });

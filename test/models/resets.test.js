@@ -4,8 +4,15 @@ import { expect, it } from 'vitest';
 import { collect, expectClose } from '../support/run.js';
 
 const { autoFilter, gaussian } = flow;
-const dynamics = flow.linearDynamics({ drift: [[0, 0], [1, 0]], diffusion: [0.1, 0] });
-const gaugeWith = (more) => flow.linearSensor({ fields: ['z'], matrix: [[0, 1]], noise: gaussian({ covariance: 0.25 }), ...more });
+const dynamics = flow.linearDynamics({
+  drift: [
+    [0, 0],
+    [1, 0],
+  ],
+  diffusion: [0.1, 0],
+});
+const gaugeWith = (more) =>
+  flow.linearSensor({ fields: ['z'], matrix: [[0, 1]], noise: gaussian({ covariance: 0.25 }), ...more });
 const prior = gaussian({ mean: { rate: 2, total: 0 }, covariance: [1, 0] });
 const rain = { prior, start: 0, dynamics, sensors: { s: gaugeWith({ resets: ['total'] }) } };
 const eventsOf = (values) => values.map((z, i) => ({ t: 2 * (i + 1), sensor: 's', z }));
@@ -14,7 +21,14 @@ const lastWords = (estimates) => [...new Map(estimates.map((own) => [own.t, own]
 
 /** The same by hand: an input empties the sum a moment after each reading. */
 function byHand(events, ...after) {
-  const empty = flow.linearMap({ on: 'empty', matrix: [[1, 0], [0, 0]], noise: gaussian({ covariance: 0 }) });
+  const empty = flow.linearMap({
+    on: 'empty',
+    matrix: [
+      [1, 0],
+      [0, 0],
+    ],
+    noise: gaussian({ covariance: 0 }),
+  });
   const problem = { ...rain, inputs: { empty: {} }, dynamics: [dynamics, empty], sensors: { s: gaugeWith() } };
   const all = events.flatMap((event) => (event.tick ? event : [event, { t: event.t + 1e-9, sensor: 'empty' }]));
   return collect(all, autoFilter(problem, { density: true }), ...after);
@@ -57,11 +71,16 @@ it('a checkpoint keeps the resets that are to come', () => {
   const takes = [];
   const whole = collect(events, autoFilter(rain, { history: 0, checkpoints: { offer: (take) => takes.push(take()) } }));
   for (const saved of takes.slice(0, -1))
-    expect(collect(events, autoFilter(rain, { history: 0, checkpoints: { saved } })).at(-1).mean).toEqual(whole.at(-1).mean);
+    expect(collect(events, autoFilter(rain, { history: 0, checkpoints: { saved } })).at(-1).mean).toEqual(
+      whole.at(-1).mean,
+    );
 });
 
 it('fit leaves out a glitch, and not its reset', async () => {
-  const source = ({ r }) => ({ ...rain, sensors: { s: gaugeWith({ resets: ['total'], noise: gaussian({ covariance: r }) }) } });
+  const source = ({ r }) => ({
+    ...rain,
+    sensors: { s: gaugeWith({ resets: ['total'], noise: gaussian({ covariance: r }) }) },
+  });
   const events = [...flow.simulate(source({ r: 1 }), { seed: 1, duration: 40 })];
   const [glitch, gap] = await Promise.all(
     [1e5, null].map((z) => flow.fit(source, events.with(20, { ...events[20], z }), { ranges: { r: [0.1, 10] } })),
@@ -77,8 +96,12 @@ it('a pipeline of your own resets too, or says that it cannot', () => {
   const found = run(flow.gaussianFilter({ prior, start: 0, predict: flow.gaussianPredict(dynamics), update }));
   expectClose(moments(found), moments(byHand(eventsOf([5, 3.5]))), 1e-7);
   const predict = pipe(flow.advect(dynamics), flow.diffuse(dynamics));
-  expect(() => run(flow.bayesFilter({ prior, start: 0, predict, update }))).toThrow(/resets total, which the prediction has not done/);
+  expect(() => run(flow.bayesFilter({ prior, start: 0, predict, update }))).toThrow(
+    /resets total, which the prediction has not done/,
+  );
 });
 
 it('a state that is not there is named', () =>
-  expect(() => flow.defineProblem({ ...rain, sensors: { s: gaugeWith({ resets: ['totl'] }) } })).toThrow(/"totl".*total/));
+  expect(() => flow.defineProblem({ ...rain, sensors: { s: gaugeWith({ resets: ['totl'] }) } })).toThrow(
+    /"totl".*total/,
+  ));

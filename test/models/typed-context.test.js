@@ -23,7 +23,10 @@ const laser = problemWith(
 const event = (time, more) => ({ t: time, sensor: 's', z: 8, anchor: 'door', ranges: [1, Infinity, NaN, 2], ...more });
 
 it('reaches the functions of a sensor, and is checked', () => {
-  const found = collect([event(0), event(1, { anchor: 7 }), event(2, { ranges: [1, 'far'] }), event(3, { ranges: undefined })], autoFilter(laser));
+  const found = collect(
+    [event(0), event(1, { anchor: 7 }), event(2, { ranges: [1, 'far'] }), event(3, { ranges: undefined })],
+    autoFilter(laser),
+  );
   expectClose(found[0].mean, 1, 1e-9);
   expect(found.slice(1).map(({ reason }) => reason)).toEqual([
     '"anchor" must be string, not 7',
@@ -33,14 +36,24 @@ it('reaches the functions of a sensor, and is checked', () => {
 });
 
 it('is decoded, for a ready sensor too', () => {
-  const team = new t.Type('a team', t.number.is, (name, where) => (name === 'Leeds' ? t.success(3) : t.failure(name, where)), String);
+  const team = new t.Type(
+    'a team',
+    t.number.is,
+    (name, where) => (name === 'Leeds' ? t.success(3) : t.failure(name, where)),
+    String,
+  );
   const goals = flow.poissonSensor({ field: 'z', context: { team }, rate: (s, own) => own.team * Math.exp(s[0]) });
   const plain = flow.poissonSensor({ field: 'z', rate: (s) => 3 * Math.exp(s[0]) });
-  const [found, exact] = [goals, plain].map((s) => collect([event(0, { team: 'Leeds' })], autoFilter(problemWith(s)))[0]);
+  const [found, exact] = [goals, plain].map(
+    (s) => collect([event(0, { team: 'Leeds' })], autoFilter(problemWith(s)))[0],
+  );
   expect(found.mean).toEqual(exact.mean);
 });
 
-it.each([['auto', autoFilter], ['unscented', flow.unscentedFilter]])('goes through a checkpoint, infinities and all, under %s', (_, pipeline) => {
+it.each([
+  ['auto', autoFilter],
+  ['unscented', flow.unscentedFilter],
+])('goes through a checkpoint, infinities and all, under %s', (_, pipeline) => {
   const events = [0, 1, 2].map((time) => event(time));
   const takes = [];
   const whole = collect(events, pipeline(laser, { checkpoints: { offer: (take) => takes.push(take()) } }));
@@ -75,4 +88,6 @@ it('may be an object, a flag, a number or absent', async () => {
 });
 
 it('must be declared by codecs', () =>
-  expect(() => flow.sensor({ fields: ['z'], context: { anchor: String }, logLikelihood: () => 0 })).toThrow(/anchor must be an io-ts codec/));
+  expect(() => flow.sensor({ fields: ['z'], context: { anchor: String }, logLikelihood: () => 0 })).toThrow(
+    /anchor must be an io-ts codec/,
+  ));

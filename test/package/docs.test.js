@@ -40,7 +40,7 @@ let diagnostics;
 beforeAll(() => {
   mkdirSync(file('node_modules'));
   symlinkSync(root, file('node_modules/densityflow'), 'junction');
-  for (const name of ['rxjs', '@types'])
+  for (const name of ['rxjs', 'io-ts', '@types'])
     symlinkSync(join(root, 'node_modules', name), file(`node_modules/${name}`), 'junction');
   // A page shows a file that its program reads as a block such as: ```csv ranges.csv
   for (const page of pages)

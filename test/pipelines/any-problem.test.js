@@ -35,71 +35,74 @@ function eventsOf(problem, recipe, { kind, at }) {
     step: (z, i) => (i >= at && recipe.sensor === 'linear' ? z + 40 : z),
     gap: (z, i) => (i === at ? null : z),
   }[kind];
-  return [...flow.simulate(problem, { seed: recipe.seed })].slice(0, STEPS).map((event, i) => ({ ...event, z: upset(event.z, i) }));
+  return [...flow.simulate(problem, { seed: recipe.seed })]
+    .slice(0, STEPS)
+    .map((event, i) => ({ ...event, z: upset(event.z, i) }));
 }
 const orders = fc.shuffledSubarray([...Array(STEPS).keys()], { minLength: STEPS });
 
 describe.each([
-['with added noise', false],
-['with any noise, sums, names and divisible maps', true],
+  ['with added noise', false],
+  ['with any noise, sums, names and divisible maps', true],
 ])('%s', (_, isFurther) => {
-it('any order of delivery gives the same last word', settings, () =>
-  fc.assert(
-    fc.property(recipes([1, 1, 2, 3, 5], undefined, isFurther), upsets, orders, (recipe, upset, order) => {
-      const problem = problemOf(recipe, STEPS);
-      const events = eventsOf(problem, recipe, upset);
-      expect(
-        lastWords(
-          run(
-            problem,
-            order.map((i) => events[i]),
-          ),
-        ),
-      ).toEqual(lastWords(run(problem, events)));
-    }),
-    { seed, numRuns: 12 * scale, endOnFailure: true },
-  ),
-);
-
-it('a checkpoint at any point changes nothing', settings, () =>
-  fc.assert(
-    fc.property(
-      recipes([1, 1, 2, 3, 5], undefined, isFurther),
-      upsets,
-      fc.integer({ min: 1, max: STEPS - 1 }),
-      fc.nat(STEPS - 2),
-      (recipe, upset, cut, swap) => {
+  it('any order of delivery gives the same last word', settings, () =>
+    fc.assert(
+      fc.property(recipes([1, 1, 2, 3, 5], undefined, isFurther), upsets, orders, (recipe, upset, order) => {
         const problem = problemOf(recipe, STEPS);
-        const inOrder = eventsOf(problem, recipe, upset);
-        const events = inOrder.with(swap, inOrder[swap + 1]).with(swap + 1, inOrder[swap]);
-        const takes = [];
-        const whole = run(problem, events, { history: 2, checkpoints: { offer: (take) => takes.push(take) } });
-        const rest = run(problem, events, { history: 2, checkpoints: { saved: takes[cut - 1]() } });
-        expect(rest.length).toBeGreaterThanOrEqual(events.slice(cut).filter(({ sensor }) => sensor === 's').length);
-        expect(lastWords(rest)).toEqual(lastWords(whole.slice(whole.length - rest.length)));
-      },
+        const events = eventsOf(problem, recipe, upset);
+        expect(
+          lastWords(
+            run(
+              problem,
+              order.map((i) => events[i]),
+            ),
+          ),
+        ).toEqual(lastWords(run(problem, events)));
+      }),
+      { seed, numRuns: 12 * scale, endOnFailure: true },
     ),
-    { seed, numRuns: 12 * scale, endOnFailure: true },
-  ),
-);
+  );
 
-it("the truth's rank in the posterior is uniform", settings, () => {
-  const drawn = fc.sample(recipes([1, 1, 1, 2, 3, 5], ['none', 'none', 'bounds', 'regimes'], isFurther), {
-    seed,
-    numRuns: 40 * scale,
-  });
-  const ranks = drawn.map((recipe, i) => {
-    const problem = problemOf(recipe, 3);
-    const { density, event } = run(problem, flow.simulate(problem, { seed: seed * 1e6 + i }), { density: true }).findLast(({ kind }) => kind === 'update');
-    return density.marginal(['s0']).probability((s) => s[0] < event.truth[0]);
-  });
-  const sorted = ranks.toSorted((a, b) => a - b);
-  const distance = Math.max(...sorted.map((rank, i) => Math.abs(rank - (i + 0.5) / sorted.length)));
-  // Kolmogorov's test at 0.1%; and no truth is beyond the posterior.
-  expect(distance).toBeLessThan(1.95 / Math.sqrt(sorted.length));
-  expect(sorted.filter((rank) => rank < 1e-3 || rank > 1 - 1e-3).length).toBeLessThan(2 + 0.008 * sorted.length);
-});
+  it('a checkpoint at any point changes nothing', settings, () =>
+    fc.assert(
+      fc.property(
+        recipes([1, 1, 2, 3, 5], undefined, isFurther),
+        upsets,
+        fc.integer({ min: 1, max: STEPS - 1 }),
+        fc.nat(STEPS - 2),
+        (recipe, upset, cut, swap) => {
+          const problem = problemOf(recipe, STEPS);
+          const inOrder = eventsOf(problem, recipe, upset);
+          const events = inOrder.with(swap, inOrder[swap + 1]).with(swap + 1, inOrder[swap]);
+          const takes = [];
+          const whole = run(problem, events, { history: 2, checkpoints: { offer: (take) => takes.push(take) } });
+          const rest = run(problem, events, { history: 2, checkpoints: { saved: takes[cut - 1]() } });
+          expect(rest.length).toBeGreaterThanOrEqual(events.slice(cut).filter(({ sensor }) => sensor === 's').length);
+          expect(lastWords(rest)).toEqual(lastWords(whole.slice(whole.length - rest.length)));
+        },
+      ),
+      { seed, numRuns: 12 * scale, endOnFailure: true },
+    ),
+  );
 
+  it("the truth's rank in the posterior is uniform", settings, () => {
+    const drawn = fc.sample(recipes([1, 1, 1, 2, 3, 5], ['none', 'none', 'bounds', 'regimes'], isFurther), {
+      seed,
+      numRuns: 40 * scale,
+    });
+    const ranks = drawn.map((recipe, i) => {
+      const problem = problemOf(recipe, 3);
+      const { density, event } = run(problem, flow.simulate(problem, { seed: seed * 1e6 + i }), {
+        density: true,
+      }).findLast(({ kind }) => kind === 'update');
+      return density.marginal(['s0']).probability((s) => s[0] < event.truth[0]);
+    });
+    const sorted = ranks.toSorted((a, b) => a - b);
+    const distance = Math.max(...sorted.map((rank, i) => Math.abs(rank - (i + 0.5) / sorted.length)));
+    // Kolmogorov's test at 0.1%; and no truth is beyond the posterior.
+    expect(distance).toBeLessThan(1.95 / Math.sqrt(sorted.length));
+    expect(sorted.filter((rank) => rank < 1e-3 || rank > 1 - 1e-3).length).toBeLessThan(2 + 0.008 * sorted.length);
+  });
 });
 
 it('a stuck value is rejected where its posterior would be too narrow for the tails to show', settings, () => {

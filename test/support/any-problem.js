@@ -55,7 +55,8 @@ const FURTHER_MOTIONS = {
 };
 
 const FURTHER_SENSORS = {
-  scaled: () => flow.sensor({ fields: ['z'], measure: (s) => s[0], noise, noiseScale: (s) => Math.hypot(0.5, s[0] / 3) }),
+  scaled: () =>
+    flow.sensor({ fields: ['z'], measure: (s) => s[0], noise, noiseScale: (s) => Math.hypot(0.5, s[0] / 3) }),
   named: () =>
     flow.sensor({
       fields: ['z'],
@@ -96,7 +97,10 @@ export function problemOf({ size, prior, motion, sensor, extra }, steps) {
     dynamics: motionOf(each, 0.08),
     sensors: { s: { ...SENSORS, ...FURTHER_SENSORS }[sensor](size) },
     ...(motion === 'wheel' && { inputs: { wheel: { speed: 0 } } }),
-    simulation: { duration: steps, schedule: { ...(sensor === 'named' && { s: SCHEDULE.s }), ...(motion === 'wheel' && { wheel: SCHEDULE.wheel }) } },
+    simulation: {
+      duration: steps,
+      schedule: { ...(sensor === 'named' && { s: SCHEDULE.s }), ...(motion === 'wheel' && { wheel: SCHEDULE.wheel }) },
+    },
   };
   if (extra === 'bounds') return { ...problem, bounds: { s0: [0, Infinity] } };
   if (extra === 'gate') return { ...problem, gate: 0.05 };

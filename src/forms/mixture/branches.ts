@@ -1,6 +1,10 @@
-import type { StateMoments } from '../../density/answers.js';
+import { momentsOf, type StateMoments } from '../../density/answers.js';
+import { differencesOf } from '../../kalman/linearize.js';
+import { normalOf } from '../../kalman/normal.js';
+import { isFiniteFlat, squaredLengths } from '../../math/flat.js';
 import {
   add,
+  diagonal,
   dot,
   flatten,
   invert,
@@ -10,10 +14,11 @@ import {
   multiply,
   plus,
   quadratic,
+  sandwich,
   trace,
   type Vector,
 } from '../../math/matrix.js';
-import { mapAll } from '../../math/point-map.js';
+import { mapAll, mapOne, type PointMap } from '../../math/point-map.js';
 import type { Distribution } from '../../models/distributions/distribution.js';
 import { asGaussianSums } from '../../models/distributions/gaussian-sum.js';
 import { normal } from '../../models/distributions/gaussian.js';
@@ -94,6 +99,45 @@ function likelyEvidence(
   };
 }
 
+/** The factors on a sensor's noise are taken this many deviations above their mean, so that no detection is dropped for want of noise. */
+const GENEROUS = 3;
+
+/** The branches of a scan whose noise has a `noiseScale`. Each detection is judged as if the noise were Gaussian, and as large as it may well be. */
+function scaledBranches(
+  components: readonly (Filled & Source)[],
+  { detections, logMiss, logOdds }: NonNullable<Likelihood['scan']>,
+): Branch[] {
+  const found = components.flatMap((component) => {
+    const { mean, root } = normalOf(momentsOf(component.density));
+    const logWeight = Math.log(component.weight);
+    const detected = detections.map((likelihood) => {
+      const { scaled, size } = likelihood;
+      const { noise, residuals } = scaled?.unscaled.additive ?? {};
+      if (!scaled || !residuals || !noise?.gaussian) return { component, likelihood, logOdds, log: NaN };
+      const map: PointMap = (points, count, out) => scaled.scales(points, count, out, true);
+      const { middle, spread } = differencesOf({ map, outputs: size }, mean, root, [], 1);
+      const factors = squaredLengths(spread, size).map((own, k) => Math.abs(middle[k]) + GENEROUS * Math.sqrt(own));
+      const widest = normal(
+        noise.gaussian.mean.map((own, k) => own * middle[k]),
+        sandwich(diagonal(factors), noise.gaussian.covariance),
+      );
+      const residual = mapOne((points, count, out) => residuals(points, count, out, true), mean, size);
+      const evidence = isFiniteFlat(factors)
+        ? likelyEvidence(component, [scaled.unscaled], [residual])?.(0, widest)
+        : NaN;
+      return { component, likelihood, logOdds, log: logWeight + logOdds + (evidence ?? NaN) };
+    });
+    return [{ component, logOdds: logMiss, log: logWeight + logMiss }, ...detected];
+  });
+  return worthFollowing(found);
+}
+
+/** `log` is the estimate of the logarithm of a branch's weight, or NaN. */
+function worthFollowing(branches: readonly (Branch & { readonly log: number })[]): Branch[] {
+  const best = branches.reduce((most, { log }) => (log > most ? log : most), -Infinity);
+  return branches.filter(({ log }) => !(log <= best - FAINT));
+}
+
 /**
  * A branch for each component and each account of a measurement that is worth following: a miss or one of a scan's detections,
  * and one of the Gaussians that the noise is a sum of.
@@ -102,12 +146,7 @@ export function branchesOf(components: readonly (Filled & Source)[], likelihood:
   const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
   const { length: size } = components[0].density.states;
   const terms = detections.map(({ additive }) => additive && termsOf(additive.noise));
-  // Nothing cheap says how likely a detection is whose noise depends on the state, so each is followed.
-  if (likelihood.scan && detections.some(({ scaled }) => scaled))
-    return components.flatMap((component) => [
-      ...(logMiss > -Infinity ? [{ component, logOdds: logMiss }] : []),
-      ...detections.map((own) => ({ component, likelihood: own, logOdds })),
-    ]);
+  if (likelihood.scan && detections.some(({ scaled }) => scaled)) return scaledBranches(components, likelihood.scan);
   if (!terms.every((own) => own !== undefined) || (!likelihood.scan && terms[0].length === 1))
     return components.map((component) => ({ component, likelihood, logOdds: 0 }));
   const readings = detections.map((own, d) => terms[d].map(({ noise }) => withNoise(own, noise)));
@@ -115,7 +154,6 @@ export function branchesOf(components: readonly (Filled & Source)[], likelihood:
   const atMeans = detections.map(({ additive, size: fields }) =>
     mapAll((points, count, out) => additive?.residuals(points, count, out, true), means, size, fields),
   );
-  // Each with the estimate of its weight's logarithm, or NaN.
   const found = components.flatMap((component, i) => {
     const logWeight = Math.log(component.weight);
     const residuals = detections.map(({ size: fields }, d) => [...atMeans[d].subarray(i * fields, (i + 1) * fields)]);
@@ -137,6 +175,5 @@ export function branchesOf(components: readonly (Filled & Source)[], likelihood:
     });
     return [{ component, logOdds: logMiss, log: logWeight + logMiss }, ...detected];
   });
-  const best = found.reduce((most, { log }) => (log > most ? log : most), -Infinity);
-  return found.filter(({ log }) => !(log <= best - FAINT));
+  return worthFollowing(found);
 }
