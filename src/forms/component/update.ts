@@ -1,6 +1,7 @@
 /** Bayes' rule on one Gaussian of a sum. */
 import type { Misfit, Slice, Updated } from '../../density/form.js';
 import { NO_LOSSES } from '../../density/health.js';
+import { peakOf } from '../../density/laplace.js';
 import { workOfGaussian } from '../../density/work.js';
 import { measurementFactor, type ReadingFactor, whitenReading } from '../../factors/factors.js';
 import { invertible, type Normal, standardize } from '../../kalman/normal.js';
@@ -168,7 +169,8 @@ function linearReading(factor: ReadingFactor, slopes: Flat, prior: Normal): Expa
 
 function expanderFor(likelihood: Likelihood, prior: Normal): { first?: ExpandedMeasurement; expand: Expand } {
   const factor = measurementFactor(likelihood);
-  const { peak } = likelihood;
+  // Under a noiseScale the peak depends on the state, but slowly.
+  const peak = likelihood.scaled ? peakOf(likelihood, { mean: prior.mean, covariance: [] }, 0) + 1 : likelihood.peak;
   if (factor.kind === 'reading') {
     const { matrix } = factor;
     const expand: Expand = (around) =>
