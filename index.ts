@@ -73,6 +73,8 @@ export { withPrediction } from './src/filter/with-prediction.js';
 export { autoFilter, type AutoFilterOptions } from './pipelines/autoFilter.js';
 export { directFilter } from './pipelines/directFilter.js';
 export { fit, type FitOptions } from './inference/fit.js';
+export { fitGeoTrack } from './inference/fitGeoTrack.js';
+export { fitSeries, type FitSeriesOptions, type FittedSeries } from './inference/fitSeries.js';
 export { extendedFilter } from './pipelines/extendedFilter.js';
 export { gaussianSumFilter } from './pipelines/gaussianSumFilter.js';
 export { implicitFilter } from './pipelines/implicitFilter.js';
@@ -121,6 +123,7 @@ export { censoredSensor, quantizedSensor } from './src/models/sensors/coarse.js'
 export { binomialSensor, poissonSensor } from './src/models/sensors/counts.js';
 export { scanSensor } from './src/models/sensors/scan.js';
 export { linearSensor } from './src/models/sensors/linear.js';
+export { logNormalSensor } from './src/models/sensors/log-normal.js';
 export { mapSensor } from './src/models/sensors/map.js';
 export { bearingSensor, rangeBearingSensor, rangeSensor } from './src/models/sensors/polar.js';
 

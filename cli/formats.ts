@@ -1,4 +1,4 @@
-import { csvCell } from '../src/formats/csv-cell.js';
+import { csvRow } from '../src/formats/csv-row.js';
 import { toRecord } from '../src/formats/estimate.js';
 import type { Space } from '../src/models/state/space.js';
 import { type Format, marksOf, table } from './table.js';
@@ -22,12 +22,12 @@ function csv({ states, categories }: Space, isFleet: boolean): Format {
     'marks',
   ];
   return {
-    header: names.map(csvCell).join(','),
+    header: csvRow(names),
     line(estimate) {
       const { t, kind, sensor, logLikelihood, reason, source } = toRecord(estimate);
       const moments = estimate.kind === 'rejected' ? undefined : estimate;
       const numbers = [...states.map((_, k) => moments?.mean[k]), ...pairs.map(([i, j]) => moments?.covariance[i][j])];
-      return [
+      return csvRow([
         t,
         kind,
         ...(isFleet ? [estimate.key] : []),
@@ -38,9 +38,7 @@ function csv({ states, categories }: Space, isFleet: boolean): Format {
         reason,
         source,
         marksOf(estimate),
-      ]
-        .map(csvCell)
-        .join(',');
+      ]);
     },
   };
 }

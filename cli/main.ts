@@ -18,8 +18,10 @@ import {
   count,
   duration,
   integer,
+  noises,
   numberList,
   pairs,
+  percentage,
   positiveInteger,
   positiveNumber,
   ranges,
@@ -117,13 +119,24 @@ const withNats = (command: Command): Command =>
 const withColumns = (command: Command): Command =>
   withReading(command)
     .argument('<data>', 'a CSV, JSON, GPX or NMEA file, or - for standard input')
-    .option('--columns <a,b>', 'the columns to model (default: all that look like readings)', (text) =>
-      text.split(','),
-    );
+    .option('--columns <a,b>', 'the columns to model (default: all that look like readings)', (text) => text.split(','))
+    .option('--seasons <a,b>', 'the periods, such as 1d,1w, or none (default: those that it finds)', (text) =>
+      text === 'none' ? [] : [...new Set(text.split(',').map(duration))],
+    )
+    .option('--noise <[column=]sd>', "the standard deviation of a reading; a position's in metres (repeatable)", noises)
+    .addOption(
+      new Option('--transform <name>', 'model the logarithms, or not (default: what predicts better)').choices([
+        'log',
+        'none',
+      ]),
+    )
+    .option('--keep-glitches', 'take every reading for real');
 
 withColumns(program.command('smooth'))
   .description('smooth the series in a file, by models that it finds itself')
   .option('--forecast <seconds>', 'go on so far past the last row, such as 3d or 2y', duration)
+  .option('--interval <percent>', 'add NAME_low and NAME_high, between which so many readings fall', percentage)
+  .option('--raw', 'add NAME_raw, and NAME_kind: reading, gap, glitch or forecast')
   .addOption(new Option('--format <name>', 'default: csv').choices(['csv', 'json', 'gpx', 'geojson']))
   .option('--report <file>', 'write a self-contained HTML page')
   .option('--problem <file>', 'write the model as a problem file, to edit and run')

@@ -45,6 +45,17 @@ export function pairs(text: string, earlier: Record<string, string> = {}): Recor
   return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
 }
 
+export const percentage = numberWhere(
+  (value) => value >= 1 && value < 100,
+  'a percentage from 1 to below 100, such as 95',
+);
+
+/** Collects a repeated [COLUMN=]NUMBER flag. A number without a column goes under ''. */
+export function noises(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const at = text.lastIndexOf('=');
+  return { ...earlier, [text.slice(0, Math.max(at, 0))]: positiveNumber(text.slice(at + 1)) };
+}
+
 export const count = numberWhere((value) => value >= 0 && Number.isSafeInteger(value), 'a whole number, zero or more');
 
 /** Reads a list such as 0-3,8. */

@@ -1,12 +1,11 @@
 import { basename } from 'node:path';
 import { checkReplaceable, checkWritable, writeAtomically } from '../io/disk/write.js';
-import type { Result } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { redact } from '../src/support/redact.js';
 import type { About, Contents, Truth } from '../viewer/data.js';
 import { FleetRecorder } from '../viewer/fleet-recorder.js';
-import { describe } from '../viewer/frames.js';
-import { Recorder, RunState } from '../viewer/recorder.js';
+import { describe, type Recordable } from '../viewer/frames.js';
+import { type Known, Recorder, RunState } from '../viewer/recorder.js';
 import { Thinned } from '../viewer/thinned.js';
 import type { InputFlags } from './inputs.js';
 import { pageFor } from './page.js';
@@ -21,7 +20,7 @@ export interface ViewerFlags extends InputFlags, SchemeFlags {
 }
 
 export interface Viewers {
-  add(estimate: Result): void;
+  add(estimate: Recordable): void;
   /** Writes the report. The live page stays up until `close`. */
   finish(): void;
   close(): void;
@@ -66,11 +65,11 @@ export async function openViewers(
     ...described,
     truth: truth === undefined ? undefined : await thinnedTruth(truth, described.states, flags),
   };
-  return showRun(about, flags, isDated);
+  return showRun(about, flags, { isDated });
 }
 
-export async function showRun(about: About, { report, view }: ViewerFlags, isDated: () => boolean): Promise<Viewers> {
-  const run = new RunState(report === undefined, isDated);
+export async function showRun(about: About, { report, view }: ViewerFlags, known: Known): Promise<Viewers> {
+  const run = new RunState(report === undefined, known);
   const recorder = about.isFleet ? new FleetRecorder(run) : new Recorder(run);
   const contents = (): Contents =>
     recorder instanceof Recorder

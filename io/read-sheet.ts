@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { Findings, type ReadOptions, tellerOf } from '../src/formats/reading.js';
-import type { WholeRow } from '../src/formats/record.js';
+import { NO_TIME, type WholeRow } from '../src/formats/record.js';
 import type { Sheet } from '../src/formats/sheet.js';
 import { memoize } from '../src/support/memoize.js';
 import { messageOf } from '../src/support/messages.js';
@@ -23,6 +23,8 @@ async function readUnder(
   const timeColumns = new Set<number>();
   const times: number[] = [];
   const sources: string[] = [];
+  /** The rows without a time above the data. */
+  const notes: string[] = [];
   let delimiter = ',';
   // JSON objects need not all have the same keys. A table may have a name twice.
   const placesOf = memoize((own: readonly string[]) => {
@@ -38,6 +40,7 @@ async function readUnder(
   const reading = { ...settings, wholeRows, key: undefined, clockRestarts: false };
   for await (const batch of readTable(createReadStream(path), name, vocabulary, reading, findings)) {
     for (const { t, source = '', fault, row } of batch) {
+      if (fault === NO_TIME && times.length === 0 && notes.push(source)) continue;
       if (fault !== undefined) throw new Error(`${source}: ${fault}.`);
       const whole = row as WholeRow;
       const places = placesOf(whole.headers);
@@ -54,7 +57,12 @@ async function readUnder(
   }
   for (const [question, complaint] of findings.doubts) if (!findings.settled[question]) throw new Error(complaint);
   if (findings.doubts.size > 0) return readUnder(path, name, wholeRows, { ...settings, ...findings.settled });
-  if (times.length === 0) throw new Error(`${name} has no rows.`);
+  if (times.length === 0) throw new Error(`${name} has no rows${notes.length > 0 ? ' with a time' : ''}.`);
+  if (notes.length > 0)
+    findings.say(
+      `${notes.length === 1 ? 'a row above the data has' : `${notes.length} rows above the data have`} no time, and ${notes.length === 1 ? 'is' : 'are'} passed over, from ${notes[0]}.`,
+      true,
+    );
   for (const [message, isTrouble] of said) tellerOf(settings)(message, isTrouble);
   const filled = cells.map((own) => times.map((_, row) => own[row]));
   return {

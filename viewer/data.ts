@@ -26,6 +26,8 @@ export interface About {
   readonly map?: { readonly axes: readonly number[]; readonly isDegrees?: boolean };
   /** Whether the states are separate series, which no plot of one against another would explain. */
   readonly isSeries?: boolean;
+  /** The tracks of a fleet that have only some of the states. Their estimates leave the others out. */
+  readonly partial?: readonly { readonly key: string; readonly states: readonly number[] }[];
   /** From a file, by time. */
   readonly truth?: readonly Truth[];
 }
@@ -37,6 +39,8 @@ export interface Row {
   readonly sensor: string | null;
   readonly mean: readonly number[];
   readonly deviation: readonly number[];
+  /** For each state, the interval that holds the central 95%. Without it, that of a Gaussian is meant. */
+  readonly bands?: Bands;
   readonly residuals?: readonly Residual[];
   readonly probabilities?: Readonly<Record<string, number>>;
   readonly logLikelihood?: number;
@@ -82,7 +86,6 @@ export type Bands = readonly (readonly [number, number])[];
 
 /** One estimate with its density. */
 export interface Frame extends Row {
-  /** For each state, the interval that holds the central 95%. */
   readonly bands: Bands;
   /** For a prediction, those that hold 80% and 50% too. */
   readonly fan?: readonly Bands[];

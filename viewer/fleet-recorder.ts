@@ -1,8 +1,8 @@
-import type { Result } from '../src/inference/smoother.js';
 import { sum } from '../src/math/matrix.js';
 import { ResidualCheck } from '../src/metrics/residual-check.js';
 import { keepNewest } from '../src/support/keep-newest.js';
 import type { Overview } from './data.js';
+import type { Recordable } from './frames.js';
 import { Recorder, type RunState } from './recorder.js';
 
 const MOST_TRACKS = 10_000;
@@ -17,7 +17,7 @@ export class FleetRecorder {
 
   constructor(private readonly run: RunState) {}
 
-  add(estimate: Result): void {
+  add(estimate: Recordable): void {
     this.check.add(estimate);
     const key = estimate.key ?? '(no key)';
     (this.tracks.get(key) ?? this.open(key)).add(estimate);
@@ -32,7 +32,7 @@ export class FleetRecorder {
         rejected: total('rejected'),
         warned: total('warned'),
         forms: [...new Set(outlines.flatMap(({ forms }) => forms))],
-        misfits: this.check.findings(),
+        misfits: this.check.findings(this.run.known.isFitted),
         scored: this.check.count,
         isDated: outlines.some(({ isDated }) => isDated),
         isDone: this.run.isDone,
@@ -52,7 +52,7 @@ export class FleetRecorder {
     keepNewest(tracks, MOST_TRACKS);
     this.omitted += size - tracks.size;
     // Each has a last frame and a path besides, so half of the budgets are kept back.
-    const isTight = run.room * size > 0.5;
+    const isTight = !run.isRoomSettled && run.room * size > 0.5;
     if (isTight) run.room /= 2;
     for (const own of isTight ? tracks.values() : [recorder]) own.shrink();
     return recorder;

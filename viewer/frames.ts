@@ -28,15 +28,15 @@ export function describe(run: Pick<About, 'title' | 'inputs' | 'scheme' | 'isFle
   };
 }
 
-export type Drawable = Extract<Result, { kind: 'update' | 'predict' }>;
+/** An estimate, perhaps with 95% intervals in place of its density's, or with the truth at a tick. */
+export type Recordable = Result & Pick<Row, 'bands' | 'truth'>;
+export type Drawable = Extract<Recordable, { kind: 'update' | 'predict' }>;
 
-/** Enough for the detections of a scan. */
-const MOST_RESIDUALS = 48;
 const SHARES = [0.95, 0.8, 0.5];
 const brief = (value?: number): number | undefined => value && Number(value.toPrecision(4));
 
 export const briefResiduals = ({ residuals }: Result): Residual[] | undefined =>
-  residuals?.slice(0, MOST_RESIDUALS).map(({ score, interval, ...rest }) => ({
+  residuals?.map(({ score, interval, ...rest }) => ({
     ...rest,
     score: score === undefined ? undefined : Number(score.toPrecision(3)),
     interval: interval && [
@@ -54,6 +54,7 @@ export function rowOf(estimate: Drawable): Row {
     sensor: update?.sensor ?? null,
     mean: fine(mean),
     deviation: covariance.map((row, k) => brief(Math.sqrt(Math.max(row[k], 0))) ?? 0),
+    bands: estimate.bands,
     residuals: briefResiduals(estimate),
     probabilities:
       estimate.probabilities &&
@@ -68,7 +69,7 @@ export function rowOf(estimate: Drawable): Row {
     massLost: brief(health.massLost),
     error: brief(health.error || undefined),
     warning: health.warning,
-    truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : undefined,
+    truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : estimate.truth,
   };
 }
 
@@ -83,8 +84,11 @@ export function frameOf(estimate: Drawable, room: number): Frame | undefined {
   const frame = {
     ...rowOf(estimate),
     residuals: undefined,
-    bands: intervals.map(([widest]) => widest),
-    fan: estimate.kind === 'predict' ? [1, 2].map((level) => intervals.map((own) => own[level])) : undefined,
+    bands: estimate.bands ?? intervals.map(([widest]) => widest),
+    fan:
+      estimate.kind === 'predict' && !estimate.bands
+        ? [1, 2].map((level) => intervals.map((own) => own[level]))
+        : undefined,
   };
   if (isRough || density.kind === 'gaussian')
     return {

@@ -4,13 +4,25 @@ import { looksDated } from '../src/formats/time.js';
 import type { Result } from '../src/inference/smoother.js';
 import { ResidualCheck } from '../src/metrics/residual-check.js';
 import { keepNewest } from '../src/support/keep-newest.js';
+import { budgets, leastSizeOf } from './budgets.js';
 import type { Frame, News, Outline } from './data.js';
-import { briefResiduals, type Drawable, frameOf, rowOf, smoothedRowOf } from './frames.js';
+import { extremesOf } from './extremes.js';
+import { briefResiduals, type Drawable, frameOf, type Recordable, rowOf, smoothedRowOf } from './frames.js';
 import { Refusals } from './refusals.js';
-import { budgets, leastSizeOf } from './thinned.js';
 
 /** A live run gives drawing at most this share of the time, beyond a first second. */
 const LIVE_SHARE = 0.2;
+
+/** Up to so many tracks, what each takes besides its lists is small. */
+const FEW_TRACKS = 100;
+
+/** What is known of a run beforehand. */
+export interface Known {
+  readonly isDated?: () => boolean;
+  /** The model has been fitted to these very readings. */
+  readonly isFitted?: boolean;
+  readonly tracks?: number;
+}
 
 /** What the recorders of one run share. */
 export class RunState {
@@ -19,11 +31,16 @@ export class RunState {
   isDone = false;
   /** Each track's share of the page. */
   room = 1;
+  readonly isRoomSettled: boolean;
 
   constructor(
     private readonly isLive = false,
-    readonly isDated = (): boolean => false,
-  ) {}
+    readonly known: Known = {},
+  ) {
+    const { tracks = Infinity } = known;
+    this.isRoomSettled = tracks <= FEW_TRACKS;
+    if (this.isRoomSettled) this.room = 1 / tracks;
+  }
 
   draw(estimate: Drawable): Frame | undefined {
     const now = performance.now();
@@ -58,9 +75,9 @@ export class Recorder {
       warned,
       rejected: this.refusals.total,
       forms: [...this.forms],
-      misfits: check.findings(),
+      misfits: check.findings(run.known.isFitted),
       scored: check.count,
-      isDated: run.isDated() || looksDated(last?.estimate.t ?? 0),
+      isDated: run.known.isDated?.() === true || looksDated(last?.estimate.t ?? 0),
       isDone: run.isDone,
     };
   }
@@ -68,16 +85,25 @@ export class Recorder {
   /** Times, each with the mean: at most so many, and the last. */
   path(most: number): number[][] {
     const rows = this.lists.rows.items.map(([, row]) => row).sort((a, b) => a.t - b.t);
-    const kept = rows.filter((_, i) => i % Math.ceil(rows.length / most) === 0);
+    const extremes = 2 * (rows[0]?.mean.length ?? 0);
+    const length = rows.length > most ? Math.ceil((extremes * rows.length) / most) : 1;
+    const peaks =
+      4 * extremes <= most
+        ? extremesOf(
+            rows,
+            (_, i) => Math.floor(i / length),
+            ({ mean }) => mean,
+          )
+        : undefined;
+    const kept = rows.filter((row, i) => peaks?.has(row) ?? i % Math.ceil(rows.length / most) === 0);
     return [...kept, ...(this.last ? [rowOf(this.last.estimate)] : [])].map(({ t, mean }) => [t, ...mean]);
   }
 
-  add(estimate: Result): void {
+  add(estimate: Recordable): void {
     const { lists, counts, run } = this;
     if (estimate.kind === 'smoothed') {
       const place = counts[2]++;
-      if (lists.smoothed.wants(place)) lists.smoothed.add([place, smoothedRowOf(estimate)]);
-      return;
+      return lists.smoothed.offer(place, place, { mean: estimate.mean }, () => smoothedRowOf(estimate));
     }
     this.check.add(estimate);
     const name = estimate.kind === 'predict' ? undefined : `${estimate.t} ${estimate.sensor} ${sourceOf(estimate)}`;
@@ -97,6 +123,7 @@ export class Recorder {
   /** What has come since the run had these `counts`. */
   news(since: readonly number[] = []): News {
     const { lists, last, run, counts } = this;
+    if (run.isDone) for (const list of [lists.rows, lists.smoothed]) list.flush();
     const isWhole = since[3] !== counts[3];
     const [rows = 0, refusals = 0, smoothed = 0] = isWhole ? [] : since;
     const latest = last && (run.isDone || rows < counts[0]) ? (last.frame ??= run.draw(last.estimate)) : undefined;
@@ -120,9 +147,10 @@ export class Recorder {
     const sensor = estimate.kind === 'update' ? estimate.sensor : undefined;
     const rank = this.ranks.get(sensor) ?? 0;
     this.ranks.set(sensor, rank + 1);
-    if (lists.rows.wants(rank)) lists.rows.add([place, rowOf(estimate), rank]);
     const frame = lists.frames.wants(rank) ? this.run.draw(estimate) : undefined;
     if (frame) lists.frames.add([place, frame, rank], leastSizeOf(frame));
+    lists.rows.offer(place, rank, { mean: estimate.mean, sensor }, () => rowOf(estimate));
+    if (frame) lists.rows.shrink();
     this.last = { place, estimate, frame };
     return { place, isWarned, t: estimate.t };
   }
@@ -147,6 +175,7 @@ export class Recorder {
     this.counts[3]++;
     if (earlier.place === undefined) this.refusals.remove(earlier.t);
     else {
+      this.lists.rows.flush();
       for (const list of [this.lists.rows, this.lists.frames]) list.keep(([place]) => place !== earlier.place);
       this.estimates--;
       this.warned -= Number(earlier.isWarned);

@@ -1,4 +1,4 @@
-import type { Frame, Numbered, Row, SmoothedRow } from './data.js';
+import type { Numbered } from './data.js';
 
 /** The first few always stay, where there is room: a filter's start is where its density changes most. */
 const OPENING = 8;
@@ -6,65 +6,73 @@ const OPENING = 8;
 /** A list that stays within a count and a size as JSON, by keeping every second item, then every fourth, and so on. */
 export class Thinned<T> {
   items: Numbered<T>[] = [];
-  private readonly sizes = new WeakMap<Numbered<T>, number>();
-  private stride = 1;
+  protected stride = 1;
+  protected share = 1;
   private bytes = 0;
-  private share = 1;
+  /** Each item's size, and how far the run had come when it was added. */
+  private readonly notes = new WeakMap<Numbered<T>, { readonly size: number; readonly since: number }>();
 
+  /** It may also use the bytes that a `lender` has left. */
   constructor(
     private readonly mostItems: number,
     private readonly mostBytes: number,
+    private readonly lender?: { readonly spare: number },
   ) {}
 
+  get spare(): number {
+    return this.share * this.mostBytes + Math.max(this.lender?.spare ?? 0, 0) - this.bytes;
+  }
+
   wants(rank: number): boolean {
-    return (
-      rank < Math.min(OPENING, (this.share * this.mostItems) / 64) / Math.max(1, this.stride / 2 ** 20) ||
-      rank % this.stride === 0
-    );
+    return this.isOpening(rank) || rank % this.stride === 0;
   }
 
   /** `leastSize` is what the item counts for at least. */
   add(item: Numbered<T>, leastSize = 0): void {
-    if (!this.wants(item[2] ?? item[0])) return;
-    // Three bytes are the most that a character takes in UTF-8, and six what an escaped one takes in a page.
-    const size = Math.max(leastSize, JSON.stringify(item).replace(/[^\x20-\x3b\x3d-\x7e]/g, '......').length + 1);
-    if (size > this.mostBytes) return;
-    this.sizes.set(item, size);
-    this.items.push(item);
-    this.bytes += size;
-    this.shrink(this.share);
+    if (this.wants(item[2] ?? item[0])) this.put(item, item[0], leastSize);
   }
 
   /** Keeps to a share of the limits from now on. The first item stays in any case. */
-  shrink(share: number): void {
+  shrink(share = this.share): void {
     this.share = share;
     while (
       this.items.length > 1 &&
       this.stride < 2 ** 52 &&
-      (this.items.length > share * this.mostItems || this.bytes > share * this.mostBytes)
+      (this.items.length > share * this.mostItems || this.spare < 0)
     ) {
       this.stride *= 2;
-      this.keep(([place, , rank = place]) => this.wants(rank));
+      this.keep(this.keeper());
     }
   }
 
   keep(isKept: (item: Numbered<T>) => boolean): void {
     this.items = this.items.filter(isKept);
-    this.bytes = this.items.reduce((total, kept) => total + (this.sizes.get(kept) ?? 0), 0);
+    this.bytes = this.items.reduce((total, kept) => total + (this.notes.get(kept)?.size ?? 0), 0);
   }
 
+  /** What has been added since the run was at this place. */
   since(place: number): Numbered<T>[] {
-    return this.items.filter(([own]) => own >= place);
+    return this.items.filter((item) => (this.notes.get(item)?.since ?? 0) >= place);
+  }
+
+  protected isOpening(rank: number): boolean {
+    return (
+      rank < Math.min(OPENING, (this.share * Math.min(this.mostItems, 4000)) / 64) / Math.max(1, this.stride / 2 ** 20)
+    );
+  }
+
+  /** Says which of the items stay at the present stride. */
+  protected keeper(): (item: Numbered<T>) => boolean {
+    return ([place, , rank = place]) => this.wants(rank);
+  }
+
+  protected put(item: Numbered<T>, since: number, leastSize = 0): void {
+    // Three bytes are the most that a character takes in UTF-8, and six what an escaped one takes in a page.
+    const size = Math.max(leastSize, JSON.stringify(item).replace(/[^\x20-\x3b\x3d-\x7e]/g, '......').length + 1);
+    if (size > this.mostBytes) return;
+    this.notes.set(item, { size, since });
+    this.items.push(item);
+    this.bytes += size;
+    this.shrink();
   }
 }
-
-const FRAME_BYTES = 4.6e6;
-/** A frame with rasters takes long to make, so it counts for a four-hundredth of the budget at least. */
-export const leastSizeOf = ({ rasters }: Frame): number => (rasters.length > 0 ? FRAME_BYTES / 400 : 0);
-
-/** The lists of a page. With the rejections, the latest frame and a file of truth, they come to under 10 MB. */
-export const budgets = (): { rows: Thinned<Row>; frames: Thinned<Frame>; smoothed: Thinned<SmoothedRow> } => ({
-  rows: new Thinned(4000, 2e6),
-  frames: new Thinned(2000, FRAME_BYTES),
-  smoothed: new Thinned(1000, 0.4e6),
-});

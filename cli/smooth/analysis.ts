@@ -1,87 +1,63 @@
 /** From a file to its models and its smoothed columns, saying what is chosen on the way. */
 import { readSheet } from '../../io/read-sheet.js';
-import { showDuration } from '../../src/formats/duration.js';
 import type { ReadOptions } from '../../src/formats/reading.js';
-import { type Roles, rolesOf } from '../../src/formats/roles.js';
+import { columnsNamed, isAngleName, isDilutionName, type Roles, rolesOf } from '../../src/formats/roles.js';
 import { readNumbers, type Sheet } from '../../src/formats/sheet.js';
-import { sum } from '../../src/math/matrix.js';
-import { RADIUS_95 } from '../../src/models/position.js';
-import { show } from '../../src/support/messages.js';
+import { analyseColumn, type ColumnAnalysis, type SmoothedColumn } from '../../src/series/column.js';
+import { analysePositions, type PositionAnalysis } from '../../src/series/positions.js';
+import type { SeriesOptions } from '../../src/series/select.js';
+import { messageOf, show } from '../../src/support/messages.js';
 import { type InputFlags, readOptionsOf } from '../inputs.js';
 import type { Status } from '../status.js';
 import { printable } from '../table.js';
-import type { SmoothedColumn } from './pass.js';
-import { type SmoothedPositions, smoothPositions } from './positions.js';
+import { UsageError } from '../usage.js';
+import { Review } from './review.js';
 import { splitTracks, type Track } from './tracks.js';
-import { type Group, type SmoothedValues, smoothValues } from './values.js';
 
-export interface AnalysisFlags extends InputFlags {
+export interface AnalysisFlags extends InputFlags, Omit<SeriesOptions, 'noise'> {
   readonly columns?: readonly string[];
   readonly forecast?: number;
+  /** By the name of a column, and under '' for the others. */
+  readonly noise?: Readonly<Record<string, number>>;
+  readonly keepGlitches?: boolean;
 }
+
+/** A column that has a model. */
+export interface Modelled extends Pick<ColumnAnalysis, 'smoothed' | 'wrapping'> {
+  readonly column: number;
+  /** By row; NaN where there is none. */
+  readonly readings: readonly number[];
+}
+
+export type ModelledValues = Modelled & ColumnAnalysis;
 
 export interface Analysis {
   readonly sheet: Sheet;
   readonly roles: Roles;
   readonly tracks: readonly Track[];
-  readonly values: readonly SmoothedValues[];
-  readonly positions?: SmoothedPositions;
+  /** All of them, with the latitude and the longitude first. */
+  readonly columns: readonly Modelled[];
+  readonly values: readonly ModelledValues[];
+  readonly positions?: PositionAnalysis;
   /** The words that stood for no value. */
   readonly missing: readonly string[];
 }
 
-/** The modelled columns, a position's first. */
-export const modelledColumns = ({ roles: { position, values } }: Analysis): number[] => [
-  ...(position ? [position.latitude, position.longitude] : []),
-  ...values,
-];
+/** So many columns get the whole search each, and more share that much time. */
+const FULLY_SEARCHED = 3;
 
-/** In that order. Undefined where a track has no reading. */
-export const columnsOf = ({ positions, values }: Analysis, track: Track): (SmoothedColumn | undefined)[] => [
-  ...(positions ? (positions.byTrack.get(track) ?? [undefined, undefined]) : []),
-  ...values.map(({ byTrack }) => byTrack.get(track)),
-];
-
-const brief = (value: number): number => Number(value.toPrecision(2));
-const some = (words: readonly string[]): string =>
-  `${words.slice(0, 4).join(', ')}${words.length > 4 ? ` and ${words.length - 4} more` : ''}`;
-/** With fewer readings than this, the noise is little more than a guess. */
-const FEW = 12;
-
-function describeModel({ model: { slope, season, noise } }: Group): string {
-  const parts = [
-    slope === undefined ? 'a level' : 'a trend',
-    season ? `a season of ${showDuration(season.period)}` : [],
-  ].flat();
-  return `${parts.join(' and ')}, with noise of ${brief(noise)}`;
-}
-
-/** Says which readings were passed over, and whether the rest belie the standard deviations. */
-function review(
+/** The noise that the flags give to any of some columns. */
+function noiseOf(
   sheet: Sheet,
-  name: string,
-  smoothed: readonly (readonly [Track, SmoothedColumn])[],
-  status: Status,
-): void {
-  const glitches = smoothed
-    .flatMap(([{ rows }, own]) => Array.from(own.glitches, (place) => rows[place]))
-    .sort((a, b) => a - b);
-  if (glitches.length > 0)
-    status.warn(
-      `${name}: ${glitches.length === 1 ? 'a glitch is' : `${glitches.length} glitches are`} passed over, at ${some(glitches.map((row) => sheet.sources[row]))}.`,
-    );
-  const scores = smoothed.flatMap(([, own]) => own.scores.filter((score) => score !== undefined));
-  const jumps = scores.filter((score) => Math.abs(score) > 5).length;
-  const correlation =
-    sum(scores.map((score, i) => score * (scores[i - 1] ?? 0))) / sum(scores.map((score) => score ** 2));
-  if (scores.length < FEW)
-    status.warn(`${name}: there are too few readings to tell the noise from real changes, so the result is rough.`);
-  else if (jumps > 0)
-    status.warn(
-      `${name}: it has sudden jumps, which the model rounds off. Near them the error is larger than the standard deviation says.`,
-    );
-  else if (Math.abs(correlation) > Math.max(0.25, 4 / Math.sqrt(scores.length)))
-    status.warn(`${name}: it has a pattern that the model lacks, so the standard deviations are rough.`);
+  modelled: readonly number[],
+  given: AnalysisFlags['noise'] = {},
+): (...columns: number[]) => number | undefined {
+  const named = Object.entries(given).flatMap(([name, noise]) =>
+    name === '' ? [] : { name, noise, column: columnsNamed(sheet, name, '--noise')[0] },
+  );
+  const stray = named.find(({ column }) => !modelled.includes(column));
+  if (stray) throw new UsageError(`--noise: ${show(stray.name)} is not among the modelled columns.`);
+  return (...columns) => named.find(({ column }) => columns.includes(column))?.noise ?? given[''];
 }
 
 export async function analyse(path: string, name: string, flags: AnalysisFlags, status: Status): Promise<Analysis> {
@@ -117,41 +93,57 @@ export async function analyse(path: string, name: string, flags: AnalysisFlags, 
       );
   });
 
-  const positions =
-    position &&
-    (await smoothPositions(
-      sheet,
-      tracks,
-      position,
-      numbers.slice(roles.values.length).map(({ values }) => values),
-    ));
-  if (positions) {
-    const label = `${nameOf(placed[0])} and ${nameOf(placed[1])}`;
-    const weighed = placed.length > 2 ? `, each weighed by ${nameOf(placed[2])}` : '';
-    status.note(
-      `${label}: a position, with fixes good to ${brief(positions.motion.accuracy / RADIUS_95)} m${weighed}.`,
+  const review = new Review(sheet, tracks, status);
+  const noiseFor = noiseOf(sheet, read, flags.noise);
+  const { seasons, transform, keepGlitches } = flags;
+  const along = ({ rows, times }: Track, byRow: readonly number[]): number[] =>
+    times.map((_, place) => byRow[rows[place]] ?? NaN);
+  const columns: Modelled[] = [];
+  let positions: PositionAnalysis | undefined;
+  if (position) {
+    const [latitudes, longitudes, accuracies] = numbers.slice(roles.values.length).map(({ values }) => values);
+    const fixes = tracks.map((track) => ({
+      times: track.times,
+      latitudes: along(track, latitudes),
+      longitudes: along(track, longitudes),
+      accuracies: placed.length > 2 ? along(track, accuracies) : undefined,
+    }));
+    const isDilution = placed.length > 2 && isDilutionName(sheet.headers[placed[2]]);
+    positions = analysePositions(fixes, { isDilution, keepGlitches, noise: noiseFor(placed[0], placed[1]) });
+    if (!positions) throw new Error(`${name} has no row with both a latitude and a longitude.`);
+    review.positions(
+      `${nameOf(placed[0])} and ${nameOf(placed[1])}`,
+      positions,
+      placed.length > 2 ? nameOf(placed[2]) : undefined,
     );
-    review(
-      sheet,
-      label,
-      Array.from(positions.byTrack, ([track, [north]]) => [track, north] as const),
-      status,
-    );
+    for (const [k, readings] of [latitudes, longitudes].entries())
+      columns.push({
+        column: placed[k],
+        readings,
+        smoothed: positions.smoothed.map((own): SmoothedColumn | undefined => own?.[k]),
+      });
   }
-  const values: SmoothedValues[] = [];
-  for (const [k, column] of roles.values.entries()) {
-    const onProgress = (share: number): void =>
-      status.progress.show((k + share) / roles.values.length, () => printable(nameOf(column)));
-    const own = await smoothValues(sheet, tracks, column, numbers[k].values, onProgress);
-    values.push(own);
-    for (const group of own.groups.slice(0, 6)) {
-      const whose = own.groups.length > 1 ? ` of ${some(group.tracks.map(({ key }) => show(key)))}` : '';
-      status.note(`${nameOf(column)}${whose}: ${own.wrapping ? 'an angle; ' : ''}${describeModel(group)}.`);
+  const values = roles.values.map((column, k, { length }): ModelledValues => {
+    const readings = numbers[k].values;
+    const all = tracks.map((track) => ({ times: track.times, values: along(track, readings) }));
+    const options = {
+      seasons,
+      transform,
+      keepGlitches,
+      noise: noiseFor(column),
+      isDated: sheet.isDated,
+      isNamedAngle: isAngleName(sheet.headers[column]),
+      effort: Math.min(1, FULLY_SEARCHED / length),
+      onProgress: (share: number): void => status.progress.show((k + share) / length, () => printable(nameOf(column))),
+    };
+    try {
+      const found = analyseColumn(all, options);
+      review.values(nameOf(column), found);
+      return { ...found, column, readings };
+    } catch (error) {
+      throw error instanceof RangeError ? new Error(`${nameOf(column)}: ${messageOf(error)}`, { cause: error }) : error;
     }
-    if (own.groups.length > 6)
-      status.note(`${nameOf(column)}: ${own.groups.length - 6} more models for the other series.`);
-    review(sheet, nameOf(column), [...own.byTrack], status);
-  }
+  });
   status.progress.clear();
-  return { sheet, roles, tracks, values, positions, missing: [...missing] };
+  return { sheet, roles, tracks, columns: [...columns, ...values], values, positions, missing: [...missing] };
 }

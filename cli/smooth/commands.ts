@@ -4,6 +4,7 @@ import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { checkWritable, writeAtomically } from '../../io/disk/write.js';
 import { checkReadable } from '../../io/recording.js';
+import { readXml } from '../../io/text/lines.js';
 import { fold } from '../../src/formats/columns.js';
 import { readOptionsOf } from '../inputs.js';
 import { Output } from '../output.js';
@@ -13,26 +14,31 @@ import { printable } from '../table.js';
 import { quoted, UsageError } from '../usage.js';
 import { checkReport, showRun } from '../viewers.js';
 import { analyse, type Analysis, type AnalysisFlags } from './analysis.js';
-import { formats } from './formats.js';
+import { formats, type Given } from './formats.js';
 import { problemText } from './problem-text.js';
 import { aboutAnalysis, drawAnalysis } from './report.js';
+import type { TableFlags } from './table.js';
 
-interface SmoothFlags extends AnalysisFlags {
+interface SmoothFlags extends AnalysisFlags, TableFlags {
   readonly format?: keyof typeof formats;
   readonly report?: string;
   readonly problem?: string;
 }
 
 /** The data is read more than once, so a pipe is first copied to a file. */
-async function analyseAny(path: string, flags: AnalysisFlags, status: Status): Promise<Analysis> {
+async function analyseAny(path: string, flags: SmoothFlags, status: Status): Promise<Given> {
   const stray = Object.keys(flags.column ?? {}).find((field) => field !== 't');
   if (stray !== undefined)
     throw new UsageError(`--column can name only the time here, as t=HEADER. To choose "${stray}", give --columns.`);
-  if (path !== '-' && (await checkReadable(path)).isFile()) return analyse(path, path, flags, status);
+  const read = async (file: string, name: string): Promise<Given> => ({
+    ...(await analyse(file, name, flags, status)),
+    gpx: flags.format === 'gpx' ? await readXml(createReadStream(file), flags.encoding) : undefined,
+  });
+  if (path !== '-' && (await checkReadable(path)).isFile()) return read(path, path);
   const folder = mkdtempSync(join(tmpdir(), 'densityflow-'));
   try {
     await pipeline(path === '-' ? process.stdin : createReadStream(path), createWriteStream(join(folder, 'data')));
-    return await analyse(join(folder, 'data'), path === '-' ? 'stdin' : path, flags, status);
+    return await read(join(folder, 'data'), path === '-' ? 'stdin' : path);
   } finally {
     rmSync(folder, { recursive: true });
   }
@@ -88,6 +94,8 @@ export async function init(path: string, target: string | undefined, flags: Anal
 export async function smoothCommand(path: string, flags: SmoothFlags): Promise<void> {
   const { report, problem, format = 'csv' } = flags;
   checkDistinct([path], { '--report': report, '--problem': problem });
+  if ((flags.interval ?? flags.raw) && format !== 'csv' && format !== 'json')
+    throw new UsageError(`--interval and --raw add columns, which ${format} does not have.`);
   if (problem !== undefined) checkNewProblem(problem);
   if (report !== undefined) checkReport(report);
   const status = new Status([]);
@@ -95,10 +103,18 @@ export async function smoothCommand(path: string, flags: SmoothFlags): Promise<v
   if (problem !== undefined) status.note(writeProblem(problem, path, analysis, flags, status));
   if (report !== undefined) {
     const about = aboutAnalysis(analysis);
-    drawAnalysis(analysis, about, await showRun(about, { report }, () => analysis.sheet.isDated));
+    drawAnalysis(
+      analysis,
+      about,
+      await showRun(
+        about,
+        { report },
+        { isDated: () => analysis.sheet.isDated, isFitted: true, tracks: analysis.tracks.length },
+      ),
+    );
   }
   const output = new Output();
-  for (const line of formats[format](analysis))
+  for (const line of formats[format](analysis, flags))
     output.write(process.stdout.isTTY ? line.split('\n').map(printable).join('\n') : line);
   await output.end();
 }

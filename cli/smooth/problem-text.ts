@@ -2,14 +2,14 @@
 import { basename } from 'node:path';
 import { RESERVED } from '../../src/events/fields.js';
 import { splitUnit } from '../../src/formats/columns.js';
-import { priorDeviations, stateNamesOf } from '../../src/series/model.js';
+import { type SeriesModel, stateNamesOf } from '../../src/series/model.js';
+import type { PositionAnalysis } from '../../src/series/positions.js';
+import { priorOf } from '../../src/series/problem.js';
 import { printable } from '../table.js';
-import type { Analysis } from './analysis.js';
-import type { SmoothedPositions } from './positions.js';
-import type { SmoothedValues } from './values.js';
+import type { Analysis, ModelledValues } from './analysis.js';
 
 /** A column in the file: the name of its state and its sensor, and its field. */
-interface Named extends SmoothedValues {
+interface Named extends ModelledValues {
   readonly header: string;
   readonly name: string;
   readonly field: string;
@@ -52,12 +52,16 @@ function paramsText(params: readonly (readonly [string, number])[]): { defaults:
   };
 }
 
-function positionText({ sheet, roles }: Analysis, { motion }: SmoothedPositions): string {
+function positionText({ sheet, roles }: Analysis, { motion }: PositionAnalysis): string {
   const { latitude, longitude, accuracy } = roles.position ?? {};
   const fields = [latitude, longitude, accuracy].flatMap((column) =>
     column === undefined ? [] : literal(sheet.headers[column]),
   );
   const hasOwn = accuracy !== undefined;
+  const { driftingError } = motion;
+  const drifting = driftingError
+    ? `\n    driftingError: { share: 1 - ${brief(1 - driftingError.share)}, seconds: ${brief(driftingError.seconds)} },`
+    : '';
   const { defaults, ranges } = paramsText([
     hasOwn ? ['accuracyScale', motion.accuracyScale] : ['accuracy', motion.accuracy],
     ['positionDrift', Math.sqrt(motion.diffusion[0])],
@@ -72,59 +76,77 @@ ${defaults}
   geoTrack({
     fields: [${fields.join(', ')}],
     origin: { latitude: ${motion.origin.latitude}, longitude: ${motion.origin.longitude} },
-    diffusion: [positionDrift ** 2, velocityDrift ** 2],
+    diffusion: [positionDrift ** 2, velocityDrift ** 2],${drifting}
     ${hasOwn ? `accuracyScale,\n    accuracy: ${brief(motion.accuracy)}` : 'accuracy'},
   });
 
 ${ranges}`;
 }
 
+/** The first season keeps the plain name. */
+const seasonParam = (k: number): string => `Season${k === 0 ? '' : k + 1}Drift`;
+
+function paramsOf(
+  name: string,
+  { noise, level, slope, transient, seasons }: SeriesModel,
+): (readonly [string, number])[] {
+  const variances = {
+    Noise: noise ** 2,
+    Drift: level,
+    SlopeDrift: slope,
+    Transient: transient?.variance,
+    ...Object.fromEntries(seasons.map(({ diffusion }, k) => [seasonParam(k), diffusion])),
+  };
+  return Object.entries(variances).flatMap(([part, variance]) =>
+    variance === undefined ? [] : [[name + part, Math.sqrt(variance)] as const],
+  );
+}
+
+function dynamicsText(name: string, { slope, damping, transient, seasons }: SeriesModel): string {
+  const seasonTexts = seasons.map(
+    ({ period, harmonics }, k) =>
+      `{ period: ${period}, harmonics: [${harmonics.join(', ')}], diffusion: ${name}${seasonParam(k)} ** 2 }`,
+  );
+  const parts = [
+    `level: ${name}Drift ** 2`,
+    slope !== undefined && `slope: ${name}SlopeDrift ** 2`,
+    damping && `damping: ${brief(damping)}`,
+    transient && `transient: { variance: ${name}Transient ** 2, seconds: ${brief(transient.seconds)} }`,
+    seasons.length > 0 && `seasons: [${seasonTexts.join(', ')}]`,
+  ];
+  return `structural({ ${parts.filter(Boolean).join(', ')} })`;
+}
+
 function seriesText(columns: readonly Named[]): string {
   const models = columns.map(({ groups }) => groups[0].model);
   const states = columns.map(({ name }, k) => stateNamesOf(name, models[k]));
-  const { defaults, ranges } = paramsText(
-    columns.flatMap(({ name }, k) => {
-      const { noise, level, slope, season } = models[k];
-      return Object.entries({
-        Noise: noise ** 2,
-        Drift: level,
-        SlopeDrift: slope,
-        SeasonDrift: season?.diffusion,
-      }).flatMap(([part, variance]) => (variance === undefined ? [] : [[name + part, Math.sqrt(variance)] as const]));
-    }),
-  );
+  const priors = columns.map(priorOf);
+  const { defaults, ranges } = paramsText(columns.flatMap(({ name }, k) => paramsOf(name, models[k])));
   const lines = (text: (own: Named, k: number) => string): string =>
     columns.map((own, k) => `      ${text(own, k)},`).join('\n');
-  const means = columns.flatMap(({ groups }, k) =>
-    states[k].map((state, i) => `${state}: ${i === 0 ? groups[0].start : 0}`),
-  );
-  // Every track starts from the one prior, so it must cover them all.
-  const widths = columns.flatMap(({ byTrack, groups, wrapping }, k) => {
-    const [level, ...rest] = priorDeviations(models[k]);
-    const farthest = [...byTrack.values()].reduce(
-      (most, { means: own }) => Math.max(most, Math.abs(own[0] - groups[0].start)),
-      0,
-    );
-    return [wrapping ? (wrapping[1] - wrapping[0]) / 4 : Math.max(level, 10 * farthest), ...rest];
-  });
-  const dynamics = lines(({ name }, k) => {
-    const { slope, season } = models[k];
-    const seasonText =
-      season &&
-      `season: { period: ${season.period}, harmonics: ${season.harmonics}, diffusion: ${name}SeasonDrift ** 2 }`;
-    return `structural({ ${[`level: ${name}Drift ** 2`, slope !== undefined && `slope: ${name}SlopeDrift ** 2`, seasonText].filter(Boolean).join(', ')} })`;
-  });
+  const means = priors.flatMap(({ mean }, k) => states[k].map((state, i) => `${state}: ${mean[i]}`));
+  const widths = priors.flatMap(({ deviations }) => deviations);
+  const dynamics = lines(({ name }, k) => dynamicsText(name, models[k]));
   const sensors = lines(({ name, field, wrapping }, k) => {
+    const { logOffset } = models[k];
+    const first = states.slice(0, k).flat().length;
     const periodic = wrapping ? `, periodic: { ${literal(field)}: [${wrapping.join(', ')}] }` : '';
-    return `${name}: sensor({ fields: [${literal(field)}], measure: (s) => s[${states.slice(0, k).flat().length}], noise: gaussian({ covariance: ${name}Noise ** 2 })${periodic} })`;
+    return logOffset === undefined
+      ? `${name}: sensor({ fields: [${literal(field)}], measure: (s) => s[${first}], noise: gaussian({ covariance: ${name}Noise ** 2 })${periodic} })`
+      : `${name}: logNormalSensor({ field: ${literal(field)}, weights: Array(${widths.length}).fill(0).with(${first}, 1), deviation: ${name}Noise, offset: ${logOffset} })`;
   });
+  const sensorKinds = new Set(models.map(({ logOffset }) => (logOffset === undefined ? 'sensor' : 'logNormalSensor')));
   const option = (label: string, valueOf: (own: Named) => string | undefined): string => {
     const entries = columns.flatMap((own) => (valueOf(own) ? `${own.name}: ${valueOf(own)}` : []));
     return entries.length > 0 ? `\n    ${label}: { ${entries.join(', ')} },` : '';
   };
   const periodic = option('periodic', ({ wrapping }) => wrapping && `[${wrapping.join(', ')}]`);
-  const units = option('units', ({ header }) => splitUnit(header).unit && literal(splitUnit(header).unit ?? ''));
-  return `import { defineProblem, gaussian, independentDynamics, sensor, structural } from 'densityflow';
+  const units = option('units', ({ header, groups }) =>
+    groups[0].model.logOffset === undefined
+      ? splitUnit(header).unit && literal(splitUnit(header).unit ?? '')
+      : undefined,
+  );
+  return `import { defineProblem, gaussian, independentDynamics, ${[...sensorKinds].sort().join(', ')}, structural } from 'densityflow';
 
 // Standard deviations, fitted to the data: of a reading, and of the wander in one second. Change them with --param.
 export default ({
@@ -136,7 +158,7 @@ ${defaults}
       mean: { ${means.join(', ')} },
       covariance: [${widths.map((width) => `${brief(width)} ** 2`).join(', ')}],
     }),
-    // For each column: its value, then any slope, then two states for each harmonic of any season.
+    // For each column: its value or its logarithm, any slope, any transient, and two states for each harmonic of each season.
     dynamics: independentDynamics([
 ${dynamics}
     ]),
@@ -151,15 +173,17 @@ ${ranges}`;
 
 /** A problem has one model for all tracks, and is either of a position or of series. `tell` is given what is lost by that. */
 export function problemText(analysis: Analysis, tell: (message: string) => void): ProblemText {
-  const { sheet, positions, values } = analysis;
-  const title = `// A model of ${printable(literal(basename(sheet.name)))}, chosen by likelihood.\n`;
+  const { sheet, tracks, positions, values } = analysis;
+  const title = `// A model of ${printable(literal(basename(sheet.name)))}, chosen by how well it predicts.\n`;
   if (positions && values.length > 0)
     tell('The problem file has only the position. For the other columns, give --columns.');
   if (positions) return { text: title + positionText(analysis, positions), renamed: [] };
   const columns = namesOf(analysis);
   for (const { header, groups } of columns)
     if (groups.length > 1)
-      tell(`The problem file has one model of "${header}" for all series: that of "${groups[0].tracks[0].key}".`);
+      tell(
+        `The problem file has one model of "${header}" for all series: that of "${tracks[groups[0].members[0]].key}".`,
+      );
   const renamed = columns.flatMap(({ header, field }) => (RESERVED.includes(header) ? `${field}=${header}` : []));
   return { text: title + seriesText(columns), renamed };
 }

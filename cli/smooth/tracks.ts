@@ -39,7 +39,11 @@ export function splitTracks(sheet: Sheet, keys: readonly number[], settings: Rea
       );
     const order = [...rows.keys()].sort((a, b) => given[a] - given[b]);
     const times = order.map((i) => given[i]);
-    const future = forecast === undefined ? [] : futureTimes(times, forecast, sheet.isDated);
-    return { key, rows: order.map((i) => rows[i]), times: [...times, ...future] };
+    const sorted = order.map((i) => rows[i]);
+    return {
+      key,
+      rows: sorted,
+      times: forecast === undefined ? times : times.concat(futureTimes(sheet, sorted, times, forecast)),
+    };
   });
 }

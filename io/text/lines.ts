@@ -1,6 +1,7 @@
 import { isAscii as hasOnlyAscii, isUtf8 } from 'node:buffer';
 import { WINDOWS_1252 } from '../../src/formats/columns.js';
 import { LONGEST_MESSAGE } from '../../src/formats/json.js';
+import { unless } from '../../src/support/failures.js';
 import { unpacked } from './bytes.js';
 import type { Line, Splitter } from './splitter.js';
 
@@ -22,6 +23,31 @@ function fromBytes(text: string, onGuess?: () => void): string {
   return text.replace(SEQUENCE, (own) =>
     own.length > 1 ? Buffer.from(own, 'latin1').toString() : (WINDOWS_1252[own.charCodeAt(0) - 0x80] ?? own),
   );
+}
+
+/** XML is decoded before it is parsed, by the encoding that it declares: a character such as &#8211; cannot be held as a byte. */
+function withXmlDecoded(splitter: Splitter, start: string, name: string, onGuess?: () => void): Splitter {
+  const [, declared = 'utf-8'] = /^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)/.exec(start) ?? [];
+  // The bytes have been seen not to be UTF-16, whatever the declaration says.
+  const isUtf = /^(utf-?\d+|(us-)?ascii)/i.test(declared);
+  const decoder = isUtf
+    ? undefined
+    : unless(
+        (error) => error instanceof RangeError,
+        () => new TextDecoder(declared),
+      );
+  if (!isUtf && !decoder) throw new Error(`${name} declares the unknown encoding "${declared}". Give --encoding.`);
+  let held = '';
+  return {
+    push(text) {
+      if (decoder) return splitter.push(decoder.decode(Buffer.from(text, 'latin1'), { stream: true }));
+      // A chunk may end inside a character.
+      const whole = held + text;
+      held = /[\xc2-\xf4][\x80-\xbf]{0,2}$/.exec(whole.slice(-3))?.[0] ?? '';
+      return splitter.push(fromBytes(whole.slice(0, whole.length - held.length), onGuess));
+    },
+    end: () => [...splitter.push(fromBytes(held, onGuess)), ...splitter.end()],
+  };
 }
 
 /** An overlong line is reported as soon as it passes the limit, and the rest of it is not kept. */
@@ -84,6 +110,8 @@ function objectSplitter(limit: number): Splitter {
   };
 }
 
+const XML = /^\s*<(\?xml|gpx|!)/;
+
 /** The readers of tracks are loaded only for those, which keeps the start short. */
 async function splitterFor(
   start: string,
@@ -91,7 +119,7 @@ async function splitterFor(
   name: string,
   onSkip?: (what: string) => void,
 ): Promise<Splitter> {
-  if (/^\s*<(\?xml|gpx|!)/.test(start)) return (await import('./gpx.js')).gpxSplitter(name, onSkip);
+  if (XML.test(start)) return (await import('./gpx.js')).gpxSplitter(name, onSkip);
   if (/^(.*[\r\n]+)?\$[A-Z]{5},.*\*[\dA-F]{2}\s*$/m.test(start.slice(0, 400)))
     return (await import('./nmea.js')).nmeaSplitter(lineSplitter(limit), onSkip);
   return /^\s*(\[\s*[{\]]|\{[ \t]*[\r\n])/.test(start) ? objectSplitter(limit) : lineSplitter(limit);
@@ -105,6 +133,8 @@ interface LineOptions {
   readonly onGuess?: () => void;
   /** Told of the parts of a track that are left out. */
   readonly onSkip?: (what: string) => void;
+  /** Is given the text if it is XML, in place of the reader of GPX. */
+  readonly xml?: Splitter;
 }
 
 /**
@@ -113,14 +143,14 @@ interface LineOptions {
  */
 export async function* readLines(
   chunks: AsyncIterable<Uint8Array>,
-  { name = 'the input', limit = LONGEST_MESSAGE, encoding, onGuess, onSkip }: LineOptions = {},
+  { name = 'the input', limit = LONGEST_MESSAGE, encoding, onGuess, onSkip, xml }: LineOptions = {},
 ): AsyncGenerator<Line[]> {
   // Null for UTF-8, which is decoded line by line.
   let wide: TextDecoder | null | undefined = encoding === undefined ? undefined : new TextDecoder(encoding);
   let splitter: Splitter | undefined;
-  let [start, isAscii] = ['', true];
+  let [start, isAscii, isXml] = ['', true, false];
   const decoded = (lines: Line[]): Line[] =>
-    wide || isAscii
+    wide || isAscii || isXml
       ? lines
       : lines.map((line) => (line.text.length > limit ? line : { ...line, text: fromBytes(line.text, onGuess) }));
   for await (const chunk of unpacked(chunks, name)) {
@@ -132,9 +162,19 @@ export async function* readLines(
     if (!splitter) {
       text = start = (start + text).replace(/^\xef\xbb\xbf/, '');
       if (/^\s*([[{]\s*)?$/.test(start) && start.length < limit) continue;
-      splitter = await splitterFor(start, limit, name, onSkip);
+      isXml = XML.test(start);
+      splitter = isXml && xml ? xml : await splitterFor(start, limit, name, onSkip);
+      if (isXml && !wide) splitter = withXmlDecoded(splitter, start, name, onGuess);
     }
     yield decoded(splitter.push(text));
   }
   yield decoded(splitter ? splitter.end() : [{ text: start, number: 1 }]);
+}
+
+/** The whole text, if it is XML. */
+export async function readXml(chunks: AsyncIterable<Uint8Array>, encoding?: string): Promise<string | undefined> {
+  const pieces: string[] = [];
+  const xml = { push: (text: string): Line[] => (pieces.push(text), []), end: (): Line[] => [] };
+  for await (const lines of readLines(chunks, { encoding, xml })) if (lines.length > 0) return undefined;
+  return pieces.length > 0 ? pieces.join('') : undefined;
 }

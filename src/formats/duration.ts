@@ -18,8 +18,3 @@ export function readDuration(text: string): number {
           : NaN;
   return count === '' ? NaN : unit === 's' ? Number(count) : Number((Number(count) * seconds).toPrecision(15));
 }
-
-export function showDuration(seconds: number): string {
-  const unit = (['y', 'd', 'h', 'min'] as const).find((own) => seconds * TIME_UNITS[own] > 0.999) ?? 's';
-  return `${Number((seconds * TIME_UNITS[unit]).toPrecision(3))} ${unit}`;
-}

@@ -1,5 +1,6 @@
 /** The times of a forecast, at the pace of a table's own and in their spelling. */
 import { range } from '../math/matrix.js';
+import { modulo } from '../math/periodic.js';
 import { spacingOf } from '../series/scales.js';
 import { DAY } from './date.js';
 import type { Sheet } from './sheet.js';
@@ -9,36 +10,91 @@ const MONTH = (365.25 * DAY) / 12;
 const MOST_ROWS = 100_000;
 const ISO = /^(\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?)?)(Z|([+-])(\d\d):?(\d\d))?$/;
 
-/** Rows that are whole months apart go on by the calendar. */
-export function futureTimes(times: readonly number[], seconds: number, isDated: boolean): number[] {
-  const last = times[times.length - 1];
-  const spacing = spacingOf([{ times }]);
-  const dateAt = (t: number): Date => new Date(1000 * t);
-  const months = Math.round(spacing / MONTH);
-  const day = dateAt(last).getUTCDate();
-  const isMonthly = isDated && months > 0 && day <= 28 && times.slice(-4).every((t) => dateAt(t).getUTCDate() === day);
-  const count = Math.max(1, Math.floor(seconds / (isMonthly ? months * MONTH : spacing) + 0.05));
-  if (count > MOST_ROWS) throw new RangeError(`--forecast would add ${count} rows, and the limit is ${MOST_ROWS}.`);
-  return range(count).map((i) =>
-    isMonthly
-      ? dateAt(last).setUTCMonth(dateAt(last).getUTCMonth() + months * (i + 1)) / 1000
-      : last + spacing * (i + 1),
+/** The seconds by which a time in ISO 8601 is ahead of UTC. */
+function offsetOf(text: string): number {
+  const [, , , sign, hours = 0, minutes = 0] = (ISO.exec(text) ?? []) as (string | undefined)[];
+  return (sign === '-' ? -60 : 60) * (60 * Number(hours) + Number(minutes));
+}
+
+const timeText = ({ cells, timeColumns }: Sheet, row: number): string =>
+  timeColumns.length === 1 ? textOf(cells[timeColumns[0]][row]) : '';
+const dateAt = (t: number): Date => new Date(1000 * t);
+const daysIn = (date: Date): number =>
+  new Date(Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1, 0)).getUTCDate();
+const weekdayOn = (date: Date, day: number): number => modulo(date.getUTCDay() + day - date.getUTCDate(), 7);
+const lastWeekdayIn = (date: Date): number => daysIn(date) - ({ 6: 1, 0: 2 }[weekdayOn(date, daysIn(date))] ?? 0);
+
+/** Gives the time so many months after the last, if the latest rows are all on one day of their months, on the last, or on the last from Monday to Friday. */
+function byMonths(times: readonly number[]): ((months: number) => number) | undefined {
+  const latest = times.slice(-12).map(dateAt);
+  const day = Math.max(...latest.map((date) => date.getUTCDate()));
+  const rules = [daysIn, lastWeekdayIn, (date: Date): number => Math.min(day, daysIn(date))];
+  const dayIn = rules.find((rule) => latest.every((date) => date.getUTCDate() === rule(date)));
+  return (
+    dayIn &&
+    ((months) => {
+      const date = dateAt(times[times.length - 1]);
+      date.setUTCMonth(date.getUTCMonth() + months, 1);
+      return date.setUTCDate(dayIn(date)) / 1000;
+    })
   );
 }
 
-/** Writes a time as the given rows have theirs, if that is ISO 8601 or a count; and otherwise as ISO 8601 or in seconds. */
-export function timeWriter(
-  { cells, timeColumns, times, isDated }: Sheet,
+/** Whether a time is on a day of the week, and at an hour of the day, at which the rows of two weeks or more have ever been. */
+function openingHours(times: readonly number[], spacing: number): (t: number) => boolean {
+  const isKnown = times[times.length - 1] - times[0] > 10 * DAY;
+  const tests = [
+    { length: DAY, count: 7 },
+    { length: 3600, count: 24 },
+  ]
+    .filter(({ length }) => isKnown && spacing < 1.01 * length)
+    .map(({ length, count }) => {
+      const slotOf = (t: number): number => modulo(Math.floor(t / length), count);
+      const seen = new Set(times.map(slotOf));
+      return (t: number): boolean => seen.has(slotOf(t));
+    });
+  return (t) => tests.every((test) => test(t));
+}
+
+/** `rows` are those of the times. Dates go on by the calendar: by whole months if they are so far apart, and without the weekends or nights that they lack. */
+export function futureTimes(
+  sheet: Sheet,
   rows: readonly number[],
-): (t: number) => string {
+  times: readonly number[],
+  seconds: number,
+): number[] {
+  const spacing = spacingOf([{ times }]);
+  const count = Math.max(1, Math.floor(seconds / spacing + 0.05));
+  if (count > MOST_ROWS) throw new RangeError(`--forecast would add ${count} rows, and the limit is ${MOST_ROWS}.`);
+  if (!sheet.isDated) return range(count).map((i) => times[times.length - 1] + spacing * (i + 1));
+  // The calendar is that of the clock on the wall.
+  const local = times.map((t, i) => t + offsetOf(timeText(sheet, rows[i])));
+  const last = local[local.length - 1];
+  const offset = last - times[times.length - 1];
+  const months = Math.round(spacing / MONTH);
+  const after = months > 0 ? byMonths(local) : undefined;
+  if (after)
+    return range(Math.max(1, Math.floor(seconds / (months * MONTH) + 0.05))).map(
+      (i) => after(months * (i + 1)) - offset,
+    );
+  const isOpen = openingHours(local, spacing);
+  const found: number[] = [];
+  for (let i = 1; i <= count || (found.length === 0 && i < MOST_ROWS); i++)
+    if (isOpen(last + spacing * i)) found.push(last + spacing * i - offset);
+  return found;
+}
+
+/** Writes a time as the given rows have theirs, if that is ISO 8601 or a count; and otherwise as ISO 8601 or in seconds. */
+export function timeWriter(sheet: Sheet, rows: readonly number[]): (t: number) => string {
+  const { times, isDated } = sheet;
   const samples = [0, rows.length >> 1, rows.length - 1].map((i) => ({
     t: times[rows[i]],
-    text: timeColumns.length === 1 ? textOf(cells[timeColumns[0]][rows[i]]) : '',
+    text: timeText(sheet, rows[i]),
   }));
   const [first, middle, last] = samples;
   const iso = (t: number): string => new Date(Math.round(1000 * t)).toISOString();
-  const [, body, zone = '', sign, hours = 0, minutes = 0] = (ISO.exec(last.text) ?? []) as (string | undefined)[];
-  const offset = (sign === '-' ? -60 : 60) * (60 * Number(hours) + Number(minutes));
+  const [, body, zone = ''] = (ISO.exec(last.text) ?? []) as (string | undefined)[];
+  const offset = offsetOf(last.text);
   if (body)
     return (t) =>
       iso(t + offset)

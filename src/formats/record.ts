@@ -18,6 +18,8 @@ export type RowDecoder = (values: readonly unknown[], source: string, arrival?: 
 /** In characters. A key becomes part of a subject in NATS, whose length is limited. */
 const LONGEST_KEY = 512;
 
+export const NO_TIME = '"t" is missing';
+
 /** A record as it was written. */
 export interface WholeRow {
   readonly headers: readonly string[];
@@ -150,7 +152,7 @@ export class RecordReader {
       if (typeof key === 'string' && key.length > LONGEST_KEY)
         return [faulty(source, `its key is longer than the limit of ${LONGEST_KEY} characters`)];
       const t = time ? time.read(values) : (arrival ?? this.nextTime(key));
-      if (t === null) return [faulty(source, '"t" is missing')];
+      if (t === null) return [faulty(source, NO_TIME)];
       if (typeof t === 'string') {
         const shown =
           time?.columns.length === 1 ? values[time.columns[0]] : time?.columns.map((i) => textOf(values[i])).join(' ');

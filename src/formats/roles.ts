@@ -5,7 +5,7 @@ import { steps } from '../series/scales.js';
 import { findColumns, fold, normalKey, splitUnit } from './columns.js';
 import type { ReadOptions } from './reading.js';
 import { peekNumbers, type Sheet } from './sheet.js';
-import { isTimeName } from './time-columns.js';
+import { isHeartRate, isTimeName } from './time-columns.js';
 import { textOf } from './time.js';
 
 export interface Roles {
@@ -27,6 +27,7 @@ const ANGLE = /heading|course|bearing|azimuth|yaw|direction|angle|phase|^(cog|hd
 
 const plainName = (header: string): string => fold(splitUnit(header.replace(/^.*[.:](?=[a-z])/i, '')).name);
 const isIdentifier = (header: string): boolean => KEY.test(plainName(header)) || /[_ .-]id$|[a-z]I[dD]$/.test(header);
+export const isDilutionName = (header: string): boolean => ACCURACY[1].test(plainName(header));
 export const isAngleName = (header: string): boolean => ANGLE.test(plainName(header));
 
 /** The rows of each track, in the file's order, by the key as `--key` reads it. */
@@ -87,7 +88,7 @@ function reasonAgainst(
 ): string | undefined {
   const header = sheet.headers[column];
   if (isIdentifier(header)) return 'an id';
-  if (isTimeName(header)) return 'a second clock';
+  if (isTimeName(header) && !isHeartRate(header, values.filter(Number.isFinite))) return 'a second clock';
   const present = tracks.map((rows) => rows.filter((row) => !Number.isNaN(values[row])));
   const moves = present.flatMap((rows) => steps(rows.map((row) => values[row])));
   if (moves.every((move) => move === 0)) return 'constant';
@@ -108,7 +109,7 @@ function reasonAgainst(
   return values.every((value) => Number.isNaN(value) || value === 0 || value === 1) ? 'a flag' : undefined;
 }
 
-function columnsNamed({ headers, name }: Sheet, wanted: string, flag: string): number[] {
+export function columnsNamed({ headers, name }: Sheet, wanted: string, flag: string): number[] {
   const found = findColumns(headers, wanted);
   if (typeof found === 'string') throw new Error(`${flag}: in ${name}, ${found}.`);
   return found;

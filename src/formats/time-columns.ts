@@ -61,14 +61,23 @@ export const isTimeName = (header: string): boolean =>
   parseHeader(header).name !== 'T' &&
   [...NAMES, ...PARTS.slice(0, 4)].some((name) => name.test(fold(parseHeader(header).name)));
 
+/** `hr` is an hour only if its values could be those of a day, as 7 or 0700, or never go down. Otherwise it is a heart rate. */
+export const isHeartRate = (header: string, values: readonly number[]): boolean =>
+  fold(parseHeader(header).name) === 'hr' &&
+  values.some((value) => value > 24) &&
+  !values.every((value) => value % 100 === 0) &&
+  values.some((value, i) => value < values[i - 1]);
+
 /** `taken` are the columns of other fields. A string says what is wrong. */
 export function findTime(sampled: Sampled, taken: ReadonlySet<number>, readers: Readers): TimeColumns | string {
   const [{ headers, units, rows }, { settings, findings, number }] = [sampled, readers];
   const parsed = headers.map(parseHeader);
   // A word beside a real time is no rival to it, such as the trigger `t` of OwnTracks.
   const isWord = (i: number): boolean => rows.length > 0 && rows.every((row) => /^[a-z]$/i.test(textOf(row[i])));
-  const free = range(headers.length).filter((i) => !taken.has(i) && !isWord(i));
   const texts = (i: number): string[] => rows.map((row) => textOf(row[i])).filter((text) => text !== '');
+  const free = range(headers.length).filter(
+    (i) => !taken.has(i) && !isWord(i) && !isHeartRate(headers[i], texts(i).map(Number)),
+  );
   const allAre = (i: number, test: (text: string) => boolean): boolean => texts(i).length > 0 && texts(i).every(test);
   // On trial, so that another column settles nothing.
   const tryDate = dateReader({}, new Findings('', false));

@@ -113,8 +113,8 @@ export class ResidualCheck {
     }
   }
 
-  /** A sentence or two for each way in which fields do not fit, and then the way to fit the noise. */
-  findings(): string[] {
+  /** A sentence or two for each way in which fields do not fit, and then the way to fit the noise, unless that has been done. */
+  findings(isFitted = false): string[] {
     const verdicts = [...this.series].flatMap(([name, series]) => {
       const verdict = verdictOn(series);
       return verdict ? { ...verdict, name } : [];
@@ -122,6 +122,8 @@ export class ResidualCheck {
     const found = [...new Set(verdicts.map(({ wording }) => wording))].map((wording) =>
       sentenceOn(verdicts.filter((own) => own.wording === wording)),
     );
-    return found.length === 0 ? [] : [...found, 'To find the noise levels from the data, use densityflow fit.'];
+    return found.length === 0 || isFitted
+      ? found
+      : [...found, 'To find the noise levels from the data, use densityflow fit.'];
   }
 }

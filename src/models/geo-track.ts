@@ -17,8 +17,9 @@ import { standardNormal } from '../math/random.js';
 import { options, positive, vector, within } from '../support/arguments.js';
 import { show } from '../support/messages.js';
 import { gaussian, normal } from './distributions/gaussian.js';
+import type { LinearDynamics } from './dynamics/dynamics.js';
 import { independentDynamics } from './dynamics/motion.js';
-import { localTrend } from './dynamics/series.js';
+import { localTrend, transient } from './dynamics/series.js';
 import { type Moments, type Position, RADIUS_95 } from './position.js';
 import { defineProblem, type Problem } from './problem.js';
 import { additiveLikelihood, isMissing } from './sensors/additive.js';
@@ -35,6 +36,11 @@ export interface GeoTrackOptions {
   readonly accuracy?: number;
   /** What a fix's own accuracy is multiplied by to give that radius. Default 1. */
   readonly accuracyScale?: number;
+  /**
+   * The part of a fix's error that the next fixes have too: its `share` of the variance, from 0 to below 1, and the `seconds` in which it fades to 1/e. It takes
+   * three more states. Default: none, so that many fixes average their error away, which those of a real receiver do not.
+   */
+  readonly driftingError?: { readonly share: number; readonly seconds: number };
   /** The names of the latitude, the longitude and, if the fixes have one, the accuracy. Default: `latitude`, `longitude` and `accuracy`. */
   readonly fields?: readonly [string, string, string?];
   /** Where the states are measured from: x east, y north and z up there. It has no bearing on the positions. Default: 0°, 0°. */
@@ -72,22 +78,34 @@ const placeOf = ({ centre, axes }: Frame, state: Vector): Place =>
  * The fix less the state, northward, eastward and upward at the fix. That is linear in the state, at the poles and the date line too. It is scaled
  * to degrees, so that the residuals are in the fields' units.
  */
-function fixLikelihood(frame: Frame, place: Place, deviation: number): Likelihood {
+function fixLikelihood(frame: Frame, place: Place, deviation: number, share?: number): Likelihood {
   const [east, north, up] = localAxes(frame, place);
   const [perEast, perNorth] = metresPerDegree(place.latitude);
   const scales = [perNorth, perEast, perNorth];
   const rows = [north, east, up].map((row, i) => row.map((value) => value / scales[i]));
   const point = apply(frame.axes, minus(pointAt(place), frame.centre));
+  const drifting = deviation * Math.sqrt(share ?? 0);
+  const matrix = rows.map(([x, y, z]) => [
+    x,
+    0,
+    y,
+    0,
+    z,
+    0,
+    ...(share === undefined ? [] : [x, y, z].map((own) => own * drifting)),
+  ]);
+  const size = matrix[0].length;
   const residuals = (states: Float64Array, count: number, results: Float64Array): void => {
     for (let n = 0; n < count; n++)
       for (let i = 0; i < 3; i++) {
         let total = 0;
-        for (let k = 0; k < 3; k++) total += rows[i][k] * (point[k] - states[6 * n + 2 * k]);
+        for (let k = 0; k < 3; k++) total += rows[i][k] * (point[k] - states[size * n + 2 * k]);
+        for (let k = 6; k < size; k++) total -= matrix[i][k] * states[size * n + k];
         results[3 * n + i] = total;
       }
   };
-  const variances = [deviation, deviation, HEIGHT_DEVIATION].map((metres, i) => (metres / scales[i]) ** 2);
-  const matrix = rows.map(([x, y, z]) => [x, 0, y, 0, z, 0]);
+  const white = deviation * Math.sqrt(1 - (share ?? 0));
+  const variances = [white, white, HEIGHT_DEVIATION].map((metres, i) => (metres / scales[i]) ** 2);
   return additiveLikelihood({ residuals, noise: normal([0, 0, 0], diagonal(variances)), matrix });
 }
 
@@ -95,6 +113,7 @@ function fixSensor(frame: Frame, settings: GeoTrackOptions): Sensor {
   const [latitudeField, longitudeField, accuracyField] = settings.fields ?? ['latitude', 'longitude', 'accuracy'];
   const usual = positive('geoTrack: accuracy', settings.accuracy ?? 15);
   const scale = positive('geoTrack: accuracyScale', settings.accuracyScale ?? 1);
+  const share = settings.driftingError?.share;
   const complaint = (event: SensorEvent, field: string, low: number, high: number): string | undefined => {
     const value = event[field];
     return typeof value === 'number' && value >= low && value <= high
@@ -118,17 +137,28 @@ function fixSensor(frame: Frame, settings: GeoTrackOptions): Sensor {
           frame,
           { latitude: event[latitudeField] as number, longitude: event[longitudeField] as number },
           deviationOf(own),
+          share,
         )
       );
     },
     simulate(state, context, random) {
       const place = placeOf(frame, state);
       const [east, north] = axesAt(place);
-      const draw = (): number => deviationOf(context[accuracyField ?? '']) * standardNormal(random);
-      const { latitude, longitude } = placeBelow(plus(plus(pointAt(place), east, draw()), north, draw()));
+      const drifts = apply(localAxes(frame, place), share === undefined ? [0, 0, 0] : state.slice(6));
+      const draw = (k: number): number =>
+        deviationOf(context[accuracyField ?? '']) *
+        (Math.sqrt(share ?? 0) * drifts[k] + Math.sqrt(1 - (share ?? 0)) * standardNormal(random));
+      const { latitude, longitude } = placeBelow(plus(plus(pointAt(place), east, draw(0)), north, draw(1)));
       return [latitude, longitude];
     },
   };
+}
+
+/** The drifting error on one axis, in units of its standard deviation. */
+function errorDynamics(settings: NonNullable<GeoTrackOptions['driftingError']>): LinearDynamics {
+  options('geoTrack: driftingError', settings, ['share', 'seconds']);
+  within('geoTrack: driftingError.share', settings.share, 0, 1 - 1e-12);
+  return transient({ variance: 1, seconds: positive('geoTrack: driftingError.seconds', settings.seconds) });
 }
 
 function positionIn(frame: Frame, mean: Vector, covariance: Matrix): Position {
@@ -157,21 +187,30 @@ function positionIn(frame: Frame, mean: Vector, covariance: Matrix): Position {
 export function geoTrack(
   settings: GeoTrackOptions = {},
 ): Problem<'x' | 'vx' | 'y' | 'vy' | 'z' | 'vz'> & Required<Pick<Problem, 'positionOf'>> {
-  options('geoTrack', settings, ['diffusion', 'accuracy', 'accuracyScale', 'fields', 'origin']);
-  const { diffusion = 1, origin = { latitude: 0, longitude: 0 } } = settings;
+  options('geoTrack', settings, ['diffusion', 'accuracy', 'accuracyScale', 'driftingError', 'fields', 'origin']);
+  const { diffusion = 1, driftingError, origin = { latitude: 0, longitude: 0 } } = settings;
   within('geoTrack: origin.latitude', origin.latitude, -90, 90);
   within('geoTrack: origin.longitude', origin.longitude, -180, 360);
   const frame = { centre: pointAt(origin), axes: axesAt(origin) };
   const axis = localTrend({
     diffusion: vector('geoTrack: diffusion', typeof diffusion === 'number' ? [0, diffusion] : diffusion, 2),
   });
+  const errors = driftingError ? Array<LinearDynamics>(3).fill(errorDynamics(driftingError)) : [];
   const prior = gaussian({
-    mean: { x: 0, vx: 0, y: 0, vy: 0, z: 0, vz: 0 },
-    covariance: POSITIONS.flatMap(() => [ANYWHERE ** 2, ANY_SPEED ** 2]),
+    mean: {
+      x: 0,
+      vx: 0,
+      y: 0,
+      vy: 0,
+      z: 0,
+      vz: 0,
+      ...((driftingError && { xError: 0, yError: 0, zError: 0 }) as object),
+    },
+    covariance: [...POSITIONS.flatMap(() => [ANYWHERE ** 2, ANY_SPEED ** 2]), ...errors.map(() => 1)],
   });
   const problem = {
     prior,
-    dynamics: independentDynamics([axis, axis, axis]),
+    dynamics: independentDynamics([axis, axis, axis, ...errors]),
     sensors: { fix: fixSensor(frame, settings) },
     units: { x: 'm', vx: 'm/s', y: 'm', vy: 'm/s', z: 'm', vz: 'm/s' },
     fleet: { priorFrom: () => prior },

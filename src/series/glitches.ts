@@ -1,12 +1,11 @@
-import { median } from 'simple-statistics';
+import { median, mode } from 'simple-statistics';
 import { range } from '../math/matrix.js';
+import { FAR } from './filter.js';
 import type { Series } from './model.js';
-import { resolutionOf, robustDeviation } from './scales.js';
+import { resolutionOf, robustDeviation, steps } from './scales.js';
 
 /** A reading is held against so many on each side, so a burst of up to that many stands out, and a lasting jump does not. */
 const REACH = 4;
-/** In standard deviations. Noise goes that far once in 100,000 readings. */
-export const FAR = 4.5;
 /** Where more than this share stands out, spikes are what the series is made of. */
 const MOST_SHARE = 0.05;
 /** What loggers write for no value. */
@@ -33,6 +32,25 @@ export function codesIn(values: readonly number[]): Set<number> {
   return new Set(range(values.length).filter((i) => isCode(values[i]) && isFar(values[i])));
 }
 
+/** Some places in order, as runs of neighbours. */
+export function runsOf(places: readonly number[]): number[][] {
+  const runs: number[][] = [];
+  for (const place of places) {
+    if (runs.at(-1)?.at(-1) === place - 1) runs[runs.length - 1].push(place);
+    else runs.push([place]);
+  }
+  return runs;
+}
+
+/** What comes back at one interval, as a peak in December does, may be a season. A model that is fitted without it could never learn that. */
+function withoutRecurring(places: readonly number[]): number[] {
+  const runs = runsOf(places);
+  const gaps = steps(runs.map(([first]) => first));
+  const usual = gaps.length >= 2 ? mode(gaps) : NaN;
+  if (gaps.filter((gap) => gap === usual).length < Math.max(2, gaps.length / 2)) return [...places];
+  return runs.filter((_, k) => gaps[k] !== usual && gaps[k - 1] !== usual).flat();
+}
+
 /** The places of the readings that may be glitches. It errs on the side of too many, for a model to confirm. */
 export function suspectsIn(series: Series): number[] {
   const { values, noises } = series;
@@ -46,7 +64,7 @@ export function suspectsIn(series: Series): number[] {
     // The reading at the edge of a jump stands out too, but it agrees with its neighbour on one side.
     const agrees = (i: number, j: number): boolean =>
       Math.abs(apart[j]) <= factor * limit && Math.abs(values[i] - values[j]) < limit;
-    return found.filter((i) => !agrees(i, i - 1) && !agrees(i, i + 1));
+    return withoutRecurring(found.filter((i) => !agrees(i, i - 1) && !agrees(i, i + 1)));
   }
   return [];
 }

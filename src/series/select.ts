@@ -1,183 +1,292 @@
-/** Chooses a structural model for some series, and fits it, by likelihood. */
-import { standardDeviation } from 'simple-statistics';
-import { range, sum, type Vector } from '../math/matrix.js';
-import { maximize } from '../math/maximize.js';
-import type { Interval } from '../support/arguments.js';
-import { likelihoodOf } from './likelihood.js';
-import type { Series, SeriesModel } from './model.js';
-import { resolutionOf, robustDeviation, spacingOf, steps } from './scales.js';
+/** Chooses a structural model for some series, and fits it. */
+import { quantile } from 'simple-statistics';
+import { sum } from '../math/matrix.js';
+import { dotOf } from './filter.js';
+import { fitParams, type Fitted, modelOf, type Params, type Scales, scalesOf, type Seasons } from './fit-structure.js';
+import { harmonicsOf, type Series, type SeriesModel, transformed } from './model.js';
+import { sampleOf } from './sample.js';
+import { type Details, noDetails, Scorer } from './score.js';
+import { calendarPeriods, strongestPeriod, withHarmonics } from './seasons.js';
 import { Spectrum } from './spectrum.js';
 
-/** The fit takes the latest so many readings. More would change it little, and keep the user waiting. */
-const MOST_READINGS = 6000;
-/** What a further part of the model must gain in log-likelihood, beyond what its wide prior costs. */
-const MARGIN = 1;
-const MOST_HARMONICS = 6;
-/** Noise has this much power at a given frequency once in 150 times. */
-const NOTABLE_POWER = 5;
-const CALENDAR = [86_400, 7 * 86_400, 365.25 * 86_400];
-
-interface Structure {
-  readonly hasSlope: boolean;
-  readonly season?: { readonly period: number; readonly harmonics: number };
+/** What a user may settle in place of the search. */
+export interface SeriesOptions {
+  /** The periods in seconds, or none. Default: a day, a week and a year where the times are dates, and up to two other cycles. */
+  readonly seasons?: readonly number[];
+  /** The standard deviation of a reading; with the transform `log`, as a share of it. */
+  readonly noise?: number;
+  /** Default: the one that predicts better, if the values allow both. */
+  readonly transform?: 'none' | 'log';
 }
 
-interface Fitted extends Structure {
+export interface Search extends SeriesOptions {
+  readonly isDated: boolean;
+  /** The share of the usual work that the search may take. */
+  readonly effort: number;
+}
+
+export interface Selected {
   readonly model: SeriesModel;
-  readonly logLikelihood: number;
-  /** By name: the standard deviation of the noise, and of what each part wanders in one spacing. */
-  readonly deviations: Readonly<Record<string, number>>;
+  /** The factor by which its past forecasts' errors were larger than it said, at least 1. */
+  readonly overconfidence: number;
+  /** The readings are so smooth that their noise could as well be zero. The model has the most that they allow. */
+  readonly isNoiseUnseen: boolean;
 }
 
-interface Scales {
-  readonly spacing: number;
-  /** Of the change from one reading to the next, and of all readings. */
-  readonly step: number;
-  readonly spread: number;
-  readonly leastNoise: number;
-}
+/** The multiplications of one search, a few seconds' worth; and those of one pass over all the readings. */
+const WORK = 2e9;
+const PASS_WORK = 1e9;
+const MOST_HARMONICS = 56;
+/** What a further part of the model must gain in score, beyond what its wide prior costs. */
+const MARGIN = 2;
+const ROUNDS = 4;
 
-function scalesOf(all: readonly Series[]): Scales {
-  const moves = all.flatMap(({ values }) => steps(values));
-  const resolution = resolutionOf(all.flatMap(({ values }) => values));
-  const spread = Math.max(...all.map(({ values }) => standardDeviation([...values])));
-  const step = Math.max(robustDeviation(moves), resolution) || spread || 1e-6 * Math.abs(all[0].values[0]) || 1e-6;
-  // Rounding is noise that the readings surely have.
-  return {
-    spacing: spacingOf(all),
-    step,
-    spread: Math.max(spread, step),
-    leastNoise: Math.max(resolution / Math.sqrt(12), 1e-3 * step),
-  };
-}
-
-async function fitStructure(
-  all: readonly Series[],
-  scales: Scales,
-  structure: Structure,
-  near?: Fitted,
-): Promise<Fitted> {
-  const { spacing, step, spread, leastNoise } = scales;
-  const { hasSlope, season } = structure;
-  const limits: Record<string, Interval> = {
-    noise: [leastNoise, 3 * spread],
-    level: [1e-4 * step, 3 * spread],
-    ...(hasSlope && { slope: [1e-7 * step, 3 * spread] }),
-    ...(season && { season: [1e-4 * step, spread] }),
-  };
-  const names = Object.keys(limits);
-  const deviationsAt = (point: Vector): Record<string, number> =>
-    Object.fromEntries(
-      names.map((name, k) => [name, limits[name][0] * (limits[name][1] / limits[name][0]) ** point[k]]),
-    );
-  const pointOf = (deviations: Record<string, number>): Vector =>
-    names.map((name) =>
-      Math.max(
-        0,
-        Math.min(1, Math.log(deviations[name] / limits[name][0]) / Math.log(limits[name][1] / limits[name][0])),
-      ),
-    );
-  const modelOf = (deviations: Record<string, number>): SeriesModel => ({
-    noise: deviations.noise,
-    level: deviations.level ** 2 / spacing,
-    slope: hasSlope ? deviations.slope ** 2 / spacing ** 3 : undefined,
-    season: season && { ...season, diffusion: deviations.season ** 2 / spacing },
-    prior: { level: 10 * spread, slope: (2 * step) / spacing, season: spread },
-  });
-  const likelihoods = all.map((series) => likelihoodOf(series, season && { ...season, diffusion: 0 }));
-  const valueAt = (point: Vector): number => sum(likelihoods.map((own) => own(modelOf(deviationsAt(point)))));
-  // The level or the slope may carry the changes, and the noise may be much or little of a step. Each can be a local maximum.
-  const starts = [0.6, 0.1].flatMap((noise) =>
+/** The level or the transient may carry the changes, and the noise may be much or little of a step. Each can be a local maximum. */
+const startsFor = ({ step, spread }: Scales): Params[] =>
+  [0.6, 0.15].flatMap((noise) =>
     [
-      [0.5, 1e-3],
-      [0.1, 1e-3],
-      [0.02, 1e-4],
-      [0.01, 0.01],
-      [0.01, 0.2],
-    ].map(([level, slope]) =>
-      pointOf({ noise: noise * step, level: level * step, slope: slope * step, season: 0.005 * step }),
-    ),
+      [0.5 * step, 0.1 * step, 3],
+      [0.1 * step, 0.1 * step, 3],
+      [0.02 * step, step, 3],
+      [0.02 * step, spread / 2, 2 * (spread / step) ** 2],
+    ].map(([level, transient, transientLife]) => ({ noise: noise * step, level, transient, transientLife })),
   );
-  if (near) starts.push(pointOf({ slope: 1e-4 * step, season: 0.005 * step, ...near.deviations }));
-  const [{ start }] = starts.map((own) => ({ start: own, value: valueAt(own) })).sort((a, b) => b.value - a.value);
-  const { point, value } = await maximize((own) => Promise.resolve(valueAt(own)), start, 0.02);
-  return { ...structure, model: modelOf(deviationsAt(point)), logLikelihood: value, deviations: deviationsAt(point) };
+
+const slopesFor = (near: Params, { step, span, spacing }: Scales): Params[] => [
+  { ...near, slope: 1e-5 * step, slopeLife: (10 * span) / spacing },
+  { ...near, level: near.level / 2, slope: 3e-3 * step, slopeLife: span / spacing },
+  ...[0.03, 0.3].map((share) => ({
+    ...near,
+    level: 0.02 * step,
+    transient: 0.05 * step,
+    slope: share * step,
+    slopeLife: 30,
+  })),
+];
+
+/** The seasons of a series on one scale, and the rest of its model as fitted to what they leave. */
+interface Outline {
+  readonly all: readonly Series[];
+  readonly scales: Scales;
+  readonly logOffset?: number;
+  readonly seasons: Seasons;
+  readonly near: Params;
 }
 
-/** Of what a model leaves unexplained. */
-function spectrumUnder(series: Series, { model }: Fitted, spacing: number): Spectrum {
-  const scores: number[] = [];
-  likelihoodOf(series, model.season)(model, scores);
-  return new Spectrum(series.times, scores, spacing);
+function detailsOf(scorer: Scorer, model: SeriesModel): Details {
+  const details = noDetails();
+  scorer.score(model, details);
+  return details;
 }
 
-/** The last harmonic that has power, or zero. */
-const harmonicsIn = (spectrum: Spectrum, period: number): number =>
-  range(MOST_HARMONICS).findLastIndex((j) => spectrum.at((j + 1) / period) > NOTABLE_POWER) + 1;
-
-/** The calendar's periods that have power, and that of the highest peak with those that it may be a harmonic of. */
-function periodsIn(spectrum: Spectrum, { times }: Series, spacing: number, isDated: boolean): number[] {
-  const span = times[times.length - 1] - times[0];
-  const calendar = CALENDAR.filter(
-    (period) => isDated && span >= 1.9 * period && [1, 2].some((j) => spectrum.at(j / period) > NOTABLE_POWER),
-  );
-  const peak = spectrum.peak(3 / span);
-  const isNear = (period: number, frequency: number): boolean => Math.abs(1 / period - frequency) < 0.3 / span;
-  const found = [1, 2, 3].flatMap((j) => {
-    const frequency = peak / j;
-    if (!(spectrum.at(peak) > NOTABLE_POWER + Math.log(times.length) - 2) || frequency < 3 / span) return [];
-    if (spectrum.at(frequency) < NOTABLE_POWER / 2 || calendar.some((period) => isNear(period, frequency))) return [];
-    const whole = spacing * Math.round(1 / frequency / spacing);
-    return isNear(whole, frequency) ? whole : 1 / frequency;
-  });
-  return [...calendar, ...found];
+/** The series less their seasons, which are taken not to change. */
+function withoutSeasons({ all, scales, seasons, near }: Outline): readonly Series[] {
+  if (seasons.length === 0) return all;
+  const scorer = new Scorer(all, seasons, 0);
+  const { weights } = detailsOf(scorer, modelOf(near, seasons, scales));
+  return all.map((series, s) => ({
+    ...series,
+    values: series.values.map((value, i) => value - dotOf(weights[s], scorer.sinusoids[s], i * weights[s].length)),
+  }));
 }
 
-/** The latest readings of the longest series, and of as many others as there is room for. */
-function sampleOf(all: readonly Series[]): Series[] {
-  let room = MOST_READINGS;
-  return all
-    .toSorted((a, b) => b.times.length - a.times.length)
-    .flatMap(({ times, values, noises }) => {
-      const count = Math.min(times.length, room, Math.max(MOST_READINGS / all.length, 500));
-      room -= count;
-      return count < 1
-        ? []
-        : { times: times.slice(-count), values: values.slice(-count), noises: noises?.slice(-count) };
-    });
+/** The likeliest model without seasons. */
+function fitPlain(all: readonly Series[], scales: Scales, work: number, near?: Params): Fitted {
+  const scorer = new Scorer(all, [], 0);
+  const own = scalesOf(all);
+  const starts = near?.slope === undefined ? [...startsFor(own), ...(near ? [near] : [])] : startsFor(own);
+  const level = fitParams(scorer, scales, [], starts, work / 2);
+  const trend = fitParams(scorer, scales, [], slopesFor(level.params, own), work / 2);
+  return trend.score > level.score + MARGIN ? trend : level;
 }
 
-/** A level, with a slope and a season if they pay. The series share the model. */
-export async function selectModel(given: readonly Series[], isDated: boolean): Promise<SeriesModel> {
-  const all = sampleOf(given);
-  const scales = scalesOf(all);
-  const better = (plain: Fitted, richer: Fitted): Fitted =>
-    richer.logLikelihood > plain.logLikelihood + MARGIN ? richer : plain;
-  const fitted = async (season?: Structure['season'], near?: Fitted): Promise<Fitted> => {
-    const level = await fitStructure(all, scales, { hasSlope: false, season }, near);
-    return better(level, await fitStructure(all, scales, { hasSlope: true, season }, level));
-  };
-  let best = await fitted();
-  const spectrum = spectrumUnder(all[0], best, scales.spacing);
-  for (const period of periodsIn(spectrum, all[0], scales.spacing, isDated)) {
-    const harmonics = Math.max(1, harmonicsIn(spectrum, period));
-    let seasonal = await fitted({ period, harmonics }, best);
-    // Weak harmonics show only once the strong ones are explained.
-    const more = harmonicsIn(spectrumUnder(all[0], seasonal, scales.spacing), period);
-    if (more > harmonics)
-      seasonal = better(
-        seasonal,
-        await fitStructure(all, scales, { ...seasonal, season: { period, harmonics: more } }, seasonal),
-      );
-    // A period that was searched for has had about as many chances as there are readings.
-    const search = CALENDAR.includes(period) ? 0 : Math.log(all[0].times.length);
-    best = better(best, { ...seasonal, logLikelihood: seasonal.logLikelihood - search });
+/** Weak harmonics show only once the strong ones are explained, so they are looked for in rounds. */
+function outlineOf(
+  all: readonly Series[],
+  logOffset: number | undefined,
+  search: Search,
+  most: number,
+  work: number,
+): Outline {
+  const scales = scalesOf(all, search.noise);
+  const count = sum(all.map(({ times }) => times.length));
+  const periods = [...(search.seasons ?? (search.isDated ? calendarPeriods(scales) : []))];
+  const sure = [...(search.seasons ?? [])];
+  let outline: Outline = { all, scales, logOffset, seasons: [], near: {} };
+  for (let round = 0, cycles = 0; ; round++) {
+    const rest = withoutSeasons(outline);
+    const { params, model } = fitPlain(rest, scales, work / ROUNDS, round > 0 ? outline.near : undefined);
+    outline = { ...outline, near: params };
+    if (round === ROUNDS) return outline;
+    const { scores } = detailsOf(new Scorer(rest, [], 0), model);
+    const spectrum = new Spectrum(
+      rest.map(({ times }, s) => ({ times, scores: scores[s] })),
+      scales.spacing,
+    );
+    let seasons = withHarmonics(outline.seasons, periods, spectrum, scales, { sure, most });
+    const isSame = (): boolean => harmonicsOf(seasons) === harmonicsOf(outline.seasons);
+    const period =
+      isSame() && !search.seasons && cycles++ < 2 ? strongestPeriod(spectrum, scales, count, periods) : undefined;
+    if (period !== undefined) {
+      periods.push(period);
+      sure.push(period);
+      seasons = withHarmonics(seasons, periods, spectrum, scales, { sure, most });
+    }
+    if (isSame()) return outline;
+    outline = { ...outline, seasons };
   }
-  return best.model;
 }
 
-/** A level and a slope, as the motion along one axis has. */
-export async function fitMotion(given: readonly Series[]): Promise<SeriesModel> {
-  const all = sampleOf(given);
-  return (await fitStructure(all, scalesOf(all), { hasSlope: true })).model;
+/** How far ahead a model is judged: its longest season, twice if that is few readings; and at least a twentieth of the series. */
+function horizonOf(periods: readonly number[], { span, spacing }: Scales): number {
+  const longest = Math.max(0, ...periods);
+  return Math.min(Math.max(longest < 30 * spacing ? 2 * longest : longest, span / 20, 4 * spacing), span / 3);
+}
+
+interface Candidate extends Fitted {
+  readonly outline: Outline;
+  readonly scorer: Scorer;
+}
+
+const better = <Own extends Fitted>(plain: Own, richer: Own): Own =>
+  richer.score > plain.score + MARGIN ? richer : plain;
+
+function without(params: Params, ...names: string[]): Params {
+  return Object.fromEntries(Object.entries(params).filter(([name]) => !names.includes(name)));
+}
+
+/** Fits an outline with its seasons free to change: without a slope and with one, and then without the transient. */
+function fitWhole(outline: Outline, horizon: number, work: number): Candidate {
+  const { all, scales, seasons, near } = outline;
+  const scorer = new Scorer(all, seasons, horizon);
+  const rest = withoutSeasons(outline);
+  const own = scalesOf(rest);
+  // Most of the search can be done on what the seasons leave, where a score takes a small share of the time.
+  const quick = new Scorer(rest, [], horizon);
+  const plain = without(near, 'slope', 'slopeLife');
+  const level = fitParams(quick, scales, [], [plain, ...startsFor(own)], work / 10);
+  const trend = fitParams(
+    quick,
+    scales,
+    [],
+    [...slopesFor(level.params, own), ...(near.slope ? [near] : [])],
+    work / 10,
+  );
+  const isDear = scorer.work * 200 > work;
+  const [first, second = first] = (isDear ? [better(level, trend)] : [level, trend]).map((fitted, _, { length }) => {
+    if (seasons.length === 0) return fitted;
+    const starts = [0.002, 0.02, 0.1].map((share) => ({
+      ...fitted.params,
+      ...Object.fromEntries(
+        seasons.map(({ period, harmonics }, k) => [
+          `season${k}`,
+          share * own.step * Math.sqrt((50 * scales.spacing) / period / harmonics.length),
+        ]),
+      ),
+    }));
+    return fitParams(scorer, scales, seasons, starts, (0.7 * work) / length);
+  });
+  const best = better(first, second);
+  const { noise, transient, level: wander, transientLife } = best.params;
+  const simpler = without(best.params, 'transient', 'transientLife');
+  const starts = [
+    simpler,
+    { ...simpler, noise: Math.hypot(noise, transient) },
+    { ...simpler, level: Math.hypot(wander, transient * Math.sqrt(2 / transientLife)) },
+  ];
+  return { ...(isDear ? best : better(fitParams(scorer, scales, seasons, starts, work / 10), best)), outline, scorer };
+}
+
+/** A season of a few cycles may have been taken for a wandering level, and the reverse. Its forecasts tell. */
+const FEW_CYCLES = 12;
+
+function withLongSeasonJudged(outline: Outline, search: Search, horizon: number, work: number): Candidate {
+  const { scales, seasons } = outline;
+  const fitted = fitWhole(outline, horizon, work);
+  const periods = [...(search.isDated ? calendarPeriods(scales) : []), ...seasons.map(({ period }) => period)];
+  const longest = Math.max(0, ...periods);
+  if (search.seasons || longest * FEW_CYCLES < scales.span) return fitted;
+  const others = seasons.filter(({ period }) => period !== longest);
+  const hasIt = others.length < seasons.length;
+  const other = fitWhole(
+    { ...outline, seasons: hasIt ? others : [...seasons, { period: longest, harmonics: [1] }] },
+    horizon,
+    work / 2,
+  );
+  return hasIt ? better(other, fitted) : better(fitted, { ...other, score: other.score - MARGIN });
+}
+
+/** Logarithms are tried where nearly all values are above zero, and they vary enough for it to matter. */
+function logOffsetsFor(all: readonly Series[], { transform, noise }: Search): (number | undefined)[] {
+  const values = all.flatMap((own) => own.values);
+  const positive = values.filter((value) => value > 0);
+  const least = positive.reduce((a, b) => Math.min(a, b), Infinity);
+  const isAllowed = positive.length > 0 && values.every((value) => value >= 0);
+  if (transform === 'log' && !isAllowed)
+    throw new RangeError('The transform log needs values that are never negative, and not all zero.');
+  const offset = positive.length < values.length ? least : 0;
+  if (transform !== undefined) return [transform === 'log' ? offset : undefined];
+  const isWorthIt =
+    isAllowed &&
+    noise === undefined &&
+    positive.length > 0.98 * values.length &&
+    positive.some((value) => value > 1.3 * least);
+  return isWorthIt && values.length >= 12 ? [undefined, offset] : [undefined];
+}
+
+/** The noise is raised for as long as that costs less than this. Where the score is flat down to no noise, the least is the rashest guess. */
+const NOISE_SLACK = 2;
+
+function withMostNoise({ model, score, scorer, outline: { scales } }: Candidate): { noise: number; isUnseen: boolean } {
+  const [least, most] = scales.noise;
+  const isAllowed = (noise: number): boolean => scorer.score({ ...model, noise }) > score - NOISE_SLACK;
+  if (
+    least === most ||
+    !isAllowed(Math.max(least, model.noise / 4)) ||
+    (model.noise / 4 < least && least > 2e-3 * scales.step)
+  )
+    return { noise: model.noise, isUnseen: false };
+  let [low, high] = [model.noise, Math.max(scales.step, model.noise)];
+  while (high > 1.3 * low) {
+    const middle = Math.sqrt(low * high);
+    if (isAllowed(middle)) low = middle;
+    else high = middle;
+  }
+  return { noise: low, isUnseen: true };
+}
+
+/** A level, with whatever else pays: a slope, a transient, seasons and logarithms. The series share the model. */
+export function selectModel(given: readonly Series[], search: Search): Selected {
+  const readings = sum(given.map(({ times }) => times.length));
+  const most = Math.max(4, Math.min(MOST_HARMONICS, Math.floor(Math.sqrt(PASS_WORK / readings) / 2)));
+  const work = WORK * search.effort;
+  const sample = sampleOf(given);
+  const outlines = logOffsetsFor(given, search).map((logOffset) => {
+    const all = sample.map((own) => ({ ...own, values: own.values.map((value) => transformed({ logOffset }, value)) }));
+    return outlineOf(all, logOffset, search, most, work / 8);
+  });
+  const [{ scales }] = outlines;
+  const periods = outlines.flatMap(({ seasons }) => seasons.map(({ period }) => period));
+  const long =
+    search.isDated && !search.seasons
+      ? calendarPeriods(scales).filter((period) => period * FEW_CYCLES >= scales.span)
+      : [];
+  const horizon = horizonOf([...periods, ...long], scales);
+  const candidates = outlines.map((outline): Candidate => {
+    const found = withLongSeasonJudged(outline, search, horizon, work / 1.5 / outlines.length);
+    // The density of a value is that of its logarithm, over the value.
+    return outline.logOffset === undefined
+      ? found
+      : { ...found, score: found.score - found.scorer.total((log) => log) };
+  });
+  const chosen = candidates.reduce(better);
+  const best = { ...chosen, score: chosen.scorer.score(chosen.model) };
+  const { noise, isUnseen } = withMostNoise(best);
+  const model = { ...best.model, noise, logOffset: best.outline.logOffset };
+  const { misses } = detailsOf(best.scorer, model);
+  return {
+    model,
+    isNoiseUnseen: isUnseen,
+    overconfidence: misses.length < 20 ? 1 : Math.max(quantile(misses, 0.95) / 1.96, 1),
+  };
 }

@@ -1,45 +1,53 @@
 import FFT from 'fft.js';
+import { sum } from '../math/matrix.js';
 
 /** The transform is so many times as long as the data, which places a peak to an eighth of its width. */
 const PADDING = 8;
-const LONGEST = 2 ** 19;
+const LONGEST = 2 ** 17;
 
-/** A periodogram. Under white noise the power at any frequency is exponential with mean 1. */
+interface Scored {
+  readonly times: readonly number[];
+  readonly scores: readonly number[];
+}
+
+/** The periodogram of some series' innovations. Under white noise the power at any frequency is about exponential, with mean 1. */
 export class Spectrum {
-  private readonly powers: Float64Array;
-  /** The frequency of the first bin, in cycles a second. */
-  private readonly step: number;
+  private readonly energies: readonly number[];
 
-  /** The times are rounded to multiples of `spacing`, and what is too late for the transform is left out. */
-  constructor(times: readonly number[], scores: readonly number[], spacing: number) {
-    const places = times.map((t) => Math.round((t - times[0]) / spacing));
-    const size = Math.min(LONGEST, 2 ** Math.ceil(Math.log2(PADDING * (places[places.length - 1] + 1))));
-    const samples = new Float64Array(size);
-    let energy = 0;
-    places.forEach((place, i) => {
-      if (place >= size) return;
-      // One great surprise would drown the rest.
-      const score = Math.max(-4, Math.min(4, scores[i]));
-      samples[place] += score;
-      energy += score ** 2;
+  constructor(
+    private readonly all: readonly Scored[],
+    private readonly spacing: number,
+  ) {
+    this.energies = all.map(({ scores }) => sum(scores.map((score) => score * score)) || 1);
+  }
+
+  /** In cycles a second. The powers of several series are pooled, so that their sum has the same mean and variance. */
+  at(frequency: number): number {
+    const powers = this.all.map(({ times, scores }, s) => {
+      let cosines = 0;
+      let sines = 0;
+      for (let i = 0; i < times.length; i++) {
+        const angle = 2 * Math.PI * frequency * (times[i] - times[0]);
+        cosines += scores[i] * Math.cos(angle);
+        sines += scores[i] * Math.sin(angle);
+      }
+      return (cosines * cosines + sines * sines) / this.energies[s];
     });
+    return 1 + (sum(powers) - powers.length) / Math.sqrt(powers.length);
+  }
+
+  /** The frequency of greatest power in the first series, from `lowest` up. Its times are rounded to the spacing, and what is too early for the transform is left out. */
+  peak(lowest: number): number {
+    const [{ times, scores }] = this.all;
+    const places = times.map((t) => Math.round((times[times.length - 1] - t) / this.spacing));
+    const size = Math.min(LONGEST, 2 ** Math.ceil(Math.log2(PADDING * (places[0] + 1))));
+    const samples = new Float64Array(size);
+    places.forEach((place, i) => place < size && (samples[place] += scores[i]));
     const transformed = new Float64Array(2 * size);
     new FFT(size).realTransform(transformed, samples);
-    this.step = 1 / (size * spacing);
-    this.powers = new Float64Array(size / 2 + 1).map(
-      (_, k) => (transformed[2 * k] ** 2 + transformed[2 * k + 1] ** 2) / energy,
-    );
-  }
-
-  /** Zero beyond the highest frequency that the spacing shows. */
-  at(frequency: number): number {
-    return this.powers.at(Math.round(frequency / this.step)) ?? 0;
-  }
-
-  /** The frequency of greatest power, from `lowest` up. */
-  peak(lowest: number): number {
-    let best = Math.ceil(lowest / this.step);
-    for (let k = best; k < this.powers.length; k++) if (this.powers[k] > this.powers[best]) best = k;
-    return best * this.step;
+    const powerAt = (k: number): number => transformed[2 * k] ** 2 + transformed[2 * k + 1] ** 2;
+    let best = Math.max(Math.ceil(lowest * size * this.spacing), 1);
+    for (let k = best; k <= size / 2; k++) if (powerAt(k) > powerAt(best)) best = k;
+    return best / (size * this.spacing);
   }
 }

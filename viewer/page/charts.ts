@@ -4,11 +4,11 @@ import { fieldLabel, type Residual } from '../../src/filter/residuals.js';
 import { tabulate } from '../../src/math/matrix.js';
 import { wrapState } from '../../src/math/periodic.js';
 import type { Interval } from '../../src/support/arguments.js';
-import type { Frame, Refusal, Row } from '../data.js';
+import type { Refusal, Row } from '../data.js';
 import { element, short, themed } from './dom.js';
 import { stripsImage } from './paint.js';
 import { padded, type Point } from './plot.js';
-import { nearest, type Store } from './store.js';
+import { type Banded, nearest, type Store } from './store.js';
 
 /** Draws on a chart, in its own coordinates and in the colours of the theme. */
 export interface Pen {
@@ -27,6 +27,9 @@ export interface Chart {
   readonly isLogarithmic?: boolean;
   /** The names of the whole numbers on the axis, from zero. */
   readonly lanes?: readonly string[];
+  /** The points of a state's mean, and its measurements. */
+  readonly line?: readonly Point[];
+  readonly dots?: readonly Point[];
   range(span: Interval): Interval;
   draw(pen: Pen): void;
   /** What to say of the item nearest to a time, and that item's time. */
@@ -56,7 +59,7 @@ const readingsOf = ({ rows, refusals }: Store): Reading[] =>
 const colourOf = ({ isRejected }: Reading): string => (isRejected ? 'alarm' : 'dots');
 
 /** Where a fan starts: a measurement's frame has only the 95% band, so the others are put where a Gaussian has them. */
-const fanOf = ({ mean, bands, fan }: Frame, k: number, level: number): Interval => {
+const fanOf = ({ mean, bands, fan }: Banded, k: number, level: number): Interval => {
   const narrowed = (end: number): number => mean[k] + [1, 0.65, 0.34][level] * (end - mean[k]);
   return fan?.[level - 1]?.[k] ?? [narrowed(bands[k][0]), narrowed(bands[k][1])];
 };
@@ -83,13 +86,14 @@ function paintStrips({ plot, span }: Pen, store: Store, k: number): void {
 }
 
 function stateChart(store: Store, k: number, readings: readonly Reading[]): Chart {
-  const [{ frames, smoothed, truth, forecast }, wrap] = [store, store.about.periods[k] ?? undefined];
+  const [{ rows, course, smoothed, truth, forecast, isPlain }, wrap] = [store, store.about.periods[k] ?? undefined];
   const names = new Set(readings.flatMap(({ name, state }) => (state === k ? name : [])));
   const own = readings.filter(({ name }) => names.has(name));
   const lanes = k === store.about.states.length - 1 ? store.about.labels : undefined;
   const informed = store.informed(k);
+  const line = (isPlain ? informed : rows).map(({ t, mean }) => [t, mean[k]]);
   const keys = [
-    'density',
+    isPlain ? '95% band' : 'density',
     'mean',
     own.length > 0 && 'measurements as dots',
     smoothed.length > 0 && 'smoothed in green',
@@ -107,16 +111,26 @@ function stateChart(store: Store, k: number, readings: readonly Reading[]): Char
           ? 300
           : 190,
     lanes,
+    line,
+    dots: own.map(({ t, value }) => [t, value]),
     range: (span) =>
       (lanes && [-0.5, lanes.length - 0.5]) ??
       wrap ??
       padded([
         ...within(informed, span).flatMap(({ bands }) => bands[k]),
+        ...(isPlain ? [] : within(rows, span).flatMap(({ t, mean }) => (t >= informed[0].t ? mean[k] : []))),
         ...truth.flatMap(({ t, state }) => (t >= span[0] && t <= span[1] ? (state[k] ?? []) : [])),
         ...within(own, span).flatMap(({ value, isRejected }) => (isRejected ? [] : value)),
       ]),
     draw(pen) {
-      paintStrips(pen, store, k);
+      const before = course.slice(0, course.length - Math.max(forecast.length - 1, 0));
+      if (isPlain)
+        pen.area(
+          before.map(({ t, bands }) => ({ t, interval: bands[k] })),
+          'band',
+          wrap,
+        );
+      else paintStrips(pen, store, k);
       for (const level of [0, 1, 2])
         pen.area(
           forecast.map((frame) => ({ t: frame.t, interval: fanOf(frame, k, level) })),
@@ -129,11 +143,7 @@ function stateChart(store: Store, k: number, readings: readonly Reading[]): Char
         wrap,
       );
       for (const reading of own) pen.dot(reading.t, wrapState([reading.value], [wrap])[0], colourOf(reading));
-      pen.line(
-        (store.isPlain ? informed : frames).map(({ t, mean }) => [t, mean[k]]),
-        'line',
-        { wrap },
-      );
+      pen.line(line, 'line', { wrap });
       pen.line(
         truth.map(({ t, state }) => [t, state[k]]),
         'truth',
@@ -146,12 +156,16 @@ function stateChart(store: Store, k: number, readings: readonly Reading[]): Char
       );
     },
     hover(t) {
-      const frame = nearest(frames, t);
+      const frame = nearest(course, t);
       if (!frame) return undefined;
       const [low, high] = frame.bands[k];
+      const read = own.filter((reading) => reading.t === frame.t).slice(0, 3);
+      const readings = read.map(
+        ({ value, isRejected }) => `\nread ${Number(value.toPrecision(8))}${isRejected ? ', rejected' : ''}`,
+      );
       return {
         t: frame.t,
-        text: `mean ${short(frame.mean[k], high - low)}\n95%: ${short(low, high - low)} to ${short(high, high - low)}`,
+        text: `mean ${short(frame.mean[k], high - low)}\n95%: ${short(low, high - low)} to ${short(high, high - low)}${readings.join('')}`,
       };
     },
   };

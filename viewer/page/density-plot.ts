@@ -6,7 +6,18 @@ import type { Frame, Raster } from '../data.js';
 import { element, short, themed } from './dom.js';
 import { marginalOf } from './marginals.js';
 import { COLOURS, curve, heatImage, heightAt, occupied } from './paint.js';
-import { axis, inside, isometric, listen, padded, pathThrough, plotIn, type Point, roomFor } from './plot.js';
+import {
+  axis,
+  drawScale,
+  inside,
+  isometric,
+  listen,
+  padded,
+  pathThrough,
+  plotIn,
+  type Point,
+  roomFor,
+} from './plot.js';
 import type { Store } from './store.js';
 
 export interface Choice {
@@ -224,5 +235,6 @@ export class DensityPlot {
       mark(frame.mean, MEAN, 'M-6 0h12M0-6v12');
       if (truth.length > 0) mark(truth[truth.length - 1], TRUTH, 'M-4-4l8 8M-4 4l8-8');
     });
+    if (store.about.map?.isDegrees && String(store.about.map.axes) === String(axes)) drawScale(plot, MEAN);
   }
 }

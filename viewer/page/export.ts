@@ -1,5 +1,4 @@
-import { csvCell } from '../../src/formats/csv-cell.js';
-import type { About } from '../data.js';
+import { csvRow } from '../../src/formats/csv-row.js';
 import { element, themed } from './dom.js';
 import type { Store } from './store.js';
 
@@ -9,14 +8,17 @@ function save(name: string, blob: Blob): void {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-const stemOf = ({ title }: About): string => title.replace(/\.\w+$/, '');
+const stemOf = ({ about, key }: Store): string =>
+  about.title.replace(/\.\w+$/, '') + (key === undefined ? '' : `-${key.slice(0, 60).replace(/[^\p{L}\d.]+/gu, '_')}`);
 
-/** The estimates that the page holds. */
+/** The estimates that the page holds. If they are not all, the file's name says so. */
 export function saveTable(store: Store): void {
-  const { about, rows, outline } = store;
+  const { about, rows, outline, key, isWhole } = store;
+  const isDated = outline?.isDated ?? false;
   const header = [
     't',
-    ...(outline?.isDated ? ['date'] : []),
+    ...(isDated ? ['date'] : []),
+    ...(key === undefined ? [] : ['key']),
     'sensor',
     ...about.states,
     ...about.states.map((name) => `sd(${name})`),
@@ -24,17 +26,25 @@ export function saveTable(store: Store): void {
     'residual',
     'warning',
   ];
-  const lines = rows.map(({ t, sensor, mean, deviation, logLikelihood, residuals, warning }) => [
-    csvCell(t),
-    ...(outline?.isDated ? [store.time(t)] : []),
-    ...[sensor, ...mean, ...deviation, logLikelihood, residuals?.[0]?.score, warning].map(csvCell),
-  ]);
-  const text = [header.map(csvCell), ...lines].map((cells) => `${cells.join(',')}\n`).join('');
-  save(`${stemOf(about)}-estimates.csv`, new Blob([text], { type: 'text/csv' }));
+  const lines = rows.map(({ t, sensor, mean, deviation, logLikelihood, residuals, warning }) => {
+    const times = isDated ? [t, new Date(Math.round(1000 * t)).toISOString().replace('.000', '')] : [t];
+    const rest = [
+      ...(key === undefined ? [] : [key]),
+      sensor,
+      ...mean,
+      ...deviation,
+      logLikelihood,
+      residuals?.[0]?.score,
+      warning,
+    ];
+    return csvRow([...times, ...rest], { times: times.length });
+  });
+  const name = `${stemOf(store)}-${isWhole ? '' : `only-${rows.length}-of-${outline?.estimates}-`}estimates.csv`;
+  save(name, new Blob([[csvRow(header), ...lines, ''].join('\n')], { type: 'text/csv' }));
 }
 
 /** The plots in a box with their titles, laid out as on the page. */
-export function savePicture(box: HTMLElement, about: About): void {
+export function savePicture(box: HTMLElement, store: Store): void {
   const [outer, pixel] = [box.getBoundingClientRect(), devicePixelRatio];
   const canvas = element('canvas', { width: Math.ceil(pixel * outer.width), height: Math.ceil(pixel * outer.height) });
   const context = canvas.getContext('2d');
@@ -54,5 +64,5 @@ export function savePicture(box: HTMLElement, about: About): void {
         width,
       );
   }
-  canvas.toBlob((blob) => blob && save(`${stemOf(about)}.png`, blob));
+  canvas.toBlob((blob) => blob && save(`${stemOf(store)}.png`, blob));
 }

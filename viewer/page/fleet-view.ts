@@ -5,7 +5,7 @@ import type { Interval } from '../../src/support/arguments.js';
 import type { About, Overview } from '../data.js';
 import { element, labelled, themed } from './dom.js';
 import { Heading } from './heading.js';
-import { axis, inside, isometric, listen, padded, pathThrough, plotIn, roomFor, timeAxis } from './plot.js';
+import { axis, drawScale, inside, isometric, listen, padded, pathThrough, plotIn, roomFor, timeAxis } from './plot.js';
 import { Store } from './store.js';
 import { firstPair } from './viewer.js';
 
@@ -155,10 +155,10 @@ export class FleetView {
         series: [{}, { show: false }],
         scales: { x: time.scale, y: { range: () => [...this.ranges()[1]] } },
         axes: [
-          { ...time.axis, label: axes[0] === 0 ? 'time' : store.label(axes[0] - 1) },
+          { ...time.axis, label: axes[0] === 0 ? (isDated ? 'time (UTC)' : 'time') : store.label(axes[0] - 1) },
           axis(store.label(axes[1] - 1), { size: roomFor(64) }),
         ],
-        hooks: { draw: [draw] },
+        hooks: { draw: [draw, (own) => about.map?.isDegrees && drawScale(own, themed('text')())] },
       },
     );
     const keyAt = (x: number, y: number): string => this.trackAt(x, y)?.key ?? this.picker.value;

@@ -20,7 +20,7 @@ export class Heading {
     private readonly key?: string,
   ) {
     const isTop = key === undefined;
-    this.summary = element('p', isTop ? { id: 'summary' } : {});
+    this.summary = element('p', isTop ? { id: 'summary' } : {}, 'Starting…');
     if (isTop) [this.run.id, this.verdict.id] = ['run', 'verdict'];
     const title = isTop ? element('h1', {}, about.title) : element('h2', {}, `Track ${key}`);
     this.element = element(
@@ -34,7 +34,7 @@ export class Heading {
 
   show({ estimates, rejected, warned, forms, misfits, scored, isDone }: Outline, more = ''): void {
     const { about, summary, verdict } = this;
-    summary.textContent = `${estimates} estimates${more}, ${rejected} rejected${warned > 0 ? `, ${warned} with warnings` : ''}${isDone ? '' : ' · running'}`;
+    summary.textContent = `${estimates} estimates${more}, ${rejected} rejected${warned > 0 ? `, ${warned} with warnings` : ''}${isDone ? '' : estimates + rejected > 0 ? ' · running' : ' · starting'}`;
     summary.className = rejected + warned > 0 ? 'alarm' : '';
     const form = `Form: ${forms.map((name) => FORMS[name] ?? name).join(', then ') || 'none yet'}.`;
     const input = about.inputs.length === 0 ? 'Simulated.' : `Input: ${about.inputs.join(', ')}.`;

@@ -1,5 +1,6 @@
 import type { Contents, News, Overview } from '../data.js';
 import { FleetView } from './fleet-view.js';
+import { aboutTrack, withAllStates } from './partial.js';
 import { Viewer } from './viewer.js';
 
 const { about, overview, news } = JSON.parse(document.getElementById('data')?.textContent ?? '') as Contents;
@@ -8,7 +9,20 @@ document.title = `${about.title} · densityflow`;
 
 const STOPPED = 'The filter has stopped, or cannot be reached.';
 const pause = (milliseconds: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const ask = async <T>(path: string): Promise<T> => (await (await fetch(path)).json()) as T;
+/** A request may fail for a moment, as when a laptop wakes. It is tried again after each of these pauses. */
+const RETRIES = [250, 500, 1000, 2000];
+
+async function ask<T>(path: string, failures = 0): Promise<T> {
+  try {
+    const response = await fetch(path);
+    if (!response.ok) throw new Error(`The server answered ${response.status}.`);
+    return (await response.json()) as T;
+  } catch (error) {
+    if (failures === RETRIES.length) throw error;
+    await pause(RETRIES[failures]);
+    return ask(path, failures + 1);
+  }
+}
 
 /** The page asks when it is ready for more, so a slow one costs the filter nothing. */
 async function follow(viewer: Viewer, box: HTMLElement, key = ''): Promise<void> {
@@ -21,7 +35,7 @@ async function follow(viewer: Viewer, box: HTMLElement, key = ''): Promise<void>
 }
 
 function showTrack(box: HTMLElement, key?: string): void {
-  const viewer = new Viewer(box, { ...about, truth: about.truth?.filter((entry) => entry.key === key) }, key);
+  const viewer = new Viewer(box, aboutTrack(about, key), key);
   if (news) viewer.take(news[overview?.tracks.findIndex((track) => track.key === key) ?? 0], false);
   else follow(viewer, box, key).catch(() => viewer.say(STOPPED));
 }
@@ -36,6 +50,6 @@ async function followFleet(fleet: FleetView): Promise<void> {
 
 if (about.isFleet) {
   const fleet = new FleetView(root, about, showTrack);
-  if (overview) fleet.take(overview);
+  if (overview) fleet.take(withAllStates(about, overview));
   else followFleet(fleet).catch(() => fleet.heading.say(STOPPED));
 } else showTrack(root);

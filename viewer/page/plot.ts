@@ -1,4 +1,5 @@
 import uPlot from 'uplot';
+import { metresPerDegree } from '../../src/math/geodesy.js';
 import { minus, plus, type Vector } from '../../src/math/matrix.js';
 import { difference, lengthOf, type Periods, wrapState } from '../../src/math/periodic.js';
 import { element, themed } from './dom.js';
@@ -184,4 +185,28 @@ export function isometric(
     (low + high - perPixel * pixels[k]) / 2,
     (low + high + perPixel * pixels[k]) / 2,
   ]);
+}
+
+/** A bar of a round number of metres, in the corner of a map in degrees. */
+export function drawScale(plot: uPlot, colour: string): void {
+  const { bbox, scales } = plot;
+  const { min = 0, max = 0 } = scales.y;
+  const perPixel = ((max - min) * metresPerDegree((min + max) / 2)[1]) / bbox.height;
+  const most = (perPixel * bbox.width) / 4;
+  const decade = 10 ** Math.floor(Math.log10(most));
+  const metres = decade * ([5, 2].find((factor) => factor * decade <= most) ?? 1);
+  const label = metres >= 1000 ? `${metres / 1000} km` : `${Number(metres.toPrecision(1))} m`;
+  plot.root.dataset.scale = label;
+  inside(plot, (context, pixel) => {
+    const left = bbox.left + 10 * pixel;
+    const bottom = bbox.top + bbox.height - 10 * pixel;
+    Object.assign(context, {
+      fillStyle: colour,
+      font: `${12 * pixel}px system-ui, sans-serif`,
+      textAlign: 'left',
+      textBaseline: 'bottom',
+    });
+    context.fillRect(left, bottom - 2 * pixel, metres / perPixel, 2 * pixel);
+    context.fillText(label, left, bottom - 5 * pixel);
+  });
 }

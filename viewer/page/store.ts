@@ -1,6 +1,6 @@
 import { showTime } from '../../src/formats/show-time.js';
+import { budgets, leastSizeOf } from '../budgets.js';
 import type { About, Frame, News, Numbered, Outline, Refusal, Row, SmoothedRow, Truth } from '../data.js';
-import { budgets, leastSizeOf } from '../thinned.js';
 
 const byTime = <T extends { t: number }>(items: T[]): T[] => items.sort((a, b) => a.t - b.t);
 
@@ -15,17 +15,30 @@ export function nearest<T extends { t: number }>(items: readonly T[], t: number)
   return high > 0 && t - items[low].t >= items[high].t - t ? items[high] : items.at(low);
 }
 
+/** A row or a frame. */
+export type Banded = Row & Pick<Frame, 'bands' | 'fan'>;
+
+const withBands = (row: Row): Banded => ({
+  ...row,
+  bands: row.bands ?? row.mean.map((mean, k) => [mean - 1.96 * row.deviation[k], mean + 1.96 * row.deviation[k]]),
+});
+
 /** What the page knows of a run, in order of time. */
 export class Store {
   rows: Row[] = [];
   refusals: Refusal[] = [];
   frames: Frame[] = [];
+  /** What the 95% band is drawn through: every row where the density is a Gaussian, and otherwise the frames. */
+  course: Banded[] = [];
   smoothed: SmoothedRow[] = [];
   outline?: Outline;
   private lists = budgets();
   private latest?: Numbered<Frame>;
 
-  constructor(readonly about: About) {}
+  constructor(
+    readonly about: About,
+    readonly key?: string,
+  ) {}
 
   take({ outline, isWhole, rows, refusals, frames, smoothed, latest }: News): void {
     if (isWhole) [this.lists, this.refusals] = [budgets(), []];
@@ -40,6 +53,7 @@ export class Store {
       return byTime(all.sort(([a], [b]) => a - b).map(([, item]) => item));
     };
     [this.rows, this.frames] = [withLatest(lists.rows.items), withLatest(lists.frames.items)];
+    this.course = this.isPlain ? this.rows.map(withBands) : this.frames;
     this.smoothed = byTime(lists.smoothed.items.map(([, row]) => row));
     this.refusals = byTime([...(refusals ?? this.refusals)]);
   }
@@ -49,15 +63,15 @@ export class Store {
     return this.outline?.forms.every((form) => form === 'gaussian' || form === 'linearized') ?? false;
   }
 
-  /** The frames that tell the scale of a state: not those from before it was measured, which are as wide as its prior. A wide start of any other shape is worth seeing. */
-  informed(k: number): Frame[] {
-    const widthOf = ({ bands }: Frame): number => bands[k][1] - bands[k][0];
-    const usual = this.frames.map(widthOf).sort((a, b) => a - b)[this.frames.length >> 1];
-    return this.frames.slice(
+  /** The parts of the course that tell the scale of a state: not those from before it was measured, which are as wide as its prior. A wide start of any other shape is worth seeing. */
+  informed(k: number): Banded[] {
+    const widthOf = ({ bands }: Banded): number => bands[k][1] - bands[k][0];
+    const usual = this.course.map(widthOf).sort((a, b) => a - b)[this.course.length >> 1];
+    return this.course.slice(
       Math.max(
         0,
-        this.frames.findIndex(
-          (frame, i) => widthOf(frame) <= 5 * usual || (!this.isPlain && this.frames[i + 1]?.t !== frame.t),
+        this.course.findIndex(
+          (frame, i) => widthOf(frame) <= 5 * usual || (!this.isPlain && this.course[i + 1]?.t !== frame.t),
         ),
       ),
     );
@@ -69,13 +83,18 @@ export class Store {
   }
 
   time(t: number): string {
-    return showTime(t, this.outline?.isDated ?? false);
+    return this.outline?.isDated ? `${showTime(t, true)} UTC` : showTime(t, false);
   }
 
-  /** The last measurement's frame and the predictions after it, once the run is over. */
-  get forecast(): Frame[] {
-    const last = this.frames.findLastIndex(({ sensor }) => sensor !== null);
-    return this.outline?.isDone && last >= 0 && last < this.frames.length - 1 ? this.frames.slice(last) : [];
+  /** Whether it holds every estimate of the run so far. */
+  get isWhole(): boolean {
+    return this.rows.length >= (this.outline?.estimates ?? 0);
+  }
+
+  /** The last measurement's estimate and the predictions after it, once the run is over. */
+  get forecast(): Banded[] {
+    const last = this.course.findLastIndex(({ sensor }) => sensor !== null);
+    return this.outline?.isDone && last >= 0 && last < this.course.length - 1 ? this.course.slice(last) : [];
   }
 
   /** The true states, from a file or from the simulation. */

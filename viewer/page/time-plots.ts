@@ -114,6 +114,8 @@ export class TimePlots {
     for (const [id, { figure }] of this.shown) figure.hidden = !charts.some((chart) => chart.id === id);
     charts.forEach((chart, order) => {
       const own = Object.assign(this.shown.get(chart.id) ?? this.add(chart), { chart });
+      // So that what is drawn can be read back.
+      Object.assign(own.figure, { line: chart.line, dots: chart.dots });
       [own.caption.textContent, own.figure.style.order] = [chart.title, String(order)];
     });
     this.zoom(this.zoomed);

@@ -31,6 +31,9 @@ export class Viewer {
     'aria-label': 'Time',
   });
   private readonly play = element('button', { id: 'play' }, 'Play');
+  private readonly clock = element('output', { id: 'clock' });
+  private readonly saving = element('button', { id: 'csv' }, 'Save CSV');
+  private readonly hint = element('span', { class: 'quiet' });
   private readonly heading: Heading;
   private readonly readout = element('div', { id: 'readout' });
   private readonly columns = element('div', { class: 'columns' });
@@ -42,7 +45,7 @@ export class Viewer {
 
   constructor(root: HTMLElement, about: About, key?: string) {
     const { slider, play, view, colour } = this;
-    [this.store, this.heading] = [new Store(about), new Heading(about, key)];
+    [this.store, this.heading] = [new Store(about, key), new Heading(about, key)];
     this.axes = firstPair(about)
       .slice(0, about.states.length)
       .map((state, side) => selector(['across', 'up'][side], about.states, state));
@@ -59,7 +62,7 @@ export class Viewer {
     const left = element(
       'section',
       { 'aria-label': 'Density' },
-      element('div', { class: 'controls' }, play, slider),
+      element('div', { class: 'controls' }, play, slider, this.clock),
       picture,
       element('div', { class: 'controls' }, ...choices),
       this.readout,
@@ -71,9 +74,9 @@ export class Viewer {
       { class: 'controls' },
       button('zoom-in', 'Zoom in', () => this.time.magnify(2)),
       button('zoom-out', 'Zoom out', () => this.time.magnify(0.5)),
-      button('png', 'Save PNG', () => savePicture(root, about)),
-      button('csv', 'Save CSV', () => saveTable(this.store)),
-      element('span', { class: 'quiet' }, 'Drag on a plot to zoom; double-click to undo.'),
+      button('png', 'Save PNG', () => savePicture(root, this.store)),
+      Object.assign(this.saving, { onclick: () => saveTable(this.store) }),
+      this.hint,
     );
     const right = element('section', { 'aria-label': 'Over time' }, tools, plots);
     this.columns.append(left, right);
@@ -92,6 +95,14 @@ export class Viewer {
       }),
     );
     play.addEventListener('click', () => this.setPlaying(this.timer === undefined));
+    const onKey = ({ key: pressed, target, altKey, metaKey }: KeyboardEvent): void => {
+      if (!slider.isConnected) return removeEventListener('keydown', onKey);
+      const move = { ArrowLeft: -1, ArrowRight: 1 }[pressed];
+      // A control that has the focus uses the arrows itself.
+      const isTaken = altKey || metaKey || target === slider || target instanceof HTMLSelectElement;
+      if (move && !isTaken) this.go(slider.valueAsNumber + move);
+    };
+    addEventListener('keydown', onKey);
   }
 
   /** A live page stays with the newest frame, unless the slider has been moved back. */
@@ -101,10 +112,10 @@ export class Viewer {
     store.take(news);
     if (!shown) this.lead();
     slider.max = String(Math.max(0, store.frames.length - 1));
-    this.heading.show(
-      news.outline,
-      store.frames.length < news.outline.estimates ? ` (${store.frames.length} drawn)` : '',
-    );
+    const { estimates, isDated } = news.outline;
+    this.heading.show(news.outline, store.isWhole ? '' : ` (${store.rows.length} drawn: the extremes of each stretch)`);
+    this.saving.textContent = store.isWhole ? 'Save CSV' : `Save CSV (${store.rows.length} of ${estimates} rows)`;
+    this.hint.textContent = `Drag on a plot to zoom; double-click to undo.${isDated ? ' Times are in UTC.' : ''}`;
     this.time.refresh();
     this.go(
       follows
@@ -155,6 +166,7 @@ export class Viewer {
       isRooted: this.colour.selectedIndex === 1,
     };
     this.slider.setAttribute('aria-valuetext', this.store.time(frame.t));
+    this.clock.textContent = this.store.time(frame.t);
     this.density.show(choice);
     this.time.point(frame.t);
     this.readout.replaceChildren(...this.describe(choice));

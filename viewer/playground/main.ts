@@ -17,7 +17,7 @@ const [processNoise, sensorNoise, again] = [
 const [sensorBar, root] = [element('div', { class: 'controls' }), element('main')];
 const settings = [
   labelled('Example', example),
-  labelled('SchemeName', scheme),
+  labelled('Scheme', scheme),
   labelled('Process noise ×', processNoise),
   labelled('Sensor noise ×', sensorNoise),
   again,
@@ -51,6 +51,7 @@ function start(): void {
   worker?.terminate();
   worker = new Worker(new URL('worker.js', import.meta.url), { type: 'module' });
   let viewer: Viewer | undefined;
+  root.replaceChildren(element('p', { id: 'summary', class: 'quiet', role: 'status' }, 'Starting…'));
   worker.onerror = ({ message }) =>
     root.replaceChildren(element('p', { class: 'alarm' }, message || 'The worker could not start.'));
   worker.onmessage = ({ data }: MessageEvent<Reply>) => {

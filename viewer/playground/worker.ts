@@ -4,6 +4,7 @@ import { predictEvery, pull, replay, simulate } from '../../index.js';
 import { filterBy } from '../../inference/schemes.js';
 import { tickAt } from '../../src/events/event.js';
 import { someResiduals } from '../../src/filter/residuals.js';
+import type { Vector } from '../../src/math/matrix.js';
 import { messageOf } from '../../src/support/messages.js';
 import { describe } from '../frames.js';
 import { Recorder, RunState } from '../recorder.js';
@@ -35,11 +36,17 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
     [counts, sentAt] = [news.counts, performance.now()];
     reply({ news });
   };
+  /** The truth at the times of the measurements that were silenced. */
+  const unseen = new Map<number, Vector>();
   pull(simulate(problem))
     .pipe(
       predictEvery({ seconds: duration / TICKS }),
       replay({ speed: duration / PLAYING_TIME }),
-      map((event) => (event.sensor !== undefined && silent.includes(event.sensor) ? tickAt(event.t) : event)),
+      map((event) => {
+        if (event.sensor === undefined || !silent.includes(event.sensor)) return event;
+        unseen.set(event.t, event.truth as Vector);
+        return tickAt(event.t);
+      }),
       filterBy(scheme, problem, {
         density: true,
         recover: true,
@@ -48,7 +55,7 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
     )
     .subscribe({
       next(estimate) {
-        recorder.add(estimate);
+        recorder.add(unseen.has(estimate.t) ? { ...estimate, truth: unseen.get(estimate.t) } : estimate);
         if (performance.now() - sentAt > NEWS_INTERVAL) send();
       },
       error: fail,

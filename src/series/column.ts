@@ -1,0 +1,139 @@
+/** One quantity in any number of series: its codes for no value, its angles, and which series share a model. */
+import { median } from 'simple-statistics';
+import { sum } from '../math/matrix.js';
+import { wrapState } from '../math/periodic.js';
+import type { Interval } from '../support/arguments.js';
+import { analyse, type Analysed, readingsOf } from './analyse.js';
+import { unwrapped, wrappingOf } from './angles.js';
+import { withEvenMonths } from './even-months.js';
+import { codesIn } from './glitches.js';
+import { type Series, type SeriesModel, transformed, untransformed } from './model.js';
+import { robustDeviation, steps } from './scales.js';
+import type { Search, Selected } from './select.js';
+
+/** A smoothed series in its own units, with an entry for each of its times. */
+export interface SmoothedColumn extends Pick<Analysed, 'scores' | 'jumps' | 'doubts'> {
+  readonly means: Float64Array;
+  readonly deviations: Float64Array;
+  readonly glitches: ReadonlySet<number>;
+  /** The range within so many standard deviations of the series, or with `ofReading`, of a reading of it. */
+  rangeAt(place: number, deviations: number, ofReading: boolean): Interval;
+}
+
+/** Series that share a model. */
+export interface Group extends Selected {
+  /** By their places among all. */
+  readonly members: readonly number[];
+  /** The usual first value of each, on the model's scale. */
+  readonly starts: readonly number[];
+  readonly count: number;
+  /** The seconds that the longest lasts. */
+  readonly span: number;
+}
+
+export interface ColumnAnalysis {
+  readonly wrapping?: Interval;
+  /** The largest first. */
+  readonly groups: readonly Group[];
+  /** Nothing for a series without a reading. */
+  readonly smoothed: readonly (SmoothedColumn | undefined)[];
+}
+
+export interface ColumnOptions extends Search {
+  readonly keepGlitches?: boolean;
+  /** Its name says that it is an angle. */
+  readonly isNamedAngle?: boolean;
+  /** All series share one model, however unlike. */
+  readonly isShared?: boolean;
+  readonly onProgress?: (share: number) => void;
+}
+
+/** A series with so many readings settles a model by itself; among at most so many, since each fit takes time. */
+const ENOUGH = 48;
+const MOST_ALONE = 24;
+/** Other series share one if their steps are within this factor in size. */
+const ALIKE = 2;
+
+function grouped(readings: readonly (readonly number[])[]): number[][] {
+  const present = [...readings.keys()].filter((s) => readings[s].length > 0);
+  const isAlone = (s: number): boolean => readings[s].length >= ENOUGH && present.length <= MOST_ALONE;
+  const sized = present.filter((s) => !isAlone(s)).map((s) => ({ s, size: robustDeviation(steps(readings[s])) }));
+  const groups: (typeof sized)[] = [];
+  for (const entry of sized.sort((a, b) => a.size - b.size)) {
+    const last = groups.at(-1);
+    if (last && entry.size <= ALIKE * last[0].size) last.push(entry);
+    else groups.push([entry]);
+  }
+  return [...present.filter(isAlone).map((s) => [s]), ...groups.map((group) => group.map(({ s }) => s))];
+}
+
+/** Under logarithms the value is the median, and the deviation is that of the logarithm times the value. `least` is the lowest that the series can be. */
+function inOwnUnits(
+  model: SeriesModel,
+  found: Analysed,
+  codes: readonly number[],
+  least: number,
+  wrapping?: Interval,
+): SmoothedColumn {
+  const { means, variances, scores, jumps, doubts } = found;
+  const valueOf = (own: number): number => Math.max(untransformed(model, own), least);
+  const values = means.map((mean) => (wrapping ? wrapState([mean], [wrapping])[0] : valueOf(mean)));
+  return {
+    means: values,
+    deviations: variances.map(
+      (variance, i) => Math.sqrt(variance) * (model.logOffset === undefined ? 1 : Math.exp(means[i])),
+    ),
+    scores,
+    jumps,
+    doubts,
+    glitches: new Set([...codes, ...found.glitches]),
+    rangeAt(place, deviations, ofReading) {
+      const reach = deviations * Math.sqrt(variances[place] + (ofReading ? model.noise ** 2 : 0));
+      return wrapping
+        ? [values[place] - reach, values[place] + reach]
+        : [valueOf(means[place] - reach), valueOf(means[place] + reach)];
+    },
+  };
+}
+
+/** The values are NaN at gaps, and at the times to forecast. */
+export function analyseColumn(given: readonly Series[], options: ColumnOptions): ColumnAnalysis {
+  const plain = given.map((series) => {
+    const { values, places } = readingsOf(series);
+    const codes = options.keepGlitches ? [] : Array.from(codesIn(values), (i) => places[i]);
+    return { codes, readings: readingsOf(series, new Set(codes)) };
+  });
+  const wrapping = wrappingOf(
+    plain.map(({ readings }) => readings.values),
+    options.isNamedAngle ?? false,
+  );
+  const readings = plain.map((own) => (wrapping ? unwrapped(own.readings.values, wrapping) : own.readings.values));
+  const seriesAt = (s: number): Series => {
+    const values = given[s].values.map(() => NaN);
+    plain[s].readings.places.forEach((place, i) => (values[place] = readings[s][i]));
+    return { times: options.isDated ? withEvenMonths(given[s].times) : given[s].times, values };
+  };
+  const all = options.isShared ? [grouped(readings).flat()] : grouped(readings);
+  const search = {
+    ...options,
+    effort: options.effort / all.length,
+    transform: wrapping ? 'none' : options.transform,
+  } as const;
+  const smoothed = given.map((): SmoothedColumn | undefined => undefined);
+  const groups = all.map((members, g): Group => {
+    options.onProgress?.(g / all.length);
+    const { results, ...selected } = analyse(members.map(seriesAt), search);
+    members.forEach((s, k) => {
+      const glitches = new Set(results[k].glitches);
+      const isNeverNegative = readings[s].every((value, i) => value >= 0 || glitches.has(plain[s].readings.places[i]));
+      smoothed[s] = inOwnUnits(selected.model, results[k], plain[s].codes, isNeverNegative ? 0 : -Infinity, wrapping);
+    });
+    const starts = members.map((s) => transformed(selected.model, median(readings[s].slice(0, 5))));
+    const span = members.reduce(
+      (most, s) => Math.max(most, (plain[s].readings.times.at(-1) ?? 0) - plain[s].readings.times[0]),
+      0,
+    );
+    return { ...selected, members, starts, span, count: sum(members.map((s) => readings[s].length)) };
+  });
+  return { wrapping, smoothed, groups: groups.sort((a, b) => b.count - a.count) };
+}

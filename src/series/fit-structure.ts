@@ -1,0 +1,107 @@
+/** Fits the noise levels and the time constants of one structure. */
+import { standardDeviation } from 'simple-statistics';
+import { patternSearch } from '../math/pattern-search.js';
+import type { Interval } from '../support/arguments.js';
+import type { Season, Series, SeriesModel } from './model.js';
+import { resolutionOf, robustDeviation, spacingOf, steps } from './scales.js';
+import type { Scorer } from './score.js';
+
+export interface Scales {
+  readonly spacing: number;
+  readonly span: number;
+  /** Of the change from one reading to the next, and of all readings. */
+  readonly step: number;
+  readonly spread: number;
+  readonly noise: Interval;
+}
+
+/** `noise` is the standard deviation of a reading, if that is known. */
+export function scalesOf(all: readonly Series[], noise?: number): Scales {
+  const moves = all.flatMap(({ values }) => steps(values));
+  const resolution = resolutionOf(all.flatMap(({ values }) => values));
+  const spread = Math.max(...all.map(({ values }) => standardDeviation([...values])));
+  const step = Math.max(robustDeviation(moves), resolution) || spread || 1e-6 * Math.abs(all[0].values[0]) || 1e-6;
+  const spacing = spacingOf(all);
+  return {
+    spacing,
+    span: Math.max(...all.map(({ times }) => times[times.length - 1] - times[0]), 8 * spacing),
+    step,
+    spread: Math.max(spread, step),
+    // Rounding is noise that the readings surely have.
+    noise:
+      noise === undefined
+        ? [Math.max(resolution / Math.sqrt(12), 1e-3 * step), 3 * Math.max(spread, step)]
+        : [noise, noise],
+  };
+}
+
+/**
+ * A model by its params. `noise` and `transient` are standard deviations, and `level`, `slope` and `season0`, `season1`… those of what each wanders in one spacing.
+ * `slopeLife` and `transientLife` are in spacings. A part whose param is absent is left out.
+ */
+export type Params = Readonly<Record<string, number>>;
+
+export interface Fitted {
+  readonly params: Params;
+  readonly model: SeriesModel;
+  readonly score: number;
+}
+
+export type Seasons = readonly Omit<Season, 'diffusion'>[];
+
+export function modelOf(params: Partial<Params>, seasons: Seasons, { spacing, step, spread }: Scales): SeriesModel {
+  const { noise = 0, level = 0, slope, slopeLife, transient, transientLife = 1 } = params;
+  return {
+    noise,
+    level: level ** 2 / spacing,
+    slope: slope && slope ** 2 / spacing ** 3,
+    damping: slopeLife && 1 / (slopeLife * spacing),
+    transient: transient === undefined ? undefined : { variance: transient ** 2, seconds: transientLife * spacing },
+    seasons: seasons.map((season, k) => ({ ...season, diffusion: (params[`season${k}`] ?? 0) ** 2 / spacing })),
+    // A prior that is far wider than the noise would lose the first update to rounding.
+    prior: {
+      level: Math.min(10 * spread, 1e6 * noise),
+      slope: (2 * step) / spacing,
+      season: Math.min(spread, 1e5 * noise),
+    },
+  };
+}
+
+/** A transient that forgets faster than this would be white noise under another name, and would keep the readings from being smoothed. */
+const SHORTEST_LIFE = 1.5;
+
+function limitsOf(name: string, { noise, step, spread, span, spacing }: Scales): Interval {
+  if (name === 'noise') return noise;
+  if (name === 'slopeLife') return [1, (30 * span) / spacing];
+  if (name === 'transientLife') return [SHORTEST_LIFE, span / spacing / 4];
+  return [(name === 'slope' ? 1e-7 : 1e-4) * step, 3 * spread];
+}
+
+/** Climbs from the best of some starts, which all name the same params, within so many multiplications. `finish` may change each model before it is scored. */
+export function fitParams(
+  scorer: Scorer,
+  scales: Scales,
+  seasons: Seasons,
+  starts: readonly Params[],
+  work: number,
+  finish: (model: SeriesModel, params: Params) => SeriesModel = (model) => model,
+): Fitted {
+  const names = Object.keys(starts[0]);
+  const limits = names.map((name) => limitsOf(name, scales).map(Math.log) as unknown as Interval);
+  const paramsAt = (point: readonly number[]): Params =>
+    Object.fromEntries(names.map((name, k) => [name, Math.exp(point[k])]));
+  const modelAt = (point: readonly number[]): SeriesModel =>
+    finish(modelOf(paramsAt(point), seasons, scales), paramsAt(point));
+  const objective = (point: readonly number[]): number => scorer.score(modelAt(point));
+  const [start] = starts
+    .map((own) => names.map((name, k) => Math.min(Math.max(Math.log(own[name]), limits[k][0]), limits[k][1])))
+    .map((point) => ({ point, value: starts.length > 1 ? objective(point) : 0 }))
+    .sort((a, b) => b.value - a.value);
+  const { point, value } = patternSearch(
+    objective,
+    start.point,
+    limits,
+    Math.min(Math.max(work / scorer.work, names.length), 400),
+  );
+  return { params: paramsAt(point), model: modelAt(point), score: value };
+}

@@ -1,0 +1,122 @@
+/** How well a model predicts some series: one reading ahead, which is its likelihood, and many. */
+import { sum } from '../math/matrix.js';
+import { FAR, SeriesFilter, sinusoidsAt } from './filter.js';
+import { harmonicsOf, type Season, type Series, type SeriesModel } from './model.js';
+
+/** Forecasts are made from so many rows at most, each to so many later ones. */
+const ORIGINS = 48;
+const TARGETS = 8;
+/** All forecasts together count for this share of what the readings do. */
+const FORECAST_SHARE = 0.5;
+/** Jumps are to be rare. Beyond this share of the readings each costs double, or a model with no noise at all would explain everything by them. */
+const MOST_JUMPS = 0.01;
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
+
+/** For each row that a forecast is made from, the rows that it is judged at. The first third of the time is left for the filter to learn in. */
+function forecastsIn(times: readonly number[], horizon: number, origins: number): Map<number, number[]> {
+  const found = new Map<number, number[]>();
+  const last = times.length - 1;
+  const rowAfter = (t: number): number => {
+    let [low, high] = [0, last + 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (times[middle] < t) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  };
+  const first = Math.max(rowAfter(times[0] + (times[last] - times[0]) / 3), 4);
+  for (let k = 0; k < origins && horizon > 0 && first < last; k++) {
+    const origin = first + Math.floor(((k * GOLDEN) % 1) * (last - first));
+    // The targets are shifted from one origin to the next, so that they fall on all parts of a season.
+    const targets = Array.from({ length: TARGETS }, (_, j) =>
+      rowAfter(times[origin] + (horizon * (j + ((k * Math.SQRT2) % 1))) / TARGETS),
+    );
+    found.set(
+      origin,
+      [...new Set(targets)].filter((row) => row > origin + 1 && row <= last),
+    );
+  }
+  return found;
+}
+
+/** What a run leaves for a closer look. */
+export interface Details {
+  /** For each series: its standardised innovations, and the weights of its sinusoids at the end. */
+  readonly scores: number[][];
+  readonly weights: Float64Array[];
+  /** The standardised errors of the forecasts. */
+  readonly misses: number[];
+}
+
+export const noDetails = (): Details => ({ scores: [], weights: [], misses: [] });
+
+/** Scores the models that have some seasons. */
+export class Scorer {
+  readonly sinusoids: readonly Float64Array[];
+  /** The readings in all, and roughly the multiplications that one score takes. */
+  readonly count: number;
+  readonly work: number;
+  private readonly forecasts: readonly Map<number, number[]>[];
+  private readonly weight: number;
+
+  /** Forecasts go up to `horizon` seconds ahead. With zero, the score is the log-likelihood. */
+  constructor(
+    private readonly all: readonly Series[],
+    seasons: readonly Omit<Season, 'diffusion'>[],
+    horizon: number,
+  ) {
+    this.sinusoids = all.map(({ times }) => sinusoidsAt(times, times[0], seasons));
+    this.forecasts = all.map(({ times }) => forecastsIn(times, horizon, Math.ceil(ORIGINS / Math.sqrt(all.length))));
+    this.count = sum(all.map(({ times }) => times.length));
+    const targets = sum(this.forecasts.flatMap((own) => Array.from(own.values(), ({ length }) => length)));
+    this.weight = targets > 0 ? (FORECAST_SHARE * this.count) / targets : 0;
+    this.work = (this.count + targets) * (100 + (3 + 2 * harmonicsOf(seasons)) ** 2);
+  }
+
+  /** The sum of a function of the values, each weighed as it is in a score. */
+  total(of: (value: number) => number): number {
+    return sum(
+      this.all.map(
+        ({ values }, s) =>
+          sum(values.map(of)) + this.weight * sum([...this.forecasts[s].values()].flat().map((row) => of(values[row]))),
+      ),
+    );
+  }
+
+  score(model: SeriesModel, details?: Details): number {
+    let total = 0;
+    let jumps = 0;
+    this.all.forEach(({ times, values, noises }, s) => {
+      const filter = new SeriesFilter(model, values[0]);
+      const sinusoids = this.sinusoids[s];
+      const forecasts = this.forecasts[s];
+      const scores: number[] = [];
+      for (let i = 0; i < times.length; i++) {
+        if (i > 0) filter.predict(times[i] - times[i - 1]);
+        filter.aim(sinusoids, i, noises?.[i]);
+        total += filter.update(values[i], model.noise * (noises?.[i] ?? 1));
+        if (filter.jump > 0) jumps++;
+        if (details)
+          scores.push(
+            filter.jump > 0 ? Math.sign(filter.innovation) * FAR : filter.innovation / Math.sqrt(filter.variance),
+          );
+        const targets = forecasts.get(i);
+        if (!targets) continue;
+        for (const row of targets) {
+          filter.aim(sinusoids, row, noises?.[row]);
+          const { mean, variance } = filter.forecast(times[row] - times[i]);
+          const whole = variance + (model.noise * (noises?.[row] ?? 1)) ** 2;
+          const squared = (values[row] - mean) ** 2 / whole;
+          // Student's t with five degrees of freedom and this variance: one holiday is not to choose the model.
+          total -= this.weight * (Math.log(whole) / 2 + 3 * Math.log1p(squared / 3) + 0.713);
+          details?.misses.push(Math.sqrt(squared));
+        }
+      }
+      details?.scores.push(scores);
+      details?.weights.push(filter.mean.slice(filter.sinusoidsFrom));
+    });
+    total -= (Math.max(jumps - MOST_JUMPS * this.count - 2, 0) * FAR ** 2) / 2;
+    return Number.isNaN(total) ? -Infinity : total;
+  }
+}

@@ -1,0 +1,101 @@
+/** Which seasons a series has, and which of their harmonics, by the power that a model without them leaves in its innovations. */
+import { range, sum } from '../math/matrix.js';
+import type { Scales, Seasons } from './fit-structure.js';
+import { harmonicsOf } from './model.js';
+import type { Spectrum } from './spectrum.js';
+
+export const DAY = 86_400;
+export const YEAR = 365.25 * DAY;
+const CALENDAR = [DAY, 7 * DAY, YEAR];
+
+/** The harmonics that are looked at: of a year, down to a fortnight, so that they leave the week alone; and of any other period. */
+const MOST_OF_A_YEAR = 26;
+const MOST_CANDIDATES = 168;
+
+/** The calendar's periods that come round at least twice, and take at least two readings. */
+export const calendarPeriods = ({ span, spacing }: Scales): number[] =>
+  CALENDAR.filter((period) => span + spacing >= 1.9 * period && period > 1.9 * spacing);
+
+/** A harmonic that a shorter period has too belongs to that. */
+function candidatesOf(period: number, periods: readonly number[], { spacing }: Scales): number[] {
+  const count = Math.min(Math.floor(period / spacing / 2 + 0.05), period === YEAR ? MOST_OF_A_YEAR : MOST_CANDIDATES);
+  const isOfAnother = (j: number): boolean =>
+    periods.some((other) => other < period && Math.abs((j * other) / period - Math.round((j * other) / period)) < 1e-6);
+  return range(count).flatMap((j) => (isOfAnother(j + 1) ? [] : j + 1));
+}
+
+/** Noise has this much power at a given frequency once in 150 times. */
+const NOTABLE = 5;
+/** A harmonic is worth its two states from this power on, as by Akaike's criterion. */
+const WORTH = 2;
+
+/**
+ * The seasons with the further harmonics that have power, the strongest first and up to `most` in all. A period without any so far needs
+ * clear evidence, unless it is among `sure`.
+ */
+export function withHarmonics(
+  known: Seasons,
+  periods: readonly number[],
+  spectrum: Spectrum,
+  scales: Scales,
+  { sure, most }: { readonly sure: readonly number[]; readonly most: number },
+): Seasons {
+  const harmonicsAt = (period: number): readonly number[] =>
+    known.find((own) => own.period === period)?.harmonics ?? [];
+  const found = periods.flatMap((period) => {
+    const own = harmonicsAt(period);
+    const candidates = candidatesOf(period, periods, scales);
+    // The higher a harmonic, the less it is expected, and the more of its kind there are.
+    const excesses = candidates
+      .filter((j) => !own.includes(j))
+      .map((j) => ({ period, j, excess: spectrum.at(j / period) - Math.log(Math.max(j / 2, 1)) }));
+    const isSure = own.length === 0 && sure.includes(period);
+    const isThere = own.length > 0 || isSure || excesses.some(({ j, excess }) => excess > NOTABLE + Math.log(j));
+    if (isSure && excesses.length > 0) excesses[0].excess = Infinity;
+    return isThere ? excesses.filter(({ excess }) => excess > WORTH) : [];
+  });
+  const added = found.sort((a, b) => b.excess - a.excess || 0).slice(0, Math.max(most - harmonicsOf(known), 0));
+  return periods
+    .map((period) => ({
+      period,
+      harmonics: [...harmonicsAt(period), ...added.flatMap((own) => (own.period === period ? own.j : []))].sort(
+        (a, b) => a - b,
+      ),
+    }))
+    .filter(({ harmonics }) => harmonics.length > 0);
+}
+
+/** The highest peak may be up to this harmonic of its period. */
+const HIGHEST = 12;
+
+/** The period of the highest peak, if that is beyond chance among so many readings, and is none of the `known`. */
+export function strongestPeriod(
+  spectrum: Spectrum,
+  scales: Scales,
+  count: number,
+  known: readonly number[],
+): number | undefined {
+  const { span, spacing } = scales;
+  const peak = spectrum.peak(3 / span);
+  const isNear = (a: number, b: number): boolean => Math.abs(a - b) < 1 / span;
+  if (!(spectrum.at(peak) > NOTABLE + Math.log(count) - 2)) return undefined;
+  if (known.some((period) => isNear(peak, Math.round(peak * period) / period))) return undefined;
+  const periods = range(HIGHEST)
+    .map((j) => (j + 1) / peak)
+    .filter((period) => period <= span / 3)
+    .map((period) => {
+      const whole = spacing * Math.round(period / spacing);
+      return Math.abs(Math.round(peak * period) / whole - peak) < 0.3 / span ? whole : period;
+    });
+  // A longer period must earn its further harmonics.
+  const worthOf = (period: number): number =>
+    sum(
+      candidatesOf(period, [], scales)
+        .slice(0, 2 * HIGHEST)
+        .map((j) => Math.min(spectrum.at(j / period), 3 * NOTABLE) - WORTH - 1),
+    );
+  return periods
+    .map((period) => ({ period, worth: worthOf(period) }))
+    .sort((a, b) => b.worth - a.worth)
+    .at(0)?.period;
+}

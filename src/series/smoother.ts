@@ -1,0 +1,132 @@
+/** The smoother of a structural model, by the backward recursion of de Jong (1989), which inverts nothing and keeps two vectors for each row. */
+import { dotOf, rowAt, scaleState, SeriesFilter, sinusoidsAt, timesSymmetric } from './filter.js';
+import type { Series, SeriesModel } from './model.js';
+
+/** For each row, on the model's scale. */
+export interface SmoothedSeries {
+  readonly means: Float64Array;
+  readonly variances: Float64Array;
+  /** The standardised innovations. NaN for a gap. */
+  readonly scores: Float64Array;
+  /** The places at which the level jumped. */
+  readonly jumps: number[];
+}
+
+/** The filter is run again over so many rows at a time, so that the vectors of a long series are never all held. */
+const BLOCK = 8192;
+
+/** What later readings say of the state: the smoothed mean is m + P r, and the smoothed covariance is P − P N P. */
+class Later {
+  readonly r: Float64Array;
+  readonly N: Float64Array;
+  private readonly product: Float64Array;
+
+  constructor(private readonly filter: SeriesFilter) {
+    this.r = new Float64Array(filter.size);
+    this.N = new Float64Array(rowAt(filter.size));
+    this.product = new Float64Array(filter.size);
+  }
+
+  /** xᵀ N x */
+  quadratic(x: Float64Array): number {
+    timesSymmetric(this.N, x, this.product);
+    return dotOf(x, this.product);
+  }
+
+  /** r ← Hᵀ v / S + Lᵀ r and N ← Hᵀ H / S + Lᵀ N L, with L = I − KH. Returns Kᵀ N K from before. */
+  beforeReading(H: Float64Array, K: Float64Array, v: number, S: number): number {
+    const { r, N, product: NK } = this;
+    const explained = this.quadratic(K);
+    const pull = v / S - dotOf(K, r);
+    for (let i = 0; i < r.length; i++) {
+      r[i] += H[i] * pull;
+      NK[i] -= ((explained + 1 / S) * H[i]) / 2;
+    }
+    for (let i = 0, at = 0; i < r.length; i++) for (let j = 0; j <= i; j++) N[at++] -= H[i] * NK[j] + NK[i] * H[j];
+    return explained;
+  }
+
+  /** r ← Fᵀ r and N ← Fᵀ N F */
+  beforePassage(seconds: number): void {
+    const { r, N, filter } = this;
+    const { size, transientAt } = filter;
+    const { reach, slopeKept, transientKept } = filter.passage.over(seconds);
+    if (transientAt > 0) {
+      r[transientAt] *= transientKept;
+      scaleState(N, size, transientAt, transientKept);
+    }
+    if (!filter.hasSlope) return;
+    r[1] = slopeKept * r[1] + reach * r[0];
+    scaleState(N, size, 1, slopeKept);
+    N[2] += reach * (2 * N[1] + reach * N[0]);
+    N[1] += reach * N[0];
+    for (let i = 2; i < size; i++) N[rowAt(i) + 1] += reach * N[rowAt(i)];
+  }
+}
+
+/** The series itself, without the sensor's errors, at each of its times. A value that is NaN is a gap. */
+export function smoothSeries(model: SeriesModel, { times, values, noises }: Series): SmoothedSeries {
+  const filter = new SeriesFilter(model, values.find((value) => !Number.isNaN(value)) ?? 0);
+  const { size, row, mean, covariance } = filter;
+  const [means, variances, scores] = [0, 1, 2].map(() => new Float64Array(times.length));
+  const length = Math.min(BLOCK, times.length);
+  // For each row of a block: the gain, the covariance of the state with the series, the innovation and its variance.
+  const [gains, spreads] = [0, 1].map(() => new Float64Array(length * size));
+  const [innovations, innovationVariances] = [0, 1].map(() => new Float64Array(length));
+  const spread = new Float64Array(size);
+  const jumps = new Set<number>();
+  const noiseAt = (i: number): number => model.noise * (noises?.[i] ?? 1);
+  // A reading of the series and white noise alone has a spread of K R, which spares a product in each direction.
+  const isPlain = (i: number): boolean => !model.hasDriftingError && !Number.isNaN(values[i]);
+
+  const forward = (first: number): Float64Array => {
+    const sinusoids = sinusoidsAt(times.slice(first, first + BLOCK), times[0], model.seasons);
+    for (let i = first, place = 0; place < BLOCK && i < times.length; i++, place++) {
+      filter.predict(times[i] - times[Math.max(i - 1, 0)]);
+      filter.aim(sinusoids, place, noises?.[i]);
+      scores[i] = NaN;
+      if (!Number.isNaN(values[i])) {
+        filter.update(values[i], noiseAt(i));
+        gains.set(filter.gain, place * size);
+        innovations[place] = filter.innovation;
+        innovationVariances[place] = filter.variance;
+        scores[i] = filter.innovation / Math.sqrt(filter.variance);
+        if (filter.jump > 0) jumps.add(i);
+      }
+      filter.aim(sinusoids, place, 0);
+      if (isPlain(i)) for (let k = 0; k < size; k++) spread[k] = filter.gain[k] * noiseAt(i) ** 2;
+      else timesSymmetric(covariance, row, spread);
+      spreads.set(spread, place * size);
+      means[i] = dotOf(row, mean);
+      variances[i] = dotOf(row, spread);
+    }
+    return sinusoids;
+  };
+
+  const starts = [{ first: 0, mean: mean.slice(), covariance: covariance.slice() }];
+  for (let first = BLOCK; first < times.length; first += BLOCK) {
+    forward(first - BLOCK);
+    starts.push({ first, mean: mean.slice(), covariance: covariance.slice() });
+  }
+  const later = new Later(filter);
+  for (const start of starts.reverse()) {
+    mean.set(start.mean);
+    covariance.set(start.covariance);
+    const sinusoids = forward(start.first);
+    for (let i = Math.min(start.first + BLOCK, times.length) - 1, place = i - start.first; place >= 0; i--, place--) {
+      const own = spreads.subarray(place * size, (place + 1) * size);
+      const filtered = variances[i];
+      means[i] += dotOf(own, later.r);
+      if (!isPlain(i)) variances[i] -= later.quadratic(own);
+      if (!Number.isNaN(values[i])) {
+        filter.aim(sinusoids, place, noises?.[i]);
+        const gain = gains.subarray(place * size, (place + 1) * size);
+        const explained = later.beforeReading(row, gain, innovations[place], innovationVariances[place]);
+        if (isPlain(i)) variances[i] -= noiseAt(i) ** 4 * explained;
+      }
+      variances[i] = Math.max(variances[i], 1e-12 * filtered);
+      later.beforePassage(times[i] - times[Math.max(i - 1, 0)]);
+    }
+  }
+  return { means, variances, scores, jumps: [...jumps].sort((a, b) => a - b) };
+}

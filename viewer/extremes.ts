@@ -1,0 +1,90 @@
+/** Thinning that keeps the highest and the lowest of each stretch. Every second row of a monthly series would lose each December. */
+import type { Vector } from '../src/math/matrix.js';
+import type { Numbered } from './data.js';
+import { Thinned } from './thinned.js';
+
+/** The items of a stretch at which each value is lowest and highest so far. */
+class Extremes<Item> {
+  private readonly holders: { readonly item: Item; readonly value: number }[] = [];
+
+  add(item: Item, values: Vector): this {
+    const { holders } = this;
+    values.forEach((value, k) => {
+      if (!(holders[2 * k]?.value <= value)) holders[2 * k] = { item, value };
+      if (!(holders[2 * k + 1]?.value >= value)) holders[2 * k + 1] = { item, value };
+    });
+    return this;
+  }
+
+  get items(): Item[] {
+    return [...new Set(this.holders.map(({ item }) => item))];
+  }
+}
+
+/** Those items that hold an extreme of their stretch. */
+export function extremesOf<Item>(
+  items: readonly Item[],
+  stretchOf: (item: Item, i: number) => unknown,
+  valuesOf: (item: Item) => Vector,
+): Set<Item> {
+  const stretches = new Map<unknown, Extremes<Item>>();
+  items.forEach((item, i) => {
+    const stretch = stretchOf(item, i);
+    stretches.set(stretch, (stretches.get(stretch) ?? new Extremes<Item>()).add(item, valuesOf(item)));
+  });
+  return new Set([...stretches.values()].flatMap((own) => own.items));
+}
+
+interface Point {
+  readonly mean: Vector;
+  readonly sensor?: string | null;
+}
+
+/** Estimates, thinned to the extremes of their means in ever longer stretches, each sensor's by themselves. */
+export class ThinnedSeries<T extends Point> extends Thinned<T> {
+  /** The stretch that each sensor is in. Its items are not made until it is known which stay. */
+  private readonly open = new Map<Point['sensor'], Extremes<() => Numbered<T>>>();
+  private highest = 0;
+  private latest = 0;
+
+  /** Once even the extremes of the whole run are too many, only the first item stays. */
+  private get isCramped(): boolean {
+    return this.stride > 4 * this.highest + 4;
+  }
+
+  /** For an item that has been through the thinning already. */
+  override add(item: Numbered<T>): void {
+    this.highest = Math.max(this.highest, item[2] ?? item[0]);
+    this.put(item, item[0]);
+  }
+
+  offer(place: number, rank: number, { mean, sensor = null }: Point, make: () => T): void {
+    const { open } = this;
+    const numbered = (): Numbered<T> => [place, make(), rank];
+    this.latest = Math.max(this.latest, place);
+    this.highest = Math.max(this.highest, rank);
+    if (this.stride === 1 || this.isOpening(rank) || (this.isCramped && rank === 0)) return this.put(numbered(), place);
+    if (this.isCramped) return;
+    open.set(sensor, (open.get(sensor) ?? new Extremes<() => Numbered<T>>()).add(numbered, mean));
+    if ((rank + 1) % this.stride === 0) this.close(sensor);
+  }
+
+  /** Ends the stretches that are open. */
+  flush(): void {
+    for (const sensor of this.open.keys()) this.close(sensor);
+  }
+
+  protected override keeper(): (item: Numbered<T>) => boolean {
+    if (this.isCramped) return super.keeper();
+    const stretchOf = ([place, { sensor }, rank = place]: Numbered<T>): string =>
+      `${Math.floor(rank / this.stride)} ${sensor}`;
+    const kept = extremesOf(this.items, stretchOf, ([, { mean }]) => mean);
+    return (item) => kept.has(item) || this.isOpening(item[2] ?? item[0]);
+  }
+
+  private close(sensor: Point['sensor']): void {
+    const made = (this.open.get(sensor)?.items ?? []).map((make) => make()).sort(([a], [b]) => a - b);
+    this.open.delete(sensor);
+    for (const item of made) this.put(item, this.latest);
+  }
+}
