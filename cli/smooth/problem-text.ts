@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { RESERVED } from '../../src/events/fields.js';
 import { splitUnit } from '../../src/formats/columns.js';
-import { type SeriesModel, stateNamesOf } from '../../src/series/model.js';
+import { BROAD, type SeriesModel, stateNamesOf } from '../../src/series/model.js';
 import type { PositionAnalysis } from '../../src/series/positions.js';
 import { priorOf } from '../../src/series/problem.js';
 import { printable } from '../table.js';
@@ -103,10 +103,14 @@ function paramsOf(
 }
 
 function dynamicsText(name: string, { slope, damping, transient, seasons }: SeriesModel): string {
-  const seasonTexts = seasons.map(
-    ({ period, harmonics }, k) =>
-      `{ period: ${period}, harmonics: [${harmonics.join(', ')}], diffusion: ${name}${seasonParam(k)} ** 2 }`,
-  );
+  const seasonTexts = seasons.map(({ period, harmonics }, k) => {
+    const list = `[${harmonics.join(', ')}]`;
+    const drift = name + seasonParam(k);
+    const diffusion = harmonics.some((j) => j > BROAD)
+      ? `${list}.map((j) => (${drift} * Math.min(1, ${BROAD} / j)) ** 2)`
+      : `${drift} ** 2`;
+    return `{ period: ${period}, harmonics: ${list}, diffusion: ${diffusion} }`;
+  });
   const parts = [
     `level: ${name}Drift ** 2`,
     slope !== undefined && `slope: ${name}SlopeDrift ** 2`,

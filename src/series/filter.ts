@@ -2,7 +2,7 @@
  * The Kalman filter of a structural model, at a cost of the square of its states and not their cube. The seasons' states are the weights of fixed
  * sinusoids, which is the rotating form seen from a frame that turns with it. So only the level, the slope and the transient move, however uneven the times.
  */
-import { harmonicsOf, priorDeviations, type Season, type SeriesModel } from './model.js';
+import { diffusionsOf, harmonicsOf, priorDeviations, type Season, type SeriesModel } from './model.js';
 
 /** In standard deviations. Noise goes that far once in 100,000 readings. */
 export const FAR = 4.5;
@@ -28,18 +28,29 @@ export function sinusoidsAt(
 }
 
 /** A symmetric matrix is held as its lower triangle, by rows. This is where a row begins. */
-export const rowAt = (row: number): number => (row * (row + 1)) / 2;
+export const rowAt = (row: number): number => (row * (row + 1)) >> 1;
 
 /** Writes A x, for a symmetric A. */
 export function timesSymmetric(A: Float64Array, x: Float64Array, out: Float64Array): void {
-  for (let i = 0, at = 0; i < x.length; i++) {
+  const first = x.length % 2;
+  out[0] = A[0] * x[0];
+  // Two rows at a time, so that x and the result are read half as often.
+  for (let i = first; i < x.length; i += 2) {
+    const upper = rowAt(i);
+    const lower = upper + i + 1;
     const own = x[i];
-    let total = 0;
-    for (let j = 0; j < i; j++, at++) {
-      total += A[at] * x[j];
-      out[j] += A[at] * own;
+    const next = x[i + 1];
+    let total = A[upper + i] * own + A[lower + i] * next;
+    let nextTotal = A[lower + i] * own + A[lower + i + 1] * next;
+    for (let j = 0; j < i; j++) {
+      const a = A[upper + j];
+      const b = A[lower + j];
+      total += a * x[j];
+      nextTotal += b * x[j];
+      out[j] += a * own + b * next;
     }
-    out[i] = total + A[at++] * own;
+    out[i] = total;
+    out[i + 1] = nextTotal;
   }
 }
 
@@ -124,9 +135,7 @@ export class SeriesFilter {
     deviations.forEach((deviation, k) => (this.covariance[rowAt(k) + k] = deviation ** 2));
     this.row = new Float64Array(size).fill(1, 0, 1);
     this.gain = new Float64Array(size);
-    this.diffusions = Float64Array.from(
-      model.seasons.flatMap(({ harmonics, diffusion }) => harmonics.flatMap(() => [diffusion, diffusion])),
-    );
+    this.diffusions = Float64Array.from(model.seasons.flatMap(diffusionsOf).flatMap((own) => [own, own]));
     this.passage = new Passage(model);
     this.ahead = new Passage(model);
   }
@@ -163,8 +172,8 @@ export class SeriesFilter {
   }
 
   /**
-   * x ← x + Kv and P ← P − KSKᵀ, with K = PHᵀ / S. Returns the log-likelihood. A reading that is too far out for the noise is a jump of the level, which
-   * costs what a reading at that limit would, had the variance been just large enough.
+   * x ← x + Kv and P ← P − KSKᵀ, with K = PHᵀ / S. Returns the log-likelihood. A reading that is too far out for the noise is a jump: of the transient if that
+   * can be so large, and otherwise of the level. It costs what a reading at that limit would, had the variance been just large enough.
    */
   update(value: number, noise: number): number {
     const { mean: x, covariance: P, row, gain, size } = this;
@@ -173,12 +182,22 @@ export class SeriesFilter {
     const usual = dotOf(row, gain) + noise * noise;
     this.jump = v * v > FAR * FAR * usual ? v * v - usual : 0;
     const S = usual + this.jump;
-    P[0] += this.jump;
-    gain[0] += this.jump;
+    if (this.jump > 0) {
+      const { transient, hasDriftingError } = this.model;
+      const k = transient && !hasDriftingError && v * v < FAR * FAR * transient.variance ? this.transientAt : 0;
+      P[rowAt(k) + k] += this.jump;
+      gain[k] += this.jump;
+    }
     for (let i = 0, at = 0; i < size; i++) {
       const K = gain[i] / S;
       x[i] += K * v;
-      for (let j = 0; j <= i; j++) P[at++] -= K * gain[j];
+      let j = 0;
+      // Two at a time, which halves what the loop itself costs.
+      for (; j < i; j += 2, at += 2) {
+        P[at] -= K * gain[j];
+        P[at + 1] -= K * gain[j + 1];
+      }
+      if (j === i) P[at++] -= K * gain[j];
     }
     for (let i = 0; i < size; i++) gain[i] /= S;
     this.innovation = v;

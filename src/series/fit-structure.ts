@@ -77,6 +77,10 @@ function limitsOf(name: string, { noise, step, spread, span, spacing }: Scales):
   return [(name === 'slope' ? 1e-7 : 1e-4) * step, 3 * spread];
 }
 
+/** A series is slight evidence that its slope will outlast it, and forecasts are the worse for believing so. So such a slope must earn its life. */
+const rashness = ({ slopeLife = 0 }: Partial<Params>, { span, spacing }: Scales): number =>
+  2 * Math.log(Math.max((slopeLife * spacing) / span, 1));
+
 /** Climbs from the best of some starts, which all name the same params, within so many multiplications. `finish` may change each model before it is scored. */
 export function fitParams(
   scorer: Scorer,
@@ -92,16 +96,15 @@ export function fitParams(
     Object.fromEntries(names.map((name, k) => [name, Math.exp(point[k])]));
   const modelAt = (point: readonly number[]): SeriesModel =>
     finish(modelOf(paramsAt(point), seasons, scales), paramsAt(point));
-  const objective = (point: readonly number[]): number => scorer.score(modelAt(point));
+  const objective = (point: readonly number[]): number =>
+    scorer.score(modelAt(point)) - rashness(paramsAt(point), scales);
   const [start] = starts
     .map((own) => names.map((name, k) => Math.min(Math.max(Math.log(own[name]), limits[k][0]), limits[k][1])))
-    .map((point) => ({ point, value: starts.length > 1 ? objective(point) : 0 }))
+    .map((point) => ({ point, value: objective(point) }))
     .sort((a, b) => b.value - a.value);
-  const { point, value } = patternSearch(
-    objective,
-    start.point,
-    limits,
-    Math.min(Math.max(work / scorer.work, names.length), 400),
-  );
+  const evaluations = Math.min(work / scorer.work, 400);
+  // With fewer than two tries of each param, a climb would get nowhere.
+  const { point, value } =
+    evaluations < 2 * names.length ? start : patternSearch(objective, start.point, limits, evaluations);
   return { params: paramsAt(point), model: modelAt(point), score: value };
 }

@@ -2,7 +2,7 @@ import { median, mode } from 'simple-statistics';
 import { range } from '../math/matrix.js';
 import { FAR } from './filter.js';
 import type { Series } from './model.js';
-import { resolutionOf, robustDeviation, steps } from './scales.js';
+import { resolutionOf, robustDeviation } from './scales.js';
 
 /** A reading is held against so many on each side, so a burst of up to that many stands out, and a lasting jump does not. */
 const REACH = 4;
@@ -43,12 +43,13 @@ export function runsOf(places: readonly number[]): number[][] {
 }
 
 /** What comes back at one interval, as a peak in December does, may be a season. A model that is fitted without it could never learn that. */
-function withoutRecurring(places: readonly number[]): number[] {
+function withoutRecurring(places: readonly number[], length: number): number[] {
   const runs = runsOf(places);
-  const gaps = steps(runs.map(([first]) => first));
-  const usual = gaps.length >= 2 ? mode(gaps) : NaN;
-  if (gaps.filter((gap) => gap === usual).length < Math.max(2, gaps.length / 2)) return [...places];
-  return runs.filter((_, k) => gaps[k] !== usual && gaps[k - 1] !== usual).flat();
+  const firsts = new Set(runs.map(([first]) => first));
+  const lags = runs.flatMap(([first], k) => runs.slice(k + 1, k + 4).map(([next]) => next - first));
+  const usual = lags.length >= 2 ? mode(lags) : NaN;
+  if (!(lags.filter((lag) => lag === usual).length >= Math.max(2, length / usual / 3))) return [...places];
+  return runs.filter(([first]) => !firsts.has(first - usual) && !firsts.has(first + usual)).flat();
 }
 
 /** The places of the readings that may be glitches. It errs on the side of too many, for a model to confirm. */
@@ -64,7 +65,10 @@ export function suspectsIn(series: Series): number[] {
     // The reading at the edge of a jump stands out too, but it agrees with its neighbour on one side.
     const agrees = (i: number, j: number): boolean =>
       Math.abs(apart[j]) <= factor * limit && Math.abs(values[i] - values[j]) < limit;
-    return withoutRecurring(found.filter((i) => !agrees(i, i - 1) && !agrees(i, i + 1)));
+    return withoutRecurring(
+      found.filter((i) => !agrees(i, i - 1) && !agrees(i, i + 1)),
+      values.length,
+    );
   }
   return [];
 }

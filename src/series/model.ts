@@ -13,11 +13,18 @@ export interface Season {
   readonly period: number;
   /** The multiples of its frequency that it has. */
   readonly harmonics: readonly number[];
+  /** That of its first harmonics. */
   readonly diffusion: number;
 }
 
+/** The broad shape of a season changes more than its fine detail: beyond this harmonic, each wanders less by the square of its frequency. */
+export const BROAD = 6;
+
+export const diffusionsOf = ({ harmonics, diffusion }: Season): number[] =>
+  harmonics.map((j) => diffusion * Math.min(1, (BROAD / j) ** 2));
+
 /** A structural model of a series, with the noise of its readings. */
-export interface SeriesModel extends Omit<StructuralOptions, 'season'> {
+export interface SeriesModel extends Omit<StructuralOptions, 'season' | 'seasons'> {
   readonly seasons: readonly Season[];
   /** A standard deviation. */
   readonly noise: number;

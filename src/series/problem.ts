@@ -6,7 +6,7 @@ import { defineProblem, type Problem } from '../models/problem.js';
 import { logNormalSensor } from '../models/sensors/log-normal.js';
 import { sensor } from '../models/sensors/sensor.js';
 import type { ColumnAnalysis } from './column.js';
-import { priorDeviations, stateNamesOf, transformed } from './model.js';
+import { diffusionsOf, priorDeviations, stateNamesOf, transformed } from './model.js';
 
 /** The prior of a column's largest group. Every series starts from it, so it covers the first values of them all. */
 export function priorOf({ groups: [{ model, starts }], smoothed, wrapping }: ColumnAnalysis): {
@@ -36,7 +36,13 @@ export function problemOf(column: ColumnAnalysis, name: string, field: string): 
       mean: Object.fromEntries(states.map((state, k) => [state, mean[k]])),
       covariance: deviations.map((own) => own ** 2),
     }),
-    dynamics: structural({ level, slope, damping, transient, seasons }),
+    dynamics: structural({
+      level,
+      slope,
+      damping,
+      transient,
+      seasons: seasons.map((season) => ({ ...season, diffusion: diffusionsOf(season) })),
+    }),
     sensors: {
       [name]:
         logOffset === undefined

@@ -30,7 +30,7 @@ const NOTABLE = 5;
 const WORTH = 2;
 
 /**
- * The seasons with the further harmonics that have power, the strongest first and up to `most` in all. A period without any so far needs
+ * The seasons with the further harmonics that have power, the largest first and up to `most` in all. A period without any so far needs
  * clear evidence, unless it is among `sure`.
  */
 export function withHarmonics(
@@ -51,10 +51,14 @@ export function withHarmonics(
       .map((j) => ({ period, j, excess: spectrum.at(j / period) - Math.log(Math.max(j / 2, 1)) }));
     const isSure = own.length === 0 && sure.includes(period);
     const isThere = own.length > 0 || isSure || excesses.some(({ j, excess }) => excess > NOTABLE + Math.log(j));
-    if (isSure && excesses.length > 0) excesses[0].excess = Infinity;
-    return isThere ? excesses.filter(({ excess }) => excess > WORTH) : [];
+    // The innovations understate slow harmonics, which matter most to a forecast. So those well below a clear one are taken on trust.
+    const clear = Math.max(0, ...excesses.map(({ j, excess }) => (excess > NOTABLE + Math.log(j) ? j : 0)));
+    const trusted = Math.max(clear / 2, Number(isSure));
+    return isThere ? excesses.filter(({ j, excess }) => excess > WORTH || j <= trusted) : [];
   });
-  const added = found.sort((a, b) => b.excess - a.excess || 0).slice(0, Math.max(most - harmonicsOf(known), 0));
+  // A harmonic's amplitude goes as its power in the innovations over the square of its frequency.
+  const sizeOf = ({ period, j, excess }: (typeof found)[number]): number => Math.max(excess, 1) * (period / j) ** 2;
+  const added = found.sort((a, b) => sizeOf(b) - sizeOf(a)).slice(0, Math.max(most - harmonicsOf(known), 0));
   return periods
     .map((period) => ({
       period,
@@ -98,4 +102,16 @@ export function strongestPeriod(
     .map((period) => ({ period, worth: worthOf(period) }))
     .sort((a, b) => b.worth - a.worth)
     .at(0)?.period;
+}
+
+/** A season with so few harmonics can be tried whole. */
+const FEW_HARMONICS = 6;
+
+/** The seasons, with every harmonic of the shortest period, if those are few and are not all there. */
+export function withWholeSeason(seasons: Seasons, periods: readonly number[], scales: Scales): Seasons | undefined {
+  const period = Math.min(...periods);
+  const harmonics = periods.length > 0 ? candidatesOf(period, [], scales) : [];
+  const had = seasons.find((own) => own.period === period)?.harmonics.length ?? 0;
+  if (harmonics.length > FEW_HARMONICS || harmonics.length === had) return undefined;
+  return [{ period, harmonics }, ...seasons.filter((own) => own.period !== period)];
 }

@@ -3,10 +3,10 @@ import { quantile } from 'simple-statistics';
 import { sum } from '../math/matrix.js';
 import { dotOf } from './filter.js';
 import { fitParams, type Fitted, modelOf, type Params, type Scales, scalesOf, type Seasons } from './fit-structure.js';
-import { harmonicsOf, type Series, type SeriesModel, transformed } from './model.js';
+import { BROAD, harmonicsOf, type Series, type SeriesModel, transformed } from './model.js';
 import { sampleOf } from './sample.js';
 import { type Details, noDetails, Scorer } from './score.js';
-import { calendarPeriods, strongestPeriod, withHarmonics } from './seasons.js';
+import { calendarPeriods, strongestPeriod, withHarmonics, withWholeSeason } from './seasons.js';
 import { Spectrum } from './spectrum.js';
 
 /** What a user may settle in place of the search. */
@@ -36,9 +36,9 @@ export interface Selected {
 /** The multiplications of one search, a few seconds' worth; and those of one pass over all the readings. */
 const WORK = 2e9;
 const PASS_WORK = 1e9;
-const MOST_HARMONICS = 56;
+const MOST_HARMONICS = 80;
 /** What a further part of the model must gain in score, beyond what its wide prior costs. */
-const MARGIN = 2;
+const MARGIN = 5;
 const ROUNDS = 4;
 
 /** The level or the transient may carry the changes, and the noise may be much or little of a step. Each can be a local maximum. */
@@ -71,6 +71,8 @@ interface Outline {
   readonly logOffset?: number;
   readonly seasons: Seasons;
   readonly near: Params;
+  /** The series less those seasons. */
+  readonly rest: readonly Series[];
 }
 
 function detailsOf(scorer: Scorer, model: SeriesModel): Details {
@@ -79,15 +81,16 @@ function detailsOf(scorer: Scorer, model: SeriesModel): Details {
   return details;
 }
 
-/** The series less their seasons, which are taken not to change. */
-function withoutSeasons({ all, scales, seasons, near }: Outline): readonly Series[] {
-  if (seasons.length === 0) return all;
+/** The outline with other seasons, which are taken not to change. */
+function withSeasons(outline: Outline, seasons: Seasons): Outline {
+  const { all, scales, near } = outline;
   const scorer = new Scorer(all, seasons, 0);
   const { weights } = detailsOf(scorer, modelOf(near, seasons, scales));
-  return all.map((series, s) => ({
+  const rest = all.map((series, s) => ({
     ...series,
     values: series.values.map((value, i) => value - dotOf(weights[s], scorer.sinusoids[s], i * weights[s].length)),
   }));
+  return { ...outline, seasons, rest };
 }
 
 /** The likeliest model without seasons. */
@@ -112,9 +115,9 @@ function outlineOf(
   const count = sum(all.map(({ times }) => times.length));
   const periods = [...(search.seasons ?? (search.isDated ? calendarPeriods(scales) : []))];
   const sure = [...(search.seasons ?? [])];
-  let outline: Outline = { all, scales, logOffset, seasons: [], near: {} };
+  let outline: Outline = { all, scales, logOffset, seasons: [], near: {}, rest: all };
   for (let round = 0, cycles = 0; ; round++) {
-    const rest = withoutSeasons(outline);
+    const { rest } = outline;
     const { params, model } = fitPlain(rest, scales, work / ROUNDS, round > 0 ? outline.near : undefined);
     outline = { ...outline, near: params };
     if (round === ROUNDS) return outline;
@@ -133,7 +136,7 @@ function outlineOf(
       seasons = withHarmonics(seasons, periods, spectrum, scales, { sure, most });
     }
     if (isSame()) return outline;
-    outline = { ...outline, seasons };
+    outline = withSeasons(outline, seasons);
   }
 }
 
@@ -155,16 +158,38 @@ function without(params: Params, ...names: string[]): Params {
   return Object.fromEntries(Object.entries(params).filter(([name]) => !names.includes(name)));
 }
 
+/** The params of a model without seasons, each time with another pace at which the seasons change. */
+function seasonStartsFor(params: Params, seasons: Seasons, { spacing }: Scales): Params[] {
+  // In one cycle, a season may change by a share of what the rest of the model lets a reading differ by.
+  const shortest = Math.min(...seasons.map(({ period }) => period));
+  const change = Math.hypot(params.noise, params.transient, params.level * Math.sqrt(shortest / spacing));
+  return [0.01, 0.06, 0.15, 0.35].map((share) => ({
+    ...params,
+    ...Object.fromEntries(
+      seasons.map(({ period, harmonics }, k) => [
+        `season${k}`,
+        share * change * Math.sqrt(spacing / period / harmonics.length),
+      ]),
+    ),
+  }));
+}
+
+function startsWithoutTransient({ transient, transientLife, ...rest }: Params): Params[] {
+  return [
+    rest,
+    { ...rest, noise: Math.hypot(rest.noise, transient) },
+    { ...rest, level: Math.hypot(rest.level, transient * Math.sqrt(2 / transientLife)) },
+  ];
+}
+
 /** Fits an outline with its seasons free to change: without a slope and with one, and then without the transient. */
 function fitWhole(outline: Outline, horizon: number, work: number): Candidate {
-  const { all, scales, seasons, near } = outline;
+  const { all, scales, seasons, near, rest } = outline;
   const scorer = new Scorer(all, seasons, horizon);
-  const rest = withoutSeasons(outline);
   const own = scalesOf(rest);
-  // Most of the search can be done on what the seasons leave, where a score takes a small share of the time.
+  // The search begins on what the seasons leave, where a score takes a small share of the time.
   const quick = new Scorer(rest, [], horizon);
-  const plain = without(near, 'slope', 'slopeLife');
-  const level = fitParams(quick, scales, [], [plain, ...startsFor(own)], work / 10);
+  const level = fitParams(quick, scales, [], [without(near, 'slope', 'slopeLife'), ...startsFor(own)], work / 10);
   const trend = fitParams(
     quick,
     scales,
@@ -172,48 +197,56 @@ function fitWhole(outline: Outline, horizon: number, work: number): Candidate {
     [...slopesFor(level.params, own), ...(near.slope ? [near] : [])],
     work / 10,
   );
-  const isDear = scorer.work * 200 > work;
-  const [first, second = first] = (isDear ? [better(level, trend)] : [level, trend]).map((fitted, _, { length }) => {
-    if (seasons.length === 0) return fitted;
-    const starts = [0.002, 0.02, 0.1].map((share) => ({
-      ...fitted.params,
-      ...Object.fromEntries(
-        seasons.map(({ period, harmonics }, k) => [
-          `season${k}`,
-          share * own.step * Math.sqrt((50 * scales.spacing) / period / harmonics.length),
-        ]),
-      ),
-    }));
-    return fitParams(scorer, scales, seasons, starts, (0.7 * work) / length);
-  });
+  if (scorer.work * 200 > work) {
+    // With many harmonics it goes on with the broad ones alone, which hold most of the change.
+    const broad = seasons.map(({ period, harmonics }) => ({ period, harmonics: harmonics.slice(0, BROAD) }));
+    const start = better(level, trend);
+    const { params } =
+      seasons.length === 0
+        ? start
+        : fitParams(
+            new Scorer(rest, broad, horizon),
+            scales,
+            broad,
+            seasonStartsFor(start.params, broad, scales),
+            0.7 * work,
+          );
+    return { ...fitParams(scorer, scales, seasons, [params], 0), outline, scorer };
+  }
+  const [first, second] = [level, trend].map((fitted) =>
+    seasons.length === 0
+      ? fitted
+      : fitParams(scorer, scales, seasons, seasonStartsFor(fitted.params, seasons, scales), 0.35 * work),
+  );
   const best = better(first, second);
-  const { noise, transient, level: wander, transientLife } = best.params;
-  const simpler = without(best.params, 'transient', 'transientLife');
-  const starts = [
-    simpler,
-    { ...simpler, noise: Math.hypot(noise, transient) },
-    { ...simpler, level: Math.hypot(wander, transient * Math.sqrt(2 / transientLife)) },
-  ];
-  return { ...(isDear ? best : better(fitParams(scorer, scales, seasons, starts, work / 10), best)), outline, scorer };
+  return {
+    ...better(fitParams(scorer, scales, seasons, startsWithoutTransient(best.params), work / 10), best),
+    outline,
+    scorer,
+  };
 }
 
 /** A season of a few cycles may have been taken for a wandering level, and the reverse. Its forecasts tell. */
 const FEW_CYCLES = 12;
 
-function withLongSeasonJudged(outline: Outline, search: Search, horizon: number, work: number): Candidate {
+/** A season with so many harmonics is no accident. */
+const SURE_HARMONICS = 4;
+
+/** The seasons that the innovations suggest are held against other likely ones, by the whole score. */
+function withSeasonsJudged(outline: Outline, search: Search, horizon: number, work: number): Candidate {
   const { scales, seasons } = outline;
-  const fitted = fitWhole(outline, horizon, work);
-  const periods = [...(search.isDated ? calendarPeriods(scales) : []), ...seasons.map(({ period }) => period)];
-  const longest = Math.max(0, ...periods);
-  if (search.seasons || longest * FEW_CYCLES < scales.span) return fitted;
-  const others = seasons.filter(({ period }) => period !== longest);
-  const hasIt = others.length < seasons.length;
-  const other = fitWhole(
-    { ...outline, seasons: hasIt ? others : [...seasons, { period: longest, harmonics: [1] }] },
-    horizon,
-    work / 2,
-  );
-  return hasIt ? better(other, fitted) : better(fitted, { ...other, score: other.score - MARGIN });
+  const fitWith = (own: Seasons): Candidate => fitWhole(withSeasons(outline, own), horizon, work / 2);
+  const known = search.seasons ?? (search.isDated ? calendarPeriods(scales) : []);
+  const whole = withWholeSeason(seasons, known, scales);
+  const found = fitWhole(outline, horizon, work);
+  const fitted = whole ? better(found, fitWith(whole)) : found;
+  const own = fitted.outline.seasons;
+  const longest = Math.max(0, ...known, ...own.map(({ period }) => period));
+  const others = own.filter(({ period }) => period !== longest);
+  const harmonics = harmonicsOf(own) - harmonicsOf(others);
+  if (search.seasons || longest * FEW_CYCLES < scales.span || harmonics >= SURE_HARMONICS) return fitted;
+  if (harmonics > 0) return better(fitWith(others), fitted);
+  return better(fitted, fitWith([...own, { period: longest, harmonics: [1] }]));
 }
 
 /** Logarithms are tried where nearly all values are above zero, and they vary enough for it to matter. */
@@ -237,19 +270,17 @@ function logOffsetsFor(all: readonly Series[], { transform, noise }: Search): (n
 /** The noise is raised for as long as that costs less than this. Where the score is flat down to no noise, the least is the rashest guess. */
 const NOISE_SLACK = 2;
 
-function withMostNoise({ model, score, scorer, outline: { scales } }: Candidate): { noise: number; isUnseen: boolean } {
+function withMostNoise({ model, outline: { scales, rest } }: Candidate): { noise: number; isUnseen: boolean } {
   const [least, most] = scales.noise;
-  const isAllowed = (noise: number): boolean => scorer.score({ ...model, noise }) > score - NOISE_SLACK;
-  if (
-    least === most ||
-    !isAllowed(Math.max(least, model.noise / 4)) ||
-    (model.noise / 4 < least && least > 2e-3 * scales.step)
-  )
-    return { noise: model.noise, isUnseen: false };
-  let [low, high] = [model.noise, Math.max(scales.step, model.noise)];
+  const scorer = new Scorer(rest, [], 0);
+  const scoreAt = (noise: number): number => scorer.score({ ...model, seasons: [], noise });
+  const enough = scoreAt(model.noise) - NOISE_SLACK;
+  if (least === most || scoreAt(model.noise / 4) < enough) return { noise: model.noise, isUnseen: false };
+  let low = model.noise;
+  let high = Math.max(scales.step, model.noise);
   while (high > 1.3 * low) {
     const middle = Math.sqrt(low * high);
-    if (isAllowed(middle)) low = middle;
+    if (scoreAt(middle) > enough) low = middle;
     else high = middle;
   }
   return { noise: low, isUnseen: true };
@@ -273,14 +304,13 @@ export function selectModel(given: readonly Series[], search: Search): Selected 
       : [];
   const horizon = horizonOf([...periods, ...long], scales);
   const candidates = outlines.map((outline): Candidate => {
-    const found = withLongSeasonJudged(outline, search, horizon, work / 1.5 / outlines.length);
+    const found = withSeasonsJudged(outline, search, horizon, work / 1.5 / outlines.length);
     // The density of a value is that of its logarithm, over the value.
     return outline.logOffset === undefined
       ? found
       : { ...found, score: found.score - found.scorer.total((log) => log) };
   });
-  const chosen = candidates.reduce(better);
-  const best = { ...chosen, score: chosen.scorer.score(chosen.model) };
+  const best = candidates.reduce(better);
   const { noise, isUnseen } = withMostNoise(best);
   const model = { ...best.model, noise, logOffset: best.outline.logOffset };
   const { misses } = detailsOf(best.scorer, model);

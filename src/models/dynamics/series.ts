@@ -1,4 +1,4 @@
-import { blockDiagonal, gram, invert, multiply, sandwich, scale, square, sum, tabulate } from '../../math/matrix.js';
+import { blockDiagonal, diagonal, invert, multiply, sandwich, square, sum, tabulate } from '../../math/matrix.js';
 import { options, positive, vector, whole, within } from '../../support/arguments.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import type { LinearDynamics } from './dynamics.js';
@@ -30,8 +30,8 @@ export interface SeasonalOptions {
   readonly period: number;
   /** The number of sinusoids, each of which takes two states. Default 1. Or a list of the multiples of its frequency that it has. */
   readonly harmonics?: number | readonly number[];
-  /** The variance per second by which each sinusoid wanders; zero for a fixed pattern. */
-  readonly diffusion: number;
+  /** The variance per second by which each sinusoid wanders; zero for a fixed pattern. A list has one for each. */
+  readonly diffusion: number | readonly number[];
 }
 
 /**
@@ -48,7 +48,11 @@ export function seasonal(settings: SeasonalOptions): LinearDynamics {
     typeof given === 'object'
       ? vector('seasonal: harmonics', given).map((j) => whole('seasonal: each of its harmonics', j, 1))
       : tabulate(whole('seasonal: harmonics', given, 1), (j) => j + 1);
-  const diffusion = within('seasonal: diffusion', settings.diffusion, 0, Number.MAX_VALUE);
+  const diffusions = (
+    typeof settings.diffusion === 'object'
+      ? vector('seasonal: diffusion', settings.diffusion, multiples.length)
+      : multiples.map(() => settings.diffusion)
+  ).map((own) => within('seasonal: diffusion', own, 0, Number.MAX_VALUE));
   const rotations = blockDiagonal(
     multiples.map((j) => [
       [0, j * rate],
@@ -59,7 +63,7 @@ export function seasonal(settings: SeasonalOptions): LinearDynamics {
   const summing = square(2 * multiples.length, (i, j) => Number(i === j || (i === 0 && j % 2 === 0)));
   return linearDynamics({
     drift: multiply(multiply(summing, rotations), invert(summing)),
-    diffusion: scale(gram(summing), diffusion),
+    diffusion: sandwich(summing, diagonal(diffusions.flatMap((own) => [own, own]))),
   });
 }
 
