@@ -12,7 +12,7 @@ import { type FilterEvent, predictEvery, reorder, replay } from '../index.js';
 import { CheckpointFile } from '../io/checkpoint.js';
 import { guardClock, type Recalled } from '../operators/internal/guard-clock.js';
 import { blamedOn, OVERLOADED } from '../src/events/delivery.js';
-import { isTick } from '../src/events/event.js';
+import { type Inputs, isTick } from '../src/events/event.js';
 import { CheckpointError, decodeCheckpoint } from '../src/formats/checkpoint-bytes.js';
 import { type Checkpoints, clockOf } from '../src/formats/checkpoint.js';
 import { SavedFleet } from '../src/formats/saved-fleet.js';
@@ -50,6 +50,7 @@ const timing =
     { tick, speed, reorder: seconds, maxGap, strict }: RunFlags,
     isLive: boolean,
     recalled: Recalled,
+    inputs?: Inputs,
   ): MonoTypeOperatorFunction<FilterEvent> =>
   (events) =>
     guardClock(events, maxGap, recalled).pipe(
@@ -58,7 +59,9 @@ const timing =
           throw blamedOn(event, new Error(`${event.source}: ${event.fault}.`));
       }),
       seconds === undefined ? identity : reorder({ seconds }),
-      tick === undefined ? identity : predictEvery({ seconds: tick, scheduler: isLive ? asyncScheduler : undefined }),
+      tick === undefined
+        ? identity
+        : predictEvery({ seconds: tick, inputs, scheduler: isLive ? asyncScheduler : undefined }),
       speed === undefined ? identity : replay({ speed }),
     );
 
@@ -139,7 +142,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap({ next: () => read++, complete: () => (isFinished = true) }),
-    timing(flags, isLive || flags.live === true, recalled),
+    timing(flags, isLive || flags.live === true, recalled, problem.inputs),
     // Ticks by the clock cannot wait for a stalled reader.
     isLive || flags.live ? filter((event) => !isTick(event) || !output.ready()) : identity,
     filtered,

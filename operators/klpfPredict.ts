@@ -4,7 +4,7 @@ import { alongHilbertCurve } from '../src/forms/cloud/hilbert.js';
 import { type Jumps, karhunenLoeve } from '../src/forms/cloud/karhunen-loeve.js';
 import { advanceByExpansion, piecesFor } from '../src/forms/cloud/predict-flow.js';
 import { applyMove } from '../src/forms/cloud/predict-move.js';
-import { range, scale } from '../src/math/matrix.js';
+import { isZero, range, scale } from '../src/math/matrix.js';
 import { type Dynamics, isFlowing, type Motion } from '../src/models/dynamics/dynamics.js';
 import { whiteNoise } from '../src/models/dynamics/noise.js';
 import { finite, options, positive, whole } from '../src/support/arguments.js';
@@ -59,7 +59,7 @@ function stageFor(dynamics: Motion, terms: number, { jumps, densities = true }: 
           const [from, to] = [piece, piece + 1].map((count) => step.from + count * seconds);
           const Q = scale(noise.over({ ...step, from, to }, size), 1 / (to - from));
           return advanceByExpansion(
-            alongHilbertCurve(moved, cloud.periods),
+            isZero(Q) ? moved : alongHilbertCurve(moved, cloud.periods),
             flow,
             Q,
             karhunenLoeve(to - from, terms, jumps),

@@ -1,5 +1,5 @@
 import type { OperatorFunction, SchedulerLike } from 'rxjs';
-import type { FilterEvent, IncomingEvent } from '../src/events/event.js';
+import { type FilterEvent, type IncomingEvent, type Inputs } from '../src/events/event.js';
 import { finite, options, positive } from '../src/support/arguments.js';
 import { liveTicks, recordedTicks } from './internal/ticks.js';
 import { watchClock } from './watchClock.js';
@@ -10,6 +10,8 @@ export interface PredictEveryOptions {
   readonly scheduler?: SchedulerLike;
   /** The event time at which the stream begins. Without it, ticks begin with the first event. */
   readonly start?: number;
+  /** The problem's `inputs`. They give no estimate, so in a recording a tick also falls at a time that has only these. */
+  readonly inputs?: Inputs;
 }
 
 /**
@@ -21,12 +23,12 @@ export interface PredictEveryOptions {
  * merge(radar$, gps$).pipe(predictEvery({ seconds: 0.1, scheduler: asyncScheduler }), pointMassFilter(problem));
  */
 export function predictEvery(settings: PredictEveryOptions): OperatorFunction<IncomingEvent, FilterEvent> {
-  options('predictEvery', settings, ['seconds', 'scheduler', 'start']);
+  options('predictEvery', settings, ['seconds', 'scheduler', 'start', 'inputs']);
   const { scheduler, start } = settings;
   const seconds = positive('predictEvery: seconds', settings.seconds);
   if (start !== undefined) finite('predictEvery: start', start);
   return (events) =>
     scheduler
       ? liveTicks(events.pipe(watchClock()), seconds, scheduler, start)
-      : recordedTicks(events.pipe(watchClock()), seconds, start);
+      : recordedTicks(events.pipe(watchClock()), seconds, start, Object.keys(settings.inputs ?? {}));
 }

@@ -1,4 +1,4 @@
-/** The motions that a predicting stage takes beside a model's own steps. Each goes through the stage's usual way of following a model. */
+/** Resets and `dispersion` are made of simpler motions: linear maps, drifts and steps of noise. A predicting stage follows those one at a time. */
 import { momentsOf } from '../../src/density/answers.js';
 import { addLosses } from '../../src/density/health.js';
 import { USUAL_ACCURACY } from '../../src/density/work.js';
@@ -15,7 +15,10 @@ type Follow<Declined> = (step: AnyStep, motion: Motion) => AnyStep | Declined;
 
 const resetFor = memoizeWeakly(resetOf);
 
-/** The step with the states that are due set to zero. That takes no time. They stay due if the state has moved already. */
+/**
+ * The step with the states in `step.due` set to zero, which takes no time. A reset must come before any motion. If an earlier stage
+ * has moved the state, `due` is left set, and `resetting` reports that.
+ */
 export function afterResets<Declined extends undefined>(given: AnyStep, follow: Follow<Declined>): AnyStep | Declined {
   if (given.legs.slice(given.due?.legs).some(({ transitions }) => transitions.length > 0)) return given;
   let step: AnyStep | Declined = { ...given, to: given.from, due: undefined };

@@ -1,3 +1,4 @@
+import { reachesDeadNoise } from '../../src/choice/rough-noise.js';
 import type { AnyStep } from '../../src/filter/step.js';
 import type { ComponentDensity } from '../../src/forms/component/density.js';
 import type { ConditionalDensity } from '../../src/forms/conditional/density.js';
@@ -72,6 +73,7 @@ export function predictOr<Kind extends keyof typeof CONVERSIONS>(
     const { density } = step;
     checkDimension('The model of the dynamics', model.dimension ?? density.states.length, density.states);
     const isOwn = density.form === kind || (density.form === 'component' && kind !== 'conditional');
+    if (isOwn && step.setting.forms.includes('cloud') && reachesDeadNoise(model, step, density)) return undefined;
     return isOwn ? change(density as Predictable[Kind], model, step) : undefined;
   };
   const followAll = (step: AnyStep): AnyStep | undefined =>

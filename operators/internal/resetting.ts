@@ -11,7 +11,10 @@ function checked(step: AnyStep): AnyStep {
   );
 }
 
-/** A prediction that is told of the resets which it is to begin with, and is cut at any later one. */
+/**
+ * Runs a prediction around a sensor's resets. Those at the step's start are handed to it as `step.due`. A later one, left by a reading that was
+ * rejected, cuts the interval in two.
+ */
 export function resetting(predict: AnyStage): AnyStage {
   const onward = (step: AnyStep): Eventual<AnyStep> => {
     const { resets, from, to, event } = step;

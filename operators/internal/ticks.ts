@@ -24,13 +24,13 @@ import { serial } from './serial.js';
 /** The most ticks in one gap of a recording. The rest of a longer gap goes without. */
 const MOST_TICKS = 100_000;
 
-/** The multiples of `seconds` strictly between two times. */
-function* ticksBetween(from: number, to: number, seconds: number): Generator<Tick> {
+/** The multiples of `seconds` between two times. Neither end counts, except `from` if `includesFrom`. */
+function* ticksBetween(from: number, to: number, seconds: number, includesFrom: boolean): Generator<Tick> {
   const slack = Math.max(1e-9 * seconds, 4 * Number.EPSILON * Math.abs(to));
-  const first = Math.floor((from + slack) / seconds) + 1;
+  const first = Math.floor((from + (includesFrom ? -slack : slack)) / seconds) + 1;
   for (let made = 0; made < MOST_TICKS && (first + made) * seconds < to - slack; made++) {
     // Rounded, so that 3 × 0.1 is 0.3.
-    yield markInterpolated(markVetted(tickAt(Number(((first + made) * seconds).toPrecision(15)))));
+    yield markInterpolated(markVetted(tickAt(Math.max(Number(((first + made) * seconds).toPrecision(15)), from))));
   }
 }
 
@@ -51,18 +51,21 @@ export function atPace(events: readonly FilterEvent[]): Observable<FilterEvent> 
   return pace && events.length > MANY ? pulled(events, pace.ready) : from(events);
 }
 
-/** Ticks by event time: each event is preceded by those since the latest event. */
+/** Ticks by event time: each event is preceded by those since the latest event. An input gives no estimate, so it takes no tick's place. */
 export const recordedTicks = (
   events: Observable<FilterEvent>,
   seconds: number,
   start?: number,
+  inputs: readonly string[] = [],
 ): Observable<FilterEvent> =>
   defer(() => {
     let latest = start ?? -Infinity;
+    let hasOnlyInputs = false;
     function* withTicks(event: FilterEvent): Generator<FilterEvent> {
       const [from, to] = [latest, isOutOfStep(event) ? NaN : timeOf(event)];
       if (to > from || (to < from && hasClockReset(event))) latest = to;
-      if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds);
+      if (from > -Infinity && to > from) yield* ticksBetween(from, to, seconds, hasOnlyInputs);
+      if (to === latest) hasOnlyInputs = (hasOnlyInputs || to !== from) && inputs.includes(event.sensor as string);
       yield event;
     }
     return events.pipe(serial((event) => atPace([...withTicks(event)])));

@@ -21,6 +21,7 @@ import type { Sensor } from '../models/sensors/declaration.js';
 import { continuousPart } from '../models/state/space.js';
 import { hasNoValue, unless } from '../support/failures.js';
 import { curvedDirections } from './curved-directions.js';
+import { hasJumpInNoise, hasRootInDispersion } from './rough-noise.js';
 
 /** The scheme for a problem that is not linear and Gaussian, or for which a grid or samples are asked. */
 export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klpf' {
@@ -29,7 +30,10 @@ export function suitedScheme(problem: Problem): 'pmp' | 'wave' | 'sparse' | 'klp
   // The most states at which each grid still fits the default budget of cells and takes under a second a step.
   if (kinds.includes('transition-density')) return dimension <= 2 ? 'sparse' : 'klpf';
   if (kinds.includes('stochastic-map'))
-    return dimension <= 2 && noisesOf(problem).every((noise) => noise) && noiseAxes(problem) <= MOST_NOISES
+    return dimension <= 2 &&
+      noisesOf(problem).every(Boolean) &&
+      noiseAxes(problem) <= MOST_NOISES &&
+      !hasRootInDispersion(problem)
       ? 'wave'
       : 'klpf';
   if (kinds.some((kind) => kind.startsWith('nonlinear'))) return dimension <= 4 ? 'wave' : 'klpf';
@@ -91,8 +95,9 @@ function noiseAxes(problem: Problem): number {
   );
 }
 
-/** The noise of each of a problem's models over its first step. Undefined for one that is not Gaussian, or has no value for made-up inputs. */
+/** The noise of each of a problem's models over its first step. Undefined for one that is not Gaussian in its effect, or has no value for made-up inputs. */
 function noisesOf(problem: Problem): (Matrix | undefined)[] {
+  if (hasJumpInNoise(problem)) return [undefined];
   const { states } = continuousPart(spaceOf(problem));
   const covarianceOf = (transition: Transition): Matrix | undefined =>
     transition.kind === 'diffusion'
@@ -159,7 +164,7 @@ function lowerForms(problem: Problem, hasSums: boolean, accuracy = 0): FormName[
   const isFine = accuracy <= CELLS_ACCURACY;
   // Cells of a conditional grid need noise that is added. A full grid sums over the other kind, which is quick only in one state.
   if (noiseAxes(problem) > 0 && noisesOf(problem).every(Boolean) && size <= MOST_STATES)
-    return size === 1 && isFine && suitedScheme(problem) === 'wave'
+    return (size === 1 && isFine && suitedScheme(problem) === 'wave') || hasRootInDispersion(problem)
       ? ['gaussian']
       : ['gaussian', 'linearized', 'mixture'];
   if (!(isFine && accuracy > 0) && isStiff(problem)) return ['gaussian', 'linearized', 'mixture'];

@@ -17,7 +17,7 @@ export interface Codec<Decoded = unknown, Encoded = unknown> {
 
 export type Codecs = Readonly<Record<string, Codec>>;
 
-/** The values that some codecs give, and those that they take. Nothing, where there are none. */
+/** The fields that some codecs decode to, and those that they decode from. Without codecs these are `unknown`, which adds no field to an intersection. */
 export type Decoded<Given extends Codecs> = string extends keyof Given
   ? unknown
   : { readonly [Name in keyof Given]: Given[Name]['_A'] };
@@ -62,6 +62,13 @@ function withNaN(value: unknown): unknown {
 export const accepts = (codec: Codec, value: unknown): boolean =>
   typeof withDecoded({ value: codec }, { value }) !== 'string';
 
+/** Some value that a codec takes, to probe a sensor with. Checkpoints hold what such probes gave, so the list must never change. */
+export function madeUpFor(codec: Codec): unknown {
+  const { keys = {}, value, types = [] } = codec as { keys?: object; value?: unknown; types?: { value?: unknown }[] };
+  const candidates = [1, ...Object.keys(keys).sort(), value, ...types.map((own) => own.value), true, 'a', [1]];
+  return candidates.find((candidate) => candidate !== undefined && accepts(codec, candidate));
+}
+
 function faultOf(field: string, codec: Codec, given: unknown, [{ context, value, message }]: Errors): string {
   if (given === undefined || given === null) return `"${field}" is missing`;
   if (Object.is(value, given))
@@ -80,11 +87,12 @@ export function withDecoded<Event extends Readonly<Record<string, unknown>>>(
     const given = event[field];
     // To io-ts, NaN is a number. A list may hold it, but a single one is a missing value.
     if (Number.isNaN(given)) return `"${field}" is missing`;
-    if (codecs[field].is(given)) continue;
-    const result = codecs[field].decode(given);
-    const second = result._tag === 'Left' ? codecs[field].decode(withNaN(given)) : result;
-    if (second._tag === 'Left') return faultOf(field, codecs[field], given, second.left as Errors);
-    decoded = { ...decoded, [field]: second.right };
+    const first = codecs[field].decode(given);
+    // The value may be decoded already, as a Date is for a codec that reads one from text.
+    if (first._tag === 'Left' && codecs[field].is(given)) continue;
+    const result = first._tag === 'Left' ? codecs[field].decode(withNaN(given)) : first;
+    if (result._tag === 'Left') return faultOf(field, codecs[field], given, result.left as Errors);
+    if (result.right !== given) decoded = { ...decoded, [field]: result.right };
   }
   return decoded;
 }

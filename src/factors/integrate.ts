@@ -1,4 +1,4 @@
-/** A drift over a span, as a map that is smooth: all points take the same equal steps. */
+/** A drift over a span, as a map. All points take the same steps, since adaptive ones would make the map rough, and it is to be differentiated. */
 import type { Mapping } from '../kalman/linearize.js';
 import type { Normal } from '../kalman/normal.js';
 import { withBatch } from '../math/batch.js';
@@ -27,7 +27,7 @@ const implicitly = ({ flow, span: { from, to } }: DriftFactor, steps: number, sc
 
 /**
  * The classical Runge-Kutta method. NaN where the drift has no value. Far out, a drift may be much faster than where the steps were chosen.
- * With `scales`, a point whose path turns unstable by more than those is followed implicitly instead.
+ * With `scales`, the states' deviations, a point whose path turns unstable is followed implicitly instead.
  */
 const explicitly =
   (factor: DriftFactor, steps: number, scales?: Vector): PointMap =>
@@ -125,7 +125,7 @@ export function integrate(
   const scales = variances.map((variance, k) => Math.sqrt(variance) + 1e-9 * Math.abs(point[k]) + 1e-30);
   const jacobian = (state: Vector, t: number): Matrix | undefined => jacobianOfDrift(flow, state, t, scales, seconds);
 
-  /** `centre` is the image of the mean. With it an error counts against the spread at the end too, since a state that starts out known may not stay so. */
+  /** The fewest steps within the accuracy. With `centre`, the image of the mean, a state may err by a share of its spread at the end, which a known start lacks. */
   const search = (
     mapOf: (steps: number) => PointMap,
     first: number,

@@ -1,4 +1,4 @@
-/** What the factors of many transitions are made from, in as little memory as will do. */
+/** The dynamics and the time span of each of many transitions, packed into one array. Their factors can be made again from these. */
 import type { Span } from '../events/event.js';
 import type { NonlinearDynamics, Stepping } from '../models/dynamics/dynamics.js';
 

@@ -1,3 +1,4 @@
+import { accepts } from '../events/context.js';
 import type { SensorEvent } from '../events/event.js';
 import { range } from '../math/matrix.js';
 import { positive } from '../support/arguments.js';
@@ -89,7 +90,11 @@ export class RecordReader {
     if (settings.wholeRows || key?.includes(columns.sensor)) columns.sensor = -1;
 
     const lacking = (sensor: string): string | undefined => {
-      const field = settings.isPartial ? undefined : fields[sensor].find((name) => columns[name] < 0);
+      const codecs = named(this.vocabulary.sensors, sensor)?.codecs ?? {};
+      const isOptional = (name: string): boolean => Object.hasOwn(codecs, name) && accepts(codecs[name], undefined);
+      const field = settings.isPartial
+        ? undefined
+        : fields[sensor].find((name) => columns[name] < 0 && !isOptional(name));
       return field && noColumn(field, named(settings.columns ?? {}, field) ?? field, headers);
     };
     const names = Object.keys(fields);

@@ -25,6 +25,7 @@ function* readingsOf(text: string, readNumber: NumberReader, isNumeric: boolean)
   if (/^[[{]/.test(text)) yield parseJson(text) ?? text;
   // Reading a number may settle the file's decimal mark, so that is tried only where one is wanted.
   if (isNumeric) yield* [numberOf(text)].filter((number) => typeof number !== 'string');
+  if (/^[01]$/.test(text)) yield text === '1';
   const items = itemsOf(text);
   yield items.map((item) => item.replace(/^(['"])(.*)\1$/, '$2'));
   const numbers = items.map(numberOf);

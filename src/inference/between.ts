@@ -1,4 +1,4 @@
-/** Smoothing at times between two updates. A tick is a side branch, so the interval is predicted once more, in pieces that end at the ticks. */
+/** Smoothing at times between two updates. A tick leaves nothing in the filter's history, so the interval is predicted once more, in pieces that end at the ticks. */
 import { backToPoints } from '../choice/change-form.js';
 import type { ErrorSource } from '../density/health.js';
 import { holdInputs, type SensorEvent } from '../events/event.js';
@@ -67,7 +67,7 @@ export function smoothBetween(
       .slice(0, -1)
       .map((density) => ({ density }));
   const end = pieces.flat().at(-1)?.to;
-  // These samples are new, and no smoothed one descends from them. So they are weighted by what the future says.
+  // Predicting again drew new samples, which are not the smoothed samples' ancestors. So they are weighted by the smoothed density over the predicted.
   let density = (end?.kind === 'cloud' && backToPoints(end, end)?.(smoothed)?.density) || smoothed;
   let error: ErrorSource | undefined;
   const results: SmoothedBetween[] = [];

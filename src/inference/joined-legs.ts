@@ -11,7 +11,7 @@ import { isKalmanLeg } from './backward.js';
 
 /** Fewer legs than this are left as they are, since a chain takes a third longer to smooth. */
 const FEWEST = 4;
-/** A chain is relinearized along the path that its start takes, so it is kept short of where that would stray. */
+/** The most transitions in one chain. It is relinearized along a noise-free path from its start, which over more would drift from the smoothed one. */
 const MOST_ORIGINS = 128;
 
 const factorsOf = ({ to }: LinearizedLeg): readonly LinearTransition[] => to.latest.factors as LinearTransition[];

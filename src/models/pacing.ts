@@ -5,7 +5,7 @@ import { driverOf, type Motion } from './dynamics/dynamics.js';
 import { motionsOf, type Problem, spaceOf } from './problem.js';
 import { continuousPart } from './state/space.js';
 
-/** Whether a map's step is another when more time has passed since its input's last event. */
+/** Whether a map reads `dt`: its step or its noise differs between two intervals. The inputs and the state are arbitrary numbers, not zero. */
 function readsInterval(problem: Problem, motion: Motion): boolean {
   if (!('moves' in motion)) return false;
   const { states } = continuousPart(spaceOf(problem));

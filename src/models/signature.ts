@@ -1,3 +1,4 @@
+import { madeUpFor } from '../events/context.js';
 import { initialInputs } from '../events/event.js';
 import { logAt, logSum } from '../math/log-function.js';
 import { type Vector, zeros } from '../math/matrix.js';
@@ -73,9 +74,11 @@ export function modelSignature(problem: Problem): ModelSignature {
     names: sensors.map(([name, { fields, context }]) => `${name}(${[...fields, ...context].join(' ')})`),
     numbers: places.flatMap((place) => [
       ...dynamicsOf(problem).flatMap((dynamics) => attempt(() => probe(dynamics, place))),
-      ...sensors.flatMap(([sensor, { fields, context, likelihood, scan }]) =>
+      ...sensors.flatMap(([sensor, { fields, context, codecs, likelihood, scan }]) =>
         attempt(() => {
-          const values = Object.fromEntries([...fields, ...context].map((field) => [field, 1]));
+          const values = Object.fromEntries(
+            [...fields, ...context].map((field) => [field, codecs?.[field] ? madeUpFor(codecs[field]) : 1]),
+          );
           const found = likelihood({ ...values, ...(scan && { detections: [values] }), t: 1, sensor }, space.states);
           return typeof found === 'string' ? [] : [logAt(logSum(found.terms), wholeOf(place))];
         }),

@@ -335,3 +335,47 @@ it.each([
   };
   expect(run(0.5)).toEqual(run([0.5, 0.5]));
 });
+
+describe('noise that a Gaussian would get wrong in silence', () => {
+  const reading = (covariance) => sensor({ fields: ['z'], measure: (s) => s[0], noise: gaussian({ covariance }) });
+
+  it('gives a state that integrates a noisy one its variance, under a sharp sensor', () => {
+    const prior = gaussian({ mean: { x: 0, v: 0 }, covariance: 1 });
+    const dispersed = nonlinearDynamics({
+      drift: (s, _, out) => out.set([s[1], 0]),
+      dispersion: (s, _, out) => out.set([0, 1]),
+      diffusion: 1,
+    });
+    const [found, exact] = [dispersed, flow.constantVelocity({ diffusion: 1 })].map((dynamics) =>
+      collect(readings([1, 2, 3, 4, 5, 6].map(Math.sin), 1), autoFilter(problemOf(dynamics, prior, reading(1e-4)))),
+    );
+    expect(worstOf(found, exact)).toBeLessThan(0.03);
+  });
+
+  it('follows a rare jump that a threshold on the noise makes', () => {
+    const dynamics = stochasticMap({
+      every: 1,
+      noise: gaussian({ covariance: [1, 1] }),
+      map: (s, w, _, out) => out.set([s[0] + (w[0] > 2.326 ? 5 : 0), s[1] + w[1]]),
+    });
+    const { mean, covariance } = at(1, autoFilter(problemOf(dynamics, gaussian({ mean: [0, 0], covariance: 0.01 }))));
+    expectClose([mean[0], covariance[0][0]], [0.05, 0.01 + 25 * 0.01 * 0.99], 0.02);
+  });
+
+  // dx = (θ − x) dt + σ √x dw from zero gives a gamma density, here of shape 2θ / σ² = 2.
+  it.each([1, 2])('piles a square-root process up at zero, in %i states', (size) => {
+    const dynamics = nonlinearDynamics({
+      drift: (s, _, out) => out.set([0.04 - s[0], 0].slice(0, size)),
+      dispersion: (s, _, out) => out.set([Math.sqrt(Math.max(s[0], 0)), 0].slice(0, size)),
+      diffusion: 0.04,
+    });
+    const prior = gaussian({ mean: [0, 0].slice(0, size), covariance: [0, 1].slice(0, size) });
+    const found = collect(readings([0], 1), autoFilter(problemOf(dynamics, prior, reading(1e-4)))).at(-1);
+    const scale = 0.02 * (1 - Math.exp(-1));
+    const places = Array.from({ length: 2000 }, (_, i) => (i + 0.5) * 5e-5);
+    const moment = (power) =>
+      places.reduce((sum, x) => sum + x ** (1 + power) * Math.exp(-x / scale - (x * x) / 2e-4), 0);
+    const mean = moment(1) / moment(0);
+    expect(errorOf(found, { mean: [mean], covariance: [[moment(2) / moment(0) - mean ** 2]] })).toBeLessThan(0.2);
+  });
+});

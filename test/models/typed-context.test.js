@@ -91,3 +91,30 @@ it('must be declared by codecs', () =>
   expect(() => flow.sensor({ fields: ['z'], context: { anchor: String }, logLikelihood: () => 0 })).toThrow(
     /anchor must be an io-ts codec/,
   ));
+
+it('is converted by a codec that keeps its type', () => {
+  const feet = new t.Type('feet', t.number.is, (value) => t.success(0.3048 * value), Number);
+  const s = flow.sensor({
+    fields: ['z'],
+    context: { height: feet },
+    measure: (x, { height }) => x[0] + height,
+    noise: gaussian({ covariance: 1 }),
+  });
+  expectClose(collect([event(0, { z: 3.048, height: 10 })], autoFilter(problemWith(s)))[0].mean, 0, 1e-9);
+});
+
+it('needs no column if it is optional, and takes 0 and 1 for a flag', async () => {
+  const typed = { isOn: t.boolean, note: t.union([t.string, t.undefined]) };
+  const problem = problemWith(flow.sensor({ fields: [], context: typed, logLikelihood: () => 0 }));
+  expect(await read('i.csv', 't,isOn\n3,1\n4,0\n', problem)).toMatchObject([{ isOn: true }, { isOn: false }]);
+});
+
+it('does not hide a changed sensor from a checkpoint', () => {
+  const withGain = (gain) =>
+    problemWith(
+      flow.sensor({ fields: ['z'], context, measure: (s) => gain * s[0], noise: gaussian({ covariance: 1 }) }),
+    );
+  let saved;
+  collect([event(0)], autoFilter(withGain(1), { checkpoints: { offer: (take) => (saved = take()) } }));
+  expect(() => autoFilter(withGain(2), { checkpoints: { saved } })).toThrow(/its sensors differ/);
+});

@@ -21,6 +21,16 @@ describe('predictEvery by event time', () => {
     );
   });
 
+  it('also ticks at a time that has only inputs', () => {
+    const wheel = (t) => ({ t, sensor: 'wheel', speed: 1 });
+    const own = { a: wheel(0.1), b: wheel(0.2), c: at(0.2), d: wheel(0.3), 1: tick(0.1) };
+    marbles(({ cold, expectObservable }) =>
+      expectObservable(
+        cold('a-b----c-d', own).pipe(predictEvery({ seconds: 0.1, inputs: { wheel: { speed: 0 } } })),
+      ).toBe('a-(1b)-c-d', own),
+    );
+  });
+
   it('keeps time for each subscriber', () => {
     marbles(({ hot, expectObservable }) => {
       const result = hot('a-b', values).pipe(predictEvery({ seconds: 0.1 }));

@@ -6,7 +6,7 @@ import { MOST_SKEWED } from './cumulants.js';
 import { ComponentDensity } from './density.js';
 import type { Shape } from './shape.js';
 
-/** A shape with fewer axes, or with further ones that are Gaussian. The root is triangular, so the first axes are those of the first states. */
+/** A shape, which is given along the columns of the covariance's root, cut to its first axes or padded with Gaussian ones. The root is lower triangular, so those axes span the first states. */
 function resized(shape: Shape, from: number, to: number): Shape {
   const larger = Math.max(from, to);
   const matrix = blockOf(identityFlat(larger), larger, 0, 0, to, from);
@@ -38,7 +38,7 @@ export function withNoiseStates(density: ComponentDensity, whole: number): Compo
   );
 }
 
-/** The marginal of the true states, which keeps the joint density for the step that it is for. */
+/** The marginal over the model's states. It remembers the joint density, so that a split along the noise still holds when the step is taken. */
 export function marginalOf(joint: ComponentDensity): ComponentDensity {
   const { mean, root } = joint.normal;
   const size = joint.states.length;

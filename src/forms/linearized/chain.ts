@@ -16,7 +16,10 @@ export function originsOf({ factor, model }: LinearTransition): Origin[] {
   return factor.place === 0 ? [{ dynamics: factor.dynamics, span: factor.span }] : [];
 }
 
-/** One affine model for some in a row: A = Aₙ … A₁ and Q ← Aᵢ Q Aᵢᵀ + Qᵢ. A tilt on a later state is one on the first, and a shift of the result. */
+/**
+ * One affine model for several in a row: A = Aₙ … A₁ and Q ← Aᵢ Q Aᵢᵀ + Qᵢ. A part's `tilt` is a term gᵀx in the
+ * log-density of its input. Those are carried back to the first state by the Aᵢ, where they shift its mean by P g.
+ */
 export function chained(before: Filtered, parts: readonly LinearTransition[], factor: ChainFactor): LinearTransition {
   const size = before.mean.length;
   // The product so far, transposed.

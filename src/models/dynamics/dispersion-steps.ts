@@ -1,25 +1,28 @@
 /** The substeps in which the drift and the noise of dx = f dt + G(x) dw take turns. */
 import type { Span } from '../../events/event.js';
 import { gramFlat, rowsOf, squaredLengths } from '../../math/flat.js';
-import { chain, constantTransition } from '../../math/linear-transition.js';
+import { chain, constantTransition, type AffineTransition } from '../../math/linear-transition.js';
 import { type Matrix, minus, plus, range, sandwich, scale, type Vector, zeros } from '../../math/matrix.js';
 import { jacobianAt, mapOne } from '../../math/point-map.js';
 import { hasNoValue, NumericalError, unless } from '../../support/failures.js';
-import { type Dispersion, type DispersionOver, noiseSteps } from './dispersion.js';
+import { type Dispersion, dispersionAt, type DispersionOver, noiseSteps } from './dispersion.js';
 import type { DispersedDynamics, NonlinearDynamics } from './dynamics.js';
 import { velocities } from './flow.js';
 
 type Moments = { readonly mean: Vector; readonly covariance: Matrix };
 
+type Interval = Pick<Span, 'from' | 'to' | 'inputs'>;
+
 const MOST_SUBSTEPS = 20_000;
 
-const dispersionAt = ({ map, size, rank }: Dispersion, state: Vector): number[] => mapOne(map, state, size * rank);
-
-/** For each state, the variance that one step of the noise leaves out: its Lévy areas, and the order after its last. */
+/**
+ * For each state, the variance that one step of the noise lacks. With ∂ⱼBₖ the change of column k along column j, that is
+ * Σ (∂ⱼBₖ − ∂ₖBⱼ)² / 8 from the Lévy areas (Kloeden and Platen, 1992, §10.3), and a term of third order in the step.
+ */
 function leftOutOfNoise(dispersion: Dispersion, state: Vector): number[] {
   const { rank } = dispersion;
   const value = dispersionAt(dispersion, state);
-  // For each column, the change of B along it. Beyond where G has a value it counts as constant.
+  // slopes[j] is ∂ⱼB, by a central difference. It is taken as zero where that reaches a state at which G has no value.
   const slopes = range(rank).map((j) => {
     const beside = (side: number): Vector =>
       dispersionAt(
@@ -41,48 +44,74 @@ function leftOutOfNoise(dispersion: Dispersion, state: Vector): number[] {
   });
 }
 
+/** The drift as linearized at a state, with the noise held at its value there, over half of a span. `noise` is B Bᵀ for the whole span. */
+function linearizedHalf(
+  drift: NonlinearDynamics,
+  { from, to, inputs }: Interval,
+  states: readonly string[],
+  { mean, covariance }: Moments,
+  noise: Matrix,
+  t = from,
+): AffineTransition {
+  const velocity = velocities(drift.flow(inputs, states), t);
+  const steps = mean.map(
+    (own, k) =>
+      1e-3 * (Math.sqrt(Math.max(covariance[k][k], 0)) + Math.sqrt(noise[k][k])) + 1e-7 * Math.abs(own) || 1e-7,
+  );
+  const model = { F: jacobianAt(velocity, mean, steps), l: mapOne(velocity, mean), Q: scale(noise, 1 / (to - from)) };
+  return constantTransition(model, (to - from) / 2);
+}
+
+const noiseAt = (dispersion: Dispersion, state: Vector): Matrix =>
+  rowsOf(gramFlat(dispersionAt(dispersion, state), state.length), state.length);
+
+/** Roughly the variance that each state gains over a span. The noise is that at the path's middle, since it may be zero at its start. */
+function gainedOver(
+  drift: NonlinearDynamics,
+  dispersion: Dispersion,
+  span: Interval,
+  states: readonly string[],
+  now: Moments,
+): Vector {
+  const middle = plus(now.mean, linearizedHalf(drift, span, states, now, noiseAt(dispersion, now.mean)).offset);
+  const half = linearizedHalf(drift, span, states, now, noiseAt(dispersion, middle));
+  return chain(half, half).covariance.map((row, k) => row[k]);
+}
+
 /**
- * The largest error that a substep makes in a variance, as a share of what that variance will be a few substeps later. It is worked out
- * for the drift's tangent, where the substep starts and where it ends.
+ * The largest error that a substep makes in a state's variance, as a share of that variance at the end of the whole interval, where a measurement
+ * may come. `gained` is what the interval adds to each. The drift is linearized where the substep starts, and again where it ends.
  */
 function errorOfSubstep(
   drift: NonlinearDynamics,
   dispersion: Dispersion,
-  { from, to, inputs }: Pick<Span, 'from' | 'to' | 'inputs'>,
+  span: Interval,
   states: readonly string[],
   { mean, covariance }: Moments,
+  gained: Vector,
 ): number {
-  const size = states.length;
-  const seconds = to - from;
-  const flow = drift.flow(inputs, states);
-  const noiseAt = (state: Vector): Matrix => rowsOf(gramFlat(dispersionAt(dispersion, state), size), size);
-  const deviations = covariance.map((row, k) => Math.sqrt(Math.max(row[k], 0)));
   const errorFrom = (state: Vector, t: number): { error: number; end: Vector } => {
-    const noise = noiseAt(state);
-    const steps = state.map((own, k) => 1e-3 * (deviations[k] + Math.sqrt(noise[k][k])) + 1e-7 * Math.abs(own) || 1e-7);
-    const F = jacobianAt(velocities(flow, t), state, steps);
-    const half = constantTransition(
-      { F, l: mapOne(velocities(flow, t), state), Q: scale(noise, 1 / seconds) },
-      seconds / 2,
-    );
+    const noise = noiseAt(dispersion, state);
+    const half = linearizedHalf(drift, span, states, { mean: state, covariance }, noise, t);
     const exact = chain(half, half);
-    const twice = chain(exact, exact);
-    const later = chain(twice, twice).covariance;
     const split = sandwich(half.matrix, noise);
     const [middle, end] = [half, exact].map(({ offset }) => plus(state, offset));
-    const [atMiddle, atEnd] = [middle, end].map(noiseAt);
+    const [atMiddle, atEnd] = [middle, end].map((own) => noiseAt(dispersion, own));
     const leftOut = leftOutOfNoise(dispersion, middle);
-    const errors = zeros(size).map((_, k) => {
-      // The noise is that of the path's middle, and not its mean over the path. Simpson's rule gives the difference.
+    const errors = gained.map((_, k) => {
+      // A substep uses the noise at its middle in place of the mean along its path. Simpson's rule gives the difference.
       const alongPath = Math.abs(noise[k][k] + atEnd[k][k] - 2 * atMiddle[k][k]) / 6;
-      const variance = covariance[k][k] + Math.min(later[k][k], 64 * exact.covariance[k][k]) + atMiddle[k][k];
+      const variance = covariance[k][k] + Math.max(gained[k], exact.covariance[k][k]) + atMiddle[k][k];
       return (Math.abs(exact.covariance[k][k] - split[k][k]) + alongPath + leftOut[k]) / variance || 0;
     });
     return { error: Math.max(...errors), end };
   };
-  const { error, end } = errorFrom(mean, from);
-  return Math.max(error, errorFrom(end, to).error);
+  const { error, end } = errorFrom(mean, span.from);
+  return Math.max(error, errorFrom(end, span.to).error);
 }
+
+/** The variance that an unstable drift seems to gain over a long span is not to be trusted, so the span counts for this many substeps at most. */
+const MOST_AHEAD = 16;
 
 /**
  * Strang's splitting, of weak order two: the noise of each substep acts at its middle, and the drift leads from one middle to the next.
@@ -95,15 +124,20 @@ export function dispersed(drift: NonlinearDynamics, over: DispersionOver): Dispe
     now: Moments,
     tolerance: number,
     longest: number,
+    seconds: number,
   ): { to: number; error: number } => {
     const left = span.to - span.from;
-    // Where G has no value at the mean, no shorter substep would help.
+    // This throws if G has no value at the mean, which no shorter substep would cure.
     dispersionAt(over(span, states), now.mean);
     for (let count = Math.max(1, Math.ceil(left / longest - 1e-9)); count <= MOST_SUBSTEPS;) {
       const part = { ...span, to: count === 1 ? span.to : span.from + left / count };
       // A substep that is lost in the rounding of the time would never end.
       if (part.to === part.from) return { to: span.to, error: 1 };
-      const error = unless(hasNoValue, () => errorOfSubstep(drift, over(part, states), part, states, now));
+      const ahead = { ...span, to: span.from + Math.min(seconds, MOST_AHEAD * (part.to - part.from)) };
+      const error = unless(hasNoValue, () => {
+        const gained = gainedOver(drift, over(ahead, states), ahead, states, now);
+        return errorOfSubstep(drift, over(part, states), part, states, now, gained);
+      });
       if (error !== undefined && error <= tolerance) return { to: part.to, error };
       count = Math.ceil(count * Math.min(1.1 * Math.cbrt((error ?? Infinity) / tolerance) || 4, 4));
     }
@@ -117,11 +151,11 @@ export function dispersed(drift: NonlinearDynamics, over: DispersionOver): Dispe
     noise,
     *turnsOver({ start, from: first, to: last, event, inputs }, states, accuracy, momentsNow) {
       const between = (from: number, to: number): Span => ({ start, from, to, event, inputs });
-      // The error of a substep is of third order, and that of the many which a filter remembers is of second.
+      // A substep of length h errs by h³, and the 1 / h of them in a given time by h². So each may err by the accuracy to the power 3/2.
       const tolerance = 0.3 * Math.min(accuracy, 0.3) ** 1.5;
       let drifted = first;
       for (let from = first, longest = Infinity; from < last;) {
-        const { to, error } = endOfSubstep(between(from, last), states, momentsNow(), tolerance, longest);
+        const { to, error } = endOfSubstep(between(from, last), states, momentsNow(), tolerance, longest, last - first);
         const middle = (from + to) / 2;
         yield { motion: drift, span: between(drifted, middle) };
         yield { motion: noise, span: between(from, to), error: error / 2 };

@@ -1,9 +1,9 @@
-/** The noise of dx = f dt + G(x) dw by itself, in Itô's sense. */
+/** The equation dx = G(x) dw, in Itô's sense: the part of dx = f dt + G(x) dw that takes turns with the drift. */
 import type { Fields, Span } from '../../events/event.js';
 import { withBatch } from '../../math/batch.js';
 import { noiseColumns } from '../../math/covariance.js';
 import { identity, type Vector, zeros } from '../../math/matrix.js';
-import type { PointMap } from '../../math/point-map.js';
+import { mapOne, type PointMap } from '../../math/point-map.js';
 import { memoize } from '../../support/memoize.js';
 import { normal } from '../distributions/gaussian.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
@@ -19,7 +19,10 @@ export interface Dispersion {
   readonly map: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
 }
 
-/** A typed array ignores what is written past its end, so the function is tried once on a longer one. */
+export const dispersionAt = ({ map, size, rank }: Dispersion, state: Vector): number[] =>
+  mapOne(map, state, size * rank);
+
+/** Refuses a G with too many entries. A typed array ignores what is written past its end, so G is called once with a longer one. */
 function checkShape(dispersion: StateFunction<Context>, state: Vector, context: Context, noises: number): void {
   const size = state.length;
   const out = new Float64Array(size * (size + noises) + 1).fill(NaN);
@@ -136,6 +139,7 @@ const standardNoise = memoize((rank: number) => normal(zeros(rank), identity(ran
 /** The noise of any span, as one step. */
 export const noiseSteps = (over: DispersionOver): StochasticMap => ({
   kind: 'stochastic-map',
+  dispersion: over,
   moves(span, states) {
     const dispersion = span.to > span.from ? over(span, states) : undefined;
     if (!dispersion?.rank) return [];

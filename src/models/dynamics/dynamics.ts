@@ -2,6 +2,7 @@ import type { Fields, Span } from '../../events/event.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { show } from '../../support/messages.js';
 import { contextFunction } from '../state/context-function.js';
+import type { DispersionOver } from './dispersion.js';
 import type { Flow } from './flow.js';
 import type { Move } from './move.js';
 
@@ -40,7 +41,10 @@ export interface LinearDynamics extends Stepping<'linear'>, Flowing<'linear'> {
 export type NonlinearDynamics = Flowing<'nonlinear'>;
 export type LinearMap = Stepping<'linear-map'>;
 export type NonlinearMap = Stepping<'nonlinear-map'>;
-export type StochasticMap = Stepping<'stochastic-map'>;
+export interface StochasticMap extends Stepping<'stochastic-map'> {
+  /** @internal Set if it is the noise of a `dispersion`. */
+  readonly dispersion?: DispersionOver;
+}
 export type TransitionDensity = Stepping<'transition-density'>;
 
 /** dx = f(x, t) dt + G(x, t) dw. Its two parts take turns, so any method that can follow both can follow it. */

@@ -59,6 +59,10 @@ export function nonlinearDynamics(
 ): NonlinearDynamics | DispersedDynamics {
   options('nonlinearDynamics', settings, ['drift', 'diffusion', 'dispersion', 'divergence', 'timeInvariant']);
   if (settings.dispersion === undefined) return withAdditiveNoise(settings);
+  if (settings.diffusion === undefined)
+    throw new TypeError(
+      'nonlinearDynamics: dispersion needs diffusion too, the variance a second of each noise. Give 1 for a standard Wiener process.',
+    );
   const over = dispersionOver(callable('nonlinearDynamics: dispersion', settings.dispersion), settings.diffusion);
   return dispersed(withAdditiveNoise({ ...settings, diffusion: 0 }), over);
 }

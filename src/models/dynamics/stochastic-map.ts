@@ -65,7 +65,7 @@ function stochasticMove(
 }
 
 /**
- * Dynamics in discrete time whose noise enters anywhere: x' = g(x, w). The next state need have no density. Gaussian forms carry a
+ * Dynamics in discrete time whose noise enters anywhere: x' = g(x, w). The noise may have fewer axes than the state. Gaussian forms carry a
  * Gaussian w as further states for the length of the step; any other w takes samples.
  *
  * @example

@@ -69,7 +69,7 @@ export class Cuts {
     const left = count ? count - this.taken : this.partsOf(this.isFourthOrder ? simpson : strang);
     if (this.taken + left > (count ?? (seconds ? 1e7 : MOST_SUBSTEPS))) {
       throw new NumericalError(
-        `From t = ${this.start} to t = ${this.end} would take over ${left} substeps: the drift is too stiff, or blows up. Check its signs and units. A stiff drift needs a Gaussian form: use scheme auto with accuracy 0.1, or sum.`,
+        `From t = ${this.start} to t = ${this.end} would take over ${MOST_SUBSTEPS} substeps: the drift is too stiff, or blows up. Check its signs and units. A stiff drift needs a Gaussian form: use scheme auto with accuracy 0.1, or sum.`,
       );
     }
     this.wait = !isDyadic ? 1 : left === this.left ? LONGEST_WAIT : 2;

@@ -1,0 +1,86 @@
+/** Noise that is not added may be too rough for a form. These look for that, since the form's own error would not show it. */
+import type { Span } from '../events/event.js';
+import type { AnyDensity } from '../forms/forms.js';
+import { join, minus, range, type Vector, zeros } from '../math/matrix.js';
+import { mapOne } from '../math/point-map.js';
+import { seededRandom } from '../math/random.js';
+import { dispersionAt } from '../models/dynamics/dispersion.js';
+import type { Motion } from '../models/dynamics/dynamics.js';
+import { firstSpan } from '../models/dynamics/first-span.js';
+import type { StandardMove } from '../models/dynamics/move.js';
+import { dynamicsOf, motionsOf, type Problem, spaceOf } from '../models/problem.js';
+import { continuousPart } from '../models/state/space.js';
+import { hasNoValue, unless } from '../support/failures.js';
+
+/** Each axis of the noise is searched out to so many standard deviations. */
+const REACH = 5;
+/** A change that is still there after its interval has been halved so often is a jump. */
+const HALVINGS = 12;
+
+/** Whether g(x, w) has a jump along one axis of w that is large beside what the noise otherwise does to a state. */
+function jumpsAlong({ map, rank }: StandardMove, state: Vector, axis: number): boolean {
+  const imageAt = (w: number): Vector => mapOne(map, join(state, zeros(rank).with(axis, w)), state.length);
+  const images = range(2 * REACH + 1).map((i) => imageAt(i - REACH));
+  const changes = images.slice(1).map((image, i) => minus(image, images[i]).map(Math.abs));
+  return state.some((_, k) => {
+    const sizes = changes.map((own) => own[k]);
+    const largest = Math.max(...sizes);
+    if (!(largest > 2 * sizes.toSorted((a, b) => a - b)[REACH] + 1e-9 * Math.abs(images[REACH][k]))) return false;
+    let low = sizes.indexOf(largest) - REACH;
+    let high = low + 1;
+    const changeOver = (from: number, to: number): number => Math.abs(imageAt(to)[k] - imageAt(from)[k]);
+    for (let n = 0; n < HALVINGS; n++) {
+      const middle = (low + high) / 2;
+      if (changeOver(low, middle) > changeOver(middle, high)) high = middle;
+      else low = middle;
+    }
+    return changeOver(low, high) > largest / 4;
+  });
+}
+
+/** Whether a `stochasticMap` has a threshold on its noise, as for a rare event. The few points of a linearization would pass it by. */
+export function hasJumpInNoise(problem: Problem): boolean {
+  const { states } = continuousPart(spaceOf(problem));
+  const random = seededRandom(0);
+  return dynamicsOf(problem).some(
+    (dynamics) =>
+      dynamics.kind === 'stochastic-map' &&
+      unless(hasNoValue, () => {
+        const [move] = dynamics.moves(firstSpan(problem, dynamics), states);
+        const standard = move?.kind === 'stochastic' ? move.standard() : undefined;
+        const state = problem.prior.sample(random).slice(0, states.length);
+        return standard && range(standard.rank).some((axis) => jumpsAlong(standard, state, axis));
+      }),
+  );
+}
+
+/** Whether the dispersion of a single state falls to zero as a root does, like √x. The density is then singular at zero, and a grid would refine without end. */
+export function hasRootInDispersion(problem: Problem): boolean {
+  const { states } = continuousPart(spaceOf(problem));
+  return motionsOf(problem).some((dynamics) => {
+    const over = dynamics.kind === 'stochastic-map' && states.length === 1 && dynamics.dispersion;
+    if (!over) return false;
+    const sizeAt = (x: number): number => Math.hypot(...dispersionAt(over(firstSpan(problem, dynamics), states), [x]));
+    const power = unless(hasNoValue, () => Math.log(sizeAt(1e-9) / sizeAt(1e-12)) / Math.log(1e3)) ?? 0;
+    return power > 0.1 && power < 0.9;
+  });
+}
+
+/** A Gaussian with more than about a hundredth of its mass beyond the end of the noise is too unlike the true density. */
+const NEAR = 2.5;
+
+/** Whether a Gaussian reaches to where a state's dispersion has died out, as √max(x, 0) has below zero. The true density is piled up there. */
+export function reachesDeadNoise(dynamics: Motion, span: Span, density: AnyDensity): boolean {
+  if (dynamics.kind !== 'stochastic-map' || !dynamics.dispersion || span.to === span.from) return false;
+  const { states } = density;
+  const dispersion = dynamics.dispersion(span, states);
+  const { rank } = dispersion;
+  const mean = density.mean();
+  const covariance = density.covariance();
+  const hasNoise = (k: number, deviations: number): boolean => {
+    const state = mean.with(k, mean[k] + deviations * Math.sqrt(covariance[k][k]));
+    const B = unless(hasNoValue, () => dispersionAt(dispersion, state)) ?? [];
+    return B.slice(k * rank, (k + 1) * rank).some((entry) => entry !== 0);
+  };
+  return states.some((_, k) => hasNoise(k, NEAR) !== hasNoise(k, -NEAR));
+}
