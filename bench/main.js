@@ -15,6 +15,7 @@ const SECTIONS = [
   'kalman',
   'fit',
   'command',
+  'smooth',
   'states',
   'adjoint',
   'accuracy',

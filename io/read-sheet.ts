@@ -22,7 +22,8 @@ async function readUnder(
   const cells: unknown[][] = [];
   const timeColumns = new Set<number>();
   const times: number[] = [];
-  const sources: string[] = [];
+  /** Where each row is: its line, which takes a tenth of the memory of its whole source, or else that source. */
+  const lines: (number | string)[] = [];
   /** The rows without a time above the data. */
   const notes: string[] = [];
   let delimiter = ',';
@@ -48,7 +49,7 @@ async function readUnder(
       for (const column of whole.timeColumns) timeColumns.add(places[column]);
       ({ delimiter } = whole);
       times.push(t);
-      sources.push(source);
+      lines.push((source.startsWith(`${name}:`) && Number(source.slice(name.length + 1))) || source);
     }
     if (times.length * headers.length > MOST_CELLS)
       throw new RangeError(
@@ -64,16 +65,16 @@ async function readUnder(
       true,
     );
   for (const [message, isTrouble] of said) tellerOf(settings)(message, isTrouble);
-  const filled = cells.map((own) => times.map((_, row) => own[row]));
+  for (const own of cells) for (let row = 0; row < times.length; row++) if (!(row in own)) own[row] = undefined;
   return {
     name,
     headers,
     timeColumns: [...timeColumns],
     delimiter,
     isDated: findings.isDated,
-    cells: filled,
+    cells,
     times,
-    sources,
+    sourceOf: (row) => (typeof lines[row] === 'number' ? `${name}:${lines[row]}` : lines[row]),
   };
 }
 

@@ -89,7 +89,7 @@ export async function analyse(path: string, name: string, flags: AnalysisFlags, 
     for (const cell of cells) if (typeof cell === 'string') missing.add(cell.trim());
     if (cells.length > 0)
       status.warn(
-        `${nameOf(read[k])}: ${cells.length} of the cells are no numbers and count as gaps, such as ${show(cells[0])} at ${sheet.sources[unread[0]]}.`,
+        `${nameOf(read[k])}: ${cells.length} of the cells are no numbers and count as gaps, such as ${show(cells[0])} at ${sheet.sourceOf(unread[0])}.`,
       );
   });
 

@@ -2,6 +2,7 @@ import { createReadStream, createWriteStream, existsSync, mkdtempSync, rmSync, s
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { setFlagsFromString } from 'node:v8';
 import { checkWritable, writeAtomically } from '../../io/disk/write.js';
 import { checkReadable } from '../../io/recording.js';
 import { readXml } from '../../io/text/lines.js';
@@ -27,6 +28,8 @@ interface SmoothFlags extends AnalysisFlags, TableFlags {
 
 /** The data is read more than once, so a pipe is first copied to a file. */
 async function analyseAny(path: string, flags: SmoothFlags, status: Status): Promise<Given> {
+  // The whole file is held. By default V8 lets garbage grow to three times that before it collects any.
+  setFlagsFromString('--heap-growing-percent=50');
   const stray = Object.keys(flags.column ?? {}).find((field) => field !== 't');
   if (stray !== undefined)
     throw new UsageError(`--column can name only the time here, as t=HEADER. To choose "${stray}", give --columns.`);

@@ -70,7 +70,7 @@ function* estimatesOf(analysis: Analysis, about: About, s: number): Generator<Re
       health: { form: 'gaussian' } as Health,
       density: gaussianAt(space, { mean, covariance }),
     };
-    const event = { t, sensor, source: analysis.sheet.sources[rows[place]] };
+    const event = { t, sensor, source: analysis.sheet.sourceOf(rows[place]) };
     const [residuals, glitches] = [false, true].map((isGlitch) =>
       columns.flatMap(({ own, readings }, state) => {
         const value = readings[rows[place]];

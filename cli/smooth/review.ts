@@ -64,7 +64,7 @@ export class Review {
       smoothed
         .flatMap((own, s) => Array.from(own?.[kind] ?? [], (place) => tracks[s].rows[place]))
         .sort((a, b) => a - b)
-        .map((row) => sheet.sources[row]),
+        .map((row) => sheet.sourceOf(row)),
     );
     if (glitches.length > 0)
       status.warn(

@@ -21,14 +21,14 @@ export function splitTracks(sheet: Sheet, keys: readonly number[], settings: Rea
   return Array.from(tracksOf(sheet, keys), ([key, rows]) => {
     const given = rows.map((row, i) => {
       const t = sheet.timeColumns.length > 0 ? sheet.times[row] : i * (settings.every ?? 1);
-      return settings.clockRestarts ? mend({ t, key, sensor: '', source: sheet.sources[row] }).t : t;
+      return settings.clockRestarts ? mend({ t, key, sensor: '', source: sheet.sourceOf(row) }).t : t;
     });
     const moves = steps(given);
     const back = moves.findIndex((move) => move < 0);
     if (back >= 0 && moves.some((move) => move > 0) && !isTold) {
       isTold = true;
       findings.say(
-        `the time goes back at ${sheet.sources[rows[back + 1]]}, so the rows are taken in order of time. If the clock restarted or summer time ended, give --clock-restarts.`,
+        `the time goes back at ${sheet.sourceOf(rows[back + 1])}, so the rows are taken in order of time. If the clock restarted or summer time ended, give --clock-restarts.`,
         true,
       );
     }

@@ -13,7 +13,8 @@ export interface Sheet {
   /** For each column, its cells. */
   readonly cells: readonly (readonly unknown[])[];
   readonly times: readonly number[];
-  readonly sources: readonly string[];
+  /** Such as `log.csv:12`. */
+  sourceOf(row: number): string;
 }
 
 /** A column as numbers, with NaN for the other cells. */
@@ -38,8 +39,8 @@ export function readNumbers(sheet: Sheet, columns: readonly number[], settings: 
   const findings = new Findings(sheet.name, true, () => undefined);
   const read = numberReader(sheet.delimiter, settings, findings);
   const found = columns.map((): Numbers => ({ values: [], unread: [] }));
-  sheet.sources.forEach((source, row) => {
-    findings.source = source;
+  sheet.times.forEach((_, row) => {
+    const source = (findings.source = sheet.sourceOf(row));
     columns.forEach((column, k) => {
       const cell = sheet.cells[column][row];
       const value = read(cell);

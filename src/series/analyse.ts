@@ -53,7 +53,8 @@ function judged(
     if (next === undefined || (jumps.has(next) && scores[place] * scores[next] < 0))
       departures.set(i, own[i] - means[places[i - 1]]);
   });
-  return verdictsOn(own, departures, FAR * Math.hypot(model.noise, model.noise));
+  const innovations = places.map((place) => trial.innovations[place]);
+  return verdictsOn(own, innovations, departures, FAR * Math.hypot(model.noise, model.noise));
 }
 
 /** The model is fitted again if more than this share of the readings was wrongly left out of it, or wrongly left in. */

@@ -180,7 +180,9 @@ export class SeriesFilter {
     timesSymmetric(P, row, gain);
     const v = value - dotOf(row, x);
     const usual = dotOf(row, gain) + noise * noise;
-    this.jump = v * v > FAR * FAR * usual ? v * v - usual : 0;
+    // An event seldom ends with its first reading, so straight after one jump another is believed sooner.
+    const limit = this.jump > 0 ? FAR / 2 : FAR;
+    this.jump = v * v > limit * limit * usual ? v * v - usual : 0;
     const S = usual + this.jump;
     if (this.jump > 0) {
       const { transient, hasDriftingError } = this.model;
@@ -203,7 +205,7 @@ export class SeriesFilter {
     this.innovation = v;
     this.variance = S;
     return this.jump > 0
-      ? -(Math.log((2 * Math.PI * S) / FAR ** 2) + FAR ** 2) / 2
+      ? -(Math.log((2 * Math.PI * S) / limit ** 2) + limit ** 2) / 2
       : -(Math.log(2 * Math.PI * S) + (v * v) / S) / 2;
   }
 

@@ -6,7 +6,8 @@ import type { Series, SeriesModel } from './model.js';
 export interface SmoothedSeries {
   readonly means: Float64Array;
   readonly variances: Float64Array;
-  /** The standardised innovations. NaN for a gap. */
+  /** Each reading less its prediction, and that in standard deviations. For a gap, zero and NaN. */
+  readonly innovations: Float64Array;
   readonly scores: Float64Array;
   /** The places at which the level jumped. */
   readonly jumps: number[];
@@ -68,11 +69,11 @@ class Later {
 export function smoothSeries(model: SeriesModel, { times, values, noises }: Series): SmoothedSeries {
   const filter = new SeriesFilter(model, values.find((value) => !Number.isNaN(value)) ?? 0);
   const { size, row, mean, covariance } = filter;
-  const [means, variances, scores] = [0, 1, 2].map(() => new Float64Array(times.length));
+  const [means, variances, innovations, scores] = [0, 1, 2, 3].map(() => new Float64Array(times.length));
   const length = Math.min(BLOCK, times.length);
-  // For each row of a block: the gain, the covariance of the state with the series, the innovation and its variance.
+  // For each row of a block: the gain, the covariance of the state with the series, and the innovation's variance.
   const [gains, spreads] = [0, 1].map(() => new Float64Array(length * size));
-  const [innovations, innovationVariances] = [0, 1].map(() => new Float64Array(length));
+  const innovationVariances = new Float64Array(length);
   const spread = new Float64Array(size);
   const jumps = new Set<number>();
   const noiseAt = (i: number): number => model.noise * (noises?.[i] ?? 1);
@@ -88,7 +89,7 @@ export function smoothSeries(model: SeriesModel, { times, values, noises }: Seri
       if (!Number.isNaN(values[i])) {
         filter.update(values[i], noiseAt(i));
         gains.set(filter.gain, place * size);
-        innovations[place] = filter.innovation;
+        innovations[i] = filter.innovation;
         innovationVariances[place] = filter.variance;
         scores[i] = filter.innovation / Math.sqrt(filter.variance);
         if (filter.jump > 0) jumps.add(i);
@@ -103,15 +104,16 @@ export function smoothSeries(model: SeriesModel, { times, values, noises }: Seri
     return sinusoids;
   };
 
-  const starts = [{ first: 0, mean: mean.slice(), covariance: covariance.slice() }];
+  const starts = [{ first: 0, mean: mean.slice(), covariance: covariance.slice(), jump: 0 }];
   for (let first = BLOCK; first < times.length; first += BLOCK) {
     forward(first - BLOCK);
-    starts.push({ first, mean: mean.slice(), covariance: covariance.slice() });
+    starts.push({ first, mean: mean.slice(), covariance: covariance.slice(), jump: filter.jump });
   }
   const later = new Later(filter);
   for (const start of starts.reverse()) {
     mean.set(start.mean);
     covariance.set(start.covariance);
+    filter.jump = start.jump;
     const sinusoids = forward(start.first);
     for (let i = Math.min(start.first + BLOCK, times.length) - 1, place = i - start.first; place >= 0; i--, place--) {
       const own = spreads.subarray(place * size, (place + 1) * size);
@@ -121,12 +123,12 @@ export function smoothSeries(model: SeriesModel, { times, values, noises }: Seri
       if (!Number.isNaN(values[i])) {
         filter.aim(sinusoids, place, noises?.[i]);
         const gain = gains.subarray(place * size, (place + 1) * size);
-        const explained = later.beforeReading(row, gain, innovations[place], innovationVariances[place]);
+        const explained = later.beforeReading(row, gain, innovations[i], innovationVariances[place]);
         if (isPlain(i)) variances[i] -= noiseAt(i) ** 4 * explained;
       }
       variances[i] = Math.max(variances[i], 1e-12 * filtered);
       later.beforePassage(times[i] - times[Math.max(i - 1, 0)]);
     }
   }
-  return { means, variances, scores, jumps: [...jumps].sort((a, b) => a - b) };
+  return { means, variances, innovations, scores, jumps: [...jumps].sort((a, b) => a - b) };
 }

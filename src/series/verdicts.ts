@@ -1,4 +1,5 @@
 /** Whether readings that a model does not explain are glitches or real events. */
+import { sum } from '../math/matrix.js';
 import { runsOf } from './glitches.js';
 
 /** By their places among a series' readings. */
@@ -17,7 +18,12 @@ const EVENTFUL = 3;
  * `departures` has how far each unexplained reading is from the rest, and `step` is the most that noise moves one reading from the next. Each glitch is an
  * accident of its own, while an event takes one to begin and at most one to end. So one reading is a glitch, three that agree are an event, and two are open.
  */
-export function verdictsOn(values: readonly number[], departures: ReadonlyMap<number, number>, step: number): Verdicts {
+export function verdictsOn(
+  values: readonly number[],
+  innovations: readonly number[],
+  departures: ReadonlyMap<number, number>,
+  step: number,
+): Verdicts {
   const glitches = new Set<number>();
   const doubts = new Map<number, number>();
   const apart = (i: number): number => departures.get(i) ?? 0;
@@ -28,8 +34,13 @@ export function verdictsOn(values: readonly number[], departures: ReadonlyMap<nu
     const isStuck =
       run.length > 1 && repeats ** (run.length - 1) < 0.02 && run.every((i) => values[i] === values[first]);
     if (isStuck || run.some((i) => apart(i) * apart(first) < 0)) return 'glitch';
-    const left = Math.sign(apart(first)) * (values[run[run.length - 1] + 1] - values[first - 1]);
-    if (run.length > 2 || left > Math.max(LINGERS * Math.abs(apart(run[run.length - 1])), step)) return 'event';
+    // How far the next reading is from where the series was heading before the run.
+    const left = Math.sign(apart(first)) * sum(innovations.slice(first, first + run.length + 1));
+    if (
+      run.length > 2 ||
+      (first + run.length < values.length && left > Math.max(LINGERS * Math.abs(apart(run[run.length - 1])), step))
+    )
+      return 'event';
     return run.length === 2 ? 'open' : 'glitch';
   };
   const runs = runsOf([...departures.keys()].sort((a, b) => a - b)).map((run) => ({ run, kind: kindOf(run) }));

@@ -35,9 +35,71 @@ describe('series', () => {
     expect(stderr).toMatch(/^"z": a level, with noise of (1|0\.9\d|1\.1)\.\n$/);
   });
 
-  it('takes the edges of a lasting jump for no glitches, and says that it rounds the jump off', () => {
-    const { stderr } = smooth('heater.csv', `t,z\n${rowsOf(300, (i) => `${i},${100 * (i > 150) + noise()}`)}`);
-    expect([/glitch/.test(stderr), /sudden jumps/.test(stderr)]).toEqual([false, true]);
+  it('follows a lasting jump, and takes its edges for no glitches', () => {
+    const { stderr, lines } = smooth('heater.csv', `t,z\n${rowsOf(300, (i) => `${i},${100 * (i > 150) + noise()}`)}`);
+    expect(stderr).toMatch(/a jump is followed, at \S+:153\.\n$/);
+    expect(stderr).not.toMatch(/glitch/);
+    expect(rms(lines.map(({ z }, i) => z - 100 * (i > 150)))).toBeLessThan(0.4);
+  });
+
+  it('says what each row was, gives the range of a reading, and keeps everything on request', () => {
+    const text = `t,z\n${rowsOf(200, (i) => `${i},${i === 50 ? '' : i === 90 ? 80 : (10 + noise()).toFixed(2)}`)}`;
+    const { lines } = smooth('raw.csv', text, '--raw', '--interval', '80', '--forecast', '2s');
+    expect([0, 50, 90, 201].map((i) => lines[i].z_kind)).toEqual(['reading', 'gap', 'glitch', 'forecast']);
+    expect([50, 90, 201].map((i) => lines[i].z_raw)).toEqual([null, 80, null]);
+    expect(lines.filter(({ z_raw, z_low, z_high }) => z_raw > z_low && z_raw < z_high).length / 198).toBeCloseTo(
+      0.8,
+      1,
+    );
+    expect(smooth('raw.csv', text, '--raw', '--keep-glitches').lines[90]).toMatchObject({
+      z_kind: 'reading',
+      z: expect.closeTo(80, -1),
+    });
+  });
+
+  it('takes the seasons, the noise and the transform from flags', () => {
+    const text = `t,a,b\n${rowsOf(90, (i) => `${i},${20 + 3 * Math.sin((2 * Math.PI * i) / 9) + noise()},${9 + noise()}`)}`;
+    expect(smooth('set.csv', text, '--seasons', 'none', '--noise', 'b=0.25').stderr).toMatch(
+      /^"a": (?!.*season)[^]*\n"b": .*noise of 0\.25\./,
+    );
+    expect(smooth('set.csv', text, '--seasons', '9s', '--transform', 'log').stderr).toMatch(
+      /^"a": in logarithms.*season of 9 s/,
+    );
+    expect(smooth('set.csv', text, '--noise', 'c=1').stderr).toMatch(/--noise: .*no column "c"/);
+  });
+
+  const day = (i) => stamp(86_400 * i).slice(0, 10);
+  it.each([
+    [
+      'ends of months',
+      rowsOf(24, (i) => new Date(Date.UTC(2022, i + 1, 0)).toISOString().slice(0, 10)),
+      '3mo',
+      ['2024-01-31', '2024-02-29', '2024-03-31'],
+    ],
+    [
+      'weekdays',
+      rowsOf(39, day)
+        .split('\n')
+        .filter((_, i) => i % 7 < 5)
+        .join('\n'),
+      '5d',
+      ['2024-02-09', '2024-02-12', '2024-02-13'],
+    ],
+  ])('forecasts on %s, if the file has only those', (_, dates, ahead, expected) => {
+    const { lines } = smooth(
+      'calendar.csv',
+      `date,z\n${dates.replace(/$/gm, () => `,${noise()}`)}`,
+      '--forecast',
+      ahead,
+    );
+    expect(lines.slice(dates.split('\n').length).map(({ date }) => date)).toEqual(expected);
+  });
+
+  it('passes over notes above the data, reads hr as a heart rate, and quotes a key that looks like a number', () => {
+    const text = `time,id,hr\n,,bpm at rest\n,calibrated,60\n${rowsOf(40, (i) => `${stamp(i >> 1)},"00${7 + (i % 2)}",${Math.round(70 + 3 * noise())}`)}`;
+    const { stdout, stderr } = inFolder('smooth', file('notes.csv', text));
+    expect(stdout).toMatch(/^time,id,hr,hr_sd\n\S+Z,"'007",\d/);
+    expect(stderr).toMatch(/warning: .*above the data/);
   });
 
   const influx = `#group,false,false,false,false,true,true\n#datatype,string,long,dateTime:RFC3339,double,string,string\n#default,_result,,,,,\n,result,table,_time,_value,_field,host\n${[
@@ -119,6 +181,16 @@ describe('tracks', () => {
     expect(stdout).not.toMatch(/<b>/);
     const [{ features }] = inFolder('smooth', file('b.gpx', stdout), '--format', 'geojson').lines;
     expect(features).toMatchObject([{ properties: { name: '<b> & Ø' }, geometry: { type: 'MultiLineString' } }]);
+  });
+
+  it('keeps the segments and the other fields of GPX', () => {
+    const text = gpx('walk')
+      .replace(/(<trkpt[^\n]*00:20Z)/, '</trkseg><trkseg>$1')
+      .replaceAll('</time>', '</time><extensions><cad>81</cad></extensions>');
+    const { stdout } = inFolder('smooth', file('c.gpx', text), '--format', 'gpx');
+    const withoutPlaces = (own) => own.replace(/(lat|lon)="[^"]*"/g, '').trim();
+    expect(withoutPlaces(stdout)).toBe(withoutPlaces(text));
+    expect(stdout.trim()).not.toBe(text);
   });
 
   it('expands no entity', () => {

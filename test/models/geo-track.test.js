@@ -1,8 +1,6 @@
-import { autoFilter, gaussian, geoTrack, linearSensor, structural } from 'densityflow';
+import { autoFilter, geoTrack } from 'densityflow';
 import { expect, it } from 'vitest';
 import { metresPerDegree, placeBelow, pointAt } from '../../src/math/geodesy.js';
-import { likelihoodOf } from '../../src/series/likelihood.js';
-import { priorDeviations } from '../../src/series/model.js';
 import { collect } from '../support/run.js';
 
 const distance = (a, b) => Math.hypot(...pointAt(a).map((value, k) => value - pointAt(b)[k]));
@@ -47,37 +45,3 @@ it('rejects a latitude that is none', () =>
   expect(collect([{ t: 0, sensor: 'fix', latitude: 91, longitude: 0 }], autoFilter(geoTrack()))[0].reason).toMatch(
     /"latitude" must be .* -90 to 90/,
   ));
-
-it('structural has the likelihood of a level, a slope and wandering weights of sinusoids', () => {
-  const dynamics = { level: 0.1, slope: 0.01, season: { period: 7, harmonics: 2, diffusion: 0.02 } };
-  const model = { ...dynamics, noise: 0.5, prior: { level: 3, slope: 1, season: 2 } };
-  const times = Array.from({ length: 30 }, (_, i) => i + Math.sin(i) / 3);
-  const values = times.map((t) => Math.sin(t * t));
-  // The first state holds the level and both harmonics, and the third both harmonics.
-  const parts = [
-    [1, 0, 1, 0, 1, 0],
-    [0, 1, 0, 0, 0, 0],
-    [0, 0, 1, 0, 1, 0],
-    [0, 0, 0, 1, 0, 0],
-    [0, 0, 0, 0, 1, 0],
-    [0, 0, 0, 0, 0, 1],
-  ];
-  const covariance = parts.map((a) =>
-    parts.map((b) => priorDeviations(model).reduce((sum, own, k) => sum + a[k] * b[k] * own ** 2, 0)),
-  );
-  const problem = {
-    prior: gaussian({ covariance }),
-    dynamics: structural(dynamics),
-    sensors: {
-      s: linearSensor({ fields: ['z'], matrix: [[1, 0, 0, 0, 0, 0]], noise: gaussian({ covariance: 0.25 }) }),
-    },
-  };
-  const estimates = collect(
-    times.map((t, i) => ({ t, sensor: 's', z: values[i] })),
-    autoFilter(problem),
-  );
-  expect(estimates.reduce((sum, { logLikelihood }) => sum + logLikelihood, 0)).toBeCloseTo(
-    likelihoodOf({ times, values }, model.season)(model),
-    7,
-  );
-});

@@ -2,13 +2,15 @@
 import { readFileSync, statSync } from 'node:fs';
 import { get } from 'node:http';
 import { pathToFileURL } from 'node:url';
+import { parse } from 'csv-parse/sync';
 import * as flow from 'densityflow';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocketServer } from 'ws';
+import clutter from '../../examples/clutter.js';
 import turnBearing from '../../examples/turn-bearing.js';
 import { chromiumPath, launchChromium } from '../../scripts/chromium.js';
-import { budgets } from '../../viewer/thinned.js';
+import { budgets } from '../../viewer/budgets.js';
 import { densityflow, freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
 import { collect, expectClose } from '../support/run.js';
 
@@ -108,6 +110,75 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     expect(await page.textContent('#readout table')).not.toMatch(/regime/);
   });
 
+  const figureOf = (page, id) => page.$eval(id, ({ line, dots }) => ({ line, dots }));
+  const download = async (page, button) => (await Promise.all([page.waitForEvent('download'), page.click(button)]))[0];
+
+  it('draws and saves the numbers of the table, for each key of a seasonal log', async () => {
+    const month = (i) => `${2010 + Math.floor(i / 12)}-${String((i % 12) + 1).padStart(2, '0')}-01`;
+    const sales = (store, i) => (100 * store + i + 3 * Math.sin(i * i + store)) * (i % 12 === 11 ? 2 : 1);
+    const rows = [1, 2, 3, 4, 5].map((store) =>
+      linesOf(
+        144,
+        (i) => `${month(i)},s${store},${sales(store, i).toFixed(1)},${store === 1 ? 5 + Math.cos(i * i) : ''}`,
+      ),
+    );
+    const data = file('stores.csv', ['date,store,sales,staff', ...rows].join('\n'));
+    const { lines } = densityflow(['smooth', data, '--format', 'json', '--report', file('stores.html')]);
+    const page = await open(pathToFileURL(file('stores.html')).href);
+    for (const key of ['s1', 's4']) {
+      await page.selectOption('#track', key);
+      await page.waitForSelector(`#detail h2:text("Track ${key}")`);
+      const table = lines.filter(({ store }) => store === key);
+      const { line, dots } = await figureOf(page, '#state-0');
+      expect(line).toEqual(table.map(({ date, sales }) => [Date.parse(date) / 1000, sales]));
+      expect(dots).toHaveLength(144);
+      const saved = await download(page, '#csv');
+      expect(saved.suggestedFilename()).toBe(`stores-${key}-estimates.csv`);
+      const cells = parse(readFileSync(await saved.path()), { columns: true });
+      expect(cells.map((row) => [row.key, Number(row.sales), Number(row['sd(sales)'])])).toEqual(
+        table.map(({ sales, sales_sd }) => [key, sales, sales_sd]),
+      );
+      expect(['staff' in cells[0], await page.locator('#state-1').count()]).toEqual([
+        key === 's1',
+        Number(key === 's1'),
+      ]);
+    }
+  });
+
+  it('keeps the extremes of a log that is too long to draw, and says that the saved file is a part', async () => {
+    const page = await open(
+      smoothed(
+        'long.csv',
+        `t,z\n${linesOf(60_000, (i) => `${i},${(Math.sin(i * i) + 50 * (i % 7001 < 4 && i > 9)).toFixed(2)}`)}`,
+      ),
+    );
+    const { line } = await figureOf(page, '#state-0');
+    expect(new Set(line.filter(([, z]) => z > 40).map(([t]) => Math.floor(t / 7001))).size).toBe(8);
+    expect((await download(page, '#csv')).suggestedFilename()).toMatch(/^long-only-\d+-of-60000-estimates.csv$/);
+  });
+
+  it('draws every detection of each scan', async () => {
+    const scans = [...flow.simulate(clutter, { seed: 2, duration: 10 })];
+    const data = file('scans.jsonl', scans.map(({ t, detections }) => JSON.stringify({ t, detections })).join('\n'));
+    const { dots } = await figureOf(await open(report('clutter', data).url), '#state-0');
+    const [field] = Object.values(clutter.sensors)[0].fields;
+    expectClose(
+      dots,
+      scans.flatMap(({ t, detections }) => detections.map((own) => [t, own[field]])),
+      1e-3,
+    );
+  });
+
+  it('takes the arrow keys on a fresh page, with the time in UTC beside the slider', async () => {
+    const page = await open(
+      smoothed('zone.csv', `time,z\n${linesOf(30, (i) => `2024-05-17T12:${10 + i}:00+02:00,${Math.sin(i * i)}`)}`),
+    );
+    const before = await page.textContent('#clock');
+    await page.keyboard.press('ArrowRight');
+    expect([before, await page.textContent('#clock')]).toEqual(['2024-05-17 10:10:00 UTC', '2024-05-17 10:11:00 UTC']);
+    expect(await page.textContent('header')).not.toMatch(/densityflow fit/);
+  });
+
   const meanOf = async (page) => JSON.parse(await page.getAttribute('#readout table', 'data-mean'));
 
   /** The bright pixels of the heat map, as shares of its width and height from its middle. */
@@ -152,18 +223,19 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     expect(await page.textContent('header')).toMatch(
       /level.mjs.*Input: <i>.csv. Scheme: auto. Form: Gaussian.*times too large.*densityflow fit/,
     );
-    expect(await page.textContent('#moment')).toMatch(/^2024-05-17 10:00:10, after s/);
+    expect(await page.textContent('#moment')).toMatch(/^2024-05-17 10:00:10 UTC, after s/);
     expect(await inkOf(page, '#residuals', 20 / 39, ([red, green]) => red > 150 && green < 80)).not.toEqual([]);
     const { x, y, width } = await page.locator('#residuals .u-over').boundingBox();
     await page.mouse.move(x + width / 39, y + 20);
-    expect(await page.textContent('#residuals .tip')).toMatch(/^2024-05-17 10:00:11\nz \(s\) = 10.09.*\nresidual \d/);
+    expect(await page.textContent('#residuals .tip')).toMatch(
+      /^2024-05-17 10:00:11 UTC\nz \(s\) = 10.09.*\nresidual \d/,
+    );
     await page.mouse.down();
     await page.mouse.move(x + (11 * width) / 39, y + 20);
     await page.mouse.up();
     const [from, to] = (await page.getAttribute('#plots', 'data-span')).split(',');
     expectClose(to - from, 10, 0.3);
-    const saved = async (button) =>
-      readFileSync(await (await Promise.all([page.waitForEvent('download'), page.click(button)]))[0].path(), 'latin1');
+    const saved = async (button) => readFileSync(await (await download(page, button)).path(), 'latin1');
     expect((await saved('#csv')).trim().split('\n')).toHaveLength(40);
     expect((await saved('#png')).slice(1, 4)).toBe('PNG');
   });
@@ -304,6 +376,11 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     expect(
       await Promise.all([{}, { host: 'elsewhere.test' }, { origin: 'http://elsewhere.test' }].map(statusWith)),
     ).toEqual([200, 403, 403]);
+    await page.route('**/*', (route) => route.fulfill({ body: 'cut short' }), { times: 1 });
+    for (const t of [3, 4]) {
+      running.child.stdin.write(`{"t":${t},"z":2}\n`);
+      await page.waitForSelector(`#summary:has-text("${t} estimates")`);
+    }
     running.child.stdin.end();
     await page.waitForSelector('#summary:not(:has-text("running"))');
     running.child.kill('SIGINT');
