@@ -104,6 +104,6 @@ export default defineConfig(
   restrict(['viewer/**'], [node]),
   restrict(
     ['examples/**'],
-    [{ regex: '^(?!densityflow(/io)?$|rxjs$|\\./)', message: 'Examples use the public API only.' }],
+    [{ regex: '^(?!densityflow(/io)?$|rxjs$|io-ts$|\\./)', message: 'Examples use the public API only.' }],
   ),
 );

@@ -53,7 +53,8 @@ function* gpx(analysis: Given): Generator<string> {
     const byRow: GpxPoint[][] = [];
     for (const { rows, points } of paths)
       rows.forEach((row, place) => (byRow[row] = points.slice(place, place + 1 < rows.length ? place + 1 : undefined)));
-    return yield withPoints(analysis.gpx, byRow).trimEnd();
+    yield withPoints(analysis.gpx, byRow).trimEnd();
+    return;
   }
   yield '<?xml version="1.0" encoding="UTF-8"?>\n<gpx version="1.1" creator="densityflow" xmlns="http://www.topografix.com/GPX/1/1">';
   for (const { name, points } of paths) {

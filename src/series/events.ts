@@ -12,7 +12,8 @@ export type Reading = Omit<SensorEvent, 'sensor'> & {
 
 /** The places of the events of each key, in order of time. */
 export function placesByKey(caller: string, events: readonly Reading[]): number[][] {
-  if (!Array.isArray(events as unknown) || events.length === 0)
+  const given: unknown = events;
+  if (!Array.isArray(given) || events.length === 0)
     throw new TypeError(`${caller} needs a list of events, not ${show(events)}.`);
   const found = new Map<unknown, number[]>();
   events.forEach(({ t, key }, place) => {

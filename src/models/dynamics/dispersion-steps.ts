@@ -5,9 +5,10 @@ import { chain, constantTransition, type AffineTransition } from '../../math/lin
 import { type Matrix, minus, plus, range, sandwich, scale, type Vector, zeros } from '../../math/matrix.js';
 import { jacobianAt, mapOne } from '../../math/point-map.js';
 import { hasNoValue, NumericalError, unless } from '../../support/failures.js';
-import { type Dispersion, dispersionAt, type DispersionOver, noiseSteps } from './dispersion.js';
+import { dispersionAt, noiseSteps } from './dispersion.js';
 import type { DispersedDynamics, NonlinearDynamics } from './dynamics.js';
 import { velocities } from './flow.js';
+import type { DispersionOver, Dispersion } from './move.js';
 
 type Moments = { readonly mean: Vector; readonly covariance: Matrix };
 

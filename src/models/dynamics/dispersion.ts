@@ -1,5 +1,5 @@
 /** The equation dx = G(x) dw, in Itô's sense: the part of dx = f dt + G(x) dw that takes turns with the drift. */
-import type { Fields, Span } from '../../events/event.js';
+import type { Fields } from '../../events/event.js';
 import { withBatch } from '../../math/batch.js';
 import { noiseColumns } from '../../math/covariance.js';
 import { identity, type Vector, zeros } from '../../math/matrix.js';
@@ -9,15 +9,8 @@ import { normal } from '../distributions/gaussian.js';
 import { type Covariance, covarianceMatrix } from '../state/covariance.js';
 import { modelFunction, perPoint, type StateFunction, type StateVector } from '../state/state-function.js';
 import { type Context, type StochasticMap, varying, type Varying } from './dynamics.js';
+import type { Dispersion, DispersionOver } from './move.js';
 import { whiteNoise } from './noise.js';
-
-/** The noise of one span. B = G √(∫Q dt) has a row for each state, and a column for each of `rank` standard increments. */
-export interface Dispersion {
-  readonly size: number;
-  readonly rank: number;
-  /** Writes B for each point. If lenient, NaN where G has no value. */
-  readonly map: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
-}
 
 export const dispersionAt = ({ map, size, rank }: Dispersion, state: Vector): number[] =>
   mapOne(map, state, size * rank);
@@ -34,8 +27,6 @@ function checkShape(dispersion: StateFunction<Context>, state: Vector, context: 
       `nonlinearDynamics: dispersion writes out[${beyond}], but G has only ${size} × ${noises} entries. Give diffusion one variance for each column of G.`,
     );
 }
-
-export type DispersionOver = (span: Pick<Span, 'from' | 'to' | 'inputs'>, states: readonly string[]) => Dispersion;
 
 export function dispersionOver(dispersion: StateFunction<Context>, diffusion: Varying<Covariance>): DispersionOver {
   const label = 'nonlinearDynamics: diffusion';

@@ -2,9 +2,8 @@ import type { Fields, Span } from '../../events/event.js';
 import type { Matrix, Vector } from '../../math/matrix.js';
 import { show } from '../../support/messages.js';
 import { contextFunction } from '../state/context-function.js';
-import type { DispersionOver } from './dispersion.js';
 import type { Flow } from './flow.js';
-import type { Move } from './move.js';
+import { type DispersionOver, type Move } from './move.js';
 
 interface Model<Kind> {
   readonly kind: Kind;

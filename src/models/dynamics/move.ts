@@ -1,3 +1,4 @@
+import type { Span } from '../../events/event.js';
 import type { LogFunction } from '../../math/log-function.js';
 import { join, type Matrix, plus, type Vector } from '../../math/matrix.js';
 import { mapOne, type PointMap } from '../../math/point-map.js';
@@ -81,3 +82,13 @@ export function affineMove(matrix: Matrix, offset: Vector, noise: Distribution):
     },
   };
 }
+
+/** The noise of dx = G(x) dw over one span. B = G √(∫Q dt) has a row for each state, and a column for each of `rank` standard increments. */
+export interface Dispersion {
+  readonly size: number;
+  readonly rank: number;
+  /** Writes B for each point. If lenient, NaN where G has no value. */
+  readonly map: (points: Float64Array, count: number, results: Float64Array, isLenient?: boolean) => void;
+}
+
+export type DispersionOver = (span: Pick<Span, 'from' | 'to' | 'inputs'>, states: readonly string[]) => Dispersion;
