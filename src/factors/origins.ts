@@ -2,56 +2,69 @@
 import type { Span } from '../events/event.js';
 import type { NonlinearDynamics, Stepping } from '../models/dynamics/dynamics.js';
 
-/** `steps` is set for a segment of a drift, and is what its integration took. */
-export type Origin =
-  | { readonly dynamics: Stepping<string>; readonly span: Span; readonly steps?: undefined }
-  | { readonly dynamics: NonlinearDynamics; readonly span: Span; readonly steps: number };
+/** `count` is a map's place among the factors of its span, or the steps that a drift's integration took. */
+export interface Origin {
+  readonly dynamics: Stepping<string> | NonlinearDynamics;
+  readonly span: Span;
+  readonly count: number;
+}
+
+export const isDrift = (dynamics: Origin['dynamics']): dynamics is NonlinearDynamics => dynamics.kind === 'nonlinear';
+
+/** What many transitions have in common: the dynamics, the name of the event that ended the span, and when the filter started. */
+export interface Kind {
+  readonly dynamics: Origin['dynamics'];
+  readonly sensor: string;
+  readonly start: number;
+}
 
 /** Of an event, dynamics read only its name and its values for the inputs. */
-export class Origins implements Iterable<Origin> {
-  readonly length: number;
-  private readonly dynamics: readonly Origin['dynamics'][];
-  private readonly sensors: readonly string[];
-  private readonly fields: readonly string[];
-  /** For each: `start`, `from`, `to`, `since` and `steps`; then for each input its held value and the event's. NaN where there is none. */
-  private readonly numbers: Float64Array;
+export interface Origins {
+  readonly kinds: readonly Kind[];
+  /** The fields of the inputs. */
+  readonly fields: readonly string[];
+  /** A row for each: the place of its kind, `count`, `from`, `to` and `since`; then for each field its held value and the event's. NaN where there is none. */
+  readonly rows: readonly number[];
+}
 
-  constructor(origins: readonly Origin[]) {
-    this.length = origins.length;
-    this.dynamics = origins.map(({ dynamics }) => dynamics);
-    this.sensors = origins.map(({ span }) => span.event.sensor ?? '');
-    this.fields = Object.keys(origins.at(0)?.span.inputs ?? {});
-    this.numbers = Float64Array.from(
-      origins.flatMap(({ span: { start, from, to, since = NaN, inputs, event }, steps = NaN }) => [
-        ...[start, from, to, since, steps],
-        ...this.fields.flatMap((field) => {
-          const value: unknown = Reflect.get(event, field);
-          return [inputs[field], typeof value === 'number' ? value : NaN];
-        }),
-      ]),
-    );
-  }
+export const NO_ORIGINS: Origins = { kinds: [], fields: [], rows: [] };
 
-  *[Symbol.iterator](): Generator<Origin, undefined> {
-    const { numbers, fields } = this;
-    const given = (value: number): number | undefined => (Number.isNaN(value) ? undefined : value);
-    for (let i = 0, at = 0; i < this.length; i++) {
-      const [start, from, to, since, steps] = numbers.subarray(at, (at += 5));
-      const inputs: Record<string, number> = {};
-      const values: Record<string, number | undefined> = {};
-      for (const field of fields) {
-        inputs[field] = numbers[at++];
-        values[field] = given(numbers[at++]);
-      }
-      const span = {
-        start,
-        from,
-        to,
-        since: given(since),
-        inputs,
-        event: { ...values, t: to, sensor: this.sensors[i] },
-      };
-      yield { dynamics: this.dynamics[i], span, steps: given(steps) } as Origin;
+export function withOrigins(earlier: Origins, added: readonly Origin[]): Origins {
+  if (added.length === 0) return earlier;
+  const fields = earlier.rows.length > 0 ? earlier.fields : Object.keys(added[0].span.inputs);
+  let { kinds } = earlier;
+  const rows: number[] = [];
+  for (const { dynamics, span, count } of added) {
+    const { start, from, to, since = NaN, inputs, event } = span;
+    const sensor = event.sensor ?? '';
+    let kind = kinds.findIndex((own) => own.dynamics === dynamics && own.sensor === sensor && own.start === start);
+    if (kind < 0) kind = (kinds = [...kinds, { dynamics, sensor, start }]).length - 1;
+    rows.push(kind, count, from, to, since);
+    for (const field of fields) {
+      const value: unknown = Reflect.get(event, field);
+      rows.push(inputs[field], typeof value === 'number' ? value : NaN);
     }
   }
+  return { kinds, fields, rows: earlier.rows.concat(rows) };
+}
+
+export function originsIn({ kinds, fields, rows }: Origins): Origin[] {
+  const given = (value: number): number | undefined => (Number.isNaN(value) ? undefined : value);
+  const origins: Origin[] = [];
+  for (let at = 0; at < rows.length;) {
+    const { dynamics, sensor, start } = kinds[rows[at]];
+    const [count, from, to, since] = rows.slice(at + 1, (at += 5));
+    const inputs: Record<string, number> = {};
+    const event: Record<string, unknown> = { t: to, sensor };
+    for (const field of fields) {
+      inputs[field] = rows[at++];
+      event[field] = given(rows[at++]);
+    }
+    origins.push({
+      dynamics,
+      count,
+      span: { start, from, to, since: given(since), inputs, event: event as Span['event'] },
+    });
+  }
+  return origins;
 }

@@ -1,6 +1,6 @@
 /** Many transitions as one factor. A factor takes tens of kilobytes in 15 states, so a smoother cannot keep one for each event of a fast input. */
-import { type ChainFactor, driftFactor, mapFactors } from '../../factors/factors.js';
-import { type Origin, Origins } from '../../factors/origins.js';
+import { type ChainFactor, driftFactor, type MapFactor, mapFactors } from '../../factors/factors.js';
+import { isDrift, NO_ORIGINS, type Origin, originsIn, withOrigins } from '../../factors/origins.js';
 import type { Normal } from '../../kalman/normal.js';
 import { type Flat, identityFlat, timesRoot, timesTransposed, transposeFlat } from '../../math/flat.js';
 import { minus, plus, type Vector, zeros } from '../../math/matrix.js';
@@ -11,9 +11,10 @@ import type { Filtered, Linearizing, LinearTransition } from './linear-factor.js
 import { linearizeDrift, linearizeMap } from './transitions.js';
 
 export function originsOf({ factor, model }: LinearTransition): Origin[] {
-  if (factor.kind === 'chain') return [...factor.origins];
-  if (factor.kind === 'drift') return [{ dynamics: factor.dynamics, span: factor.span, steps: model.steps }];
-  return factor.place === 0 ? [{ dynamics: factor.dynamics, span: factor.span }] : [];
+  if (factor.kind === 'chain') return originsIn(factor.origins);
+  return [
+    { dynamics: factor.dynamics, span: factor.span, count: factor.kind === 'drift' ? model.steps : factor.place },
+  ];
 }
 
 /**
@@ -46,7 +47,24 @@ export function chained(before: Filtered, parts: readonly LinearTransition[], fa
 }
 
 export const chainOf = (space: Space, before: Filtered, parts: readonly LinearTransition[]): LinearTransition =>
-  chained(before, parts, { kind: 'chain', space, origins: new Origins(parts.flatMap(originsOf)) });
+  chained(before, parts, { kind: 'chain', space, origins: withOrigins(NO_ORIGINS, parts.flatMap(originsOf)) });
+
+/** Gives a function that makes the factor of each of some origins again, in their order, and linearizes it around the filter before it. */
+export function remaker(
+  space: Space,
+  linearizing: Linearizing,
+): (before: Filtered, origin: Origin) => LinearTransition {
+  // The factors of the latest span, which the next origin may be of too.
+  let ofSpan: readonly MapFactor[] | undefined;
+  return (before, { dynamics, span, count }) => {
+    if (isDrift(dynamics))
+      return linearizeDrift(before, driftFactor(dynamics, span, space.states), linearizing, count).state;
+    if (count === 0 || !ofSpan) ofSpan = mapFactors(dynamics, span, space);
+    const factor = ofSpan?.at(count);
+    if (!factor) throw new NumericalError(`The step to t = ${span.to} is no longer what it was.`);
+    return linearizeMap(before, factor, linearizing);
+  };
+}
 
 /** A chain's own transitions, linearized along the path that a Gaussian at its start takes. */
 export function unchained(
@@ -54,17 +72,11 @@ export function unchained(
   start: Normal,
   linearizing: Linearizing,
 ): LinearTransition[] {
-  const parts: LinearTransition[] = [];
-  const first = startAt(start);
-  const latest = (): Filtered => parts.at(-1)?.after ?? first;
-  for (const { dynamics, span, steps } of origins) {
-    if (steps !== undefined) {
-      parts.push(linearizeDrift(latest(), driftFactor(dynamics, span, space.states), linearizing, steps).state);
-      continue;
-    }
-    const factors = mapFactors(dynamics, span, space);
-    if (!factors) throw new NumericalError(`The noise of the step to t = ${span.to} is no longer Gaussian.`);
-    for (const factor of factors) parts.push(linearizeMap(latest(), factor, linearizing));
-  }
-  return parts;
+  const remake = remaker(space, linearizing);
+  let filtered = startAt(start);
+  return originsIn(origins).map((origin) => {
+    const part = remake(filtered, origin);
+    filtered = part.after;
+    return part;
+  });
 }

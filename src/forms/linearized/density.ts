@@ -9,7 +9,7 @@ import { toPoints } from '../gaussian/points.js';
 import { startAt } from './error-samples.js';
 import { endOf, type Filtered, type LinearFactor } from './linear-factor.js';
 import { errorOfWindow, leastErrorOf, settle } from './settle.js';
-import { copyOfWindow, openWindow, type Window } from './window.js';
+import { copyOfWindow, endsWithMeasurement, lengthOfWindow, openWindow, type Window } from './window.js';
 
 /** What was last done to a density. The smoother joins these up. */
 export interface Latest {
@@ -49,8 +49,7 @@ export class LinearizedDensity extends GaussianDensity {
 
   /** Whether only a few transitions have followed the latest measurement, or the start. */
   get hasRecentMeasurement(): boolean {
-    const { factors } = this.window;
-    return factors.length < FEW_TRANSITIONS || factors.slice(-FEW_TRANSITIONS).some((own) => own.isMeasurement);
+    return lengthOfWindow(this.window) < FEW_TRANSITIONS || endsWithMeasurement(this.window, FEW_TRANSITIONS);
   }
 
   /** See `Surprise.curvature`. Zero unless a measurement was the last thing done to it. */
@@ -86,7 +85,7 @@ export function linearizedAt(space: Space, normal: Normal, rule: LinearizationRu
 export function settled(density: LinearizedDensity, accuracy: number): LinearizedDensity {
   const { rule } = density.window;
   if (rule !== 'regression') return density;
-  const { window, error } = settle(density.window, { rule, accuracy });
+  const { window, error } = settle(density.window, density, { rule, accuracy });
   // The log-likelihood is a difference of two evidences, and so takes on the error of the earlier one when that is corrected.
   const inherited = window.fresh === 0 ? Math.min(window.reportedError / 2, accuracy) : 0;
   const latest = copyOfWindow(window);

@@ -1,8 +1,10 @@
 /** The error of a window's Gaussian, and relinearizing it when that is too large. */
+import type { Space } from '../../models/state/space.js';
+import { hasNoValue, unless } from '../../support/failures.js';
 import { REMAINDERS, sizeOfSet, UNCORRECTED } from './error-samples.js';
 import { endOf, type Linearizing } from './linear-factor.js';
 import { type Relinearized, relinearizeOnce } from './relinearize.js';
-import { copyOfWindow, type Window, withoutOldest } from './window.js';
+import { copyOfWindow, lengthOfWindow, packed, unpacked, type Window, withoutOldest } from './window.js';
 
 /** The share of the remainders that is left once the skew has been worked out: the second order, and the shape that a Gaussian lacks. */
 const SECOND_ORDER = 0.2;
@@ -49,22 +51,25 @@ export interface Settled {
 }
 
 /** Passes until the end stays where it is. Factors that no longer matter then leave the window. */
-function relinearized(window: Window, linearizing: Linearizing): Settled {
+function relinearized(window: Window, space: Space, linearizing: Linearizing): Settled {
   // What the next pass would change is about this one's change times the remainder, or a fifth of it while that is small.
   const isSettled = (found: Relinearized): boolean =>
     found.change * Math.max(0.2, Math.min(sizeOfSet(endOf(found).errors, endOf(found), REMAINDERS), 1)) <
     linearizing.accuracy * SETTLED;
-  let found = relinearizeOnce(window, linearizing);
+  const whole = unless(hasNoValue, () => unpacked(window, space, linearizing));
+  let found = whole && relinearizeOnce(whole, linearizing);
   let passes = 1;
   for (; found && !isSettled(found) && passes < MOST_PASSES; passes++) found = relinearizeOnce(found, linearizing);
   const changed = copyOfWindow(window);
-  changed.budget -= passes * window.factors.length;
+  changed.budget -= passes * lengthOfWindow(window);
   if (!found) return { window: changed, error: errorOfWindow(changed) };
+  changed.blocks = [];
   changed.start = found.start;
   changed.factors = found.factors;
   changed.fresh = changed.moved = 0;
+  const forgotten = found.fromOlder < linearizing.accuracy * FORGOTTEN ? found.older : 0;
   return {
-    window: withoutOldest(changed, found.fromOlder < linearizing.accuracy * FORGOTTEN ? found.older : 0),
+    window: packed(withoutOldest(changed, forgotten), window.fresh),
     error: Math.max(errorOfWindow(changed), passes === MOST_PASSES ? found.change : 0),
   };
 }
@@ -77,12 +82,12 @@ function isStale(window: Window, error: number, accuracy: number): boolean {
 }
 
 /** The error samples are few, and may miss. So a window with a good part of the allowed error is relinearized whenever it has doubled. */
-const isOverdue = ({ fresh, factors }: Window, error: number, accuracy: number): boolean =>
-  error > accuracy * OVERDUE && fresh >= Math.max(4, factors.length / 2);
+const isOverdue = (window: Window, error: number, accuracy: number): boolean =>
+  error > accuracy * OVERDUE && window.fresh >= Math.max(4, lengthOfWindow(window) / 2);
 
 /** Brings a window within the accuracy, or as near as the work budget allows. */
-export function settle(window: Window, linearizing: Linearizing): Settled {
+export function settle(window: Window, space: Space, linearizing: Linearizing): Settled {
   const error = errorOfWindow(window);
   const isDue = isStale(window, error, linearizing.accuracy) || isOverdue(window, error, linearizing.accuracy);
-  return isDue && window.budget > 0 ? relinearized(window, linearizing) : { window, error };
+  return isDue && window.budget > 0 ? relinearized(window, space, linearizing) : { window, error };
 }

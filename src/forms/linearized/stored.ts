@@ -1,9 +1,10 @@
 /** A window in a checkpoint. Its functions cannot be stored, so each is found again in the problem, by what it gave at the centre of its linearization. */
 import type { Stored } from '../../density/form.js';
 import type { SensorEvent, Span } from '../../events/event.js';
-import { driftFactor, mapFactors, measurementFactor } from '../../factors/factors.js';
+import { driftFactor, mapFactors, measurementFactor, MOST_STATES } from '../../factors/factors.js';
+import { isDrift, type Kind, type Origin, type Origins, originsIn } from '../../factors/origins.js';
 import { logAt } from '../../math/log-function.js';
-import type { Vector } from '../../math/matrix.js';
+import { type Vector, zeros } from '../../math/matrix.js';
 import { mapOne } from '../../math/point-map.js';
 import { type Dynamics, partsOf } from '../../models/dynamics/dynamics.js';
 import { velocities } from '../../models/dynamics/flow.js';
@@ -13,6 +14,7 @@ import type { Space } from '../../models/state/space.js';
 import { hasNoValue, unless } from '../../support/failures.js';
 import { named } from '../../support/named.js';
 import { decodeData, encodeData } from '../../support/plain-data.js';
+import type { Block } from './blocks.js';
 import { LinearizedDensity } from './density.js';
 import { fromFormat3, isFormat3 } from './format-3.js';
 import { endOf, type LinearFactor } from './linear-factor.js';
@@ -28,7 +30,8 @@ export interface Model {
 
 type Factor = LinearFactor['factor'];
 
-interface Origin {
+/** What a factor is made from. `mark` tells it from others that could be made from the same. */
+interface Source {
   readonly span?: Span;
   readonly place?: number;
   readonly event?: SensorEvent;
@@ -43,16 +46,23 @@ function markOf(factor: Factor, centre: Vector): Vector {
   return [...mapOne(factor.map, centre, factor.outputs), ...factor.noise.covariance];
 }
 
+/** A mark as one number, for a block, which has many. */
+const digestOf = (mark: Vector): Vector => [
+  mark.reduce((total, value, i) => total + Math.abs(value) * Math.sqrt(i + 1), 0),
+];
+
 /** Only what a model can read: events may carry anything else. */
 const plainEvent = <E extends object>(event: E, context: readonly string[] = []): E =>
   Object.fromEntries(
     Object.entries(event).filter(
-      ([name, value]) => ['number', 'string', 'boolean'].includes(typeof value) || context.includes(name),
+      ([name, value]) =>
+        (['number', 'string', 'boolean'].includes(typeof value) && name !== 'source') || context.includes(name),
     ),
   ) as E;
 
-function originOf({ factor, model }: LinearFactor): Origin {
-  const mark = unless(hasNoValue, () => markOf(factor, model.centre));
+function sourceOf(factor: Factor, centre: Vector, isBrief = false): Source {
+  const whole = unless(hasNoValue, () => markOf(factor, centre));
+  const mark = whole && isBrief ? digestOf(whole) : whole;
   if (factor.kind === 'reading' || factor.kind === 'logLikelihood')
     return { event: factor.event && plainEvent(factor.event, factor.typed), mark };
   if (factor.kind === 'chain') return {};
@@ -61,7 +71,7 @@ function originOf({ factor, model }: LinearFactor): Origin {
 }
 
 function* candidates(
-  { span, place, event }: Origin,
+  { span, place, event }: Source,
   { dynamics, sensors }: Model,
   space: Space,
 ): Generator<Factor | undefined> {
@@ -76,58 +86,117 @@ function* candidates(
   }
 }
 
-function factorFor(origin: Origin, centre: Vector, model: Model, space: Space): Factor | undefined {
+function factorFor(origin: Source, centre: Vector, model: Model, space: Space): Factor | undefined {
   const isSame = (mark: Vector): boolean =>
     mark.length === origin.mark?.length &&
     origin.mark.every((value, i) => Math.abs(value - mark[i]) <= 1e-9 * Math.abs(value));
   return unless(hasNoValue, () =>
-    [...candidates(origin, model, space)].find((factor) => factor && isSame(markOf(factor, centre))),
+    [...candidates(origin, model, space)].find(
+      (factor) => factor && [markOf(factor, centre)].some((mark) => isSame(mark) || isSame(digestOf(mark))),
+    ),
   );
 }
 
 /** Stands for so many of the stored numbers, from where the one before it ends. */
 type Run = { readonly numbers: number };
 
-function packed(value: unknown, numbers: number[]): unknown {
+function withRuns(value: unknown, numbers: number[]): unknown {
   if (Array.isArray(value) && value.length > 0 && value.every((entry) => typeof entry === 'number')) {
     for (const number of value) numbers.push(number);
     return { '#': { numbers: value.length } };
   }
   if (typeof value !== 'object' || value === null) return value;
   return Array.isArray(value)
-    ? value.map((entry) => packed(entry, numbers))
-    : Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, packed(entry, numbers)]));
+    ? value.map((entry) => withRuns(entry, numbers))
+    : Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, withRuns(entry, numbers)]));
 }
 
-function unpacked(value: unknown, take: (run: Run) => unknown): unknown {
+function withoutRuns(value: unknown, take: (run: Run) => unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if ('#' in value && typeof value['#'] === 'object') return take(value['#'] as Run);
   return Array.isArray(value)
-    ? value.map((entry) => unpacked(entry, take))
-    : Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, unpacked(entry, take)]));
+    ? value.map((entry) => withoutRuns(entry, take))
+    : Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, withoutRuns(entry, take)]));
+}
+
+type StoredBlock = Omit<Block, 'transitions' | 'measurements'> & {
+  readonly transitions: Omit<Origins, 'kinds'> & {
+    readonly kinds: readonly (Omit<Kind, 'dynamics'> & { readonly first: Source })[];
+  };
+  readonly measurements: readonly (Source & { readonly place: number })[];
+};
+
+/** Where a block's marks are taken. Noise that is not added comes as further states, here zeros. */
+const centreOf = ({ start }: Pick<Block, 'start'>, { states }: Space): Vector => [
+  ...start.mean.slice(0, states.length),
+  ...zeros(MOST_STATES - states.length),
+];
+
+const factorOf = ({ dynamics, span, count }: Origin, space: Space): Factor | undefined =>
+  isDrift(dynamics) ? driftFactor(dynamics, span, space.states) : mapFactors(dynamics, span, space)?.at(count);
+
+/** Each kind of transition is known by the first of its kind. */
+function storeBlock(block: Block, space: Space): StoredBlock {
+  const { transitions, measurements } = block;
+  const centre = centreOf(block, space);
+  const origins = originsIn(transitions);
+  const kinds = transitions.kinds.map(({ dynamics, ...rest }) => {
+    const first = origins.find((own) => own.dynamics === dynamics);
+    const factor = first && unless(hasNoValue, () => factorOf(first, space));
+    return { ...rest, first: factor ? sourceOf(factor, centre, true) : {} };
+  });
+  return {
+    ...block,
+    transitions: { ...transitions, kinds },
+    measurements: measurements.map(({ place, factor }) => ({ ...sourceOf(factor, centre, true), place })),
+  };
+}
+
+/** Undefined if any of its factors is not in the model. */
+function loadBlock(stored: StoredBlock, space: Space, model?: Model): Block | undefined {
+  const centre = centreOf(stored, space);
+  const find = (source: Source): Factor | undefined => model && factorFor(source, centre, model, space);
+  const kinds = stored.transitions.kinds.flatMap(({ first, ...rest }) => {
+    const factor = find(first);
+    return factor && 'dynamics' in factor ? { ...rest, dynamics: factor.dynamics } : [];
+  });
+  const measurements = stored.measurements.flatMap(({ place, ...source }) => {
+    const factor = find(source);
+    return factor?.kind === 'reading' || factor?.kind === 'logLikelihood' ? { place, factor } : [];
+  });
+  if (kinds.length < stored.transitions.kinds.length || measurements.length < stored.measurements.length)
+    return undefined;
+  return { ...stored, transitions: { ...stored.transitions, kinds }, measurements };
 }
 
 interface Layout {
-  readonly window: Omit<Window, 'factors'> & {
-    readonly factors: readonly (Omit<LinearFactor, 'factor'> & { readonly factor: Origin })[];
+  readonly window: Omit<Window, 'factors' | 'blocks'> & {
+    readonly factors: readonly (Omit<LinearFactor, 'factor'> & { readonly factor: Source })[];
+    readonly blocks?: readonly StoredBlock[];
   };
   readonly error: number;
 }
 
-export function storeLinearized({ window, error }: LinearizedDensity): Stored {
+export function storeLinearized(density: LinearizedDensity): Stored {
+  const { window, error } = density;
   const numbers: number[] = [];
-  const factors = window.factors.map((linear) => ({ ...linear, factor: originOf(linear) }));
-  const layout: Layout = { window: { ...window, factors }, error };
-  return { layout: encodeData(packed(layout, numbers)), arrays: [Float64Array.from(numbers)] };
+  const factors = window.factors.map((linear) => ({ ...linear, factor: sourceOf(linear.factor, linear.model.centre) }));
+  const blocks = window.blocks.map((block) => storeBlock(block, density));
+  const layout: Layout = { window: { ...window, factors, blocks }, error };
+  return { layout: encodeData(withRuns(layout, numbers)), arrays: [Float64Array.from(numbers)] };
 }
 
 /** The factors up to the last one that is not in the model, such as that of a user's own stage, keep their linearization for good. */
 export function loadLinearized({ arrays: [numbers], layout }: Stored, space: Space, model?: Model): LinearizedDensity {
   let at = 0;
-  const stored = unpacked(decodeData(layout), ({ numbers: count }) => Array.from(numbers.subarray(at, (at += count))));
+  const stored = withoutRuns(decodeData(layout), ({ numbers: count }) =>
+    Array.from(numbers.subarray(at, (at += count))),
+  );
   const { window, error } = (isFormat3(stored) ? fromFormat3(stored) : stored) as Layout;
   const found = window.factors.map((own) => model && factorFor(own.factor, own.model.centre, model, space));
   const factors = window.factors.map((own, i) => ({ ...own, factor: found[i] }) as LinearFactor);
-  const usable = withoutOldest({ ...window, factors }, found.lastIndexOf(undefined) + 1);
+  const loaded = (window.blocks ?? []).map((block) => loadBlock(block, space, model));
+  const blocks = loaded.slice(loaded.lastIndexOf(undefined) + 1) as Block[];
+  const usable = withoutOldest({ ...window, factors, blocks }, found.lastIndexOf(undefined) + 1);
   return new LinearizedDensity(space, usable, { before: endOf(usable), factors: [] }, error);
 }

@@ -1,0 +1,64 @@
+/**
+ * The older factors of a window, without their affine models and the filter's state after each. Those take fifty times the memory, and only
+ * the backward pass of a relinearization needs the models. So they are worked out again for it.
+ */
+import type { MeasurementFactor } from '../../factors/factors.js';
+import { NO_ORIGINS, type Origins, originsIn, withOrigins } from '../../factors/origins.js';
+import type { Normal } from '../../kalman/normal.js';
+import type { Space } from '../../models/state/space.js';
+import { NumericalError } from '../../support/failures.js';
+import { originsOf, remaker } from './chain.js';
+import { startAt } from './error-samples.js';
+import type { Filtered, LinearFactor, Linearizing } from './linear-factor.js';
+import { linearizeMeasurement } from './measurements.js';
+
+/** Consecutive factors. */
+export interface Block {
+  /** The filter's state before them, and that state given the later measurements that had come when they were packed, if any. */
+  readonly start: Filtered;
+  readonly smoothed?: Normal;
+  readonly length: number;
+  readonly transitions: Origins;
+  /** Each with its place among all of the block's factors. */
+  readonly measurements: readonly { readonly place: number; readonly factor: MeasurementFactor }[];
+}
+
+export const emptyBlock = (start: Filtered, smoothed?: Normal): Block => ({
+  start,
+  smoothed,
+  length: 0,
+  transitions: NO_ORIGINS,
+  measurements: [],
+});
+
+export function extendedBy(block: Block, factors: readonly LinearFactor[]): Block {
+  const added = factors.flatMap((own, i) => (own.isMeasurement ? { place: block.length + i, factor: own.factor } : []));
+  return {
+    start: block.start,
+    smoothed: block.smoothed,
+    length: block.length + factors.length,
+    transitions: withOrigins(
+      block.transitions,
+      factors.flatMap((own) => (own.isMeasurement ? [] : originsOf(own))),
+    ),
+    measurements: added.length > 0 ? block.measurements.concat(added) : block.measurements,
+  };
+}
+
+/** A block's factors, linearized as by a filter that starts from its smoothed state. Their `after` is that filter's, and not the window's. */
+export function factorsIn(block: Block, space: Space, linearizing: Linearizing): LinearFactor[] {
+  const remake = remaker(space, linearizing);
+  const origins = originsIn(block.transitions);
+  const factors: LinearFactor[] = [];
+  let filtered = block.smoothed ? startAt(block.smoothed) : block.start;
+  for (let place = 0, measured = 0; place < block.length; place++) {
+    const linear =
+      block.measurements.at(measured)?.place === place
+        ? linearizeMeasurement(filtered, block.measurements[measured++].factor, linearizing)
+        : remake(filtered, origins[place - measured]);
+    if (!linear) throw new NumericalError('A past measurement no longer has a finite posterior.');
+    factors.push(linear);
+    filtered = linear.after;
+  }
+  return factors;
+}
