@@ -1,10 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
 import { CheckpointError, unframe, withHeader } from '../src/formats/checkpoint-bytes.js';
 import type { Checkpoints } from '../src/formats/checkpoint.js';
 import { unless } from '../src/support/failures.js';
 import { InboxFile } from './disk/inbox-file.js';
+import { JournaledFile } from './disk/journaled-file.js';
 import { FileLock } from './disk/lock.js';
-import { checkReplaceable, checkWritable, isDevice, writeAtomically } from './disk/write.js';
+import { checkReplaceable, checkWritable, isDevice } from './disk/write.js';
 import { Outbox, outboxes, type Unsent } from './link/outbox.js';
 import { inboxes } from './link/receive.js';
 
@@ -15,6 +15,7 @@ const WRITING_SHARE = 0.2;
 export class CheckpointFile implements Checkpoints {
   /** A device, such as /dev/null, has no lock and no inbox beside it. */
   private readonly lock?: FileLock;
+  private readonly file: JournaledFile;
   private readonly found?: Uint8Array;
   private newest?: () => Uint8Array;
   private isChanged = false;
@@ -31,13 +32,13 @@ export class CheckpointFile implements Checkpoints {
     private readonly settings: { readonly seconds: number; readonly isLocked?: boolean },
   ) {
     checkWritable(path);
+    this.file = new JournaledFile(path);
     if (!isDevice(path)) {
       checkReplaceable(`${path}.lock`, { name: "a checkpoint's lock", start: /^(\{"host":|\0)/ });
       checkReplaceable(`${path}.inbox`, { name: "a checkpoint's inbox", start: /^(\n\{|\n$|\0)/ });
       this.lock = new FileLock(path);
       if (settings.isLocked) this.lock.take();
-      const found = existsSync(path) ? readFileSync(path) : undefined;
-      this.found = found?.length ? found : undefined;
+      this.found = this.file.read();
     }
     this.dueAt = performance.now() + 1000 * settings.seconds;
     // A damaged file is refused by the filter, which says how.
@@ -70,7 +71,7 @@ export class CheckpointFile implements Checkpoints {
 
   flush(): void {
     this.inbox?.close();
-    if (this.isChanged || this.hasUnsent) this.write();
+    if (this.isChanged || this.hasUnsent || (this.newest && this.file.hasChanges)) this.write(true);
     this.lock?.release();
   }
 
@@ -91,7 +92,7 @@ export class CheckpointFile implements Checkpoints {
     }
   }
 
-  private write(): void {
+  private write(isLast = false): void {
     clearTimeout(this.timer);
     this.timer = undefined;
     const [began, { saved, inbox, settings }] = [performance.now(), this];
@@ -99,7 +100,9 @@ export class CheckpointFile implements Checkpoints {
     this.lock?.confirm();
     const outbox = this.outbox.unsent;
     const beside = { outbox, ...(inbox && { inbox: inbox.stored }) };
-    writeAtomically(this.path, (inbox ?? outbox) || this.hasUnsent ? withHeader(saved, beside) : saved);
+    const contents = (inbox ?? outbox) || this.hasUnsent ? withHeader(saved, beside) : saved;
+    if (isLast) this.file.replace(contents);
+    else this.file.write(contents);
     this.hasUnsent = outbox !== undefined;
     inbox?.clear();
     const now = performance.now();

@@ -9,7 +9,7 @@ import {
   rmSync,
 } from 'node:fs';
 import type { SensorEvent } from '../../src/events/event.js';
-import { unframe } from '../../src/formats/checkpoint-bytes.js';
+import { type Header, unframe } from '../../src/formats/checkpoint-bytes.js';
 import { isSyntaxError, unless } from '../../src/support/failures.js';
 import { keepNewest } from '../../src/support/keep-newest.js';
 import type { Arrival } from '../link/intake.js';
@@ -22,6 +22,9 @@ interface Entry {
   readonly number: number;
   readonly event: SensorEvent;
   readonly fingerprint: Fingerprint;
+  /** See `Arrival`. The second is cleared once the time is final. */
+  readonly isTimeless?: boolean;
+  isQueued?: boolean;
 }
 
 /** What a checkpoint's header holds under `inbox`. */
@@ -43,6 +46,7 @@ const FULL = 2 ** 22;
  */
 export class InboxFile implements Inbox {
   readonly repeats: Repeats;
+  readonly latest?: number;
   private readonly pending = new Map<number, { entry: Entry; owner?: Owner }>();
   private last: number;
   private unwritten = '';
@@ -55,7 +59,9 @@ export class InboxFile implements Inbox {
     checkpoint: Uint8Array | undefined,
     private readonly hooks: { readonly asidePath: string; beforeWrite(): void; onFull(): void },
   ) {
-    const stored = checkpoint && (unframe(checkpoint).header.inbox as Stored | undefined);
+    const header = checkpoint && (unframe(checkpoint).header as Pick<Header, 'taken'> & { readonly inbox?: Stored });
+    const stored = header?.inbox;
+    this.latest = header && header.taken.count > 0 ? header.taken.latest : undefined;
     [this.repeats, this.last] = [new Repeats(stored?.repeats), stored?.last ?? 0];
     for (const entry of stored?.pending ?? []) this.pending.set(entry.number, { entry });
     for (const line of existsSync(path) ? readFileSync(path, 'utf8').split('\n') : []) {
@@ -76,17 +82,17 @@ export class InboxFile implements Inbox {
       .filter((held) => held.owner?.closed ?? true)
       .map((held) => {
         held.owner = owner;
-        return { event: held.entry.event, size: 0, ...this.handlersOf(held.entry) };
+        return this.arrivalOf(held.entry, 0);
       });
   }
 
-  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): Pick<Arrival, 'settle' | 'setAside'> {
-    const entry = { number: ++this.last, event, fingerprint };
+  add(owner: Owner, { event, size, isTimeless, isQueued }: Arrival, fingerprint: Fingerprint): Arrival {
+    const entry = { number: ++this.last, event, fingerprint, ...(isTimeless && { isTimeless, isQueued }) };
     keepNewest(this.pending.set(entry.number, { entry, owner }), MOST_PENDING);
     this.unwritten += `\n${toJson(entry)}`;
     // Whoever waits to acknowledge is told of a failure, and so is the next checkpoint.
     this.durable().catch(() => undefined);
-    return this.handlersOf(entry);
+    return this.arrivalOf(entry, size);
   }
 
   /** All messages of one turn of the event loop share a sync. */
@@ -119,7 +125,8 @@ export class InboxFile implements Inbox {
     this.file = undefined;
   }
 
-  private handlersOf({ number, event }: Entry): Pick<Arrival, 'settle' | 'setAside'> {
+  private arrivalOf(entry: Entry, size: number): Arrival {
+    const { number, event, isTimeless, isQueued } = entry;
     const settle = (): void => void this.pending.delete(number);
     const setAside = (): string => {
       const { asidePath } = this.hooks;
@@ -130,7 +137,7 @@ export class InboxFile implements Inbox {
       this.write();
       return asidePath;
     };
-    return { settle, setAside };
+    return { event, size, isTimeless, isQueued, timed: () => delete entry.isQueued, settle, setAside };
   }
 
   private write(): void {

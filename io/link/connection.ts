@@ -23,6 +23,8 @@ export interface Message {
   readonly channel?: string;
   readonly isRetained?: boolean;
   readonly isDuplicate?: boolean;
+  /** It is of a kind that the broker keeps for a client that is away. */
+  readonly isStored?: boolean;
   /** The broker's number for it, which a repeat shares. */
   readonly id?: number;
 }
@@ -32,6 +34,8 @@ export interface Incoming {
   connecting?(): void;
   /** The broker has kept a session, and with it perhaps a message and its repeat. */
   resumed?(): void;
+  /** It was asked to go on with a session, and has none. */
+  forgotten?(): void;
   received?(message: Message): void;
   /** A message was refused unread. */
   refused?(fault: string): void;

@@ -16,6 +16,11 @@ export interface Arrival {
   readonly event: SensorEvent;
   /** The length of its text. */
   readonly size: number;
+  /** It has the time of its arrival; and it may have waited at the broker or the sender, so that it needs another. */
+  readonly isTimeless?: boolean;
+  readonly isQueued?: boolean;
+  /** To be called once its time is final. */
+  readonly timed?: () => void;
   readonly settle?: () => void;
   readonly setAside?: () => string;
 }

@@ -15,7 +15,7 @@ export interface SinkOptions {
 }
 
 /** The most estimates that wait for a connection. Beyond it the oldest go, and are counted. */
-const MOST_WAITING = 10_000;
+export const MOST_WAITING = 10_000;
 /** How long the last estimates may take to get out, in milliseconds. */
 const LAST_CALL = 10_000;
 

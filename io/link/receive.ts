@@ -19,6 +19,7 @@ import { type Arrival, Intake, type IntakeOptions } from './intake.js';
 import { Notices } from './notices.js';
 import { mayBeOwn } from './publish.js';
 import { type Fingerprint, fingerprintOf, Repeats } from './repeats.js';
+import { UntimedBacklog } from './untimed-backlog.js';
 
 export interface SourceOptions extends IntakeOptions {
   /** Pass over every message that equals a recent one, and not only those that the transport may have repeated. */
@@ -32,7 +33,9 @@ export interface Inbox {
   readonly repeats: Repeats;
   /** The messages that an earlier run or subscription left, which are now the owner's. */
   claim(owner: Owner): Arrival[];
-  add(owner: Owner, event: SensorEvent, fingerprint: Fingerprint): Pick<Arrival, 'settle' | 'setAside'>;
+  add(owner: Owner, arrival: Arrival, fingerprint: Fingerprint): Arrival;
+  /** The time of the latest event that the checkpoint has taken. */
+  readonly latest?: number;
   durable(): Promise<void>;
 }
 
@@ -104,6 +107,7 @@ export const receive = (
     const decode = channelDecoder(vocabulary, settings, new Findings(redact(url, url), false, settings.onStatus));
     const [notices, inbox] = [new Notices(report), inboxOf(settings.checkpoints)];
     const [intake, repeats] = [new Intake(subscriber, settings, notices), inbox?.repeats ?? new Repeats()];
+    const backlog = new UntimedBacklog((own) => intake.push(own), report, inbox?.latest, settings.scheduler);
     let [count, unsettledUntil] = [0, -Infinity];
     let arrival = -Infinity;
     const checkBlend = blendCheck(report);
@@ -127,26 +131,32 @@ export const receive = (
       if (isRepeat) return notices.count('repeated');
       if (settings.key === undefined) events.forEach((event) => checkBlend(event, message));
       // All are logged before any is applied, since a checkpoint may come between them.
-      const arrivals = events.map((event) => ({
-        event,
-        size: message.text.length,
-        ...inbox?.add(subscriber, event, fingerprint),
-      }));
-      for (const own of arrivals) intake.push(own);
+      const arrivals = events.map((event) => {
+        const isQueued = isTimeless && !message.isRetained && backlog.mayBeQueued(event, message.isStored ?? false);
+        const own = { event, size: message.text.length, isTimeless, isQueued };
+        return inbox?.add(subscriber, own, fingerprint) ?? own;
+      });
+      for (const own of arrivals) backlog.push(own);
     };
     subscriber.add(() => {
       notices.tell();
-      if (intake.length > 0)
-        report(
-          `${intake.length} messages were still waiting, and ${inbox ? 'are kept for the next run' : 'are dropped'}`,
-        );
+      backlog.stop();
+      const waiting = intake.length + backlog.length;
+      if (waiting > 0)
+        report(`${waiting} messages were still waiting, and ${inbox ? 'are kept for the next run' : 'are dropped'}`);
     });
     const left = inbox?.claim(subscriber) ?? [];
     if (left.length > 0) report(`going on with ${left.length} messages from before the checkpoint`, false);
-    for (const own of left) intake.push(own);
+    for (const own of left) backlog.push(own);
     const link = persist(url, connect, settings, {
       connecting: () => (unsettledUntil = repeats.isEmpty ? -Infinity : Infinity),
-      resumed: () => (unsettledUntil = Infinity),
+      resumed() {
+        unsettledUntil = Infinity;
+        backlog.resumed();
+      },
+      forgotten: () =>
+        repeats.isEmpty ||
+        report('the broker has kept no session for this clientId, so what was sent while the run was away is lost'),
       received,
       refused: (fault) => intake.push({ event: faulty(source(), fault), size: 0 }),
       strayed: (channel) => notices.count('stray', channel),

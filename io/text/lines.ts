@@ -112,6 +112,19 @@ function objectSplitter(limit: number): Splitter {
 
 const XML = /^\s*<(\?xml|gpx|!)/;
 
+const SENTENCE = /^\$[A-Z]{5},.*\*[\dA-F]{2}\s*$/m;
+/** Lines that may come before the first whole sentence of NMEA: the end of one that a serial port began inside, a maker's own, and gpsd's greeting. */
+const BEFORE_SENTENCES =
+  /^(?:[\dA-F]{1,2}(?:\r\n|\n\n)|.*\*[\dA-F]{2}[\r\n]|\{"class":"(?:VERSION|DEVICES?|WATCH)".*[\r\n]|\s)*/;
+/** The kind of text is told within so many characters. */
+const MOST_START = 8192;
+
+/** Whether the start of a text leaves its kind open. Nothing is lost by waiting while it has no whole record. */
+function isUndecided(start: string): boolean {
+  if (start.length > MOST_START || XML.test(start) || SENTENCE.test(start)) return false;
+  return /^\s*([[{]\s*)?$/.test(start) || /^([^[\r\n][^\r\n]*)?$/.test(start.replace(BEFORE_SENTENCES, ''));
+}
+
 /** The readers of tracks are loaded only for those, which keeps the start short. */
 async function splitterFor(
   start: string,
@@ -120,7 +133,7 @@ async function splitterFor(
   onSkip?: (what: string) => void,
 ): Promise<Splitter> {
   if (XML.test(start)) return (await import('./gpx.js')).gpxSplitter(name, onSkip);
-  if (/^(.*[\r\n]+)?\$[A-Z]{5},.*\*[\dA-F]{2}\s*$/m.test(start.slice(0, 400)))
+  if (SENTENCE.test(start.slice(0, MOST_START)))
     return (await import('./nmea.js')).nmeaSplitter(lineSplitter(limit), onSkip);
   return /^\s*(\[\s*[{\]]|\{[ \t]*[\r\n])/.test(start) ? objectSplitter(limit) : lineSplitter(limit);
 }
@@ -153,6 +166,11 @@ export async function* readLines(
     wide || isAscii || isXml
       ? lines
       : lines.map((line) => (line.text.length > limit ? line : { ...line, text: fromBytes(line.text, onGuess) }));
+  const choose = async (): Promise<Splitter> => {
+    isXml = XML.test(start);
+    const chosen = isXml && xml ? xml : await splitterFor(start, limit, name, onSkip);
+    return isXml && !wide ? withXmlDecoded(chosen, start, name, onGuess) : chosen;
+  };
   for await (const chunk of unpacked(chunks, name)) {
     const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     if (wide === undefined)
@@ -161,14 +179,13 @@ export async function* readLines(
     let text = wide ? wide.decode(bytes, { stream: true }) : bytes.toString('latin1');
     if (!splitter) {
       text = start = (start + text).replace(/^\xef\xbb\xbf/, '');
-      if (/^\s*([[{]\s*)?$/.test(start) && start.length < limit) continue;
-      isXml = XML.test(start);
-      splitter = isXml && xml ? xml : await splitterFor(start, limit, name, onSkip);
-      if (isXml && !wide) splitter = withXmlDecoded(splitter, start, name, onGuess);
+      if (isUndecided(start)) continue;
+      splitter = await choose();
     }
     yield decoded(splitter.push(text));
   }
-  yield decoded(splitter ? splitter.end() : [{ text: start, number: 1 }]);
+  const held = splitter ? [] : (splitter = await choose()).push(start);
+  yield decoded([...held, ...splitter.end()]);
 }
 
 /** The whole text, if it is XML. */

@@ -1,79 +1,96 @@
-import GPS, { type GGA, type GLL, type RMC } from 'gps';
 import { DAY } from '../../src/formats/date.js';
-import { modulo } from '../../src/math/periodic.js';
-import { unless } from '../../src/support/failures.js';
+import { parseSentence, type Sentence } from './nmea-sentence.js';
 import type { Line, Splitter } from './splitter.js';
-
-type Sentence = GGA | GLL | RMC;
 
 /** What the sentences of one moment say together. */
 interface Fix {
   readonly number: number;
-  /** In milliseconds since midnight. */
-  readonly clock: number;
+  /** In milliseconds since the midnight before the first fix. */
+  readonly elapsed: number;
+  readonly types: Set<string>;
   readonly fields: Record<string, number | null>;
 }
 
 const MILLISECONDS = 1000 * DAY;
+/** Fixes wait for a date to the end of the text in hand, which in a file is hundreds of them. Beyond that only so many do, so that a live receiver is heard. */
+const MOST_UNDATED = 2;
 
-/** Undefined if it is damaged. The parser throws a plain Error at a field that it cannot read. */
-function parse(text: string): Sentence | undefined {
-  const sentence = unless(
-    (error) => error instanceof Error,
-    () => GPS.Parse(text),
-  );
-  return sentence && sentence.valid ? (sentence as Sentence) : undefined;
-}
+/** The fixes in NMEA's sentences, as a JSON object for each moment. Only RMC and ZDA have a date. Without one the days count from 1970. */
+class NmeaSplitter implements Splitter {
+  private readonly counts = { damaged: 0, unfixed: 0 };
+  /** The kinds of sentence that have had a fix. A moment that has them all is whole. */
+  private readonly types = new Set<string>();
+  private latest?: Fix;
+  private readonly waiting: Fix[] = [];
+  private elapsed?: number;
+  /** What turns an elapsed time into milliseconds since 1970. */
+  private origin?: number;
+  private fixes = 0;
+  private isUndated = false;
 
-const hasFix = (sentence: Sentence): boolean =>
-  sentence.type === 'GGA' ? sentence.quality !== null : sentence.status === 'active';
+  constructor(
+    private readonly lines: Splitter,
+    private readonly onSkip?: (what: string) => void,
+  ) {}
 
-/** The fixes in the sentences RMC, GGA and GLL, as a JSON object for each moment. Only RMC has a date, so without it the days count from 1970. */
-export function nmeaSplitter(lines: Splitter, onSkip?: (what: string) => void): Splitter {
-  const counts = { damaged: 0, unfixed: 0 };
-  let fix: Fix | undefined;
-  let midnight: number | undefined;
-  /** The fixes before the first date, which wait a little for it. */
-  const waiting: Fix[] = [];
-  const flush = (found: Line[]): void => {
-    const today = fix?.clock ?? Infinity;
-    for (const { clock, fields, number } of waiting.splice(0)) {
-      const time = new Date((midnight ??= 0) + clock - (clock > today + MILLISECONDS / 2 ? MILLISECONDS : 0));
-      found.push({ text: JSON.stringify({ time: time.toISOString().replace('.000', ''), ...fields }), number });
-    }
-  };
-  const take = (given: readonly Line[]): Line[] => {
-    const found: Line[] = [];
-    for (const { text, number } of given) {
-      if (!/\$[A-Z]{2}(RMC|GGA|GLL),/.test(text)) continue;
-      const sentence = parse(text.slice(text.indexOf('$')).trim());
-      if (!sentence?.time || !hasFix(sentence)) {
-        counts[sentence ? 'unfixed' : 'damaged']++;
-        continue;
-      }
-      const clock = modulo(sentence.time.getTime(), MILLISECONDS);
-      if (clock !== fix?.clock) {
-        if (midnight !== undefined || waiting.length > 100) flush(found);
-        if (midnight !== undefined && fix && clock < fix.clock - MILLISECONDS / 2) midnight += MILLISECONDS;
-        waiting.push((fix = { number, clock, fields: {} }));
-      }
-      if (sentence.type === 'RMC') midnight = sentence.time.getTime() - clock;
-      Object.assign(
-        fix.fields,
-        { lat: sentence.lat, lon: sentence.lon },
-        sentence.type === 'GGA' && { ele: sentence.alt, hdop: sentence.hdop },
-      );
-    }
+  push(text: string): Line[] {
+    const found = this.take(this.lines.push(text));
+    const isDue = this.origin !== undefined || this.isUndated || this.waiting.length > MOST_UNDATED;
+    const isWhole = this.fixes > 1 && this.latest?.types.size === this.types.size;
+    return isDue ? [...found, ...this.release(isWhole ? 0 : 1)] : found;
+  }
+
+  end(): Line[] {
+    const found = [...this.take(this.lines.end()), ...this.release(0)];
+    const { damaged, unfixed } = this.counts;
+    if (damaged > 0) this.onSkip?.(`${damaged} sentences are damaged, and are left out.`);
+    if (unfixed > 0) this.onSkip?.(`${unfixed} sentences have no fix, and are left out.`);
     return found;
-  };
-  return {
-    push: (text) => take(lines.push(text)),
-    end() {
-      const found = take(lines.end());
-      flush(found);
-      if (counts.damaged > 0) onSkip?.(`${counts.damaged} sentences are damaged, and are left out.`);
-      if (counts.unfixed > 0) onSkip?.(`${counts.unfixed} sentences have no fix, and are left out.`);
-      return found;
-    },
-  };
+  }
+
+  private take(lines: readonly Line[]): Line[] {
+    return lines.flatMap(({ text, number }) => {
+      const sentence = parseSentence(text);
+      if (sentence === 'damaged') this.counts.damaged++;
+      return typeof sentence === 'object' ? this.add(sentence, number) : [];
+    });
+  }
+
+  private add({ type, clock, midnight, fields }: Sentence, number: number): Line[] {
+    if (clock === undefined || (!fields && type !== 'ZDA')) {
+      this.counts.unfixed += Number(type !== 'ZDA');
+      return [];
+    }
+    // A time of day that falls back by over half a day has passed midnight.
+    const today = clock + MILLISECONDS * Math.floor((this.elapsed ?? 0) / MILLISECONDS);
+    const elapsed = (this.elapsed = today < (this.elapsed ?? 0) - MILLISECONDS / 2 ? today + MILLISECONDS : today);
+    const isNew = elapsed !== this.latest?.elapsed;
+    const found = isNew && this.origin !== undefined ? this.release(0) : [];
+    if (midnight !== undefined) this.origin = midnight + clock - elapsed;
+    if (!fields) return found;
+    if (isNew) {
+      this.waiting.push((this.latest = { number, elapsed, types: new Set(), fields: {} }));
+      this.fixes++;
+    }
+    this.types.add(type);
+    this.latest?.types.add(type);
+    Object.assign(this.latest?.fields ?? {}, fields);
+    return found;
+  }
+
+  /** All that wait, but for the latest so many. */
+  private release(kept: number): Line[] {
+    const fixes = this.waiting.splice(0, this.waiting.length - kept);
+    if (fixes.length > 0 && this.origin === undefined && !this.isUndated) {
+      this.isUndated = true;
+      this.onSkip?.('no sentence has given a date, so the days count from 1970 until one does.');
+    }
+    return fixes.map(({ elapsed, fields, number }) => {
+      const time = new Date((this.origin ?? 0) + elapsed).toISOString().replace('.000', '');
+      return { text: JSON.stringify({ time, ...fields }), number };
+    });
+  }
 }
+
+export const nmeaSplitter = (lines: Splitter, onSkip?: (what: string) => void): Splitter =>
+  new NmeaSplitter(lines, onSkip);

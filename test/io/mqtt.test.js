@@ -6,7 +6,7 @@ import * as flow from 'densityflow';
 import { checkpointFile, fromMqtt, toMqtt } from 'densityflow/io';
 import { asyncScheduler, of, tap } from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { covers } from '../../io/mqtt.js';
+import { covers } from '../../io/mqtt/listen.js';
 import { walk } from '../support/models.js';
 import { connectClient, gather, heard, mosquitto, selfSigned, startBroker } from '../support/servers.js';
 import { freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
