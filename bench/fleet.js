@@ -1,14 +1,9 @@
 // Updates a second and memory per track, on one thread.
 import * as flow from 'densityflow';
 import { Subject } from 'rxjs';
-import { example, table, timed } from './support.js';
+import { example, liveBytes, table, timed } from './support.js';
 
 const [tags, vessels] = [await example('plaza-walk'), (await example('vessels-flat'))({})];
-const used = async () => {
-  // Array buffers are freed a moment after the collection.
-  for (let i = 0; i < 2; i++) await new Promise((resolve) => setTimeout(resolve, 100, globalThis.gc()));
-  return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
-};
 
 const rows = [];
 for (const [name, problem, duration, tracks] of [
@@ -17,14 +12,14 @@ for (const [name, problem, duration, tracks] of [
   ['vessels, 4 states, Gaussian', vessels, 100, 10_000],
 ]) {
   const events = [...flow.simulate({ ...problem, simulation: { ...problem.simulation, tracks, duration } })];
-  const [input, before] = [new Subject(), await used()];
+  const [input, before] = [new Subject(), await liveBytes()];
   // As the command does it: one pipeline, whose tracks each make their own prior.
   const filter = flow.autoFilter(problem, { history: 0, priorFrom: problem.fleet?.priorFrom });
   const running = input.pipe(flow.perKey(() => filter)).subscribe();
   const [opening, steady] = [events.slice(0, tracks), events.slice(tracks)].map(
     (part) => (1000 * part.length) / timed(() => part.forEach((event) => input.next(event))).ms,
   );
-  rows.push([name, tracks, opening, steady, ((await used()) - before) / tracks / 1024]);
+  rows.push([name, tracks, opening, steady, ((await liveBytes()) - before) / tracks / 1024]);
   running.unsubscribe();
 }
 table('A fleet on one thread', ['model', 'tracks', 'new tracks a second', 'updates a second', 'KiB a track'], rows);

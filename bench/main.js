@@ -29,6 +29,7 @@ const SECTIONS = [
   'fleet',
   'workers',
   'nats',
+  'cars',
 ];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
 const unknown = chosen.find((name) => !SECTIONS.includes(name));

@@ -156,3 +156,10 @@ export function table(title, header, rows) {
   console.log(`\n${title}\n`);
   for (const row of [header, header.map(() => '---'), ...rows]) console.log(`| ${row.map(cell).join(' | ')} |`);
 }
+
+/** The memory that is in use after a collection. */
+export async function liveBytes() {
+  // Array buffers are freed a moment after the collection.
+  for (let i = 0; i < 2; i++) await new Promise((resolve) => setTimeout(resolve, 100, globalThis.gc()));
+  return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
+}

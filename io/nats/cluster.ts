@@ -5,6 +5,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import { messageOf } from '../../src/support/messages.js';
 import { redact } from '../../src/support/redact.js';
 import { optional } from '../link/connection.js';
+import { limitTo } from './limit.js';
 import { checkStream } from './stream-checks.js';
 
 /** A fleet's place on a NATS server: the streams NAME-events and NAME-estimates, and the bucket NAME. */
@@ -16,6 +17,8 @@ export interface Cluster {
   readonly store: KV;
   /** The largest message that the server takes, in bytes. */
   readonly maxPayload: number;
+  /** Runs a transfer of up to that size at a time, among few enough others that the server does not drop the connection as slow. */
+  inTurn<T>(transfer: () => Promise<T>): Promise<T>;
   /** Makes a durable consumer of one partition's events after a number in the stream. One acknowledgement covers all before it. */
   addConsumer(durable: string, partition: number, after: number): Promise<unknown>;
   /** Throws once the connection has closed for good, as when the server takes its rights away. */
@@ -28,6 +31,8 @@ export class FatalError extends Error {}
 
 /** For this long, in nanoseconds, the server drops a message whose id it has seen. */
 const DUPLICATE_WINDOW = 3600e9;
+/** In bytes. By default the server drops a client for which 64 MiB are waiting. */
+const MOST_IN_FLIGHT = 2 ** 24;
 const DEFAULT_PARTITIONS = 16;
 const PLAIN = ['nats:', 'tcp:'];
 const SECURE = ['tls:', 'ssl:', 'nats+tls:'];
@@ -123,6 +128,7 @@ export async function openCluster(
       store,
       addConsumer,
       maxPayload: connection.info.max_payload,
+      inTurn: limitTo(Math.ceil(MOST_IN_FLIGHT / connection.info.max_payload)),
       checkOpen() {
         if (connection.isClosed())
           throw new FatalError(`The connection to ${redact(url)} has closed for good: ${cause ?? 'it was closed'}.`);

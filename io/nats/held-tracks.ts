@@ -47,9 +47,14 @@ export class HeldTracks {
     );
   }
 
-  async load(keys: readonly string[]): Promise<void> {
-    const missing = keys.filter((key) => !this.held.has(key));
-    await Promise.all(missing.map(async (key) => this.held.set(key, { stored: await loadTrack(this.cluster, key) })));
+  /** Returns whether any had to be read. */
+  async load(keys: readonly string[]): Promise<boolean> {
+    const { cluster, held } = this;
+    const missing = keys.filter((key) => !held.has(key));
+    await Promise.all(
+      missing.map((key) => cluster.inTurn(async () => held.set(key, { stored: await loadTrack(cluster, key) }))),
+    );
+    return missing.length > 0;
   }
 
   /** Takes a loaded track through an event, by its number in the stream. Undefined if the track has taken that already. */
@@ -86,7 +91,9 @@ export class HeldTracks {
         this.held.delete(key);
         this.held.set(key, own);
         const { stored, take } = own;
-        const saved = await saveTrack(this.cluster, key, { ...stored, checkpoint: take?.() ?? stored.checkpoint });
+        const saved = await this.cluster.inTurn(() =>
+          saveTrack(this.cluster, key, { ...stored, checkpoint: take?.() ?? stored.checkpoint }),
+        );
         // Until its filter has offered a state, the one that it came with is still the latest.
         own.stored = take ? saved : { ...saved, checkpoint: stored.checkpoint };
       }),

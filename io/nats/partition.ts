@@ -24,21 +24,31 @@ export interface PartitionOptions {
 
 export class TakenOver extends FatalError {}
 
-/** Everything up to the `cursor`, a number in the stream, is stored. */
-interface Owner {
-  readonly id?: string;
+/** By their numbers in the stream: the events up to the `cursor` are in the stored tracks, and the estimates of those up to `published` are out. */
+interface Progress {
   readonly cursor: number;
+  readonly published: number;
+}
+
+interface Owner extends Progress {
+  readonly id?: string;
   readonly revision: number;
   readonly written: number;
 }
 
-/** In milliseconds. Within a backlog the tracks are written only so often, since a write costs more than a step. What a successor does again has the same ids. */
+/** In milliseconds. A track's write costs more than its step, so tracks are written only so often. The events since are in the stream, and a successor takes them again. */
 const SAVE_EVERY = 10_000;
+/** They are also written once the partition has been quiet for so long. */
+const QUIET = 1500;
+/** While a worker keeps up, it looks at the owner and the stream only so often, since that too costs more than a step. */
+const CHECK_EVERY = 1000;
+/** It keeps up while no more events than this wait. */
+const FEW_PENDING = 16;
 
 /**
- * One partition, as its owner works on it. The bucket's entry `owner.N` holds the owner's id and the cursor. For each batch: read the
- * tracks that are not held, make sure of still being the owner, filter, publish the estimates, write the tracks and then the cursor, each guarded
- * by its revision, and only then acknowledge.
+ * One partition, as its owner works on it. The bucket's entry `owner.N` holds the owner's id and its progress. For each batch: read the
+ * tracks that are not held, make sure of still being the owner, filter, and publish the estimates. Now and then: write the tracks and then the cursor, each guarded
+ * by its revision, and only then acknowledge. An owner that has been replaced unawares can only publish what its successor does, under the same ids.
  */
 export class Partition {
   private readonly id = randomUUID();
@@ -61,7 +71,7 @@ export class Partition {
         if (!isClaimed) {
           const owner = await this.readOwner();
           await this.stateFor(owner);
-          await this.writeOwner(owner.cursor, owner.revision);
+          await this.writeOwner(owner, owner.revision);
           isClaimed = true;
         }
         await this.consume(() => (wait = 100));
@@ -82,12 +92,14 @@ export class Partition {
   }
 
   private async readOwner(): Promise<Owner> {
-    const { value, revision, written } = await readEntry<Pick<Owner, 'id' | 'cursor'>>(this.cluster, this.ownerKey);
-    return { cursor: 0, ...value, revision, written };
+    const { value, revision, written } = await readEntry<Partial<Owner>>(this.cluster, this.ownerKey);
+    return { cursor: 0, published: 0, ...value, revision, written };
   }
 
-  private writeOwner(cursor: number, revision: number): Promise<number> {
-    return this.cluster.store.put(this.ownerKey, JSON.stringify({ id: this.id, cursor }), { previousSeq: revision });
+  private writeOwner({ cursor, published }: Progress, revision: number): Promise<number> {
+    return this.cluster.store.put(this.ownerKey, JSON.stringify({ id: this.id, cursor, published }), {
+      previousSeq: revision,
+    });
   }
 
   private confirm(owner: Owner): Owner {
@@ -119,40 +131,62 @@ export class Partition {
     const tracks = new HeldTracks(this.cluster, this.settings);
     const deliveries = new Deliveries(consumer);
     let { cursor } = first;
-    let savedAt = performance.now();
+    let unacknowledged: JsMsg | undefined;
+    const began = performance.now();
+    const last = { save: began, check: -Infinity, message: began };
+    const record = async (owner: Owner, isSaving: boolean): Promise<void> => {
+      if (isSaving) await tracks.save();
+      const progress = { cursor: isSaving ? cursor : owner.cursor, published: Math.max(cursor, owner.published) };
+      if (progress.cursor > owner.cursor || progress.published > owner.published)
+        await this.writeOwner(progress, owner.revision);
+      if (!isSaving) return;
+      unacknowledged?.ack();
+      unacknowledged = undefined;
+      last.save = performance.now();
+    };
     for (; !this.settings.signal.aborted; onProgress()) {
       const { messages, wasCaughtUp } = await deliveries.next();
       const events = messages.map(({ seq, data }) =>
         this.settings.decode(Buffer.from(data).toString(), `${this.stream} message ${seq}`),
       );
-      await tracks.load([...new Set(events.flatMap((event) => (event.fault === undefined && keyOf(event)) || []))]);
+      const hasRead = await tracks.load([
+        ...new Set(events.flatMap((event) => (event.fault === undefined && keyOf(event)) || [])),
+      ]);
+      const now = performance.now();
+      const isBehind = (messages.at(-1)?.info.pending ?? 0) > FEW_PENDING;
+      const isSaving =
+        tracks.isOverfull || now - last.save > SAVE_EVERY || (messages.length === 0 && now - last.message > QUIET);
+      const isRoutine = messages.length > 0 && !hasRead && !isBehind && !isSaving && now - last.check < CHECK_EVERY;
       // Confirmed after the reads, so any write by a successor makes their revisions stale.
-      const owner = this.confirm(await this.readOwner());
-      // With nothing pending, the partition has had all of its own up to the stream's end. So a quiet one is not taken to have lost any.
-      const passed = Math.max(cursor, wasCaughtUp ? state.last_seq : 0);
-      const earlier = state;
-      state = await this.stateFor(owner);
-      const lost = Math.min(messages.at(0)?.seq ?? Infinity, wasCaughtUp ? earlier.first_seq : state.first_seq) - 1;
-      if (lost > cursor)
-        this.settings.onTrouble(
-          `partition ${this.number}: the stream dropped its messages ${cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
-        );
-      if (!(await this.process(tracks, messages, events))) return;
-      cursor = Math.max(passed, messages.at(-1)?.seq ?? 0, lost);
-      const isBehind = (messages.at(-1)?.info.pending ?? 0) > 0;
-      if (isBehind && !tracks.isOverfull && performance.now() - savedAt < SAVE_EVERY) continue;
-      await tracks.save();
-      savedAt = performance.now();
-      if (cursor > owner.cursor) await this.writeOwner(cursor, owner.revision);
-      messages.at(-1)?.ack();
+      const owner = isRoutine ? undefined : this.confirm(await this.readOwner());
+      let passed = cursor;
+      if (owner) {
+        const earlier = state;
+        state = await this.stateFor(owner);
+        last.check = now;
+        const lost = Math.min(messages.at(0)?.seq ?? Infinity, wasCaughtUp ? earlier.first_seq : state.first_seq) - 1;
+        if (lost > cursor)
+          this.settings.onTrouble(
+            `partition ${this.number}: the stream dropped its messages ${cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
+          );
+        // With nothing pending, the partition has had all of its own up to the stream's end. So a quiet one is not taken to have lost any.
+        passed = Math.max(cursor, wasCaughtUp ? earlier.last_seq : 0, lost);
+      }
+      if (!(await this.process(tracks, messages, events, first.published))) return;
+      cursor = Math.max(passed, messages.at(-1)?.seq ?? 0);
+      unacknowledged = messages.at(-1) ?? unacknowledged;
+      if (messages.length > 0) last.message = performance.now();
+      if (owner) await record(owner, isSaving);
     }
+    if (unacknowledged) await record(this.confirm(await this.readOwner()), true);
   }
 
-  /** Filters and publishes. Returns whether it came to the end. */
+  /** Filters, and publishes the estimates of the events after `published`. Returns whether it came to the end. */
   private async process(
     tracks: HeldTracks,
     messages: readonly JsMsg[],
     events: readonly SensorEvent[],
+    published: number,
   ): Promise<boolean> {
     const { cluster, settings } = this;
     const lines: { readonly text: string; readonly msgID: string }[] = [];
@@ -164,15 +198,16 @@ export class Partition {
         const estimates = isUsable
           ? tracks.advance(key, event, seq)
           : [refusalOf(event, key, event.fault ?? '"key" is missing')];
-        estimates?.forEach((estimate, k) =>
-          lines.push({ text: JSON.stringify(toRecord(estimate)), msgID: `${seq}.${k}` }),
-        );
+        if (seq > published)
+          estimates?.forEach((estimate, k) =>
+            lines.push({ text: JSON.stringify(toRecord(estimate)), msgID: `${seq}.${k}` }),
+          );
         if (settings.signal.aborted) return;
         yield;
       }
     }
     if (events.length > 0) await settings.turns.run(filtering());
-    if (settings.signal.aborted) return false;
+    if (events.length > 0 && settings.signal.aborted) return false;
     const subject = `${cluster.name}.estimates.${this.number}`;
     await Promise.all(lines.map(({ text, msgID }) => cluster.client.publish(subject, text, { msgID })));
     return true;

@@ -1,6 +1,7 @@
 import { cellCount } from '../math/indexing.js';
 import type { Lattice } from '../math/lattice.js';
 import { invert } from '../math/matrix.js';
+import { NumericalError } from '../support/failures.js';
 import { accelerated } from './simd/runtime.js';
 import * as simd from './simd/splines.js';
 import { splineCoefficients } from './spline.js';
@@ -21,9 +22,20 @@ function toIndices({ origin, basis }: Lattice, points: Float64Array): Float64Arr
   return indices;
 }
 
+/** The spline has six terms along each axis, at each point. More terms than this take minutes for a step. */
+const MOST_TERMS = 1e10;
+
+function checkTerms(points: number, size: number): void {
+  if (points * 6 ** size > MOST_TERMS)
+    throw new NumericalError(
+      `Moving ${points} cells of ${size} states one by one would take minutes for each step. Use scheme auto, or pmp for linear dynamics.`,
+    );
+}
+
 /** The spline through values on a lattice, at any points. It is zero off the lattice, and at NaN. */
 export const interpolate = accelerated((values, lattice: Lattice, points: Float64Array): Float64Array => {
   const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
+  checkTerms(points.length / size, size);
   const [coefficients, indices] = [splineCoefficients(values, lattice), toIndices(lattice, points)];
   const results = new Float64Array(points.length / size);
   for (let i = 0; i < results.length; i++)
@@ -34,6 +46,7 @@ export const interpolate = accelerated((values, lattice: Lattice, points: Float6
 /** Shares masses at any points among the cells of a lattice. It is the transpose of {@link interpolate}, so it keeps five moments. */
 export const deposit = accelerated((masses, points: Float64Array, lattice: Lattice): Float64Array => {
   const [size, stencil] = [lattice.shape.length, new Stencil(lattice)];
+  checkTerms(masses.length, size);
   const [deposits, indices] = [new Float64Array(cellCount(lattice)), toIndices(lattice, points)];
   for (let i = 0; i < masses.length; i++) if (stencil.place(indices, i * size)) stencil.scatter(deposits, masses[i]);
   return splineCoefficients(deposits, lattice);

@@ -3,9 +3,11 @@ import { syncBuiltinESMExports } from 'node:module';
 import * as flow from 'densityflow';
 import { checkpointFile } from 'densityflow/io';
 import { concat, defer, from, pipe, retry, throwError } from 'rxjs';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import vehicle from '../../examples/vehicle.js';
 import { scratchFolder } from '../support/command.js';
 import { walk } from '../support/models.js';
+import { collect } from '../support/run.js';
 import { gather } from '../support/servers.js';
 
 const file = scratchFolder();
@@ -64,4 +66,44 @@ it('syncs the folder after the rename', () => {
   events(0).pipe(filter(checkpoints)).subscribe();
   checkpoints.flush();
   expect(calls).toEqual(['file', 'rename', 'folder']);
+});
+
+describe('a large state', () => {
+  const drive = [...flow.simulate(vehicle, { seed: 1, duration: 70 })];
+  const car = (checkpoints) => flow.autoFilter(vehicle, { checkpoints });
+  /** The files that a kill would leave after so many events. */
+  function killedAfter(name, count) {
+    const checkpoints = checkpointFile(file(name), { seconds: 0 });
+    from(drive.slice(0, count)).pipe(car(checkpoints)).subscribe();
+    const left = ['', '.changes'].map((ending) => fs.readFileSync(file(name + ending)));
+    checkpoints.flush();
+    expect(fs.existsSync(file(`${name}.changes`))).toBe(false);
+    return left;
+  }
+  function resumed(name, [whole, changes]) {
+    file(`${name}.changes`, changes);
+    const checkpoints = checkpointFile(file(name, whole));
+    onTestFinished(checkpoints.flush);
+    return gather(from(drive).pipe(car(checkpoints))).values.map(({ t, mean }) => [t, mean]);
+  }
+  const uninterrupted = collect(drive, car()).map(({ t, mean }) => [t, mean]);
+
+  it('is written as its changes, and goes on from them to the bit', () => {
+    const left = killedAfter('car', 360);
+    expect(left[0].length).toBeLessThan(45_000);
+    expect(resumed('car2', left)).toEqual(uninterrupted.slice(60));
+  });
+
+  it('does without a last change that was cut short, and refuses damage before that', () => {
+    const [whole, changes] = killedAfter('cut', 360);
+    expect(resumed('cut2', [whole, changes.subarray(0, -9)])).toEqual(uninterrupted.slice(59));
+    changes[20] ^= 1;
+    expect(() => resumed('cut3', [whole, changes])).toThrow(/cut3.changes is damaged/);
+  });
+
+  it("takes no other file's changes", () => {
+    const [, changes] = killedAfter('old', 300);
+    killedAfter('new', 360);
+    expect(resumed('new2', [fs.readFileSync(file('new')), changes])).toEqual(uninterrupted.slice(60));
+  });
 });

@@ -2,13 +2,14 @@
 import { once } from 'node:events';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { createConnection, createServer } from 'node:net';
 import * as flow from 'densityflow';
 import { checkpointFile, fromMqtt, toMqtt } from 'densityflow/io';
 import { asyncScheduler, of, tap } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { covers } from '../../io/mqtt/listen.js';
 import { walk } from '../support/models.js';
-import { connectClient, gather, heard, mosquitto, selfSigned, startBroker } from '../support/servers.js';
+import { connectClient, gather, heard, listening, mosquitto, selfSigned, startBroker } from '../support/servers.js';
 import { freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
 
 const file = scratchFolder();
@@ -99,6 +100,82 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
       gather(of(...[1, 1, 2, 3].map((t) => ({ t, sensor: 's', z: 1 }))).pipe(flow.autoFilter(walk()))).values[3]
         .covariance,
     );
+  });
+
+  it('spreads what was queued without times over the time away, across a restart', async () => {
+    const { url, client } = await broker();
+    const run = (now) => {
+      const [checkpoints, { link, said, connected }] = [checkpointFile(file('away')), heard()];
+      const scheduler = { now: () => Date.now() + now, schedule: (...given) => asyncScheduler.schedule(...given) };
+      const found = gather(
+        fromMqtt(`${url}/s?clientId=away`, walk(), { ...link, checkpoints, scheduler }).pipe(
+          flow.autoFilter(walk(), { checkpoints }),
+        ),
+      );
+      return { found, said, connected, stop: () => (found.subscription.unsubscribe(), checkpoints.flush()) };
+    };
+    const first = run(0);
+    await first.connected();
+    await client.publishAsync('s', '15', { qos: 1 });
+    await until(() => first.found.values.length === 1);
+    first.stop();
+    for (let i = 1; i <= 600; i++) await client.publishAsync('s', String(15 + i / 100), { qos: 1 });
+    const second = run(600_000);
+    await until(() => second.found.values.length === 600);
+    second.stop();
+    expect(second.found.values.at(-1).mean[0]).toBeCloseTo(21, 1);
+    expect(second.said.join()).toMatch(/600 messages without a time.*spread evenly/);
+  });
+
+  it('says that a publisher at QoS 0 is not queued, and that a broker has forgotten the session', async () => {
+    const [port, { link, said, connected }] = [await freePort(), heard()];
+    const first = await broker(port);
+    gather(fromMqtt(`${first.url}/s?clientId=plain`, walk(), link));
+    await connected();
+    first.client.publish('s', reading(1));
+    await until(() => said.some((text) => /"s" is published at QoS 0/.test(text)));
+    expect(said.join()).not.toMatch(/kept no session/);
+    await first.stop('SIGKILL');
+    await broker(port);
+    await connected(2);
+    expect(said.join()).toMatch(/kept no session/);
+  });
+
+  it('ends with an error if the broker denies the estimates', async () => {
+    const { url } = await startBroker(file, {
+      more: `allow_anonymous true\nacl_file ${file('acl', 'topic read #\n')}`,
+    });
+    const running = startCommand(['run', 'benes', '--duration', '3', '--publish', `${url}/track`]);
+    expect([await running.exited, running.stderr]).toEqual([
+      1,
+      expect.stringMatching(/refuses the estimates.*Not authorized/),
+    ]);
+  });
+
+  it.each([
+    ['refuses', (socket) => socket.end(Buffer.from([0x20, 2, 0, 1]))],
+    ['hangs up on', (socket) => socket.destroy()],
+  ])('speaks 3.1.1 to a broker that %s MQTT 5', async (_, refuse) => {
+    const { port, received } = await broker();
+    const older = createServer((socket) =>
+      socket
+        .on('error', () => undefined)
+        .once('data', (first) => {
+          if (first[first.indexOf('MQTT') + 4] === 5) return refuse(socket);
+          const onward = createConnection(port, '127.0.0.1').on('error', () => undefined);
+          onward.write(first);
+          socket.pipe(onward).pipe(socket);
+        }),
+    );
+    const { link, said } = heard();
+    gather(
+      of({ t: 1, sensor: 's', z: 1 }).pipe(
+        flow.autoFilter(walk()),
+        toMqtt(`mqtt://127.0.0.1:${await listening(older)}/track`, link),
+      ),
+    );
+    await until(() => received.length === 1);
+    expect(said.join()).toMatch(/speaks only MQTT 3.1.1/);
   });
 
   it('passes over every equal message when asked', async () => {

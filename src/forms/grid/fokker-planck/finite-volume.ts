@@ -31,7 +31,7 @@ export function advectByVolumes(
   let rates = courantRates(speeds);
   for (let left = to - from, longest = left; left > 0;) {
     const needed = Math.max(Math.ceil(left / longest), Math.ceil((1.05 * leadingRate(rates, p) * left) / courant));
-    checkWork(needed, p.length);
+    checkWork(needed, p.length, grid.lattice.shape.length);
     const [h, steps] = [left / needed, Math.min(needed, flow.isSteady ? STEPS_PER_LOOK : 1)];
     if (!(flow.isSteady && settings.fixed)) {
       const [next, peak] = [frame.faceSpeeds(to - left + (steps * h) / 2), argmax(p)];

@@ -88,6 +88,8 @@ export const implicitHeat: HeatSolver = {
   fineness: FINITE_DIFFERENCE_FINENESS,
   blur(masses, indexing, noise) {
     const [tables, steps] = [neighbourTables(indexing), stepsFor(noise)];
+    // The solver takes tens of iterations.
+    if (noise.length > 2) checkWork(30 * steps, masses.length, noise.length);
     let p = withOutside(masses);
     for (let step = 0; step < steps; step++) p = thetaStep(p, 0.5, { noise: scale(noise, 1 / steps) }, tables);
     return p.slice(0, -1);
@@ -111,6 +113,8 @@ function implicitPiece(
   method: ImplicitMethod,
 ): Outcome {
   const isDivergenceOnly = method === 'printed';
+  // Finding the speeds alone takes as long as tens of steps.
+  checkWork(50, grid.masses.length, noise.length);
   const still: Flow = { ...flow, velocity: (_state, _t, out) => void out.fill(0), divergence: undefined };
   const frame = movingFrame(grid, isDivergenceOnly ? still : flow, from, to, settings, noise);
   const speedsAt = isDivergenceOnly
@@ -127,7 +131,7 @@ function implicitPiece(
           Math.ceil((leadingRate(courantRates(speedsAt(from)), frame.start.masses) * (to - from)) / 2),
         );
   let p = withOutside(frame.start.masses);
-  checkWork(10 * steps, p.length);
+  checkWork(10 * steps, p.length, noise.length);
   for (let step = 0, seconds = (to - from) / steps; step < steps; step++) {
     const drift = { speeds: speedsAt(from + (step + theta) * seconds), seconds, isDivergenceOnly };
     p = thetaStep(p, theta, { noise: scale(inCells, 1 / steps), drift }, tables);

@@ -139,12 +139,14 @@ export function leadingRate(rates: Float64Array, masses: Float64Array): number {
   return most;
 }
 
-/** More cell updates than this in one span would look like a hang. */
+/** More cell updates than this in one substep would look like a hang. The cost of one grows as the square of the states, and counts as one in two states. */
 const MOST_WORK = 1e9;
 
-export function checkWork(steps: number, cells: number): void {
-  if (steps * Math.max(cells, 1e4) <= MOST_WORK) return;
+export function checkWork(steps: number, cells: number, states: number): void {
+  if (steps * Math.max(cells, 1e4) * Math.max(states / 2, 1) ** 2 <= MOST_WORK) return;
   throw new NumericalError(
-    `The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`,
+    states > 2
+      ? `Finite differences on ${cells} cells of ${states} states would take minutes for each step. Use scheme auto.`
+      : `The drift is too stiff for finite differences: it needs ${Math.ceil(steps)} steps on ${cells} cells. Check its units, or use scheme wave.`,
   );
 }

@@ -28,7 +28,7 @@ const MOST_PAIRS = 5e9;
 export function checkPairs(sources: number, targets: number): void {
   if (sources * targets <= MOST_PAIRS) return;
   throw new NumericalError(
-    `Summing over ${sources} × ${targets} pairs of cells would take minutes for each step and hours for a run. Use fewer points, or scheme pmp.`,
+    `Summing over ${sources} × ${targets} pairs of cells would take minutes for each step and hours for a run. Use fewer points, or scheme auto or pmp.`,
   );
 }
 
@@ -44,7 +44,9 @@ export function sumKernel(
   if (threshold === Infinity || move.kind === 'general') checkPairs(sources, result.length);
   const columnFrom = columnsFor(move, target, threshold);
   const stored = cache?.open(JSON.stringify([lattice, target, move.key]));
-  let [entries, hits] = [0, 0];
+  let entries = 0;
+  let evaluations = 0;
+  let hits = 0;
   for (let cell = 0, visited = 0; cell < masses.length; cell++) {
     const mass = masses[cell];
     if (mass === 0) continue;
@@ -55,7 +57,8 @@ export function sumKernel(
     const { rows, shares } = column;
     for (let i = 0; i < rows.length; i++) result[rows[i]] += mass * shares[i];
     entries += rows.length;
-    if (++visited % 1024 === 0) checkPairs(sources, Math.round(entries / visited));
+    evaluations += column.evaluations ?? rows.length;
+    if (++visited % 64 === 0) checkPairs(sources, Math.round(evaluations / visited));
   }
   const droppedMass = Math.max(0, 1 - sum(result) / sum(masses));
   return {

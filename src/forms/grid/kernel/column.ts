@@ -13,6 +13,8 @@ import { kernelOf } from '../prior/outline.js';
 export interface Column {
   readonly rows: Int32Array;
   readonly shares: Float64Array;
+  /** How many entries were worked out to find those, unless it was kept from before. */
+  readonly evaluations?: number;
 }
 
 /** The cell of `target` for each point of a box of indices that starts at `first`. */
@@ -57,7 +59,7 @@ export function columnsFor(move: Move, target: Lattice, threshold: number): (sou
       rows[kept] = rows[i];
       shares[kept++] = Math.exp(shares[i] + logVolume);
     }
-    return { rows: rows.subarray(0, kept), shares };
+    return { rows: rows.subarray(0, kept), shares, evaluations: size };
   };
 
   return (source) => {

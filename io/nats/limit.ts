@@ -1,0 +1,17 @@
+import { Queue } from '../../operators/internal/queue.js';
+
+/** Runs at most so many tasks at a time, in the order in which they were given. */
+export function limitTo(most: number): <T>(task: () => Promise<T>) => Promise<T> {
+  const waiting = new Queue<() => void>();
+  let running = 0;
+  return async (task) => {
+    if (running < most) running++;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await task();
+    } finally {
+      if (waiting.length > 0) waiting.shift()();
+      else running--;
+    }
+  };
+}
