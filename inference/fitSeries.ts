@@ -9,6 +9,7 @@ import { placesByKey, type Reading, valuesOf } from '../src/series/events.js';
 import { untransformed } from '../src/series/model.js';
 import { problemOf } from '../src/series/problem.js';
 import type { SeriesOptions } from '../src/series/select.js';
+import { warningsOn } from '../src/series/warnings.js';
 import { options, positive, vector, within } from '../src/support/arguments.js';
 import { show } from '../src/support/messages.js';
 
@@ -26,6 +27,8 @@ export interface FittedSeries {
   readonly problem: Problem;
   /** The model in words. */
   readonly description: string;
+  /** Why the result may be rough. Usually none. */
+  readonly warnings: readonly string[];
   /** The series in the readings' units, from a state of the problem. That is its first entry, unless the model is of logarithms. */
   valueAt(state: readonly number[]): number;
   /** For each event, in their order: the series in the light of all readings, and the range of a reading. NaN for a key without any reading. */
@@ -109,6 +112,7 @@ export function fitSeries(events: readonly Reading[], settings: FitSeriesOptions
   return {
     problem: problemOf(column, name, field),
     description: describeModel(model, span),
+    warnings: warningsOn(column.smoothed),
     valueAt: (state) => untransformed(model, state[0]),
     smoothed,
   };

@@ -42,12 +42,12 @@ interface Point {
 
 /** Estimates, thinned to the extremes of their means in ever longer stretches, each sensor's by themselves. */
 export class ThinnedSeries<T extends Point> extends Thinned<T> {
-  /** The stretch that each sensor is in. Its items are not made until it is known which stay. */
+  /** The stretch that each sensor is in. It holds functions that make the page's rows, which are called only for those that stay. */
   private readonly open = new Map<Point['sensor'], Extremes<() => Numbered<T>>>();
   private highest = 0;
   private latest = 0;
 
-  /** Once even the extremes of the whole run are too many, only the first item stays. */
+  /** Once even the extremes of the whole run are too many, only each sensor's first estimate stays. */
   private get isCramped(): boolean {
     return this.stride > 4 * this.highest + 4;
   }

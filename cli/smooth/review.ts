@@ -4,13 +4,12 @@ import { RADIUS_95 } from '../../src/models/position.js';
 import type { ColumnAnalysis, SmoothedColumn } from '../../src/series/column.js';
 import { brief, describeModel } from '../../src/series/describe.js';
 import type { PositionAnalysis } from '../../src/series/positions.js';
+import { warningsOn } from '../../src/series/warnings.js';
 import { show } from '../../src/support/messages.js';
 import { showDuration } from '../../src/support/show-duration.js';
 import type { Status } from '../status.js';
 import type { Track } from './tracks.js';
 
-/** With fewer readings than this, the noise is little more than a guess. */
-const FEW = 12;
 const MOST_DESCRIBED = 6;
 
 const some = (words: readonly string[]): string =>
@@ -35,7 +34,7 @@ export class Review {
       status.note(`${name}: ${groups.length - MOST_DESCRIBED} more models for the other series.`);
     if (groups.some(({ isNoiseUnseen }) => isNoiseUnseen))
       status.note(
-        `${name}: the readings do not show their noise, so it is the most that they allow. If you know it, give --noise.`,
+        `${name}: the readings are too smooth to show their noise, so the largest that fits them is taken. If you know it, give --noise.`,
       );
     this.readings(name, smoothed);
   }
@@ -76,28 +75,6 @@ export class Review {
       );
     if (jumps.length > 0)
       status.note(`${name}: ${counted(jumps, 'a jump is', 'jumps are')} followed, at ${some(jumps)}.`);
-    const { count, correlation } = correlationOf(smoothed);
-    if (count < FEW)
-      status.warn(`${name}: there are too few readings to tell the noise from real changes, so the result is rough.`);
-    else if (Math.abs(correlation) > Math.max(0.5, 4 / Math.sqrt(count)))
-      status.warn(`${name}: it has a pattern that the model lacks, so the standard deviations are rough.`);
+    for (const warning of warningsOn(smoothed)) status.warn(`${name}: ${warning}`);
   }
-}
-
-/** Of each innovation with the one before. */
-function correlationOf(smoothed: readonly (SmoothedColumn | undefined)[]): { count: number; correlation: number } {
-  let count = 0;
-  let products = 0;
-  let squares = 0;
-  for (const own of smoothed) {
-    let before = 0;
-    for (const score of own?.scores ?? []) {
-      if (Number.isNaN(score)) continue;
-      count++;
-      products += score * before;
-      squares += score * score;
-      before = score;
-    }
-  }
-  return { count, correlation: products / squares };
 }

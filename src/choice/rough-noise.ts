@@ -1,4 +1,4 @@
-/** Noise that is not added may be too rough for a form. These look for that, since the form's own error would not show it. */
+/** Tests for noise that a Gaussian or a grid would get wrong without noticing: a threshold on it, or a dispersion that dies out. */
 import type { Span } from '../events/event.js';
 import type { AnyDensity } from '../forms/forms.js';
 import { join, minus, range, type Vector, zeros } from '../math/matrix.js';
@@ -66,7 +66,7 @@ export function hasRootInDispersion(problem: Problem): boolean {
   });
 }
 
-/** A Gaussian with more than about a hundredth of its mass beyond the end of the noise is too unlike the true density. */
+/** In standard deviations: how near a Gaussian's mean may come to where the dispersion dies out. About a hundredth of its mass is then beyond. */
 const NEAR = 2.5;
 
 /** Whether a Gaussian reaches to where a state's dispersion has died out, as √max(x, 0) has below zero. The true density is piled up there. */

@@ -65,7 +65,12 @@ export function futureTimes(
 ): number[] {
   const spacing = spacingOf([{ times }]);
   const count = Math.max(1, Math.floor(seconds / spacing + 0.05));
-  if (count > MOST_ROWS) throw new RangeError(`--forecast would add ${count} rows, and the limit is ${MOST_ROWS}.`);
+  if (count > MOST_ROWS)
+    throw new RangeError(
+      times.length > 1
+        ? `--forecast would add ${count} rows, and the limit is ${MOST_ROWS}.`
+        : '--forecast goes on at the spacing of the rows, and a series here has only one.',
+    );
   if (!sheet.isDated) return range(count).map((i) => times[times.length - 1] + spacing * (i + 1));
   // The calendar is that of the clock on the wall.
   const local = times.map((t, i) => t + offsetOf(timeText(sheet, rows[i])));

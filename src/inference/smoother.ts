@@ -181,7 +181,8 @@ export class Smoother {
     this.age = (this.held.at(-1)?.age ?? 0) + trail.seconds;
     const { legs: given, kalman, ...rest } = trail;
     const legs = joinedLegs(given);
-    const ticks = this.takeTicks(estimate.t);
+    // In order, no tick would have been made at a late measurement's time.
+    const ticks = this.takeTicks(estimate.t).filter(({ event: tick }) => !(estimate.late && tick.t === estimate.t));
     this.held.push({
       density: slimmed(density),
       legs,

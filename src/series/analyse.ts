@@ -1,8 +1,10 @@
 /** From some series that share a model, with their gaps and glitches, to that model and the smoothed series. */
 import { range, sum } from '../math/matrix.js';
 import { FAR } from './filter.js';
-import { suspectsIn } from './glitches.js';
+import { isIntermittent, suspectsIn } from './glitches.js';
 import { type Series, type SeriesModel, transformed, untransformed } from './model.js';
+import { naiveForecast } from './past-seasons.js';
+import { CALENDAR } from './seasons.js';
 import { type Search, type Selected, selectModel } from './select.js';
 import { type SmoothedSeries, smoothSeries } from './smoother.js';
 import { type Verdicts, verdictsOn } from './verdicts.js';
@@ -11,6 +13,8 @@ export interface Analysed extends SmoothedSeries {
   /** The places of the readings that were passed over, and of those at which the variance was widened for doubt. */
   readonly glitches: readonly number[];
   readonly doubts: readonly number[];
+  /** Set if the forecast repeats the past seasons of this period, since that did far better than the model. */
+  readonly repeated?: number;
 }
 
 /** A series' readings without its gaps, and the place of each among all its times. */
@@ -60,7 +64,10 @@ function judged(
 /** The model is fitted again if more than this share of the readings was wrongly left out of it, or wrongly left in. */
 export const NOTABLE_SHARE = 0.005;
 
-/** Forecasts are widened by what past ones have missed. Either of two accounts is d / 2 from their middle, and up to d from the one that was taken. */
+/**
+ * Widens the forecasts by the factor that past ones have missed by. Where a reading may be a glitch or real, and the two would put the series d apart,
+ * adds d² / 2: the mean square error of choosing one at even odds.
+ */
 function widened(
   { variances }: SmoothedSeries,
   { places }: Readings,
@@ -72,6 +79,39 @@ function widened(
   for (const [i, apart] of doubts) variances[places[i]] += apart ** 2 / 2;
   for (let place = places[places.length - 1] + 1; place < variances.length; place++)
     variances[place] = overconfidence ** 2 * (variances[place] + noise ** 2) - noise ** 2 + pending;
+}
+
+/** A trial forecast is made from so many rows at most. */
+const MOST_TRIED = 6000;
+
+/** Puts the naive forecast in place of the model's, if that is far better. Returns its period if so. */
+function withNaiveForecast(
+  { means, variances }: SmoothedSeries,
+  model: SeriesModel,
+  series: Series,
+  glitches: ReadonlySet<number>,
+  periods: readonly number[],
+): number | undefined {
+  const known = series.values.findLastIndex((value) => !Number.isNaN(value)) + 1;
+  if (known === means.length) return undefined;
+  const values = series.values.map((value) => transformed(model, value));
+  const naive = naiveForecast({ ...series, values }, known, periods, (from, to) => {
+    const first = Math.max(from - MOST_TRIED, 0);
+    const earlier = series.values
+      .slice(first, to)
+      .map((value, i) => (first + i < from && !glitches.has(first + i) ? value : NaN));
+    return [
+      ...smoothWithout(model, { times: series.times.slice(first, to), values: earlier }, new Set()).means.subarray(
+        from - first,
+      ),
+    ];
+  });
+  naive?.means.forEach((value, i) => {
+    if (!Number.isFinite(value)) return;
+    means[known + i] = value;
+    variances[known + i] = Math.max(naive.variance - model.noise ** 2, naive.variance / 2);
+  });
+  return naive?.period;
 }
 
 /** Each series must have a reading. Its values are NaN at its gaps, and at the times to forecast. */
@@ -87,14 +127,13 @@ export function analyse(
       all.map((series, s) => readingsOf(series, leftOut[s])),
       search,
     );
-  const suspects = readings.map((own) => (search.keepGlitches ? [] : suspectsIn(own)));
+  const keepsAll = readings.map((own) => search.keepGlitches === true || isIntermittent(own.values));
+  const suspects = readings.map((own, s) => (keepsAll[s] ? [] : suspectsIn(own)));
   const suspected = suspects.map(placesOf);
   const first = fitWithout(suspected);
   const trials = all.map((series, s) => smoothWithout(first.model, series, suspected[s]));
   const verdicts = trials.map((trial, s): Verdicts =>
-    search.keepGlitches
-      ? { glitches: new Set(), doubts: new Map() }
-      : judged(first.model, readings[s], suspects[s], trial),
+    keepsAll[s] ? { glitches: new Set(), doubts: new Map() } : judged(first.model, readings[s], suspects[s], trial),
   );
   const glitches = verdicts.map((own, s) => placesOf(own.glitches, s));
   const changes = glitches.map((own, s) =>
@@ -109,7 +148,7 @@ export function analyse(
   const results = trials.map((trial, s): Analysed => {
     const smoothed =
       selected === first && changes[s].length === 0 ? trial : smoothWithout(selected.model, all[s], glitches[s]);
-    // The doubts were measured on the first model's scale.
+    // The model may have been fitted again since the verdicts, with or without logarithms.
     const onScale = ([i, apart]: [number, number]): [number, number] => {
       const value = readings[s].values[i];
       const other = untransformed(first.model, transformed(first.model, value) - apart);
@@ -118,7 +157,14 @@ export function analyse(
     };
     const doubts = new Map(Array.from(verdicts[s].doubts, onScale));
     widened(smoothed, readings[s], { ...verdicts[s], doubts }, selected.overconfidence, selected.model.noise);
-    return { ...smoothed, glitches: [...glitches[s]], doubts: [...placesOf(doubts.keys(), s)] };
+    const periods = [
+      ...new Set([
+        ...(search.seasons ?? (search.isDated ? CALENDAR : [])),
+        ...selected.model.seasons.map(({ period }) => period),
+      ]),
+    ];
+    const repeated = withNaiveForecast(smoothed, selected.model, all[s], glitches[s], periods);
+    return { ...smoothed, repeated, glitches: [...glitches[s]], doubts: [...placesOf(doubts.keys(), s)] };
   });
   return { ...selected, results };
 }

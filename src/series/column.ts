@@ -3,16 +3,17 @@ import { median } from 'simple-statistics';
 import { sum } from '../math/matrix.js';
 import { wrapState } from '../math/periodic.js';
 import type { Interval } from '../support/arguments.js';
+import { showDuration } from '../support/show-duration.js';
 import { analyse, type Analysed, readingsOf } from './analyse.js';
 import { unwrapped, wrappingOf } from './angles.js';
 import { withEvenMonths } from './even-months.js';
 import { codesIn } from './glitches.js';
 import { type Series, type SeriesModel, transformed, untransformed } from './model.js';
-import { robustDeviation, steps } from './scales.js';
+import { robustDeviation, spacingOf, steps } from './scales.js';
 import type { Search, Selected } from './select.js';
 
 /** A smoothed series in its own units, with an entry for each of its times. */
-export interface SmoothedColumn extends Pick<Analysed, 'scores' | 'jumps' | 'doubts'> {
+export interface SmoothedColumn extends Pick<Analysed, 'scores' | 'jumps' | 'doubts' | 'repeated'> {
   readonly means: Float64Array;
   readonly deviations: Float64Array;
   readonly glitches: ReadonlySet<number>;
@@ -75,7 +76,7 @@ function inOwnUnits(
   least: number,
   wrapping?: Interval,
 ): SmoothedColumn {
-  const { means, variances, scores, jumps, doubts } = found;
+  const { means, variances, scores, jumps, doubts, repeated } = found;
   const valueOf = (own: number): number => Math.max(untransformed(model, own), least);
   const values = means.map((mean) => (wrapping ? wrapState([mean], [wrapping])[0] : valueOf(mean)));
   return {
@@ -86,6 +87,7 @@ function inOwnUnits(
     scores,
     jumps,
     doubts,
+    repeated,
     glitches: new Set([...codes, ...found.glitches]),
     rangeAt(place, deviations, ofReading) {
       const reach = deviations * Math.sqrt(variances[place] + (ofReading ? model.noise ** 2 : 0));
@@ -96,6 +98,27 @@ function inOwnUnits(
   };
 }
 
+/** The filter takes fourth powers, which must stay within what a double holds. */
+const MOST_MAGNITUDE = 1e60;
+
+function checkMagnitude(values: readonly number[]): void {
+  const usual = robustDeviation(values);
+  if (usual > MOST_MAGNITUDE || (usual > 0 && usual < 1 / MOST_MAGNITUDE))
+    throw new RangeError(
+      `Values near ${usual.toPrecision(1)} are beyond the limits of 1e-60 and 1e60. Give them in another unit.`,
+    );
+}
+
+function checkSeasons(all: readonly Series[], seasons: readonly number[] = []): void {
+  if (seasons.length === 0) return;
+  const spacing = spacingOf(all);
+  const short = seasons.find((period) => period < 1.9 * spacing);
+  if (short !== undefined)
+    throw new RangeError(
+      `A season of ${showDuration(short)} cannot be seen in readings that are ${showDuration(spacing)} apart. Give it as a duration of two readings or more.`,
+    );
+}
+
 /** The values are NaN at gaps, and at the times to forecast. */
 export function analyseColumn(given: readonly Series[], options: ColumnOptions): ColumnAnalysis {
   const plain = given.map((series) => {
@@ -103,10 +126,10 @@ export function analyseColumn(given: readonly Series[], options: ColumnOptions):
     const codes = options.keepGlitches ? [] : Array.from(codesIn(values), (i) => places[i]);
     return { codes, readings: readingsOf(series, new Set(codes)) };
   });
-  const wrapping = wrappingOf(
-    plain.map(({ readings }) => readings.values),
-    options.isNamedAngle ?? false,
-  );
+  const present = plain.map(({ readings }) => readings.values);
+  present.forEach(checkMagnitude);
+  checkSeasons(given, options.seasons);
+  const wrapping = options.transform === undefined ? wrappingOf(present, options.isNamedAngle ?? false) : undefined;
   const readings = plain.map((own) => (wrapping ? unwrapped(own.readings.values, wrapping) : own.readings.values));
   const seriesAt = (s: number): Series => {
     const values = given[s].values.map(() => NaN);

@@ -173,7 +173,7 @@ export class SeriesFilter {
 
   /**
    * x ← x + Kv and P ← P − KSKᵀ, with K = PHᵀ / S. Returns the log-likelihood. A reading that is too far out for the noise is a jump: of the transient if that
-   * can be so large, and otherwise of the level. It costs what a reading at that limit would, had the variance been just large enough.
+   * can be so large, and otherwise of the level. Its log-likelihood is that of a reading just at the limit, under the variance that would put it there.
    */
   update(value: number, noise: number): number {
     const { mean: x, covariance: P, row, gain, size } = this;
@@ -209,7 +209,7 @@ export class SeriesFilter {
       : -(Math.log(2 * Math.PI * S) + (v * v) / S) / 2;
   }
 
-  /** The mean and variance of what H sees so many seconds on. It uses up H and the gain. */
+  /** The mean and variance of what H sees so many seconds on. It overwrites H and the gain. */
   forecast(seconds: number): { mean: number; variance: number } {
     const { row, gain, transientAt, sinusoidsFrom, diffusions } = this;
     const passage = this.ahead.over(seconds);

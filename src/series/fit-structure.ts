@@ -77,7 +77,7 @@ function limitsOf(name: string, { noise, step, spread, span, spacing }: Scales):
   return [(name === 'slope' ? 1e-7 : 1e-4) * step, 3 * spread];
 }
 
-/** A series is slight evidence that its slope will outlast it, and forecasts are the worse for believing so. So such a slope must earn its life. */
+/** The penalty on a slope that is taken to last longer than the series has. The readings say little about that, and far forecasts go wrong by it. */
 const rashness = ({ slopeLife = 0 }: Partial<Params>, { span, spacing }: Scales): number =>
   2 * Math.log(Math.max((slopeLife * spacing) / span, 1));
 

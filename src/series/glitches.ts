@@ -72,3 +72,7 @@ export function suspectsIn(series: Series): number[] {
   }
   return [];
 }
+
+/** Whether a series is mostly zero and never below, as rain and rare sales are. Its spikes are then all that it has to say. */
+export const isIntermittent = (values: readonly number[]): boolean =>
+  values.every((value) => value >= 0) && 2 * values.filter((value) => value === 0).length > values.length;

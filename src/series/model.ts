@@ -13,7 +13,7 @@ export interface Season {
   readonly period: number;
   /** The multiples of its frequency that it has. */
   readonly harmonics: readonly number[];
-  /** That of its first harmonics. */
+  /** The variance that each of its first harmonics gains in a second. */
   readonly diffusion: number;
 }
 

@@ -138,7 +138,7 @@ function glitchesIn(
         pointOf(smoothed, place),
       ),
     );
-    // A distance has two axes, so it goes as far a little more often.
+    // A distance in two axes exceeds a limit more often than one in a single axis, so its limit is a little wider.
     return distance > (FAR + 0.5) * deviation;
   });
   return new Set(runsOf(far.sort((a, b) => a - b)).flatMap((run) => (run.length > 2 && run.includes(last) ? [] : run)));
@@ -223,7 +223,10 @@ export function analysePositions(
   );
   const { level, slope = 0, transient } = model;
   const accuracy = RADIUS_95 * Math.sqrt(errorVariance(model));
-  const driftingError = transient && { share: transient.variance / errorVariance(model), seconds: transient.seconds };
+  const driftingError = transient && {
+    share: Math.min(transient.variance / errorVariance(model), 1 - 1e-9),
+    seconds: transient.seconds,
+  };
   return {
     motion: {
       diffusion: [level, slope],

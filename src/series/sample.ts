@@ -6,7 +6,7 @@ const MOST_READINGS = 4500;
 const LATEST = 2 / 3;
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
-/** The latest rows, and some from all of the time before, which show the long seasons. Those are uneven, so that they fall on all parts of the short ones. */
+/** The latest rows, and some from all of the time before, which show the long seasons. The earlier rows are unevenly spaced, so that they fall on all parts of a short season. */
 function rowsOf(length: number, count: number): number[] {
   if (length <= count) return Array.from({ length }, (_, i) => i);
   const latest = Math.ceil(LATEST * count);

@@ -6,7 +6,7 @@ import { harmonicsOf, type Season, type Series, type SeriesModel } from './model
 /** Forecasts are made from so many rows at most, each to so many later ones. */
 const ORIGINS = 48;
 const TARGETS = 8;
-/** All forecasts together count for this share of what the readings do. */
+/** In a score, all forecasts together weigh this share of all readings. */
 const FORECAST_SHARE = 0.5;
 /** Jumps are to be rare. Beyond this share of the readings each costs double, or a model with no noise at all would explain everything by them. */
 const MOST_JUMPS = 0.01;
@@ -39,6 +39,10 @@ function forecastsIn(times: readonly number[], horizon: number, origins: number)
   }
   return found;
 }
+
+/** Student's t with five degrees of freedom and this variance. Its tails keep one holiday from choosing the model. */
+const studentDensity = (error: number, variance: number): number =>
+  0.4901 / Math.sqrt(variance) / (1 + (error * error) / variance / 3) ** 3;
 
 /** What a run leaves for a closer look. */
 export interface Details {
@@ -92,11 +96,13 @@ export class Scorer {
       const sinusoids = this.sinusoids[s];
       const forecasts = this.forecasts[s];
       const scores: number[] = [];
+      const past = { jumps: 0, variance: 0 };
       for (let i = 0; i < times.length; i++) {
         if (i > 0) filter.predict(times[i] - times[i - 1]);
         filter.aim(sinusoids, i, noises?.[i]);
         total += filter.update(values[i], model.noise * (noises?.[i] ?? 1));
-        if (filter.jump > 0) jumps++;
+        past.jumps += Number(filter.jump > 0);
+        past.variance += filter.jump;
         if (details)
           scores.push(
             filter.jump > 0 ? Math.sign(filter.innovation) * FAR : filter.innovation / Math.sqrt(filter.variance),
@@ -107,12 +113,15 @@ export class Scorer {
           filter.aim(sinusoids, row, noises?.[row]);
           const { mean, variance } = filter.forecast(times[row] - times[i]);
           const whole = variance + (model.noise * (noises?.[row] ?? 1)) ** 2;
-          const squared = (values[row] - mean) ** 2 / whole;
-          // Student's t with five degrees of freedom and this variance: one holiday is not to choose the model.
-          total -= this.weight * (Math.log(whole) / 2 + 3 * Math.log1p(squared / 3) + 0.713);
-          details?.misses.push(Math.sqrt(squared));
+          const error = values[row] - mean;
+          // Jumps go on at their past rate. Otherwise a series that is switched would be fitted as one that wanders widely.
+          const chance = -Math.expm1((-past.jumps * (times[row] - times[i])) / (times[i] - times[0])) || 0;
+          const withJump = chance > 0 ? chance * studentDensity(error, whole + past.variance / past.jumps) : 0;
+          total += this.weight * Math.log((1 - chance) * studentDensity(error, whole) + withJump + Number.MIN_VALUE);
+          details?.misses.push(Math.abs(error) / Math.sqrt(whole));
         }
       }
+      jumps += past.jumps;
       details?.scores.push(scores);
       details?.weights.push(filter.mean.slice(filter.sinusoidsFrom));
     });

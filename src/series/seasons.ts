@@ -6,7 +6,7 @@ import type { Spectrum } from './spectrum.js';
 
 export const DAY = 86_400;
 export const YEAR = 365.25 * DAY;
-const CALENDAR = [DAY, 7 * DAY, YEAR];
+export const CALENDAR = [DAY, 7 * DAY, YEAR];
 
 /** The harmonics that are looked at: of a year, down to a fortnight, so that they leave the week alone; and of any other period. */
 const MOST_OF_A_YEAR = 26;
@@ -45,7 +45,7 @@ export function withHarmonics(
   const found = periods.flatMap((period) => {
     const own = harmonicsAt(period);
     const candidates = candidatesOf(period, periods, scales);
-    // The higher a harmonic, the less it is expected, and the more of its kind there are.
+    // There are many high harmonics, so some have power by chance. Each must have more, by the logarithm of its number.
     const excesses = candidates
       .filter((j) => !own.includes(j))
       .map((j) => ({ period, j, excess: spectrum.at(j / period) - Math.log(Math.max(j / 2, 1)) }));
@@ -69,7 +69,7 @@ export function withHarmonics(
     .filter(({ harmonics }) => harmonics.length > 0);
 }
 
-/** The highest peak may be up to this harmonic of its period. */
+/** A peak in the spectrum may be a harmonic of a longer period: up to this one. */
 const HIGHEST = 12;
 
 /** The period of the highest peak, if that is beyond chance among so many readings, and is none of the `known`. */
@@ -82,7 +82,7 @@ export function strongestPeriod(
   const { span, spacing } = scales;
   const peak = spectrum.peak(3 / span);
   const isNear = (a: number, b: number): boolean => Math.abs(a - b) < 1 / span;
-  if (!(spectrum.at(peak) > NOTABLE + Math.log(count) - 2)) return undefined;
+  if (!(spectrum.at(peak) > NOTABLE + Math.log(count))) return undefined;
   if (known.some((period) => isNear(peak, Math.round(peak * period) / period))) return undefined;
   const periods = range(HIGHEST)
     .map((j) => (j + 1) / peak)

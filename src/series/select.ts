@@ -140,7 +140,7 @@ function outlineOf(
   }
 }
 
-/** How far ahead a model is judged: its longest season, twice if that is few readings; and at least a twentieth of the series. */
+/** How far ahead a model is judged: its longest season, or two of those if one has few readings; and at least a twentieth of the series. */
 function horizonOf(periods: readonly number[], { span, spacing }: Scales): number {
   const longest = Math.max(0, ...periods);
   return Math.min(Math.max(longest < 30 * spacing ? 2 * longest : longest, span / 20, 4 * spacing), span / 3);
@@ -160,7 +160,7 @@ function without(params: Params, ...names: string[]): Params {
 
 /** The params of a model without seasons, each time with another pace at which the seasons change. */
 function seasonStartsFor(params: Params, seasons: Seasons, { spacing }: Scales): Params[] {
-  // In one cycle, a season may change by a share of what the rest of the model lets a reading differ by.
+  // `change` is how far the noise, the transient and the level move a reading in one cycle. A season may change by some share of that.
   const shortest = Math.min(...seasons.map(({ period }) => period));
   const change = Math.hypot(params.noise, params.transient, params.level * Math.sqrt(shortest / spacing));
   return [0.01, 0.06, 0.15, 0.35].map((share) => ({
@@ -267,7 +267,7 @@ function logOffsetsFor(all: readonly Series[], { transform, noise }: Search): (n
   return isWorthIt && values.length >= 12 ? [undefined, offset] : [undefined];
 }
 
-/** The noise is raised for as long as that costs less than this. Where the score is flat down to no noise, the least is the rashest guess. */
+/** Where no noise at all would fit about as well, too little would give false certainty. So it is raised until the log-likelihood has fallen by this much. */
 const NOISE_SLACK = 2;
 
 function withMostNoise({ model, outline: { scales, rest } }: Candidate): { noise: number; isUnseen: boolean } {

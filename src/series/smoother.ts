@@ -77,7 +77,7 @@ export function smoothSeries(model: SeriesModel, { times, values, noises }: Seri
   const spread = new Float64Array(size);
   const jumps = new Set<number>();
   const noiseAt = (i: number): number => model.noise * (noises?.[i] ?? 1);
-  // A reading of the series and white noise alone has a spread of K R, which spares a product in each direction.
+  // Where a reading is the series plus white noise of variance R, the state's covariance with the series after it is K R. That spares a product with P, and one with N.
   const isPlain = (i: number): boolean => !model.hasDriftingError && !Number.isNaN(values[i]);
 
   const forward = (first: number): Float64Array => {

@@ -1,6 +1,8 @@
 /** Whether readings that a model does not explain are glitches or real events. */
+import { max, min } from 'simple-statistics';
 import { sum } from '../math/matrix.js';
 import { runsOf } from './glitches.js';
+import { steps } from './scales.js';
 
 /** By their places among a series' readings. */
 export interface Verdicts {
@@ -13,10 +15,12 @@ export interface Verdicts {
 const LINGERS = 0.15;
 /** In a series with so many events, a lone spike of up to twice their size may be one too. */
 const EVENTFUL = 3;
+/** Intervals within this ratio are regular. Months are. */
+const REGULAR = 1.15;
 
 /**
- * `departures` has how far each unexplained reading is from the rest, and `step` is the most that noise moves one reading from the next. Each glitch is an
- * accident of its own, while an event takes one to begin and at most one to end. So one reading is a glitch, three that agree are an event, and two are open.
+ * `departures` has how far each unexplained reading is from the rest, and `step` is the most that noise moves one reading from the next. One such reading
+ * alone is a glitch. Three in a row on one side are an event, since three glitches would be a coincidence. Two may be either, and are called open.
  */
 export function verdictsOn(
   values: readonly number[],
@@ -44,6 +48,15 @@ export function verdictsOn(
     return run.length === 2 ? 'open' : 'glitch';
   };
   const runs = runsOf([...departures.keys()].sort((a, b) => a - b)).map((run) => ({ run, kind: kindOf(run) }));
+  // Glitches do not come at regular intervals, as a payment each month does.
+  const lone = runs.filter(({ kind }) => kind === 'glitch');
+  const gaps = steps(lone.map(({ run }) => run[0]));
+  if (
+    gaps.length >= EVENTFUL &&
+    max(gaps) < REGULAR * min(gaps) &&
+    new Set(lone.map(({ run }) => values[run[0]])).size > 1
+  )
+    for (const own of lone) own.kind = 'event';
   const events = runs.flatMap(({ run, kind }) =>
     kind === 'event' ? Math.max(...run.map((i) => Math.abs(apart(i)))) : [],
   );

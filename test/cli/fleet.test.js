@@ -1,6 +1,8 @@
 /** @module-tag slow */
 import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { drive } from '../fixtures/drive.js';
 import { densityflow, scratchFolder } from '../support/command.js';
 import { expectClose } from '../support/run.js';
 import { fleetOfTags } from '../support/tags.js';
@@ -51,5 +53,18 @@ describe('--checkpoint', () => {
 it('vessels simulates a fleet when it has no input', () => {
   expect(densityflow(['run', 'vessels', '--duration', '10']).lines.map(({ key, kind }) => key + kind)).toEqual(
     [1, 2, 3, 4, 5].map((key) => `${key}update`),
+  );
+});
+
+it('opens a stored fleet of cars of format 3, and goes on as an unbroken run does', () => {
+  const path = file('cars', gunzipSync(readFileSync(new URL('../fixtures/vehicle-3.checkpoint.gz', import.meta.url))));
+  const run = (text, ...words) =>
+    densityflow(['run', 'vehicle', file('drive.jsonl', text), '--key', 'key', ...words]).lines;
+  expectClose(
+    run(drive(6, 12), '--checkpoint', path).map(({ mean }) => mean),
+    run(drive(0, 12))
+      .slice(6)
+      .map(({ mean }) => mean),
+    0.05,
   );
 });

@@ -178,6 +178,16 @@ describe.skipIf(!mosquitto)('MQTT (needs mosquitto)', () => {
     expect(said.join()).toMatch(/speaks only MQTT 3.1.1/);
   });
 
+  // Each was left by a release that was killed with one reading in its checkpoint, and one in its inbox.
+  it.each([2, 3])('takes up the inbox of format %i', async (version) => {
+    const { url } = await broker();
+    const [path] = ['', '.inbox'].map((ending) =>
+      file(`killed-${version}${ending}`, readFileSync(`${root}/test/fixtures/killed-${version}.checkpoint${ending}`)),
+    );
+    const running = startCommand(['run', `${root}/test/fixtures/problem.js`, `${url}/s`, '--checkpoint', path]);
+    expect(await until(() => running.lines[0])).toMatchObject({ t: 1, mean: [expect.closeTo(1.4, 6)] });
+  });
+
   it('passes over every equal message when asked', async () => {
     const [{ url, client }, { link, connected }] = [await broker(), heard()];
     const found = gather(fromMqtt(`${url}/s`, walk(), { ...link, distinct: true }));

@@ -6,7 +6,9 @@ import { jetstream, jetstreamManager } from '@nats-io/jetstream';
 import { connect, headers } from '@nats-io/transport-node';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { seededRandom } from '../../src/math/random.js';
-import { freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
+import { drive } from '../fixtures/drive.js';
+import { densityflow, freePort, root, scratchFolder, start, startCommand, until } from '../support/command.js';
+import { expectClose } from '../support/run.js';
 import { natsServer, startNats } from '../support/servers.js';
 import { fleetOfTags } from '../support/tags.js';
 
@@ -123,9 +125,8 @@ describe.skipIf(!natsServer)('a fleet on NATS (needs nats-server)', () => {
     expect(byKey(await estimates())).toEqual(expected());
   }, 120_000);
 
-  // Each holds the three streams as that release left them, after 300 rows were fed and filtered.
-  it.each([1, 2])('goes on from a fleet with checkpoints of version %i, and feeds no row twice', async (version) => {
-    const { manager, client, feed, work, stored, estimates } = await fleet();
+  /** Each fixture holds the three streams as a release left them. */
+  async function restore({ manager, client }, version) {
     const streams = JSON.parse(gunzipSync(readFileSync(`${root}/test/fixtures/nats-${version}.json.gz`)));
     for (const { config, messages } of streams) {
       await manager.streams.add(config);
@@ -135,6 +136,47 @@ describe.skipIf(!natsServer)('a fleet on NATS (needs nats-server)', () => {
         await client.publish(subject, Buffer.from(bytes, 'base64'), { headers: own });
       }
     }
+  }
+
+  it('goes on from a linearized track of version 3, and does not write it after each event', async () => {
+    const { server, manager, client } = await fleet();
+    await restore({ manager, client }, 3);
+    const working = startCommand(['work', 'vehicle', '--nats', `nats://127.0.0.1:${server.port}/cars`]);
+    const count = async (stream) => (await manager.streams.info(stream)).state;
+    const revision = async () =>
+      (await manager.streams.getMessage('KV_cars', { last_by_subj: '$KV.cars.track.Y2Fy' })).seq;
+    const revisions = new Set();
+    for (let t = 7; t <= 16; t++) {
+      for (const line of drive(t - 1, t).split('\n')) await client.publish('cars.events.0', line);
+      await until(async () => (await count('cars-estimates')).messages === t);
+      revisions.add(await revision());
+    }
+    expect(revisions.size).toBeLessThan(4);
+    working.child.kill('SIGINT');
+    await working.exited;
+    expect(await revision()).toBeGreaterThan([...revisions][0]);
+    const last = (await manager.streams.getMessage('cars-estimates', { seq: 16 })).json();
+    expectClose(last.mean, densityflow(['run', 'vehicle', file('drive.jsonl', drive(0, 16))]).lines.at(-1).mean, 0.05);
+  });
+
+  it('does not publish again what a killed worker had, though the server has forgotten its ids', async () => {
+    const { manager, feed, work, stored, estimates } = await fleet();
+    await manager.streams.add({ name: 'tags-estimates', subjects: ['tags.estimates.*'], duplicate_window: 1e8 });
+    await feed(table('a.csv', rows.slice(0, 300)), '--partitions', '1');
+    const first = work();
+    const owner = async () =>
+      (await manager.streams.getMessage('KV_tags', { last_by_subj: '$KV.tags.owner.0' }))?.json();
+    await until(async () => (await owner())?.published === 300);
+    first.child.kill('SIGKILL');
+    await feed(data);
+    work();
+    await until(async () => (await stored('estimates')) >= 600);
+    expect(byKey(await estimates())).toEqual(expected());
+  });
+
+  it.each([1, 2])('goes on from a fleet with checkpoints of version %i, and feeds no row twice', async (version) => {
+    const { manager, client, feed, work, stored, estimates } = await fleet();
+    await restore({ manager, client }, version);
     expect(await feed(data)).toMatch(/^300 events sent.* 300 there already/m);
     work('--share');
     await until(async () => (await stored('estimates')) >= 600);

@@ -72,6 +72,39 @@ describe('fitSeries', () => {
     );
   });
 
+  it.each([1, 2])('finds the noise of a sensor that is often switched (seed %i)', (seed) => {
+    const [noise, random] = [noiseOf(seed), flow.seededRandom(-seed >>> 0)];
+    let level = 0;
+    const truth = Array.from(
+      { length: 800 },
+      () => (level = random() < 0.04 ? (level + 50 * Math.ceil(2 * random())) % 150 : level),
+    );
+    const { smoothed } = fitSeries(eventsOf(800, 60, (i) => truth[i] + 0.5 * noise()));
+    expect(
+      smoothed.filter(({ value, deviation }, i) => Math.abs(value - truth[i]) < 2 * deviation).length / 800,
+    ).toBeGreaterThan(0.85);
+  });
+
+  it('does not lose to last week on a schedule with sharp edges', () => {
+    const noise = noiseOf(8);
+    const truth = (i) => (i % 168 < 120 && i % 24 >= 8 && i % 24 < 18 ? 21 : 16);
+    const { smoothed } = fitSeries(eventsOf(168 * 5, HOUR, (i) => truth(i) + 0.1 * noise(), 168 * 4));
+    expect(rms(smoothed.slice(-168).map(({ value }, i) => value - truth(i)))).toBeLessThan(0.12);
+  });
+
+  it.each([
+    ['rare sales', (i) => (i % 47 === 20 || i === 33 ? 8 + (i % 5) : 0)],
+    [
+      'a payment each month',
+      (i) => (new Date(1000 * (START + DAY * i)).getUTCDate() === 1 ? 1000 : 100) + 5 * Math.sin(i * i),
+    ],
+  ])('takes %s for no glitches', (_, value) =>
+    expect(fitSeries(eventsOf(400, DAY, value)).smoothed.filter(({ isGlitch }) => isGlitch)).toEqual([]),
+  );
+
+  it('warns of too few readings', () =>
+    expect(fitSeries([{ t: 0, z: 5 }]).warnings).toEqual([expect.stringMatching(/too few/)]));
+
   it('keeps keys apart, in the order of the events', () => {
     const noise = noiseOf(6);
     const events = eventsOf(80, 1, (i) => 100 * (i % 2) + noise())
@@ -84,6 +117,8 @@ describe('fitSeries', () => {
     [[], {}, /needs a list of events/],
     [[{ t: 0, a: 1, b: 2 }], {}, /Name one with the option field/],
     [[{ t: 0, a: 'high' }], { field: 'a' }, /"a" of event 0 must be a finite number/],
+    [[{ t: 0, a: -1e200 }], {}, /another unit/],
+    [[0, 60].map((t) => ({ t, a: 1 })), { seasons: [7] }, /cannot be seen in readings that are 1 min apart/],
     [[{ t: 0, a: -1 }], { transform: 'log' }, /never negative/],
   ])('refuses %j with %j', (events, options, message) => expect(() => fitSeries(events, options)).toThrow(message));
 });
@@ -115,6 +150,12 @@ describe('fitGeoTrack', () => {
       ({ longitude, covariance }, t) => (longitude * east - fixes[t].truth[0]) / Math.sqrt(covariance[0][0]),
     );
     expect(Math.abs(Math.log(rms(scores)))).toBeLessThan(0.5);
+  });
+
+  it('takes a receiver that is parked', () => {
+    const fixes = Array.from({ length: 50 }, (_, t) => ({ t, sensor: 'fix', latitude: 48, longitude: 11 }));
+    const { problem } = flow.fitGeoTrack(fixes);
+    expect(problem.positionOf(collect(fixes, flow.autoFilter(problem)).at(-1)).latitude).toBeCloseTo(48, 6);
   });
 
   it("takes a common receiver's error where none is stated", () =>

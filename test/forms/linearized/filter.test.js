@@ -1,5 +1,6 @@
 import * as flow from 'densityflow';
 import { describe, expect, test } from 'vitest';
+import vehicle from '../../../examples/vehicle.js';
 import { collect, expectClose, orders, readings } from '../../support/run.js';
 
 const { autoFilter, gaussian, nonlinearDynamics, nonlinearMap, sensor } = flow;
@@ -325,4 +326,19 @@ test('a linearized Gaussian that was never relinearized is smoothed from the cel
     'conditional',
   ]);
   found.slice(4).forEach((own, i) => expectClose(own.mean, exact[4 + i].mean, 0.01));
+});
+
+describe('a long window', () => {
+  const drive = [...flow.simulate(vehicle, { seed: 4, duration: 120 })];
+  const filter = (checkpoints) => flow.autoFilter(vehicle, { history: 0, historySeconds: 0, checkpoints });
+
+  test('stays small in a checkpoint, and goes on from any to the bit', () => {
+    const takes = [];
+    const whole = collect(drive, filter({ offer: (take) => takes.push(take) }));
+    expect(Math.max(...takes.filter((_, i) => i % 7 === 0 && i > 120).map((take) => take().length))).toBeLessThan(
+      40_000,
+    );
+    for (const count of [100, 333, 602])
+      expect(collect(drive, filter({ saved: takes[count]() })).at(-1)).toEqual(whole.at(-1));
+  });
 });
