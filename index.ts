@@ -63,6 +63,7 @@ export { toGaussian } from './operators/toGaussian.js';
 export { toGaussianSum } from './operators/toGaussianSum.js';
 export { toGrid } from './operators/toGrid.js';
 export { toLinearized } from './operators/toLinearized.js';
+export { trackTargets, type TrackTargetsOptions } from './operators/trackTargets.js';
 export { watchClock } from './operators/watchClock.js';
 
 export { chooseForms } from './src/choice/choose-forms.js';
@@ -135,6 +136,7 @@ export { simulate, type SimulatedEvent } from './src/models/simulate.js';
 
 export { cramerRaoBound } from './src/metrics/cramer-rao.js';
 export { integratedSquaredError, nees, rmse } from './src/metrics/errors.js';
+export { gospa } from './src/metrics/gospa.js';
 export { wasserstein } from './src/metrics/wasserstein.js';
 
 export type { CloudDensity } from './src/forms/cloud/density.js';
@@ -145,6 +147,7 @@ export type { Checkpoints } from './src/formats/checkpoint.js';
 export type { Estimate, NamedEstimate, Prediction, Rejection, Update } from './src/filter/estimate.js';
 export type { FitResult } from './src/inference/fit.js';
 export type { Smoothed, SmoothedTick } from './src/inference/smoother.js';
+export type { SmoothedTarget, TargetEstimate } from './src/targets/estimates.js';
 export type { Health } from './src/density/health.js';
 export type { FilterEvent, SensorEvent, Tick } from './src/events/event.js';
 export type { AnyDensity, FormName } from './src/forms/forms.js';

@@ -8,7 +8,7 @@ import { sourceOf } from '../src/formats/estimate.js';
 import { range, select, sum, zeros } from '../src/math/matrix.js';
 import { difference } from '../src/math/periodic.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
-import { spaceOf } from '../src/models/problem.js';
+import { checkSingle, spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
 import { extended } from '../src/support/extended.js';
 import { messageOf } from '../src/support/messages.js';
@@ -174,6 +174,7 @@ function printTable(states: readonly string[], results: readonly Summary[]): voi
 /** Runs every scheme on the same seeded simulations, or with several seeds on one recording. */
 export async function compare(name: string, words: readonly string[], flags: CompareFlags): Promise<void> {
   const [problem, status, isRecorded] = [await loadProblem(name, flags.param), new Status([]), words.length > 0];
+  checkSingle(problem);
   if (words.some(isAddress) || flags.key !== undefined)
     throw new UsageError('compare takes the recording of one track: a file, or - for standard input.');
   if (flags.truth !== undefined && !isRecorded)

@@ -1,17 +1,18 @@
 import { csvRow } from '../src/formats/csv-row.js';
 import { toRecord } from '../src/formats/estimate.js';
 import type { Space } from '../src/models/state/space.js';
-import { type Format, marksOf, table } from './table.js';
+import { type Format, type Keying, marksOf, table } from './table.js';
 
 const json = (): Format => ({ line: (estimate) => JSON.stringify(toRecord(estimate)) });
 
-function csv({ states, categories }: Space, isFleet: boolean): Format {
+function csv({ states, categories }: Space, keying: Keying): Format {
+  const own = ({ single: [], fleet: ['key'], targets: ['key', 'existence'] } as const)[keying];
   const labels = categories?.labels ?? [];
   const pairs = states.flatMap((_, i) => states.slice(i).map((_, offset) => [i, i + offset]));
   const names = [
     't',
     'kind',
-    ...(isFleet ? ['key'] : []),
+    ...own,
     'sensor',
     ...states,
     ...pairs.map(([i, j]) => `cov(${states[i]} ${states[j]})`),
@@ -24,13 +25,14 @@ function csv({ states, categories }: Space, isFleet: boolean): Format {
   return {
     header: csvRow(names),
     line(estimate) {
-      const { t, kind, sensor, logLikelihood, reason, source } = toRecord(estimate);
-      const moments = estimate.kind === 'rejected' ? undefined : estimate;
+      const record = toRecord(estimate);
+      const { t, kind, sensor, logLikelihood, reason, source } = record;
+      const moments = estimate.kind === 'rejected' || estimate.kind === 'ended' ? undefined : estimate;
       const numbers = [...states.map((_, k) => moments?.mean[k]), ...pairs.map(([i, j]) => moments?.covariance[i][j])];
       return csvRow([
         t,
         kind,
-        ...(isFleet ? [estimate.key] : []),
+        ...own.map((name) => record[name]),
         sensor,
         ...numbers,
         ...labels.map((label) => moments?.probabilities?.[label]),
@@ -45,5 +47,5 @@ function csv({ states, categories }: Space, isFleet: boolean): Format {
 
 export const formats = { json, csv, table } satisfies Record<
   string,
-  (space: Space, isFleet: boolean, isDated: () => boolean) => Format
+  (space: Space, keying: Keying, isDated: () => boolean) => Format
 >;

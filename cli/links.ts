@@ -7,7 +7,7 @@ import { fromMqtt, toMqtt } from '../io/mqtt.js';
 import { fromWebSocket, toWebSocket } from '../io/websocket.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { ReadOptions } from '../src/formats/reading.js';
-import type { Result } from '../src/inference/smoother.js';
+import type { Line } from '../src/inference/smoother.js';
 import type { Problem } from '../src/models/problem.js';
 import { redact } from '../src/support/redact.js';
 import type { Status } from './status.js';
@@ -28,7 +28,7 @@ function protocolOf(url: string): 'ws' | 'mqtt' {
   throw new UsageError(`${redact(url)} is not an address of the form ws://, wss://, mqtt:// or mqtts://.`);
 }
 
-export const sinkFor = <T extends Result>(url: string, link: LinkOptions & SinkOptions): MonoTypeOperatorFunction<T> =>
+export const sinkFor = <T extends Line>(url: string, link: LinkOptions & SinkOptions): MonoTypeOperatorFunction<T> =>
   (protocolOf(url) === 'ws' ? toWebSocket<T> : toMqtt<T>)(url, link);
 
 export const sourceFor = (

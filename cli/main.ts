@@ -160,7 +160,12 @@ withFiltering(withSources(withProblem('run', 'filter measurements, or a simulati
   .option('--strict', 'end a live run at the first malformed message')
   .option('--checkpoint <file>', 'keep the state in this file, and go on from it')
   .option('--workers <n>', 'spread the tracks over so many threads', positiveInteger)
-  .option('--max-tracks <n>', 'the most live tracks (default: 10000)', positiveInteger)
+  .option('--max-tracks <n>', 'the most live tracks (default: 10000; with targets, 100000)', positiveInteger)
+  .option(
+    '--threshold <probability>',
+    'with targets: report those that are likelier than this (default: 0.5)',
+    positiveNumber,
+  )
   .addOption(
     new Option('--format <name>', 'default: table on a terminal, otherwise json').choices(Object.keys(formats)),
   )

@@ -16,10 +16,12 @@ import { type Inputs, isTick } from '../src/events/event.js';
 import { CheckpointError, decodeCheckpoint } from '../src/formats/checkpoint-bytes.js';
 import { type Checkpoints, clockOf } from '../src/formats/checkpoint.js';
 import { SavedFleet } from '../src/formats/saved-fleet.js';
-import type { Result } from '../src/inference/smoother.js';
+import type { Line } from '../src/inference/smoother.js';
 import { stateNames } from '../src/models/distributions/distribution.js';
 import { type Problem, spaceOf } from '../src/models/problem.js';
 import { periodsOf } from '../src/models/state/space.js';
+import { clockOfTargets } from '../src/targets/checkpoint.js';
+import type { Applied } from '../src/targets/tracker.js';
 import { fleetFilter, maxIdleOf } from './fleet.js';
 import { formats } from './formats.js';
 import { type InputFlags, openInputs, pathsIn } from './inputs.js';
@@ -28,12 +30,14 @@ import { type LinkFlags, linkOf, sinkFor } from './links.js';
 import { Output, OutputClosed } from './output.js';
 import { checkDistinct } from './overwriting.js';
 import { loadProblem, located } from './problem.js';
-import { buildTrack, type FleetFlags } from './schemes.js';
+import { buildTrack } from './schemes.js';
 import { Status } from './status.js';
-import { UsageError } from './usage.js';
+import type { Keying } from './table.js';
+import { buildScene, checkTargetFlags, type TargetFlags } from './targets.js';
+import { flagName, UsageError } from './usage.js';
 import { openViewers, type ViewerFlags } from './viewers.js';
 
-export interface RunFlags extends FleetFlags, InputFlags, LinkFlags, ViewerFlags {
+export interface RunFlags extends TargetFlags, InputFlags, LinkFlags, ViewerFlags {
   readonly live?: boolean;
   readonly speed?: number;
   readonly reorder?: number;
@@ -65,10 +69,12 @@ const timing =
       speed === undefined ? identity : replay({ speed }),
     );
 
-function checkFlags(flags: RunFlags, isFleet: boolean): void {
+function checkFlags(flags: RunFlags, keying: Keying): void {
+  if (keying === 'targets') checkTargetFlags(flags);
+  else if (flags.threshold !== undefined) throw new UsageError('--threshold is for a problem with targets.');
   const forFleets = (['workers', 'maxIdle', 'maxTracks'] as const).find((flag) => flags[flag] !== undefined);
-  if (forFleets && !isFleet)
-    throw new UsageError(`--${forFleets.replace(/[A-Z]/, '-$&').toLowerCase()} is for a fleet. Add --key COLUMN.`);
+  if (forFleets && keying === 'single')
+    throw new UsageError(`${flagName(forFleets)} is for a fleet. Add --key COLUMN.`);
   if (flags.lag !== undefined && !flags.smooth) throw new UsageError('--lag is for the smoother. Add --smooth.');
   const inOneThread = (['checkpoint', 'report', 'view'] as const).find((flag) => flags[flag] !== undefined);
   if (inOneThread && flags.workers !== undefined)
@@ -77,14 +83,23 @@ function checkFlags(flags: RunFlags, isFleet: boolean): void {
     );
 }
 
-/** The filter of one track or of a fleet, and what its checkpoint knew of the clock. */
+/** The filter of one track, of a fleet or of many targets, and what its checkpoint knew of the clock. */
 function filterFor(
   name: string,
   problem: Problem,
   flags: RunFlags,
-  { isFleet, checkpoints }: { isFleet: boolean; checkpoints?: Checkpoints },
-): { filtered: OperatorFunction<FilterEvent, Result>; recalled: Recalled } {
+  {
+    isFleet,
+    checkpoints,
+    onApplied,
+  }: { isFleet: boolean; checkpoints?: Checkpoints; onApplied(applied: Applied): void },
+): { filtered: OperatorFunction<FilterEvent, Line>; recalled: Recalled } {
   const density = (flags.report ?? flags.view) !== undefined;
+  if (problem.targets)
+    return {
+      filtered: buildScene(problem, flags, { checkpoints, density, onApplied }),
+      recalled: { single: checkpoints?.saved && clockOfTargets(checkpoints.saved) },
+    };
   if (isFleet) {
     const saved = checkpoints && new SavedFleet(checkpoints);
     return { filtered: fleetFilter(name, problem, flags, { saved, density }), recalled: { fleet: saved?.clock } };
@@ -98,7 +113,8 @@ function filterFor(
 export async function run(name: string, words: readonly string[], flags: RunFlags): Promise<void> {
   const problem = await loadProblem(name, flags.param);
   const isFleet = words.length === 0 ? problem.simulation?.tracks !== undefined : flags.key !== undefined;
-  checkFlags(flags, isFleet);
+  const keying = problem.targets ? 'targets' : isFleet ? 'fleet' : 'single';
+  checkFlags(flags, keying);
   checkDistinct([name, ...pathsIn(words), flags.truth, flags.ca], {
     '--checkpoint': flags.checkpoint,
     '--report': flags.report,
@@ -115,21 +131,30 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
       ? new Error(`${flags.checkpoint}: ${error.message}`)
       : located(name, error, true);
   };
-  const sink = flags.publish === undefined ? identity : sinkFor<Result>(flags.publish, { ...link, checkpoints });
+  const sink = flags.publish === undefined ? identity : sinkFor<Line>(flags.publish, { ...link, checkpoints });
   const { events, count, spacing, isLive, isDated } = await openInputs(words, problem, flags, {
     ...link,
     checkpoints,
     ready: () => output.ready(),
   });
+  const onApplied = (applied: Applied): void => {
+    status.recordScan(applied);
+    viewers?.addScan(applied);
+  };
   const { filtered, recalled } = await Promise.resolve()
     .then(() =>
-      filterFor(name, problem, { ...flags, maxIdle: maxIdleOf(problem, flags, spacing) }, { isFleet, checkpoints }),
+      filterFor(
+        name,
+        problem,
+        { ...flags, maxIdle: maxIdleOf(problem, flags, spacing) },
+        { isFleet, checkpoints, onApplied },
+      ),
     )
     .catch(named);
   output.isLive ||= isLive || flags.live === true;
-  const viewers = await openViewers(name, problem, flags, { words, isFleet, isDated });
+  const viewers = await openViewers(name, problem, flags, { words, isFleet: keying !== 'single', isDated });
   const formatName = flags.format ?? (process.stdout.isTTY ? 'table' : 'json');
-  const format = formats[formatName](spaceOf(problem), isFleet, isDated);
+  const format = formats[formatName](spaceOf(problem), keying, isDated);
   status.isTable = formatName === 'table';
   const stop = interruption();
   let [read, isFinished] = [0, false];
@@ -138,7 +163,7 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
   for (const line of checkpoints?.outbox.attach('output', () => output.unsent()) ?? []) output.write(line);
   // When interrupted, a live run works off what it holds. A recording stops where it is, so that it can go on from there.
   const [stopSource, stopOutput] =
-    isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<Result>(stop)];
+    isLive || flags.live ? [takeUntil<FilterEvent>(stop), identity] : [identity, takeUntil<Line>(stop)];
   const estimates = events.pipe(
     stopSource as MonoTypeOperatorFunction<FilterEvent>,
     tap({ next: () => read++, complete: () => (isFinished = true) }),
@@ -146,12 +171,12 @@ export async function run(name: string, words: readonly string[], flags: RunFlag
     // Ticks by the clock cannot wait for a stalled reader.
     isLive || flags.live ? filter((event) => !isTick(event) || !output.ready()) : identity,
     filtered,
-    stopOutput as MonoTypeOperatorFunction<Result>,
+    stopOutput as MonoTypeOperatorFunction<Line>,
     tap((estimate) => {
       if (process.stdout.isTTY) status.progress.clear();
       output.write(format.line(estimate));
       status.record(estimate);
-      viewers?.add(estimate);
+      if (estimate.kind !== 'ended') viewers?.add(estimate);
       status.progress.show(count && read / count, () => `${read} events, t = ${estimate.t.toFixed(1)}`);
     }),
     sink,

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { identity, map, type OperatorFunction, pipe } from 'rxjs';
-import type { Filter, FilterOptions, Problem } from '../index.js';
+import type { Checkpoints, Filter, FilterOptions, Problem } from '../index.js';
 import { filterBy, type SchemeName, SCHEMES } from '../inference/schemes.js';
 import { forecast } from '../operators/forecast.js';
 import { smooth } from '../operators/smooth.js';
@@ -91,6 +91,20 @@ export function buildFilter(
   );
 }
 
+/** A checkpoint must hold the events whose smoothed estimates are still to come. */
+export const historySecondsOf = (
+  { lag, history, historySeconds }: TrackFlags,
+  checkpoints?: Checkpoints,
+): number | undefined =>
+  checkpoints && lag !== undefined ? Math.max(historySeconds ?? (history === undefined ? 5 : 0), lag) : historySeconds;
+
+/** Adds to an estimate its place on Earth or in a picture, where the problem says how. */
+export function placed(estimate: Result, { positionOf, boxOf }: Problem): Result {
+  if (positionOf) Object.assign(estimate, { position: positionOf(estimate) });
+  if (boxOf && estimate.kind !== 'rejected') Object.assign(estimate, { box: boxOf(estimate.mean) });
+  return estimate;
+}
+
 /** The filter, with the forecast before it and the smoother after it. */
 export function buildTrack(
   problem: Problem,
@@ -98,12 +112,7 @@ export function buildTrack(
   given: FilterOptions<AnyDensity> = {},
 ): OperatorFunction<FilterEvent, Result> {
   const { lag, forecast: seconds, tick: every } = flags;
-  const { positionOf } = problem;
-  // A checkpoint must hold the events whose smoothed estimates are still to come.
-  const historySeconds =
-    given.checkpoints && lag !== undefined
-      ? Math.max(flags.historySeconds ?? (flags.history === undefined ? 5 : 0), lag)
-      : flags.historySeconds;
+  const historySeconds = historySecondsOf(flags, given.checkpoints);
   // The summary needs only a sample of the residuals, and a page more.
   const residuals = someResiduals(
     problem.sensors,
@@ -119,6 +128,6 @@ export function buildTrack(
     (flags.smooth
       ? pipe(filter, smooth<AnyDensity>({ lag, ticks: flags.tick !== undefined }))
       : filter) as OperatorFunction<FilterEvent, Result>,
-    positionOf ? map((estimate: Result) => Object.assign(estimate, { position: positionOf(estimate) })) : identity,
+    (problem.positionOf ?? problem.boxOf) ? map((estimate: Result) => placed(estimate, problem)) : identity,
   );
 }

@@ -1,8 +1,10 @@
 import { sourceOf } from '../src/formats/estimate.js';
-import type { Result } from '../src/inference/smoother.js';
+import type { Line } from '../src/inference/smoother.js';
 import type { Periods } from '../src/math/periodic.js';
 import { ResidualCheck } from '../src/metrics/residual-check.js';
 import { show } from '../src/support/messages.js';
+import { SceneTotals } from '../src/targets/totals.js';
+import type { Applied } from '../src/targets/tracker.js';
 import { printable } from './table.js';
 import { Totals } from './totals.js';
 
@@ -39,6 +41,8 @@ export class Status {
   private readonly reasons = new Map<string, number>();
   private readonly began = performance.now();
   private isRevised = false;
+  private scene?: SceneTotals;
+  private targets = 0;
   private readonly residuals = new ResidualCheck();
   /** Whether the output itself shows a person each rejection. */
   isTable = false;
@@ -63,7 +67,16 @@ export class Status {
       this.note(`warning: ${message}${count === MOST_REPEATS ? ' (Further ones like this are only counted.)' : ''}`);
   }
 
-  record(estimate: Result): void {
+  recordScan(applied: Applied): void {
+    const { span, warning } = applied;
+    (this.scene ??= new SceneTotals()).add(applied);
+    if (warning !== undefined && !this.repeats.has(warning)) this.warn(`t = ${span.to}: ${warning}`);
+    if (warning !== undefined) this.repeats.set(warning, MOST_REPEATS);
+  }
+
+  record(estimate: Line): void {
+    if (estimate.kind === 'ended') return;
+    if (estimate.began && estimate.kind !== 'smoothed') this.targets++;
     if (estimate.kind === 'smoothed') {
       const { warning } = estimate.health;
       return warning === undefined ? undefined : this.warn(`t = ${estimate.t}: ${warning}`, warning);
@@ -103,7 +116,7 @@ export class Status {
   /** The likeliest cause, if there were measurements and none could be applied. */
   failure(): string | undefined {
     const { update, rejected } = this.totals.counts;
-    if (update > 0 || rejected === 0) return undefined;
+    if ((this.scene?.scans ?? update) > 0 || rejected === 0) return undefined;
     const [reason] = [...this.reasons].reduce((a, b) => (b[1] > a[1] ? b : a));
     const mend = /explain it|below the gate/.test(reason)
       ? ' The prior is likely far from the data, or the noise or the units are wrong.'
@@ -114,10 +127,13 @@ export class Status {
   /** A pipe gets the summary only if something went amiss. */
   summarize(always: boolean, isResumed: boolean): void {
     this.progress.clear();
-    const { counts, warnings, logLikelihood, squaredErrors } = this.totals;
+    const { scene } = this;
+    const { counts, warnings, squaredErrors } = this.totals;
+    const { logLikelihood } = scene ?? this.totals;
     const { update, predict, rejected } = counts;
-    if (update + rejected === 0)
+    if ((scene?.scans ?? update) + rejected === 0)
       this.warn(isResumed ? 'there were no measurements after the checkpoint.' : 'there were no measurements.');
+    else if (scene && update === 0) this.warn('no target was found in the scans.');
     const misfits = this.residuals.findings();
     if (!always && !this.isRevised && rejected + warnings + misfits.length === 0) return;
     const seconds = ((performance.now() - this.began) / 1000).toFixed(1);
@@ -125,7 +141,7 @@ export class Status {
     const leftOut =
       rejected === 0 ? '' : `, which leaves out ${rejected} rejected measurement${rejected === 1 ? '' : 's'}`;
     console.error(
-      `${update} updates, ${predict} predictions, ${rejected} rejected, ${warnings} with warnings, in ${seconds} s.${form} ` +
+      `${scene ? `${scene.scans} scans, ${this.targets} targets, ` : ''}${update} updates, ${predict} predictions, ${rejected} rejected, ${warnings} with warnings, in ${seconds} s.${form} ` +
         `Log-likelihood ${logLikelihood.toFixed(2)}${leftOut}.`,
     );
     const claimed = this.totals.claimedErrors();

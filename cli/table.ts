@@ -1,19 +1,24 @@
 import { sourceOf } from '../src/formats/estimate.js';
 import { showTime } from '../src/formats/show-time.js';
-import type { Result } from '../src/inference/smoother.js';
+import type { Line } from '../src/inference/smoother.js';
 import type { Space } from '../src/models/state/space.js';
+
+/** Whether estimates have no keys, those of a fleet, or those of `trackTargets`. */
+export type Keying = 'single' | 'fleet' | 'targets';
 
 /** A way to write estimates. */
 export interface Format {
   readonly header?: string;
-  line(estimate: Result): string;
+  line(estimate: Line): string;
 }
 
 /** Text from a user's file must not steer the terminal. */
 export const printable = (text: string): string => text.replace(/\p{Cc}/gu, '\ufffd');
 
-export const marksOf = (estimate: Result): string =>
-  (['late', 'corrected', 'lost', 'recovered', 'restarted'] as const).filter((mark) => estimate[mark]).join(' ');
+export const marksOf = (estimate: Line): string =>
+  (['began', 'late', 'corrected', 'lost', 'recovered', 'restarted'] as const)
+    .filter((mark) => estimate.kind !== 'ended' && estimate[mark])
+    .join(' ');
 
 const [CELL, NAME, NUMBER] = [14, 10, 8];
 
@@ -46,10 +51,11 @@ function filled(start: string, pieces: readonly string[], indent: number, width:
 }
 
 /** A table as wide as the terminal. The log-likelihood goes first for want of room, and then the states take several lines. */
-export function table({ states }: Space, isFleet: boolean, isDated: () => boolean): Format {
+export function table({ states }: Space, keying: Keying, isDated: () => boolean): Format {
+  const hasKeys = keying !== 'single';
   const width = (process.stdout.isTTY ? process.stdout.columns : Number(process.env.COLUMNS)) || 80;
   const timeRoom = isDated() ? 19 : 9;
-  const indent = (isFleet ? NAME + 1 : 0) + timeRoom + 1 + NAME;
+  const indent = (hasKeys ? NAME + 1 : 0) + timeRoom + 1 + NAME;
   const hasLikelihood = indent + states.length * (CELL + 1) + NUMBER + 1 <= width;
   const room = Math.min(
     21,
@@ -57,7 +63,7 @@ export function table({ states }: Space, isFleet: boolean, isDated: () => boolea
   );
   const row = (key: string, time: string, event: string, pieces: readonly string[]): string =>
     filled(
-      `${isFleet ? `${cut(key, NAME).padEnd(NAME)} ` : ''}${time.padStart(timeRoom)} ${cut(event, NAME).padEnd(NAME)}`,
+      `${hasKeys ? `${cut(key, NAME).padEnd(NAME)} ` : ''}${time.padStart(timeRoom)} ${cut(event, NAME).padEnd(NAME)}`,
       pieces,
       indent,
       width,
@@ -73,7 +79,7 @@ export function table({ states }: Space, isFleet: boolean, isDated: () => boolea
       'event',
       cells(
         states.map((name) => cut(name, room)),
-        'log-lik',
+        keying === 'targets' ? 'exists' : 'log-lik',
       ),
     ),
     line(estimate) {
@@ -81,6 +87,7 @@ export function table({ states }: Space, isFleet: boolean, isDated: () => boolea
       const time =
         timeRoom > 9 ? showTime(t, true) : t.toFixed(3).length > timeRoom ? String(Number(t.toFixed(3))) : t.toFixed(3);
       const marks = marksOf(estimate).split(' ').filter(Boolean);
+      if (estimate.kind === 'ended') return row(key, time, '(ended)', []);
       if (estimate.kind === 'rejected') {
         const place = sourceOf(estimate);
         return row(key, time, estimate.sensor || '?', [
@@ -94,7 +101,10 @@ export function table({ states }: Space, isFleet: boolean, isDated: () => boolea
       const [likeliest] = Object.entries(estimate.probabilities ?? {}).sort(([, a], [, b]) => b - a);
       if (likeliest) moments[moments.length - 1] = `${cut(likeliest[0], room - 5)} ${Math.round(100 * likeliest[1])}%`;
       return row(key, time, event, [
-        ...cells(moments, (estimate.kind === 'update' && estimate.logLikelihood?.toFixed(2)) || ''),
+        ...cells(
+          moments,
+          (estimate.existence ?? (estimate.kind === 'update' ? estimate.logLikelihood : undefined))?.toFixed(2) ?? '',
+        ),
         ...marks,
       ]);
     },

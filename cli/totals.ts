@@ -68,7 +68,9 @@ export class Totals {
       logLikelihood: estimate.logLikelihood ?? 0,
       hasWarning: estimate.health.warning !== undefined,
       error: Number((estimate.health.error ?? 0).toPrecision(2)),
-      squaredErrors: truth && difference(truth, estimate.mean, this.periods).map((error) => error * error),
+      squaredErrors: truth?.length
+        ? difference(truth, estimate.mean, this.periods).map((error) => error * error)
+        : undefined,
     };
   }
 

@@ -80,3 +80,6 @@ export function ranges(text: string, earlier: Record<string, Interval> = {}): Re
 /** A word as a shell must be given it. */
 export const quoted = (word: string): string =>
   /^[\w./+=,:-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** `maxIdle` as `--max-idle`. */
+export const flagName = (option: string): string => `--${option.replace(/[A-Z]/g, '-$&').toLowerCase()}`;

@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { checkReplaceable, checkWritable, writeAtomically } from '../io/disk/write.js';
 import type { Problem } from '../src/models/problem.js';
 import { redact } from '../src/support/redact.js';
+import type { Applied } from '../src/targets/tracker.js';
 import type { About, Contents, Truth } from '../viewer/data.js';
 import { FleetRecorder } from '../viewer/fleet-recorder.js';
 import { describe, type Recordable } from '../viewer/frames.js';
@@ -21,6 +22,7 @@ export interface ViewerFlags extends InputFlags, SchemeFlags {
 
 export interface Viewers {
   add(estimate: Recordable): void;
+  addScan(applied: Applied): void;
   /** Writes the report. The live page stays up until `close`. */
   finish(): void;
   close(): void;
@@ -82,6 +84,7 @@ export async function showRun(about: About, { report, view }: ViewerFlags, known
   if (live) console.error(`The live view is at ${live.url} until Ctrl-C.`);
   return {
     add: (estimate) => recorder.add(estimate),
+    addScan: (applied) => recorder instanceof FleetRecorder && recorder.addScan(applied),
     finish() {
       run.isDone = true;
       if (report !== undefined) writeAtomically(report, pageFor(contents()));

@@ -26,6 +26,8 @@ export const examples: Readonly<Record<string, () => Promise<{ default: ProblemS
   tank: () => import('./tank.js'),
   regimes: () => import('./regimes.js'),
   clutter: () => import('./clutter.js'),
+  radar: () => import('./radar.js'),
+  video: () => import('./video.js'),
   vessels: () => import('./vessels.js'),
   'vessels-flat': () => import('./vessels-flat.js'),
 };

@@ -15,6 +15,7 @@ import type { Params, Problem } from '../src/models/problem.js';
 import { callable, type Interval, options } from '../src/support/arguments.js';
 import { extended } from '../src/support/extended.js';
 import { named } from '../src/support/named.js';
+import { sceneTrial } from './scene-trial.js';
 
 export interface FitOptions {
   /** The params to vary, each with its lowest and its highest value. */
@@ -28,6 +29,7 @@ export interface FitOptions {
 }
 
 const PLACE = Symbol('place');
+const placeOf = (event: SensorEvent): number => (event as SensorEvent & { [PLACE]: number })[PLACE];
 
 /** The events with their places, and with their times judged once for all trials. */
 async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEvent>): Promise<SensorEvent[]> {
@@ -42,6 +44,7 @@ async function numbered(events: Iterable<FilterEvent> | AsyncIterable<FilterEven
  * Finds the params of a problem's function under which some measurements are likeliest, with their standard errors. Plain
  * glitches are left out once and reported; all other measurements count at every trial, so the problem's gate is not used. Where the
  * function or the filter fails, that is a bad point. Events with a `key` are tracks of their own, which share the params.
+ * A problem with `targets` is fitted to its scans alone, by the likelihood that `trackTargets` gives them.
  *
  * @example
  * const { params, standardErrors } = await fit(level, readEvents('flow.csv', level({})), { ranges: { q: [1, 1e5], r: [1, 1e5] } });
@@ -62,6 +65,13 @@ export async function fit(
 
   const run: RunTrial = async (varied, leftOut, believesAll) => {
     const problem = { ...(await source({ ...params, ...varied })), gate: undefined };
+    if (problem.targets && !settings.pipeline)
+      return sceneTrial(
+        problem,
+        all.filter((_, place) => !leftOut.has(place)),
+        placeOf,
+        all.length,
+      );
     const track = isFleet ? asTrack(problem) : { problem, options: {} };
     const own: FilterOptions<AnyDensity> = { priorFrom: track.options.priorFrom, believesAll };
     const [filter, outcomes, warned] = [
@@ -71,7 +81,7 @@ export async function fit(
     ];
     const record = (estimate: AnyEstimate): void => {
       if (estimate.kind === 'predict') return;
-      const place = (estimate.event as SensorEvent & { [PLACE]: number })[PLACE];
+      const place = placeOf(estimate.event as SensorEvent);
       outcomes[place] = estimate.kind === 'update' ? estimate.logLikelihood : estimate;
       if (estimate.kind === 'update' && estimate.health.warning !== undefined) warned.add(place);
     };

@@ -1,11 +1,8 @@
 import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type { SensorEvent } from '../src/events/event.js';
-import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/forms/forms.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
-import type { Smoothed, SmoothedTick } from '../src/inference/smoother.js';
 import { type LinkOptions } from './link/connection.js';
-import { publish, type SinkOptions } from './link/publish.js';
+import { publish, type Publishable, type SinkOptions } from './link/publish.js';
 import { receive, type SourceOptions } from './link/receive.js';
 import { connectTo } from './mqtt/connect.js';
 
@@ -28,7 +25,7 @@ export const fromMqtt = (
  * @example
  * estimates$.pipe(toMqtt('mqtt://localhost/robot-track')).subscribe();
  */
-export const toMqtt = <T extends Estimate<AnyDensity> | Smoothed | SmoothedTick>(
+export const toMqtt = <T extends Publishable>(
   url: string,
   options: LinkOptions & SinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, false, options), options);

@@ -3,13 +3,10 @@ import type { MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type Client from 'ws';
 import { Queue } from '../operators/internal/queue.js';
 import type { SensorEvent } from '../src/events/event.js';
-import type { Estimate } from '../src/filter/estimate.js';
-import type { AnyDensity } from '../src/forms/forms.js';
 import { LONGEST_MESSAGE, TOO_LONG } from '../src/formats/json.js';
 import type { ReadOptions, Vocabulary } from '../src/formats/reading.js';
-import type { Smoothed, SmoothedTick } from '../src/inference/smoother.js';
 import { type Connect, type Handlers, type LinkOptions, optional } from './link/connection.js';
-import { publish, type SinkOptions } from './link/publish.js';
+import { publish, type Publishable, type SinkOptions } from './link/publish.js';
 import { receive, type SourceOptions } from './link/receive.js';
 
 /** A bundle for a browser may have a stand-in for `process`, but that names no version of Node. */
@@ -102,7 +99,7 @@ export const fromWebSocket = (
  * @example
  * estimates$.pipe(toWebSocket('ws://localhost:8080/track')).subscribe();
  */
-export const toWebSocket = <T extends Estimate<AnyDensity> | Smoothed | SmoothedTick>(
+export const toWebSocket = <T extends Publishable>(
   url: string,
   options: LinkOptions & SinkOptions = {},
 ): MonoTypeOperatorFunction<T> => publish(url, connectTo(url, options), options);

@@ -8,7 +8,7 @@ import type { AnyDensity, FormName } from '../src/forms/forms.js';
 import type { Dynamics } from '../src/models/dynamics/dynamics.js';
 import type { GridOptions } from '../src/models/grid-options.js';
 import { pacingInputs } from '../src/models/pacing.js';
-import { defineProblem, dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
+import { checkSingle, defineProblem, dynamicsOf, type Problem, spaceOf } from '../src/models/problem.js';
 import { checkHasDensity } from '../src/models/sensors/likelihood.js';
 import { modelSignature } from '../src/models/signature.js';
 import { callable, options } from '../src/support/arguments.js';
@@ -74,6 +74,7 @@ export interface Scheme<D extends AnyDensity = Density> {
 
 function checkScheme(problem: Problem, { forms, keepsBounds }: Pick<Scheme, 'forms' | 'keepsBounds'>): void {
   const { bounds, categories } = spaceOf(problem);
+  checkSingle(problem);
   if (categories && !forms?.includes('mixture'))
     throw new TypeError('This scheme cannot hold a discrete state. Use scheme auto (autoFilter).');
   if (bounds && !keepsBounds)

@@ -17,6 +17,8 @@ export interface About {
   readonly inputs: readonly string[];
   readonly scheme: string;
   readonly isFleet?: boolean;
+  /** Whether the tracks are those of `trackTargets`. */
+  readonly isScene?: boolean;
   readonly states: readonly string[];
   readonly units: readonly (string | null)[];
   readonly periods: readonly (readonly [number, number] | null)[];
@@ -141,6 +143,15 @@ export interface Overview {
     /** Times, each with the mean. */
     readonly path: readonly (readonly number[])[];
   }[];
+  /** Only for many targets. */
+  readonly scene?: {
+    /** For each detection of the scans that there was room for: its time, and the state of a target that would be there. */
+    readonly detections: readonly (readonly number[])[];
+    readonly shownScans: number;
+    readonly scans: number;
+    /** Whether the paths are the smoothed ones. */
+    readonly isSmoothed: boolean;
+  };
 }
 
 /** What a page holds. Without `news` it asks its server. A fleet has news for each of its tracks. */

@@ -1,9 +1,15 @@
+import type { Normal } from '../src/kalman/normal.js';
+import { squaredLengths } from '../src/math/flat.js';
 import { sum } from '../src/math/matrix.js';
 import { ResidualCheck } from '../src/metrics/residual-check.js';
 import { keepNewest } from '../src/support/keep-newest.js';
+import { momentMatched } from '../src/targets/belief.js';
+import type { Applied } from '../src/targets/tracker.js';
 import type { Overview } from './data.js';
 import type { Recordable } from './frames.js';
+import { rounded } from './raster.js';
 import { Recorder, type RunState } from './recorder.js';
+import { Thinned } from './thinned.js';
 
 const MOST_TRACKS = 10_000;
 /** The points of all paths in the overview together. */
@@ -14,16 +20,36 @@ export class FleetRecorder {
   readonly tracks = new Map<string, Recorder>();
   private readonly check = new ResidualCheck();
   private omitted = 0;
+  /** The detections of many targets, scan by scan. */
+  private readonly detections = new Thinned<number[][]>(5000, 1e6);
+  private scans = 0;
+  private readonly warnings = new Set<string>();
+  private hasSmoothed = false;
 
   constructor(private readonly run: RunState) {}
 
   add(estimate: Recordable): void {
     this.check.add(estimate);
+    this.hasSmoothed ||= estimate.kind === 'smoothed';
     const key = estimate.key ?? '(no key)';
     (this.tracks.get(key) ?? this.open(key)).add(estimate);
   }
 
+  /** A detection is drawn where a new target that made it would be, so that ranges and bearings fall on the map. */
+  addScan({ span, scanned, warning, isAgain }: Applied): void {
+    if (warning !== undefined) this.warnings.add(warning);
+    if (!scanned || isAgain) return;
+    const place = this.scans++;
+    if (!this.detections.wants(place)) return;
+    const states = scanned.births.flatMap((birth) => (birth ? momentMatched(birth.belief) : []));
+    const brief = ({ mean, root }: Normal): number[] =>
+      squaredLengths(root, mean.length).map((variance, k) => rounded(mean[k], 10 * Math.sqrt(variance)));
+    this.detections.add([place, states.map((state) => [span.to, ...brief(state)])]);
+  }
+
   overview(): Overview {
+    const { scans, detections } = this;
+    const isSmoothed = scans > 0 && this.hasSmoothed && this.run.isDone;
     const outlines = Array.from(this.tracks.values(), ({ outline }) => outline);
     const total = (name: 'estimates' | 'rejected' | 'warned'): number => sum(outlines.map((own) => own[name]));
     return {
@@ -32,7 +58,7 @@ export class FleetRecorder {
         rejected: total('rejected'),
         warned: total('warned'),
         forms: [...new Set(outlines.flatMap(({ forms }) => forms))],
-        misfits: this.check.findings(this.run.known.isFitted),
+        misfits: [...this.check.findings(this.run.known.isFitted), ...this.warnings],
         scored: this.check.count,
         isDated: outlines.some(({ isDated }) => isDated),
         isDone: this.run.isDone,
@@ -41,8 +67,17 @@ export class FleetRecorder {
       tracks: Array.from(this.tracks, ([key, recorder], i) => ({
         key,
         isTroubled: outlines[i].rejected + outlines[i].warned > 0,
-        path: recorder.path(Math.ceil(MOST_POINTS / this.tracks.size)),
+        path: recorder.path(Math.ceil(MOST_POINTS / this.tracks.size), isSmoothed),
       })),
+      scene:
+        scans > 0
+          ? {
+              detections: detections.items.flatMap(([, own]) => own),
+              shownScans: detections.items.length,
+              scans,
+              isSmoothed,
+            }
+          : undefined,
     };
   }
 

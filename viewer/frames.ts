@@ -19,6 +19,7 @@ export function describe(run: Pick<About, 'title' | 'inputs' | 'scheme' | 'isFle
   const { states, categories } = spaceOf(problem);
   return {
     ...run,
+    ...(problem.targets && { isFleet: true, isScene: true, scheme: 'multi-Bernoulli' }),
     description,
     states,
     units: states.map((name) => units[name] ?? null),
@@ -69,7 +70,10 @@ export function rowOf(estimate: Drawable): Row {
     massLost: brief(health.massLost),
     error: brief(health.error || undefined),
     warning: health.warning,
-    truth: Array.isArray(update?.event.truth) ? fine(update.event.truth as Vector) : estimate.truth,
+    truth:
+      Array.isArray(update?.event.truth) && update.event.truth.length > 0
+        ? fine(update.event.truth as Vector)
+        : estimate.truth,
   };
 }
 

@@ -83,8 +83,10 @@ export class Recorder {
   }
 
   /** Times, each with the mean: at most so many, and the last. */
-  path(most: number): number[][] {
-    const rows = this.lists.rows.items.map(([, row]) => row).sort((a, b) => a.t - b.t);
+  path(most: number, isSmoothed = false): number[][] {
+    const list = this.lists[isSmoothed ? 'smoothed' : 'rows'];
+    if (isSmoothed) list.flush();
+    const rows = list.items.map(([, row]) => row).sort((a, b) => a.t - b.t);
     const extremes = 2 * (rows[0]?.mean.length ?? 0);
     const length = rows.length > most ? Math.ceil((extremes * rows.length) / most) : 1;
     const peaks =
@@ -96,7 +98,9 @@ export class Recorder {
           )
         : undefined;
     const kept = rows.filter((row, i) => peaks?.has(row) ?? i % Math.ceil(rows.length / most) === 0);
-    return [...kept, ...(this.last ? [rowOf(this.last.estimate)] : [])].map(({ t, mean }) => [t, ...mean]);
+    return [...kept, ...(isSmoothed ? rows.slice(-1) : this.last ? [rowOf(this.last.estimate)] : [])].map(
+      ({ t, mean }) => [t, ...mean],
+    );
   }
 
   add(estimate: Recordable): void {

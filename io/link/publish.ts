@@ -4,10 +4,13 @@ import type { Estimate } from '../../src/filter/estimate.js';
 import type { AnyDensity } from '../../src/forms/forms.js';
 import type { Checkpoints } from '../../src/formats/checkpoint.js';
 import { toRecord } from '../../src/formats/estimate.js';
-import type { Smoothed, SmoothedTick } from '../../src/inference/smoother.js';
+import { type Line, type Smoothed, type SmoothedTick } from '../../src/inference/smoother.js';
 import { redact } from '../../src/support/redact.js';
+import type { SmoothedTarget, TargetEstimate } from '../../src/targets/estimates.js';
 import { checkLink, type Connect, type Connection, type LinkOptions, persist, reporter } from './connection.js';
 import { outboxes } from './outbox.js';
+
+export type Publishable = Estimate<AnyDensity> | Smoothed | SmoothedTick | TargetEstimate | SmoothedTarget;
 
 export interface SinkOptions {
   /** The filter's `checkpointFile`. Estimates that are not confirmed are then saved with it, and sent by the next run. */
@@ -23,7 +26,7 @@ const sinks = { open: 0 };
 
 /** Publishes each estimate as JSON and passes it on. What was not confirmed is sent again, so a message can come twice. */
 export const publish =
-  <T extends Estimate<AnyDensity> | Smoothed | SmoothedTick>(
+  <T extends Publishable>(
     url: string,
     connect: Connect,
     settings: LinkOptions & SinkOptions,
@@ -59,7 +62,7 @@ export const publish =
       });
       subscribeFor(subscriber, estimates, {
         next(estimate) {
-          const [message, [oldest]] = [{ text: JSON.stringify(toRecord(estimate)) }, waiting];
+          const [message, [oldest]] = [{ text: JSON.stringify(toRecord(estimate as Line)) }, waiting];
           if (waiting.size >= MOST_WAITING && waiting.delete(oldest) && dropped++ === 0)
             report(`${MOST_WAITING} estimates are waiting, so the oldest are being dropped`);
           waiting.add(message);
@@ -86,4 +89,4 @@ export const publish =
 
 /** Whether a message looks like an estimate, while this program publishes some. It may then be one of its own. */
 export const mayBeOwn = (text: string): boolean =>
-  sinks.open > 0 && /^\{"t":[^,]+,"kind":"(update|predict|rejected|smoothed)"/.test(text);
+  sinks.open > 0 && /^\{"t":[^,]+,"kind":"(update|predict|rejected|smoothed|ended)"/.test(text);

@@ -104,3 +104,10 @@ export function summarize<D extends AnyDensity>(step: Step<D>, withDensity: bool
   if (!(step.marks ?? probabilities ?? withDensity)) return estimate;
   return Object.assign(estimate, step.marks, probabilities, withDensity ? { density } : undefined);
 }
+
+/** One of many targets has been given up. No further estimate of the filter has its key. */
+export interface TargetEnd extends Marks {
+  readonly kind: 'ended';
+  readonly t: number;
+  readonly key: string;
+}

@@ -143,12 +143,17 @@ export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: F
   const { header: given, body } = unframe(bytes);
   if ('fleet' in given)
     throw new CheckpointError("The checkpoint is a fleet's. Add --key COLUMN, or name another file.");
-  const [header, view] = [checkHeader(headerCodec, given), viewOf(body)];
+  if ('targets' in given)
+    throw new CheckpointError('The checkpoint is from a problem with targets. Run that problem, or name another file.');
+  const header = checkHeader(headerCodec, given);
+  return { header, arrays: doublesIn(body, header.arrays) };
+}
+
+/** A body as arrays of so many doubles. */
+export function doublesIn(body: Uint8Array, lengths: readonly number[]): Float64Array[] {
+  const view = viewOf(body);
   let at = 0;
-  return {
-    header,
-    arrays: header.arrays.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true))),
-  };
+  return lengths.map((length) => new Float64Array(length).map(() => view.getFloat64((at += 8) - 8, true)));
 }
 
 /** A checkpoint with more in its header. */

@@ -52,7 +52,7 @@ export function signatureOf(setup: Setup, model: ModelSignature = { names: [], n
 }
 
 /** Numbers are compared within a tolerance, so that a later release's rounding does not make the problem another. */
-function checkSignature(saved: Header['signature'], own: Header['signature'], withPrior: boolean): void {
+export function checkSignature(saved: Header['signature'], own: Header['signature'], withPrior: boolean): void {
   const refuse = (what: string): never => {
     throw new CheckpointError(
       `The checkpoint is from a different problem: ${what}. Run that problem, or name another file.`,
@@ -118,7 +118,12 @@ export interface Restored extends Pick<Header, 'behind' | 'taken'> {
 }
 
 /** What a checkpoint knew of the clock. */
-export function clockOf({ time, events, taken, longestGap }: Header): Recall<ClockState> | undefined {
+export function clockOf({
+  time,
+  events,
+  taken,
+  longestGap,
+}: Pick<Header, 'time' | 'events' | 'taken' | 'longestGap'>): Recall<ClockState> | undefined {
   const times = [time?.latest, ...events.map(({ t }) => t)].filter((t) => typeof t === 'number');
   if (times.length === 0) return undefined;
   const state = {

@@ -1,11 +1,12 @@
 import type { SensorEvent } from '../events/event.js';
-import type { Result } from '../inference/smoother.js';
+import type { Line, Result } from '../inference/smoother.js';
 
 export const sourceOf = (estimate: Result): string | undefined =>
   estimate.kind === 'predict' ? undefined : (estimate.event as SensorEvent | null)?.source;
 
 /** An estimate as the command prints it and sinks publish it. */
-export function toRecord(estimate: Result): Record<string, unknown> {
+export function toRecord(estimate: Line): Record<string, unknown> {
+  if (estimate.kind === 'ended') return { t: estimate.t, kind: estimate.kind, key: estimate.key };
   const { t, kind, key, late, corrected, lost, recovered, restarted, dropped } = estimate;
   const marks = { late, corrected, lost, recovered, restarted, dropped };
   if (kind === 'rejected')
@@ -18,22 +19,26 @@ export function toRecord(estimate: Result): Record<string, unknown> {
       source: sourceOf(estimate),
       ...marks,
     };
-  const { mean, covariance: cov, mode, probabilities, health } = estimate;
-  const { position } = estimate as { position?: unknown };
-  if (kind === 'predict') return { t, kind, key, mean, cov, position, mode, probabilities, health, ...marks };
+  const { mean, covariance: cov, mode, probabilities, health, existence, began } = estimate;
+  const { position, box } = estimate as { position?: unknown; box?: unknown };
+  if (kind === 'predict')
+    return { t, kind, key, existence, began, mean, cov, position, box, mode, probabilities, health, ...marks };
   return {
     t,
     kind,
     key,
+    existence,
+    began,
     sensor: estimate.sensor,
     mean,
     cov,
     position,
+    box,
     logLikelihood: kind === 'update' ? estimate.logLikelihood : undefined,
     mode,
     probabilities,
     health,
-    truth: (estimate.event as Partial<SensorEvent>).truth,
+    truth: existence === undefined ? (estimate.event as Partial<SensorEvent>).truth : undefined,
     late,
     corrected,
     lost,

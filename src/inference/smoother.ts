@@ -9,6 +9,7 @@ import {
   type Known,
   type Prediction,
   probabilitiesOf,
+  type TargetEnd,
   type Update,
 } from '../filter/estimate.js';
 import { MOST_IN_MIND } from '../filter/glitches.js';
@@ -323,5 +324,11 @@ export class Smoother {
 /** All that can come out of a run, with its key in a fleet. */
 export type Result = (AnyEstimate | Smoothed | SmoothedTick) & {
   readonly key?: string;
+  /** Only for one of many targets. */
+  readonly existence?: number;
+  readonly began?: true;
   /** @internal */ readonly residuals?: readonly Residual[];
 };
+
+/** A line of the output. */
+export type Line = Result | TargetEnd;

@@ -33,3 +33,14 @@ export function difference(a: Vector, b: Vector, periods: Periods): number[] {
 /** The period of each state, or zero. */
 export const periodLengths = (periods: Periods): Float64Array =>
   Float64Array.from(periods, (limits) => (limits ? lengthOf(limits) : 0));
+
+/** Whether values lie in a box. `periods` has the period of each, or zero. */
+export const isWithin = (
+  values: Vector,
+  region: readonly (readonly [number, number])[],
+  periods: ArrayLike<number>,
+): boolean =>
+  region.every((ends, k) => {
+    const offset = values[k] - (ends[0] + ends[1]) / 2;
+    return Math.abs(periods[k] > 0 ? centred(offset, periods[k]) : offset) <= lengthOf(ends) / 2;
+  });

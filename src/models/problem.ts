@@ -1,6 +1,7 @@
 import { type Fields, initialInputs, type Inputs, type SensorEvent } from '../events/event.js';
 import { checkInputs } from '../events/fields.js';
 import { logAt } from '../math/log-function.js';
+import type { Vector } from '../math/matrix.js';
 import { mapOne } from '../math/point-map.js';
 import { seededRandom } from '../math/random.js';
 import { callable, finite, type Interval, options } from '../support/arguments.js';
@@ -18,6 +19,7 @@ import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
 import { checkDimension, continuousPart, periodsOf, type Space } from './state/space.js';
 import { sampleWithin, boundsOf } from './state/bounds.js';
+import { checkTargets, type Targets } from './targets.js';
 import type { EventsOf } from './typed-events.js';
 
 /** Where a filter starts from. */
@@ -66,6 +68,8 @@ export interface Problem<State extends string = string, Events = SensorEvent> ex
   readonly dynamics: Dynamics | readonly Dynamics[];
   /** The sensors, by the names that events use. */
   readonly sensors: Readonly<Record<string, Sensor>>;
+  /** Set if there are any number of targets, which the sensors' scans do not name. Such a problem goes to `trackTargets`. */
+  readonly targets?: Targets;
   /** Reject measurements whose predictive probability is below this. A pipeline's own option overrides it. */
   readonly gate?: number;
   /** The unit of each state, for the report. */
@@ -79,6 +83,8 @@ export interface Problem<State extends string = string, Events = SensorEvent> ex
   readonly simulation?: Simulation;
   /** For a problem about a place on Earth: an estimate in degrees, which the command adds to each line. Undefined for a rejection. */
   readonly positionOf?: (estimate: Moments) => Position | undefined;
+  /** For a problem about boxes in a picture: a state as [left, top, width, height], which the command adds to each line. */
+  readonly boxOf?: (state: Vector) => Vector;
 }
 
 /** The options that name states. */
@@ -208,11 +214,15 @@ export function defineProblem(given: object): Problem {
     'fleet',
     'simulation',
     'positionOf',
+    'boxOf',
+    'targets',
   ]);
   const space = spaceOf(problem);
   const { states } = space;
   if (problem.startFrom !== undefined) callable('startFrom', problem.startFrom);
   if (problem.positionOf !== undefined) callable('positionOf', problem.positionOf);
+  if (problem.boxOf !== undefined) callable('boxOf', problem.boxOf);
+  if (problem.targets !== undefined) checkTargets(problem.targets);
   if (problem.start !== undefined) finite('start', problem.start);
   gridLimits(continuousPart(space).states, problem.grid, continuousPart(space).periods);
   options('units', problem.units ?? {}, states);
@@ -224,4 +234,12 @@ export function defineProblem(given: object): Problem {
   for (const { resets = [] } of Object.values(problem.sensors)) placesToReset(resets, continuousPart(space).states);
   probeSensors(problem, space);
   return problem;
+}
+
+/** A filter of one target would take all the others for clutter, and say nothing. */
+export function checkSingle({ targets }: Problem): void {
+  if (targets)
+    throw new TypeError(
+      'This problem has targets, so it takes trackTargets (densityflow run), and no other filter, scheme or fleet.',
+    );
 }

@@ -2,21 +2,19 @@ import { withDecoded } from '../events/context.js';
 import { holdInputs, initialInputs, type SensorEvent } from '../events/event.js';
 import { faultIn, fieldsCodec } from '../events/validation.js';
 import { range, type Vector } from '../math/matrix.js';
-import { wrapState } from '../math/periodic.js';
 import { type Random, seededRandom } from '../math/random.js';
 import { finite, options, positive, vector, whole } from '../support/arguments.js';
 import { extended } from '../support/extended.js';
 import { named } from '../support/named.js';
-import { placesToReset } from './dynamics/reset.js';
-import { samplePathIn } from './dynamics/sample-path.js';
-import { defineProblem, dynamicsOf, type Problem, spaceOf } from './problem.js';
-import { fieldsOf } from './sensors/declaration.js';
+import { defineProblem, type Problem } from './problem.js';
 import type { Schedule } from './simulation.js';
-import { sampleWithin } from './state/bounds.js';
+import { manyTargets, oneTarget, type TrueTarget } from './world.js';
 
 export interface SimulatedEvent extends SensorEvent {
-  /** The true state at the time of the event. */
+  /** The true state at the time of the event. Empty for a problem with `targets`. */
   readonly truth: Vector;
+  /** For a problem with `targets`: all that are there at that time. */
+  readonly targets?: readonly TrueTarget[];
 }
 
 /** The time of a schedule's event number `count`; Infinity when it has no more. */
@@ -31,6 +29,7 @@ function timetable(name: string, schedule: Schedule): (count: number) => number 
 
 /**
  * Draws a true path from a problem's own model, and the events that it causes. The same seed gives the same events.
+ * With `targets`, it draws a whole scene.
  *
  * @example
  * from(simulate(problem, { seed: 1 })).pipe(pointMassFilter(problem));
@@ -40,7 +39,7 @@ export function simulate(
   settings: { readonly seed?: number; readonly duration?: number } = {},
 ): Iterable<SimulatedEvent> {
   options('simulate', settings, ['seed', 'duration']);
-  const { prior, sensors, inputs = {}, start = 0, simulation = {} } = defineProblem(problem);
+  const { targets, sensors, inputs = {}, start = 0, simulation = {} } = defineProblem(problem);
   options('simulation', simulation, ['duration', 'state', 'tracks', 'schedule']);
   const seed = finite('simulate: seed', settings.seed ?? 0);
   const duration = positive('simulate: duration', settings.duration ?? simulation.duration ?? 100);
@@ -49,15 +48,11 @@ export function simulate(
   options('simulation.schedule', simulation.schedule ?? {}, names);
   const schedules = names.map((name) => named(simulation.schedule ?? {}, name) ?? {});
   const timetables = names.map((name, i) => timetable(`simulation.schedule.${name}`, schedules[i]));
-  const space = spaceOf(problem);
-  const { states, periods, bounds = [] } = space;
 
   function* events(random: Random): Generator<SimulatedEvent, undefined> {
     const counts = names.map(() => 0);
     const times = names.map(() => start);
-    let truth = simulation.state
-      ? vector('simulation.state', simulation.state, states.length)
-      : sampleWithin(prior, bounds, random);
+    const world = targets ? manyTargets(problem, targets, random) : oneTarget(problem, random);
     for (let from = start, held = initialInputs(inputs); ;) {
       const due = timetables.map((timeOf, i) => timeOf(counts[i]));
       const elapsed = Math.min(...due);
@@ -67,7 +62,7 @@ export function simulate(
       const sensor = named(sensors, name);
       counts[next]++;
 
-      const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, truth), t: to };
+      const given = { ...named(inputs, name), ...schedules[next].values?.(elapsed, random, world.truth), t: to };
       const fault = sensor?.codecs
         ? withDecoded(sensor.codecs, given)
         : faultIn(fieldsCodec(sensor?.context ?? Object.keys(inputs[name])), given);
@@ -78,16 +73,9 @@ export function simulate(
       const event = { ...given, sensor: name };
       const span = { start, from, to, event, inputs: held, since: times[next] };
       times[next] = to;
-      for (const dynamics of dynamicsOf(problem)) truth = samplePathIn(space, dynamics, truth, span, random);
-      truth = wrapState(truth, periods);
-      if (!truth.every(Number.isFinite))
-        throw new RangeError(`The simulated state overflows at t = ${to}: the dynamics are unstable.`);
+      world.move(span);
       [from, held] = [to, holdInputs(held, inputs, event)];
-      const values = sensor?.scan
-        ? { detections: sensor.scan.simulate(truth, given, random, states) }
-        : sensor && fieldsOf(sensor, sensor.simulate(truth, given, random, states));
-      yield extended(event, { ...values, truth });
-      for (const k of placesToReset(sensor?.resets ?? [], states)) truth = truth.with(k, 0);
+      yield extended(event, world.observe(sensor, given));
     }
   }
   // All tracks keep the same timetable, so taking turns keeps the order of time.

@@ -11,6 +11,9 @@ import { firstPair } from './viewer.js';
 
 type Track = Overview['tracks'][number];
 
+/** Hues a golden angle apart, so that tracks that begin at about the same time differ most. */
+const colourOf = (place: number): string => `hsl(${(137.5 * place) % 360} 70% 48%)`;
+
 /** The paths of all tracks: on two states, or against time if there is one. Below them is the one that is chosen. */
 export class FleetView {
   readonly heading: Heading;
@@ -21,6 +24,8 @@ export class FleetView {
   private readonly axes: number[];
   private plot?: uPlot;
   private tracks: readonly Track[] = [];
+  private detections: readonly Vector[] = [];
+  private readonly hint = element('span', { class: 'quiet' });
   private zoomed?: readonly Interval[];
   private chosen?: string;
 
@@ -31,11 +36,6 @@ export class FleetView {
   ) {
     this.heading = new Heading(about);
     this.axes = about.states.length === 1 || about.isSeries ? [0, 1] : firstPair(about).map((k) => k + 1);
-    const hint = element(
-      'span',
-      { class: 'quiet' },
-      'Click a path to choose it, and drag to zoom. Those with rejections or warnings are orange.',
-    );
     const button = (id: string, text: string, action: () => void): HTMLElement =>
       Object.assign(element('button', { id }, text), { onclick: action });
     const buttons = [
@@ -46,20 +46,28 @@ export class FleetView {
     root.replaceChildren(
       this.heading.element,
       this.holder,
-      element('div', { class: 'controls' }, labelled('Track', this.picker), ...buttons, hint),
+      element('div', { class: 'controls' }, labelled('Track', this.picker), ...buttons, this.hint),
       this.detail,
     );
     this.picker.addEventListener('input', () => this.choose(this.picker.value));
   }
 
-  take({ outline, omitted, tracks }: Overview): void {
+  take({ outline, omitted, tracks: all, scene }: Overview): void {
+    // The smoother may have joined a track to another, or found it false.
+    const tracks = scene?.isSmoothed ? all.filter(({ path }) => path.length > 0) : all;
     const isSame = tracks.length === this.tracks.length && tracks.at(-1)?.key === this.tracks.at(-1)?.key;
     this.tracks = tracks;
     this.heading.show(
       outline,
       ` of ${tracks.length} tracks${omitted > 0 ? ` (${omitted} earlier ones are left out)` : ''}`,
     );
-    if (tracks.length === 0) return;
+    this.detections = scene?.detections ?? [];
+    this.holder.dataset.detections = String(this.detections.length);
+    const legend = scene
+      ? `Each ${scene.isSmoothed ? 'smoothed ' : ''}track has a colour. The dots are the detections${scene.shownScans < scene.scans ? ` of ${scene.shownScans} of the ${scene.scans} scans` : ''}.`
+      : 'Those with rejections or warnings are orange.';
+    this.hint.textContent = `Click a path to choose it, and drag to zoom. ${legend}`;
+    if (tracks.length + this.detections.length === 0) return;
     if (!isSame) {
       const keys = tracks.map(({ key }) => key).sort(new Intl.Collator(undefined, { numeric: true }).compare);
       this.picker.replaceChildren(...keys.map((key) => element('option', { value: key }, key)));
@@ -70,7 +78,7 @@ export class FleetView {
 
   private choose(key: string): void {
     this.picker.value = key;
-    if (key !== this.chosen) {
+    if (key !== this.chosen && this.tracks.length > 0) {
       const box = element('div', { id: 'detail' });
       this.detail.replaceWith(box);
       [this.chosen, this.detail] = [key, box];
@@ -102,7 +110,12 @@ export class FleetView {
   private ranges(): readonly Interval[] {
     const [{ periods, units }, [across, up]] = [this.about, this.axes.map((k) => k - 1)];
     const ranges =
-      this.zoomed ?? this.axes.map((k) => periods[k - 1] ?? padded(this.tracks.flatMap(({ path }) => column(path, k))));
+      this.zoomed ??
+      this.axes.map(
+        (k) =>
+          periods[k - 1] ??
+          padded([this.detections, ...this.tracks.map(({ path }) => path)].flatMap((points) => column(points, k))),
+      );
     const isMap = this.about.map ?? (units[across] && units[across] === units[up]);
     return this.plot && isMap ? isometric(this.plot, ranges, this.about.map?.isDegrees) : ranges;
   }
@@ -126,12 +139,33 @@ export class FleetView {
     const draw = (plot: uPlot): void =>
       inside(plot, (context, pixel) => {
         const [plain, troubled, chosen] = ['heat', 'truth', 'text'].map((name) => themed(name)());
+        const mark = ([x, y]: Vector, side: number): void =>
+          context.fillRect(
+            plot.valToPos(x, 'x', true) - (side * pixel) / 2,
+            plot.valToPos(y, 'y', true) - (side * pixel) / 2,
+            side * pixel,
+            side * pixel,
+          );
+        context.fillStyle = 'rgb(128 128 128 / 60%)';
+        for (const entry of this.detections)
+          mark(
+            axes.map((k) => entry[k]),
+            2,
+          );
+        const places = new Map(this.tracks.map((track, place) => [track, place]));
         for (const track of this.tracks.toSorted(
           (a, b) => Number(a.key === this.chosen) - Number(b.key === this.chosen),
         )) {
           const [points, isChosen] = [this.pointsOf(track), track.key === this.chosen];
-          const [colour, last] = [isChosen ? chosen : track.isTroubled ? troubled : plain, points.at(-1)];
-          Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: (isChosen ? 2.5 : 1) * pixel });
+          const [colour, last] = [
+            about.isScene ? colourOf(places.get(track) ?? 0) : isChosen ? chosen : track.isTroubled ? troubled : plain,
+            points.at(-1),
+          ];
+          Object.assign(context, {
+            strokeStyle: colour,
+            fillStyle: colour,
+            lineWidth: ((isChosen ? 2.5 : 1) + Number(about.isScene ?? false)) * pixel,
+          });
           context.stroke(
             pathThrough(
               plot,
@@ -139,13 +173,7 @@ export class FleetView {
               axes.map((k) => about.periods[k - 1] ?? undefined),
             ),
           );
-          if (last)
-            context.fillRect(
-              plot.valToPos(last[0], 'x', true) - 2 * pixel,
-              plot.valToPos(last[1], 'y', true) - 2 * pixel,
-              4 * pixel,
-              4 * pixel,
-            );
+          if (last) mark(last, 4);
         }
       });
     const plot = plotIn(

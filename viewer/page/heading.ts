@@ -42,8 +42,11 @@ export class Heading {
       this.key === undefined
         ? `${about.description ? `${about.description.replace(/[.…]*$/, (end) => end || '.')} ` : ''}${input} Scheme: ${about.scheme}. ${form}`
         : form;
-    const calm =
-      scored >= 20
+    const calm = about.isScene
+      ? this.key === undefined
+        ? 'The numbers of detections and of tracks show nothing against the model.'
+        : ''
+      : scored >= 20
         ? 'The residuals show nothing against the model.'
         : 'There are too few residuals to judge the model by.';
     verdict.className = misfits.length > 0 ? 'misfit' : 'quiet';

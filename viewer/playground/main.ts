@@ -1,6 +1,7 @@
 import { examples } from '../../examples/index.js';
 import { SCHEMES } from '../../inference/schemes.js';
 import { element, labelled, selector } from '../page/dom.js';
+import { FleetView } from '../page/fleet-view.js';
 import { Viewer } from '../page/viewer.js';
 import type { Reply, Request } from './messages.js';
 
@@ -51,15 +52,22 @@ function start(): void {
   worker?.terminate();
   worker = new Worker(new URL('worker.js', import.meta.url), { type: 'module' });
   let viewer: Viewer | undefined;
+  let fleet: FleetView | undefined;
+  let chosen: string | undefined;
   root.replaceChildren(element('p', { id: 'summary', class: 'quiet', role: 'status' }, 'Starting…'));
   worker.onerror = ({ message }) =>
     root.replaceChildren(element('p', { class: 'alarm' }, message || 'The worker could not start.'));
   worker.onmessage = ({ data }: MessageEvent<Reply>) => {
-    if ('news' in data) return viewer?.take(data.news, true);
+    if ('news' in data) return data.key === chosen ? viewer?.take(data.news, true) : undefined;
+    if ('overview' in data) return fleet?.take(data.overview);
     if ('failure' in data)
       return viewer ? viewer.say(data.failure) : root.replaceChildren(element('p', { class: 'alarm' }, data.failure));
     if (sensors.length === 0) listSensors(data.sensors);
-    viewer = new Viewer(root, data.about);
+    if (!data.about.isScene) return void (viewer = new Viewer(root, data.about));
+    fleet = new FleetView(root, data.about, (box, key) => {
+      viewer = new Viewer(box, data.about, (chosen = key));
+      ask({ key });
+    });
   };
   tellSilence();
   ask({

@@ -1,11 +1,14 @@
-import { map } from 'rxjs';
+import { map, type OperatorFunction } from 'rxjs';
 import { examples } from '../../examples/index.js';
-import { predictEvery, pull, replay, simulate } from '../../index.js';
+import { predictEvery, pull, replay, simulate, trackTargets } from '../../index.js';
 import { filterBy } from '../../inference/schemes.js';
-import { tickAt } from '../../src/events/event.js';
+import { type FilterEvent, tickAt } from '../../src/events/event.js';
 import { someResiduals } from '../../src/filter/residuals.js';
+import type { Line } from '../../src/inference/smoother.js';
 import type { Vector } from '../../src/math/matrix.js';
+import { checkSingle } from '../../src/models/problem.js';
 import { messageOf } from '../../src/support/messages.js';
+import { FleetRecorder } from '../fleet-recorder.js';
 import { describe } from '../frames.js';
 import { Recorder, RunState } from '../recorder.js';
 import type { Reply, Request } from './messages.js';
@@ -18,8 +21,11 @@ const NEWS_INTERVAL = 150;
 const reply = (message: Reply): void => postMessage(message);
 const fail = (error: unknown): void => reply({ failure: messageOf(error) });
 let silent: readonly string[] = [];
+/** Among many targets: the one that the page shows, and how to send it news of that at once. */
+let chosen: string | undefined;
+let sendAnew = (): void => undefined;
 
-async function run(request: Exclude<Request, { silent: unknown }>): Promise<void> {
+async function run(request: Extract<Request, { example: string }>): Promise<void> {
   const source = (await examples[request.example]()).default;
   const problem = vary(typeof source === 'function' ? await source({}) : source, request);
   const scheme = request.scheme ?? 'auto';
@@ -29,13 +35,27 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
   });
 
   const state = new RunState(true);
-  const [recorder, duration] = [new Recorder(state), problem.simulation?.duration ?? 100];
+  const recorder = problem.targets ? new FleetRecorder(state) : new Recorder(state);
+  const duration = problem.simulation?.duration ?? 100;
   let [counts, sentAt]: [readonly number[], number] = [[], 0];
   const send = (): void => {
-    const news = recorder.news(counts);
-    [counts, sentAt] = [news.counts, performance.now()];
-    reply({ news });
+    sentAt = performance.now();
+    if (recorder instanceof FleetRecorder) reply({ overview: recorder.overview() });
+    const news = (recorder instanceof FleetRecorder ? recorder.tracks.get(chosen ?? '') : recorder)?.news(counts);
+    if (!news) return;
+    counts = news.counts;
+    reply({ news, key: chosen });
   };
+  sendAnew = () => ((counts = []), send());
+  if (scheme !== 'auto') checkSingle(problem);
+  const filter =
+    recorder instanceof FleetRecorder
+      ? trackTargets(problem, { density: true, onApplied: (applied) => recorder.addScan(applied) })
+      : filterBy(scheme, problem, {
+          density: true,
+          recover: true,
+          residuals: someResiduals(problem.sensors, { first: Infinity, every: 1 }),
+        });
   /** The truth at the times of the measurements that were silenced. */
   const unseen = new Map<number, Vector>();
   pull(simulate(problem))
@@ -44,17 +64,14 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
       replay({ speed: duration / PLAYING_TIME }),
       map((event) => {
         if (event.sensor === undefined || !silent.includes(event.sensor)) return event;
-        unseen.set(event.t, event.truth as Vector);
+        if (!problem.targets) unseen.set(event.t, event.truth as Vector);
         return tickAt(event.t);
       }),
-      filterBy(scheme, problem, {
-        density: true,
-        recover: true,
-        residuals: someResiduals(problem.sensors, { first: Infinity, every: 1 }),
-      }),
+      filter as OperatorFunction<FilterEvent, Line>,
     )
     .subscribe({
       next(estimate) {
+        if (estimate.kind === 'ended') return;
         recorder.add(unseen.has(estimate.t) ? { ...estimate, truth: unseen.get(estimate.t) } : estimate);
         if (performance.now() - sentAt > NEWS_INTERVAL) send();
       },
@@ -65,5 +82,8 @@ async function run(request: Exclude<Request, { silent: unknown }>): Promise<void
 
 addEventListener('message', ({ data }: MessageEvent<Request>) => {
   if ('silent' in data) silent = data.silent;
-  else run(data).catch(fail);
+  else if ('key' in data) {
+    chosen = data.key;
+    sendAnew();
+  } else run(data).catch(fail);
 });

@@ -105,12 +105,13 @@ const GENEROUS = 3;
 /** The branches of a scan whose noise has a `noiseScale`. Each detection is judged as if the noise were Gaussian, and as large as it may well be. */
 function scaledBranches(
   components: readonly (Filled & Source)[],
-  { detections, logMiss, logOdds }: NonNullable<Likelihood['scan']>,
+  { detections, logMiss, logOdds: ofDetections }: NonNullable<Likelihood['scan']>,
 ): Branch[] {
   const found = components.flatMap((component) => {
     const { mean, root } = normalOf(momentsOf(component.density));
     const logWeight = Math.log(component.weight);
-    const detected = detections.map((likelihood) => {
+    const detected = detections.map((likelihood, d) => {
+      const logOdds = ofDetections[d];
       const { scaled, size } = likelihood;
       const { noise, residuals } = scaled?.unscaled.additive ?? {};
       if (!scaled || !residuals || !noise?.gaussian) return { component, likelihood, logOdds, log: NaN };
@@ -143,7 +144,7 @@ function worthFollowing(branches: readonly (Branch & { readonly log: number })[]
  * and one of the Gaussians that the noise is a sum of.
  */
 export function branchesOf(components: readonly (Filled & Source)[], likelihood: Likelihood): Branch[] {
-  const { detections = [likelihood], logMiss = -Infinity, logOdds = 0 } = likelihood.scan ?? {};
+  const { detections = [likelihood], logMiss = -Infinity, logOdds: ofDetections = [0] } = likelihood.scan ?? {};
   const { length: size } = components[0].density.states;
   const terms = detections.map(({ additive }) => additive && termsOf(additive.noise));
   if (likelihood.scan && detections.some(({ scaled }) => scaled)) return scaledBranches(components, likelihood.scan);
@@ -159,6 +160,7 @@ export function branchesOf(components: readonly (Filled & Source)[], likelihood:
     const residuals = detections.map(({ size: fields }, d) => [...atMeans[d].subarray(i * fields, (i + 1) * fields)]);
     const evidence = detections.length > 0 ? likelyEvidence(component, detections, residuals) : undefined;
     const detected = detections.flatMap((whole, d) => {
+      const logOdds = ofDetections[d];
       if (!evidence) return { component, likelihood: whole, logOdds, log: NaN };
       const logs = terms[d].map((term) => term.logWeight + evidence(d, term.noise));
       const least = Math.max(...logs) - FAINT_TERM;

@@ -30,7 +30,8 @@ function given<Rest extends unknown[]>(
   };
 }
 
-function likelihoodGiven(likelihood: Likelihood, size: number, value: number): Likelihood {
+/** A likelihood as one of the continuous states, given the discrete one's value. */
+export function likelihoodGiven(likelihood: Likelihood, size: number, value: number): Likelihood {
   const { terms, lenientTerms, additive, scaled, reads, scan } = likelihood;
   return {
     ...likelihood,

@@ -46,6 +46,18 @@ export interface Sensor<Measured = Readonly<Record<string, unknown>>> {
   /** @internal Set if an event is a list of `detections`, each with the fields. */
   readonly scan?: {
     readonly limit: number;
+    /** The sensor of one detection. Its `attributes` are the last of the scan's fields. */
+    readonly sensor: Sensor;
+    readonly attributes: readonly string[];
+    readonly detection: number;
+    readonly clutter: number;
+    readonly region?: readonly Interval[];
+    /** The logarithm of the density of clutter at a detection, over that of its attributes for a target. A string says why it has none. */
+    logClutterAt(detection: Fields): number | string;
+    /** The detections of a scan, or why it has none that can be used. */
+    detectionsIn(event: SensorEvent): readonly Fields[] | string;
+    simulateClutter(context: Fields, random: Random): Fields[];
+    simulateDetection(state: Vector, context: Fields, random: Random, states: readonly string[]): Fields;
     simulate(state: Vector, context: Fields, random: Random, states: readonly string[]): Fields[];
   };
   /** @internal Draws the measured values. */

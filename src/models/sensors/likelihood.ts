@@ -28,8 +28,8 @@ export interface Likelihood {
   readonly scaled?: { readonly unscaled: Likelihood; readonly scales: AdditiveReading['residuals'] };
   /** A smooth function of the state, through which alone a likelihood that is not additive depends on it. NaN where it has no value. */
   readonly reads?: { readonly map: PointMap; readonly outputs: number };
-  /** For a scan: it is exp(logMiss), plus exp(logOdds) times that of each detection. */
-  readonly scan?: { readonly detections: readonly Likelihood[]; readonly logMiss: number; readonly logOdds: number };
+  /** For a scan: it is exp(logMiss), plus that of each detection times its exp(logOdds). */
+  readonly scan?: { readonly detections: readonly Likelihood[]; readonly logMiss: number; readonly logOdds: Vector };
   /** The number of measured values. */
   readonly size: number;
   /** The names of the context, where codecs declare it: of all in an event that is not a number or text, only these matter. */

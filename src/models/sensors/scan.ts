@@ -1,11 +1,12 @@
 import { randomPoisson } from 'd3-random';
-import type { Fields } from '../../events/event.js';
+import { type Fields, type SensorEvent } from '../../events/event.js';
+import { fieldNames } from '../../events/fields.js';
 import { faultIn, fieldsCodec } from '../../events/validation.js';
 import { logAdd, type LogFunction, logScaled } from '../../math/log-function.js';
 import { product, tabulate, type Vector } from '../../math/matrix.js';
 import { lengthOf } from '../../math/periodic.js';
 import type { Random } from '../../math/random.js';
-import { interval, type Interval, options, positive, whole, within } from '../../support/arguments.js';
+import { callable, type Interval, interval, options, positive, whole, within } from '../../support/arguments.js';
 import { show } from '../../support/messages.js';
 import type { Settled } from '../../support/settled.js';
 import { fieldsOf, type Sensor } from './declaration.js';
@@ -20,8 +21,12 @@ export interface ScanOptions<Measured> {
   readonly clutter: number;
   /** The most detections in a scan. A longer one is rejected. Default 1,000. */
   readonly maxDetections?: number;
-  /** For simulation: the range of each field over which false detections fall. */
+  /** The range of each field over which false detections fall, for simulation. Among many `targets`, it is also all that the sensor sees. */
   readonly region?: Readonly<Record<string, Interval>>;
+  /** Numbers that come with each detection and are not measurements, such as a detector's score. The sensor's noise may read them, as its context. */
+  readonly attributes?: readonly string[];
+  /** How many times likelier a detection's attributes are for a target than for clutter. Default 1. */
+  readonly odds?: (detection: Fields) => number;
 }
 
 /**
@@ -34,7 +39,7 @@ export interface ScanOptions<Measured> {
 export function scanSensor<Measured = Readonly<Record<string, unknown>>>(
   settings: ScanOptions<Measured>,
 ): Sensor<Settled<{ readonly detections: readonly Partial<Measured>[] } & Partial<Measured>>> {
-  options('scanSensor', settings, ['sensor', 'detection', 'clutter', 'maxDetections', 'region']);
+  options('scanSensor', settings, ['sensor', 'detection', 'clutter', 'maxDetections', 'region', 'attributes', 'odds']);
   const { sensor, region } = settings;
   if (!(sensor as Sensor | undefined)?.withNoise || sensor.scan)
     throw new TypeError('scanSensor: sensor must be one with a measure function and noise.');
@@ -47,59 +52,108 @@ export function scanSensor<Measured = Readonly<Record<string, unknown>>>(
   const box = region && sensor.fields.map((field) => interval(`scanSensor: region.${field}`, region[field]));
   const missed: LogFunction = (_, count, out) => void out.fill(Math.log(1 - detection), 0, count);
 
-  const likelihood: Sensor['likelihood'] = (event, states) => {
-    const { detections } = event;
+  const attributes = fieldNames('scanSensor: attributes', settings.attributes ?? []);
+  const fields = fieldNames('scanSensor: fields and attributes', [...sensor.fields, ...attributes]);
+  const odds = settings.odds && callable('scanSensor: odds', settings.odds);
+
+  const logClutterAt = (own: Fields): number | string => {
+    const ratio = odds?.(own) ?? 1;
+    return ratio > 0 && ratio < Infinity
+      ? Math.log(clutter / ratio)
+      : `its odds must be above zero and finite, not ${show(ratio)}`;
+  };
+
+  const detectionsIn = ({ detections }: SensorEvent): readonly Fields[] | string => {
     if (!Array.isArray(detections)) return `"detections" must be a list, which may be empty, not ${show(detections)}`;
     if (detections.length > limit) return `it has more detections than maxDetections, which is ${limit}`;
+    // The density of clutter is that of whole detections.
+    const bad = (detections as (Fields | null)[]).findIndex(
+      (own) => !fields.every((field) => Number.isFinite(own?.[field])),
+    );
+    return bad < 0
+      ? (detections as Fields[])
+      : `detection ${bad + 1}: ${faultIn(fieldsCodec(fields), detections[bad])}`;
+  };
+
+  const likelihood: Sensor['likelihood'] = (event, states) => {
+    const detections = detectionsIn(event);
+    if (typeof detections === 'string') return detections;
     const each: Likelihood[] = [];
-    for (const own of detections as Fields[]) {
-      // The density of clutter is that of whole detections.
-      const found =
-        faultIn(fieldsCodec(sensor.fields), own) ??
-        sensor.likelihood({ ...event, ...own, t: event.t, sensor: event.sensor }, states);
+    const logOdds: number[] = [];
+    for (const own of detections) {
+      const logClutter = logClutterAt(own);
+      if (typeof logClutter === 'string') return `detection ${each.length + 1}: ${logClutter}`;
+      const found = sensor.likelihood({ ...event, ...own, t: event.t, sensor: event.sensor }, states);
       if (typeof found === 'string') return `detection ${each.length + 1}: ${found}`;
       each.push(found);
+      logOdds.push(Math.log(detection) - logClutter);
     }
     if (detection === 1 && each.length === 0) return 'it is empty, though the target is always detected';
     const termsOf = (name: 'terms' | 'lenientTerms'): LogFunction[] => [
       ...(detection < 1 ? [missed] : []),
-      ...each.flatMap((own) => own[name].map((term) => logScaled(term, Math.log(detection / clutter)))),
+      ...each.flatMap((own, j) => own[name].map((term) => logScaled(term, logOdds[j]))),
     ];
     const residuals = each[0]?.additive?.residuals;
     return {
       terms: termsOf('terms'),
       lenientTerms: termsOf('lenientTerms'),
-      peak: each.reduce(
-        (total, { peak }) => logAdd(total, peak + Math.log(detection / clutter)),
-        Math.log(1 - detection),
-      ),
+      peak: each.reduce((total, { peak }, j) => logAdd(total, peak + logOdds[j]), Math.log(1 - detection)),
       size: sensor.fields.length,
       reads: residuals && {
         map: (points, count, out) => residuals(points, count, out, true),
         outputs: sensor.fields.length,
       },
-      scan: { detections: each, logMiss: Math.log(1 - detection), logOdds: Math.log(detection / clutter) },
+      scan: { detections: each, logMiss: Math.log(1 - detection), logOdds },
     };
   };
 
-  const simulate = (state: Vector, context: Fields, random: Random, states: readonly string[]): Fields[] => {
+  /** Simulated detections all have the attributes that the schedule gives. */
+  const withAttributes = (values: Vector, context: Fields): Fields => {
+    const lacking = attributes.find((name) => !Number.isFinite(context[name]));
+    if (lacking)
+      throw new TypeError(`To simulate a scan, the values of its schedule must supply the attribute "${lacking}".`);
+    return fieldsOf({ fields }, [...values, ...attributes.map((name) => context[name])]);
+  };
+  const simulateClutter = (context: Fields, random: Random): Fields[] => {
     if (!box) throw new TypeError('To simulate a scan, give scanSensor the region over which false detections fall.');
     const count = randomPoisson.source(random)(clutter * product(box.map(lengthOf)))();
-    const all = tabulate(count, () => box.map((ends) => ends[0] + random() * lengthOf(ends)) as Vector);
+    return tabulate(count, () =>
+      withAttributes(
+        box.map((ends) => ends[0] + random() * lengthOf(ends)),
+        context,
+      ),
+    );
+  };
+  const simulateDetection = (state: Vector, context: Fields, random: Random, states: readonly string[]): Fields =>
+    withAttributes(sensor.simulate(state, context, random, states), context);
+  const simulate = (state: Vector, context: Fields, random: Random, states: readonly string[]): Fields[] => {
+    const all = simulateClutter(context, random);
     if (random() < detection)
-      all.splice(Math.floor(random() * (count + 1)), 0, sensor.simulate(state, context, random, states));
-    return all.map((values) => fieldsOf(sensor, values));
+      all.splice(Math.floor(random() * (all.length + 1)), 0, simulateDetection(state, context, random, states));
+    return all;
   };
 
   return {
-    fields: sensor.fields,
-    context: sensor.context,
+    fields,
+    context: sensor.context.filter((name) => !attributes.includes(name)),
     codecs: sensor.codecs,
     resets: sensor.resets,
     noise: sensor.noise,
     simulate: sensor.simulate,
     withNoise: (change) => scanSensor({ ...settings, sensor: sensor.withNoise?.(change) ?? sensor }),
-    scan: { limit, simulate },
+    scan: {
+      limit,
+      sensor,
+      attributes,
+      detection,
+      clutter,
+      region: box,
+      logClutterAt,
+      detectionsIn,
+      simulateClutter,
+      simulateDetection,
+      simulate,
+    },
     likelihood,
   };
 }

@@ -1,0 +1,197 @@
+/** What a target is expected to look like in a scan. The sensor is linearized once for the target, and that serves all detections. */
+import { type LinearizationRule, linearize, withScatter } from '../kalman/linearize.js';
+import { invertible, type Normal } from '../kalman/normal.js';
+import { type Posterior, updateNormal, whitened, type WhiteReading } from '../kalman/update.js';
+import { addGram, type Flat, logDeterminantOfRoot, rootOfFlat, timesRoot, whitenRows } from '../math/flat.js';
+import { logAdd } from '../math/log-function.js';
+import { dot, plus, type Vector, zeros } from '../math/matrix.js';
+import { logNormalBetween } from '../math/normal-tail.js';
+import { centred, lengthOf } from '../math/periodic.js';
+import { mapOne } from '../math/point-map.js';
+import { type Belief, collapsed, type Part } from './belief.js';
+import { type Detection, noiseAt, type Scan } from './scan.js';
+
+/** A detection with a χ² above this is not the target's. That leaves out under one in 100,000 of its own. */
+const gateFor = (fields: number): number => 20 + 2.5 * fields;
+
+/** For one value of the discrete state. */
+export class PartExpectation {
+  /** −h(x) at the mean, and its slopes. */
+  readonly value: Vector;
+  private readonly slopes: Flat;
+  /** The covariance of h(x) about that line, if it is not straight; and all of its covariance. */
+  private readonly scatter?: Flat;
+  readonly covariance: Flat;
+  /** The root of the innovation's covariance, for the latest noise. */
+  private latest?: { readonly noise: Flat; readonly root: Flat; readonly logPeak: number };
+
+  constructor(
+    readonly part: Part,
+    private readonly scan: Scan,
+    rule: LinearizationRule = 'regression',
+  ) {
+    const { size, periods } = scan;
+    const { residuals, slopes } = scan.readings[part.index];
+    const { mean, root } = part.density;
+    if (slopes) {
+      this.value = mapOne(residuals, mean, size);
+      this.slopes = slopes;
+      this.covariance = addGram(zeros(size * size), timesRoot(slopes, root, mean.length), size);
+      return;
+    }
+    const fit = linearize({ map: residuals, outputs: size, periods }, invertible(part.density), rule);
+    const scatter = withScatter(zeros(size * size), fit, rule);
+    this.value = fit.value;
+    this.slopes = fit.slopes;
+    this.scatter = scatter;
+    this.covariance = addGram(scatter.slice(), fit.spread, size);
+  }
+
+  /** The largest share of a field's innovation variance that comes from the sensor's curvature. */
+  curvatureFor(detection: Detection): number {
+    const { scatter, covariance, scan } = this;
+    if (!scatter) return 0;
+    const noise = this.noiseFor(detection);
+    return Math.max(
+      ...this.value.map((_, k) => k * (scan.size + 1)).map((at) => scatter[at] / (covariance[at] + noise[at])),
+    );
+  }
+
+  /** How far along each of the first two fields a detection can be within the gate. */
+  reaches(): number[] {
+    const { size, noisiest } = this.scan;
+    return noisiest.map((own, k) => {
+      const at = k * (size + 1);
+      return Math.sqrt(gateFor(size) * (this.covariance[at] + this.noiseFor(own)[at])) + Math.abs(own.noise.mean[k]);
+    });
+  }
+
+  /** log N(z; ẑ, S), or -Infinity outside the gate. */
+  logLikelihood(detection: Detection): number {
+    const { size } = this.scan;
+    const noise = this.noiseFor(detection);
+    if (this.latest?.noise !== noise) {
+      const root = rootOfFlat(plus(this.covariance, noise), size);
+      this.latest = { noise, root, logPeak: -logDeterminantOfRoot(root, size) - (size * Math.log(2 * Math.PI)) / 2 };
+    }
+    const white = whitenRows(this.innovationOf(detection), this.latest.root, size);
+    const chiSquared = dot(white, white);
+    return chiSquared > gateFor(size) ? -Infinity : this.latest.logPeak - chiSquared / 2;
+  }
+
+  readingOf(detection: Detection): WhiteReading {
+    const { scatter, slopes, part, scan } = this;
+    const noise = this.noiseFor(detection);
+    const affine = { centre: part.density.mean, value: this.innovationOf(detection), slopes };
+    return whitened(affine, rootOfFlat(scatter ? plus(noise, scatter) : noise, scan.size));
+  }
+
+  posterior(detection: Detection): Posterior {
+    return updateNormal(this.part.density, this.readingOf(detection));
+  }
+
+  /** The probability that the target is within the sensor's region. */
+  inside(): number {
+    const { sensor, size, periods } = this.scan;
+    let logShare = 0;
+    sensor.region?.forEach((ends, k) => {
+      const half = lengthOf(ends) / 2;
+      if (periods[k] > 0 && 2 * half > 0.999 * periods[k]) return;
+      const apart = -this.value[k] - ends[0] - half;
+      const offset = periods[k] > 0 ? centred(apart, periods[k]) : apart;
+      const deviation = Math.sqrt(this.covariance[k * (size + 1)]) || 1e-300;
+      if (half - Math.abs(offset) < 5 * deviation)
+        logShare += logNormalBetween((-half - offset) / deviation, (half - offset) / deviation);
+    });
+    return Math.exp(logShare) || 0;
+  }
+
+  /** A `noiseScale` is taken at the predicted mean. */
+  private noiseFor(detection: Detection): Flat {
+    return noiseAt(detection, this.part.density.mean, this.part.index);
+  }
+
+  private innovationOf({ values, noise }: Detection): number[] {
+    const { periods } = this.scan;
+    const innovation = zeros(values.length);
+    for (let k = 0; k < values.length; k++) {
+      const apart = values[k] + this.value[k] - noise.mean[k];
+      innovation[k] = periods[k] > 0 ? centred(apart, periods[k]) : apart;
+    }
+    return innovation;
+  }
+}
+
+/** A detection that may be a target's. */
+export interface Candidate {
+  readonly detection: Detection;
+  /** log p(z | it is this target's) */
+  readonly logLikelihood: number;
+}
+
+export class Expectation {
+  readonly parts: readonly PartExpectation[];
+
+  constructor(
+    belief: Belief,
+    private readonly scan: Scan,
+  ) {
+    this.parts = belief.map((part) => new PartExpectation(part, scan));
+  }
+
+  inside(): number {
+    let share = 0;
+    for (const own of this.parts) share += own.part.weight * own.inside();
+    return share;
+  }
+
+  /** -Infinity outside the gate. */
+  logLikelihood(detection: Detection): number {
+    const { parts } = this;
+    if (parts.length === 1) return parts[0].logLikelihood(detection);
+    let total = -Infinity;
+    for (const own of parts) total = logAdd(total, Math.log(own.part.weight) + own.logLikelihood(detection));
+    return total;
+  }
+
+  /** The detections within the gate, in their order. */
+  candidates(): Candidate[] {
+    const { scan, parts } = this;
+    if (scan.detections.length === 0) return [];
+    const near = (own: PartExpectation): number[] =>
+      scan.near(
+        own.value.map((value) => -value),
+        own.reaches(),
+      );
+    const places = parts.length === 1 ? near(parts[0]) : [...new Set(parts.flatMap(near))];
+    const found: Candidate[] = [];
+    for (const place of places.length > 1 ? places.sort((a, b) => a - b) : places) {
+      const detection = scan.detections[place];
+      const logLikelihood = this.logLikelihood(detection);
+      if (logLikelihood > -Infinity) found.push({ detection, logLikelihood });
+    }
+    return found;
+  }
+
+  /** The belief if a detection is the target's, and that detection's log-likelihood. */
+  given(detection: Detection): { belief: Belief; logLikelihood: number } {
+    return mixed(
+      this.parts.map((own) => {
+        const { mean, root, logEvidence } = own.posterior(detection);
+        return { index: own.part.index, logWeight: Math.log(own.part.weight) + logEvidence, density: { mean, root } };
+      }),
+    );
+  }
+}
+
+/** Parts with weights in logarithms, as a belief and the logarithm of their total. */
+export function mixed(
+  parts: readonly { readonly index: number; readonly logWeight: number; readonly density: Normal }[],
+): { belief: Belief; logLikelihood: number } {
+  let logLikelihood = -Infinity;
+  for (const { logWeight } of parts) logLikelihood = logAdd(logLikelihood, logWeight);
+  const belief = collapsed(
+    parts.map(({ index, logWeight, density }) => ({ index, weight: Math.exp(logWeight - logLikelihood), density })),
+  );
+  return { belief, logLikelihood };
+}

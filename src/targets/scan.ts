@@ -1,0 +1,149 @@
+/** One scan, made ready to be held against many targets. */
+import KDBush from 'kdbush';
+import type { Fields, SensorEvent } from '../events/event.js';
+import { likelihoodGiven } from '../forms/mixture/update.js';
+import { type Noise, noiseOf } from '../kalman/normal.js';
+import { type Flat, flatOf, scaleFlat } from '../math/flat.js';
+import { type Vector, zeros } from '../math/matrix.js';
+import { centred, modulo } from '../math/periodic.js';
+import { mapOne } from '../math/point-map.js';
+import type { Sensor } from '../models/sensors/declaration.js';
+import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
+import { continuousPart, type Space } from '../models/state/space.js';
+
+export type ScanSensor = NonNullable<Sensor['scan']>;
+
+/** What the sensor does under one value of the discrete state. */
+export interface Reading {
+  /** The residuals of a detection whose fields are all zero, which are −h(x); and their slopes, if the sensor is declared linear. */
+  readonly residuals: AdditiveReading['residuals'];
+  readonly slopes?: Flat;
+}
+
+export interface Detection {
+  readonly place: number;
+  readonly values: Vector;
+  readonly noise: Noise;
+  /** The factors of a `noiseScale`, for each value of the discrete state. */
+  readonly scales?: readonly AdditiveReading['residuals'][];
+  /** See `Sensor.scan.logClutterAt`. */
+  readonly logClutter: number;
+}
+
+function partsOf({ additive, scaled }: Likelihood): { reading: AdditiveReading; noise: Noise } {
+  const reading = additive ?? scaled?.unscaled.additive;
+  const gaussian = reading?.noise.logDensities && reading.noise.gaussian;
+  if (!reading || !gaussian)
+    throw new TypeError('trackTargets needs sensors whose noise is Gaussian, with some variance in every field.');
+  return { reading, noise: noiseOf(gaussian) };
+}
+
+/** The covariance of a detection's noise, for a target at a state. */
+export function noiseAt({ noise, scales }: Detection, state: Vector, index: number): Flat {
+  if (!scales) return noise.covariance;
+  const size = noise.mean.length;
+  const factors = mapOne(scales[index], state, size);
+  return noise.covariance.map((entry, at) => entry * factors[Math.floor(at / size)] * factors[at % size]);
+}
+
+export class Scan {
+  readonly size: number;
+  /** For each field, its period or zero. */
+  readonly periods: Vector;
+  /** Over the first two fields. */
+  private readonly tree: KDBush;
+  /** For each of those, the detection with the most noise in it. */
+  readonly noisiest: readonly Detection[];
+
+  private constructor(
+    readonly sensor: ScanSensor,
+    readonly readings: readonly Reading[],
+    readonly detections: readonly Detection[],
+    periods: Vector | undefined,
+    usual: Vector,
+  ) {
+    const size = (this.size = sensor.sensor.fields.length);
+    this.periods = periods ?? zeros(size);
+    this.tree = new KDBush(detections.length, 8);
+    for (const { values } of detections) this.tree.add(this.wrapped(values, 0), this.wrapped(values, 1));
+    this.tree.finish();
+    const noises = detections.map((own) => noiseAt(own, usual, 0));
+    const noisiestIn = (k: number): Detection =>
+      detections.reduce((most, own) =>
+        noises[own.place][k * (size + 1)] > noises[most.place][k * (size + 1)] ? own : most,
+      );
+    this.noisiest = detections.length > 0 ? [0, 1].slice(0, size).map(noisiestIn) : [];
+  }
+
+  /** `usual` is any state at which the sensor has a value. A string says why the event cannot be used. */
+  static of(event: SensorEvent, sensor: ScanSensor, space: Space, usual: Vector): Scan | string {
+    const given = sensor.detectionsIn(event);
+    if (typeof given === 'string') return given;
+    const { fields } = sensor.sensor;
+    const { length } = continuousPart(space).states;
+    const likelihoodsOf = (own: Fields): Likelihood[] | string => {
+      const found = sensor.sensor.likelihood({ ...event, ...own, t: event.t, sensor: event.sensor }, space.states);
+      if (typeof found === 'string') return found;
+      return space.categories?.values.map((value) => likelihoodGiven(found, length, value)) ?? [found];
+    };
+    const zero = {
+      ...Object.fromEntries(sensor.attributes.map((name) => [name, 1])),
+      ...given.at(0),
+      ...Object.fromEntries(fields.map((name) => [name, 0])),
+    };
+    const ofZero = likelihoodsOf(zero);
+    if (typeof ofZero === 'string') return ofZero;
+    const readings = ofZero.map((own): Reading => {
+      const { residuals, matrix, periods } = partsOf(own).reading;
+      return { residuals, slopes: matrix && !periods ? scaleFlat(flatOf(matrix), -1) : undefined };
+    });
+    const { periods } = partsOf(ofZero[0]).reading;
+    const isAlike = sensor.sensor.noise !== undefined && sensor.attributes.length === 0;
+    const expected = isAlike ? [] : mapOne(readings[0].residuals, usual, fields.length);
+    const detections: Detection[] = [];
+    for (const own of given) {
+      const likelihoods = isAlike ? ofZero : likelihoodsOf(own);
+      const logClutter = typeof likelihoods === 'string' ? likelihoods : sensor.logClutterAt(own);
+      if (typeof logClutter === 'string' || typeof likelihoods === 'string')
+        return `detection ${detections.length + 1}: ${logClutter}`;
+      const { reading, noise } = partsOf(likelihoods[0]);
+      const values = fields.map((name) => own[name]);
+      const isElsewhere = (residual: number, k: number): boolean => {
+        const apart = residual - values[k] - expected[k];
+        return (
+          Math.abs(periods?.[k] ? centred(apart, periods[k]) : apart) >
+          1e-9 * (Math.abs(values[k]) + Math.abs(expected[k]) + (periods?.[k] ?? 0))
+        );
+      };
+      if (!isAlike && mapOne(reading.residuals, usual, fields.length).some(isElsewhere))
+        throw new TypeError(
+          `Sensor "${event.sensor}": its measure function reads a detection's attributes. Only its noise may.`,
+        );
+      const scales = likelihoods[0].scaled && likelihoods.flatMap(({ scaled }) => scaled?.scales ?? []);
+      detections.push({ place: detections.length, values, noise, scales, logClutter });
+    }
+    return new Scan(sensor, readings, detections, periods, usual);
+  }
+
+  /** The places of the detections whose first two fields are within some reach of a point. */
+  near(point: Vector, reaches: Vector): number[] {
+    const across = this.intervals(point, reaches, 0);
+    const up = this.intervals(point, reaches, 1);
+    if (across.length + up.length === 2) return this.tree.range(across[0][0], up[0][0], across[0][1], up[0][1]);
+    return across.flatMap(([left, right]) => up.flatMap(([low, high]) => this.tree.range(left, low, right, high)));
+  }
+
+  private wrapped(values: Vector, k: number): number {
+    return this.periods[k] > 0 ? modulo(values[k], this.periods[k]) : (values[k] ?? 0);
+  }
+
+  /** On a periodic field, an interval that goes round the end is two. */
+  private intervals(point: Vector, reaches: Vector, k: number): Vector[] {
+    const centre = this.wrapped(point, k);
+    const reach = reaches[k] ?? 0;
+    const period = this.periods[k] ?? 0;
+    if (period > 0 && 2 * reach >= period) return [[0, period]];
+    const shifts = period === 0 ? [0] : centre < reach ? [0, period] : centre + reach > period ? [0, -period] : [0];
+    return shifts.map((shift) => [centre + shift - reach, centre + shift + reach]);
+  }
+}

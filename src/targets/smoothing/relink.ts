@@ -1,0 +1,169 @@
+/**
+ * Improves which detection follows which, by coordinate ascent on the sum of the paths' scores. At each frame in turn, two assignments are solved exactly:
+ * of pasts to futures, and of the frame's detections to the paths that pass through it.
+ */
+import { bestMatching, type Pairing } from '../../math/assignment.js';
+import { Expectation } from '../expectation.js';
+import { type Course, cutAfter, type Frame, link, type Node } from './paths.js';
+import type { Joined, Scores } from './scores.js';
+
+/** The last node of a path before the frame in hand, as it meets that frame. */
+interface Head {
+  readonly course: Course;
+  readonly expectation: Expectation;
+  /** The frame's nodes within its gate. */
+  readonly near: readonly Node[];
+}
+
+type Offer = Pairing<Head, Node>;
+
+/** A score counts only if it is positive, since the detections may be clutter. */
+const worth = (score: number): number => (score > 0 ? score : 0);
+
+/** Joins pasts to futures. Gives what each of the frame's nodes then is. */
+function rejoin(heads: readonly Head[], frame: Frame, scores: Scores): Map<Node, Joined> {
+  const offers: (Offer & { readonly joined: Joined })[] = [];
+  const offer = (row: Head, column: Node): void => {
+    const { node } = row.course;
+    if (!scores.misses.reaches(node, column.frame)) return;
+    const joined = scores.joined(row.course, column, column.frame === frame ? row.expectation : undefined);
+    const gain =
+      joined.past +
+      scores.futureOf(column, joined.filtered) -
+      worth(node.past + scores.misses.logEnd(node)) -
+      worth(column.alone);
+    if (gain > 0) offers.push({ row, column, gain, joined });
+  };
+  const byNext = new Map(heads.map((head) => [head.course.node.next, head]));
+  for (const head of heads) {
+    const { next } = head.course.node;
+    if (next) offer(head, next);
+    for (const other of head.near) {
+      // A path that goes on takes a single detection in `redeal`.
+      if (other === next || (next?.next && other.isSingle)) continue;
+      offer(head, other);
+      // A swap leaves the other path this one's future, which no gate finds if it begins in a later frame.
+      const rival = byNext.get(other);
+      if (rival && next && next.frame !== frame) offer(rival, next);
+    }
+  }
+  for (const { course } of heads) cutAfter(course.node);
+  const found = new Map<Node, Joined>();
+  for (const { row, column, joined } of bestMatching(offers)) {
+    link(row.course.node, column);
+    found.set(column, joined);
+  }
+  return found;
+}
+
+/** Stands for the logarithm of zero where a path is compared with itself. */
+const IMPOSSIBLE = -100;
+
+/** Deals the frame's detections among the paths that go on past it. Each is judged by where its path is there, given all its other detections. */
+function redeal(heads: readonly Head[], frame: Frame, scores: Scores): void {
+  const { misses } = scores;
+  const passing: { head: Head; after: Node }[] = [];
+  for (const head of heads) {
+    const { node } = head.course;
+    const after = node.next?.frame === frame ? node.next.next : node.next;
+    if (!after) continue;
+    if (after.previous !== node) cutAfter(after.previous as Node);
+    cutAfter(node);
+    link(node, after);
+    passing.push({ head, after });
+  }
+  const offers: (Offer & { readonly after: Node })[] = [];
+  for (const { head, after } of passing) {
+    const { node } = head.course;
+    const free = head.near.filter(({ isSingle }) => isSingle);
+    if (free.length === 0) continue;
+    const { belief } = scores.informed(head.course.at(frame), after.earlier[after.frame.index - frame.index]);
+    const expectation = new Expectation(belief, frame.scan);
+    const before = misses.logGap(node, frame) - Math.max(misses.logGap(node, after.frame), IMPOSSIBLE);
+    for (const column of free) {
+      const { detection } = column;
+      const gain =
+        before +
+        expectation.logLikelihood(detection) -
+        detection.logClutter +
+        misses.logGap(column, after.frame) -
+        worth(column.scoreIfFirst + misses.logEnd(column));
+      if (gain > 0) offers.push({ row: head, column, gain, after });
+    }
+  }
+  for (const { row, column, after } of bestMatching(offers)) {
+    link(row.course.node, column);
+    link(column, after);
+  }
+}
+
+export function setFiltered(node: Node, joined?: Joined): void {
+  node.filtered = joined?.filtered ?? node.first;
+  node.past = joined?.past ?? node.scoreIfFirst;
+}
+
+/** Whether a later detection may come after this one. Most that are single are clutter, and `extendBack` finds the others at less cost. */
+export const isHead = (node: Node, { misses }: Scores): boolean =>
+  node.past > -Infinity && (!node.isSingle || node.past + misses.logEnd(node) > 0);
+
+/** One pass forward, after one back. `earlier` are the heads from before the frames. Returns the number of links that it has changed. */
+export function sweep(frames: readonly Frame[], earlier: readonly Node[], scores: Scores): number {
+  const before = frames.map(({ nodes }) => nodes.map(({ previous }) => previous));
+  let courses = earlier.map((node) => scores.courseFrom(node));
+  let changes = 0;
+  frames.forEach((frame, k) => {
+    courses = courses.filter(({ node }) =>
+      node.next ? node.next.frame.index >= frame.index : scores.misses.reaches(node, frame),
+    );
+    const heads = courses.map((course): Head => {
+      const expectation = new Expectation(course.at(frame), frame.scan);
+      return {
+        course,
+        expectation,
+        near: expectation.candidates().map(({ detection }) => frame.nodes[detection.place]),
+      };
+    });
+    const joins = rejoin(heads, frame, scores);
+    redeal(heads, frame, scores);
+    for (const node of frame.nodes) if (!node.previous) setFiltered(node);
+    for (const { course, expectation } of heads) {
+      const { next, filtered } = course.node;
+      if (next?.frame !== frame) continue;
+      const known = joins.get(next);
+      setFiltered(next, known?.filtered.origin === filtered.belief ? known : scores.joined(course, next, expectation));
+    }
+    for (const node of frame.nodes) {
+      if (node.previous !== before[k][node.detection.place]) changes++;
+      if (isHead(node, scores)) courses.push(scores.courseFrom(node));
+      else cutAfter(node);
+    }
+  });
+  return changes;
+}
+
+/** A birth is dated back over at most so many frames at a time. */
+const MOST_BACK = 12;
+
+/** Puts a single earlier detection before the first of a path, if that improves it. `k` is the place of its frame. */
+export function extendBack(first: Node, frames: readonly Frame[], k: number, scores: Scores): void {
+  const { smoothed } = first;
+  const prior = [{ index: smoothed[0].index, weight: 1, density: scores.model.births.moments }];
+  let information = scores.informationAt(first);
+  let best: { gain: number; node?: Node; joined?: Joined; future?: number } = { gain: 0 };
+  for (let j = k - 1; j >= Math.max(0, k - MOST_BACK) && !best.node; j--) {
+    const { nodes, scan } = frames[j];
+    information = scores.before(information, frames[j + 1].spans, smoothed, smoothed);
+    for (const { detection } of new Expectation(scores.informed(prior, information).belief, scan).candidates()) {
+      const node = nodes[detection.place];
+      if (!node.isSingle || node.past === -Infinity || !scores.misses.reaches(node, first.frame)) continue;
+      const joined = scores.joined(scores.courseFrom(node), first);
+      const future = scores.futureOf(first, joined.filtered);
+      const gain = joined.past + future - first.alone - worth(node.past + scores.misses.logEnd(node));
+      if (gain > best.gain) best = { gain, node, joined, future };
+    }
+  }
+  if (!best.node) return;
+  link(best.node, first);
+  setFiltered(first, best.joined);
+  first.future = best.future ?? 0;
+}

@@ -1,0 +1,123 @@
+/**
+ * The two-filter smoother along a path. Going forward gives each detection a belief, and going back the likelihood of the later detections.
+ * So the score of any past joined to any future costs one update and one product, however long the two are.
+ */
+import type { Span } from '../../events/event.js';
+import { beforeMap, beforeNoise, beforeReading, type Information, informed } from '../../kalman/information.js';
+import { minus, type Vector } from '../../math/matrix.js';
+import { difference } from '../../math/periodic.js';
+import { type Belief, momentMatched } from '../belief.js';
+import { Expectation, mixed, PartExpectation } from '../expectation.js';
+import type { TargetModel } from '../model.js';
+import type { Misses } from './misses.js';
+import { Course, type Filtered, type Node } from './paths.js';
+
+/** What a detection would be, as the next after another. */
+export interface Joined {
+  readonly filtered: Filtered;
+  readonly past: number;
+}
+
+export class Scores {
+  private readonly isPeriodic: boolean;
+
+  constructor(
+    readonly model: TargetModel,
+    readonly misses: Misses,
+  ) {
+    this.isPeriodic = model.space.periods.some(Boolean);
+  }
+
+  courseFrom(node: Node): Course {
+    return new Course(node, this.model.motion);
+  }
+
+  /** `expectation` is that of the course in the second's frame, if it is at hand. */
+  joined(course: Course, second: Node, expectation?: Expectation): Joined {
+    const { node: first } = course;
+    const { frame, detection } = second;
+    const origin = first.filtered.belief;
+    let { filtered } = second;
+    if (filtered.origin !== origin) {
+      const expected = expectation ?? new Expectation(course.at(frame), frame.scan);
+      const { belief, logLikelihood } = expected.given(detection);
+      filtered = { belief, logLikelihood, curvature: expected.parts[0].curvatureFor(detection), origin };
+    }
+    return {
+      filtered,
+      past: first.past + this.misses.logGap(first, frame) + filtered.logLikelihood - detection.logClutter,
+    };
+  }
+
+  /** What the detections after a node add to the score, if the target there is as `filtered`. */
+  futureOf(node: Node, filtered: Filtered): number {
+    if (filtered === node.filtered || !node.later) return node.future;
+    return node.constant + this.informed(filtered.belief, node.later).logLikelihood;
+  }
+
+  /** A belief times a likelihood, and the logarithm of that product's integral. */
+  informed(belief: Belief, information: Information): { belief: Belief; logLikelihood: number } {
+    return mixed(
+      belief.map(({ index, weight, density }) => {
+        const found = informed(density, this.near(information, density.mean));
+        return { index, logWeight: Math.log(weight) + (found?.logTotal ?? -1e300), density: found ?? density };
+      }),
+    );
+  }
+
+  /** The likelihood of a node's detection and of the later ones, as a function of the state in its frame. */
+  informationAt({ filtered: { belief }, frame, detection, later }: Node): Information {
+    const { index } = belief.reduce((most, part) => (part.weight > most.weight ? part : most));
+    const density = momentMatched(belief);
+    const reading = new PartExpectation({ index, weight: 1, density }, frame.scan).readingOf(detection);
+    return beforeReading(reading, later && this.near(later, density.mean));
+  }
+
+  /** A likelihood as a function of the state before some spans. They are linearized about `start`, and `end` weighs a discrete state's values. */
+  before(information: Information, spans: readonly Span[], start: Belief, end: Belief): Information {
+    const motion = this.model.motion.over(start, spans, end);
+    return beforeMap(motion, beforeNoise(this.near(information, motion.value), motion.covariance, motion.value));
+  }
+
+  /** Gives a node what follows from the rest of its path, whose nodes must have had their turn. */
+  lookAhead(node: Node): void {
+    const { next, filtered, first } = node;
+    if (!next) {
+      node.later = node.basis = undefined;
+      node.smoothed = filtered.belief;
+      node.future = this.misses.logEnd(node);
+      node.alone = node.scoreIfFirst + node.future;
+      return;
+    }
+    if (node.basis?.filtered !== filtered || node.basis.later !== next.later || node.later !== next.earlier.at(-1)) {
+      const course = this.courseFrom(node);
+      const steps = next.frame.index - node.frame.index;
+      const earlier = [this.informationAt(next)];
+      if (steps > 1) course.at(next.frame);
+      for (let n = steps; n > 0; n--)
+        earlier.push(
+          this.before(earlier[steps - n], (course.frames[n] ?? next.frame).spans, course.beliefs[n - 1], next.smoothed),
+        );
+      next.earlier = earlier;
+      const later = (node.later = earlier[steps]);
+      const { belief, logLikelihood: logTotal } = this.informed(filtered.belief, later);
+      node.smoothed = belief;
+      node.basis = {
+        filtered,
+        later: next.later,
+        logTotal,
+        logTotalIfNew: filtered === first ? logTotal : this.informed(first.belief, later).logLikelihood,
+      };
+    }
+    // The forward pass has the path's true score, which fixes the constant of the likelihood.
+    node.future = next.past + next.future - node.past;
+    node.constant = node.future - node.basis.logTotal;
+    node.alone = node.scoreIfFirst + node.constant + node.basis.logTotalIfNew;
+  }
+
+  /** The same likelihood, moved by whole periods to lie around a state. */
+  private near(information: Information, state: Vector): Information {
+    if (!this.isPeriodic) return information;
+    return { ...information, centre: minus(state, difference(state, information.centre, this.model.space.periods)) };
+  }
+}
