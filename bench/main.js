@@ -30,6 +30,7 @@ const SECTIONS = [
   'workers',
   'nats',
   'cars',
+  'targets',
 ];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
 const unknown = chosen.find((name) => !SECTIONS.includes(name));

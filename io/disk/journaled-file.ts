@@ -13,11 +13,11 @@ const MAGIC = 0x434c4644;
 const HEAD = 12;
 /** A file of a page or two takes no more to replace than to append to. */
 const SMALL = 8192;
-/** The file is replaced when its changes are so many times its size, or so many. Opening it takes a pass over it for each. */
+/** The file is replaced when its changes take MOST_GROWTH times its size, or number MOST_CHANGES. Opening it takes one pass for each change. */
 const MOST_GROWTH = 4;
 const MOST_CHANGES = 64;
 
-/** A checkpoint ends with its own CRC, and the CRC of any such whole is the same. So that is left out. */
+/** Identifies a checkpoint. Its last four bytes, its own CRC, are left out: with them, every checkpoint would have the same CRC. */
 const markOf = (contents: Uint8Array): number => crc.buf(contents.subarray(0, -4));
 
 function withChanges(contents: Uint8Array, journal: Buffer, path: string): Uint8Array {
@@ -31,7 +31,7 @@ function withChanges(contents: Uint8Array, journal: Buffer, path: string): Uint8
     // A crash can cut only the last record short, and nothing has relied on that.
     if (!isWhole && journal.includes('DFLC', at + HEAD))
       throw new Error(`${path} is damaged. Delete it to go on from the older state in the checkpoint itself.`);
-    // The changes to an earlier file are left if a crash comes just as that is replaced.
+    // A crash just after the file was replaced leaves the old file's changes behind. Their mark differs, so they are ignored.
     if (!isWhole || journal.readInt32LE(at + 4) !== mark) break;
     latest = applyDelta(latest, delta);
     at = end;

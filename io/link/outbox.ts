@@ -18,6 +18,11 @@ export class Outbox {
     return first;
   }
 
+  /** What an earlier run left for outputs that this one does not have. */
+  get unclaimed(): [string, readonly string[]][] {
+    return Object.entries(this.left).filter(([name]) => !this.outputs.has(name));
+  }
+
   /** Undefined if all is out. */
   get unsent(): Unsent | undefined {
     const all = { ...this.left, ...Object.fromEntries([...this.outputs].map(([name, unsent]) => [name, unsent()])) };

@@ -50,6 +50,14 @@ export const publish =
       const name = `sink ${URL.canParse(url) ? new URL(url).pathname : ''}`;
       for (const text of outbox?.attach(name, () => Array.from(waiting, (own) => own.text)) ?? [])
         waiting.add({ text });
+      // Later, so that a program's other sinks have attached too.
+      queueMicrotask(() => {
+        for (const [other, { length }] of outbox?.unclaimed ?? [])
+          if (other.startsWith('sink '))
+            report(
+              `${length} estimates of an earlier run were not published to ${other.slice(5)}. They stay in the checkpoint until a run publishes there`,
+            );
+      });
       sinks.open++;
       subscriber.add(() => (sinks.open--, reportDropped()));
       subscribeFor(subscriber, persist(url, connect, settings), {

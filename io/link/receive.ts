@@ -146,7 +146,7 @@ export const receive = (
         report(`${waiting} messages were still waiting, and ${inbox ? 'are kept for the next run' : 'are dropped'}`);
     });
     const left = inbox?.claim(subscriber) ?? [];
-    if (left.length > 0) report(`going on with ${left.length} messages from before the checkpoint`, false);
+    if (left.length > 0) report(`going on with ${left.length} messages that had come, but were not yet applied`, false);
     for (const own of left) backlog.push(own);
     const link = persist(url, connect, settings, {
       connecting: () => (unsettledUntil = repeats.isEmpty ? -Infinity : Infinity),

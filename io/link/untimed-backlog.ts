@@ -3,6 +3,7 @@
  * one moment. So what comes after an outage is held for a moment, and if it is a backlog, it is spread evenly over the time away.
  */
 import { asyncScheduler, type SchedulerLike, type Subscription } from 'rxjs';
+import { median } from 'simple-statistics';
 import type { SensorEvent } from '../../src/events/event.js';
 import { keepNewest } from '../../src/support/keep-newest.js';
 import { showDuration } from '../../src/support/show-duration.js';
@@ -17,6 +18,8 @@ const LEAST_SILENCE = 2;
 const UNUSUAL = 4;
 /** A backlog that is still coming brings at least so many between two looks. */
 const FLOWING = 8;
+/** Queued messages follow one another, and the reconnection, within so many seconds. */
+const AT_ONCE = 0.05;
 const MOST_HELD = 30_000;
 const MOST_SERIES = 20_000;
 
@@ -85,7 +88,7 @@ export class UntimedBacklog {
     this.timer = this.scheduler.schedule(() => this.look(), 1000 * LOOK);
   }
 
-  /** How many arrivals of some series would be unusual in so many seconds. */
+  /** The number of arrivals, from all these series together, that would be unusually many in so many seconds. */
   private unusualIn(seconds: number, series: Iterable<string>): number {
     let rate = 0;
     for (const name of series) rate += 1 / (this.paces.get(name)?.interval ?? Infinity);
@@ -96,28 +99,37 @@ export class UntimedBacklog {
     const isFlowing = this.arrivals >= Math.max(FLOWING, this.unusualIn(LOOK, new Set(this.held.map(seriesOf))));
     this.arrivals = 0;
     if (isFlowing && this.now() - this.heldSince < LONGEST_HOLD && this.held.length < MOST_HELD) return this.wait();
-    const { held } = this;
+    const { held, resumedAt } = this;
     this.held = [];
     this.timer = undefined;
     this.resumedAt = -Infinity;
-    for (const arrival of this.timed(held)) this.passOn(arrival);
+    for (const arrival of this.timed(held, resumedAt)) this.passOn(arrival);
   }
 
   /** The held arrivals with their times, in order. */
-  private timed(held: readonly Arrival[]): Arrival[] {
+  private timed(held: readonly Arrival[], resumedAt: number): Arrival[] {
     const groups = new Map<string, Arrival[]>();
     for (const arrival of held.filter(({ isQueued }) => isQueued))
       (groups.get(seriesOf(arrival)) ?? groups.set(seriesOf(arrival), []).get(seriesOf(arrival)))?.push(arrival);
     const passedOver = new Set<Arrival>();
     let spread = 0;
     let away = 0;
+    let lone = 0;
     for (const [name, group] of groups) {
       const last = group[group.length - 1].event;
-      if (group.length <= 1 + this.unusualIn(last.t - group[0].event.t, [name])) continue;
       const silentSince = this.paces.get(name)?.latest ?? this.latest;
-      // A filter cannot go far back behind what it has had since from other sensors. A track of a fleet has a clock of its own.
+      // The median, since a run that was killed on a backlog leaves its own time away between two clumps of it.
+      const gap =
+        group.length > 1 ? median(group.slice(1).map(({ event }, i) => event.t - group[i].event.t)) : Infinity;
+      if (gap > AT_ONCE || this.unusualIn(gap, [name]) >= 1) {
+        const { t } = group[0].event;
+        if (Math.abs(t - resumedAt) < AT_ONCE && t - silentSince > LEAST_SILENCE) lone++;
+        continue;
+      }
+      // Spread only back to the latest message of any sensor, since the filter would reject older ones. Each track of a fleet has its own clock.
       const from = last.key === undefined ? this.latest : silentSince;
       const seconds = last.t - from;
+      // If that leaves under half of this sensor's silence, the times would be too far off to use.
       if (seconds < Infinity && 2 * seconds > last.t - silentSince) {
         group.forEach(({ event }, i) => Object.assign(event, { t: from + (seconds * (i + 1)) / group.length }));
         spread += group.length;
@@ -125,6 +137,10 @@ export class UntimedBacklog {
       } else for (const arrival of group.slice(0, -1)) passedOver.add(arrival);
     }
     const advice = 'For the true times, put a time in each message';
+    if (lone > 0)
+      this.report(
+        `a message without a time seems to have been queued while the run was away. It gets the time of its arrival, but may be as old as the outage. ${advice}`,
+      );
     if (spread > 0)
       this.report(
         `${spread} messages without a time came at once, and are spread evenly over the ${showDuration(Number(away.toPrecision(2)))} before. ${advice}`,

@@ -5,8 +5,9 @@ import { senderOn } from './sender.js';
 
 /** The client would make a plain connection of any other scheme. */
 const SCHEMES = ['mqtt:', 'mqtts:', 'tcp:', 'tls:', 'ssl:', 'ws:', 'wss:'];
-/** The codes of MQTT 3.1.1, and then of MQTT 5, that refuse: the protocol's version; and the client's name, its password or its rights. */
+/** The codes by which a broker refuses the protocol's version. Those below 128 are MQTT 3.1.1's, and the others MQTT 5's. */
 const OTHER_VERSION = [1, 132];
+/** Those by which it refuses the client's name, its password or its rights. */
 const NOT_ADMITTED = [2, 4, 5, 133, 134, 135, 138, 140];
 /** The reasons for which an MQTT 5 broker would end the next connection too. */
 const FINAL_DISCONNECTS: Readonly<Partial<Record<number, string>>> = {

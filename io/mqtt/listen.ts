@@ -32,7 +32,7 @@ export function listen(client: MqttClient, topic: string, hasSession: boolean, h
       else if (client.connected) handlers.failed(`cannot subscribe: ${error.message}.`);
     }),
   );
-  // The client's own acknowledgement would hold up all later messages until it is sent. An error makes it send none.
+  // The client's own acknowledgement would hold up all later messages until it is sent. So it is handed this error on purpose, which makes it send none.
   const withheld = new Error('acknowledged later');
   client.handleMessage = ({ topic: channel, payload, qos, retain, dup, messageId = 0 }, done) => {
     // A message comes at the lower of its publisher's QoS and the subscription's.

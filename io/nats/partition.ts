@@ -78,7 +78,7 @@ export class Partition {
       } catch (error) {
         if (error instanceof FatalError) throw error;
         this.cluster.checkOpen();
-        // The first failure after a long step is that step's doing, and one after a takeover the new owner's.
+        // A failure need not mean a fault: a request times out during a long step, and a write is refused after a takeover. So wait, and see who the owner is.
         await pause(wait);
         if (isClaimed)
           await this.readOwner().then(
@@ -169,7 +169,7 @@ export class Partition {
           this.settings.onTrouble(
             `partition ${this.number}: the stream dropped its messages ${cursor + 1} to ${lost} before they were read. Any events among them are lost. Raise its limits.`,
           );
-        // With nothing pending, the partition has had all of its own up to the stream's end. So a quiet one is not taken to have lost any.
+        // If no message was pending, the cursor can move to the stream's end. Otherwise a quiet partition would seem to have lost the other partitions' old messages.
         passed = Math.max(cursor, wasCaughtUp ? earlier.last_seq : 0, lost);
       }
       if (!(await this.process(tracks, messages, events, first.published))) return;

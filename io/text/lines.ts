@@ -119,9 +119,21 @@ const BEFORE_SENTENCES =
 /** The kind of text is told within so many characters. */
 const MOST_START = 8192;
 
+/** Whether a line could be no record of a table, such as a receiver's greeting or its binary messages. */
+const isChatter = (line: string): boolean =>
+  /[^\P{Cc}\t\x80-\x9f]/u.test(line) || !/[,;|\t{]|(^|\s)[-+.]?\d\S*\s*$/.test(line);
+
 /** Whether the start of a text leaves its kind open. Nothing is lost by waiting while it has no whole record. */
 function isUndecided(start: string): boolean {
   if (start.length > MOST_START || XML.test(start) || SENTENCE.test(start)) return false;
+  if (
+    start
+      .split(/[\r\n]/)
+      .slice(0, -1)
+      .every(isChatter) &&
+    !/^\s*[[{]/.test(start)
+  )
+    return true;
   return /^\s*([[{]\s*)?$/.test(start) || /^([^[\r\n][^\r\n]*)?$/.test(start.replace(BEFORE_SENTENCES, ''));
 }
 

@@ -12,7 +12,7 @@ interface Fix {
 }
 
 const MILLISECONDS = 1000 * DAY;
-/** Fixes wait for a date to the end of the text in hand, which in a file is hundreds of them. Beyond that only so many do, so that a live receiver is heard. */
+/** Fixes without a date wait for one. After each chunk of input, they are given out undated if more than so many are waiting, so that a live receiver is heard. */
 const MOST_UNDATED = 2;
 
 /** The fixes in NMEA's sentences, as a JSON object for each moment. Only RMC and ZDA have a date. Without one the days count from 1970. */
@@ -43,15 +43,26 @@ class NmeaSplitter implements Splitter {
   end(): Line[] {
     const found = [...this.take(this.lines.end()), ...this.release(0)];
     const { damaged, unfixed } = this.counts;
-    if (damaged > 0) this.onSkip?.(`${damaged} sentences are damaged, and are left out.`);
-    if (unfixed > 0) this.onSkip?.(`${unfixed} sentences have no fix, and are left out.`);
+    if (damaged > 0)
+      this.onSkip?.(
+        damaged === 1
+          ? '1 sentence is damaged, and is left out.'
+          : `${damaged} sentences are damaged, and are left out.`,
+      );
+    if (unfixed > 0)
+      this.onSkip?.(
+        unfixed === 1
+          ? '1 sentence has no fix, and is left out.'
+          : `${unfixed} sentences have no fix, and are left out.`,
+      );
     return found;
   }
 
   private take(lines: readonly Line[]): Line[] {
     return lines.flatMap(({ text, number }) => {
       const sentence = parseSentence(text);
-      if (sentence === 'damaged') this.counts.damaged++;
+      // A sentence that was cut short runs straight into the next.
+      if (sentence === 'damaged' || /\$[A-Z]{5},[^*$]*\$[A-Z]{5},/.test(text)) this.counts.damaged++;
       return typeof sentence === 'object' ? this.add(sentence, number) : [];
     });
   }

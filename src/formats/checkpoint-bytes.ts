@@ -22,7 +22,10 @@ const VERSION = 4;
 
 const numbers = io.array(io.number);
 
-export const takenCodec = io.type({ count: io.number, first: io.number, all: io.number, latest: io.number });
+export const takenCodec = io.intersection([
+  io.type({ count: io.number, first: io.number, all: io.number, latest: io.number }),
+  io.partial({ recent: io.string }),
+]);
 const headerCodec = io.intersection([
   io.type({
     /** What tells one problem from another. */

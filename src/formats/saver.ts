@@ -28,7 +28,7 @@ export class Saver {
     const checkpoints = own ?? this.checkpoints;
     const { continues } = checkpoints;
     const restored = (own ?? newest) ? restore(own ?? { saved: newest?.(), continues }, setup, signature) : this.first;
-    const tally = new Tally(continues ? undefined : restored?.taken);
+    const tally = new Tally(continues ? undefined : restored?.taken, !own && !continues);
     return {
       restored,
       tally,

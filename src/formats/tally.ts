@@ -1,4 +1,5 @@
 import { timeOf } from '../events/clock.js';
+import { deliveryOf } from '../events/delivery.js';
 import type { FilterEvent } from '../events/event.js';
 import { FINDING } from '../events/timing-marks.js';
 import { CheckpointError, checksum, type Header } from './checkpoint-bytes.js';
@@ -11,12 +12,21 @@ export const textOfEvent = (event: FilterEvent): string =>
 export const startsOver = (taken: Header['taken'], first: FilterEvent): boolean =>
   checksum(textOfEvent(first)) === taken.first;
 
-/** Counts the events that a filter has taken, and knows them again when the same input starts over. */
+/** The characters of `recent` that are always kept: the checksums of over 250 events. */
+const RECENT = 2048;
+
+/** Counts the events that a filter has taken, and knows them again when the same input starts over, or goes on from a few events back. */
 export class Tally {
   taken: Header['taken'] = { count: 0, first: 0, all: 0, latest: -Number.MAX_VALUE };
 
-  /** `earlier` is what a checkpoint had taken, while the input may still be a repeat of it. */
-  constructor(private earlier?: Header['taken']) {}
+  /** `earlier` is what a checkpoint had taken, while the input may still be a repeat of it. A fleet's tracks leave overlaps to the fleet. */
+  constructor(
+    private earlier?: Header['taken'],
+    private readonly knowsOverlaps = true,
+  ) {}
+
+  /** What a checkpoint had taken, while the input may be going on from a few events back. */
+  private overlapped?: Header['taken'];
 
   get isRepeating(): boolean {
     return this.earlier !== undefined && this.taken.count > 0;
@@ -29,13 +39,18 @@ export class Tally {
       this.earlier &&
       (this.taken.count === 0 ? !startsOver(this.earlier, event) : timeOf(event) > this.earlier.latest)
     )
-      [this.taken, this.earlier] = [this.earlier, undefined];
-    const { count, first, all, latest } = this.taken;
+      [this.taken, this.overlapped, this.earlier] = [this.earlier, this.earlier, undefined];
+    // A broker's repeats are known by its inbox.
+    const mark = this.knowsOverlaps && !deliveryOf(event) ? ` ${(checksum(text) >>> 0).toString(36)}` : '';
+    if (this.overlapped && timeOf(event) > this.overlapped.latest) this.overlapped = undefined;
+    if (mark && `${this.overlapped?.recent} `.includes(`${mark} `)) return false;
+    const { count, first, all, latest, recent = '' } = this.taken;
     this.taken = {
       count: count + 1,
       first: count === 0 ? checksum(text) : first,
       all: checksum(text, all),
       latest: timeOf(event) > latest ? event.t : latest,
+      recent: (recent.length > 2 * RECENT ? recent.slice(-RECENT) : recent) + mark || undefined,
     };
     const { earlier } = this;
     if (earlier?.count === this.taken.count) {

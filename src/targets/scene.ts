@@ -33,7 +33,7 @@ export interface Scene {
   readonly undetected: number;
 }
 
-/** A track that is less likely than this to exist is dropped. One that is just born is judged against how rare births are, or none could ever start. */
+/** A track is dropped once it is less likely than this and falling. Where births are rare among the detections, the limit is lower, or none could start. */
 const UNLIKELY = 1e-3;
 /** Rounding must not make a target certain, or no run of misses could end it. */
 const MOST_CERTAIN = 1 - 1e-12;
@@ -139,6 +139,7 @@ export function updateScene(
   }
   const association = associate(pairs, tracks.length, detections.length);
 
+  const least = UNLIKELY * Math.min(1, (50 * found) / (found + detections.length) || 0) + UNLIKELY ** 3;
   const owners = detections.map((_, j) => firstId + j);
   const updated: Bernoulli[] = [];
   let e = 0;
@@ -148,7 +149,7 @@ export function updateScene(
     const existence = missed + 1 - association.freeTargets[i];
     const first = e;
     e += candidates.length;
-    if (!(existence > UNLIKELY * Math.min(1, 10 * before))) return;
+    if (!(existence > Math.min(least, before))) return;
     const parts: Part[] = track.belief.map(({ index, weight, density }) => ({
       index,
       weight: weight * missed,
@@ -185,7 +186,7 @@ export function updateScene(
     const free = association.freeDetections[j];
     foundFalse += free * Math.exp(detections[j].logClutter - logOthers[j]);
     const existence = birth ? Math.min(free * Math.exp(birth.logLikelihood - logOthers[j]), MOST_CERTAIN) : 0;
-    if (birth && (existence > UNLIKELY || (free > 0.5 && existence > UNLIKELY ** 3)))
+    if (birth && (existence > least || (free > 0.5 && existence > UNLIKELY ** 3)))
       updated.push({ id: firstId + j, existence, visibility: 1, belief: birth.belief, inside, curvature: 0 });
   });
   return {

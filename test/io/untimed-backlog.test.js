@@ -69,3 +69,19 @@ it('a sensor that only pauses keeps its times, and a steady one is not delayed',
   expect(events.filter(({ t, out }) => out > t).map(({ t }) => t)).toEqual([100]);
   expect(said).not.toMatch(/at once/);
 });
+
+it('a backlog in two clumps is spread as one, and two messages at their own pace are none', async () => {
+  const live = await received([
+    [50, 'resume'],
+    [50.01, 1],
+    [50.21, 2],
+  ]);
+  expect(live.events.map(({ t }) => t)).toEqual([50.01, 50.21]);
+  const scattered = await received([...steady(1, 3), [23, 'resume'], ...burst(23, 10), ...burst(23.24, 10)]);
+  expect(scattered.said).toMatch(/20 messages without a time came at once/);
+});
+
+it('a lone message from the queue is said to be of unknown age', async () => {
+  const { said } = await received([...steady(1, 3), [50, 'resume'], [50.001, 7]]);
+  expect(said).toMatch(/may be as old as the outage/);
+});

@@ -7,7 +7,7 @@ import { laterInformation, smoothedBy } from './relinearize.js';
 
 /** The sliding window: the latest factors, which can still be relinearized, and what has been done about them. */
 export interface Window extends Sequence {
-  /** The factors before `start`. A long window has all but its last one here. */
+  /** The factors before `start`. A long window keeps all its factors here, packed, except for the latest. */
   readonly blocks: readonly Block[];
   readonly rule: LinearizationRule;
   /** The factors since the last relinearization, and the square of how far their measurements have moved and narrowed the state, in standard deviations. */
@@ -58,7 +58,7 @@ const mostFactors = (size: number): number =>
 /** A window of more factors is packed, into about so many blocks when it is full. It loses its oldest factors a block at a time. */
 const MOST_UNPACKED = 16;
 const BLOCKS = 6;
-/** Unpacking costs half as much as relinearizing, so a window that is relinearized after every so many factors stays unpacked. The work budget keeps it short. */
+/** Unpacking costs half as much as relinearizing, so a window stays unpacked if it is relinearized at least once in so many factors. The work budget keeps such a window short. */
 const SHORT_INTERVAL = 4;
 
 export const lengthOfWindow = ({ blocks, factors }: Window): number =>
@@ -84,7 +84,7 @@ export function withoutOldest(window: Window, count: number): Window {
 
 /** The window within its limits, and packed if it is long. `interval` is how many factors it has lately gone without being relinearized. */
 export function packed(given: Window, interval: number): Window {
-  // The textbook rules never look back.
+  // The extended and the unscented filter never relinearize, so they need only the latest factor.
   const most = given.rule === 'regression' ? mostFactors(given.start.mean.length) : 1;
   if (
     given.blocks.length === 0 &&

@@ -3,6 +3,7 @@
  * of pasts to futures, and of the frame's detections to the paths that pass through it.
  */
 import { bestMatching, type Pairing } from '../../math/assignment.js';
+import { logAdd } from '../../math/log-function.js';
 import { Expectation } from '../expectation.js';
 import { type Course, cutAfter, type Frame, link, type Node } from './paths.js';
 import type { Joined, Scores } from './scores.js';
@@ -20,19 +21,24 @@ type Offer = Pairing<Head, Node>;
 /** A score counts only if it is positive, since the detections may be clutter. */
 const worth = (score: number): number => (score > 0 ? score : 0);
 
+/** The same without a cut at zero: log(1 + eˢ) sums over both accounts. Under it a doubtful path stays whole, and has the chance to grow. */
+const lenientWorth = (score: number): number => logAdd(0, score);
+
+/** Following the many paths that are less likely than this would take most of the time. */
+const LEAST_GAIN = 0.01;
+
 /** Joins pasts to futures. Gives what each of the frame's nodes then is. */
-function rejoin(heads: readonly Head[], frame: Frame, scores: Scores): Map<Node, Joined> {
+function rejoin(heads: readonly Head[], frame: Frame, scores: Scores, valueOf: typeof worth): Map<Node, Joined> {
   const offers: (Offer & { readonly joined: Joined })[] = [];
   const offer = (row: Head, column: Node): void => {
     const { node } = row.course;
     if (!scores.misses.reaches(node, column.frame)) return;
     const joined = scores.joined(row.course, column, column.frame === frame ? row.expectation : undefined);
     const gain =
-      joined.past +
-      scores.futureOf(column, joined.filtered) -
-      worth(node.past + scores.misses.logEnd(node)) -
-      worth(column.alone);
-    if (gain > 0) offers.push({ row, column, gain, joined });
+      valueOf(joined.past + scores.futureOf(column, joined.filtered)) -
+      valueOf(node.past + scores.misses.logEnd(node)) -
+      valueOf(column.alone);
+    if (gain > LEAST_GAIN) offers.push({ row, column, gain, joined });
   };
   const byNext = new Map(heads.map((head) => [head.course.node.next, head]));
   for (const head of heads) {
@@ -107,7 +113,7 @@ export const isHead = (node: Node, { misses }: Scores): boolean =>
   node.past > -Infinity && (!node.isSingle || node.past + misses.logEnd(node) > 0);
 
 /** One pass forward, after one back. `earlier` are the heads from before the frames. Returns the number of links that it has changed. */
-export function sweep(frames: readonly Frame[], earlier: readonly Node[], scores: Scores): number {
+export function sweep(frames: readonly Frame[], earlier: readonly Node[], scores: Scores, isLenient: boolean): number {
   const before = frames.map(({ nodes }) => nodes.map(({ previous }) => previous));
   let courses = earlier.map((node) => scores.courseFrom(node));
   let changes = 0;
@@ -123,7 +129,7 @@ export function sweep(frames: readonly Frame[], earlier: readonly Node[], scores
         near: expectation.candidates().map(({ detection }) => frame.nodes[detection.place]),
       };
     });
-    const joins = rejoin(heads, frame, scores);
+    const joins = rejoin(heads, frame, scores, isLenient ? lenientWorth : worth);
     redeal(heads, frame, scores);
     for (const node of frame.nodes) if (!node.previous) setFiltered(node);
     for (const { course, expectation } of heads) {
@@ -146,6 +152,7 @@ const MOST_BACK = 12;
 
 /** Puts a single earlier detection before the first of a path, if that improves it. `k` is the place of its frame. */
 export function extendBack(first: Node, frames: readonly Frame[], k: number, scores: Scores): void {
+  if (first.previous || !first.next || !(lenientWorth(first.alone) > LEAST_GAIN)) return;
   const { smoothed } = first;
   const prior = [{ index: smoothed[0].index, weight: 1, density: scores.model.births.moments }];
   let information = scores.informationAt(first);

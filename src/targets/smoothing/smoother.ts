@@ -27,7 +27,7 @@ const eventOf = ({ spans }: Frame): FilterEvent => spans[spans.length - 1].event
 /** Without a lag, all but the latest quarter is let go once so many detections (about 300 MB) or scans are held. */
 const MOST_NODES = 100_000;
 const MOST_FRAMES = 20_000;
-/** Later sweeps change little. With a lag there is one for each scan. */
+/** Later sweeps change little. The first is lenient, so there are at least two, as there are at each scan with a lag. */
 const MOST_SWEEPS = 3;
 
 export class TargetSmoother {
@@ -60,7 +60,7 @@ export class TargetSmoother {
     const isFull = this.nodes > MOST_NODES || frames.length > MOST_FRAMES;
     const due = lag === undefined ? 0 : frames.findLastIndex(({ age }) => newest - age >= lag - 1e-9) + 1;
     if (isFull) yield* this.release(Math.max(due, Math.ceil(0.75 * frames.length)), MOST_SWEEPS);
-    else if (due > 0) yield* this.release(due, 1);
+    else if (due > 0) yield* this.release(due, 2);
   }
 
   end(): Generator<SmoothedTarget> {
@@ -140,15 +140,13 @@ export class TargetSmoother {
     const goBack = (datesBack: boolean): void => {
       for (let k = frames.length - 1; k >= 0; k--) {
         for (const node of frames[k].nodes) scores.lookAhead(node);
-        if (datesBack)
-          for (const node of frames[k].nodes)
-            if (!node.previous && node.next && node.alone > 0) extendBack(node, frames, k, scores);
+        if (datesBack) for (const node of frames[k].nodes) extendBack(node, frames, k, scores);
       }
       for (const node of heads) scores.lookAhead(node);
     };
-    for (let count = 0, changes = Infinity; count < sweeps && changes > 0; count++) {
+    for (let count = 0, changes = Infinity; count < sweeps && (count < 2 || changes > 0); count++) {
       goBack(true);
-      changes = sweep(frames, heads, scores);
+      changes = sweep(frames, heads, scores, count === 0);
     }
     goBack(false);
   }
