@@ -26,6 +26,8 @@ function csv({ states, categories }: Space, keying: Keying): Format {
     header: csvRow(names),
     line(estimate) {
       const record = toRecord(estimate);
+      // As text, a target's number would get the apostrophe that keeps a key such as 007 from a spreadsheet.
+      if (keying === 'targets') record.key = Number(record.key) || record.key;
       const { t, kind, sensor, logLikelihood, reason, source } = record;
       const moments = estimate.kind === 'rejected' || estimate.kind === 'ended' ? undefined : estimate;
       const numbers = [...states.map((_, k) => moments?.mean[k]), ...pairs.map(([i, j]) => moments?.covariance[i][j])];

@@ -25,5 +25,5 @@ export async function sceneTrial(
   );
   await lastValueFrom(estimates, { defaultValue: undefined });
   if (totals.scans > 0) outcomes[count] = totals.logLikelihood;
-  return { outcomes, warnings: 0 };
+  return { outcomes, warnings: 0, isRough: true };
 }

@@ -77,11 +77,14 @@ export function rowOf(estimate: Drawable): Row {
   };
 }
 
-/** A Gaussian is left to the page to draw, and so is any density where there is no `room`, which is 1 for a single track. */
+/** A Gaussian is left to the page to draw, and so is one of many targets, or any density where there is no `room`, which is 1 for a single track. */
 export function frameOf(estimate: Drawable, room: number): Frame | undefined {
   const { density, mean, covariance } = estimate;
   if (!density) return undefined;
-  const [all, isRough] = [range(mean.length), room < 1 / 256 && density.kind !== 'gaussian'];
+  const [all, isRough] = [
+    range(mean.length),
+    (room < 1 / 256 || estimate.existence !== undefined) && density.kind !== 'gaussian',
+  ];
   const intervals = all.map((k) =>
     isRough ? normalBands(mean[k], covariance[k][k], SHARES) : bandsOf(density, k, mean[k], SHARES),
   );

@@ -21,6 +21,8 @@ export interface Trial {
   /** For each event, by its place: its log-likelihood, or its rejection. Nothing for an input. */
   readonly outcomes: readonly (number | Rejection | undefined)[];
   readonly warnings: number;
+  /** The log-likelihood jumps as the params change, as it does where targets cross. */
+  readonly isRough?: boolean;
 }
 
 /** Runs the filter without the events at the places `leftOut`. If `isStrict`, it takes nothing for a glitch. It throws at a bad point. */
@@ -148,6 +150,7 @@ export async function maximizeLikelihood(
 ): Promise<FitResult> {
   const leftOut = new Map<number, Rejection>();
   let failure: unknown;
+  let isRough = false;
   const attempt = async (point: Vector, isStrict: boolean): Promise<Trial | undefined> => {
     try {
       return await run(box.paramsAt(point), new Set(leftOut.keys()), isStrict);
@@ -164,6 +167,7 @@ export async function maximizeLikelihood(
       let score = known.get(String(point));
       if (score !== undefined) return score;
       const trial = await attempt(point, isStrict);
+      isRough ||= trial?.isRough === true;
       const [refusal] = trial ? rejectionsOf(trial) : [];
       if (refusal) failure ??= new Error(refusal[1].reason);
       score = !trial || (isStrict && refusal) ? -Infinity : isStrict ? sum(logsOf(trial)) : robustScore(trial);
@@ -187,7 +191,7 @@ export async function maximizeLikelihood(
 
   const [robust, strict] = [objective(false), objective(true)];
   const ranked = await bestOf(robust, spreadPoints(box.keys.length, POINTS_EACH * box.keys.length + 4));
-  const first = await maximize(robust, ranked[0], 0.1);
+  const first = await maximize(robust, ranked[0], 0.1, undefined, isRough);
   for (const [place, rejection] of rejectionsOf((await attempt(first.point, false)) ?? { outcomes: [], warnings: 0 }))
     leftOut.set(place, rejection);
   if (leftOut.size > 0) strictScores.clear();
@@ -195,8 +199,9 @@ export async function maximizeLikelihood(
   // A second climb only has to show whether it leads somewhere better.
   let found: Maximum | undefined;
   for (const start of (await bestOf(strict, [first.point, ...ranked.slice(1, STARTS + 1)])).slice(0, STARTS)) {
-    const rough = found && (await maximize(strict, start, 0.1, isOnTopOf(found)));
-    if (!found || (rough && rough.value > found.value)) found = await maximize(strict, rough?.point ?? start);
+    const rough = found && (await maximize(strict, start, 0.1, isOnTopOf(found), isRough));
+    if (!found || (rough && rough.value > found.value))
+      found = await maximize(strict, rough?.point ?? start, isRough ? 0.1 : undefined, undefined, isRough);
   }
   const { point, value } = found ?? first;
   const { standardErrors, warnings } = uncertaintyOf(box, found ?? first);

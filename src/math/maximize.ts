@@ -41,6 +41,8 @@ const clamp = (value: number, margin = 0): number => Math.min(Math.max(value, ma
 
 /** Differences are taken over so many standard errors: well above the roughness, and well within the parabola. */
 const STEP = 0.2;
+/** The same for a log-likelihood that jumps by whole units. The parabola then falls by 8 over a step. */
+const ROUGH_STEP = 4;
 const [SHORTEST, LONGEST] = [1e-9, 0.05];
 /** The search ends when it expects to gain less than this, which is a hundredth of a standard error away. */
 const LEAST_GAIN = 5e-5;
@@ -114,7 +116,9 @@ export async function maximize(
   start: Vector,
   leastGain = LEAST_GAIN,
   isKnown?: (point: Vector) => boolean,
+  isRough = false,
 ): Promise<Maximum> {
+  const stride = isRough ? ROUGH_STEP : STEP;
   const size = start.length;
   let [point, value, steps] = [start, await objective(start), zeros(size).fill(0.01)];
   let curvature: Matrix = square(size, () => 0);
@@ -130,7 +134,10 @@ export async function maximize(
     }
     curvature = square(size, (i, j) => local.curvature[i][j] / used[i] / used[j]);
     steps = used.map((step, k) =>
-      Math.max(Math.min(STEP / Math.sqrt(Math.abs(curvature[k][k])), LONGEST, 8 * step), step / 8),
+      Math.max(
+        Math.min(stride / Math.sqrt(Math.abs(curvature[k][k])), LONGEST * (isRough ? 3 : 1), 8 * step),
+        step / 8,
+      ),
     );
     if (isLearning) {
       const here = { point, slope: local.slope.map((own, k) => own / used[k]), curvature };

@@ -60,3 +60,11 @@ it('counts what has no fix', async () => {
   ]);
   expect([fixes, said]).toEqual([[], '3 sentences have no fix, and are left out.']);
 });
+
+it.each(['Receiver v2\r\nstarting up\r\n', '\x01\x02,7\n\x05,\x069\n'])(
+  'waits through %j, in small pieces, for the first sentence',
+  async (start) => {
+    const pieces = `${start}${rmc('120000', '290224')}${rmc('120001', '290224')}`.match(/.{1,7}/gs);
+    expect((await read(pieces)).fixes).toHaveLength(2);
+  },
+);

@@ -8,6 +8,7 @@ import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocketServer } from 'ws';
 import clutter from '../../examples/clutter.js';
+import radar from '../../examples/radar.js';
 import turnBearing from '../../examples/turn-bearing.js';
 import { chromiumPath, launchChromium } from '../../scripts/chromium.js';
 import { budgets } from '../../viewer/budgets.js';
@@ -55,6 +56,16 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
   };
   const topOf = async (page, selector) => (await page.locator(selector).boundingBox()).y;
   const linesOf = (length, line) => Array.from({ length }, (_, i) => line(i)).join('\n');
+
+  it("draws a scene's detections, and each of its tracks", async () => {
+    const { lines, url } = report('radar', '--duration', '60', '--smooth');
+    const page = await open(url);
+    const detections = [...flow.simulate(radar({}), { duration: 60 })].flatMap((scan) => scan.detections);
+    expect(await page.getAttribute('#fleet', 'data-detections')).toBe(String(detections.length));
+    const keys = new Set(lines.filter(({ kind }) => kind === 'smoothed').map(({ key }) => key));
+    expect(new Set(await page.locator('#track option').allTextContents())).toEqual(keys);
+    for (const key of keys) await page.selectOption('#track', key);
+  });
 
   it('leads with a series and its forecast, and lists only what is there', async () => {
     const page = await open(
@@ -408,6 +419,15 @@ describe.skipIf(!chromiumPath)('in a browser (needs chromium)', () => {
     await page.waitForSelector('#moment:has-text("a prediction")');
     await until(async () => (await width()) > 1.5 * before);
     expect(await page.textContent('#moment')).toMatch(/a prediction/);
+  });
+
+  it('the playground draws many targets, and the one that is chosen', async () => {
+    const server = start(process.execPath, ['scripts/playground.js'], { cwd: root });
+    const page = await open((await until(() => /http:\S+/.exec(server.stdout)))[0]);
+    await page.selectOption('#example', 'radar');
+    await page.selectOption('#track', '2');
+    await page.waitForSelector('#detail header:has-text("Track 2"):has-text(" estimates")');
+    expect(Number(await page.getAttribute('#fleet', 'data-detections'))).toBeGreaterThan(10);
   });
 
   it("the library reads the browser's own WebSocket, with the SIMD kernels", async () => {
