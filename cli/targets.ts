@@ -1,4 +1,4 @@
-import { identity, map, type OperatorFunction, pipe } from 'rxjs';
+import { identity, map, noop, type OperatorFunction, pipe } from 'rxjs';
 import { forecast } from '../operators/forecast.js';
 import { smooth } from '../operators/smooth.js';
 import { trackTargets, type TrackTargetsOptions } from '../operators/trackTargets.js';
@@ -34,7 +34,7 @@ export function checkTargetFlags(flags: TargetFlags): void {
   if (unsuited) throw new UsageError(`${flagName(unsuited)} does not apply to a problem with targets. Leave it out.`);
 }
 
-/** The tracker, with the forecast before it and the smoother after it. */
+/** The tracker, with the forecast before it and the smoother after it. Warnings are left to `onApplied`. */
 export function buildScene(
   problem: Problem,
   flags: TargetFlags,
@@ -42,7 +42,9 @@ export function buildScene(
 ): OperatorFunction<FilterEvent, Line> {
   const { lag, forecast: seconds, tick: every, history, threshold, maxTracks: maxTargets } = flags;
   const historySeconds = historySecondsOf(flags, given.checkpoints);
-  const tracker = asUsage(() => trackTargets(problem, { ...given, history, historySeconds, threshold, maxTargets }));
+  const tracker = asUsage(() =>
+    trackTargets(problem, { ...given, onWarning: noop, history, historySeconds, threshold, maxTargets }),
+  );
   return pipe(
     seconds === undefined ? identity : forecast({ seconds, every }),
     (flags.smooth

@@ -17,18 +17,20 @@ const HEIGHT = 5;
 const SIZES = [1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2];
 
 const logit = (score: number): number => Math.log(score / (1 - score));
-const clamped = (score: number): number => Math.min(Math.max(score, 0.001), 0.999);
+/** NaN beyond 0 to 1, for which the scan is rejected. */
+const clamped = (score: number): number => (score >= 0 && score <= 1 ? Math.min(Math.max(score, 0.001), 0.999) : NaN);
 
 /**
  * Boxes from an object detector, with the fields left, top, width, height and score. The params `width` and `height` are the picture's, in the
  * boxes' units. `sure` is the score that your detector gives to a clear object.
  */
 export default (params: Params): Problem => {
-  const { width, height, sure, speed, acceleration, jitter } = Object.fromEntries(
-    Object.entries({ width: 640, height: 480, sure: 0.95, speed: 0.7, acceleration: 0.2, jitter: 0.03 }).map(
+  const { width, height, sure, speed, acceleration, jitter, births } = Object.fromEntries(
+    Object.entries({ width: 640, height: 480, sure: 0.95, speed: 0.7, acceleration: 0.2, jitter: 0.03, births: 1 }).map(
       ([name, usual]) => [name, Number(params[name] ?? usual)],
     ),
   );
+  if (!(sure > 0 && sure <= 1)) throw new RangeError(`sure is a score, above 0 and at most 1, not ${sure}.`);
   const newOfSize = (size: number): Problem['prior'] =>
     independent([
       uniform({ x: [0, width] }),
@@ -66,7 +68,7 @@ export default (params: Params): Problem => {
   return defineProblem({
     description: 'Boxes with scores from an object detector',
     prior: mixture(SIZES.map((share) => [1 / SIZES.length, newOfSize(share * height)])),
-    targets: { initial: 10, births: 1, lifetime: 4, occlusion: { every: 5, seconds: 0.7 } },
+    targets: { initial: 10 * births, births, lifetime: 4, occlusion: { every: 5, seconds: 0.7 } },
     dynamics: nonlinearDynamics({
       drift: (s, _, out) => void out.set([s[1], 0, s[3], 0, 0, 0]),
       dispersion(s, _, out) {

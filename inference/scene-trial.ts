@@ -1,4 +1,4 @@
-import { from, lastValueFrom, tap } from 'rxjs';
+import { from, lastValueFrom, noop, tap } from 'rxjs';
 import { trackTargets } from '../operators/trackTargets.js';
 import type { SensorEvent } from '../src/events/event.js';
 import type { Trial } from '../src/inference/fit.js';
@@ -20,7 +20,7 @@ export async function sceneTrial(
   const totals = new SceneTotals();
   const outcomes: Trial['outcomes'][number][] = [];
   const estimates = from(events).pipe(
-    trackTargets(problem, { threshold: 1, onApplied: (applied) => totals.add(applied) }),
+    trackTargets(problem, { threshold: 1, onWarning: noop, onApplied: (applied) => totals.add(applied) }),
     tap((estimate) => estimate.kind === 'rejected' && (outcomes[placeOf(estimate.event as SensorEvent)] = estimate)),
   );
   await lastValueFrom(estimates, { defaultValue: undefined });

@@ -19,9 +19,7 @@ function momentsOfPrior({ gaussian, logDensities }: Distribution): StateMoments 
 }
 
 function withoutPoints(): never {
-  throw new TypeError(
-    'expectation, probability and weighted need a grid or samples, which gaussianFilter leaves out. Use anyFormFilter.',
-  );
+  throw new TypeError('expectation, probability and weighted need a grid or samples. Use anyFormFilter.');
 }
 
 /**

@@ -3,7 +3,7 @@ import type { IncomingEvent } from '../src/events/event.js';
 import { checkCoping, type CopingOptions } from '../src/filter/coping.js';
 import type { Checkpoints } from '../src/formats/checkpoint.js';
 import type { Problem } from '../src/models/problem.js';
-import { flag, options, whole, within } from '../src/support/arguments.js';
+import { callable, flag, options, whole, within } from '../src/support/arguments.js';
 import { TrackerSaver } from '../src/targets/checkpoint.js';
 import type { TargetEstimate } from '../src/targets/estimates.js';
 import { targetModelOf } from '../src/targets/model.js';
@@ -19,6 +19,8 @@ export interface TrackTargetsOptions extends Pick<CopingOptions, 'history' | 'hi
   /** Give each estimate its `density`. */
   readonly density?: boolean;
   readonly checkpoints?: Checkpoints;
+  /** Told, once each, of the warnings that arise while there is no estimate to carry them in its `health`. Default: `console.warn`. */
+  readonly onWarning?: (warning: string) => void;
   /** @internal Told of each event that is applied, also if it gives no estimate. */
   readonly onApplied?: (applied: Applied) => void;
 }
@@ -44,17 +46,22 @@ export function trackTargets<State extends string = string>(
     'history',
     'historySeconds',
     'checkpoints',
+    'onWarning',
     'onApplied',
   ]);
-  const model = targetModelOf(problem as Problem);
+  const model = targetModelOf(problem);
   const checked = {
     ...checkCoping(settings),
     threshold: within('trackTargets: threshold', settings.threshold ?? 0.5, 0, 1),
     maxTargets: whole('trackTargets: maxTargets', settings.maxTargets ?? 100_000, 1),
     density: flag('trackTargets: density', settings.density ?? false),
+    onWarning: callable(
+      'trackTargets: onWarning',
+      settings.onWarning ?? ((warning: string) => console.warn(`trackTargets: ${warning}`)),
+    ),
     onApplied: settings.onApplied,
   };
-  const saver = settings.checkpoints && new TrackerSaver(settings.checkpoints, problem as Problem, model);
+  const saver = settings.checkpoints && new TrackerSaver(settings.checkpoints, problem, model);
   return (events) =>
     new Observable<TargetEstimate>((subscriber) =>
       subscribeFor(subscriber, events, new Tracking(subscriber, model, checked, saver?.open())),

@@ -169,7 +169,7 @@ export function holdIn<D, Settings>(
   throw new RangeError(
     space.bounds
       ? 'A bounded grid has at most three states, and none periodic. Use samples: scheme auto or particle.'
-      : 'None of the forms that the filter was given can hold this prior. Add grid or cloud to them.',
+      : 'None of the given forms can hold this prior. Add grid or cloud to them.',
   );
 }
 

@@ -146,8 +146,7 @@ export function decodeCheckpoint(bytes: Uint8Array): { header: Header; arrays: F
   const { header: given, body } = unframe(bytes);
   if ('fleet' in given)
     throw new CheckpointError("The checkpoint is a fleet's. Add --key COLUMN, or name another file.");
-  if ('targets' in given)
-    throw new CheckpointError('The checkpoint is from a problem with targets. Run that problem, or name another file.');
+  if ('targets' in given) throw new CheckpointError('The checkpoint is from a problem with targets.');
   const header = checkHeader(headerCodec, given);
   return { header, arrays: doublesIn(body, header.arrays) };
 }

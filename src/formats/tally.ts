@@ -12,8 +12,8 @@ export const textOfEvent = (event: FilterEvent): string =>
 export const startsOver = (taken: Header['taken'], first: FilterEvent): boolean =>
   checksum(textOfEvent(first)) === taken.first;
 
-/** The characters of `recent` that are always kept: the checksums of over 250 events. */
-const RECENT = 2048;
+/** The characters of `recent` that are kept: the checksums of at least 250 events. */
+const RECENT = 3250;
 
 /** Counts the events that a filter has taken, and knows them again when the same input starts over, or goes on from a few events back. */
 export class Tally {
@@ -25,8 +25,8 @@ export class Tally {
     private readonly knowsOverlaps = true,
   ) {}
 
-  /** What a checkpoint had taken, while the input may be going on from a few events back. */
-  private overlapped?: Header['taken'];
+  /** The checksums of a checkpoint's latest events, until the input has brought a later one. */
+  private overlap?: string;
 
   get isRepeating(): boolean {
     return this.earlier !== undefined && this.taken.count > 0;
@@ -39,18 +39,18 @@ export class Tally {
       this.earlier &&
       (this.taken.count === 0 ? !startsOver(this.earlier, event) : timeOf(event) > this.earlier.latest)
     )
-      [this.taken, this.overlapped, this.earlier] = [this.earlier, this.earlier, undefined];
+      [this.taken, this.overlap, this.earlier] = [this.earlier, this.earlier.recent, undefined];
     // A broker's repeats are known by its inbox.
-    const mark = this.knowsOverlaps && !deliveryOf(event) ? ` ${(checksum(text) >>> 0).toString(36)}` : '';
-    if (this.overlapped && timeOf(event) > this.overlapped.latest) this.overlapped = undefined;
-    if (mark && `${this.overlapped?.recent} `.includes(`${mark} `)) return false;
+    const mark = this.knowsOverlaps && !deliveryOf(event) ? `[${checksum(text)}]` : '';
+    if (mark && this.overlap?.includes(mark)) return false;
+    if (timeOf(event) > this.taken.latest) this.overlap = undefined;
     const { count, first, all, latest, recent = '' } = this.taken;
     this.taken = {
       count: count + 1,
       first: count === 0 ? checksum(text) : first,
       all: checksum(text, all),
       latest: timeOf(event) > latest ? event.t : latest,
-      recent: (recent.length > 2 * RECENT ? recent.slice(-RECENT) : recent) + mark || undefined,
+      recent: (recent + mark).slice(-RECENT),
     };
     const { earlier } = this;
     if (earlier?.count === this.taken.count) {

@@ -19,7 +19,7 @@ import { checkSensors } from './sensors/sensor.js';
 import type { Simulation } from './simulation.js';
 import { checkDimension, continuousPart, periodsOf, type Space } from './state/space.js';
 import { sampleWithin, boundsOf } from './state/bounds.js';
-import { checkTargets, type Targets } from './targets.js';
+import type { Targets } from './targets.js';
 import type { EventsOf } from './typed-events.js';
 
 /** Where a filter starts from. */
@@ -222,7 +222,6 @@ export function defineProblem(given: object): Problem {
   if (problem.startFrom !== undefined) callable('startFrom', problem.startFrom);
   if (problem.positionOf !== undefined) callable('positionOf', problem.positionOf);
   if (problem.boxOf !== undefined) callable('boxOf', problem.boxOf);
-  if (problem.targets !== undefined) checkTargets(problem.targets);
   if (problem.start !== undefined) finite('start', problem.start);
   gridLimits(continuousPart(space).states, problem.grid, continuousPart(space).periods);
   options('units', problem.units ?? {}, states);

@@ -20,7 +20,7 @@ export function checkTargets(targets: Targets): void {
     0
   )
     throw new RangeError('targets: with initial and births both zero, there is never a target.');
-  if (lifetime !== Infinity) positive('targets.lifetime', lifetime);
+  if (lifetime !== Infinity) positive('targets.lifetime, unless it is Infinity,', lifetime);
   if (occlusion === undefined) return;
   options('targets.occlusion', occlusion, ['every', 'seconds']);
   positive('targets.occlusion.every', occlusion.every);

@@ -12,7 +12,7 @@ import { dynamicsOf, type Problem, spaceOf } from './problem.js';
 import { fieldsOf, type Sensor } from './sensors/declaration.js';
 import { sampleWithin } from './state/bounds.js';
 import type { Space } from './state/space.js';
-import { chancesOver, type Targets } from './targets.js';
+import { chancesOver, checkTargets, type Targets } from './targets.js';
 
 export interface TrueTarget {
   readonly key: string;
@@ -41,9 +41,7 @@ export function oneTarget(problem: Problem, random: Random): World {
   const { states, bounds = [] } = space;
   const given = problem.simulation?.state;
   const world = {
-    truth: (given
-      ? vector('simulation.state', given, states.length)
-      : sampleWithin(problem.prior, bounds, random)) as Vector,
+    truth: given ? vector('simulation.state', given, states.length) : sampleWithin(problem.prior, bounds, random),
     move: (span: Span) => void (world.truth = moved(problem, space, world.truth, span, random)),
     observe(sensor: Sensor | undefined, context: Fields) {
       const { truth } = world;
@@ -74,6 +72,7 @@ function isSeen(
 
 export function manyTargets(problem: Problem, targets: Targets, random: Random): World {
   const space = spaceOf(problem);
+  checkTargets(targets);
   const sensors = Object.values(problem.sensors);
   if (problem.simulation?.state ?? problem.simulation?.tracks)
     throw new TypeError('With targets, a simulation can have no state and no tracks.');

@@ -2,10 +2,10 @@
 import { type Normal, normalOf } from '../kalman/normal.js';
 import { type Posterior, updateNormal } from '../kalman/update.js';
 import { scaleFlat, squaredLengths } from '../math/flat.js';
-import { blockDiagonal, range, tabulate, type Vector } from '../math/matrix.js';
+import { blockDiagonal, range, tabulate, type Vector, zeros } from '../math/matrix.js';
 import { logNormalBetween } from '../math/normal-tail.js';
 import { centred, isWithin, lengthOf } from '../math/periodic.js';
-import { mapOne } from '../math/point-map.js';
+import { mapAll, mapOne } from '../math/point-map.js';
 import { indexSampler, seededRandom } from '../math/random.js';
 import type { Distribution } from '../models/distributions/distribution.js';
 import { exactMoments } from '../models/distributions/moments.js';
@@ -132,8 +132,10 @@ export interface Birth {
 
 export class Births {
   private readonly sources: readonly Source[];
-  /** Some draws from the prior, each with the place of its discrete value. */
-  private readonly draws: readonly { readonly index: number; readonly state: Vector }[];
+  /** Some draws from the prior, one after another, by the place of their discrete value. */
+  private readonly draws = new Map<number, Float64Array>();
+  /** Any state that a target may have. */
+  readonly usual: Vector;
 
   /** The Gaussian with the prior's moments. */
   readonly moments: Normal;
@@ -143,15 +145,13 @@ export class Births {
     this.moments = momentMatched(sources);
     const draw = indexSampler(sources.map(({ weight }) => weight));
     const random = seededRandom(1);
-    this.draws = tabulate(SAMPLES, (i) => {
+    const draws = tabulate(SAMPLES, (i) => {
       const { index, samples } = sources[draw(random)];
       return { index, state: samples[i] };
     });
-  }
-
-  /** Any state that a target may have. */
-  get usual(): Vector {
-    return this.draws[0].state;
+    this.usual = draws[0].state;
+    for (const { index } of sources)
+      this.draws.set(index, Float64Array.from(draws.flatMap((own) => (own.index === index ? own.state : []))));
   }
 
   /** Undefined for a detection that no new target could make. */
@@ -173,17 +173,18 @@ export class Births {
   /** The share of the prior that lies within a sensor's region. */
   coverage({ sensor: { region }, readings, size, periods }: Scan): number {
     if (!region) return 1;
+    const values = zeros(size);
     let count = 0;
-    for (const { index, state } of this.draws) {
-      const values = mapOne((points, n, out) => readings[index].residuals(points, n, out, true), state, size);
-      count += Number(
-        isWithin(
-          values.map((value) => -value),
-          region,
-          periods,
-        ),
+    this.draws.forEach((states, index) => {
+      const residuals = mapAll(
+        (points, n, out) => readings[index].residuals(points, n, out, true),
+        states,
+        this.usual.length,
+        size,
       );
-    }
+      for (let at = 0; at < residuals.length; count += Number(isWithin(values, region, periods)))
+        for (let k = 0; k < size; k++) values[k] = -residuals[at++];
+    });
     return count / SAMPLES;
   }
 }

@@ -45,7 +45,7 @@ const headerCodec = io.type({
 });
 
 function signatureOf(problem: Problem, { space, inputs, sensors }: TargetModel): Header['signature'] {
-  // A scan's likelihood at a made-up state is that of clutter, whatever the noise. That of one detection tells more.
+  // A signature probes each sensor at a made-up state. There a whole scan is explained as clutter whatever its noise, so the sensor of one detection is probed.
   const ofDetections = Object.fromEntries(Object.entries(sensors).map(([name, { sensor }]) => [name, sensor]));
   const { names, numbers: model } = modelSignature({ ...problem, sensors: ofDetections });
   return { names: ['targets', ...space.states, ...Object.keys(inputs), ...names], prior: [], model: [...model] };

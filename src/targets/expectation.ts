@@ -173,14 +173,17 @@ export class Expectation {
     return found;
   }
 
-  /** The belief if a detection is the target's, and that detection's log-likelihood. */
-  given(detection: Detection): { belief: Belief; logLikelihood: number } {
-    return mixed(
+  /** The belief if a detection is the target's, that detection's log-likelihood, and its innovation's χ² under the part that suits it best. */
+  given(detection: Detection): { belief: Belief; logLikelihood: number; chiSquared: number } {
+    let chiSquared = Infinity;
+    const { belief, logLikelihood } = mixed(
       this.parts.map((own) => {
-        const { mean, root, logEvidence } = own.posterior(detection);
+        const { mean, root, logEvidence, innovations } = own.posterior(detection);
+        chiSquared = Math.min(chiSquared, dot(innovations, innovations));
         return { index: own.part.index, logWeight: Math.log(own.part.weight) + logEvidence, density: { mean, root } };
       }),
     );
+    return { belief, logLikelihood, chiSquared };
   }
 }
 

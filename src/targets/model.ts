@@ -2,7 +2,7 @@
 import type { Inputs } from '../events/event.js';
 import { defineProblem, type Problem, spaceOf } from '../models/problem.js';
 import { continuousPart, type Space } from '../models/state/space.js';
-import type { Targets } from '../models/targets.js';
+import { checkTargets, type Targets } from '../models/targets.js';
 import { Births } from './births.js';
 import { Motion } from './motion.js';
 import type { ScanSensor } from './scan.js';
@@ -24,6 +24,7 @@ export function targetModelOf(given: Problem): TargetModel {
     throw new TypeError(
       'trackTargets needs a problem with targets: { initial, births, lifetime }. For one target, use autoFilter.',
     );
+  checkTargets(targets);
   const unsuited = (['bounds', 'startFrom', 'gate', 'fleet', 'grid'] as const).find(
     (name) => problem[name] !== undefined,
   );

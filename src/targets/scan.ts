@@ -52,7 +52,7 @@ export class Scan {
   readonly periods: Vector;
   /** Over the first two fields. */
   private readonly tree: KDBush;
-  /** For each of those, the detection with the most noise in it. */
+  /** For each of the first two fields, the detection whose noise is largest in it. That bounds how far a gate can reach. */
   readonly noisiest: readonly Detection[];
 
   private constructor(

@@ -3,6 +3,7 @@
  * Each detection may be the first of a target, which from then on has a probability of existing and a density of its own.
  */
 import type { Span } from '../events/event.js';
+import { bestMatching, type Pairing } from '../math/assignment.js';
 import { logAdd } from '../math/log-function.js';
 import { product } from '../math/matrix.js';
 import { lengthOf } from '../math/periodic.js';
@@ -59,10 +60,12 @@ export interface Updated {
   readonly scene: Scene;
   /** log p(this scan | the earlier ones). Without a region, it lacks the term for the expected amount of clutter. */
   readonly logLikelihood: number;
-  /** For each detection: the target that it would be if it is a new one, with the expected density of such detections there in place of a likelihood. */
+  /** For each detection: its target, if that is a new one. The `logLikelihood` includes the expected number of new targets that are detected. */
   readonly births: readonly (Birth | undefined)[];
-  /** For each detection, the id of the track that it most likely belongs to. */
-  readonly owners: readonly number[];
+  /** For each detection, the id of its track in the likeliest association. */
+  owners(): number[];
+  /** The number of pairs that are nearly certain, and the sum of their innovations' χ². */
+  readonly sure: { readonly count: number; readonly chiSquared: number };
   /** The numbers of new targets and of false detections that the model expects in this scan, and the number of false ones that it has found. */
   readonly expectedNew: number;
   readonly expectedFalse?: number;
@@ -140,7 +143,8 @@ export function updateScene(
   const association = associate(pairs, tracks.length, detections.length);
 
   const least = UNLIKELY * Math.min(1, (50 * found) / (found + detections.length) || 0) + UNLIKELY ** 3;
-  const owners = detections.map((_, j) => firstId + j);
+  const claims: Pairing<number, number>[] = [];
+  const sure = { count: 0, chiSquared: 0 };
   const updated: Bernoulli[] = [];
   let e = 0;
   tracks.forEach((track, i) => {
@@ -159,16 +163,13 @@ export function updateScene(
     candidates.forEach(({ detection: own }, c) => {
       const probability = association.pairs[first + c];
       if (probability < 1e-4 * existence) return;
-      for (const { index, weight, density } of expectation.given(own).belief)
-        parts.push({ index, weight: weight * probability, density });
-      if (2 * probability < existence) return;
-      curvature = expectation.parts[0].curvatureFor(own);
-      if (
-        probability >
-        association.freeDetections[own.place] *
-          Math.exp((births[own.place]?.logLikelihood ?? -Infinity) - logOthers[own.place])
-      )
-        owners[own.place] = track.id;
+      const { belief, chiSquared } = expectation.given(own);
+      for (const { index, weight, density } of belief) parts.push({ index, weight: weight * probability, density });
+      if (probability > missed) claims.push({ row: track.id, column: own.place, gain: probability });
+      if (2 * probability > existence) curvature = expectation.parts[0].curvatureFor(own);
+      if (probability < 0.9) return;
+      sure.count++;
+      sure.chiSquared += chiSquared;
     });
     const hidden = ((missed / existence) * (1 - track.visibility)) / (1 - chance * track.visibility) || 0;
     updated.push({
@@ -189,7 +190,16 @@ export function updateScene(
     if (birth && (existence > least || (free > 0.5 && existence > UNLIKELY ** 3)))
       updated.push({ id: firstId + j, existence, visibility: 1, belief: birth.belief, inside, curvature: 0 });
   });
+  const owners = (): number[] => {
+    const ids = detections.map((_, j) => firstId + j);
+    const asNew = (j: number): number =>
+      association.freeDetections[j] * Math.exp((births[j]?.logLikelihood ?? -Infinity) - logOthers[j]);
+    for (const { row, column } of bestMatching(claims.filter(({ column, gain }) => gain > asNew(column))))
+      ids[column] = row;
+    return ids;
+  };
   return {
+    sure,
     scene: { tracks: updated, undetected: undetected - found },
     logLikelihood: logLikelihood + association.logTotal,
     births,

@@ -55,8 +55,8 @@ export interface Scanned extends Updated, Pick<Entry, 'firstId'> {
   readonly scan: Scan;
   /** The sensor's place among all. */
   readonly sensor: number;
-  /** For each detection, the key of its owner if that has one. */
-  readonly keys: readonly (string | undefined)[];
+  /** The keys of the tracks, by their ids. It changes with later scans. */
+  readonly keys: ReadonlyMap<number, string>;
 }
 
 /** What stays as it is when events are applied again. */
@@ -71,6 +71,7 @@ export interface TrackerSettings extends Pick<Coping, 'history' | 'historySecond
   readonly threshold: number;
   readonly maxTargets: number;
   readonly density: boolean;
+  onWarning(warning: string): void;
   onApplied?(applied: Applied): void;
 }
 
@@ -79,7 +80,7 @@ const MOST_KEPT = 200_000;
 
 export class Tracker {
   readonly entries: Entry[] = [];
-  private readonly check = new SceneCheck();
+  private readonly check: SceneCheck;
 
   constructor(
     private readonly model: TargetModel,
@@ -92,7 +93,9 @@ export class Tracker {
       applied: 0,
     },
     readonly naming: Naming = { keys: new Map(), named: 0, nextId: 0 },
-  ) {}
+  ) {
+    this.check = new SceneCheck(model.targets);
+  }
 
   /** The estimates for an event; and for one that is late, those that it corrects. */
   take(event: FilterEvent): TargetEstimate[] {
@@ -159,13 +162,14 @@ export class Tracker {
     const { named: begun } = naming;
     const estimates = scan && !isRebuilt ? this.estimatesOf(scene, event, marks) : [];
     const isAgain = isRebuilt || marks?.corrected;
-    if (updated && !isAgain) check.add(scan, updated, naming.named - begun);
+    if (updated && !isAgain) check.add(scan, updated, { begun: naming.named - begun, t: event.t, sensor });
+    if (scan && estimates.length === 0 && check.isNews()) settings.onWarning(check.warning);
     const scanned = updated && {
       ...updated,
       scan,
       sensor,
       firstId,
-      keys: updated.owners.map((id) => naming.keys.get(id)),
+      keys: naming.keys,
     };
     settings.onApplied?.({ span, place: before.applied, scanned, isRebuilt, isAgain, warning: check.warning });
     return estimates;

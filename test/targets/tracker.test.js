@@ -1,5 +1,5 @@
 import * as flow from 'densityflow';
-import { filter, from, map, observeOn, asapScheduler, lastValueFrom } from 'rxjs';
+import { filter, from, tap, map, observeOn, asapScheduler, lastValueFrom } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import radar from '../../examples/radar.js';
 import video from '../../examples/video.js';
@@ -165,7 +165,7 @@ it('a sensor that cannot see a target does not count against it', () => {
   ]);
   const all = track({ ...base, sensors: { s: half([0, 500]), far: half([500, 1000]) } }, events, smooth());
   expect(ofKind('update', all).filter(({ key }) => key === '1')).toHaveLength(100);
-  expect(ofKind('smoothed', all)).toHaveLength(96);
+  expect(ofKind('smoothed', all)).toHaveLength(100);
 });
 
 it('the radar example follows its simulated truth, and looking back lowers the error', () => {
@@ -211,6 +211,8 @@ it('the video example keeps a key through an occlusion, and believes high scores
 
 it.each([
   ['clutter given as a count', { falseAlarms: 2000 }, /It is a density/],
+  ['too little noise', { noise: 0.4 }, /too sure/],
+  ['a lifetime in the wrong unit', { lifetime: 0.05 }, /must be in seconds/],
   [
     'far too little clutter and too few births',
     { falseAlarms: 1e-6, births: 1e-3, initial: 0.1 },
@@ -220,9 +222,10 @@ it.each([
   const warnings = [];
   collect(
     flow.simulate(line(), { duration: 60 }),
-    trackTargets(line(wrong), { onApplied: (own) => warnings.push(own.warning) }),
+    trackTargets(line(wrong), { onWarning: (own) => warnings.push(own) }),
+    tap(({ health }) => health?.warning && warnings.push(health.warning)),
   );
-  expect(warnings.at(-1)).toMatch(warning);
+  expect(warnings.join()).toMatch(warning);
 });
 
 it('bad scans are rejected, and bad uses are refused by name', async () => {
@@ -241,4 +244,30 @@ it('bad scans are rejected, and bad uses are refused by name', async () => {
   await expect(
     lastValueFrom(from([scan(0, 1)]).pipe(trackTargets(line()), observeOn(asapScheduler), smooth())),
   ).rejects.toThrow(/straight after/);
+});
+
+it('targets that share a place for a while are both smoothed', () => {
+  const events = steady(30, (t) => [100 + Math.max(0, t - 3) / 2, 100 - Math.max(0, t - 3) / 2]);
+  expect(ofKind('smoothed', track(line(), events, smooth()))).toHaveLength(60);
+});
+
+it.each([0, 1])('with a lag of %i, a track that is slow to begin is smoothed, and through a miss', (lag) => {
+  const all = track(
+    line({ initial: 0.01, births: 1e-4 }),
+    steady(20, (t) => (t === 12 ? [] : [100 + t])),
+    smooth({ lag }),
+  );
+  expect(ofKind('smoothed', all).map(({ t }) => t)).toEqual(
+    expect.arrayContaining(ofKind('update', all).map(({ t }) => t)),
+  );
+  expect(ofKind('update', all).length).toBeGreaterThan(14);
+});
+
+it('detections that each have a time of their own are warned of', () => {
+  const events = steady(20, () => [100, 300, 500, 700]).flatMap(({ t, detections }) =>
+    detections.map(({ z }, i) => scan(t + i * 1e-6, z)),
+  );
+  const warnings = [];
+  const all = collect(events, trackTargets(line(), { onWarning: (own) => warnings.push(own) }));
+  expect([...warnings, ...all.map(({ health }) => health?.warning)].join()).toMatch(/the same time/);
 });

@@ -33,7 +33,7 @@ export function splitPrior(prior: Distribution): { categories: Categories; parts
     splits.some((split) => String(split?.categories.labels) !== String(categories.labels))
   )
     throw new RangeError(
-      'A prior can have one discrete state, and it must be the last. For several, make one of their combinations.',
+      'A prior can have one discrete state, and it must be the last. For several, list the combinations.',
     );
   const parts = splits.flatMap((split, i) =>
     (split?.parts ?? []).map(({ index, weight, others }) => ({

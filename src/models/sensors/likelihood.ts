@@ -45,6 +45,6 @@ export const PLAUSIBLE = 12.5;
 export function checkHasDensity(sensor: string | undefined, noise?: Distribution): void {
   if (!noise || noise.logDensities) return;
   throw new RangeError(
-    `Sensor "${sensor}": its noise is singular, which only the Gaussian form can take. Give every field some variance of its own, or keep the model linear and use scheme auto.`,
+    `Sensor "${sensor}": its noise is singular, which only the Gaussian form can take. Give every field some variance, or keep the model linear and use scheme auto.`,
   );
 }

@@ -72,7 +72,7 @@ export function scanSensor<Measured = Readonly<Record<string, unknown>>>(
     );
     return bad < 0
       ? (detections as Fields[])
-      : `detection ${bad + 1}: ${faultIn(fieldsCodec(fields), detections[bad])}`;
+      : `detection ${bad + 1}: ${faultIn(fieldsCodec(fields), detections[bad])?.replace('an event', 'it')}`;
   };
 
   const likelihood: Sensor['likelihood'] = (event, states) => {

@@ -10,6 +10,8 @@ interface Table {
   readonly gaps: readonly number[];
   /** The log-probability that none comes in the frames at hand. */
   readonly end: number;
+  /** Given that, the probability that the target is still there and not hidden at the last of them. */
+  readonly remains: number;
 }
 
 /** No gap is bridged that is less likely than this, or in which more scans than this could have seen the target. */
@@ -38,6 +40,10 @@ export class Misses {
 
   logEnd(from: Node): number {
     return this.tableOf(from).end;
+  }
+
+  remains(from: Node): number {
+    return this.tableOf(from).remains;
   }
 
   /** A target is taken to stay within the regions that it was in when it was detected. */
@@ -79,10 +85,9 @@ export class Misses {
       visible *= 1 - scan.sensor.detection;
       misses++;
     }
-    this.tables.set(
-      first,
-      known.set(sees, (table = { gaps, end: Math.log(Math.max(gone + visible + hidden, LEAST_CHANCE)) })),
-    );
+    const end = Math.max(gone + visible + hidden, LEAST_CHANCE);
+    table = { gaps, end: Math.log(end), remains: visible / end };
+    this.tables.set(first, known.set(sees, table));
     return table;
   }
 }

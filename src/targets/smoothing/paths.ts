@@ -24,7 +24,7 @@ export interface Frame {
 /** A target as of a detection, given that and the earlier ones on its path. */
 export interface Filtered {
   readonly belief: Belief;
-  /** That of this detection, given the earlier ones. */
+  /** log p(this detection | the earlier ones on its path) */
   readonly logLikelihood: number;
   readonly curvature: number;
   /** The belief at the detection before, which this has been computed from. */
@@ -47,7 +47,7 @@ export class Node {
   past: number;
   future = 0;
 
-  /** The likelihood of the later detections as a function of the state here, and the constant that makes its mean into `future`. */
+  /** The likelihood L of the later detections, as a function of the state here. `future` = `constant` + log ∫ belief · L. */
   later?: Information;
   constant = 0;
   /** The likelihood of this and the later detections as a function of the state so many frames earlier, back to the previous node's. */
@@ -73,7 +73,7 @@ export class Node {
     birth: Birth | undefined,
     /** Unique among all detections. */
     readonly id: number,
-    /** That of the filter's track, if it had been reported by then. */
+    /** The key of the filter's track that took this detection, if that track had one by then. */
     readonly filterKey: string | undefined,
   ) {
     this.filtered = this.first = {
@@ -89,6 +89,7 @@ export class Node {
     return this.first.logLikelihood - this.detection.logClutter;
   }
 
+  /** Whether it is linked to no other detection. */
   get isSingle(): boolean {
     return !this.previous && !this.next && this.key === undefined;
   }

@@ -21,7 +21,7 @@ type Offer = Pairing<Head, Node>;
 /** A score counts only if it is positive, since the detections may be clutter. */
 const worth = (score: number): number => (score > 0 ? score : 0);
 
-/** The same without a cut at zero: log(1 + eˢ) sums over both accounts. Under it a doubtful path stays whole, and has the chance to grow. */
+/** log(1 + eˢ): the path may be real or clutter, and both count. Under this a doubtful path stays linked, and has the chance to grow. */
 const lenientWorth = (score: number): number => logAdd(0, score);
 
 /** Following the many paths that are less likely than this would take most of the time. */
@@ -38,17 +38,17 @@ function rejoin(heads: readonly Head[], frame: Frame, scores: Scores, valueOf: t
       valueOf(joined.past + scores.futureOf(column, joined.filtered)) -
       valueOf(node.past + scores.misses.logEnd(node)) -
       valueOf(column.alone);
-    if (gain > LEAST_GAIN) offers.push({ row, column, gain, joined });
+    if (gain > (column.hint === node ? 0 : LEAST_GAIN)) offers.push({ row, column, gain, joined });
   };
   const byNext = new Map(heads.map((head) => [head.course.node.next, head]));
   for (const head of heads) {
     const { next } = head.course.node;
     if (next) offer(head, next);
     for (const other of head.near) {
-      // A path that goes on takes a single detection in `redeal`.
+      // Putting an unlinked detection into the middle of a path is left to `redeal`.
       if (other === next || (next?.next && other.isSingle)) continue;
       offer(head, other);
-      // A swap leaves the other path this one's future, which no gate finds if it begins in a later frame.
+      // If this path takes the rival's future, the rival may take this one's. When that begins in a later frame, it is not among the rival's `near`.
       const rival = byNext.get(other);
       if (rival && next && next.frame !== frame) offer(rival, next);
     }
@@ -62,7 +62,7 @@ function rejoin(heads: readonly Head[], frame: Frame, scores: Scores, valueOf: t
   return found;
 }
 
-/** Stands for the logarithm of zero where a path is compared with itself. */
+/** The log-probability of a gap that cannot occur. It is finite, so that the gain from filling that gap is too. */
 const IMPOSSIBLE = -100;
 
 /** Deals the frame's detections among the paths that go on past it. Each is judged by where its path is there, given all its other detections. */

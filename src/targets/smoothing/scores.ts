@@ -32,7 +32,7 @@ export class Scores {
     return new Course(node, this.model.motion);
   }
 
-  /** `expectation` is that of the course in the second's frame, if it is at hand. */
+  /** What `second` would be if it came next after the course's node. `expectation` saves working out what the course expects in that frame. */
   joined(course: Course, second: Node, expectation?: Expectation): Joined {
     const { node: first } = course;
     const { frame, detection } = second;

@@ -19,6 +19,7 @@ interface Held extends Frame {
   readonly between: readonly Applied[];
   /** Its smoothed estimates may have been given before a checkpoint. */
   readonly isRebuilt: boolean;
+  readonly warning?: string;
 }
 
 const isTicked = ({ span }: Applied): boolean => isTick(span.event);
@@ -27,8 +28,14 @@ const eventOf = ({ spans }: Frame): FilterEvent => spans[spans.length - 1].event
 /** Without a lag, all but the latest quarter is let go once so many detections (about 300 MB) or scans are held. */
 const MOST_NODES = 100_000;
 const MOST_FRAMES = 20_000;
-/** Later sweeps change little. The first is lenient, so there are at least two, as there are at each scan with a lag. */
-const MOST_SWEEPS = 3;
+/**
+ * Whether each sweep is lenient; see `lenientWorth`. Over a whole recording, doubtful paths get one sweep to grow, and more than two after that change little.
+ * With a lag the sweeps are repeated at every scan, and the lenient one comes last, so that a young track is still linked when the next scan comes.
+ */
+const WHOLE = [true, false, false];
+const LAGGING = [false, true];
+/** An unlinked detection that is let go within so many frames of the newest may still become a path's first. */
+const YOUNG = 3;
 
 export class TargetSmoother {
   private frames: Held[] = [];
@@ -59,16 +66,16 @@ export class TargetSmoother {
     const newest = frames.at(-1)?.age ?? 0;
     const isFull = this.nodes > MOST_NODES || frames.length > MOST_FRAMES;
     const due = lag === undefined ? 0 : frames.findLastIndex(({ age }) => newest - age >= lag - 1e-9) + 1;
-    if (isFull) yield* this.release(Math.max(due, Math.ceil(0.75 * frames.length)), MOST_SWEEPS);
-    else if (due > 0) yield* this.release(due, 2);
+    if (isFull) yield* this.release(Math.max(due, Math.ceil(0.75 * frames.length)), WHOLE);
+    else if (due > 0) yield* this.release(due, LAGGING);
   }
 
   end(): Generator<SmoothedTarget> {
-    return this.release(this.frames.length, MOST_SWEEPS);
+    return this.release(this.frames.length, WHOLE);
   }
 
   private hold(record: Applied): void {
-    const { place, span, scanned, isRebuilt = false } = record;
+    const { place, span, scanned, warning, isRebuilt = false } = record;
     if (isTicked(record)) return void (this.withTicks && this.between.push(record));
     this.rewind(record);
     const { released } = this;
@@ -78,7 +85,8 @@ export class TargetSmoother {
       if (span.to <= t) return void (released.place = place);
     }
     if (!scanned) return void this.between.push(record);
-    const { scan, sensor, births, owners, firstId, keys } = scanned;
+    const { scan, sensor, births, firstId, keys } = scanned;
+    const owners = scanned.owners();
     const between = this.between.filter((own) => own.span.to <= span.to);
     this.between = this.between.filter((own) => own.span.to > span.to);
     const spans = [...between.filter((own) => !isTicked(own)).map((own) => own.span), span];
@@ -94,9 +102,10 @@ export class TargetSmoother {
       place,
       between,
       isRebuilt,
+      warning,
     };
     frame.nodes = scan.detections.map((detection, j) => {
-      const node = new Node(frame, detection, births[j], firstId + j, keys[j]);
+      const node = new Node(frame, detection, births[j], firstId + j, keys.get(owners[j]));
       node.hint = this.latest.get(owners[j]);
       this.latest.set(owners[j], node);
       return node;
@@ -125,7 +134,7 @@ export class TargetSmoother {
   }
 
   /** Starts from the filter's own tracks, wherever both ends of a link are free. */
-  private relink(scores: Scores, sweeps: number): void {
+  private relink(scores: Scores, sweeps: readonly boolean[]): void {
     const { frames, heads } = this;
     for (const { nodes } of frames) {
       for (const node of nodes) {
@@ -144,18 +153,19 @@ export class TargetSmoother {
       }
       for (const node of heads) scores.lookAhead(node);
     };
-    for (let count = 0, changes = Infinity; count < sweeps && (count < 2 || changes > 0); count++) {
+    for (const [count, isLenient] of sweeps.entries()) {
       goBack(true);
-      changes = sweep(frames, heads, scores, count === 0);
+      if (sweep(frames, heads, scores, isLenient) === 0 && count > 0) break;
     }
     goBack(false);
   }
 
   /** Gives the estimates of the first so many frames, and lets those go. */
-  private *release(count: number, sweeps: number): Generator<SmoothedTarget> {
+  private *release(count: number, sweeps: readonly boolean[]): Generator<SmoothedTarget> {
     const scores = new Scores(this.model, new Misses(this.model, this.scans));
     this.relink(scores, sweeps);
     const rebuiltUpTo = (this.frames.findLast(({ isRebuilt }) => isRebuilt)?.age ?? -Infinity) - (this.lag ?? Infinity);
+    const newest = this.frames.at(-1)?.index ?? 0;
     let courses = this.heads.map((node) => scores.courseFrom(node));
     for (const frame of this.frames.splice(0, count)) {
       const estimates = this.estimatesAt(frame, courses, scores);
@@ -165,7 +175,7 @@ export class TargetSmoother {
         return !node.isClosed;
       });
       for (const node of frame.nodes) {
-        node.isClosed = !isHead(node, scores);
+        node.isClosed = !isHead(node, scores) && !(node.past > -Infinity && newest - frame.index < YOUNG);
         if (!node.isClosed) courses.push(scores.courseFrom(node));
         node.previous = node.hint = undefined;
       }
@@ -180,10 +190,11 @@ export class TargetSmoother {
 
   private estimatesAt(frame: Held, courses: readonly Course[], scores: Scores): SmoothedTarget[] {
     const estimates: SmoothedTarget[] = [];
-    const give = (node: Node, event: FilterEvent, belief: Belief): void => {
+    const { misses } = scores;
+    const give = (node: Node, event: FilterEvent, belief: Belief, share = 1): void => {
       const began = node.key === undefined;
       node.key ??= this.keyFor(node);
-      const existence = 1 / (1 + Math.exp(-node.past - node.future));
+      const existence = share / (1 + Math.exp(-node.past - node.future));
       const estimate = targetEstimate(
         'smoothed',
         event,
@@ -191,30 +202,43 @@ export class TargetSmoother {
         { existence, belief, curvature: node.filtered.curvature },
         this.model.space,
         true,
+        frame.warning,
       );
       estimates.push(began ? Object.assign(estimate, { began }) : estimate);
     };
-    const going = courses.filter(({ node }) => node.next && node.past + node.future > 0);
-    const informationOf = ({ node }: Course): Node['earlier'][number] =>
-      (node.next as Node).earlier[(node.next as Node).frame.index - frame.index];
-    for (const {
-      span: { event },
-    } of frame.between.filter(isTicked)) {
-      const [ahead, after] = splitAt(frame.spans, event);
-      for (const course of going) {
-        const start = course.at({ index: frame.index - 1 });
-        const predicted = ahead.reduce((belief, span) => this.model.motion.predict(belief, span), start);
-        give(
-          course.node,
-          event,
-          scores.informed(predicted, scores.before(informationOf(course), after, predicted, predicted)).belief,
+    /** Between two detections; or after the last, if the target is likely still there. `after` are the spans from the event to the frame. */
+    const giveBetween = (
+      { node }: Course,
+      event: FilterEvent,
+      predicted: Belief,
+      after: readonly Span[] = [],
+    ): void => {
+      const information = node.next?.earlier[node.next.frame.index - frame.index];
+      if (!information) return give(node, event, predicted, misses.remains(node));
+      give(
+        node,
+        event,
+        scores.informed(
+          predicted,
+          after.length > 0 ? scores.before(information, after, predicted, predicted) : information,
+        ).belief,
+      );
+    };
+    const going = courses.filter(
+      ({ node }) => node.past + node.future > 0 && (node.next ?? misses.remains(node) > 0.5),
+    );
+    for (const { span } of frame.between.filter(isTicked)) {
+      const [ahead, after] = splitAt(frame.spans, span.event);
+      for (const course of going)
+        giveBetween(
+          course,
+          span.event,
+          ahead.reduce((belief, own) => this.model.motion.predict(belief, own), course.at({ index: frame.index - 1 })),
+          after,
         );
-      }
     }
     const event = eventOf(frame);
-    for (const course of going)
-      if (course.node.next?.frame !== frame)
-        give(course.node, event, scores.informed(course.at(frame), informationOf(course)).belief);
+    for (const course of going) if (course.node.next?.frame !== frame) giveBetween(course, event, course.at(frame));
     for (const node of frame.nodes) {
       node.key = node.previous?.key;
       if (node.past + node.future > 0) give(node, event, node.smoothed);
