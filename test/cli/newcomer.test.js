@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { linkSync, readFileSync, statSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { densityflow, scratchFolder } from '../support/command.js';

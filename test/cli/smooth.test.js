@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { seededRandom } from 'densityflow';
 import { describe, expect, it } from 'vitest';
 import { standardNormal } from '../../src/math/random.js';
@@ -213,6 +214,6 @@ describe('tracks', () => {
     );
     expect(lines.map(({ time }) => time)).toEqual([stamp(-2), stamp(-1), stamp(0)]);
     expect(lines[0].lat).toBeCloseTo(-33.85, 4);
-    expect(stderr).toMatch(/1 sentences are damaged/);
+    expect(stderr).toMatch(/1 sentence is damaged/);
   });
 });

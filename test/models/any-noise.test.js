@@ -100,7 +100,7 @@ describe('stochasticMap', () => {
     expect(worstOf(found, both(events, autoFilter, problemOf(linear, prior)))).toBeLessThan(tolerance);
   });
 
-  it('splits a sum across the noise', () => {
+  it('splits a sum across the noise', { tags: ['slow'] }, () => {
     const squares = stochasticMap({
       every: 1,
       map: (s, w) => s[0] + Math.exp(w[0]),
@@ -154,7 +154,7 @@ describe('dispersion', () => {
   const [once, twice] = [Math.exp(-1.5), Math.exp(-3)];
   const exact = { mean: [3 - once], covariance: [[0.04 * twice + 0.4 * (once - twice) + 0.3 * (1 - once) ** 2]] };
 
-  it('converges as the accuracy is made finer', () => {
+  it('converges as the accuracy is made finer', { tags: ['slow'] }, () => {
     const errors = [0.02, 0.01, 0.005].map((accuracy) =>
       errorOf(at(1.5, autoFilter(problemOf(rate), { accuracy })), exact),
     );

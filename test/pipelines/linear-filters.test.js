@@ -77,7 +77,7 @@ it.each([
   [
     () =>
       collect(readings([0], 1), flow.directFilter(walk(gaussian({ covariance: [1, 1] })), { grid: { points: 600 } })),
-    /hours for a run.*scheme pmp/,
+    /hours for a run.*scheme auto or pmp/,
   ],
   [() => linearMap({ noise: prior }), /either every .* or on/],
   [

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import * as flow from 'densityflow';
 import { describe, expect, it } from 'vitest';
 import plaza from '../../../examples/plaza-walk.js';
