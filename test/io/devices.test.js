@@ -49,6 +49,9 @@ describe.skipIf(!mosquitto)('devices on MQTT (needs mosquitto)', () => {
     const first = await run(...words);
     for (const text of ['20', '20.1', '20.2']) await send('temp', text);
     await first.count(3);
+    // An estimate is printed just before its message is logged. Killed between the two, the run would get the message anew.
+    const holdsLast = (path) => existsSync(path) && readFileSync(path, 'latin1').includes('"z":20.2');
+    await until(() => holdsLast(file('stamps.inbox')) || holdsLast(file('stamps')));
     await first.kill();
     const second = await run(...words);
     await send('temp', '{"t":4e9,"z":20}');
