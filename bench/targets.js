@@ -73,8 +73,11 @@ function measure(name, rounds) {
   ];
   const best = runs.map(() => Infinity);
   const errors = runs.map((run) => scorePoints(truth, run(), cutoff, scans.length).gospa);
-  for (let round = 0; round < rounds; round++)
-    runs.forEach((run, k) => (best[k] = Math.min(best[k], timed(run).ms / scans.length)));
+  // The filters are quick, so they get more rounds.
+  for (let round = 0; round < 15; round++)
+    runs
+      .slice(0, round < rounds ? 4 : 2)
+      .forEach((run, k) => (best[k] = Math.min(best[k], timed(run).ms / scans.length)));
   return ['filtered', 'smoothed'].map((kind, k) => [
     `${name}, ${kind}`,
     best[2 * k],

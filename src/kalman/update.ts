@@ -105,9 +105,12 @@ export interface Posterior extends Normal {
   readonly logEvidence: number;
 }
 
-/** Bayes' rule, for a reading with unit noise. */
-export function updateNormal({ mean, root }: Normal, { centre, value, slopes, logScale }: WhiteReading): Posterior {
-  const gain = gainOf(root, slopes, mean.length);
+/** Bayes' rule, for a reading with unit noise. The `gain` may be that of another update with the same root and slopes. */
+export function updateNormal(
+  { mean, root }: Normal,
+  { centre, value, slopes, logScale }: WhiteReading,
+  gain = gainOf(root, slopes, mean.length),
+): Posterior {
   const shift = zeros(mean.length);
   const innovations = along(value, slopes, mean, centre);
   correct(gain, shift, innovations);

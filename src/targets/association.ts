@@ -53,7 +53,7 @@ export function associate(pairs: readonly Pair[], targets: number, detections: n
   let logTotal = 0;
   for (const total of ofTargets) logTotal += Math.log(total);
   for (const total of ofDetections) logTotal += Math.log(total);
-  for (let e = 0; e < length; e++) logTotal -= Math.log1p(mu[e] * nu[e]);
+  for (let e = 0; e < length; e++) logTotal -= Math.log(1 + mu[e] * nu[e]);
   return {
     pairs: nu.map((own, e) => (pairs[e].weight * own) / ofTargets[pairs[e].target]),
     freeTargets: ofTargets.map((total) => 1 / total),

@@ -5,8 +5,8 @@ import { GaussianDensity } from '../forms/gaussian/density.js';
 import { toPoints } from '../forms/gaussian/points.js';
 import { MixtureDensity } from '../forms/mixture/density.js';
 import type { Normal } from '../kalman/normal.js';
-import { addGram, rootOfFlat } from '../math/flat.js';
-import { minus, zeros } from '../math/matrix.js';
+import { rootOfFlat } from '../math/flat.js';
+import { zeros } from '../math/matrix.js';
 import { continuousPart, type Space } from '../models/state/space.js';
 
 export interface Part extends Weighted<Normal> {
@@ -26,9 +26,16 @@ export function momentMatched(parts: readonly Weighted<Normal>[]): Normal {
   const mean = zeros(size);
   for (const { weight, density } of parts) for (let k = 0; k < size; k++) mean[k] += (weight / total) * density.mean[k];
   const covariance = zeros(size * size);
+  // Only the lower triangle, which is all that Cholesky's method reads.
   for (const { weight, density } of parts) {
-    addGram(covariance, density.root, size, weight / total);
-    addGram(covariance, minus(density.mean, mean), size, weight / total);
+    const { root, mean: own } = density;
+    for (let i = 0; i < size; i++) {
+      for (let j = 0; j <= i; j++) {
+        let entry = (own[i] - mean[i]) * (own[j] - mean[j]);
+        for (let k = 0; k <= j; k++) entry += root[i * size + k] * root[j * size + k];
+        covariance[i * size + j] += (weight / total) * entry;
+      }
+    }
   }
   return { mean, root: rootOfFlat(covariance, size, mean) };
 }
@@ -39,6 +46,8 @@ const NEGLIGIBLE = 1e-5;
 /** Any weighted parts, with those of each value merged into one. */
 export function collapsed(parts: readonly Part[]): Belief {
   if (parts.length === 1) return parts[0].weight === 1 ? parts : [{ ...parts[0], weight: 1 }];
+  if (parts.every(({ index }) => index === parts[0].index))
+    return [{ index: parts[0].index, weight: 1, density: momentMatched(parts) }];
   const weights: number[] = [];
   let total = 0;
   for (const { index, weight } of parts) {

@@ -73,7 +73,10 @@ function logUniformShare({ box, variances, density }: Source, posterior: Normal)
     const offset = (posterior.mean[k] - density.mean[k]) / narrowed[k] / precision;
     const half = lengthOf(ends) / 2;
     const spread = variances[k] + 1 / precision;
-    const logInside = logNormalBetween((-half - offset) * Math.sqrt(precision), (half - offset) * Math.sqrt(precision));
+    const isDeepInside = (half - Math.abs(offset)) ** 2 * precision > 36 && half > Math.abs(offset);
+    const logInside = isDeepInside
+      ? 0
+      : logNormalBetween((-half - offset) * Math.sqrt(precision), (half - offset) * Math.sqrt(precision));
     total += logInside - Math.log(2 * half) + (offset * offset) / spread / 2 + Math.log(2 * Math.PI * spread) / 2;
   });
   return total;

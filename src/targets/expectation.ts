@@ -1,15 +1,15 @@
 /** What a target is expected to look like in a scan. The sensor is linearized once for the target, and that serves all detections. */
 import { type LinearizationRule, linearize, withScatter } from '../kalman/linearize.js';
 import { invertible, type Normal } from '../kalman/normal.js';
-import { type Posterior, updateNormal, whitened, type WhiteReading } from '../kalman/update.js';
-import { addGram, type Flat, logDeterminantOfRoot, rootOfFlat, timesRoot, whitenRows } from '../math/flat.js';
+import { gainOf, type Posterior, updateNormal, whitened, type WhiteReading } from '../kalman/update.js';
+import { addGram, type Flat, gramFlat, logDeterminantOfRoot, rootOfFlat, timesRoot, whitenRows } from '../math/flat.js';
 import { logAdd } from '../math/log-function.js';
 import { dot, plus, type Vector, zeros } from '../math/matrix.js';
 import { logNormalBetween } from '../math/normal-tail.js';
-import { centred, lengthOf } from '../math/periodic.js';
+import { centred } from '../math/periodic.js';
 import { mapOne } from '../math/point-map.js';
 import { type Belief, collapsed, type Part } from './belief.js';
-import { type Detection, noiseAt, type Scan } from './scan.js';
+import { type Detection, noiseAt, type Scan, type Spread } from './scan.js';
 
 /** A detection with a χ² above this is not the target's. That leaves out under one in 100,000 of its own. */
 const gateFor = (fields: number): number => 20 + 2.5 * fields;
@@ -19,11 +19,9 @@ export class PartExpectation {
   /** −h(x) at the mean, and its slopes. */
   readonly value: Vector;
   private readonly slopes: Flat;
-  /** The covariance of h(x) about that line, if it is not straight; and all of its covariance. */
+  /** The covariance of h(x) about that line, if it is not straight. */
   private readonly scatter?: Flat;
-  readonly covariance: Flat;
-  /** The root of the innovation's covariance, for the latest noise. */
-  private latest?: { readonly noise: Flat; readonly root: Flat; readonly logPeak: number };
+  private readonly spread: Spread;
 
   constructor(
     readonly part: Part,
@@ -31,12 +29,20 @@ export class PartExpectation {
     rule: LinearizationRule = 'regression',
   ) {
     const { size, periods } = scan;
-    const { residuals, slopes } = scan.readings[part.index];
+    const reading = scan.readings[part.index];
+    const { residuals, slopes } = reading;
     const { mean, root } = part.density;
     if (slopes) {
       this.value = mapOne(residuals, mean, size);
       this.slopes = slopes;
-      this.covariance = addGram(zeros(size * size), timesRoot(slopes, root, mean.length), size);
+      if (reading.latest?.root !== root)
+        reading.latest = {
+          root,
+          covariance: gramFlat(timesRoot(slopes, root, mean.length), size),
+          innovation: undefined,
+          update: undefined,
+        };
+      this.spread = reading.latest;
       return;
     }
     const fit = linearize({ map: residuals, outputs: size, periods }, invertible(part.density), rule);
@@ -44,39 +50,55 @@ export class PartExpectation {
     this.value = fit.value;
     this.slopes = fit.slopes;
     this.scatter = scatter;
-    this.covariance = addGram(scatter.slice(), fit.spread, size);
+    this.spread = {
+      root,
+      covariance: addGram(scatter.slice(), fit.spread, size),
+      innovation: undefined,
+      update: undefined,
+    };
   }
 
   /** The largest share of a field's innovation variance that comes from the sensor's curvature. */
   curvatureFor(detection: Detection): number {
-    const { scatter, covariance, scan } = this;
+    const { scatter, scan } = this;
     if (!scatter) return 0;
+    const { covariance } = this.spread;
     const noise = this.noiseFor(detection);
     return Math.max(
       ...this.value.map((_, k) => k * (scan.size + 1)).map((at) => scatter[at] / (covariance[at] + noise[at])),
     );
   }
 
-  /** How far along each of the first two fields a detection can be within the gate. */
-  reaches(): number[] {
-    const { size, noisiest } = this.scan;
-    return noisiest.map((own, k) => {
-      const at = k * (size + 1);
-      return Math.sqrt(gateFor(size) * (this.covariance[at] + this.noiseFor(own)[at])) + Math.abs(own.noise.mean[k]);
-    });
+  /** The places of the detections that may be within the gate, going by the first two fields. */
+  near(): number[] {
+    const { scan, value } = this;
+    const { size, noisiest } = scan;
+    const centre = zeros(noisiest.length);
+    const reaches = zeros(noisiest.length);
+    for (let k = 0, at = 0; k < noisiest.length; k++, at += size + 1) {
+      centre[k] = -value[k];
+      reaches[k] =
+        Math.sqrt(gateFor(size) * (this.spread.covariance[at] + this.noiseFor(noisiest[k])[at])) +
+        Math.abs(noisiest[k].noise.mean[k]);
+    }
+    return scan.near(centre, reaches);
   }
 
   /** log N(z; ẑ, S), or -Infinity outside the gate. */
   logLikelihood(detection: Detection): number {
     const { size } = this.scan;
     const noise = this.noiseFor(detection);
-    if (this.latest?.noise !== noise) {
-      const root = rootOfFlat(plus(this.covariance, noise), size);
-      this.latest = { noise, root, logPeak: -logDeterminantOfRoot(root, size) - (size * Math.log(2 * Math.PI)) / 2 };
+    if (this.spread.innovation?.noise !== noise) {
+      const root = rootOfFlat(plus(this.spread.covariance, noise), size);
+      this.spread.innovation = {
+        noise,
+        root,
+        logPeak: -logDeterminantOfRoot(root, size) - (size * Math.log(2 * Math.PI)) / 2,
+      };
     }
-    const white = whitenRows(this.innovationOf(detection), this.latest.root, size);
+    const white = whitenRows(this.innovationOf(detection), this.spread.innovation.root, size);
     const chiSquared = dot(white, white);
-    return chiSquared > gateFor(size) ? -Infinity : this.latest.logPeak - chiSquared / 2;
+    return chiSquared > gateFor(size) ? -Infinity : this.spread.innovation.logPeak - chiSquared / 2;
   }
 
   readingOf(detection: Detection): WhiteReading {
@@ -87,23 +109,39 @@ export class PartExpectation {
   }
 
   posterior(detection: Detection): Posterior {
-    return updateNormal(this.part.density, this.readingOf(detection));
+    const { spread, scan } = this;
+    const { density } = this.part;
+    const noise = this.noiseFor(detection);
+    if (this.scatter || detection.scales) return updateNormal(density, this.readingOf(detection));
+    if (spread.update?.noise !== noise) {
+      const noiseRoot = scan.rootOf(noise);
+      const reading = whitened({ centre: density.mean, value: this.value, slopes: this.slopes }, noiseRoot);
+      spread.update = { noise, noiseRoot, reading, gain: gainOf(density.root, reading.slopes, density.mean.length) };
+    }
+    const { noiseRoot, reading, gain } = spread.update;
+    const value = whitenRows(this.innovationOf(detection), noiseRoot, scan.size);
+    return updateNormal(
+      density,
+      { centre: density.mean, value, slopes: reading.slopes, logScale: reading.logScale },
+      gain,
+    );
   }
 
   /** The probability that the target is within the sensor's region. */
   inside(): number {
     const { sensor, size, periods } = this.scan;
+    const { region } = sensor;
     let logShare = 0;
-    sensor.region?.forEach((ends, k) => {
-      const half = lengthOf(ends) / 2;
-      if (periods[k] > 0 && 2 * half > 0.999 * periods[k]) return;
-      const apart = -this.value[k] - ends[0] - half;
+    for (let k = 0; region && k < size; k++) {
+      const half = (region[k][1] - region[k][0]) / 2;
+      if (periods[k] > 0 && 2 * half > 0.999 * periods[k]) continue;
+      const apart = -this.value[k] - region[k][0] - half;
       const offset = periods[k] > 0 ? centred(apart, periods[k]) : apart;
-      const deviation = Math.sqrt(this.covariance[k * (size + 1)]) || 1e-300;
+      const deviation = Math.sqrt(this.spread.covariance[k * (size + 1)]) || 1e-300;
       if (half - Math.abs(offset) < 5 * deviation)
         logShare += logNormalBetween((-half - offset) / deviation, (half - offset) / deviation);
-    });
-    return Math.exp(logShare) || 0;
+    }
+    return logShare === 0 ? 1 : Math.exp(logShare) || 0;
   }
 
   /** A `noiseScale` is taken at the predicted mean. */
@@ -158,12 +196,7 @@ export class Expectation {
   candidates(): Candidate[] {
     const { scan, parts } = this;
     if (scan.detections.length === 0) return [];
-    const near = (own: PartExpectation): number[] =>
-      scan.near(
-        own.value.map((value) => -value),
-        own.reaches(),
-      );
-    const places = parts.length === 1 ? near(parts[0]) : [...new Set(parts.flatMap(near))];
+    const places = parts.length === 1 ? parts[0].near() : [...new Set(parts.flatMap((own) => own.near()))];
     const found: Candidate[] = [];
     for (const place of places.length > 1 ? places.sort((a, b) => a - b) : places) {
       const detection = scan.detections[place];
@@ -191,6 +224,11 @@ export class Expectation {
 export function mixed(
   parts: readonly { readonly index: number; readonly logWeight: number; readonly density: Normal }[],
 ): { belief: Belief; logLikelihood: number } {
+  if (parts.length === 1)
+    return {
+      belief: [{ index: parts[0].index, weight: 1, density: parts[0].density }],
+      logLikelihood: parts[0].logWeight,
+    };
   let logLikelihood = -Infinity;
   for (const { logWeight } of parts) logLikelihood = logAdd(logLikelihood, logWeight);
   const belief = collapsed(

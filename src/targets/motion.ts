@@ -23,7 +23,7 @@ import { asChain } from '../models/dynamics/markov-chain.js';
 import { affineOf } from '../models/dynamics/transition.js';
 import { dynamicsOf, type Problem } from '../models/problem.js';
 import type { Space } from '../models/state/space.js';
-import { memoizeWeakly } from '../support/memoize.js';
+import { memoizeWeakly, memoize } from '../support/memoize.js';
 import { type Belief, collapsed, momentMatched } from './belief.js';
 
 /** x' = value + slopes · (x − centre) + noise */
@@ -46,10 +46,14 @@ function linearMover(dynamics: Dynamics, span: Span, states: readonly string[]):
   const slopes = flatOf(whole.matrix);
   const covariance = flatOf(whole.covariance);
   const origin = zeros(states.length);
+  // The tracks that one scan has started share a root, for as long as they go undetected.
+  const rootAfter = memoize((root: Flat) =>
+    predictRoot(timesRoot(slopes, root, origin.length), covariance, origin.length),
+  );
   return ({ mean, root }, models) => {
     const value = along(whole.offset, slopes, mean, origin);
     models?.push({ centre: mean, value, slopes, covariance });
-    return { mean: value, root: predictRoot(timesRoot(slopes, root, mean.length), covariance, mean.length) };
+    return { mean: value, root: rootAfter(root) };
   };
 }
 
@@ -104,10 +108,12 @@ export class Motion {
   /** `space` has only the continuous states. */
   constructor(problem: Problem, space: Space) {
     const chains = dynamicsOf(problem).map(asChain);
-    this.phasesOf = memoizeWeakly((span: Span) =>
-      chains.flatMap(({ followed, phases }) =>
-        Array.from(phases(span), (phase): Phase =>
-          'jump' in phase ? phase : { movers: followed.map((dynamics) => moverOf(dynamics, phase.span, space)) },
+    this.phasesOf = memoize(
+      memoizeWeakly((span: Span) =>
+        chains.flatMap(({ followed, phases }) =>
+          Array.from(phases(span), (phase): Phase =>
+            'jump' in phase ? phase : { movers: followed.map((dynamics) => moverOf(dynamics, phase.span, space)) },
+          ),
         ),
       ),
     );

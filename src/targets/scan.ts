@@ -3,13 +3,15 @@ import KDBush from 'kdbush';
 import type { Fields, SensorEvent } from '../events/event.js';
 import { likelihoodGiven } from '../forms/mixture/update.js';
 import { type Noise, noiseOf } from '../kalman/normal.js';
-import { type Flat, flatOf, scaleFlat } from '../math/flat.js';
+import type { Gain, WhiteReading } from '../kalman/update.js';
+import { type Flat, flatOf, rootOfFlat, scaleFlat } from '../math/flat.js';
 import { type Vector, zeros } from '../math/matrix.js';
 import { centred, modulo } from '../math/periodic.js';
 import { mapOne } from '../math/point-map.js';
 import type { Sensor } from '../models/sensors/declaration.js';
 import type { AdditiveReading, Likelihood } from '../models/sensors/likelihood.js';
 import { continuousPart, type Space } from '../models/state/space.js';
+import { memoize } from '../support/memoize.js';
 
 export type ScanSensor = NonNullable<Sensor['scan']>;
 
@@ -18,6 +20,18 @@ export interface Reading {
   /** The residuals of a detection whose fields are all zero, which are −h(x); and their slopes, if the sensor is declared linear. */
   readonly residuals: AdditiveReading['residuals'];
   readonly slopes?: Flat;
+  /** What the latest target's root has led to. Tracks of the same age often share a root, and a linear sensor then treats them alike. */
+  latest?: Spread;
+}
+
+/** All about a target's detections that does not depend on their values. */
+export interface Spread {
+  readonly root: Flat;
+  /** The covariance of h(x). */
+  readonly covariance: Flat;
+  /** For the latest noise: the root of the innovation's covariance, and the update. */
+  innovation?: { readonly noise: Flat; readonly root: Flat; readonly logPeak: number };
+  update?: { readonly noise: Flat; readonly noiseRoot: Flat; readonly reading: WhiteReading; readonly gain: Gain };
 }
 
 export interface Detection {
@@ -54,6 +68,7 @@ export class Scan {
   private readonly tree: KDBush;
   /** For each of the first two fields, the detection whose noise is largest in it. That bounds how far a gate can reach. */
   readonly noisiest: readonly Detection[];
+  readonly rootOf = memoize((noise: Flat) => rootOfFlat(noise, this.size));
 
   private constructor(
     readonly sensor: ScanSensor,
@@ -127,9 +142,17 @@ export class Scan {
 
   /** The places of the detections whose first two fields are within some reach of a point. */
   near(point: Vector, reaches: Vector): number[] {
+    if (!this.periods[0] && !this.periods[1]) {
+      const y = point[1] ?? 0;
+      return this.tree.range(
+        point[0] - reaches[0],
+        y - (reaches[1] ?? 0),
+        point[0] + reaches[0],
+        y + (reaches[1] ?? 0),
+      );
+    }
     const across = this.intervals(point, reaches, 0);
     const up = this.intervals(point, reaches, 1);
-    if (across.length + up.length === 2) return this.tree.range(across[0][0], up[0][0], across[0][1], up[0][1]);
     return across.flatMap(([left, right]) => up.flatMap(([low, high]) => this.tree.range(left, low, right, high)));
   }
 

@@ -36,6 +36,8 @@ export interface Scene {
 
 /** A track is dropped once it is less likely than this and falling. Where births are rare among the detections, the limit is lower, or none could start. */
 const UNLIKELY = 1e-3;
+/** An account of a track with less than this share of its probability is left out of its density. */
+const NEGLIGIBLE = 1e-3;
 /** Rounding must not make a target certain, or no run of misses could end it. */
 const MOST_CERTAIN = 1 - 1e-12;
 /** So many pairs of a track and a detection take some seconds and a gigabyte. */
@@ -88,7 +90,8 @@ function facing(track: Bernoulli, scan: Scan, sensor: number): Facing {
   const own = expectation.inside();
   const inside = track.inside[sensor] === own ? track.inside : track.inside.with(sensor, own);
   // A target that has left every sensor's region is gone.
-  const seen = Math.max(...inside, 1e-300);
+  let seen = 1e-300;
+  for (const share of inside) seen = Math.max(seen, share);
   const existence = track.existence * seen;
   const detection = (scan.sensor.detection * own) / seen;
   return {
@@ -154,15 +157,11 @@ export function updateScene(
     const first = e;
     e += candidates.length;
     if (!(existence > Math.min(least, before))) return;
-    const parts: Part[] = track.belief.map(({ index, weight, density }) => ({
-      index,
-      weight: weight * missed,
-      density,
-    }));
+    const parts: Part[] = [];
     let { curvature } = track;
     candidates.forEach(({ detection: own }, c) => {
       const probability = association.pairs[first + c];
-      if (probability < 1e-4 * existence) return;
+      if (probability < NEGLIGIBLE * existence) return;
       const { belief, chiSquared } = expectation.given(own);
       for (const { index, weight, density } of belief) parts.push({ index, weight: weight * probability, density });
       if (probability > missed) claims.push({ row: track.id, column: own.place, gain: probability });
@@ -171,12 +170,15 @@ export function updateScene(
       sure.count++;
       sure.chiSquared += chiSquared;
     });
+    const isMissed = parts.length === 0;
+    if (!isMissed && missed > NEGLIGIBLE * existence)
+      for (const { index, weight, density } of track.belief) parts.push({ index, weight: weight * missed, density });
     const hidden = ((missed / existence) * (1 - track.visibility)) / (1 - chance * track.visibility) || 0;
     updated.push({
       id: track.id,
       existence: Math.min(existence, MOST_CERTAIN),
       visibility: 1 - hidden,
-      belief: collapsed(parts),
+      belief: isMissed ? track.belief : collapsed(parts),
       inside,
       curvature,
     });
