@@ -37,7 +37,7 @@ export interface Scene {
 /** A track is dropped once it is less likely than this and falling. Where births are rare among the detections, the limit is lower, or none could start. */
 const UNLIKELY = 1e-3;
 /** An account of a track with less than this share of its probability is left out of its density. */
-const NEGLIGIBLE = 1e-3;
+const NEGLIGIBLE = 1e-4;
 /** Rounding must not make a target certain, or no run of misses could end it. */
 const MOST_CERTAIN = 1 - 1e-12;
 /** So many pairs of a track and a detection take some seconds and a gigabyte. */
