@@ -86,6 +86,10 @@ export function manyTargets(problem: Problem, targets: Targets, random: Random):
       unseenBy: new Set(),
     }));
   let alive = born(targets.initial);
+  const truths = (): { truth: Vector; targets: TrueTarget[] } => ({
+    truth: [],
+    targets: alive.map(({ key, state }) => ({ key, state })),
+  });
   return {
     truth: [],
     move(span) {
@@ -98,11 +102,11 @@ export function manyTargets(problem: Problem, targets: Targets, random: Random):
       alive = alive.concat(born(chances.born));
     },
     observe(sensor, context) {
-      const scan = sensor?.scan;
-      if (sensor && !scan) throw new TypeError('With targets, every sensor must be a scanSensor.');
-      const detections = scan?.simulateClutter(context, random) ?? [];
+      if (!sensor) return truths();
+      const { scan } = sensor;
+      if (!scan) throw new TypeError('With targets, every sensor must be a scanSensor.');
+      const detections = scan.simulateClutter(context, random);
       for (const { state, isVisible, unseenBy } of alive) {
-        if (!scan) break;
         const detection = scan.simulateDetection(state, context, random, space.states);
         if (isSeen(scan, { ...context, ...detection }, state, space.states)) unseenBy.delete(sensor);
         else unseenBy.add(sensor);
@@ -110,11 +114,7 @@ export function manyTargets(problem: Problem, targets: Targets, random: Random):
           detections.splice(Math.floor(random() * (detections.length + 1)), 0, detection);
       }
       alive = alive.filter(({ unseenBy }) => unseenBy.size < sensors.length);
-      return {
-        ...(scan && { detections }),
-        truth: [],
-        targets: alive.map(({ key, state }): TrueTarget => ({ key, state })),
-      };
+      return { detections, ...truths() };
     },
   };
 }

@@ -78,10 +78,10 @@ function decode(saved: Uint8Array): { header: io.TypeOf<typeof headerCodec>; bod
   );
 }
 
-export function clockOfTargets(saved: Uint8Array): Recall<ClockState> | undefined {
-  const { targets, ...rest } = decode(saved).header;
-  return clockOf({ ...rest, time: targets.time, events: targets.entries.map(({ event }) => event) });
-}
+const clockIn = ({ targets, ...rest }: io.TypeOf<typeof headerCodec>): Recall<ClockState> | undefined =>
+  clockOf({ ...rest, time: targets.time, events: targets.entries.map(({ event }) => event) });
+
+export const clockOfTargets = (saved: Uint8Array): Recall<ClockState> | undefined => clockIn(decode(saved).header);
 
 interface RestoredTracker {
   readonly taken: Header['taken'];
@@ -111,7 +111,7 @@ function restore(saved: Uint8Array, model: TargetModel, signature: Header['signa
   const { undetected, keys, named, nextId, entries, ...state } = header.targets;
   return {
     taken: header.taken,
-    clock: clockOfTargets(saved),
+    clock: clockIn(header),
     rebuild(settings) {
       const tracker = new Tracker(
         model,

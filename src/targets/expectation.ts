@@ -1,5 +1,5 @@
 /** What a target is expected to look like in a scan. The sensor is linearized once for the target, and that serves all detections. */
-import { type LinearizationRule, linearize, withScatter } from '../kalman/linearize.js';
+import { linearize, withScatter } from '../kalman/linearize.js';
 import { invertible, type Normal } from '../kalman/normal.js';
 import { gainOf, type Posterior, updateNormal, whitened, type WhiteReading } from '../kalman/update.js';
 import { addGram, type Flat, gramFlat, logDeterminantOfRoot, rootOfFlat, timesRoot, whitenRows } from '../math/flat.js';
@@ -26,7 +26,6 @@ export class PartExpectation {
   constructor(
     readonly part: Part,
     private readonly scan: Scan,
-    rule: LinearizationRule = 'regression',
   ) {
     const { size, periods } = scan;
     const reading = scan.readings[part.index];
@@ -45,8 +44,8 @@ export class PartExpectation {
       this.spread = reading.latest;
       return;
     }
-    const fit = linearize({ map: residuals, outputs: size, periods }, invertible(part.density), rule);
-    const scatter = withScatter(zeros(size * size), fit, rule);
+    const fit = linearize({ map: residuals, outputs: size, periods }, invertible(part.density), 'regression');
+    const scatter = withScatter(zeros(size * size), fit, 'regression');
     this.value = fit.value;
     this.slopes = fit.slopes;
     this.scatter = scatter;

@@ -35,7 +35,7 @@ export class SceneCheck {
 
   constructor(private readonly targets: Targets) {}
 
-  /** Whether there is a warning for which this has not yet been true. */
+  /** True the first time that it is asked under each warning, so that the user is told of each once. */
   isNews(): this is { warning: string } {
     return this.warning !== undefined && this.told.size < this.told.add(this.warning).size;
   }

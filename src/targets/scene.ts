@@ -36,11 +36,11 @@ export interface Scene {
 
 /** A track is dropped once it is less likely than this and falling. Where births are rare among the detections, the limit is lower, or none could start. */
 const UNLIKELY = 1e-3;
-/** An account of a track with less than this share of its probability is left out of its density. */
+/** A detection, or a miss, that has less than this share of a track's probability is left out of the track's density. */
 const NEGLIGIBLE = 1e-4;
 /** Rounding must not make a target certain, or no run of misses could end it. */
 const MOST_CERTAIN = 1 - 1e-12;
-/** So many pairs of a track and a detection take some seconds and a gigabyte. */
+/** The most pairs of a track and a detection in one scan, which bounds its time and memory. */
 const MOST_PAIRS = 5e6;
 
 export function predictScene({ tracks, undetected }: Scene, span: Span, { motion, targets }: TargetModel): Scene {
@@ -145,6 +145,7 @@ export function updateScene(
   }
   const association = associate(pairs, tracks.length, detections.length);
 
+  // At most a twentieth of the share of detections that are new targets, so that a usual new track outlives one miss.
   const least = UNLIKELY * Math.min(1, (50 * found) / (found + detections.length) || 0) + UNLIKELY ** 3;
   const claims: Pairing<number, number>[] = [];
   const sure = { count: 0, chiSquared: 0 };
@@ -184,18 +185,19 @@ export function updateScene(
     });
   });
   const inside = Object.keys(model.sensors).map((_, s) => Number(s === sensor));
+  /** The probability that a detection is the first of a new target. */
+  const asNew = (j: number): number =>
+    association.freeDetections[j] * Math.exp((births[j]?.logLikelihood ?? -Infinity) - logOthers[j]);
   let foundFalse = 0;
   births.forEach((birth, j) => {
     const free = association.freeDetections[j];
     foundFalse += free * Math.exp(detections[j].logClutter - logOthers[j]);
-    const existence = birth ? Math.min(free * Math.exp(birth.logLikelihood - logOthers[j]), MOST_CERTAIN) : 0;
+    const existence = Math.min(asNew(j), MOST_CERTAIN);
     if (birth && (existence > least || (free > 0.5 && existence > UNLIKELY ** 3)))
       updated.push({ id: firstId + j, existence, visibility: 1, belief: birth.belief, inside, curvature: 0 });
   });
   const owners = (): number[] => {
     const ids = detections.map((_, j) => firstId + j);
-    const asNew = (j: number): number =>
-      association.freeDetections[j] * Math.exp((births[j]?.logLikelihood ?? -Infinity) - logOthers[j]);
     for (const { row, column } of bestMatching(claims.filter(({ column, gain }) => gain > asNew(column))))
       ids[column] = row;
     return ids;

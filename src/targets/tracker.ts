@@ -75,7 +75,7 @@ export interface TrackerSettings extends Pick<Coping, 'history' | 'historySecond
   onApplied?(applied: Applied): void;
 }
 
-/** The history holds about so many tracks in all, which is some 100 MB. */
+/** The history holds about so many tracks in all, which bounds its memory. */
 const MOST_KEPT = 200_000;
 
 export class Tracker {

@@ -25,7 +25,7 @@ interface Held extends Frame {
 const isTicked = ({ span }: Applied): boolean => isTick(span.event);
 const eventOf = ({ spans }: Frame): FilterEvent => spans[spans.length - 1].event;
 
-/** Without a lag, all but the latest quarter is let go once so many detections (about 300 MB) or scans are held. */
+/** Without a lag, all but the latest quarter is let go once so many detections or scans are held. */
 const MOST_NODES = 100_000;
 const MOST_FRAMES = 20_000;
 /**
