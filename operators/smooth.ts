@@ -48,7 +48,8 @@ export function smooth<D extends AnyDensity>(settings: SmoothOptions = {}): Oper
   return (estimates: Observable<Estimate<D>>) =>
     defer(() => {
       const smoother = new Smoother(lag, ticks);
-      let scene: Observable<SmoothedTarget> | undefined;
+      // Each subscription to a tracker has a feed of its own, as after `retry`.
+      const followed = new WeakSet<object>();
       function* withSmoothed(estimate: Estimate<D>): Generator<Result> {
         const trail = trails.get(estimate);
         if (!trail) throw misplaced();
@@ -58,8 +59,10 @@ export function smooth<D extends AnyDensity>(settings: SmoothOptions = {}): Oper
       const follow = (estimate: Estimate<D>): ObservableInput<unknown> => {
         const feed = scanFeeds.get(estimate);
         if (!feed) return withSmoothed(estimate);
-        if (scene) return [estimate];
-        if (!(scene = feed(lag, ticks))) throw misplaced();
+        if (followed.has(feed)) return [estimate];
+        followed.add(feed);
+        const scene = feed(lag, ticks);
+        if (!scene) throw misplaced();
         return concat([estimate], scene);
       };
       return concat(

@@ -1,5 +1,5 @@
 import * as flow from 'densityflow';
-import { filter, from, tap, map, observeOn, asapScheduler, lastValueFrom } from 'rxjs';
+import { asapScheduler, filter, from, lastValueFrom, map, observeOn, repeat, tap } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import radar from '../../examples/radar.js';
 import video from '../../examples/video.js';
@@ -270,4 +270,14 @@ it('detections that each have a time of their own are warned of', () => {
   const warnings = [];
   const all = collect(events, trackTargets(line(), { onWarning: (own) => warnings.push(own) }));
   expect([...warnings, ...all.map(({ health }) => health?.warning)].join()).toMatch(/the same time/);
+});
+
+it('a tracker that is subscribed to again is smoothed again', () => {
+  const all = track(
+    line(),
+    steady(10, (t) => [100 + t]),
+    repeat(2),
+    smooth(),
+  );
+  expect(ofKind('smoothed', all)).toHaveLength(20);
 });
